@@ -1,0 +1,233 @@
+//! Architecture files: reading, checking and writing them, and the built-in ones.
+
+use super::ports::Rule;
+use super::{Architecture, bits_for};
+use crate::error::{Error, Result, Text};
+use std::sync::Arc;
+use toml::de::DeTable;
+
+pub const BUILT_IN_NAMES: [&str; 4] = ["default", "paper", "small", "large"];
+
+impl Architecture {
+    pub fn built_in(name: &str) -> Option<Self> {
+        let text = match name {
+            "default" => "",
+            "paper" => include_str!("built_in/paper.toml"),
+            "small" => include_str!("built_in/small.toml"),
+            "large" => include_str!("built_in/large.toml"),
+            _ => return None,
+        };
+        Self::parse(&Text::new(name, text)).ok()
+    }
+
+    /// Reads and checks a description. Without a `name` key it takes the text's name.
+    pub fn parse(text: &Arc<Text>) -> Result<Self> {
+        let mut architecture: Self = toml::from_str(&text.contents).map_err(|error| {
+            text.error(&error.span().unwrap_or(0..0), error.message())
+                .remedy("an architecture file is TOML with the keys of docs/architecture.md")
+        })?;
+        if architecture.name.is_empty() {
+            let file = text.name.rsplit(['/', '\\']).next().unwrap_or_default();
+            architecture.name = file.trim_end_matches(".toml").into();
+        }
+        match architecture.first_problem() {
+            None => Ok(architecture),
+            Some((key, problem)) => Err(locate(text, key, Error::bad_input(problem))),
+        }
+    }
+
+    /// Every key with its value, in a fixed order.
+    pub fn to_toml(&self) -> String {
+        let Self { name, array, pe, wrapper, controller, scanner, banks } = self;
+        // Written out here because `id` is a checksum of this text: it must not
+        // change with the layout habits of a library.
+        let quoted = |text: &str| toml::Value::from(text).to_string();
+        let units = pe.units.iter().map(|unit| {
+            let kind = format!("{:?}", unit.kind).to_lowercase();
+            format!("{{name=\"{}\",kind=\"{kind}\",latency={}}}", unit.name, unit.latency)
+        });
+        let rules = wrapper.adjacency.iter().map(|rule| format!("\"{rule}\""));
+        format!(
+            "name={}\n\
+             [array]\nrows={}\ncolumns={}\n\
+             [pe]\ngeneral_registers={}\nfeedback_registers={}\nfeedback_depth={}\n\
+             input_registers={}\ninput_depth={}\noutput_registers={}\ninstructions={}\n\
+             branch_targets={}\nunits=[{}]\n\
+             [wrapper]\nchannels={}\nadjacency=[{}]\ncontrol_depth={}\n\
+             [controller]\ncount={}\nsignals={}\ncomparators={}\naccumulators={}\nterms={}\n\
+             [scanner]\ndimensions={}\ncounter_bits={}\nvalue_bits={}\ntime_bits={}\n\
+             [banks]\nper_position={}\ndepth={}\nconstraints={}\n",
+            quoted(name),
+            array.rows,
+            array.columns,
+            pe.general_registers,
+            pe.feedback_registers,
+            pe.feedback_depth,
+            pe.input_registers,
+            pe.input_depth,
+            pe.output_registers,
+            pe.instructions,
+            pe.branch_targets,
+            units.collect::<Vec<_>>().join(","),
+            wrapper.channels,
+            rules.collect::<Vec<_>>().join(","),
+            wrapper.control_depth,
+            controller.count,
+            controller.signals,
+            controller.comparators,
+            controller.accumulators,
+            controller.terms,
+            scanner.dimensions,
+            scanner.counter_bits,
+            scanner.value_bits,
+            scanner.time_bits,
+            banks.per_position,
+            banks.depth,
+            banks.constraints,
+        )
+    }
+
+    /// The first key whose value no hardware can be built for, and why.
+    fn first_problem(&self) -> Option<(&'static str, String)> {
+        let Self { array, pe, wrapper, controller, scanner, banks, .. } = self;
+        let ranges = [
+            ("array.rows", array.rows, 1, 32),
+            ("array.columns", array.columns, 1, 32),
+            ("pe.general_registers", pe.general_registers, 1, 32),
+            ("pe.feedback_registers", pe.feedback_registers, 1, 32),
+            ("pe.feedback_depth", pe.feedback_depth, 1, 1 << 20),
+            ("pe.input_registers", pe.input_registers, 1, 32),
+            ("pe.input_depth", pe.input_depth, 1, 1 << 20),
+            ("pe.output_registers", pe.output_registers, 1, 32),
+            ("pe.instructions", pe.instructions, 1, 4096),
+            ("wrapper.channels", wrapper.channels, 1, 24),
+            ("wrapper.control_depth", wrapper.control_depth, 1, 1 << 20),
+            ("controller.count", controller.count, 1, 4),
+            ("controller.signals", controller.signals, 1, 64),
+            ("controller.comparators", controller.comparators, 1, 128),
+            ("controller.accumulators", controller.accumulators, 0, 16),
+            ("controller.terms", controller.terms, 1, 512),
+            ("scanner.dimensions", scanner.dimensions, 1, 8),
+            ("scanner.counter_bits", scanner.counter_bits, 2, 31),
+            ("scanner.time_bits", scanner.time_bits, 8, 32),
+            ("banks.per_position", banks.per_position, 1, 16),
+            ("banks.depth", banks.depth, 1, 1 << 18),
+            ("banks.constraints", banks.constraints, 0, 8),
+            ("scanner.value_bits", scanner.value_bits, 3, 32),
+        ];
+        for (key, value, least, most) in ranges {
+            if !(least..=most).contains(&value) {
+                return Some((key, format!("{key} is {value}, and must be {least} to {most}")));
+            }
+        }
+        if ![2, 4, 8].contains(&pe.branch_targets) {
+            let problem =
+                format!("pe.branch_targets is {}, and must be 2, 4 or 8", pe.branch_targets);
+            return Some(("pe.branch_targets", problem));
+        }
+        if banks.per_position > wrapper.channels {
+            let problem = format!(
+                "each bank has a channel of its own, so banks.per_position ({}) must not exceed \
+                 wrapper.channels ({})",
+                banks.per_position, wrapper.channels
+            );
+            return Some(("banks.per_position", problem));
+        }
+        let least = scanner.counter_bits.max(bits_for(banks.depth)) + 1;
+        if scanner.value_bits < least {
+            let problem = format!(
+                "scanner.value_bits is {}, and must be at least {least} to hold a counter or a \
+                 bank address with a sign",
+                scanner.value_bits
+            );
+            return Some(("scanner.value_bits", problem));
+        }
+        let rule = wrapper.adjacency.iter().find_map(|rule| Rule::parse(rule, self).err());
+        rule.map(|problem| ("wrapper.adjacency", problem))
+            .or_else(|| self.unit_problem().map(|problem| ("pe.units", problem)))
+    }
+
+    fn unit_problem(&self) -> Option<String> {
+        let units = &self.pe.units;
+        if !(1..=16).contains(&units.len()) {
+            return Some(format!("pe.units lists {} units, and must list 1 to 16", units.len()));
+        }
+        units.iter().enumerate().find_map(|(index, unit)| {
+            let name = &unit.name;
+            let is_word = name.starts_with(|c: char| c.is_ascii_alphabetic())
+                && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+            if !is_word {
+                Some(format!("unit name `{name}` must be a letter, then letters, digits or `_`"))
+            } else if units[..index].iter().any(|other| other.name == *name) {
+                Some(format!("two units are named `{name}`; rename one"))
+            } else if !(1..=32).contains(&unit.latency) {
+                Some(format!("the latency of {name} is {}, and must be 1 to 32", unit.latency))
+            } else {
+                None
+            }
+        })
+    }
+}
+
+/// Points `error` at the value of `key`, or names the file if that key is left out.
+fn locate(text: &Arc<Text>, key: &str, error: Error) -> Error {
+    let span = key.split_once('.').and_then(|(table, key)| {
+        let document = DeTable::parse(&text.contents).ok()?;
+        Some(document.get_ref().get(table)?.get_ref().get(key)?.span())
+    });
+    match span {
+        Some(span) => error.at(text, &span),
+        None => error.within(&text.name).remedy(format!("set {key} in the file")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(contents: &str) -> Result<Architecture> {
+        Architecture::parse(&Text::new("dir/mine.toml", contents))
+    }
+
+    #[test]
+    fn built_ins_survive_printing_and_differ_in_id() {
+        let mut ids = std::collections::BTreeSet::new();
+        for name in BUILT_IN_NAMES {
+            let architecture = Architecture::built_in(name).unwrap();
+            assert_eq!(architecture.name, name);
+            assert_eq!(parse(&architecture.to_toml()).unwrap(), architecture);
+            assert!(ids.insert(architecture.id()));
+        }
+    }
+
+    #[test]
+    fn every_key_is_printed() {
+        let architecture = Architecture::built_in("default").unwrap();
+        let printed: toml::Table = architecture.to_toml().parse().unwrap();
+        assert_eq!(printed, toml::Table::try_from(&architecture).unwrap());
+    }
+
+    #[test]
+    fn the_name_is_no_part_of_the_id() {
+        let renamed = parse("").unwrap();
+        assert_eq!(renamed.name, "mine");
+        assert_eq!(renamed.id(), Architecture::built_in("default").unwrap().id());
+    }
+
+    #[test]
+    fn bad_files_get_located_messages() {
+        for (contents, expected) in [
+            ("[array]\nrows = 0", "mine.toml:2:8: array.rows is 0, and must be 1 to 32"),
+            ("[pe]\nfeedback = 1", "mine.toml:2:1: unknown field `feedback`"),
+            ("[pe]\nbranch_targets = 3", "2:18: pe.branch_targets is 3"),
+            ("[pe]\nunits = []", "2:9: pe.units lists 0 units"),
+            ("[wrapper]\nchannels = 2", "set banks.per_position in the file"),
+            ("[wrapper]\nadjacency = ['id -> od']", "2:13: in the rule `id -> od`"),
+            ("[wrapper]\nadjacency = ['od -> east9']", "there is no port `east9`"),
+            ("[array", "mine.toml:1:7"),
+        ] {
+            let message = parse(contents).unwrap_err().to_string();
+            assert!(message.contains(expected), "{message}");
+        }
+    }
+}

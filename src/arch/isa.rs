@@ -1,0 +1,193 @@
+//! The instruction set: opcodes, what they compute, and how operands are numbered.
+
+use super::{Architecture, UnitKind};
+use serde::{Deserialize, Serialize};
+use std::fmt;
+
+macro_rules! opcodes {
+    ($($name:ident = $code:literal, $kind:expr, $arity:literal,
+        |$a:pat_param, $b:pat_param, $c:pat_param| $result:expr;)*) => {
+        /// Stored files hold an opcode's position in this list: add new ones at the end.
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(Serialize, Deserialize)]
+        pub enum Opcode {
+            #[default]
+            $($name = $code),*
+        }
+
+        impl Opcode {
+            pub const ALL: &[Self] = &[$(Self::$name),*];
+
+            /// The kind of unit that has this instruction; nothing if every unit has it.
+            pub fn kind(self) -> Option<UnitKind> {
+                match self { $(Self::$name => $kind),* }
+            }
+
+            /// How many sources it reads.
+            pub fn arity(self) -> usize {
+                match self { $(Self::$name => $arity),* }
+            }
+
+            pub fn apply(self, sources: [u32; 3]) -> u32 {
+                match (self, sources) { $((Self::$name, [$a, $b, $c]) => $result),* }
+            }
+        }
+    };
+}
+
+const ALU: Option<UnitKind> = Some(UnitKind::Alu);
+const MAC: Option<UnitKind> = Some(UnitKind::Mac);
+const DIV: Option<UnitKind> = Some(UnitKind::Div);
+
+opcodes! {
+    Nop = 0, None, 0, |_, _, _| 0;
+    Mov = 1, None, 1, |a, _, _| a;
+    Add = 2, ALU, 2, |a, b, _| a.wrapping_add(b);
+    Sub = 3, ALU, 2, |a, b, _| a.wrapping_sub(b);
+    And = 4, ALU, 2, |a, b, _| a & b;
+    Or = 5, ALU, 2, |a, b, _| a | b;
+    Xor = 6, ALU, 2, |a, b, _| a ^ b;
+    Shl = 7, ALU, 2, |a, b, _| a << (b & 31);
+    Shr = 8, ALU, 2, |a, b, _| a >> (b & 31);
+    Sra = 9, ALU, 2, |a, b, _| (a as i32 >> (b & 31)) as u32;
+    Eq = 10, ALU, 2, |a, b, _| (a == b).into();
+    Ne = 11, ALU, 2, |a, b, _| (a != b).into();
+    Lt = 12, ALU, 2, |a, b, _| ((a as i32) < b as i32).into();
+    Le = 13, ALU, 2, |a, b, _| (a as i32 <= b as i32).into();
+    Ltu = 14, ALU, 2, |a, b, _| (a < b).into();
+    Leu = 15, ALU, 2, |a, b, _| (a <= b).into();
+    Min = 16, ALU, 2, |a, b, _| (a as i32).min(b as i32) as u32;
+    Max = 17, ALU, 2, |a, b, _| (a as i32).max(b as i32) as u32;
+    Minu = 18, ALU, 2, |a, b, _| a.min(b);
+    Maxu = 19, ALU, 2, |a, b, _| a.max(b);
+    Abs = 20, ALU, 1, |a, _, _| (a as i32).unsigned_abs();
+    Land = 21, ALU, 2, |a, b, _| (a != 0 && b != 0).into();
+    Lor = 22, ALU, 2, |a, b, _| (a != 0 || b != 0).into();
+    Sel = 23, ALU, 3, |a, b, c| if a != 0 { b } else { c };
+    Mul = 24, MAC, 2, |a, b, _| a.wrapping_mul(b);
+    Mac = 25, MAC, 3, |a, b, c| c.wrapping_add(a.wrapping_mul(b));
+    Msub = 26, MAC, 3, |a, b, c| c.wrapping_sub(a.wrapping_mul(b));
+    Div = 27, DIV, 2, |a, b, _| if b == 0 { !0 } else { (a as i32).wrapping_div(b as i32) as u32 };
+    Rem = 28, DIV, 2, |a, b, _| if b == 0 { a } else { (a as i32).wrapping_rem(b as i32) as u32 };
+    Divu = 29, DIV, 2, |a, b, _| a.checked_div(b).unwrap_or(!0);
+    Remu = 30, DIV, 2, |a, b, _| a.checked_rem(b).unwrap_or(a);
+}
+
+impl Opcode {
+    pub const BITS: u32 = 6;
+
+    pub fn from_code(code: u32) -> Option<Self> {
+        Self::ALL.iter().copied().find(|&opcode| opcode as u32 == code)
+    }
+
+    pub fn runs_on(self, unit: UnitKind) -> bool {
+        unit == UnitKind::General || self.kind().is_none_or(|kind| kind == unit)
+    }
+}
+
+impl fmt::Display for Opcode {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
+/// One of the array's two directions, and the index of its entry in a pair.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum Axis {
+    Row,
+    Column,
+}
+
+impl Axis {
+    pub const BOTH: [Self; 2] = [Self::Row, Self::Column];
+}
+
+/// What an instruction can read.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+pub enum Source {
+    #[default]
+    Zero,
+    Immediate,
+    /// A constant per PE: where its tile starts along this axis.
+    Origin(Axis),
+    General(u8),
+    Feedback(u8),
+    Input(u8),
+}
+
+/// What an instruction can write.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum Destination {
+    General(u8),
+    Feedback(u8),
+    Output(u8),
+}
+
+/// What a branch can test.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Condition {
+    False,
+    Signal(u8),
+    /// The last result of this unit was zero.
+    Zero(u8),
+    /// The last result of this unit had its top bit set.
+    Negative(u8),
+}
+
+fn numbered<T>(count: u32, make: fn(u8) -> T) -> impl Iterator<Item = T> {
+    (0..count as u8).map(make)
+}
+
+/// In each of these lists, an entry's position is its code in an instruction.
+impl Architecture {
+    pub fn sources(&self) -> Vec<Source> {
+        let [row, column] = Axis::BOTH.map(Source::Origin);
+        [Source::Zero, Source::Immediate, row, column]
+            .into_iter()
+            .chain(numbered(self.pe.general_registers, Source::General))
+            .chain(numbered(self.pe.feedback_registers, Source::Feedback))
+            .chain(numbered(self.pe.input_registers, Source::Input))
+            .collect()
+    }
+
+    pub fn destinations(&self) -> Vec<Destination> {
+        numbered(self.pe.general_registers, Destination::General)
+            .chain(numbered(self.pe.feedback_registers, Destination::Feedback))
+            .chain(numbered(self.pe.output_registers, Destination::Output))
+            .collect()
+    }
+
+    pub fn conditions(&self) -> Vec<Condition> {
+        std::iter::once(Condition::False)
+            .chain(numbered(self.controller.signals, Condition::Signal))
+            .chain(numbered(self.pe.units.len() as u32, Condition::Zero))
+            .chain(numbered(self.pe.units.len() as u32, Condition::Negative))
+            .collect()
+    }
+}
+
+impl fmt::Display for Source {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Zero => write!(out, "zero"),
+            Self::Immediate => write!(out, "immediate"),
+            Self::Origin(Axis::Row) => write!(out, "row"),
+            Self::Origin(Axis::Column) => write!(out, "column"),
+            Self::General(index) => write!(out, "rd{index}"),
+            Self::Feedback(index) => write!(out, "fd{index}"),
+            Self::Input(index) => write!(out, "id{index}"),
+        }
+    }
+}
+
+impl fmt::Display for Destination {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match *self {
+            Self::General(index) => Source::General(index).fmt(out),
+            Self::Feedback(index) => Source::Feedback(index).fmt(out),
+            Self::Output(index) => write!(out, "od{index}"),
+        }
+    }
+}

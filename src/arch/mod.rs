@@ -1,0 +1,196 @@
+//! The architecture: everything that is fixed when the hardware is built.
+//!
+//! The instruction set, the wrapper's ports, every bit layout and the register
+//! map all derive from one [`Architecture`].
+
+mod file;
+pub mod isa;
+pub mod layout;
+pub mod ports;
+pub mod registers;
+
+pub use file::BUILT_IN_NAMES;
+
+use serde::{Deserialize, Serialize};
+
+/// A key that a file leaves out has the value that `default` gives it.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Architecture {
+    pub name: String,
+    pub array: ArraySize,
+    pub pe: ProcessingElement,
+    pub wrapper: Wrapper,
+    pub controller: Controller,
+    pub scanner: Scanner,
+    pub banks: Banks,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ArraySize {
+    pub rows: u32,
+    pub columns: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ProcessingElement {
+    pub general_registers: u32,
+    pub feedback_registers: u32,
+    pub feedback_depth: u32,
+    pub input_registers: u32,
+    pub input_depth: u32,
+    pub output_registers: u32,
+    /// Per functional unit.
+    pub instructions: u32,
+    pub branch_targets: u32,
+    pub units: Vec<Unit>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Unit {
+    pub name: String,
+    pub kind: UnitKind,
+    /// Cycles from issue until the result can be read.
+    pub latency: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum UnitKind {
+    Alu,
+    Mac,
+    Div,
+    /// All three of the others in one unit.
+    General,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Wrapper {
+    /// Data ports per side and direction.
+    pub channels: u32,
+    /// Rules `SOURCE -> SINK`; see [`ports`].
+    pub adjacency: Vec<String>,
+    /// Changes of the control signals that the control layer's delay can hold.
+    pub control_depth: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Controller {
+    /// Corners that have a controller, in the order nw, ne, sw, se.
+    pub count: u32,
+    pub signals: u32,
+    pub comparators: u32,
+    pub accumulators: u32,
+    pub terms: u32,
+}
+
+/// The iteration scanner that every controller and every bank has.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Scanner {
+    pub dimensions: u32,
+    pub counter_bits: u32,
+    /// Width of affine values, sign included.
+    pub value_bits: u32,
+    /// Width of delays, iteration counts and the cycle counters.
+    pub time_bits: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Banks {
+    pub per_position: u32,
+    pub depth: u32,
+    /// Constraints on several iterators in a bank's enable domain.
+    pub constraints: u32,
+}
+
+impl Default for ArraySize {
+    fn default() -> Self {
+        Self { rows: 4, columns: 4 }
+    }
+}
+
+impl Default for ProcessingElement {
+    fn default() -> Self {
+        let unit = |name: &str, kind, latency| Unit { name: name.into(), kind, latency };
+        Self {
+            general_registers: 12,
+            feedback_registers: 16,
+            feedback_depth: 4096,
+            input_registers: 12,
+            input_depth: 256,
+            output_registers: 12,
+            instructions: 256,
+            branch_targets: 4,
+            units: vec![
+                unit("alu0", UnitKind::Alu, 1),
+                unit("alu1", UnitKind::Alu, 1),
+                unit("alu2", UnitKind::Alu, 1),
+                unit("mac0", UnitKind::Mac, 1),
+                unit("div0", UnitKind::Div, 8),
+            ],
+        }
+    }
+}
+
+impl Default for Wrapper {
+    fn default() -> Self {
+        let adjacency = ["od -> side", "side -> id", "side -> side"].map(String::from).into();
+        Self { channels: 8, adjacency, control_depth: 1024 }
+    }
+}
+
+impl Default for Controller {
+    fn default() -> Self {
+        Self { count: 4, signals: 32, comparators: 64, accumulators: 6, terms: 128 }
+    }
+}
+
+impl Default for Scanner {
+    fn default() -> Self {
+        Self { dimensions: 8, counter_bits: 24, value_bits: 32, time_bits: 32 }
+    }
+}
+
+impl Default for Banks {
+    fn default() -> Self {
+        Self { per_position: 6, depth: 8192, constraints: 4 }
+    }
+}
+
+impl Architecture {
+    /// Names the hardware: a checksum of every key but the name.
+    pub fn id(&self) -> u32 {
+        crc32fast::hash(Self { name: String::new(), ..self.clone() }.to_toml().as_bytes())
+    }
+
+    /// The first key in which the two differ, among those that a mapping depends on.
+    pub fn mapping_difference(&self, other: &Self) -> Option<&'static str> {
+        let (a, b) = (&self.pe, &other.pe);
+        let units = |pe: &ProcessingElement| -> Vec<_> {
+            pe.units.iter().map(|unit| (unit.kind, unit.latency)).collect()
+        };
+        [
+            ("pe.units", units(a) == units(b)),
+            ("pe.general_registers", a.general_registers == b.general_registers),
+            ("pe.feedback_registers", a.feedback_registers == b.feedback_registers),
+            ("pe.input_registers", a.input_registers == b.input_registers),
+            ("pe.output_registers", a.output_registers == b.output_registers),
+            ("wrapper.channels", self.wrapper.channels == other.wrapper.channels),
+            ("wrapper.adjacency", self.wrapper.adjacency == other.wrapper.adjacency),
+        ]
+        .into_iter()
+        .find_map(|(key, same)| (!same).then_some(key))
+    }
+}
+
+/// The bits needed to tell `count` things apart, at least one.
+pub fn bits_for(count: u32) -> u32 {
+    count.max(2).next_power_of_two().ilog2()
+}

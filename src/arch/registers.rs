@@ -1,0 +1,43 @@
+//! The address map of `tcpa_top`'s bus, in bytes.
+
+use super::{Architecture, bits_for};
+
+/// Reads the architecture's id.
+pub const ID: u32 = 0x00;
+/// Takes the bitstream, one word per write.
+pub const CONFIG: u32 = 0x04;
+/// Reads the loader's state. A write clears its error and makes it expect a header.
+pub const LOADER: u32 = 0x08;
+
+/// The registers of corner `n` start at `CORNER + n * CORNER_STRIDE`.
+pub const CORNER: u32 = 0x40;
+pub const CORNER_STRIDE: u32 = 0x10;
+/// Writing 1 starts the corner's loop.
+pub const START: u32 = 0x0;
+/// Reads [`STATUS_BITS`]. A write clears `done`, and with it the interrupt.
+pub const STATUS: u32 = 0x4;
+/// Reads the cycles from start to done.
+pub const CYCLES: u32 = 0x8;
+
+/// The bits of `STATUS`, from bit 0.
+pub const STATUS_BITS: [&str; 6] = ["ready", "running", "done", "underflow", "overflow", "address"];
+
+/// The bits of `LOADER`, from bit 0. All but the first are errors.
+pub const LOADER_BITS: [&str; 7] =
+    ["loading", "magic", "version", "architecture", "checksum", "frame", "region"];
+
+impl Architecture {
+    /// Bits of a byte address that select a word within a bank and a byte within that.
+    pub fn bank_window_bits(&self) -> u32 {
+        (bits_for(self.banks.depth) + 2).max(8)
+    }
+
+    pub fn bus_address_bits(&self) -> u32 {
+        self.bank_window_bits() + bits_for(self.bank_count() + 1)
+    }
+
+    /// The bus address of a word in a bank. The registers take the first window.
+    pub fn bank_address(&self, bank: u32, word: u32) -> u32 {
+        ((bank + 1) << self.bank_window_bits()) + 4 * word
+    }
+}

@@ -1,0 +1,160 @@
+//! The one error type: what went wrong, where, and what to do about it.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// The kinds of failure, one per exit status of the command line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A wrong result, a hardware fault flag or a time-out.
+    Failed,
+    /// Bad input or usage.
+    BadInput,
+    /// A valid loop that the architecture cannot hold.
+    DoesNotFit,
+    /// An external tool is missing or failed.
+    Tool,
+}
+
+/// A failure with its cause, and its place and remedy where they are known.
+#[derive(Clone, Debug)]
+pub struct Error(Box<Details>);
+
+#[derive(Clone, Debug)]
+struct Details {
+    kind: ErrorKind,
+    message: String,
+    remedy: Option<String>,
+    place: Option<(Arc<Text>, Range<usize>)>,
+}
+
+/// The name and contents of a text file, for pointing into it.
+#[derive(Debug)]
+pub(crate) struct Text {
+    pub name: String,
+    pub contents: String,
+}
+
+impl Text {
+    pub fn new(name: impl Into<String>, contents: impl Into<String>) -> Arc<Self> {
+        let (name, contents) = (name.into(), contents.into());
+        Arc::new(Self { name, contents })
+    }
+
+    /// The line and column of a byte offset, both from 1.
+    pub fn position(&self, offset: usize) -> (usize, usize) {
+        let before = self.contents.get(..offset).unwrap_or(&self.contents);
+        let line = before.rsplit('\n').next().unwrap_or_default();
+        (before.matches('\n').count() + 1, line.chars().count() + 1)
+    }
+
+    /// A bad-input error that points at `span`.
+    pub fn error(self: &Arc<Self>, span: &Range<usize>, message: impl Into<String>) -> Error {
+        Error::bad_input(message).at(self, span)
+    }
+}
+
+impl Error {
+    fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self(Box::new(Details { kind, message: message.into(), remedy: None, place: None }))
+    }
+
+    pub(crate) fn failed(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Failed, message)
+    }
+
+    pub(crate) fn bad_input(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::BadInput, message)
+    }
+
+    pub(crate) fn does_not_fit(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::DoesNotFit, message)
+    }
+
+    pub(crate) fn tool(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Tool, message)
+    }
+
+    pub(crate) fn remedy(mut self, remedy: impl Into<String>) -> Self {
+        self.0.remedy = Some(remedy.into());
+        self
+    }
+
+    pub(crate) fn at(mut self, text: &Arc<Text>, span: &Range<usize>) -> Self {
+        self.0.place = Some((Arc::clone(text), span.clone()));
+        self
+    }
+
+    /// Puts `context` and a colon before the message.
+    pub(crate) fn within(mut self, context: impl fmt::Display) -> Self {
+        self.0.message = format!("{context}: {}", self.0.message);
+        self
+    }
+
+    /// What kind of failure this is.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    pub(crate) fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    pub(crate) fn advice(&self) -> Option<&str> {
+        self.0.remedy.as_deref()
+    }
+
+    pub(crate) fn place(&self) -> Option<(&Text, &Range<usize>)> {
+        self.0.place.as_ref().map(|(text, span)| (&**text, span))
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        if let Some((text, span)) = self.place() {
+            let (line, column) = text.position(span.start);
+            write!(out, "{}:{line}:{column}: ", text.name)?;
+        }
+        out.write_str(self.message())?;
+        self.advice().map_or(Ok(()), |remedy| write!(out, "; {remedy}"))
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// A resource of the architecture, as capacity errors name it.
+#[derive(Clone, Copy)]
+pub(crate) struct Capacity {
+    /// What is counted, in the plural.
+    pub unit: &'static str,
+    /// The architecture key that sets the supply.
+    pub key: &'static str,
+    pub supply: u64,
+}
+
+impl Capacity {
+    pub fn new(unit: &'static str, key: &'static str, supply: impl Into<u64>) -> Self {
+        Self { unit, key, supply: supply.into() }
+    }
+
+    /// Fails if `need` is more than the supply. `user` says who needs it.
+    pub fn check(self, need: impl TryInto<u64>, user: impl FnOnce() -> String) -> Result<()> {
+        let need = need.try_into().unwrap_or(u64::MAX);
+        if need <= self.supply { Ok(()) } else { Err(self.exceeded(need, &user())) }
+    }
+
+    pub fn exceeded(self, need: impl fmt::Display, user: &str) -> Error {
+        let Self { unit, key, supply } = self;
+        Error::does_not_fit(format!("{user} needs {need} {unit}, the architecture has {supply}"))
+            .remedy(format!("raise {key}"))
+    }
+}
+
+/// Joins the items' printed forms.
+pub(crate) fn join<T: fmt::Display>(items: impl IntoIterator<Item = T>, separator: &str) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
+}

@@ -1,0 +1,36 @@
+//! Affine expressions and sets of integer points.
+//!
+//! Every answer is exact over the integers. Boxes, the common case, never reach
+//! the solver. A question too hard for the solver's budget or its 128-bit
+//! arithmetic fails with an error; it is never answered approximately.
+
+mod affine;
+mod omega;
+mod polyhedron;
+mod set;
+#[cfg(test)]
+mod tests;
+
+pub use affine::{Affine, Vector};
+pub use polyhedron::{Interval, Polyhedron};
+pub use set::Set;
+
+use crate::error::Error;
+
+/// The largest coefficient that a loop or a stored file may hold.
+pub const MAX_COEFFICIENT: i64 = 1 << 20;
+/// The largest constant, parameter value or iterator value. With
+/// [`MAX_COEFFICIENT`] it keeps sums of products well inside 64 bits.
+pub const MAX_VALUE: i64 = i32::MAX as i64;
+
+fn too_complex() -> Error {
+    Error::does_not_fit("the loop's bounds and conditions are too complex to analyse exactly")
+        .remedy("use fewer alternatives (`||`, `!=`) or smaller coefficients")
+}
+
+fn gcd(mut a: u128, mut b: u128) -> u128 {
+    while b != 0 {
+        (a, b) = (b, a % b);
+    }
+    a
+}

@@ -1,0 +1,326 @@
+//! Convex sets of integer points: a box, cut by constraints on several variables.
+
+use super::{Affine, Vector, gcd, omega, too_complex};
+use crate::error::Result;
+use smallvec::{SmallVec, smallvec};
+
+/// The integers from `low` to `high`. `i64::MIN` and `i64::MAX` mean no bound.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Interval {
+    pub low: i64,
+    pub high: i64,
+}
+
+impl Interval {
+    pub const ALL: Self = Self { low: i64::MIN, high: i64::MAX };
+
+    pub fn new(low: i64, high: i64) -> Self {
+        Self { low, high }
+    }
+
+    pub fn at_least(low: i64) -> Self {
+        Self { low, ..Self::ALL }
+    }
+
+    pub fn at_most(high: i64) -> Self {
+        Self { high, ..Self::ALL }
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.low > self.high
+    }
+
+    pub fn count(self) -> i64 {
+        self.high.saturating_sub(self.low).saturating_add(1).max(0)
+    }
+
+    pub fn intersect(self, other: Self) -> Self {
+        Self::new(self.low.max(other.low), self.high.min(other.high))
+    }
+
+    pub fn hull(self, other: Self) -> Self {
+        Self::new(self.low.min(other.low), self.high.max(other.high))
+    }
+
+    fn translate(self, by: i64) -> Self {
+        let shift = |bound: i64, none: i64| if bound == none { none } else { bound + by };
+        Self::new(shift(self.low, i64::MIN), shift(self.high, i64::MAX))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Polyhedron {
+    bounds: SmallVec<[Interval; 8]>,
+    /// Each is `>= 0` and has coprime coefficients on two variables or more, or is
+    /// the constant -1. Sorted, and no two have the same coefficients.
+    cuts: Vec<Affine>,
+}
+
+impl Polyhedron {
+    pub fn universe(dimensions: usize) -> Self {
+        Self { bounds: smallvec![Interval::ALL; dimensions], cuts: Vec::new() }
+    }
+
+    pub fn from_bounds(bounds: impl IntoIterator<Item = Interval>) -> Self {
+        Self { bounds: bounds.into_iter().collect(), cuts: Vec::new() }
+    }
+
+    /// The box from 0 up to, not including, `extents`.
+    pub fn from_extents(extents: &[i64]) -> Self {
+        Self::from_bounds(extents.iter().map(|extent| Interval::new(0, extent - 1)))
+    }
+
+    pub fn from_constraints(dimensions: usize, all: impl IntoIterator<Item = Affine>) -> Self {
+        all.into_iter().fold(Self::universe(dimensions), Self::with)
+    }
+
+    pub fn dimensions(&self) -> usize {
+        self.bounds.len()
+    }
+
+    /// A box around the polyhedron, not always the smallest.
+    pub fn bounds(&self) -> &[Interval] {
+        &self.bounds
+    }
+
+    /// The constraints that are not bounds on a single variable.
+    pub fn cuts(&self) -> &[Affine] {
+        &self.cuts
+    }
+
+    /// Every constraint as an expression that is `>= 0`: the bounds, then the cuts.
+    pub fn constraints(&self) -> impl Iterator<Item = Affine> + '_ {
+        let bounds = self.bounds.iter().enumerate().flat_map(|(x, bound)| {
+            let variable = || Affine::variable(self.dimensions(), x);
+            let low = (bound.low != i64::MIN).then(|| variable().plus(-bound.low));
+            let high = (bound.high != i64::MAX).then(|| variable().times(-1).plus(bound.high));
+            low.into_iter().chain(high)
+        });
+        bounds.chain(self.cuts.iter().cloned())
+    }
+
+    /// The part where `constraint >= 0`.
+    pub fn with(mut self, mut constraint: Affine) -> Self {
+        let divisor = constraint.variables().fold(0, |g, (_, a)| gcd(a.unsigned_abs().into(), g));
+        if divisor > 1 {
+            constraint.coefficients.iter_mut().for_each(|a| *a /= divisor as i64);
+            constraint.constant = constraint.constant.div_euclid(divisor as i64);
+        }
+        let (first, second) = (constraint.variables().next(), constraint.variables().nth(1));
+        match (first, second) {
+            (None, _) if constraint.constant >= 0 => return self,
+            (None, _) => constraint.constant = -1,
+            (Some((x, 1)), None) => {
+                return self.within(x, Interval::at_least(-constraint.constant));
+            }
+            (Some((x, _)), None) => return self.within(x, Interval::at_most(constraint.constant)),
+            (Some(_), Some(_)) => {}
+        }
+        match self.cuts.binary_search_by(|cut| cut.coefficients.cmp(&constraint.coefficients)) {
+            Ok(at) => self.cuts[at].constant = self.cuts[at].constant.min(constraint.constant),
+            Err(at) => self.cuts.insert(at, constraint),
+        }
+        self
+    }
+
+    /// The part where `variable` lies in `interval`.
+    pub fn within(mut self, variable: usize, interval: Interval) -> Self {
+        self.bounds[variable] = self.bounds[variable].intersect(interval);
+        self
+    }
+
+    /// The same cuts, with other bounds on `variable`.
+    pub fn rebound(mut self, variable: usize, interval: Interval) -> Self {
+        self.bounds[variable] = interval;
+        self
+    }
+
+    pub fn intersect(&self, other: &Self) -> Self {
+        let bounds = self.bounds.iter().zip(&other.bounds).map(|(a, b)| a.intersect(*b)).collect();
+        other.cuts.iter().cloned().fold(Self { bounds, cuts: self.cuts.clone() }, Self::with)
+    }
+
+    /// Every point moved by `by`, which may omit trailing zeros.
+    pub fn translate(&self, by: &[i64]) -> Self {
+        let mut bounds = self.bounds.clone();
+        bounds.iter_mut().zip(by).for_each(|(bound, &by)| *bound = bound.translate(by));
+        Self { bounds, cuts: self.cuts.iter().map(|cut| cut.translate(by)).collect() }
+    }
+
+    /// The points of a new space that `images`, one per variable, map into this polyhedron.
+    pub fn substitute(&self, dimensions: usize, images: &[Affine]) -> Self {
+        let constraints = self.constraints().map(|c| c.substitute(dimensions, images));
+        Self::from_constraints(dimensions, constraints)
+    }
+
+    pub fn contains(&self, point: &[i64]) -> bool {
+        self.bounds.iter().zip(point).all(|(bound, x)| (bound.low..=bound.high).contains(x))
+            && self.cuts.iter().all(|cut| cut.evaluate(point) >= 0)
+    }
+
+    /// The least value of `sign * function` on the box, if there is one.
+    fn box_minimum(&self, function: &Affine, sign: i64) -> Option<i128> {
+        function.variables().try_fold(i128::from(sign * function.constant), |sum, (x, a)| {
+            let end = if sign * a > 0 { self.bounds[x].low } else { self.bounds[x].high };
+            let bounded = end != i64::MIN && end != i64::MAX;
+            bounded.then(|| sum + i128::from(sign * a) * i128::from(end))
+        })
+    }
+
+    /// Drops the cuts that the box implies, and returns nothing if there is no point.
+    pub fn tidy(mut self) -> Result<Option<Self>> {
+        if self.is_empty()? {
+            return Ok(None);
+        }
+        let mut cuts = std::mem::take(&mut self.cuts);
+        cuts.retain(|cut| self.box_minimum(cut, 1).is_none_or(|least| least < 0));
+        Ok(Some(Self { cuts, ..self }))
+    }
+
+    pub fn is_empty(&self) -> Result<bool> {
+        if self.bounds.iter().any(|bound| bound.is_empty()) {
+            return Ok(true);
+        }
+        if self.cuts.iter().any(|cut| self.box_minimum(cut, -1).is_some_and(|least| least > 0)) {
+            return Ok(true);
+        }
+        // A single cut that does not miss the box keeps one of its corners.
+        let binding = |cut: &&Affine| self.box_minimum(cut, 1).is_none_or(|least| least < 0);
+        if self.cuts.iter().filter(binding).nth(1).is_none() {
+            return Ok(false);
+        }
+        let matters = |constraint: &Affine| {
+            constraint.variables().any(|(x, _)| self.cuts.iter().any(|c| c.coefficients[x] != 0))
+        };
+        Ok(!omega::is_feasible(self.constraints().filter(matters))?)
+    }
+
+    pub fn overlaps(&self, other: &Self) -> Result<bool> {
+        if self.bounds.iter().zip(&other.bounds).any(|(a, b)| a.intersect(*b).is_empty()) {
+            return Ok(false);
+        }
+        Ok(self.cuts.is_empty() && other.cuts.is_empty() || !self.intersect(other).is_empty()?)
+    }
+
+    /// Whether `constraint >= 0` at every point.
+    pub fn implies(&self, constraint: &Affine) -> Result<bool> {
+        if self.box_minimum(constraint, 1).is_some_and(|least| least >= 0) {
+            return Ok(true);
+        }
+        self.clone().with(constraint.complement()).is_empty()
+    }
+
+    /// The same points without the cuts that the other constraints imply.
+    pub fn without_redundant_cuts(mut self) -> Result<Self> {
+        for index in (0..self.cuts.len()).rev() {
+            let cut = self.cuts.remove(index);
+            if !self.implies(&cut)? {
+                self.cuts.insert(index, cut);
+            }
+        }
+        Ok(self)
+    }
+
+    /// The least value of `function`. There must be a point, and a least value.
+    pub fn minimum(&self, function: &Affine) -> Result<i64> {
+        const FAR: i64 = 1 << 58;
+        let hint = match self.box_minimum(function, 1) {
+            Some(least) if least.abs() > FAR.into() => return Err(too_complex()),
+            Some(least) if self.cuts.is_empty() => return Ok(least as i64),
+            least => least.unwrap_or(0) as i64,
+        };
+        let reaches = |value: i64| Ok(!self.implies(&function.plus(-value - 1))?);
+        let reaches =
+            |value: i64| if value.abs() > FAR { Err(too_complex()) } else { reaches(value) };
+        // Widen until `below` is not reached and `above` is, then bisect.
+        let (mut below, mut above, mut step) = (hint - 1, hint, 1);
+        while reaches(below)? {
+            (below, above, step) = (below - step, below, step * 2);
+        }
+        while !reaches(above)? {
+            (below, above, step) = (above, above + step, step * 2);
+        }
+        while above - below > 1 {
+            let middle = below + (above - below) / 2;
+            if reaches(middle)? { above = middle } else { below = middle }
+        }
+        Ok(above)
+    }
+
+    /// The least and greatest values of `function`, which must exist.
+    pub fn range(&self, function: &Affine) -> Result<Interval> {
+        Ok(Interval::new(self.minimum(function)?, -self.minimum(&function.times(-1))?))
+    }
+
+    /// The same points in the smallest box. The polyhedron must be bounded and not empty.
+    pub fn tighten(mut self) -> Result<Self> {
+        for x in 0..self.dimensions() {
+            if self.cuts.iter().any(|cut| cut.coefficients[x] != 0) {
+                self.bounds[x] = self.range(&Affine::variable(self.dimensions(), x))?;
+            }
+        }
+        Ok(self)
+    }
+
+    /// The lexicographically least (`sign` 1) or greatest (`sign` -1) point, with the
+    /// variables compared in `order`. That point must exist.
+    pub fn extreme_point(&self, order: impl Iterator<Item = usize>, sign: i64) -> Result<Vector> {
+        let mut rest = self.clone();
+        for x in order {
+            let value = sign * rest.minimum(&Affine::variable(self.dimensions(), x).times(sign))?;
+            rest.bounds[x] = Interval::new(value, value);
+        }
+        Ok(rest.bounds.iter().map(|bound| bound.low).collect())
+    }
+
+    /// The union with `other`, where a glance shows that it is convex.
+    pub(super) fn join(&self, other: &Self) -> Option<Self> {
+        let mut differing = (0..self.dimensions()).filter(|&x| self.bounds[x] != other.bounds[x]);
+        match (differing.next(), differing.next()) {
+            (Some(x), None) if self.cuts == other.cuts => {
+                let (a, b) = (self.bounds[x], other.bounds[x]);
+                let touch = a.low.max(b.low) <= a.high.min(b.high).saturating_add(1);
+                touch.then(|| self.clone().rebound(x, a.hull(b)))
+            }
+            (None, _) => {
+                let only = |a: &Self, b: &Self| -> Vec<Affine> {
+                    a.cuts.iter().filter(|cut| !b.cuts.contains(cut)).cloned().collect()
+                };
+                match (&only(self, other)[..], &only(other, self)[..]) {
+                    ([], _) => Some(self.clone()),
+                    (_, []) => Some(other.clone()),
+                    ([a], [b]) if *a == b.complement() => {
+                        let cuts = self.cuts.iter().filter(|cut| *cut != a).cloned().collect();
+                        Some(Self { bounds: self.bounds.clone(), cuts })
+                    }
+                    _ => None,
+                }
+            }
+            _ => None,
+        }
+    }
+
+    /// Calls `visit` on every point in lexicographic order. The box must be bounded.
+    pub fn for_each_point(&self, mut visit: impl FnMut(&[i64])) {
+        if !self.cuts.iter().any(Affine::is_constant) {
+            self.visit_from(0, &mut smallvec![0; self.dimensions()], &mut visit);
+        }
+    }
+
+    fn visit_from(&self, x: usize, point: &mut Vector, visit: &mut impl FnMut(&[i64])) {
+        let Some(mut range) = self.bounds.get(x).copied() else { return visit(point) };
+        point[x..].fill(0);
+        for cut in &self.cuts {
+            if let Some((_, a)) = cut.variables().last().filter(|&(last, _)| last == x) {
+                let reach = cut.evaluate(point).div_euclid(a.abs());
+                let side =
+                    if a > 0 { Interval::at_least(-reach) } else { Interval::at_most(reach) };
+                range = range.intersect(side);
+            }
+        }
+        for value in range.low..=range.high {
+            point[x] = value;
+            self.visit_from(x + 1, point, visit);
+        }
+    }
+}

@@ -1,0 +1,226 @@
+//! Finite unions of polyhedra.
+
+use super::{Affine, Interval, Polyhedron, too_complex};
+use crate::error::Result;
+
+/// More pieces than this, and an operation gives up.
+const MAX_PIECES: usize = 4096;
+
+/// A union of polyhedra, none of them empty. They may overlap.
+///
+/// `==` compares the descriptions; [`Set::same_points`] compares the points.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Set {
+    pieces: Vec<Polyhedron>,
+}
+
+impl Set {
+    pub fn new(pieces: impl IntoIterator<Item = Polyhedron>) -> Result<Self> {
+        let mut set = Self::default();
+        for piece in pieces {
+            set.insert(piece)?;
+        }
+        Ok(set)
+    }
+
+    pub fn universe(dimensions: usize) -> Self {
+        Self { pieces: vec![Polyhedron::universe(dimensions)] }
+    }
+
+    pub fn insert(&mut self, piece: Polyhedron) -> Result<()> {
+        self.pieces.extend(piece.tidy()?);
+        if self.pieces.len() > MAX_PIECES { Err(too_complex()) } else { Ok(()) }
+    }
+
+    pub fn pieces(&self) -> &[Polyhedron] {
+        &self.pieces
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.pieces.is_empty()
+    }
+
+    pub fn contains(&self, point: &[i64]) -> bool {
+        self.pieces.iter().any(|piece| piece.contains(point))
+    }
+
+    /// Adds the points of `other`.
+    pub fn unite(&mut self, other: &Self) {
+        for piece in &other.pieces {
+            if !self.pieces.contains(piece) {
+                self.pieces.push(piece.clone());
+            }
+        }
+    }
+
+    pub fn union<'a>(sets: impl IntoIterator<Item = &'a Self>) -> Self {
+        let mut union = Self::default();
+        sets.into_iter().for_each(|set| union.unite(set));
+        union.coalesce()
+    }
+
+    pub fn intersect(&self, other: &Self) -> Result<Self> {
+        Self::new(self.pieces.iter().flat_map(|a| other.pieces.iter().map(|b| a.intersect(b))))
+    }
+
+    /// The part inside `region`.
+    pub fn restrict(&self, region: &Polyhedron) -> Result<Self> {
+        Self::new(self.pieces.iter().map(|piece| piece.intersect(region)))
+    }
+
+    /// The part where `constraint >= 0`.
+    pub fn with(&self, constraint: &Affine) -> Result<Self> {
+        Self::new(self.pieces.iter().map(|piece| piece.clone().with(constraint.clone())))
+    }
+
+    pub fn subtract(&self, other: &Self) -> Result<Self> {
+        let mut rest = self.clone();
+        for hole in &other.pieces {
+            for piece in std::mem::take(&mut rest.pieces) {
+                if piece.overlaps(hole)? {
+                    rest.insert_difference(piece, hole)?;
+                } else {
+                    rest.pieces.push(piece);
+                }
+            }
+        }
+        Ok(rest)
+    }
+
+    /// Adds `piece` minus `hole`, sliced along the first variables first.
+    fn insert_difference(&mut self, mut piece: Polyhedron, hole: &Polyhedron) -> Result<()> {
+        for (x, &bound) in hole.bounds().iter().enumerate() {
+            if piece.bounds()[x].low < bound.low {
+                self.insert(piece.clone().within(x, Interval::at_most(bound.low - 1)))?;
+            }
+            if piece.bounds()[x].high > bound.high {
+                self.insert(piece.clone().within(x, Interval::at_least(bound.high + 1)))?;
+            }
+            piece = piece.within(x, bound);
+        }
+        for cut in hole.cuts() {
+            let before = self.pieces.len();
+            self.insert(piece.clone().with(cut.complement()))?;
+            if self.pieces.len() > before {
+                piece = piece.with(cut.clone());
+            }
+        }
+        Ok(())
+    }
+
+    pub fn meets(&self, region: &Polyhedron) -> Result<bool> {
+        for piece in &self.pieces {
+            if piece.overlaps(region)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    pub fn overlaps(&self, other: &Self) -> Result<bool> {
+        for piece in &other.pieces {
+            if self.meets(piece)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    pub fn is_subset(&self, other: &Self) -> Result<bool> {
+        Ok(self == other || self.subtract(other)?.is_empty())
+    }
+
+    pub fn same_points(&self, other: &Self) -> Result<bool> {
+        Ok(self.is_subset(other)? && other.is_subset(self)?)
+    }
+
+    /// Whether `constraint >= 0` at every point.
+    pub fn implies(&self, constraint: &Affine) -> Result<bool> {
+        for piece in &self.pieces {
+            if !piece.implies(constraint)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// Every point moved by `by`, which may omit trailing zeros.
+    pub fn translate(&self, by: &[i64]) -> Self {
+        Self { pieces: self.pieces.iter().map(|piece| piece.translate(by)).collect() }
+    }
+
+    /// The points of a new space that `images`, one per variable, map into this set.
+    pub fn substitute(&self, dimensions: usize, images: &[Affine]) -> Result<Self> {
+        Self::new(self.pieces.iter().map(|piece| piece.substitute(dimensions, images)))
+    }
+
+    /// The least and greatest values of `function` on a bounded set.
+    pub fn range(&self, function: &Affine) -> Result<Option<Interval>> {
+        self.pieces.iter().try_fold(None, |all: Option<Interval>, piece| {
+            let range = piece.range(function)?;
+            Ok(Some(all.map_or(range, |all| all.hull(range))))
+        })
+    }
+
+    /// The same points, with neighbouring boxes joined. Never calls the solver.
+    pub fn coalesce(self) -> Self {
+        let mut pieces: Vec<Polyhedron> = Vec::with_capacity(self.pieces.len());
+        for mut piece in self.pieces {
+            while let Some((at, joined)) =
+                pieces.iter().enumerate().find_map(|(at, other)| Some((at, other.join(&piece)?)))
+            {
+                pieces.swap_remove(at);
+                piece = joined;
+            }
+            pieces.push(piece);
+        }
+        pieces.sort_unstable();
+        Self { pieces }
+    }
+
+    /// The polyhedron of all the pieces' constraints that hold on the whole set,
+    /// which must not be empty.
+    pub fn envelope(&self) -> Result<Polyhedron> {
+        let mut envelope = Polyhedron::universe(self.pieces[0].dimensions());
+        for constraint in self.pieces.iter().flat_map(Polyhedron::constraints) {
+            if self.implies(&constraint)? {
+                envelope = envelope.with(constraint);
+            }
+        }
+        Ok(envelope)
+    }
+
+    /// The same points in few, disjoint pieces without redundant cuts.
+    pub fn simplify(&self) -> Result<Self> {
+        let mut disjoint = Self::default();
+        for piece in self.clone().coalesce().pieces {
+            let new = Self { pieces: vec![piece] }.subtract(&disjoint)?;
+            disjoint.pieces.extend(new.pieces);
+        }
+        let mut pieces: Vec<Polyhedron> = Vec::new();
+        if disjoint.pieces.len() > 2
+            && let Some(whole) = disjoint.as_convex()?
+        {
+            disjoint.pieces = vec![whole];
+        }
+        for mut piece in disjoint.coalesce().pieces {
+            let mut at = 0;
+            while at < pieces.len() {
+                let pair = Self { pieces: vec![pieces[at].clone(), piece.clone()] };
+                if let Some(joined) = pair.as_convex()? {
+                    pieces.remove(at);
+                    (piece, at) = (joined, 0);
+                } else {
+                    at += 1;
+                }
+            }
+            pieces.push(piece.without_redundant_cuts()?);
+        }
+        Ok(Self { pieces })
+    }
+
+    fn as_convex(&self) -> Result<Option<Polyhedron>> {
+        let mut envelope = Self { pieces: vec![self.envelope()?] };
+        Ok(if envelope.is_subset(self)? { envelope.pieces.pop() } else { None })
+    }
+}
