@@ -1,8 +1,16 @@
 //! Helpers that the tests of several modules share.
 
+use crate::error::Text;
+use crate::lang::{self, Loop};
 use proptest::test_runner::{Config, RngSeed};
 
 /// A property test's settings: the same `cases` cases on every run.
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(2026), failure_persistence: None, ..Config::default() }
+}
+
+/// One of the loops in `examples/`.
+pub fn example(name: &str) -> Loop {
+    let path = format!("{}/examples/{name}.loop", env!("CARGO_MANIFEST_DIR"));
+    lang::check(&Text::new(&path, std::fs::read_to_string(&path).unwrap())).unwrap()
 }

@@ -1,0 +1,204 @@
+//! A concrete configuration to words.
+
+use super::bits::RecordWriter;
+use super::{
+    FrameHeader, HEADER_WORDS, HOST_FRAME, MAGIC, RegionWord, VERSION, checksum, host, to_bytes,
+};
+use crate::arch::Architecture;
+use crate::arch::isa::{Condition, Destination, Source};
+use crate::arch::layout::{Layout, Record};
+use crate::arch::ports::Topology;
+use crate::config::{ConcreteConfiguration, ControllerSettings, Instruction, PeGroup, Scan};
+use crate::data::Direction;
+use crate::error::{Error, Result};
+use std::fmt::Debug;
+
+pub struct Bitstream {
+    pub words: Vec<u32>,
+    /// The size of the instruction frames and of the masks that address them.
+    pub program_bytes: usize,
+}
+
+impl Bitstream {
+    pub fn to_bytes(&self) -> Vec<u8> {
+        to_bytes(&self.words)
+    }
+}
+
+pub fn encode(configuration: &ConcreteConfiguration) -> Result<Bitstream> {
+    let ConcreteConfiguration { architecture, region, groups, controller, banks, host } =
+        configuration;
+    let mut encoder = Encoder::new(architecture);
+    for (section, words) in host::encode(architecture, host)? {
+        encoder.frame_header(HOST_FRAME, section as u32, words.len())?;
+        encoder.words.extend(words);
+    }
+    let mut program_bytes = 0;
+    for group in groups {
+        program_bytes += 4 * encoder.group(group)?;
+    }
+    encoder.controller(controller)?;
+    for bank in banks {
+        encoder.scan(1 + bank.bank, &bank.scan, bank.direction == Direction::Out)?;
+    }
+
+    let mut place = RegionWord(0);
+    place.set_corner(region.corner);
+    place.set_rows(region.size[0]);
+    place.set_columns(region.size[1]);
+    let mut words = encoder.words;
+    let length = (words.len() - HEADER_WORDS) as u32;
+    let header = [u32::from_le_bytes(*MAGIC), VERSION, architecture.id(), place.0, length];
+    words[..header.len()].copy_from_slice(&header);
+    words[header.len()] = checksum(&header);
+    words.push(checksum(&words));
+    Ok(Bitstream { words, program_bytes })
+}
+
+/// The code of `entry`: its position in one of the architecture's lists.
+fn code<T: PartialEq + Debug>(list: impl IntoIterator<Item = T>, entry: T) -> Result<u128> {
+    let position = list.into_iter().position(|other| other == entry);
+    position
+        .map(|at| at as u128)
+        .ok_or_else(|| Error::does_not_fit(format!("the architecture has no {entry:?}")))
+}
+
+struct Encoder {
+    words: Vec<u32>,
+    layouts: [Layout; Record::ALL.len()],
+    topology: Topology,
+    codes: Codes,
+}
+
+struct Codes {
+    sources: Vec<Source>,
+    destinations: Vec<Destination>,
+    conditions: Vec<Condition>,
+}
+
+impl Codes {
+    fn write(
+        &self,
+        Instruction { operation, branch }: &Instruction,
+        record: &mut RecordWriter,
+    ) -> Result<()> {
+        record.set("opcode", operation.opcode as u32)?;
+        let sources = operation.sources.iter().map(|source| code(&self.sources, source));
+        record.set_all("source", sources.collect::<Result<Vec<_>>>()?)?;
+        let bits = operation.destinations.iter().map(|d| Ok(1 << code(&self.destinations, d)?));
+        record.set("destinations", bits.sum::<Result<u128>>()?)?;
+        record.set("immediate", operation.immediate)?;
+        let conditions =
+            branch.conditions.iter().map(|condition| code(&self.conditions, condition));
+        record.set_all("condition", conditions.collect::<Result<Vec<_>>>()?)?;
+        record.set_all("target", branch.targets.iter().map(|target| target.unwrap_or(0).into()))?;
+        record.set_all("halt", branch.targets.iter().map(|target| target.is_none().into()))
+    }
+}
+
+impl Encoder {
+    fn new(architecture: &Architecture) -> Self {
+        Self {
+            words: vec![0; HEADER_WORDS],
+            layouts: Record::ALL.map(|record| architecture.layout(record)),
+            topology: Topology::new(architecture),
+            codes: Codes {
+                sources: architecture.sources(),
+                destinations: architecture.destinations(),
+                conditions: architecture.conditions(),
+            },
+        }
+    }
+
+    fn frame_header(&mut self, kind: u32, target: u32, count: usize) -> Result<()> {
+        let count = u16::try_from(count)
+            .map_err(|_| Error::does_not_fit(format!("a frame of {count} entries is too long")))?;
+        let mut header = FrameHeader(0);
+        header.set_kind(kind);
+        header.set_target(target);
+        header.set_count(count.into());
+        self.words.push(header.0);
+        Ok(())
+    }
+
+    /// Appends a frame of one record per item, unless there are none.
+    fn frame<T>(
+        &mut self,
+        record: Record,
+        target: u32,
+        items: &[T],
+        write: impl Fn(&Self, &T, &mut RecordWriter) -> Result<()>,
+    ) -> Result<()> {
+        if items.is_empty() {
+            return Ok(());
+        }
+        let layout = &self.layouts[record as usize - 1];
+        let mut body = vec![0; items.len() * layout.words()];
+        for (item, words) in items.iter().zip(body.chunks_mut(layout.words())) {
+            write(self, item, &mut RecordWriter { layout, words })?;
+        }
+        self.frame_header(record as u32, target, items.len())?;
+        self.words.extend(body);
+        Ok(())
+    }
+
+    /// Returns the words that its programs take.
+    fn group(&mut self, group: &PeGroup) -> Result<usize> {
+        let start = self.words.len();
+        self.frame(Record::Select, 0, &group.pes, |_, mask, record| {
+            record.set("rows", mask.rows)?;
+            record.set("columns", mask.columns)
+        })?;
+        for (unit, program) in &group.programs {
+            self.frame(Record::Instruction, *unit as u32, program, |this, i, r| {
+                this.codes.write(i, r)
+            })?;
+        }
+        let program_words = if group.programs.is_empty() { 0 } else { self.words.len() - start };
+        self.frame(Record::Switch, 0, &group.switches, |this, switch, record| {
+            record.set("sink", code(&this.topology.sinks, &switch.sink)?)?;
+            record.set("setting", 1 + code(this.topology.choices(switch.sink), switch.source)?)
+        })?;
+        self.frame(Record::Control, 0, group.control.as_slice(), |_, link, record| {
+            record.set("source", link.side.map_or(1, |side| 2 + side as u32))?;
+            record.set("delay", link.delay)
+        })?;
+        for (axis, origin) in (0..).zip(&group.origins) {
+            self.frame(Record::Origin, axis, origin.as_slice(), |_, value, r| {
+                r.set("value", *value)
+            })?;
+        }
+        Ok(program_words)
+    }
+
+    fn scan(&mut self, target: u32, scan: &Scan, writes: bool) -> Result<()> {
+        self.frame(Record::Scan, target, &[scan], |_, scan, record| {
+            record.set("delay", scan.delay)?;
+            record.set("iterations", scan.iterations)?;
+            record.set("last_slot", scan.initiation_interval.wrapping_sub(1))?;
+            record.set("write", writes)
+        })?;
+        self.frame(Record::Dimension, target, &scan.dimensions, |_, dimension, record| {
+            record.set("last", dimension.last)?;
+            record.set("low", dimension.low)?;
+            record.set("high", dimension.high)
+        })?;
+        self.frame(Record::Affine, target, &scan.accumulators, |_, accumulator, record| {
+            record.set_signed("start", &[accumulator.start])?;
+            record.set_signed("increment", &accumulator.increments)
+        })
+    }
+
+    fn controller(&mut self, controller: &ControllerSettings) -> Result<()> {
+        self.scan(0, &controller.scan, false)?;
+        self.frame(Record::Comparator, 0, &controller.comparators, |_, comparator, record| {
+            record.set("operand", comparator.operand)?;
+            record.set_signed("threshold", &[comparator.threshold])
+        })?;
+        self.frame(Record::Term, 0, &controller.terms, |_, term, record| {
+            record.set("ones", term.ones)?;
+            record.set("zeros", term.zeros)?;
+            record.set("signals", term.signals)
+        })
+    }
+}

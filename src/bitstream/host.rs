@@ -1,0 +1,164 @@
+//! The host frames: the architecture, the arrays and their placement.
+//!
+//! Numbers are 32-bit words. A list is its length, then its entries. Text is its
+//! length in bytes, then UTF-8 padded with zeros to whole words.
+
+use super::to_bytes;
+use crate::arch::Architecture;
+use crate::config::{HostPlan, Placement};
+use crate::data::{Array, Direction, ElementType, MAX_ELEMENTS, is_name};
+use crate::error::{Error, Result, Text};
+use crate::poly::Affine;
+
+/// The `target` of a host frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Section {
+    Architecture,
+    Summary,
+    Parameter,
+    Array,
+    Placement,
+}
+
+const SECTIONS: [Section; 5] = [
+    Section::Architecture,
+    Section::Summary,
+    Section::Parameter,
+    Section::Array,
+    Section::Placement,
+];
+const DIRECTIONS: [Direction; 2] = [Direction::In, Direction::Out];
+const ELEMENTS: [ElementType; 2] = [ElementType::I32, ElementType::U32];
+
+fn text(text: &str) -> Vec<u32> {
+    let word = |bytes: &[u8]| bytes.iter().rev().fold(0, |word, &byte| word << 8 | u32::from(byte));
+    std::iter::once(text.len() as u32).chain(text.as_bytes().chunks(4).map(word)).collect()
+}
+
+fn signed(values: impl IntoIterator<Item = i64>) -> Result<Vec<u32>> {
+    let too_large =
+        |value| Error::does_not_fit(format!("{value} in a data placement exceeds 32 bits"));
+    let word = |value: i64| i32::try_from(value).map(|v| v as u32).map_err(|_| too_large(value));
+    values.into_iter().map(word).collect()
+}
+
+fn list(values: &[i64]) -> Result<Vec<u32>> {
+    signed(std::iter::once(values.len() as i64).chain(values.iter().copied()))
+}
+
+pub fn encode(architecture: &Architecture, plan: &HostPlan) -> Result<Vec<(Section, Vec<u32>)>> {
+    let figures = [
+        plan.initiation_interval,
+        plan.processor_classes,
+        plan.control_signals,
+        plan.predicted_cycles,
+    ];
+    let sizes = plan.tile_sizes.iter().map(|&size| size as u32);
+    let sizes = std::iter::once(plan.tile_sizes.len() as u32).chain(sizes).collect();
+    let mut frames = vec![
+        (Section::Architecture, text(&architecture.to_toml())),
+        (Section::Summary, [text(&plan.name), figures.into(), sizes].concat()),
+    ];
+    for (name, value) in &plan.parameters {
+        frames.push((Section::Parameter, [text(name), signed([*value])?].concat()));
+    }
+    for Array { name, direction, element, shape } in &plan.arrays {
+        let kind = vec![*direction as u32, *element as u32];
+        frames.push((Section::Array, [text(name), kind, list(shape)?].concat()));
+    }
+    for Placement { array, bank, extents, constraints, address, index } in &plan.placements {
+        let functions = constraints.iter().chain([address]).chain(index);
+        let functions = functions.flat_map(|f| f.coefficients.iter().copied().chain([f.constant]));
+        let head = [vec![*array as u32, *bank], list(extents)?, vec![constraints.len() as u32]];
+        frames.push((Section::Placement, [head.concat(), signed(functions)?].concat()));
+    }
+    Ok(frames)
+}
+
+struct Reader<'a>(&'a [u32]);
+
+impl<'a> Reader<'a> {
+    fn words(&mut self, count: usize) -> Option<&'a [u32]> {
+        self.0.split_off(..count)
+    }
+
+    fn word(&mut self) -> Option<u32> {
+        self.words(1).map(|words| words[0])
+    }
+
+    fn text(&mut self) -> Option<String> {
+        let length = self.word()? as usize;
+        let mut bytes = to_bytes(self.words(length.div_ceil(4))?);
+        bytes.truncate(length);
+        String::from_utf8(bytes).ok()
+    }
+
+    fn name(&mut self) -> Option<String> {
+        self.text().filter(|name| is_name(name))
+    }
+
+    /// At most eight numbers, none negative.
+    fn extents(&mut self) -> Option<Vec<i64>> {
+        let count = self.word().filter(|&count| count <= 8)?;
+        Some(self.words(count as usize)?.iter().map(|&word| word.into()).collect())
+    }
+
+    fn functions(&mut self, count: usize, variables: usize) -> Option<Vec<Affine>> {
+        let function = |words: &[u32]| Affine {
+            coefficients: words[..variables].iter().map(|&word| (word as i32).into()).collect(),
+            constant: (words[variables] as i32).into(),
+        };
+        Some(self.words(count * (variables + 1))?.chunks(variables + 1).map(function).collect())
+    }
+}
+
+/// The architecture that a host frame holds, if it is of that section and sound.
+pub fn decode_architecture(section: u32, words: &[u32]) -> Option<Architecture> {
+    let text = Reader(words).text().filter(|_| section == Section::Architecture as u32)?;
+    Architecture::parse(&Text::new("unnamed", text)).ok()
+}
+
+/// Adds a host frame to `plan`, or returns nothing if it is malformed. Sections that
+/// this version does not know are skipped.
+pub fn decode(section: u32, words: &[u32], plan: &mut HostPlan, banks: u32) -> Option<()> {
+    let mut reader = Reader(words);
+    match SECTIONS.get(section as usize) {
+        None | Some(Section::Architecture) => return Some(()),
+        Some(Section::Summary) => {
+            plan.name = reader.name()?;
+            [
+                plan.initiation_interval,
+                plan.processor_classes,
+                plan.control_signals,
+                plan.predicted_cycles,
+            ] = reader.words(4)?.try_into().ok()?;
+            plan.tile_sizes = reader.extents()?;
+        }
+        Some(Section::Parameter) => plan.parameters.push((reader.name()?, reader.word()?.into())),
+        Some(Section::Array) => {
+            let array = Array {
+                name: reader.name()?,
+                direction: *DIRECTIONS.get(reader.word()? as usize)?,
+                element: *ELEMENTS.get(reader.word()? as usize)?,
+                shape: reader.extents()?,
+            };
+            (array.elements() as i64 <= MAX_ELEMENTS).then(|| plan.arrays.push(array))?;
+        }
+        Some(Section::Placement) => {
+            let (array, bank) =
+                (reader.word()? as usize, reader.word().filter(|&bank| bank < banks)?);
+            let extents = reader.extents()?;
+            // No scan is longer, and this keeps the functions' values within 64 bits.
+            let volume =
+                extents.iter().fold(1i64, |volume, &extent| volume.saturating_mul(extent.max(1)));
+            (volume <= u32::MAX.into() && extents.iter().all(|&extent| extent < 1 << 31))
+                .then_some(())?;
+            let count = reader.word()? as usize;
+            let constraints = reader.functions(count, extents.len())?;
+            let address = reader.functions(1, extents.len())?.pop()?;
+            let index = reader.functions(plan.arrays.get(array)?.shape.len(), extents.len())?;
+            plan.placements.push(Placement { array, bank, extents, constraints, address, index });
+        }
+    }
+    reader.0.is_empty().then_some(())
+}

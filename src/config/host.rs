@@ -1,0 +1,80 @@
+//! What the host needs beside the hardware's settings: the arrays, where their
+//! elements go, and the figures of the run.
+
+use crate::data::{Array, Direction};
+use crate::error::{Error, Result};
+use crate::poly::{Affine, Polyhedron};
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct HostPlan {
+    pub name: String,
+    pub parameters: Vec<(String, i64)>,
+    pub arrays: Vec<Array>,
+    pub placements: Vec<Placement>,
+    pub initiation_interval: u32,
+    /// One per iterator, in the source's order.
+    pub tile_sizes: Vec<i64>,
+    pub processor_classes: u32,
+    pub control_signals: u32,
+    pub predicted_cycles: u32,
+}
+
+/// For every point `x` from 0 up to `extents` at which all `constraints` are
+/// non-negative, word `address(x)` of the bank holds `array[index(x)]`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Placement {
+    pub array: usize,
+    pub bank: u32,
+    pub extents: Vec<i64>,
+    pub constraints: Vec<Affine>,
+    pub address: Affine,
+    pub index: Vec<Affine>,
+}
+
+/// One word that the host puts into a bank or takes from it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Transfer {
+    pub array: usize,
+    /// Row-major.
+    pub element: usize,
+    pub bank: u32,
+    pub address: u32,
+}
+
+impl HostPlan {
+    /// Every word of the inputs or of the outputs, by array and element.
+    pub fn transfers(&self, direction: Direction, bank_depth: u32) -> Result<Vec<Transfer>> {
+        let mut transfers = Vec::new();
+        for placement in
+            self.placements.iter().filter(|p| self.arrays[p.array].direction == direction)
+        {
+            let &Placement { array, bank, .. } = placement;
+            let points = Polyhedron::from_extents(&placement.extents);
+            let limit = transfers.len() + bank_depth as usize;
+            let mut is_sound = true;
+            placement.constraints.iter().cloned().fold(points, Polyhedron::with).for_each_point(
+                |x| {
+                    let element =
+                        self.arrays[array].position(placement.index.iter().map(|f| f.evaluate(x)));
+                    let address = u32::try_from(placement.address.evaluate(x)).ok();
+                    match element
+                        .zip(address.filter(|&a| a < bank_depth && transfers.len() < limit))
+                    {
+                        Some((element, address)) => {
+                            transfers.push(Transfer { array, element, bank, address })
+                        }
+                        None => is_sound = false,
+                    }
+                },
+            );
+            if !is_sound {
+                let name = &self.arrays[array].name;
+                let message =
+                    format!("the placement of {name} in bank {bank} leaves the array or the bank");
+                return Err(Error::bad_input(message).remedy("make the bitstream again"));
+            }
+        }
+        transfers.sort_unstable();
+        Ok(transfers)
+    }
+}

@@ -1,0 +1,114 @@
+//! A loop's arrays, their declarations and their files.
+
+#[cfg(feature = "toolchain")]
+pub mod npy;
+mod signature;
+
+pub use signature::{Assumption, Declaration, Signature};
+
+use crate::error::join;
+use serde::{Deserialize, Serialize};
+use std::fmt;
+
+/// The most elements that one array may have.
+pub const MAX_ELEMENTS: i64 = 1 << 28;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum ElementType {
+    I32,
+    U32,
+}
+
+impl ElementType {
+    /// The number that a word of this type stands for.
+    pub fn value(self, word: u32) -> i64 {
+        match self {
+            Self::I32 => (word as i32).into(),
+            Self::U32 => word.into(),
+        }
+    }
+
+    /// The word for a number, if this type has one.
+    pub fn word(self, value: i128) -> Option<u32> {
+        match self {
+            Self::I32 => i32::try_from(value).ok().map(|value| value as u32),
+            Self::U32 => u32::try_from(value).ok(),
+        }
+    }
+}
+
+impl fmt::Display for ElementType {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(match self {
+            Self::I32 => "i32",
+            Self::U32 => "u32",
+        })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Direction {
+    In,
+    Out,
+}
+
+/// An input or output whose extents are known. A scalar has none.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Array {
+    pub name: String,
+    pub direction: Direction,
+    pub element: ElementType,
+    pub shape: Vec<i64>,
+}
+
+/// The words of each of a loop's arrays, row-major and in the order of declaration.
+pub type Contents = Vec<Vec<u32>>;
+
+impl Array {
+    /// How many elements it has; more than [`MAX_ELEMENTS`] is only known to be more.
+    pub fn elements(&self) -> usize {
+        let size = self.shape.iter().fold(1i64, |size, &extent| size.saturating_mul(extent));
+        size.clamp(0, MAX_ELEMENTS + 1) as usize
+    }
+
+    /// The row-major position of an element, if the array has it.
+    pub fn position(&self, index: impl IntoIterator<Item = i64>) -> Option<usize> {
+        self.shape.iter().zip(index).try_fold(0, |position, (&extent, x)| {
+            (0..extent).contains(&x).then(|| position * extent as usize + x as usize)
+        })
+    }
+
+    /// An element as one would write it, such as `C[1,2]`.
+    pub fn element_name(&self, mut position: usize) -> String {
+        let mut index = vec![0; self.shape.len()];
+        for (x, &extent) in index.iter_mut().zip(&self.shape).rev() {
+            (*x, position) = (position % extent as usize, position / extent as usize);
+        }
+        subscripted(&self.name, index)
+    }
+
+    /// Seeded words of every magnitude, so that comparisons and divisions go both ways.
+    #[cfg(feature = "toolchain")]
+    pub fn random(&self, seed: u64) -> Vec<u32> {
+        let stream = u64::from(crc32fast::hash(self.name.as_bytes())) << 32;
+        let mut random = fastrand::Rng::with_seed(seed ^ stream);
+        let word = |_| {
+            let dropped = [0, 29, random.u32(..32)][random.u32(..3) as usize];
+            (random.i32(..) >> dropped) as u32
+        };
+        (0..self.elements()).map(word).collect()
+    }
+}
+
+/// `name[a,b]`, or `name` alone if there are no subscripts.
+pub fn subscripted<T: fmt::Display>(name: &str, index: impl IntoIterator<Item = T>) -> String {
+    match join(index, ",") {
+        index if index.is_empty() => name.into(),
+        index => format!("{name}[{index}]"),
+    }
+}
+
+/// Whether the loop language allows this name. Outputs' names become file names.
+pub fn is_name(text: &str) -> bool {
+    !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+}

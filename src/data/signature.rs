@@ -1,0 +1,98 @@
+//! A loop as its caller sees it: parameters, assumptions and declarations.
+
+use super::{Array, Direction, ElementType, MAX_ELEMENTS};
+use crate::error::{Error, Result, join};
+use crate::poly::{Affine, MAX_VALUE};
+use serde::{Deserialize, Serialize};
+
+/// Its affine expressions range over the parameters alone.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Signature {
+    pub name: String,
+    pub parameters: Vec<String>,
+    pub assumptions: Vec<Assumption>,
+    pub arrays: Vec<Declaration>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Assumption {
+    /// As the source has it.
+    pub text: String,
+    /// It holds if all expressions of one alternative are non-negative.
+    pub alternatives: Vec<Vec<Affine>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Declaration {
+    pub name: String,
+    pub direction: Direction,
+    pub element: ElementType,
+    pub extents: Vec<Affine>,
+}
+
+impl Signature {
+    /// Checks named values and puts them in the order of the parameters.
+    pub fn bind(&self, given: &[(String, i64)]) -> Result<Vec<i64>> {
+        let Self { name: loop_name, parameters, .. } = self;
+        for (index, (name, value)) in given.iter().enumerate() {
+            if !parameters.contains(name) {
+                let remedy = match &parameters[..] {
+                    [] => "it takes none".into(),
+                    _ => format!("its parameters are {}", join(parameters, ", ")),
+                };
+                let message = format!("loop {loop_name} has no parameter {name}");
+                return Err(Error::bad_input(message).remedy(remedy));
+            }
+            if given[..index].iter().any(|(earlier, _)| earlier == name) {
+                let message = format!("parameter {name} is given twice");
+                return Err(Error::bad_input(message).remedy("give it once"));
+            }
+            if !(1..=MAX_VALUE).contains(value) {
+                return Err(Error::bad_input(format!("parameter {name} is {value}"))
+                    .remedy(format!("a parameter must be 1 to {MAX_VALUE}")));
+            }
+        }
+        let value_of = |name: &String| given.iter().find(|(other, _)| other == name).map(|g| g.1);
+        let missing: Vec<_> = parameters.iter().filter(|name| value_of(name).is_none()).collect();
+        if !missing.is_empty() {
+            let flags = join(missing.iter().map(|name| format!("-p {name}=VALUE")), " ");
+            let message = format!("loop {loop_name} needs a value for {}", join(&missing, ", "));
+            return Err(Error::bad_input(message).remedy(format!("add {flags}")));
+        }
+        let values: Vec<i64> = parameters.iter().filter_map(value_of).collect();
+        for Assumption { text, alternatives } in &self.assumptions {
+            if !alternatives.iter().any(|all| all.iter().all(|c| c.evaluate(&values) >= 0)) {
+                let message =
+                    format!("loop {loop_name} assumes {text}, but {}", self.describe(&values));
+                return Err(Error::bad_input(message).remedy("give values that meet it"));
+            }
+        }
+        Ok(values)
+    }
+
+    /// The values as `N=4, M=5`.
+    pub fn describe(&self, values: &[i64]) -> String {
+        join(
+            self.parameters.iter().zip(values).map(|(name, value)| format!("{name}={value}")),
+            ", ",
+        )
+    }
+
+    /// The arrays at these parameter values. A negative extent counts as zero.
+    pub fn arrays(&self, values: &[i64]) -> Result<Vec<Array>> {
+        let array = |Declaration { name, direction, element, extents }: &Declaration| {
+            let shape = extents.iter().map(|extent| extent.evaluate(values).max(0)).collect();
+            let array =
+                Array { name: name.clone(), direction: *direction, element: *element, shape };
+            if array.elements() as i64 > MAX_ELEMENTS || array.shape.iter().any(|&x| x > MAX_VALUE)
+            {
+                let shape = join(&array.shape, " x ");
+                let message =
+                    format!("{name} would have {shape} elements, more than {MAX_ELEMENTS}");
+                return Err(Error::does_not_fit(message).remedy("use smaller parameter values"));
+            }
+            Ok(array)
+        };
+        self.arrays.iter().map(array).collect()
+    }
+}

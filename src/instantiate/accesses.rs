@@ -1,0 +1,167 @@
+//! I/O access instantiation: for each access and each PE that makes it, the layout
+//! of a bank and the settings of its address generator.
+//!
+//! A bank holds a box of the array, or one word per combination of the iterators
+//! that the index uses, whichever is smaller. The second suits diagonals and strides.
+
+use super::tiles::{Tiles, check_time};
+use crate::arch::Architecture;
+use crate::arch::ports::Position;
+use crate::config::{Dimension, Placement, Scan};
+use crate::data::{Array, Direction};
+use crate::error::{Capacity, Result};
+use crate::poly::{Affine, Interval, Polyhedron, Vector};
+use crate::symbolic::AccessMapping;
+
+/// An access of one PE that still lacks its bank and its start delay.
+pub struct LocalAccess<'a> {
+    pub mapping: &'a AccessMapping,
+    pub pe: Position,
+    pub direction: Direction,
+    pub scan: Scan,
+    pub placement: Placement,
+}
+
+pub fn local_accesses<'a>(
+    tiles: &Tiles<'a>,
+    arrays: &[Array],
+    architecture: &Architecture,
+) -> Result<Vec<LocalAccess<'a>>> {
+    let (concrete, whole_tile) = (tiles.concrete, tiles.window(&[]));
+    let mut accesses = Vec::new();
+    for mapping in &concrete.mapping.accesses {
+        let (space, array) = (concrete.condition(mapping.space)?, &arrays[mapping.array]);
+        let Some([rows, columns]) = space.pieces().first().map(|piece| tiles.reached_by(piece))
+        else {
+            continue;
+        };
+        for tile in
+            (rows.low..=rows.high).flat_map(|r| (columns.low..=columns.high).map(move |c| [r, c]))
+        {
+            let Some(domain) = tiles.split(&space, &whole_tile, tile)?.pieces().first().cloned()
+            else {
+                continue;
+            };
+            let domain = domain.tighten()?.without_redundant_cuts()?;
+            let back = tiles.origin(tile.map(|k| -k));
+            let index = mapping.index.iter().map(|x| concrete.affine(x).translate(&back)).collect();
+            let user =
+                || format!("the bank for ({})", concrete.symbolic.tables.label(mapping.label));
+            let layout = BankLayout::new(index, &domain, architecture, &user)?;
+            Capacity::new("constraints", "banks.constraints", architecture.banks.constraints)
+                .check(domain.cuts().len(), user)?;
+            accesses.push(LocalAccess {
+                mapping,
+                pe: Position { row: tile[0] as u32, column: tile[1] as u32 },
+                direction: array.direction,
+                scan: address_generator(tiles, &domain, &layout.address(), architecture)?,
+                placement: layout.placement(mapping.array, array, &domain),
+            });
+        }
+    }
+    Ok(accesses)
+}
+
+fn address_generator(
+    tiles: &Tiles,
+    domain: &Polyhedron,
+    address: &Affine,
+    architecture: &Architecture,
+) -> Result<Scan> {
+    let iterations = tiles.scan.last_index(domain)? + 1;
+    let limits = tiles.scan.counter_limits(iterations, architecture)?;
+    let dimensions = limits.into_iter().zip(domain.bounds().iter().rev());
+    let dimensions =
+        dimensions.map(|(last, b)| Dimension { last, low: b.low as u32, high: b.high as u32 });
+    let enabled_box = Polyhedron::from_bounds(domain.bounds().iter().copied());
+    let mut accumulators = vec![tiles.scan.accumulator(address, domain, architecture)?];
+    for cut in domain.cuts() {
+        accumulators.push(tiles.scan.accumulator(cut, &enabled_box, architecture)?);
+    }
+    Ok(Scan {
+        delay: 0,
+        iterations: check_time(iterations, architecture)?,
+        initiation_interval: tiles.interval() as u32,
+        dimensions: dimensions.collect(),
+        accumulators,
+    })
+}
+
+/// A bank as a row-major box. Its functions take an iteration of the tile.
+struct BankLayout {
+    index: Vec<Affine>,
+    /// Per axis of the box, the coordinate and its range.
+    axes: Vec<(Affine, Interval)>,
+    /// Whether those coordinates are iterators, or else the array's indices.
+    by_iterators: bool,
+    dimensions: usize,
+}
+
+impl BankLayout {
+    fn new(
+        index: Vec<Affine>,
+        domain: &Polyhedron,
+        architecture: &Architecture,
+        user: &dyn Fn() -> String,
+    ) -> Result<Self> {
+        let dimensions = domain.dimensions();
+        let of_array =
+            index.iter().map(|x| Ok((x.clone(), domain.range(x)?))).collect::<Result<Vec<_>>>()?;
+        let used = (0..dimensions).filter(|&x| index.iter().any(|f| f.coefficients[x] != 0));
+        let of_iterators: Vec<_> =
+            used.map(|x| (Affine::variable(dimensions, x), domain.bounds()[x])).collect();
+        let words = |axes: &[(Affine, Interval)]| {
+            axes.iter().fold(1i64, |n, (_, r)| n.saturating_mul(r.count()))
+        };
+        let by_iterators = words(&of_iterators) < words(&of_array);
+        let axes = if by_iterators { of_iterators } else { of_array };
+        Capacity::new("words", "banks.depth", architecture.banks.depth)
+            .check(words(&axes), user)
+            .map_err(|error| error.remedy("raise banks.depth or use more PEs"))?;
+        Ok(Self { index, axes, by_iterators, dimensions })
+    }
+
+    fn address(&self) -> Affine {
+        let coordinates = self.axes.iter().map(|(x, range)| (x.plus(-range.low), range.count()));
+        row_major(self.dimensions, coordinates)
+    }
+
+    /// An input's box is filled whole. Of an output's, only the written elements are
+    /// read back, since the others may be another PE's.
+    fn placement(&self, number: usize, array: &Array, domain: &Polyhedron) -> Placement {
+        let back: Vector = domain.bounds().iter().map(|bound| -bound.low).collect();
+        let mut placement = Placement {
+            array: number,
+            bank: 0,
+            extents: domain.bounds().iter().map(|bound| bound.count()).collect(),
+            constraints: domain.cuts().iter().map(|cut| cut.translate(&back)).collect(),
+            address: self.address().translate(&back),
+            index: self.index.iter().map(|x| x.translate(&back)).collect(),
+        };
+        if array.direction == Direction::In && self.by_iterators {
+            for (x, extent) in placement.extents.iter_mut().enumerate() {
+                *extent =
+                    if self.index.iter().all(|f| f.coefficients[x] == 0) { 1 } else { *extent };
+            }
+            let limits = placement.index.iter().zip(&array.shape);
+            let limits = limits.flat_map(|(x, extent)| [x.clone(), x.times(-1).plus(extent - 1)]);
+            // Without cuts, every corner of the box is an iteration, and so in range.
+            placement.constraints = limits.filter(|_| !domain.cuts().is_empty()).collect();
+        } else if array.direction == Direction::In {
+            let rank = self.axes.len();
+            let coordinate = |axis: usize| Affine::variable(rank, axis);
+            placement.extents = self.axes.iter().map(|(_, range)| range.count()).collect();
+            placement.constraints.clear();
+            placement.address =
+                row_major(rank, (0..rank).map(|x| (coordinate(x), placement.extents[x])));
+            placement.index = (0..rank).map(|x| coordinate(x).plus(self.axes[x].1.low)).collect();
+        }
+        placement
+    }
+}
+
+/// The position in a box, from each coordinate and its extent.
+fn row_major(dimensions: usize, coordinates: impl Iterator<Item = (Affine, i64)>) -> Affine {
+    coordinates
+        .fold(Affine::constant(dimensions, 0), |outer, (x, extent)| x.add_scaled(&outer, extent))
+}

@@ -1,0 +1,129 @@
+//! Chooses the mapping and the region: the fastest that fits.
+//!
+//! Every mapping is tried on the whole region first. Only if none fits there are
+//! smaller regions tried, which have more banks per PE and fewer processor classes.
+
+use super::concretize::Concrete;
+use super::tiles::Tiles;
+use super::{Instantiated, Target};
+use crate::arch::Architecture;
+use crate::arch::ports::Topology;
+use crate::error::{Error, ErrorKind, Result};
+use crate::symbolic::SymbolicConfiguration;
+use std::time::Duration;
+
+/// A mapping that leaves PEs unused must be this many cycles faster to be preferred.
+const FULL_REGION_BONUS: i64 = 64;
+
+/// After this many failures in the slow stages, only single PEs are still tried.
+const SLOW_ATTEMPTS: usize = 48;
+
+/// `parameters` must be bound by the signature. `pes` is the largest region allowed.
+pub fn instantiate(
+    symbolic: &SymbolicConfiguration,
+    architecture: &Architecture,
+    parameters: &[i64],
+    pes: Option<[u32; 2]>,
+) -> Result<Instantiated> {
+    let most = pes.unwrap_or(architecture.size());
+    check_request(symbolic, architecture, most)?;
+    let arrays = symbolic.signature.arrays(parameters)?;
+    let target = Target { architecture, topology: Topology::new(architecture), arrays };
+    let concretes =
+        symbolic.mappings.iter().map(|mapping| Concrete::new(symbolic, mapping, parameters));
+    let concretes = concretes.collect::<Result<Vec<_>>>()?;
+
+    let (mut first_failure, mut unplanned) = (None, None);
+    let (mut program_time, mut slow_attempts) = (Duration::ZERO, 0);
+    let mut tried = Vec::new();
+    let smaller =
+        shrink(most[0]).flat_map(|rows| shrink(most[1]).map(move |columns| [rows, columns]));
+    for regions in [vec![most], smaller.skip(1).collect()] {
+        let mut plans: Vec<(Tiles, [u32; 2])> = Vec::new();
+        for (number, concrete) in concretes.iter().enumerate() {
+            for &region in &regions {
+                match Tiles::new(concrete, region, architecture) {
+                    Ok(tiles) if tried.contains(&(number, tiles.sizes.clone())) => {}
+                    Ok(tiles) => {
+                        tried.push((number, tiles.sizes.clone()));
+                        plans.push((tiles, region));
+                    }
+                    Err(error) => drop(unplanned.get_or_insert(error)),
+                }
+            }
+        }
+        plans.sort_by_key(|(t, _)| {
+            t.estimated_cycles() - FULL_REGION_BONUS * i64::from(t.counts == most)
+        });
+        for (tiles, region) in &plans {
+            if slow_attempts >= SLOW_ATTEMPTS && tiles.counts != [1, 1] {
+                continue;
+            }
+            let attempt = target.prepare(tiles).and_then(|accesses| {
+                slow_attempts += 1;
+                target.finish(tiles, accesses, &mut program_time)
+            });
+            match attempt {
+                Ok(configuration) => {
+                    let obstacle = first_failure.or(unplanned).filter(|_| *region != most);
+                    return Ok(Instantiated {
+                        configuration,
+                        notes: notes(tiles, most, obstacle),
+                        program_time,
+                    });
+                }
+                Err(error) if error.kind() == ErrorKind::DoesNotFit => {
+                    drop(first_failure.get_or_insert(error))
+                }
+                Err(error) => return Err(error),
+            }
+        }
+    }
+    Err(first_failure.or(unplanned).unwrap_or_else(|| Error::bad_input("there is no mapping")))
+}
+
+fn check_request(
+    symbolic: &SymbolicConfiguration,
+    architecture: &Architecture,
+    most: [u32; 2],
+) -> Result<()> {
+    let name = &architecture.name;
+    if let Some(key) = symbolic.architecture.mapping_difference(architecture) {
+        let own = &symbolic.architecture.name;
+        let message =
+            format!("the loop was mapped for architecture {own}, and {name} differs in {key}");
+        return Err(Error::bad_input(message).remedy("map it again for this architecture"));
+    }
+    let ([rows, columns], [all_rows, all_columns]) = (most, architecture.size());
+    if !(1..=all_rows).contains(&rows) || !(1..=all_columns).contains(&columns) {
+        let message = format!(
+            "there is no region of {rows}x{columns} PEs in the {all_rows}x{all_columns} array of {name}"
+        );
+        return Err(Error::bad_input(message)
+            .remedy("ask for fewer, or raise array.rows and array.columns"));
+    }
+    Ok(())
+}
+
+/// From `count` down to 1, in steps that grow with it.
+fn shrink(count: u32) -> impl Iterator<Item = u32> {
+    std::iter::successors(Some(count), |&count| (count > 1).then_some(count * 3 / 4))
+}
+
+fn notes(tiles: &Tiles, most: [u32; 2], obstacle: Option<Error>) -> Vec<String> {
+    let concrete = tiles.concrete;
+    let reason = |axis: usize| match concrete.tiled()[axis] {
+        None => format!("no iterator is tiled on {}", ["rows", "columns"][axis]),
+        Some(x) => format!(
+            "{} has {} values, which make {} tiles of size {}",
+            concrete.name(x),
+            concrete.extents[x],
+            tiles.counts[axis],
+            tiles.sizes[x]
+        ),
+    };
+    match obstacle {
+        Some(obstacle) => vec![obstacle.to_string()],
+        None => (0..2).filter(|&axis| tiles.counts[axis] < most[axis]).map(reason).collect(),
+    }
+}

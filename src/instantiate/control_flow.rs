@@ -1,0 +1,125 @@
+//! The control flow graph of one functional unit, and its out-degree reduction.
+//!
+//! A node with too many successors is split in two by successor. Its predecessors
+//! then choose between the halves, so the decision is made one kernel earlier, and
+//! travels back until it meets a node that has a branch target to spare.
+
+use super::kernels::{Kernel, KernelClasses};
+use super::scan::ScanSpace;
+use crate::error::Result;
+use crate::poly::Set;
+
+/// Node 0 runs first.
+pub struct ControlFlowGraph {
+    pub nodes: Vec<Node>,
+}
+
+pub struct Node {
+    pub kernel: Kernel,
+    /// The most travelled first. Their transition spaces partition the node's iterations.
+    pub edges: Vec<Edge>,
+}
+
+pub struct Edge {
+    /// Nothing halts.
+    pub target: Option<usize>,
+    /// The iterations of the source node after which this edge is taken.
+    pub transition_space: Set,
+}
+
+impl Node {
+    fn iterations(&self) -> Set {
+        Set::union(self.edges.iter().map(|edge| &edge.transition_space))
+    }
+
+    fn sort_edges(&mut self) {
+        self.edges.sort_by_cached_key(|edge| {
+            let boxes = edge.transition_space.pieces().iter().map(|piece| piece.bounds().iter());
+            let volume: i64 =
+                boxes.map(|sides| sides.map(|side| side.count()).product::<i64>()).sum();
+            (-volume, edge.target.is_none())
+        });
+    }
+}
+
+impl ControlFlowGraph {
+    pub fn new(
+        KernelClasses { mut classes, iterations }: KernelClasses,
+        scan: &ScanSpace,
+    ) -> Result<Self> {
+        classes.sort_by_cached_key(|class| !class.iterations.contains(&scan.point(0)));
+        let mut entries = Vec::new();
+        for (node, class) in classes.iter().enumerate() {
+            entries.push((Some(node), scan.advance(&class.iterations, -1)?));
+        }
+        entries.push((None, Set::new([scan.single(iterations - 1)])?));
+        let mut nodes = Vec::new();
+        for class in classes {
+            let mut node = Node { kernel: class.kernel, edges: Vec::new() };
+            for (target, predecessors) in &entries {
+                if class.iterations.overlaps(predecessors)? {
+                    let transition_space = class.iterations.intersect(predecessors)?.coalesce();
+                    node.edges.push(Edge { target: *target, transition_space });
+                }
+            }
+            node.sort_edges();
+            nodes.push(node);
+        }
+        Ok(Self { nodes })
+    }
+
+    /// Splits nodes until none has more than `degree` successors. False if that takes
+    /// more than `most_nodes`.
+    pub fn reduce(&mut self, degree: usize, most_nodes: usize, scan: &ScanSpace) -> Result<bool> {
+        while let Some(crowded) = self.nodes.iter().position(|node| node.edges.len() > degree) {
+            if self.nodes.len() >= most_nodes {
+                return Ok(false);
+            }
+            self.split(crowded, degree, scan)?;
+        }
+        Ok(true)
+    }
+
+    fn split(&mut self, old: usize, degree: usize, scan: &ScanSpace) -> Result<()> {
+        let (new, node) = (self.nodes.len(), &mut self.nodes[old]);
+        // A loop gives up its last round; another node its rarest successors.
+        let kept = match node.edges.iter().position(|edge| edge.target == Some(old)) {
+            Some(back) => {
+                node.edges[..=back].rotate_right(1);
+                1
+            }
+            None => node.edges.len() - degree,
+        };
+        let half = Node { kernel: node.kernel.clone(), edges: node.edges.split_off(kept) };
+        let moved = half.iterations();
+        let leads_there = scan.advance(&moved, -1)?;
+        self.nodes.push(half);
+        for node in &mut self.nodes {
+            let Some(at) = node.edges.iter().position(|edge| edge.target == Some(old)) else {
+                continue;
+            };
+            let whole = node.edges.remove(at).transition_space;
+            let parts =
+                [(old, whole.subtract(&leads_there)?), (new, whole.intersect(&leads_there)?)];
+            for (target, part) in parts.into_iter().filter(|(_, part)| !part.is_empty()) {
+                node.edges.push(Edge { target: Some(target), transition_space: part.coalesce() });
+            }
+            node.sort_edges();
+        }
+        if moved.contains(&scan.point(0)) {
+            self.nodes.swap(0, new);
+            for edge in self.nodes.iter_mut().flat_map(|node| &mut node.edges) {
+                edge.target = edge.target.map(|to| {
+                    if to == 0 {
+                        new
+                    } else if to == new {
+                        0
+                    } else {
+                        to
+                    }
+                });
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,182 @@
+//! Program instantiation: from processor classes to instructions and one-domains.
+//!
+//! Each node of a control flow graph becomes its kernel's instructions. The last one
+//! branches; if that has too few targets, the last slots are duplicated into a tree.
+
+use super::classes::{ProcessorClass, processor_classes};
+use super::control_flow::{ControlFlowGraph, Edge, Node};
+use super::kernels::kernel_classes;
+use super::signals::{self, Assignment, PartialSignal};
+use super::tiles::Tiles;
+use crate::arch::Architecture;
+use crate::arch::isa::Condition;
+use crate::config::{Branch, Instruction, Operation, PeGroup};
+use crate::error::{Capacity, Result};
+use crate::poly::Set;
+
+pub struct Programs {
+    /// One per processor class.
+    pub groups: Vec<PeGroup>,
+    /// One per control signal.
+    pub one_domains: Vec<Set>,
+    /// The iterations of the longest program.
+    pub iterations: i64,
+    /// Cycles from the first tile's start until all units have halted, if any runs.
+    pub duration: Option<i64>,
+}
+
+/// An instruction whose branch still names partial signals and nodes.
+struct Draft {
+    operation: Operation,
+    conditions: Vec<usize>,
+    targets: Vec<Target>,
+}
+
+#[derive(Clone, Copy)]
+enum Target {
+    Address(usize),
+    /// Nothing halts.
+    Node(Option<usize>),
+}
+
+pub fn instantiate_programs(tiles: &Tiles, architecture: &Architecture) -> Result<Programs> {
+    let classes = processor_classes(tiles)?;
+    let (mut partials, mut drafts) = (Vec::new(), Vec::new());
+    let (mut iterations, mut duration) = (0, None);
+    for (number, class) in classes.iter().enumerate() {
+        for unit in 0..architecture.pe.units.len() {
+            if let Some((program, length)) =
+                draft_program(tiles, class, unit, architecture, &mut partials)?
+            {
+                drafts.push((number, unit, program));
+                iterations = iterations.max(length);
+                duration = duration.max(Some(class.last_start(tiles)? + tiles.interval() * length));
+            }
+        }
+    }
+    let supply = architecture.controller.signals;
+    let (signals, assignments) = signals::allocate(&partials, supply as usize)?;
+    Capacity::new("control signals", "controller.signals", supply)
+        .check(signals.len(), || "the loop".into())?;
+    let group = |class: &ProcessorClass| Ok(PeGroup { pes: class.masks()?, ..PeGroup::default() });
+    let mut groups = classes.iter().map(group).collect::<Result<Vec<_>>>()?;
+    for (class, unit, program) in drafts {
+        groups[class].programs.push((unit, program.finish(&assignments)));
+    }
+    let one_domains = signals.into_iter().map(|signal| signal.one_domain).collect();
+    Ok(Programs { groups, one_domains, iterations, duration })
+}
+
+/// The program of one unit and the iterations that it runs for, unless it is idle.
+fn draft_program(
+    tiles: &Tiles,
+    class: &ProcessorClass,
+    unit: usize,
+    architecture: &Architecture,
+    partials: &mut Vec<PartialSignal>,
+) -> Result<Option<(Program, i64)>> {
+    let pe = &architecture.pe;
+    let memory = Capacity::new("instructions", "pe.instructions", pe.instructions);
+    let Some(kernels) = kernel_classes(tiles, class, unit, memory)? else { return Ok(None) };
+    let (iterations, slots) = (kernels.iterations, tiles.interval() as usize);
+    let user = || format!("the program of {}", pe.units[unit].name);
+    memory.check(kernels.classes.len() * slots, user)?;
+    let mut graph = ControlFlowGraph::new(kernels, &tiles.scan)?;
+    let targets = pe.branch_targets as usize;
+    if !graph.reduce(
+        targets.saturating_pow(slots as u32),
+        pe.instructions as usize / slots,
+        &tiles.scan,
+    )? {
+        let error = memory.exceeded(format!("over {}", pe.instructions), &user());
+        return Err(error.remedy("raise pe.instructions or pe.branch_targets"));
+    }
+    let mut program = Program { drafts: Vec::new(), entries: Vec::new(), targets };
+    for node in &graph.nodes {
+        program.entries.push(program.drafts.len());
+        program.append(node, 0, &node.edges, partials);
+    }
+    memory.check(program.drafts.len(), user)?;
+    Ok(Some((program, iterations)))
+}
+
+struct Program {
+    drafts: Vec<Draft>,
+    /// The address of each node.
+    entries: Vec<usize>,
+    /// How many a branch can have.
+    targets: usize,
+}
+
+impl Program {
+    /// Appends a node's instructions from `slot` on, for the iterations that take `edges`.
+    fn append(
+        &mut self,
+        node: &Node,
+        slot: usize,
+        edges: &[Edge],
+        partials: &mut Vec<PartialSignal>,
+    ) -> Target {
+        let Some(operation) = node.kernel.get(slot).cloned() else {
+            return Target::Node(edges[0].target);
+        };
+        let address = self.drafts.len();
+        self.drafts.push(Draft { operation, conditions: Vec::new(), targets: Vec::new() });
+        // Later slots decide as much as they can, which duplicates the fewest.
+        let left_for_later = self.targets.saturating_pow((node.kernel.len() - 1 - slot) as u32);
+        let arms: Vec<&[Edge]> = edges.rchunks(left_for_later).rev().collect();
+        let bits = arms.len().next_power_of_two().ilog2() as usize;
+        let first_signal = partials.len();
+        partials.resize_with(first_signal + bits, PartialSignal::default);
+        let mut targets = vec![Target::Node(None); 1 << bits];
+        for (position, arm) in arms.iter().enumerate() {
+            let code = prefix_code(position, arms.len());
+            let taken = Set::union(arm.iter().map(|edge| &edge.transition_space));
+            for (signal, &bit) in partials[first_signal..].iter_mut().zip(&code) {
+                let side = if bit { &mut signal.ones } else { &mut signal.zeros };
+                *side = Set::union([&*side, &taken]);
+            }
+            let target = self.append(node, slot + 1, arm, partials);
+            let matches = |index: usize| {
+                code.iter().enumerate().all(|(n, &bit)| (index >> n & 1 == 1) == bit)
+            };
+            (0..targets.len())
+                .filter(|&index| matches(index))
+                .for_each(|index| targets[index] = target);
+        }
+        self.drafts[address].conditions = (first_signal..first_signal + bits).collect();
+        self.drafts[address].targets = targets;
+        Target::Address(address)
+    }
+
+    fn finish(self, assignments: &[Assignment]) -> Vec<Instruction> {
+        let address = |target: Target| match target {
+            Target::Address(address) => Some(address as u32),
+            Target::Node(node) => node.map(|node| self.entries[node] as u32),
+        };
+        let instruction = |Draft { operation, conditions, targets }: Draft| {
+            let used = conditions.iter().map(|&partial| assignments[partial]);
+            let flips: usize =
+                used.clone().enumerate().map(|(n, a)| usize::from(a.inverted) << n).sum();
+            let branch = Branch {
+                conditions: used.map(|a| Condition::Signal(a.signal as u8)).collect(),
+                targets: (0..targets.len()).map(|index| address(targets[index ^ flips])).collect(),
+            };
+            Instruction { operation, branch }
+        };
+        self.drafts.into_iter().map(instruction).collect()
+    }
+}
+
+/// The signal values that select one of `count` arms. Earlier arms get the shorter
+/// codes, which leaves the other signals don't-care for the most iterations.
+fn prefix_code(mut position: usize, mut count: usize) -> Vec<bool> {
+    let mut code = Vec::new();
+    while count > 1 {
+        let half = count / 2;
+        code.push(position >= half);
+        (position, count) =
+            if position >= half { (position - half, count - half) } else { (position, half) };
+    }
+    code
+}

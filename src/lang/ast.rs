@@ -1,0 +1,64 @@
+//! A source file as parsed, before any name has a meaning.
+
+use super::{Comparison, Operator, Span};
+use crate::data::{Direction, ElementType};
+
+pub struct File {
+    pub name: Name,
+    pub parameters: Vec<Name>,
+    pub assumptions: Vec<Expression>,
+    pub declarations: Vec<Declaration>,
+    pub ranges: Vec<Expression>,
+    pub equations: Vec<Equation>,
+}
+
+pub struct Name {
+    pub text: String,
+    pub span: Span,
+}
+
+pub struct Declaration {
+    pub name: Name,
+    pub direction: Direction,
+    pub element: ElementType,
+    pub extents: Vec<Expression>,
+}
+
+pub struct Equation {
+    pub target: Reference,
+    pub value: Expression,
+    pub condition: Option<Expression>,
+}
+
+/// A name and its subscripts, if it has any.
+pub struct Reference {
+    pub name: Name,
+    pub subscripts: Vec<Expression>,
+    pub span: Span,
+}
+
+pub struct Expression {
+    pub form: Form,
+    pub span: Span,
+    /// The longest path down to a leaf. It bounds the recursion of later passes.
+    pub height: usize,
+}
+
+pub enum Form {
+    Number(u32),
+    Reference(Reference),
+    /// Kept because they end a chain of comparisons.
+    Parentheses(Box<Expression>),
+    Apply(Operator, Vec<Expression>),
+}
+
+impl Expression {
+    /// Reads `a < b <= c` as its operands and the comparisons between them.
+    pub fn chain(&self) -> (Vec<&Self>, Vec<Comparison>) {
+        let Form::Apply(Operator::Compare(comparison), sides) = &self.form else {
+            return (vec![self], Vec::new());
+        };
+        let (left, right) = (sides[0].chain(), sides[1].chain());
+        ([left.0, right.0].concat(), [left.1, vec![*comparison], right.1].concat())
+    }
+}

@@ -1,0 +1,280 @@
+//! A recursive-descent parser for `.loop` files.
+
+use super::ast::{Declaration, Equation, Expression, File, Form, Name, Reference};
+use super::lexer::{Token, no_floats, tokenize};
+use super::{Comparison, MAX_NESTING, Operator, Span};
+use crate::data::{Direction, ElementType};
+use crate::error::{Error, Result, Text};
+use std::sync::Arc;
+
+const KEYWORDS: [&str; 4] = ["loop", "for", "if", "assume"];
+
+/// C's binary operators, those that bind loosest first.
+const LEVELS: [&[(&str, Operator)]; 10] = {
+    use {Comparison::*, Operator::*};
+    [
+        &[("||", LogicalOr)],
+        &[("&&", LogicalAnd)],
+        &[("|", Or)],
+        &[("^", Xor)],
+        &[("&", And)],
+        &[("==", Compare(Equal)), ("!=", Compare(NotEqual))],
+        &[
+            ("<", Compare(Less)),
+            ("<=", Compare(LessOrEqual)),
+            (">", Compare(Greater)),
+            (">=", Compare(GreaterOrEqual)),
+        ],
+        &[("<<", ShiftLeft), (">>", ShiftRight)],
+        &[("+", Add), ("-", Subtract)],
+        &[("*", Multiply), ("/", Divide), ("%", Remainder)],
+    ]
+};
+
+pub fn parse(text: &Arc<Text>) -> Result<File> {
+    Parser { text, tokens: tokenize(text)?, position: 0, depth: 0 }.file()
+}
+
+struct Parser<'a> {
+    text: &'a Arc<Text>,
+    tokens: Vec<(Token<'a>, Span)>,
+    position: usize,
+    depth: usize,
+}
+
+impl<'a> Parser<'a> {
+    fn peek(&self) -> Token<'a> {
+        self.tokens[self.position].0
+    }
+
+    fn span(&self) -> Span {
+        self.tokens[self.position].1.clone()
+    }
+
+    /// From `start` to the end of the last token taken.
+    fn since(&self, start: usize) -> Span {
+        start..self.tokens[self.position - 1].1.end
+    }
+
+    fn eat(&mut self, wanted: &str) -> bool {
+        let found =
+            matches!(self.peek(), Token::Word(text) | Token::Symbol(text) if text == wanted);
+        self.position += usize::from(found);
+        found
+    }
+
+    fn expected(&self, what: &str) -> Error {
+        let found = match self.peek() {
+            Token::End => "the end of the file".into(),
+            _ => format!("`{}`", &self.text.contents[self.span()]),
+        };
+        self.text.error(&self.span(), format!("expected {what}, found {found}"))
+    }
+
+    fn expect(&mut self, wanted: &str) -> Result<()> {
+        if self.eat(wanted) {
+            return Ok(());
+        }
+        let error = self.expected(&format!("`{wanted}`"));
+        Err(if wanted == ";" {
+            // The next token is often lines away from where the `;` belongs.
+            let last = &self.tokens[self.position - 1].1;
+            error.at(self.text, last).remedy("end the statement here with `;`")
+        } else {
+            error
+        })
+    }
+
+    fn name(&mut self, what: &str) -> Result<Name> {
+        match self.peek() {
+            Token::Word(word) if !KEYWORDS.contains(&word) => {
+                let name = Name { text: word.into(), span: self.span() };
+                self.position += 1;
+                Ok(name)
+            }
+            _ => Err(self.expected(what)),
+        }
+    }
+
+    /// One or more items between commas, then `close`.
+    fn list<T>(&mut self, close: &str, item: impl Fn(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        let mut items = vec![item(self)?];
+        while self.eat(",") {
+            items.push(item(self)?);
+        }
+        self.expect(close)?;
+        Ok(items)
+    }
+
+    fn file(mut self) -> Result<File> {
+        self.expect("loop").map_err(|error| error.remedy("a file starts `loop NAME(N) {`"))?;
+        let name = self.name("the loop's name")?;
+        let mut parameters = Vec::new();
+        if self.eat("(") && !self.eat(")") {
+            parameters = self.list(")", |parser| parser.name("a parameter"))?;
+        }
+        self.expect("{")?;
+        let (mut assumptions, mut declarations) = (Vec::new(), Vec::new());
+        while !self.eat("for") {
+            if self.eat("assume") {
+                assumptions.extend(self.list(";", Self::expression)?);
+            } else {
+                declarations.push(self.declaration()?);
+            }
+        }
+        let ranges = self.list("{", Self::expression)?;
+        let mut equations = Vec::new();
+        while !self.eat("}") {
+            let target = self.reference("an equation or `}`")?;
+            self.expect("=")?;
+            let value = self.expression()?;
+            let condition = self.eat("if").then(|| self.expression()).transpose()?;
+            self.expect(";")?;
+            equations.push(Equation { target, value, condition });
+        }
+        self.expect("}")?;
+        if self.peek() != Token::End {
+            return Err(self.expected("the end of the file").remedy("a file holds one loop"));
+        }
+        Ok(File { name, parameters, assumptions, declarations, ranges, equations })
+    }
+
+    fn declaration(&mut self) -> Result<Declaration> {
+        let direction = if self.eat("in") {
+            Direction::In
+        } else if self.eat("out") {
+            Direction::Out
+        } else {
+            return Err(self.expected("`in`, `out`, `assume` or `for`"));
+        };
+        let name = self.name("the array's name")?;
+        self.expect(":")?;
+        let element = match self.peek() {
+            Token::Word("i32") => ElementType::I32,
+            Token::Word("u32") => ElementType::U32,
+            Token::Word("f32") => return Err(no_floats().at(self.text, &self.span())),
+            _ => return Err(self.expected("the type `i32` or `u32`")),
+        };
+        self.position += 1;
+        let extents = self.subscripts()?;
+        self.expect(";")?;
+        Ok(Declaration { name, direction, element, extents })
+    }
+
+    fn subscripts(&mut self) -> Result<Vec<Expression>> {
+        if self.eat("[") && !self.eat("]") { self.list("]", Self::expression) } else { Ok(vec![]) }
+    }
+
+    fn reference(&mut self, what: &str) -> Result<Reference> {
+        let name = self.name(what)?;
+        let subscripts = self.subscripts()?;
+        let span = self.since(name.span.start);
+        if !subscripts.is_empty() && self.peek() == Token::Symbol("(") {
+            return Err(self
+                .text
+                .error(&span, "this version has no reductions")
+                .remedy("write a recurrence, such as `s[i,k] = s[i,k-1] + ... if k > 0`"));
+        }
+        Ok(Reference { name, subscripts, span })
+    }
+
+    fn too_deep(&self) -> Error {
+        let message = format!("this expression is more than {MAX_NESTING} operators deep");
+        self.text.error(&self.span(), message).remedy("name a part of it with a variable")
+    }
+
+    fn nested(&mut self, parse: fn(&mut Self) -> Result<Expression>) -> Result<Expression> {
+        self.depth += 1;
+        let result = if self.depth > MAX_NESTING { Err(self.too_deep()) } else { parse(self) };
+        self.depth -= 1;
+        result
+    }
+
+    fn finish(&self, start: usize, form: Form) -> Result<Expression> {
+        let children = match &form {
+            Form::Number(_) => &[],
+            Form::Reference(reference) => &reference.subscripts[..],
+            Form::Parentheses(inner) => std::slice::from_ref(&**inner),
+            Form::Apply(_, operands) => operands,
+        };
+        let height = 1 + children.iter().map(|child| child.height).max().unwrap_or(0);
+        if height > MAX_NESTING {
+            return Err(self.too_deep());
+        }
+        Ok(Expression { form, span: self.since(start), height })
+    }
+
+    fn expression(&mut self) -> Result<Expression> {
+        self.nested(|parser| {
+            let first = parser.binary(0)?;
+            if !parser.eat("?") {
+                return Ok(first);
+            }
+            let chosen = parser.expression()?;
+            parser.expect(":")?;
+            let (start, other) = (first.span.start, parser.expression()?);
+            parser.finish(start, Form::Apply(Operator::Select, vec![first, chosen, other]))
+        })
+    }
+
+    /// Operands joined by operators of level `loosest` or tighter.
+    fn binary(&mut self, loosest: usize) -> Result<Expression> {
+        let mut left = self.unary()?;
+        while let Some((level, operator)) = self.binary_operator(loosest) {
+            self.position += 1;
+            let (start, right) = (left.span.start, self.binary(level + 1)?);
+            left = self.finish(start, Form::Apply(operator, vec![left, right]))?;
+        }
+        Ok(left)
+    }
+
+    fn binary_operator(&self, loosest: usize) -> Option<(usize, Operator)> {
+        LEVELS.iter().enumerate().skip(loosest).find_map(|(level, operators)| {
+            let found = operators.iter().find(|(text, _)| self.peek() == Token::Symbol(text));
+            found.map(|&(_, operator)| (level, operator))
+        })
+    }
+
+    fn unary(&mut self) -> Result<Expression> {
+        let start = self.span().start;
+        let prefixes = [("-", Operator::Negate), ("~", Operator::Invert), ("!", Operator::Not)];
+        let form = if let Some((_, operator)) = prefixes.iter().find(|(text, _)| self.eat(text)) {
+            Form::Apply(*operator, vec![self.nested(Self::unary)?])
+        } else if self.eat("+") {
+            return self.nested(Self::unary);
+        } else if self.eat("(") {
+            let inner = self.expression()?;
+            self.expect(")")?;
+            Form::Parentheses(Box::new(inner))
+        } else if let Token::Number(value) = self.peek() {
+            self.position += 1;
+            Form::Number(value)
+        } else {
+            let reference = self.reference("an expression")?;
+            if self.eat("(") { self.call(&reference.name)? } else { Form::Reference(reference) }
+        };
+        self.finish(start, form)
+    }
+
+    fn call(&mut self, Name { text: name, span }: &Name) -> Result<Form> {
+        let (operator, arity) = match name.as_str() {
+            "min" => (Operator::Min, 2),
+            "max" => (Operator::Max, 2),
+            "abs" => (Operator::Abs, 1),
+            "i32" => (Operator::Cast(ElementType::I32), 1),
+            "u32" => (Operator::Cast(ElementType::U32), 1),
+            "f32" => return Err(no_floats().at(self.text, span)),
+            _ => {
+                let error = self.text.error(span, format!("there is no function `{name}`"));
+                return Err(error.remedy("the functions are min, max, abs, i32 and u32"));
+            }
+        };
+        let arguments = self.list(")", Self::expression)?;
+        if arguments.len() != arity {
+            let wanted = ["one argument", "two arguments"][arity - 1];
+            let message = format!("`{name}` takes {wanted}, not {}", arguments.len());
+            return Err(self.text.error(&self.since(span.start), message));
+        }
+        Ok(Form::Apply(operator, arguments))
+    }
+}

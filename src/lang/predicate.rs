@@ -1,0 +1,68 @@
+//! The condition of an equation, as written.
+
+use super::Comparison;
+use crate::error::Result;
+use crate::poly::{Affine, Set};
+
+#[derive(Clone, Debug)]
+pub enum Predicate {
+    /// The left side minus the right, compared with zero.
+    Compare(Affine, Comparison),
+    All(Vec<Predicate>),
+    Any(Vec<Predicate>),
+    Not(Box<Predicate>),
+}
+
+impl Comparison {
+    pub fn holds(self, left: i64, right: i64) -> bool {
+        match self {
+            Self::Equal => left == right,
+            Self::NotEqual => left != right,
+            Self::Less => left < right,
+            Self::LessOrEqual => left <= right,
+            Self::Greater => left > right,
+            Self::GreaterOrEqual => left >= right,
+        }
+    }
+}
+
+impl Predicate {
+    /// Decides one point directly, so that the reference does not rest on set operations.
+    pub fn holds(&self, point: &[i64]) -> bool {
+        match self {
+            Self::Compare(difference, comparison) => {
+                comparison.holds(difference.evaluate(point), 0)
+            }
+            Self::All(parts) => parts.iter().all(|part| part.holds(point)),
+            Self::Any(parts) => parts.iter().any(|part| part.holds(point)),
+            Self::Not(inner) => !inner.holds(point),
+        }
+    }
+
+    /// The points of `space` where it holds.
+    pub fn select(&self, space: &Set) -> Result<Set> {
+        match self {
+            Self::Compare(difference, comparison) => {
+                let at_least = |least: i64| space.with(&difference.plus(-least));
+                let at_most = |most: i64| space.with(&difference.times(-1).plus(most));
+                match comparison {
+                    Comparison::Equal => at_most(0)?.with(difference),
+                    Comparison::NotEqual => Ok(Set::union([&at_most(-1)?, &at_least(1)?])),
+                    Comparison::Less => at_most(-1),
+                    Comparison::LessOrEqual => at_most(0),
+                    Comparison::Greater => at_least(1),
+                    Comparison::GreaterOrEqual => at_least(0),
+                }
+            }
+            Self::All(parts) => {
+                parts.iter().try_fold(space.clone(), |rest, part| part.select(&rest))
+            }
+            Self::Any(parts) => {
+                let sets: Vec<Set> =
+                    parts.iter().map(|p| p.select(space)).collect::<Result<_>>()?;
+                Ok(Set::union(&sets))
+            }
+            Self::Not(inner) => space.subtract(&inner.select(space)?),
+        }
+    }
+}

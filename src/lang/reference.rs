@@ -1,0 +1,227 @@
+//! The reference evaluator: what a loop means.
+//!
+//! It visits every iteration and computes instances on demand, straight from the
+//! equations. It has its own arithmetic and shares no code with `map` or
+//! `instantiate`, so that it can judge them.
+
+use super::{Equation, Loop, Node, Operator, Target};
+use crate::data::{Array, Contents, Direction, ElementType};
+use crate::error::{Error, Result};
+use crate::poly::{Affine, MAX_VALUE};
+
+/// The most instances of internal variables that it keeps.
+const MAX_INSTANCES: i128 = 1 << 29;
+
+/// `contents` with every output computed. `parameters` must be bound by the signature.
+pub fn evaluate(checked: &Loop, parameters: &[i64], contents: &Contents) -> Result<Contents> {
+    let arrays = checked.signature.arrays(parameters)?;
+    let mut contents = contents.clone();
+    for (words, array) in contents.iter_mut().zip(&arrays) {
+        if array.direction == Direction::Out {
+            *words = vec![0; array.elements()];
+        }
+    }
+    let ranges = enclosing_box(checked, parameters)?;
+    let cells = ranges.iter().map(|(_, count)| *count as usize).product::<usize>();
+    let instances = cells * checked.variables.len();
+    let (values, states) = (vec![0; instances], vec![State::Unknown; instances]);
+    let mut evaluator =
+        Evaluator { checked, arrays, contents, ranges, values, states, results: Vec::new() };
+    let mut point = [vec![0; checked.iterators.len()], parameters.to_vec()].concat();
+    if cells > 0 {
+        evaluator.visit(0, &mut point)?;
+    }
+    Ok(evaluator.contents)
+}
+
+/// Per iterator, a first value and a count that cover every iteration.
+fn enclosing_box(checked: &Loop, parameters: &[i64]) -> Result<Vec<(i64, i64)>> {
+    let mut ranges: Vec<(i64, i64)> = Vec::new();
+    let mut instances = checked.variables.len().max(1) as i128;
+    for iterator in &checked.iterators {
+        let extreme = |bound: &Affine, sign: i64| {
+            let corner = ranges.iter().zip(&bound.coefficients);
+            let corner =
+                corner.map(|(&(first, count), a)| first + (count - 1) * i64::from(a * sign > 0));
+            let mut point: Vec<i64> = corner.collect();
+            point.resize(checked.iterators.len(), 0);
+            bound.evaluate(&[&point, parameters].concat())
+        };
+        let (first, last) = (extreme(&iterator.first, -1), extreme(&iterator.last, 1));
+        if last < first {
+            return Ok(vec![(0, 0)]);
+        }
+        instances *= i128::from(last - first + 1);
+        if instances > MAX_INSTANCES || first.abs().max(last.abs()) > MAX_VALUE {
+            let message = format!(
+                "the reference evaluator holds {MAX_INSTANCES} instances and 32-bit iterators, \
+                 too few for {}",
+                checked.signature.describe(parameters)
+            );
+            return Err(Error::does_not_fit(message).remedy("use smaller parameter values"));
+        }
+        ranges.push((first, last - first + 1));
+    }
+    Ok(ranges)
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Unknown,
+    /// Its operands are being computed.
+    Waiting,
+    Known,
+}
+
+struct Evaluator<'a> {
+    checked: &'a Loop,
+    arrays: Vec<Array>,
+    contents: Contents,
+    ranges: Vec<(i64, i64)>,
+    /// Both indexed by [`Evaluator::slot`].
+    values: Vec<u32>,
+    states: Vec<State>,
+    /// Scratch space for the values of one equation's nodes.
+    results: Vec<u32>,
+}
+
+impl Evaluator<'_> {
+    fn visit(&mut self, level: usize, point: &mut [i64]) -> Result<()> {
+        let checked = self.checked;
+        if let Some(iterator) = checked.iterators.get(level) {
+            for value in iterator.first.evaluate(point)..=iterator.last.evaluate(point) {
+                point[level] = value;
+                self.visit(level + 1, point)?;
+            }
+            return Ok(());
+        }
+        for equation in &checked.equations {
+            if let Target::Output(element) = &equation.target
+                && equation.condition.holds(point)
+            {
+                self.demand(equation, point)?;
+                let position = self.position(element.array, &element.index, point, equation)?;
+                self.contents[element.array][position] = self.compute(equation, point)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn meaningless(&self, equation: &Equation, point: &[i64], problem: &str) -> Error {
+        let message = format!("{problem}, {}", self.checked.describe(point));
+        self.checked.text.error(&equation.target_span, message)
+    }
+
+    fn position(&self, array: usize, index: &[Affine], at: &[i64], by: &Equation) -> Result<usize> {
+        let position = self.arrays[array].position(index.iter().map(|x| x.evaluate(at)));
+        position.ok_or_else(|| self.meaningless(by, at, "an index is outside its array"))
+    }
+
+    fn slot(&self, variable: usize, point: &[i64], distance: &[i64]) -> usize {
+        let offsets = point.iter().zip(distance).zip(&self.ranges);
+        let cell = offsets.fold(0, |cell, ((x, d), (first, count))| cell * count + x - d - first);
+        cell as usize * self.checked.variables.len() + variable
+    }
+
+    /// Sets `point` to the iteration of `slot`, and returns its variable.
+    fn locate(&self, slot: usize, point: &mut [i64]) -> usize {
+        let mut cell = (slot / self.checked.variables.len()) as i64;
+        for (x, (first, count)) in self.ranges.iter().enumerate().rev() {
+            (point[x], cell) = (first + cell % count, cell / count);
+        }
+        slot % self.checked.variables.len()
+    }
+
+    /// Adds the instances that `equation` still lacks at `point` to `pending`.
+    fn push_unknown(
+        &self,
+        equation: &Equation,
+        point: &[i64],
+        pending: &mut Vec<usize>,
+    ) -> Result<()> {
+        for (instance, _) in equation.instances() {
+            let slot = self.slot(instance.variable, point, &instance.distance);
+            match self.states[slot] {
+                State::Unknown => pending.push(slot),
+                State::Waiting => {
+                    return Err(self.meaningless(equation, point, "dependence cycle"));
+                }
+                State::Known => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Computes all that `equation` reads. Chains grow with the loop, so no recursion.
+    fn demand(&mut self, equation: &Equation, point: &[i64]) -> Result<()> {
+        let checked = self.checked;
+        let (mut pending, mut point) = (Vec::new(), point.to_vec());
+        self.push_unknown(equation, &point, &mut pending)?;
+        while let Some(&slot) = pending.last() {
+            let mut definitions = checked.definitions(self.locate(slot, &mut point));
+            let Some((_, definition)) = definitions.find(|(_, e)| e.condition.holds(&point)) else {
+                return Err(self.meaningless(equation, &point, "an instance is not defined"));
+            };
+            if self.states[slot] == State::Unknown {
+                self.states[slot] = State::Waiting;
+                self.push_unknown(definition, &point, &mut pending)?;
+            } else {
+                self.values[slot] = self.compute(definition, &point)?;
+                self.states[slot] = State::Known;
+                pending.pop();
+            }
+        }
+        Ok(())
+    }
+
+    fn compute(&mut self, equation: &Equation, point: &[i64]) -> Result<u32> {
+        self.results.clear();
+        for node in &equation.nodes {
+            let value = match node {
+                Node::Literal(word) => *word,
+                Node::Parameter(x) => point[self.checked.iterators.len() + x] as u32,
+                Node::Iterator(x) => point[*x] as u32,
+                Node::Input(e) => {
+                    self.contents[e.array][self.position(e.array, &e.index, point, equation)?]
+                }
+                Node::Instance(i) => self.values[self.slot(i.variable, point, &i.distance)],
+                Node::Apply(operator, element, operands) => {
+                    let operand = |x: usize| operands.get(x).map_or(0, |&at| self.results[at]);
+                    apply(*operator, *element, [operand(0), operand(1), operand(2)])
+                }
+            };
+            self.results.push(value);
+        }
+        Ok(self.results[self.results.len() - 1])
+    }
+}
+
+/// Computes on the numbers that the words stand for, and wraps at the end.
+fn apply(operator: Operator, element: ElementType, operands: [u32; 3]) -> u32 {
+    let [a, b, c] = operands.map(|word| element.value(word));
+    let result = match operator {
+        Operator::Select if a != 0 => b,
+        Operator::Select => c,
+        Operator::LogicalOr => (a != 0 || b != 0).into(),
+        Operator::LogicalAnd => (a != 0 && b != 0).into(),
+        Operator::Or => a | b,
+        Operator::Xor => a ^ b,
+        Operator::And => a & b,
+        Operator::Compare(comparison) => comparison.holds(a, b).into(),
+        Operator::ShiftLeft => a << b.rem_euclid(32),
+        Operator::ShiftRight => a >> b.rem_euclid(32),
+        Operator::Add => a + b,
+        Operator::Subtract => a - b,
+        Operator::Multiply => a.wrapping_mul(b),
+        Operator::Divide => a.checked_div(b).unwrap_or(-1),
+        Operator::Remainder => a.checked_rem(b).unwrap_or(a),
+        Operator::Negate => -a,
+        Operator::Invert => !a,
+        Operator::Not => (a == 0).into(),
+        Operator::Min => a.min(b),
+        Operator::Max => a.max(b),
+        Operator::Abs => a.abs(),
+        Operator::Cast(_) => a,
+    };
+    result as u32
+}

@@ -1,0 +1,297 @@
+//! Routes propagation channels on the reduced topology graph, and gives the banks'
+//! accesses their input and output registers.
+//!
+//! The graph has one node per port of a wrapper, since all wrappers are alike. A
+//! channel is a shortest path from an output register to an input register whose
+//! steps add up to its displacement, and no two channels share a node. Shortest
+//! paths never leave the loop's region.
+
+use super::dataflow::{Access, Dataflow, Operand};
+use super::registers::Registers;
+use super::sat::{Formula, Literal};
+use super::tiling::{Displacement, Tiling};
+use crate::arch::Architecture;
+use crate::arch::ports::{Port, Side, Topology};
+use crate::error::{Capacity, Error, Result};
+use crate::lang::Loop;
+use crate::symbolic::Channel;
+use petgraph::graphmap::DiGraphMap;
+use std::collections::BTreeMap;
+
+pub struct Routes {
+    /// Per stream.
+    pub channels: Vec<Vec<Channel>>,
+    /// The register of each load and of each store.
+    pub loads: Vec<u8>,
+    pub stores: Vec<u8>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+enum Node {
+    Source(Port),
+    Sink(Port),
+}
+
+/// The part of a stream that travels by one displacement.
+struct Demand {
+    stream: usize,
+    displacement: Displacement,
+}
+
+/// The sides by which a channel leaves wrappers, in either order.
+fn sides(displacement: Displacement) -> Vec<Side> {
+    let is_towards = |side: &Side| side.step().iter().zip(displacement).any(|(a, b)| a * b > 0);
+    Side::ALL.into_iter().filter(is_towards).collect()
+}
+
+/// An edge leads from a source to each adjacent sink, and from a sink on a side to
+/// the neighbour's source.
+fn reduced_topology_graph(architecture: &Architecture) -> DiGraphMap<Node, ()> {
+    let (topology, mut graph) = (Topology::new(architecture), DiGraphMap::new());
+    for &sink in &topology.sinks {
+        for source in topology.choices(sink) {
+            graph.add_edge(Node::Source(source), Node::Sink(sink), ());
+        }
+        if let Port::Side(..) = sink {
+            graph.add_edge(Node::Sink(sink), Node::Source(sink.sibling()), ());
+        }
+    }
+    graph
+}
+
+pub fn route(
+    checked: &Loop,
+    dataflow: &Dataflow,
+    registers: &Registers,
+    tiling: Tiling,
+    architecture: &Architecture,
+) -> Result<Routes> {
+    let mut demands = Vec::new();
+    for (stream, bundle) in registers.streams.iter().enumerate() {
+        if dataflow.can_travel(bundle.uses[0]) {
+            let displacements = tiling.displacements(&bundle.uses[0].distance).into_iter();
+            demands.extend(displacements.map(|displacement| Demand { stream, displacement }));
+        }
+    }
+    let partners = pair_loads(checked, dataflow, registers, tiling, &demands, architecture)?;
+    let displacements: Vec<_> = demands.iter().map(|demand| demand.displacement).collect();
+    let own_inputs = partners.iter().filter(|partner| partner.is_none()).count();
+    check_counts(&displacements, own_inputs, dataflow.stores.len(), architecture)?;
+
+    let graph = reduced_topology_graph(architecture);
+    let mut router =
+        Router { architecture, graph, formula: Formula::new(), users: BTreeMap::new() };
+    let paths: Vec<_> = displacements.iter().map(|&d| router.path(d)).collect();
+    let mut wishes = Vec::new();
+    let mut loads = Vec::new();
+    for partner in partners {
+        let input = match partner {
+            Some(demand) => paths[demand][paths[demand].len() - 1].clone(),
+            None => router.take(router.inputs()),
+        };
+        wishes.extend(router.reach_banks(&input));
+        loads.push(input);
+    }
+    let stores: Vec<_> = dataflow.stores.iter().map(|_| router.take(router.outputs())).collect();
+    stores.iter().for_each(|output| wishes.extend(router.reach_banks(output)));
+    wishes.extend(paths.iter().flatten().filter_map(|step| router.avoid_banks(step)));
+    let Router { mut formula, users, .. } = router;
+    users.values().for_each(|users| formula.at_most_one(users));
+    if !formula.solve() {
+        let (channels, accesses) = (paths.len(), loads.len() + stores.len());
+        let message = format!(
+            "the wrapper has no disjoint routes for {channels} channels and {accesses} bank accesses"
+        );
+        let remedy = "add to wrapper.adjacency, raise wrapper.channels or tile fewer iterators";
+        return Err(Error::does_not_fit(message).remedy(remedy));
+    }
+    formula.prefer(&wishes);
+
+    let port = |step: &Step| match formula.chosen(step) {
+        Node::Source(port) | Node::Sink(port) => port,
+    };
+    let number = |step: &Step| match port(step) {
+        Port::Pe(number) | Port::Side(_, number) => number,
+    };
+    let hop = |step: &Step| match port(step) {
+        Port::Side(side, channel) => Some((side, channel)),
+        Port::Pe(_) => None,
+    };
+    let mut channels = vec![Vec::new(); registers.streams.len()];
+    for (demand, path) in demands.iter().zip(&paths) {
+        let (output, input) = (number(&path[0]), number(&path[path.len() - 1]));
+        let hops = path.iter().filter_map(hop).collect();
+        channels[demand.stream].push(Channel { output, hops, input });
+    }
+    let (loads, stores) = (loads.iter().map(number).collect(), stores.iter().map(number).collect());
+    Ok(Routes { channels, loads, stores })
+}
+
+/// Refuses what counting alone shows to be too much, which a SAT solver is slow to prove.
+pub fn check_counts(
+    channels: &[Displacement],
+    loads: usize,
+    stores: usize,
+    architecture: &Architecture,
+) -> Result<()> {
+    let Architecture { pe, wrapper, .. } = architecture;
+    let user = || "the loop".to_string();
+    Capacity::new("input registers", "pe.input_registers", pe.input_registers)
+        .check(channels.len() + loads, user)?;
+    Capacity::new("output registers", "pe.output_registers", pe.output_registers)
+        .check(channels.len() + stores, user)?;
+    Side::ALL.into_iter().try_for_each(|side| {
+        let need = channels.iter().filter(|&&channel| sides(channel).contains(&side)).count();
+        Capacity::new("channels", "wrapper.channels", wrapper.channels)
+            .check(need, || format!("the data that flows {}", side.name()))
+    })
+}
+
+/// Per load, a channel whose input register it can use because no PE needs both.
+///
+/// Where the load starts the recurrence that the channel continues, this gives the
+/// first PE the program of the others. Other pairs are made only to save registers.
+fn pair_loads(
+    checked: &Loop,
+    dataflow: &Dataflow,
+    registers: &Registers,
+    tiling: Tiling,
+    demands: &[Demand],
+    architecture: &Architecture,
+) -> Result<Vec<Option<usize>>> {
+    let mut partners = vec![None; dataflow.loads.len()];
+    for alike_only in [true, false] {
+        for (position, load) in dataflow.loads.iter().enumerate() {
+            let inputs = demands.len() + partners.iter().filter(|p| p.is_none()).count();
+            let is_short = inputs > architecture.pe.input_registers as usize;
+            for (index, demand) in demands.iter().enumerate() {
+                let this = registers.streams[demand.stream].uses[0];
+                let reader = &dataflow.operations[this.reader];
+                let is_alike = load.operations.iter().any(|(other, _)| {
+                    let other = &dataflow.operations[*other];
+                    let streamed = Operand::Value(this.value, this.distance.clone());
+                    other.result == reader.result
+                        && reader.operands.iter().any(|(o, _)| *o == streamed)
+                });
+                let is_free = partners[position].is_none() && !partners.contains(&Some(index));
+                if !is_free || !(if alike_only { is_alike } else { is_short }) {
+                    continue;
+                }
+                for (tiled, step) in tiling.0.into_iter().zip(demand.displacement) {
+                    if let Some(x) = tiled.filter(|_| step > 0)
+                        && stays_in_first_tile(checked, dataflow, load, x, this.distance[x])?
+                    {
+                        partners[position] = Some(index);
+                    }
+                }
+            }
+        }
+    }
+    Ok(partners)
+}
+
+/// Whether `load` happens only in the first `size` iterations along `x`. No tile is smaller.
+fn stays_in_first_tile(
+    checked: &Loop,
+    dataflow: &Dataflow,
+    load: &Access,
+    x: usize,
+    size: i64,
+) -> Result<bool> {
+    let all = checked.dimensions() + checked.iterators.len();
+    let [here, there] = checked.iteration_pair();
+    let far_ahead =
+        load.domain.substitute(all, &here)?.with(&here[x].minus(&there[x]).plus(-size))?;
+    Ok(!far_ahead.overlaps(&dataflow.space.substitute(all, &there)?)?)
+}
+
+/// The nodes that a route may take at one point, exactly one of which it does.
+type Step = Vec<(Node, Literal)>;
+
+struct Router<'a> {
+    architecture: &'a Architecture,
+    graph: DiGraphMap<Node, ()>,
+    formula: Formula,
+    users: BTreeMap<Node, Vec<Literal>>,
+}
+
+impl Router<'_> {
+    fn inputs(&self) -> Vec<Node> {
+        (0..self.architecture.pe.input_registers as u8).map(|r| Node::Sink(Port::Pe(r))).collect()
+    }
+
+    fn outputs(&self) -> Vec<Node> {
+        (0..self.architecture.pe.output_registers as u8)
+            .map(|r| Node::Source(Port::Pe(r)))
+            .collect()
+    }
+
+    fn take(&mut self, nodes: Vec<Node>) -> Step {
+        let step = self.formula.choice(nodes);
+        step.iter().for_each(|&(node, taken)| self.users.entry(node).or_default().push(taken));
+        step
+    }
+
+    /// An output register, the sink by which it leaves each wrapper, an input register.
+    fn path(&mut self, displacement: Displacement) -> Vec<Step> {
+        let (sides, channels) = (sides(displacement), self.architecture.wrapper.channels as u8);
+        let exits = sides.iter().flat_map(|&side| (0..channels).map(move |c| Port::Side(side, c)));
+        let exits: Vec<_> = exits.map(Node::Sink).collect();
+        let mut path = vec![self.take(self.outputs())];
+        path.extend(sides.iter().map(|_| self.take(exits.clone())));
+        path.push(self.take(self.inputs()));
+        for pair in path.windows(2) {
+            for &(node, taken) in &pair[0] {
+                let (from, left_by) = match node {
+                    Node::Sink(Port::Side(side, _)) => {
+                        (self.graph.neighbors(node).next(), Some(side))
+                    }
+                    _ => (Some(node), None),
+                };
+                let follows = |next: Node| {
+                    from.is_some_and(|from| self.graph.contains_edge(from, next))
+                        && !matches!(next, Node::Sink(Port::Side(side, _)) if Some(side) == left_by)
+                };
+                let options = pair[1].iter().filter(|(next, _)| follows(*next)).map(|(_, l)| *l);
+                self.formula.clause(options.chain([!taken]));
+            }
+        }
+        path
+    }
+
+    /// Requires that a register has a way to a bank that every region has, which is
+    /// one on the north or west border. Returns wishes for a way to each side.
+    fn reach_banks(&mut self, register: &Step) -> Vec<Literal> {
+        let banks = self.architecture.banks.per_position as u8;
+        let reaches = |node: Node, side: Side| {
+            (0..banks).map(|channel| Port::Side(side, channel)).any(|port| match node {
+                Node::Sink(_) => self.graph.contains_edge(Node::Source(port), node),
+                Node::Source(_) => self.graph.contains_edge(node, Node::Sink(port)),
+            })
+        };
+        let options = |sides: &[Side]| -> Vec<Literal> {
+            let able = register.iter().filter(|(node, _)| sides.iter().any(|&s| reaches(*node, s)));
+            able.map(|(_, taken)| *taken).collect()
+        };
+        self.formula.clause(options(&[Side::North, Side::West]));
+        let wish = |side: Side| {
+            let wish = self.formula.literal();
+            self.formula.clause(options(&[side]).into_iter().chain([!wish]));
+            wish
+        };
+        Side::ALL.map(wish).into()
+    }
+
+    /// A wish that a channel leaves the tracks on which banks sit to the banks.
+    fn avoid_banks(&mut self, step: &Step) -> Option<Literal> {
+        let banks = self.architecture.banks.per_position as u8;
+        let is_spare = |node: Node| matches!(node, Node::Sink(Port::Side(_, c)) if c >= banks);
+        let spare: Vec<_> =
+            step.iter().filter(|(node, _)| is_spare(*node)).map(|(_, l)| *l).collect();
+        (!spare.is_empty()).then(|| {
+            let wish = self.formula.literal();
+            self.formula.clause(spare.into_iter().chain([!wish]));
+            wish
+        })
+    }
+}

@@ -1,0 +1,153 @@
+//! The reduced dependence graph at the level of machine operations.
+
+use crate::arch::isa::Opcode;
+use crate::error::Result;
+use crate::lang::{Element, Span};
+use crate::poly::{Set, Vector};
+use crate::symbolic::{Border, Constant};
+
+/// One word per iteration: a variable, a subexpression or an iterator's value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Value(pub usize);
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Operand {
+    Constant(Constant),
+    /// This iterator's value at the start of the tile.
+    TileStart(usize),
+    /// A value of the iteration this far back.
+    Value(Value, Vector),
+    Input(Element),
+}
+
+/// Operations that have the same result never run in the same iteration.
+#[derive(Clone, Debug)]
+pub struct Operation {
+    pub opcode: Opcode,
+    /// Each with its place in the source.
+    pub operands: Vec<(Operand, Span)>,
+    pub result: Value,
+    pub domain: Set,
+    /// Set for the operations that count an iterator. They run in this part of every
+    /// tile, and their recurrence never leaves the tile.
+    pub border: Option<Border>,
+    pub span: Span,
+}
+
+impl Operation {
+    pub fn may_meet(&self, other: &Self) -> Result<bool> {
+        let apart = |(a, b): (Border, Border)| a.iterator == b.iterator && a.crosses != b.crosses;
+        Ok(!self.border.zip(other.border).is_some_and(apart)
+            && self.domain.overlaps(&other.domain)?)
+    }
+}
+
+/// An operation's read of a value, and the operations that can have written it.
+#[derive(Clone, Debug)]
+pub struct Use {
+    pub reader: usize,
+    pub value: Value,
+    pub distance: Vector,
+    pub writers: Vec<usize>,
+    pub span: Span,
+}
+
+impl Use {
+    pub fn is_carried(&self) -> bool {
+        self.distance.iter().any(|&d| d != 0)
+    }
+
+    pub fn reads_same_as(&self, other: &Self) -> bool {
+        (self.value, &self.distance) == (other.value, &other.distance)
+    }
+}
+
+/// Words between a bank and a PE, one in each iteration of a convex domain.
+#[derive(Clone, Debug)]
+pub struct Access {
+    pub element: Element,
+    pub domain: Set,
+    /// The operations that read or write the words, each with the iterations in which
+    /// it does so if it runs.
+    pub operations: Vec<(usize, Set)>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Dataflow {
+    /// The iterations to tile.
+    pub space: Set,
+    pub operations: Vec<Operation>,
+    pub uses: Vec<Use>,
+    pub loads: Vec<Access>,
+    pub stores: Vec<Access>,
+    /// Operations with equal domains share a class.
+    pub class_of: Vec<usize>,
+    /// Per pair of classes, whether they can run in the same iteration.
+    pub classes_meet: Vec<Vec<bool>>,
+}
+
+impl Dataflow {
+    pub fn new(
+        space: Set,
+        operations: Vec<Operation>,
+        loads: Vec<Access>,
+        stores: Vec<Access>,
+    ) -> Result<Self> {
+        let mut classes: Vec<&Operation> = Vec::new();
+        let mut class_of = Vec::new();
+        for operation in &operations {
+            let same =
+                |o: &&Operation| (&o.domain, o.border) == (&operation.domain, operation.border);
+            class_of.push(classes.iter().position(same).unwrap_or_else(|| {
+                classes.push(operation);
+                classes.len() - 1
+            }));
+        }
+        let row = |a: &&Operation| classes.iter().map(|b| a.may_meet(b)).collect();
+        let classes_meet = classes.iter().map(row).collect::<Result<_>>()?;
+        let uses = find_uses(&operations)?;
+        Ok(Self { space, operations, uses, loads, stores, class_of, classes_meet })
+    }
+
+    /// Whether two operations can run in the same iteration.
+    pub fn meet(&self, a: usize, b: usize) -> bool {
+        self.classes_meet[self.class_of[a]][self.class_of[b]]
+    }
+
+    /// The distinct carried reads: one use for each value and distance.
+    pub fn carried(&self) -> impl Iterator<Item = &Use> {
+        let is_first = |&(at, this): &(usize, &Use)| {
+            this.is_carried() && !self.uses[..at].iter().any(|other| other.reads_same_as(this))
+        };
+        self.uses.iter().enumerate().filter(is_first).map(|(_, this)| this)
+    }
+
+    /// Whether the words of a use can come from another tile.
+    pub fn can_travel(&self, this: &Use) -> bool {
+        self.operations[this.reader].border.is_none()
+    }
+}
+
+fn find_uses(operations: &[Operation]) -> Result<Vec<Use>> {
+    let mut uses = Vec::new();
+    for (reader, operation) in operations.iter().enumerate() {
+        for (position, (operand, span)) in operation.operands.iter().enumerate() {
+            let Operand::Value(value, distance) = operand else { continue };
+            if operation.operands[..position].iter().any(|(earlier, _)| earlier == operand) {
+                continue;
+            }
+            let mut writers = Vec::new();
+            for (writer, source) in operations.iter().enumerate() {
+                if source.result == *value
+                    && source.domain.translate(distance).overlaps(&operation.domain)?
+                {
+                    writers.push(writer);
+                }
+            }
+            let (distance, span) = (distance.clone(), span.clone());
+            uses.push(Use { reader, value: *value, distance, writers, span });
+        }
+    }
+    Ok(uses)
+}

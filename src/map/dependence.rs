@@ -1,0 +1,78 @@
+//! The reduced dependence graph of a loop's equations.
+
+use crate::error::Result;
+use crate::lang::{Loop, Target};
+use crate::poly::Vector;
+use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::visit::EdgeRef;
+use std::collections::BTreeMap;
+
+/// A node per equation that an output depends on, holding its position in the loop.
+/// An edge leads from a definition to a use that some iteration really makes, and
+/// holds the dependence vector.
+pub struct DependenceGraph(DiGraph<usize, Vector>);
+
+/// A dependence between two groups of equations; see [`group_of`].
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Dependence {
+    pub from: usize,
+    pub to: usize,
+    pub distance: Vector,
+}
+
+impl DependenceGraph {
+    pub fn new(checked: &Loop) -> Result<Self> {
+        let mut graph = DiGraph::new();
+        let mut nodes = BTreeMap::new();
+        for (position, equation) in checked.equations.iter().enumerate() {
+            if matches!(equation.target, Target::Output(_)) && !equation.domain.is_empty() {
+                nodes.insert(position, graph.add_node(position));
+            }
+        }
+        let mut visited = 0;
+        while visited < graph.node_count() {
+            let reader = NodeIndex::new(visited);
+            let equation = &checked.equations[graph[reader]];
+            for (instance, _) in equation.instances() {
+                for (position, definition) in checked.definitions(instance.variable) {
+                    if definition.domain.translate(&instance.distance).overlaps(&equation.domain)? {
+                        let writer =
+                            *nodes.entry(position).or_insert_with(|| graph.add_node(position));
+                        graph.add_edge(writer, reader, instance.distance.clone());
+                    }
+                }
+            }
+            visited += 1;
+        }
+        Ok(Self(graph))
+    }
+
+    /// The positions of the equations that matter, in the source's order.
+    pub fn equations(&self) -> Vec<usize> {
+        let mut positions: Vec<usize> = self.0.node_weights().copied().collect();
+        positions.sort_unstable();
+        positions
+    }
+
+    /// The distinct dependences between groups.
+    pub fn dependences(&self, checked: &Loop) -> Vec<Dependence> {
+        let group = |node: NodeIndex| group_of(checked, self.0[node]);
+        let edges = self.0.edge_references().map(|edge| Dependence {
+            from: group(edge.source()),
+            to: group(edge.target()),
+            distance: edge.weight().clone(),
+        });
+        let mut dependences: Vec<_> = edges.collect();
+        dependences.sort_unstable();
+        dependences.dedup();
+        dependences
+    }
+}
+
+/// The equations of one variable form a group, and so does each equation of an output.
+pub fn group_of(checked: &Loop, equation: usize) -> usize {
+    match checked.equations[equation].target {
+        Target::Variable(variable) => variable,
+        Target::Output(_) => checked.variables.len() + equation,
+    }
+}

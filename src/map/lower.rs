@@ -1,0 +1,316 @@
+//! Instruction selection: equations in, machine operations out.
+
+use super::dataflow::{Dataflow, Operand, Operation, Value};
+use super::dependence::{Dependence, group_of};
+use super::scan::Reindexing;
+use super::sharing::{self, Output};
+use crate::arch::Architecture;
+use crate::arch::isa::Opcode;
+use crate::data::ElementType;
+use crate::error::{Error, Result};
+use crate::lang::{Comparison, Element, Equation, Loop, Node, Operator, Span, Target};
+use crate::poly::{Affine, Set, Vector};
+use crate::symbolic::{Border, Constant};
+use std::collections::BTreeMap;
+
+/// The scheduler's formula grows with the square of this.
+const MAX_OPERATIONS: usize = 512;
+
+/// The operations so far, and the supply of new values.
+pub struct Builder<'a> {
+    pub checked: &'a Loop,
+    pub operations: Vec<Operation>,
+    values: usize,
+}
+
+impl Builder<'_> {
+    /// Adds an operation with a new result, and returns that as an operand.
+    pub fn emit(
+        &mut self,
+        opcode: Opcode,
+        operands: Vec<(Operand, Span)>,
+        domain: &Set,
+        span: &Span,
+    ) -> Operand {
+        let (result, domain, span) = (Value(self.values), domain.clone(), span.clone());
+        self.values += 1;
+        self.operations.push(Operation { opcode, operands, result, domain, border: None, span });
+        self.now(result)
+    }
+
+    fn now(&self, value: Value) -> Operand {
+        Operand::Value(value, Vector::from_elem(0, self.checked.iterators.len()))
+    }
+
+    /// An iterator's value, from two operations that count along it within each tile.
+    fn counter(&mut self, iterator: usize, span: &Span) -> Operand {
+        let border = |crosses| Some(Border { iterator, distance: 1, crosses });
+        if let Some(start) = self.operations.iter().find(|o| o.border == border(true)) {
+            return self.now(start.result);
+        }
+        let (result, everywhere) = (Value(self.values), Set::universe(self.checked.dimensions()));
+        self.values += 1;
+        let step = Affine::variable(self.checked.iterators.len(), iterator).coefficients;
+        for (opcode, operands, crosses) in [
+            (Opcode::Mov, vec![Operand::TileStart(iterator)], true),
+            (Opcode::Add, vec![Operand::Value(result, step), literal(1)], false),
+        ] {
+            let operands = operands.into_iter().map(|operand| (operand, span.clone())).collect();
+            let (domain, border, span) = (everywhere.clone(), border(crosses), span.clone());
+            self.operations.push(Operation { opcode, operands, result, domain, border, span });
+        }
+        self.now(result)
+    }
+}
+
+fn literal(word: u32) -> Operand {
+    Operand::Constant(Constant::literal(word))
+}
+
+/// With `copy_shared`, a carried value that several operations read is fetched once.
+pub fn lower(
+    checked: &Loop,
+    equations: &[usize],
+    architecture: &Architecture,
+    reindexing: &Reindexing,
+    copy_shared: bool,
+) -> Result<Dataflow> {
+    let mut builder = Builder { checked, operations: Vec::new(), values: checked.variables.len() };
+    let (mut space, mut outputs) = (Set::default(), Vec::new());
+    for &position in equations {
+        let (equation, group) = (&checked.equations[position], group_of(checked, position));
+        let images = reindexing.images(group, checked.dimensions());
+        space.unite(&checked.space.substitute(checked.dimensions(), &images)?);
+        let domain = equation.domain.substitute(checked.dimensions(), &images)?;
+        let known = BTreeMap::new();
+        let builder = &mut builder;
+        let selector =
+            Selector { builder, architecture, reindexing, equation, group, images, domain, known };
+        outputs.extend(selector.equation()?);
+        if builder.operations.len() > MAX_OPERATIONS {
+            let message =
+                format!("the loop has more than {MAX_OPERATIONS} operations per iteration");
+            let error = Error::does_not_fit(message).at(&checked.text, &equation.target_span);
+            return Err(error.remedy("split it, or move repeated terms to another iterator"));
+        }
+    }
+    if copy_shared {
+        sharing::copy_carried_values(&mut builder)?;
+    }
+    let loads = sharing::loads(&mut builder)?;
+    let stores = sharing::stores(&builder.operations, &outputs)?;
+    Dataflow::new(space, builder.operations, loads, stores)
+}
+
+/// Lowers one equation.
+struct Selector<'a, 'b> {
+    builder: &'a mut Builder<'b>,
+    architecture: &'a Architecture,
+    reindexing: &'a Reindexing,
+    equation: &'a Equation,
+    group: usize,
+    images: Vec<Affine>,
+    domain: Set,
+    /// Subexpressions that are already computed.
+    known: BTreeMap<(Opcode, Vec<Operand>), Operand>,
+}
+
+impl Selector<'_, '_> {
+    fn equation(mut self) -> Result<Option<Output>> {
+        let span = &self.equation.target_span;
+        let root = self.node(self.equation.nodes.len() - 1)?;
+        let is_computed = self.known.values().any(|result| *result == root.0);
+        match (&self.equation.target, &root.0) {
+            // Whatever defines a value can write it to a bank as well.
+            (Target::Output(element), Operand::Value(value, _))
+                if root.0 == self.builder.now(*value) =>
+            {
+                return Ok(Some(self.output(element, *value)));
+            }
+            _ if is_computed => {}
+            _ => drop(self.builder.emit(Opcode::Mov, vec![root], &self.domain, span)),
+        }
+        let last = self.builder.operations.len() - 1;
+        Ok(match &self.equation.target {
+            Target::Output(element) => {
+                Some(self.output(element, self.builder.operations[last].result))
+            }
+            Target::Variable(variable) => {
+                self.builder.operations[last].result = Value(*variable);
+                None
+            }
+        })
+    }
+
+    fn output(&self, element: &Element, value: Value) -> Output {
+        let (domain, span) = (self.domain.clone(), self.equation.target_span.clone());
+        Output { element: self.element(element), value, domain, span }
+    }
+
+    fn element(&self, Element { array, index }: &Element) -> Element {
+        let index = index.iter().map(|x| x.substitute(self.images.len(), &self.images));
+        Element { array: *array, index: index.collect() }
+    }
+
+    fn node(&mut self, position: usize) -> Result<(Operand, Span)> {
+        let span = &self.equation.spans[position];
+        let operand = match &self.equation.nodes[position] {
+            Node::Literal(word) => literal(*word),
+            Node::Parameter(parameter) => Operand::Constant(Constant::parameter(*parameter)),
+            Node::Iterator(x) => {
+                let counter = (self.builder.counter(*x, span), span.clone());
+                let shift = (literal(self.reindexing.shifts[self.group][*x] as u32), span.clone());
+                match self.reindexing.signs[*x] {
+                    1 if shift.0 == literal(0) => counter.0,
+                    1 => self.apply(Opcode::Sub, vec![counter, shift], span)?,
+                    _ => self.apply(Opcode::Sub, vec![shift, counter], span)?,
+                }
+            }
+            Node::Input(element) => Operand::Input(self.element(element)),
+            Node::Instance(instance) => {
+                let (from, distance) = (instance.variable, instance.distance.clone());
+                let dependence = Dependence { from, to: self.group, distance };
+                Operand::Value(Value(from), self.reindexing.distance(&dependence))
+            }
+            Node::Apply(operator, element, operands) => {
+                self.operator(*operator, *element, operands, span)?
+            }
+        };
+        Ok((operand, span.clone()))
+    }
+
+    fn nodes(&mut self, positions: &[usize]) -> Result<Vec<(Operand, Span)>> {
+        positions.iter().map(|&position| self.node(position)).collect()
+    }
+
+    fn has(&self, opcode: Opcode) -> bool {
+        self.architecture.pe.units.iter().any(|unit| opcode.runs_on(unit.kind))
+    }
+
+    fn is_constant(&self, position: usize) -> bool {
+        match &self.equation.nodes[position] {
+            Node::Literal(_) | Node::Parameter(_) => true,
+            Node::Apply(_, _, operands) => operands.iter().all(|&x| self.is_constant(x)),
+            Node::Iterator(_) | Node::Input(_) | Node::Instance(_) => false,
+        }
+    }
+
+    /// The multiply-accumulate that a sum or difference amounts to, and its operands.
+    fn fused(&self, operator: Operator, operands: &[usize]) -> Option<(Opcode, [usize; 3])> {
+        let fuse = |opcode, product: usize, addend| match &self.equation.nodes[product] {
+            Node::Apply(Operator::Multiply, _, factors) if !self.is_constant(product) => {
+                self.has(opcode).then_some((opcode, [factors[0], factors[1], addend]))
+            }
+            _ => None,
+        };
+        match (operator, operands) {
+            (Operator::Add, &[a, b]) => fuse(Opcode::Mac, b, a).or_else(|| fuse(Opcode::Mac, a, b)),
+            (Operator::Subtract, &[a, b]) => fuse(Opcode::Msub, b, a),
+            _ => None,
+        }
+    }
+
+    fn operator(
+        &mut self,
+        operator: Operator,
+        element: ElementType,
+        at: &[usize],
+        span: &Span,
+    ) -> Result<Operand> {
+        use {Comparison::*, Opcode::*};
+        if let Some((opcode, positions)) = self.fused(operator, at) {
+            let operands = self.nodes(&positions)?;
+            return self.apply(opcode, operands, span);
+        }
+        let mut operands = self.nodes(at)?;
+        let by_type =
+            |signed, unsigned| if element == ElementType::I32 { signed } else { unsigned };
+        match operator {
+            Operator::Compare(Greater | GreaterOrEqual) => operands.swap(0, 1),
+            Operator::Negate => operands.insert(0, (literal(0), span.clone())),
+            Operator::Invert => operands.push((literal(!0), span.clone())),
+            Operator::Not => operands.push((literal(0), span.clone())),
+            _ => {}
+        }
+        let opcode = match operator {
+            Operator::Abs if element == ElementType::I32 => Abs,
+            Operator::Abs | Operator::Cast(_) => return Ok(operands.swap_remove(0).0),
+            Operator::Select => Sel,
+            Operator::LogicalOr => Lor,
+            Operator::LogicalAnd => Land,
+            Operator::Or => Or,
+            Operator::Xor | Operator::Invert => Xor,
+            Operator::And => And,
+            Operator::Compare(Equal) | Operator::Not => Eq,
+            Operator::Compare(NotEqual) => Ne,
+            Operator::Compare(Less | Greater) => by_type(Lt, Ltu),
+            Operator::Compare(LessOrEqual | GreaterOrEqual) => by_type(Le, Leu),
+            Operator::ShiftLeft => Shl,
+            Operator::ShiftRight => by_type(Sra, Shr),
+            Operator::Add => Add,
+            Operator::Subtract | Operator::Negate => Sub,
+            Operator::Multiply => Mul,
+            Operator::Divide => by_type(Div, Divu),
+            Operator::Remainder => by_type(Rem, Remu),
+            Operator::Min => by_type(Min, Minu),
+            Operator::Max => by_type(Max, Maxu),
+        };
+        self.apply(opcode, operands, span)
+    }
+
+    fn apply(
+        &mut self,
+        mut opcode: Opcode,
+        mut operands: Vec<(Operand, Span)>,
+        span: &Span,
+    ) -> Result<Operand> {
+        let constants: Vec<&Constant> =
+            operands.iter().filter_map(|(o, _)| as_constant(o)).collect();
+        if constants.len() == operands.len() {
+            return Ok(Operand::Constant(Constant::apply(opcode, &constants)));
+        }
+        if opcode == Opcode::Mul && !self.has(Opcode::Mul) {
+            let factor = constants.first().and_then(|constant| constant.evaluate(&[]));
+            if let Some(factor) = factor.filter(|factor| factor.is_power_of_two()) {
+                operands.retain(|(operand, _)| as_constant(operand).is_none());
+                operands.push((literal(factor.ilog2()), span.clone()));
+                opcode = Opcode::Shl;
+            }
+        }
+        if let Some(kind) = opcode.kind().filter(|_| !self.has(opcode)) {
+            let kind = format!("{kind:?}").to_lowercase();
+            let error = Error::does_not_fit(format!("no unit of the architecture has `{opcode}`"));
+            let error = error.at(&self.builder.checked.text, span);
+            return Err(error.remedy(format!("add a unit of kind \"{kind}\" to pe.units")));
+        }
+        // An instruction has one immediate. Zero needs none; other constants need a move.
+        let mut immediate = None;
+        for operand in &mut operands {
+            if as_constant(&operand.0).is_some()
+                && operand.0 != literal(0)
+                && *immediate.get_or_insert(operand.0.clone()) != operand.0
+            {
+                operand.0 = self.emit_once(Opcode::Mov, vec![operand.clone()], span);
+            }
+        }
+        Ok(self.emit_once(opcode, operands, span))
+    }
+
+    fn emit_once(
+        &mut self,
+        opcode: Opcode,
+        operands: Vec<(Operand, Span)>,
+        span: &Span,
+    ) -> Operand {
+        let key = (opcode, operands.iter().map(|(operand, _)| operand.clone()).collect());
+        let emit = || self.builder.emit(opcode, operands, &self.domain, span);
+        self.known.entry(key).or_insert_with(emit).clone()
+    }
+}
+
+fn as_constant(operand: &Operand) -> Option<&Constant> {
+    match operand {
+        Operand::Constant(constant) => Some(constant),
+        _ => None,
+    }
+}

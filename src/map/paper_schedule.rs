@@ -1,0 +1,29 @@
+//! The running example with the paper's own schedule in place of the solver's.
+
+use super::scan::Reindexing;
+use super::schedule::{Schedule, Slot};
+use super::tiling::Tiling;
+use super::tree::Decisions;
+use super::{channels, configuration, lower, registers};
+use crate::arch::Architecture;
+use crate::symbolic::{SymbolicConfiguration, Tables};
+use crate::testing::example;
+
+pub fn running_example() -> SymbolicConfiguration {
+    let (checked, architecture) =
+        (&example("bit_extract"), Architecture::built_in("paper").unwrap());
+    let reindexing = Reindexing::identity(1, checked.variables.len() + checked.equations.len());
+    let dataflow =
+        &lower::lower(checked, &[0, 1, 2, 3], &architecture, &reindexing, false).unwrap();
+    // Both moves on alu0 at offset 0; the shift and the mask on alu1 at 1 and 2.
+    let slots = [(0, 0), (0, 0), (1, 1), (1, 2)];
+    let slots = slots.map(|(unit, issue)| Slot { unit, issue, ready: issue + 1 }).into();
+    let (schedule, tiling) = (&Schedule { initiation_interval: 2, slots }, Tiling([None, Some(0)]));
+    let registers = registers::allocate(dataflow, schedule, &architecture).unwrap();
+    let routes = channels::route(checked, dataflow, &registers, tiling, &architecture).unwrap();
+    let decisions =
+        Decisions { checked, dataflow, scan_order: &[0], tiling, schedule, registers, routes };
+    let mut tables = Tables::default();
+    let mapping = decisions.assemble(2, &mut tables).unwrap();
+    configuration(checked, &architecture, tables, vec![mapping])
+}

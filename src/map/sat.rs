@@ -1,0 +1,140 @@
+//! A SAT solver with a budget in conflicts, so that a run repeats exactly and ends.
+
+use batsat::{Callbacks, ClauseKind, SolverInterface, lbool};
+
+pub use batsat::Lit as Literal;
+
+/// Conflicts for finding a first solution, for one attempt to improve it, and for
+/// all such attempts together.
+const FIRST_BUDGET: u64 = 6000;
+const ATTEMPT_BUDGET: u64 = 300;
+const IMPROVEMENT_BUDGET: u64 = 4000;
+
+#[derive(Default)]
+struct Budget(u64);
+
+impl Callbacks for Budget {
+    fn on_new_clause(&mut self, _: &[Literal], kind: ClauseKind) {
+        self.0 = self.0.saturating_sub(u64::from(matches!(kind, ClauseKind::Learnt)));
+    }
+
+    fn stop(&self) -> bool {
+        self.0 == 0
+    }
+}
+
+pub struct Formula {
+    solver: batsat::Solver<Budget>,
+    pub truth: Literal,
+    /// The last solution.
+    model: Vec<lbool>,
+    improvement_left: u64,
+}
+
+/// An integer from 0 up. Entry `n` holds if it is more than `n`.
+pub struct Ladder(Vec<Literal>);
+
+impl Formula {
+    pub fn new() -> Self {
+        let mut solver = batsat::Solver::new(Default::default(), Budget::default());
+        let truth = Literal::new(solver.new_var_default(), true);
+        solver.add_clause_reuse(&mut vec![truth]);
+        Self { solver, truth, model: Vec::new(), improvement_left: IMPROVEMENT_BUDGET }
+    }
+
+    pub fn literal(&mut self) -> Literal {
+        Literal::new(self.solver.new_var_default(), true)
+    }
+
+    pub fn clause(&mut self, literals: impl IntoIterator<Item = Literal>) {
+        self.solver.add_clause_reuse(&mut literals.into_iter().collect());
+    }
+
+    pub fn at_most_one(&mut self, literals: &[Literal]) {
+        let Some((&first, rest)) = literals.split_first() else { return };
+        let mut earlier = first;
+        for &literal in rest {
+            let so_far = self.literal();
+            self.clause([!earlier, !literal]);
+            self.clause([!earlier, so_far]);
+            self.clause([!literal, so_far]);
+            earlier = so_far;
+        }
+    }
+
+    /// A literal for each option, exactly one of which holds.
+    pub fn choice<T>(&mut self, options: impl IntoIterator<Item = T>) -> Vec<(T, Literal)> {
+        let choice: Vec<_> = options.into_iter().map(|option| (option, self.literal())).collect();
+        let literals: Vec<_> = choice.iter().map(|(_, literal)| *literal).collect();
+        self.at_most_one(&literals);
+        self.clause(literals);
+        choice
+    }
+
+    pub fn ladder(&mut self, most: u32) -> Ladder {
+        let rungs: Vec<_> = (0..most).map(|_| self.literal()).collect();
+        rungs.windows(2).for_each(|pair| self.clause([!pair[1], pair[0]]));
+        Ladder(rungs)
+    }
+
+    pub fn at_least(&self, ladder: &Ladder, least: i64) -> Literal {
+        match usize::try_from(least - 1) {
+            Ok(rung) => ladder.0.get(rung).copied().unwrap_or(!self.truth),
+            Err(_) => self.truth,
+        }
+    }
+
+    /// If `guard` holds, `late >= early + gap`.
+    pub fn separate(&mut self, guard: Literal, early: &Ladder, late: &Ladder, gap: i64) {
+        for value in (1 - gap).max(0)..=early.0.len() as i64 {
+            self.clause([!guard, !self.at_least(early, value), self.at_least(late, value + gap)]);
+        }
+    }
+
+    fn solve_assuming(&mut self, assumptions: &[Literal], budget: u64) -> bool {
+        self.solver.cb_mut().0 = budget;
+        let solved = self.solver.solve_limited(assumptions) == lbool::TRUE;
+        if solved {
+            self.model = self.solver.get_model().to_vec();
+        }
+        solved
+    }
+
+    /// Looks for a solution. False if there is none, or none within the budget.
+    pub fn solve(&mut self) -> bool {
+        self.solve_assuming(&[], FIRST_BUDGET)
+    }
+
+    /// Moves to a solution in which all `wishes` hold, and keeps them from then on.
+    pub fn grant(&mut self, wishes: &[Literal]) -> bool {
+        let budget = self.improvement_left.min(ATTEMPT_BUDGET);
+        let granted = budget > 0 && self.solve_assuming(wishes, budget);
+        let spent = budget.saturating_sub(self.solver.cb().0).max(1);
+        self.improvement_left = self.improvement_left.saturating_sub(spent);
+        if granted {
+            wishes.iter().for_each(|&wish| self.clause([wish]));
+        }
+        granted
+    }
+
+    /// Grants as many wishes as it can, the earlier ones first.
+    pub fn prefer(&mut self, wishes: &[Literal]) {
+        if !wishes.is_empty() && !self.grant(wishes) && wishes.len() > 1 {
+            let (earlier, later) = wishes.split_at(wishes.len() / 2);
+            self.prefer(earlier);
+            self.prefer(later);
+        }
+    }
+
+    pub fn holds(&self, literal: Literal) -> bool {
+        (self.model[literal.var().idx() as usize] == lbool::TRUE) == literal.sign()
+    }
+
+    pub fn value(&self, ladder: &Ladder) -> u32 {
+        ladder.0.iter().take_while(|&&rung| self.holds(rung)).count() as u32
+    }
+
+    pub fn chosen<T: Copy>(&self, choice: &[(T, Literal)]) -> T {
+        choice[choice.iter().position(|(_, literal)| self.holds(*literal)).unwrap_or(0)].0
+    }
+}

@@ -1,0 +1,120 @@
+//! Groups reads and writes so that they share banks and FIFOs.
+//!
+//! A word in a FIFO can be read once, and a bank serves one convex domain. Where
+//! the readers of an input overlap or leave gaps, one move fetches it for them all.
+
+use super::dataflow::{Access, Operand, Operation, Value};
+use super::lower::Builder;
+use crate::arch::isa::Opcode;
+use crate::error::Result;
+use crate::lang::{Element, Span};
+use crate::poly::{Polyhedron, Set};
+use std::collections::BTreeMap;
+
+/// An equation that writes `value` to an output.
+pub struct Output {
+    pub element: Element,
+    pub value: Value,
+    pub domain: Set,
+    pub span: Span,
+}
+
+/// The operations that read one operand.
+struct Readers {
+    operand: Operand,
+    span: Span,
+    operations: Vec<usize>,
+    domain: Set,
+    overlap: bool,
+}
+
+fn readers(operations: &[Operation], wanted: impl Fn(&Operand) -> bool) -> Result<Vec<Readers>> {
+    let mut all: Vec<Readers> = Vec::new();
+    for (position, operation) in operations.iter().enumerate().filter(|(_, o)| o.border.is_none()) {
+        for (operand, span) in operation.operands.iter().filter(|(operand, _)| wanted(operand)) {
+            match all.iter_mut().find(|known| known.operand == *operand) {
+                Some(known) if known.operations.contains(&position) => {}
+                Some(known) => {
+                    known.overlap |= known.domain.overlaps(&operation.domain)?;
+                    known.domain.unite(&operation.domain);
+                    known.operations.push(position);
+                }
+                None => all.push(Readers {
+                    operand: operand.clone(),
+                    span: span.clone(),
+                    operations: vec![position],
+                    domain: operation.domain.clone(),
+                    overlap: false,
+                }),
+            }
+        }
+    }
+    Ok(all)
+}
+
+/// Adds a move of the operand in `domain`, and lets the readers read its result.
+fn copy(builder: &mut Builder, readers: &Readers, domain: &Set) {
+    let source = vec![(readers.operand.clone(), readers.span.clone())];
+    let copy = builder.emit(Opcode::Mov, source, domain, &readers.span);
+    for &reader in &readers.operations {
+        let operands = builder.operations[reader].operands.iter_mut();
+        operands.filter(|(o, _)| *o == readers.operand).for_each(|(o, _)| *o = copy.clone());
+    }
+}
+
+pub fn copy_carried_values(builder: &mut Builder) -> Result<()> {
+    let is_carried = |o: &Operand| matches!(o, Operand::Value(_, d) if d.iter().any(|&d| d != 0));
+    for readers in readers(&builder.operations, is_carried)?.iter().filter(|r| r.overlap) {
+        copy(builder, readers, &readers.domain.simplify()?);
+    }
+    Ok(())
+}
+
+/// One access per distinct element that is read.
+pub fn loads(builder: &mut Builder) -> Result<Vec<Access>> {
+    let mut loads = Vec::new();
+    for mut readers in readers(&builder.operations, |o| matches!(o, Operand::Input(_)))? {
+        let Operand::Input(element) = readers.operand.clone() else { continue };
+        let mut domain = readers.domain.simplify()?;
+        let has_gaps = domain.pieces().len() > 1;
+        if has_gaps {
+            let limits = element.index.iter().enumerate().flat_map(|(axis, index)| {
+                [index.clone(), builder.checked.extent(element.array, axis).minus(index).plus(-1)]
+            });
+            let inside = limits.fold(domain.envelope()?, Polyhedron::with);
+            domain = Set::new([inside.without_redundant_cuts()?])?;
+        }
+        if has_gaps || readers.overlap {
+            copy(builder, &readers, &domain);
+            readers.operations = vec![builder.operations.len() - 1];
+        }
+        let operations = readers.operations.iter().map(|&o| (o, domain.clone())).collect();
+        loads.push(Access { element, domain, operations, span: readers.span });
+    }
+    Ok(loads)
+}
+
+/// One access per distinct element that is written and convex piece of where it is.
+pub fn stores(operations: &[Operation], outputs: &[Output]) -> Result<Vec<Access>> {
+    let mut by_element: BTreeMap<&Element, Vec<&Output>> = BTreeMap::new();
+    for output in outputs {
+        by_element.entry(&output.element).or_default().push(output);
+    }
+    let mut stores = Vec::new();
+    for (element, outputs) in by_element {
+        for piece in Set::union(outputs.iter().map(|output| &output.domain)).simplify()?.pieces() {
+            let mut writers = Vec::new();
+            for output in &outputs {
+                let written = output.domain.restrict(piece)?;
+                for (position, operation) in operations.iter().enumerate() {
+                    if operation.result == output.value && operation.domain.overlaps(&written)? {
+                        writers.push((position, written.clone()));
+                    }
+                }
+            }
+            let (domain, span) = (Set::new([piece.clone()])?, outputs[0].span.clone());
+            stores.push(Access { element: element.clone(), domain, operations: writers, span });
+        }
+    }
+    Ok(stores)
+}

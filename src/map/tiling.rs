@@ -1,0 +1,90 @@
+//! Symbolic tiling: which iterators are spread over the PEs, and what that makes of
+//! a dependence. Tile sizes stay unknown.
+
+use super::scan::Scan;
+use crate::arch::Architecture;
+use crate::poly::{Affine, Interval, Polyhedron, Vector};
+use crate::symbolic::Border;
+use crate::{error::Result, lang::Loop};
+
+/// The iterators whose tiles go on rows and on columns.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Tiling(pub [Option<usize>; 2]);
+
+/// The consumer's PE minus the producer's, as (rows, columns).
+pub type Displacement = [i64; 2];
+
+/// The array that choices are rated on.
+const NOMINAL_TILES: f64 = 4.0;
+
+impl Tiling {
+    /// Every tiling of exactly `axes` iterators. A single one goes on columns.
+    pub fn all(iterators: usize, axes: usize) -> Vec<Self> {
+        let choices =
+            |used: bool| if used { (0..iterators).map(Some).collect() } else { vec![None] };
+        let (rows, columns) = (choices(axes == 2), choices(axes >= 1));
+        let pairs = rows.iter().flat_map(|&row| columns.iter().map(move |&column| [row, column]));
+        pairs.filter(|[row, column]| row.is_none() || row != column).map(Self).collect()
+    }
+
+    /// The other tiles that a dependence can reach.
+    pub fn displacements(self, distance: &[i64]) -> Vec<Displacement> {
+        match self.0.map(|tiled| tiled.map_or(0, |x| distance[x].signum())) {
+            [0, 0] => vec![],
+            step @ ([0, _] | [_, 0]) => vec![step],
+            [down, right] => vec![[0, right], [down, 0], [down, right]],
+        }
+    }
+
+    /// The part of a tile in which going `distance` back crosses just the borders
+    /// that `displacement` names.
+    pub fn borders(self, distance: &[i64], displacement: Displacement) -> Vec<Border> {
+        let border = |(tiled, step): (Option<usize>, i64)| {
+            let iterator = tiled.filter(|&x| distance[x] != 0)?;
+            Some(Border { iterator, distance: distance[iterator], crosses: step != 0 })
+        };
+        self.0.into_iter().zip(displacement).filter_map(border).collect()
+    }
+
+    /// A guess at the iterations from start to done, made worse by FIFOs that would
+    /// overflow. It only has to rank choices; instantiation compares the real ones.
+    pub fn rate(
+        self,
+        scan: &Scan,
+        distances: &[Vector],
+        extents: &[f64],
+        arch: &Architecture,
+    ) -> f64 {
+        let tiles =
+            |x: usize| if self.0.contains(&Some(x)) { extents[x].min(NOMINAL_TILES) } else { 1.0 };
+        let size = |x: usize| (extents[x] / tiles(x)).ceil();
+        let (mut strides, mut volume) = (vec![0.0; extents.len()], 1.0);
+        for &x in scan.order.iter().rev() {
+            (strides[x], volume) = (volume, volume * size(x));
+        }
+        let span = |d: &Vector| d.iter().zip(&strides).map(|(&d, s)| d as f64 * s).sum::<f64>();
+        let skew = |x: usize| {
+            let forward = distances.iter().filter(|d| d[x] > 0);
+            forward.map(|d| size(x) * strides[x] - span(d) + 3.0).fold(1.0, f64::max)
+                * (tiles(x) - 1.0)
+        };
+        let deepest = distances.iter().map(span).fold(0.0, f64::max);
+        let pressure = deepest / f64::from(arch.pe.feedback_depth);
+        (volume + self.0.into_iter().flatten().map(skew).sum::<f64>()) * (1.0 + pressure / 16.0)
+    }
+}
+
+/// The iterators' extents at middling parameter values.
+pub fn nominal_extents(checked: &Loop) -> Result<Vec<f64>> {
+    let (iterators, dimensions) = (checked.iterators.len(), checked.dimensions());
+    let value = 1 << (18 / iterators).clamp(3, 6);
+    let fixed = (iterators..dimensions).fold(Polyhedron::universe(dimensions), |all, x| {
+        all.within(x, Interval::new(value, value))
+    });
+    let space = checked.space.restrict(&fixed)?;
+    let extent = |x: usize| {
+        let range = space.range(&Affine::variable(dimensions, x))?;
+        Ok(range.map_or(value, Interval::count) as f64)
+    };
+    (0..iterators).map(extent).collect()
+}

@@ -1,0 +1,149 @@
+//! Checks a loaded configuration, so that instantiation can index and compute
+//! without looking again: every reference exists and every number is in range.
+//!
+//! It does not show that the mapping computes the loop; the source is gone.
+
+use super::{
+    AccessMapping, ConditionId, ConditionSpace, InstructionNode, Mapping, Offsets, Operand, Stream,
+    SymbolicConfiguration,
+};
+use crate::arch::layout::MAX_INITIATION_INTERVAL;
+use crate::arch::ports::Topology;
+use crate::data::Direction;
+use crate::poly::{Affine, MAX_COEFFICIENT, MAX_VALUE};
+
+/// The error names the part that is wrong.
+type Verdict = Result<(), &'static str>;
+
+const MAX_OFFSET: u32 = 1 << 20;
+
+fn require(holds: bool, part: &'static str) -> Verdict {
+    if holds { Ok(()) } else { Err(part) }
+}
+
+/// Comparisons and shifted iterators make these larger than the source's.
+fn is_sound(expression: &Affine, dimensions: usize) -> bool {
+    expression.coefficients.len() == dimensions
+        && expression.coefficients.iter().all(|a| a.unsigned_abs() <= 2 * MAX_COEFFICIENT as u64)
+        && expression.constant.unsigned_abs() <= 1 << 56
+}
+
+fn is_distance(distance: i64) -> bool {
+    distance.unsigned_abs() <= MAX_VALUE as u64
+}
+
+impl SymbolicConfiguration {
+    pub(super) fn validate(&self) -> Verdict {
+        let (signature, tables) = (&self.signature, &self.tables);
+        let parameters = signature.parameters.len();
+        require((1..=8).contains(&self.iterators.len()) && parameters <= 16, "signature")?;
+        let assumed = signature.assumptions.iter().flat_map(|a| a.alternatives.iter().flatten());
+        let extents = signature.arrays.iter().flat_map(|array| &array.extents);
+        require(assumed.chain(extents).all(|e| is_sound(e, parameters)), "signature")?;
+        let mut arrays = signature.arrays.iter();
+        require(arrays.all(|a| a.extents.len() <= 8 && crate::data::is_name(&a.name)), "array")?;
+        require(tables.constraints.iter().all(|c| is_sound(c, self.dimensions())), "constraint")?;
+        let mut used = tables.conditions.iter().flatten().flatten();
+        require(used.all(|&c| c < tables.constraints.len()), "condition")?;
+        let ones = vec![1; parameters];
+        require(tables.constants.iter().all(|c| c.evaluate(&ones).is_some()), "constant")?;
+        require(!self.mappings.is_empty(), "list of mappings")?;
+        let topology = Topology::new(&self.architecture);
+        self.mappings.iter().try_for_each(|mapping| self.validate_mapping(mapping, &topology))
+    }
+
+    fn dimensions(&self) -> usize {
+        self.iterators.len() + self.signature.parameters.len()
+    }
+
+    fn has_condition(&self, id: ConditionId) -> bool {
+        id.0 < self.tables.conditions.len()
+    }
+
+    fn validate_mapping(&self, mapping: &Mapping, topology: &Topology) -> Verdict {
+        let iterators = self.iterators.len();
+        let order = &mapping.scan_order;
+        require(
+            order.len() == iterators && (0..iterators).all(|x| order.contains(&x)),
+            "scan order",
+        )?;
+        let [rows, columns] = mapping.tiled;
+        let exist = mapping.tiled.iter().flatten().all(|&x| x < iterators);
+        require(exist && (rows.is_none() || rows != columns), "tiling")?;
+        require(self.has_condition(mapping.space), "iteration space")?;
+        let interval = mapping.initiation_interval;
+        require((1..=MAX_INITIATION_INTERVAL).contains(&interval), "initiation interval")?;
+        let units = &self.architecture.pe.units;
+        require(mapping.tree.len() == units.len(), "syntax tree")?;
+        for (nodes, unit) in mapping.tree.iter().zip(units) {
+            require(nodes.iter().all(|node| node.opcode.runs_on(unit.kind)), "opcode")?;
+            nodes.iter().try_for_each(|node| self.validate_instruction(node))?;
+        }
+        for stream in &mapping.streams {
+            self.validate_stream(stream, mapping, topology)?;
+        }
+        mapping.accesses.iter().try_for_each(|access| self.validate_access(access))
+    }
+
+    fn validate_instruction(&self, node: &InstructionNode) -> Verdict {
+        let iterators = self.iterators.len();
+        let is_space = |space: &ConditionSpace| {
+            self.has_condition(space.condition)
+                && space.borders.iter().all(|b| b.iterator < iterators && is_distance(b.distance))
+        };
+        let is_whole = node.offset <= MAX_OFFSET && node.sources.len() == node.opcode.arity();
+        require(is_whole && is_space(&node.space), "instruction")?;
+        let (sources, destinations) =
+            (self.architecture.sources(), self.architecture.destinations());
+        let exists = |operand: Operand| match operand {
+            Operand::Register(source) => sources.contains(&source),
+            Operand::Constant(id) => id.0 < self.tables.constants.len(),
+            Operand::TileStart(iterator) => iterator < iterators,
+        };
+        let mut leaves = node.sources.iter().flatten();
+        require(leaves.all(|leaf| exists(leaf.fragment) && is_space(&leaf.space)), "operand")?;
+        let mut leaves = node.destinations.iter();
+        require(
+            leaves.all(|l| destinations.contains(&l.fragment) && is_space(&l.space)),
+            "destination",
+        )
+    }
+
+    fn validate_stream(&self, stream: &Stream, mapping: &Mapping, topology: &Topology) -> Verdict {
+        let is_whole = stream.label.0 < self.tables.labels.len()
+            && stream.distance.len() == self.iterators.len()
+            && stream.distance.iter().all(|&distance| is_distance(distance))
+            && self.has_condition(stream.readers)
+            && u32::from(stream.feedback) < self.architecture.pe.feedback_registers;
+        require(is_whole, "stream")?;
+        for channel in &stream.channels {
+            let mut steps = channel.displacement().into_iter().zip(mapping.tiled);
+            let length: i64 = channel.displacement().iter().map(|step| step.abs()).sum();
+            let follows = steps.all(|(step, tiled)| {
+                step == 0 || tiled.is_some_and(|x| stream.distance[x].signum() == step)
+            });
+            let is_direct = length > 0 && length == channel.hops.len() as i64;
+            let is_connected = channel.connections().all(|(from, to)| topology.adjacent(from, to));
+            require(follows && is_direct && is_connected, "channel")?;
+        }
+        Ok(())
+    }
+
+    fn validate_access(&self, access: &AccessMapping) -> Verdict {
+        let array = self.signature.arrays.get(access.array).ok_or("access")?;
+        let registers = match array.direction {
+            Direction::In => self.architecture.pe.input_registers,
+            Direction::Out => self.architecture.pe.output_registers,
+        };
+        let Offsets { first, last } = access.offsets;
+        let is_whole = access.label.0 < self.tables.labels.len()
+            && access.index.len() == array.extents.len()
+            && access.index.iter().all(|index| is_sound(index, self.dimensions()))
+            && u32::from(access.register) < registers
+            && self.has_condition(access.space)
+            && self.tables.condition(access.space).count() == 1
+            && first <= last
+            && last <= MAX_OFFSET;
+        require(is_whole, "access")
+    }
+}
