@@ -12,12 +12,30 @@ pub const LOADER: u32 = 0x08;
 /// The registers of corner `n` start at `CORNER + n * CORNER_STRIDE`.
 pub const CORNER: u32 = 0x40;
 pub const CORNER_STRIDE: u32 = 0x10;
-/// Writing 1 starts the corner's loop.
-pub const START: u32 = 0x0;
+/// Takes [`START`] or [`STOP`].
+pub const COMMAND: u32 = 0x0;
 /// Reads [`STATUS_BITS`]. A write clears `done`, and with it the interrupt.
 pub const STATUS: u32 = 0x4;
 /// Reads the cycles from start to done.
 pub const CYCLES: u32 = 0x8;
+
+pub const START: u32 = 1;
+/// Abandons a running loop, which stays ready.
+pub const STOP: u32 = 2;
+
+/// All of the above by name, for the Verilog and the C header.
+pub const NAMED: [(&str, u32); 10] = [
+    ("id", ID),
+    ("config", CONFIG),
+    ("loader", LOADER),
+    ("corner", CORNER),
+    ("corner_stride", CORNER_STRIDE),
+    ("command", COMMAND),
+    ("status", STATUS),
+    ("cycles", CYCLES),
+    ("start", START),
+    ("stop", STOP),
+];
 
 /// The bits of `STATUS`, from bit 0.
 pub const STATUS_BITS: [&str; 6] = ["ready", "running", "done", "underflow", "overflow", "address"];

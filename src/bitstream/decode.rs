@@ -4,7 +4,9 @@
 //! exists. Memory use is bounded by the size of the file.
 
 use super::bits::RecordReader;
-use super::{FrameHeader, HEADER_WORDS, HOST_FRAME, MAGIC, RegionWord, VERSION, checksum, host};
+use super::{
+    FrameHeader, HEADER_WORDS, HOST_FRAME, MAGIC, RegionWord, VERSION, checksum, host, to_words,
+};
 use crate::arch::Architecture;
 use crate::arch::isa::{Condition, Opcode, Source};
 use crate::arch::layout::Record;
@@ -73,8 +75,7 @@ fn checked_words(bytes: &[u8]) -> Result<Vec<u32>> {
     if !bytes.starts_with(MAGIC) {
         return Err(damaged("this is not a bitstream"));
     }
-    let words: Vec<u32> =
-        bytes.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word)).collect();
+    let words = to_words(bytes);
     if let Some(version) = words.get(1).filter(|&&version| version != VERSION) {
         let message = format!("it has format version {version}, and this tool reads {VERSION}");
         return Err(Error::bad_input(message).remedy("use a newer tcpa-gen"));

@@ -26,7 +26,7 @@ pub const HOST_FRAME: u32 = 15;
 
 bitfield! {
     #[derive(Clone, Copy)]
-    pub struct RegionWord(u32);
+    pub struct RegionWord(pub u32);
     pub corner, set_corner: 7, 0;
     pub rows, set_rows: 15, 8;
     pub columns, set_columns: 23, 16;
@@ -35,7 +35,7 @@ bitfield! {
 
 bitfield! {
     #[derive(Clone, Copy)]
-    pub struct FrameHeader(u32);
+    pub struct FrameHeader(pub u32);
     pub kind, set_kind: 3, 0;
     /// A functional unit, an axis, or 0 for the controller and 1 + n for bank n.
     pub target, set_target: 15, 4;
@@ -45,6 +45,11 @@ bitfield! {
 
 pub fn to_bytes(words: &[u32]) -> Vec<u8> {
     words.iter().flat_map(|word| word.to_le_bytes()).collect()
+}
+
+/// Bytes beyond the last whole word are dropped.
+pub fn to_words(bytes: &[u8]) -> Vec<u32> {
+    bytes.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word)).collect()
 }
 
 fn checksum(words: &[u32]) -> u32 {

@@ -42,8 +42,15 @@ pub struct Transfer {
 }
 
 impl HostPlan {
-    /// Every word of the inputs or of the outputs, by array and element.
-    pub fn transfers(&self, direction: Direction, bank_depth: u32) -> Result<Vec<Transfer>> {
+    /// Cycles after which a run counts as hung. A program written by hand may predict none.
+    pub fn time_limit(&self) -> u32 {
+        match self.predicted_cycles {
+            0 => 1 << 20,
+            cycles => cycles.saturating_mul(2).saturating_add(1000),
+        }
+    }
+
+    pub(super) fn transfers(&self, direction: Direction, bank_depth: u32) -> Result<Vec<Transfer>> {
         let mut transfers = Vec::new();
         for placement in
             self.placements.iter().filter(|p| self.arrays[p.array].direction == direction)

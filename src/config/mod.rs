@@ -5,13 +5,16 @@
 
 mod host;
 mod instruction;
+mod pe_settings;
 
 pub use host::{HostPlan, Placement, Transfer};
 pub use instruction::{Branch, Instruction, Operation};
+pub use pe_settings::PeSettings;
 
 use crate::arch::Architecture;
 use crate::arch::ports::{Port, Position, Side};
 use crate::data::Direction;
+use crate::error::Result;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct ConcreteConfiguration {
@@ -22,6 +25,13 @@ pub struct ConcreteConfiguration {
     pub controller: ControllerSettings,
     pub banks: Vec<BankSettings>,
     pub host: HostPlan,
+}
+
+impl ConcreteConfiguration {
+    /// Every word of the inputs or of the outputs, by array and element.
+    pub fn transfers(&self, direction: Direction) -> Result<Vec<Transfer>> {
+        self.host.transfers(direction, self.architecture.banks.depth)
+    }
 }
 
 /// A rectangle of PEs in the corner of one controller.
@@ -38,6 +48,11 @@ impl Region {
         let row = if self.corner & 2 == 0 { pe.row } else { rows - 1 - pe.row };
         let column = if self.corner & 1 == 0 { pe.column } else { columns - 1 - pe.column };
         row < self.size[0] && column < self.size[1]
+    }
+
+    /// The PE that its controller is attached to.
+    pub fn anchor(self, [rows, columns]: [u32; 2]) -> Position {
+        Position { row: self.corner / 2 * (rows - 1), column: self.corner % 2 * (columns - 1) }
     }
 }
 

@@ -48,7 +48,7 @@ pub fn instantiate(
                         tried.push((number, tiles.sizes.clone()));
                         plans.push((tiles, region));
                     }
-                    Err(error) => drop(unplanned.get_or_insert(error)),
+                    Err(error) => unplanned = unplanned.or(Some(error)),
                 }
             }
         }
@@ -73,7 +73,7 @@ pub fn instantiate(
                     });
                 }
                 Err(error) if error.kind() == ErrorKind::DoesNotFit => {
-                    drop(first_failure.get_or_insert(error))
+                    first_failure.get_or_insert(error);
                 }
                 Err(error) => return Err(error),
             }

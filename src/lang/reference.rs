@@ -4,29 +4,77 @@
 //! equations. It has its own arithmetic and shares no code with `map` or
 //! `instantiate`, so that it can judge them.
 
-use super::{Equation, Loop, Node, Operator, Target};
+use super::{Equation, Loop, MAX_ITERATORS, Node, Operator, Target};
 use crate::data::{Array, Contents, Direction, ElementType};
 use crate::error::{Error, Result};
-use crate::poly::{Affine, MAX_VALUE};
+use crate::poly::{Affine, MAX_VALUE, Vector};
 
 /// The most instances of internal variables that it keeps.
 const MAX_INSTANCES: i128 = 1 << 29;
 
+/// What the words of an evaluation are: numbers, or the checker's symbols.
+pub trait Arithmetic {
+    fn constant(&mut self, bits: u32) -> u32;
+    /// Operands that the operator does not have are the constant 0.
+    fn apply(&mut self, operator: Operator, element: ElementType, of: [u32; 3], site: Site) -> u32;
+    /// The equation at `site` writes this element of its output.
+    fn defines(&mut self, _element: usize, _site: Site) {}
+}
+
+/// A node of an equation at one iteration.
+#[derive(Clone, Copy)]
+pub struct Site<'a> {
+    pub equation: &'a Equation,
+    pub node: usize,
+    /// The iterators' values, then the parameters'.
+    pub point: &'a [i64],
+}
+
+struct Numbers;
+
+impl Arithmetic for Numbers {
+    fn constant(&mut self, bits: u32) -> u32 {
+        bits
+    }
+
+    fn apply(&mut self, operator: Operator, element: ElementType, of: [u32; 3], _: Site) -> u32 {
+        apply(operator, element, of)
+    }
+}
+
 /// `contents` with every output computed. `parameters` must be bound by the signature.
 pub fn evaluate(checked: &Loop, parameters: &[i64], contents: &Contents) -> Result<Contents> {
+    evaluate_all(checked, parameters, contents, &mut Numbers)
+}
+
+/// The same in any arithmetic. It computes the instances that no output needs, too.
+pub fn evaluate_all(
+    checked: &Loop,
+    parameters: &[i64],
+    contents: &Contents,
+    arithmetic: &mut impl Arithmetic,
+) -> Result<Contents> {
     let arrays = checked.signature.arrays(parameters)?;
     let mut contents = contents.clone();
     for (words, array) in contents.iter_mut().zip(&arrays) {
         if array.direction == Direction::Out {
-            *words = vec![0; array.elements()];
+            *words = vec![arithmetic.constant(0); array.elements()];
         }
     }
     let ranges = enclosing_box(checked, parameters)?;
     let cells = ranges.iter().map(|(_, count)| *count as usize).product::<usize>();
     let instances = cells * checked.variables.len();
     let (values, states) = (vec![0; instances], vec![State::Unknown; instances]);
-    let mut evaluator =
-        Evaluator { checked, arrays, contents, ranges, values, states, results: Vec::new() };
+    let mut evaluator = Evaluator {
+        checked,
+        arithmetic,
+        arrays,
+        contents,
+        ranges,
+        values,
+        states,
+        results: Vec::new(),
+    };
     let mut point = [vec![0; checked.iterators.len()], parameters.to_vec()].concat();
     if cells > 0 {
         evaluator.visit(0, &mut point)?;
@@ -73,8 +121,9 @@ enum State {
     Known,
 }
 
-struct Evaluator<'a> {
+struct Evaluator<'a, A> {
     checked: &'a Loop,
+    arithmetic: &'a mut A,
     arrays: Vec<Array>,
     contents: Contents,
     ranges: Vec<(i64, i64)>,
@@ -85,7 +134,7 @@ struct Evaluator<'a> {
     results: Vec<u32>,
 }
 
-impl Evaluator<'_> {
+impl<A: Arithmetic> Evaluator<'_, A> {
     fn visit(&mut self, level: usize, point: &mut [i64]) -> Result<()> {
         let checked = self.checked;
         if let Some(iterator) = checked.iterators.get(level) {
@@ -95,13 +144,22 @@ impl Evaluator<'_> {
             }
             return Ok(());
         }
-        for equation in &checked.equations {
-            if let Target::Output(element) = &equation.target
-                && equation.condition.holds(point)
-            {
-                self.demand(equation, point)?;
-                let position = self.position(element.array, &element.index, point, equation)?;
-                self.contents[element.array][position] = self.compute(equation, point)?;
+        for equation in checked.equations.iter().filter(|e| e.condition.holds(point)) {
+            match &equation.target {
+                Target::Variable(variable) => {
+                    let slot = self.slot(*variable, point, &[0; MAX_ITERATORS]);
+                    if self.states[slot] != State::Known {
+                        self.demand(equation, point)?;
+                        self.values[slot] = self.compute(equation, point)?;
+                        self.states[slot] = State::Known;
+                    }
+                }
+                Target::Output(element) => {
+                    self.demand(equation, point)?;
+                    let position = self.position(element.array, &element.index, point, equation)?;
+                    self.contents[element.array][position] = self.compute(equation, point)?;
+                    self.arithmetic.defines(position, Site { equation, node: 0, point });
+                }
             }
         }
         Ok(())
@@ -155,7 +213,7 @@ impl Evaluator<'_> {
     /// Computes all that `equation` reads. Chains grow with the loop, so no recursion.
     fn demand(&mut self, equation: &Equation, point: &[i64]) -> Result<()> {
         let checked = self.checked;
-        let (mut pending, mut point) = (Vec::new(), point.to_vec());
+        let (mut pending, mut point) = (Vec::new(), Vector::from_slice(point));
         self.push_unknown(equation, &point, &mut pending)?;
         while let Some(&slot) = pending.last() {
             let mut definitions = checked.definitions(self.locate(slot, &mut point));
@@ -176,18 +234,20 @@ impl Evaluator<'_> {
 
     fn compute(&mut self, equation: &Equation, point: &[i64]) -> Result<u32> {
         self.results.clear();
-        for node in &equation.nodes {
-            let value = match node {
-                Node::Literal(word) => *word,
-                Node::Parameter(x) => point[self.checked.iterators.len() + x] as u32,
-                Node::Iterator(x) => point[*x] as u32,
+        let (zero, iterators) = (self.arithmetic.constant(0), self.checked.iterators.len());
+        for (node, kind) in equation.nodes.iter().enumerate() {
+            let value = match kind {
+                Node::Literal(word) => self.arithmetic.constant(*word),
+                Node::Parameter(x) => self.arithmetic.constant(point[iterators + x] as u32),
+                Node::Iterator(x) => self.arithmetic.constant(point[*x] as u32),
                 Node::Input(e) => {
                     self.contents[e.array][self.position(e.array, &e.index, point, equation)?]
                 }
                 Node::Instance(i) => self.values[self.slot(i.variable, point, &i.distance)],
                 Node::Apply(operator, element, operands) => {
-                    let operand = |x: usize| operands.get(x).map_or(0, |&at| self.results[at]);
-                    apply(*operator, *element, [operand(0), operand(1), operand(2)])
+                    let of =
+                        [0, 1, 2].map(|x| operands.get(x).map_or(zero, |&at| self.results[at]));
+                    self.arithmetic.apply(*operator, *element, of, Site { equation, node, point })
                 }
             };
             self.results.push(value);
@@ -197,7 +257,7 @@ impl Evaluator<'_> {
 }
 
 /// Computes on the numbers that the words stand for, and wraps at the end.
-fn apply(operator: Operator, element: ElementType, operands: [u32; 3]) -> u32 {
+pub fn apply(operator: Operator, element: ElementType, operands: [u32; 3]) -> u32 {
     let [a, b, c] = operands.map(|word| element.value(word));
     let result = match operator {
         Operator::Select if a != 0 => b,

@@ -17,6 +17,7 @@ use crate::arch::Architecture;
 use crate::arch::isa::{Destination, Opcode, Source};
 use crate::arch::ports::{CHANNEL_LATENCY, Port, Side};
 use crate::data::Signature;
+use crate::error::join;
 use crate::poly::{Affine, Vector};
 use serde::{Deserialize, Serialize};
 
@@ -30,6 +31,13 @@ pub struct SymbolicConfiguration {
     pub tables: Tables,
     /// The most promising first. There is at least one.
     pub mappings: Vec<Mapping>,
+}
+
+impl SymbolicConfiguration {
+    /// A mapping's tiled iterators, as `--tile` names them.
+    pub fn tiling_of(&self, mapping: &Mapping) -> String {
+        join(mapping.tiled.iter().flatten().map(|&iterator| &self.iterators[iterator]), ",")
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -1,0 +1,251 @@
+//! Terms over the input elements, each stored once and known by its number.
+//!
+//! They are kept in a normal form, so that equations and instructions meet: constants
+//! are folded, the operands of a commutative operation are sorted, a multiply-accumulate
+//! is a product and a sum, and a shift left by a constant is a product.
+
+use crate::arch::isa::Opcode;
+use crate::data::{Array, Contents, Direction, ElementType};
+use crate::error::join;
+use crate::lang::reference::{self, Arithmetic, Site};
+use crate::lang::{Comparison, Loop, Operator, Span, Target};
+use crate::model::Objection;
+use crate::poly::Vector;
+use std::collections::HashMap;
+
+/// The term of a bank's word that nobody has written.
+pub const UNDEFINED: u32 = 0;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Term {
+    Undefined,
+    Constant(u32),
+    /// An array and an element.
+    Input(u32, u32),
+    /// The operands beyond the opcode's own are [`UNDEFINED`].
+    Apply(Opcode, [u32; 3]),
+}
+
+/// Where the equations first form a term.
+struct Origin {
+    span: Span,
+    /// A position in `Terms::iterations`.
+    iteration: usize,
+}
+
+pub struct Terms<'a> {
+    checked: &'a Loop,
+    arrays: &'a [Array],
+    parameters: &'a [i64],
+    terms: Vec<(Term, Option<Origin>)>,
+    numbers: HashMap<Term, u32>,
+    iterations: Vec<Vector>,
+    /// The equation that defines each output element.
+    definitions: HashMap<(usize, usize), Span>,
+}
+
+impl<'a> Terms<'a> {
+    pub fn new(checked: &'a Loop, arrays: &'a [Array], parameters: &'a [i64]) -> Self {
+        let (terms, iterations) = (vec![(Term::Undefined, None)], Vec::new());
+        let (numbers, definitions) = Default::default();
+        Self { checked, arrays, parameters, terms, numbers, iterations, definitions }
+    }
+
+    /// A symbol for every input element.
+    pub fn inputs(&mut self) -> Contents {
+        let arrays = self.arrays;
+        let symbols = |(number, array): (usize, &Array)| {
+            let elements = if array.direction == Direction::In { array.elements() } else { 0 };
+            (0..elements as u32).map(|at| self.intern(Term::Input(number as u32, at))).collect()
+        };
+        arrays.iter().enumerate().map(symbols).collect()
+    }
+
+    pub fn constant(&mut self, bits: u32) -> u32 {
+        self.intern(Term::Constant(bits))
+    }
+
+    pub fn bits(&self, term: u32) -> Option<u32> {
+        match self.terms[term as usize].0 {
+            Term::Constant(bits) => Some(bits),
+            _ => None,
+        }
+    }
+
+    fn intern(&mut self, term: Term) -> u32 {
+        *self.numbers.entry(term).or_insert_with(|| {
+            self.terms.push((term, None));
+            self.terms.len() as u32 - 1
+        })
+    }
+
+    /// `opcode` must be neither a move nor a multiply-accumulate.
+    fn normal_form(&mut self, mut opcode: Opcode, mut operands: [u32; 3]) -> Term {
+        use Opcode::*;
+        let mut bits = operands.map(|operand| self.bits(operand));
+        bits[opcode.arity()..].fill(Some(0));
+        operands[opcode.arity()..].fill(UNDEFINED);
+        match bits {
+            [Some(a), Some(b), Some(c)] => return Term::Constant(opcode.apply([a, b, c])),
+            [_, Some(count), _] if opcode == Shl => {
+                (opcode, operands[1]) = (Mul, self.constant(1 << (count % 32)));
+            }
+            _ => {}
+        }
+        if [Add, Mul, And, Or, Xor, Eq, Ne, Min, Max, Minu, Maxu, Land, Lor].contains(&opcode) {
+            operands[..2].sort_unstable();
+        }
+        Term::Apply(opcode, operands)
+    }
+
+    /// The result of an instruction, if the equations have it too.
+    pub fn recognise(&mut self, opcode: Opcode, operands: [u32; 3]) -> Result<u32, Objection> {
+        let [a, b, c] = operands;
+        if let Some(operand) = operands.iter().position(|&term| term == UNDEFINED) {
+            return Err(Objection {
+                operand,
+                cause: format!("holds {}", self.describe(UNDEFINED)),
+            });
+        }
+        let sum = match opcode {
+            Opcode::Mov => return Ok(a),
+            Opcode::Mac => Opcode::Add,
+            Opcode::Msub => Opcode::Sub,
+            _ => {
+                let term = self.normal_form(opcode, operands);
+                return match (term, self.numbers.get(&term)) {
+                    (_, Some(&known)) => Ok(known),
+                    (Term::Constant(_), None) => Ok(self.intern(term)),
+                    _ => Err(self.objection(opcode, operands, term)),
+                };
+            }
+        };
+        let product = self.recognise(Opcode::Mul, [a, b, c])?;
+        self.recognise(sum, [c, product, c]).map_err(|Objection { operand, cause }| match operand {
+            0 => Objection { operand: 2, cause },
+            _ => Objection { operand: 0, cause: format!("gives a product that {cause}") },
+        })
+    }
+
+    /// Blames an operand, by the term of the equations that comes nearest to `wrong`.
+    fn objection(&self, opcode: Opcode, given: [u32; 3], wrong: Term) -> Objection {
+        let (normal_opcode, normal) = match wrong {
+            Term::Apply(opcode, operands) => (opcode, operands),
+            _ => (opcode, given),
+        };
+        // A shared symbol says more than a shared constant, and a later term more than an input.
+        let closeness = |(other, operands): (Opcode, [u32; 3])| {
+            let shared = normal.iter().filter(|&&x| x != UNDEFINED && operands.contains(&x));
+            let symbols = shared.clone().filter(|&&x| self.bits(x).is_none());
+            let latest = symbols.clone().max().copied();
+            (symbols.count(), other == normal_opcode, shared.count(), latest)
+        };
+        let applications = (0..).zip(&self.terms).filter_map(|(number, term)| match term.0 {
+            Term::Apply(opcode, operands) => Some((number, (opcode, operands))),
+            _ => None,
+        });
+        let given = &given[..opcode.arity()];
+        let Some((nearest, (right_opcode, right))) = applications.max_by_key(|a| closeness(a.1))
+        else {
+            let cause =
+                format!("holds {}, which no equation computes with", self.describe(given[0]));
+            return Objection { operand: 0, cause };
+        };
+        let operand = given.iter().position(|term| !right.contains(term)).unwrap_or(0);
+        let needs = right[..right_opcode.arity()].iter().map(|&term| self.describe(term));
+        let cause = format!(
+            "holds {}, but the equation {} needs `{right_opcode}` of {}",
+            self.describe(given[operand]),
+            self.describe(nearest),
+            join(needs, " and ")
+        );
+        Objection { operand, cause }
+    }
+
+    pub fn describe(&self, term: u32) -> String {
+        match &self.terms[term as usize] {
+            (Term::Constant(bits), _) => (*bits as i32).to_string(),
+            (Term::Input(array, element), _) => {
+                self.arrays[*array as usize].element_name(*element as usize)
+            }
+            (_, Some(Origin { span, iteration })) => {
+                let values = self.checked.iterators.iter().zip(&self.iterations[*iteration]);
+                let values = values.map(|(iterator, value)| format!("{}={value}", iterator.name));
+                format!("({}, at {})", self.checked.cite(span), join(values, ", "))
+            }
+            _ => "a word that the host has not put into its bank".into(),
+        }
+    }
+
+    /// An output element and the equation that defines it.
+    pub fn output(&self, array: usize, element: usize) -> String {
+        let name = self.arrays[array].element_name(element);
+        match self.definitions.get(&(array, element)) {
+            Some(span) => format!("{name} ({})", self.checked.cite(span)),
+            None => format!("{name} (which no equation defines)"),
+        }
+    }
+}
+
+impl Arithmetic for Terms<'_> {
+    fn constant(&mut self, bits: u32) -> u32 {
+        Terms::constant(self, bits)
+    }
+
+    fn apply(&mut self, operator: Operator, element: ElementType, of: [u32; 3], site: Site) -> u32 {
+        use {Comparison::*, Opcode::*};
+        let ([a, b, _], zero, ones) = (of, self.constant(0), self.constant(!0));
+        // The reference folds constants, so a wrong opcode here cannot agree with the mapper's.
+        if let [Some(a), Some(b), Some(c)] = of.map(|term| self.bits(term)) {
+            return self.constant(reference::apply(operator, element, [a, b, c]));
+        }
+        let typed = |signed, unsigned| if element == ElementType::I32 { signed } else { unsigned };
+        let (opcode, operands) = match operator {
+            Operator::Cast(_) => return a,
+            Operator::Abs if element == ElementType::U32 => return a,
+            Operator::Abs => (Abs, of),
+            Operator::Negate => (Sub, [zero, a, zero]),
+            Operator::Invert => (Xor, [a, ones, zero]),
+            Operator::Not => (Eq, [a, zero, zero]),
+            Operator::Compare(Equal) => (Eq, of),
+            Operator::Compare(NotEqual) => (Ne, of),
+            Operator::Compare(Less) => (typed(Lt, Ltu), of),
+            Operator::Compare(LessOrEqual) => (typed(Le, Leu), of),
+            Operator::Compare(Greater) => (typed(Lt, Ltu), [b, a, zero]),
+            Operator::Compare(GreaterOrEqual) => (typed(Le, Leu), [b, a, zero]),
+            Operator::Select => (Sel, of),
+            Operator::LogicalOr => (Lor, of),
+            Operator::LogicalAnd => (Land, of),
+            Operator::Or => (Or, of),
+            Operator::Xor => (Xor, of),
+            Operator::And => (And, of),
+            Operator::ShiftLeft => (Shl, of),
+            Operator::ShiftRight => (typed(Sra, Shr), of),
+            Operator::Add => (Add, of),
+            Operator::Subtract => (Sub, of),
+            Operator::Multiply => (Mul, of),
+            Operator::Divide => (typed(Div, Divu), of),
+            Operator::Remainder => (typed(Rem, Remu), of),
+            Operator::Min => (typed(Min, Minu), of),
+            Operator::Max => (typed(Max, Maxu), of),
+        };
+        let term = self.normal_form(opcode, operands);
+        let number = self.intern(term);
+        let iteration = &site.point[..site.point.len() - self.parameters.len()];
+        if self.iterations.last().is_none_or(|last| last[..] != *iteration) {
+            self.iterations.push(iteration.into());
+        }
+        let is_root = site.node + 1 == site.equation.nodes.len();
+        let span =
+            if is_root { &site.equation.target_span } else { &site.equation.spans[site.node] };
+        let origin = Origin { span: span.clone(), iteration: self.iterations.len() - 1 };
+        self.terms[number as usize].1.get_or_insert(origin);
+        number
+    }
+
+    fn defines(&mut self, element: usize, site: Site) {
+        if let Target::Output(output) = &site.equation.target {
+            self.definitions.insert((output.array, element), site.equation.target_span.clone());
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! `tcpa-gen check`
+
+use super::compile::{MapOptions, SizeOptions, Source};
+use super::report::Report;
+use super::say;
+use crate::check::{Findings, check};
+use crate::error::Result;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The .loop file with the equations
+    #[arg(value_name = "LOOP")]
+    file: PathBuf,
+    /// The .tcs or .tcb file to check against them [default: compile the loop]
+    #[arg(value_name = "TCS|TCB")]
+    compiled: Option<PathBuf>,
+    #[command(flatten)]
+    options: MapOptions,
+    #[command(flatten)]
+    sizes: SizeOptions,
+}
+
+impl Arguments {
+    pub fn run(self) -> Result<()> {
+        let source = Source::read(&self.file)?;
+        let checked = source.as_loop(&self.file)?;
+        let other = self.compiled.as_deref().map(Source::read).transpose()?;
+        let path = self.compiled.as_ref().unwrap_or(&self.file);
+        let subject = other.as_ref().unwrap_or(&source);
+        let compiled = self.options.compile(path, subject, &self.sizes, &mut Report::new())?;
+        say(compiled.summary());
+        let Findings { operations, outputs, cycles } = check(checked, &compiled.configuration)?;
+        say(format!(
+            "PASS: {operations} operations in {cycles} cycles get the operands that the equations \
+             name, no FIFO leaves its bounds, and {outputs} output elements are written once"
+        ));
+        Ok(())
+    }
+}

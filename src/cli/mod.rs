@@ -1,0 +1,79 @@
+//! The command line: one file per subcommand, and the parts that they share.
+
+mod bitstream;
+mod check;
+mod compile;
+mod diagnostic;
+mod files;
+mod inputs;
+mod map;
+mod report;
+mod rtl;
+mod run;
+mod testbench;
+
+use crate::error::ErrorKind;
+use clap::{Parser, Subcommand};
+use std::io::Write;
+use std::process::ExitCode;
+
+/// Compiles loop nests for Tightly Coupled Processor Arrays, and runs them.
+#[derive(Parser)]
+#[command(name = "tcpa-gen", version, after_help = EXIT_STATUS)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const EXIT_STATUS: &str = "\
+Exit status:
+  0  Done
+  1  Wrong result, hardware fault flag or time-out
+  2  Bad input or usage
+  3  A valid loop that the architecture cannot hold
+  4  A needed external tool is missing or failed";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Map a loop, for any bounds and any number of PEs
+    Map(map::Arguments),
+    /// Instantiate a loop or a mapping, and write its bitstream
+    Bitstream(bitstream::Arguments),
+    /// Run a loop, a mapping or a bitstream
+    Run(run::Arguments),
+    /// Show that a loop's bitstream is right for all inputs
+    Check(check::Arguments),
+    /// Write a self-checking testbench that needs no tcpa-gen
+    Testbench(testbench::Arguments),
+    /// Write the Verilog of an architecture
+    Rtl(rtl::Arguments),
+}
+
+/// Runs the command line of this process.
+pub fn main() -> ExitCode {
+    let result = match Arguments::parse().command {
+        Command::Map(arguments) => arguments.run(),
+        Command::Bitstream(arguments) => arguments.run(),
+        Command::Run(arguments) => arguments.run(),
+        Command::Check(arguments) => arguments.run(),
+        Command::Testbench(arguments) => arguments.run(),
+        Command::Rtl(arguments) => arguments.run(),
+    };
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    writeln!(std::io::stderr(), "{}", diagnostic::render(&error)).ok();
+    ExitCode::from(match error.kind() {
+        ErrorKind::Failed => 1,
+        ErrorKind::BadInput => 2,
+        ErrorKind::DoesNotFit => 3,
+        ErrorKind::Tool => 4,
+    })
+}
+
+/// Prints a line of results. A reader that has gone away, as `head` does, is no error.
+fn say(line: impl std::fmt::Display) {
+    writeln!(std::io::stdout(), "{line}").ok();
+}
+
+fn note(line: impl std::fmt::Display) {
+    writeln!(std::io::stderr(), "note: {line}").ok();
+}

@@ -1,0 +1,28 @@
+//! `tcpa-gen rtl`
+
+use super::compile::ArchitectureOption;
+use super::say;
+use crate::error::Result;
+use crate::rtl;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    architecture: ArchitectureOption,
+    /// The folder to write to
+    #[arg(short, long, value_name = "DIR")]
+    output: PathBuf,
+}
+
+impl Arguments {
+    pub fn run(self) -> Result<()> {
+        let architecture = self.architecture.or_default()?;
+        let mut outputs = self.architecture.outputs([]);
+        outputs.add_all(&self.output, rtl::design(&architecture)?);
+        outputs.write()?;
+        let (name, folder) = (&architecture.name, self.output.display());
+        say(format!("the Verilog of {name} is in {folder}, with top module tcpa_top"));
+        Ok(())
+    }
+}

@@ -1,0 +1,51 @@
+//! `tcpa-gen testbench`
+
+use super::compile::{MapOptions, SizeOptions, Source};
+use super::inputs::InputOptions;
+use super::report::Report;
+use super::say;
+use crate::error::Result;
+use crate::lang::reference;
+use crate::rtl::{self, Steps};
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A .loop file
+    #[arg(value_name = "LOOP")]
+    file: PathBuf,
+    #[command(flatten)]
+    options: MapOptions,
+    #[command(flatten)]
+    sizes: SizeOptions,
+    #[command(flatten)]
+    inputs: InputOptions,
+    /// The folder to write to
+    #[arg(short, long, value_name = "DIR")]
+    output: PathBuf,
+}
+
+impl Arguments {
+    pub fn run(self) -> Result<()> {
+        let source = Source::read(&self.file)?;
+        let checked = source.as_loop(&self.file)?;
+        let compiled =
+            self.options.compile(&self.file, &source, &self.sizes, &mut Report::new())?;
+        let configuration = &compiled.configuration;
+        let inputs = self.inputs.contents(&configuration.host.arrays)?;
+        let parameters = checked.signature.bind(&self.sizes.parameters)?;
+        let expected = reference::evaluate(checked, &parameters, &inputs)?;
+        let time_limit = configuration.host.time_limit();
+        let steps =
+            Steps::run(&compiled.words, configuration, &inputs, Some(&expected), time_limit)?;
+
+        let sources = self.inputs.paths().chain([&*self.file]);
+        let mut outputs = self.options.architecture.outputs(sources);
+        outputs.add_all(&self.output, rtl::simulator(&configuration.architecture)?);
+        outputs.add_all(&self.output, steps.into_files());
+        outputs.write()?;
+        say(compiled.summary());
+        say(format!("run it with: make -C {}", self.output.display()));
+        Ok(())
+    }
+}

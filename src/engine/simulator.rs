@@ -1,0 +1,148 @@
+//! The testbench under Verilator or Icarus Verilog, compiled once per architecture.
+
+use super::cache;
+use crate::arch::Architecture;
+use crate::error::{Error, Result};
+use crate::rtl::{self, File, Steps};
+use indicatif::{ProgressBar, ProgressStyle};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+use std::time::Duration;
+use std::{fmt, fs};
+
+/// How much of a failed tool's output an error repeats.
+const LOG_LINES: usize = 25;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tool {
+    Verilator,
+    Icarus,
+}
+
+impl fmt::Display for Tool {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(match self {
+            Self::Verilator => "verilator",
+            Self::Icarus => "icarus",
+        })
+    }
+}
+
+pub struct Simulator {
+    tool: Tool,
+    program: PathBuf,
+}
+
+/// What a testbench that passed has reported.
+pub struct Log {
+    /// One per `wait`.
+    pub cycles: Vec<u32>,
+    /// One per `read` or `try`; nothing for a word with undefined bits.
+    pub results: Vec<Option<u32>>,
+}
+
+impl Simulator {
+    /// Finds the simulator in the cache, or builds it and shows that it does.
+    pub fn new(tool: Tool, architecture: &Architecture) -> Result<Self> {
+        let version = match tool {
+            Tool::Verilator => output_of(Command::new("verilator").arg("--version"))?,
+            Tool::Icarus => output_of(Command::new("iverilog").arg("-V"))?,
+        };
+        let files = rtl::simulator(architecture)?;
+        let mut key = DefaultHasher::new();
+        (&version.stdout, &files).hash(&mut key);
+        let target = format!("simulator-{tool}");
+        let build = |folder: &Path| {
+            write_files(folder, &files)?;
+            let built = output_of(Command::new("make").arg(&target).current_dir(folder))?;
+            if !built.status.success() {
+                return Err(tool_failure(&format!("building the {tool} simulator"), &built)
+                    .remedy(
+                        "it needs make, g++ and Verilator 5, or Icarus Verilog 11; see the README",
+                    ));
+            }
+            Ok(folder.join(&target))
+        };
+        let task = format!("Building the {tool} simulator of {}, once", architecture.name);
+        let name = format!("{tool}-{:08x}-{:016x}", architecture.id(), key.finish());
+        Ok(Self { tool, program: cache::entry(&name, |work| with_progress(task, work), build)? })
+    }
+
+    /// Fails with the testbench's own messages, unless it passes.
+    pub fn run(&self, steps: Steps) -> Result<Log> {
+        let folder = tempfile::tempdir().map_err(no_scratch_space)?;
+        write_files(folder.path(), &steps.into_files())?;
+        let mut command = match self.tool {
+            Tool::Verilator => Command::new(&self.program),
+            Tool::Icarus => {
+                let mut command = Command::new("vvp");
+                command.arg("-n").arg(&self.program);
+                command
+            }
+        };
+        let output = output_of(command.current_dir(&folder))?;
+        let printed = String::from_utf8_lossy(&output.stdout);
+        let after = |prefix| printed.lines().filter_map(move |line| line.strip_prefix(prefix));
+        if printed.lines().any(|line| line == "FAIL") {
+            let causes: Vec<_> = after("error: ").chain(after("mismatch: ")).collect();
+            return Err(Error::failed(causes.join("\n")).within(self.tool));
+        }
+        if !output.status.success() || !printed.lines().any(|line| line == "PASS") {
+            let remedy = format!("delete {} to have it built again", self.program.display());
+            return Err(tool_failure("the simulation", &output).remedy(remedy));
+        }
+        let results = fs::read_to_string(folder.path().join("results.hex"));
+        let results = results.map_err(no_scratch_space)?;
+        Ok(Log {
+            cycles: after("cycles: ").filter_map(|cycles| cycles.parse().ok()).collect(),
+            results: results.lines().map(|word| u32::from_str_radix(word, 16).ok()).collect(),
+        })
+    }
+}
+
+fn no_scratch_space(error: io::Error) -> Error {
+    Error::tool(format!("cannot use the simulator's files: {error}"))
+        .remedy("free some disk space, or set TMPDIR to a folder that you can write")
+}
+
+fn write_files(folder: &Path, files: &[File]) -> Result<()> {
+    let write = |(name, text): &File| {
+        let path = folder.join(name);
+        fs::create_dir_all(path.parent().unwrap_or(folder))?;
+        fs::write(path, text)
+    };
+    files.iter().try_for_each(write).map_err(no_scratch_space)
+}
+
+fn output_of(command: &mut Command) -> Result<Output> {
+    command.output().map_err(|error| {
+        let program = command.get_program().to_string_lossy();
+        Error::tool(format!("cannot run {program}: {error}")).remedy(
+            "install it (Debian and Ubuntu: apt-get install verilator iverilog g++ make), \
+             or use --on model",
+        )
+    })
+}
+
+fn tool_failure(task: &str, output: &Output) -> Error {
+    let log = String::from_utf8_lossy(&output.stdout) + String::from_utf8_lossy(&output.stderr);
+    let lines: Vec<&str> = log.lines().collect();
+    let tail = lines[lines.len().saturating_sub(LOG_LINES)..].join("\n");
+    Error::tool(format!("{task} failed ({}):\n{tail}", output.status))
+}
+
+fn with_progress(task: String, work: &mut dyn FnMut() -> Result<()>) -> Result<()> {
+    if !io::stderr().is_terminal() {
+        eprintln!("{task}");
+        return work();
+    }
+    let style = ProgressStyle::with_template("{spinner} {msg} ({elapsed})");
+    let spinner = ProgressBar::new_spinner().with_message(task);
+    spinner.set_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()));
+    spinner.enable_steady_tick(Duration::from_millis(120));
+    let result = work();
+    spinner.finish_and_clear();
+    result
+}

@@ -1,0 +1,196 @@
+//! The cycle-accurate model: a decoded bitstream and inputs in, outputs and cycles out.
+//!
+//! It has the Verilog's registers and changes them in the same cycles, but looks only
+//! at the loop's region and only at words that move. Where the hardware sets a fault
+//! flag, the model stops and names the place. What a word means is left to [`Words`],
+//! so that the checker can run the same machine on symbols.
+
+mod bank;
+mod control;
+mod fabric;
+mod pe;
+mod scanner;
+
+use crate::arch::isa::Opcode;
+use crate::arch::ports::Position;
+use crate::config::{ConcreteConfiguration, Transfer};
+use crate::data::{Contents, Direction};
+use crate::error::{Error, Result};
+use bank::Bank;
+use control::ControlNetwork;
+use fabric::{Fabric, Sink};
+use pe::Pe;
+use std::collections::BTreeMap;
+
+/// The meaning of the words in the machine. An `Err` is the cause of a fault.
+pub trait Words {
+    fn constant(&mut self, bits: u32) -> u32;
+    /// What a bank holds where nothing was put.
+    fn undefined(&self) -> u32;
+    fn apply(&mut self, opcode: Opcode, operands: [u32; 3]) -> Result<u32, Objection>;
+    /// A word's bits, if they are known.
+    fn bits(&self, word: u32) -> Option<u32>;
+    /// Two results meet in one register.
+    fn merge(&self, first: u32, second: u32) -> Result<u32, String>;
+    /// A bank is about to store a word.
+    fn store(&mut self, bank: u32, address: u32, word: u32) -> Result<(), String>;
+    fn describe(&self, word: u32) -> String;
+}
+
+/// Why an operation is wrong, and which of its operands is to blame.
+pub struct Objection {
+    pub operand: usize,
+    pub cause: String,
+}
+
+/// Words as the hardware has them.
+pub struct Bits;
+
+impl Words for Bits {
+    fn constant(&mut self, bits: u32) -> u32 {
+        bits
+    }
+
+    fn undefined(&self) -> u32 {
+        0xdead_beef
+    }
+
+    fn apply(&mut self, opcode: Opcode, operands: [u32; 3]) -> Result<u32, Objection> {
+        Ok(opcode.apply(operands))
+    }
+
+    fn bits(&self, word: u32) -> Option<u32> {
+        Some(word)
+    }
+
+    fn merge(&self, first: u32, second: u32) -> Result<u32, String> {
+        Ok(first | second)
+    }
+
+    fn store(&mut self, _: u32, _: u32, _: u32) -> Result<(), String> {
+        Ok(())
+    }
+
+    fn describe(&self, word: u32) -> String {
+        (word as i32).to_string()
+    }
+}
+
+/// A fault and the PE that has it; a bank's faults are its PE's.
+type Fault = (Position, String);
+
+pub struct Outcome {
+    /// The inputs as they were, and the outputs.
+    pub contents: Contents,
+    pub cycles: u32,
+}
+
+pub fn run(
+    configuration: &ConcreteConfiguration,
+    inputs: &Contents,
+    time_limit: u32,
+    words: &mut impl Words,
+) -> Result<Outcome> {
+    let mut memories = Memories { words: BTreeMap::new(), undefined: words.undefined() };
+    for Transfer { array, element, bank, address } in configuration.transfers(Direction::In)? {
+        *memories.word(bank, address) = inputs[array][element];
+    }
+    let mut machine = Machine::new(configuration, &mut memories, words);
+    while machine.is_busy() {
+        let cycle = machine.cycle;
+        if cycle >= time_limit {
+            let message = format!("time-out: the loop is not done after {time_limit} cycles");
+            return Err(Error::failed(message));
+        }
+        let fault = |(pe, cause): Fault| Error::failed(format!("{pe}, cycle {cycle}: {cause}"));
+        machine.step(words).map_err(fault)?;
+    }
+    memories.words.extend(machine.banks.into_iter().map(Bank::into_memory));
+    let mut contents = inputs.clone();
+    for (elements, array) in contents.iter_mut().zip(&configuration.host.arrays) {
+        if array.direction == Direction::Out {
+            *elements = vec![words.constant(0); array.elements()];
+        }
+    }
+    for Transfer { array, element, bank, address } in configuration.transfers(Direction::Out)? {
+        contents[array][element] = *memories.word(bank, address);
+    }
+    // It takes the hardware one more cycle to see that nothing is busy.
+    Ok(Outcome { contents, cycles: machine.cycle + 1 })
+}
+
+/// The banks' words by bank, each as far as it has been used.
+struct Memories {
+    words: BTreeMap<u32, Vec<u32>>,
+    undefined: u32,
+}
+
+impl Memories {
+    fn word(&mut self, bank: u32, address: u32) -> &mut u32 {
+        bank::word(self.words.entry(bank).or_default(), address, self.undefined)
+    }
+}
+
+/// The region's state at the beginning of a cycle. Cycle 0 follows the start.
+struct Machine<'a> {
+    cycle: u32,
+    control: ControlNetwork<'a>,
+    pes: Vec<Pe<'a>>,
+    banks: Vec<Bank<'a>>,
+    fabric: Fabric,
+}
+
+impl<'a> Machine<'a> {
+    fn new(
+        configuration: &'a ConcreteConfiguration,
+        memories: &mut Memories,
+        words: &mut impl Words,
+    ) -> Self {
+        let ConcreteConfiguration { architecture, region, banks, .. } = configuration;
+        let size = architecture.size();
+        let members: Vec<_> = Position::all(size).filter(|&pe| region.contains(pe, size)).collect();
+        let settings: Vec<_> = members.iter().map(|&pe| configuration.settings_of(pe)).collect();
+        let pe = |(&position, settings)| Pe::new(architecture, position, settings, words);
+        let bank = |settings: &'a crate::config::BankSettings| {
+            Bank::new(architecture, settings, memories.words.remove(&settings.bank))
+        };
+        Self {
+            cycle: 0,
+            control: ControlNetwork::new(configuration, &members, &settings),
+            pes: members.iter().zip(&settings).map(pe).collect(),
+            banks: banks.iter().map(bank).collect(),
+            fabric: Fabric::new(configuration, &members, &settings),
+        }
+    }
+
+    fn is_busy(&self) -> bool {
+        self.pes.iter().any(Pe::is_busy) || self.banks.iter().any(Bank::is_busy)
+    }
+
+    fn step(&mut self, words: &mut impl Words) -> Result<(), Fault> {
+        let Self { cycle, control, pes, banks, fabric } = self;
+        // The PEs read before this cycle's words enter their input registers.
+        for (number, pe) in pes.iter_mut().enumerate() {
+            let send = |register, word| fabric.send_from_pe(number, register, word);
+            pe.step(*cycle, control.word(number), words, send)
+                .map_err(|cause| (pe.position, cause))?;
+        }
+        fabric.deliver(|sink, word| match sink {
+            Sink::Input { pe, register } => {
+                pes[pe].receive(register, word, words).map_err(|cause| (pes[pe].position, cause))
+            }
+            Sink::Bank(bank) => {
+                banks[bank].receive(word, words).map_err(|cause| (banks[bank].site.pe, cause))
+            }
+        })?;
+        for (number, bank) in banks.iter_mut().enumerate().filter(|(_, bank)| bank.is_busy()) {
+            if let Some(word) = bank.step(words).map_err(|cause| (bank.site.pe, cause))? {
+                fabric.send_from_bank(number, word);
+            }
+        }
+        fabric.advance();
+        control.step(*cycle)?;
+        *cycle += 1;
+        Ok(())
+    }
+}

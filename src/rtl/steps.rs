@@ -1,0 +1,109 @@
+//! The files that tell the testbench what to do; `tcpa_tb.v` lists the commands.
+
+use super::File;
+use crate::config::{ConcreteConfiguration, Transfer};
+use crate::data::{Contents, Direction};
+use crate::error::Result;
+
+/// What an output's place holds before a run, if its right value is not known.
+const POISON: u32 = 0xdead_beef;
+
+#[derive(Default)]
+pub struct Steps {
+    commands: Vec<String>,
+    bitstreams: Vec<File>,
+    expected: Vec<u32>,
+}
+
+fn hex_lines(words: &[u32]) -> String {
+    words.iter().map(|word| format!("{word:08x}\n")).collect()
+}
+
+impl Steps {
+    /// One whole run. Its outputs are checked against `expected`, or else read.
+    pub fn run(
+        words: &[u32],
+        configuration: &ConcreteConfiguration,
+        inputs: &Contents,
+        expected: Option<&Contents>,
+        time_limit: u32,
+    ) -> Result<Self> {
+        let mut steps = Self::default();
+        steps.load(words);
+        steps.fill(configuration, inputs, expected)?;
+        steps.start(configuration.region.corner);
+        steps.wait(configuration.region.corner, time_limit);
+        steps.collect(configuration, expected)?;
+        Ok(steps)
+    }
+
+    pub fn load(&mut self, words: &[u32]) {
+        let name = match self.bitstreams.len() {
+            0 => "bitstream.hex".into(),
+            number => format!("bitstream{number}.hex"),
+        };
+        self.commands.push(format!("load {name}"));
+        self.bitstreams.push((name, hex_lines(words)));
+    }
+
+    pub fn write(&mut self, address: u32, word: u32) {
+        self.commands.push(format!("write {address:x} {word:08x}"));
+    }
+
+    pub fn read(&mut self, address: u32) {
+        self.commands.push(format!("read {address:x}"));
+    }
+
+    /// Writes the inputs, and something wrong wherever an output belongs.
+    pub fn fill(
+        &mut self,
+        configuration: &ConcreteConfiguration,
+        inputs: &Contents,
+        expected: Option<&Contents>,
+    ) -> Result<()> {
+        for direction in [Direction::Out, Direction::In] {
+            for Transfer { array, element, bank, address } in configuration.transfers(direction)? {
+                let word = match direction {
+                    Direction::In => inputs[array][element],
+                    Direction::Out => expected.map_or(POISON, |right| !right[array][element]),
+                };
+                self.write(configuration.architecture.bank_address(bank, address), word);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn start(&mut self, corner: u32) {
+        self.commands.push(format!("start {corner}"));
+    }
+
+    pub fn wait(&mut self, corner: u32, time_limit: u32) {
+        self.commands.push(format!("wait {corner} {time_limit:x}"));
+    }
+
+    /// Checks every output word against `expected`, or else reads it.
+    pub fn collect(
+        &mut self,
+        configuration: &ConcreteConfiguration,
+        expected: Option<&Contents>,
+    ) -> Result<()> {
+        for Transfer { array, element, bank, address } in configuration.transfers(Direction::Out)? {
+            let address = configuration.architecture.bank_address(bank, address);
+            let Some(expected) = expected else {
+                self.read(address);
+                continue;
+            };
+            self.expected.push(expected[array][element]);
+            let array = &configuration.host.arrays[array];
+            let name = array.element_name(element);
+            self.commands.push(format!("check {address:x} {} {name}", array.element));
+        }
+        Ok(())
+    }
+
+    pub fn into_files(mut self) -> Vec<File> {
+        self.bitstreams.push(("steps.txt".into(), self.commands.join("\n") + "\n"));
+        self.bitstreams.push(("expected.hex".into(), hex_lines(&self.expected)));
+        self.bitstreams
+    }
+}
