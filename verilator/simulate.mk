@@ -28,7 +28,7 @@ simulator-verilator: $(DESIGN) tcpa_tb.v harness.cpp build.vlt
 	cp $^ "$$work"; \
 	if ( cd "$$work" && unset MAKEFLAGS && \
 	  verilator --cc --exe --top-module tcpa_tb -Wno-fatal -Wno-lint -Wno-style \
-	    --unroll-count 40 --output-split 30000 --output-split-cfuncs 2000 \
+	    --unroll-count 8 --output-split 30000 --output-split-cfuncs 2000 \
 	    build.vlt *.v harness.cpp && \
 	  make -j$(JOBS) -C obj_dir -f Vtcpa_tb.mk OPT_FAST=-O1 OPT_SLOW=-O0 OPT_GLOBAL=-O1 \
 	) > "$$work/log" 2>&1; \

@@ -153,6 +153,7 @@ fn sink_runs(topology: &Topology) -> Value {
             "first": run[0].0,
             "last": run[0].0 + run.len() - 1,
             "choices": sources.len(),
+            "setting_bits": bits_for(sources.len() as u32 + 1),
             "sources": ranges.collect::<Value>(),
         })
     });

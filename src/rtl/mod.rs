@@ -32,7 +32,6 @@ const DESIGN: &[(&str, &str)] = templates![
     "tcpa_divider.v",
     "tcpa_unit.v",
     "tcpa_pe.v",
-    "tcpa_switch.v",
     "tcpa_data_layer.v",
     "tcpa_control_layer.v",
     "tcpa_wrapper.v",
