@@ -43,6 +43,8 @@ mod engine;
 mod cli;
 
 #[cfg(test)]
+mod fuzz;
+#[cfg(test)]
 mod testing;
 
 /// The `tcpa-gen` binary, and no part of the library's interface.

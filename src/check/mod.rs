@@ -24,7 +24,7 @@ use crate::config::ConcreteConfiguration;
 use crate::data::{Contents, Direction};
 use crate::error::{Error, Result};
 use crate::lang::{Loop, reference};
-use crate::model::{self, Objection, Words};
+use crate::model::{self, Words};
 use std::collections::BTreeMap;
 use terms::Terms;
 
@@ -91,7 +91,7 @@ impl Words for Checker<'_> {
         terms::UNDEFINED
     }
 
-    fn apply(&mut self, opcode: Opcode, operands: [u32; 3]) -> Result<u32, Objection> {
+    fn apply(&mut self, opcode: Opcode, operands: [u32; 3]) -> Result<u32, String> {
         self.operations += 1;
         self.terms.recognise(opcode, operands)
     }

@@ -9,8 +9,8 @@ use crate::data::{Array, Contents, Direction, ElementType};
 use crate::error::join;
 use crate::lang::reference::{self, Arithmetic, Site};
 use crate::lang::{Comparison, Loop, Operator, Span, Target};
-use crate::model::Objection;
 use crate::poly::Vector;
+use std::cmp::Reverse;
 use std::collections::HashMap;
 
 /// The term of a bank's word that nobody has written.
@@ -31,6 +31,8 @@ struct Origin {
     span: Span,
     /// A position in `Terms::iterations`.
     iteration: usize,
+    /// Whether an instruction has formed it too.
+    is_done: bool,
 }
 
 pub struct Terms<'a> {
@@ -98,68 +100,43 @@ impl<'a> Terms<'a> {
         Term::Apply(opcode, operands)
     }
 
-    /// The result of an instruction, if the equations have it too.
-    pub fn recognise(&mut self, opcode: Opcode, operands: [u32; 3]) -> Result<u32, Objection> {
-        let [a, b, c] = operands;
-        if let Some(operand) = operands.iter().position(|&term| term == UNDEFINED) {
-            return Err(Objection {
-                operand,
-                cause: format!("holds {}", self.describe(UNDEFINED)),
-            });
-        }
+    /// The result of an instruction, or else what the equations have in its place.
+    pub fn recognise(&mut self, opcode: Opcode, operands: [u32; 3]) -> Result<u32, String> {
+        let [a, _, c] = operands;
         let sum = match opcode {
+            _ if operands.contains(&UNDEFINED) => return Err("no equation reads that".into()),
             Opcode::Mov => return Ok(a),
             Opcode::Mac => Opcode::Add,
             Opcode::Msub => Opcode::Sub,
             _ => {
                 let term = self.normal_form(opcode, operands);
-                return match (term, self.numbers.get(&term)) {
-                    (_, Some(&known)) => Ok(known),
-                    (Term::Constant(_), None) => Ok(self.intern(term)),
-                    _ => Err(self.objection(opcode, operands, term)),
+                let known = match (term, self.numbers.get(&term)) {
+                    (Term::Apply(opcode, operands), None) => return Err(self.nearest(opcode, operands)),
+                    (_, Some(&known)) => known,
+                    (_, None) => self.intern(term),
                 };
+                self.terms[known as usize].1.iter_mut().for_each(|origin| origin.is_done = true);
+                return Ok(known);
             }
         };
-        let product = self.recognise(Opcode::Mul, [a, b, c])?;
-        self.recognise(sum, [c, product, c]).map_err(|Objection { operand, cause }| match operand {
-            0 => Objection { operand: 2, cause },
-            _ => Objection { operand: 0, cause: format!("gives a product that {cause}") },
-        })
+        let product = self.recognise(Opcode::Mul, operands)?;
+        self.recognise(sum, [c, product, c])
     }
 
-    /// Blames an operand, by the term of the equations that comes nearest to `wrong`.
-    fn objection(&self, opcode: Opcode, given: [u32; 3], wrong: Term) -> Objection {
-        let (normal_opcode, normal) = match wrong {
-            Term::Apply(opcode, operands) => (opcode, operands),
-            _ => (opcode, given),
-        };
-        // A shared symbol says more than a shared constant, and a later term more than an input.
-        let closeness = |(other, operands): (Opcode, [u32; 3])| {
-            let shared = normal.iter().filter(|&&x| x != UNDEFINED && operands.contains(&x));
-            let symbols = shared.clone().filter(|&&x| self.bits(x).is_none());
-            let latest = symbols.clone().max().copied();
-            (symbols.count(), other == normal_opcode, shared.count(), latest)
-        };
-        let applications = (0..).zip(&self.terms).filter_map(|(number, term)| match term.0 {
-            Term::Apply(opcode, operands) => Some((number, (opcode, operands))),
-            _ => None,
+    /// The first term of the equations that is still to do and shares the most with a wrong one.
+    fn nearest(&self, opcode: Opcode, operands: [u32; 3]) -> String {
+        let ranked = (0..).zip(&self.terms).filter_map(|(number, (term, origin))| {
+            let Term::Apply(right_opcode, right) = *term else { return None };
+            let shared = operands.iter().filter(|&&x| x != UNDEFINED && right.contains(&x));
+            let symbols = shared.clone().filter(|&&x| self.bits(x).is_none()).count();
+            let is_open = !origin.as_ref()?.is_done;
+            let rank = (symbols, right_opcode == opcode, is_open, shared.count(), Reverse(number));
+            Some((rank, number, right_opcode, right))
         });
-        let given = &given[..opcode.arity()];
-        let Some((nearest, (right_opcode, right))) = applications.max_by_key(|a| closeness(a.1))
-        else {
-            let cause =
-                format!("holds {}, which no equation computes with", self.describe(given[0]));
-            return Objection { operand: 0, cause };
-        };
-        let operand = given.iter().position(|term| !right.contains(term)).unwrap_or(0);
-        let needs = right[..right_opcode.arity()].iter().map(|&term| self.describe(term));
-        let cause = format!(
-            "holds {}, but the equation {} needs `{right_opcode}` of {}",
-            self.describe(given[operand]),
-            self.describe(nearest),
-            join(needs, " and ")
-        );
-        Objection { operand, cause }
+        ranked.max().map_or("no equation computes with that".into(), |(_, number, opcode, right)| {
+            let needs = join(right[..opcode.arity()].iter().map(|&x| self.describe(x)), " and ");
+            format!("the equation {} needs `{opcode}` of {needs}", self.describe(number))
+        })
     }
 
     pub fn describe(&self, term: u32) -> String {
@@ -168,7 +145,7 @@ impl<'a> Terms<'a> {
             (Term::Input(array, element), _) => {
                 self.arrays[*array as usize].element_name(*element as usize)
             }
-            (_, Some(Origin { span, iteration })) => {
+            (_, Some(Origin { span, iteration, .. })) => {
                 let values = self.checked.iterators.iter().zip(&self.iterations[*iteration]);
                 let values = values.map(|(iterator, value)| format!("{}={value}", iterator.name));
                 format!("({}, at {})", self.checked.cite(span), join(values, ", "))
@@ -238,7 +215,7 @@ impl Arithmetic for Terms<'_> {
         let is_root = site.node + 1 == site.equation.nodes.len();
         let span =
             if is_root { &site.equation.target_span } else { &site.equation.spans[site.node] };
-        let origin = Origin { span: span.clone(), iteration: self.iterations.len() - 1 };
+        let origin = Origin { span: span.clone(), iteration: self.iterations.len() - 1, is_done: false };
         self.terms[number as usize].1.get_or_insert(origin);
         number
     }

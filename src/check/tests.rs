@@ -1,1 +1,60 @@
+use super::*;
+use crate::error::ErrorKind;
+use crate::testing::{example, faults};
 
+#[test]
+fn errors_name_pe_cycle_register_and_equation() {
+    let (flow, instance) = faults::gemm();
+    let findings = check(&flow.checked, &instance.configuration).unwrap();
+    assert_eq!(findings.outputs, 7 * 5);
+    let changes = [
+        faults::opcode,
+        faults::operand,
+        faults::lost_word,
+        faults::switch,
+        faults::one_domain,
+        faults::read_coefficient,
+        faults::write_coefficient,
+        faults::overflow,
+    ];
+    let messages = changes.map(|change| {
+        let error = check(&flow.checked, &instance.changed(change).configuration).err().unwrap();
+        assert_eq!(error.kind(), ErrorKind::Failed);
+        error.to_string()
+    });
+    insta::assert_snapshot!(messages.join("\n"));
+}
+
+#[test]
+fn an_output_must_be_written_exactly_once() {
+    let (flow, instance) = faults::gemm();
+    let message = |change: fn(&mut ConcreteConfiguration)| {
+        check(&flow.checked, &instance.changed(change).configuration).err().unwrap().to_string()
+    };
+    let never = message(|c| drop(c.banks.pop_if(|bank| bank.direction == Direction::Out)));
+    assert!(never.ends_with("(C[i,j], gemm.loop:13) has not been written"), "{never}");
+    let twice = message(|c| c.banks.last_mut().unwrap().scan.accumulators.clear());
+    assert!(twice.contains("has already"), "{twice}");
+}
+
+#[test]
+fn it_finds_a_fault_that_almost_no_input_shows() {
+    let text = |key: u32| {
+        format!(
+            "loop t(N) {{ in A: i32[N]; out B: i32[N]; for 0 <= i < N {{ B[i] = A[i] == {key}; }} }}"
+        )
+    };
+    let flow =
+        |key| crate::testing::Flow::of(&text(key), &crate::testing::architecture("default"), "");
+    let (right, wrong) =
+        (flow(123_456_789).unwrap(), flow(123_456_788).unwrap().at(&[50], [1, 4]).unwrap());
+    assert_eq!(right.at(&[50], [1, 4]).unwrap().expected, wrong.expected);
+    let message = check(&right.checked, &wrong.configuration).err().unwrap().to_string();
+    assert!(message.contains("immediate holds 123456788, but the equation"), "{message}");
+}
+
+#[test]
+fn another_loops_bitstream_is_bad_input() {
+    let error = check(&example("fir"), &faults::gemm().1.configuration).err().unwrap();
+    assert_eq!(error.kind(), ErrorKind::BadInput);
+}

@@ -5,6 +5,8 @@
 
 mod cache;
 mod simulator;
+#[cfg(test)]
+mod tests;
 
 pub use simulator::{Simulator, Tool};
 

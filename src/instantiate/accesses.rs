@@ -3,6 +3,8 @@
 //!
 //! A bank holds a box of the array, or one word per combination of the iterators
 //! that the index uses, whichever is smaller. The second suits diagonals and strides.
+//! A writing bank stores only the words that come, so it may be enabled in more
+//! iterations than have one.
 
 use super::tiles::{Tiles, check_time};
 use crate::arch::Architecture;
@@ -10,7 +12,7 @@ use crate::arch::ports::Position;
 use crate::config::{Dimension, Placement, Scan};
 use crate::data::{Array, Direction};
 use crate::error::{Capacity, Result};
-use crate::poly::{Affine, Interval, Polyhedron, Vector};
+use crate::poly::{Affine, Interval, Polyhedron, Set, Vector};
 use crate::symbolic::AccessMapping;
 
 /// An access of one PE that still lacks its bank and its start delay.
@@ -19,7 +21,7 @@ pub struct LocalAccess<'a> {
     pub pe: Position,
     pub direction: Direction,
     pub scan: Scan,
-    pub placement: Placement,
+    pub placements: Vec<Placement>,
 }
 
 pub fn local_accesses<'a>(
@@ -31,31 +33,44 @@ pub fn local_accesses<'a>(
     let mut accesses = Vec::new();
     for mapping in &concrete.mapping.accesses {
         let (space, array) = (concrete.condition(mapping.space)?, &arrays[mapping.array]);
-        let Some([rows, columns]) = space.pieces().first().map(|piece| tiles.reached_by(piece))
-        else {
+        let reaches = space.pieces().iter().map(|piece| tiles.reached_by(piece));
+        let Some([rows, columns]) = reaches.reduce(|a, b| [0, 1].map(|x| a[x].hull(b[x]))) else {
             continue;
         };
         for tile in
             (rows.low..=rows.high).flat_map(|r| (columns.low..=columns.high).map(move |c| [r, c]))
         {
-            let Some(domain) = tiles.split(&space, &whole_tile, tile)?.pieces().first().cloned()
-            else {
-                continue;
+            let own = tiles.split(&space, &whole_tile, tile)?;
+            let pieces = own.pieces().iter().map(|p| p.clone().tighten()?.without_redundant_cuts());
+            let pieces = pieces.collect::<Result<Vec<_>>>()?;
+            let supply = architecture.banks.constraints;
+            let enabled = match &pieces[..] {
+                [] => continue,
+                [one]
+                    if array.direction == Direction::In || one.cuts().len() <= supply as usize =>
+                {
+                    one.clone()
+                }
+                [first, ..] => Polyhedron::from_bounds((0..first.dimensions()).map(|x| {
+                    pieces.iter().map(|p| p.bounds()[x]).fold(first.bounds()[x], Interval::hull)
+                })),
             };
-            let domain = domain.tighten()?.without_redundant_cuts()?;
             let back = tiles.origin(tile.map(|k| -k));
             let index = mapping.index.iter().map(|x| concrete.affine(x).translate(&back)).collect();
             let user =
                 || format!("the bank for ({})", concrete.symbolic.tables.label(mapping.label));
-            let layout = BankLayout::new(index, &domain, architecture, &user)?;
-            Capacity::new("constraints", "banks.constraints", architecture.banks.constraints)
-                .check(domain.cuts().len(), user)?;
+            let layout = BankLayout::new(index, &own, &enabled, architecture, &user)?;
+            Capacity::new("constraints", "banks.constraints", supply)
+                .check(enabled.cuts().len(), user)?;
             accesses.push(LocalAccess {
                 mapping,
                 pe: Position { row: tile[0] as u32, column: tile[1] as u32 },
                 direction: array.direction,
-                scan: address_generator(tiles, &domain, &layout.address(), architecture)?,
-                placement: layout.placement(mapping.array, array, &domain),
+                scan: address_generator(tiles, &pieces, &enabled, &layout.address(), architecture)?,
+                placements: pieces
+                    .iter()
+                    .map(|p| layout.placement(mapping.array, array, p))
+                    .collect(),
             });
         }
     }
@@ -64,17 +79,21 @@ pub fn local_accesses<'a>(
 
 fn address_generator(
     tiles: &Tiles,
+    pieces: &[Polyhedron],
     domain: &Polyhedron,
     address: &Affine,
     architecture: &Architecture,
 ) -> Result<Scan> {
-    let iterations = tiles.scan.last_index(domain)? + 1;
+    let mut iterations = 0;
+    for piece in pieces {
+        iterations = iterations.max(tiles.scan.last_index(piece)? + 1);
+    }
     let limits = tiles.scan.counter_limits(iterations, architecture)?;
     let dimensions = limits.into_iter().zip(domain.bounds().iter().rev());
     let dimensions =
         dimensions.map(|(last, b)| Dimension { last, low: b.low as u32, high: b.high as u32 });
     let enabled_box = Polyhedron::from_bounds(domain.bounds().iter().copied());
-    let mut accumulators = vec![tiles.scan.accumulator(address, domain, architecture)?];
+    let mut accumulators = vec![tiles.scan.accumulator(address, &pieces[0], architecture)?];
     for cut in domain.cuts() {
         accumulators.push(tiles.scan.accumulator(cut, &enabled_box, architecture)?);
     }
@@ -98,15 +117,18 @@ struct BankLayout {
 }
 
 impl BankLayout {
+    /// `domain` holds the `iterations`, in as small a box as they allow.
     fn new(
         index: Vec<Affine>,
+        iterations: &Set,
         domain: &Polyhedron,
         architecture: &Architecture,
         user: &dyn Fn() -> String,
     ) -> Result<Self> {
         let dimensions = domain.dimensions();
-        let of_array =
-            index.iter().map(|x| Ok((x.clone(), domain.range(x)?))).collect::<Result<Vec<_>>>()?;
+        let range =
+            |x: &Affine| Ok((x.clone(), iterations.range(x)?.unwrap_or(Interval::new(0, 0))));
+        let of_array = index.iter().map(range).collect::<Result<Vec<_>>>()?;
         let used = (0..dimensions).filter(|&x| index.iter().any(|f| f.coefficients[x] != 0));
         let of_iterators: Vec<_> =
             used.map(|x| (Affine::variable(dimensions, x), domain.bounds()[x])).collect();

@@ -9,14 +9,16 @@ use super::{Instantiated, Target};
 use crate::arch::Architecture;
 use crate::arch::ports::Topology;
 use crate::error::{Error, ErrorKind, Result};
+use crate::poly::effort;
 use crate::symbolic::SymbolicConfiguration;
 use std::time::Duration;
 
 /// A mapping that leaves PEs unused must be this many cycles faster to be preferred.
 const FULL_REGION_BONUS: i64 = 64;
 
-/// After this many failures in the slow stages, only single PEs are still tried.
-const SLOW_ATTEMPTS: usize = 48;
+/// The effort for one attempt and for all. For the second half, only single PEs are tried.
+const ATTEMPT_EFFORT: u64 = 3 * effort::SECOND;
+const TOTAL_EFFORT: u64 = 10 * effort::SECOND;
 
 /// `parameters` must be bound by the signature. `pes` is the largest region allowed.
 pub fn instantiate(
@@ -27,6 +29,15 @@ pub fn instantiate(
 ) -> Result<Instantiated> {
     let most = pes.unwrap_or(architecture.size());
     check_request(symbolic, architecture, most)?;
+    effort::limited(TOTAL_EFFORT, || fastest_that_fits(symbolic, architecture, parameters, most))
+}
+
+fn fastest_that_fits(
+    symbolic: &SymbolicConfiguration,
+    architecture: &Architecture,
+    parameters: &[i64],
+    most: [u32; 2],
+) -> Result<Instantiated> {
     let arrays = symbolic.signature.arrays(parameters)?;
     let target = Target { architecture, topology: Topology::new(architecture), arrays };
     let concretes =
@@ -34,7 +45,7 @@ pub fn instantiate(
     let concretes = concretes.collect::<Result<Vec<_>>>()?;
 
     let (mut first_failure, mut unplanned) = (None, None);
-    let (mut program_time, mut slow_attempts) = (Duration::ZERO, 0);
+    let mut program_time = Duration::ZERO;
     let mut tried = Vec::new();
     let smaller =
         shrink(most[0]).flat_map(|rows| shrink(most[1]).map(move |columns| [rows, columns]));
@@ -56,12 +67,11 @@ pub fn instantiate(
             t.estimated_cycles() - FULL_REGION_BONUS * i64::from(t.counts == most)
         });
         for (tiles, region) in &plans {
-            if slow_attempts >= SLOW_ATTEMPTS && tiles.counts != [1, 1] {
+            if effort::left() < TOTAL_EFFORT / 2 && tiles.counts != [1, 1] {
                 continue;
             }
-            let attempt = target.prepare(tiles).and_then(|accesses| {
-                slow_attempts += 1;
-                target.finish(tiles, accesses, &mut program_time)
+            let attempt = effort::limited(ATTEMPT_EFFORT, || {
+                target.finish(tiles, target.prepare(tiles)?, &mut program_time)
             });
             match attempt {
                 Ok(configuration) => {

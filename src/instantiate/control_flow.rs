@@ -16,6 +16,8 @@ pub struct ControlFlowGraph {
 
 pub struct Node {
     pub kernel: Kernel,
+    /// Its predecessors belong to the iteration before, and not to its own.
+    begins_iteration: bool,
     /// The most travelled first. Their transition spaces partition the node's iterations.
     pub edges: Vec<Edge>,
 }
@@ -44,26 +46,34 @@ impl Node {
 
 impl ControlFlowGraph {
     pub fn new(
-        KernelClasses { mut classes, iterations }: KernelClasses,
+        KernelClasses { mut parts, iterations }: KernelClasses,
         scan: &ScanSpace,
     ) -> Result<Self> {
-        classes.sort_by_cached_key(|class| !class.iterations.contains(&scan.point(0)));
-        let mut entries = Vec::new();
-        for (node, class) in classes.iter().enumerate() {
-            entries.push((Some(node), scan.advance(&class.iterations, -1)?));
-        }
-        entries.push((None, Set::new([scan.single(iterations - 1)])?));
-        let mut nodes = Vec::new();
-        for class in classes {
-            let mut node = Node { kernel: class.kernel, edges: Vec::new() };
-            for (target, predecessors) in &entries {
-                if class.iterations.overlaps(predecessors)? {
-                    let transition_space = class.iterations.intersect(predecessors)?.coalesce();
-                    node.edges.push(Edge { target: *target, transition_space });
-                }
+        parts[0].sort_by_cached_key(|class| !class.iterations.contains(&scan.point(0)));
+        // Per part, its nodes with the iterations in which the part before leads to them.
+        let (mut entries, mut count) = (vec![Vec::new(); parts.len()], 0);
+        for (part, classes) in parts.iter().enumerate() {
+            for class in classes {
+                entries[part]
+                    .push((Some(count), scan.advance(&class.iterations, -i64::from(part == 0))?));
+                count += 1;
             }
-            node.sort_edges();
-            nodes.push(node);
+        }
+        entries[0].push((None, Set::new([scan.single(iterations - 1)])?));
+        let mut nodes = Vec::new();
+        for (part, classes) in parts.into_iter().enumerate() {
+            for class in classes {
+                let mut node =
+                    Node { kernel: class.kernel, begins_iteration: part == 0, edges: Vec::new() };
+                for (target, predecessors) in &entries[(part + 1) % entries.len()] {
+                    if class.iterations.overlaps(predecessors)? {
+                        let transition_space = class.iterations.intersect(predecessors)?.coalesce();
+                        node.edges.push(Edge { target: *target, transition_space });
+                    }
+                }
+                node.sort_edges();
+                nodes.push(node);
+            }
         }
         Ok(Self { nodes })
     }
@@ -90,9 +100,10 @@ impl ControlFlowGraph {
             }
             None => node.edges.len() - degree,
         };
-        let half = Node { kernel: node.kernel.clone(), edges: node.edges.split_off(kept) };
+        let (kernel, begins_iteration) = (node.kernel.clone(), node.begins_iteration);
+        let half = Node { kernel, begins_iteration, edges: node.edges.split_off(kept) };
         let moved = half.iterations();
-        let leads_there = scan.advance(&moved, -1)?;
+        let leads_there = scan.advance(&moved, -i64::from(begins_iteration))?;
         self.nodes.push(half);
         for node in &mut self.nodes {
             let Some(at) = node.edges.iter().position(|edge| edge.target == Some(old)) else {
@@ -106,18 +117,11 @@ impl ControlFlowGraph {
             }
             node.sort_edges();
         }
-        if moved.contains(&scan.point(0)) {
+        if old == 0 && moved.contains(&scan.point(0)) {
             self.nodes.swap(0, new);
             for edge in self.nodes.iter_mut().flat_map(|node| &mut node.edges) {
-                edge.target = edge.target.map(|to| {
-                    if to == 0 {
-                        new
-                    } else if to == new {
-                        0
-                    } else {
-                        to
-                    }
-                });
+                edge.target =
+                    edge.target.map(|to| if to == 0 || to == new { new - to } else { to });
             }
         }
         Ok(())

@@ -3,6 +3,9 @@
 //! An instruction at offset `t` runs in slot `t mod II` of the kernel that starts
 //! `t div II` iterations later. A kernel class is the set of iterations that start
 //! the same kernel.
+//!
+//! Conditions in different slots multiply the number of kernel classes. If that is too
+//! much for the memory, each slot gets classes of its own, and they only add up.
 
 use super::classes::{Fragment, ProcessorClass};
 use super::tiles::Tiles;
@@ -10,6 +13,13 @@ use crate::config::Operation;
 use crate::error::{Capacity, Result};
 use crate::poly::Set;
 use std::collections::BTreeMap;
+
+/// The part of a kernel that one node of a control flow graph runs.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Grain {
+    Kernel,
+    Slot,
+}
 
 /// One operation per slot.
 pub type Kernel = Vec<Operation>;
@@ -21,36 +31,52 @@ pub struct KernelClass {
 
 /// All that one functional unit of one processor class does.
 pub struct KernelClasses {
-    /// They partition the first `iterations` iterations of the scan.
-    pub classes: Vec<KernelClass>,
+    /// Per part of the kernel, classes that partition the first `iterations` of the scan.
+    pub parts: Vec<Vec<KernelClass>>,
     /// Up to the last that issues anything, the epilog included.
     pub iterations: i64,
 }
+
+/// A fragment in its slot, and the iterations whose kernel has it.
+type Folded = (usize, Fragment, Set);
 
 /// Nothing if the unit stays idle. `memory` is its instruction memory.
 pub fn kernel_classes(
     tiles: &Tiles,
     class: &ProcessorClass,
     unit: usize,
+    grain: Grain,
     memory: Capacity,
 ) -> Result<Option<KernelClasses>> {
     let (scan, interval) = (&tiles.scan, tiles.interval());
-    let mut folded: Vec<(usize, Fragment, Set)> = Vec::new();
+    let slots = if grain == Grain::Kernel { interval as usize } else { 1 };
+    let mut folded: Vec<Vec<Folded>> = vec![Vec::new(); interval as usize / slots];
     let mut iterations = 0;
     for (key, set) in class.leaves.iter().filter(|(key, _)| key.unit == unit) {
-        let (stage, slot) = (i64::from(key.offset) / interval, i64::from(key.offset) % interval);
+        let (stage, slot) =
+            (i64::from(key.offset) / interval, key.offset as usize % interval as usize);
         if let Fragment::Opcode(_) = key.fragment {
             for piece in set.pieces() {
                 iterations = iterations.max(scan.last_index(piece)? + stage + 1);
             }
         }
-        folded.push((slot as usize, key.fragment, scan.advance(set, stage)?));
+        folded[slot / slots].push((slot % slots, key.fragment, scan.advance(set, stage)?));
     }
     if iterations == 0 {
         return Ok(None);
     }
-    let idle = vec![Operation::default(); interval as usize];
-    let mut classes = BTreeMap::from([(idle, scan.first(iterations)?)]);
+    let all = scan.first(iterations)?;
+    let parts = folded.into_iter().map(|part| partition(all.clone(), part, slots, memory));
+    Ok(Some(KernelClasses { parts: parts.collect::<Result<_>>()?, iterations }))
+}
+
+fn partition(
+    all: Set,
+    folded: Vec<Folded>,
+    slots: usize,
+    memory: Capacity,
+) -> Result<Vec<KernelClass>> {
+    let mut classes = BTreeMap::from([(vec![Operation::default(); slots], all)]);
     for (slot, fragment, present) in folded {
         for (mut kernel, whole) in std::mem::take(&mut classes) {
             let mut inside = whole.intersect(&present)?;
@@ -66,14 +92,13 @@ pub fn kernel_classes(
             classes.entry(kernel).or_default().unite(&inside.coalesce());
         }
         // Far beyond the memory, the exact need is not worth the time.
-        let length = classes.len() as u64 * interval as u64;
-        if length > 4 * memory.supply.max(256) {
+        let length = (classes.len() * slots) as u64;
+        if length > 2 * memory.supply.max(256) {
             return Err(memory.exceeded(format!("over {length}"), "a program"));
         }
     }
-    let classes = classes.into_iter();
-    let classes = classes.map(|(kernel, set)| KernelClass { kernel, iterations: set.coalesce() });
-    Ok(Some(KernelClasses { classes: classes.collect(), iterations }))
+    let class = |(kernel, set): (Kernel, Set)| KernelClass { kernel, iterations: set.coalesce() };
+    Ok(classes.into_iter().map(class).collect())
 }
 
 fn insert(operation: &mut Operation, fragment: Fragment) {

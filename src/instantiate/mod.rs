@@ -31,6 +31,7 @@ use crate::data::{Array, Direction};
 use crate::error::Result;
 use accesses::LocalAccess;
 use interconnect::Interconnect;
+use kernels::Grain;
 use std::time::{Duration, Instant};
 use tiles::{Tiles, check_time, tile_of};
 
@@ -65,11 +66,17 @@ impl Target<'_> {
         program_time: &mut Duration,
     ) -> Result<ConcreteConfiguration> {
         let (architecture, concrete) = (self.architecture, tiles.concrete);
-        let began = Instant::now();
-        let programs = programs::instantiate_programs(tiles, architecture);
-        *program_time += began.elapsed();
-        let programs = programs?;
-        let mut controller = controller::controller(tiles, &programs, architecture)?;
+        let mut programs_by = |grain| -> Result<_> {
+            let began = Instant::now();
+            let programs = programs::instantiate_programs(tiles, architecture, grain);
+            *program_time += began.elapsed();
+            let programs = programs?;
+            Ok((controller::controller(tiles, &programs, architecture)?, programs))
+        };
+        let (mut controller, programs) = match programs_by(Grain::Kernel) {
+            Err(_) if tiles.interval() > 1 => programs_by(Grain::Slot),
+            whole_kernels => whole_kernels,
+        }?;
 
         // Times count from the first tile's start here. A bank may have to begin before that.
         let mut interconnect = Interconnect::new(tiles, architecture, &self.topology);
@@ -82,7 +89,8 @@ impl Target<'_> {
                 Direction::In => at_register - route.hops - BANK_READ_LATENCY,
                 Direction::Out => at_register + route.hops + BANK_WRITE_LATENCY,
             });
-            placements.push(Placement { bank: route.bank, ..access.placement });
+            placements
+                .extend(access.placements.into_iter().map(|p| Placement { bank: route.bank, ..p }));
             banks.push(BankSettings {
                 bank: route.bank,
                 direction: access.direction,

@@ -5,7 +5,7 @@
 
 use super::classes::{ProcessorClass, processor_classes};
 use super::control_flow::{ControlFlowGraph, Edge, Node};
-use super::kernels::kernel_classes;
+use super::kernels::{Grain, kernel_classes};
 use super::signals::{self, Assignment, PartialSignal};
 use super::tiles::Tiles;
 use crate::arch::Architecture;
@@ -39,14 +39,18 @@ enum Target {
     Node(Option<usize>),
 }
 
-pub fn instantiate_programs(tiles: &Tiles, architecture: &Architecture) -> Result<Programs> {
+pub fn instantiate_programs(
+    tiles: &Tiles,
+    architecture: &Architecture,
+    grain: Grain,
+) -> Result<Programs> {
     let classes = processor_classes(tiles)?;
     let (mut partials, mut drafts) = (Vec::new(), Vec::new());
     let (mut iterations, mut duration) = (0, None);
     for (number, class) in classes.iter().enumerate() {
         for unit in 0..architecture.pe.units.len() {
             if let Some((program, length)) =
-                draft_program(tiles, class, unit, architecture, &mut partials)?
+                draft_program(tiles, class, unit, architecture, grain, &mut partials)?
             {
                 drafts.push((number, unit, program));
                 iterations = iterations.max(length);
@@ -54,10 +58,7 @@ pub fn instantiate_programs(tiles: &Tiles, architecture: &Architecture) -> Resul
             }
         }
     }
-    let supply = architecture.controller.signals;
-    let (signals, assignments) = signals::allocate(&partials, supply as usize)?;
-    Capacity::new("control signals", "controller.signals", supply)
-        .check(signals.len(), || "the loop".into())?;
+    let (signals, assignments) = signals::allocate(&partials, &architecture.controller)?;
     let group = |class: &ProcessorClass| Ok(PeGroup { pes: class.masks()?, ..PeGroup::default() });
     let mut groups = classes.iter().map(group).collect::<Result<Vec<_>>>()?;
     for (class, unit, program) in drafts {
@@ -73,14 +74,15 @@ fn draft_program(
     class: &ProcessorClass,
     unit: usize,
     architecture: &Architecture,
+    grain: Grain,
     partials: &mut Vec<PartialSignal>,
 ) -> Result<Option<(Program, i64)>> {
     let pe = &architecture.pe;
     let memory = Capacity::new("instructions", "pe.instructions", pe.instructions);
-    let Some(kernels) = kernel_classes(tiles, class, unit, memory)? else { return Ok(None) };
-    let (iterations, slots) = (kernels.iterations, tiles.interval() as usize);
+    let Some(kernels) = kernel_classes(tiles, class, unit, grain, memory)? else { return Ok(None) };
+    let (iterations, slots) = (kernels.iterations, kernels.parts[0][0].kernel.len());
     let user = || format!("the program of {}", pe.units[unit].name);
-    memory.check(kernels.classes.len() * slots, user)?;
+    memory.check(kernels.parts.iter().map(Vec::len).sum::<usize>() * slots, user)?;
     let mut graph = ControlFlowGraph::new(kernels, &tiles.scan)?;
     let targets = pe.branch_targets as usize;
     if !graph.reduce(

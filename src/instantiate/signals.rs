@@ -5,7 +5,8 @@
 //! is or inverted. A one-domain is widened into the don't-care iterations until few
 //! constraints are left, since each costs a comparator.
 
-use crate::error::Result;
+use crate::arch::Controller;
+use crate::error::{Capacity, Result};
 use crate::poly::{Polyhedron, Set};
 
 #[derive(Clone, Debug, Default)]
@@ -14,6 +15,7 @@ pub struct PartialSignal {
     pub zeros: Set,
 }
 
+#[derive(Default)]
 pub struct GlobalSignal {
     /// All that its users ask of it.
     needs: PartialSignal,
@@ -21,7 +23,7 @@ pub struct GlobalSignal {
 }
 
 /// The global signal that serves a partial one.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Assignment {
     pub signal: usize,
     pub inverted: bool,
@@ -36,13 +38,13 @@ impl PartialSignal {
         Ok(!self.zeros.overlaps(one_domain)? && self.ones.is_subset(one_domain)?)
     }
 
-    /// Both in one signal, unless they interfere.
-    fn join(&self, other: &Self) -> Result<Option<Self>> {
-        let interfere = self.ones.overlaps(&other.zeros)? || self.zeros.overlaps(&other.ones)?;
-        Ok((!interfere).then(|| Self {
-            ones: Set::union([&self.ones, &other.ones]),
-            zeros: Set::union([&self.zeros, &other.zeros]),
-        }))
+    fn interferes_with(&self, other: &Self) -> Result<bool> {
+        Ok(self.ones.overlaps(&other.zeros)? || self.zeros.overlaps(&other.ones)?)
+    }
+
+    fn absorb(&mut self, other: &Self) {
+        self.ones.unite(&other.ones);
+        self.zeros.unite(&other.zeros);
     }
 
     /// Drops every constraint of `piece` that is not needed to keep the zeros out.
@@ -63,20 +65,17 @@ impl PartialSignal {
         Ok(Polyhedron::from_constraints(piece.dimensions(), constraints))
     }
 
-    fn into_global(self) -> Result<GlobalSignal> {
-        let mut terms: Vec<Polyhedron> = Vec::new();
-        for piece in self.ones.pieces() {
-            if !Set::new([piece.clone()])?.is_subset(&Set::new(terms.clone())?)? {
-                terms.push(self.widen(piece)?);
+    /// Adds terms to `terms` until they cover `ones`. Nothing if that makes more than `most`.
+    fn cover(&self, ones: &Set, mut terms: Set, most: usize) -> Result<Option<Set>> {
+        for piece in ones.pieces() {
+            if !terms.covers(piece)? {
+                terms.insert(self.widen(piece)?)?;
+            }
+            if terms.pieces().len() > most {
+                return Ok(None);
             }
         }
-        for index in (0..terms.len().saturating_sub(1)).rev() {
-            let term = terms.remove(index);
-            if !self.ones.restrict(&term)?.is_subset(&Set::new(terms.clone())?)? {
-                terms.insert(index, term);
-            }
-        }
-        Ok(GlobalSignal { needs: self, one_domain: Set::new(terms)? })
+        Ok(Some(terms))
     }
 }
 
@@ -84,17 +83,59 @@ impl GlobalSignal {
     fn terms(&self) -> usize {
         self.one_domain.pieces().len()
     }
+
+    /// The signal that serves `form` as well, if at most `added` more terms can do that.
+    fn joined(&self, form: &PartialSignal, added: usize) -> Result<Option<Self>> {
+        if self.needs.interferes_with(form)? {
+            return Ok(None);
+        }
+        let mut needs = self.needs.clone();
+        needs.absorb(form);
+        let (mut kept, mut uncovered) = (Set::default(), form.ones.clone());
+        for term in self.one_domain.pieces() {
+            match form.zeros.meets(term)? {
+                true => uncovered.unite(&self.needs.ones.touching(term)?),
+                false => kept.insert(term.clone())?,
+            }
+        }
+        let one_domain = needs.cover(&uncovered, kept, self.terms().saturating_add(added))?;
+        Ok(one_domain.map(|one_domain| Self { needs, one_domain }))
+    }
+
+    /// Drops the terms that later ones have made needless.
+    fn prune(&mut self) -> Result<()> {
+        for index in (0..self.terms().saturating_sub(1)).rev() {
+            let mut terms = self.one_domain.pieces().to_vec();
+            let (term, rest) = (terms.remove(index), Set::new(terms)?);
+            if self.needs.ones.restrict(&term)?.is_subset(&rest)? {
+                self.one_domain = rest;
+            }
+        }
+        Ok(())
+    }
 }
 
 /// Colours the signals' interference graph greedily, without building it: a partial
-/// signal is compared with each colour's union. May return more than `supply` signals.
+/// signal is compared with each colour's union.
 pub fn allocate(
     partials: &[PartialSignal],
-    supply: usize,
+    supply: &Controller,
 ) -> Result<(Vec<GlobalSignal>, Vec<Assignment>)> {
-    let mut signals = Vec::new();
-    let assignments = partials.iter().map(|partial| assign(partial, &mut signals, supply));
-    let assignments = assignments.collect::<Result<_>>()?;
+    let wires = Capacity::new("control signals", "controller.signals", supply.signals);
+    let (mut signals, mut assignments) = (Vec::new(), Vec::new());
+    for partial in partials {
+        assignments.push(assign(partial, &mut signals, supply.signals as usize)?);
+        // Far beyond the supply, the exact need is not worth the time.
+        let terms: usize = signals.iter().map(GlobalSignal::terms).sum();
+        if signals.len() > 2 * supply.signals.max(8) as usize {
+            return Err(wires.exceeded(format!("over {}", signals.len()), "the loop"));
+        } else if terms > 2 * supply.terms.max(32) as usize {
+            let capacity = Capacity::new("terms", "controller.terms", supply.terms);
+            return Err(capacity.exceeded(format!("about {terms} or more"), "the controller"));
+        }
+    }
+    wires.check(signals.len(), || "the loop".into())?;
+    signals.iter_mut().try_for_each(GlobalSignal::prune)?;
     Ok((signals, assignments))
 }
 
@@ -107,35 +148,35 @@ fn assign(
     for (signal, global) in signals.iter_mut().enumerate() {
         for (inverted, form) in &forms {
             if form.is_met_by(&global.one_domain)? {
-                global.needs.ones = Set::union([&global.needs.ones, &form.ones]);
-                global.needs.zeros = Set::union([&global.needs.zeros, &form.zeros]);
+                global.needs.absorb(form);
                 return Ok(Assignment { signal, inverted: *inverted });
             }
         }
     }
-    // Each option with the terms that it adds. A signal of its own counts as one more.
-    let mut options = Vec::new();
+    let (mut best, mut cost) = (None, usize::MAX);
     for (inverted, form) in &forms {
-        let own = form.clone().into_global()?;
-        let surcharge = if signals.len() < supply { 1 } else { 1 << 16 };
-        options.push((
-            own.terms() + surcharge,
-            Assignment { signal: signals.len(), inverted: *inverted },
-            own,
-        ));
+        if let Some(own) = GlobalSignal::default().joined(form, cost - 1)? {
+            cost = own.terms().max(1);
+            best = Some((Assignment { signal: signals.len(), inverted: *inverted }, own));
+        }
     }
     // Joining uses up don't-cares and takes time, so it waits until signals get scarce.
-    for (signal, global) in signals.iter().enumerate().filter(|_| 2 * signals.len() >= supply) {
+    let mut allowed = if signals.len() < supply { cost } else { usize::MAX };
+    'joins: for (signal, global) in
+        signals.iter().enumerate().filter(|_| 2 * signals.len() >= supply)
+    {
         for (inverted, form) in &forms {
-            if let Some(joined) = global.needs.join(form)? {
-                let joined = joined.into_global()?;
+            if let Some(joined) = global.joined(form, allowed)? {
                 let added = joined.terms().saturating_sub(global.terms());
-                options.push((added, Assignment { signal, inverted: *inverted }, joined));
+                best = Some((Assignment { signal, inverted: *inverted }, joined));
+                if added <= cost {
+                    break 'joins;
+                }
+                allowed = added - 1;
             }
         }
     }
-    let best = (0..options.len()).min_by_key(|&option| options[option].0).unwrap_or(0);
-    let (_, assignment, global) = options.swap_remove(best);
+    let (assignment, global) = best.unwrap_or_default();
     match signals.get_mut(assignment.signal) {
         Some(old) => *old = global,
         None => signals.push(global),

@@ -20,7 +20,7 @@ pub use predicate::Predicate;
 
 use crate::data::{ElementType, Signature};
 use crate::error::{Result, Text};
-use crate::poly::{Affine, Set, Vector};
+use crate::poly::{Affine, Set, Vector, effort};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -33,12 +33,15 @@ const MAX_EQUATIONS: usize = 512;
 const MAX_PARAMETERS: usize = 16;
 const MAX_ITERATORS: usize = 8;
 const MAX_RANK: usize = 8;
+const MAX_EFFORT: u64 = 5 * effort::SECOND;
 
 pub fn check(text: &Arc<Text>) -> Result<Loop> {
-    let checked = resolve::resolve(text, &parser::parse(text)?)?;
-    verify::verify(&checked)?;
-    cycles::refuse_cycles(&checked)?;
-    Ok(checked)
+    effort::limited(MAX_EFFORT, || {
+        let checked = resolve::resolve(text, &parser::parse(text)?)?;
+        verify::verify(&checked)?;
+        cycles::refuse_cycles(&checked)?;
+        Ok(checked)
+    })
 }
 
 #[derive(Clone, Debug)]

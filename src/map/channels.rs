@@ -97,7 +97,7 @@ pub fn route(
     wishes.extend(paths.iter().flatten().filter_map(|step| router.avoid_banks(step)));
     let Router { mut formula, users, .. } = router;
     users.values().for_each(|users| formula.at_most_one(users));
-    if !formula.solve() {
+    if !formula.solve(&[]) {
         let (channels, accesses) = (paths.len(), loads.len() + stores.len());
         let message = format!(
             "the wrapper has no disjoint routes for {channels} channels and {accesses} bank accesses"

@@ -31,7 +31,6 @@ pub struct Operation {
     /// Set for the operations that count an iterator. They run in this part of every
     /// tile, and their recurrence never leaves the tile.
     pub border: Option<Border>,
-    pub span: Span,
 }
 
 impl Operation {
@@ -62,7 +61,7 @@ impl Use {
     }
 }
 
-/// Words between a bank and a PE, one in each iteration of a convex domain.
+/// Words between a bank and a PE, one in each iteration of a domain. A load's is convex.
 #[derive(Clone, Debug)]
 pub struct Access {
     pub element: Element,

@@ -30,11 +30,10 @@ impl Builder<'_> {
         opcode: Opcode,
         operands: Vec<(Operand, Span)>,
         domain: &Set,
-        span: &Span,
     ) -> Operand {
-        let (result, domain, span) = (Value(self.values), domain.clone(), span.clone());
+        let (result, domain) = (Value(self.values), domain.clone());
         self.values += 1;
-        self.operations.push(Operation { opcode, operands, result, domain, border: None, span });
+        self.operations.push(Operation { opcode, operands, result, domain, border: None });
         self.now(result)
     }
 
@@ -56,8 +55,8 @@ impl Builder<'_> {
             (Opcode::Add, vec![Operand::Value(result, step), literal(1)], false),
         ] {
             let operands = operands.into_iter().map(|operand| (operand, span.clone())).collect();
-            let (domain, border, span) = (everywhere.clone(), border(crosses), span.clone());
-            self.operations.push(Operation { opcode, operands, result, domain, border, span });
+            let (domain, border) = (everywhere.clone(), border(crosses));
+            self.operations.push(Operation { opcode, operands, result, domain, border });
         }
         self.now(result)
     }
@@ -117,7 +116,6 @@ struct Selector<'a, 'b> {
 
 impl Selector<'_, '_> {
     fn equation(mut self) -> Result<Option<Output>> {
-        let span = &self.equation.target_span;
         let root = self.node(self.equation.nodes.len() - 1)?;
         let is_computed = self.known.values().any(|result| *result == root.0);
         match (&self.equation.target, &root.0) {
@@ -128,7 +126,7 @@ impl Selector<'_, '_> {
                 return Ok(Some(self.output(element, *value)));
             }
             _ if is_computed => {}
-            _ => drop(self.builder.emit(Opcode::Mov, vec![root], &self.domain, span)),
+            _ => drop(self.builder.emit(Opcode::Mov, vec![root], &self.domain)),
         }
         let last = self.builder.operations.len() - 1;
         Ok(match &self.equation.target {
@@ -160,7 +158,7 @@ impl Selector<'_, '_> {
             Node::Iterator(x) => {
                 let counter = (self.builder.counter(*x, span), span.clone());
                 let shift = (literal(self.reindexing.shifts[self.group][*x] as u32), span.clone());
-                match self.reindexing.signs[*x] {
+                match self.reindexing.signs[self.group][*x] {
                     1 if shift.0 == literal(0) => counter.0,
                     1 => self.apply(Opcode::Sub, vec![counter, shift], span)?,
                     _ => self.apply(Opcode::Sub, vec![shift, counter], span)?,
@@ -290,20 +288,15 @@ impl Selector<'_, '_> {
                 && operand.0 != literal(0)
                 && *immediate.get_or_insert(operand.0.clone()) != operand.0
             {
-                operand.0 = self.emit_once(Opcode::Mov, vec![operand.clone()], span);
+                operand.0 = self.emit_once(Opcode::Mov, vec![operand.clone()]);
             }
         }
-        Ok(self.emit_once(opcode, operands, span))
+        Ok(self.emit_once(opcode, operands))
     }
 
-    fn emit_once(
-        &mut self,
-        opcode: Opcode,
-        operands: Vec<(Operand, Span)>,
-        span: &Span,
-    ) -> Operand {
+    fn emit_once(&mut self, opcode: Opcode, operands: Vec<(Operand, Span)>) -> Operand {
         let key = (opcode, operands.iter().map(|(operand, _)| operand.clone()).collect());
-        let emit = || self.builder.emit(opcode, operands, &self.domain, span);
+        let emit = || self.builder.emit(opcode, operands, &self.domain);
         self.known.entry(key).or_insert_with(emit).clone()
     }
 }

@@ -12,12 +12,15 @@ mod dependence;
 mod lower;
 #[cfg(test)]
 pub mod paper_schedule;
+mod placement;
 mod registers;
 mod sat;
 mod scan;
 mod schedule;
 mod search;
 mod sharing;
+#[cfg(test)]
+mod tests;
 mod tiling;
 mod tree;
 
@@ -26,6 +29,7 @@ pub use bounds::LowerBound;
 use crate::arch::Architecture;
 use crate::error::{Error, Result, join};
 use crate::lang::Loop;
+use crate::poly::effort::{self, Meter};
 use crate::symbolic::{Mapping, SymbolicConfiguration, Tables};
 use dependence::DependenceGraph;
 use scan::Scan;
@@ -40,6 +44,12 @@ const KEPT_ORDERS: usize = 3;
 /// Below that, a slower mapping is added whose longer kernel has room for more.
 const COMFORTABLE_SUCCESSORS: u32 = 16;
 
+/// The effort after which no more choices are tried: once one has a mapping, and
+/// otherwise before fewer iterators are tiled. The last is the limit for all.
+const EFFORT_FOR_MORE: u64 = effort::SECOND;
+const EFFORT_FOR_FIRST: u64 = 3 * effort::SECOND;
+const TOTAL_EFFORT: u64 = 60 * effort::SECOND;
+
 pub struct Mapped {
     pub configuration: SymbolicConfiguration,
     /// Of the first mapping.
@@ -48,6 +58,14 @@ pub struct Mapped {
 
 /// `tile` names the iterators to spread over rows and columns, or over columns alone.
 pub fn map(checked: &Loop, architecture: &Architecture, tile: Option<&[String]>) -> Result<Mapped> {
+    effort::limited(TOTAL_EFFORT, || best_mappings(checked, architecture, tile))
+}
+
+fn best_mappings(
+    checked: &Loop,
+    architecture: &Architecture,
+    tile: Option<&[String]>,
+) -> Result<Mapped> {
     let iterators = checked.iterators.len();
     let graph = DependenceGraph::new(checked)?;
     let groups = checked.variables.len() + checked.equations.len();
@@ -63,7 +81,12 @@ pub fn map(checked: &Loop, architecture: &Architecture, tile: Option<&[String]>)
         .remedy("split the loop where its recurrences run against each other, or skew an iterator");
     for tilings in preferences {
         let mut found: Vec<(Mapping, &Scan, Tiling)> = Vec::new();
-        for (tiling, scan) in shortlist(&mut search, &tilings, &scans, &mut failure) {
+        let (choices, meter) =
+            (shortlist(&mut search, &tilings, &scans, &mut failure), Meter::start());
+        for (tiling, scan) in choices {
+            if meter.spent() > if found.is_empty() { EFFORT_FOR_FIRST } else { EFFORT_FOR_MORE } {
+                break;
+            }
             match search.mapping(scan, tiling, 1) {
                 Ok(mapping) => found.push((mapping, scan, tiling)),
                 Err(error) => failure = error,

@@ -1,6 +1,9 @@
 //! A SAT solver with a budget in conflicts, so that a run repeats exactly and ends.
 
+use crate::poly::effort::{self, Meter};
 use batsat::{Callbacks, ClauseKind, SolverInterface, lbool};
+
+use std::ops::RangeInclusive;
 
 pub use batsat::Lit as Literal;
 
@@ -9,6 +12,8 @@ pub use batsat::Lit as Literal;
 const FIRST_BUDGET: u64 = 6000;
 const ATTEMPT_BUDGET: u64 = 300;
 const IMPROVEMENT_BUDGET: u64 = 4000;
+/// On a large formula, improving stops after this effort instead.
+const IMPROVEMENT_EFFORT: u64 = 2 * effort::SECOND;
 
 #[derive(Default)]
 struct Budget(u64);
@@ -29,17 +34,33 @@ pub struct Formula {
     /// The last solution.
     model: Vec<lbool>,
     improvement_left: u64,
+    meter: Meter,
 }
 
-/// An integer from 0 up. Entry `n` holds if it is more than `n`.
-pub struct Ladder(Vec<Literal>);
+/// An integer from `least` up. Rung `n` holds if it is more than `least + n`.
+pub struct Ladder {
+    least: i64,
+    rungs: Vec<Literal>,
+}
+
+impl Ladder {
+    pub fn values(&self) -> RangeInclusive<i64> {
+        self.least..=self.least + self.rungs.len() as i64
+    }
+}
 
 impl Formula {
     pub fn new() -> Self {
         let mut solver = batsat::Solver::new(Default::default(), Budget::default());
         let truth = Literal::new(solver.new_var_default(), true);
         solver.add_clause_reuse(&mut vec![truth]);
-        Self { solver, truth, model: Vec::new(), improvement_left: IMPROVEMENT_BUDGET }
+        Self {
+            solver,
+            truth,
+            model: Vec::new(),
+            improvement_left: IMPROVEMENT_BUDGET,
+            meter: Meter::start(),
+        }
     }
 
     pub fn literal(&mut self) -> Literal {
@@ -47,6 +68,7 @@ impl Formula {
     }
 
     pub fn clause(&mut self, literals: impl IntoIterator<Item = Literal>) {
+        effort::spend(2).ok();
         self.solver.add_clause_reuse(&mut literals.into_iter().collect());
     }
 
@@ -71,29 +93,36 @@ impl Formula {
         choice
     }
 
-    pub fn ladder(&mut self, most: u32) -> Ladder {
-        let rungs: Vec<_> = (0..most).map(|_| self.literal()).collect();
+    pub fn ladder(&mut self, least: u32, most: u32) -> Ladder {
+        let rungs: Vec<_> = (least..most).map(|_| self.literal()).collect();
         rungs.windows(2).for_each(|pair| self.clause([!pair[1], pair[0]]));
-        Ladder(rungs)
+        Ladder { least: least.into(), rungs }
     }
 
     pub fn at_least(&self, ladder: &Ladder, least: i64) -> Literal {
-        match usize::try_from(least - 1) {
-            Ok(rung) => ladder.0.get(rung).copied().unwrap_or(!self.truth),
+        match usize::try_from(least - ladder.least - 1) {
+            Ok(rung) => ladder.rungs.get(rung).copied().unwrap_or(!self.truth),
             Err(_) => self.truth,
         }
     }
 
+    /// Two literals that both hold if `ladder` has this value.
+    pub fn equals(&self, ladder: &Ladder, value: i64) -> [Literal; 2] {
+        [self.at_least(ladder, value), !self.at_least(ladder, value + 1)]
+    }
+
     /// If `guard` holds, `late >= early + gap`.
     pub fn separate(&mut self, guard: Literal, early: &Ladder, late: &Ladder, gap: i64) {
-        for value in (1 - gap).max(0)..=early.0.len() as i64 {
+        for value in early.values().filter(|value| value + gap > late.least) {
             self.clause([!guard, !self.at_least(early, value), self.at_least(late, value + gap)]);
         }
     }
 
     fn solve_assuming(&mut self, assumptions: &[Literal], budget: u64) -> bool {
         self.solver.cb_mut().0 = budget;
+        let before = self.solver.num_propagations();
         let solved = self.solver.solve_limited(assumptions) == lbool::TRUE;
+        effort::spend((self.solver.num_propagations() - before) as usize).ok();
         if solved {
             self.model = self.solver.get_model().to_vec();
         }
@@ -101,14 +130,18 @@ impl Formula {
     }
 
     /// Looks for a solution. False if there is none, or none within the budget.
-    pub fn solve(&mut self) -> bool {
-        self.solve_assuming(&[], FIRST_BUDGET)
+    /// It begins with `hint`, unless that is empty.
+    pub fn solve(&mut self, hint: &[Literal]) -> bool {
+        !hint.is_empty() && self.solve_assuming(hint, ATTEMPT_BUDGET)
+            || self.solve_assuming(&[], FIRST_BUDGET)
     }
 
     /// Moves to a solution in which all `wishes` hold, and keeps them from then on.
     pub fn grant(&mut self, wishes: &[Literal]) -> bool {
         let budget = self.improvement_left.min(ATTEMPT_BUDGET);
-        let granted = budget > 0 && self.solve_assuming(wishes, budget);
+        let granted = budget > 0
+            && self.meter.spent() < IMPROVEMENT_EFFORT
+            && self.solve_assuming(wishes, budget);
         let spent = budget.saturating_sub(self.solver.cb().0).max(1);
         self.improvement_left = self.improvement_left.saturating_sub(spent);
         if granted {
@@ -131,7 +164,8 @@ impl Formula {
     }
 
     pub fn value(&self, ladder: &Ladder) -> u32 {
-        ladder.0.iter().take_while(|&&rung| self.holds(rung)).count() as u32
+        ladder.least as u32
+            + ladder.rungs.iter().take_while(|&&rung| self.holds(rung)).count() as u32
     }
 
     pub fn chosen<T: Copy>(&self, choice: &[(T, Literal)]) -> T {

@@ -2,30 +2,32 @@
 //!
 //! An order is legal if every dependence leads to a later iteration or stays in
 //! its own. To get there an iterator may be reversed, and the equations of a
-//! variable may be moved a few iterations later than the others.
+//! variable may be moved a few iterations later than the others. As a last resort,
+//! parts of the loop that exchange no values run in opposite directions, in turn.
 
 use super::dependence::Dependence;
 use crate::poly::{Affine, Vector};
+use petgraph::unionfind::UnionFind;
 
 /// With seven or eight iterators there are more orders than are worth rating.
 const MAX_ORDERS: usize = 720;
 
-/// A change of iterators: group `g` does at `signs * i + shifts[g]` what it did at `i`.
+/// A change of iterators: group `g` does at `signs[g] * i + shifts[g]` what it did at `i`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Reindexing {
-    pub signs: Vector,
+    pub signs: Vec<Vector>,
     pub shifts: Vec<Vector>,
 }
 
 impl Reindexing {
     pub fn identity(iterators: usize, groups: usize) -> Self {
         let shifts = vec![Vector::from_elem(0, iterators); groups];
-        Self { signs: Vector::from_elem(1, iterators), shifts }
+        Self { signs: vec![Vector::from_elem(1, iterators); groups], shifts }
     }
 
     /// The source's iterators and parameters in terms of a group's new ones.
     pub fn images(&self, group: usize, dimensions: usize) -> Vec<Affine> {
-        let image = |x: usize| match self.signs.get(x) {
+        let image = |x: usize| match self.signs[group].get(x) {
             Some(&sign) => Affine::variable(dimensions, x).plus(-self.shifts[group][x]).times(sign),
             None => Affine::variable(dimensions, x),
         };
@@ -33,18 +35,33 @@ impl Reindexing {
     }
 
     pub fn distance(&self, dependence: &Dependence) -> Vector {
-        (0..self.signs.len()).map(|x| self.component(dependence, x)).collect()
+        (0..dependence.distance.len()).map(|x| self.component(dependence, x)).collect()
     }
 
     fn component(&self, Dependence { from, to, distance }: &Dependence, x: usize) -> i64 {
-        self.signs[x] * distance[x] + self.shifts[*to][x] - self.shifts[*from][x]
+        self.signs[*to][x] * distance[x] + self.shifts[*to][x] - self.shifts[*from][x]
+    }
+
+    /// Gives `x` the direction in `groups` that needs the least shifts, if any will do.
+    fn orient(&mut self, x: usize, groups: &[usize], open: &[&Dependence]) -> Option<()> {
+        let open: Vec<_> = open.iter().copied().filter(|d| groups.contains(&d.to)).collect();
+        let options = [1, -1].map(|sign| Some((self.straighten(x, sign, groups, &open)?, sign)));
+        let (_, sign) = options.into_iter().flatten().min_by_key(|&(shifts, _)| shifts)?;
+        self.straighten(x, sign, groups, &open).map(drop)
     }
 
     /// Makes every dependence's component along `x` non-negative, by the least
     /// shifts. Returns their sum, or nothing if a cycle has a negative total.
-    fn straighten(&mut self, x: usize, sign: i64, open: &[&Dependence]) -> Option<i64> {
-        self.signs[x] = sign;
-        self.shifts.iter_mut().for_each(|shift| shift[x] = 0);
+    fn straighten(
+        &mut self,
+        x: usize,
+        sign: i64,
+        groups: &[usize],
+        open: &[&Dependence],
+    ) -> Option<i64> {
+        for &group in groups {
+            (self.signs[group][x], self.shifts[group][x]) = (sign, 0);
+        }
         for _ in 0..=open.len() {
             let mut settled = true;
             for dependence in open {
@@ -53,7 +70,7 @@ impl Reindexing {
                 settled &= behind == 0;
             }
             if settled {
-                return Some(self.shifts.iter().map(|shift| shift[x]).sum());
+                return Some(groups.iter().map(|&group| self.shifts[group][x]).sum());
             }
         }
         None
@@ -74,12 +91,33 @@ impl Scan {
 }
 
 pub fn legal_scans(iterators: usize, groups: usize, dependences: &[Dependence]) -> Vec<Scan> {
+    let mut all: Vec<usize> = (0..groups).collect();
+    let together = scans_of_parts(iterators, groups, &[&all], dependences);
+    if !together.is_empty() {
+        return together;
+    }
+    let mut connected = UnionFind::new(groups);
+    for dependence in dependences {
+        connected.union(dependence.from, dependence.to);
+    }
+    all.sort_by_key(|&group| connected.find(group));
+    let parts: Vec<_> = all.chunk_by(|&a, &b| connected.equiv(a, b)).collect();
+    scans_of_parts(iterators, groups, &parts, dependences)
+}
+
+/// Each of `parts` lists groups that run in the same direction.
+fn scans_of_parts(
+    iterators: usize,
+    groups: usize,
+    parts: &[&[usize]],
+    dependences: &[Dependence],
+) -> Vec<Scan> {
     let start = Scan { order: Vec::new(), reindexing: Reindexing::identity(iterators, groups) };
     let mut partial: Vec<(Scan, Vec<&Dependence>)> = vec![(start, dependences.iter().collect())];
     for _ in 0..iterators {
         let extended = partial.iter().flat_map(|(scan, open)| {
             let unused = (0..iterators).filter(|x| !scan.order.contains(x));
-            unused.filter_map(|x| extend(scan, open, x))
+            unused.filter_map(|x| extend(scan, parts, open, x))
         });
         let extended: Vec<_> = extended.collect();
         // An iterator that can be scanned stays so, so no choice here is a dead end.
@@ -92,13 +130,12 @@ pub fn legal_scans(iterators: usize, groups: usize, dependences: &[Dependence]) 
 /// Nests `x` inside `scan`. `open` are the dependences that no outer iterator carries.
 fn extend<'a>(
     scan: &Scan,
+    parts: &[&[usize]],
     open: &[&'a Dependence],
     x: usize,
 ) -> Option<(Scan, Vec<&'a Dependence>)> {
     let mut scan = scan.clone();
-    let options = [1, -1].map(|sign| Some((scan.reindexing.straighten(x, sign, open)?, sign)));
-    let (_, sign) = options.into_iter().flatten().min_by_key(|&(shifts, _)| shifts)?;
-    scan.reindexing.straighten(x, sign, open);
+    parts.iter().try_for_each(|groups| scan.reindexing.orient(x, groups, open))?;
     scan.order.push(x);
     let open = open.iter().copied().filter(|d| scan.reindexing.component(d, x) == 0).collect();
     Some((scan, open))

@@ -9,12 +9,20 @@
 //!   overtake another. Likewise the readers and writers of a bank.
 //!
 //! The solver then grants wishes that save registers and processor classes, and
-//! shortens the schedule.
+//! shortens the schedule. For a large loop it searches only near a first placement.
 
 use super::bounds::{earliest_offsets, serial_length};
 use super::dataflow::{Access, Dataflow};
+use super::placement::first_fit;
 use super::sat::{Formula, Ladder, Literal};
 use crate::arch::Architecture;
+use std::collections::BTreeMap;
+
+/// Up to this many operations, the solver may put each one anywhere from the start. Up to
+/// the second it may if the search near a first placement has failed.
+const FREE_OPERATIONS: [usize; 2] = [32, 80];
+/// How far from its first placement an operation may move.
+const REACH: u32 = 4;
 
 #[derive(Clone, Debug)]
 pub struct Schedule {
@@ -40,8 +48,6 @@ struct Variables {
 struct Problem<'a> {
     dataflow: &'a Dataflow,
     interval: i64,
-    /// The latest offset at which an operation may issue.
-    horizon: u32,
     formula: Formula,
     operations: Vec<Variables>,
 }
@@ -55,15 +61,33 @@ pub fn schedule(
     frugal: bool,
 ) -> Option<Schedule> {
     let earliest = earliest_offsets(dataflow, architecture, innermost, initiation_interval).ok()?;
+    let solve = |windows: &[[u32; 2]], hint: &[Slot]| {
+        let (interval, formula) = (initiation_interval.into(), Formula::new());
+        let mut problem = Problem { dataflow, interval, formula, operations: Vec::new() };
+        problem.declare_operations(architecture, windows);
+        solve(problem, innermost, frugal, hint)
+    };
+    let count = dataflow.operations.len();
+    let placed = (count > FREE_OPERATIONS[0])
+        .then(|| first_fit(dataflow, architecture, &earliest, initiation_interval));
+    let near = placed.flatten().and_then(|slots| {
+        let windows =
+            slots.iter().map(|slot| [slot.issue.saturating_sub(REACH), slot.issue + REACH]);
+        solve(&windows.collect::<Vec<_>>(), &slots)
+    });
+    if near.is_some() || count > FREE_OPERATIONS[1] {
+        return near;
+    }
     let slowest = architecture.pe.units.iter().map(|unit| unit.latency).max()?;
-    let critical_path = earliest.into_iter().max().unwrap_or(0) as u32;
+    let critical_path = earliest.iter().copied().max().unwrap_or(0) as u32;
     let room = (3 * initiation_interval).min(serial_length(dataflow, architecture));
     let horizon = critical_path + slowest + room.max(initiation_interval) + 2;
-    let interval = initiation_interval.into();
-    let mut problem =
-        Problem { dataflow, interval, horizon, formula: Formula::new(), operations: Vec::new() };
-    problem.declare_operations(architecture, slowest);
-    problem.share_units(architecture.pe.units.len());
+    solve(&earliest.iter().map(|&first| [first as u32, horizon]).collect::<Vec<_>>(), &[])
+}
+
+fn solve(mut problem: Problem, innermost: usize, frugal: bool, hint: &[Slot]) -> Option<Schedule> {
+    let interval = problem.interval;
+    problem.share_units();
     problem.order_operations(innermost);
     let mut wishes = problem.wish_for_shared_fifos();
     wishes.extend(problem.wish_for_short_lives(interval - 1));
@@ -72,7 +96,12 @@ pub fn schedule(
     }
     wishes.extend(problem.wish_for_shared_slots());
     wishes.extend(problem.wish_for_no_padding(innermost));
-    if !problem.formula.solve() {
+    let hint = problem.operations.iter().zip(hint).flat_map(|(variables, slot)| {
+        let unit = variables.unit.iter().filter(|(unit, _)| *unit == slot.unit).map(|(_, on)| *on);
+        unit.chain(problem.formula.equals(&variables.issue, slot.issue.into()))
+    });
+    let hint: Vec<_> = hint.collect();
+    if !problem.formula.solve(&hint) {
         return None;
     }
     problem.formula.prefer(&wishes);
@@ -83,7 +112,7 @@ pub fn schedule(
         issue: formula.value(issue),
         ready: formula.value(ready),
     });
-    Some(Schedule { initiation_interval, slots: slots.collect() })
+    Some(Schedule { initiation_interval: interval as u32, slots: slots.collect() })
 }
 
 /// Every ordered pair of distinct entries.
@@ -92,12 +121,14 @@ fn pairs(entries: &[usize]) -> impl Iterator<Item = (usize, usize)> + '_ {
 }
 
 impl Problem<'_> {
-    fn declare_operations(&mut self, architecture: &Architecture, slowest: u32) {
+    /// `windows` has each operation's first and last possible offset.
+    fn declare_operations(&mut self, architecture: &Architecture, windows: &[[u32; 2]]) {
         let (formula, units) = (&mut self.formula, &architecture.pe.units);
-        for operation in &self.dataflow.operations {
-            let (issue, ready) =
-                (formula.ladder(self.horizon), formula.ladder(self.horizon + slowest));
+        for (operation, &[first, last]) in self.dataflow.operations.iter().zip(windows) {
             let able = (0..units.len()).filter(|&unit| operation.opcode.runs_on(units[unit].kind));
+            let slowest = able.clone().map(|unit| units[unit].latency).max().unwrap_or(1);
+            let (issue, ready) =
+                (formula.ladder(first, last), formula.ladder(first + 1, last + slowest));
             let unit = formula.choice(able);
             for &(unit, chosen) in &unit {
                 let latency = i64::from(units[unit].latency);
@@ -108,36 +139,42 @@ impl Problem<'_> {
         }
     }
 
-    /// Per slot of the kernel, a literal that holds if `operation` issues in it.
-    fn slots(&mut self, operation: usize) -> Vec<Literal> {
-        let (formula, issue) = (&mut self.formula, &self.operations[operation].issue);
-        let slots: Vec<_> = formula.choice(0..self.interval).into_iter().map(|(_, l)| l).collect();
-        for offset in 0..=i64::from(self.horizon) {
-            let (reached, passed) =
-                (formula.at_least(issue, offset), formula.at_least(issue, offset + 1));
-            formula.clause([!reached, passed, slots[(offset % self.interval) as usize]]);
+    /// Per unit and slot, the operations that can take it, each with the literal that says so.
+    fn contenders(&mut self) -> BTreeMap<(usize, i64), Vec<(usize, Literal)>> {
+        let (formula, mut contenders) = (&mut self.formula, BTreeMap::<_, Vec<_>>::new());
+        for (operation, Variables { issue, unit, .. }) in self.operations.iter().enumerate() {
+            let offsets = issue.values().take(self.interval as usize);
+            for (first, in_slot) in formula.choice(offsets) {
+                for offset in (first..=*issue.values().end()).step_by(self.interval as usize) {
+                    let [reached, not_passed] = formula.equals(issue, offset);
+                    formula.clause([!reached, !not_passed, in_slot]);
+                }
+                for &(unit, on_unit) in unit {
+                    let takes = formula.literal();
+                    formula.clause([!on_unit, !in_slot, takes]);
+                    contenders
+                        .entry((unit, first % self.interval))
+                        .or_default()
+                        .push((operation, takes));
+                }
+            }
         }
-        slots
+        contenders
     }
 
-    fn share_units(&mut self, units: usize) {
-        let slots: Vec<_> = (0..self.operations.len()).map(|o| self.slots(o)).collect();
+    fn share_units(&mut self) {
+        let contenders = self.contenders();
         let (formula, meet) = (&mut self.formula, &self.dataflow.classes_meet);
-        let stages = i64::from(self.horizon) / self.interval;
-        for (unit, slot) in
-            (0..units).flat_map(|u| (0..self.interval as usize).map(move |s| (u, s)))
-        {
-            let stage = formula.ladder(stages as u32);
+        let last = self.operations.iter().map(|o| *o.issue.values().end()).max().unwrap_or(0);
+        let stages = last / self.interval;
+        for contenders in contenders.values() {
+            let stage = formula.ladder(0, stages as u32);
             let mut takers = vec![Vec::new(); meet.len()];
-            for (operation, variables) in self.operations.iter().enumerate() {
-                let Some(&(_, on_unit)) = variables.unit.iter().find(|(u, _)| *u == unit) else {
-                    continue;
-                };
-                let takes = formula.literal();
-                formula.clause([!on_unit, !slots[operation][slot], takes]);
+            for &(operation, takes) in contenders {
                 takers[self.dataflow.class_of[operation]].push(takes);
                 for n in 1..=stages {
-                    let late = formula.at_least(&variables.issue, n * self.interval);
+                    let late =
+                        formula.at_least(&self.operations[operation].issue, n * self.interval);
                     formula.clause([!takes, !late, formula.at_least(&stage, n)]);
                     formula.clause([!takes, late, !formula.at_least(&stage, n)]);
                 }

@@ -16,12 +16,15 @@ use crate::arch::layout::MAX_INITIATION_INTERVAL;
 use crate::error::{Error, Result};
 use crate::lang::Loop;
 use crate::poly::Vector;
+use crate::poly::effort::{self, Meter};
 use crate::symbolic::{Mapping, Tables};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
 /// Intervals are tried one by one this many times, then in growing steps.
 const SINGLE_STEPS: u32 = 6;
+/// After each such effort, the steps double.
+const PATIENCE: u64 = effort::SECOND;
 
 pub struct Search<'a> {
     checked: &'a Loop,
@@ -122,14 +125,15 @@ impl<'a> Search<'a> {
         let most = serial.fold(least, u32::max).min(MAX_INITIATION_INTERVAL);
         let mut failure = Error::does_not_fit(format!("no schedule has an interval up to {most}"))
             .remedy("add units to pe.units, or simplify the loop");
-        let mut interval = least;
-        while interval <= most {
+        let (mut interval, meter) = (least, Meter::start());
+        while interval <= most && effort::left() > 0 {
             if let Some(mapping) =
                 self.try_interval(&lowered, scan, tiling, interval, &mut failure)?
             {
                 return Ok(mapping);
             }
             let step = (interval - least).saturating_sub(SINGLE_STEPS - 1).max(1);
+            let step = step << (meter.spent() / PATIENCE).min(12);
             interval = (interval + step).min(most.max(interval + 1));
         }
         Err(failure)

@@ -1,6 +1,6 @@
 //! Groups reads and writes so that they share banks and FIFOs.
 //!
-//! A word in a FIFO can be read once, and a bank serves one convex domain. Where
+//! A word in a FIFO can be read once, and a bank is read in one convex domain. Where
 //! the readers of an input overlap or leave gaps, one move fetches it for them all.
 
 use super::dataflow::{Access, Operand, Operation, Value};
@@ -55,7 +55,7 @@ fn readers(operations: &[Operation], wanted: impl Fn(&Operand) -> bool) -> Resul
 /// Adds a move of the operand in `domain`, and lets the readers read its result.
 fn copy(builder: &mut Builder, readers: &Readers, domain: &Set) {
     let source = vec![(readers.operand.clone(), readers.span.clone())];
-    let copy = builder.emit(Opcode::Mov, source, domain, &readers.span);
+    let copy = builder.emit(Opcode::Mov, source, domain);
     for &reader in &readers.operations {
         let operands = builder.operations[reader].operands.iter_mut();
         operands.filter(|(o, _)| *o == readers.operand).for_each(|(o, _)| *o = copy.clone());
@@ -75,15 +75,16 @@ pub fn loads(builder: &mut Builder) -> Result<Vec<Access>> {
     let mut loads = Vec::new();
     for mut readers in readers(&builder.operations, |o| matches!(o, Operand::Input(_)))? {
         let Operand::Input(element) = readers.operand.clone() else { continue };
-        let mut domain = readers.domain.simplify()?;
-        let has_gaps = domain.pieces().len() > 1;
-        if has_gaps {
-            let limits = element.index.iter().enumerate().flat_map(|(axis, index)| {
-                [index.clone(), builder.checked.extent(element.array, axis).minus(index).plus(-1)]
-            });
-            let inside = limits.fold(domain.envelope()?, Polyhedron::with);
-            domain = Set::new([inside.without_redundant_cuts()?])?;
-        }
+        let convex = readers.domain.as_convex()?;
+        let has_gaps = convex.is_none();
+        let limits = element.index.iter().enumerate().flat_map(|(axis, index)| {
+            [index.clone(), builder.checked.extent(element.array, axis).minus(index).plus(-1)]
+        });
+        let domain = match convex {
+            Some(whole) => whole,
+            None => limits.fold(readers.domain.envelope()?, Polyhedron::with),
+        };
+        let domain = Set::new([domain.without_redundant_cuts()?])?;
         if has_gaps || readers.overlap {
             copy(builder, &readers, &domain);
             readers.operations = vec![builder.operations.len() - 1];
@@ -94,7 +95,8 @@ pub fn loads(builder: &mut Builder) -> Result<Vec<Access>> {
     Ok(loads)
 }
 
-/// One access per distinct element that is written and convex piece of where it is.
+/// One access per distinct element that is written, or several if different operations
+/// write separate parts of it: those need not agree on a time.
 pub fn stores(operations: &[Operation], outputs: &[Output]) -> Result<Vec<Access>> {
     let mut by_element: BTreeMap<&Element, Vec<&Output>> = BTreeMap::new();
     for output in outputs {
@@ -102,19 +104,35 @@ pub fn stores(operations: &[Operation], outputs: &[Output]) -> Result<Vec<Access
     }
     let mut stores = Vec::new();
     for (element, outputs) in by_element {
+        let mut parts: Vec<(Set, BTreeMap<usize, Set>)> = Vec::new();
         for piece in Set::union(outputs.iter().map(|output| &output.domain)).simplify()?.pieces() {
-            let mut writers = Vec::new();
+            let mut part = (Set::new([piece.clone()])?, BTreeMap::<usize, Set>::new());
             for output in &outputs {
                 let written = output.domain.restrict(piece)?;
                 for (position, operation) in operations.iter().enumerate() {
                     if operation.result == output.value && operation.domain.overlaps(&written)? {
-                        writers.push((position, written.clone()));
+                        part.1.entry(position).or_default().unite(&written);
                     }
                 }
             }
-            let (domain, span) = (Set::new([piece.clone()])?, outputs[0].span.clone());
-            stores.push(Access { element: element.clone(), domain, operations: writers, span });
+            let own: Vec<usize> = part.1.keys().copied().collect();
+            let is_alike = |other: &mut (Set, BTreeMap<usize, Set>)| {
+                own.iter().any(|writer| other.1.contains_key(writer))
+            };
+            for (domain, writers) in parts.extract_if(.., is_alike) {
+                part.0.unite(&domain);
+                writers
+                    .iter()
+                    .for_each(|(&w, written)| part.1.entry(w).or_default().unite(written));
+            }
+            parts.push(part);
         }
+        stores.extend(parts.into_iter().map(|(domain, writers)| Access {
+            element: element.clone(),
+            domain,
+            operations: writers.into_iter().collect(),
+            span: outputs[0].span.clone(),
+        }));
     }
     Ok(stores)
 }

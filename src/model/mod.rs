@@ -27,7 +27,7 @@ pub trait Words {
     fn constant(&mut self, bits: u32) -> u32;
     /// What a bank holds where nothing was put.
     fn undefined(&self) -> u32;
-    fn apply(&mut self, opcode: Opcode, operands: [u32; 3]) -> Result<u32, Objection>;
+    fn apply(&mut self, opcode: Opcode, operands: [u32; 3]) -> Result<u32, String>;
     /// A word's bits, if they are known.
     fn bits(&self, word: u32) -> Option<u32>;
     /// Two results meet in one register.
@@ -35,12 +35,6 @@ pub trait Words {
     /// A bank is about to store a word.
     fn store(&mut self, bank: u32, address: u32, word: u32) -> Result<(), String>;
     fn describe(&self, word: u32) -> String;
-}
-
-/// Why an operation is wrong, and which of its operands is to blame.
-pub struct Objection {
-    pub operand: usize,
-    pub cause: String,
 }
 
 /// Words as the hardware has them.
@@ -55,7 +49,7 @@ impl Words for Bits {
         0xdead_beef
     }
 
-    fn apply(&mut self, opcode: Opcode, operands: [u32; 3]) -> Result<u32, Objection> {
+    fn apply(&mut self, opcode: Opcode, operands: [u32; 3]) -> Result<u32, String> {
         Ok(opcode.apply(operands))
     }
 

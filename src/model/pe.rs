@@ -1,11 +1,12 @@
 //! A processing element: its functional units and registers.
 
 use super::control::ControlWord;
-use super::{Objection, Words};
+use super::Words;
 use crate::arch::isa::{Condition, Destination, Opcode, Source};
 use crate::arch::ports::{Position, set_bits};
 use crate::arch::{self, Architecture};
 use crate::config::{Instruction, PeSettings};
+use crate::error::join;
 use smallvec::SmallVec;
 use std::collections::VecDeque;
 
@@ -96,11 +97,11 @@ impl<'a> Pe<'a> {
                     *operand =
                         self.read(source, operation.immediate, &mut pops, words).map_err(blame)?;
                 }
-                let word = words.apply(operation.opcode, operands).map_err(
-                    |Objection { operand, cause }| {
-                        blame(format!("{} {cause}", operation.sources[operand]))
-                    },
-                )?;
+                let word = words.apply(operation.opcode, operands).map_err(|cause| {
+                    let read = operation.sources.iter().zip(operands).take(operation.opcode.arity());
+                    let held = read.map(|(source, word)| format!("{source} holds {}", words.describe(word)));
+                    blame(format!("{}, but {cause}", join(held, ", ")))
+                })?;
                 self.results[(cycle as usize + unit.latency as usize - 1) % RING].push(Pending {
                     unit: (!is_nop).then_some(number),
                     destinations: &operation.destinations,

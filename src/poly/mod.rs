@@ -5,6 +5,7 @@
 //! arithmetic fails with an error; it is never answered approximately.
 
 mod affine;
+pub mod effort;
 mod omega;
 mod polyhedron;
 mod set;

@@ -4,20 +4,120 @@
 //! projected by Fourier-Motzkin, which is exact when one side has unit
 //! coefficients; otherwise the dark shadow and the splinters beside it decide.
 
-use super::{Affine, gcd, too_complex};
+use super::{effort, gcd, too_complex};
 use crate::error::Result;
-use std::collections::BTreeMap;
-
-/// Coefficients followed by the constant.
-type Row = Vec<i128>;
+use smallvec::SmallVec;
 
 /// Rows that one question may create.
 const BUDGET: usize = 400_000;
 
-/// Whether some integer point makes every constraint non-negative.
-pub fn is_feasible(constraints: impl Iterator<Item = Affine>) -> Result<bool> {
-    let row = |c: Affine| c.coefficients.iter().chain([&c.constant]).map(|&a| a.into()).collect();
-    Solver { budget: BUDGET }.solve(constraints.map(row).collect(), None)
+/// Constraints that are `>= 0`, one after the other: the coefficients, then the constant.
+#[derive(Clone)]
+pub struct System {
+    width: usize,
+    entries: Vec<i128>,
+}
+
+impl System {
+    pub fn new(variables: usize) -> Self {
+        Self { width: variables + 1, entries: Vec::with_capacity(16 * (variables + 1)) }
+    }
+
+    pub fn add(&mut self, coefficients: impl Iterator<Item = i64>, constant: i128) {
+        self.entries.extend(coefficients.map(i128::from));
+        self.entries.push(constant);
+    }
+
+    /// Whether some integer point makes every constraint non-negative.
+    pub fn is_feasible(self) -> Result<bool> {
+        Solver { budget: BUDGET }.solve(self, None)
+    }
+
+    fn rows(&self) -> std::slice::ChunksExact<'_, i128> {
+        self.entries.chunks_exact(self.width)
+    }
+
+    /// Removes one variable through `equality == 0`. False if that has no solution.
+    fn eliminate(&mut self, mut equality: Vec<i128>) -> Result<bool> {
+        let constant = self.width - 1;
+        loop {
+            let present = || (0..constant).filter(|&x| equality[x] != 0);
+            let Some(pivot) = present().min_by_key(|&x| equality[x].abs()) else {
+                return Ok(equality[constant] == 0);
+            };
+            // Euclid's algorithm on the columns, the constant's last of all.
+            let other = present().find(|&x| x != pivot).unwrap_or(constant);
+            let quotient = equality[other] / equality[pivot];
+            for row in self.entries.chunks_exact_mut(self.width).chain([&mut equality[..]]) {
+                row[other] = combine(1, row[other], -quotient, row[pivot])?;
+            }
+            if other == constant {
+                self.entries.chunks_exact_mut(self.width).for_each(|row| row[pivot] = 0);
+                return Ok(equality[constant] == 0);
+            }
+        }
+    }
+
+    /// Tightens rows and drops parallel ones. Returns an equality that two of them
+    /// imply, if there is one, or nothing at a contradiction.
+    fn normalize(&mut self) -> Option<Option<Vec<i128>>> {
+        let (width, last) = (self.width, self.width - 1);
+        // Parallel rows have the same fingerprint up to its sign, and so sort together.
+        let mut order: SmallVec<[(u64, usize); 64]> = SmallVec::new();
+        for (number, row) in self.entries.chunks_exact_mut(width).enumerate() {
+            let divisor = match row[..last].iter().any(|a| a.abs() == 1) {
+                true => 1,
+                false => row[..last].iter().fold(0, |g, a| gcd(a.unsigned_abs(), g)) as i128,
+            };
+            match divisor {
+                0 if row[last] < 0 => return None,
+                0 => continue,
+                1 => {}
+                _ => row.iter_mut().for_each(|a| *a = a.div_euclid(divisor)),
+            }
+            let mix = |sum: i64, &a: &i128| sum.wrapping_mul(1_000_003).wrapping_add(a as i64);
+            order.push((row[..last].iter().fold(0, mix).unsigned_abs(), number * width));
+        }
+        order.sort_unstable();
+        let (mut kept, mut equality) = (Vec::with_capacity(order.len() * width), None);
+        for group in order.chunk_by(|a, b| a.0 == b.0) {
+            let first = kept.len();
+            for row in group.iter().map(|&(_, start)| &self.entries[start..start + width]) {
+                let mut is_new = true;
+                for other in <[i128]>::chunks_exact_mut(&mut kept[first..], width) {
+                    if other[..last] == row[..last] {
+                        (other[last], is_new) = (other[last].min(row[last]), false);
+                    } else if (0..last).all(|x| other[x] == -row[x]) {
+                        match other[last] + row[last] {
+                            ..0 => return None,
+                            0 => equality = Some(row.to_vec()),
+                            _ => {}
+                        }
+                    }
+                }
+                if is_new {
+                    kept.extend_from_slice(row);
+                }
+            }
+        }
+        self.entries = kept;
+        Some(equality)
+    }
+
+    /// The cheapest variable to project away, and whether its projection is exact.
+    fn choose_variable(&self) -> Option<(usize, bool)> {
+        let cost = |x: usize| {
+            let (mut counts, mut sizes) = ([0, 0], [0, 0]);
+            for a in self.rows().map(|row| row[x]).filter(|&a| a != 0) {
+                let side = usize::from(a < 0);
+                (counts[side], sizes[side]) = (counts[side] + 1, a.abs().max(sizes[side]));
+            }
+            let splinters = if sizes[0] > 1 && sizes[1] > 1 { sizes[0] } else { 0 };
+            (counts != [0usize, 0]).then_some((splinters, counts[0] * counts[1], x))
+        };
+        let (splinters, _, variable) = (0..self.width - 1).filter_map(cost).min()?;
+        Some((variable, splinters == 0))
+    }
 }
 
 struct Solver {
@@ -27,47 +127,47 @@ struct Solver {
 impl Solver {
     fn spend(&mut self, rows: usize) -> Result<()> {
         self.budget = self.budget.checked_sub(rows).ok_or_else(too_complex)?;
-        Ok(())
+        effort::spend(rows)
     }
 
-    fn solve(&mut self, mut rows: Vec<Row>, mut equality: Option<Row>) -> Result<bool> {
+    fn solve(&mut self, mut system: System, mut equality: Option<Vec<i128>>) -> Result<bool> {
         loop {
-            self.spend(rows.len() + 1)?;
+            self.spend(system.rows().len() + 1)?;
             if let Some(equality) = equality.take()
-                && !eliminate_equality(&mut rows, equality)?
+                && !system.eliminate(equality)?
             {
                 return Ok(false);
             }
-            let Some(normal) = normalize(rows) else { return Ok(false) };
-            (rows, equality) = normal;
+            let Some(implied) = system.normalize() else { return Ok(false) };
+            equality = implied;
             if equality.is_some() {
                 continue;
             }
-            let Some((variable, exact)) = choose_variable(&rows) else { return Ok(true) };
+            let Some((variable, exact)) = system.choose_variable() else { return Ok(true) };
             if !exact {
-                return self.solve_inexact(&rows, variable);
+                return self.solve_inexact(&system, variable);
             }
-            rows = self.project(&rows, variable, false)?;
+            system = self.project(&system, variable, false)?;
         }
     }
 
-    fn solve_inexact(&mut self, rows: &[Row], x: usize) -> Result<bool> {
-        let real_shadow = self.project(rows, x, false)?;
+    fn solve_inexact(&mut self, system: &System, x: usize) -> Result<bool> {
+        let real_shadow = self.project(system, x, false)?;
         if !self.solve(real_shadow, None)? {
             return Ok(false);
         }
-        let dark_shadow = self.project(rows, x, true)?;
+        let dark_shadow = self.project(system, x, true)?;
         if self.solve(dark_shadow, None)? {
             return Ok(true);
         }
         // Any remaining point lies close to one of the lower bounds.
-        let steepest = rows.iter().map(|row| -row[x]).max().unwrap_or(1);
-        for lower in rows.iter().filter(|row| row[x] > 0) {
+        let steepest = system.rows().map(|row| -row[x]).max().unwrap_or(1);
+        for lower in system.rows().filter(|row| row[x] > 0) {
             let reach = combine(steepest - 1, lower[x], -1, steepest)?.div_euclid(steepest);
             for gap in 0..=reach {
-                let mut splinter = lower.clone();
-                splinter[lower.len() - 1] -= gap;
-                if self.solve(rows.to_vec(), Some(splinter))? {
+                let mut splinter = lower.to_vec();
+                splinter[system.width - 1] -= gap;
+                if self.solve(system.clone(), Some(splinter))? {
                     return Ok(true);
                 }
             }
@@ -75,21 +175,22 @@ impl Solver {
         Ok(false)
     }
 
-    fn project(&mut self, rows: &[Row], x: usize, dark: bool) -> Result<Vec<Row>> {
-        let mut result: Vec<Row> = rows.iter().filter(|row| row[x] == 0).cloned().collect();
-        for lower in rows.iter().filter(|row| row[x] > 0) {
-            for upper in rows.iter().filter(|row| row[x] < 0) {
+    fn project(&mut self, system: &System, x: usize, dark: bool) -> Result<System> {
+        let mut entries = Vec::with_capacity(system.entries.len());
+        system.rows().filter(|row| row[x] == 0).for_each(|row| entries.extend_from_slice(row));
+        for lower in system.rows().filter(|row| row[x] > 0) {
+            for upper in system.rows().filter(|row| row[x] < 0) {
                 self.spend(1)?;
                 let (a, b) = (lower[x], -upper[x]);
-                let sums = lower.iter().zip(upper).map(|(&l, &u)| combine(b, l, a, u));
-                let mut row = sums.collect::<Result<Row>>()?;
-                if dark {
-                    row[lower.len() - 1] = combine(1, row[lower.len() - 1], 1 - a, b - 1)?;
+                for (&l, &u) in lower.iter().zip(upper) {
+                    entries.push(combine(b, l, a, u)?);
                 }
-                result.push(row);
+                if let Some(constant) = entries.last_mut().filter(|_| dark) {
+                    *constant = combine(1, *constant, 1 - a, b - 1)?;
+                }
             }
         }
-        Ok(result)
+        Ok(System { width: system.width, entries })
     }
 }
 
@@ -97,78 +198,4 @@ impl Solver {
 fn combine(a: i128, x: i128, b: i128, y: i128) -> Result<i128> {
     let sum = a.checked_mul(x).zip(b.checked_mul(y)).and_then(|(p, q)| p.checked_add(q));
     sum.filter(|sum| sum.unsigned_abs() < 1 << 120).ok_or_else(too_complex)
-}
-
-/// Removes one variable through `equality == 0`. False if that has no solution.
-fn eliminate_equality(rows: &mut [Row], mut equality: Row) -> Result<bool> {
-    let constant = equality.len() - 1;
-    loop {
-        let present = || (0..constant).filter(|&x| equality[x] != 0);
-        let Some(pivot) = present().min_by_key(|&x| equality[x].abs()) else {
-            return Ok(equality[constant] == 0);
-        };
-        // Euclid's algorithm on the columns, the constant's last of all.
-        let other = present().find(|&x| x != pivot).unwrap_or(constant);
-        let quotient = equality[other] / equality[pivot];
-        for row in rows.iter_mut().chain([&mut equality]) {
-            row[other] = combine(1, row[other], -quotient, row[pivot])?;
-        }
-        if other == constant {
-            rows.iter_mut().for_each(|row| row[pivot] = 0);
-            return Ok(equality[constant] == 0);
-        }
-    }
-}
-
-/// Tightens rows and drops parallel ones. Returns the rows and an equality that two
-/// of them imply, or nothing at a contradiction.
-fn normalize(rows: Vec<Row>) -> Option<(Vec<Row>, Option<Row>)> {
-    let mut tightest: BTreeMap<Row, i128> = BTreeMap::new();
-    for mut row in rows {
-        let constant = row.pop()?;
-        let divisor = row.iter().fold(0, |g, a| gcd(a.unsigned_abs(), g)) as i128;
-        if divisor == 0 {
-            if constant < 0 {
-                return None;
-            }
-            continue;
-        }
-        if divisor > 1 {
-            row.iter_mut().for_each(|a| *a /= divisor);
-        }
-        let entry = tightest.entry(row).or_insert(i128::MAX);
-        *entry = constant.div_euclid(divisor).min(*entry);
-    }
-    let mut equality = None;
-    let mut opposite = Row::new();
-    for (row, &constant) in &tightest {
-        opposite.clear();
-        opposite.extend(row.iter().map(|a| -a));
-        match tightest.get(&opposite).map(|other| constant + other) {
-            Some(..0) => return None,
-            Some(0) => equality = Some(row.iter().copied().chain([constant]).collect()),
-            _ => {}
-        }
-    }
-    let whole = |(mut row, constant): (Row, i128)| {
-        row.push(constant);
-        row
-    };
-    Some((tightest.into_iter().map(whole).collect(), equality))
-}
-
-/// The cheapest variable to project away, and whether its projection is exact.
-fn choose_variable(rows: &[Row]) -> Option<(usize, bool)> {
-    let cost = |x: usize| {
-        let side = |sign: i128| {
-            let sizes = rows.iter().map(|row| row[x] * sign).filter(|&a| a > 0);
-            sizes.fold((0, 0), |(count, largest), a| (count + 1, a.max(largest)))
-        };
-        let ((lower, lower_size), (upper, upper_size)) = (side(1), side(-1));
-        let inexact = lower_size > 1 && upper_size > 1;
-        let splinters = if inexact { lower_size } else { 0 };
-        (lower + upper > 0).then_some((splinters, lower * upper, x))
-    };
-    let (splinters, _, variable) = (0..rows.first()?.len() - 1).filter_map(cost).min()?;
-    Some((variable, splinters == 0))
 }

@@ -1,6 +1,7 @@
 //! Convex sets of integer points: a box, cut by constraints on several variables.
 
-use super::{Affine, Vector, gcd, omega, too_complex};
+use super::omega::System;
+use super::{Affine, Vector, effort, gcd, too_complex};
 use crate::error::Result;
 use smallvec::{SmallVec, smallvec};
 
@@ -178,6 +179,7 @@ impl Polyhedron {
     }
 
     pub fn is_empty(&self) -> Result<bool> {
+        effort::spend(4 + 2 * self.cuts.len())?;
         if self.bounds.iter().any(|bound| bound.is_empty()) {
             return Ok(true);
         }
@@ -189,14 +191,52 @@ impl Polyhedron {
         if self.cuts.iter().filter(binding).nth(1).is_none() {
             return Ok(false);
         }
-        let matters = |constraint: &Affine| {
-            constraint.variables().any(|(x, _)| self.cuts.iter().any(|c| c.coefficients[x] != 0))
+        let cuts: SmallVec<[&Affine; 16]> = self.cuts.iter().filter(binding).collect();
+        let matters = |&x: &usize| cuts.iter().any(|cut| cut.coefficients[x] != 0);
+        let variables: SmallVec<[usize; 16]> = (0..self.dimensions()).filter(matters).collect();
+        let mut system = System::new(variables.len());
+        for cut in &cuts {
+            system.add(variables.iter().map(|&x| cut.coefficients[x]), cut.constant.into());
+        }
+        for &x in &variables {
+            let Interval { low, high } = self.bounds[x];
+            for (sign, end) in [(1, low), (-1, high)] {
+                if end != i64::MIN && end != i64::MAX {
+                    let unit = variables.iter().map(|&other| if other == x { sign } else { 0 });
+                    system.add(unit, -i128::from(sign) * i128::from(end));
+                }
+            }
+        }
+        Ok(!system.is_feasible()?)
+    }
+
+    /// True only if it has every point of `other`; it never calls the solver.
+    pub(super) fn plainly_contains(&self, other: &Self) -> bool {
+        let holds = |cut: &Affine| {
+            let is_tighter =
+                |c: &Affine| c.constant <= cut.constant && c.coefficients == cut.coefficients;
+            other.cuts.iter().any(is_tighter) || other.box_minimum(cut, 1).is_some_and(|x| x >= 0)
         };
-        Ok(!omega::is_feasible(self.constraints().filter(matters))?)
+        self.bounds.iter().zip(&other.bounds).all(|(a, b)| a.low <= b.low && b.high <= a.high)
+            && self.cuts.iter().all(holds)
+    }
+
+    /// The points that miss no constraint by more than one.
+    pub(super) fn grown(&self) -> Self {
+        let grow = |b: &Interval| Interval::new(b.translate(-1).low, b.translate(1).high);
+        let cuts = self.cuts.iter().map(|cut| cut.plus(1)).collect();
+        Self { bounds: self.bounds.iter().map(grow).collect(), cuts }
     }
 
     pub fn overlaps(&self, other: &Self) -> Result<bool> {
+        effort::spend(1)?;
         if self.bounds.iter().zip(&other.bounds).any(|(a, b)| a.intersect(*b).is_empty()) {
+            return Ok(false);
+        }
+        let misses = |a: &Self, b: &Self| {
+            a.cuts.iter().any(|cut| b.box_minimum(cut, -1).is_some_and(|least| least > 0))
+        };
+        if misses(self, other) || misses(other, self) {
             return Ok(false);
         }
         Ok(self.cuts.is_empty() && other.cuts.is_empty() || !self.intersect(other).is_empty()?)

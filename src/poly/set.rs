@@ -2,6 +2,7 @@
 
 use super::{Affine, Interval, Polyhedron, too_complex};
 use crate::error::Result;
+use std::collections::BTreeSet;
 
 /// More pieces than this, and an operation gives up.
 const MAX_PIECES: usize = 4096;
@@ -126,8 +127,46 @@ impl Set {
         Ok(false)
     }
 
+    /// The pieces that meet `region`, whole.
+    pub fn touching(&self, region: &Polyhedron) -> Result<Self> {
+        let mut pieces = Vec::new();
+        for piece in &self.pieces {
+            if piece.overlaps(region)? {
+                pieces.push(piece.clone());
+            }
+        }
+        Ok(Self { pieces })
+    }
+
+    /// Whether it has every point of `region`, which must not be empty.
+    pub fn covers(&self, region: &Polyhedron) -> Result<bool> {
+        if self.pieces.iter().any(|piece| piece.plainly_contains(region)) {
+            return Ok(true);
+        }
+        let mut pending = vec![(region.clone(), &self.pieces[..])];
+        for _ in 0..16 * MAX_PIECES {
+            let Some((part, mut holes)) = pending.pop() else { return Ok(true) };
+            let hole = loop {
+                match holes.split_off_first() {
+                    Some(hole) if part.overlaps(hole)? => break hole,
+                    Some(_) => {}
+                    None => return Ok(false),
+                }
+            };
+            let mut rest = Self::default();
+            rest.insert_difference(part, hole)?;
+            pending.extend(rest.pieces.into_iter().map(|part| (part, holes)));
+        }
+        Err(too_complex())
+    }
+
     pub fn is_subset(&self, other: &Self) -> Result<bool> {
-        Ok(self == other || self.subtract(other)?.is_empty())
+        for piece in &self.pieces {
+            if !other.covers(piece)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     pub fn same_points(&self, other: &Self) -> Result<bool> {
@@ -182,7 +221,8 @@ impl Set {
     /// which must not be empty.
     pub fn envelope(&self) -> Result<Polyhedron> {
         let mut envelope = Polyhedron::universe(self.pieces[0].dimensions());
-        for constraint in self.pieces.iter().flat_map(Polyhedron::constraints) {
+        let constraints = self.pieces.iter().flat_map(Polyhedron::constraints);
+        for constraint in constraints.collect::<BTreeSet<_>>() {
             if self.implies(&constraint)? {
                 envelope = envelope.with(constraint);
             }
@@ -207,7 +247,9 @@ impl Set {
             let mut at = 0;
             while at < pieces.len() {
                 let pair = Self { pieces: vec![pieces[at].clone(), piece.clone()] };
-                if let Some(joined) = pair.as_convex()? {
+                if pieces[at].overlaps(&piece.grown())?
+                    && let Some(joined) = pair.as_convex()?
+                {
                     pieces.remove(at);
                     (piece, at) = (joined, 0);
                 } else {
@@ -219,7 +261,8 @@ impl Set {
         Ok(Self { pieces })
     }
 
-    fn as_convex(&self) -> Result<Option<Polyhedron>> {
+    /// The same points as one polyhedron, if their envelope has no others. It must not be empty.
+    pub fn as_convex(&self) -> Result<Option<Polyhedron>> {
         let mut envelope = Self { pieces: vec![self.envelope()?] };
         Ok(if envelope.is_subset(self)? { envelope.pieces.pop() } else { None })
     }

@@ -6,6 +6,8 @@
 
 mod constants;
 mod steps;
+#[cfg(test)]
+mod tests;
 
 pub use steps::Steps;
 

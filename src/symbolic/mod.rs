@@ -161,8 +161,8 @@ impl Channel {
     }
 }
 
-/// In each iteration of `space`, which is convex, one word passes between
-/// `array[index]` and an input or output register.
+/// In each iteration of `space`, one word passes between `array[index]` and an input or
+/// output register. An input's space is convex; an output's has disjoint pieces.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct AccessMapping {
     pub label: LabelId,

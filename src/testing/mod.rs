@@ -1,5 +1,11 @@
 //! Helpers that the tests of several modules share.
 
+pub mod faults;
+mod flow;
+
+pub use flow::{Flow, Instance, verified};
+
+use crate::arch::Architecture;
 use crate::error::Text;
 use crate::lang::{self, Loop};
 use proptest::test_runner::{Config, RngSeed};
@@ -13,4 +19,10 @@ pub fn seeded(cases: u32) -> Config {
 pub fn example(name: &str) -> Loop {
     let path = format!("{}/examples/{name}.loop", env!("CARGO_MANIFEST_DIR"));
     lang::check(&Text::new(&path, std::fs::read_to_string(&path).unwrap())).unwrap()
+}
+
+/// A built-in architecture by its name, or else the one that this TOML text describes.
+pub fn architecture(text: &str) -> Architecture {
+    Architecture::built_in(text)
+        .unwrap_or_else(|| Architecture::parse(&Text::new("test", text)).unwrap())
 }

@@ -1,0 +1,165 @@
+//! The emitted Verilog under the simulators, configured only by bitstreams.
+
+use super::*;
+use crate::arch::Architecture;
+use crate::arch::ports::Position;
+use crate::error::{ErrorKind, join};
+use crate::testing::{Flow, Instance, architecture, example, faults};
+
+fn verilator(architecture: &Architecture) -> Simulator {
+    Simulator::new(Tool::Verilator, architecture).unwrap()
+}
+
+/// Each loop is mapped once. No size divides evenly by 2, 3 or 4.
+fn every_region(described: &str) {
+    let architecture = architecture(described);
+    let simulator = verilator(&architecture);
+    for (name, values) in [
+        ("bit_extract", &[23][..]),
+        ("fir", &[19, 7]),
+        ("gemm", &[7, 11, 7]),
+        ("conv", &[7, 7, 2, 3, 2]),
+        ("trisolv", &[11]),
+        ("jacobi1d", &[6, 11]),
+        ("edit_distance", &[6, 10]),
+    ] {
+        let tile = ["m", "c"].map(String::from);
+        let flow = Flow::map(example(name), &architecture, (name == "conv").then_some(&tile)).unwrap();
+        for corner in Position::all([4, 4]) {
+            let pes = [corner.row + 1, corner.column + 1];
+            let instance = flow.at(values, pes).unwrap_or_else(|e| panic!("{name} {pes:?}: {e}"));
+            instance.verify(Some(&simulator)).unwrap_or_else(|e| panic!("{name} {pes:?}: {e}"));
+            let wanted = if name == "bit_extract" { [1, pes[1]] } else { pes };
+            assert_eq!(instance.configuration.region.size, wanted, "{name}: {:?}", instance.notes);
+        }
+    }
+}
+
+#[test]
+fn the_seven_loops_pass_on_every_region() {
+    every_region("default");
+}
+
+#[test]
+fn the_seven_loops_pass_on_every_region_with_two_branch_targets() {
+    every_region("[pe]\nbranch_targets = 2");
+}
+
+#[test]
+fn extents_of_one_pass() {
+    let simulator = verilator(&architecture("default"));
+    for (name, values) in [("gemm", &[1, 1, 1][..]), ("fir", &[1, 9]), ("conv", &[1, 1, 1, 1, 1])] {
+        let instance = Flow::example(name, &architecture("default")).at(values, [4, 4]).unwrap();
+        instance.verify(Some(&simulator)).unwrap();
+    }
+}
+
+#[test]
+fn icarus_agrees() {
+    let small = architecture("small");
+    let simulator = Simulator::new(Tool::Icarus, &small).unwrap();
+    for (name, values) in [("bit_extract", &[7][..]), ("fir", &[7, 3]), ("gemm", &[3, 5, 4])] {
+        let instance = Flow::example(name, &small).at(values, [2, 2]).unwrap();
+        instance.verify(Some(&simulator)).unwrap();
+    }
+}
+
+#[test]
+fn every_operator_is_right_on_edge_values() {
+    let edges =
+        [0, 1, 2, 3, 31, 32, 33, 0x7fff_ffff, 0x8000_0000, 0x8000_0001, !6, !1, !0, 0x1234_5678];
+    let binary = [
+        "+", "-", "*", "/", "%", "&", "|", "^", "<<", ">>", "<", "<=", ">", ">=", "==", "!=", "&&",
+        "||",
+    ];
+    let others = [
+        "min(a, b)",
+        "max(a, b)",
+        "abs(a)",
+        "-a",
+        "~a",
+        "!a",
+        "a ? b : 7",
+        "a * b + a",
+        "b - a * b",
+    ];
+    let all: Vec<_> =
+        binary.map(|op| format!("a {op} b")).into_iter().chain(others.map(String::from)).collect();
+    let simulator = verilator(&architecture("default"));
+    for (element, expressions) in
+        ["i32", "u32"].into_iter().flat_map(|e| all.chunks(9).map(move |c| (e, c)))
+    {
+        let spelled = |text: &String| {
+            text.replace("max", "M")
+                .replace("abs", "S")
+                .replace('a', "A[i]")
+                .replace('b', "A[j]")
+                .replace('M', "max")
+                .replace('S', "abs")
+        };
+        let equations =
+            (0..).zip(expressions).map(|(k, e)| format!("R[i,j,k] = {} if k == {k};", spelled(e)));
+        let text = format!(
+            "loop t(N) {{ in A: {element}[N]; out R: {element}[N, N, 9];
+             for 0 <= i < N, 0 <= j < N, 0 <= k < 9 {{ {} }} }}",
+            join(equations, "\n")
+        );
+        let flow = Flow::of(&text, &architecture("default"), "i").unwrap();
+        let mut instance = flow.at(&[edges.len() as i64], [1, 2]).unwrap();
+        instance.inputs[0] = edges.into();
+        instance.expected =
+            crate::lang::reference::evaluate(&flow.checked, &[14], &instance.inputs).unwrap();
+        instance.verify(Some(&simulator)).unwrap();
+    }
+}
+
+/// What the self-checking testbench says against an instance, if anything.
+fn complaint(instance: &Instance) -> Option<String> {
+    let Job { words, configuration, inputs, time_limit } = instance.job();
+    let steps = Steps::run(words, configuration, inputs, Some(&instance.expected), time_limit);
+    let error = verilator(&configuration.architecture).run(steps.unwrap()).err()?;
+    assert_eq!(error.kind(), ErrorKind::Failed);
+    Some(error.to_string())
+}
+
+#[test]
+fn the_testbench_names_a_changed_expected_value() {
+    let (_, mut instance) = faults::gemm();
+    assert_eq!(complaint(&instance), None);
+    let right = std::mem::replace(&mut instance.expected[2][13], -5i32 as u32) as i32;
+    let expected = format!("verilator: 1 of 35 outputs are wrong\nC[2,3] is {right}, expected -5");
+    assert_eq!(complaint(&instance), Some(expected));
+}
+
+#[test]
+fn the_testbench_fails_on_one_changed_setting() {
+    let (_, instance) = faults::gemm();
+    for (what, change) in [
+        ("instruction", faults::opcode as fn(&mut ConcreteConfiguration)),
+        ("switch", faults::switch),
+        ("one-domain", faults::one_domain),
+        ("coefficient of a read", faults::read_coefficient),
+        ("coefficient of a write", faults::write_coefficient),
+    ] {
+        let changed = instance.changed(change);
+        let complaint = complaint(&changed).unwrap_or_else(|| panic!("a changed {what} passes"));
+        assert!(!complaint.contains("loader"), "{what}: {complaint}");
+        assert!(changed.verify(None).is_err(), "a changed {what} passes on the model");
+    }
+}
+
+#[test]
+fn the_hardware_and_the_model_report_the_same_faults() {
+    let (_, instance) = faults::gemm();
+    for (change, in_hardware, in_model) in [
+        (faults::underflow as fn(&mut ConcreteConfiguration), "FIFO underflow", "underflow: fd15"),
+        (faults::overflow, "FIFO overflow", "is full with 256 words"),
+        (faults::address, "out of range", "address fault"),
+        (faults::hang, "time-out", "time-out"),
+    ] {
+        let changed = instance.changed(change);
+        let (hardware, model) = (complaint(&changed).unwrap(), changed.verify(None).unwrap_err());
+        assert!(hardware.contains(in_hardware), "{hardware}");
+        assert!(model.to_string().contains(in_model), "{model}");
+    }
+}

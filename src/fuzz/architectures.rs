@@ -1,0 +1,75 @@
+//! Random architectures, many of them short of something.
+
+use super::tape::Tape;
+use crate::arch::Architecture;
+use crate::error::{Text, join};
+
+const UNITS: [&[&str]; 6] = [
+    &["alu", "alu", "mac", "div"],
+    &["general"],
+    &["general", "general"],
+    &["alu", "mac", "div"],
+    &["alu", "alu", "alu", "general"],
+    &["alu", "mac"],
+];
+
+const ADJACENCIES: [&[&str]; 4] = [
+    &["od -> side", "side -> id", "side -> side"],
+    &["od -> side", "side -> id", "side# -> side#"],
+    &[
+        "od -> side",
+        "side -> id",
+        "north# -> south#",
+        "west# -> east#",
+        "south# -> north#",
+        "east# -> west#",
+        "north -> east",
+        "north -> west",
+        "south -> east",
+        "south -> west",
+    ],
+    &["od# -> side#", "od -> north", "side -> id", "side# -> side#", "side0 -> side"],
+];
+
+pub fn generate(tape: &mut Tape) -> Architecture {
+    let units = tape.pick(&UNITS).iter().enumerate().map(|(number, kind)| {
+        let latency = tape.pick(&[1, 1, 1, 2, 3, 7, 32]);
+        format!("{{ name = 'u{number}', kind = '{kind}', latency = {latency} }}")
+    });
+    let units = join(units, ", ");
+    let adjacency = format!("{:?}", tape.pick(&ADJACENCIES));
+    let channels = tape.pick(&[6, 4, 3, 2]);
+    let banks = channels - tape.below(2);
+    let mut key = |name: &str, values: &[u32]| format!("{name} = {}", tape.pick(values));
+    let lines = [
+        "[array]".into(),
+        key("rows", &[2, 1, 3, 4, 5]),
+        key("columns", &[2, 1, 3, 4, 5]),
+        format!("[pe]\nunits = [{units}]"),
+        key("general_registers", &[8, 4, 2, 1]),
+        key("feedback_registers", &[12, 8, 5, 3]),
+        key("feedback_depth", &[1024, 100, 17]),
+        key("input_registers", &[10, 6, 4]),
+        key("input_depth", &[128, 20, 3]),
+        key("output_registers", &[10, 6, 3]),
+        key("instructions", &[512, 200, 24, 48]),
+        key("branch_targets", &[4, 2, 2, 8]),
+        format!("[wrapper]\nchannels = {channels}\nadjacency = {adjacency}"),
+        key("control_depth", &[256, 33, 6]),
+        "[controller]".into(),
+        key("count", &[4, 1, 2]),
+        key("signals", &[32, 64, 13]),
+        key("comparators", &[64, 128, 40]),
+        key("accumulators", &[6, 16, 3, 0]),
+        key("terms", &[128, 300]),
+        "[scanner]".into(),
+        key("dimensions", &[4, 8, 5]),
+        key("counter_bits", &[12, 9, 5]),
+        key("value_bits", &[32, 14, 17]),
+        key("time_bits", &[32, 16, 21]),
+        format!("[banks]\nper_position = {banks}"),
+        key("depth", &[4096, 1000]),
+        key("constraints", &[4, 8, 2, 0]),
+    ];
+    Architecture::parse(&Text::new("random", lines.join("\n"))).unwrap()
+}

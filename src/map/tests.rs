@@ -1,0 +1,113 @@
+use super::*;
+use crate::arch::isa::Opcode;
+use crate::error::{ErrorKind, Text};
+use crate::lang;
+use crate::testing::{Flow, architecture, example, verified};
+
+const ONE_ALU: &str = "[pe]\nunits = [{ name = 'only', kind = 'general', latency = 1 }]\n";
+
+fn interval(flow: &Flow) -> u32 {
+    flow.symbolic.mappings[0].initiation_interval
+}
+
+#[test]
+fn the_lower_bound_is_met_and_names_its_cause() {
+    let slow = "[pe]\nunits = [{ name = 'a', kind = 'alu', latency = 5 }]";
+    for (name, described, least, cause) in [
+        ("gemm", "default", 1, "the cycle time"),
+        ("gemm", ONE_ALU, 3, "3 operations on only"),
+        ("bit_extract", slow, 10, "the recurrence through y[i-1], bit_extract.loop:7"),
+    ] {
+        let Mapped { configuration, lower_bound } =
+            map(&example(name), &architecture(described), None).unwrap();
+        assert_eq!((lower_bound.initiation_interval, &*lower_bound.cause), (least, cause));
+        assert_eq!(configuration.mappings[0].initiation_interval, least);
+    }
+}
+
+#[test]
+fn mapping_twice_gives_the_same_bytes() {
+    let bytes =
+        || Flow::example("edit_distance", &architecture("default")).symbolic.to_bytes().unwrap();
+    assert_eq!(bytes(), bytes());
+}
+
+#[test]
+fn the_examples_run_on_meagre_architectures() {
+    let slow = "[pe]\nunits = [{ name = 'a', kind = 'alu', latency = 3 }, \
+        { name = 'm', kind = 'mac', latency = 7 }, { name = 'd', kind = 'div', latency = 32 }]";
+    let sparse = "[wrapper]\nadjacency = ['od -> side', 'side -> id', 'side# -> side#']";
+    let few = "[pe]\ngeneral_registers = 1\nfeedback_registers = 7\ninput_registers = 7\noutput_registers = 6";
+    for described in [ONE_ALU, slow, sparse, few] {
+        for (name, values) in [
+            ("fir", &[9, 5][..]),
+            ("trisolv", &[7]),
+            ("jacobi1d", &[4, 9]),
+            ("edit_distance", &[5, 6]),
+        ] {
+            let instance = verified(&Flow::example(name, &architecture(described)), values, [2, 3]);
+            assert!(instance.configuration.region.size[1] > 1, "{name} on {described}");
+        }
+    }
+}
+
+const FAN_OUT: &str = "loop t(N) { in A: i32[N]; out B: i32[N]; for 0 <= i < N {
+    s[i] = A[i] if i == 0;
+    s[i] = (((s[i-1] + 1) ^ s[i-1]) - s[i-1]) | (s[i-1] >> 3) if i > 0;
+    B[i] = s[i]; } }";
+
+#[test]
+fn short_of_feedback_registers_it_inserts_a_copy() {
+    let moves = |described: &str| {
+        let flow = Flow::of(FAN_OUT, &architecture(described), "i").unwrap();
+        verified(&flow, &[9], [1, 2]);
+        let nodes = flow.symbolic.mappings[0].tree.iter().flatten();
+        nodes.filter(|node| node.opcode == Opcode::Mov).count()
+    };
+    assert_eq!(moves("[pe]\nfeedback_registers = 1"), moves("default") + 1);
+}
+
+#[test]
+fn short_of_all_registers_it_shares_them_and_raises_the_interval() {
+    let text = "loop t(N) { in A: i32[N]; out B: i32[N]; for 0 <= i < N {
+        B[i] = ((((A[i] + 1) ^ 2) * 3) - 4) >> 1; } }";
+    let tight = architecture("[pe]\ngeneral_registers = 1\nfeedback_registers = 1");
+    let [roomy, tight] = [architecture("default"), tight].map(|a| Flow::of(text, &a, "").unwrap());
+    verified(&tight, &[9], [1, 2]);
+    assert!(interval(&tight) > interval(&roomy));
+}
+
+#[test]
+fn a_loop_that_cannot_fit_names_the_resource() {
+    for (name, described, key) in [
+        ("conv", "[pe]\nfeedback_registers = 2", "pe.feedback_registers"),
+        ("gemm", "[pe]\ninput_registers = 1", "pe.input_registers"),
+        ("trisolv", "small", "kind \"div\" to pe.units"),
+        ("gemm", "[wrapper]\nadjacency = []", "wrapper.adjacency"),
+    ] {
+        let error = map(&example(name), &architecture(described), None).err().unwrap();
+        assert_eq!(error.kind(), ErrorKind::DoesNotFit);
+        assert!(error.to_string().contains(key), "{error}");
+    }
+}
+
+#[test]
+fn a_forward_sweep_that_feeds_a_backward_one_is_refused() {
+    let text = "loop t(N) { in A: i32[N]; out B: i32[N]; for 0 <= i < N {
+        f[i] = A[i] if i == 0; f[i] = f[i-1] + A[i] if i > 0;
+        b[i] = f[i] if i == N-1; b[i] = b[i+1] ^ f[i] if i < N-1; B[i] = b[i]; } }";
+    let error = map(&lang::check(&Text::new("t", text)).unwrap(), &architecture("default"), None);
+    assert!(error.err().unwrap().to_string().contains("split the loop"));
+}
+
+#[test]
+fn a_large_loop_reaches_its_lower_bound() {
+    let terms = join((1..=30).map(|n| format!("(A[i] >> {n} & {})", n + 3)), " + ");
+    let text = format!(
+        "loop t(N) {{ in A: i32[N]; out B: i32[N]; for 0 <= i < N {{ B[i] = {terms}; }} }}"
+    );
+    let flow = Flow::of(&text, &architecture("default"), "").unwrap();
+    verified(&flow, &[9], [1, 2]);
+    // 89 operations on three ALUs.
+    assert_eq!(interval(&flow), 30);
+}

@@ -1,0 +1,56 @@
+use super::*;
+use crate::testing::architecture;
+use std::process::Command;
+
+/// Runs a tool on the design's files, and fails with its output unless it succeeds.
+fn accepted_by(architecture: &Architecture, tool: &str, arguments: &[&str]) {
+    let folder = tempfile::tempdir().unwrap();
+    let mut command = Command::new(tool);
+    command.current_dir(&folder).args(arguments);
+    for (name, text) in design(architecture).unwrap() {
+        std::fs::write(folder.path().join(&name), text).unwrap();
+        command.arg(name);
+    }
+    let output = command.output().unwrap_or_else(|error| panic!("cannot run {tool}: {error}"));
+    let log = String::from_utf8_lossy(&output.stdout) + String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success(), "{}\n{log}", architecture.to_toml());
+}
+
+/// Every key at its least value.
+const TINY: &str = "
+array = { rows = 1, columns = 1 }
+wrapper = { channels = 1, adjacency = ['od -> north', 'west -> id'], control_depth = 1 }
+controller = { count = 1, signals = 1, comparators = 1, accumulators = 0, terms = 1 }
+scanner = { dimensions = 1, counter_bits = 2, value_bits = 3, time_bits = 8 }
+banks = { per_position = 1, depth = 1, constraints = 0 }
+[pe]
+general_registers = 1
+feedback_registers = 1
+feedback_depth = 1
+input_registers = 1
+input_depth = 1
+output_registers = 1
+instructions = 1
+branch_targets = 2
+units = [{ name = 'only', kind = 'div', latency = 1 }]";
+
+#[test]
+fn verilators_lint_has_no_warning_on_odd_architectures() {
+    let odd = [architecture(TINY), architecture("small")].into_iter();
+    for architecture in odd.chain(crate::fuzz::random_architectures().take(4)) {
+        accepted_by(
+            &architecture,
+            "verilator",
+            &["--lint-only", "-Wall", "--top-module", "tcpa_top"],
+        );
+    }
+}
+
+#[test]
+fn yosys_finds_no_latch_and_no_logic_loop() {
+    let script = "hierarchy -check -top tcpa_top; proc; flatten; opt_clean; check -assert; \
+                  select -assert-none t:$dlatch";
+    for described in [TINY, "small"] {
+        accepted_by(&architecture(described), "yosys", &["-q", "-p", script]);
+    }
+}
