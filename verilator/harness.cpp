@@ -9,12 +9,14 @@ int main(int argc, char** argv) {
     Verilated::randReset(2);
     Verilated::randSeed(1);
     Verilated::commandArgs(argc, argv);
+    Verilated::traceEverOn(true);
     const std::unique_ptr<Vtcpa_tb> testbench{new Vtcpa_tb};
     do {
-        testbench->clk_i = 0;
-        testbench->eval();
-        testbench->clk_i = 1;
-        testbench->eval();
+        for (const bool level : {false, true}) {
+            testbench->clk_i = level;
+            testbench->eval();
+            Verilated::timeInc(5);
+        }
     } while (!testbench->finished_o);
     testbench->final();
     return testbench->failed_o;

@@ -159,6 +159,16 @@ impl Architecture {
             .collect()
     }
 
+    pub fn condition_name(&self, condition: Condition) -> String {
+        let name = |unit: u8| &self.pe.units[usize::from(unit)].name;
+        match condition {
+            Condition::False => "false".into(),
+            Condition::Signal(signal) => format!("ic{signal}"),
+            Condition::Zero(unit) => format!("{}.zero", name(unit)),
+            Condition::Negative(unit) => format!("{}.negative", name(unit)),
+        }
+    }
+
     pub fn conditions(&self) -> Vec<Condition> {
         std::iter::once(Condition::False)
             .chain(numbered(self.controller.signals, Condition::Signal))

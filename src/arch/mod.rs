@@ -6,6 +6,7 @@
 mod file;
 pub mod isa;
 pub mod layout;
+mod manual;
 pub mod ports;
 pub mod registers;
 

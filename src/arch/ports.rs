@@ -50,6 +50,22 @@ pub enum Port {
 }
 
 impl Port {
+    /// Such as `west0` or `od1`.
+    pub fn source_name(self) -> String {
+        self.name("od")
+    }
+
+    pub fn sink_name(self) -> String {
+        self.name("id")
+    }
+
+    fn name(self, register: &str) -> String {
+        match self {
+            Self::Side(side, channel) => format!("{}{channel}", side.name()),
+            Self::Pe(number) => format!("{register}{number}"),
+        }
+    }
+
     /// The neighbour's port at the other end of the same wire.
     pub fn sibling(self) -> Self {
         match self {

@@ -12,9 +12,8 @@ use crate::arch::isa::{Condition, Opcode, Source};
 use crate::arch::layout::Record;
 use crate::arch::ports::{Side, Topology, set_bits};
 use crate::config::{
-    Accumulator, BankSettings, Branch, Comparator, ConcreteConfiguration, ControlLink,
-    ControllerSettings, Dimension, HostPlan, Instruction, Operation, PeGroup, PeMask, Region, Scan,
-    Switch, Term,
+    Accumulator, BankSettings, Branch, Comparator, ConcreteConfiguration, ControlLink, Dimension,
+    Instruction, Operation, PeGroup, PeMask, Region, Scan, Switch, Term,
 };
 use crate::data::Direction;
 use crate::error::{Error, Result};
@@ -44,23 +43,16 @@ pub fn decode(bytes: &[u8], architecture: Option<&Architecture>) -> Result<Concr
             Error::bad_input(message).remedy("leave out --arch, or make it again for this one")
         );
     }
+    // The file's own description has its name.
+    let architecture = own.as_ref().filter(|own| own.id() == id).unwrap_or(architecture);
     let size = [region.rows(), region.columns()];
     let fits = (0..2).all(|axis| (1..=architecture.size()[axis]).contains(&size[axis]));
     if !fits || region.corner() >= architecture.controller.count || region.reserved() != 0 {
         return Err(damaged("its region is not in the array"));
     }
-    let scan = Scan { initiation_interval: 1, ..Scan::default() };
-    let mut decoder = Decoder {
-        topology: Topology::new(architecture),
-        result: ConcreteConfiguration {
-            architecture: architecture.clone(),
-            region: Region { corner: region.corner(), size },
-            groups: Vec::new(),
-            controller: ControllerSettings { scan, ..ControllerSettings::default() },
-            banks: Vec::new(),
-            host: HostPlan::default(),
-        },
-    };
+    let result =
+        ConcreteConfiguration::empty(architecture, Region { corner: region.corner(), size });
+    let mut decoder = Decoder { topology: Topology::new(architecture), result };
     while let Some(&header) = frames.split_off_first() {
         let position = words.len() - 2 - frames.len();
         decoder

@@ -47,12 +47,18 @@ pub fn encode(configuration: &ConcreteConfiguration) -> Result<Bitstream> {
     place.set_rows(region.size[0]);
     place.set_columns(region.size[1]);
     let mut words = encoder.words;
-    let length = (words.len() - HEADER_WORDS) as u32;
-    let header = [u32::from_le_bytes(*MAGIC), VERSION, architecture.id(), place.0, length];
-    words[..header.len()].copy_from_slice(&header);
-    words[header.len()] = checksum(&header);
-    words.push(checksum(&words));
-    Ok(Bitstream { words, program_bytes })
+    words[..4].copy_from_slice(&[u32::from_le_bytes(*MAGIC), VERSION, architecture.id(), place.0]);
+    words.push(0);
+    Ok(Bitstream { words: seal(words), program_bytes })
+}
+
+/// Sets the length, the header's checksum and the last word.
+pub fn seal(mut words: Vec<u32>) -> Vec<u32> {
+    let last = words.len() - 1;
+    words[HEADER_WORDS - 2] = (last - HEADER_WORDS) as u32;
+    words[HEADER_WORDS - 1] = checksum(&words[..HEADER_WORDS - 1]);
+    words[last] = checksum(&words[..last]);
+    words
 }
 
 /// The code of `entry`: its position in one of the architecture's lists.

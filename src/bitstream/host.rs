@@ -28,7 +28,6 @@ const SECTIONS: [Section; 5] = [
     Section::Placement,
 ];
 const DIRECTIONS: [Direction; 2] = [Direction::In, Direction::Out];
-const ELEMENTS: [ElementType; 2] = [ElementType::I32, ElementType::U32];
 
 fn text(text: &str) -> Vec<u32> {
     let word = |bytes: &[u8]| bytes.iter().rev().fold(0, |word, &byte| word << 8 | u32::from(byte));
@@ -139,10 +138,12 @@ pub fn decode(section: u32, words: &[u32], plan: &mut HostPlan, banks: u32) -> O
             let array = Array {
                 name: reader.name()?,
                 direction: *DIRECTIONS.get(reader.word()? as usize)?,
-                element: *ELEMENTS.get(reader.word()? as usize)?,
+                element: *ElementType::ALL.get(reader.word()? as usize)?,
                 shape: reader.extents()?,
             };
-            (array.elements() as i64 <= MAX_ELEMENTS).then(|| plan.arrays.push(array))?;
+            let elements: usize = plan.arrays.iter().chain([&array]).map(Array::elements).sum();
+            let is_new = plan.arrays.iter().all(|known| known.name != array.name);
+            (is_new && elements as i64 <= MAX_ELEMENTS).then(|| plan.arrays.push(array))?;
         }
         Some(Section::Placement) => {
             let (array, bank) =

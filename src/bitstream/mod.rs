@@ -6,12 +6,17 @@
 mod bits;
 mod decode;
 mod encode;
+pub mod firmware;
 mod host;
 #[cfg(test)]
 mod tests;
+#[cfg(feature = "toolchain")]
+pub mod text;
 
 pub use decode::decode;
-pub use encode::{Bitstream, encode};
+pub use encode::encode;
+#[cfg(test)]
+pub use encode::seal;
 
 use bitfield::bitfield;
 

@@ -111,7 +111,9 @@ impl<'a> Terms<'a> {
             _ => {
                 let term = self.normal_form(opcode, operands);
                 let known = match (term, self.numbers.get(&term)) {
-                    (Term::Apply(opcode, operands), None) => return Err(self.nearest(opcode, operands)),
+                    (Term::Apply(opcode, operands), None) => {
+                        return Err(self.nearest(opcode, operands));
+                    }
                     (_, Some(&known)) => known,
                     (_, None) => self.intern(term),
                 };
@@ -133,10 +135,14 @@ impl<'a> Terms<'a> {
             let rank = (symbols, right_opcode == opcode, is_open, shared.count(), Reverse(number));
             Some((rank, number, right_opcode, right))
         });
-        ranked.max().map_or("no equation computes with that".into(), |(_, number, opcode, right)| {
-            let needs = join(right[..opcode.arity()].iter().map(|&x| self.describe(x)), " and ");
-            format!("the equation {} needs `{opcode}` of {needs}", self.describe(number))
-        })
+        ranked.max().map_or(
+            "no equation computes with that".into(),
+            |(_, number, opcode, right)| {
+                let needs =
+                    join(right[..opcode.arity()].iter().map(|&x| self.describe(x)), " and ");
+                format!("the equation {} needs `{opcode}` of {needs}", self.describe(number))
+            },
+        )
     }
 
     pub fn describe(&self, term: u32) -> String {
@@ -215,7 +221,8 @@ impl Arithmetic for Terms<'_> {
         let is_root = site.node + 1 == site.equation.nodes.len();
         let span =
             if is_root { &site.equation.target_span } else { &site.equation.spans[site.node] };
-        let origin = Origin { span: span.clone(), iteration: self.iterations.len() - 1, is_done: false };
+        let origin =
+            Origin { span: span.clone(), iteration: self.iterations.len() - 1, is_done: false };
         self.terms[number as usize].1.get_or_insert(origin);
         number
     }

@@ -4,14 +4,17 @@ use super::files::{self, Outputs};
 use super::note;
 use super::report::Report;
 use crate::arch::Architecture;
-use crate::bitstream::{self, Bitstream};
-use crate::config::ConcreteConfiguration;
-use crate::error::{Error, Result, join};
+use crate::bitstream;
+use crate::config::{CORNERS, ConcreteConfiguration};
+use crate::data::Direction;
+use crate::error::{Error, Result, Text, join};
 use crate::instantiate::instantiate;
 use crate::lang::{self, Loop};
 use crate::map::{self, Mapped};
 use crate::symbolic::{self, SymbolicConfiguration};
+use clap::builder::PossibleValuesParser;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Instant;
 
 #[derive(clap::Args)]
@@ -50,6 +53,9 @@ pub struct SizeOptions {
     /// The most PEs that the loop may use [default: the whole array]
     #[arg(long, value_name = "RxC", value_parser = region)]
     pes: Option<[u32; 2]>,
+    /// The corner of the array, and so the controller, that the region is at [default: nw]
+    #[arg(long, value_parser = PossibleValuesParser::new(CORNERS))]
+    corner: Option<String>,
     /// A parameter's value
     #[arg(short = 'p', long = "parameter", value_name = "NAME=VALUE", value_delimiter = ',', value_parser = parameter)]
     pub parameters: Vec<(String, i64)>,
@@ -72,6 +78,7 @@ pub enum Source {
     Loop(Box<Loop>),
     Symbolic(Box<SymbolicConfiguration>),
     Bitstream(Vec<u8>),
+    Assembly(Arc<Text>),
 }
 
 impl Source {
@@ -84,6 +91,8 @@ impl Source {
             Ok(Self::Symbolic(symbolic.map_err(|error| error.within(path.display()))?.into()))
         } else if is_bitstream || is_named("tcb") {
             Ok(Self::Bitstream(bytes))
+        } else if is_named("tca") {
+            Ok(Self::Assembly(files::decode_text(path, &bytes)))
         } else {
             Ok(Self::Loop(lang::check(&files::decode_text(path, &bytes))?.into()))
         }
@@ -111,19 +120,38 @@ impl Compiled {
         Ok(Self { words: bitstream::to_words(bytes), configuration })
     }
 
-    /// Such as `gemm (N=4, M=4, K=4) on 2x2 PEs of default: II 1, ...`.
+    pub fn assemble(text: &Arc<Text>, architecture: Option<&Architecture>) -> Result<Self> {
+        let configuration = bitstream::text::assemble(text, architecture)?;
+        let encoded =
+            bitstream::encode(&configuration).map_err(|error| error.within(&text.name))?;
+        let compiled = Self::decode(Path::new(&text.name), &encoded.to_bytes(), None)?;
+        for direction in [Direction::In, Direction::Out] {
+            compiled
+                .configuration
+                .transfers(direction)
+                .map_err(|error| error.within(&text.name))?;
+        }
+        Ok(compiled)
+    }
+
+    /// Such as `gemm(N=4, M=4, K=4) on 2x2 PEs of default: II 1, ...`.
     pub fn summary(&self) -> String {
         let ConcreteConfiguration { architecture, region, host, .. } = &self.configuration;
         let values = host.parameters.iter().map(|(name, value)| format!("{name}={value}"));
+        let figures = match host.initiation_interval {
+            0 => String::new(),
+            interval => format!(
+                "II {interval}, tiles {}, processor classes {}, ",
+                join(&host.tile_sizes, "x"),
+                host.processor_classes
+            ),
+        };
         format!(
-            "{}({}) on {} PEs of {}: II {}, tiles {}, processor classes {}, bitstream {} bytes",
+            "{}({}) on {} PEs of {}: {figures}bitstream {} bytes",
             host.name,
             join(values, ", "),
             join(region.size, "x"),
             architecture.name,
-            host.initiation_interval,
-            join(&host.tile_sizes, "x"),
-            host.processor_classes,
             4 * self.words.len()
         )
     }
@@ -164,12 +192,11 @@ impl MapOptions {
             }
             Source::Bitstream(bytes) => {
                 let compiled = Compiled::decode(path, bytes, self.architecture.given()?.as_ref())?;
-                self.refuse_changes(path, &compiled.configuration, sizes)?;
-                report.set(
-                    "program_bytes",
-                    bitstream::encode(&compiled.configuration)?.program_bytes,
-                );
-                compiled
+                self.unchanged(path, compiled, sizes, report)?
+            }
+            Source::Assembly(text) => {
+                let compiled = Compiled::assemble(text, self.architecture.given()?.as_ref())?;
+                self.unchanged(path, compiled, sizes, report)?
             }
         };
         report.configuration(&compiled.configuration);
@@ -195,28 +222,43 @@ impl MapOptions {
         Ok(allowed)
     }
 
-    /// A bitstream is final: options may repeat what it holds, but not differ from it.
-    fn refuse_changes(
+    /// A bitstream can move to another corner. Other options may only repeat what it holds.
+    fn unchanged(
         &self,
         path: &Path,
-        configuration: &ConcreteConfiguration,
+        compiled: Compiled,
         sizes: &SizeOptions,
-    ) -> Result<()> {
-        let ConcreteConfiguration { region, host, .. } = configuration;
+        report: &mut Report,
+    ) -> Result<Compiled> {
+        let ConcreteConfiguration { region, host, .. } = &compiled.configuration;
         let differing = sizes.parameters.iter().find(|given| !host.parameters.contains(given));
         let too_few = sizes.pes.filter(|most| (0..2).any(|x| most[x] < region.size[x]));
         let option = (differing.map(|(name, value)| format!("-p {name}={value}")))
             .or(too_few.map(|most| format!("--pes {}", join(most, "x"))))
             .or(self.tile.as_ref().map(|_| "--tile".into()));
-        option.map_or(Ok(()), |option| {
+        if let Some(option) = option {
             let message =
                 format!("{} is a bitstream, which {option} cannot change", path.display());
-            Err(Error::bad_input(message).remedy("leave that out, or give the .loop or .tcs file"))
-        })
+            return Err(
+                Error::bad_input(message).remedy("leave that out, or give the .loop or .tcs file")
+            );
+        }
+        let encoded = bitstream::encode(&sizes.placed(compiled.configuration.clone())?)?;
+        report.set("program_bytes", encoded.program_bytes);
+        match sizes.corner {
+            Some(_) => Compiled::decode(path, &encoded.to_bytes(), None),
+            None => Ok(compiled),
+        }
     }
 }
 
 impl SizeOptions {
+    fn placed(&self, configuration: ConcreteConfiguration) -> Result<ConcreteConfiguration> {
+        let corner = CORNERS.iter().position(|&name| Some(name) == self.corner.as_deref());
+        let corner = corner.map_or(configuration.region.corner, |corner| corner as u32);
+        configuration.at_corner(corner)
+    }
+
     fn instantiate(
         &self,
         path: &Path,
@@ -227,14 +269,15 @@ impl SizeOptions {
         let parameters = symbolic.signature.bind(&self.parameters)?;
         let began = Instant::now();
         let instantiated = instantiate(symbolic, architecture, &parameters, self.pes)?;
+        let configuration = self.placed(instantiated.configuration)?;
         report.time("instantiation", began.elapsed());
         report.time("program_instantiation", instantiated.program_time);
         let began = Instant::now();
-        let encoded: Bitstream = bitstream::encode(&instantiated.configuration)?;
+        let encoded = bitstream::encode(&configuration)?;
         report.time("encode", began.elapsed());
         report.set("program_bytes", encoded.program_bytes);
         if !instantiated.notes.is_empty() {
-            let used = join(instantiated.configuration.region.size, "x");
+            let used = join(configuration.region.size, "x");
             let allowed = join(self.pes.unwrap_or(architecture.size()), "x");
             note(format!("using {used} of {allowed} PEs: {}", instantiated.notes.join("; ")));
         }

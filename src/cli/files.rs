@@ -103,6 +103,12 @@ impl Outputs {
     }
 }
 
+pub fn write_one(path: &Path, bytes: impl Into<Vec<u8>>, source: Option<&Path>) -> Result<()> {
+    let mut outputs = Outputs::sparing(source);
+    outputs.add(path, bytes);
+    outputs.write()
+}
+
 fn unwritable(path: &Path, error: io::Error) -> Error {
     Error::bad_input(format!("cannot write {}: {error}", path.display()))
         .remedy("choose a place where you can create that file")

@@ -1,9 +1,12 @@
 //! The command line: one file per subcommand, and the parts that they share.
 
+mod arch;
+mod asm;
 mod bitstream;
 mod check;
 mod compile;
 mod diagnostic;
+mod disasm;
 mod files;
 mod inputs;
 mod map;
@@ -47,6 +50,12 @@ enum Command {
     Testbench(testbench::Arguments),
     /// Write the Verilog of an architecture
     Rtl(rtl::Arguments),
+    /// Print a bitstream in text form
+    Disasm(disasm::Arguments),
+    /// Turn the text form into a bitstream
+    Asm(asm::Arguments),
+    /// List the built-in architectures, or print one
+    Arch(arch::Arguments),
 }
 
 /// Runs the command line of this process.
@@ -58,6 +67,9 @@ pub fn main() -> ExitCode {
         Command::Check(arguments) => arguments.run(),
         Command::Testbench(arguments) => arguments.run(),
         Command::Rtl(arguments) => arguments.run(),
+        Command::Disasm(arguments) => arguments.run(),
+        Command::Asm(arguments) => arguments.run(),
+        Command::Arch(arguments) => arguments.run(),
     };
     let Err(error) = result else { return ExitCode::SUCCESS };
     writeln!(std::io::stderr(), "{}", diagnostic::render(&error)).ok();

@@ -20,6 +20,7 @@ impl Arguments {
         let architecture = self.architecture.or_default()?;
         let mut outputs = self.architecture.outputs([]);
         outputs.add_all(&self.output, rtl::design(&architecture)?);
+        outputs.add_all(&self.output, rtl::companions(&architecture)?);
         outputs.write()?;
         let (name, folder) = (&architecture.name, self.output.display());
         say(format!("the Verilog of {name} is in {folder}, with top module tcpa_top"));

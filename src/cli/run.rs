@@ -1,6 +1,7 @@
 //! `tcpa-gen run`
 
 use super::compile::{MapOptions, SizeOptions, Source};
+use super::files::Outputs;
 use super::inputs::InputOptions;
 use super::report::{Report, ReportFile};
 use super::say;
@@ -8,6 +9,7 @@ use crate::data::{Array, Contents, Direction, npy};
 use crate::engine::{self, Job, Simulator, Tool};
 use crate::error::{Error, Result, join};
 use crate::lang::reference;
+use crate::model::Outcome;
 use std::path::PathBuf;
 
 /// An output with more elements than this is not printed.
@@ -15,7 +17,7 @@ const PRINTED_ELEMENTS: usize = 64;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A .loop, .tcs or .tcb file. Only a loop's results are compared with the reference
+    /// A .loop, .tcs, .tcb or .tca file. Only a loop's results are compared with the reference
     #[arg(value_name = "LOOP|TCS|TCB")]
     file: PathBuf,
     #[command(flatten)]
@@ -30,6 +32,12 @@ pub struct Arguments {
     /// Write each output to DIR/NAME.npy
     #[arg(long, value_name = "DIR")]
     out_dir: Option<PathBuf>,
+    /// Write a waveform of every PE's registers, even if the run fails
+    #[arg(long, value_name = "FILE")]
+    vcd: Option<PathBuf>,
+    /// Compare the simulator with the model in every cycle and register
+    #[arg(long)]
+    lock_step: bool,
     /// Give up after this many cycles [default: twice the predicted ones, plus 1000]
     #[arg(long, value_name = "CYCLES")]
     time_limit: Option<u32>,
@@ -51,6 +59,13 @@ enum Engine {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
+        if self.lock_step && self.tool().is_none() {
+            let error = Error::bad_input("--lock-step needs a simulator");
+            return Err(error.remedy("add --on verilator or --on icarus"));
+        } else if self.vcd.is_some() && self.on == Engine::Reference {
+            let error = Error::bad_input("the reference has no cycles, and so no waveform");
+            return Err(error.remedy("leave out --vcd, or use --on model"));
+        }
         let (source, mut report) = (Source::read(&self.file)?, Report::new());
         if self.on == Engine::Reference {
             let checked = source.as_loop(&self.file)?;
@@ -72,27 +87,60 @@ impl Arguments {
 
         let time_limit = self.time_limit.unwrap_or(configuration.host.time_limit());
         let job = Job { words, configuration, inputs, time_limit };
-        let simulate = |tool| job.run_on(&Simulator::new(tool, &configuration.architecture)?);
-        let (engine, outcome) = match self.on {
-            Engine::Verilator => ("Verilator", simulate(Tool::Verilator)?),
-            Engine::Icarus => ("Icarus", simulate(Tool::Icarus)?),
-            Engine::Model | Engine::Reference => ("the model", job.run_on_model()?),
-        };
+        let mut waveform = Vec::new();
+        let outcome = self.execute(&job, &mut waveform);
+        if let Some(path) = self.vcd.as_ref().filter(|_| !waveform.is_empty()) {
+            let mut outputs = self.outputs();
+            outputs.add(path, waveform);
+            outputs.write()?;
+        }
+        let outcome = outcome?;
         report.set("cycles", outcome.cycles);
         self.deliver(arrays, &outcome.contents, &report)?;
-        let predicted = configuration.host.predicted_cycles;
-        say(format!("{} cycles on {engine}, {predicted} predicted", outcome.cycles));
+        let engine = self.tool().map_or("the model".into(), |tool| tool.to_string());
+        say(match configuration.host.predicted_cycles {
+            0 => format!("{} cycles on {engine}", outcome.cycles),
+            predicted => format!("{} cycles on {engine}, {predicted} predicted", outcome.cycles),
+        });
         let Some(expected) = expected else { return Ok(()) };
         let verdict = engine::compare(arrays, &outcome.contents, &expected);
         say(if verdict.is_ok() { "PASS: every output equals the reference" } else { "FAIL" });
         verdict
     }
 
+    fn tool(&self) -> Option<Tool> {
+        match self.on {
+            Engine::Verilator => Some(Tool::Verilator),
+            Engine::Icarus => Some(Tool::Icarus),
+            Engine::Model | Engine::Reference => None,
+        }
+    }
+
+    fn execute(&self, job: &Job, waveform: &mut Vec<u8>) -> Result<Outcome> {
+        let (architecture, traces) =
+            (&job.configuration.architecture, self.vcd.is_some() || self.lock_step);
+        let simulator = match self.tool() {
+            None if traces => return job.trace_on_model(waveform),
+            None => return job.run_on_model(),
+            Some(tool) if traces => Simulator::tracing(tool, architecture)?,
+            Some(tool) => Simulator::new(tool, architecture)?,
+        };
+        let outcome = job.run_on(&simulator, waveform);
+        if self.lock_step && !waveform.is_empty() {
+            job.lock_step(&waveform[..])?;
+            say("the Verilog and the model agree in every cycle and register");
+        }
+        outcome
+    }
+
+    fn outputs(&self) -> Outputs {
+        self.options.architecture.outputs(self.inputs.paths().chain([&*self.file]))
+    }
+
     /// Writes the outputs and the report, and prints the outputs.
     fn deliver(&self, arrays: &[Array], results: &Contents, report: &Report) -> Result<()> {
         let results = || arrays.iter().zip(results).filter(|(a, _)| a.direction == Direction::Out);
-        let sources = self.inputs.paths().chain([&*self.file]);
-        let mut outputs = self.options.architecture.outputs(sources);
+        let mut outputs = self.outputs();
         if let Some(folder) = &self.out_dir {
             for (array, words) in results() {
                 let bytes = npy::write(array, words).map_err(|error| {

@@ -3,7 +3,11 @@
 
 use crate::data::{Array, Direction};
 use crate::error::{Error, Result};
-use crate::poly::{Affine, Polyhedron};
+use crate::poly::{Affine, Polyhedron, effort};
+use std::collections::BTreeMap;
+
+/// Far more than walking any placement that fits a bank takes.
+const PLACEMENT_EFFORT: u64 = 10 * effort::SECOND;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct HostPlan {
@@ -51,35 +55,32 @@ impl HostPlan {
     }
 
     pub(super) fn transfers(&self, direction: Direction, bank_depth: u32) -> Result<Vec<Transfer>> {
-        let mut transfers = Vec::new();
+        let (mut transfers, mut used) = (Vec::new(), BTreeMap::<u32, u32>::new());
         for placement in
             self.placements.iter().filter(|p| self.arrays[p.array].direction == direction)
         {
             let &Placement { array, bank, .. } = placement;
-            let points = Polyhedron::from_extents(&placement.extents);
-            let limit = transfers.len() + bank_depth as usize;
-            let mut is_sound = true;
-            placement.constraints.iter().cloned().fold(points, Polyhedron::with).for_each_point(
-                |x| {
-                    let element =
-                        self.arrays[array].position(placement.index.iter().map(|f| f.evaluate(x)));
-                    let address = u32::try_from(placement.address.evaluate(x)).ok();
-                    match element
-                        .zip(address.filter(|&a| a < bank_depth && transfers.len() < limit))
-                    {
-                        Some((element, address)) => {
-                            transfers.push(Transfer { array, element, bank, address })
-                        }
-                        None => is_sound = false,
-                    }
-                },
-            );
-            if !is_sound {
+            let unsound = || {
                 let name = &self.arrays[array].name;
                 let message =
                     format!("the placement of {name} in bank {bank} leaves the array or the bank");
-                return Err(Error::bad_input(message).remedy("make the bitstream again"));
-            }
+                Error::bad_input(message).remedy("correct it, or make the bitstream again")
+            };
+            let points = Polyhedron::from_extents(&placement.extents);
+            let points = placement.constraints.iter().cloned().fold(points, Polyhedron::with);
+            let words = used.entry(bank).or_default();
+            let add = |x: &[i64]| {
+                *words += 1;
+                let element =
+                    self.arrays[array].position(placement.index.iter().map(|f| f.evaluate(x)));
+                let address = u32::try_from(placement.address.evaluate(x)).ok();
+                let address =
+                    address.filter(|&address| address < bank_depth && *words <= bank_depth);
+                let (element, address) = element.zip(address).ok_or_else(unsound)?;
+                transfers.push(Transfer { array, element, bank, address });
+                Ok(())
+            };
+            effort::limited(PLACEMENT_EFFORT, || points.for_each_point(add))?;
         }
         transfers.sort_unstable();
         Ok(transfers)

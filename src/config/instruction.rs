@@ -29,16 +29,11 @@ pub struct Branch {
     pub targets: Vec<Option<u32>>,
 }
 
-impl Branch {
-    pub fn goto(target: Option<u32>) -> Self {
-        Self { conditions: Vec::new(), targets: vec![target] }
-    }
-}
-
 impl fmt::Display for Operation {
-    /// Such as `shr fd0,od1 rd0 1`; `_` stands for no destination.
+    /// Such as `shri fd0,od1 rd0 1`; `_` stands for no destination.
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        write!(out, "{}", self.opcode)?;
+        let suffix = if self.sources.contains(&Source::Immediate) { "i" } else { "" };
+        write!(out, "{}{suffix}", self.opcode)?;
         match &self.destinations[..] {
             [] if self.opcode == Opcode::Nop => {}
             [] => write!(out, " _")?,

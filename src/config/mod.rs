@@ -3,10 +3,12 @@
 //!
 //! A bitstream holds exactly this.
 
+mod corner;
 mod host;
 mod instruction;
 mod pe_settings;
 
+pub use corner::CORNERS;
 pub use host::{HostPlan, Placement, Transfer};
 pub use instruction::{Branch, Instruction, Operation};
 pub use pe_settings::PeSettings;
@@ -28,6 +30,18 @@ pub struct ConcreteConfiguration {
 }
 
 impl ConcreteConfiguration {
+    /// A region in which nothing runs.
+    pub fn empty(architecture: &Architecture, region: Region) -> Self {
+        Self {
+            architecture: architecture.clone(),
+            region,
+            groups: Vec::new(),
+            controller: ControllerSettings { scan: Scan::idle(), ..ControllerSettings::default() },
+            banks: Vec::new(),
+            host: HostPlan { name: "unnamed".into(), ..HostPlan::default() },
+        }
+    }
+
     /// Every word of the inputs or of the outputs, by array and element.
     pub fn transfers(&self, direction: Direction) -> Result<Vec<Transfer>> {
         self.host.transfers(direction, self.architecture.banks.depth)
@@ -118,6 +132,13 @@ pub struct Scan {
     /// The innermost first.
     pub dimensions: Vec<Dimension>,
     pub accumulators: Vec<Accumulator>,
+}
+
+impl Scan {
+    /// What a cleared scanner holds.
+    pub fn idle() -> Self {
+        Self { initiation_interval: 1, ..Self::default() }
+    }
 }
 
 /// A counter that runs from 0 to `last`. A bank is enabled from `low` to `high`.

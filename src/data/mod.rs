@@ -10,7 +10,7 @@ use crate::error::join;
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
-/// The most elements that one array may have.
+/// The most elements that a loop's arrays may have together.
 pub const MAX_ELEMENTS: i64 = 1 << 28;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -20,6 +20,8 @@ pub enum ElementType {
 }
 
 impl ElementType {
+    pub const ALL: [Self; 2] = [Self::I32, Self::U32];
+
     /// The number that a word of this type stands for.
     pub fn value(self, word: u32) -> i64 {
         match self {

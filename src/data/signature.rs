@@ -93,6 +93,11 @@ impl Signature {
             }
             Ok(array)
         };
-        self.arrays.iter().map(array).collect()
+        let arrays: Vec<_> = self.arrays.iter().map(array).collect::<Result<_>>()?;
+        if arrays.iter().map(Array::elements).sum::<usize>() as i64 > MAX_ELEMENTS {
+            let message = format!("the arrays would have more than {MAX_ELEMENTS} elements in all");
+            return Err(Error::does_not_fit(message).remedy("use smaller parameter values"));
+        }
+        Ok(arrays)
     }
 }

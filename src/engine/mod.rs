@@ -7,6 +7,9 @@ mod cache;
 mod simulator;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod tests_of_hosting;
+mod waveform;
 
 pub use simulator::{Simulator, Tool};
 
@@ -32,9 +35,11 @@ impl Job<'_> {
         model::run(self.configuration, self.inputs, self.time_limit, &mut Bits)
     }
 
-    pub fn run_on(&self, simulator: &Simulator) -> Result<Outcome> {
+    /// A simulator that has been built for it leaves its waveform in `waveform`.
+    pub fn run_on(&self, simulator: &Simulator, waveform: &mut Vec<u8>) -> Result<Outcome> {
         let Self { words, configuration, inputs, time_limit } = *self;
-        let log = simulator.run(Steps::run(words, configuration, inputs, None, time_limit)?)?;
+        let steps = Steps::run(words, configuration, inputs, None, time_limit)?;
+        let log = simulator.run(steps, waveform)?;
         let transfers = configuration.transfers(Direction::Out)?;
         let (&[cycles], true) = (&log.cycles[..], log.results.len() == transfers.len()) else {
             return Err(Error::tool("the simulator's output is incomplete"));

@@ -46,6 +46,15 @@ pub struct Log {
 impl Simulator {
     /// Finds the simulator in the cache, or builds it and shows that it does.
     pub fn new(tool: Tool, architecture: &Architecture) -> Result<Self> {
+        Self::cached(tool, architecture, "")
+    }
+
+    /// The same for one that records a waveform, and is slower.
+    pub fn tracing(tool: Tool, architecture: &Architecture) -> Result<Self> {
+        Self::cached(tool, architecture, "-vcd")
+    }
+
+    fn cached(tool: Tool, architecture: &Architecture, variant: &str) -> Result<Self> {
         let version = match tool {
             Tool::Verilator => output_of(Command::new("verilator").arg("--version"))?,
             Tool::Icarus => output_of(Command::new("iverilog").arg("-V"))?,
@@ -53,7 +62,7 @@ impl Simulator {
         let files = rtl::simulator(architecture)?;
         let mut key = DefaultHasher::new();
         (&version.stdout, &files).hash(&mut key);
-        let target = format!("simulator-{tool}");
+        let target = format!("simulator-{tool}{variant}");
         let build = |folder: &Path| {
             write_files(folder, &files)?;
             let built = output_of(Command::new("make").arg(&target).current_dir(folder))?;
@@ -66,12 +75,12 @@ impl Simulator {
             Ok(folder.join(&target))
         };
         let task = format!("Building the {tool} simulator of {}, once", architecture.name);
-        let name = format!("{tool}-{:08x}-{:016x}", architecture.id(), key.finish());
+        let name = format!("{tool}{variant}-{:08x}-{:016x}", architecture.id(), key.finish());
         Ok(Self { tool, program: cache::entry(&name, |work| with_progress(task, work), build)? })
     }
 
-    /// Fails with the testbench's own messages, unless it passes.
-    pub fn run(&self, steps: Steps) -> Result<Log> {
+    /// Fails with the testbench's own messages, unless it passes. `waveform` is set either way.
+    pub fn run(&self, steps: Steps, waveform: &mut Vec<u8>) -> Result<Log> {
         let folder = tempfile::tempdir().map_err(no_scratch_space)?;
         write_files(folder.path(), &steps.into_files())?;
         let mut command = match self.tool {
@@ -83,6 +92,7 @@ impl Simulator {
             }
         };
         let output = output_of(command.current_dir(&folder))?;
+        *waveform = fs::read(folder.path().join("waveform.vcd")).unwrap_or_default();
         let printed = String::from_utf8_lossy(&output.stdout);
         let after = |prefix| printed.lines().filter_map(move |line| line.strip_prefix(prefix));
         if printed.lines().any(|line| line == "FAIL") {

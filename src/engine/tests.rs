@@ -24,7 +24,8 @@ fn every_region(described: &str) {
         ("edit_distance", &[6, 10]),
     ] {
         let tile = ["m", "c"].map(String::from);
-        let flow = Flow::map(example(name), &architecture, (name == "conv").then_some(&tile)).unwrap();
+        let flow =
+            Flow::map(example(name), &architecture, (name == "conv").then_some(&tile)).unwrap();
         for corner in Position::all([4, 4]) {
             let pes = [corner.row + 1, corner.column + 1];
             let instance = flow.at(values, pes).unwrap_or_else(|e| panic!("{name} {pes:?}: {e}"));
@@ -117,7 +118,8 @@ fn every_operator_is_right_on_edge_values() {
 fn complaint(instance: &Instance) -> Option<String> {
     let Job { words, configuration, inputs, time_limit } = instance.job();
     let steps = Steps::run(words, configuration, inputs, Some(&instance.expected), time_limit);
-    let error = verilator(&configuration.architecture).run(steps.unwrap()).err()?;
+    let error =
+        verilator(&configuration.architecture).run(steps.unwrap(), &mut Vec::new()).err()?;
     assert_eq!(error.kind(), ErrorKind::Failed);
     Some(error.to_string())
 }
@@ -161,5 +163,57 @@ fn the_hardware_and_the_model_report_the_same_faults() {
         let (hardware, model) = (complaint(&changed).unwrap(), changed.verify(None).unwrap_err());
         assert!(hardware.contains(in_hardware), "{hardware}");
         assert!(model.to_string().contains(in_model), "{model}");
+    }
+}
+
+/// The first difference between the Verilog running `simulated` and the model running `modelled`.
+fn lock_step(simulator: &Simulator, simulated: &Instance, modelled: &Instance) -> Option<String> {
+    let mut waveform = Vec::new();
+    simulated.job().run_on(simulator, &mut waveform).ok();
+    modelled.job().lock_step(&waveform[..]).err().map(|error| error.to_string())
+}
+
+#[test]
+fn the_verilog_and_the_model_agree_in_every_cycle_and_register() {
+    let small = architecture("small");
+    for tool in [Tool::Verilator, Tool::Icarus] {
+        let simulator = Simulator::tracing(tool, &small).unwrap();
+        for (name, values) in [("fir", &[7, 3][..]), ("gemm", &[3, 5, 4])] {
+            let instance = Flow::example(name, &small).at(values, [2, 2]).unwrap();
+            assert_eq!(lock_step(&simulator, &instance, &instance), None, "{name} on {tool}");
+        }
+    }
+}
+
+#[test]
+fn the_lock_step_names_the_first_cycle_pe_and_register_that_differ() {
+    let small = architecture("small");
+    let instance = Flow::example("bit_extract", &small).at(&[6], [1, 2]).unwrap();
+    let late = instance.changed(|configuration| {
+        let links = configuration.groups.iter_mut().filter_map(|group| group.control.as_mut());
+        links.filter(|link| link.side.is_some()).for_each(|link| link.delay += 1);
+    });
+    let start = instance.configuration.groups.iter().filter_map(|group| group.control);
+    let start = instance.configuration.controller.scan.delay
+        + 2
+        + start.map(|link| link.delay).sum::<u32>();
+    let expected =
+        format!("cycle {start}, PE (0,1): run is 0x0 in the Verilog and 0x1 in the model");
+    let simulator = Simulator::tracing(Tool::Verilator, &small).unwrap();
+    assert_eq!(lock_step(&simulator, &late, &instance), Some(expected));
+}
+
+#[test]
+fn a_program_written_by_hand_branches_on_flags() {
+    let text = crate::error::Text::new("", include_str!("../../examples/popcount.tca"));
+    let configuration = &crate::bitstream::text::assemble(&text, None).unwrap();
+    let words = &crate::bitstream::encode(configuration).unwrap().words;
+    let simulator = verilator(&configuration.architecture);
+    for word in [0, 1, 0x8000_0000, 0xdead_beef, u32::MAX] {
+        let job = Job { words, configuration, inputs: &vec![vec![word], vec![]], time_limit: 1000 };
+        let outcomes = [job.run_on_model(), job.run_on(&simulator, &mut Vec::new())];
+        for Outcome { contents, cycles } in outcomes.map(Result::unwrap) {
+            assert_eq!((contents[1][0], cycles), (word.count_ones(), 105));
+        }
     }
 }

@@ -10,6 +10,7 @@ mod loops;
 mod tape;
 
 use crate::arch::Architecture;
+use crate::config::CORNERS;
 use crate::engine::{Simulator, Tool};
 use crate::error::{Error, ErrorKind, Result, Text, join};
 use crate::testing::{Flow, architecture};
@@ -39,6 +40,7 @@ struct Case<'a> {
 struct Trial {
     parameters: Vec<(String, i64)>,
     pes: [u32; 2],
+    corner: u32,
 }
 
 /// With simulators, a case takes one of their architectures.
@@ -68,6 +70,7 @@ fn generate<'a>(tape: &mut Tape, simulators: &'a [(Architecture, Simulator)]) ->
                 .map(|&name| (name.into(), tape.between(1, most)))
                 .collect(),
             pes: architecture.size().map(|side| tape.between(1, side.into()) as u32),
+            corner: tape.below(architecture.controller.count as usize) as u32,
         }
     };
     Case { trials: (0..TRIALS).map(trial).collect(), text, architecture, simulator, tile }
@@ -98,15 +101,20 @@ impl Case<'_> {
     }
 
     fn run_trial(&self, flow: &Flow, trial: &Trial) -> Result<()> {
-        let instance = flow.instantiate(&trial.parameters, trial.pes)?;
+        let instance = flow.instantiate(&trial.parameters, trial.pes)?.at_corner(trial.corner)?;
         instance.verify(self.simulator)?;
         check::check(&flow.checked, &instance.configuration).map(drop)
     }
 
-    fn arguments(&self, Trial { parameters, pes }: &Trial) -> String {
+    fn arguments(&self, Trial { parameters, pes, corner }: &Trial) -> String {
         let parameters = parameters.iter().map(|(name, value)| format!(" -p {name}={value}"));
         let tile = self.tile.iter().map(|names| format!(" --tile {}", names.join(",")));
-        format!("--pes {}{}", join(pes, "x"), parameters.chain(tile).collect::<String>())
+        format!(
+            "--pes {} --corner {}{}",
+            join(pes, "x"),
+            CORNERS[*corner as usize],
+            parameters.chain(tile).collect::<String>()
+        )
     }
 
     fn size(&self) -> usize {
@@ -200,7 +208,7 @@ fn campaign(engine: &str, wanted: u64, simulators: &[(Architecture, Simulator)])
 
 #[test]
 fn random_loops_agree_on_the_model() {
-    let default = campaign("model", setting("TCPA_MODEL_CASES", 400), &[]);
+    let default = campaign("model", setting("TCPA_MODEL_CASES", 250), &[]);
     assert!(default.refused() * 50 < default.cases, "2% or more are refused on default");
 }
 

@@ -53,10 +53,7 @@ pub fn controller(
         delay: 0,
         iterations: check_time(programs.iterations, architecture)?,
         initiation_interval: tiles.interval() as u32,
-        dimensions: limits
-            .into_iter()
-            .map(|last| Dimension { last, ..Dimension::default() })
-            .collect(),
+        dimensions: limits.into_iter().map(|last| Dimension { last, low: 0, high: last }).collect(),
         accumulators,
     };
     Ok(ControllerSettings { scan, comparators, terms })

@@ -2,7 +2,8 @@
 //!
 //! A result that is read within its iteration, before the next one overwrites it,
 //! takes a general register; these are shared by colouring an interference graph.
-//! Every other result, and any that finds no colour, takes a feedback register.
+//! Every other result, and any that finds no colour, takes a feedback register; those
+//! that only lacked a colour share theirs in the same way.
 
 use super::dataflow::{Dataflow, Use};
 use super::schedule::Schedule;
@@ -22,8 +23,9 @@ pub struct Bundle<'a> {
 pub struct Registers<'a> {
     /// Each with its general register.
     pub general: Vec<(Bundle<'a>, u8)>,
-    /// Entry `n` passes through feedback register `n`.
     pub streams: Vec<Bundle<'a>>,
+    /// The feedback register of each stream.
+    pub feedback: Vec<u8>,
 }
 
 impl<'a> Bundle<'a> {
@@ -100,16 +102,20 @@ pub fn allocate<'a>(
     for this in queued {
         gather(&mut streams, Bundle::new(this, schedule), is_fifo);
     }
-    feedback_capacity(architecture).check(streams.len(), || "the loop".into()).map_err(
-        |error| {
-            if spilled {
-                error.remedy("raise pe.feedback_registers or pe.general_registers")
-            } else {
-                error
-            }
+    let is_short = |bundle: &Bundle| !bundle.uses[0].is_carried() && bundle.life().fits(interval);
+    streams.sort_by_key(|bundle| is_short(bundle).then(|| bundle.life().first % interval));
+    let own = streams.partition_point(|bundle| !is_short(bundle));
+    let shared = colour(&streams[own..], dataflow, interval, u8::MAX).into_iter();
+    let shared = shared.map(|colour| own + usize::from(colour.unwrap_or(u8::MAX)));
+    let feedback: Vec<usize> = (0..own).chain(shared).collect();
+    let need = feedback.iter().max().map_or(0, |last| last + 1);
+    feedback_capacity(architecture).check(need, || "the loop".into()).map_err(
+        |error| match spilled {
+            true => error.remedy("raise pe.feedback_registers or pe.general_registers"),
+            false => error,
         },
     )?;
-    Ok(Registers { general, streams })
+    Ok(Registers { general, streams, feedback: feedback.into_iter().map(|n| n as u8).collect() })
 }
 
 pub fn feedback_capacity(architecture: &Architecture) -> Capacity {

@@ -73,7 +73,7 @@ impl Decisions<'_> {
     /// The registers of a stream, each with the part of the tile from which going
     /// `distance` back leads to its other end.
     fn parts(&self, stream: usize, distance: &[i64]) -> Vec<(Source, Destination, Vec<Border>)> {
-        let feedback = stream as u8;
+        let feedback = self.registers.feedback[stream];
         let local = (Source::Feedback(feedback), Destination::Feedback(feedback), [0, 0]);
         let channels = self.routes.channels[stream].iter();
         let remote = channels
@@ -171,7 +171,7 @@ impl Decisions<'_> {
             readers: tables.add_condition(&self.readers(bundle)?),
             least_wait: waits.clone().min().unwrap_or(0),
             greatest_wait: waits.max().unwrap_or(0),
-            feedback: stream as u8,
+            feedback: self.registers.feedback[stream],
             channels: self.routes.channels[stream].clone(),
         })
     }

@@ -26,6 +26,8 @@ pub struct Fabric {
     stages: Vec<Stage>,
     output_registers: usize,
     first_bank: usize,
+    /// The stage of each PE's sinks.
+    registers: BTreeMap<(usize, Port), usize>,
     /// The stages that hold a word in this cycle, and those that will in the next.
     current: Vec<(usize, u32)>,
     next: Vec<(usize, u32)>,
@@ -53,7 +55,7 @@ impl Fabric {
         };
         let mut registers = BTreeMap::new();
         for (pe, _, sink) in switches().filter(|(.., sink)| matches!(sink, Port::Side(..))) {
-            registers.insert((members[pe], sink), stages.len());
+            registers.insert((pe, sink), stages.len());
             let sinks = bank_on(pe, sink, Direction::Out).map(Sink::Bank).into_iter().collect();
             stages.push(Stage { next: Vec::new(), sinks });
         }
@@ -61,7 +63,10 @@ impl Fabric {
             let from = match source {
                 Port::Pe(register) => Some(pe * output_registers + usize::from(register)),
                 Port::Side(side, _) => match members[pe].neighbour(side, architecture.size()) {
-                    Some(neighbour) => registers.get(&(neighbour, source.sibling())).copied(),
+                    Some(neighbour) => members
+                        .binary_search(&neighbour)
+                        .ok()
+                        .and_then(|next| registers.get(&(next, source.sibling())).copied()),
                     None => bank_on(pe, source, Direction::In).map(|bank| first_bank + bank),
                 },
             };
@@ -70,10 +75,26 @@ impl Fabric {
                 Port::Pe(register) => {
                     from.sinks.push(Sink::Input { pe, register: register.into() });
                 }
-                Port::Side(..) => from.next.push(registers[&(members[pe], sink)]),
+                Port::Side(..) => from.next.push(registers[&(pe, sink)]),
             }
         }
-        Self { stages, output_registers, first_bank, current: Vec::new(), next: Vec::new() }
+        Self {
+            stages,
+            output_registers,
+            first_bank,
+            registers,
+            current: Vec::new(),
+            next: Vec::new(),
+        }
+    }
+
+    /// The word in an output register, or in the register of a sink on a side.
+    pub fn leaving(&self, pe: usize, port: Port) -> Option<u32> {
+        let stage = match port {
+            Port::Pe(register) => pe * self.output_registers + usize::from(register),
+            Port::Side(..) => *self.registers.get(&(pe, port))?,
+        };
+        self.current.iter().find(|held| held.0 == stage).map(|held| held.1)
     }
 
     pub fn send_from_pe(&mut self, pe: usize, register: usize, word: u32) {

@@ -9,6 +9,7 @@ mod bank;
 mod control;
 mod fabric;
 mod pe;
+pub mod probes;
 mod scanner;
 
 use crate::arch::isa::Opcode;
@@ -85,11 +86,23 @@ pub fn run(
     time_limit: u32,
     words: &mut impl Words,
 ) -> Result<Outcome> {
+    run_watched(configuration, inputs, time_limit, words, |_| Ok(()))
+}
+
+/// `watch` sees the machine at the beginning of every cycle.
+pub fn run_watched(
+    configuration: &ConcreteConfiguration,
+    inputs: &Contents,
+    time_limit: u32,
+    words: &mut impl Words,
+    mut watch: impl FnMut(&Machine) -> Result<()>,
+) -> Result<Outcome> {
     let mut memories = Memories { words: BTreeMap::new(), undefined: words.undefined() };
     for Transfer { array, element, bank, address } in configuration.transfers(Direction::In)? {
         *memories.word(bank, address) = inputs[array][element];
     }
     let mut machine = Machine::new(configuration, &mut memories, words);
+    watch(&machine)?;
     while machine.is_busy() {
         let cycle = machine.cycle;
         if cycle >= time_limit {
@@ -98,6 +111,7 @@ pub fn run(
         }
         let fault = |(pe, cause): Fault| Error::failed(format!("{pe}, cycle {cycle}: {cause}"));
         machine.step(words).map_err(fault)?;
+        watch(&machine)?;
     }
     memories.words.extend(machine.banks.into_iter().map(Bank::into_memory));
     let mut contents = inputs.clone();
@@ -126,8 +140,8 @@ impl Memories {
 }
 
 /// The region's state at the beginning of a cycle. Cycle 0 follows the start.
-struct Machine<'a> {
-    cycle: u32,
+pub struct Machine<'a> {
+    pub cycle: u32,
     control: ControlNetwork<'a>,
     pes: Vec<Pe<'a>>,
     banks: Vec<Bank<'a>>,

@@ -1,7 +1,7 @@
 //! A processing element: its functional units and registers.
 
-use super::control::ControlWord;
 use super::Words;
+use super::control::ControlWord;
 use crate::arch::isa::{Condition, Destination, Opcode, Source};
 use crate::arch::ports::{Position, set_bits};
 use crate::arch::{self, Architecture};
@@ -19,7 +19,7 @@ pub struct Pe<'a> {
     units: Vec<Unit<'a>>,
     zero: u32,
     origins: [u32; 2],
-    generals: Vec<u32>,
+    pub generals: Vec<u32>,
     /// The feedback registers, then the input registers.
     fifos: Vec<Fifo>,
     /// Per unit of the architecture, its last result.
@@ -75,6 +75,15 @@ impl<'a> Pe<'a> {
         self.units.iter().any(|unit| unit.address.is_some())
     }
 
+    /// The next instruction of a unit that has not halted.
+    pub fn address(&self, unit: usize) -> Option<u32> {
+        self.units.iter().find(|own| own.number == unit)?.address
+    }
+
+    pub fn held(&self, fifo: usize) -> &VecDeque<u32> {
+        &self.fifos[fifo].words
+    }
+
     /// Runs one cycle. `send` gets what is written to output registers.
     pub fn step(
         &mut self,
@@ -98,8 +107,10 @@ impl<'a> Pe<'a> {
                         self.read(source, operation.immediate, &mut pops, words).map_err(blame)?;
                 }
                 let word = words.apply(operation.opcode, operands).map_err(|cause| {
-                    let read = operation.sources.iter().zip(operands).take(operation.opcode.arity());
-                    let held = read.map(|(source, word)| format!("{source} holds {}", words.describe(word)));
+                    let read =
+                        operation.sources.iter().zip(operands).take(operation.opcode.arity());
+                    let held = read
+                        .map(|(source, word)| format!("{source} holds {}", words.describe(word)));
                     blame(format!("{}, but {cause}", join(held, ", ")))
                 })?;
                 self.results[(cycle as usize + unit.latency as usize - 1) % RING].push(Pending {

@@ -29,7 +29,7 @@ impl System {
     }
 
     /// Whether some integer point makes every constraint non-negative.
-    pub fn is_feasible(self) -> Result<bool> {
+    pub fn has_point(self) -> Result<bool> {
         Solver { budget: BUDGET }.solve(self, None)
     }
 

@@ -207,7 +207,7 @@ impl Polyhedron {
                 }
             }
         }
-        Ok(!system.is_feasible()?)
+        Ok(!system.has_point()?)
     }
 
     /// True only if it has every point of `other`; it never calls the solver.
@@ -340,14 +340,21 @@ impl Polyhedron {
         }
     }
 
-    /// Calls `visit` on every point in lexicographic order. The box must be bounded.
-    pub fn for_each_point(&self, mut visit: impl FnMut(&[i64])) {
+    /// Calls `visit` on every point in lexicographic order, until it fails. The box must be bounded.
+    pub fn for_each_point(&self, mut visit: impl FnMut(&[i64]) -> Result<()>) -> Result<()> {
         if !self.cuts.iter().any(Affine::is_constant) {
-            self.visit_from(0, &mut smallvec![0; self.dimensions()], &mut visit);
+            self.visit_from(0, &mut smallvec![0; self.dimensions()], &mut visit)?;
         }
+        Ok(())
     }
 
-    fn visit_from(&self, x: usize, point: &mut Vector, visit: &mut impl FnMut(&[i64])) {
+    fn visit_from(
+        &self,
+        x: usize,
+        point: &mut Vector,
+        visit: &mut impl FnMut(&[i64]) -> Result<()>,
+    ) -> Result<()> {
+        effort::spend(1 + self.cuts.len())?;
         let Some(mut range) = self.bounds.get(x).copied() else { return visit(point) };
         point[x..].fill(0);
         for cut in &self.cuts {
@@ -360,7 +367,8 @@ impl Polyhedron {
         }
         for value in range.low..=range.high {
             point[x] = value;
-            self.visit_from(x + 1, point, visit);
+            self.visit_from(x + 1, point, visit)?;
         }
+        Ok(())
     }
 }

@@ -56,7 +56,11 @@ proptest! {
         });
         prop_assert_eq!(shape.is_empty().unwrap(), expected.is_empty());
         let mut visited = Vec::new();
-        shape.for_each_point(|point| visited.push([point[0], point[1], point[2]]));
+        let visit = |point: &[i64]| {
+            visited.push([point[0], point[1], point[2]]);
+            Ok(())
+        };
+        shape.for_each_point(visit).unwrap();
         prop_assert_eq!(&visited, &expected.iter().copied().collect::<Vec<_>>());
         if let (Some(first), Some(last)) = (expected.first(), expected.last()) {
             let values = || expected.iter().map(|point| function.evaluate(point));

@@ -2,10 +2,12 @@
 
 use crate::arch::isa::Opcode;
 use crate::arch::layout::Record;
-use crate::arch::ports::{Topology, set_bits};
+use crate::arch::ports::{Port, Topology, set_bits};
 use crate::arch::registers::{self, LOADER_BITS, STATUS_BITS};
 use crate::arch::{Architecture, UnitKind, bits_for};
 use crate::bitstream::{self, FrameHeader, RegionWord};
+use crate::config::CORNERS;
+use crate::model::probes::{NamedProbe, Probe, probes};
 use minijinja::value::Serde;
 use serde_json::{Value, json};
 
@@ -56,6 +58,8 @@ pub fn constants(architecture: &Architecture) -> minijinja::Value {
         "done_bit": status_bit("done"),
         "faults": faults.map(|(name, meaning)| json!({ "bit": status_bit(name), "meaning": meaning })),
         "format": format(),
+        "corners": CORNERS[..controller.count as usize],
+        "probes": probe_values(architecture),
         "records": Record::ALL.map(|record| layout(architecture, record)),
         "record_bits": widest(&[&Record::ALL]),
         "record_words": widest(&[&Record::ALL]).map(|bits| bits.div_ceil(32)),
@@ -158,4 +162,40 @@ fn sink_runs(topology: &Topology) -> Value {
         })
     });
     runs.collect()
+}
+
+/// Each probe as an expression in the signals of the wrapper `` `W ``.
+fn probe_values(architecture: &Architecture) -> Value {
+    let (pe, signals) = (&architecture.pe, architecture.controller.signals);
+    let topology = Topology::new(architecture);
+    let unit = |number: usize| format!("`W.u_pe.unit_{}", pe.units[number].name);
+    let fifo = |number: usize| match number.checked_sub(pe.feedback_registers as usize) {
+        None => format!("`W.u_pe.g_fd[{number}].u_fifo"),
+        Some(input) => format!("`W.u_pe.g_id[{input}].u_fifo"),
+    };
+    let port = |port: Port| match port {
+        Port::Pe(register) => {
+            [format!("`W.od_valid[{register}]"), format!("`W.od_words[{register}*32+:32]")]
+        }
+        Port::Side(..) => {
+            let index = topology.index(port);
+            [format!("`W.valid_o[{index}]"), format!("`W.words_o[{index}*32+:32]")]
+        }
+    };
+    let values = probes(architecture).into_iter().map(|NamedProbe { probe, name, bits }| {
+        let value = match probe {
+            Probe::Run => format!("`W.control_o[{signals}]"),
+            Probe::Signals => format!("`W.control_o[{}:0]", signals - 1),
+            Probe::Busy(number) => format!("{}.busy_o", unit(number)),
+            Probe::Address(number) => format!("{0}.halts ? 0 : {0}.next_address", unit(number)),
+            Probe::General(register) => format!("`W.u_pe.rd_q[{register}*32+:32]"),
+            Probe::Count(number) => format!("{}.count_q", fifo(number)),
+            Probe::Head(number) => format!("{0}.empty_o ? 0 : {0}.head_o", fifo(number)),
+            Probe::Valid(of) => port(of)[0].clone(),
+            Probe::Word(of) => port(of).join(" ? ") + " : 0",
+        };
+        // The hardware keeps the instruction and not its address.
+        json!({ "name": name, "bits": bits, "value": value, "is_registered": matches!(probe, Probe::Address(_)) })
+    });
+    values.collect()
 }

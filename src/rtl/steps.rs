@@ -1,6 +1,7 @@
 //! The files that tell the testbench what to do; `tcpa_tb.v` lists the commands.
 
 use super::File;
+use crate::bitstream::firmware::hex;
 use crate::config::{ConcreteConfiguration, Transfer};
 use crate::data::{Contents, Direction};
 use crate::error::Result;
@@ -13,10 +14,6 @@ pub struct Steps {
     commands: Vec<String>,
     bitstreams: Vec<File>,
     expected: Vec<u32>,
-}
-
-fn hex_lines(words: &[u32]) -> String {
-    words.iter().map(|word| format!("{word:08x}\n")).collect()
 }
 
 impl Steps {
@@ -43,11 +40,17 @@ impl Steps {
             number => format!("bitstream{number}.hex"),
         };
         self.commands.push(format!("load {name}"));
-        self.bitstreams.push((name, hex_lines(words)));
+        self.bitstreams.push((name, hex(words)));
     }
 
     pub fn write(&mut self, address: u32, word: u32) {
         self.commands.push(format!("write {address:x} {word:08x}"));
+    }
+
+    /// Its result is 0 if the array accepts the word, and 1 if not.
+    #[cfg(test)]
+    pub fn try_write(&mut self, address: u32, word: u32) {
+        self.commands.push(format!("try {address:x} {word:08x}"));
     }
 
     pub fn read(&mut self, address: u32) {
@@ -103,7 +106,7 @@ impl Steps {
 
     pub fn into_files(mut self) -> Vec<File> {
         self.bitstreams.push(("steps.txt".into(), self.commands.join("\n") + "\n"));
-        self.bitstreams.push(("expected.hex".into(), hex_lines(&self.expected)));
+        self.bitstreams.push(("expected.hex".into(), hex(&self.expected)));
         self.bitstreams
     }
 }

@@ -141,7 +141,8 @@ impl SymbolicConfiguration {
             && access.index.iter().all(|index| is_sound(index, self.dimensions()))
             && u32::from(access.register) < registers
             && self.has_condition(access.space)
-            && (array.direction == Direction::Out || self.tables.condition(access.space).count() == 1)
+            && (array.direction == Direction::Out
+                || self.tables.condition(access.space).count() == 1)
             && first <= last
             && last <= MAX_OFFSET;
         require(is_whole, "access")

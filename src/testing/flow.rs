@@ -63,6 +63,11 @@ impl Flow {
         let encoded = bitstream::encode(&made.configuration)?;
         let configuration = bitstream::decode(&encoded.to_bytes(), None)?;
         assert!(configuration == made.configuration, "decoding gives another configuration");
+        let text = Text::new("", bitstream::text::disassemble(&configuration));
+        assert!(
+            bitstream::text::assemble(&text, None)? == configuration,
+            "assembling gives another"
+        );
         let inputs = configuration.host.arrays.iter().map(|array| match array.direction {
             Direction::In => array.random(1),
             Direction::Out => Vec::new(),
@@ -84,7 +89,8 @@ impl Instance {
     pub fn verify(&self, simulator: Option<&Simulator>) -> Result<()> {
         let host = &self.configuration.host;
         let on_model = self.job().run_on_model().map_err(|error| error.within("model"))?;
-        let simulated = simulator.map(|simulator| self.job().run_on(simulator)).transpose()?;
+        let simulated =
+            simulator.map(|simulator| self.job().run_on(simulator, &mut Vec::new())).transpose()?;
         for (engine, outcome) in [("model", Some(on_model)), ("simulator", simulated)] {
             let Some(outcome) = outcome else { continue };
             engine::compare(&host.arrays, &outcome.contents, &self.expected)
@@ -97,6 +103,12 @@ impl Instance {
             }
         }
         Ok(())
+    }
+
+    pub fn at_corner(self, corner: u32) -> Result<Self> {
+        let encoded = bitstream::encode(&self.configuration.at_corner(corner)?)?;
+        let configuration = bitstream::decode(&encoded.to_bytes(), None)?;
+        Ok(Self { words: encoded.words, configuration, ..self })
     }
 
     /// The same with one change, encoded validly again.

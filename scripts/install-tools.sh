@@ -1,0 +1,35 @@
+#!/bin/sh
+# Installs the system tools that are missing, on Debian and Ubuntu; elsewhere it names them.
+# With `--python`, it also sets up target/venv for the bus test.
+set -eu
+cd "$(dirname "$0")/.."
+
+missing=""
+for tool in verilator iverilog yosys g++ make; do
+    command -v "$tool" >/dev/null || missing="$missing $tool"
+done
+if [ "${1:-}" = --python ]; then
+    # cocotb loads Python as a shared library, which comes with python3-dev.
+    python3 -c 'import ensurepip, os, sysconfig; os.stat(sysconfig.get_path("include") + "/Python.h")' \
+        2>/dev/null || missing="$missing python3-venv python3-dev"
+fi
+
+if [ -n "$missing" ]; then
+    if ! command -v apt-get >/dev/null; then
+        echo "Please install these with your package manager, then try again:$missing" >&2
+        exit 4
+    fi
+    echo "Installing the missing system packages with apt-get:$missing" >&2
+    as_root=""
+    [ "$(id -u)" = 0 ] || as_root=sudo
+    $as_root apt-get update -qq || echo "Could not update the package lists; using the old ones" >&2
+    # shellcheck disable=SC2086
+    $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
+fi
+
+if [ "${1:-}" = --python ] && ! cmp -s tests/axi/requirements.txt target/venv/requirements.txt; then
+    echo "Installing the Python packages of tests/axi/requirements.txt in target/venv" >&2
+    python3 -m venv --clear target/venv
+    target/venv/bin/pip install -q --disable-pip-version-check -r tests/axi/requirements.txt
+    cp tests/axi/requirements.txt target/venv/
+fi

@@ -1,0 +1,185 @@
+//! An architecture for people to read: commented TOML, and tables of its bits and registers.
+
+use super::Architecture;
+use super::isa::Opcode;
+use super::layout::Record;
+use super::registers;
+use crate::error::join;
+
+/// What each key means, in the order of the file.
+const MEANINGS: [(&str, &str); 27] = [
+    ("name", "Shown in messages; no part of the id"),
+    ("rows", "PEs from north to south"),
+    ("columns", "PEs from west to east"),
+    ("general_registers", "rd: values that live for less than one initiation interval"),
+    ("feedback_registers", "fd: FIFOs for values that stay in the PE for longer"),
+    ("feedback_depth", "Words per feedback register"),
+    ("input_registers", "id: FIFOs that neighbours and banks write"),
+    ("input_depth", "Words per input register"),
+    ("output_registers", "od: registers that neighbours and banks read"),
+    ("instructions", "Per functional unit"),
+    ("branch_targets", "2, 4 or 8"),
+    (
+        "units",
+        "Kinds: alu, mac, div, or general for all three. Latency: cycles until the result can be read",
+    ),
+    ("channels", "Data ports per side and direction"),
+    ("adjacency", "Allowed connections, such as `od -> side`, `west# -> east#` or `north0 -> id2`"),
+    ("control_depth", "Changes of the control signals that a wrapper can delay"),
+    ("count", "Corners with a controller, in the order nw, ne, sw, se"),
+    ("signals", "Control signals"),
+    ("comparators", "Tests of a counter or an accumulator against a constant"),
+    ("accumulators", "Affine functions of several iterators"),
+    ("terms", "ANDs of comparators; each signal is an OR of terms"),
+    ("dimensions", "Counters in each controller and bank: the deepest loop nest"),
+    ("counter_bits", "Limits the longest side of a tile"),
+    ("value_bits", "Width of addresses and accumulators, sign included"),
+    ("time_bits", "Limits the cycles of a run"),
+    ("per_position", "Banks on each outer side of a border PE"),
+    ("depth", "Words per bank"),
+    ("constraints", "Conditions on several iterators in a bank's enable domain"),
+];
+
+impl Architecture {
+    /// Every key with its value and its meaning. It parses to this architecture.
+    pub fn to_commented_toml(&self) -> String {
+        let mut text = String::new();
+        for line in self.to_toml().lines() {
+            let Some((key, value)) = line.split_once('=') else {
+                text += &format!("\n{line}\n");
+                continue;
+            };
+            let meaning = MEANINGS.iter().find(|known| known.0 == key).map_or("", |known| known.1);
+            let value = match key {
+                "units" => {
+                    let spaced =
+                        value.replace('=', " = ").replace(',', ", ").replace("}, {", " },\n    { ");
+                    spaced.replace("[{", "[\n    { ").replace("}]", " },\n]")
+                }
+                "adjacency" => value.replace(',', ", "),
+                _ => value.into(),
+            };
+            text += &format!("# {meaning}\n{key} = {value}\n");
+        }
+        text
+    }
+
+    /// The fields of every record, as a Markdown table.
+    pub fn record_table(&self) -> String {
+        let mut text =
+            "| Kind | Record | Words | Field | Bits | Entries |\n|---|---|---|---|---|---|\n"
+                .to_owned();
+        for record in Record::ALL {
+            let layout = self.layout(record);
+            let mut head = format!("{} | {} | {}", record as u32, record.name(), layout.words());
+            for field in &layout.fields {
+                let (first, last) = (field.offset, field.offset + field.width * field.count - 1);
+                text += &format!(
+                    "| {head} | `{}` | {last}:{first} | {} x {} |\n",
+                    field.name, field.count, field.width
+                );
+                head = "| |".into();
+            }
+        }
+        text
+    }
+
+    /// The codes in an instruction, as a Markdown table.
+    pub fn code_table(&self) -> String {
+        fn runs<T: ToString>(names: impl IntoIterator<Item = T>) -> String {
+            let names: Vec<_> =
+                names.into_iter().map(|name| name.to_string()).enumerate().collect();
+            let stem = |name: &str| name.trim_end_matches(|c: char| c.is_ascii_digit()).to_owned();
+            let runs = names.chunk_by(|a, b| stem(&a.1) == stem(&b.1)).map(|run| match run {
+                [(low, first), .., (high, last)] => format!("{low}-{high} `{first}`-`{last}`"),
+                _ => format!("{} `{}`", run[0].0, run[0].1),
+            });
+            join(runs, ", ")
+        }
+        let conditions =
+            self.conditions().into_iter().map(|condition| self.condition_name(condition));
+        format!(
+            "| Field | Codes |\n|---|---|\n| `opcode` | {} |\n| `source` | {} |\n\
+             | `destinations`, by bit | {} |\n| `condition` | {} |\n",
+            join(Opcode::ALL.iter().map(|&opcode| format!("{} `{opcode}`", opcode as u32)), ", "),
+            runs(self.sources()),
+            runs(self.destinations()),
+            runs(conditions)
+        )
+    }
+
+    /// The address map, as a Markdown table.
+    pub fn register_table(&self) -> String {
+        use registers::*;
+        let bits = |names: &[&str]| {
+            join(names.iter().enumerate().map(|(bit, name)| format!("{bit} `{name}`")), ", ")
+        };
+        let corner =
+            |offset: u32| format!("{:#04x} + {CORNER_STRIDE:#x} * corner", CORNER + offset);
+        let rows = [
+            (format!("{ID:#04x}"), "ID", format!("{:#010x}", self.id()), String::new()),
+            (
+                format!("{CONFIG:#04x}"),
+                "CONFIG",
+                String::new(),
+                "the next word of a bitstream".into(),
+            ),
+            (
+                format!("{LOADER:#04x}"),
+                "LOADER",
+                format!("bits {}", bits(&LOADER_BITS)),
+                "any word: clear the error, expect a header".into(),
+            ),
+            (corner(COMMAND), "COMMAND", String::new(), format!("{START}: start, {STOP}: stop")),
+            (
+                corner(STATUS),
+                "STATUS",
+                format!("bits {}", bits(&STATUS_BITS)),
+                "any word: clear `done`".into(),
+            ),
+            (corner(CYCLES), "CYCLES", "cycles from start to done".into(), String::new()),
+            (
+                format!("{:#x} * (bank + 1) + 4 * word", 1 << self.bank_window_bits()),
+                "banks",
+                format!("{} banks of {} words", self.bank_count(), self.banks.depth),
+                "the same".into(),
+            ),
+        ];
+        let rows = rows.map(|(address, name, read, write)| {
+            format!("| {address} | {name} | {read} | {write} |\n")
+        });
+        "| Address | Name | Read | Write |\n|---|---|---|---|\n".to_owned() + &rows.concat()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::arch::{Architecture, BUILT_IN_NAMES};
+    use crate::error::Text;
+
+    #[test]
+    fn commented_toml_explains_every_key_and_parses_back() {
+        for architecture in BUILT_IN_NAMES.map(|name| Architecture::built_in(name).unwrap()) {
+            let text = architecture.to_commented_toml();
+            assert!(!text.contains("# \n"), "{text}");
+            assert_eq!(Architecture::parse(&Text::new("t", text)).unwrap(), architecture);
+        }
+    }
+
+    #[test]
+    fn the_manual_has_the_current_tables() {
+        let default = Architecture::built_in("default").unwrap();
+        let read = |name| {
+            std::fs::read_to_string(format!("{}/docs/{name}.md", env!("CARGO_MANIFEST_DIR")))
+                .unwrap()
+        };
+        for (name, table) in [
+            ("bitstream", default.record_table()),
+            ("bitstream", default.code_table()),
+            ("integration", default.register_table()),
+            ("architecture", default.to_commented_toml()),
+        ] {
+            assert!(read(name).contains(&table), "docs/{name}.md must have:\n{table}");
+        }
+    }
+}

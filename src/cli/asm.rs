@@ -1,0 +1,31 @@
+//! `tcpa-gen asm`
+
+use super::compile::{ArchitectureOption, Compiled};
+use super::{files, say};
+use crate::bitstream::to_bytes;
+use crate::error::Result;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A configuration in text form
+    #[arg(value_name = "TCA")]
+    file: PathBuf,
+    #[command(flatten)]
+    architecture: ArchitectureOption,
+    /// The bitstream to write
+    #[arg(short, long, value_name = "FILE.tcb")]
+    output: PathBuf,
+}
+
+impl Arguments {
+    pub fn run(self) -> Result<()> {
+        let text = files::decode_text(&self.file, &files::read(&self.file, files::MAX_BYTES)?);
+        let compiled = Compiled::assemble(&text, self.architecture.given()?.as_ref())?;
+        let mut outputs = self.architecture.outputs([&*self.file]);
+        outputs.add(&self.output, to_bytes(&compiled.words));
+        outputs.write()?;
+        say(compiled.summary());
+        Ok(())
+    }
+}

@@ -1,0 +1,63 @@
+//! Moves a configuration to another corner of the array.
+//!
+//! The first tile must lie at the controller, so the region is mirrored and not shifted.
+
+use super::{ConcreteConfiguration, PeMask, Switch};
+use crate::arch::ports::{BankSite, Port, Position, Side, Topology};
+use crate::error::{Capacity, Error, Result};
+
+/// The corners' names, by their numbers.
+pub const CORNERS: [&str; 4] = ["nw", "ne", "sw", "se"];
+
+impl ConcreteConfiguration {
+    pub fn at_corner(mut self, corner: u32) -> Result<Self> {
+        let Self { architecture, region, groups, banks, host, .. } = &mut self;
+        if corner == region.corner {
+            return Ok(self);
+        }
+        let name = CORNERS[corner as usize];
+        Capacity::new("controllers", "controller.count", architecture.controller.count)
+            .check(corner + 1, || format!("corner {name}"))?;
+        let flips = [2, 1].map(|bit| (corner ^ region.corner) & bit != 0);
+        region.corner = corner;
+
+        let size = architecture.size();
+        let side = |side: Side| if flips[side as usize % 2] { side.opposite() } else { side };
+        let port = |port: Port| match port {
+            Port::Side(on, channel) => Port::Side(side(on), channel),
+            Port::Pe(_) => port,
+        };
+        let bits = |mask: u32, x: usize| {
+            if flips[x] { mask.reverse_bits() >> (32 - size[x]) } else { mask }
+        };
+        let place = |at: u32, x: usize| if flips[x] { size[x] - 1 - at } else { at };
+        let topology = Topology::new(architecture);
+        for group in groups {
+            for PeMask { rows, columns } in &mut group.pes {
+                (*rows, *columns) = (bits(*rows, 0), bits(*columns, 1));
+            }
+            group.control.iter_mut().for_each(|link| link.side = link.side.map(side));
+            for Switch { source, sink } in &mut group.switches {
+                (*source, *sink) = (port(*source), port(*sink));
+                if !topology.adjacent(*source, *sink) {
+                    let rule = format!("{} -> {}", source.source_name(), sink.sink_name());
+                    let message =
+                        format!("at corner {name} the loop is mirrored, and needs `{rule}`");
+                    return Err(
+                        Error::does_not_fit(message).remedy("add that to wrapper.adjacency")
+                    );
+                }
+            }
+        }
+        let placed = host.placements.iter_mut().map(|placement| &mut placement.bank);
+        for bank in banks.iter_mut().map(|settings| &mut settings.bank).chain(placed) {
+            let site = architecture.bank_site(*bank);
+            let pe = Position { row: place(site.pe.row, 0), column: place(site.pe.column, 1) };
+            // Every border position has the same banks.
+            *bank = architecture
+                .bank_at(BankSite { pe, side: side(site.side), ..site })
+                .unwrap_or(*bank);
+        }
+        Ok(self)
+    }
+}

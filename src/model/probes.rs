@@ -1,0 +1,90 @@
+//! The registers that waveforms show, under the same names in the model and the Verilog.
+
+use super::Machine;
+use crate::arch::isa::Source;
+use crate::arch::ports::{Port, Position, Topology};
+use crate::arch::{Architecture, bits_for};
+
+/// A register of every PE. One that holds nothing shows 0.
+#[derive(Clone, Copy)]
+pub enum Probe {
+    Run,
+    Signals,
+    /// Of a functional unit.
+    Busy(usize),
+    Address(usize),
+    General(usize),
+    /// Of a FIFO: the feedback registers, then the input registers.
+    Count(usize),
+    Head(usize),
+    /// Of an output register, or of the register of a sink that leaves the wrapper.
+    Valid(Port),
+    Word(Port),
+}
+
+pub struct NamedProbe {
+    pub probe: Probe,
+    pub name: String,
+    pub bits: u32,
+}
+
+/// In the order in which a word passes through them, so that a cause comes before its effect.
+pub fn probes(architecture: &Architecture) -> Vec<NamedProbe> {
+    let (pe, mut probes) = (&architecture.pe, Vec::new());
+    let mut add = |probe, name, bits| probes.push(NamedProbe { probe, name, bits });
+    add(Probe::Run, "run".into(), 1);
+    add(Probe::Signals, "ic".into(), architecture.controller.signals);
+    for (number, unit) in pe.units.iter().enumerate() {
+        add(Probe::Busy(number), format!("{}_busy", unit.name), 1);
+        add(Probe::Address(number), format!("{}_pc", unit.name), bits_for(pe.instructions));
+    }
+    let mut fifos = 0..;
+    for source in architecture.sources() {
+        let depth = match source {
+            Source::Feedback(_) => pe.feedback_depth,
+            Source::Input(_) => pe.input_depth,
+            Source::General(register) => {
+                add(Probe::General(register.into()), source.to_string(), 32);
+                continue;
+            }
+            _ => continue,
+        };
+        let fifo = fifos.next().unwrap_or_default();
+        add(Probe::Count(fifo), format!("{source}_count"), bits_for(depth) + 1);
+        add(Probe::Head(fifo), source.to_string(), 32);
+    }
+    let mut ports = Topology::new(architecture).sources;
+    ports.rotate_right(pe.output_registers as usize);
+    for port in ports {
+        add(Probe::Valid(port), format!("{}_valid", port.source_name()), 1);
+        add(Probe::Word(port), port.source_name(), 32);
+    }
+    probes
+}
+
+/// The name of a PE's scope in a waveform.
+pub fn scope(pe: Position) -> String {
+    format!("pe_{}_{}", pe.row, pe.column)
+}
+
+impl Machine<'_> {
+    /// The region's PEs, in the order of their numbers.
+    pub fn positions(&self) -> impl Iterator<Item = Position> {
+        self.pes.iter().map(|pe| pe.position)
+    }
+
+    pub fn probe(&self, pe: usize, probe: Probe) -> u64 {
+        let own = &self.pes[pe];
+        match probe {
+            Probe::Run => self.control.word(pe).is_some().into(),
+            Probe::Signals => self.control.word(pe).unwrap_or(0),
+            Probe::Busy(unit) => own.address(unit).is_some().into(),
+            Probe::Address(unit) => own.address(unit).unwrap_or(0).into(),
+            Probe::General(register) => own.generals[register].into(),
+            Probe::Count(fifo) => own.held(fifo).len() as u64,
+            Probe::Head(fifo) => own.held(fifo).front().map_or(0, |&word| word.into()),
+            Probe::Valid(port) => self.fabric.leaving(pe, port).is_some().into(),
+            Probe::Word(port) => self.fabric.leaving(pe, port).unwrap_or(0).into(),
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! The `tcpa-gen` binary, used as from a shell in an empty folder.
+
+mod bad_input;
+mod flow;
+mod hand_over;
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+use tempfile::TempDir;
+
+fn project(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// A folder with a space in its name and a copy of the examples.
+struct Folder(TempDir);
+
+struct Printed {
+    status: i32,
+    out: String,
+    errors: String,
+}
+
+impl From<Output> for Printed {
+    fn from(output: Output) -> Self {
+        let [out, errors] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Self { status: output.status.code().unwrap(), out, errors }
+    }
+}
+
+impl Folder {
+    fn new() -> Self {
+        let folder = Self(TempDir::with_prefix("tcpa test").unwrap());
+        folder.copy_from("examples");
+        folder
+    }
+
+    fn copy_from(&self, source: &str) {
+        let paths = project(source).read_dir().unwrap().map(|entry| entry.unwrap().path());
+        for path in paths.filter(|path| path.is_file()) {
+            std::fs::copy(&path, self.0.path().join(path.file_name().unwrap())).unwrap();
+        }
+    }
+
+    fn read(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.0.path().join(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
+    }
+
+    fn text(&self, name: &str) -> String {
+        String::from_utf8(self.read(name)).unwrap()
+    }
+
+    fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        std::fs::write(self.0.path().join(name), bytes).unwrap();
+    }
+
+    fn report(&self) -> serde_json::Value {
+        serde_json::from_slice(&self.read("r.json")).unwrap()
+    }
+
+    /// `line` is split at spaces.
+    fn command(&self, line: &str) -> Command {
+        let mut words = line.split(' ');
+        let mut command = match words.next().unwrap() {
+            "tcpa-gen" => Command::new(env!("CARGO_BIN_EXE_tcpa-gen")),
+            program => Command::new(program),
+        };
+        command.args(words).current_dir(&self.0);
+        command
+    }
+
+    fn attempt(&self, line: &str) -> Printed {
+        self.command(line).output().unwrap_or_else(|error| panic!("{line}: {error}")).into()
+    }
+
+    /// The command must succeed.
+    #[track_caller]
+    fn run(&self, line: &str) -> Printed {
+        let printed = self.attempt(line);
+        assert_eq!(printed.status, 0, "{line}\n{}{}", printed.out, printed.errors);
+        printed
+    }
+}
+
+/// A `.npy` file of `i32`, written without the crate under test.
+fn npy(shape: &str, values: &[i32]) -> Vec<u8> {
+    let header = format!("{{'descr': '<i4', 'fortran_order': False, 'shape': {shape}, }}");
+    let head = [b"\x93NUMPY\x01\x00\x76\x00", format!("{header:<117}\n").as_bytes()].concat();
+    head.into_iter().chain(values.iter().flat_map(|value| value.to_le_bytes())).collect()
+}
