@@ -34,7 +34,7 @@ fn excerpt(error: &Error) -> Option<String> {
     let report = Report::new(MietteDiagnostic::new("").with_label(underline))
         .with_source_code(NamedSource::new("", source.contents.clone()));
     let mut drawn = String::new();
-    let handler = GraphicalReportHandler::new_themed(GraphicalTheme::none()).with_context_lines(0);
+    let handler = GraphicalReportHandler::new_themed(GraphicalTheme::none()).with_context_lines(1);
     handler.render_report(&mut drawn, report.as_ref()).ok()?;
     // Only the lines in the frame are kept, so that the first line can be the usual one.
     let framed = drawn.lines().filter(|line| {

@@ -109,7 +109,7 @@ fn a_region_is_reconfigured_while_its_neighbour_runs() {
     host.expect_refusal(long.configuration.architecture.bank_address(busy_bank.bank, 0), 0);
     host.expect_refusal(register(0, COMMAND), START);
     for corner in [0, 3] {
-        host.send_refused(&instance("gemm", &[4, 4, 2], [2, 2], corner).words, "region");
+        host.send_refused(&instance("gemm", &[8, 4, 2], [4, 2], corner).words, "region");
         host.expect_refusal(register(3, COMMAND), START);
     }
     host.steps.write(LOADER, 0);

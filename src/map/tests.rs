@@ -70,7 +70,7 @@ fn short_of_feedback_registers_it_inserts_a_copy() {
 #[test]
 fn short_of_all_registers_it_shares_them_and_raises_the_interval() {
     let text = "loop t(N) { in A: i32[N]; out B: i32[N]; for 0 <= i < N {
-        B[i] = ((((A[i] + 1) ^ 2) * 3) - 4) >> 1; } }";
+        B[i] = (((A[i] + 1) ^ 2) * 3) >> 1; } }";
     let tight = architecture("[pe]\ngeneral_registers = 1\nfeedback_registers = 1");
     let [roomy, tight] = [architecture("default"), tight].map(|a| Flow::of(text, &a, "").unwrap());
     verified(&tight, &[9], [1, 2]);

@@ -24,6 +24,7 @@ pub fn constants(architecture: &Architecture) -> minijinja::Value {
         ("overflow", "a FIFO overflow"),
         ("address", "a bank access out of range"),
     ];
+    let named = registers::NAMED.map(|(name, value)| (camel_case(name), format!("{value:02x}")));
     let mut constants = json!({
         "id": format!("{:08x}", architecture.id()),
         "array": array,
@@ -52,7 +53,7 @@ pub fn constants(architecture: &Architecture) -> minijinja::Value {
         "bank_address_bits": bits_for(banks.depth),
         "window_bits": architecture.bank_window_bits(),
         "bus_bits": architecture.bus_address_bits(),
-        "registers": registers::NAMED.map(|(name, value)| (camel_case(name), format!("{value:02x}"))),
+        "registers": Value::from_iter(named),
         "status_bits": STATUS_BITS,
         "loader_bits": LOADER_BITS,
         "done_bit": status_bit("done"),
