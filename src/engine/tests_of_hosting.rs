@@ -97,7 +97,8 @@ fn four_different_loops_run_together() {
 
 #[test]
 fn a_region_is_reconfigured_while_its_neighbour_runs() {
-    let long = instance("jacobi1d", &[2000, 48], [4, 3], 0);
+    let long = instance("edit_distance", &[300, 300], [4, 3], 0);
+    assert_eq!(long.configuration.region.size, [4, 3]);
     let mut host = Host::default();
     host.prepare(&long);
     host.start(&long);
