@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the system tools that are missing, on Debian and Ubuntu; elsewhere it names them.
-# With `--python`, it also sets up target/venv for the bus test.
+# With `--python`, it also sets up target/venv for the tests that use Python.
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -27,9 +27,9 @@ if [ -n "$missing" ]; then
     $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
 fi
 
-if [ "${1:-}" = --python ] && ! cmp -s tests/axi/requirements.txt target/venv/requirements.txt; then
-    echo "Installing the Python packages of tests/axi/requirements.txt in target/venv" >&2
+if [ "${1:-}" = --python ] && ! cmp -s tests/requirements.txt target/venv/requirements.txt; then
+    echo "Installing the Python packages of tests/requirements.txt in target/venv" >&2
     python3 -m venv --clear target/venv
-    target/venv/bin/pip install -q --disable-pip-version-check -r tests/axi/requirements.txt
-    cp tests/axi/requirements.txt target/venv/
+    target/venv/bin/pip install -q --disable-pip-version-check -r tests/requirements.txt
+    cp tests/requirements.txt target/venv/
 fi

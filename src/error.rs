@@ -84,6 +84,25 @@ impl Error {
         self
     }
 
+    /// Begins the remedy with the name nearest to `unknown`, if one is near.
+    pub(crate) fn suggest<S: AsRef<str>>(
+        self,
+        unknown: &str,
+        names: impl IntoIterator<Item = S>,
+    ) -> Self {
+        let distance =
+            |name: &S| strsim::osa_distance(&unknown.to_lowercase(), &name.as_ref().to_lowercase());
+        // Far beyond any real name, the distance is not worth its time.
+        let names = names.into_iter().filter(|name| unknown.len() + name.as_ref().len() < 256);
+        let nearest = names.min_by_key(distance).filter(|name| {
+            let is_start = unknown.len() > 2 && name.as_ref().starts_with(unknown);
+            !unknown.is_empty() && (is_start || 3 * distance(name) <= unknown.len())
+        });
+        let Some(name) = nearest else { return self };
+        let otherwise = self.advice().map_or(String::new(), |rest| format!(" If not: {rest}"));
+        self.remedy(format!("did you mean `{}`?{otherwise}", name.as_ref()))
+    }
+
     pub(crate) fn at(mut self, text: &Arc<Text>, span: &Range<usize>) -> Self {
         self.0.place = Some((Arc::clone(text), span.clone()));
         self

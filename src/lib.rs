@@ -40,6 +40,12 @@ mod rtl;
 mod engine;
 
 #[cfg(feature = "toolchain")]
+mod fit;
+
+#[cfg(feature = "toolchain")]
+mod view;
+
+#[cfg(feature = "toolchain")]
 mod cli;
 
 #[cfg(test)]

@@ -23,8 +23,12 @@ impl Architecture {
     /// Reads and checks a description. Without a `name` key it takes the text's name.
     pub fn parse(text: &Arc<Text>) -> Result<Self> {
         let mut architecture: Self = toml::from_str(&text.contents).map_err(|error| {
+            // For an unknown key or kind, the message quotes it and then the known ones.
+            let mut quoted = error.message().split('`').skip(1).step_by(2);
+            let unknown = quoted.next().filter(|_| error.message().starts_with("unknown"));
             text.error(&error.span().unwrap_or(0..0), error.message())
                 .remedy("an architecture file is TOML with the keys of docs/architecture.md")
+                .suggest(unknown.unwrap_or_default(), quoted)
         })?;
         if architecture.name.is_empty() {
             let file = text.name.rsplit(['/', '\\']).next().unwrap_or_default();
@@ -87,35 +91,40 @@ impl Architecture {
         )
     }
 
-    /// The first key whose value no hardware can be built for, and why.
-    fn first_problem(&self) -> Option<(&'static str, String)> {
+    /// Every key that counts something, with its value and the least and most that it may be.
+    pub fn counts(&mut self) -> [(&'static str, &mut u32, u32, u32); 23] {
         let Self { array, pe, wrapper, controller, scanner, banks, .. } = self;
-        let ranges = [
-            ("array.rows", array.rows, 1, 32),
-            ("array.columns", array.columns, 1, 32),
-            ("pe.general_registers", pe.general_registers, 1, 32),
-            ("pe.feedback_registers", pe.feedback_registers, 1, 32),
-            ("pe.feedback_depth", pe.feedback_depth, 1, 1 << 20),
-            ("pe.input_registers", pe.input_registers, 1, 32),
-            ("pe.input_depth", pe.input_depth, 1, 1 << 20),
-            ("pe.output_registers", pe.output_registers, 1, 32),
-            ("pe.instructions", pe.instructions, 1, 4096),
-            ("wrapper.channels", wrapper.channels, 1, 24),
-            ("wrapper.control_depth", wrapper.control_depth, 1, 1 << 20),
-            ("controller.count", controller.count, 1, 4),
-            ("controller.signals", controller.signals, 1, 64),
-            ("controller.comparators", controller.comparators, 1, 128),
-            ("controller.accumulators", controller.accumulators, 0, 16),
-            ("controller.terms", controller.terms, 1, 512),
-            ("scanner.dimensions", scanner.dimensions, 1, 8),
-            ("scanner.counter_bits", scanner.counter_bits, 2, 31),
-            ("scanner.time_bits", scanner.time_bits, 8, 32),
-            ("banks.per_position", banks.per_position, 1, 16),
-            ("banks.depth", banks.depth, 1, 1 << 18),
-            ("banks.constraints", banks.constraints, 0, 8),
-            ("scanner.value_bits", scanner.value_bits, 3, 32),
-        ];
-        for (key, value, least, most) in ranges {
+        [
+            ("array.rows", &mut array.rows, 1, 32),
+            ("array.columns", &mut array.columns, 1, 32),
+            ("pe.general_registers", &mut pe.general_registers, 1, 32),
+            ("pe.feedback_registers", &mut pe.feedback_registers, 1, 32),
+            ("pe.feedback_depth", &mut pe.feedback_depth, 1, 1 << 20),
+            ("pe.input_registers", &mut pe.input_registers, 1, 32),
+            ("pe.input_depth", &mut pe.input_depth, 1, 1 << 20),
+            ("pe.output_registers", &mut pe.output_registers, 1, 32),
+            ("pe.instructions", &mut pe.instructions, 1, 4096),
+            ("wrapper.channels", &mut wrapper.channels, 1, 24),
+            ("wrapper.control_depth", &mut wrapper.control_depth, 1, 1 << 20),
+            ("controller.count", &mut controller.count, 1, 4),
+            ("controller.signals", &mut controller.signals, 1, 64),
+            ("controller.comparators", &mut controller.comparators, 1, 128),
+            ("controller.accumulators", &mut controller.accumulators, 0, 16),
+            ("controller.terms", &mut controller.terms, 1, 512),
+            ("scanner.dimensions", &mut scanner.dimensions, 1, 8),
+            ("scanner.counter_bits", &mut scanner.counter_bits, 2, 31),
+            ("scanner.time_bits", &mut scanner.time_bits, 8, 32),
+            ("banks.per_position", &mut banks.per_position, 1, 16),
+            ("banks.depth", &mut banks.depth, 1, 1 << 18),
+            ("banks.constraints", &mut banks.constraints, 0, 8),
+            ("scanner.value_bits", &mut scanner.value_bits, 3, 32),
+        ]
+    }
+
+    /// The first key whose value no hardware can be built for, and why.
+    pub fn first_problem(&self) -> Option<(&'static str, String)> {
+        let Self { pe, wrapper, scanner, banks, .. } = self;
+        for (key, &mut value, least, most) in self.clone().counts() {
             if !(least..=most).contains(&value) {
                 return Some((key, format!("{key} is {value}, and must be {least} to {most}")));
             }

@@ -2,6 +2,7 @@
 
 use super::{Architecture, UnitKind};
 use serde::{Deserialize, Serialize};
+use std::cmp::Ordering;
 use std::fmt;
 
 macro_rules! opcodes {
@@ -38,6 +39,22 @@ macro_rules! opcodes {
 const ALU: Option<UnitKind> = Some(UnitKind::Alu);
 const MAC: Option<UnitKind> = Some(UnitKind::Mac);
 const DIV: Option<UnitKind> = Some(UnitKind::Div);
+const FPU: Option<UnitKind> = Some(UnitKind::Fpu);
+const FDIV: Option<UnitKind> = Some(UnitKind::Fdiv);
+
+fn real(word: u32) -> f32 {
+    f32::from_bits(word)
+}
+
+fn word(value: f32) -> u32 {
+    if value.is_nan() { 0x7fc0_0000 } else { value.to_bits() }
+}
+
+/// The operand that is `side` of the other. A NaN loses, and -0 is less than +0.
+fn extreme(a: u32, b: u32, side: Ordering) -> u32 {
+    let takes_a = real(b).is_nan() || !real(a).is_nan() && real(a).total_cmp(&real(b)) == side;
+    word(real(if takes_a { a } else { b }))
+}
 
 opcodes! {
     Nop = 0, None, 0, |_, _, _| 0;
@@ -71,6 +88,22 @@ opcodes! {
     Rem = 28, DIV, 2, |a, b, _| if b == 0 { a } else { (a as i32).wrapping_rem(b as i32) as u32 };
     Divu = 29, DIV, 2, |a, b, _| a.checked_div(b).unwrap_or(!0);
     Remu = 30, DIV, 2, |a, b, _| a.checked_rem(b).unwrap_or(a);
+    Fadd = 31, FPU, 2, |a, b, _| word(real(a) + real(b));
+    Fsub = 32, FPU, 2, |a, b, _| word(real(a) - real(b));
+    Fmul = 33, FPU, 2, |a, b, _| word(real(a) * real(b));
+    Fdiv = 34, FDIV, 2, |a, b, _| word(real(a) / real(b));
+    Feq = 35, FPU, 2, |a, b, _| (real(a) == real(b)).into();
+    Fne = 36, FPU, 2, |a, b, _| (real(a) != real(b)).into();
+    Flt = 37, FPU, 2, |a, b, _| (real(a) < real(b)).into();
+    Fle = 38, FPU, 2, |a, b, _| (real(a) <= real(b)).into();
+    Fmin = 39, FPU, 2, |a, b, _| extreme(a, b, Ordering::Less);
+    Fmax = 40, FPU, 2, |a, b, _| extreme(a, b, Ordering::Greater);
+    Fneg = 41, FPU, 1, |a, _, _| word(-real(a));
+    Fabs = 42, FPU, 1, |a, _, _| word(real(a).abs());
+    Itof = 43, FPU, 1, |a, _, _| word(a as i32 as f32);
+    Utof = 44, FPU, 1, |a, _, _| word(a as f32);
+    Ftoi = 45, FPU, 1, |a, _, _| real(a) as i32 as u32;
+    Ftou = 46, FPU, 1, |a, _, _| real(a) as u32;
 }
 
 impl Opcode {
@@ -81,7 +114,14 @@ impl Opcode {
     }
 
     pub fn runs_on(self, unit: UnitKind) -> bool {
-        unit == UnitKind::General || self.kind().is_none_or(|kind| kind == unit)
+        self.kind().is_none_or(|kind| unit.includes(kind))
+    }
+}
+
+impl UnitKind {
+    /// Whether it has the instructions of `kind`.
+    pub fn includes(self, kind: Self) -> bool {
+        self == kind || self == Self::General && [Self::Alu, Self::Mac, Self::Div].contains(&kind)
     }
 }
 

@@ -21,7 +21,7 @@ const MEANINGS: [(&str, &str); 27] = [
     ("branch_targets", "2, 4 or 8"),
     (
         "units",
-        "Kinds: alu, mac, div, or general for all three. Latency: cycles until the result can be read",
+        "Kinds: alu, mac, div, general (those three), fpu, fdiv. Latency: cycles until the result can be read",
     ),
     ("channels", "Data ports per side and direction"),
     ("adjacency", "Allowed connections, such as `od -> side`, `west# -> east#` or `north0 -> id2`"),

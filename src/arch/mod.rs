@@ -64,8 +64,11 @@ pub enum UnitKind {
     Alu,
     Mac,
     Div,
-    /// All three of the others in one unit.
+    /// Those three in one unit.
     General,
+    /// All of `f32` but its division.
+    Fpu,
+    Fdiv,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -135,6 +138,8 @@ impl Default for ProcessingElement {
                 unit("alu2", UnitKind::Alu, 1),
                 unit("mac0", UnitKind::Mac, 1),
                 unit("div0", UnitKind::Div, 8),
+                unit("fpu0", UnitKind::Fpu, 3),
+                unit("fdiv0", UnitKind::Fdiv, 8),
             ],
         }
     }

@@ -2,13 +2,13 @@
 //!
 //! They are kept in a normal form, so that equations and instructions meet: constants
 //! are folded, the operands of a commutative operation are sorted, a multiply-accumulate
-//! is a product and a sum, and a shift left by a constant is a product.
+//! is a product and a sum, an integer identity is dropped, and a shift left by a constant is a product.
 
 use crate::arch::isa::Opcode;
 use crate::data::{Array, Contents, Direction, ElementType};
 use crate::error::join;
-use crate::lang::reference::{self, Arithmetic, Site};
-use crate::lang::{Comparison, Loop, Operator, Span, Target};
+use crate::lang::reference::{Arithmetic, Site};
+use crate::lang::{Comparison, Loop, Operator, Span, Target, numbers};
 use crate::poly::Vector;
 use std::cmp::Reverse;
 use std::collections::HashMap;
@@ -93,6 +93,20 @@ impl<'a> Terms<'a> {
                 (opcode, operands[1]) = (Mul, self.constant(1 << (count % 32)));
             }
             _ => {}
+        }
+        let identities = [
+            (Add, 0),
+            (Mul, 1),
+            (Min, i32::MAX as u32),
+            (Max, i32::MIN as u32),
+            (Minu, !0),
+            (Maxu, 0),
+        ];
+        let is_identity = |&x: &usize| {
+            self.bits(operands[x]).is_some_and(|bits| identities.contains(&(opcode, bits)))
+        };
+        if let Some(x) = (0..2).find(is_identity) {
+            return self.terms[operands[1 - x] as usize].0;
         }
         if [Add, Mul, And, Or, Xor, Eq, Ne, Min, Max, Minu, Maxu, Land, Lor].contains(&opcode) {
             operands[..2].sort_unstable();
@@ -180,22 +194,29 @@ impl Arithmetic for Terms<'_> {
         let ([a, b, _], zero, ones) = (of, self.constant(0), self.constant(!0));
         // The reference folds constants, so a wrong opcode here cannot agree with the mapper's.
         if let [Some(a), Some(b), Some(c)] = of.map(|term| self.bits(term)) {
-            return self.constant(reference::apply(operator, element, [a, b, c]));
+            return self.constant(numbers::apply(operator, element, [a, b, c]));
         }
-        let typed = |signed, unsigned| if element == ElementType::I32 { signed } else { unsigned };
+        // For `i32`, `u32` and `f32`.
+        let typed = |opcodes: [Opcode; 3]| opcodes[element as usize];
         let (opcode, operands) = match operator {
-            Operator::Cast(_) => return a,
+            Operator::Cast(to) if (to == ElementType::F32) == (element == ElementType::F32) => {
+                return a;
+            }
+            Operator::Cast(to) => {
+                (typed([Itof, Utof, if to == ElementType::I32 { Ftoi } else { Ftou }]), of)
+            }
             Operator::Abs if element == ElementType::U32 => return a,
-            Operator::Abs => (Abs, of),
+            Operator::Abs => (typed([Abs, Abs, Fabs]), of),
+            Operator::Negate if element == ElementType::F32 => (Fneg, of),
             Operator::Negate => (Sub, [zero, a, zero]),
             Operator::Invert => (Xor, [a, ones, zero]),
             Operator::Not => (Eq, [a, zero, zero]),
-            Operator::Compare(Equal) => (Eq, of),
-            Operator::Compare(NotEqual) => (Ne, of),
-            Operator::Compare(Less) => (typed(Lt, Ltu), of),
-            Operator::Compare(LessOrEqual) => (typed(Le, Leu), of),
-            Operator::Compare(Greater) => (typed(Lt, Ltu), [b, a, zero]),
-            Operator::Compare(GreaterOrEqual) => (typed(Le, Leu), [b, a, zero]),
+            Operator::Compare(Equal) => (typed([Eq, Eq, Feq]), of),
+            Operator::Compare(NotEqual) => (typed([Ne, Ne, Fne]), of),
+            Operator::Compare(Less) => (typed([Lt, Ltu, Flt]), of),
+            Operator::Compare(LessOrEqual) => (typed([Le, Leu, Fle]), of),
+            Operator::Compare(Greater) => (typed([Lt, Ltu, Flt]), [b, a, zero]),
+            Operator::Compare(GreaterOrEqual) => (typed([Le, Leu, Fle]), [b, a, zero]),
             Operator::Select => (Sel, of),
             Operator::LogicalOr => (Lor, of),
             Operator::LogicalAnd => (Land, of),
@@ -203,14 +224,14 @@ impl Arithmetic for Terms<'_> {
             Operator::Xor => (Xor, of),
             Operator::And => (And, of),
             Operator::ShiftLeft => (Shl, of),
-            Operator::ShiftRight => (typed(Sra, Shr), of),
-            Operator::Add => (Add, of),
-            Operator::Subtract => (Sub, of),
-            Operator::Multiply => (Mul, of),
-            Operator::Divide => (typed(Div, Divu), of),
-            Operator::Remainder => (typed(Rem, Remu), of),
-            Operator::Min => (typed(Min, Minu), of),
-            Operator::Max => (typed(Max, Maxu), of),
+            Operator::ShiftRight => (typed([Sra, Shr, Nop]), of),
+            Operator::Add => (typed([Add, Add, Fadd]), of),
+            Operator::Subtract => (typed([Sub, Sub, Fsub]), of),
+            Operator::Multiply => (typed([Mul, Mul, Fmul]), of),
+            Operator::Divide => (typed([Div, Divu, Fdiv]), of),
+            Operator::Remainder => (typed([Rem, Remu, Nop]), of),
+            Operator::Min => (typed([Min, Minu, Fmin]), of),
+            Operator::Max => (typed([Max, Maxu, Fmax]), of),
         };
         let term = self.normal_form(opcode, operands);
         let number = self.intern(term);

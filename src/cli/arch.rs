@@ -1,8 +1,10 @@
 //! `tcpa-gen arch`
 
+use super::compile::{Source, parameter, region};
 use super::{files, say};
 use crate::arch::{Architecture, BUILT_IN_NAMES};
-use crate::error::{Result, join};
+use crate::error::{Error, Result, join};
+use crate::fit::{Workload, fit};
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
@@ -16,6 +18,16 @@ pub struct Arguments {
     /// Print its bit layouts and register map instead
     #[arg(long)]
     layout: bool,
+    /// Shrink or grow its capacities to the least that hold these loops. Sizes come from -p,
+    /// or follow a colon: gemm.loop:N=8,M=8,K=4
+    #[arg(long, value_name = "LOOP", num_args = 1..)]
+    fit: Vec<String>,
+    /// A parameter's value, for every fitted loop that has it
+    #[arg(short = 'p', long = "parameter", value_name = "NAME=VALUE", value_delimiter = ',', value_parser = parameter, requires = "fit")]
+    parameters: Vec<(String, i64)>,
+    /// The size of the fitted array [default: as it is]
+    #[arg(long, value_name = "RxC", value_parser = region, requires = "fit")]
+    pes: Option<[u32; 2]>,
     /// Write to a file [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -24,7 +36,13 @@ pub struct Arguments {
 impl Arguments {
     pub fn run(self) -> Result<()> {
         let name = self.name.as_deref().or(self.arch.as_deref());
-        let architecture = files::architecture(name.unwrap_or(Path::new("default")))?;
+        let mut architecture = files::architecture(name.unwrap_or(Path::new("default")))?;
+        let fitted: Vec<_> = self.fit.iter().map(|argument| split_sizes(argument)).collect();
+        if !fitted.is_empty() {
+            [architecture.array.rows, architecture.array.columns] =
+                self.pes.unwrap_or(architecture.size());
+            architecture = fit(architecture, &self.workloads(&fitted)?)?;
+        }
         let text = match name {
             _ if self.layout => [
                 architecture.record_table(),
@@ -32,19 +50,51 @@ impl Arguments {
                 architecture.register_table(),
             ]
             .join("\n"),
-            Some(_) => architecture.to_commented_toml(),
-            None => {
+            _ if name.is_some() || !fitted.is_empty() => architecture.to_commented_toml(),
+            _ => {
                 BUILT_IN_NAMES.into_iter().filter_map(Architecture::built_in).map(summary).collect()
             }
         };
         match &self.output {
-            Some(path) => files::write_one(path, text, name),
+            Some(path) => {
+                files::write_one(path, text, fitted.iter().map(|(path, _)| *path).chain(name))
+            }
             None => {
                 say(text.trim_end());
                 Ok(())
             }
         }
     }
+
+    fn workloads(&self, fitted: &[(&Path, Vec<(String, i64)>)]) -> Result<Vec<Workload>> {
+        let mut workloads = Vec::new();
+        for (path, own) in fitted {
+            let checked = Source::read(path)?.as_loop(path)?.clone();
+            let is_wanted = |(name, _): &&(String, i64)| {
+                checked.signature.parameters.contains(name)
+                    && own.iter().all(|(other, _)| other != name)
+            };
+            let given: Vec<_> =
+                own.iter().chain(self.parameters.iter().filter(is_wanted)).cloned().collect();
+            workloads.push(Workload { parameters: checked.signature.bind(&given)?, checked });
+        }
+        let known = || workloads.iter().flat_map(|workload| &workload.checked.signature.parameters);
+        match self.parameters.iter().find(|(name, _)| known().all(|known| known != name)) {
+            Some((name, _)) => {
+                let error = Error::bad_input(format!("none of the loops has a parameter {name}"));
+                Err(error.remedy("leave it out").suggest(name, known()))
+            }
+            None => Ok(workloads),
+        }
+    }
+}
+
+/// A path, and the parameters after its last colon if that is what stands there.
+fn split_sizes(argument: &str) -> (&Path, Vec<(String, i64)>) {
+    let split = argument.rsplit_once(':').and_then(|(path, sizes)| {
+        Some((Path::new(path), sizes.split(',').map(parameter).collect::<Result<_, _>>().ok()?))
+    });
+    split.unwrap_or((Path::new(argument), Vec::new()))
 }
 
 fn summary(architecture: Architecture) -> String {

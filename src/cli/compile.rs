@@ -6,12 +6,12 @@ use super::report::Report;
 use crate::arch::Architecture;
 use crate::bitstream;
 use crate::config::{CORNERS, ConcreteConfiguration};
-use crate::data::Direction;
+use crate::data::{Direction, Signature};
 use crate::error::{Error, Result, Text, join};
 use crate::instantiate::instantiate;
 use crate::lang::{self, Loop};
 use crate::map::{self, Mapped};
-use crate::symbolic::{self, SymbolicConfiguration};
+use crate::symbolic::{self, Mapping, SymbolicConfiguration};
 use clap::builder::PossibleValuesParser;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -61,13 +61,13 @@ pub struct SizeOptions {
     pub parameters: Vec<(String, i64)>,
 }
 
-fn region(text: &str) -> Result<[u32; 2], &'static str> {
+pub fn region(text: &str) -> Result<[u32; 2], &'static str> {
     let sides = text.split_once(['x', 'X', '×']);
     let sides = sides.and_then(|(rows, columns)| Some([rows.parse().ok()?, columns.parse().ok()?]));
     sides.ok_or("write rows and columns as in 2x4")
 }
 
-fn parameter(text: &str) -> Result<(String, i64), &'static str> {
+pub fn parameter(text: &str) -> Result<(String, i64), &'static str> {
     let (name, value) = text.split_once('=').ok_or("write a name and a value as in N=16")?;
     let value = value.trim().parse().map_err(|_| "the value must be 1 to 2147483647")?;
     Ok((name.trim().into(), value))
@@ -98,6 +98,15 @@ impl Source {
         }
     }
 
+    /// Nothing for a bitstream, whose sizes are fixed.
+    pub fn signature(&self) -> Option<&Signature> {
+        match self {
+            Self::Loop(checked) => Some(&checked.signature),
+            Self::Symbolic(symbolic) => Some(&symbolic.signature),
+            Self::Bitstream(_) | Self::Assembly(_) => None,
+        }
+    }
+
     pub fn as_loop(&self, path: &Path) -> Result<&Loop> {
         match self {
             Self::Loop(checked) => Ok(checked),
@@ -111,13 +120,15 @@ impl Source {
 pub struct Compiled {
     pub words: Vec<u32>,
     pub configuration: ConcreteConfiguration,
+    /// What it was instantiated from, unless it was read as a bitstream.
+    pub mapping: Option<Mapping>,
 }
 
 impl Compiled {
     pub fn decode(path: &Path, bytes: &[u8], architecture: Option<&Architecture>) -> Result<Self> {
         let configuration = bitstream::decode(bytes, architecture);
         let configuration = configuration.map_err(|error| error.within(path.display()))?;
-        Ok(Self { words: bitstream::to_words(bytes), configuration })
+        Ok(Self { words: bitstream::to_words(bytes), configuration, mapping: None })
     }
 
     pub fn assemble(text: &Arc<Text>, architecture: Option<&Architecture>) -> Result<Self> {
@@ -281,6 +292,7 @@ impl SizeOptions {
             let allowed = join(self.pes.unwrap_or(architecture.size()), "x");
             note(format!("using {used} of {allowed} PEs: {}", instantiated.notes.join("; ")));
         }
-        Compiled::decode(path, &encoded.to_bytes(), Some(architecture))
+        let compiled = Compiled::decode(path, &encoded.to_bytes(), Some(architecture))?;
+        Ok(Compiled { mapping: Some(symbolic.mappings[instantiated.mapping].clone()), ..compiled })
     }
 }

@@ -1,6 +1,6 @@
 //! Errors as the terminal shows them: place and cause, the source line, the remedy.
 
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use miette::{
     GraphicalReportHandler, GraphicalTheme, LabeledSpan, MietteDiagnostic, NamedSource, Report,
 };
@@ -18,6 +18,12 @@ pub fn render(error: &Error) -> String {
     };
     text.extend(excerpt(error));
     text.extend(error.advice().map(|remedy| format!("\nhelp: {remedy}")));
+    // Fitting keeps the number of controllers.
+    let is_capacity =
+        |remedy: &str| remedy.contains("raise") && !remedy.contains("controller.count");
+    if error.kind() == ErrorKind::DoesNotFit && error.advice().is_some_and(is_capacity) {
+        text += "\nhelp: `tcpa-gen arch --fit LOOP -p ...` writes an architecture that holds it";
+    }
     text
 }
 

@@ -47,7 +47,8 @@ pub fn architecture(name: &Path) -> Result<Architecture> {
         return Ok(built_in);
     }
     let remedy = format!("--arch takes a TOML file or one of {}", BUILT_IN_NAMES.join(", "));
-    let bytes = read(name, 1 << 20).map_err(|error| error.remedy(remedy))?;
+    let bytes = read(name, 1 << 20)
+        .map_err(|error| error.remedy(remedy).suggest(&name.to_string_lossy(), BUILT_IN_NAMES))?;
     Architecture::parse(&decode_text(name, &bytes))
 }
 
@@ -103,8 +104,12 @@ impl Outputs {
     }
 }
 
-pub fn write_one(path: &Path, bytes: impl Into<Vec<u8>>, source: Option<&Path>) -> Result<()> {
-    let mut outputs = Outputs::sparing(source);
+pub fn write_one<'a>(
+    path: &Path,
+    bytes: impl Into<Vec<u8>>,
+    sources: impl IntoIterator<Item = &'a Path>,
+) -> Result<()> {
+    let mut outputs = Outputs::sparing(sources);
     outputs.add(path, bytes);
     outputs.write()
 }

@@ -1,13 +1,15 @@
 //! The values of a loop's inputs: from files, from the command line, or random.
 
+use super::compile::Source;
 use super::{files, note};
-use crate::data::{Array, Contents, Direction, npy};
+use crate::data::number::{Number, Numbers};
+use crate::data::{Array, Contents, Direction, MAX_ELEMENTS, npy, table};
 use crate::error::{Error, Result, join};
 use std::path::Path;
 
 #[derive(clap::Args)]
 pub struct InputOptions {
-    /// An input's .npy file, or a scalar's value
+    /// An input's file (.npy, CSV or numbers between spaces), or a scalar's value
     #[arg(long = "input", value_name = "NAME=FILE", value_parser = assignment)]
     inputs: Vec<(String, String)>,
     /// The seed of the inputs that are not given
@@ -20,71 +22,99 @@ fn assignment(text: &str) -> Result<(String, String), &'static str> {
     Ok((name.into(), value.into()))
 }
 
+/// The inputs that the user has given.
+pub struct Given {
+    /// Each with its name, and with where it is from.
+    inputs: Vec<(String, String, Numbers)>,
+    seed: u64,
+}
+
 impl InputOptions {
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         self.inputs.iter().map(|(_, value)| Path::new(value))
     }
 
-    /// The words of every input; the outputs are left empty.
-    pub fn contents(&self, arrays: &[Array]) -> Result<Contents> {
-        let inputs = || arrays.iter().filter(|array| array.direction == Direction::In);
-        for (index, (name, _)) in self.inputs.iter().enumerate() {
-            if inputs().all(|array| array.name != *name) {
-                let remedy = match join(inputs().map(|array| &array.name), ", ") {
-                    names if names.is_empty() => "it has no inputs".into(),
-                    names => format!("its inputs are {names}"),
-                };
+    /// Reads the files, and adds the parameters that their shapes determine.
+    pub fn read(&self, source: &Source, parameters: &mut Vec<(String, i64)>) -> Result<Given> {
+        let mut given = Given { inputs: Vec::new(), seed: self.seed };
+        for (name, value) in &self.inputs {
+            if given.of(name).is_some() {
                 return Err(
-                    Error::bad_input(format!("the loop has no input {name}")).remedy(remedy)
+                    Error::bad_input(format!("input {name} is given twice")).remedy("give it once")
                 );
             }
-            if self.inputs[..index].iter().any(|(earlier, _)| earlier == name) {
-                let message = format!("input {name} is given twice");
-                return Err(Error::bad_input(message).remedy("give it once"));
-            }
+            given.inputs.push(match Number::parse(value) {
+                Some(number) => {
+                    let scalar = Numbers { shape: Vec::new(), values: vec![number], lines: None };
+                    (name.clone(), format!("--input {name}={value}"), scalar)
+                }
+                None => (name.clone(), value.clone(), numbers(Path::new(value))?),
+            });
         }
-        let given = |array: &Array| self.inputs.iter().find(|(name, _)| *name == array.name);
-        let contents = arrays.iter().map(|array| match (array.direction, given(array)) {
+        if let Some(signature) = source.signature() {
+            let inputs =
+                || signature.arrays.iter().filter(|array| array.direction == Direction::In);
+            given.check_names(&inputs().map(|array| &array.name).collect::<Vec<_>>())?;
+            let known = inputs().filter_map(|array| {
+                Some((array, given.of(&array.name)?.1.extents(array.extents.len())))
+            });
+            *parameters = signature.infer(parameters, &known.collect::<Vec<_>>())?;
+        }
+        Ok(given)
+    }
+}
+
+fn numbers(path: &Path) -> Result<Numbers> {
+    let bytes = files::read(path, MAX_ELEMENTS as usize)?;
+    if bytes.starts_with(npy::MAGIC) || path.extension().is_some_and(|own| own == "npy") {
+        npy::read(&bytes).map_err(|error| error.within(path.display()))
+    } else if bytes.starts_with(b"PK") && bytes.contains(&0) {
+        let error =
+            Error::bad_input(format!("{} is an archive, such as .npz or .xlsx", path.display()));
+        Err(error.remedy("save the array by itself, as .npy or CSV"))
+    } else {
+        table::read(&files::decode_text(path, &bytes))
+    }
+}
+
+impl Given {
+    fn of(&self, name: &str) -> Option<(&str, &Numbers)> {
+        self.inputs
+            .iter()
+            .find(|input| input.0 == name)
+            .map(|(_, origin, numbers)| (&**origin, numbers))
+    }
+
+    fn check_names(&self, known: &[&String]) -> Result<()> {
+        let Some((name, ..)) = self.inputs.iter().find(|input| !known.contains(&&input.0)) else {
+            return Ok(());
+        };
+        let remedy = match known {
+            [] => "it has no inputs".into(),
+            _ => format!("its inputs are {}", join(known, ", ")),
+        };
+        Err(Error::bad_input(format!("the loop has no input {name}"))
+            .remedy(remedy)
+            .suggest(name, known))
+    }
+
+    /// The words of every input; the outputs are left empty.
+    pub fn contents(&self, arrays: &[Array]) -> Result<Contents> {
+        let inputs = arrays.iter().filter(|array| array.direction == Direction::In);
+        let names: Vec<_> = inputs.map(|array| &array.name).collect();
+        self.check_names(&names)?;
+        let contents = arrays.iter().map(|array| match (array.direction, self.of(&array.name)) {
             (Direction::Out, _) => Ok(Vec::new()),
-            (Direction::In, Some((_, value))) => words(array, value),
+            (Direction::In, Some((origin, numbers))) => {
+                numbers.words(array).map_err(|error| error.within(origin))
+            }
             (Direction::In, None) => Ok(array.random(self.seed)),
         });
         let contents = contents.collect::<Result<_>>()?;
-        let random = join(inputs().filter(|array| given(array).is_none()).map(|a| &a.name), ", ");
+        let random = join(names.iter().filter(|name| self.of(name).is_none()), ", ");
         if !random.is_empty() {
             note(format!("random data (seed {}) stands in for {random}", self.seed));
         }
         Ok(contents)
     }
-}
-
-fn words(array: &Array, value: &str) -> Result<Vec<u32>> {
-    let Array { name, element, shape, .. } = array;
-    match integer(value) {
-        Some(number) if shape.is_empty() => {
-            let word = element.word(number).ok_or_else(|| {
-                Error::bad_input(format!("--input {name}={value}: that is no {element}"))
-                    .remedy("give a value in that type's range")
-            })?;
-            Ok(vec![word])
-        }
-        Some(_) if !Path::new(value).exists() => {
-            let message = format!("--input {name}={value}: {name} is an array");
-            Err(Error::bad_input(message).remedy("give a .npy file"))
-        }
-        _ => {
-            let bytes = files::read(Path::new(value), files::MAX_BYTES + 8 * array.elements())?;
-            npy::read(&bytes, array).map_err(|error| error.within(value))
-        }
-    }
-}
-
-/// Decimal or `0x`, with or without a sign.
-fn integer(text: &str) -> Option<i128> {
-    let (sign, digits) = text.strip_prefix('-').map_or((1, text), |digits| (-1, digits));
-    let magnitude = match digits.strip_prefix("0x").or(digits.strip_prefix("0X")) {
-        Some(digits) => u64::from_str_radix(digits, 16),
-        None => digits.parse(),
-    };
-    magnitude.ok().map(|magnitude| sign * i128::from(magnitude))
 }

@@ -14,6 +14,7 @@ mod report;
 mod rtl;
 mod run;
 mod testbench;
+mod view;
 
 use crate::error::ErrorKind;
 use clap::{Parser, Subcommand};
@@ -50,11 +51,13 @@ enum Command {
     Testbench(testbench::Arguments),
     /// Write the Verilog of an architecture
     Rtl(rtl::Arguments),
+    /// Draw a configuration as one HTML page
+    View(view::Arguments),
     /// Print a bitstream in text form
     Disasm(disasm::Arguments),
     /// Turn the text form into a bitstream
     Asm(asm::Arguments),
-    /// List the built-in architectures, or print one
+    /// List the built-in architectures, print one, or fit one to loops
     Arch(arch::Arguments),
 }
 
@@ -67,6 +70,7 @@ pub fn main() -> ExitCode {
         Command::Check(arguments) => arguments.run(),
         Command::Testbench(arguments) => arguments.run(),
         Command::Rtl(arguments) => arguments.run(),
+        Command::View(arguments) => arguments.run(),
         Command::Disasm(arguments) => arguments.run(),
         Command::Asm(arguments) => arguments.run(),
         Command::Arch(arguments) => arguments.run(),

@@ -5,7 +5,7 @@ use super::files::Outputs;
 use super::inputs::InputOptions;
 use super::report::{Report, ReportFile};
 use super::say;
-use crate::data::{Array, Contents, Direction, npy};
+use crate::data::{Array, Contents, Direction, npy, table};
 use crate::engine::{self, Job, Simulator, Tool};
 use crate::error::{Error, Result, join};
 use crate::lang::reference;
@@ -32,6 +32,9 @@ pub struct Arguments {
     /// Write each output to DIR/NAME.npy
     #[arg(long, value_name = "DIR")]
     out_dir: Option<PathBuf>,
+    /// The outputs' file format, and so their extension
+    #[arg(long, value_enum, default_value_t = Format::Npy)]
+    out_format: Format,
     /// Write a waveform of every PE's registers, even if the run fails
     #[arg(long, value_name = "FILE")]
     vcd: Option<PathBuf>,
@@ -57,8 +60,14 @@ enum Engine {
     Icarus,
 }
 
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Format {
+    Npy,
+    Csv,
+}
+
 impl Arguments {
-    pub fn run(self) -> Result<()> {
+    pub fn run(mut self) -> Result<()> {
         if self.lock_step && self.tool().is_none() {
             let error = Error::bad_input("--lock-step needs a simulator");
             return Err(error.remedy("add --on verilator or --on icarus"));
@@ -67,18 +76,18 @@ impl Arguments {
             return Err(error.remedy("leave out --vcd, or use --on model"));
         }
         let (source, mut report) = (Source::read(&self.file)?, Report::new());
+        let given = self.inputs.read(&source, &mut self.sizes.parameters)?;
         if self.on == Engine::Reference {
             let checked = source.as_loop(&self.file)?;
             let parameters = checked.signature.bind(&self.sizes.parameters)?;
             let arrays = checked.signature.arrays(&parameters)?;
-            let results =
-                reference::evaluate(checked, &parameters, &self.inputs.contents(&arrays)?)?;
+            let results = reference::evaluate(checked, &parameters, &given.contents(&arrays)?)?;
             return self.deliver(&arrays, &results, &report);
         }
         let compiled = self.options.compile(&self.file, &source, &self.sizes, &mut report)?;
         let (words, configuration) = (&compiled.words, &compiled.configuration);
         let arrays = &configuration.host.arrays;
-        let inputs = &self.inputs.contents(arrays)?;
+        let inputs = &given.contents(arrays)?;
         let expected = source.as_loop(&self.file).ok().map(|checked| {
             reference::evaluate(checked, &checked.signature.bind(&self.sizes.parameters)?, inputs)
         });
@@ -143,6 +152,13 @@ impl Arguments {
         let mut outputs = self.outputs();
         if let Some(folder) = &self.out_dir {
             for (array, words) in results() {
+                if self.out_format == Format::Csv {
+                    outputs.add(
+                        folder.join(format!("{}.csv", array.name)),
+                        table::write(array, words),
+                    );
+                    continue;
+                }
                 let bytes = npy::write(array, words).map_err(|error| {
                     Error::failed(format!("cannot encode {}: {error}", array.name))
                 })?;
@@ -168,7 +184,7 @@ impl Arguments {
 /// Such as `[[1, 2], [3, 4]]`. There is at least one word.
 fn nested(array: &Array, shape: &[i64], words: &[u32]) -> String {
     let Some((&extent, inner)) = shape.split_first() else {
-        return array.element.value(words[0]).to_string();
+        return array.element.show(words[0]);
     };
     let parts = words.chunks(words.len() / extent as usize);
     format!("[{}]", join(parts.map(|part| nested(array, inner, part)), ", "))

@@ -26,13 +26,14 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    pub fn run(self) -> Result<()> {
+    pub fn run(mut self) -> Result<()> {
         let source = Source::read(&self.file)?;
         let checked = source.as_loop(&self.file)?;
+        let given = self.inputs.read(&source, &mut self.sizes.parameters)?;
         let compiled =
             self.options.compile(&self.file, &source, &self.sizes, &mut Report::new())?;
         let configuration = &compiled.configuration;
-        let inputs = self.inputs.contents(&configuration.host.arrays)?;
+        let inputs = given.contents(&configuration.host.arrays)?;
         let parameters = checked.signature.bind(&self.sizes.parameters)?;
         let expected = reference::evaluate(checked, &parameters, &inputs)?;
         let time_limit = configuration.host.time_limit();

@@ -2,7 +2,11 @@
 
 #[cfg(feature = "toolchain")]
 pub mod npy;
+#[cfg(feature = "toolchain")]
+pub mod number;
 mod signature;
+#[cfg(feature = "toolchain")]
+pub mod table;
 
 pub use signature::{Assumption, Declaration, Signature};
 
@@ -17,24 +21,18 @@ pub const MAX_ELEMENTS: i64 = 1 << 28;
 pub enum ElementType {
     I32,
     U32,
+    F32,
 }
 
 impl ElementType {
-    pub const ALL: [Self; 2] = [Self::I32, Self::U32];
+    pub const ALL: [Self; 3] = [Self::I32, Self::U32, Self::F32];
 
-    /// The number that a word of this type stands for.
-    pub fn value(self, word: u32) -> i64 {
+    /// The number that a word of this type stands for. Reading it back gives the same word.
+    pub fn show(self, word: u32) -> String {
         match self {
-            Self::I32 => (word as i32).into(),
-            Self::U32 => word.into(),
-        }
-    }
-
-    /// The word for a number, if this type has one.
-    pub fn word(self, value: i128) -> Option<u32> {
-        match self {
-            Self::I32 => i32::try_from(value).ok().map(|value| value as u32),
-            Self::U32 => u32::try_from(value).ok(),
+            Self::I32 => (word as i32).to_string(),
+            Self::U32 => word.to_string(),
+            Self::F32 => format!("{:?}", f32::from_bits(word)),
         }
     }
 }
@@ -44,6 +42,7 @@ impl fmt::Display for ElementType {
         out.write_str(match self {
             Self::I32 => "i32",
             Self::U32 => "u32",
+            Self::F32 => "f32",
         })
     }
 }
@@ -95,6 +94,9 @@ impl Array {
         let stream = u64::from(crc32fast::hash(self.name.as_bytes())) << 32;
         let mut random = fastrand::Rng::with_seed(seed ^ stream);
         let word = |_| {
+            if self.element == ElementType::F32 {
+                return ((2.0 * random.f32() - 1.0) * (1 << random.u32(..5)) as f32).to_bits();
+            }
             let dropped = [0, 29, random.u32(..32)][random.u32(..3) as usize];
             (random.i32(..) >> dropped) as u32
         };

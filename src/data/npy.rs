@@ -1,41 +1,41 @@
-//! NumPy's `.npy` files. Any integer type, byte order and axis order can be read.
+//! NumPy's `.npy` files. Any integer or float type, byte order and axis order can be read.
 
+use super::number::{Number, Numbers};
 use super::{Array, ElementType};
-use crate::error::{Error, Result, join};
+use crate::error::{Error, Result};
 use npyz::{DType, NpyFile, Order, TypeChar, WriterBuilder};
 use std::io;
 
-/// The words of `array`, from the bytes of a file.
-pub fn read(bytes: &[u8], array: &Array) -> Result<Vec<u32>> {
+pub const MAGIC: &[u8] = b"\x93NUMPY";
+
+pub fn read(bytes: &[u8]) -> Result<Numbers> {
     let unreadable = |error: io::Error| {
         Error::bad_input(format!("not a whole .npy file ({error})"))
             .remedy("write it with numpy.save")
     };
     check_header_length(bytes).map_err(unreadable)?;
+    // The reader multiplies the extents and allocates for them, so look at those first too.
+    let header =
+        String::from_utf8_lossy(bytes.get(10..bytes.len().min(1 << 17)).unwrap_or_default());
+    let extents =
+        header.split_once("shape").and_then(|(_, rest)| rest.split(')').next()).unwrap_or_default();
+    let extents = extents
+        .split(|c: char| !c.is_ascii_digit())
+        .filter_map(|extent| extent.parse::<f64>().ok());
+    if extents.map(|extent| extent.max(1.0)).product::<f64>() > bytes.len().max(1 << 20) as f64 {
+        return Err(unreadable(io::ErrorKind::UnexpectedEof.into()));
+    }
     let file = NpyFile::new(bytes).map_err(unreadable)?;
     let shape: Vec<i64> = file.shape().iter().map(|&extent| extent as i64).collect();
-    if shape != array.shape && !(array.shape.is_empty() && shape == [1]) {
-        let (name, wanted) = (&array.name, join(&array.shape, ", "));
-        let found = join(&shape, ", ");
-        return Err(Error::bad_input(format!("its shape is ({found}), but {name} has ({wanted})"))
-            .remedy("give an array of that shape, or other parameter values"));
-    }
     let (order, dtype) = (file.order(), file.dtype());
-    let Some(values) = integers(file).map_err(unreadable)? else {
-        let message =
-            format!("it holds {}, but {} is {}", dtype.descr(), array.name, array.element);
-        return Err(Error::bad_input(message).remedy("convert it with astype to an integer type"));
+    let Some(mut values) = numbers(file).map_err(unreadable)? else {
+        let error = Error::bad_input(format!("it holds {}", dtype.descr()));
+        return Err(error.remedy("convert it with astype to an integer type, float32 or float64"));
     };
-    let word = |position: usize| {
-        let value =
-            values[if order == Order::C { position } else { column_major(array, position) }];
-        array.element.word(value).ok_or_else(|| {
-            let (name, element) = (array.element_name(position), array.element);
-            Error::bad_input(format!("{name} is {value}, which does not fit {element}"))
-                .remedy("change the value, or the array's type in the loop")
-        })
-    };
-    (0..array.elements()).map(word).collect()
+    if order == Order::Fortran {
+        values = (0..values.len()).map(|position| values[column_major(&shape, position)]).collect();
+    }
+    Ok(Numbers { shape, values, lines: None })
 }
 
 /// The reader allocates what the header's length field asks for, so look at that first.
@@ -50,10 +50,13 @@ fn check_header_length(bytes: &[u8]) -> io::Result<()> {
     }
 }
 
-/// The file's elements in its own order, if they are integers.
-fn integers(file: NpyFile<&[u8]>) -> io::Result<Option<Vec<i128>>> {
-    fn widen<T: npyz::Deserialize + Into<i128>>(file: NpyFile<&[u8]>) -> io::Result<Vec<i128>> {
-        Ok(file.into_vec::<T>()?.into_iter().map(T::into).collect())
+/// The file's elements in its own order, if they are numbers.
+fn numbers(file: NpyFile<&[u8]>) -> io::Result<Option<Vec<Number>>> {
+    fn widen<T: npyz::Deserialize + Into<i128>>(file: NpyFile<&[u8]>) -> io::Result<Vec<Number>> {
+        Ok(file.into_vec::<T>()?.into_iter().map(|value| Number::Integer(value.into())).collect())
+    }
+    fn reals<T: npyz::Deserialize + Into<f64>>(file: NpyFile<&[u8]>) -> io::Result<Vec<Number>> {
+        Ok(file.into_vec::<T>()?.into_iter().map(|value| Number::real(value.into())).collect())
     }
     let DType::Plain(element) = file.dtype() else { return Ok(None) };
     let read = match (element.type_char(), element.size_field()) {
@@ -66,14 +69,16 @@ fn integers(file: NpyFile<&[u8]>) -> io::Result<Option<Vec<i128>>> {
         (TypeChar::Uint, 2) => widen::<u16>,
         (TypeChar::Uint, 4) => widen::<u32>,
         (TypeChar::Uint, 8) => widen::<u64>,
+        (TypeChar::Float, 4) => reals::<f32>,
+        (TypeChar::Float, 8) => reals::<f64>,
         _ => return Ok(None),
     };
     read(file).map(Some)
 }
 
 /// Where Fortran order keeps the element at a row-major `position`.
-fn column_major(array: &Array, mut position: usize) -> usize {
-    array.shape.iter().rev().fold(0, |result, &extent| {
+fn column_major(shape: &[i64], mut position: usize) -> usize {
+    shape.iter().rev().fold(0, |result, &extent| {
         let x = position % extent as usize;
         position /= extent as usize;
         result * extent as usize + x
@@ -96,6 +101,7 @@ pub fn write(array: &Array, words: &[u32]) -> io::Result<Vec<u8>> {
     match array.element {
         ElementType::I32 => encode(&shape, words.iter().map(|&word| word as i32)),
         ElementType::U32 => encode(&shape, words.iter().copied()),
+        ElementType::F32 => encode(&shape, words.iter().map(|&word| f32::from_bits(word))),
     }
 }
 
@@ -103,6 +109,10 @@ pub fn write(array: &Array, words: &[u32]) -> io::Result<Vec<u8>> {
 mod tests {
     use super::*;
     use crate::data::Direction;
+
+    fn read(bytes: &[u8], array: &Array) -> Result<Vec<u32>> {
+        super::read(bytes)?.words(array)
+    }
 
     fn array(shape: &[i64]) -> Array {
         let (direction, element) = (Direction::In, ElementType::I32);
@@ -135,10 +145,11 @@ mod tests {
         let wide = [0i64.to_le_bytes(), (1i64 << 31).to_le_bytes()].concat();
         for (bytes, expected) in [
             (file("<i8", "False", "(2,)", &wide), "A[1] is 2147483648, which does not fit i32"),
-            (file("<i8", "False", "(1, 2)", &wide), "its shape is (1, 2), but A has (2)"),
-            (file("<f8", "False", "(2,)", &wide), "it holds '<f8'"),
+            (file("<i8", "False", "(1, 1, 2)", &wide), "its shape is (1, 1, 2), but A has (2)"),
+            (file("<c8", "False", "(2,)", &wide), "it holds '<c8'"),
             (file("<i8", "False", "(2,)", &wide[..9]), "not a whole .npy file"),
             (b"\x93NUMPY\x02\x00\xff\xff\xff\xff".to_vec(), "not a whole .npy file"),
+            (file("<i8", "False", "(4294967296, 4294967296)", &wide), "not a whole .npy file"),
             (b"1,2".to_vec(), "not a whole .npy file"),
         ] {
             let message = read(&bytes, &array(&[2])).unwrap_err().to_string();

@@ -2,7 +2,7 @@
 
 use super::{Array, Direction, ElementType, MAX_ELEMENTS};
 use crate::error::{Error, Result, join};
-use crate::poly::{Affine, MAX_VALUE};
+use crate::poly::{Affine, Interval, MAX_VALUE, Polyhedron};
 use serde::{Deserialize, Serialize};
 
 /// Its affine expressions range over the parameters alone.
@@ -41,7 +41,7 @@ impl Signature {
                     _ => format!("its parameters are {}", join(parameters, ", ")),
                 };
                 let message = format!("loop {loop_name} has no parameter {name}");
-                return Err(Error::bad_input(message).remedy(remedy));
+                return Err(Error::bad_input(message).remedy(remedy).suggest(name, parameters));
             }
             if given[..index].iter().any(|(earlier, _)| earlier == name) {
                 let message = format!("parameter {name} is given twice");
@@ -68,6 +68,37 @@ impl Signature {
             }
         }
         Ok(values)
+    }
+
+    /// `given`, and the parameters that follow from it and from extents of named arrays.
+    /// An extent that contradicts earlier ones is left out, for its file's check to report.
+    pub fn infer(
+        &self,
+        given: &[(String, i64)],
+        known: &[(&Declaration, Vec<Option<i64>>)],
+    ) -> Result<Vec<(String, i64)>> {
+        let value = |name: &String| {
+            given.iter().find(|(other, _)| other == name).map(|given| given.1.clamp(1, MAX_VALUE))
+        };
+        let range = |name| {
+            value(name).map_or(Interval::new(1, MAX_VALUE), |value| Interval::new(value, value))
+        };
+        let mut possible = Polyhedron::from_bounds(self.parameters.iter().map(range));
+        for (extent, found) in
+            known.iter().flat_map(|(array, found)| array.extents.iter().zip(found))
+        {
+            let Some(difference) = found.map(|found| extent.plus(-found)) else { continue };
+            let narrowed = possible.clone().with(difference.times(-1)).with(difference);
+            possible = narrowed.tidy()?.unwrap_or(possible);
+        }
+        let possible = possible.tighten()?;
+        let ranges = self.parameters.iter().zip(possible.bounds());
+        let fixed = ranges.filter(|(name, range)| value(name).is_none() && range.count() == 1);
+        Ok(given
+            .iter()
+            .cloned()
+            .chain(fixed.map(|(name, range)| (name.clone(), range.low)))
+            .collect())
     }
 
     /// The values as `N=4, M=5`.

@@ -59,7 +59,7 @@ impl Job<'_> {
                 ))
             })?;
         }
-        Ok(Outcome { contents, cycles })
+        Ok(Outcome { contents, cycles, activities: Vec::new() })
     }
 }
 
@@ -71,7 +71,7 @@ pub fn compare(arrays: &[Array], actual: &Contents, expected: &Contents) -> Resu
         for (element, (&actual, &expected)) in pairs.filter(|(_, (a, b))| a != b) {
             wrong += 1;
             if wrong <= MISMATCHES_SHOWN {
-                let [actual, expected] = [actual, expected].map(|word| array.element.value(word));
+                let [actual, expected] = [actual, expected].map(|word| array.element.show(word));
                 let name = array.element_name(element);
                 shown += &format!("\n{name} is {actual}, expected {expected}");
             }

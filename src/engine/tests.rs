@@ -212,8 +212,29 @@ fn a_program_written_by_hand_branches_on_flags() {
     for word in [0, 1, 0x8000_0000, 0xdead_beef, u32::MAX] {
         let job = Job { words, configuration, inputs: &vec![vec![word], vec![]], time_limit: 1000 };
         let outcomes = [job.run_on_model(), job.run_on(&simulator, &mut Vec::new())];
-        for Outcome { contents, cycles } in outcomes.map(Result::unwrap) {
+        for Outcome { contents, cycles, .. } in outcomes.map(Result::unwrap) {
             assert_eq!((contents[1][0], cycles), (word.count_ones(), 105));
+        }
+    }
+}
+
+#[test]
+fn the_formulas_pass_on_all_pes_and_at_extents_of_one() {
+    let simulator = verilator(&architecture("default"));
+    for (name, uneven, least) in [
+        ("matmul", &[7, 11, 5][..], &[1, 1, 1][..]),
+        ("correlate", &[19, 7], &[1, 1]),
+        ("conv_relu", &[7, 2, 7, 3, 2], &[1, 1, 1, 1, 1]),
+        ("gesummv", &[11], &[1]),
+        ("stencil3x3", &[13, 15], &[3, 3]),
+    ] {
+        let flow = Flow::example(name, &architecture("default"));
+        for (values, pes) in [(uneven, [4, 4]), (least, [4, 4]), (uneven, [3, 2])] {
+            let instance = flow.at(values, pes).unwrap();
+            instance.verify(Some(&simulator)).unwrap_or_else(|e| panic!("{name} {values:?}: {e}"));
+            if (values, pes) == (uneven, [4, 4]) {
+                assert_eq!(instance.configuration.region.size, pes, "{name}: {:?}", instance.notes);
+            }
         }
     }
 }

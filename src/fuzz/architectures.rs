@@ -5,9 +5,9 @@ use crate::arch::Architecture;
 use crate::error::{Text, join};
 
 const UNITS: [&[&str]; 6] = [
-    &["alu", "alu", "mac", "div"],
+    &["alu", "alu", "mac", "div", "fpu", "fdiv"],
     &["general"],
-    &["general", "general"],
+    &["general", "general", "fpu", "fdiv"],
     &["alu", "mac", "div"],
     &["alu", "alu", "alu", "general"],
     &["alu", "mac"],
@@ -63,7 +63,7 @@ pub fn generate(tape: &mut Tape) -> Architecture {
         key("accumulators", &[6, 16, 3, 0]),
         key("terms", &[128, 300]),
         "[scanner]".into(),
-        key("dimensions", &[4, 8, 5]),
+        key("dimensions", &[5, 8, 4]),
         key("counter_bits", &[12, 9, 5]),
         key("value_bits", &[32, 14, 17]),
         key("time_bits", &[32, 16, 21]),

@@ -10,7 +10,7 @@ use crate::poly::{Affine, Vector};
 
 const ITERATORS: [&str; 4] = ["i", "j", "k", "l"];
 const PARAMETERS: [&str; 3] = ["N", "M", "K"];
-const TYPES: [&str; 2] = ["i32", "u32"];
+const INTEGER_ONLY: [&str; 7] = ["^", "&", "|", "<<", ">>", "%", "~"];
 const BINARY: [&str; 24] = [
     "+", "-", "+", "*", "^", "+", "-", "^", "*", "&", "|", "<<", ">>", "/", "%", "==", "!=", "<",
     "<=", ">", ">=", "&&", "||", "+",
@@ -59,6 +59,11 @@ struct Generator<'a> {
     /// Per iterator its first and last value, and the extremes of those over all iterations.
     bounds: Vec<[Affine; 2]>,
     extremes: Vec<[Affine; 2]>,
+    types: &'static [&'static str],
+    /// A reduction's iterator is at least 0 and less than the second of these.
+    reach: [Affine; 2],
+    /// How deep reductions may nest.
+    depth: usize,
     order: Vec<usize>,
     signs: Vec<i64>,
     variables: Vec<Variable>,
@@ -73,16 +78,30 @@ struct Scope {
     ready: usize,
     may_look_back: bool,
     guards: Vec<Test>,
+    /// How many reductions are around it.
+    inside: usize,
+    /// Only there can a reduction read a variable without closing a cycle.
+    is_output: bool,
 }
 
-pub fn generate(tape: &mut Tape) -> RandomLoop {
+pub fn generate(tape: &mut Tape, has_floats: bool) -> RandomLoop {
+    tape.begin("counts", 0);
     let iterators = tape.pick(&[1, 2, 2, 2, 3, 3, 4]);
+    let (inputs, variables) = (tape.pick(&[1, 2, 2, 3, 0]), tape.pick(&[1, 1, 2, 2, 3, 0]));
+    let outputs = tape.pick(&[1, 1, 2, 3]);
     let parameters = tape.pick(&[1, 2, 3, 2, 1, 2, 3, 0]);
     let mut generator = Generator {
         iterators,
         names: [&ITERATORS[..iterators], &PARAMETERS[..parameters]].concat(),
         bounds: Vec::new(),
         extremes: Vec::new(),
+        types: if has_floats && tape.once_in(3) {
+            &["f32", "i32", "f32", "u32"]
+        } else {
+            &["i32", "u32"]
+        },
+        reach: [0, 1].map(|value| Affine::constant(iterators + parameters, value)),
+        depth: tape.pick(&[0, 0, 1, 2]).min(5 - iterators),
         order: tape.shuffled(iterators),
         signs: (0..iterators).map(|_| tape.pick(&[1, 1, 1, -1])).collect(),
         variables: Vec::new(),
@@ -92,9 +111,14 @@ pub fn generate(tape: &mut Tape) -> RandomLoop {
         tape,
     };
     let ranges: Vec<String> = (0..iterators).map(|x| generator.range(x)).collect();
-    (0..generator.tape.pick(&[1, 2, 2, 3, 0])).for_each(|_| generator.input());
-    (0..generator.tape.pick(&[1, 1, 2, 2, 3, 0])).for_each(|_| generator.declare_variable());
-    for variable in 0..generator.variables.len() {
+    if generator.depth > 0 {
+        let x = generator.tape.below(iterators);
+        generator.reach = generator.placed(&generator.variable(x)).into();
+    }
+    (0..inputs).for_each(|_| generator.input());
+    (0..variables).for_each(|_| generator.declare_variable());
+    for variable in 0..variables {
+        generator.tape.begin("definition", variable);
         let (domain, cases) =
             (generator.variables[variable].domain.clone(), generator.tape.below(3));
         generator.define(
@@ -103,7 +127,7 @@ pub fn generate(tape: &mut Tape) -> RandomLoop {
             cases.max(1),
         );
     }
-    (0..generator.tape.pick(&[1, 1, 2, 3])).for_each(|number| generator.output(number));
+    (0..outputs).for_each(|number| generator.output(number));
     let text = format!(
         "loop random({}) {{\n  {}\n  for {} {{\n    {}\n  }}\n}}\n",
         PARAMETERS[..parameters].join(", "),
@@ -165,6 +189,7 @@ impl Generator<'_> {
     }
 
     fn range(&mut self, x: usize) -> String {
+        self.tape.begin("range", x);
         let (size, start) = (self.size(), self.tape.pick(&[0, 0, 0, 0, 1, -2, 3]));
         let outer = self.tape.below(x.max(1));
         let (first, last) = match self.tape.below(if x == 0 { 6 } else { 10 }) {
@@ -218,7 +243,8 @@ impl Generator<'_> {
     }
 
     fn input(&mut self) {
-        let (element, margin) = (self.tape.pick(&TYPES), self.tape.pick(&[0, 0, 1, 2]));
+        self.tape.begin("input", self.inputs.len());
+        let (element, margin) = (self.tape.pick(self.types), self.tape.pick(&[0, 0, 1, 2]));
         let (mut index, mut extents) = (Vec::new(), Vec::new());
         for _ in 0..self.tape.pick(&[1, 2, 1, 2, 0, 3]).min(self.iterators) {
             let mut sum = self.constant(0);
@@ -228,15 +254,16 @@ impl Generator<'_> {
             }
             let (placed, extent) = self.placed(&sum);
             index.push(placed);
-            extents.push(extent.plus(margin));
+            extents.push(extent.plus(margin).add_scaled(&self.reach[1], self.depth.min(1) as i64));
         }
         self.declare(format!("in A{}: {element}", self.inputs.len()), &extents);
         self.inputs.push(Input { element, index, margin });
     }
 
     fn declare_variable(&mut self) {
+        self.tape.begin("variable", self.variables.len());
         let domain = self.tape.once_in(6).then(|| self.random_test()).into_iter().collect();
-        self.variables.push(Variable { element: self.tape.pick(&TYPES), domain });
+        self.variables.push(Variable { element: self.tape.pick(self.types), domain });
     }
 
     fn instance(&self, variable: usize, distance: &[i64]) -> String {
@@ -274,22 +301,31 @@ impl Generator<'_> {
     }
 
     fn leaf(&mut self, element: &str, scope: &mut Scope) -> String {
+        let has_variables = scope.may_look_back && (scope.inside == 0 || scope.is_output);
         match self.tape.below(12) {
+            0 if element == "f32" => {
+                self.tape.pick(&["1", "0.5", "0", "2.5e-3", "3e38", "1e-40"]).into()
+            }
+            11 if scope.inside > 0 => format!("r{}", self.tape.below(scope.inside)),
             0 => self.tape.pick(&["1", "0", "2", "7", "31", "0x7fffffff", "1000003"]).into(),
-            1..5 if scope.may_look_back && !self.variables.is_empty() => {
+            1..5 if has_variables && !self.variables.is_empty() => {
                 let (variable, distance) = (self.tape.below(self.variables.len()), self.distance());
                 self.read(variable, &distance, element, scope)
             }
-            5..7 if scope.ready > 0 && scope.may_look_back => {
+            5..7 if scope.ready > 0 && has_variables => {
                 let variable = self.tape.below(scope.ready);
                 self.read(variable, &[0; 4], element, scope)
             }
             1..11 if !self.inputs.is_empty() => {
                 let number = self.tape.below(self.inputs.len());
                 let Input { element: own, index, margin } = &self.inputs[number];
-                let offsets: Vec<_> = index.iter().map(|_| self.tape.between(0, *margin)).collect();
-                let index =
-                    index.iter().zip(offsets).map(|(x, offset)| self.affine(&x.plus(offset)));
+                let offsets = index
+                    .iter()
+                    .map(|_| (self.tape.between(0, *margin), self.tape.below(scope.inside + 1)));
+                let offsets: Vec<_> = offsets.collect();
+                let index = index.iter().zip(offsets).map(|(x, (offset, inner))| {
+                    self.affine(&x.plus(offset)) + ["", "+r0", "+r1"][inner]
+                });
                 cast(crate::data::subscripted(&format!("A{number}"), index), own, element)
             }
             _ => self.tape.pick(&self.names).into(),
@@ -297,9 +333,12 @@ impl Generator<'_> {
     }
 
     fn expression(&mut self, depth: usize, element: &str, scope: &mut Scope) -> String {
+        if depth > 0 && scope.inside < self.depth && self.tape.once_in(3) {
+            return self.reduction(depth, element, scope);
+        }
         let kind = if depth == 0 { 0 } else { self.tape.below(14) };
-        let (operator, other) = (self.tape.pick(&BINARY), self.tape.pick(&TYPES));
-        let unary = self.tape.pick(&["-", "~", "!", "abs"]);
+        let (operator, other) = (self.operator(&BINARY, element), self.tape.pick(self.types));
+        let unary = self.operator(&["-", "~", "!", "abs"], element);
         let mut part = |element: &str| self.expression(depth - 1, element, scope);
         match kind {
             0..3 => self.leaf(element, scope),
@@ -312,6 +351,29 @@ impl Generator<'_> {
         }
     }
 
+    fn operator(&mut self, all: &[&'static str], element: &str) -> &'static str {
+        let allowed =
+            all.iter().copied().filter(|text| element != "f32" || !INTEGER_ONLY.contains(text));
+        self.tape.pick(&allowed.collect::<Vec<_>>())
+    }
+
+    /// Its range is whole, triangular or possibly empty.
+    fn reduction(&mut self, depth: usize, element: &str, scope: &mut Scope) -> String {
+        let ([position, count], own) = (self.reach.clone().map(|x| self.affine(&x)), scope.inside);
+        let position = if own > 0 && self.tape.once_in(2) { "r0".into() } else { position };
+        let range = match self.tape.below(5) {
+            0 | 1 => format!("0 <= r{own} < {count}"),
+            2 => format!("0 <= r{own} <= {position}"),
+            3 => format!("{position} < r{own} < {count}"),
+            _ => format!("2 <= r{own} < {count}"),
+        };
+        let name = self.tape.pick(&["sum", "sum", "prod", "min", "max"]);
+        scope.inside += 1;
+        let body = self.expression(depth.min(2), element, scope);
+        scope.inside -= 1;
+        format!("{name}[{range}]({body})")
+    }
+
     fn equation(&mut self, target: &str, value: &str, conditions: &[String]) {
         let guard = if conditions.is_empty() { "" } else { " if " };
         self.equations.push(format!("{target} = {value}{guard}{};", conditions.join(" && ")));
@@ -321,13 +383,19 @@ impl Generator<'_> {
     /// possible, and elsewhere in `cases` more equations, the last without any.
     fn define(&mut self, variable: usize, mut conditions: Vec<String>, cases: usize) {
         let element = self.variables[variable].element;
-        let mut scope = Scope { ready: variable, may_look_back: cases > 0, guards: Vec::new() };
+        let mut scope = Scope {
+            ready: variable,
+            may_look_back: cases > 0,
+            guards: Vec::new(),
+            inside: 0,
+            is_output: false,
+        };
         let depth = self.tape.pick(&[0, 1, 1, 2]);
         let mut value = self.expression(depth, element, &mut scope);
         if cases > 0 && !self.tape.once_in(3) {
             let distance = self.distance();
             let own = self.read(variable, &distance, element, &mut scope);
-            value = format!("{own} {} {value}", self.tape.pick(&["+", "^", "-", "* 3 +"]));
+            value = format!("{own} {} {value}", self.operator(&["+", "^", "-", "* 3 +"], element));
         }
         if cases > 0 && self.tape.once_in(4) {
             scope.guards.push(self.random_test());
@@ -346,9 +414,15 @@ impl Generator<'_> {
 
     /// Iterators that the index leaves out are held at one end of their range.
     fn output(&mut self, number: usize) {
-        let element = self.tape.pick(&TYPES);
-        let mut scope =
-            Scope { ready: self.variables.len(), may_look_back: true, guards: Vec::new() };
+        self.tape.begin("output", number);
+        let element = self.tape.pick(self.types);
+        let mut scope = Scope {
+            ready: self.variables.len(),
+            may_look_back: true,
+            guards: Vec::new(),
+            inside: 0,
+            is_output: true,
+        };
         let (mut index, mut extents) = (Vec::new(), Vec::new());
         for x in self.tape.shuffled(self.iterators) {
             if self.tape.once_in(3) {
@@ -367,7 +441,7 @@ impl Generator<'_> {
         let last = self.variables.len().checked_sub(1 + number);
         let mut parts: Vec<_> =
             last.map(|v| self.read(v, &[0; 4], element, &mut scope)).into_iter().collect();
-        if parts.is_empty() || self.tape.once_in(3) {
+        if parts.is_empty() || self.depth > 0 || self.tape.once_in(3) {
             let depth = self.tape.pick(&[0, 1, 2, 0, 1, 2, 1, 5]);
             parts.push(self.expression(depth, element, &mut scope));
         }

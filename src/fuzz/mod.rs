@@ -9,7 +9,7 @@ mod architectures;
 mod loops;
 mod tape;
 
-use crate::arch::Architecture;
+use crate::arch::{Architecture, UnitKind};
 use crate::config::CORNERS;
 use crate::engine::{Simulator, Tool};
 use crate::error::{Error, ErrorKind, Result, Text, join};
@@ -19,7 +19,7 @@ use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
-use tape::Tape;
+use tape::{Choices, Tape};
 
 /// Seeded random architectures.
 pub fn random_architectures() -> impl Iterator<Item = Architecture> {
@@ -55,14 +55,16 @@ fn generate<'a>(tape: &mut Tape, simulators: &'a [(Architecture, Simulator)]) ->
             (architecture.clone(), Some(simulator))
         }
     };
-    let loops::RandomLoop { text, iterators, parameters } = loops::generate(tape);
+    let loops::RandomLoop { text, iterators, parameters } =
+        loops::generate(tape, architecture.pe.units.iter().any(|unit| unit.kind == UnitKind::Fpu));
+    tape.begin("trials", 0);
     // On `default` the tool chooses, since that is what the share of refusals is about.
     let tile = (architecture.name != "default" && tape.once_in(3)).then(|| {
         let chosen = tape.shuffled(iterators.len()).into_iter().take(1 + tape.below(2));
         chosen.map(|x| iterators[x].to_string()).collect()
     });
     let trial = |_| {
-        let most = [40, 17, 9, 6][iterators.len() - 1];
+        let most = [40, 17, 9, 6, 5][iterators.len() - 1 + usize::from(text.contains("r0"))];
         let most = tape.pick(&[most, most, 3]);
         Trial {
             parameters: parameters
@@ -164,8 +166,8 @@ fn campaign(engine: &str, wanted: u64, simulators: &[(Architecture, Simulator)])
             let case = generate(&mut tape, simulators);
             let Ok((runs, refusal)) = case.run() else {
                 eprintln!("seed {seed} fails, and is being shrunk");
-                let replay = |choices: &[u32]| generate(&mut Tape::replay(choices), simulators);
-                let fails = |choices: &[u32]| {
+                let replay = |choices: &Choices| generate(&mut Tape::replay(choices), simulators);
+                let fails = |choices: &Choices| {
                     let case = replay(choices);
                     case.run().err().map(|_| case.size())
                 };
@@ -226,12 +228,13 @@ fn random_loops_agree_on_verilator() {
 
 #[test]
 fn shrinking_leaves_a_small_loop_with_the_fault() {
-    let text = |choices: &[u32]| loops::generate(&mut Tape::replay(choices)).text;
-    let tapes = (0..).map(Tape::random).map(|mut tape| (loops::generate(&mut tape).text, tape));
+    let text = |choices: &Choices| loops::generate(&mut Tape::replay(choices), false).text;
+    let tapes =
+        (0..).map(Tape::random).map(|mut tape| (loops::generate(&mut tape, false).text, tape));
     let (large, tape) =
         { tapes }.find(|(text, _)| text.contains(" % ") && text.len() > 900).unwrap();
     let fails =
-        |choices: &[u32]| Some(text(choices)).filter(|t| t.contains(" % ")).map(|t| t.len());
+        |choices: &Choices| Some(text(choices)).filter(|t| t.contains(" % ")).map(|t| t.len());
     let small = text(&tape::shrink(tape.choices, SHRINK_ATTEMPTS, fails));
     assert!(small.contains(" % ") && small.len() < large.len() / 2, "{small}");
 }

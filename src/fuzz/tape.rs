@@ -1,10 +1,17 @@
 //! Random choices that are recorded, so that a failing case can be shrunk.
 //!
 //! Any tape gives a valid case, and smaller numbers give simpler ones. Shrinking
-//! therefore edits the tape and generates again.
+//! therefore edits the tape and generates again. Each part of a case has a track of its
+//! own, so that an edit to one part leaves the others as they are.
+
+use std::collections::BTreeMap;
+
+/// By the name and number of their track.
+pub type Choices = BTreeMap<(&'static str, usize), Vec<u32>>;
 
 pub struct Tape {
-    pub choices: Vec<u32>,
+    pub choices: Choices,
+    track: (&'static str, usize),
     next: usize,
     /// Without it, choices beyond the recorded ones are 0.
     random: Option<fastrand::Rng>,
@@ -12,20 +19,25 @@ pub struct Tape {
 
 impl Tape {
     pub fn random(seed: u64) -> Self {
-        Self { choices: Vec::new(), next: 0, random: Some(fastrand::Rng::with_seed(seed)) }
+        Self { random: Some(fastrand::Rng::with_seed(seed)), ..Self::replay(&Choices::new()) }
     }
 
-    pub fn replay(choices: &[u32]) -> Self {
-        Self { choices: choices.into(), next: 0, random: None }
+    pub fn replay(choices: &Choices) -> Self {
+        Self { choices: choices.clone(), track: ("", 0), next: 0, random: None }
+    }
+
+    pub fn begin(&mut self, part: &'static str, number: usize) {
+        (self.track, self.next) = ((part, number), 0);
     }
 
     /// A number below `count`.
     pub fn below(&mut self, count: usize) -> usize {
-        if self.next == self.choices.len() {
-            self.choices.push(self.random.as_mut().map_or(0, |random| random.u32(..count as u32)));
+        let track = self.choices.entry(self.track).or_default();
+        if self.next == track.len() {
+            track.push(self.random.as_mut().map_or(0, |random| random.u32(..count as u32)));
         }
         self.next += 1;
-        self.choices[self.next - 1] as usize % count
+        track[self.next - 1] as usize % count
     }
 
     pub fn between(&mut self, least: i64, most: i64) -> i64 {
@@ -47,38 +59,42 @@ impl Tape {
     }
 }
 
+const EDITS: [fn(&mut Vec<u32>, usize); 5] = [
+    |track, at| track.truncate(at),
+    |track, at| track[at] = 0,
+    |track, at| track[at] /= 2,
+    |track, at| track[at] += 1,
+    |track, at| drop(track.drain(at..track.len().min(at + 4))),
+];
+
 /// Edits `choices` while `fails` holds and its size falls, for at most `attempts` tries.
 pub fn shrink(
-    mut choices: Vec<u32>,
+    mut choices: Choices,
     mut attempts: usize,
-    fails: impl Fn(&[u32]) -> Option<usize>,
-) -> Vec<u32> {
-    let mut size = fails(&choices).unwrap_or(0);
-    loop {
-        let before = choices.clone();
-        for length in [32, 8, 3, 1] {
-            for start in (0..choices.len()).step_by(length) {
-                for edit in [|_| None, |_| Some(0), |choice: u32| Some(choice / 2)] {
-                    let edited = choices.iter().enumerate().filter_map(|(at, &choice)| {
-                        if (start..start + length).contains(&at) {
-                            edit(choice)
-                        } else {
-                            Some(choice)
-                        }
-                    });
-                    let edited: Vec<u32> = edited.collect();
-                    if edited == choices || attempts == 0 {
-                        continue;
-                    }
-                    attempts -= 1;
-                    if let Some(smaller) = fails(&edited).filter(|&new| new <= size) {
-                        (choices, size) = (edited, smaller);
-                    }
+    fails: impl Fn(&Choices) -> Option<usize>,
+) -> Choices {
+    let (mut size, mut before) = (fails(&choices).unwrap_or(0), usize::MAX);
+    while size < std::mem::replace(&mut before, size) {
+        // Early choices decide the most, so all tracks' come first.
+        let longest = choices.values().map(Vec::len).max().unwrap_or(0);
+        let tracks: Vec<_> = choices.keys().copied().collect();
+        for (at, track) in (0..longest).flat_map(|at| tracks.iter().map(move |track| (at, track))) {
+            for edit in EDITS {
+                let mut edited = choices.clone();
+                edited
+                    .get_mut(track)
+                    .filter(|own| at < own.len())
+                    .into_iter()
+                    .for_each(|own| edit(own, at));
+                if edited == choices || attempts == 0 {
+                    continue;
+                }
+                attempts -= 1;
+                if let Some(smaller) = fails(&edited).filter(|&new| new < size) {
+                    (choices, size) = (edited, smaller);
                 }
             }
         }
-        if choices == before {
-            return choices;
-        }
     }
+    choices
 }

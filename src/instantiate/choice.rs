@@ -10,7 +10,7 @@ use crate::arch::Architecture;
 use crate::arch::ports::Topology;
 use crate::error::{Error, ErrorKind, Result};
 use crate::poly::effort;
-use crate::symbolic::SymbolicConfiguration;
+use crate::symbolic::{Mapping, SymbolicConfiguration};
 use std::time::Duration;
 
 /// A mapping that leaves PEs unused must be this many cycles faster to be preferred.
@@ -76,8 +76,11 @@ fn fastest_that_fits(
             match attempt {
                 Ok(configuration) => {
                     let obstacle = first_failure.or(unplanned).filter(|_| *region != most);
+                    let is_chosen =
+                        |mapping: &Mapping| std::ptr::eq(mapping, tiles.concrete.mapping);
                     return Ok(Instantiated {
                         configuration,
+                        mapping: symbolic.mappings.iter().position(is_chosen).unwrap_or(0),
                         notes: notes(tiles, most, obstacle),
                         program_time,
                     });

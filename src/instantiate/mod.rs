@@ -37,6 +37,8 @@ use tiles::{Tiles, check_time, tile_of};
 
 pub struct Instantiated {
     pub configuration: ConcreteConfiguration,
+    /// The position of the mapping that it was made from.
+    pub mapping: usize,
     /// Why it uses fewer PEs than it may, if it does.
     pub notes: Vec<String>,
     /// The time that program instantiation took.

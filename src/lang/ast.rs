@@ -46,10 +46,26 @@ pub struct Expression {
 
 pub enum Form {
     Number(u32),
+    /// Its bits.
+    Float(u32),
     Reference(Reference),
     /// Kept because they end a chain of comparisons.
     Parentheses(Box<Expression>),
     Apply(Operator, Vec<Expression>),
+    /// The operator that folds, then one range and the body. Further ranges nest in the body.
+    Reduce(Operator, Box<[Expression; 2]>),
+}
+
+impl Form {
+    pub fn children(&self) -> &[Expression] {
+        match self {
+            Self::Number(_) | Self::Float(_) => &[],
+            Self::Reference(reference) => &reference.subscripts,
+            Self::Parentheses(inner) => std::slice::from_ref(inner),
+            Self::Apply(_, operands) => operands,
+            Self::Reduce(_, parts) => &parts[..],
+        }
+    }
 }
 
 impl Expression {

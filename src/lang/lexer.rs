@@ -9,6 +9,8 @@ pub enum Token<'a> {
     Word(&'a str),
     Symbol(&'a str),
     Number(u32),
+    /// Its bits.
+    Float(u32),
     End,
 }
 
@@ -34,11 +36,23 @@ pub fn tokenize(text: &Arc<Text>) -> Result<Vec<(Token<'_>, Span)>> {
         } else if let Some(comment) = rest.strip_prefix("/*") {
             let unclosed = || text.error(&(start..start + 2), "this comment never ends");
             (comment.find("*/").ok_or_else(|| unclosed().remedy("close it with `*/`"))? + 4, None)
-        } else if first.is_ascii_digit() {
-            let digits = run(|c| c.is_ascii_alphanumeric() || c == '.' || c == '_');
-            let value =
-                number(digits).map_err(|error| error.at(text, &(start..start + digits.len())));
-            (digits.len(), Some(Token::Number(value?)))
+        } else if rest.trim_start_matches('.').starts_with(|c: char| c.is_ascii_digit()) {
+            let (is_decimal, mut last) = (!rest.starts_with("0x") && !rest.starts_with("0X"), ' ');
+            let end = rest.find(|c: char| {
+                let follows_exponent = "eE".contains(std::mem::replace(&mut last, c)) && is_decimal;
+                !(c.is_ascii_alphanumeric()
+                    || c == '.'
+                    || c == '_'
+                    || follows_exponent && "+-".contains(c))
+            });
+            let length = end.unwrap_or(rest.len());
+            (
+                length,
+                Some(
+                    number(&rest[..length])
+                        .map_err(|error| error.at(text, &(start..start + length)))?,
+                ),
+            )
         } else if first.is_ascii_alphabetic() || first == '_' {
             let word = run(|c| c.is_ascii_alphanumeric() || c == '_');
             (word.len(), Some(Token::Word(word)))
@@ -60,23 +74,22 @@ pub fn tokenize(text: &Arc<Text>) -> Result<Vec<(Token<'_>, Span)>> {
     Ok(tokens)
 }
 
-fn number(text: &str) -> Result<u32> {
+fn number(text: &str) -> Result<Token<'_>> {
     let hexadecimal = text.strip_prefix("0x").or_else(|| text.strip_prefix("0X"));
     let (digits, radix) = hexadecimal.map_or((text, 10), |digits| (digits, 16));
+    let too_large = |largest: &str| {
+        Error::bad_input(format!("{text} does not fit 32 bits"))
+            .remedy(format!("the largest literal is {largest}"))
+    };
     if !digits.is_empty() && digits.chars().all(|c| c.is_digit(radix)) {
-        return u32::from_str_radix(digits, radix).map_err(|_| {
-            Error::bad_input(format!("{text} does not fit 32 bits"))
-                .remedy("the largest literal is 4294967295")
-        });
+        return u32::from_str_radix(digits, radix)
+            .map(Token::Number)
+            .map_err(|_| too_large("4294967295"));
     }
-    Err(if text.trim_end_matches(['e', 'E', 'f']).parse::<f32>().is_ok() {
-        no_floats()
-    } else {
-        Error::bad_input(format!("`{text}` is not a number"))
-            .remedy("write decimal digits, or 0x and hexadecimal ones")
-    })
-}
-
-pub fn no_floats() -> Error {
-    Error::bad_input("this version has no floating point").remedy("use i32 or u32")
+    match text.strip_suffix(['f', 'F']).unwrap_or(text).parse::<f32>() {
+        Ok(value) if value.is_finite() => Ok(Token::Float(value.to_bits())),
+        Ok(_) => Err(too_large("3.4028235e38")),
+        Err(_) => Err(Error::bad_input(format!("`{text}` is not a number"))
+            .remedy("write it as 12, 0xc, 1.5 or 2e-3")),
+    }
 }

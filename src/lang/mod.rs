@@ -6,7 +6,9 @@
 
 mod ast;
 mod cycles;
+mod display;
 mod lexer;
+pub mod numbers;
 mod parser;
 mod predicate;
 pub mod reference;
@@ -48,7 +50,10 @@ pub fn check(text: &Arc<Text>) -> Result<Loop> {
 pub struct Loop {
     pub text: Arc<Text>,
     pub signature: Signature,
+    /// Those of `for`, then one per depth of reductions, which is 0 outside them.
     pub iterators: Vec<LoopIterator>,
+    /// How many of the iterators are those of `for`.
+    pub ranges: usize,
     /// The names of the internal variables.
     pub variables: Vec<String>,
     pub equations: Vec<Equation>,
@@ -87,6 +92,8 @@ pub enum Target {
 pub struct Element {
     pub array: usize,
     pub index: Vec<Affine>,
+    /// Reads that differ in this get separate banks. It is 0 in the source.
+    pub part: usize,
 }
 
 /// An internal variable, read from the iteration `distance` back.
@@ -99,12 +106,42 @@ pub struct Instance {
 #[derive(Clone, Debug)]
 pub enum Node {
     Literal(u32),
+    /// A float literal's bits, until type inference makes it a `Literal`.
+    Float(u32),
     Parameter(usize),
     Iterator(usize),
     Input(Element),
     Instance(Instance),
     /// An operator, the type that it works in, and its operands' positions.
     Apply(Operator, ElementType, Vec<usize>),
+    Reduce(Box<Reduction>),
+}
+
+/// A left fold of `body` over `range`, starting from the identity.
+#[derive(Clone, Debug)]
+pub struct Reduction {
+    pub operator: Operator,
+    pub element: ElementType,
+    /// The loop's iterator that stands for the range's.
+    pub dimension: usize,
+    pub range: LoopIterator,
+    pub body: usize,
+}
+
+impl Reduction {
+    pub fn identity(&self) -> u32 {
+        let [one, greatest, least] = match self.element {
+            ElementType::I32 => [1, i32::MAX as u32, i32::MIN as u32],
+            ElementType::U32 => [1, u32::MAX, 0],
+            ElementType::F32 => [1.0, f32::INFINITY, f32::NEG_INFINITY].map(f32::to_bits),
+        };
+        match self.operator {
+            Operator::Multiply => one,
+            Operator::Min => greatest,
+            Operator::Max => least,
+            _ => 0,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -154,6 +191,19 @@ impl Loop {
         equations.filter(move |(_, equation)| equation.target == Target::Variable(variable))
     }
 
+    /// Adds a variable whose name starts with `stem`.
+    pub fn add_variable(&mut self, stem: &str) -> usize {
+        self.variables.push(format!("{stem}{}", self.variables.len()));
+        self.variables.len() - 1
+    }
+
+    /// Adds the equation `variable = value` in `domain`, unless that is empty.
+    pub fn add_copy(&mut self, variable: usize, value: Node, span: &Span, domain: Set) {
+        let mut equation = Equation::new(Target::Variable(variable), span, domain);
+        equation.push(value, span);
+        self.equations.extend(Some(equation).filter(|equation| !equation.domain.is_empty()));
+    }
+
     /// An array's extent over the iterators and parameters.
     pub fn extent(&self, array: usize, axis: usize) -> Affine {
         over_iterators(self.iterators.len(), &self.signature.arrays[array].extents[axis])
@@ -169,6 +219,36 @@ impl Loop {
 }
 
 impl Equation {
+    /// One that the compiler adds, without nodes yet. Only its domain says where it holds.
+    pub fn new(target: Target, span: &Span, domain: Set) -> Self {
+        let (target_span, condition) = (span.clone(), Predicate::All(Vec::new()));
+        Self { target, target_span, nodes: Vec::new(), spans: Vec::new(), condition, domain }
+    }
+
+    /// Appends a node, and returns its position.
+    pub fn push(&mut self, node: Node, span: &Span) -> usize {
+        self.nodes.push(node);
+        self.spans.push(span.clone());
+        self.nodes.len() - 1
+    }
+
+    /// Per node, the reductions around it, the outermost first.
+    pub fn scopes(&self) -> Vec<Vec<&Reduction>> {
+        let mut scopes = vec![Vec::new(); self.nodes.len()];
+        for (position, node) in self.nodes.iter().enumerate().rev() {
+            match node {
+                Node::Apply(_, _, operands) => {
+                    operands.iter().for_each(|&x| scopes[x] = scopes[position].clone())
+                }
+                Node::Reduce(reduction) => {
+                    scopes[reduction.body] = [&scopes[position][..], &[&**reduction]].concat()
+                }
+                _ => {}
+            }
+        }
+        scopes
+    }
+
     /// The internal variables that it reads, and where the source does so.
     pub fn instances(&self) -> impl Iterator<Item = (&Instance, &Span)> {
         self.nodes.iter().zip(&self.spans).filter_map(|(node, span)| match node {

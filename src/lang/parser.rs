@@ -1,7 +1,7 @@
 //! A recursive-descent parser for `.loop` files.
 
 use super::ast::{Declaration, Equation, Expression, File, Form, Name, Reference};
-use super::lexer::{Token, no_floats, tokenize};
+use super::lexer::{Token, tokenize};
 use super::{Comparison, MAX_NESTING, Operator, Span};
 use crate::data::{Direction, ElementType};
 use crate::error::{Error, Result, Text};
@@ -10,7 +10,7 @@ use std::sync::Arc;
 const KEYWORDS: [&str; 4] = ["loop", "for", "if", "assume"];
 
 /// C's binary operators, those that bind loosest first.
-const LEVELS: [&[(&str, Operator)]; 10] = {
+pub const LEVELS: [&[(&str, Operator)]; 10] = {
     use {Comparison::*, Operator::*};
     [
         &[("||", LogicalOr)],
@@ -152,8 +152,8 @@ impl<'a> Parser<'a> {
         let element = match self.peek() {
             Token::Word("i32") => ElementType::I32,
             Token::Word("u32") => ElementType::U32,
-            Token::Word("f32") => return Err(no_floats().at(self.text, &self.span())),
-            _ => return Err(self.expected("the type `i32` or `u32`")),
+            Token::Word("f32") => ElementType::F32,
+            _ => return Err(self.expected("the type `i32`, `u32` or `f32`")),
         };
         self.position += 1;
         let extents = self.subscripts()?;
@@ -169,12 +169,6 @@ impl<'a> Parser<'a> {
         let name = self.name(what)?;
         let subscripts = self.subscripts()?;
         let span = self.since(name.span.start);
-        if !subscripts.is_empty() && self.peek() == Token::Symbol("(") {
-            return Err(self
-                .text
-                .error(&span, "this version has no reductions")
-                .remedy("write a recurrence, such as `s[i,k] = s[i,k-1] + ... if k > 0`"));
-        }
         Ok(Reference { name, subscripts, span })
     }
 
@@ -191,13 +185,7 @@ impl<'a> Parser<'a> {
     }
 
     fn finish(&self, start: usize, form: Form) -> Result<Expression> {
-        let children = match &form {
-            Form::Number(_) => &[],
-            Form::Reference(reference) => &reference.subscripts[..],
-            Form::Parentheses(inner) => std::slice::from_ref(&**inner),
-            Form::Apply(_, operands) => operands,
-        };
-        let height = 1 + children.iter().map(|child| child.height).max().unwrap_or(0);
+        let height = 1 + form.children().iter().map(|child| child.height).max().unwrap_or(0);
         if height > MAX_NESTING {
             return Err(self.too_deep());
         }
@@ -249,11 +237,39 @@ impl<'a> Parser<'a> {
         } else if let Token::Number(value) = self.peek() {
             self.position += 1;
             Form::Number(value)
+        } else if let Token::Float(bits) = self.peek() {
+            self.position += 1;
+            Form::Float(bits)
         } else {
             let reference = self.reference("an expression")?;
-            if self.eat("(") { self.call(&reference.name)? } else { Form::Reference(reference) }
+            match (self.eat("("), reference.subscripts.is_empty()) {
+                (false, _) => Form::Reference(reference),
+                (true, true) => self.call(&reference.name)?,
+                (true, false) => return self.reduction(reference),
+            }
         };
         self.finish(start, form)
+    }
+
+    /// The part after `sum[RANGES](`.
+    fn reduction(&mut self, Reference { name, subscripts, span }: Reference) -> Result<Expression> {
+        let known = [
+            ("sum", Operator::Add),
+            ("prod", Operator::Multiply),
+            ("min", Operator::Min),
+            ("max", Operator::Max),
+        ];
+        let Some(&(_, operator)) = known.iter().find(|(text, _)| *text == name.text) else {
+            let error =
+                self.text.error(&name.span, format!("there is no reduction `{}`", name.text));
+            let error = error.remedy("the reductions are sum, prod, min and max");
+            return Err(error.suggest(&name.text, known.map(|(text, _)| text)));
+        };
+        let body = self.expression()?;
+        self.expect(")")?;
+        let nest =
+            |body, range| self.finish(span.start, Form::Reduce(operator, Box::new([range, body])));
+        subscripts.into_iter().rev().try_fold(body, nest)
     }
 
     fn call(&mut self, Name { text: name, span }: &Name) -> Result<Form> {
@@ -263,10 +279,10 @@ impl<'a> Parser<'a> {
             "abs" => (Operator::Abs, 1),
             "i32" => (Operator::Cast(ElementType::I32), 1),
             "u32" => (Operator::Cast(ElementType::U32), 1),
-            "f32" => return Err(no_floats().at(self.text, span)),
+            "f32" => (Operator::Cast(ElementType::F32), 1),
             _ => {
                 let error = self.text.error(span, format!("there is no function `{name}`"));
-                return Err(error.remedy("the functions are min, max, abs, i32 and u32"));
+                return Err(error.remedy("the functions are min, max, abs, i32, u32 and f32; a reduction is written `sum[0 <= k < K](...)`").suggest(name, ["min", "max", "abs"]));
             }
         };
         let arguments = self.list(")", Self::expression)?;

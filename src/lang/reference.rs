@@ -4,13 +4,17 @@
 //! equations. It has its own arithmetic and shares no code with `map` or
 //! `instantiate`, so that it can judge them.
 
-use super::{Equation, Loop, MAX_ITERATORS, Node, Operator, Target};
+use super::numbers::apply;
+use super::{Equation, Loop, MAX_ITERATORS, Node, Operator, Reduction, Target};
 use crate::data::{Array, Contents, Direction, ElementType};
 use crate::error::{Error, Result};
 use crate::poly::{Affine, MAX_VALUE, Vector};
+use std::ops::RangeInclusive;
 
 /// The most instances of internal variables that it keeps.
 const MAX_INSTANCES: i128 = 1 << 29;
+/// The most terms of reductions that it folds.
+const MAX_TERMS: i64 = 1 << 31;
 
 /// What the words of an evaluation are: numbers, or the checker's symbols.
 pub trait Arithmetic {
@@ -73,7 +77,7 @@ pub fn evaluate_all(
         ranges,
         values,
         states,
-        results: Vec::new(),
+        terms_left: MAX_TERMS,
     };
     let mut point = [vec![0; checked.iterators.len()], parameters.to_vec()].concat();
     if cells > 0 {
@@ -130,8 +134,7 @@ struct Evaluator<'a, A> {
     /// Both indexed by [`Evaluator::slot`].
     values: Vec<u32>,
     states: Vec<State>,
-    /// Scratch space for the values of one equation's nodes.
-    results: Vec<u32>,
+    terms_left: i64,
 }
 
 impl<A: Arithmetic> Evaluator<'_, A> {
@@ -176,7 +179,7 @@ impl<A: Arithmetic> Evaluator<'_, A> {
     }
 
     fn slot(&self, variable: usize, point: &[i64], distance: &[i64]) -> usize {
-        let offsets = point.iter().zip(distance).zip(&self.ranges);
+        let offsets = point.iter().zip(distance).zip(&self.ranges).take(self.checked.ranges);
         let cell = offsets.fold(0, |cell, ((x, d), (first, count))| cell * count + x - d - first);
         cell as usize * self.checked.variables.len() + variable
     }
@@ -190,22 +193,51 @@ impl<A: Arithmetic> Evaluator<'_, A> {
         slot % self.checked.variables.len()
     }
 
-    /// Adds the instances that `equation` still lacks at `point` to `pending`.
+    /// The values of a reduction's iterator.
+    fn range(&mut self, reduction: &Reduction, point: &[i64]) -> Result<RangeInclusive<i64>> {
+        let (first, last) =
+            (reduction.range.first.evaluate(point), reduction.range.last.evaluate(point));
+        self.terms_left -= (last - first + 1).max(0);
+        if self.terms_left < 0 || first <= last && first.abs().max(last.abs()) > MAX_VALUE {
+            let message =
+                format!("the reference evaluator folds {MAX_TERMS} terms, with 32-bit iterators");
+            return Err(Error::does_not_fit(message).remedy("use smaller parameter values"));
+        }
+        Ok(first..=last)
+    }
+
+    /// Adds the instances that a node of `equation` still lacks at `point` to `pending`.
     fn push_unknown(
-        &self,
+        &mut self,
         equation: &Equation,
-        point: &[i64],
+        node: usize,
+        point: &mut [i64],
         pending: &mut Vec<usize>,
     ) -> Result<()> {
-        for (instance, _) in equation.instances() {
-            let slot = self.slot(instance.variable, point, &instance.distance);
-            match self.states[slot] {
-                State::Unknown => pending.push(slot),
-                State::Waiting => {
-                    return Err(self.meaningless(equation, point, "dependence cycle"));
+        match &equation.nodes[node] {
+            Node::Instance(instance) => {
+                let slot = self.slot(instance.variable, point, &instance.distance);
+                match self.states[slot] {
+                    State::Unknown if pending.last() != Some(&slot) => pending.push(slot),
+                    State::Waiting => {
+                        return Err(self.meaningless(equation, point, "dependence cycle"));
+                    }
+                    _ => {}
                 }
-                State::Known => {}
             }
+            Node::Apply(_, _, operands) => {
+                operands.iter().try_for_each(|&operand| {
+                    self.push_unknown(equation, operand, point, pending)
+                })?;
+            }
+            Node::Reduce(reduction) if equation.instances().next().is_some() => {
+                for value in self.range(reduction, point)? {
+                    point[reduction.dimension] = value;
+                    self.push_unknown(equation, reduction.body, point, pending)?;
+                }
+                point[reduction.dimension] = 0;
+            }
+            _ => {}
         }
         Ok(())
     }
@@ -214,7 +246,7 @@ impl<A: Arithmetic> Evaluator<'_, A> {
     fn demand(&mut self, equation: &Equation, point: &[i64]) -> Result<()> {
         let checked = self.checked;
         let (mut pending, mut point) = (Vec::new(), Vector::from_slice(point));
-        self.push_unknown(equation, &point, &mut pending)?;
+        self.push_unknown(equation, equation.nodes.len() - 1, &mut point, &mut pending)?;
         while let Some(&slot) = pending.last() {
             let mut definitions = checked.definitions(self.locate(slot, &mut point));
             let Some((_, definition)) = definitions.find(|(_, e)| e.condition.holds(&point)) else {
@@ -222,7 +254,12 @@ impl<A: Arithmetic> Evaluator<'_, A> {
             };
             if self.states[slot] == State::Unknown {
                 self.states[slot] = State::Waiting;
-                self.push_unknown(definition, &point, &mut pending)?;
+                self.push_unknown(
+                    definition,
+                    definition.nodes.len() - 1,
+                    &mut point,
+                    &mut pending,
+                )?;
             } else {
                 self.values[slot] = self.compute(definition, &point)?;
                 self.states[slot] = State::Known;
@@ -233,55 +270,39 @@ impl<A: Arithmetic> Evaluator<'_, A> {
     }
 
     fn compute(&mut self, equation: &Equation, point: &[i64]) -> Result<u32> {
-        self.results.clear();
-        let (zero, iterators) = (self.arithmetic.constant(0), self.checked.iterators.len());
-        for (node, kind) in equation.nodes.iter().enumerate() {
-            let value = match kind {
-                Node::Literal(word) => self.arithmetic.constant(*word),
-                Node::Parameter(x) => self.arithmetic.constant(point[iterators + x] as u32),
-                Node::Iterator(x) => self.arithmetic.constant(point[*x] as u32),
-                Node::Input(e) => {
-                    self.contents[e.array][self.position(e.array, &e.index, point, equation)?]
-                }
-                Node::Instance(i) => self.values[self.slot(i.variable, point, &i.distance)],
-                Node::Apply(operator, element, operands) => {
-                    let of =
-                        [0, 1, 2].map(|x| operands.get(x).map_or(zero, |&at| self.results[at]));
-                    self.arithmetic.apply(*operator, *element, of, Site { equation, node, point })
-                }
-            };
-            self.results.push(value);
-        }
-        Ok(self.results[self.results.len() - 1])
+        self.value(equation, equation.nodes.len() - 1, &mut Vector::from_slice(point))
     }
-}
 
-/// Computes on the numbers that the words stand for, and wraps at the end.
-pub fn apply(operator: Operator, element: ElementType, operands: [u32; 3]) -> u32 {
-    let [a, b, c] = operands.map(|word| element.value(word));
-    let result = match operator {
-        Operator::Select if a != 0 => b,
-        Operator::Select => c,
-        Operator::LogicalOr => (a != 0 || b != 0).into(),
-        Operator::LogicalAnd => (a != 0 && b != 0).into(),
-        Operator::Or => a | b,
-        Operator::Xor => a ^ b,
-        Operator::And => a & b,
-        Operator::Compare(comparison) => comparison.holds(a, b).into(),
-        Operator::ShiftLeft => a << b.rem_euclid(32),
-        Operator::ShiftRight => a >> b.rem_euclid(32),
-        Operator::Add => a + b,
-        Operator::Subtract => a - b,
-        Operator::Multiply => a.wrapping_mul(b),
-        Operator::Divide => a.checked_div(b).unwrap_or(-1),
-        Operator::Remainder => a.checked_rem(b).unwrap_or(a),
-        Operator::Negate => -a,
-        Operator::Invert => !a,
-        Operator::Not => (a == 0).into(),
-        Operator::Min => a.min(b),
-        Operator::Max => a.max(b),
-        Operator::Abs => a.abs(),
-        Operator::Cast(_) => a,
-    };
-    result as u32
+    fn value(&mut self, equation: &Equation, node: usize, point: &mut [i64]) -> Result<u32> {
+        Ok(match &equation.nodes[node] {
+            Node::Literal(word) | Node::Float(word) => self.arithmetic.constant(*word),
+            Node::Parameter(x) => {
+                self.arithmetic.constant(point[self.checked.iterators.len() + x] as u32)
+            }
+            Node::Iterator(x) => self.arithmetic.constant(point[*x] as u32),
+            Node::Input(e) => {
+                self.contents[e.array][self.position(e.array, &e.index, point, equation)?]
+            }
+            Node::Instance(i) => self.values[self.slot(i.variable, point, &i.distance)],
+            Node::Apply(operator, element, operands) => {
+                let mut of = [self.arithmetic.constant(0); 3];
+                for (word, &operand) in of.iter_mut().zip(operands) {
+                    *word = self.value(equation, operand, point)?;
+                }
+                self.arithmetic.apply(*operator, *element, of, Site { equation, node, point })
+            }
+            Node::Reduce(reduction) => {
+                let [mut folded, zero] =
+                    [reduction.identity(), 0].map(|word| self.arithmetic.constant(word));
+                for value in self.range(reduction, point)? {
+                    point[reduction.dimension] = value;
+                    let of = [folded, self.value(equation, reduction.body, point)?, zero];
+                    let site = Site { equation, node, point };
+                    folded = self.arithmetic.apply(reduction.operator, reduction.element, of, site);
+                }
+                point[reduction.dimension] = 0;
+                folded
+            }
+        })
+    }
 }

@@ -3,7 +3,8 @@
 use super::ast::{self, Expression, File, Form, Name, Reference};
 use super::{
     Comparison, Element, Equation, Instance, Loop, LoopIterator, MAX_EQUATIONS, MAX_ITERATORS,
-    MAX_PARAMETERS, MAX_RANK, Node, Operator, Predicate, Span, Target, over_iterators, types,
+    MAX_PARAMETERS, MAX_RANK, Node, Operator, Predicate, Reduction, Span, Target, over_iterators,
+    types,
 };
 use crate::data::{Assumption, Declaration, Direction, ElementType, Signature, subscripted};
 use crate::error::{Result, Text};
@@ -23,11 +24,19 @@ struct Resolver<'a> {
     text: &'a Arc<Text>,
     file: &'a File,
     names: BTreeMap<&'a str, Meaning>,
-    iterators: Vec<&'a Name>,
+    iterators: Vec<String>,
+    /// The iterator that the next reduction takes.
+    next_dimension: usize,
 }
 
 pub fn resolve(text: &Arc<Text>, file: &File) -> Result<Loop> {
-    let mut resolver = Resolver { text, file, names: BTreeMap::new(), iterators: Vec::new() };
+    let mut resolver = Resolver {
+        text,
+        file,
+        names: BTreeMap::new(),
+        iterators: Vec::new(),
+        next_dimension: file.ranges.len(),
+    };
     resolver.limit(file.parameters.iter().map(|name| &name.span), MAX_PARAMETERS, "parameters")?;
     resolver.limit(file.ranges.iter().map(|range| &range.span), MAX_ITERATORS, "ranges")?;
     resolver.limit(file.equations.iter().map(|e| &e.target.span), MAX_EQUATIONS, "equations")?;
@@ -44,8 +53,9 @@ pub fn resolve(text: &Arc<Text>, file: &File) -> Result<Loop> {
     }
     let equations = file.equations.iter().map(|equation| resolver.equation(equation, &space));
     let equations = equations.collect::<Result<_>>()?;
+    let ranges = file.ranges.len();
     let mut checked =
-        Loop { text: text.clone(), signature, iterators, variables, equations, space };
+        Loop { text: text.clone(), signature, iterators, ranges, variables, equations, space };
     types::infer(&mut checked)?;
     Ok(checked)
 }
@@ -95,7 +105,9 @@ impl<'a> Resolver<'a> {
     fn meaning(&self, Name { text: name, span }: &Name) -> Result<Meaning> {
         self.names.get(name.as_str()).copied().ok_or_else(|| {
             let error = self.text.error(span, format!("unknown name `{name}`"));
-            error.remedy("declare it, or define it with an equation; names are case-sensitive")
+            let error =
+                error.remedy("declare it, or define it with an equation; names are case-sensitive");
+            error.suggest(name, self.names.keys())
         })
     }
 
@@ -125,45 +137,83 @@ impl<'a> Resolver<'a> {
         Ok(Signature { name: file.name.text.clone(), parameters, assumptions, arrays })
     }
 
+    /// The iterators of `for`, then one for each depth of reductions.
     fn ranges(&mut self) -> Result<Vec<LoopIterator>> {
-        let mut bounds = Vec::new();
-        for range in &self.file.ranges {
-            use Comparison::{Less, LessOrEqual};
-            let (operands, comparisons) = range.chain();
-            let (
-                [low, Expression { form: Form::Reference(iterator), .. }, high],
-                [above @ (Less | LessOrEqual), below @ (Less | LessOrEqual)],
-            ) = (&operands[..], &comparisons[..])
-            else {
-                let error = self.text.error(&range.span, "this is not a range");
-                return Err(
-                    error.remedy("write `LOW <= name < HIGH`, with `<` or `<=` on each side")
-                );
-            };
-            self.no_subscripts(iterator)?;
-            self.declare(&iterator.name, Meaning::Iterator(self.iterators.len()))?;
-            self.iterators.push(&iterator.name);
-            bounds.push([(*low, i64::from(*above == Less)), (*high, -i64::from(*below == Less))]);
+        let file = self.file;
+        for range in &file.ranges {
+            self.iterators.push(self.parts(range)?.0.name.text.clone());
         }
-        let mut iterators = Vec::new();
-        for (x, sides) in bounds.into_iter().enumerate() {
-            let [first, last] = sides.map(|(side, inwards)| {
-                let bound = self.affine(side, "bound")?;
-                match (x..self.iterators.len()).find(|&later| bound.coefficients[later] != 0) {
-                    None => Ok(bound.plus(inwards)),
-                    Some(later) => Err(self
-                        .text
-                        .error(
-                            &side.span,
-                            format!("this bound uses `{}`", self.iterators[later].text),
-                        )
-                        .remedy("a bound may use parameters and earlier iterators only")),
-                }
-            });
-            let name = self.iterators[x].text.clone();
-            iterators.push(LoopIterator { name, first: first?, last: last? });
+        for equation in &file.equations {
+            self.name_dimensions(&equation.value, file.ranges.len())?;
         }
+        let outer = file.ranges.iter().enumerate().map(|(x, range)| Ok(self.range(range, x)?.1));
+        let mut iterators: Vec<_> = outer.collect::<Result<_>>()?;
+        let zero = || Affine::constant(self.dimensions(), 0);
+        let inner = self.iterators[file.ranges.len()..].iter();
+        iterators.extend(inner.map(|name| LoopIterator {
+            name: name.clone(),
+            first: zero(),
+            last: zero(),
+        }));
         Ok(iterators)
+    }
+
+    /// A dimension takes the name of the first reduction at its depth.
+    fn name_dimensions(&mut self, expression: &'a Expression, mut next: usize) -> Result<()> {
+        if let Form::Reduce(_, parts) = &expression.form {
+            if next == MAX_ITERATORS {
+                let message =
+                    format!("with this range the loop has more than {MAX_ITERATORS} dimensions");
+                return Err(self.text.error(&parts[0].span, message).remedy("split the loop"));
+            } else if next == self.iterators.len() {
+                let name = &self.parts(&parts[0])?.0.name.text;
+                let suffix =
+                    if self.iterators.contains(name) { next.to_string() } else { String::new() };
+                self.iterators.push(format!("{name}{suffix}"));
+            }
+            next += 1;
+        }
+        expression.form.children().iter().try_for_each(|child| self.name_dimensions(child, next))
+    }
+
+    /// A range's iterator, and each bound with what must be added to make it inclusive.
+    fn parts(&self, range: &'a Expression) -> Result<(&'a Reference, [(&'a Expression, i64); 2])> {
+        use Comparison::{Less, LessOrEqual};
+        let (operands, comparisons) = range.chain();
+        let (
+            &[low, Expression { form: Form::Reference(iterator), .. }, high],
+            &[above @ (Less | LessOrEqual), below @ (Less | LessOrEqual)],
+        ) = (&operands[..], &comparisons[..])
+        else {
+            let error = self.text.error(&range.span, "this is not a range");
+            return Err(error.remedy("write `LOW <= name < HIGH`, with `<` or `<=` on each side"));
+        };
+        self.no_subscripts(iterator)?;
+        Ok((iterator, [(low, i64::from(above == Less)), (high, -i64::from(below == Less))]))
+    }
+
+    /// Declares a range's iterator as `dimension`.
+    fn range(
+        &mut self,
+        range: &'a Expression,
+        dimension: usize,
+    ) -> Result<(&'a str, LoopIterator)> {
+        let (Reference { name, .. }, bounds) = self.parts(range)?;
+        let [first, last] = bounds.map(|(bound, inwards)| {
+            self.affine(bound, "bound").map(|bound| bound.plus(inwards)).map_err(|error| {
+                let culprit = error.place().map(|(text, span)| &text.contents[span.clone()]);
+                match self.iterators[dimension..]
+                    .iter()
+                    .any(|later| Some(later.as_str()) == culprit)
+                {
+                    true => error.remedy("a bound may use parameters and earlier iterators only"),
+                    false => error,
+                }
+            })
+        });
+        let iterator = LoopIterator { name: name.text.clone(), first: first?, last: last? };
+        self.declare(name, Meaning::Iterator(dimension))?;
+        Ok((&name.text, iterator))
     }
 
     fn no_subscripts(&self, reference: &Reference) -> Result<()> {
@@ -183,6 +233,7 @@ impl<'a> Resolver<'a> {
         let result = match &expression.form {
             Form::Number(value) => Affine::constant(self.dimensions(), (*value).into()),
             Form::Parentheses(inner) => self.affine(inner, role)?,
+            Form::Float(_) | Form::Reduce(..) => return Err(not_affine()),
             Form::Reference(reference) => {
                 let variable = match self.meaning(&reference.name)? {
                     Meaning::Iterator(x) => x,
@@ -261,7 +312,11 @@ impl<'a> Resolver<'a> {
             return Err(error.remedy("keep the value in an internal variable"));
         }
         let remedy = "give one index per declared extent";
-        Ok(Element { array, index: self.indices(reference, declaration.extents.len(), remedy)? })
+        Ok(Element {
+            array,
+            index: self.indices(reference, declaration.extents.len(), remedy)?,
+            part: 0,
+        })
     }
 
     fn instance(&self, reference: &Reference, variable: usize) -> Result<Instance> {
@@ -270,22 +325,23 @@ impl<'a> Resolver<'a> {
              anything else must be declared `in` or `out`",
             self.plain_instance(reference)
         );
-        let indices = self.indices(reference, self.iterators.len(), &remedy)?;
+        let indices = self.indices(reference, self.file.ranges.len(), &remedy)?;
         let distance = indices.iter().enumerate().map(|(x, index)| {
             let distance = Affine::variable(self.dimensions(), x).minus(index);
             distance.is_constant().then_some(distance.constant).ok_or_else(|| {
-                let iterator = &self.iterators[x].text;
+                let iterator = &self.iterators[x];
                 let message = format!(
                     "non-uniform dependence: this index is not `{iterator}` plus a constant"
                 );
                 self.text.error(&reference.subscripts[x].span, message).remedy(&remedy)
             })
         });
-        Ok(Instance { variable, distance: distance.collect::<Result<_>>()? })
+        let inner = (indices.len()..self.iterators.len()).map(|_| Ok(0));
+        Ok(Instance { variable, distance: distance.chain(inner).collect::<Result<_>>()? })
     }
 
     fn plain_instance(&self, reference: &Reference) -> String {
-        subscripted(&reference.name.text, self.iterators.iter().map(|name| &name.text))
+        subscripted(&reference.name.text, &self.iterators[..self.file.ranges.len()])
     }
 
     fn target(&self, target: &Reference) -> Result<Target> {
@@ -309,7 +365,7 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    fn equation(&self, equation: &ast::Equation, space: &Set) -> Result<Equation> {
+    fn equation(&mut self, equation: &'a ast::Equation, space: &Set) -> Result<Equation> {
         let target = self.target(&equation.target)?;
         let mut nodes = Vec::new();
         self.flatten(&equation.value, &mut nodes)?;
@@ -323,9 +379,24 @@ impl<'a> Resolver<'a> {
     }
 
     /// Appends the nodes of `expression` and returns the position of its result.
-    fn flatten(&self, expression: &Expression, nodes: &mut Vec<(Node, Span)>) -> Result<usize> {
+    fn flatten(
+        &mut self,
+        expression: &'a Expression,
+        nodes: &mut Vec<(Node, Span)>,
+    ) -> Result<usize> {
         let node = match &expression.form {
             Form::Number(value) => Node::Literal(*value),
+            Form::Float(bits) => Node::Float(*bits),
+            Form::Reduce(operator, parts) => {
+                let ([range, body], dimension) = (&**parts, self.next_dimension);
+                let (name, range) = self.range(range, dimension)?;
+                self.next_dimension += 1;
+                let body = self.flatten(body, nodes)?;
+                self.next_dimension -= 1;
+                self.names.remove(name);
+                let (operator, element) = (*operator, ElementType::I32);
+                Node::Reduce(Box::new(Reduction { operator, element, dimension, range, body }))
+            }
             Form::Parentheses(inner) => return self.flatten(inner, nodes),
             Form::Reference(reference) => match self.meaning(&reference.name)? {
                 Meaning::Parameter(x) => {

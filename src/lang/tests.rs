@@ -75,7 +75,13 @@ fn diagnostics_give_place_cause_and_witness() {
         "Y[i] = X[i] # 2;",
         "Y[i] = 4294967296;",
         "Y[i] = 1.5;",
-        "Y[i] = sum[0 <= k < N](X[k]);",
+        "Y[i] = i32(1.5 % 2);",
+        "Y[i] = i32(1e39);",
+        "Y[i] = sum[0 <= k <= N](X[k]);",
+        "Y[i] = summ[0 <= k < N](X[k]);",
+        "Y[i] = sum[0 <= i < N](X[i]);",
+        "Y[i] = sum[0 <= k < N](X[k]) + k;",
+        "a[i] = 1; Y[i] = sum[0 <= k < N](a[k]);",
         "Y[i] = min(1);",
         "Y[i] = x[i];",
         "Y[i] = X[i, 0];",
@@ -123,4 +129,33 @@ fn a_cycle_that_no_iteration_takes_is_none() {
         b[i] = 2 if i < 3;     b[i] = a[i] if i >= 3;
         Y[i] = a[i] + b[i]; } }";
     assert_eq!(evaluate(&check(&Text::new("t", source)).unwrap(), &[4], &[]), [4, 4, 4, 2]);
+}
+
+#[test]
+fn floats_and_reductions_follow_the_language_rules() {
+    let [nan, infinity] = [f32::from_bits(0x7fc0_0000), f32::INFINITY];
+    for (expression, expected) in [
+        ("1 / 2 + .25", 0.75),
+        ("f32(7 / 2) + (2.5e-1 < 1) + i", 4.0),
+        ("-(0.0 / 0)", nan),
+        ("min(0.0 / 0, 2) + max(1, 0.0 / 0)", 3.0),
+        ("min(0.0, -0.0)", -0.0),
+        ("-0.0 ? 1 : 2", 2.0),
+        ("f32(i32(-2.9)) + f32(u32(-1.0))", -2.0),
+        ("f32(i32(1e20))", 2_147_483_648.0),
+        ("1e-45 / 2 + 1e-45", 1e-45),
+        ("sum[0 <= k < 3](k == 0 ? 16777216 : 1)", 16_777_216.0),
+        ("sum[0 <= k < 3](k == 2 ? 16777216 : 1)", 16_777_218.0),
+        ("sum[0 <= k < 4, 0 <= l < k](l + 1)", 10.0),
+        ("prod[1 <= k <= 5](k) + prod[0 < k < 0](k)", 121.0),
+        ("sum[0 <= k < 1](-0.0)", 0.0),
+        ("min[0 < k < 0](k)", infinity),
+        ("f32(max[0 < k < 0](k))", -2_147_483_648.0),
+    ] {
+        let text = format!("loop t() {{ out Y: f32; for 0 <= i < 1 {{ Y = {expression}; }} }}");
+        let result = evaluate(&check(&Text::new("t", text)).unwrap(), &[], &[])[0];
+        assert_eq!(result as u32, expected.to_bits(), "{expression}");
+    }
+    let product = evaluate(&example("matmul"), &[2, 1, 3], &[&[1, 2, 3, 4, 5, 6], &[7, 8, -9]]);
+    assert_eq!(product, [-4, 14]);
 }

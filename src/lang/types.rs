@@ -1,37 +1,90 @@
 //! Type inference by unification.
 //!
-//! Arrays and casts fix a type. Literals, parameters, iterators, comparison
-//! results and internal variables take the type of whatever they are combined
-//! with, and are `i32` if nothing fixes one.
+//! Arrays, casts and float literals fix a type. Integer literals, parameters, iterators,
+//! comparison results and internal variables take the type of whatever they are combined
+//! with, and are `i32` if nothing fixes one. Where that makes an integer a float, or a
+//! float a truth value, the conversion becomes a node of its own.
 
-use super::{Equation, Loop, Node, Operator, Span, Target};
-use crate::data::ElementType;
+use super::{Comparison, Equation, Loop, Node, Operator, Span, Target};
+use crate::data::ElementType::{self, F32, I32};
 use crate::error::Result;
 use petgraph::unionfind::UnionFind;
 
-/// The first two classes stand for the types themselves; the variables' follow.
-const TYPES: [ElementType; 2] = [ElementType::I32, ElementType::U32];
+/// The first classes stand for the types themselves; the variables' follow.
+const TYPES: usize = ElementType::ALL.len();
 
 /// Sets the type of every operator in the loop.
 pub fn infer(checked: &mut Loop) -> Result<()> {
-    let classes = UnionFind::new(TYPES.len() + checked.variables.len());
+    let classes = UnionFind::new(TYPES + checked.variables.len());
     let mut inference = Inference { checked, classes, shifts: Vec::new() };
-    let equations = checked.equations.iter().map(|equation| inference.equation(equation));
-    let working_classes = equations.collect::<Result<Vec<_>>>()?;
+    let classes = checked.equations.iter().map(|equation| inference.equation(equation));
+    let classes = classes.collect::<Result<Vec<_>>>()?;
     for (value, count) in std::mem::take(&mut inference.shifts) {
         if inference.type_of(value).is_none() {
             inference.classes.union(value, count);
         }
     }
-    let type_of = |class| inference.type_of(class).unwrap_or(ElementType::I32);
-    let types: Vec<_> = working_classes.into_iter().flatten().map(type_of).collect();
-    let nodes = checked.equations.iter_mut().flat_map(|equation| &mut equation.nodes);
-    for (node, inferred) in nodes.zip(types) {
-        if let Node::Apply(_, element, _) = node {
-            *element = inferred;
-        }
-    }
+    let typed = checked.equations.iter().zip(classes).map(|(equation, classes)| {
+        let types =
+            classes.into_iter().map(|pair| pair.map(|c| inference.type_of(c).unwrap_or(I32)));
+        with_types(checked, equation, &types.collect::<Vec<_>>())
+    });
+    checked.equations = typed.collect::<Result<_>>()?;
     Ok(())
+}
+
+/// `types` has, per node, the type that it works in and the type of its result.
+fn with_types(checked: &Loop, equation: &Equation, types: &[[ElementType; 2]]) -> Result<Equation> {
+    use Operator::*;
+    let mut typed = Equation { nodes: Vec::new(), spans: Vec::new(), ..equation.clone() };
+    let mut positions = Vec::new();
+    for ((node, span), &[works_in, result]) in equation.nodes.iter().zip(&equation.spans).zip(types)
+    {
+        let (node, is_integer) = match node.clone() {
+            Node::Literal(number) if result == F32 => {
+                (Node::Literal((number as f32).to_bits()), false)
+            }
+            Node::Float(bits) => (Node::Literal(bits), false),
+            Node::Parameter(_) | Node::Iterator(_) => (node.clone(), true),
+            Node::Reduce(mut reduction) => {
+                (reduction.element, reduction.body) = (works_in, positions[reduction.body]);
+                (Node::Reduce(reduction), false)
+            }
+            Node::Apply(operator, _, operands) => {
+                let has_float = operands.iter().any(|&operand| types[operand][1] == F32);
+                if has_float
+                    && [Remainder, And, Or, Xor, Invert, ShiftLeft, ShiftRight].contains(&operator)
+                {
+                    let error = checked
+                        .text
+                        .error(span, "type mismatch: this operator takes integers, not f32");
+                    return Err(error.remedy("convert the operands with i32(...) or u32(...)"));
+                }
+                let is_logical = [Not, LogicalAnd, LogicalOr].contains(&operator);
+                let operands = operands.iter().enumerate().map(|(place, &operand)| {
+                    if types[operand][1] != F32 || !(is_logical || operator == Select && place == 0)
+                    {
+                        return positions[operand];
+                    }
+                    let sides = vec![positions[operand], typed.push(Node::Literal(0), span)];
+                    typed.push(Node::Apply(Compare(Comparison::NotEqual), F32, sides), span)
+                });
+                let node = Node::Apply(
+                    operator,
+                    if is_logical { I32 } else { works_in },
+                    operands.collect(),
+                );
+                (node, is_logical || matches!(operator, Compare(_)))
+            }
+            other => (other, false),
+        };
+        let mut position = typed.push(node, span);
+        if is_integer && result == F32 {
+            position = typed.push(Node::Apply(Cast(F32), I32, vec![position]), span);
+        }
+        positions.push(position);
+    }
+    Ok(typed)
 }
 
 struct Inference<'a> {
@@ -43,7 +96,7 @@ struct Inference<'a> {
 
 impl Inference<'_> {
     fn type_of(&self, class: usize) -> Option<ElementType> {
-        TYPES.into_iter().find(|&element| self.classes.equiv(class, element as usize))
+        ElementType::ALL.into_iter().find(|&element| self.classes.equiv(class, element as usize))
     }
 
     fn unify(&mut self, a: usize, b: usize, span: &Span) -> Result<usize> {
@@ -58,41 +111,45 @@ impl Inference<'_> {
         Ok(a)
     }
 
-    /// Returns, per node, the class of the type that it works in.
-    fn equation(&mut self, equation: &Equation) -> Result<Vec<usize>> {
+    /// Returns, per node, the classes of the type that it works in and of its result.
+    fn equation(&mut self, equation: &Equation) -> Result<Vec<[usize; 2]>> {
         let arrays = &self.checked.signature.arrays;
-        let (mut working, mut results) = (Vec::new(), Vec::<usize>::new());
+        let mut classes: Vec<[usize; 2]> = Vec::new();
         for (node, span) in equation.nodes.iter().zip(&equation.spans) {
             let free = self.classes.new_set();
-            let same = |class: usize| (class, class);
-            let (works_in, result) = match node {
-                Node::Literal(_) | Node::Parameter(_) | Node::Iterator(_) => same(free),
-                Node::Input(element) => same(arrays[element.array].element as usize),
-                Node::Instance(instance) => same(TYPES.len() + instance.variable),
+            let pair = match node {
+                Node::Literal(_) | Node::Parameter(_) | Node::Iterator(_) => [free; 2],
+                Node::Float(_) => [F32 as usize; 2],
+                Node::Input(element) => [arrays[element.array].element as usize; 2],
+                Node::Instance(instance) => [TYPES + instance.variable; 2],
+                Node::Reduce(reduction) => [classes[reduction.body][1]; 2],
                 Node::Apply(operator, _, operands) => {
-                    let operand = |position: usize| results[operands[position]];
+                    let operand = |position: usize| classes[operands[position]][1];
                     match operator {
-                        Operator::Cast(element) => (operand(0), *element as usize),
-                        Operator::Not | Operator::LogicalAnd | Operator::LogicalOr => same(free),
-                        Operator::Compare(_) => (self.unify(operand(0), operand(1), span)?, free),
-                        Operator::Select => same(self.unify(operand(1), operand(2), span)?),
+                        Operator::Cast(element) => [operand(0), *element as usize],
+                        Operator::Not | Operator::LogicalAnd | Operator::LogicalOr => [free; 2],
+                        Operator::Compare(_) => [self.unify(operand(0), operand(1), span)?, free],
+                        Operator::Select => [self.unify(operand(1), operand(2), span)?; 2],
                         Operator::ShiftLeft | Operator::ShiftRight => {
                             self.shifts.push((operand(0), operand(1)));
-                            same(operand(0))
+                            [operand(0); 2]
                         }
-                        _ => same(self.unify(operand(0), operand(operands.len() - 1), span)?),
+                        _ => [self.unify(operand(0), operand(operands.len() - 1), span)?; 2],
                     }
                 }
             };
-            working.push(works_in);
-            results.push(result);
+            classes.push(pair);
         }
         let target = match &equation.target {
-            Target::Variable(variable) => TYPES.len() + variable,
+            Target::Variable(variable) => TYPES + variable,
             Target::Output(element) => arrays[element.array].element as usize,
         };
-        let last = results.len() - 1;
-        self.unify(target, results[last], &(equation.target_span.start..equation.spans[last].end))?;
-        Ok(working)
+        let last = classes.len() - 1;
+        self.unify(
+            target,
+            classes[last][1],
+            &(equation.target_span.start..equation.spans[last].end),
+        )?;
+        Ok(classes)
     }
 }

@@ -2,10 +2,11 @@
 //! that every one used is defined and that every index is in range. Where that
 //! fails, the error gives the smallest parameter values and an iteration that show it.
 
-use super::{Element, Equation, Loop, Node, Span, Target};
+use super::{Element, Equation, Instance, Loop, Node, Reduction, Span, Target};
 use crate::data::subscripted;
 use crate::error::{Result, join};
-use crate::poly::{Affine, Set, Vector};
+use crate::poly::{Affine, Interval, Polyhedron, Set, Vector};
+use std::ops::Range;
 
 pub fn verify(checked: &Loop) -> Result<()> {
     for (position, equation) in checked.equations.iter().enumerate() {
@@ -13,16 +14,20 @@ pub fn verify(checked: &Loop) -> Result<()> {
             for earlier in &checked.equations[..=position] {
                 defined_once(checked, earlier, equation)?;
             }
-            uses_are_defined(checked, equation)?;
-            let inputs = equation.nodes.iter().zip(&equation.spans);
-            for (node, span) in inputs {
-                if let Node::Input(element) = node {
-                    within_array(checked, equation, element, span)?;
+            for ((node, span), scope) in
+                equation.nodes.iter().zip(&equation.spans).zip(equation.scopes())
+            {
+                let usage = || Usage::new(checked, equation, span, &scope);
+                match node {
+                    Node::Instance(instance) => usage()?.is_defined(instance)?,
+                    Node::Input(element) => usage()?.is_within_array(element)?,
+                    _ => {}
                 }
             }
             match &equation.target {
                 Target::Output(element) => {
-                    within_array(checked, equation, element, &equation.target_span)
+                    Usage::new(checked, equation, &equation.target_span, &[])?
+                        .is_within_array(element)
                 }
                 Target::Variable(_) => Ok(()),
             }
@@ -49,7 +54,7 @@ impl Loop {
     }
 
     fn describe_iteration(&self, point: &[i64]) -> String {
-        let values = self.iterators.iter().zip(point);
+        let values = self.iterators[..self.ranges].iter().zip(point);
         join(values.map(|(iterator, value)| format!("{}={value}", iterator.name)), ", ")
     }
 
@@ -85,7 +90,7 @@ fn defined_once(checked: &Loop, earlier: &Equation, later: &Equation) -> Result<
         (Target::Variable(a), Target::Variable(b)) if a == b && !is_same => {
             let both = earlier.domain.intersect(&later.domain)?;
             checked.witness(&both)?.map(|point| {
-                let name = subscripted(&checked.variables[*a], &point[..checked.iterators.len()]);
+                let name = subscripted(&checked.variables[*a], &point[..checked.ranges]);
                 let (line, place) = (line(), checked.describe(&point));
                 format!("{name} is defined twice, here and in line {line}, {place}")
             })
@@ -127,37 +132,74 @@ fn same_element(checked: &Loop, writes: [(&Equation, &Element); 2], distinct: bo
     Ok(apart)
 }
 
-fn uses_are_defined(checked: &Loop, equation: &Equation) -> Result<()> {
-    for (instance, span) in equation.instances() {
-        let definitions = checked.definitions(instance.variable);
-        let defined = Set::union(definitions.map(|(_, definition)| &definition.domain));
-        let undefined = equation.domain.subtract(&defined.translate(&instance.distance))?;
-        if let Some(point) = checked.witness(&undefined)? {
-            let index = point.iter().zip(&instance.distance).map(|(x, distance)| x - distance);
-            let name = subscripted(&checked.variables[instance.variable], index);
-            let message = format!("{name} is used but not defined, {}", checked.describe(&point));
-            let error = checked.text.error(span, message);
-            return Err(error.remedy("narrow this equation's condition, or define that instance"));
-        }
-    }
-    Ok(())
+/// `set` at any value of these iterators, which it fixes by plain bounds.
+fn freed(set: &Set, iterators: Range<usize>) -> Result<Set> {
+    let free = |piece| {
+        iterators.clone().fold(piece, |piece: Polyhedron, x| piece.rebound(x, Interval::ALL))
+    };
+    Set::new(set.pieces().iter().cloned().map(free))
 }
 
-fn within_array(checked: &Loop, equation: &Equation, element: &Element, span: &Span) -> Result<()> {
-    let mut outside = Set::default();
-    for (axis, index) in element.index.iter().enumerate() {
-        outside.unite(&equation.domain.with(&index.complement())?);
-        outside.unite(&equation.domain.with(&index.minus(&checked.extent(element.array, axis)))?);
+/// A read or a write in the source, and the points at which it happens.
+struct Usage<'a> {
+    checked: &'a Loop,
+    span: &'a Span,
+    scope: &'a [&'a Reduction],
+    points: Set,
+}
+
+impl<'a> Usage<'a> {
+    fn new(
+        checked: &'a Loop,
+        equation: &Equation,
+        span: &'a Span,
+        scope: &'a [&'a Reduction],
+    ) -> Result<Self> {
+        let mut points = freed(&equation.domain, checked.ranges..checked.ranges + scope.len())?;
+        for Reduction { dimension, range, .. } in scope {
+            let iterator = Affine::variable(checked.dimensions(), *dimension);
+            points =
+                points.with(&iterator.minus(&range.first))?.with(&range.last.minus(&iterator))?;
+        }
+        Ok(Self { checked, span, scope, points })
     }
-    let Some(point) = checked.witness(&outside)? else { return Ok(()) };
-    let extents =
-        (0..element.index.len()).map(|x| checked.extent(element.array, x).evaluate(&point));
-    let message = format!(
-        "{} is outside the array, which has {} elements, {}",
-        checked.element_at(element, &point),
-        join(extents, " x "),
-        checked.describe(&point)
-    );
-    let error = checked.text.error(span, message);
-    Err(error.remedy("narrow the condition, enlarge the array, or add an `assume`"))
+
+    fn refuse(&self, problem: String, point: &[i64], remedy: &str) -> Result<()> {
+        let inner =
+            self.scope.iter().map(|r| format!(", with {}={}", r.range.name, point[r.dimension]));
+        let message =
+            format!("{problem}, {}{}", self.checked.describe(point), inner.collect::<String>());
+        Err(self.checked.text.error(self.span, message).remedy(remedy))
+    }
+
+    fn is_defined(&self, Instance { variable, distance }: &Instance) -> Result<()> {
+        let checked = self.checked;
+        let defined =
+            Set::union(checked.definitions(*variable).map(|(_, definition)| &definition.domain));
+        let defined = freed(&defined, checked.ranges..checked.iterators.len())?;
+        let undefined = self.points.subtract(&defined.translate(distance))?;
+        let Some(point) = checked.witness(&undefined)? else { return Ok(()) };
+        let index =
+            point.iter().zip(distance).take(checked.ranges).map(|(x, distance)| x - distance);
+        let problem = format!(
+            "{} is used but not defined",
+            subscripted(&checked.variables[*variable], index)
+        );
+        self.refuse(problem, &point, "narrow this equation's condition, or define that instance")
+    }
+
+    fn is_within_array(&self, element: &Element) -> Result<()> {
+        let (checked, mut outside) = (self.checked, Set::default());
+        for (axis, index) in element.index.iter().enumerate() {
+            outside.unite(&self.points.with(&index.complement())?);
+            outside.unite(&self.points.with(&index.minus(&checked.extent(element.array, axis)))?);
+        }
+        let Some(point) = checked.witness(&outside)? else { return Ok(()) };
+        let extents =
+            (0..element.index.len()).map(|x| checked.extent(element.array, x).evaluate(&point));
+        let name = checked.element_at(element, &point);
+        let problem =
+            format!("{name} is outside the array, which has {} elements", join(extents, " x "));
+        self.refuse(problem, &point, "narrow the condition, enlarge the array, or add an `assume`")
+    }
 }

@@ -89,16 +89,27 @@ pub fn lower_bound(
 
 /// Operations that pairwise meet need a slot each.
 fn resource_bound(dataflow: &Dataflow, architecture: &Architecture) -> LowerBound {
-    use UnitKind::{Alu, Div, Mac};
+    use UnitKind::{Alu, Div, Fdiv, Fpu, Mac};
     let mut bound = LowerBound { initiation_interval: 1, cause: "the cycle time".into() };
-    let groups: [&[UnitKind]; 8] =
-        [&[Alu], &[Mac], &[Div], &[Alu, Mac], &[Alu, Div], &[Mac, Div], &[Alu, Mac, Div], &[]];
+    let groups: [&[UnitKind]; 10] = [
+        &[Alu],
+        &[Mac],
+        &[Div],
+        &[Alu, Mac],
+        &[Alu, Div],
+        &[Mac, Div],
+        &[Alu, Mac, Div],
+        &[Fpu],
+        &[Fdiv],
+        &[],
+    ];
     for kinds in groups {
         // No kinds stands for all operations, moves included.
         let counts =
             |kind: Option<UnitKind>| kinds.is_empty() || kind.is_some_and(|k| kinds.contains(&k));
         let units = architecture.pe.units.iter();
-        let units = units.filter(|unit| unit.kind == UnitKind::General || counts(Some(unit.kind)));
+        let units = units
+            .filter(|unit| kinds.is_empty() || kinds.iter().any(|&kind| unit.kind.includes(kind)));
         let names: Vec<_> = units.map(|unit| &unit.name).collect();
         let mut weights = vec![0; dataflow.classes_meet.len()];
         for (operation, &class) in dataflow.operations.iter().zip(&dataflow.class_of) {

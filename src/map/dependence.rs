@@ -1,8 +1,9 @@
 //! The reduced dependence graph of a loop's equations.
 
-use crate::error::Result;
+use crate::error::{Result, join};
 use crate::lang::{Loop, Target};
 use crate::poly::Vector;
+use petgraph::dot::Dot;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::EdgeRef;
 use std::collections::BTreeMap;
@@ -52,6 +53,15 @@ impl DependenceGraph {
         let mut positions: Vec<usize> = self.0.node_weights().copied().collect();
         positions.sort_unstable();
         positions
+    }
+
+    /// In Graphviz's language.
+    pub fn to_dot(&self, checked: &Loop) -> String {
+        let name = |_, &position: &usize| {
+            let equation = &checked.equations[position];
+            format!("{}\n{}", checked.show_target(equation), checked.cite(&equation.target_span))
+        };
+        Dot::new(&self.0.map(name, |_, distance| format!("({})", join(distance, ",")))).to_string()
     }
 
     /// The distinct dependences between groups.

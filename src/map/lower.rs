@@ -145,15 +145,16 @@ impl Selector<'_, '_> {
         Output { element: self.element(element), value, domain, span }
     }
 
-    fn element(&self, Element { array, index }: &Element) -> Element {
+    fn element(&self, Element { array, index, part }: &Element) -> Element {
         let index = index.iter().map(|x| x.substitute(self.images.len(), &self.images));
-        Element { array: *array, index: index.collect() }
+        Element { array: *array, index: index.collect(), part: *part }
     }
 
     fn node(&mut self, position: usize) -> Result<(Operand, Span)> {
         let span = &self.equation.spans[position];
         let operand = match &self.equation.nodes[position] {
-            Node::Literal(word) => literal(*word),
+            Node::Literal(word) | Node::Float(word) => literal(*word),
+            Node::Reduce(_) => return Err(Error::failed("a reduction has not been expanded")),
             Node::Parameter(parameter) => Operand::Constant(Constant::parameter(*parameter)),
             Node::Iterator(x) => {
                 let counter = (self.builder.counter(*x, span), span.clone());
@@ -187,9 +188,9 @@ impl Selector<'_, '_> {
 
     fn is_constant(&self, position: usize) -> bool {
         match &self.equation.nodes[position] {
-            Node::Literal(_) | Node::Parameter(_) => true,
+            Node::Literal(_) | Node::Float(_) | Node::Parameter(_) => true,
             Node::Apply(_, _, operands) => operands.iter().all(|&x| self.is_constant(x)),
-            Node::Iterator(_) | Node::Input(_) | Node::Instance(_) => false,
+            Node::Iterator(_) | Node::Input(_) | Node::Instance(_) | Node::Reduce(_) => false,
         }
     }
 
@@ -216,7 +217,8 @@ impl Selector<'_, '_> {
         span: &Span,
     ) -> Result<Operand> {
         use {Comparison::*, Opcode::*};
-        if let Some((opcode, positions)) = self.fused(operator, at) {
+        let is_float = element == ElementType::F32;
+        if let Some((opcode, positions)) = self.fused(operator, at).filter(|_| !is_float) {
             let operands = self.nodes(&positions)?;
             return self.apply(opcode, operands, span);
         }
@@ -225,12 +227,27 @@ impl Selector<'_, '_> {
             |signed, unsigned| if element == ElementType::I32 { signed } else { unsigned };
         match operator {
             Operator::Compare(Greater | GreaterOrEqual) => operands.swap(0, 1),
-            Operator::Negate => operands.insert(0, (literal(0), span.clone())),
+            Operator::Negate if !is_float => operands.insert(0, (literal(0), span.clone())),
             Operator::Invert => operands.push((literal(!0), span.clone())),
             Operator::Not => operands.push((literal(0), span.clone())),
             _ => {}
         }
         let opcode = match operator {
+            Operator::Cast(ElementType::F32) if !is_float => by_type(Itof, Utof),
+            Operator::Cast(ElementType::I32) if is_float => Ftoi,
+            Operator::Cast(ElementType::U32) if is_float => Ftou,
+            Operator::Compare(Equal) if is_float => Feq,
+            Operator::Compare(NotEqual) if is_float => Fne,
+            Operator::Compare(Less | Greater) if is_float => Flt,
+            Operator::Compare(LessOrEqual | GreaterOrEqual) if is_float => Fle,
+            Operator::Add if is_float => Fadd,
+            Operator::Subtract if is_float => Fsub,
+            Operator::Multiply if is_float => Fmul,
+            Operator::Divide if is_float => Fdiv,
+            Operator::Negate if is_float => Fneg,
+            Operator::Abs if is_float => Fabs,
+            Operator::Min if is_float => Fmin,
+            Operator::Max if is_float => Fmax,
             Operator::Abs if element == ElementType::I32 => Abs,
             Operator::Abs | Operator::Cast(_) => return Ok(operands.swap_remove(0).0),
             Operator::Select => Sel,

@@ -1,6 +1,7 @@
 //! Symbolic mapping: a checked loop in, a [`SymbolicConfiguration`] out.
 //!
 //! It never sees a parameter's value or the number of PEs. The stages, in order:
+//! [`reductions`] and [`reuse`] give a few forms of the loop. For each of them,
 //! [`dependence`], [`scan`] and [`tiling`] list the choices; for each promising one,
 //! [`lower`], [`schedule`], [`registers`], [`channels`] and [`tree`] make a mapping.
 //! [`search`] drives those five, and raises the initiation interval until all succeed.
@@ -13,7 +14,9 @@ mod lower;
 #[cfg(test)]
 pub mod paper_schedule;
 mod placement;
+mod reductions;
 mod registers;
+mod reuse;
 mod sat;
 mod scan;
 mod schedule;
@@ -25,20 +28,23 @@ mod tiling;
 mod tree;
 
 pub use bounds::LowerBound;
+pub use dependence::DependenceGraph;
 
 use crate::arch::Architecture;
 use crate::error::{Error, Result, join};
 use crate::lang::Loop;
 use crate::poly::effort::{self, Meter};
 use crate::symbolic::{Mapping, SymbolicConfiguration, Tables};
-use dependence::DependenceGraph;
 use scan::Scan;
 use search::Search;
+use std::collections::VecDeque;
 use tiling::Tiling;
 
 /// How many tilings a configuration holds, and how many scan orders for each.
 const KEPT_TILINGS: usize = 6;
 const KEPT_ORDERS: usize = 3;
+/// For how many of those tilings it also holds a form that propagates its inputs.
+const PROPAGATED_TILINGS: usize = 2;
 
 /// Successors per kernel that the first mappings should be able to branch to.
 /// Below that, a slower mapping is added whose longer kernel has room for more.
@@ -54,35 +60,88 @@ pub struct Mapped {
     pub configuration: SymbolicConfiguration,
     /// Of the first mapping.
     pub lower_bound: LowerBound,
+    /// The forms of the loop that the mappings were made from.
+    pub forms: Vec<Loop>,
 }
 
 /// `tile` names the iterators to spread over rows and columns, or over columns alone.
-pub fn map(checked: &Loop, architecture: &Architecture, tile: Option<&[String]>) -> Result<Mapped> {
-    effort::limited(TOTAL_EFFORT, || best_mappings(checked, architecture, tile))
+pub fn map(source: &Loop, architecture: &Architecture, tile: Option<&[String]>) -> Result<Mapped> {
+    // Fewer tiled iterators need fewer channels, so each list is a fallback for the last.
+    let preferences = match tile {
+        Some(names) => vec![vec![named_tiling(source, names)?]],
+        None => [2, 1, 0].map(|axes| Tiling::all(source.iterators.len(), axes)).into(),
+    };
+    effort::limited(TOTAL_EFFORT, || map_all_forms(source, architecture, &preferences))
 }
 
+fn map_all_forms(
+    source: &Loop,
+    architecture: &Architecture,
+    preferences: &[Vec<Tiling>],
+) -> Result<Mapped> {
+    let streamed = reductions::expand(source)?;
+    let windowed = reuse::windowed(&streamed).ok().flatten();
+    let forms = [Some(streamed), windowed].into_iter().flatten();
+    let mut pending: VecDeque<_> = forms.map(|form| (form, None)).collect();
+    let (mut tables, mut mappings, mut forms) = (Tables::default(), Vec::new(), Vec::new());
+    let (mut first_bound, mut failure, meter) = (None, None, Meter::start());
+    while let Some((form, tiling)) = pending.pop_front() {
+        if first_bound.is_some() && meter.spent() > EFFORT_FOR_FIRST {
+            break;
+        }
+        let only = tiling.map(|tiling| [vec![tiling]]);
+        match best_mappings(
+            &form,
+            architecture,
+            only.as_ref().map_or(preferences, |only| only),
+            &mut tables,
+        ) {
+            Ok((found, bound)) => {
+                let mut tilings: Vec<_> =
+                    found.iter().map(|mapping| Tiling(mapping.tiled)).collect();
+                tilings.dedup();
+                for &own in tilings.iter().take(PROPAGATED_TILINGS).filter(|_| tiling.is_none()) {
+                    let propagated = reuse::propagated(&form, own).ok().flatten();
+                    pending.extend(propagated.map(|form| (form, Some(own))));
+                }
+                first_bound = first_bound.or(Some(bound));
+                mappings.extend(found);
+                forms.push(form);
+            }
+            Err(error) => failure = failure.or(Some(error)),
+        }
+    }
+    let lower_bound = first_bound.ok_or_else(|| failure.unwrap_or_else(|| no_order(source)))?;
+    Ok(Mapped {
+        configuration: configuration(source, architecture, tables, mappings),
+        lower_bound,
+        forms,
+    })
+}
+
+fn no_order(checked: &Loop) -> Error {
+    Error::does_not_fit("no order of the iterators meets all dependences")
+        .within(&checked.text.name)
+        .remedy("split the loop where its recurrences run against each other, or skew an iterator")
+}
+
+/// The mappings of one form, the best first, and the lower bound of that one.
 fn best_mappings(
     checked: &Loop,
     architecture: &Architecture,
-    tile: Option<&[String]>,
-) -> Result<Mapped> {
+    preferences: &[Vec<Tiling>],
+    tables: &mut Tables,
+) -> Result<(Vec<Mapping>, LowerBound)> {
     let iterators = checked.iterators.len();
     let graph = DependenceGraph::new(checked)?;
     let groups = checked.variables.len() + checked.equations.len();
     let scans = scan::legal_scans(iterators, groups, &graph.dependences(checked));
-    // Fewer tiled iterators need fewer channels, so each list is a fallback for the last.
-    let preferences = match tile {
-        Some(names) => vec![vec![named_tiling(checked, names)?]],
-        None => [2, 1, 0].map(|axes| Tiling::all(iterators, axes)).into(),
-    };
-    let mut search = Search::new(checked, graph.equations(), architecture)?;
-    let mut failure = Error::does_not_fit("no order of the iterators meets all dependences")
-        .within(&checked.text.name)
-        .remedy("split the loop where its recurrences run against each other, or skew an iterator");
+    let mut search = Search::new(checked, graph.equations(), architecture, tables)?;
+    let mut failure = no_order(checked);
     for tilings in preferences {
         let mut found: Vec<(Mapping, &Scan, Tiling)> = Vec::new();
         let (choices, meter) =
-            (shortlist(&mut search, &tilings, &scans, &mut failure), Meter::start());
+            (shortlist(&mut search, tilings, &scans, &mut failure), Meter::start());
         for (tiling, scan) in choices {
             if meter.spent() > if found.is_empty() { EFFORT_FOR_FIRST } else { EFFORT_FOR_MORE } {
                 break;
@@ -99,9 +158,7 @@ fn best_mappings(
         if iterators > 1 && mappings[0].initiation_interval < roomy {
             mappings.extend(search.mapping(scan, tiling, roomy).ok());
         }
-        let lower_bound = search.lower_bound(scan)?;
-        let configuration = configuration(checked, architecture, search.tables, mappings);
-        return Ok(Mapped { configuration, lower_bound });
+        return Ok((mappings, search.lower_bound(scan)?));
     }
     Err(failure)
 }
@@ -158,19 +215,25 @@ fn shortlist<'a>(
         }
     }
     rated.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut kept: Vec<(Tiling, &Scan)> = Vec::new();
-    let mut kept_tilings = 0;
-    for (_, tiling, scan) in rated {
-        let outermost: Vec<_> =
-            kept.iter().filter(|k| k.0 == tiling).map(|k| k.1.order[0]).collect();
-        let has_room = match outermost.len() {
-            0 => kept_tilings < KEPT_TILINGS,
-            orders => orders < KEPT_ORDERS && !outermost.contains(&scan.order[0]),
+    let (mut kept, mut chosen): (Vec<_>, Vec<Tiling>) = Default::default();
+    while chosen.len() < KEPT_TILINGS {
+        // Any iterator may turn out short, so of near equals one with other iterators is better.
+        let cost = |&&(rating, tiling, _): &&(f64, Tiling, &Scan)| {
+            let repeats: usize = chosen.iter().map(|other| tiling.likeness(*other)).sum();
+            rating * (1.0 + repeats as f64 / 100.0)
         };
-        if has_room {
-            kept_tilings += usize::from(outermost.is_empty());
-            kept.push((tiling, scan));
+        let open = rated.iter().filter(|choice| !chosen.contains(&choice.1));
+        let Some(&(_, tiling, _)) = open.min_by(|a, b| cost(a).total_cmp(&cost(b))) else { break };
+        let mut outermost = Vec::new();
+        for &(_, _, scan) in rated.iter().filter(|choice| choice.1 == tiling) {
+            if outermost.len() < KEPT_ORDERS && !outermost.contains(&scan.order[0]) {
+                kept.push((outermost.len(), tiling, scan));
+                outermost.push(scan.order[0]);
+            }
         }
+        chosen.push(tiling);
     }
-    kept
+    // If the effort runs out, every tiling has had its best order tried.
+    kept.sort_by_key(|choice| choice.0);
+    kept.into_iter().map(|(_, tiling, scan)| (tiling, scan)).collect()
 }

@@ -35,7 +35,7 @@ pub struct Search<'a> {
     /// By reindexing and innermost iterator.
     bounds: BTreeMap<(usize, usize), Result<LowerBound>>,
     schedules: BTreeMap<ScheduleKey, Option<Rc<Schedule>>>,
-    pub tables: Tables,
+    tables: &'a mut Tables,
 }
 
 struct Lowered {
@@ -61,6 +61,7 @@ impl<'a> Search<'a> {
         checked: &'a Loop,
         equations: Vec<usize>,
         architecture: &'a Architecture,
+        tables: &'a mut Tables,
     ) -> Result<Self> {
         Ok(Self {
             checked,
@@ -70,7 +71,7 @@ impl<'a> Search<'a> {
             lowered: BTreeMap::new(),
             bounds: BTreeMap::new(),
             schedules: BTreeMap::new(),
-            tables: Tables::default(),
+            tables,
         })
     }
 
@@ -182,7 +183,7 @@ impl<'a> Search<'a> {
                 match decisions {
                     Ok(decisions) => {
                         return decisions
-                            .assemble(architecture.pe.units.len(), &mut self.tables)
+                            .assemble(architecture.pe.units.len(), self.tables)
                             .map(Some);
                     }
                     Err(error) => *failure = error,

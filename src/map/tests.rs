@@ -18,7 +18,7 @@ fn the_lower_bound_is_met_and_names_its_cause() {
         ("gemm", ONE_ALU, 3, "3 operations on only"),
         ("bit_extract", slow, 10, "the recurrence through y[i-1], bit_extract.loop:7"),
     ] {
-        let Mapped { configuration, lower_bound } =
+        let Mapped { configuration, lower_bound, .. } =
             map(&example(name), &architecture(described), None).unwrap();
         assert_eq!((lower_bound.initiation_interval, &*lower_bound.cause), (least, cause));
         assert_eq!(configuration.mappings[0].initiation_interval, least);
@@ -110,4 +110,70 @@ fn a_large_loop_reaches_its_lower_bound() {
     verified(&flow, &[9], [1, 2]);
     // 89 operations on three ALUs.
     assert_eq!(interval(&flow), 30);
+}
+
+fn formula(body: &str) -> Result<Flow> {
+    let text = format!(
+        "loop t(N, K) {{ in A: i32[N, K]; in X: i32[N+K]; out Y: i32[N]; for 0 <= i < N {{ {body} }} }}"
+    );
+    Flow::of(&text, &architecture("default"), "")
+}
+
+#[test]
+fn reductions_of_every_shape_become_recurrences() {
+    for (body, dimensions) in [
+        ("Y[i] = sum[0 <= k < K](A[i,k]) - max[0 <= j < K](A[i,j] * j) + min[i < l < N](X[l]);", 2),
+        ("Y[i] = prod[2 <= k < K](A[i,k] | 1);", 2),
+        ("Y[i] = sum[0 <= k <= i, k <= l < K](X[k+l] * (l - k));", 3),
+        ("Y[i] = max[0 <= k < K](A[i,k] + sum[0 <= l < i](X[l] * A[l,k]));", 3),
+        ("s[i] = 0 if i == 0; s[i] = s[i-1] * 3 + sum[0 <= k < K](A[i,k]) if i > 0; Y[i] = s[i];", 2),
+        // Mean, then variance, then a count that needs both.
+        ("m[i] = sum[0 <= k < K](A[i,k]) / K; v[i] = sum[0 <= k < K]((A[i,k] - m[i]) * (A[i,k] - m[i]));
+          Y[i] = sum[0 <= k < K, 0 <= l < 2](A[i,k] + l - m[i] > v[i]) + m[i];", 3),
+        ("s[i] = X[i] + 1; Y[i] = sum[0 <= k < i](s[i-1] ^ k);", 2),
+    ] {
+        let flow = formula(body).unwrap_or_else(|error| panic!("{body}: {error}"));
+        assert_eq!(flow.symbolic.iterators.len(), dimensions);
+        for (size, pes) in [([1, 1], [4, 4]), ([7, 1], [2, 2]), ([1, 6], [1, 3]), ([7, 5], [3, 2])] {
+            verified(&flow, &size, pes);
+        }
+    }
+    let cycle =
+        "s[i] = 1 if i == 0; s[i] = sum[0 <= k < K](s[i-1] ^ A[i,k]) if i > 0; Y[i] = s[i];";
+    assert!(formula(cycle).err().unwrap().to_string().contains("passes through the body"));
+}
+
+#[test]
+fn inputs_are_streamed_while_banks_last_and_propagated_after_that() {
+    let banks = |described: &str, name: &str, values: &[i64]| {
+        let instance = verified(&Flow::example(name, &architecture(described)), values, [4, 4]);
+        assert_eq!(instance.configuration.region.size, [4, 4], "{name}: {:?}", instance.notes);
+        instance.configuration.banks.len()
+    };
+    assert_eq!(banks("default", "matmul", &[8, 8, 5]), 3 * 16);
+    assert_eq!(banks("[banks]\nper_position = 2", "matmul", &[8, 8, 5]), 4 + 4 + 16);
+    // The signal moves diagonally, and so enters on two sides.
+    assert_eq!(banks("[banks]\nper_position = 2", "correlate", &[16, 8]), 4 + 2 * 4 + 4);
+    // One read per row of the window, and the output.
+    assert_eq!(banks("default", "stencil3x3", &[14, 14]), 4 * 16);
+}
+
+#[test]
+fn the_formula_is_no_slower_than_the_experts_equations() {
+    let [formula, expert] =
+        ["matmul", "gemm"].map(|name| Flow::example(name, &architecture("default")));
+    for values in [[1, 1, 1], [7, 11, 5], [16, 16, 16], [64, 64, 64]] {
+        for pes in [[1, 1], [1, 3], [2, 2], [3, 2], [3, 3], [4, 4]] {
+            let cycles = |flow: &Flow| {
+                let made = crate::instantiate::instantiate(
+                    &flow.symbolic,
+                    &flow.symbolic.architecture,
+                    &values,
+                    Some(pes),
+                );
+                made.unwrap().configuration.host.predicted_cycles
+            };
+            assert!(cycles(&formula) <= cycles(&expert), "{values:?} on {pes:?}");
+        }
+    }
 }

@@ -27,6 +27,15 @@ impl Tiling {
         pairs.filter(|[row, column]| row.is_none() || row != column).map(Self).collect()
     }
 
+    /// How many iterators both tile, counting twice those on the same axis.
+    pub fn likeness(self, other: Self) -> usize {
+        let own = self.0.into_iter().zip(other.0).filter(|(own, _)| own.is_some());
+        own.map(|(own, same_axis)| {
+            usize::from(other.0.contains(&own)) + usize::from(own == same_axis)
+        })
+        .sum()
+    }
+
     /// The other tiles that a dependence can reach.
     pub fn displacements(self, distance: &[i64]) -> Vec<Displacement> {
         match self.0.map(|tiled| tiled.map_or(0, |x| distance[x].signum())) {
@@ -70,7 +79,8 @@ impl Tiling {
         };
         let deepest = distances.iter().map(span).fold(0.0, f64::max);
         let pressure = deepest / f64::from(arch.pe.feedback_depth);
-        (volume + self.0.into_iter().flatten().map(skew).sum::<f64>()) * (1.0 + pressure / 16.0)
+        (volume + self.0.into_iter().flatten().map(skew).sum::<f64>())
+            * (1.0 + (pressure / 1024.0).max((pressure - 0.25) / 16.0))
     }
 }
 

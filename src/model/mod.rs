@@ -12,6 +12,8 @@ mod pe;
 pub mod probes;
 mod scanner;
 
+pub use pe::Activity;
+
 use crate::arch::isa::Opcode;
 use crate::arch::ports::Position;
 use crate::config::{ConcreteConfiguration, Transfer};
@@ -78,6 +80,8 @@ pub struct Outcome {
     /// The inputs as they were, and the outputs.
     pub contents: Contents,
     pub cycles: u32,
+    /// Per PE of the region. Only the model knows this.
+    pub activities: Vec<(Position, Activity)>,
 }
 
 pub fn run(
@@ -124,7 +128,9 @@ pub fn run_watched(
         contents[array][element] = *memories.word(bank, address);
     }
     // It takes the hardware one more cycle to see that nothing is busy.
-    Ok(Outcome { contents, cycles: machine.cycle + 1 })
+    let cycles = machine.cycle + 1;
+    let activities = machine.pes.into_iter().map(|pe| (pe.position, pe.activity)).collect();
+    Ok(Outcome { contents, cycles, activities })
 }
 
 /// The banks' words by bank, each as far as it has been used.

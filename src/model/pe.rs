@@ -15,6 +15,7 @@ const RING: usize = 32;
 
 pub struct Pe<'a> {
     pub position: Position,
+    pub activity: Activity,
     description: &'a arch::ProcessingElement,
     units: Vec<Unit<'a>>,
     zero: u32,
@@ -26,6 +27,15 @@ pub struct Pe<'a> {
     last_results: Vec<Option<u32>>,
     /// By the cycle at whose end they are written.
     results: [Vec<Pending<'a>>; RING],
+}
+
+/// What a PE has done so far.
+#[derive(Clone, Default)]
+pub struct Activity {
+    /// The first and the last cycle in which a unit has run.
+    pub cycles: Option<[u32; 2]>,
+    /// The most words that a feedback register has held, and an input register.
+    pub most_words: [usize; 2],
 }
 
 struct Unit<'a> {
@@ -60,6 +70,7 @@ impl<'a> Pe<'a> {
         let fifos = description.feedback_registers + description.input_registers;
         Self {
             position,
+            activity: Activity::default(),
             description,
             units: settings.programs.iter().map(unit).collect(),
             zero,
@@ -93,6 +104,9 @@ impl<'a> Pe<'a> {
         send: impl FnMut(usize, u32),
     ) -> Result<(), String> {
         let Some(signals) = control else { return Ok(()) };
+        if self.is_busy() {
+            self.activity.cycles.get_or_insert([cycle; 2])[1] = cycle;
+        }
         let mut pops = 0;
         for at in 0..self.units.len() {
             let Unit { number, program, address: Some(address) } = self.units[at] else { continue };
@@ -230,6 +244,8 @@ impl<'a> Pe<'a> {
             return Err(format!("overflow: {name} is full with {depth} words, and gets {word}"));
         }
         held.push_back(word);
+        let most = &mut self.activity.most_words[usize::from(matches!(name, Source::Input(_)))];
+        *most = held.len().max(*most);
         Ok(())
     }
 }

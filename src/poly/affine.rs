@@ -78,6 +78,36 @@ impl Affine {
         self.variables().fold(start, |sum, (x, a)| sum.add_scaled(&images[x], a))
     }
 
+    /// Alternatives of constraints that are `>= 0`, as one would write them. The variables
+    /// from `parameters` on are known to be positive.
+    pub fn display_condition(
+        alternatives: impl Iterator<Item = impl Iterator<Item = Self>>,
+        names: &[impl AsRef<str>],
+        parameters: usize,
+    ) -> String {
+        let is_known = |c: &Self| {
+            (parameters..names.len()).any(|x| *c == Self::variable(names.len(), x).plus(-1))
+        };
+        let alternatives = alternatives.map(|all| {
+            let all: Vec<Self> = all.collect();
+            let tests = all.iter().filter_map(|constraint| {
+                let (x, factor) = constraint.variables().next()?;
+                let left = Self::variable(constraint.coefficients.len(), x).times(factor.abs());
+                let right = left.add_scaled(constraint, -factor.signum());
+                let relation = match (all.contains(&constraint.times(-1)), factor > 0) {
+                    (true, true) => "==",
+                    (true, false) => return None,
+                    (false, true) if is_known(constraint) => return None,
+                    (false, true) => ">=",
+                    (false, false) => "<=",
+                };
+                Some(format!("{} {relation} {}", left.display(names), right.display(names)))
+            });
+            tests.collect::<Vec<_>>().join(" && ")
+        });
+        alternatives.collect::<Vec<_>>().join(" || ")
+    }
+
     /// The expression as one would write it, such as `2*i - N + 1`.
     pub fn display(&self, names: &[impl AsRef<str>]) -> String {
         let mut text = String::new();

@@ -40,6 +40,8 @@ pub fn constants(architecture: &Architecture) -> minijinja::Value {
             "alu": opcodes(Some(UnitKind::Alu)),
             "mac": opcodes(Some(UnitKind::Mac)),
             "div": opcodes(Some(UnitKind::Div)),
+            "fpu": opcodes(Some(UnitKind::Fpu)),
+            "fdiv": opcodes(Some(UnitKind::Fdiv)),
         },
         "sources": architecture.sources().len(),
         "conditions": architecture.conditions().len(),
@@ -142,6 +144,8 @@ fn units(architecture: &Architecture) -> Value {
             "has_alu": has(Opcode::Add),
             "has_mac": has(Opcode::Mul),
             "has_divider": has(Opcode::Div),
+            "has_fpu": has(Opcode::Fadd),
+            "has_float_divider": has(Opcode::Fdiv),
         })
     });
     units.collect()

@@ -8,6 +8,8 @@ mod constants;
 mod steps;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod tests_of_floats;
 
 pub use steps::Steps;
 
@@ -31,7 +33,11 @@ const DESIGN: &[(&str, &str)] = templates![
     "tcpa_pipeline.v",
     "tcpa_alu.v",
     "tcpa_mac.v",
+    "tcpa_divide_steps.v",
     "tcpa_divider.v",
+    "tcpa_float_round.v",
+    "tcpa_fpu.v",
+    "tcpa_float_divider.v",
     "tcpa_unit.v",
     "tcpa_pe.v",
     "tcpa_data_layer.v",

@@ -6,6 +6,7 @@
 //! its own upwards. Tiles are not affine while their size is unknown, so a
 //! position within a tile is a [`Border`], kept apart from the conditions.
 
+mod display;
 mod file;
 mod tables;
 mod validate;

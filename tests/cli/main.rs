@@ -3,6 +3,7 @@
 mod bad_input;
 mod flow;
 mod hand_over;
+mod tutorial;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};

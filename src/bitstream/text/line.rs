@@ -147,10 +147,13 @@ impl<'a> Line<'a> {
             [first, _, .., last] => format!("{first} to {last}"),
             few => few.join(", "),
         });
-        Err(self.expected(what).remedy(match spellings.is_empty() {
-            true => "there is none that could stand here".into(),
-            false => format!("use one of {}", join(kinds, ", ")),
-        }))
+        Err(self
+            .expected(what)
+            .remedy(match spellings.is_empty() {
+                true => "there is none that could stand here".into(),
+                false => format!("use one of {}", join(kinds, ", ")),
+            })
+            .suggest(self.peek(0), spellings.iter().filter(|name| stem(name) == **name)))
     }
 
     /// `prefix` with a number below `count`, such as `c3`.

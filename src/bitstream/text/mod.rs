@@ -7,7 +7,7 @@ mod host;
 mod line;
 mod parse;
 mod print;
-mod program;
+pub mod program;
 mod scanners;
 #[cfg(test)]
 mod tests;

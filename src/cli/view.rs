@@ -1,0 +1,42 @@
+//! `tcpa-gen view`
+
+use super::compile::{MapOptions, SizeOptions, Source};
+use super::report::Report;
+use super::say;
+use crate::error::Result;
+use crate::view;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A .loop, .tcs, .tcb or .tca file. Only the first two have a modulo schedule to show
+    #[arg(value_name = "LOOP|TCS|TCB")]
+    file: PathBuf,
+    #[command(flatten)]
+    options: MapOptions,
+    #[command(flatten)]
+    sizes: SizeOptions,
+    /// The page to write
+    #[arg(short, long, value_name = "FILE.html")]
+    output: PathBuf,
+}
+
+impl Arguments {
+    pub fn run(self) -> Result<()> {
+        let source = Source::read(&self.file)?;
+        let compiled =
+            self.options.compile(&self.file, &source, &self.sizes, &mut Report::new())?;
+        let text = source.as_loop(&self.file).ok().map(|checked| checked.text.contents.as_str());
+        let page = view::page(
+            &compiled.configuration,
+            compiled.mapping.as_ref(),
+            &compiled.summary(),
+            text,
+        )?;
+        let mut outputs = self.options.architecture.outputs([&*self.file]);
+        outputs.add(&self.output, page);
+        outputs.write()?;
+        say(compiled.summary());
+        Ok(())
+    }
+}

@@ -1,0 +1,72 @@
+//! What the operators compute, for the reference. It shares nothing with the instruction set.
+
+use super::{Comparison, Operator};
+use crate::data::ElementType;
+
+/// `element` is the type that the operator works in.
+pub fn apply(operator: Operator, element: ElementType, operands: [u32; 3]) -> u32 {
+    match element {
+        ElementType::I32 => on_integers(operator, operands.map(|word| (word as i32).into())),
+        ElementType::F32 if operator != Operator::Select => on_floats(operator, operands),
+        _ => on_integers(operator, operands.map(i64::from)),
+    }
+}
+
+/// Computes on the numbers that the words stand for, and wraps at the end.
+fn on_integers(operator: Operator, [a, b, c]: [i64; 3]) -> u32 {
+    let result = match operator {
+        Operator::Select if a != 0 => b,
+        Operator::Select => c,
+        Operator::LogicalOr => (a != 0 || b != 0).into(),
+        Operator::LogicalAnd => (a != 0 && b != 0).into(),
+        Operator::Or => a | b,
+        Operator::Xor => a ^ b,
+        Operator::And => a & b,
+        Operator::Compare(comparison) => comparison.holds(a, b).into(),
+        Operator::ShiftLeft => a << b.rem_euclid(32),
+        Operator::ShiftRight => a >> b.rem_euclid(32),
+        Operator::Add => a + b,
+        Operator::Subtract => a - b,
+        Operator::Multiply => a.wrapping_mul(b),
+        Operator::Divide => a.checked_div(b).unwrap_or(-1),
+        Operator::Remainder => a.checked_rem(b).unwrap_or(a),
+        Operator::Negate => -a,
+        Operator::Invert => !a,
+        Operator::Not => (a == 0).into(),
+        Operator::Min => a.min(b),
+        Operator::Max => a.max(b),
+        Operator::Abs => a.abs(),
+        Operator::Cast(ElementType::F32) => (a as f32).to_bits().into(),
+        Operator::Cast(_) => a,
+    };
+    result as u32
+}
+
+/// Computes in double precision, which has enough digits that rounding twice is exact.
+fn on_floats(operator: Operator, operands: [u32; 3]) -> u32 {
+    let [a, b, _] = operands.map(|word| f64::from(f32::from_bits(word)));
+    let result = match operator {
+        Operator::Add => a + b,
+        Operator::Subtract => a - b,
+        Operator::Multiply => a * b,
+        Operator::Divide => a / b,
+        Operator::Negate => -a,
+        Operator::Abs => a.abs(),
+        // The two can differ only in the sign of zero.
+        Operator::Min if a == b => f64::from_bits(a.to_bits() | b.to_bits()),
+        Operator::Max if a == b => f64::from_bits(a.to_bits() & b.to_bits()),
+        Operator::Min | Operator::Max if a.is_nan() => b,
+        Operator::Min if b < a => b,
+        Operator::Max if b > a => b,
+        Operator::Min | Operator::Max => a,
+        Operator::Compare(comparison) => {
+            let holds = a.partial_cmp(&b).map(|order| comparison.holds(order as i64, 0));
+            return holds.unwrap_or(comparison == Comparison::NotEqual).into();
+        }
+        Operator::Cast(ElementType::I32) => return a as i32 as u32,
+        Operator::Cast(ElementType::U32) => return a as u32,
+        // A cast to `f32`; type inference allows no other operator.
+        _ => return operands[0],
+    };
+    if result.is_nan() { 0x7fc0_0000 } else { (result as f32).to_bits() }
+}

@@ -1,0 +1,285 @@
+//! Turns reductions into uniform recurrences.
+//!
+//! Reductions at the same depth of nesting share a dimension, along which each is moved
+//! so that it ends at 0. All that lies outside a reduction lives at that end, so results
+//! are read where they are made. Every fold keeps its order.
+//!
+//! A reduction whose body reads a variable must begin after that variable is made. It
+//! then runs in a later phase: one longest range further on, in every such dimension.
+
+use crate::data::ElementType;
+use crate::error::{Error, Result};
+use crate::lang::{Element, Equation, Instance, Loop, Node, Operator, Reduction, Span, Target};
+use crate::poly::{Affine, Set, Vector};
+use std::collections::BTreeMap;
+
+/// Where an expression is computed.
+#[derive(Clone)]
+struct Place {
+    /// The source's iterators and parameters in terms of the new ones.
+    images: Vec<Affine>,
+    /// The iterations, without constraints on the dimensions from `next` on.
+    open: Set,
+    /// The dimension of the next reduction inside.
+    next: usize,
+    phase: i64,
+}
+
+struct Expander<'a> {
+    source: &'a Loop,
+    /// Per dimension, a bound on its reductions' lengths in the parameters alone.
+    lengths: Vec<Affine>,
+    /// Per variable of the source, then the last of all.
+    phases: Vec<i64>,
+    /// The variables that bring another's value to later phases.
+    carriers: BTreeMap<usize, usize>,
+    result: Loop,
+}
+
+pub fn expand(source: &Loop) -> Result<Loop> {
+    if source.ranges == source.iterators.len() {
+        return Ok(source.clone());
+    }
+    let result = Loop { equations: Vec::new(), ranges: source.iterators.len(), ..source.clone() };
+    let (lengths, phases) = (lengths(source), phases(source)?);
+    let mut expander = Expander { source, lengths, phases, carriers: BTreeMap::new(), result };
+    for equation in &source.equations {
+        let place = expander.outermost(&equation.domain, phase_of(equation, &expander.phases))?;
+        let target = match &equation.target {
+            Target::Output(element) => Target::Output(expander.element(element, &place)),
+            variable => variable.clone(),
+        };
+        let mut expanded = Equation::new(target, &equation.target_span, expander.domain(&place)?);
+        expander.expression(equation, equation.nodes.len() - 1, &place, &mut expanded)?;
+        expander.result.equations.push(expanded);
+    }
+    let mut result = expander.result;
+    result.space = Set::union(result.equations.iter().map(|equation| &equation.domain));
+    Ok(result)
+}
+
+fn phase_of(equation: &Equation, phases: &[i64]) -> i64 {
+    let reads = equation.nodes.iter().zip(equation.scopes()).map(|(node, scope)| match node {
+        Node::Instance(instance) => phases[instance.variable] + i64::from(!scope.is_empty()),
+        _ => 0,
+    });
+    let own = if let Target::Variable(variable) = equation.target { phases[variable] } else { 0 };
+    reads.fold(own, i64::max)
+}
+
+fn phases(source: &Loop) -> Result<Vec<i64>> {
+    let count = source.variables.len();
+    let (mut phases, mut is_settled) = (vec![0; count + 1], false);
+    while !std::mem::replace(&mut is_settled, true) {
+        for equation in &source.equations {
+            let phase = phase_of(equation, &phases);
+            phases[count] = phases[count].max(phase);
+            let Target::Variable(variable) = equation.target else { continue };
+            is_settled &= std::mem::replace(&mut phases[variable], phase) == phase;
+            if phase > count as i64 {
+                let message =
+                    "this recurrence passes through the body of a reduction, so it is not uniform";
+                let error = Error::does_not_fit(message).at(&source.text, &equation.target_span);
+                return Err(error.remedy("move the variable out of the reduction's body"));
+            }
+        }
+    }
+    Ok(phases)
+}
+
+fn lengths(source: &Loop) -> Vec<Affine> {
+    let mut lengths = vec![Affine::constant(source.dimensions(), 1); source.iterators.len()];
+    for (node, scope) in source.equations.iter().flat_map(|e| e.nodes.iter().zip(e.scopes())) {
+        let Node::Reduce(reduction) = node else { continue };
+        let ranges =
+            source.iterators[..source.ranges].iter().chain(scope.iter().map(|outer| &outer.range));
+        let mut length = reduction.range.last.minus(&reduction.range.first).plus(1);
+        for (x, range) in ranges.enumerate().collect::<Vec<_>>().into_iter().rev() {
+            let factor = std::mem::take(&mut length.coefficients[x]);
+            length = length.add_scaled(if factor > 0 { &range.last } else { &range.first }, factor);
+        }
+        // Parameters are positive, so the greater of each coefficient bounds both.
+        let longest = &mut lengths[reduction.dimension];
+        longest.constant = longest.constant.max(length.constant);
+        longest.coefficients.iter_mut().zip(length.coefficients).for_each(|(a, b)| *a = b.max(*a));
+    }
+    lengths
+}
+
+impl Expander<'_> {
+    /// How far dimension `x` is beyond the end of `phase`.
+    fn beyond(&self, x: usize, phase: i64) -> Affine {
+        Affine::variable(self.source.dimensions(), x).add_scaled(&self.lengths[x], -phase)
+    }
+
+    fn outermost(&self, domain: &Set, phase: i64) -> Result<Place> {
+        let (dimensions, inner) =
+            (self.source.dimensions(), self.source.ranges..self.source.iterators.len());
+        let image = |x| Affine::variable(dimensions, x).times((!inner.contains(&x)).into());
+        let images: Vec<_> = (0..dimensions).map(image).collect();
+        Ok(Place {
+            open: domain.substitute(dimensions, &images)?,
+            images,
+            next: inner.start,
+            phase,
+        })
+    }
+
+    fn domain(&self, place: &Place) -> Result<Set> {
+        (place.next..self.source.iterators.len()).try_fold(place.open.clone(), |set, x| {
+            let beyond = self.beyond(x, place.phase);
+            set.with(&beyond)?.with(&beyond.times(-1))
+        })
+    }
+
+    fn affine(&self, expression: &Affine, place: &Place) -> Affine {
+        expression.substitute(self.source.dimensions(), &place.images)
+    }
+
+    fn element(&self, element: &Element, place: &Place) -> Element {
+        Element { index: element.index.iter().map(|x| self.affine(x, place)).collect(), ..*element }
+    }
+
+    /// A variable at this iteration, or one step back along a dimension.
+    fn instance(&self, variable: usize, back: Option<usize>) -> Node {
+        let distance: Vector =
+            (0..self.source.iterators.len()).map(|x| i64::from(Some(x) == back)).collect();
+        Node::Instance(Instance { variable, distance })
+    }
+
+    fn expression(
+        &mut self,
+        from: &Equation,
+        node: usize,
+        place: &Place,
+        into: &mut Equation,
+    ) -> Result<usize> {
+        let span = &from.spans[node];
+        let node = match &from.nodes[node] {
+            Node::Iterator(x) => return Ok(self.value_of(&place.images[*x], span, into)),
+            Node::Input(element) => Node::Input(self.element(element, place)),
+            Node::Instance(instance) if self.phases[instance.variable] < place.phase => {
+                Node::Instance(Instance {
+                    variable: self.carrier(instance.variable, span)?,
+                    ..instance.clone()
+                })
+            }
+            Node::Apply(operator, element, operands) => {
+                let operands =
+                    operands.iter().map(|&operand| self.expression(from, operand, place, into));
+                Node::Apply(*operator, *element, operands.collect::<Result<_>>()?)
+            }
+            Node::Reduce(reduction) => self.recurrence(from, reduction, span, place)?,
+            leaf => leaf.clone(),
+        };
+        Ok(into.push(node, span))
+    }
+
+    /// Nodes that compute an affine expression. Its constant part comes first, and is folded.
+    fn value_of(&self, expression: &Affine, span: &Span, into: &mut Equation) -> usize {
+        let iterators = self.source.iterators.len();
+        let mut sum = (expression.constant != 0 || expression.is_constant())
+            .then(|| into.push(Node::Literal(expression.constant as u32), span));
+        for (x, factor) in expression.variables().collect::<Vec<_>>().into_iter().rev() {
+            let mut term = into
+                .push(x.checked_sub(iterators).map_or(Node::Iterator(x), Node::Parameter), span);
+            if factor != 1 {
+                let factors = vec![term, into.push(Node::Literal(factor as u32), span)];
+                term = into.push(Node::Apply(Operator::Multiply, ElementType::I32, factors), span);
+            }
+            sum = Some(sum.map_or(term, |sum| {
+                into.push(Node::Apply(Operator::Add, ElementType::I32, vec![sum, term]), span)
+            }));
+        }
+        sum.unwrap_or_default()
+    }
+
+    /// One node for an expression: itself if it is a leaf, or else a new variable.
+    fn leaf(&mut self, from: &Equation, node: usize, place: &Place) -> Result<(Node, Span)> {
+        let span = &from.spans[node];
+        let mut equation = Equation::new(Target::Variable(0), span, self.domain(place)?);
+        self.expression(from, node, place, &mut equation)?;
+        if let [leaf] = &equation.nodes[..] {
+            return Ok((leaf.clone(), span.clone()));
+        }
+        let variable = self.result.add_variable("term");
+        self.result.equations.push(Equation { target: Target::Variable(variable), ..equation });
+        Ok((self.instance(variable, None), span.clone()))
+    }
+
+    fn recurrence(
+        &mut self,
+        from: &Equation,
+        reduction: &Reduction,
+        span: &Span,
+        outer: &Place,
+    ) -> Result<Node> {
+        let &Reduction { operator, element, dimension, body, ref range } = reduction;
+        let (first, last) = (self.affine(&range.first, outer), self.affine(&range.last, outer));
+        let mut inner = Place { next: dimension + 1, ..outer.clone() };
+        inner.images[dimension] = self.beyond(dimension, outer.phase).add_scaled(&last, 1);
+        let done = inner.images[dimension].minus(&first);
+        inner.open = outer.open.with(&done)?.with(&last.minus(&inner.images[dimension]))?;
+
+        // A product stays in the recurrence, where it can become a multiply-accumulate.
+        let factors = match &from.nodes[body] {
+            Node::Apply(Operator::Multiply, _, factors) if element != ElementType::F32 => {
+                factors.clone()
+            }
+            _ => vec![body],
+        };
+        let factors = factors
+            .iter()
+            .map(|&factor| self.leaf(from, factor, &inner))
+            .collect::<Result<Vec<_>>>()?;
+        let (variable, running) = (self.result.add_variable("fold"), self.domain(&inner)?);
+        let identity = Node::Literal(reduction.identity());
+        // 0.0 + x is not x if that is -0.0 or a NaN.
+        let before_first = (element == ElementType::F32).then(|| identity.clone());
+        for (domain, before) in [
+            (running.with(&done.times(-1))?, before_first),
+            (running.with(&done.plus(-1))?, Some(self.instance(variable, Some(dimension)))),
+        ] {
+            let mut equation = Equation::new(Target::Variable(variable), span, domain);
+            let operands: Vec<_> =
+                factors.iter().map(|(node, span)| equation.push(node.clone(), span)).collect();
+            let term = match operands[..] {
+                [term] => term,
+                _ => equation
+                    .push(Node::Apply(Operator::Multiply, element, operands), &from.spans[body]),
+            };
+            if let Some(before) = before {
+                let operands = vec![equation.push(before, span), term];
+                equation.push(Node::Apply(operator, element, operands), span);
+            }
+            self.result.equations.push(equation);
+        }
+        let empty = self.domain(outer)?.with(&first.minus(&last).plus(-1))?;
+        self.result.add_copy(variable, identity, span, empty);
+        Ok(self.instance(variable, None))
+    }
+
+    /// A variable that has the value of `variable` all through the later phases.
+    fn carrier(&mut self, variable: usize, span: &Span) -> Result<usize> {
+        if let Some(&known) = self.carriers.get(&variable) {
+            return Ok(known);
+        }
+        let (source, phase) = (self.source, self.phases[variable]);
+        let carrier = self.result.add_variable(&format!("{}_held", source.variables[variable]));
+        let defined =
+            Set::union(source.definitions(variable).map(|(_, equation)| &equation.domain));
+        let mut place = self.outermost(&defined.simplify()?, phase)?;
+        let (domain, origin) = (self.domain(&place)?, self.instance(variable, None));
+        self.result.add_copy(carrier, origin, span, domain);
+        for x in source.ranges..source.iterators.len() {
+            let (beyond, last) = (self.beyond(x, phase), self.phases[source.variables.len()]);
+            (place.open, place.next) =
+                (place.open.with(&beyond)?.with(&self.beyond(x, last).times(-1))?, x + 1);
+            let (domain, previous) =
+                (self.domain(&place)?.with(&beyond.plus(-1))?, self.instance(carrier, Some(x)));
+            self.result.add_copy(carrier, previous, span, domain);
+        }
+        self.carriers.insert(variable, carrier);
+        Ok(carrier)
+    }
+}

@@ -1,0 +1,94 @@
+//! The picture: a concrete configuration in, one self-contained HTML page out.
+//!
+//! The page has no script and loads nothing. All text goes through the template's
+//! escaping. Times and FIFO use are measured by a run on the model.
+
+mod array;
+mod programs;
+mod usage;
+
+use crate::arch::isa::Source;
+use crate::arch::ports::Position;
+use crate::config::ConcreteConfiguration;
+use crate::error::{Error, Result, join};
+use crate::model::{self, Bits};
+use crate::symbolic::{Mapping, Operand};
+use minijinja::value::Serde;
+use minijinja::{AutoEscape, Environment, UndefinedBehavior};
+use serde_json::{Value, json};
+
+pub fn page(
+    configuration: &ConcreteConfiguration,
+    mapping: Option<&Mapping>,
+    summary: &str,
+    source: Option<&str>,
+) -> Result<String> {
+    let ConcreteConfiguration { architecture, host, .. } = configuration;
+    let zeros = host.arrays.iter().map(|array| vec![0; array.elements()]).collect();
+    let outcome = model::run(configuration, &zeros, host.time_limit(), &mut Bits);
+    let activities = outcome.as_ref().map_or(&[][..], |outcome| &outcome.activities);
+    let times = activities.iter().map(|(pe, activity)| {
+        json!({ "name": pe.to_string(), "cycles": activity.cycles, "class": class_of(configuration, *pe) })
+    });
+    let context = json!({
+        "name": host.name,
+        "summary": summary,
+        "source": source,
+        "array": array::drawing(configuration),
+        "schedule": mapping.map(|mapping| schedule(configuration, mapping)),
+        "times": times.collect::<Value>(),
+        "cycles": outcome.as_ref().ok().map(|outcome| outcome.cycles),
+        "fault": outcome.as_ref().err().map(Error::to_string),
+        "classes": programs::classes(configuration),
+        "usage": usage::table(configuration, activities)?,
+        "architecture": architecture.name,
+    });
+    let mut environment = Environment::new();
+    environment.set_auto_escape_callback(|_| AutoEscape::Html);
+    environment.set_undefined_behavior(UndefinedBehavior::Strict);
+    let page = environment
+        .render_str(include_str!("page.html.j2"), minijinja::Value::from(Serde(context)));
+    page.map_err(|error| Error::failed(format!("the page's template is broken: {error}")))
+}
+
+/// The number of the last group that gives this PE a program, among those that give any.
+fn class_of(configuration: &ConcreteConfiguration, pe: Position) -> Option<usize> {
+    let classes =
+        configuration.groups.iter().filter(|group| !group.programs.is_empty()).enumerate();
+    classes
+        .filter(|(_, group)| group.pes.iter().any(|mask| mask.contains(pe)))
+        .last()
+        .map(|class| class.0)
+}
+
+/// One iteration: per offset and unit, the operations that can issue.
+fn schedule(configuration: &ConcreteConfiguration, mapping: &Mapping) -> Value {
+    let units = configuration.architecture.pe.units.iter().zip(&mapping.tree);
+    let units: Vec<_> = units.filter(|(_, nodes)| !nodes.is_empty()).collect();
+    let mut offsets: Vec<_> = mapping.tree.iter().flatten().map(|node| node.offset).collect();
+    offsets.sort_unstable();
+    offsets.dedup();
+    let rows = offsets.into_iter().map(|offset| {
+        let cells = units.iter().map(|(_, nodes)| {
+            let texts = nodes.iter().filter(|node| node.offset == offset).map(|node| {
+                let sources = node.sources.iter().map(|leaves| {
+                    let names = leaves.iter().map(|leaf| match leaf.fragment {
+                        Operand::Register(source) => source,
+                        _ => Source::Immediate,
+                    });
+                    join(names, "|")
+                });
+                let destinations = join(node.destinations.iter().map(|leaf| leaf.fragment), ",");
+                format!("{} {destinations} {}", node.opcode, join(sources, " "))
+            });
+            texts.collect::<Value>()
+        });
+        let interval = mapping.initiation_interval;
+        json!({ "offset": offset, "stage": offset / interval, "slot": offset % interval, "cells": cells.collect::<Value>() })
+    });
+    json!({
+        "interval": mapping.initiation_interval,
+        "units": units.iter().map(|(unit, _)| unit.name.as_str()).collect::<Value>(),
+        "rows": rows.collect::<Value>(),
+    })
+}
