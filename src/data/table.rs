@@ -37,6 +37,15 @@ fn number(cell: &Cell) -> Option<Number> {
     Number::parse(&cell.0.replace(',', ".").replace('\u{2212}', "-"))
 }
 
+/// Whether a cell is a name, and not a value that is missing or damaged.
+fn is_label(cell: &Cell) -> bool {
+    let is_missing = ["na", "n/a", "null", "none"].contains(&&*cell.0.to_lowercase());
+    let starts_as_name = cell.0.starts_with(|c: char| c.is_alphabetic() || "_([".contains(c));
+    number(cell).is_none()
+        && !is_missing
+        && (starts_as_name || cell.0.contains(' ') && cell.0.contains(char::is_alphabetic))
+}
+
 /// Whether `mark` in this cell could separate thousands, as in `1,234`.
 fn may_group(cell: &Cell, mark: char) -> bool {
     cell.0.trim_start_matches(['-', '+']).split_once(mark).is_some_and(|(high, low)| {
@@ -48,7 +57,12 @@ fn may_group(cell: &Cell, mark: char) -> bool {
 pub fn read(text: &Arc<Text>) -> Result<Numbers> {
     let (mut lines, mut start) = (Vec::new(), 0);
     for (number, line) in (1..).zip(text.contents.split('\n')) {
-        if !line.trim().is_empty() && !line.trim_start().starts_with('#') {
+        // `#DIV/0!` and `#N/A` are cells.
+        let is_comment = line
+            .trim_start()
+            .strip_prefix('#')
+            .is_some_and(|rest| !rest.starts_with(|c: char| c == '#' || c.is_uppercase()));
+        if !line.trim().is_empty() && !is_comment {
             lines.push((number, line, start));
         }
         start += line.len() + 1;
@@ -66,12 +80,13 @@ pub fn read(text: &Arc<Text>) -> Result<Numbers> {
     let rows = lines.iter().map(|&(number, line, start)| (number, cells(line, start, separator)));
     let mut rows: Vec<_> = rows.filter(|(_, cells)| !cells.is_empty()).collect();
 
-    // A header row may be numbers if its corner is empty. A title may hold a number, such as a year.
     let is_heading = |cells: &[Cell]| {
-        let words = cells.iter().filter(|cell| number(cell).is_none()).count();
-        cells[0].0.is_empty()
-            || words == cells.len()
-            || separator.is_none() && words > 1 && number(&cells[0]).is_none()
+        let counts_columns = cells[0].0.is_empty()
+            && (0..).zip(&cells[1..]).all(|(n, cell)| cell.0 == n.to_string());
+        // Spaces part a title into words, of which one may be a year.
+        let is_title =
+            separator.is_none() && is_label(&cells[0]) && cells[1..].iter().any(is_label);
+        counts_columns || is_title || cells.iter().all(|cell| cell.0.is_empty() || is_label(cell))
     };
     let headings = rows.iter().take_while(|(_, cells)| is_heading(cells)).count();
     let header = rows.drain(..headings).next_back();
@@ -84,7 +99,7 @@ pub fn read(text: &Arc<Text>) -> Result<Numbers> {
     let width = first.len();
     let has_corner = header.is_some_and(|(_, cells)| cells[0].0.is_empty() && cells.len() == width);
     let labels = usize::from(
-        has_corner || rows.len() > 1 && rows.iter().all(|(_, cells)| number(&cells[0]).is_none()),
+        has_corner || rows.len() > 1 && rows.iter().all(|(_, cells)| is_label(&cells[0])),
     );
 
     let mut values = Vec::new();
@@ -187,6 +202,11 @@ mod tests {
             ("1,2\n3,2147483648", "A[1,1] is 2147483648, which does not fit i32"),
             ("1,2,3,4", "its shape is (1, 4), but A has (2, 2)"),
             ("x,y", "a.csv has no row of numbers"),
+            ("1,2\n#DIV/0!,4", "a.csv:2:1: \"#DIV/0!\" is not a number"),
+            ("v\nNA\n2\n3", "a.csv:2:1: \"NA\" is not a number"),
+            ("12x\n2\n3", "a.csv:1:1: \"12x\" is not a number"),
+            ("$1,2\n$3,4", "a.csv:1:1: \"$1\" is not a number"),
+            (",2\n3,4", "a.csv:1:1: this cell is empty"),
         ] {
             let error = words(contents, ElementType::I32, &[2, 2]).unwrap_err().to_string();
             assert!(error.contains(message), "{error}");
