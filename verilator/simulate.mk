@@ -9,13 +9,19 @@
 
 SIM ?= verilator
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN 2>/dev/null || echo 2)
+# Where `tcpa-gen testbench --vcd` has asked for a copy of the waveform.
+VCD ?= $(shell test -s waveform.path && echo 1)
 SOURCES := $(wildcard rtl/*.v) tcpa_tb.v
 
 .PHONY: run clean
 .DELETE_ON_ERROR:
 
 run: simulator-$(SIM)$(if $(VCD),-vcd)
-	@$(if $(filter icarus,$(SIM)),vvp -n )./$<
+	@$(if $(filter icarus,$(SIM)),vvp -n )./$<; status=$$?; \
+	if test -n "$(VCD)" -a -s waveform.path; then \
+	  cmp -s waveform.vcd "$$(cat waveform.path)" || cp waveform.vcd "$$(cat waveform.path)"; \
+	fi; \
+	exit $$status
 
 simulator-verilator-vcd simulator-icarus-vcd: tcpa_tb_probes.v
 simulator-verilator-vcd: TRACE := -DWAVEFORM --trace --no-trace-params

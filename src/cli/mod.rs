@@ -11,6 +11,7 @@ mod files;
 mod inputs;
 mod map;
 mod report;
+mod results;
 mod rtl;
 mod run;
 mod testbench;

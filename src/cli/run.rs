@@ -4,16 +4,14 @@ use super::compile::{MapOptions, SizeOptions, Source};
 use super::files::Outputs;
 use super::inputs::InputOptions;
 use super::report::{Report, ReportFile};
+use super::results::ResultOptions;
 use super::say;
-use crate::data::{Array, Contents, Direction, npy, table};
+use crate::data::{Array, Contents};
 use crate::engine::{self, Job, Simulator, Tool};
-use crate::error::{Error, Result, join};
+use crate::error::{Error, Result};
 use crate::lang::reference;
 use crate::model::Outcome;
 use std::path::PathBuf;
-
-/// An output with more elements than this is not printed.
-const PRINTED_ELEMENTS: usize = 64;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -29,12 +27,8 @@ pub struct Arguments {
     on: Engine,
     #[command(flatten)]
     inputs: InputOptions,
-    /// Write each output to DIR/NAME.npy
-    #[arg(long, value_name = "DIR")]
-    out_dir: Option<PathBuf>,
-    /// The outputs' file format, and so their extension
-    #[arg(long, value_enum, default_value_t = Format::Npy)]
-    out_format: Format,
+    #[command(flatten)]
+    results: ResultOptions,
     /// Write a waveform of every PE's registers, even if the run fails
     #[arg(long, value_name = "FILE")]
     vcd: Option<PathBuf>,
@@ -58,12 +52,6 @@ enum Engine {
     Verilator,
     /// The Verilog, under Icarus Verilog
     Icarus,
-}
-
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Format {
-    Npy,
-    Csv,
 }
 
 impl Arguments {
@@ -148,44 +136,11 @@ impl Arguments {
 
     /// Writes the outputs and the report, and prints the outputs.
     fn deliver(&self, arrays: &[Array], results: &Contents, report: &Report) -> Result<()> {
-        let results = || arrays.iter().zip(results).filter(|(a, _)| a.direction == Direction::Out);
         let mut outputs = self.outputs();
-        if let Some(folder) = &self.out_dir {
-            for (array, words) in results() {
-                if self.out_format == Format::Csv {
-                    outputs.add(
-                        folder.join(format!("{}.csv", array.name)),
-                        table::write(array, words),
-                    );
-                    continue;
-                }
-                let bytes = npy::write(array, words).map_err(|error| {
-                    Error::failed(format!("cannot encode {}: {error}", array.name))
-                })?;
-                outputs.add(folder.join(format!("{}.npy", array.name)), bytes);
-            }
-        }
+        self.results.add_to(&mut outputs, arrays, results)?;
         self.report.add_to(&mut outputs, report);
         outputs.write()?;
-        for (array, words) in results() {
-            let (name, shape) = (&array.name, join(&array.shape, " x "));
-            say(match (words.len(), &self.out_dir) {
-                (1..=PRINTED_ELEMENTS, _) => {
-                    format!("{name} = {}", nested(array, &array.shape, words))
-                }
-                (_, Some(folder)) => format!("{name}: {shape} elements in {}", folder.display()),
-                (_, None) => format!("{name}: {shape} elements; --out-dir writes them to a file"),
-            });
-        }
+        self.results.print(arrays, results);
         Ok(())
     }
-}
-
-/// Such as `[[1, 2], [3, 4]]`. There is at least one word.
-fn nested(array: &Array, shape: &[i64], words: &[u32]) -> String {
-    let Some((&extent, inner)) = shape.split_first() else {
-        return array.element.show(words[0]);
-    };
-    let parts = words.chunks(words.len() / extent as usize);
-    format!("[{}]", join(parts.map(|part| nested(array, inner, part)), ", "))
 }

@@ -2,7 +2,8 @@
 
 use super::compile::{MapOptions, SizeOptions, Source};
 use super::inputs::InputOptions;
-use super::report::Report;
+use super::report::{Report, ReportFile};
+use super::results::ResultOptions;
 use super::say;
 use crate::error::Result;
 use crate::lang::reference;
@@ -20,6 +21,14 @@ pub struct Arguments {
     sizes: SizeOptions,
     #[command(flatten)]
     inputs: InputOptions,
+    // The outputs are those that the testbench expects.
+    #[command(flatten)]
+    results: ResultOptions,
+    /// Make the testbench write a waveform to this file whenever it runs
+    #[arg(long, value_name = "FILE")]
+    vcd: Option<PathBuf>,
+    #[command(flatten)]
+    report: ReportFile,
     /// The folder to write to
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
@@ -27,11 +36,10 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(mut self) -> Result<()> {
-        let source = Source::read(&self.file)?;
+        let (source, mut report) = (Source::read(&self.file)?, Report::new());
         let checked = source.as_loop(&self.file)?;
         let given = self.inputs.read(&source, &mut self.sizes.parameters)?;
-        let compiled =
-            self.options.compile(&self.file, &source, &self.sizes, &mut Report::new())?;
+        let compiled = self.options.compile(&self.file, &source, &self.sizes, &mut report)?;
         let configuration = &compiled.configuration;
         let inputs = given.contents(&configuration.host.arrays)?;
         let parameters = checked.signature.bind(&self.sizes.parameters)?;
@@ -44,6 +52,11 @@ impl Arguments {
         let mut outputs = self.options.architecture.outputs(sources);
         outputs.add_all(&self.output, rtl::simulator(&configuration.architecture)?);
         outputs.add_all(&self.output, steps.into_files());
+        let waveform = self.vcd.as_ref().and_then(|path| std::path::absolute(path).ok());
+        let waveform = waveform.unwrap_or_default().into_os_string().into_encoded_bytes();
+        outputs.add(self.output.join("waveform.path"), waveform);
+        self.results.add_to(&mut outputs, &configuration.host.arrays, &expected)?;
+        self.report.add_to(&mut outputs, &report);
         outputs.write()?;
         say(compiled.summary());
         say(format!("run it with: make -C {}", self.output.display()));

@@ -112,11 +112,13 @@ fn map_all_forms(
         }
     }
     let lower_bound = first_bound.ok_or_else(|| failure.unwrap_or_else(|| no_order(source)))?;
-    Ok(Mapped {
-        configuration: configuration(source, architecture, tables, mappings),
-        lower_bound,
-        forms,
-    })
+    let configuration = configuration(source, architecture, tables, mappings);
+    configuration.validate().map_err(|part| {
+        let error =
+            Error::does_not_fit(format!("a number in a mapping's {part} is too large to store"));
+        error.within(&source.text.name).remedy("use smaller factors and offsets")
+    })?;
+    Ok(Mapped { configuration, lower_bound, forms })
 }
 
 fn no_order(checked: &Loop) -> Error {

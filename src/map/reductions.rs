@@ -10,7 +10,7 @@
 use crate::data::ElementType;
 use crate::error::{Error, Result};
 use crate::lang::{Element, Equation, Instance, Loop, Node, Operator, Reduction, Span, Target};
-use crate::poly::{Affine, Set, Vector};
+use crate::poly::{Affine, MAX_COEFFICIENT, MAX_VALUE, Set, Vector};
 use std::collections::BTreeMap;
 
 /// Where an expression is computed.
@@ -41,12 +41,13 @@ pub fn expand(source: &Loop) -> Result<Loop> {
         return Ok(source.clone());
     }
     let result = Loop { equations: Vec::new(), ranges: source.iterators.len(), ..source.clone() };
-    let (lengths, phases) = (lengths(source), phases(source)?);
+    let phases = phases(source)?;
+    let lengths = lengths(source, phases[source.variables.len()] > 0)?;
     let mut expander = Expander { source, lengths, phases, carriers: BTreeMap::new(), result };
     for equation in &source.equations {
         let place = expander.outermost(&equation.domain, phase_of(equation, &expander.phases))?;
         let target = match &equation.target {
-            Target::Output(element) => Target::Output(expander.element(element, &place)),
+            Target::Output(element) => Target::Output(expander.element(element, &place)?),
             variable => variable.clone(),
         };
         let mut expanded = Equation::new(target, &equation.target_span, expander.domain(&place)?);
@@ -87,8 +88,26 @@ fn phases(source: &Loop) -> Result<Vec<i64>> {
     Ok(phases)
 }
 
-fn lengths(source: &Loop) -> Vec<Affine> {
+/// Bounds within bounds multiply their factors, so each product is checked before the next.
+fn modest(expression: Affine, source: &Loop) -> Result<Affine> {
+    if expression.variables().all(|(_, a)| a.abs() <= MAX_COEFFICIENT)
+        && expression.constant.abs() <= 4 * MAX_VALUE
+    {
+        return Ok(expression);
+    }
+    let message = format!(
+        "the factors in the reductions' bounds and indices multiply to over {MAX_COEFFICIENT}"
+    );
+    Err(Error::does_not_fit(message)
+        .within(&source.text.name)
+        .remedy("use smaller factors and constants"))
+}
+
+fn lengths(source: &Loop, has_phases: bool) -> Result<Vec<Affine>> {
     let mut lengths = vec![Affine::constant(source.dimensions(), 1); source.iterators.len()];
+    if !has_phases {
+        return Ok(lengths);
+    }
     for (node, scope) in source.equations.iter().flat_map(|e| e.nodes.iter().zip(e.scopes())) {
         let Node::Reduce(reduction) = node else { continue };
         let ranges =
@@ -96,14 +115,15 @@ fn lengths(source: &Loop) -> Vec<Affine> {
         let mut length = reduction.range.last.minus(&reduction.range.first).plus(1);
         for (x, range) in ranges.enumerate().collect::<Vec<_>>().into_iter().rev() {
             let factor = std::mem::take(&mut length.coefficients[x]);
-            length = length.add_scaled(if factor > 0 { &range.last } else { &range.first }, factor);
+            let end = if factor > 0 { &range.last } else { &range.first };
+            length = modest(length.add_scaled(end, factor), source)?;
         }
         // Parameters are positive, so the greater of each coefficient bounds both.
         let longest = &mut lengths[reduction.dimension];
         longest.constant = longest.constant.max(length.constant);
         longest.coefficients.iter_mut().zip(length.coefficients).for_each(|(a, b)| *a = b.max(*a));
     }
-    lengths
+    Ok(lengths)
 }
 
 impl Expander<'_> {
@@ -132,12 +152,13 @@ impl Expander<'_> {
         })
     }
 
-    fn affine(&self, expression: &Affine, place: &Place) -> Affine {
-        expression.substitute(self.source.dimensions(), &place.images)
+    fn affine(&self, expression: &Affine, place: &Place) -> Result<Affine> {
+        modest(expression.substitute(self.source.dimensions(), &place.images), self.source)
     }
 
-    fn element(&self, element: &Element, place: &Place) -> Element {
-        Element { index: element.index.iter().map(|x| self.affine(x, place)).collect(), ..*element }
+    fn element(&self, element: &Element, place: &Place) -> Result<Element> {
+        let index = element.index.iter().map(|x| self.affine(x, place));
+        Ok(Element { index: index.collect::<Result<_>>()?, ..*element })
     }
 
     /// A variable at this iteration, or one step back along a dimension.
@@ -157,7 +178,7 @@ impl Expander<'_> {
         let span = &from.spans[node];
         let node = match &from.nodes[node] {
             Node::Iterator(x) => return Ok(self.value_of(&place.images[*x], span, into)),
-            Node::Input(element) => Node::Input(self.element(element, place)),
+            Node::Input(element) => Node::Input(self.element(element, place)?),
             Node::Instance(instance) if self.phases[instance.variable] < place.phase => {
                 Node::Instance(Instance {
                     variable: self.carrier(instance.variable, span)?,
@@ -215,7 +236,7 @@ impl Expander<'_> {
         outer: &Place,
     ) -> Result<Node> {
         let &Reduction { operator, element, dimension, body, ref range } = reduction;
-        let (first, last) = (self.affine(&range.first, outer), self.affine(&range.last, outer));
+        let (first, last) = (self.affine(&range.first, outer)?, self.affine(&range.last, outer)?);
         let mut inner = Place { next: dimension + 1, ..outer.clone() };
         inner.images[dimension] = self.beyond(dimension, outer.phase).add_scaled(&last, 1);
         let done = inner.images[dimension].minus(&first);

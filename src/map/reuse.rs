@@ -6,7 +6,7 @@
 use super::tiling::Tiling;
 use crate::error::Result;
 use crate::lang::{Element, Instance, Loop, Node, Span};
-use crate::poly::{Set, Vector};
+use crate::poly::{MAX_VALUE, Set, Vector};
 use std::collections::BTreeMap;
 
 /// Each distinct read, with the iterations that make it and its first place in the source.
@@ -45,7 +45,8 @@ fn lag(element: &Element, other: &Element, x: usize) -> Option<i64> {
     let (a, b) =
         pairs().find(|(a, _)| a.coefficients[x] != 0).filter(|_| element.array == other.array)?;
     let steps = (b.constant - a.constant) / a.coefficients[x];
-    pairs().all(|(a, b)| a.plus(steps * a.coefficients[x]) == *b).then_some(steps)
+    let is_shifted = pairs().all(|(a, b)| a.plus(steps * a.coefficients[x]) == *b);
+    (is_shifted && steps.abs() <= MAX_VALUE).then_some(steps)
 }
 
 /// A sliding window: of the reads that follow each other along one iterator, only the

@@ -177,3 +177,14 @@ fn the_formula_is_no_slower_than_the_experts_equations() {
         }
     }
 }
+
+#[test]
+fn factors_that_multiply_beyond_the_limit_are_refused() {
+    let ranges = "0 <= a < 1000000*N, 0 <= b < 1000000*a, 0 <= c < 1000000*b, 0 <= d < 1000000*c";
+    for body in
+        [format!("Y[i] = sum[{ranges}](d);"), format!("v[i] = X[i]; Y[i] = sum[{ranges}](v[i]);")]
+    {
+        let error = formula(&body).err().unwrap();
+        assert!(error.to_string().contains("multiply to over 1048576"), "{error}");
+    }
+}

@@ -33,7 +33,7 @@ fn is_distance(distance: i64) -> bool {
 }
 
 impl SymbolicConfiguration {
-    pub(super) fn validate(&self) -> Verdict {
+    pub fn validate(&self) -> Verdict {
         let (signature, tables) = (&self.signature, &self.tables);
         let parameters = signature.parameters.len();
         require((1..=8).contains(&self.iterators.len()) && parameters <= 16, "signature")?;

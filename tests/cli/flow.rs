@@ -99,6 +99,17 @@ fn the_testbench_folder_passes_and_fails_by_itself() {
 }
 
 #[test]
+fn the_testbench_takes_the_options_of_run() {
+    let folder = Folder::new();
+    let options = "fir.loop --arch small -p N=5,T=2 --seed 7";
+    folder.run(&format!("tcpa-gen testbench {options} --out-dir expected --vcd w.vcd -o tb"));
+    folder.run(&format!("tcpa-gen run {options} --out-dir found"));
+    assert_eq!(folder.read("expected/Y.npy"), folder.read("found/Y.npy"));
+    folder.run("make -s -C tb SIM=icarus");
+    assert!(folder.text("w.vcd").contains("pe_0_0"));
+}
+
+#[test]
 fn the_checker_passes_a_right_bitstream_and_fails_an_edited_one() {
     let folder = Folder::new();
     folder.run("tcpa-gen bitstream bit_extract.loop -p N=9 -o b.tcb");

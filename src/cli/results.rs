@@ -1,0 +1,77 @@
+//! A loop's outputs, as files and on the terminal.
+
+use super::files::Outputs;
+use super::say;
+use crate::data::{Array, Contents, Direction, npy, table};
+use crate::error::{Error, Result, join};
+use std::path::PathBuf;
+
+/// An output with more elements than this is not printed.
+const PRINTED_ELEMENTS: usize = 64;
+
+#[derive(clap::Args)]
+pub struct ResultOptions {
+    /// Write each output to DIR/NAME.npy
+    #[arg(long, value_name = "DIR")]
+    out_dir: Option<PathBuf>,
+    /// The outputs' file format, and so their extension
+    #[arg(long, value_enum, default_value_t = Format::Npy, requires = "out_dir")]
+    out_format: Format,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    Npy,
+    Csv,
+}
+
+fn outputs_of<'a>(
+    arrays: &'a [Array],
+    all: &'a Contents,
+) -> impl Iterator<Item = (&'a Array, &'a Vec<u32>)> {
+    arrays.iter().zip(all).filter(|(array, _)| array.direction == Direction::Out)
+}
+
+impl ResultOptions {
+    pub fn add_to(
+        &self,
+        outputs: &mut Outputs,
+        arrays: &[Array],
+        results: &Contents,
+    ) -> Result<()> {
+        let Some(folder) = &self.out_dir else { return Ok(()) };
+        for (array, words) in outputs_of(arrays, results) {
+            let unencodable =
+                |error| Error::failed(format!("cannot encode {}: {error}", array.name));
+            let (extension, bytes) = match self.out_format {
+                Format::Npy => ("npy", npy::write(array, words).map_err(unencodable)?),
+                Format::Csv => ("csv", table::write(array, words).into()),
+            };
+            outputs.add(folder.join(format!("{}.{extension}", array.name)), bytes);
+        }
+        Ok(())
+    }
+
+    pub fn print(&self, arrays: &[Array], results: &Contents) {
+        for (array, words) in outputs_of(arrays, results) {
+            let (name, shape) = (&array.name, join(&array.shape, " x "));
+            say(match (words.len(), &self.out_dir) {
+                (0, _) => format!("{name} = []"),
+                (..=PRINTED_ELEMENTS, _) => {
+                    format!("{name} = {}", nested(array, &array.shape, words))
+                }
+                (_, Some(folder)) => format!("{name}: {shape} elements in {}", folder.display()),
+                (_, None) => format!("{name}: {shape} elements; --out-dir writes them to a file"),
+            });
+        }
+    }
+}
+
+/// Such as `[[1, 2], [3, 4]]`. There is at least one word.
+fn nested(array: &Array, shape: &[i64], words: &[u32]) -> String {
+    let Some((&extent, inner)) = shape.split_first() else {
+        return array.element.show(words[0]);
+    };
+    let parts = words.chunks(words.len() / extent as usize);
+    format!("[{}]", join(parts.map(|part| nested(array, inner, part)), ", "))
+}
