@@ -6,6 +6,7 @@
 #![cfg_attr(not(feature = "toolchain"), allow(dead_code, unused_imports))]
 
 mod error;
+mod toml_file;
 
 mod poly;
 
@@ -35,6 +36,9 @@ mod check;
 
 #[cfg(feature = "toolchain")]
 mod rtl;
+
+#[cfg(feature = "board")]
+mod board;
 
 #[cfg(feature = "toolchain")]
 mod engine;

@@ -4,7 +4,6 @@ use super::ports::Rule;
 use super::{Architecture, bits_for};
 use crate::error::{Error, Result, Text};
 use std::sync::Arc;
-use toml::de::DeTable;
 
 pub const BUILT_IN_NAMES: [&str; 4] = ["default", "paper", "small", "large"];
 
@@ -22,21 +21,15 @@ impl Architecture {
 
     /// Reads and checks a description. Without a `name` key it takes the text's name.
     pub fn parse(text: &Arc<Text>) -> Result<Self> {
-        let mut architecture: Self = toml::from_str(&text.contents).map_err(|error| {
-            // For an unknown key or kind, the message quotes it and then the known ones.
-            let mut quoted = error.message().split('`').skip(1).step_by(2);
-            let unknown = quoted.next().filter(|_| error.message().starts_with("unknown"));
-            text.error(&error.span().unwrap_or(0..0), error.message())
-                .remedy("an architecture file is TOML with the keys of docs/architecture.md")
-                .suggest(unknown.unwrap_or_default(), quoted)
-        })?;
+        let remedy = "an architecture file is TOML with the keys of docs/architecture.md";
+        let mut architecture: Self = text.parse_toml(remedy)?;
         if architecture.name.is_empty() {
             let file = text.name.rsplit(['/', '\\']).next().unwrap_or_default();
             architecture.name = file.trim_end_matches(".toml").into();
         }
         match architecture.first_problem() {
             None => Ok(architecture),
-            Some((key, problem)) => Err(locate(text, key, Error::bad_input(problem))),
+            Some((key, problem)) => Err(text.at_toml_key(key, Error::bad_input(problem))),
         }
     }
 
@@ -175,18 +168,6 @@ impl Architecture {
                 None
             }
         })
-    }
-}
-
-/// Points `error` at the value of `key`, or names the file if that key is left out.
-fn locate(text: &Arc<Text>, key: &str, error: Error) -> Error {
-    let span = key.split_once('.').and_then(|(table, key)| {
-        let document = DeTable::parse(&text.contents).ok()?;
-        Some(document.get_ref().get(table)?.get_ref().get(key)?.span())
-    });
-    match span {
-        Some(span) => error.at(text, &span),
-        None => error.within(&text.name).remedy(format!("set {key} in the file")),
     }
 }
 

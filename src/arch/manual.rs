@@ -4,7 +4,7 @@ use super::Architecture;
 use super::isa::Opcode;
 use super::layout::Record;
 use super::registers;
-use crate::error::join;
+use crate::error::{join, stem};
 
 /// What each key means, in the order of the file.
 const MEANINGS: [(&str, &str); 27] = [
@@ -89,7 +89,6 @@ impl Architecture {
         fn runs<T: ToString>(names: impl IntoIterator<Item = T>) -> String {
             let names: Vec<_> =
                 names.into_iter().map(|name| name.to_string()).enumerate().collect();
-            let stem = |name: &str| name.trim_end_matches(|c: char| c.is_ascii_digit()).to_owned();
             let runs = names.chunk_by(|a, b| stem(&a.1) == stem(&b.1)).map(|run| match run {
                 [(low, first), .., (high, last)] => format!("{low}-{high} `{first}`-`{last}`"),
                 _ => format!("{} `{}`", run[0].0, run[0].1),

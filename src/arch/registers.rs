@@ -40,6 +40,22 @@ pub const NAMED: [(&str, u32); 10] = [
 /// The bits of `STATUS`, from bit 0.
 pub const STATUS_BITS: [&str; 6] = ["ready", "running", "done", "underflow", "overflow", "address"];
 
+/// The bits of `STATUS` that fail a run, and what each means.
+pub const FAULTS: [(&str, &str); 3] = [
+    ("underflow", "a FIFO underflow"),
+    ("overflow", "a FIFO overflow"),
+    ("address", "a bank access out of range"),
+];
+
+pub fn status_mask(name: &str) -> u32 {
+    STATUS_BITS.iter().position(|bit| *bit == name).map_or(0, |bit| 1 << bit)
+}
+
+/// The address of a corner's [`COMMAND`], [`STATUS`] or [`CYCLES`].
+pub fn of_corner(corner: u32, register: u32) -> u32 {
+    CORNER + corner * CORNER_STRIDE + register
+}
+
 /// The bits of `LOADER`, from bit 0. All but the first are errors.
 pub const LOADER_BITS: [&str; 7] =
     ["loading", "magic", "version", "architecture", "checksum", "frame", "region"];

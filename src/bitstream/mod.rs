@@ -57,6 +57,7 @@ pub fn to_words(bytes: &[u8]) -> Vec<u32> {
     bytes.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word)).collect()
 }
 
-fn checksum(words: &[u32]) -> u32 {
+/// The CRC-32 of the words' bytes.
+pub fn checksum(words: &[u32]) -> u32 {
     crc32fast::hash(&to_bytes(words))
 }

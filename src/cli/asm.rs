@@ -22,9 +22,7 @@ impl Arguments {
     pub fn run(self) -> Result<()> {
         let text = files::decode_text(&self.file, &files::read(&self.file, files::MAX_BYTES)?);
         let compiled = Compiled::assemble(&text, self.architecture.given()?.as_ref())?;
-        let mut outputs = self.architecture.outputs([&*self.file]);
-        outputs.add(&self.output, to_bytes(&compiled.words));
-        outputs.write()?;
+        self.architecture.write_one(&self.output, to_bytes(&compiled.words), &self.file)?;
         say(compiled.summary());
         Ok(())
     }

@@ -30,12 +30,21 @@ impl ArchitectureOption {
     }
 
     pub fn or_default(&self) -> Result<Architecture> {
-        files::architecture(self.arch.as_deref().unwrap_or(Path::new("default")))
+        self.or("default")
+    }
+
+    pub fn or(&self, built_in: &str) -> Result<Architecture> {
+        files::architecture(self.arch.as_deref().unwrap_or(Path::new(built_in)))
     }
 
     /// Outputs that will not replace the architecture's file, nor any of `others`.
     pub fn outputs<'a>(&'a self, others: impl IntoIterator<Item = &'a Path>) -> Outputs {
         Outputs::sparing(others.into_iter().chain(self.arch.as_deref()))
+    }
+
+    /// Writes the one file that a command makes of `source`.
+    pub fn write_one(&self, path: &Path, bytes: impl Into<Vec<u8>>, source: &Path) -> Result<()> {
+        files::write_one(path, bytes, [source].into_iter().chain(self.arch.as_deref()))
     }
 }
 

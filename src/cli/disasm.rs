@@ -32,8 +32,6 @@ impl Arguments {
             say(listing.trim_end());
             return Ok(());
         };
-        let mut outputs = self.architecture.outputs([&*self.file]);
-        outputs.add(path, listing);
-        outputs.write()
+        self.architecture.write_one(path, listing, &self.file)
     }
 }

@@ -43,13 +43,18 @@ pub fn decode_text(path: &Path, bytes: &[u8]) -> Arc<Text> {
 
 /// A built-in architecture by its name, or else a file.
 pub fn architecture(name: &Path) -> Result<Architecture> {
-    if let Some(built_in) = name.to_str().and_then(Architecture::built_in) {
-        return Ok(built_in);
+    match name.to_str().and_then(Architecture::built_in) {
+        Some(built_in) => Ok(built_in),
+        None => Architecture::parse(&description("--arch", name, &BUILT_IN_NAMES)?),
     }
-    let remedy = format!("--arch takes a TOML file or one of {}", BUILT_IN_NAMES.join(", "));
-    let bytes = read(name, 1 << 20)
-        .map_err(|error| error.remedy(remedy).suggest(&name.to_string_lossy(), BUILT_IN_NAMES))?;
-    Architecture::parse(&decode_text(name, &bytes))
+}
+
+/// The TOML file that an option names in place of one of its `built_ins`.
+pub fn description(option: &str, path: &Path, built_ins: &[&str]) -> Result<Arc<Text>> {
+    let remedy = format!("{option} takes a TOML file or one of {}", built_ins.join(", "));
+    let bytes = read(path, 1 << 20)
+        .map_err(|error| error.remedy(remedy).suggest(&path.to_string_lossy(), built_ins))?;
+    Ok(decode_text(path, &bytes))
 }
 
 /// Files that are written together, once all of them are known to be writable.

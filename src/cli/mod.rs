@@ -8,6 +8,8 @@ mod compile;
 mod diagnostic;
 mod disasm;
 mod files;
+#[cfg(feature = "board")]
+mod fpga;
 mod inputs;
 mod map;
 mod report;
@@ -18,7 +20,7 @@ mod testbench;
 mod view;
 
 use crate::error::ErrorKind;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use std::io::Write;
 use std::process::ExitCode;
 
@@ -52,6 +54,9 @@ enum Command {
     Testbench(testbench::Arguments),
     /// Write the Verilog of an architecture
     Rtl(rtl::Arguments),
+    /// Write an FPGA project: the array, a serial bridge and pin constraints
+    #[cfg(feature = "board")]
+    Fpga(fpga::Arguments),
     /// Draw a configuration as one HTML page
     View(view::Arguments),
     /// Print a bitstream in text form
@@ -60,6 +65,8 @@ enum Command {
     Asm(asm::Arguments),
     /// List the built-in architectures, print one, or fit one to loops
     Arch(arch::Arguments),
+    /// Print the script that lets a shell complete these commands
+    Completions { shell: clap_complete::Shell },
 }
 
 /// Runs the command line of this process.
@@ -71,10 +78,18 @@ pub fn main() -> ExitCode {
         Command::Check(arguments) => arguments.run(),
         Command::Testbench(arguments) => arguments.run(),
         Command::Rtl(arguments) => arguments.run(),
+        #[cfg(feature = "board")]
+        Command::Fpga(arguments) => arguments.run(),
         Command::View(arguments) => arguments.run(),
         Command::Disasm(arguments) => arguments.run(),
         Command::Asm(arguments) => arguments.run(),
         Command::Arch(arguments) => arguments.run(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "tcpa-gen", &mut script);
+            say(String::from_utf8_lossy(&script).trim_end());
+            Ok(())
+        }
     };
     let Err(error) = result else { return ExitCode::SUCCESS };
     writeln!(std::io::stderr(), "{}", diagnostic::render(&error)).ok();

@@ -25,6 +25,14 @@ pub struct Arguments {
     /// What to run it on
     #[arg(long, value_enum, default_value_t = Engine::Model)]
     on: Engine,
+    /// The board's serial port
+    #[cfg(feature = "board")]
+    #[arg(long, value_name = "DEVICE", required_if_eq("on", "board"))]
+    port: Option<PathBuf>,
+    /// The speed that the board was built for
+    #[cfg(feature = "board")]
+    #[arg(long, default_value_t = crate::board::protocol::DEFAULT_BAUD, requires = "port", value_parser = clap::value_parser!(u32).range(1..))]
+    baud: u32,
     #[command(flatten)]
     inputs: InputOptions,
     #[command(flatten)]
@@ -52,6 +60,9 @@ enum Engine {
     Verilator,
     /// The Verilog, under Icarus Verilog
     Icarus,
+    /// An FPGA that holds a design from `tcpa-gen fpga`, through --port
+    #[cfg(feature = "board")]
+    Board,
 }
 
 impl Arguments {
@@ -61,6 +72,13 @@ impl Arguments {
             return Err(error.remedy("add --on verilator or --on icarus"));
         } else if self.vcd.is_some() && self.on == Engine::Reference {
             let error = Error::bad_input("the reference has no cycles, and so no waveform");
+            return Err(error.remedy("leave out --vcd, or use --on model"));
+        }
+        #[cfg(feature = "board")]
+        if (self.on == Engine::Board) != self.port.is_some() {
+            return Err(Error::bad_input("--port is for a board").remedy("add --on board"));
+        } else if self.vcd.is_some() && self.on == Engine::Board {
+            let error = Error::bad_input("a board records no waveform");
             return Err(error.remedy("leave out --vcd, or use --on model"));
         }
         let (source, mut report) = (Source::read(&self.file)?, Report::new());
@@ -94,7 +112,11 @@ impl Arguments {
         let outcome = outcome?;
         report.set("cycles", outcome.cycles);
         self.deliver(arrays, &outcome.contents, &report)?;
-        let engine = self.tool().map_or("the model".into(), |tool| tool.to_string());
+        let engine = match self.tool() {
+            Some(tool) => tool.to_string(),
+            None if self.on == Engine::Model => "the model".into(),
+            None => "the board".into(),
+        };
         say(match configuration.host.predicted_cycles {
             0 => format!("{} cycles on {engine}", outcome.cycles),
             predicted => format!("{} cycles on {engine}, {predicted} predicted", outcome.cycles),
@@ -109,11 +131,20 @@ impl Arguments {
         match self.on {
             Engine::Verilator => Some(Tool::Verilator),
             Engine::Icarus => Some(Tool::Icarus),
-            Engine::Model | Engine::Reference => None,
+            _ => None,
         }
     }
 
     fn execute(&self, job: &Job, waveform: &mut Vec<u8>) -> Result<Outcome> {
+        #[cfg(feature = "board")]
+        if let Some(port) = &self.port {
+            let mut link = engine::Link::open(port, self.baud)?;
+            let outcome = job.run_on_board(&mut link)?;
+            if link.repeats > 0 {
+                super::note(format!("the line is bad or slow: {} requests were repeated", link.repeats));
+            }
+            return Ok(outcome);
+        }
         let (architecture, traces) =
             (&job.configuration.architecture, self.vcd.is_some() || self.lock_step);
         let simulator = match self.tool() {

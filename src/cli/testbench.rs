@@ -45,8 +45,8 @@ impl Arguments {
         let parameters = checked.signature.bind(&self.sizes.parameters)?;
         let expected = reference::evaluate(checked, &parameters, &inputs)?;
         let time_limit = configuration.host.time_limit();
-        let steps =
-            Steps::run(&compiled.words, configuration, &inputs, Some(&expected), time_limit)?;
+        let places = configuration.transfers(crate::data::Direction::Out)?;
+let steps = Steps::run(&compiled.words, configuration, &inputs, &places, Some(&expected), time_limit)?;
 
         let sources = self.inputs.paths().chain([&*self.file]);
         let mut outputs = self.options.architecture.outputs(sources);

@@ -33,9 +33,7 @@ impl Arguments {
             &compiled.summary(),
             text,
         )?;
-        let mut outputs = self.options.architecture.outputs([&*self.file]);
-        outputs.add(&self.output, page);
-        outputs.write()?;
+        self.options.architecture.write_one(&self.output, page, &self.file)?;
         say(compiled.summary());
         Ok(())
     }

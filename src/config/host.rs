@@ -1,7 +1,7 @@
 //! What the host needs beside the hardware's settings: the arrays, where their
 //! elements go, and the figures of the run.
 
-use crate::data::{Array, Direction};
+use crate::data::{Array, Contents, Direction};
 use crate::error::{Error, Result};
 use crate::poly::{Affine, Polyhedron, effort};
 use std::collections::BTreeMap;
@@ -52,6 +52,22 @@ impl HostPlan {
             0 => 1 << 20,
             cycles => cycles.saturating_mul(2).saturating_add(1000),
         }
+    }
+
+    /// The contents after a run, from the words read back. Other output elements are `zero`.
+    pub fn with_outputs<'a>(
+        &self,
+        inputs: &Contents,
+        zero: u32,
+        read: impl Iterator<Item = (&'a Transfer, u32)>,
+    ) -> Contents {
+        let before = |(array, words): (&Array, &Vec<u32>)| match array.direction {
+            Direction::In => words.clone(),
+            Direction::Out => vec![zero; array.elements()],
+        };
+        let mut contents: Contents = self.arrays.iter().zip(inputs).map(before).collect();
+        read.for_each(|(transfer, word)| contents[transfer.array][transfer.element] = word);
+        contents
     }
 
     pub(super) fn transfers(&self, direction: Direction, bank_depth: u32) -> Result<Vec<Transfer>> {

@@ -1,9 +1,13 @@
-//! Running a bitstream: on the model, or on the Verilog under a simulator.
+//! Running a bitstream: on the model, on the Verilog under a simulator, or on a board.
 //!
 //! Every engine starts from the bitstream's bytes and gives the outputs and the cycles
 //! from start to done.
 
+#[cfg(feature = "board")]
+mod board;
 mod cache;
+#[cfg(feature = "board")]
+mod link;
 mod simulator;
 #[cfg(test)]
 mod tests;
@@ -11,6 +15,8 @@ mod tests;
 mod tests_of_hosting;
 mod waveform;
 
+#[cfg(feature = "board")]
+pub use link::Link;
 pub use simulator::{Simulator, Tool};
 
 use crate::config::ConcreteConfiguration;
@@ -38,27 +44,18 @@ impl Job<'_> {
     /// A simulator that has been built for it leaves its waveform in `waveform`.
     pub fn run_on(&self, simulator: &Simulator, waveform: &mut Vec<u8>) -> Result<Outcome> {
         let Self { words, configuration, inputs, time_limit } = *self;
-        let steps = Steps::run(words, configuration, inputs, None, time_limit)?;
+        let outputs = configuration.transfers(Direction::Out)?;
+        let steps = Steps::run(words, configuration, inputs, &outputs, None, time_limit)?;
         let log = simulator.run(steps, waveform)?;
-        let transfers = configuration.transfers(Direction::Out)?;
-        let (&[cycles], true) = (&log.cycles[..], log.results.len() == transfers.len()) else {
+        let (&[cycles], true) = (&log.cycles[..], log.results.len() == outputs.len()) else {
             return Err(Error::tool("the simulator's output is incomplete"));
         };
-        let mut contents = inputs.clone();
-        for (words, array) in contents.iter_mut().zip(&configuration.host.arrays) {
-            if array.direction == Direction::Out {
-                *words = vec![0; array.elements()];
-            }
+        if let Some(at) = log.results.iter().position(Option::is_none) {
+            let name = configuration.host.arrays[outputs[at].array].element_name(outputs[at].element);
+            return Err(Error::failed(format!("{name} has undefined bits")));
         }
-        for (transfer, word) in transfers.iter().zip(log.results) {
-            let array = &configuration.host.arrays[transfer.array];
-            contents[transfer.array][transfer.element] = word.ok_or_else(|| {
-                Error::failed(format!(
-                    "{} has undefined bits",
-                    array.element_name(transfer.element)
-                ))
-            })?;
-        }
+        let read = outputs.iter().zip(log.results.into_iter().flatten());
+        let contents = configuration.host.with_outputs(inputs, 0, read);
         Ok(Outcome { contents, cycles, activities: Vec::new() })
     }
 }

@@ -117,7 +117,8 @@ fn every_operator_is_right_on_edge_values() {
 /// What the self-checking testbench says against an instance, if anything.
 fn complaint(instance: &Instance) -> Option<String> {
     let Job { words, configuration, inputs, time_limit } = instance.job();
-    let steps = Steps::run(words, configuration, inputs, Some(&instance.expected), time_limit);
+    let outputs = configuration.transfers(crate::data::Direction::Out).unwrap();
+let steps = Steps::run(words, configuration, inputs, &outputs, Some(&instance.expected), time_limit);
     let error =
         verilator(&configuration.architecture).run(steps.unwrap(), &mut Vec::new()).err()?;
     assert_eq!(error.kind(), ErrorKind::Failed);

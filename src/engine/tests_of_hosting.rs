@@ -29,7 +29,8 @@ struct Host {
 impl Host {
     fn prepare(&mut self, Instance { words, configuration, inputs, expected, .. }: &Instance) {
         self.steps.load(words);
-        self.steps.fill(configuration, inputs, Some(expected)).unwrap();
+        let outputs = configuration.transfers(Direction::Out).unwrap();
+self.steps.fill(configuration, inputs, &outputs, Some(expected)).unwrap();
     }
 
     fn start(&mut self, instance: &Instance) {
@@ -39,7 +40,8 @@ impl Host {
     fn finish(&mut self, Instance { configuration, expected, .. }: &Instance) {
         self.steps.wait(configuration.region.corner, configuration.host.time_limit());
         self.cycles.push(configuration.host.predicted_cycles);
-        self.steps.collect(configuration, Some(expected)).unwrap();
+        let outputs = configuration.transfers(Direction::Out).unwrap();
+self.steps.collect(configuration, &outputs, Some(expected));
     }
 
     fn run(&mut self, instance: &Instance) {

@@ -118,15 +118,9 @@ pub fn run_watched(
         watch(&machine)?;
     }
     memories.words.extend(machine.banks.into_iter().map(Bank::into_memory));
-    let mut contents = inputs.clone();
-    for (elements, array) in contents.iter_mut().zip(&configuration.host.arrays) {
-        if array.direction == Direction::Out {
-            *elements = vec![words.constant(0); array.elements()];
-        }
-    }
-    for Transfer { array, element, bank, address } in configuration.transfers(Direction::Out)? {
-        contents[array][element] = *memories.word(bank, address);
-    }
+    let outputs = configuration.transfers(Direction::Out)?;
+    let read = outputs.iter().map(|t| (t, *memories.word(t.bank, t.address)));
+    let contents = configuration.host.with_outputs(inputs, words.constant(0), read);
     // It takes the hardware one more cycle to see that nothing is busy.
     let cycles = machine.cycle + 1;
     let activities = machine.pes.into_iter().map(|pe| (pe.position, pe.activity)).collect();

@@ -3,7 +3,7 @@
 use crate::arch::isa::Opcode;
 use crate::arch::layout::Record;
 use crate::arch::ports::{Port, Topology, set_bits};
-use crate::arch::registers::{self, LOADER_BITS, STATUS_BITS};
+use crate::arch::registers::{self, FAULTS, LOADER_BITS, STATUS_BITS};
 use crate::arch::{Architecture, UnitKind, bits_for};
 use crate::bitstream::{self, FrameHeader, RegionWord};
 use crate::config::CORNERS;
@@ -18,12 +18,7 @@ pub fn constants(architecture: &Architecture) -> minijinja::Value {
     let widest = |records: &[&[Record]]| {
         records.concat().into_iter().map(|record| architecture.layout(record).bits).max()
     };
-    let status_bit = |name: &str| STATUS_BITS.iter().position(|bit| *bit == name);
-    let faults = [
-        ("underflow", "a FIFO underflow"),
-        ("overflow", "a FIFO overflow"),
-        ("address", "a bank access out of range"),
-    ];
+    let status_bit = |name: &str| registers::status_mask(name).trailing_zeros();
     let named = registers::NAMED.map(|(name, value)| (camel_case(name), format!("{value:02x}")));
     let mut constants = json!({
         "id": format!("{:08x}", architecture.id()),
@@ -59,7 +54,7 @@ pub fn constants(architecture: &Architecture) -> minijinja::Value {
         "status_bits": STATUS_BITS,
         "loader_bits": LOADER_BITS,
         "done_bit": status_bit("done"),
-        "faults": faults.map(|(name, meaning)| json!({ "bit": status_bit(name), "meaning": meaning })),
+        "faults": FAULTS.map(|(name, meaning)| json!({ "bit": status_bit(name), "meaning": meaning })),
         "format": format(),
         "corners": CORNERS[..controller.count as usize],
         "probes": probe_values(architecture),
@@ -153,17 +148,31 @@ fn units(architecture: &Architecture) -> Value {
 
 /// Neighbouring sinks with the same sources, which are listed as ranges, the highest first.
 fn sink_runs(topology: &Topology) -> Value {
+    let ranges = |sources: &[usize]| -> Value {
+        let ranges = sources.chunk_by(|a, b| a + 1 == *b).rev();
+        ranges.map(|range| json!({ "first": range[0], "last": range.last() })).collect()
+    };
     let sinks: Vec<_> = topology.sources_of.iter().copied().enumerate().collect();
     let runs = sinks.chunk_by(|a, b| a.1 == b.1).map(|run| {
         let sources: Vec<_> = set_bits(run[0].1).collect();
-        let ranges = sources.chunk_by(|a, b| a + 1 == *b).rev();
-        let ranges = ranges.map(|range| json!({ "first": range[0], "last": range.last() }));
+        // The low bits of a setting choose the word. Where 0 would be the last setting's
+        // too, its source takes that place; elsewhere the first source takes both.
+        let word_sources = match sources[..] {
+            [] => vec![0, 0],
+            [_, .., last] if sources.len().is_power_of_two() => {
+                [&[last], &sources[..sources.len() - 1]].concat()
+            }
+            [first, ..] => [&[first], &sources[..]].concat(),
+        };
         json!({
             "first": run[0].0,
             "last": run[0].0 + run.len() - 1,
             "choices": sources.len(),
             "setting_bits": bits_for(sources.len() as u32 + 1),
-            "sources": ranges.collect::<Value>(),
+            "sources": ranges(&sources),
+            "words": word_sources.len(),
+            "word_bits": bits_for(word_sources.len() as u32),
+            "word_sources": ranges(&word_sources),
         })
     });
     runs.collect()

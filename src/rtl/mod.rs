@@ -26,6 +26,8 @@ macro_rules! templates {
         &[$(($name, include_str!(concat!("../../hw-templates/", $name, ".j2")))),*]
     };
 }
+#[cfg(feature = "board")]
+pub(crate) use templates;
 
 /// Each module comes after those that it instantiates.
 const DESIGN: &[(&str, &str)] = templates![
@@ -73,23 +75,40 @@ pub fn companions(architecture: &Architecture) -> Result<Vec<File>> {
     Ok([vec![("files.f".into(), list)], render(architecture, templates!["tcpa.h"])?].concat())
 }
 
+/// The design as part of a larger project.
+pub fn design_in(folder: &str, architecture: &Architecture) -> Result<Vec<File>> {
+    let design = design(architecture)?.into_iter();
+    Ok(design.map(|(name, text)| (format!("{folder}/{name}"), text)).collect())
+}
+
 /// All that `make` needs to build a simulator of the design.
 pub fn simulator(architecture: &Architecture) -> Result<Vec<File>> {
-    let design = design(architecture)?.into_iter();
-    let design = design.map(|(name, text)| (format!("rtl/{name}"), text));
+    let design = design_in("rtl", architecture)?.into_iter();
     let build = BUILD_FILES.map(|(name, text)| (name.into(), text.into()));
     Ok(design.chain(render(architecture, TESTBENCH)?).chain(build).collect())
 }
 
 fn render(architecture: &Architecture, templates: &[(&str, &str)]) -> Result<Vec<File>> {
+    render_with(architecture, templates, serde_json::json!({}))
+}
+
+/// The templates get `values` beside the architecture's constants.
+pub fn render_with(
+    architecture: &Architecture,
+    templates: &[(&str, &str)],
+    values: serde_json::Value,
+) -> Result<Vec<File>> {
     let broken = |error: minijinja::Error| Error::failed(format!("a template is broken: {error}"));
     let mut environment = Environment::new();
     let syntax = SyntaxConfig::builder().trim_blocks(true).keep_trailing_newline(true).build();
     environment.set_syntax(syntax.map_err(broken)?);
     environment.set_undefined_behavior(UndefinedBehavior::Strict);
+    let top_instance = include_str!("../../hw-templates/top_instance.j2");
+    environment.add_template("top_instance", top_instance).map_err(broken)?;
     let constants = constants::constants(architecture);
+    let values = minijinja::Value::from(minijinja::value::Serde(values));
     let file = |&(name, template): &(&str, &str)| {
-        let context = context! { ..constants.clone() };
+        let context = context! { ..minijinja::value::merge_maps([constants.clone(), values.clone()]) };
         let module = environment.render_named_str(name, template, context).map_err(broken)?;
         if !name.ends_with(".v") {
             return Ok((name.into(), module));

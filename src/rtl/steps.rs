@@ -3,11 +3,8 @@
 use super::File;
 use crate::bitstream::firmware::hex;
 use crate::config::{ConcreteConfiguration, Transfer};
-use crate::data::{Contents, Direction};
+use crate::data::Contents;
 use crate::error::Result;
-
-/// What an output's place holds before a run, if its right value is not known.
-const POISON: u32 = 0xdead_beef;
 
 #[derive(Default)]
 pub struct Steps {
@@ -17,20 +14,21 @@ pub struct Steps {
 }
 
 impl Steps {
-    /// One whole run. Its outputs are checked against `expected`, or else read.
+    /// One whole run. `outputs` are the configuration's, and are checked against `expected`, or else read.
     pub fn run(
         words: &[u32],
         configuration: &ConcreteConfiguration,
         inputs: &Contents,
+        outputs: &[Transfer],
         expected: Option<&Contents>,
         time_limit: u32,
     ) -> Result<Self> {
         let mut steps = Self::default();
         steps.load(words);
-        steps.fill(configuration, inputs, expected)?;
+        steps.fill(configuration, inputs, outputs, expected)?;
         steps.start(configuration.region.corner);
         steps.wait(configuration.region.corner, time_limit);
-        steps.collect(configuration, expected)?;
+        steps.collect(configuration, outputs, expected);
         Ok(steps)
     }
 
@@ -62,16 +60,11 @@ impl Steps {
         &mut self,
         configuration: &ConcreteConfiguration,
         inputs: &Contents,
+        outputs: &[Transfer],
         expected: Option<&Contents>,
     ) -> Result<()> {
-        for direction in [Direction::Out, Direction::In] {
-            for Transfer { array, element, bank, address } in configuration.transfers(direction)? {
-                let word = match direction {
-                    Direction::In => inputs[array][element],
-                    Direction::Out => expected.map_or(POISON, |right| !right[array][element]),
-                };
-                self.write(configuration.architecture.bank_address(bank, address), word);
-            }
+        for (address, word) in configuration.bus_writes(inputs, outputs, expected)? {
+            self.write(address, word);
         }
         Ok(())
     }
@@ -88,9 +81,10 @@ impl Steps {
     pub fn collect(
         &mut self,
         configuration: &ConcreteConfiguration,
+        outputs: &[Transfer],
         expected: Option<&Contents>,
-    ) -> Result<()> {
-        for Transfer { array, element, bank, address } in configuration.transfers(Direction::Out)? {
+    ) {
+        for &Transfer { array, element, bank, address } in outputs {
             let address = configuration.architecture.bank_address(bank, address);
             let Some(expected) = expected else {
                 self.read(address);
@@ -101,7 +95,6 @@ impl Steps {
             let name = array.element_name(element);
             self.commands.push(format!("check {address:x} {} {name}", array.element));
         }
-        Ok(())
     }
 
     pub fn into_files(mut self) -> Vec<File> {

@@ -1,6 +1,6 @@
 //! One line of text form as tokens, read from left to right.
 
-use crate::error::{Error, Result, Text, join};
+use crate::error::{Error, Result, Text, join, stem};
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
@@ -142,7 +142,6 @@ impl<'a> Line<'a> {
             }
         }
         // Of numbered names, the first and the last of each kind say enough.
-        let stem = |name: &str| name.trim_end_matches(|c: char| c.is_ascii_digit()).to_owned();
         let kinds = spellings.chunk_by(|a, b| stem(a) == stem(b)).map(|kind| match kind {
             [first, _, .., last] => format!("{first} to {last}"),
             few => few.join(", "),
@@ -153,7 +152,7 @@ impl<'a> Line<'a> {
                 true => "there is none that could stand here".into(),
                 false => format!("use one of {}", join(kinds, ", ")),
             })
-            .suggest(self.peek(0), spellings.iter().filter(|name| stem(name) == **name)))
+            .suggest(self.peek(0), spellings.iter().filter(|name| stem(name) == *name)))
     }
 
     /// `prefix` with a number below `count`, such as `c3`.

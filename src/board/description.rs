@@ -1,0 +1,147 @@
+//! Board files: an ECP5 device, its oscillator, and the pins that the shell uses.
+
+use super::shell::LEDS;
+use crate::error::{Error, Result, Text};
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+
+/// Each built-in board's name and file.
+pub const BUILT_IN: [(&str, &str); 1] = [("ulx3s", include_str!("../../boards/ulx3s.toml"))];
+
+/// As nextpnr names them.
+const DEVICES: [&str; 10] =
+    ["12k", "25k", "45k", "85k", "um-25k", "um-45k", "um-85k", "um5g-25k", "um5g-45k", "um5g-85k"];
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Board {
+    device: String,
+    package: String,
+    speed_grade: u32,
+    clock_mhz: f64,
+    pins: Pins,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Pins {
+    clock: String,
+    receive: String,
+    send: String,
+    /// A button that is low while pressed, or one that is high.
+    reset_low: Option<String>,
+    reset_high: Option<String>,
+    #[serde(default)]
+    leds: Vec<String>,
+    /// The LEDs light at a low level.
+    #[serde(default)]
+    leds_low: bool,
+}
+
+/// The settings of an ECP5's PLL, with feedback from its output.
+#[derive(Debug, PartialEq, Serialize)]
+pub struct Pll {
+    input_divider: u32,
+    feedback_divider: u32,
+    output_divider: u32,
+    pub mhz: f64,
+}
+
+impl Board {
+    pub fn parse(text: &Arc<Text>) -> Result<Self> {
+        let board: Self = text.parse_toml("a board file is TOML with the keys of docs/fpga.md")?;
+        match board.first_problem() {
+            None => Ok(board),
+            Some((key, problem)) => Err(text.at_toml_key(key, Error::bad_input(problem))),
+        }
+    }
+
+    fn first_problem(&self) -> Option<(&'static str, String)> {
+        let Self { device, package, speed_grade, clock_mhz, pins } = self;
+        // These names go into a Makefile and a constraint file as they are.
+        let is_word = |text: &str| crate::data::is_name(text);
+        if !DEVICES.contains(&&**device) {
+            return Some(("device", format!("device must be one of {}", DEVICES.join(", "))));
+        } else if !is_word(package) {
+            return Some(("package", "package must be a name such as CABGA381".into()));
+        } else if !(6..=8).contains(speed_grade) {
+            return Some(("speed_grade", "speed_grade must be 6, 7 or 8".into()));
+        } else if !(8.0..=400.0).contains(clock_mhz) {
+            return Some(("clock_mhz", "clock_mhz must be 8 to 400, which the PLL takes".into()));
+        } else if pins.leds.len() > LEDS {
+            return Some(("pins.leds", format!("the shell has {LEDS} LEDs, so list at most that")));
+        } else if pins.reset_low.is_some() && pins.reset_high.is_some() {
+            return Some(("pins.reset_high", "give reset_low or reset_high, not both".into()));
+        }
+        let mut used = vec![
+            ("pins.clock", &pins.clock),
+            ("pins.receive", &pins.receive),
+            ("pins.send", &pins.send),
+        ];
+        used.extend(pins.reset_low.iter().map(|pin| ("pins.reset_low", pin)));
+        used.extend(pins.reset_high.iter().map(|pin| ("pins.reset_high", pin)));
+        used.extend(pins.leds.iter().map(|pin| ("pins.leds", pin)));
+        used.iter().enumerate().find_map(|(at, &(key, pin))| {
+            if !is_word(pin) {
+                return Some((key, format!("`{pin}` is no pin; write its site, such as G2")));
+            }
+            let (other, _) = used[..at].iter().find(|earlier| earlier.1 == pin)?;
+            Some((key, format!("pin {pin} is also in {other}; give each use a pin of its own")))
+        })
+    }
+
+    /// The setting nearest to `mhz`, within the ranges of Lattice's data sheet.
+    pub fn pll(&self, mhz: u32) -> Pll {
+        const LEAST_COMPARED_MHZ: f64 = 3.125;
+        const OSCILLATOR_MHZ: f64 = 600.0;
+        let settings = (1..=(self.clock_mhz / LEAST_COMPARED_MHZ) as u32).map(|input_divider| {
+            let compared = self.clock_mhz / f64::from(input_divider);
+            let feedback_divider = ((f64::from(mhz) / compared).round() as u32).clamp(1, 80);
+            let mhz = compared * f64::from(feedback_divider);
+            let output_divider = ((OSCILLATOR_MHZ / mhz).round() as u32).min(128);
+            Pll { input_divider, feedback_divider, output_divider, mhz }
+        });
+        let miss = |pll: &Pll| (pll.mhz - f64::from(mhz)).abs();
+        let nearest = settings.reduce(|a, b| if miss(&b) + 1e-9 < miss(&a) { b } else { a });
+        nearest.expect("a board's clock is at least 8 MHz")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn changed(old: &str, new: &str) -> Result<Board> {
+        assert!(BUILT_IN[0].1.contains(old));
+        Board::parse(&Text::new("b.toml", BUILT_IN[0].1.replace(old, new)))
+    }
+
+    /// The first row is what Project Trellis's `ecppll` gives.
+    #[test]
+    fn the_pll_reaches_the_clock_from_common_oscillators() {
+        for (from, to, [input_divider, feedback_divider, output_divider], mhz) in [
+            (25, 50, [1, 2, 12], 50.0),
+            (100, 50, [2, 1, 12], 50.0),
+            (12, 50, [1, 4, 13], 48.0),
+            (25, 40, [5, 8, 15], 40.0),
+        ] {
+            let board = changed("clock_mhz = 25", &format!("clock_mhz = {from}")).unwrap();
+            assert_eq!(board.pll(to), Pll { input_divider, feedback_divider, output_divider, mhz });
+        }
+    }
+
+    #[test]
+    fn bad_files_get_located_messages() {
+        for (old, new, expected) in [
+            ("85k\"", "85F\"", "b.toml:2:10: device must be one of 12k"),
+            ("package", "pakage", "did you mean `package`?"),
+            ("mhz = 25", "mhz = nan", "5:13: clock_mhz must be 8 to 400"),
+            ("\"L4\"", "\"M1\"", "11:8: pin M1 is also in pins.receive"),
+            ("\"G2\"", "\"G 2\"", "`G 2` is no pin"),
+            ("send = \"L4\"", "", "missing field `send`"),
+        ] {
+            let message = changed(old, new).unwrap_err().to_string();
+            assert!(message.contains(expected), "{message}");
+        }
+    }
+}

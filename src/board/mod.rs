@@ -1,0 +1,47 @@
+//! The array on an FPGA board: an architecture and a board in, a whole project out.
+
+mod description;
+pub mod protocol;
+mod shell;
+
+pub use description::{BUILT_IN, Board};
+
+use crate::arch::Architecture;
+use crate::error::{Error, Result};
+use crate::rtl::{self, File, templates};
+use serde_json::json;
+
+/// The limits of the shell's serial line: its cycles per bit, and how far off its rate may be.
+const BIT_CYCLES: std::ops::RangeInclusive<f64> = 8.0..=65535.0;
+const BAUD_TOLERANCE: f64 = 0.02;
+
+const TEMPLATES: &[(&str, &str)] = templates!["tcpa_board.v", "pins.lpf", "board.mk"];
+
+const FIXED_FILES: [(&str, &str); 4] = [
+    ("Makefile", include_str!("../../fpga/project.mk")),
+    ("report.awk", include_str!("../../fpga/report.awk")),
+    ("simulation/cells.v", include_str!("../../fpga/cells.v")),
+    ("simulation/terminal.cpp", include_str!("../../fpga/terminal.cpp")),
+];
+
+/// The project's files, and the clock in MHz: the nearest to `mhz` that the board can make.
+pub fn project(
+    architecture: &Architecture,
+    board: &Board,
+    mhz: u32,
+    baud: u32,
+) -> Result<(Vec<File>, f64)> {
+    let pll = board.pll(mhz);
+    let exact = pll.mhz * 1e6 / f64::from(baud);
+    if !BIT_CYCLES.contains(&exact.round()) || (exact.round() / exact - 1.0).abs() > BAUD_TOLERANCE
+    {
+        let message = format!("a clock of {} MHz cannot make {baud} baud", pll.mhz);
+        return Err(Error::bad_input(message).remedy("give another --baud, such as 115200"));
+    }
+    let values = json!({ "board": board, "pll": pll, "bit_cycles": exact.round() as u32, "baud": baud });
+    let mut files = rtl::design_in("rtl", architecture)?;
+    files.push(("tcpa_shell.v".into(), shell::verilog()));
+    files.extend(rtl::render_with(architecture, TEMPLATES, values)?);
+    files.extend(FIXED_FILES.map(|(name, text)| (name.into(), text.into())));
+    Ok((files, pll.mhz))
+}
