@@ -20,6 +20,18 @@ pub enum ErrorKind {
     Tool,
 }
 
+impl ErrorKind {
+    /// The exit status of the command line, and the status of the C interface.
+    pub(crate) fn status(self) -> u8 {
+        match self {
+            Self::Failed => 1,
+            Self::BadInput => 2,
+            Self::DoesNotFit => 3,
+            Self::Tool => 4,
+        }
+    }
+}
+
 /// A failure with its cause, and its place and remedy where they are known.
 #[derive(Clone, Debug)]
 pub struct Error(Box<Details>);

@@ -38,7 +38,8 @@ pub fn project(
         let message = format!("a clock of {} MHz cannot make {baud} baud", pll.mhz);
         return Err(Error::bad_input(message).remedy("give another --baud, such as 115200"));
     }
-    let values = json!({ "board": board, "pll": pll, "bit_cycles": exact.round() as u32, "baud": baud });
+    let values =
+        json!({ "board": board, "pll": pll, "bit_cycles": exact.round() as u32, "baud": baud });
     let mut files = rtl::design_in("rtl", architecture)?;
     files.push(("tcpa_shell.v".into(), shell::verilog()));
     files.extend(rtl::render_with(architecture, TEMPLATES, values)?);

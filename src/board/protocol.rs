@@ -61,7 +61,8 @@ impl FrameFinder {
                 let bytes = std::mem::take(&mut self.bytes);
                 let mut words = to_words(&bytes);
                 let last = words.pop()?;
-                return (bytes.len() % 4 == 0 && last == checksum(&words)).then_some(words);
+                return (bytes.len().is_multiple_of(4) && last == checksum(&words))
+                    .then_some(words);
             }
             _ => self.bytes.push(byte ^ flip),
         }

@@ -7,7 +7,8 @@
 //! covers them all.
 //!
 //! It confirms that:
-//! - each operation gets operands that an equation applies that operation to;
+//! - each operation gets operands that an equation applies that operation to, apart from
+//!   the partial results of a regrouped reduction;
 //! - no FIFO underflows or overflows, and no two results meet in one register;
 //! - each output element that the equations define is written once, with its own term.
 //!
@@ -15,6 +16,7 @@
 //! constants alone are folded, so a wrong constant shows where it meets a symbol or
 //! reaches a bank. Time and memory grow with the number of iterations.
 
+mod chains;
 mod terms;
 #[cfg(test)]
 mod tests;

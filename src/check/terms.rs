@@ -4,14 +4,15 @@
 //! are folded, the operands of a commutative operation are sorted, a multiply-accumulate
 //! is a product and a sum, an integer identity is dropped, and a shift left by a constant is a product.
 
+use super::chains::{self, Chain, Chains};
 use crate::arch::isa::Opcode;
 use crate::data::{Array, Contents, Direction, ElementType};
 use crate::error::join;
 use crate::lang::reference::{Arithmetic, Site};
-use crate::lang::{Comparison, Loop, Operator, Span, Target, numbers};
+use crate::lang::{Comparison, Equation, Loop, Operator, Span, Target, numbers};
 use crate::poly::Vector;
 use std::cmp::Reverse;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 /// The term of a bank's word that nobody has written.
 pub const UNDEFINED: u32 = 0;
@@ -44,13 +45,30 @@ pub struct Terms<'a> {
     iterations: Vec<Vector>,
     /// The equation that defines each output element.
     definitions: HashMap<(usize, usize), Span>,
+    /// Only for a loop in which a reduction may be regrouped.
+    chains: Option<Chains>,
+    /// The terms that such a reduction may begin with, and what it has made of them so far.
+    regrouped: HashSet<u32>,
 }
 
 impl<'a> Terms<'a> {
     pub fn new(checked: &'a Loop, arrays: &'a [Array], parameters: &'a [i64]) -> Self {
         let (terms, iterations) = (vec![(Term::Undefined, None)], Vec::new());
-        let (numbers, definitions) = Default::default();
-        Self { checked, arrays, parameters, terms, numbers, iterations, definitions }
+        let (numbers, definitions, regrouped) = Default::default();
+        let regroups =
+            |e: &Equation| (0..e.nodes.len()).any(|x| e.continued_reduction(x).is_some());
+        let chains = checked.equations.iter().any(regroups).then(Chains::default);
+        Self {
+            checked,
+            arrays,
+            parameters,
+            terms,
+            numbers,
+            iterations,
+            definitions,
+            chains,
+            regrouped,
+        }
     }
 
     /// A symbol for every input element.
@@ -75,10 +93,21 @@ impl<'a> Terms<'a> {
     }
 
     fn intern(&mut self, term: Term) -> u32 {
-        *self.numbers.entry(term).or_insert_with(|| {
+        let next = self.terms.len() as u32;
+        let number = *self.numbers.entry(term).or_insert(next);
+        if number == next {
             self.terms.push((term, None));
-            self.terms.len() as u32 - 1
-        })
+            if let Some((chain, chains)) = self.chain(term) {
+                chains.name(chain, number);
+            }
+        }
+        number
+    }
+
+    fn chain(&mut self, term: Term) -> Option<(Chain, &mut Chains)> {
+        let Term::Apply(opcode, [a, b, _]) = term else { return None };
+        let (operands, chains) = ([a, b].map(|x| (x, self.bits(x))), self.chains.as_mut()?);
+        Some((chains.join(opcode, operands)?, chains))
     }
 
     /// `opcode` must be neither a move nor a multiply-accumulate.
@@ -94,16 +123,8 @@ impl<'a> Terms<'a> {
             }
             _ => {}
         }
-        let identities = [
-            (Add, 0),
-            (Mul, 1),
-            (Min, i32::MAX as u32),
-            (Max, i32::MIN as u32),
-            (Minu, !0),
-            (Maxu, 0),
-        ];
         let is_identity = |&x: &usize| {
-            self.bits(operands[x]).is_some_and(|bits| identities.contains(&(opcode, bits)))
+            self.bits(operands[x]).is_some_and(|bits| chains::identity(opcode) == Some(bits))
         };
         if let Some(x) = (0..2).find(is_identity) {
             return self.terms[operands[1 - x] as usize].0;
@@ -111,7 +132,9 @@ impl<'a> Terms<'a> {
         if [Add, Mul, And, Or, Xor, Eq, Ne, Min, Max, Minu, Maxu, Land, Lor].contains(&opcode) {
             operands[..2].sort_unstable();
         }
-        Term::Apply(opcode, operands)
+        let term = Term::Apply(opcode, operands);
+        let equal = self.chain(term).and_then(|(chain, chains)| chains.term(chain));
+        equal.map_or(term, |equal| self.terms[equal as usize].0)
     }
 
     /// The result of an instruction, or else what the equations have in its place.
@@ -124,13 +147,17 @@ impl<'a> Terms<'a> {
             Opcode::Msub => Opcode::Sub,
             _ => {
                 let term = self.normal_form(opcode, operands);
+                // Such a partial result is in no equation. Its reduction's last one has to be.
+                let regroups = chains::identity(opcode).is_some()
+                    && operands[..2].iter().any(|operand| self.regrouped.contains(operand));
                 let known = match (term, self.numbers.get(&term)) {
-                    (Term::Apply(opcode, operands), None) => {
+                    (Term::Apply(opcode, operands), None) if !regroups => {
                         return Err(self.nearest(opcode, operands));
                     }
                     (_, Some(&known)) => known,
                     (_, None) => self.intern(term),
                 };
+                self.regrouped.extend(regroups.then_some(known));
                 self.terms[known as usize].1.iter_mut().for_each(|origin| origin.is_done = true);
                 return Ok(known);
             }
@@ -170,6 +197,7 @@ impl<'a> Terms<'a> {
                 let values = values.map(|(iterator, value)| format!("{}={value}", iterator.name));
                 format!("({}, at {})", self.checked.cite(span), join(values, ", "))
             }
+            (Term::Apply(opcode, _), None) => format!("a partial result of `{opcode}`"),
             _ => "a word that the host has not put into its bank".into(),
         }
     }
@@ -195,6 +223,9 @@ impl Arithmetic for Terms<'_> {
         // The reference folds constants, so a wrong opcode here cannot agree with the mapper's.
         if let [Some(a), Some(b), Some(c)] = of.map(|term| self.bits(term)) {
             return self.constant(numbers::apply(operator, element, [a, b, c]));
+        }
+        if let Some((reduction, seed)) = site.equation.continued_reduction(site.node) {
+            self.regrouped.insert(of[usize::from(seed > reduction)]);
         }
         // For `i32`, `u32` and `f32`.
         let typed = |opcodes: [Opcode; 3]| opcodes[element as usize];

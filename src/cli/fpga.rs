@@ -32,12 +32,15 @@ impl Arguments {
             Some(&(name, text)) => Text::new(name, text),
             None => files::description("--board", &self.board, &BUILT_IN.map(|(name, _)| name))?,
         };
-        let (files, mhz) = board::project(&architecture, &Board::parse(&text)?, self.mhz, self.baud)?;
+        let (files, mhz) =
+            board::project(&architecture, &Board::parse(&text)?, self.mhz, self.baud)?;
         let mut outputs = self.architecture.outputs([&*self.board]);
         outputs.add_all(&self.output, files);
         outputs.write()?;
         let (name, board, folder) = (&architecture.name, &text.name, self.output.display());
-        say(format!("{name} on {board} at {mhz:.1} MHz is in {folder}; `make` there builds tcpa.bit"));
+        say(format!(
+            "{name} on {board} at {mhz:.1} MHz is in {folder}; `make` there builds tcpa.bit"
+        ));
         Ok(())
     }
 }

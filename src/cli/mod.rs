@@ -19,7 +19,6 @@ mod run;
 mod testbench;
 mod view;
 
-use crate::error::ErrorKind;
 use clap::{CommandFactory, Parser, Subcommand};
 use std::io::Write;
 use std::process::ExitCode;
@@ -93,12 +92,7 @@ pub fn main() -> ExitCode {
     };
     let Err(error) = result else { return ExitCode::SUCCESS };
     writeln!(std::io::stderr(), "{}", diagnostic::render(&error)).ok();
-    ExitCode::from(match error.kind() {
-        ErrorKind::Failed => 1,
-        ErrorKind::BadInput => 2,
-        ErrorKind::DoesNotFit => 3,
-        ErrorKind::Tool => 4,
-    })
+    ExitCode::from(error.kind().status())
 }
 
 /// Prints a line of results. A reader that has gone away, as `head` does, is no error.

@@ -111,6 +111,10 @@ impl Arguments {
         }
         let outcome = outcome?;
         report.set("cycles", outcome.cycles);
+        let keys = ["configuration_cycles", "input_cycles", "output_cycles"];
+        for (key, cycles) in keys.into_iter().zip(outcome.bus_cycles.into_iter().flatten()) {
+            report.set(key, cycles);
+        }
         self.deliver(arrays, &outcome.contents, &report)?;
         let engine = match self.tool() {
             Some(tool) => tool.to_string(),
@@ -141,7 +145,10 @@ impl Arguments {
             let mut link = engine::Link::open(port, self.baud)?;
             let outcome = job.run_on_board(&mut link)?;
             if link.repeats > 0 {
-                super::note(format!("the line is bad or slow: {} requests were repeated", link.repeats));
+                super::note(format!(
+                    "the line is bad or slow: {} requests were repeated",
+                    link.repeats
+                ));
             }
             return Ok(outcome);
         }

@@ -46,7 +46,14 @@ impl Arguments {
         let expected = reference::evaluate(checked, &parameters, &inputs)?;
         let time_limit = configuration.host.time_limit();
         let places = configuration.transfers(crate::data::Direction::Out)?;
-let steps = Steps::run(&compiled.words, configuration, &inputs, &places, Some(&expected), time_limit)?;
+        let steps = Steps::run(
+            &compiled.words,
+            configuration,
+            &inputs,
+            &places,
+            Some(&expected),
+            time_limit,
+        )?;
 
         let sources = self.inputs.paths().chain([&*self.file]);
         let mut outputs = self.options.architecture.outputs(sources);

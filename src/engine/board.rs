@@ -46,19 +46,23 @@ impl Job<'_> {
             results.extend(link.read(address, run.len())?);
         }
         let contents = configuration.host.with_outputs(inputs, 0, outputs.iter().zip(results));
-        Ok(Outcome { contents, cycles, activities: Vec::new() })
+        Ok(Outcome { contents, cycles, bus_cycles: None, activities: Vec::new() })
     }
 
     /// Returns the cycles from start to done.
     fn wait(&self, link: &mut Link) -> Result<u32> {
-        let (architecture, corner) = (&self.configuration.architecture, self.configuration.region.corner);
-        let read = |link: &mut Link, offset| Ok(link.read(registers::of_corner(corner, offset), 1)?[0]);
+        let (architecture, corner) =
+            (&self.configuration.architecture, self.configuration.region.corner);
+        let read =
+            |link: &mut Link, offset| Ok(link.read(registers::of_corner(corner, offset), 1)?[0]);
         // The board's counter wraps, so this one adds up its steps.
         let (mut counted, mut last) = (0, 0);
         loop {
             let (status, cycles): (u32, u32) =
                 (read(link, registers::STATUS)?, read(link, registers::CYCLES)?);
-            counted += u64::from(cycles.wrapping_sub(last) & u32::MAX >> (32 - architecture.scanner.time_bits));
+            counted += u64::from(
+                cycles.wrapping_sub(last) & u32::MAX >> (32 - architecture.scanner.time_bits),
+            );
             last = cycles;
             let failure = match FAULTS.iter().find(|(name, _)| status & status_mask(name) != 0) {
                 Some((_, meaning)) => format!("the array reports {meaning}"),
@@ -87,8 +91,11 @@ fn check_id(found: u32, wanted: &Architecture) -> Result<()> {
     let mut built_ins = BUILT_IN_NAMES.into_iter().filter_map(Architecture::built_in);
     let (held, remedy) = match built_ins.find(|built_in| built_in.id() == found) {
         Some(Architecture { name, .. }) => (name.clone(), format!("compile with --arch {name}")),
-        None => (format!("id {found:08x}"), "compile with the --arch that it was built from".into()),
+        None => {
+            (format!("id {found:08x}"), "compile with the --arch that it was built from".into())
+        }
     };
-    let message = format!("the board holds architecture {held}, and the loop is for {}", wanted.name);
+    let message =
+        format!("the board holds architecture {held}, and the loop is for {}", wanted.name);
     Err(Error::bad_input(message).remedy(remedy))
 }

@@ -47,16 +47,24 @@ impl Job<'_> {
         let outputs = configuration.transfers(Direction::Out)?;
         let steps = Steps::run(words, configuration, inputs, &outputs, None, time_limit)?;
         let log = simulator.run(steps, waveform)?;
-        let (&[cycles], true) = (&log.cycles[..], log.results.len() == outputs.len()) else {
+        let (&[cycles], &[_, load, _, fill, _, collect], true) =
+            (&log.cycles[..], &log.laps[..], log.results.len() == outputs.len())
+        else {
             return Err(Error::tool("the simulator's output is incomplete"));
         };
         if let Some(at) = log.results.iter().position(Option::is_none) {
-            let name = configuration.host.arrays[outputs[at].array].element_name(outputs[at].element);
+            let name =
+                configuration.host.arrays[outputs[at].array].element_name(outputs[at].element);
             return Err(Error::failed(format!("{name} has undefined bits")));
         }
         let read = outputs.iter().zip(log.results.into_iter().flatten());
         let contents = configuration.host.with_outputs(inputs, 0, read);
-        Ok(Outcome { contents, cycles, activities: Vec::new() })
+        Ok(Outcome {
+            contents,
+            cycles,
+            bus_cycles: Some([load, fill, collect]),
+            activities: Vec::new(),
+        })
     }
 }
 

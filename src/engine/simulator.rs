@@ -39,6 +39,8 @@ pub struct Simulator {
 pub struct Log {
     /// One per `wait`.
     pub cycles: Vec<u32>,
+    /// One per `lap`.
+    pub laps: Vec<u32>,
     /// One per `read` or `try`; nothing for a word with undefined bits.
     pub results: Vec<Option<u32>>,
 }
@@ -105,8 +107,10 @@ impl Simulator {
         }
         let results = fs::read_to_string(folder.path().join("results.hex"));
         let results = results.map_err(no_scratch_space)?;
+        let numbers = |prefix| after(prefix).filter_map(|number| number.parse().ok()).collect();
         Ok(Log {
-            cycles: after("cycles: ").filter_map(|cycles| cycles.parse().ok()).collect(),
+            cycles: numbers("cycles: "),
+            laps: numbers("lap: "),
             results: results.lines().map(|word| u32::from_str_radix(word, 16).ok()).collect(),
         })
     }

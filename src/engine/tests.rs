@@ -118,7 +118,8 @@ fn every_operator_is_right_on_edge_values() {
 fn complaint(instance: &Instance) -> Option<String> {
     let Job { words, configuration, inputs, time_limit } = instance.job();
     let outputs = configuration.transfers(crate::data::Direction::Out).unwrap();
-let steps = Steps::run(words, configuration, inputs, &outputs, Some(&instance.expected), time_limit);
+    let steps =
+        Steps::run(words, configuration, inputs, &outputs, Some(&instance.expected), time_limit);
     let error =
         verilator(&configuration.architecture).run(steps.unwrap(), &mut Vec::new()).err()?;
     assert_eq!(error.kind(), ErrorKind::Failed);

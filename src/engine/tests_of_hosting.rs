@@ -30,7 +30,7 @@ impl Host {
     fn prepare(&mut self, Instance { words, configuration, inputs, expected, .. }: &Instance) {
         self.steps.load(words);
         let outputs = configuration.transfers(Direction::Out).unwrap();
-self.steps.fill(configuration, inputs, &outputs, Some(expected)).unwrap();
+        self.steps.fill(configuration, inputs, &outputs, Some(expected)).unwrap();
     }
 
     fn start(&mut self, instance: &Instance) {
@@ -41,7 +41,7 @@ self.steps.fill(configuration, inputs, &outputs, Some(expected)).unwrap();
         self.steps.wait(configuration.region.corner, configuration.host.time_limit());
         self.cycles.push(configuration.host.predicted_cycles);
         let outputs = configuration.transfers(Direction::Out).unwrap();
-self.steps.collect(configuration, &outputs, Some(expected));
+        self.steps.collect(configuration, &outputs, Some(expected));
     }
 
     fn run(&mut self, instance: &Instance) {

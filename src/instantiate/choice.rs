@@ -100,13 +100,8 @@ fn check_request(
     architecture: &Architecture,
     most: [u32; 2],
 ) -> Result<()> {
+    symbolic.check_architecture(architecture)?;
     let name = &architecture.name;
-    if let Some(key) = symbolic.architecture.mapping_difference(architecture) {
-        let own = &symbolic.architecture.name;
-        let message =
-            format!("the loop was mapped for architecture {own}, and {name} differs in {key}");
-        return Err(Error::bad_input(message).remedy("map it again for this architecture"));
-    }
     let ([rows, columns], [all_rows, all_columns]) = (most, architecture.size());
     if !(1..=all_rows).contains(&rows) || !(1..=all_columns).contains(&columns) {
         let message = format!(

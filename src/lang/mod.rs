@@ -249,6 +249,15 @@ impl Equation {
         scopes
     }
 
+    /// If `node` applies an integer reduction's own operator to its result: that reduction, and
+    /// the other operand. The fold may then begin with that operand.
+    pub fn continued_reduction(&self, node: usize) -> Option<(usize, usize)> {
+        let Node::Apply(operator, element, operands) = &self.nodes[node] else { return None };
+        let &[a, b] = &operands[..] else { return None };
+        let is_own = |&(reduction, _): &(usize, usize)| matches!(&self.nodes[reduction], Node::Reduce(r) if (r.operator, r.element) == (*operator, *element));
+        [(a, b), (b, a)].into_iter().find(is_own).filter(|_| *element != ElementType::F32)
+    }
+
     /// The internal variables that it reads, and where the source does so.
     pub fn instances(&self) -> impl Iterator<Item = (&Instance, &Span)> {
         self.nodes.iter().zip(&self.spans).filter_map(|(node, span)| match node {

@@ -2,7 +2,8 @@
 //!
 //! Reductions at the same depth of nesting share a dimension, along which each is moved
 //! so that it ends at 0. All that lies outside a reduction lives at that end, so results
-//! are read where they are made. Every fold keeps its order.
+//! are read where they are made. Every fold keeps its order. An integer one begins with
+//! the input that is applied to its result, as in `bias + sum`, which frees a unit at its end.
 //!
 //! A reduction whose body reads a variable must begin after that variable is made. It
 //! then runs in a later phase: one longest range further on, in every such dimension.
@@ -57,6 +58,18 @@ pub fn expand(source: &Loop) -> Result<Loop> {
     let mut result = expander.result;
     result.space = Set::union(result.equations.iter().map(|equation| &equation.domain));
     Ok(result)
+}
+
+/// Whether an expression reads an input. Nothing if it needs a variable or a reduction,
+/// which are not yet there when a fold begins.
+fn is_made_of_inputs(equation: &Equation, node: usize) -> Option<bool> {
+    match &equation.nodes[node] {
+        Node::Instance(_) | Node::Reduce(_) => None,
+        Node::Apply(_, _, operands) => {
+            operands.iter().try_fold(false, |any, &x| Some(any | is_made_of_inputs(equation, x)?))
+        }
+        leaf => Some(matches!(leaf, Node::Input(_))),
+    }
 }
 
 fn phase_of(equation: &Equation, phases: &[i64]) -> i64 {
@@ -176,6 +189,14 @@ impl Expander<'_> {
         into: &mut Equation,
     ) -> Result<usize> {
         let span = &from.spans[node];
+        if let Some((reduce, seed)) = from.continued_reduction(node)
+            && let Node::Reduce(reduction) = &from.nodes[reduce]
+            && is_made_of_inputs(from, seed) == Some(true)
+            && self.empty_part(reduction, place)?.is_empty()
+        {
+            let fold = self.recurrence(from, reduction, Some(seed), &from.spans[reduce], place)?;
+            return Ok(into.push(fold, span));
+        }
         let node = match &from.nodes[node] {
             Node::Iterator(x) => return Ok(self.value_of(&place.images[*x], span, into)),
             Node::Input(element) => Node::Input(self.element(element, place)?),
@@ -190,7 +211,7 @@ impl Expander<'_> {
                     operands.iter().map(|&operand| self.expression(from, operand, place, into));
                 Node::Apply(*operator, *element, operands.collect::<Result<_>>()?)
             }
-            Node::Reduce(reduction) => self.recurrence(from, reduction, span, place)?,
+            Node::Reduce(reduction) => self.recurrence(from, reduction, None, span, place)?,
             leaf => leaf.clone(),
         };
         Ok(into.push(node, span))
@@ -228,10 +249,17 @@ impl Expander<'_> {
         Ok((self.instance(variable, None), span.clone()))
     }
 
+    /// Where a reduction's range is empty.
+    fn empty_part(&self, Reduction { range, .. }: &Reduction, outer: &Place) -> Result<Set> {
+        let excess = self.affine(&range.first, outer)?.minus(&self.affine(&range.last, outer)?);
+        self.domain(outer)?.with(&excess.plus(-1))
+    }
+
     fn recurrence(
         &mut self,
         from: &Equation,
         reduction: &Reduction,
+        seed: Option<usize>,
         span: &Span,
         outer: &Place,
     ) -> Result<Node> {
@@ -255,11 +283,18 @@ impl Expander<'_> {
             .collect::<Result<Vec<_>>>()?;
         let (variable, running) = (self.result.add_variable("fold"), self.domain(&inner)?);
         let identity = Node::Literal(reduction.identity());
-        // 0.0 + x is not x if that is -0.0 or a NaN.
-        let before_first = (element == ElementType::F32).then(|| identity.clone());
+        let before_first = match seed {
+            Some(seed) => {
+                let start = Place { open: inner.open.with(&done.times(-1))?, ..inner };
+                Some(self.leaf(from, seed, &start)?)
+            }
+            // 0.0 + x is not x if that is -0.0 or a NaN.
+            None => (element == ElementType::F32).then(|| (identity.clone(), span.clone())),
+        };
+        let previous = (self.instance(variable, Some(dimension)), span.clone());
         for (domain, before) in [
             (running.with(&done.times(-1))?, before_first),
-            (running.with(&done.plus(-1))?, Some(self.instance(variable, Some(dimension)))),
+            (running.with(&done.plus(-1))?, Some(previous)),
         ] {
             let mut equation = Equation::new(Target::Variable(variable), span, domain);
             let operands: Vec<_> =
@@ -269,13 +304,13 @@ impl Expander<'_> {
                 _ => equation
                     .push(Node::Apply(Operator::Multiply, element, operands), &from.spans[body]),
             };
-            if let Some(before) = before {
-                let operands = vec![equation.push(before, span), term];
+            if let Some((before, its_span)) = before {
+                let operands = vec![equation.push(before, &its_span), term];
                 equation.push(Node::Apply(operator, element, operands), span);
             }
             self.result.equations.push(equation);
         }
-        let empty = self.domain(outer)?.with(&first.minus(&last).plus(-1))?;
+        let empty = self.empty_part(reduction, outer)?;
         self.result.add_copy(variable, identity, span, empty);
         Ok(self.instance(variable, None))
     }

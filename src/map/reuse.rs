@@ -1,7 +1,7 @@
-//! Data movement: other forms of a loop, which fetch an input once and pass it on.
+//! Data movement: how a read can get its element without a bank in every PE.
 //!
-//! As written, each read streams from a bank of its own PE. That is the fastest form
-//! while the banks last. Instantiation takes one of these forms when they do not.
+//! As written, each read streams from a bank of its own PE. That is the fastest way while
+//! the banks last. A [`Movement`] finds the reads that have reuse, and rewrites chosen ones.
 
 use super::tiling::Tiling;
 use crate::error::Result;
@@ -9,8 +9,52 @@ use crate::lang::{Element, Instance, Loop, Node, Span};
 use crate::poly::{MAX_VALUE, Set, Vector};
 use std::collections::BTreeMap;
 
+#[derive(Clone, Copy)]
+pub enum Movement {
+    /// Another read has fetched the element some steps earlier along this iterator, as in a
+    /// stencil. The PE holds it until then, and this read needs no bank.
+    Held(usize),
+    /// The element enters at the border of the iteration space. Each PE holds it while its
+    /// tile reads it, and passes it on, so only the first PEs need a bank.
+    Propagated(Tiling),
+}
+
+impl Movement {
+    /// Holding along the iterator that saves the most banks, if any does.
+    pub fn holding(checked: &Loop) -> Option<Self> {
+        let options = (0..checked.iterators.len()).map(Self::Held);
+        let saved = options.map(|held| (held.reads(checked).len(), held));
+        saved.max_by_key(|option| option.0).filter(|best| best.0 > 0).map(|best| best.1)
+    }
+
+    /// The reads that it saves banks for: the shortest waits first, or the greatest savings.
+    pub fn reads(self, checked: &Loop) -> Vec<Element> {
+        let all = reads(checked);
+        let rank = |(element, (domain, _)): (&Element, &(Set, Span))| match self {
+            Self::Held(x) => leader(&all, element, x).map(|(steps, _)| steps),
+            Self::Propagated(tiling) => {
+                Some(-(reuse(checked, element, domain, tiling).ok()??.1.len() as i64))
+            }
+        };
+        let mut ranked: Vec<_> =
+            all.iter().filter_map(|read| Some((rank(read)?, read.0))).collect();
+        ranked.sort_unstable();
+        ranked.into_iter().map(|(_, element)| element.clone()).collect()
+    }
+
+    /// The form in which the `chosen` reads move so, and the others as before.
+    pub fn apply(self, checked: &Loop, chosen: &[Element]) -> Result<Loop> {
+        match self {
+            Self::Held(x) => hold(checked, x, chosen),
+            Self::Propagated(tiling) => propagate(checked, tiling, chosen),
+        }
+    }
+}
+
+type Reads = BTreeMap<Element, (Set, Span)>;
+
 /// Each distinct read, with the iterations that make it and its first place in the source.
-fn reads(checked: &Loop) -> BTreeMap<Element, (Set, Span)> {
+fn reads(checked: &Loop) -> Reads {
     let mut reads = BTreeMap::new();
     for equation in checked.equations.iter().filter(|equation| !equation.domain.is_empty()) {
         for (node, span) in equation.nodes.iter().zip(&equation.spans) {
@@ -49,32 +93,25 @@ fn lag(element: &Element, other: &Element, x: usize) -> Option<i64> {
     (is_shifted && steps.abs() <= MAX_VALUE).then_some(steps)
 }
 
-/// A sliding window: of the reads that follow each other along one iterator, only the
-/// foremost goes to a bank. The iterator is the one that saves the most banks, if any does.
-pub fn windowed(checked: &Loop) -> Result<Option<Loop>> {
+/// The foremost of the reads that `element` follows along `x`, and by how many steps.
+fn leader<'a>(reads: &'a Reads, element: &Element, x: usize) -> Option<(i64, &'a Element)> {
+    let ahead = reads.keys().filter_map(|other| Some((lag(element, other, x)?, other)));
+    ahead.max_by_key(|(steps, _)| *steps).filter(|(steps, _)| *steps > 0)
+}
+
+fn hold(checked: &Loop, x: usize, chosen: &[Element]) -> Result<Loop> {
     let reads = reads(checked);
-    let leader = |element: &Element, x: usize| {
-        let ahead = reads.keys().filter_map(|other| Some((lag(element, other, x)?, other)));
-        ahead.max_by_key(|(steps, _)| *steps)
-    };
-    let saved = |x: usize| {
-        reads.keys().filter(|e| leader(e, x).is_some_and(|(steps, _)| steps > 0)).count()
-    };
-    let Some(x) = (0..checked.iterators.len()).filter(|&x| saved(x) > 0).max_by_key(|&x| saved(x))
-    else {
-        return Ok(None);
-    };
     let mut windows: BTreeMap<&Element, Vec<(&Element, i64)>> = BTreeMap::new();
-    for element in reads.keys() {
-        if let Some((steps, leader)) = leader(element, x) {
-            windows.entry(leader).or_default().push((element, steps));
+    for element in chosen {
+        if let Some((steps, leader)) = leader(&reads, element, x) {
+            windows.entry(leader).or_insert_with(|| vec![(leader, 0)]).push((element, steps));
         }
     }
     let along = |steps: i64| -> Vector {
         (0..checked.iterators.len()).map(|y| steps * i64::from(y == x)).collect()
     };
     let mut result = checked.clone();
-    for (leader, members) in windows.into_iter().filter(|(_, members)| members.len() > 1) {
+    for (leader, members) in windows {
         let variable =
             result.add_variable(&format!("{}_window", checked.signature.arrays[leader.array].name));
         let mut domain = Set::default();
@@ -86,7 +123,7 @@ pub fn windowed(checked: &Loop) -> Result<Option<Loop>> {
         result.space.unite(&domain);
         result.add_copy(variable, Node::Input(leader.clone()), &reads[leader].1, domain);
     }
-    Ok(Some(result))
+    Ok(result)
 }
 
 /// Steps along `x`, or along `x` and one other iterator, the straight one first. The last
@@ -100,28 +137,34 @@ fn directions(iterators: usize, x: usize) -> impl Iterator<Item = Vector> {
     })
 }
 
-/// Propagation: an element that several tiles read enters at the border of the iteration
-/// space. It is held in each PE's feedback register, and then passed to the next PE.
-pub fn propagated(checked: &Loop, tiling: Tiling) -> Result<Option<Loop>> {
-    let mut result = checked.clone();
-    for (element, (domain, span)) in reads(checked) {
-        let Some(whole) = domain.as_convex()? else { continue };
-        let (whole, mut steps) =
-            (Set::new([whole.without_redundant_cuts()?])?, Vec::<Vector>::new());
-        for x in tiling.0.into_iter().flatten() {
-            for step in directions(checked.iterators.len(), x) {
-                let is_reuse = element.index.iter().all(|index| index.linear(&step) == 0);
-                if is_reuse
-                    && steps.iter().all(|known| known[x] == 0)
-                    && whole.overlaps(&whole.translate(&step))?
-                {
-                    steps.push(step);
-                }
+/// A read's convex domain, and the steps within it that lead to the same element in
+/// other tiles. Nothing if there are none.
+fn reuse(
+    checked: &Loop,
+    element: &Element,
+    domain: &Set,
+    tiling: Tiling,
+) -> Result<Option<(Set, Vec<Vector>)>> {
+    let Some(whole) = domain.as_convex()? else { return Ok(None) };
+    let (whole, mut steps) = (Set::new([whole.without_redundant_cuts()?])?, Vec::<Vector>::new());
+    for x in tiling.0.into_iter().flatten() {
+        for step in directions(checked.iterators.len(), x) {
+            let is_reuse = element.index.iter().all(|index| index.linear(&step) == 0);
+            if is_reuse
+                && steps.iter().all(|known| known[x] == 0)
+                && whole.overlaps(&whole.translate(&step))?
+            {
+                steps.push(step);
             }
         }
-        if steps.is_empty() {
-            continue;
-        }
+    }
+    Ok((!steps.is_empty()).then_some((whole, steps)))
+}
+
+fn propagate(checked: &Loop, tiling: Tiling, chosen: &[Element]) -> Result<Loop> {
+    let mut result = checked.clone();
+    for (element, (domain, span)) in reads(checked).into_iter().filter(|r| chosen.contains(&r.0)) {
+        let Some((whole, steps)) = reuse(checked, &element, &domain, tiling)? else { continue };
         let variable = result
             .add_variable(&format!("{}_passed", checked.signature.arrays[element.array].name));
         redirect(
@@ -148,5 +191,5 @@ pub fn propagated(checked: &Loop, tiling: Tiling) -> Result<Option<Loop>> {
             result.add_copy(variable, read, &span, Set::new([border.clone()])?);
         }
     }
-    Ok((result.variables.len() > checked.variables.len()).then_some(result))
+    Ok(result)
 }

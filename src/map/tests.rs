@@ -2,7 +2,7 @@ use super::*;
 use crate::arch::isa::Opcode;
 use crate::error::{ErrorKind, Text};
 use crate::lang;
-use crate::testing::{Flow, architecture, example, verified};
+use crate::testing::{Flow, Instance, architecture, example, verified};
 
 const ONE_ALU: &str = "[pe]\nunits = [{ name = 'only', kind = 'general', latency = 1 }]\n";
 
@@ -130,6 +130,10 @@ fn reductions_of_every_shape_become_recurrences() {
         // Mean, then variance, then a count that needs both.
         ("m[i] = sum[0 <= k < K](A[i,k]) / K; v[i] = sum[0 <= k < K]((A[i,k] - m[i]) * (A[i,k] - m[i]));
           Y[i] = sum[0 <= k < K, 0 <= l < 2](A[i,k] + l - m[i] > v[i]) + m[i];", 3),
+        // Folds that begin with an input, and two that cannot: their ranges may be empty.
+        ("Y[i] = X[i] + sum[0 <= k < K, 0 <= l < 2](A[i,k] * X[k+l]) + sum[0 <= k <= K](X[k]);", 3),
+        ("Y[i] = min(min[0 <= k <= i](X[k]), X[i] * i) ^ (X[0] + sum[1 <= k <= K](X[k])) ^ sum[0 <= k <= K](X[k]);", 2),
+        ("Y[i] = (X[i] + sum[-1 <= k <= 1](k)) ^ X[i] * prod[0 <= k < i](X[k]) ^ max(X[i], max[2 <= k < K](X[k]));", 2),
         ("s[i] = X[i] + 1; Y[i] = sum[0 <= k < i](s[i-1] ^ k);", 2),
     ] {
         let flow = formula(body).unwrap_or_else(|error| panic!("{body}: {error}"));
@@ -156,6 +160,71 @@ fn inputs_are_streamed_while_banks_last_and_propagated_after_that() {
     assert_eq!(banks("[banks]\nper_position = 2", "correlate", &[16, 8]), 4 + 2 * 4 + 4);
     // One read per row of the window, and the output.
     assert_eq!(banks("default", "stencil3x3", &[14, 14]), 4 * 16);
+}
+
+#[test]
+fn each_read_moves_in_its_own_way() {
+    // The banks that each input takes on 4x4 PEs.
+    let banks = |described: &str, declarations: &str, formula: &str| -> Vec<usize> {
+        let text = format!(
+            "loop t(N) {{ {declarations} out Y: i32[N, N]; for 0 <= i < N, 0 <= j < N {{ Y[i,j] = {formula}; }} }}"
+        );
+        let flow = Flow::of(&text, &architecture(described), "i,j").unwrap();
+        let Instance { configuration, notes, .. } = verified(&flow, &[12], [4, 4]);
+        assert_eq!(configuration.region.size, [4, 4], "{described}: {notes:?}");
+        let host = &configuration.host;
+        let inputs = 0..host.arrays.len() - 1;
+        inputs.map(|array| host.placements.iter().filter(|p| p.array == array).count()).collect()
+    };
+    let supply = |banks: u32| format!("[banks]\nper_position = {banks}\n");
+    let (three, formula) = ("in s: i32; in U: i32[N]; in V: i32[N];", "(U[i] ^ V[j]) + s");
+    assert_eq!(banks(&supply(4), three, formula), [16, 16, 16]);
+    // The read that saves the most is the first to be propagated, and the others stay streamed.
+    assert_eq!(banks(&supply(3), three, "(U[i] ^ V[j]) + s"), [1, 4, 16]);
+    assert_eq!(banks(&supply(2), three, formula), [1, 4, 4]);
+    assert_eq!(
+        banks(&supply(3), "in U: i32[N]; in s: i32; in A: i32[N, N];", "(U[i] ^ A[i,j]) + s"),
+        [4, 1, 16]
+    );
+
+    // Two feedback registers hold two of the three reads that follow the foremost.
+    let (row, formula) = ("in A: i32[N, N+3];", "(A[i,j] ^ A[i,j+1]) + (A[i,j+2] ^ A[i,j+3])");
+    assert_eq!(banks(&supply(2), row, formula), [16]);
+    let meagre = supply(3) + "[pe]\nfeedback_registers = 2";
+    assert_eq!(banks(&meagre, row, formula), [2 * 16]);
+    // Holding along both iterators leaves one read of four.
+    let formula = "(A[i,j] ^ A[i,j+1]) + (A[i+1,j] ^ A[i+1,j+1])";
+    assert_eq!(banks(&supply(2), "in A: i32[N+1, N+1];", formula), [16]);
+}
+
+#[test]
+fn a_window_too_large_to_hold_is_partly_streamed() {
+    let reads = (0..5).flat_map(|y| (0..5).map(move |x| format!("A[i+{y},j+{x}]")));
+    let text = format!(
+        "loop t(N) {{ in A: i32[N+4, N+4]; out Y: i32[N, N]; for 0 <= i < N, 0 <= j < N {{ Y[i,j] = {}; }} }}",
+        join(reads, " ^ ")
+    );
+    verified(&Flow::of(&text, &architecture("default"), "").unwrap(), &[6], [1, 2]);
+}
+
+#[test]
+fn small_runs_the_three_loops_on_all_its_pes_at_an_interval_of_two() {
+    for (name, sizes, pes) in [
+        ("bit_extract", [&[2][..], &[7], &[32]], [1, 2]),
+        ("fir", [&[5, 3], &[41, 9], &[301, 31]], [2, 2]),
+        ("gemm", [&[3, 3, 3], &[7, 9, 5], &[16, 16, 16]], [2, 2]),
+    ] {
+        let flow = Flow::example(name, &architecture("small"));
+        assert_eq!(interval(&flow), 2, "{name}");
+        for values in sizes {
+            let made = verified(&flow, values, pes).configuration;
+            assert_eq!(
+                (made.region.size, made.host.initiation_interval),
+                (pes, 2),
+                "{name} {values:?}"
+            );
+        }
+    }
 }
 
 #[test]

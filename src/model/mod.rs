@@ -80,6 +80,8 @@ pub struct Outcome {
     /// The inputs as they were, and the outputs.
     pub contents: Contents,
     pub cycles: u32,
+    /// What the bitstream, the inputs and the outputs take on the bus. Only a simulator knows this.
+    pub bus_cycles: Option<[u32; 3]>,
     /// Per PE of the region. Only the model knows this.
     pub activities: Vec<(Position, Activity)>,
 }
@@ -124,7 +126,7 @@ pub fn run_watched(
     // It takes the hardware one more cycle to see that nothing is busy.
     let cycles = machine.cycle + 1;
     let activities = machine.pes.into_iter().map(|pe| (pe.position, pe.activity)).collect();
-    Ok(Outcome { contents, cycles, activities })
+    Ok(Outcome { contents, cycles, bus_cycles: None, activities })
 }
 
 /// The banks' words by bank, each as far as it has been used.

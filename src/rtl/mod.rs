@@ -108,7 +108,8 @@ pub fn render_with(
     let constants = constants::constants(architecture);
     let values = minijinja::Value::from(minijinja::value::Serde(values));
     let file = |&(name, template): &(&str, &str)| {
-        let context = context! { ..minijinja::value::merge_maps([constants.clone(), values.clone()]) };
+        let context =
+            context! { ..minijinja::value::merge_maps([constants.clone(), values.clone()]) };
         let module = environment.render_named_str(name, template, context).map_err(broken)?;
         if !name.ends_with(".v") {
             return Ok((name.into(), module));

@@ -11,10 +11,12 @@ pub struct Steps {
     commands: Vec<String>,
     bitstreams: Vec<File>,
     expected: Vec<u32>,
+    has_laps: bool,
 }
 
 impl Steps {
     /// One whole run. `outputs` are the configuration's, and are checked against `expected`, or else read.
+    /// Then its laps are the reset, the load, the poison, the inputs, the loop and the outputs.
     pub fn run(
         words: &[u32],
         configuration: &ConcreteConfiguration,
@@ -23,13 +25,22 @@ impl Steps {
         expected: Option<&Contents>,
         time_limit: u32,
     ) -> Result<Self> {
-        let mut steps = Self::default();
+        let mut steps = Self { has_laps: expected.is_none(), ..Self::default() };
+        steps.lap();
         steps.load(words);
+        steps.lap();
         steps.fill(configuration, inputs, outputs, expected)?;
+        steps.lap();
         steps.start(configuration.region.corner);
         steps.wait(configuration.region.corner, time_limit);
+        steps.lap();
         steps.collect(configuration, outputs, expected);
+        steps.lap();
         Ok(steps)
+    }
+
+    fn lap(&mut self) {
+        self.commands.extend(self.has_laps.then(|| "lap".into()));
     }
 
     pub fn load(&mut self, words: &[u32]) {
@@ -63,9 +74,11 @@ impl Steps {
         outputs: &[Transfer],
         expected: Option<&Contents>,
     ) -> Result<()> {
-        for (address, word) in configuration.bus_writes(inputs, outputs, expected)? {
-            self.write(address, word);
-        }
+        let writes = configuration.bus_writes(inputs, outputs, expected)?;
+        let (poison, given) = writes.split_at(outputs.len());
+        poison.iter().for_each(|&(address, word)| self.write(address, word));
+        self.lap();
+        given.iter().for_each(|&(address, word)| self.write(address, word));
         Ok(())
     }
 

@@ -18,7 +18,7 @@ use crate::arch::Architecture;
 use crate::arch::isa::{Destination, Opcode, Source};
 use crate::arch::ports::{CHANNEL_LATENCY, Port, Side};
 use crate::data::Signature;
-use crate::error::join;
+use crate::error::{Error, Result, join};
 use crate::poly::{Affine, Vector};
 use serde::{Deserialize, Serialize};
 
@@ -35,6 +35,15 @@ pub struct SymbolicConfiguration {
 }
 
 impl SymbolicConfiguration {
+    /// Fails unless its mappings hold on `architecture` too.
+    pub fn check_architecture(&self, architecture: &Architecture) -> Result<()> {
+        let Some(key) = self.architecture.mapping_difference(architecture) else { return Ok(()) };
+        let (own, name) = (&self.architecture.name, &architecture.name);
+        let message =
+            format!("the loop was mapped for architecture {own}, and {name} differs in {key}");
+        Err(Error::bad_input(message).remedy("map it again for this architecture"))
+    }
+
     /// A mapping's tiled iterators, as `--tile` names them.
     pub fn tiling_of(&self, mapping: &Mapping) -> String {
         join(mapping.tiled.iter().flatten().map(|&iterator| &self.iterators[iterator]), ",")

@@ -40,27 +40,12 @@ fn a_printed_architecture_is_the_same_hardware() {
     );
 }
 
-/// The manual's C program, with the generated headers, against the Verilated `tcpa_top`.
 #[test]
-fn the_c_driver_runs_gemm_through_the_bus() {
-    let folder = Folder::new();
-    folder.copy_from("examples/soc");
-    folder.write("bus.cpp", std::fs::read(project("tests/soc/bus.cpp")).unwrap());
-    folder.run("tcpa-gen rtl --arch small -o rtl");
-    folder
-        .run("tcpa-gen bitstream gemm.loop --arch small -p N=5 -p M=3 -p K=4 --format c -o gemm.h");
-    // Verilator cannot build in a path with a space.
-    let build = TempDir::new().unwrap();
-    let path = build.path().to_str().unwrap();
-    folder
-        .run(&format!("gcc -std=c99 -Wall -Wextra -Werror -Irtl -c gemm_host.c -o {path}/host.o"));
-    folder.run(&format!("cp -r bus.cpp rtl {path}"));
-    let line = "verilator --cc --exe --build -j 2 -MAKEFLAGS OPT_FAST=-O0 --top-module tcpa_top -F rtl/files.f bus.cpp -LDFLAGS ../host.o";
-    let built = Printed::from(folder.command(line).current_dir(path).output().unwrap());
-    assert_eq!(built.status, 0, "{}", built.errors);
-    assert!(
-        folder.run(&format!("{path}/obj_dir/Vtcpa_top")).out.starts_with("15 products are right")
-    );
+fn each_shell_gets_completions() {
+    for shell in ["bash", "zsh", "fish"] {
+        let script = Folder::new().run(&format!("tcpa-gen completions {shell}")).out;
+        assert!(script.contains("bitstream") && script.contains("out-dir"), "{shell}");
+    }
 }
 
 /// Needs the Python packages that `make test` installs.

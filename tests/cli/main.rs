@@ -1,8 +1,11 @@
 //! The `tcpa-gen` binary, used as from a shell in an empty folder.
 
 mod bad_input;
+#[cfg(feature = "board")]
+mod board;
 mod flow;
 mod hand_over;
+mod library;
 mod tutorial;
 
 use std::path::{Path, PathBuf};

@@ -1,0 +1,120 @@
+//! The mappings of one form of a loop: for the tilings and scan orders that are rated best.
+
+use super::bounds::LowerBound;
+use super::dependence::DependenceGraph;
+use super::scan::{self, Scan};
+use super::search::Search;
+use super::tiling::Tiling;
+use crate::arch::Architecture;
+use crate::error::{Error, Result};
+use crate::lang::Loop;
+use crate::poly::effort::{self, Meter};
+use crate::symbolic::{Mapping, Tables};
+
+/// How many tilings are kept, and how many scan orders for each.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Breadth {
+    pub tilings: usize,
+    pub orders: usize,
+}
+
+impl Breadth {
+    pub const WIDE: Self = Self { tilings: 6, orders: 3 };
+    pub const NARROW: Self = Self { tilings: 1, orders: 1 };
+}
+
+/// Successors per kernel that the first mappings should be able to branch to.
+/// Below that, a slower mapping is added whose longer kernel has room for more.
+const COMFORTABLE_SUCCESSORS: u32 = 16;
+
+/// The effort after which no more choices are tried: once one has a mapping, and
+/// otherwise before fewer iterators are tiled.
+const EFFORT_FOR_MORE: u64 = effort::SECOND;
+pub const EFFORT_FOR_FIRST: u64 = 3 * effort::SECOND;
+
+pub fn no_order(checked: &Loop) -> Error {
+    Error::does_not_fit("no order of the iterators meets all dependences")
+        .within(&checked.text.name)
+        .remedy("split the loop where its recurrences run against each other, or skew an iterator")
+}
+
+/// The mappings of one form, the best first, and the lower bound of that one.
+pub fn best_mappings(
+    checked: &Loop,
+    architecture: &Architecture,
+    preferences: &[Vec<Tiling>],
+    breadth: Breadth,
+    tables: &mut Tables,
+) -> Result<(Vec<Mapping>, LowerBound)> {
+    let iterators = checked.iterators.len();
+    let graph = DependenceGraph::new(checked)?;
+    let groups = checked.variables.len() + checked.equations.len();
+    let scans = scan::legal_scans(iterators, groups, &graph.dependences(checked));
+    let mut search = Search::new(checked, graph.equations(), architecture, tables)?;
+    let mut failure = no_order(checked);
+    for tilings in preferences {
+        let mut found: Vec<(Mapping, &Scan, Tiling)> = Vec::new();
+        let (choices, meter) =
+            (shortlist(&mut search, tilings, &scans, breadth, &mut failure), Meter::start());
+        for (tiling, scan) in choices {
+            if meter.spent() > if found.is_empty() { EFFORT_FOR_FIRST } else { EFFORT_FOR_MORE } {
+                break;
+            }
+            match search.mapping(scan, tiling, 1) {
+                Ok(mapping) => found.push((mapping, scan, tiling)),
+                Err(error) => failure = error,
+            }
+        }
+        found.sort_by_key(|(mapping, ..)| mapping.initiation_interval);
+        let Some(&(_, scan, tiling)) = found.first() else { continue };
+        let mut mappings: Vec<_> = found.into_iter().map(|(mapping, ..)| mapping).collect();
+        let roomy = COMFORTABLE_SUCCESSORS.ilog(architecture.pe.branch_targets).max(2);
+        if iterators > 1 && breadth != Breadth::NARROW && mappings[0].initiation_interval < roomy {
+            mappings.extend(search.mapping(scan, tiling, roomy).ok());
+        }
+        return Ok((mappings, search.lower_bound(scan)?));
+    }
+    Err(failure)
+}
+
+/// The best-rated choices. The orders of one tiling differ in their outermost
+/// iterator, since that is the one which may grow without deepening a FIFO.
+fn shortlist<'a>(
+    search: &mut Search,
+    tilings: &[Tiling],
+    scans: &'a [Scan],
+    breadth: Breadth,
+    failure: &mut Error,
+) -> Vec<(Tiling, &'a Scan)> {
+    let mut rated = Vec::new();
+    for scan in scans {
+        for &tiling in tilings {
+            match search.rate(scan, tiling) {
+                Ok(rating) => rated.push((rating, tiling, scan)),
+                Err(error) => *failure = error,
+            }
+        }
+    }
+    rated.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (mut kept, mut chosen): (Vec<_>, Vec<Tiling>) = Default::default();
+    while chosen.len() < breadth.tilings {
+        // Any iterator may turn out short, so of near equals one with other iterators is better.
+        let cost = |&&(rating, tiling, _): &&(f64, Tiling, &Scan)| {
+            let repeats: usize = chosen.iter().map(|other| tiling.likeness(*other)).sum();
+            rating * (1.0 + repeats as f64 / 100.0)
+        };
+        let open = rated.iter().filter(|choice| !chosen.contains(&choice.1));
+        let Some(&(_, tiling, _)) = open.min_by(|a, b| cost(a).total_cmp(&cost(b))) else { break };
+        let mut outermost = Vec::new();
+        for &(_, _, scan) in rated.iter().filter(|choice| choice.1 == tiling) {
+            if outermost.len() < breadth.orders && !outermost.contains(&scan.order[0]) {
+                kept.push((outermost.len(), tiling, scan));
+                outermost.push(scan.order[0]);
+            }
+        }
+        chosen.push(tiling);
+    }
+    // If the effort runs out, every tiling has had its best order tried.
+    kept.sort_by_key(|choice| choice.0);
+    kept.into_iter().map(|(_, tiling, scan)| (tiling, scan)).collect()
+}
