@@ -84,6 +84,13 @@ impl Architecture {
         )
     }
 
+    /// Only the keys that differ from those of `default`, which therefore never change.
+    pub fn to_short_toml(&self) -> String {
+        let (own, default) = (self.to_toml(), Self::default().to_toml());
+        let is_needed = |line: &&str| line.starts_with('[') || default.lines().all(|d| d != *line);
+        own.lines().filter(is_needed).map(|line| format!("{line}\n")).collect()
+    }
+
     /// Every key that counts something, with its value and the least and most that it may be.
     pub fn counts(&mut self) -> [(&'static str, &mut u32, u32, u32); 23] {
         let Self { array, pe, wrapper, controller, scanner, banks, .. } = self;
@@ -186,6 +193,7 @@ mod tests {
             let architecture = Architecture::built_in(name).unwrap();
             assert_eq!(architecture.name, name);
             assert_eq!(parse(&architecture.to_toml()).unwrap(), architecture);
+            assert_eq!(parse(&architecture.to_short_toml()).unwrap(), architecture);
             assert!(ids.insert(architecture.id()));
         }
     }

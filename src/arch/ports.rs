@@ -132,11 +132,14 @@ impl Topology {
         let (mut sources_of, mut sinks_of) = (vec![0; sinks.len()], vec![0; sources.len()]);
         let rules = architecture.wrapper.adjacency.iter();
         for rule in rules.filter_map(|rule| Rule::parse(rule, architecture).ok()) {
-            for (from, &source) in sources.iter().enumerate() {
-                for (to, _) in sinks.iter().enumerate().filter(|(_, s)| rule.allows(source, **s)) {
-                    sources_of[to] |= 1 << from;
-                    sinks_of[from] |= 1 << to;
-                }
+            // A rule with `#` stands for one rule per number.
+            let numbers =
+                if rule.0[0].linked { 0..sources.len().max(sinks.len()) as u8 } else { 0..1 };
+            for number in numbers {
+                let from = rule.0[0].ports(number, channels, sources.len());
+                let to = rule.0[1].ports(number, channels, sinks.len());
+                set_bits(to).for_each(|sink| sources_of[sink] |= from);
+                set_bits(from).for_each(|source| sinks_of[source] |= to);
             }
         }
         Self { channels, sources, sinks, sources_of, sinks_of }
@@ -157,6 +160,17 @@ impl Topology {
         self.sources.get(from) == Some(&source)
             && self.sinks.get(to) == Some(&sink)
             && self.sources_of[to] >> from & 1 == 1
+    }
+
+    /// A bit for each source on a side, which is also one for each sink there.
+    pub fn on_side(&self, side: Side) -> u128 {
+        ((1 << self.channels) - 1) << self.index(Port::Side(side, 0))
+    }
+
+    /// What makes `sink` select `source`, if it can: its position among the [`Self::choices`], plus 1.
+    pub fn setting(&self, source: Port, sink: Port) -> Option<u32> {
+        let below = || self.sources_of[self.index(sink)] & ((1 << self.index(source)) - 1);
+        self.adjacent(source, sink).then(|| 1 + below().count_ones())
     }
 
     /// The inputs of a sink's multiplexer. Setting `n` selects entry `n - 1`.
@@ -216,17 +230,17 @@ impl Rule {
         }
         Ok(Self([source, sink]))
     }
+}
 
-    fn allows(&self, source: Port, sink: Port) -> bool {
-        let index = |pattern: &Pattern, port: Port| {
-            let index = match port {
-                Port::Side(side, index) => pattern.sides.contains(&side).then_some(index),
-                Port::Pe(index) => pattern.sides.is_empty().then_some(index),
-            };
-            index.filter(|&index| pattern.index.is_none_or(|wanted| wanted == index))
-        };
-        let indices = index(&self.0[0], source).zip(index(&self.0[1], sink));
-        indices.is_some_and(|(from, to)| !self.0[0].linked || from == to)
+impl Pattern {
+    /// A bit for each of `count` ports that it names, if `#` stands for `number`.
+    fn ports(&self, number: u8, channels: u8, count: usize) -> u128 {
+        let wanted = self.index.or(self.linked.then_some(number)).map_or(!0, |only| 1u128 << only);
+        let group = |first: u8, count: u8| (wanted & ((1 << count) - 1)) << first;
+        match self.sides[..] {
+            [] => group(4 * channels, count as u8 - 4 * channels),
+            _ => self.sides.iter().map(|&side| group(side as u8 * channels, channels)).sum(),
+        }
     }
 }
 

@@ -64,9 +64,11 @@ pub fn seal(mut words: Vec<u32>) -> Vec<u32> {
 /// The code of `entry`: its position in one of the architecture's lists.
 fn code<T: PartialEq + Debug>(list: impl IntoIterator<Item = T>, entry: T) -> Result<u128> {
     let position = list.into_iter().position(|other| other == entry);
-    position
-        .map(|at| at as u128)
-        .ok_or_else(|| Error::does_not_fit(format!("the architecture has no {entry:?}")))
+    position.map(|at| at as u128).ok_or_else(|| lacks(entry))
+}
+
+fn lacks(part: impl Debug) -> Error {
+    Error::does_not_fit(format!("the architecture has no {part:?}"))
 }
 
 struct Encoder {
@@ -138,13 +140,15 @@ impl Encoder {
         if items.is_empty() {
             return Ok(());
         }
-        let layout = &self.layouts[record as usize - 1];
-        let mut body = vec![0; items.len() * layout.words()];
-        for (item, words) in items.iter().zip(body.chunks_mut(layout.words())) {
+        self.frame_header(record as u32, target, items.len())?;
+        let (mut all, layout) =
+            (std::mem::take(&mut self.words), &self.layouts[record as usize - 1]);
+        let start = all.len();
+        all.resize(start + items.len() * layout.words(), 0);
+        for (item, words) in items.iter().zip(all[start..].chunks_mut(layout.words())) {
             write(self, item, &mut RecordWriter { layout, words })?;
         }
-        self.frame_header(record as u32, target, items.len())?;
-        self.words.extend(body);
+        self.words = all;
         Ok(())
     }
 
@@ -162,8 +166,9 @@ impl Encoder {
         }
         let program_words = if group.programs.is_empty() { 0 } else { self.words.len() - start };
         self.frame(Record::Switch, 0, &group.switches, |this, switch, record| {
-            record.set("sink", code(&this.topology.sinks, &switch.sink)?)?;
-            record.set("setting", 1 + code(this.topology.choices(switch.sink), switch.source)?)
+            let setting = this.topology.setting(switch.source, switch.sink);
+            record.set("setting", setting.ok_or_else(|| lacks(switch))?)?;
+            record.set("sink", this.topology.index(switch.sink) as u32)
         })?;
         self.frame(Record::Control, 0, group.control.as_slice(), |_, link, record| {
             record.set("source", link.side.map_or(1, |side| 2 + side as u32))?;

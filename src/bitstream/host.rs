@@ -38,7 +38,9 @@ fn signed(values: impl IntoIterator<Item = i64>) -> Result<Vec<u32>> {
     let too_large =
         |value| Error::does_not_fit(format!("{value} in a data placement exceeds 32 bits"));
     let word = |value: i64| i32::try_from(value).map(|v| v as u32).map_err(|_| too_large(value));
-    values.into_iter().map(word).collect()
+    let mut words = Vec::with_capacity(32);
+    values.into_iter().try_for_each(|value| word(value).map(|word| words.push(word)))?;
+    Ok(words)
 }
 
 fn list(values: &[i64]) -> Result<Vec<u32>> {
@@ -68,8 +70,9 @@ pub fn encode(architecture: &Architecture, plan: &HostPlan) -> Result<Vec<(Secti
     for Placement { array, bank, extents, constraints, address, index } in &plan.placements {
         let functions = constraints.iter().chain([address]).chain(index);
         let functions = functions.flat_map(|f| f.coefficients.iter().copied().chain([f.constant]));
-        let head = [vec![*array as u32, *bank], list(extents)?, vec![constraints.len() as u32]];
-        frames.push((Section::Placement, [head.concat(), signed(functions)?].concat()));
+        let head = [*array as i64, (*bank).into(), extents.len() as i64].into_iter();
+        let head = head.chain(extents.iter().copied()).chain([constraints.len() as i64]);
+        frames.push((Section::Placement, signed(head.chain(functions))?));
     }
     Ok(frames)
 }

@@ -9,7 +9,7 @@ use crate::arch::isa::{Axis, Destination, Opcode, Source};
 use crate::config::PeMask;
 use crate::error::Result;
 use crate::poly::{Affine, Interval, Polyhedron, Set};
-use crate::symbolic::{ConditionId, ConditionSpace, Operand};
+use crate::symbolic::{ConditionId, ConditionSpace, Operand, intern};
 use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -32,52 +32,63 @@ pub struct LeafKey {
 pub struct ProcessorClass {
     /// Polyhedra of (row, column).
     cells: Vec<Polyhedron>,
-    /// The specialized tree: each fragment with the iterations of the tile that have it.
-    pub leaves: Vec<(LeafKey, Set)>,
+    /// The specialized tree: each fragment, and which of the `sets` has its iterations of the tile.
+    pub leaves: Vec<(LeafKey, usize)>,
+    pub sets: Vec<Set>,
 }
 
-/// Per key, sets over the whole iteration space, each with the part of a tile it applies to.
-type ConcreteTree = BTreeMap<LeafKey, Vec<(Set, Polyhedron)>>;
+/// Sets over the whole iteration space, each with the part of a tile that it applies to.
+type Domain = Vec<(Set, Polyhedron)>;
+
+/// Many leaves have the same domain, so each of those is stored and specialized once.
+struct ConcreteTree {
+    leaves: Vec<(LeafKey, usize)>,
+    domains: Vec<Domain>,
+}
 
 pub fn processor_classes(tiles: &Tiles) -> Result<Vec<ProcessorClass>> {
     let tree = concrete_tree(tiles)?;
-    let mut classes: Vec<ProcessorClass> = Vec::new();
+    // The cells of each class, and its iterations per domain.
+    let mut classes: Vec<(Vec<Polyhedron>, Vec<Set>)> = Vec::new();
     'cells: for cell in cells(tiles, &tree)? {
         let tile = cell.extreme_point(0..2, 1)?;
-        let mut leaves = Vec::new();
-        for (key, parts) in &tree {
+        let specialize = |domain: &Domain| {
             let mut iterations = Set::default();
-            for (set, window) in parts {
-                iterations.unite(&tiles.split(set, window, [tile[0], tile[1]])?);
+            for (set, window) in domain {
+                iterations.absorb(tiles.split(set, window, [tile[0], tile[1]])?);
             }
-            if !iterations.is_empty() {
-                leaves.push((*key, iterations.coalesce()));
-            }
-        }
-        for class in &mut classes {
-            if class.has_leaves(&leaves)? {
-                class.cells.push(cell);
+            Ok(iterations.coalesce())
+        };
+        let own = tree.domains.iter().map(specialize).collect::<Result<Vec<_>>>()?;
+        for (cells, other) in &mut classes {
+            if are_same(&own, other)? {
+                cells.push(cell);
                 continue 'cells;
             }
         }
-        classes.push(ProcessorClass { cells: vec![cell], leaves });
+        classes.push((vec![cell], own));
     }
-    Ok(classes)
+    let class = |(cells, sets): (Vec<Polyhedron>, Vec<Set>)| {
+        let present = tree.leaves.iter().filter(|(_, domain)| !sets[*domain].is_empty());
+        ProcessorClass { cells, leaves: present.copied().collect(), sets }
+    };
+    Ok(classes.into_iter().map(class).collect())
+}
+
+fn are_same(mine: &[Set], others: &[Set]) -> Result<bool> {
+    let pairs = || mine.iter().zip(others);
+    if pairs().any(|(mine, other)| mine.is_empty() != other.is_empty()) {
+        return Ok(false);
+    }
+    for (mine, other) in pairs() {
+        if mine != other && !mine.same_points(other)? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 impl ProcessorClass {
-    fn has_leaves(&self, others: &[(LeafKey, Set)]) -> Result<bool> {
-        if !self.leaves.iter().map(|(key, _)| key).eq(others.iter().map(|(key, _)| key)) {
-            return Ok(false);
-        }
-        for ((_, mine), (_, other)) in self.leaves.iter().zip(others) {
-            if !mine.same_points(other)? {
-                return Ok(false);
-            }
-        }
-        Ok(true)
-    }
-
     /// Cycles from the first tile's start to that of this class's last.
     pub fn last_start(&self, tiles: &Tiles) -> Result<i64> {
         let earliness = Affine { coefficients: tiles.skew[..].into(), constant: 0 }.times(-1);
@@ -117,7 +128,7 @@ fn concrete_tree(tiles: &Tiles) -> Result<ConcreteTree> {
             Entry::Vacant(new) => new.insert(tiles.concrete.condition(id)?).clone(),
         })
     };
-    let mut tree = ConcreteTree::new();
+    let mut tree = BTreeMap::<LeafKey, Domain>::new();
     for (unit, nodes) in tiles.concrete.mapping.tree.iter().enumerate() {
         for node in nodes {
             let (domain, window) =
@@ -145,7 +156,10 @@ fn concrete_tree(tiles: &Tiles) -> Result<ConcreteTree> {
             }
         }
     }
-    Ok(tree)
+    let mut domains = Vec::new();
+    let leaves =
+        tree.into_iter().map(|(key, domain)| (key, intern(&mut domains, domain))).collect();
+    Ok(ConcreteTree { leaves, domains })
 }
 
 /// How an instruction reads an operand, and the immediate that this takes.
@@ -197,13 +211,28 @@ fn spill_over(tiles: &Tiles, mut wanted: Set, space: &ConditionSpace) -> Result<
 
 /// Polyhedra of tiles, within each of which every constraint of the tree acts alike.
 fn cells(tiles: &Tiles, tree: &ConcreteTree) -> Result<Vec<Polyhedron>> {
-    let pieces = tree.values().flatten().flat_map(|(set, _)| set.pieces());
-    let constraints: BTreeSet<Affine> = pieces.flat_map(Polyhedron::constraints).collect();
-    let whole_tile = tiles.window(&[]);
-    let mut cells = vec![Polyhedron::from_extents(&tiles.counts.map(i64::from))];
+    let pieces = tree.domains.iter().flatten().flat_map(|(set, _)| set.pieces());
+    let all_tiles = Polyhedron::from_extents(&tiles.counts.map(i64::from));
+    let (whole_tile, steps) = (tiles.window(&[]), [[1, 0], [0, 1]].map(|k| tiles.origin(k)));
+    // Bounds that all tiles meet part nothing, and nor do those on iterators that are not tiled.
+    let tiled = tiles.concrete.tiled();
+    let mut constraints = BTreeSet::new();
+    for piece in pieces {
+        let mut piece = piece.clone();
+        for (x, size) in tiles.sizes.iter().enumerate() {
+            let (Interval { low, high }, axis) =
+                (piece.bounds()[x], tiled.iter().position(|t| *t == Some(x)));
+            let end = axis.map(|axis| size * i64::from(tiles.counts[axis]) - 1);
+            let low = if end.is_some() && low > 0 { low } else { i64::MIN };
+            let high = if end.is_some_and(|end| high < end) { high } else { i64::MAX };
+            piece = piece.rebound(x, Interval::new(low, high));
+        }
+        constraints.extend(piece.constraints());
+    }
+    let mut cells = vec![all_tiles];
     for constraint in constraints {
         // What the constraint gains by moving to another tile.
-        let coefficients = [[1, 0], [0, 1]].iter().map(|&k| constraint.linear(&tiles.origin(k)));
+        let coefficients = steps.iter().map(|step| constraint.linear(step));
         let gain = Affine { coefficients: coefficients.collect(), constant: 0 };
         if gain.is_constant() {
             continue;

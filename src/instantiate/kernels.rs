@@ -37,8 +37,8 @@ pub struct KernelClasses {
     pub iterations: i64,
 }
 
-/// A fragment in its slot, and the iterations whose kernel has it.
-type Folded = (usize, Fragment, Set);
+/// Fragments in their slots, and the iterations whose kernel has them.
+type Folded = (Vec<(usize, Fragment)>, Set);
 
 /// Nothing if the unit stays idle. `memory` is its instruction memory.
 pub fn kernel_classes(
@@ -51,16 +51,22 @@ pub fn kernel_classes(
     let (scan, interval) = (&tiles.scan, tiles.interval());
     let slots = if grain == Grain::Kernel { interval as usize } else { 1 };
     let mut folded: Vec<Vec<Folded>> = vec![Vec::new(); interval as usize / slots];
-    let mut iterations = 0;
-    for (key, set) in class.leaves.iter().filter(|(key, _)| key.unit == unit) {
+    // Fragments of one part and stage that have the same iterations are folded together.
+    let mut groups = BTreeMap::<_, Vec<_>>::new();
+    for &(key, set) in class.leaves.iter().filter(|(key, _)| key.unit == unit) {
         let (stage, slot) =
             (i64::from(key.offset) / interval, key.offset as usize % interval as usize);
-        if let Fragment::Opcode(_) = key.fragment {
+        let group = groups.entry((slot / slots, stage, &class.sets[set])).or_default();
+        group.push((slot % slots, key.fragment));
+    }
+    let mut iterations = 0;
+    for ((part, stage, set), fragments) in groups {
+        if fragments.iter().any(|(_, fragment)| matches!(fragment, Fragment::Opcode(_))) {
             for piece in set.pieces() {
                 iterations = iterations.max(scan.last_index(piece)? + stage + 1);
             }
         }
-        folded[slot / slots].push((slot % slots, key.fragment, scan.advance(set, stage)?));
+        folded[part].push((fragments, scan.advance(set, stage)?));
     }
     if iterations == 0 {
         return Ok(None);
@@ -77,19 +83,19 @@ fn partition(
     memory: Capacity,
 ) -> Result<Vec<KernelClass>> {
     let mut classes = BTreeMap::from([(vec![Operation::default(); slots], all)]);
-    for (slot, fragment, present) in folded {
+    for (fragments, present) in folded {
         for (mut kernel, whole) in std::mem::take(&mut classes) {
             let mut inside = whole.intersect(&present)?;
             if inside.is_empty() {
-                classes.entry(kernel).or_default().unite(&whole);
+                classes.entry(kernel).or_default().absorb(whole);
                 continue;
             }
             match whole.subtract(&present)? {
                 outside if outside.is_empty() => inside = whole,
-                outside => classes.entry(kernel.clone()).or_default().unite(&outside.coalesce()),
+                outside => classes.entry(kernel.clone()).or_default().absorb(outside.coalesce()),
             }
-            insert(&mut kernel[slot], fragment);
-            classes.entry(kernel).or_default().unite(&inside.coalesce());
+            fragments.iter().for_each(|&(slot, fragment)| insert(&mut kernel[slot], fragment));
+            classes.entry(kernel).or_default().absorb(inside.coalesce());
         }
         // Far beyond the memory, the exact need is not worth the time.
         let length = (classes.len() * slots) as u64;

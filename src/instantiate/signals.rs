@@ -7,7 +7,7 @@
 
 use crate::arch::Controller;
 use crate::error::{Capacity, Result};
-use crate::poly::{Polyhedron, Set};
+use crate::poly::{Interval, Polyhedron, Set};
 
 #[derive(Clone, Debug, Default)]
 pub struct PartialSignal {
@@ -50,19 +50,27 @@ impl PartialSignal {
     /// Drops every constraint of `piece` that is not needed to keep the zeros out.
     fn widen(&self, piece: &Polyhedron) -> Result<Polyhedron> {
         // The cuts go first, as they cost an accumulator too.
-        let mut constraints: Vec<_> = piece.constraints().collect();
-        constraints.rotate_right(piece.cuts().len());
-        let mut next = 0;
-        while next < constraints.len() {
-            let dropped = constraints.remove(next);
-            let wider =
-                Polyhedron::from_constraints(piece.dimensions(), constraints.iter().cloned());
-            if self.zeros.meets(&wider)? {
-                constraints.insert(next, dropped);
-                next += 1;
+        let mut piece = piece.clone();
+        for cut in piece.cuts().to_vec() {
+            let box_alone = Polyhedron::from_bounds(piece.bounds().iter().copied());
+            let others = piece.cuts().iter().filter(|other| **other != cut).cloned();
+            let wider = others.fold(box_alone, Polyhedron::with);
+            if !self.zeros.meets(&wider)? {
+                piece = wider;
             }
         }
-        Ok(Polyhedron::from_constraints(piece.dimensions(), constraints))
+        for x in 0..piece.dimensions() {
+            for open in
+                [|b: Interval| Interval::at_most(b.high), |b: Interval| Interval::at_least(b.low)]
+            {
+                let bound = piece.bounds()[x];
+                piece = piece.rebound(x, open(bound));
+                if open(bound) != bound && self.zeros.meets(&piece)? {
+                    piece = piece.rebound(x, bound);
+                }
+            }
+        }
+        Ok(piece)
     }
 
     /// Adds terms to `terms` until they cover `ones`. Nothing if that makes more than `most`.

@@ -160,7 +160,7 @@ impl<'a> Tiles<'a> {
     /// The points of `set` in the `window` of a tile, counted from the tile's start.
     pub fn split(&self, set: &Set, window: &Polyhedron, tile: [i64; 2]) -> Result<Set> {
         let back = self.origin(tile.map(|k| -k));
-        Set::new(set.pieces().iter().map(|piece| piece.translate(&back).intersect(window)))
+        Set::new(set.pieces().iter().map(|piece| piece.translate(&back).restrict(window)))
     }
 
     /// The tiles along each axis that a polyhedron's box reaches into.

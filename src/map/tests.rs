@@ -16,7 +16,7 @@ fn the_lower_bound_is_met_and_names_its_cause() {
     for (name, described, least, cause) in [
         ("gemm", "default", 1, "the cycle time"),
         ("gemm", ONE_ALU, 3, "3 operations on only"),
-        ("bit_extract", slow, 10, "the recurrence through y[i-1], bit_extract.loop:7"),
+        ("bit_extract", slow, 5, "the recurrence through x[i], bit_extract.loop:8"),
     ] {
         let Mapped { configuration, lower_bound, .. } =
             map(&example(name), &architecture(described), None).unwrap();
@@ -157,9 +157,10 @@ fn inputs_are_streamed_while_banks_last_and_propagated_after_that() {
     assert_eq!(banks("default", "matmul", &[8, 8, 5]), 3 * 16);
     assert_eq!(banks("[banks]\nper_position = 2", "matmul", &[8, 8, 5]), 4 + 4 + 16);
     // The signal moves diagonally, and so enters on two sides.
-    assert_eq!(banks("[banks]\nper_position = 2", "correlate", &[16, 8]), 4 + 2 * 4 + 4);
-    // One read per row of the window, and the output.
-    assert_eq!(banks("default", "stencil3x3", &[14, 14]), 4 * 16);
+    assert_eq!(banks("[banks]\nper_position = 1", "correlate", &[16, 8]), 4 + 2 * 4 + 4);
+    // One read per row of the window, and the output; then one read for all three rows.
+    assert_eq!(banks("[banks]\nper_position = 4", "stencil3x3", &[14, 14]), 4 * 16);
+    assert_eq!(banks("[banks]\nper_position = 2", "stencil3x3", &[14, 14]), 2 * 16);
 }
 
 #[test]

@@ -7,10 +7,17 @@ use std::fmt::Write;
 /// A point, a distance or a list of coefficients.
 pub type Vector = SmallVec<[i64; 8]>;
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Affine {
     pub coefficients: Vector,
     pub constant: i64,
+}
+
+impl Clone for Affine {
+    /// A `SmallVec` would clone its entries one by one.
+    fn clone(&self) -> Self {
+        self.plus(0)
+    }
 }
 
 impl Affine {
@@ -43,7 +50,10 @@ impl Affine {
     }
 
     pub fn plus(&self, constant: i64) -> Self {
-        Self { coefficients: self.coefficients.clone(), constant: self.constant + constant }
+        Self {
+            coefficients: Vector::from_slice(&self.coefficients),
+            constant: self.constant + constant,
+        }
     }
 
     pub fn times(&self, factor: i64) -> Self {

@@ -49,12 +49,19 @@ impl Interval {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Polyhedron {
     bounds: SmallVec<[Interval; 8]>,
     /// Each is `>= 0` and has coprime coefficients on two variables or more, or is
     /// the constant -1. Sorted, and no two have the same coefficients.
     cuts: Vec<Affine>,
+}
+
+impl Clone for Polyhedron {
+    /// A `SmallVec` would clone its entries one by one.
+    fn clone(&self) -> Self {
+        Self { bounds: SmallVec::from_slice(&self.bounds), cuts: self.cuts.clone() }
+    }
 }
 
 impl Polyhedron {
@@ -137,13 +144,22 @@ impl Polyhedron {
     }
 
     pub fn intersect(&self, other: &Self) -> Self {
-        let bounds = self.bounds.iter().zip(&other.bounds).map(|(a, b)| a.intersect(*b)).collect();
-        other.cuts.iter().cloned().fold(Self { bounds, cuts: self.cuts.clone() }, Self::with)
+        self.clone().restrict(other)
+    }
+
+    /// The part inside `other`.
+    pub fn restrict(mut self, other: &Self) -> Self {
+        self.bounds.iter_mut().zip(&other.bounds).for_each(|(a, b)| *a = a.intersect(*b));
+        other.cuts.iter().cloned().fold(self, Self::with)
+    }
+
+    pub(super) fn box_meets(&self, other: &Self) -> bool {
+        self.bounds.iter().zip(&other.bounds).all(|(a, b)| !a.intersect(*b).is_empty())
     }
 
     /// Every point moved by `by`, which may omit trailing zeros.
     pub fn translate(&self, by: &[i64]) -> Self {
-        let mut bounds = self.bounds.clone();
+        let mut bounds = SmallVec::<[Interval; 8]>::from_slice(&self.bounds);
         bounds.iter_mut().zip(by).for_each(|(bound, &by)| *bound = bound.translate(by));
         Self { bounds, cuts: self.cuts.iter().map(|cut| cut.translate(by)).collect() }
     }
@@ -230,7 +246,7 @@ impl Polyhedron {
 
     pub fn overlaps(&self, other: &Self) -> Result<bool> {
         effort::spend(1)?;
-        if self.bounds.iter().zip(&other.bounds).any(|(a, b)| a.intersect(*b).is_empty()) {
+        if !self.box_meets(other) {
             return Ok(false);
         }
         let misses = |a: &Self, b: &Self| {

@@ -29,7 +29,11 @@ impl Set {
     }
 
     pub fn insert(&mut self, piece: Polyhedron) -> Result<()> {
-        self.pieces.extend(piece.tidy()?);
+        if let Some(piece) = piece.tidy()? {
+            // Most sets have one piece, and room for the usual four is slow to allocate.
+            self.pieces.reserve_exact(usize::from(self.pieces.is_empty()));
+            self.pieces.push(piece);
+        }
         if self.pieces.len() > MAX_PIECES { Err(too_complex()) } else { Ok(()) }
     }
 
@@ -54,6 +58,11 @@ impl Set {
         }
     }
 
+    /// The same for a set that is not needed afterwards.
+    pub fn absorb(&mut self, other: Self) {
+        if self.is_empty() { *self = other } else { self.unite(&other) }
+    }
+
     pub fn union<'a>(sets: impl IntoIterator<Item = &'a Self>) -> Self {
         let mut union = Self::default();
         sets.into_iter().for_each(|set| union.unite(set));
@@ -61,7 +70,8 @@ impl Set {
     }
 
     pub fn intersect(&self, other: &Self) -> Result<Self> {
-        Self::new(self.pieces.iter().flat_map(|a| other.pieces.iter().map(|b| a.intersect(b))))
+        let pairs = self.pieces.iter().flat_map(|a| other.pieces.iter().map(move |b| (a, b)));
+        Self::new(pairs.filter(|(a, b)| a.box_meets(b)).map(|(a, b)| a.intersect(b)))
     }
 
     /// The part inside `region`.
@@ -203,6 +213,9 @@ impl Set {
 
     /// The same points, with neighbouring boxes joined. Never calls the solver.
     pub fn coalesce(self) -> Self {
+        if self.pieces.len() < 2 {
+            return self;
+        }
         let mut pieces: Vec<Polyhedron> = Vec::with_capacity(self.pieces.len());
         for mut piece in self.pieces {
             while let Some((at, joined)) =

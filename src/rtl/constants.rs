@@ -49,6 +49,7 @@ pub fn constants(architecture: &Architecture) -> minijinja::Value {
         "bank_number_bits": bits_for(architecture.bank_count()),
         "bank_address_bits": bits_for(banks.depth),
         "window_bits": architecture.bank_window_bits(),
+        "window_number_bits": architecture.bus_address_bits() - architecture.bank_window_bits(),
         "bus_bits": architecture.bus_address_bits(),
         "registers": Value::from_iter(named),
         "status_bits": STATUS_BITS,

@@ -10,6 +10,8 @@ mod steps;
 mod tests;
 #[cfg(test)]
 mod tests_of_floats;
+#[cfg(test)]
+mod tests_of_synthesis;
 
 pub use steps::Steps;
 

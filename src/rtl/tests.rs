@@ -3,7 +3,7 @@ use crate::testing::architecture;
 use std::process::Command;
 
 /// Runs a tool on the design's files, and fails with its output unless it succeeds.
-fn accepted_by(architecture: &Architecture, tool: &str, arguments: &[&str]) {
+pub fn accepted_by(architecture: &Architecture, tool: &str, arguments: &[&str]) {
     let folder = tempfile::tempdir().unwrap();
     let mut command = Command::new(tool);
     command.current_dir(&folder).args(arguments);
@@ -17,7 +17,7 @@ fn accepted_by(architecture: &Architecture, tool: &str, arguments: &[&str]) {
 }
 
 /// Every key at its least value.
-const TINY: &str = "
+pub const TINY: &str = "
 array = { rows = 1, columns = 1 }
 wrapper = { channels = 1, adjacency = ['od -> north', 'west -> id'], control_depth = 1 }
 controller = { count = 1, signals = 1, comparators = 1, accumulators = 0, terms = 1 }
@@ -43,14 +43,5 @@ fn verilators_lint_has_no_warning_on_odd_architectures() {
             "verilator",
             &["--lint-only", "-Wall", "--top-module", "tcpa_top"],
         );
-    }
-}
-
-#[test]
-fn yosys_finds_no_latch_and_no_logic_loop() {
-    let script = "hierarchy -check -top tcpa_top; proc; flatten; opt_clean; check -assert; \
-                  select -assert-none t:$dlatch";
-    for described in [TINY, "small"] {
-        accepted_by(&architecture(described), "yosys", &["-q", "-p", script]);
     }
 }

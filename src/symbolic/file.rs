@@ -49,7 +49,7 @@ pub(super) mod as_text {
     use serde::{Deserialize, Deserializer, Serializer, de::Error};
 
     pub fn serialize<S: Serializer>(value: &Architecture, out: S) -> Result<S::Ok, S::Error> {
-        out.serialize_str(&value.to_toml())
+        out.serialize_str(&value.to_short_toml())
     }
 
     pub fn deserialize<'a, D: Deserializer<'a>>(input: D) -> Result<Architecture, D::Error> {

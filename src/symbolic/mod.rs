@@ -12,7 +12,7 @@ mod tables;
 mod validate;
 
 pub use file::MAGIC;
-pub use tables::{ConditionId, Constant, ConstantId, LabelId, Tables};
+pub use tables::{ConditionId, Constant, ConstantId, LabelId, Tables, intern};
 
 use crate::arch::Architecture;
 use crate::arch::isa::{Destination, Opcode, Source};

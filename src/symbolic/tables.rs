@@ -22,7 +22,8 @@ pub struct Tables {
     pub(super) labels: Vec<String>,
 }
 
-fn intern<T: PartialEq>(table: &mut Vec<T>, entry: T) -> usize {
+/// The position of `entry`, which is added if it is new.
+pub fn intern<T: PartialEq>(table: &mut Vec<T>, entry: T) -> usize {
     table.iter().position(|known| *known == entry).unwrap_or_else(|| {
         table.push(entry);
         table.len() - 1

@@ -1,13 +1,14 @@
 //! Interconnect instantiation: the propagation channels repeated over the region,
 //! a route from every access to a free bank, and the control layer.
 
-use super::accesses::LocalAccess;
+mod bank_routes;
+
+pub use bank_routes::check_bank_count;
+
 use super::tiles::Tiles;
 use crate::arch::Architecture;
-use crate::arch::ports::{BankSite, Port, Position, Side, Topology, set_bits};
+use crate::arch::ports::{Port, Position, Side, Topology, set_bits};
 use crate::config::{ControlLink, PeGroup, PeMask, Switch};
-use crate::data::Direction;
-use crate::error::{Capacity, Error, Result};
 use crate::symbolic::Operand;
 use std::collections::BTreeMap;
 
@@ -19,28 +20,6 @@ pub struct Interconnect<'a> {
     used_sinks: Vec<u128>,
     used_banks: Vec<bool>,
     groups: BTreeMap<PeMask, PeGroup>,
-}
-
-/// The bank that serves an access, and the wrappers between it and the access's own.
-pub struct BankRoute {
-    pub bank: u32,
-    pub hops: i64,
-}
-
-/// One wrapper on a route that is being searched, entered by `near`.
-struct Stop {
-    pe: Position,
-    near: Port,
-    previous: Option<usize>,
-}
-
-/// Fails if the region's part of the array's border has fewer banks than this.
-pub fn check_bank_count(need: usize, region: [u32; 2], architecture: &Architecture) -> Result<()> {
-    let sides =
-        |axis: usize| region[1 - axis] * (1 + u32::from(region[axis] == architecture.size()[axis]));
-    let supply = (sides(0) + sides(1)) * architecture.banks.per_position;
-    Capacity::new("banks", "banks.per_position", supply)
-        .check(need, || format!("a region of {}x{}", region[0], region[1]))
 }
 
 impl<'a> Interconnect<'a> {
@@ -131,60 +110,5 @@ impl<'a> Interconnect<'a> {
                 self.group(PeMask::rectangle(ends[0], ends[1])).origins[axis] = Some(origin);
             }
         }
-    }
-
-    /// Connects an access to the nearest free bank, by a breadth-first search that
-    /// stays inside the region.
-    pub fn route(&mut self, access: &LocalAccess) -> Result<BankRoute> {
-        let (topology, region) = (self.topology, self.tiles.counts);
-        let is_input = access.direction == Direction::In;
-        let mut stops =
-            vec![Stop { pe: access.pe, near: Port::Pe(access.mapping.register), previous: None }];
-        let mut tried = vec![0u128; self.used_sinks.len()];
-        let mut next = 0;
-        while let Some(&Stop { pe, near, .. }) = stops.get(next) {
-            let (here, near) = (pe.index(region), topology.index(near));
-            let (exits, ports) = match access.direction {
-                Direction::In if self.used_sinks[here] >> near & 1 == 1 => (0, &topology.sources),
-                Direction::In => (topology.sources_of[near], &topology.sources),
-                Direction::Out => {
-                    (topology.sinks_of[near] & !self.used_sinks[here], &topology.sinks)
-                }
-            };
-            for far in set_bits(exits & !tried[here]).map(|index| ports[index]) {
-                let Port::Side(side, channel) = far else { continue };
-                let bank = self.architecture.bank_at(BankSite { pe, side, channel });
-                if let Some(bank) = bank.filter(|&bank| !self.used_banks[bank as usize]) {
-                    self.used_banks[bank as usize] = true;
-                    return Ok(BankRoute { bank, hops: self.lay(&stops, next, far, is_input) });
-                }
-                let beyond = pe.neighbour(side, region);
-                stops.extend(beyond.map(|pe| Stop {
-                    pe,
-                    near: far.sibling(),
-                    previous: Some(next),
-                }));
-            }
-            tried[here] |= exits;
-            next += 1;
-        }
-        let label = self.tiles.concrete.symbolic.tables.label(access.mapping.label);
-        let [rows, columns] = region;
-        let message =
-            format!("{} of {rows}x{columns} has no free route to a bank for ({label})", access.pe);
-        Err(Error::does_not_fit(message).remedy("raise wrapper.channels or banks.per_position"))
-    }
-
-    /// Sets the switches from the stop `last`, left by `far`, back to the first.
-    fn lay(&mut self, stops: &[Stop], last: usize, mut far: Port, is_input: bool) -> i64 {
-        let mut hops = -1;
-        for stop in
-            std::iter::successors(Some(&stops[last]), |stop| stop.previous.map(|at| &stops[at]))
-        {
-            let (source, sink) = if is_input { (far, stop.near) } else { (stop.near, far) };
-            self.connect(PeMask::single(stop.pe), Switch { source, sink });
-            (far, hops) = (stop.near.sibling(), hops + 1);
-        }
-        hops
     }
 }

@@ -1,0 +1,48 @@
+//! `make bench`: the tables of docs/performance.md, each figure beside its target.
+//!
+//! It uses the binary and the library as their users do. Arguments choose among the parts
+//! `accelerators`, `paper` and `tools`. A run that is not right ends it; a missed target does not.
+
+mod accelerators;
+mod instantiation;
+mod paper;
+mod shell;
+mod tools;
+
+use shell::Shell;
+
+fn main() {
+    let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    let shell = Shell::new();
+    let parts = [
+        ("tools", tools::run as fn(&Shell)),
+        ("accelerators", accelerators::run),
+        ("paper", paper::run),
+    ];
+    for (name, run) in parts {
+        if wanted.is_empty() || wanted.iter().any(|word| word == name) {
+            run(&shell);
+        }
+    }
+}
+
+fn table(title: &str, columns: &[&str]) {
+    println!("\n{title}\n\n| {} |\n|{}", columns.join(" | "), "---|".repeat(columns.len()));
+}
+
+fn row<T: AsRef<str>>(cells: impl IntoIterator<Item = T>) {
+    let cells: Vec<_> = cells.into_iter().map(|cell| cell.as_ref().to_owned()).collect();
+    println!("| {} |", cells.join(" | "));
+}
+
+fn targets(title: &str) {
+    table(title, &["Figure", "Measured", "Target", "Met"]);
+}
+
+fn target(figure: &str, measured: String, goal: &str, is_met: bool) {
+    row([figure, &measured, goal, verdict(is_met)]);
+}
+
+fn verdict(is_met: bool) -> &'static str {
+    if is_met { "yes" } else { "MISSED" }
+}

@@ -1,0 +1,52 @@
+//! What Yosys makes of the Verilog.
+
+use super::tests::{TINY, accepted_by};
+use crate::testing::architecture;
+
+fn yosys(described: &str, script: &str) {
+    accepted_by(&architecture(described), "yosys", &["-q", "-p", script]);
+}
+
+#[test]
+fn there_is_no_latch_and_no_logic_loop() {
+    let script = "hierarchy -check -top tcpa_top; proc; flatten; opt_clean; check -assert; \
+                  select -assert-none t:$dlatch";
+    for described in [TINY, "small"] {
+        yosys(described, script);
+    }
+}
+
+/// Each stops before the mapping of gates, which takes most of the time.
+#[test]
+fn memories_become_rams_and_multipliers_dsps() {
+    for (synthesis, until, expectations) in [
+        // Per wrapper: 2 x 3 for instructions, 4 feedback registers and the control layer.
+        (
+            "synth_ecp5 -top tcpa_wrapper",
+            "map_ffram",
+            "-assert-count 11 t:DP16KD; select -assert-min 3 t:MULT18X18D; select -assert-count 40 t:TRELLIS_DPR16X4",
+        ),
+        ("synth_ecp5 -top tcpa_bank", "map_ffram", "-assert-count 2 t:DP16KD"),
+        (
+            "synth_xilinx -flatten -top tcpa_wrapper",
+            "map_ffram",
+            "-assert-min 5 t:RAMB*; select -assert-min 3 t:DSP48E1",
+        ),
+        ("synth_xilinx -flatten -top tcpa_bank", "map_ffram", "-assert-count 1 t:RAMB36E1"),
+    ] {
+        let left_over = "select -assert-none t:$mem_v2 t:$mul";
+        yosys("small", &format!("{synthesis} -run :{until}; select {expectations}; {left_over}"));
+    }
+}
+
+#[test]
+fn what_an_architecture_lacks_is_not_built() {
+    let one_alu = TINY.replace("'div'", "'alu'");
+    let units = "*tcpa_mac *tcpa_divider *tcpa_fpu *tcpa_float_divider";
+    // A feedback register, an input register and the control layer each have one FIFO.
+    let script = format!(
+        "hierarchy -top tcpa_top; select -assert-none {units}; select -assert-any *tcpa_alu; \
+         select -assert-count 3 t:*tcpa_fifo*; select -assert-count 4 t:tcpa_bank"
+    );
+    yosys(&one_alu, &script);
+}
