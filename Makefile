@@ -1,16 +1,25 @@
 # make verilate   compile loops and run them on the generated Verilog
 # make test       all tests
 # make soak       random testing at length
-# make lint       Verilator's lint on the built-in architectures
+# make lint       Verilator's lint and Yosys's check on the built-in architectures
+# make bench      the figures of docs/performance.md
+# make library    the run-time library for C, in build/library
+# make fpga       an FPGA bitstream and its figures, in build/fpga
+# make netlist    gemm on that design's synthesized netlist
+# make xilinx     synthesis for Xilinx devices
+# make package    install from the package and from git, and run gemm with each
 #
 # Each installs the system tools that are missing, and says so first.
 
-TOOL := $(or $(CARGO_TARGET_DIR),target)/debug/tcpa-gen
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+TOOL := $(TARGET)/debug/tcpa-gen
 MODEL_CASES ?= 10000
 VERILATOR_CASES ?= 1000
-LINTED ?= default paper small
+LINTED ?= default paper small large
+FPGA_ARCH ?= small
+BOARD ?= ulx3s
 
-.PHONY: verilate test soak lint tools binary
+.PHONY: verilate test soak lint bench library fpga fpga-project netlist xilinx package tools binary
 
 verilate: tools binary
 	@scripts/verilate.sh "$(TOOL)"
@@ -28,6 +37,33 @@ lint: tools binary
 	  "$(TOOL)" rtl --arch $$name -o build/rtl-$$name; \
 	  verilator --lint-only -Wall --top-module tcpa_top -F build/rtl-$$name/files.f; \
 	done
+
+bench: tools
+	cargo bench --locked --bench bench -- $(PARTS)
+
+library:
+	cargo build --locked --release --no-default-features --target-dir "$(TARGET)/library"
+	mkdir -p build/library
+	cp include/tcpa_gen.h "$(TARGET)"/library/release/libtcpa_gen.a \
+	  $$(ls "$(TARGET)"/library/release/libtcpa_gen.* | grep -E '\.(so|dylib)$$') build/library
+
+fpga: fpga-project
+	$(MAKE) -C build/fpga tcpa.bit report
+
+fpga-project: binary
+	@scripts/install-tools.sh --venv
+	"$(TOOL)" fpga --arch $(FPGA_ARCH) --board $(BOARD) -o build/fpga
+
+netlist: fpga-project
+	scripts/check-netlist.sh "$(TOOL)" build/fpga $(FPGA_ARCH)
+
+xilinx: tools binary
+	"$(TOOL)" rtl --arch $(FPGA_ARCH) -o build/xilinx
+	cd build/xilinx && yosys -q -p "synth_xilinx -top tcpa_top; check -assert; tee -q -o cells.txt stat" $$(cat files.f)
+	@sed -n '/design hierarchy/,$$p' build/xilinx/cells.txt | sed -n '/Number of cells/,$$p'
+
+package: tools
+	scripts/check-package.sh
 
 tools:
 	@scripts/install-tools.sh

@@ -10,6 +10,7 @@
 include board.mk
 
 SEED ?= 1
+PLACE = $(DEVICE) --seed $(SEED) --placer static
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN 2>/dev/null || echo 2)
 SOURCES := $(sort $(wildcard rtl/*.v)) tcpa_shell.v tcpa_board.v
 PARTS := pe wrapper controller bank
@@ -42,7 +43,7 @@ venv/installed:
 
 # It fails if the design misses its clock. board.log has the critical path.
 board.config: board.json pins.lpf board.mk | $(INSTALLED)
-	$(TOOLS)nextpnr-ecp5 -q -l board.log $(DEVICE) --seed $(SEED) --json $< --lpf pins.lpf --textcfg $@
+	$(TOOLS)nextpnr-ecp5 -q -l board.log $(PLACE) --json $< --lpf pins.lpf --textcfg $@
 
 %.routed: %.json board.mk | $(INSTALLED)
 	$(TOOLS)nextpnr-ecp5 -q -l $*.log $(DEVICE) --seed $(SEED) --json $< --out-of-context \

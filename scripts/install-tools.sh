@@ -1,6 +1,7 @@
 #!/bin/sh
 # Installs the system tools that are missing, on Debian and Ubuntu; elsewhere it names them.
 # With `--python`, it also sets up target/venv for the tests that use Python.
+# With `--venv`, it only makes sure that Python can set up such a folder.
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -12,6 +13,8 @@ if [ "${1:-}" = --python ]; then
     # cocotb loads Python as a shared library, which comes with python3-dev.
     python3 -c 'import ensurepip, os, sysconfig; os.stat(sysconfig.get_path("include") + "/Python.h")' \
         2>/dev/null || missing="$missing python3-venv python3-dev"
+elif [ "${1:-}" = --venv ]; then
+    python3 -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"
 fi
 
 if [ -n "$missing" ]; then

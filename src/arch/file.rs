@@ -35,6 +35,11 @@ impl Architecture {
 
     /// Every key with its value, in a fixed order.
     pub fn to_toml(&self) -> String {
+        self.id_and_toml().1
+    }
+
+    /// The id is the checksum of that text with an empty name.
+    pub fn id_and_toml(&self) -> (u32, String) {
         let Self { name, array, pe, wrapper, controller, scanner, banks } = self;
         // Written out here because `id` is a checksum of this text: it must not
         // change with the layout habits of a library.
@@ -44,9 +49,8 @@ impl Architecture {
             format!("{{name=\"{}\",kind=\"{kind}\",latency={}}}", unit.name, unit.latency)
         });
         let rules = wrapper.adjacency.iter().map(|rule| format!("\"{rule}\""));
-        format!(
-            "name={}\n\
-             [array]\nrows={}\ncolumns={}\n\
+        let keys = format!(
+            "[array]\nrows={}\ncolumns={}\n\
              [pe]\ngeneral_registers={}\nfeedback_registers={}\nfeedback_depth={}\n\
              input_registers={}\ninput_depth={}\noutput_registers={}\ninstructions={}\n\
              branch_targets={}\nunits=[{}]\n\
@@ -54,7 +58,6 @@ impl Architecture {
              [controller]\ncount={}\nsignals={}\ncomparators={}\naccumulators={}\nterms={}\n\
              [scanner]\ndimensions={}\ncounter_bits={}\nvalue_bits={}\ntime_bits={}\n\
              [banks]\nper_position={}\ndepth={}\nconstraints={}\n",
-            quoted(name),
             array.rows,
             array.columns,
             pe.general_registers,
@@ -81,7 +84,9 @@ impl Architecture {
             banks.per_position,
             banks.depth,
             banks.constraints,
-        )
+        );
+        let id = crc32fast::hash(["name=\"\"\n", &keys].concat().as_bytes());
+        (id, format!("name={}\n{keys}", quoted(name)))
     }
 
     /// Only the keys that differ from those of `default`, which therefore never change.

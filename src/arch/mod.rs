@@ -173,7 +173,7 @@ impl Default for Banks {
 impl Architecture {
     /// Names the hardware: a checksum of every key but the name.
     pub fn id(&self) -> u32 {
-        crc32fast::hash(Self { name: String::new(), ..self.clone() }.to_toml().as_bytes())
+        self.id_and_toml().0
     }
 
     /// The first key in which the two differ, among those that a mapping depends on.

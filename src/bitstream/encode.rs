@@ -29,7 +29,8 @@ pub fn encode(configuration: &ConcreteConfiguration) -> Result<Bitstream> {
     let ConcreteConfiguration { architecture, region, groups, controller, banks, host } =
         configuration;
     let mut encoder = Encoder::new(architecture);
-    for (section, words) in host::encode(architecture, host)? {
+    let (id, description) = architecture.id_and_toml();
+    for (section, words) in host::encode(&description, host)? {
         encoder.frame_header(HOST_FRAME, section as u32, words.len())?;
         encoder.words.extend(words);
     }
@@ -47,7 +48,7 @@ pub fn encode(configuration: &ConcreteConfiguration) -> Result<Bitstream> {
     place.set_rows(region.size[0]);
     place.set_columns(region.size[1]);
     let mut words = encoder.words;
-    words[..4].copy_from_slice(&[u32::from_le_bytes(*MAGIC), VERSION, architecture.id(), place.0]);
+    words[..4].copy_from_slice(&[u32::from_le_bytes(*MAGIC), VERSION, id, place.0]);
     words.push(0);
     Ok(Bitstream { words: seal(words), program_bytes })
 }

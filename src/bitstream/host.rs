@@ -47,7 +47,8 @@ fn list(values: &[i64]) -> Result<Vec<u32>> {
     signed(std::iter::once(values.len() as i64).chain(values.iter().copied()))
 }
 
-pub fn encode(architecture: &Architecture, plan: &HostPlan) -> Result<Vec<(Section, Vec<u32>)>> {
+/// `architecture` is in TOML.
+pub fn encode(architecture: &str, plan: &HostPlan) -> Result<Vec<(Section, Vec<u32>)>> {
     let figures = [
         plan.initiation_interval,
         plan.processor_classes,
@@ -57,7 +58,7 @@ pub fn encode(architecture: &Architecture, plan: &HostPlan) -> Result<Vec<(Secti
     let sizes = plan.tile_sizes.iter().map(|&size| size as u32);
     let sizes = std::iter::once(plan.tile_sizes.len() as u32).chain(sizes).collect();
     let mut frames = vec![
-        (Section::Architecture, text(&architecture.to_toml())),
+        (Section::Architecture, text(architecture)),
         (Section::Summary, [text(&plan.name), figures.into(), sizes].concat()),
     ];
     for (name, value) in &plan.parameters {

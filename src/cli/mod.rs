@@ -7,6 +7,7 @@ mod check;
 mod compile;
 mod diagnostic;
 mod disasm;
+mod example;
 mod files;
 #[cfg(feature = "board")]
 mod fpga;
@@ -64,6 +65,8 @@ enum Command {
     Asm(asm::Arguments),
     /// List the built-in architectures, print one, or fit one to loops
     Arch(arch::Arguments),
+    /// List the example loops, or print one
+    Example(example::Arguments),
     /// Print the script that lets a shell complete these commands
     Completions { shell: clap_complete::Shell },
 }
@@ -83,6 +86,7 @@ pub fn main() -> ExitCode {
         Command::Disasm(arguments) => arguments.run(),
         Command::Asm(arguments) => arguments.run(),
         Command::Arch(arguments) => arguments.run(),
+        Command::Example(arguments) => arguments.run(),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "tcpa-gen", &mut script);

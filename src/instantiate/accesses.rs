@@ -6,7 +6,7 @@
 //! A writing bank stores only the words that come, so it may be enabled in more
 //! iterations than have one.
 
-use super::tiles::{Tiles, check_time};
+use super::tiles::{Tiles, check_time, tile_of};
 use crate::arch::Architecture;
 use crate::arch::ports::Position;
 use crate::config::{Dimension, Placement, Scan};
@@ -24,6 +24,19 @@ pub struct LocalAccess<'a> {
     pub placements: Vec<Placement>,
 }
 
+impl LocalAccess<'_> {
+    /// The same box of iterations in another tile, which only reaches other elements.
+    fn moved(&self, pe: Position, tiles: &Tiles, index: &[Affine]) -> Self {
+        let [from, to] = [self.pe, pe].map(tile_of);
+        let (by, mut placements) =
+            (tiles.origin([to[0] - from[0], to[1] - from[1]]), self.placements.clone());
+        for (own, index) in placements[0].index.iter_mut().zip(index) {
+            own.constant += index.linear(&by);
+        }
+        Self { pe, placements, scan: self.scan.clone(), ..*self }
+    }
+}
+
 pub fn local_accesses<'a>(
     tiles: &Tiles<'a>,
     arrays: &[Array],
@@ -37,10 +50,18 @@ pub fn local_accesses<'a>(
         let Some([rows, columns]) = reaches.reduce(|a, b| [0, 1].map(|x| a[x].hull(b[x]))) else {
             continue;
         };
+        let index: Vec<_> = mapping.index.iter().map(|x| concrete.affine(x)).collect();
+        // The iterations of the last access, if they are a box.
+        let mut last_box = None;
         for tile in
             (rows.low..=rows.high).flat_map(|r| (columns.low..=columns.high).map(move |c| [r, c]))
         {
             let own = tiles.split(&space, &whole_tile, tile)?;
+            let pe = Position { row: tile[0] as u32, column: tile[1] as u32 };
+            if let Some(last) = accesses.last().filter(|_| last_box.as_ref() == Some(&own)) {
+                accesses.push(LocalAccess::moved(last, pe, tiles, &index));
+                continue;
+            }
             let pieces = own.pieces().iter().map(|p| p.clone().tighten()?.without_redundant_cuts());
             let pieces = pieces.collect::<Result<Vec<_>>>()?;
             let supply = architecture.banks.constraints;
@@ -56,7 +77,7 @@ pub fn local_accesses<'a>(
                 })),
             };
             let back = tiles.origin(tile.map(|k| -k));
-            let index = mapping.index.iter().map(|x| concrete.affine(x).translate(&back)).collect();
+            let index = index.iter().map(|x| x.translate(&back)).collect();
             let user =
                 || format!("the bank for ({})", concrete.symbolic.tables.label(mapping.label));
             let layout = BankLayout::new(index, &own, &enabled, architecture, &user)?;
@@ -64,7 +85,7 @@ pub fn local_accesses<'a>(
                 .check(enabled.cuts().len(), user)?;
             accesses.push(LocalAccess {
                 mapping,
-                pe: Position { row: tile[0] as u32, column: tile[1] as u32 },
+                pe,
                 direction: array.direction,
                 scan: address_generator(tiles, &pieces, &enabled, &layout.address(), architecture)?,
                 placements: pieces
@@ -72,6 +93,7 @@ pub fn local_accesses<'a>(
                     .map(|p| layout.placement(mapping.array, array, p))
                     .collect(),
             });
+            last_box = matches!(own.pieces(), [one] if one.cuts().is_empty()).then_some(own);
         }
     }
     Ok(accesses)

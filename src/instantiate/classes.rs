@@ -5,83 +5,73 @@
 //! each cell, and cells whose trees come out equal are joined.
 
 use super::tiles::Tiles;
-use crate::arch::isa::{Axis, Destination, Opcode, Source};
+use super::tree::{Domain, LeafKey, concrete_tree};
 use crate::config::PeMask;
 use crate::error::Result;
 use crate::poly::{Affine, Interval, Polyhedron, Set};
-use crate::symbolic::{ConditionId, ConditionSpace, Operand, intern};
-use std::collections::btree_map::Entry;
+use crate::symbolic::intern;
 use std::collections::{BTreeMap, BTreeSet};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Fragment {
-    Opcode(Opcode),
-    Source(usize, Source),
-    Immediate(u32),
-    Destination(Destination),
-}
-
-/// Leaves of the syntax tree with the same key have become one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct LeafKey {
-    pub unit: usize,
-    pub offset: u32,
-    pub fragment: Fragment,
-}
+use std::rc::Rc;
 
 pub struct ProcessorClass {
     /// Polyhedra of (row, column).
     cells: Vec<Polyhedron>,
     /// The specialized tree: each fragment, and which of the `sets` has its iterations of the tile.
     pub leaves: Vec<(LeafKey, usize)>,
-    pub sets: Vec<Set>,
-}
-
-/// Sets over the whole iteration space, each with the part of a tile that it applies to.
-type Domain = Vec<(Set, Polyhedron)>;
-
-/// Many leaves have the same domain, so each of those is stored and specialized once.
-struct ConcreteTree {
-    leaves: Vec<(LeafKey, usize)>,
-    domains: Vec<Domain>,
+    pub sets: Rc<[Set]>,
 }
 
 pub fn processor_classes(tiles: &Tiles) -> Result<Vec<ProcessorClass>> {
     let tree = concrete_tree(tiles)?;
-    // The cells of each class, and its iterations per domain.
-    let mut classes: Vec<(Vec<Polyhedron>, Vec<Set>)> = Vec::new();
-    'cells: for cell in cells(tiles, &tree)? {
+    let partings: Vec<_> = tree.domains.iter().map(|domain| partings(tiles, domain)).collect();
+    // Most domains vary along one axis or none, and so are the same in many cells.
+    let varies =
+        |gains: &Vec<Parting>| [0, 1].map(|x| gains.iter().any(|p| p.gain.coefficients[x] != 0));
+    let varies: Vec<_> = partings.iter().map(varies).collect();
+    let (mut sets, mut known) = (Vec::new(), BTreeMap::new());
+    // The cells of each class, and per domain which of the `sets` it has.
+    let mut classes: Vec<(Vec<Polyhedron>, Vec<usize>)> = Vec::new();
+    'cells: for cell in cells(tiles, partings.iter().flatten().collect())? {
         let tile = cell.extreme_point(0..2, 1)?;
-        let specialize = |domain: &Domain| {
+        let specialize = |(number, domain): (usize, &Domain)| {
+            let tile = [0, 1].map(|x| if varies[number][x] { tile[x] } else { 0 });
+            if let Some(&set) = known.get(&(number, tile)) {
+                return Ok(set);
+            }
             let mut iterations = Set::default();
             for (set, window) in domain {
-                iterations.absorb(tiles.split(set, window, [tile[0], tile[1]])?);
+                iterations.absorb(tiles.split(set, window, tile)?);
             }
-            Ok(iterations.coalesce())
+            let set = intern(&mut sets, iterations.coalesce());
+            known.insert((number, tile), set);
+            Ok(set)
         };
-        let own = tree.domains.iter().map(specialize).collect::<Result<Vec<_>>>()?;
+        let own = tree.domains.iter().enumerate().map(specialize).collect::<Result<Vec<_>>>()?;
         for (cells, other) in &mut classes {
-            if are_same(&own, other)? {
+            if are_same(&own, other, &sets)? {
                 cells.push(cell);
                 continue 'cells;
             }
         }
         classes.push((vec![cell], own));
     }
-    let class = |(cells, sets): (Vec<Polyhedron>, Vec<Set>)| {
-        let present = tree.leaves.iter().filter(|(_, domain)| !sets[*domain].is_empty());
-        ProcessorClass { cells, leaves: present.copied().collect(), sets }
+    let sets: Rc<[Set]> = sets.into();
+    let class = |(cells, own): (Vec<Polyhedron>, Vec<usize>)| {
+        let leaves = tree.leaves.iter().map(|&(key, domain)| (key, own[domain]));
+        let leaves = leaves.filter(|&(_, set)| !sets[set].is_empty()).collect();
+        ProcessorClass { cells, leaves, sets: Rc::clone(&sets) }
     };
     Ok(classes.into_iter().map(class).collect())
 }
 
-fn are_same(mine: &[Set], others: &[Set]) -> Result<bool> {
-    let pairs = || mine.iter().zip(others);
+fn are_same(mine: &[usize], others: &[usize], sets: &[Set]) -> Result<bool> {
+    let pairs =
+        || mine.iter().zip(others).filter(|(a, b)| a != b).map(|(&a, &b)| (&sets[a], &sets[b]));
     if pairs().any(|(mine, other)| mine.is_empty() != other.is_empty()) {
         return Ok(false);
     }
     for (mine, other) in pairs() {
-        if mine != other && !mine.same_points(other)? {
+        if !mine.same_points(other)? {
             return Ok(false);
         }
     }
@@ -120,131 +110,61 @@ impl ProcessorClass {
     }
 }
 
-fn concrete_tree(tiles: &Tiles) -> Result<ConcreteTree> {
-    let mut conditions: BTreeMap<ConditionId, Set> = BTreeMap::new();
-    let mut condition = |id: ConditionId| -> Result<Set> {
-        Ok(match conditions.entry(id) {
-            Entry::Occupied(known) => known.get().clone(),
-            Entry::Vacant(new) => new.insert(tiles.concrete.condition(id)?).clone(),
-        })
-    };
-    let mut tree = BTreeMap::<LeafKey, Domain>::new();
-    for (unit, nodes) in tiles.concrete.mapping.tree.iter().enumerate() {
-        for node in nodes {
-            let (domain, window) =
-                (condition(node.space.condition)?, tiles.window(&node.space.borders));
-            let mut add = |fragment: Fragment, set: &Set, space: &ConditionSpace| -> Result<()> {
-                let part =
-                    (domain.intersect(set)?, window.intersect(&tiles.window(&space.borders)));
-                tree.entry(LeafKey { unit, offset: node.offset, fragment }).or_default().push(part);
-                Ok(())
-            };
-            add(Fragment::Opcode(node.opcode), &Set::universe(tiles.sizes.len()), &node.space)?;
-            for (position, leaves) in node.sources.iter().enumerate() {
-                for leaf in leaves {
-                    let (set, (source, word)) =
-                        (condition(leaf.space.condition)?, source(tiles, leaf.fragment));
-                    add(Fragment::Source(position, source), &set, &leaf.space)?;
-                    if source == Source::Immediate {
-                        add(Fragment::Immediate(word), &set, &leaf.space)?;
-                    }
-                }
-            }
-            for leaf in &node.destinations {
-                let set = spill_over(tiles, condition(leaf.space.condition)?, &leaf.space)?;
-                add(Fragment::Destination(leaf.fragment), &set, &leaf.space)?;
-            }
-        }
-    }
-    let mut domains = Vec::new();
-    let leaves =
-        tree.into_iter().map(|(key, domain)| (key, intern(&mut domains, domain))).collect();
-    Ok(ConcreteTree { leaves, domains })
+/// A constraint that does not act alike in all tiles.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Parting {
+    /// What it gains by moving to another tile, as a function of (row, column).
+    gain: Affine,
+    /// Its values in the first tile.
+    values: Interval,
 }
 
-/// How an instruction reads an operand, and the immediate that this takes.
-fn source(tiles: &Tiles, operand: Operand) -> (Source, u32) {
-    let concrete = tiles.concrete;
-    let word = match operand {
-        Operand::Register(source) => return (source, 0),
-        Operand::Constant(id) => {
-            concrete.symbolic.tables.constant(id).evaluate(concrete.parameters)
-        }
-        Operand::TileStart(iterator) => {
-            let is_spread = |axis: &Axis| {
-                concrete.mapping.tiled[*axis as usize] == Some(iterator)
-                    && tiles.counts[*axis as usize] > 1
-            };
-            if let Some(axis) = Axis::BOTH.into_iter().find(is_spread) {
-                return (Source::Origin(axis), 0);
-            }
-            Some(concrete.corner[concrete.variable(iterator)] as u32)
+fn partings(tiles: &Tiles, domain: &Domain) -> Vec<Parting> {
+    let (tiled, mut found) = (tiles.concrete.tiled(), Vec::new());
+    let mut add = |gains: [i64; 2], values: Interval| {
+        let least_gain: i64 =
+            (0..2).map(|x| gains[x].min(0) * (i64::from(tiles.counts[x]) - 1)).sum();
+        if gains != [0, 0] && least_gain + values.low < 0 {
+            found.push(Parting {
+                gain: Affine { coefficients: gains[..].into(), constant: 0 },
+                values,
+            });
         }
     };
-    word.filter(|&word| word != 0).map_or((Source::Zero, 0), |word| (Source::Immediate, word))
-}
-
-/// Lets the last tile write to a channel as the others do, so that it can share their
-/// program. Its output register is not connected, and drops the words.
-fn spill_over(tiles: &Tiles, mut wanted: Set, space: &ConditionSpace) -> Result<Set> {
-    for border in space.borders.iter().filter(|border| border.crosses) {
-        let x = tiles.concrete.variable(border.iterator);
-        let (extent, reach) = (tiles.concrete.extents[x], border.distance.abs());
-        if extent == tiles.sizes[x] || reach > tiles.sizes[x] {
-            continue;
-        }
-        wanted = Set::new(wanted.pieces().iter().map(|piece| {
-            let mut bound = piece.bounds()[x];
-            if border.distance < 0
-                && extent % tiles.sizes[x] == 0
-                && bound.high >= extent - 1 - reach
-            {
-                bound.high = i64::MAX;
-            } else if border.distance > 0 && bound.low <= reach {
-                bound.low = i64::MIN;
+    for piece in domain.iter().flat_map(|(set, _)| set.pieces()) {
+        for (axis, x) in tiled.into_iter().enumerate().filter_map(|(axis, x)| Some((axis, x?))) {
+            let (Interval { low, high }, size) = (piece.bounds()[x], tiles.sizes[x]);
+            let along = |gain: i64| [0, 1].map(|other| gain * i64::from(other == axis));
+            if low != i64::MIN {
+                add(along(size), Interval::new(-low, size - 1 - low));
             }
-            piece.clone().rebound(x, bound)
-        }))?;
+            if high != i64::MAX {
+                add(along(-size), Interval::new(high - (size - 1), high));
+            }
+        }
+        for cut in piece.cuts() {
+            let reaches =
+                || cut.coefficients.iter().zip(&tiles.sizes).map(|(a, size)| a * (size - 1));
+            let [low, high] =
+                [i64::min, i64::max].map(|end| reaches().map(|r| end(r, 0)).sum::<i64>());
+            let gains = tiled.map(|x| x.map_or(0, |x| cut.coefficients[x] * tiles.sizes[x]));
+            add(gains, Interval::new(cut.constant + low, cut.constant + high));
+        }
     }
-    Ok(wanted)
+    found
 }
 
 /// Polyhedra of tiles, within each of which every constraint of the tree acts alike.
-fn cells(tiles: &Tiles, tree: &ConcreteTree) -> Result<Vec<Polyhedron>> {
-    let pieces = tree.domains.iter().flatten().flat_map(|(set, _)| set.pieces());
-    let all_tiles = Polyhedron::from_extents(&tiles.counts.map(i64::from));
-    let (whole_tile, steps) = (tiles.window(&[]), [[1, 0], [0, 1]].map(|k| tiles.origin(k)));
-    // Bounds that all tiles meet part nothing, and nor do those on iterators that are not tiled.
-    let tiled = tiles.concrete.tiled();
-    let mut constraints = BTreeSet::new();
-    for piece in pieces {
-        let mut piece = piece.clone();
-        for (x, size) in tiles.sizes.iter().enumerate() {
-            let (Interval { low, high }, axis) =
-                (piece.bounds()[x], tiled.iter().position(|t| *t == Some(x)));
-            let end = axis.map(|axis| size * i64::from(tiles.counts[axis]) - 1);
-            let low = if end.is_some() && low > 0 { low } else { i64::MIN };
-            let high = if end.is_some_and(|end| high < end) { high } else { i64::MAX };
-            piece = piece.rebound(x, Interval::new(low, high));
-        }
-        constraints.extend(piece.constraints());
-    }
-    let mut cells = vec![all_tiles];
-    for constraint in constraints {
-        // What the constraint gains by moving to another tile.
-        let coefficients = steps.iter().map(|step| constraint.linear(step));
-        let gain = Affine { coefficients: coefficients.collect(), constant: 0 };
-        if gain.is_constant() {
-            continue;
-        }
-        let Interval { low, high } = whole_tile.range(&constraint)?;
+fn cells(tiles: &Tiles, partings: BTreeSet<&Parting>) -> Result<Vec<Polyhedron>> {
+    let mut cells = vec![Polyhedron::from_extents(&tiles.counts.map(i64::from))];
+    for &Parting { ref gain, values: Interval { low, high } } in partings {
         let (holds, fails) = (gain.plus(low), gain.plus(high).complement());
         for cell in std::mem::take(&mut cells) {
             cells.extend(cell.clone().with(holds.clone()).tidy()?);
             cells.extend(cell.clone().with(fails.clone()).tidy()?);
             let mut cut = cell.with(holds.complement()).with(fails.complement());
             while !cut.is_empty()? {
-                let beyond = gain.plus(-cut.minimum(&gain)? - 1);
+                let beyond = gain.plus(-cut.minimum(gain)? - 1);
                 cells.extend(cut.clone().with(beyond.complement()).tidy()?);
                 cut = cut.with(beyond);
             }

@@ -60,14 +60,20 @@ impl<'a> Concrete<'a> {
     }
 
     pub fn vector(&self, by_iterator: &[i64]) -> Vector {
-        self.mapping.scan_order.iter().map(|&iterator| by_iterator[iterator]).collect()
+        let mut vector = Vector::from_slice(&by_iterator[..self.dimensions()]);
+        vector
+            .iter_mut()
+            .zip(&self.mapping.scan_order)
+            .for_each(|(x, &from)| *x = by_iterator[from]);
+        vector
     }
 
     pub fn affine(&self, symbolic: &Affine) -> Affine {
         let factors = &symbolic.coefficients[self.dimensions()..];
         let fixed: i64 = factors.iter().zip(self.parameters).map(|(a, value)| a * value).sum();
-        let affine = Affine { coefficients: self.vector(&symbolic.coefficients), constant: 0 };
-        affine.plus(symbolic.constant + fixed + affine.linear(&self.corner))
+        let mut affine = Affine { coefficients: self.vector(&symbolic.coefficients), constant: 0 };
+        affine.constant = symbolic.constant + fixed + affine.linear(&self.corner);
+        affine
     }
 
     pub fn condition(&self, id: ConditionId) -> Result<Set> {

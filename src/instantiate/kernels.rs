@@ -7,8 +7,9 @@
 //! Conditions in different slots multiply the number of kernel classes. If that is too
 //! much for the memory, each slot gets classes of its own, and they only add up.
 
-use super::classes::{Fragment, ProcessorClass};
+use super::classes::ProcessorClass;
 use super::tiles::Tiles;
+use super::tree::Fragment;
 use crate::config::Operation;
 use crate::error::{Capacity, Result};
 use crate::poly::Set;
@@ -56,11 +57,12 @@ pub fn kernel_classes(
     for &(key, set) in class.leaves.iter().filter(|(key, _)| key.unit == unit) {
         let (stage, slot) =
             (i64::from(key.offset) / interval, key.offset as usize % interval as usize);
-        let group = groups.entry((slot / slots, stage, &class.sets[set])).or_default();
+        let group = groups.entry((slot / slots, stage, set)).or_default();
         group.push((slot % slots, key.fragment));
     }
     let mut iterations = 0;
     for ((part, stage, set), fragments) in groups {
+        let set = &class.sets[set];
         if fragments.iter().any(|(_, fragment)| matches!(fragment, Fragment::Opcode(_))) {
             for piece in set.pieces() {
                 iterations = iterations.max(scan.last_index(piece)? + stage + 1);

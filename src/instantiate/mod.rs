@@ -2,7 +2,7 @@
 //!
 //! It works on sets and enumerates no iterations; only the I/O is done per PE. The
 //! stages, in order: [`concretize`], [`tiles`], [`fifos`], [`accesses`], then
-//! [`programs`] (through [`classes`], [`kernels`], [`control_flow`] and [`signals`]),
+//! [`programs`] (through [`tree`], [`classes`], [`kernels`], [`control_flow`] and [`signals`]),
 //! [`controller`] and [`interconnect`]. Each checks the capacities that it uses.
 //! [`choice`] decides which mapping and how many PEs they are run for.
 
@@ -21,6 +21,7 @@ mod signals;
 #[cfg(test)]
 mod tests;
 mod tiles;
+mod tree;
 
 pub use choice::instantiate;
 

@@ -133,10 +133,9 @@ impl Program {
         let mut targets = vec![Target::Node(None); 1 << bits];
         for (position, arm) in arms.iter().enumerate() {
             let code = prefix_code(position, arms.len());
-            let taken = Set::union(arm.iter().map(|edge| &edge.transition_space));
             for (signal, &bit) in partials[first_signal..].iter_mut().zip(&code) {
                 let side = if bit { &mut signal.ones } else { &mut signal.zeros };
-                *side = Set::union([&*side, &taken]);
+                *side = Set::union(arm.iter().map(|edge| &edge.transition_space).chain([&*side]));
             }
             let target = self.append(node, slot + 1, arm, partials);
             let matches = |index: usize| {

@@ -57,7 +57,8 @@ impl Affine {
     }
 
     pub fn times(&self, factor: i64) -> Self {
-        let coefficients = self.coefficients.iter().map(|a| a * factor).collect();
+        let mut coefficients = Vector::from_slice(&self.coefficients);
+        coefficients.iter_mut().for_each(|a| *a *= factor);
         Self { coefficients, constant: self.constant * factor }
     }
 

@@ -79,7 +79,9 @@ impl Polyhedron {
     }
 
     pub fn from_constraints(dimensions: usize, all: impl IntoIterator<Item = Affine>) -> Self {
-        all.into_iter().fold(Self::universe(dimensions), Self::with)
+        let mut result = Self::universe(dimensions);
+        all.into_iter().for_each(|constraint| result.add(constraint));
+        result
     }
 
     pub fn dimensions(&self) -> usize {
@@ -108,27 +110,37 @@ impl Polyhedron {
     }
 
     /// The part where `constraint >= 0`.
-    pub fn with(mut self, mut constraint: Affine) -> Self {
-        let divisor = constraint.variables().fold(0, |g, (_, a)| gcd(a.unsigned_abs().into(), g));
+    pub fn with(mut self, constraint: Affine) -> Self {
+        self.add(constraint);
+        self
+    }
+
+    fn add(&mut self, mut constraint: Affine) {
+        let divisor = match constraint.coefficients.iter().any(|a| a.abs() == 1) {
+            true => 1,
+            false => constraint.variables().fold(0, |g, (_, a)| gcd(a.unsigned_abs().into(), g)),
+        };
         if divisor > 1 {
             constraint.coefficients.iter_mut().for_each(|a| *a /= divisor as i64);
             constraint.constant = constraint.constant.div_euclid(divisor as i64);
         }
         let (first, second) = (constraint.variables().next(), constraint.variables().nth(1));
         match (first, second) {
-            (None, _) if constraint.constant >= 0 => return self,
+            (None, _) if constraint.constant >= 0 => return,
             (None, _) => constraint.constant = -1,
-            (Some((x, 1)), None) => {
-                return self.within(x, Interval::at_least(-constraint.constant));
+            (Some((x, sign)), None) => {
+                let Interval { low, high } = &mut self.bounds[x];
+                return match sign {
+                    1 => *low = (-constraint.constant).max(*low),
+                    _ => *high = constraint.constant.min(*high),
+                };
             }
-            (Some((x, _)), None) => return self.within(x, Interval::at_most(constraint.constant)),
             (Some(_), Some(_)) => {}
         }
         match self.cuts.binary_search_by(|cut| cut.coefficients.cmp(&constraint.coefficients)) {
             Ok(at) => self.cuts[at].constant = self.cuts[at].constant.min(constraint.constant),
             Err(at) => self.cuts.insert(at, constraint),
         }
-        self
     }
 
     /// The part where `variable` lies in `interval`.
@@ -188,6 +200,9 @@ impl Polyhedron {
     pub fn tidy(mut self) -> Result<Option<Self>> {
         if self.is_empty()? {
             return Ok(None);
+        }
+        if self.cuts.is_empty() {
+            return Ok(Some(self));
         }
         let mut cuts = std::mem::take(&mut self.cuts);
         cuts.retain(|cut| self.box_minimum(cut, 1).is_none_or(|least| least < 0));
@@ -318,9 +333,12 @@ impl Polyhedron {
         Ok(self)
     }
 
-    /// The lexicographically least (`sign` 1) or greatest (`sign` -1) point, with the
+    /// The lexicographically least (`sign` 1) or greatest (`sign` -1) point, with all
     /// variables compared in `order`. That point must exist.
     pub fn extreme_point(&self, order: impl Iterator<Item = usize>, sign: i64) -> Result<Vector> {
+        if self.cuts.is_empty() && self.bounds.iter().all(|b| b.count() < 1 << 32) {
+            return Ok(self.bounds.iter().map(|b| if sign > 0 { b.low } else { b.high }).collect());
+        }
         let mut rest = self.clone();
         for x in order {
             let value = sign * rest.minimum(&Affine::variable(self.dimensions(), x).times(sign))?;

@@ -94,6 +94,7 @@ fn layout(architecture: &Architecture, record: Record) -> Value {
         let bits = field.width * field.count;
         value[field.name] = json!({
             "name": field.name,
+            "offset": field.offset,
             "width": field.width,
             "count": field.count,
             "bits": bits,

@@ -20,11 +20,11 @@ fn there_is_no_latch_and_no_logic_loop() {
 #[test]
 fn memories_become_rams_and_multipliers_dsps() {
     for (synthesis, until, expectations) in [
-        // Per wrapper: 2 x 3 for instructions, 4 feedback registers and the control layer.
+        // Per wrapper: 2 x 4 for instructions, 4 feedback registers and the control layer.
         (
             "synth_ecp5 -top tcpa_wrapper",
             "map_ffram",
-            "-assert-count 11 t:DP16KD; select -assert-min 3 t:MULT18X18D; select -assert-count 40 t:TRELLIS_DPR16X4",
+            "-assert-count 13 t:DP16KD; select -assert-min 3 t:MULT18X18D; select -assert-count 40 t:TRELLIS_DPR16X4",
         ),
         ("synth_ecp5 -top tcpa_bank", "map_ffram", "-assert-count 2 t:DP16KD"),
         (

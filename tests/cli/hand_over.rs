@@ -41,6 +41,20 @@ fn a_printed_architecture_is_the_same_hardware() {
 }
 
 #[test]
+fn the_binary_holds_every_example() {
+    let folder = Folder::new();
+    let list = folder.run("tcpa-gen example").out;
+    let names: Vec<_> = list.lines().map(|line| line.split(' ').next().unwrap()).collect();
+    let files = folder.0.path().read_dir().unwrap().map(|entry| entry.unwrap().path());
+    assert_eq!(files.filter(|path| path.extension().unwrap() == "loop").count(), names.len());
+    for name in names {
+        folder.run(&format!("tcpa-gen example {name} -o copy"));
+        assert_eq!(folder.read("copy"), folder.read(&format!("{name}.loop")));
+    }
+    assert!(folder.attempt("tcpa-gen example gem").errors.contains("did you mean `gemm`"));
+}
+
+#[test]
 fn each_shell_gets_completions() {
     for shell in ["bash", "zsh", "fish"] {
         let script = Folder::new().run(&format!("tcpa-gen completions {shell}")).out;
