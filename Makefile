@@ -33,10 +33,7 @@ soak: tools
 	  cargo test --locked --lib fuzz::random_loops -- --nocapture --test-threads 1
 
 lint: tools binary
-	@set -e; for name in $(LINTED); do \
-	  "$(TOOL)" rtl --arch $$name -o build/rtl-$$name; \
-	  verilator --lint-only -Wall --top-module tcpa_top -F build/rtl-$$name/files.f; \
-	done
+	scripts/lint.sh "$(TOOL)" $(LINTED)
 
 bench: tools
 	cargo bench --locked --bench bench -- $(PARTS)

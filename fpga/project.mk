@@ -10,6 +10,7 @@
 include board.mk
 
 SEED ?= 1
+# This placer leaves room between the cells, and the wires come out a sixth shorter.
 PLACE = $(DEVICE) --seed $(SEED) --placer static
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN 2>/dev/null || echo 2)
 SOURCES := $(sort $(wildcard rtl/*.v)) tcpa_shell.v tcpa_board.v

@@ -56,6 +56,20 @@ fn cost<T>(rounds: u32, mut work: impl FnMut() -> T) -> [f64; 2] {
 fn multiply(a: &[i32], b: &[i32], c: &mut [i32], n: usize) {
     for i in 0..n {
         for j in 0..n {
+            let mut sum = 0i32;
+            for k in 0..n {
+                sum = sum.wrapping_add(a[i * n + k].wrapping_mul(b[k * n + j]));
+            }
+            c[i * n + j] = sum;
+        }
+    }
+}
+
+/// The same without bounds checks in the inner loop, which the compiler then unrolls.
+#[inline(never)]
+fn multiply_unrolled(a: &[i32], b: &[i32], c: &mut [i32], n: usize) {
+    for i in 0..n {
+        for j in 0..n {
             let pairs = a[i * n..][..n].iter().zip(b[j..].iter().step_by(n));
             c[i * n + j] = pairs.fold(0, |sum: i32, (a, b)| sum.wrapping_add(a.wrapping_mul(*b)));
         }
@@ -72,15 +86,21 @@ pub fn run(shell: &Shell) {
         cost(rounds, || gemm.instantiate(&sizes, Some(region)))
     };
     let (a, mut c): (Vec<i32>, _) = ((0..64 * 64).collect(), vec![0; 64 * 64]);
-    let [product, _] =
-        cost(2000, || multiply(black_box(&a), black_box(&a), black_box(&mut c), black_box(64)));
+    let [plain, unrolled] = [multiply, multiply_unrolled].map(|multiply| {
+        cost(2000, || multiply(black_box(&a), black_box(&a), black_box(&mut c), black_box(64)))[0]
+    });
     let few = on(4, 2000);
     let first = "bitstream gemm.tcs --pes 4x4 -p N=64,M=64,K=64 -o x.tcb".to_owned();
     let first = shell
         .least(40, &[first], |run| run.get("/time_us/instantiation") + run.get("/time_us/encode"));
-    for (figure, time) in [
-        ("Instantiating and encoding gemm on 4×4, against a scalar 64³ product", few[0]),
-        ("The same as the first call of a new process", first[0]),
+    for (figure, time, product) in [
+        (
+            "Instantiating and encoding gemm on 4×4, against a plain scalar 64³ product",
+            few[0],
+            plain,
+        ),
+        ("The same against an unrolled scalar product", few[0], unrolled),
+        ("The first call of a new process, against the plain product", first[0], plain),
     ] {
         let measured = format!("{:.2}× ({time:.0} µs and {product:.0} µs)", time / product);
         target(figure, measured, "≤ 1×", time <= product);

@@ -1,6 +1,6 @@
 //! Reads and writes the fields of one record.
 
-use crate::arch::layout::Layout;
+use crate::arch::layout::{Field, Layout};
 use crate::error::{Error, Result};
 
 pub struct RecordWriter<'a> {
@@ -15,11 +15,15 @@ impl RecordWriter<'_> {
 
     /// Sets the first entries of a repeated field. A value that does not fit is an error.
     pub fn set_all(&mut self, name: &str, values: impl IntoIterator<Item = u128>) -> Result<()> {
-        let field = self.layout.field(name);
+        self.fill(self.layout.field(name), values)
+    }
+
+    #[inline]
+    fn fill(&mut self, field: Field, values: impl IntoIterator<Item = u128>) -> Result<()> {
+        let greatest = u128::MAX >> (128 - field.width);
         for (entry, mut value) in (0..).zip(values) {
-            if entry >= field.count || value.checked_shr(field.width).is_some_and(|rest| rest != 0)
-            {
-                let (width, count) = (field.width, field.count);
+            if entry >= field.count || value > greatest {
+                let Field { name, width, count, .. } = field;
                 let message =
                     format!("{value} does not fit the field `{name}` ({count} x {width} bits)");
                 return Err(Error::does_not_fit(message));
@@ -35,12 +39,13 @@ impl RecordWriter<'_> {
 
     /// The same in two's complement.
     pub fn set_signed(&mut self, name: &str, values: &[i32]) -> Result<()> {
-        let half = 1i64 << (self.layout.field(name).width - 1);
+        let field = self.layout.field(name);
+        let half = 1i64 << (field.width - 1);
         let wrap = |&value: &i32| match i64::from(value) {
-            value if (-half..half).contains(&value) => value.rem_euclid(2 * half) as u128,
+            value if (-half..half).contains(&value) => (value & (2 * half - 1)) as u128,
             _ => u128::MAX,
         };
-        self.set_all(name, values.iter().map(wrap))
+        self.fill(field, values.iter().map(wrap))
     }
 }
 

@@ -158,15 +158,18 @@ fn partings(tiles: &Tiles, domain: &Domain) -> Vec<Parting> {
 fn cells(tiles: &Tiles, partings: BTreeSet<&Parting>) -> Result<Vec<Polyhedron>> {
     let mut cells = vec![Polyhedron::from_extents(&tiles.counts.map(i64::from))];
     for &Parting { ref gain, values: Interval { low, high } } in partings {
-        let (holds, fails) = (gain.plus(low), gain.plus(high).complement());
-        for cell in std::mem::take(&mut cells) {
-            cells.extend(cell.clone().with(holds.clone()).tidy()?);
-            cells.extend(cell.clone().with(fails.clone()).tidy()?);
-            let mut cut = cell.with(holds.complement()).with(fails.complement());
-            while !cut.is_empty()? {
-                let beyond = gain.plus(-cut.minimum(gain)? - 1);
-                cells.extend(cut.clone().with(beyond.complement()).tidy()?);
-                cut = cut.with(beyond);
+        // Where it gains less than the first it fails in all of a tile, and from the second on it holds.
+        let (cuts_from, holds_from) = (-high, -low);
+        for mut rest in std::mem::take(&mut cells) {
+            loop {
+                let Interval { low: least, high: most } = rest.range(gain)?;
+                let next = if least < cuts_from { cuts_from } else { least + 1 };
+                if least >= holds_from || most < next {
+                    break cells.push(rest);
+                }
+                let beyond = gain.plus(-next);
+                cells.extend(rest.clone().with(beyond.complement()).tidy()?);
+                rest = rest.with(beyond);
             }
         }
     }

@@ -11,6 +11,7 @@ pub struct Concrete<'a> {
     pub symbolic: &'a SymbolicConfiguration,
     pub mapping: &'a Mapping,
     pub parameters: &'a [i64],
+    tiled: [Option<usize>; 2],
     /// The bounding box. An empty space has a box of one iteration that does nothing.
     pub corner: Vector,
     pub extents: Vector,
@@ -24,7 +25,10 @@ impl<'a> Concrete<'a> {
     ) -> Result<Self> {
         let dimensions = mapping.scan_order.len();
         let corner = Vector::from_elem(0, dimensions);
-        let mut concrete = Self { symbolic, mapping, parameters, corner, extents: Vector::new() };
+        let (tiled, extents) = ([None; 2], Vector::new());
+        let mut concrete = Self { symbolic, mapping, parameters, tiled, corner, extents };
+        concrete.tiled =
+            mapping.tiled.map(|tiled| tiled.map(|iterator| concrete.variable(iterator)));
         let space = concrete.condition(mapping.space)?;
         for x in 0..dimensions {
             let range =
@@ -56,7 +60,7 @@ impl<'a> Concrete<'a> {
 
     /// The variables whose tiles go on rows and on columns.
     pub fn tiled(&self) -> [Option<usize>; 2] {
-        self.mapping.tiled.map(|tiled| tiled.map(|iterator| self.variable(iterator)))
+        self.tiled
     }
 
     pub fn vector(&self, by_iterator: &[i64]) -> Vector {

@@ -66,8 +66,8 @@ impl ControlFlowGraph {
                 let mut node =
                     Node { kernel: class.kernel, begins_iteration: part == 0, edges: Vec::new() };
                 for (target, predecessors) in &entries[(part + 1) % entries.len()] {
-                    if class.iterations.overlaps(predecessors)? {
-                        let transition_space = class.iterations.intersect(predecessors)?.coalesce();
+                    let transition_space = class.iterations.intersect(predecessors)?.coalesce();
+                    if !transition_space.is_empty() {
                         node.edges.push(Edge { target: *target, transition_space });
                     }
                 }

@@ -70,9 +70,9 @@ impl ScanSpace {
         if steps == 0 {
             return Ok(set.clone());
         }
-        let mut result = Set::default();
+        let (mut result, by) = (Set::default(), self.point(steps));
         for piece in set.pieces() {
-            self.add(piece.clone(), self.point(steps), self.dimensions() - 1, &mut result)?;
+            self.add(piece.clone(), Vector::from_slice(&by), self.dimensions() - 1, &mut result)?;
         }
         Ok(result.coalesce())
     }
@@ -83,16 +83,15 @@ impl ScanSpace {
             return result.insert(piece.translate(&by));
         }
         let (bound, wraps_from) = (piece.bounds()[x], self.extents[x] - by[x]);
-        if bound.low < wraps_from {
+        if bound.high < wraps_from {
+            return self.add(piece, by, x - 1, result);
+        } else if bound.low < wraps_from {
             let stays = piece.clone().within(x, Interval::at_most(wraps_from - 1));
-            self.add(stays, by.clone(), x - 1, result)?;
+            self.add(stays, Vector::from_slice(&by), x - 1, result)?;
         }
-        if bound.high >= wraps_from {
-            by[x] -= self.extents[x];
-            by[x - 1] += 1;
-            self.add(piece.within(x, Interval::at_least(wraps_from)), by, x - 1, result)?;
-        }
-        Ok(())
+        by[x] -= self.extents[x];
+        by[x - 1] += 1;
+        self.add(piece.within(x, Interval::at_least(wraps_from)), by, x - 1, result)
     }
 
     /// At most this many points of `piece` lie in any `window` consecutive iterations.

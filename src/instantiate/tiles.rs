@@ -97,8 +97,9 @@ impl<'a> Tiles<'a> {
 
     /// Cycles that a word waits in its FIFO, apart from the skew and the two offsets.
     fn own_wait(&self, link: &Link) -> i64 {
-        let iterations =
-            self.scan.index(&link.distance) - self.scan.index(&self.origin(link.displacement));
+        let steps = self.concrete.tiled().into_iter().zip(link.displacement);
+        let to_tile = steps.filter_map(|(x, k)| Some(k * self.sizes[x?] * self.scan.strides[x?]));
+        let iterations = self.scan.index(&link.distance) - to_tile.sum::<i64>();
         self.interval() * iterations - link.channel.map_or(0, Channel::latency)
     }
 
@@ -136,7 +137,7 @@ impl<'a> Tiles<'a> {
 
     /// The first iteration of a tile.
     pub fn origin(&self, tile: [i64; 2]) -> Vector {
-        let mut origin = Vector::from_elem(0, self.sizes.len());
+        let mut origin = Vector::from_buf_and_len([0; 8], self.sizes.len());
         for (tiled, k) in self.concrete.tiled().into_iter().zip(tile) {
             tiled.into_iter().for_each(|x| origin[x] = k * self.sizes[x]);
         }

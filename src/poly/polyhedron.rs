@@ -5,6 +5,9 @@ use super::{Affine, Vector, effort, gcd, too_complex};
 use crate::error::Result;
 use smallvec::{SmallVec, smallvec};
 
+/// An extreme value beyond this is not searched for.
+const FAR: i64 = 1 << 58;
+
 /// The integers from `low` to `high`. `i64::MIN` and `i64::MAX` mean no bound.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Interval {
@@ -124,7 +127,10 @@ impl Polyhedron {
             constraint.coefficients.iter_mut().for_each(|a| *a /= divisor as i64);
             constraint.constant = constraint.constant.div_euclid(divisor as i64);
         }
-        let (first, second) = (constraint.variables().next(), constraint.variables().nth(1));
+        let (first, second) = {
+            let mut variables = constraint.variables();
+            (variables.next(), variables.next())
+        };
         match (first, second) {
             (None, _) if constraint.constant >= 0 => return,
             (None, _) => constraint.constant = -1,
@@ -294,7 +300,6 @@ impl Polyhedron {
 
     /// The least value of `function`. There must be a point, and a least value.
     pub fn minimum(&self, function: &Affine) -> Result<i64> {
-        const FAR: i64 = 1 << 58;
         let hint = match self.box_minimum(function, 1) {
             Some(least) if least.abs() > FAR.into() => return Err(too_complex()),
             Some(least) if self.cuts.is_empty() => return Ok(least as i64),
@@ -320,6 +325,13 @@ impl Polyhedron {
 
     /// The least and greatest values of `function`, which must exist.
     pub fn range(&self, function: &Affine) -> Result<Interval> {
+        let on_box =
+            |sign| self.box_minimum(function, sign).filter(|least| least.abs() <= FAR.into());
+        if self.cuts.is_empty()
+            && let (Some(low), Some(negated)) = (on_box(1), on_box(-1))
+        {
+            return Ok(Interval::new(low as i64, -negated as i64));
+        }
         Ok(Interval::new(self.minimum(function)?, -self.minimum(&function.times(-1))?))
     }
 
