@@ -1,6 +1,16 @@
 // The ECP5 cells that Yosys has no simulation model of, in the modes that it uses them in.
 // They follow Lattice's documentation, and have not been compared with a device.
 
+// Yosys has this one, but its model is several times as slow under Verilator.
+module LUT4 #(
+    parameter [15:0] INIT = 0
+) (
+    input  wire A, B, C, D,
+    output wire Z
+);
+  assign Z = INIT[{D, C, B, A}];
+endmodule
+
 // The simulator's clock is already the array's.
 module EHXPLLL #(
     parameter CLKI_DIV = 1, CLKFB_DIV = 1, CLKOP_DIV = 8, CLKOP_CPHASE = 0, FEEDBK_PATH = "CLKOP"

@@ -20,7 +20,9 @@ namespace {
 
 // After this many cycles without a byte, the simulation gives way to other programs.
 constexpr long kIdleCycles = 100000;
-constexpr int kByteCycles = 10 * BIT_CYCLES;
+// The Makefile gives the design this, too.
+constexpr int kBitCycles = 4;
+constexpr int kByteCycles = 10 * kBitCycles;
 
 std::set<std::string> arguments;
 
@@ -79,14 +81,14 @@ int main(int argc, char** argv) {
         quiet = has_byte ? 0 : quiet + kByteCycles;
         const unsigned levels = has_byte ? 0x200u | byte << 1 : 0x3ffu;
         for (int cycle = 0; is_clocked && cycle < kByteCycles; cycle++) {
-            board.receive_i = levels >> cycle / BIT_CYCLES & 1;
+            board.receive_i = levels >> cycle / kBitCycles & 1;
             for (const bool level : {false, true}) {
                 board.clk_i = level;
                 board.eval();
             }
             if (sampled < 0 && board.send_o) continue;
-            if (++sampled % BIT_CYCLES != BIT_CYCLES / 2) continue;
-            if (sampled < 9 * BIT_CYCLES) {
+            if (++sampled % kBitCycles != kBitCycles / 2) continue;
+            if (sampled < 9 * kBitCycles) {
                 received = received >> 1 | board.send_o << 7;
                 continue;
             }

@@ -116,10 +116,9 @@ fn a_new_board_is_one_file_and_its_design_passes_the_lint() {
     folder.run("tcpa-gen fpga --board mine.toml --mhz 40 --baud 115200 -o p");
     assert!(folder.text("p/pins.lpf").contains("LOCATE COMP \"reset_i\" SITE \"B1\";"));
     assert!(
-        folder
-            .text("p/board.mk")
-            .ends_with("--45k --package CABGA256 --speed 7\nMHZ := 40.0\nBIT_CYCLES := 347\n")
+        folder.text("p/board.mk").ends_with("--45k --package CABGA256 --speed 7\nMHZ := 40.0\n")
     );
+    assert!(folder.text("p/tcpa_board.v").contains("BitCycles = 347"));
     folder.write("cells.vlt", "`verilator_config\nlint_off -file \"*cells.v\"\n");
     folder.run("verilator --lint-only -Wall -y p/rtl cells.vlt -v p/simulation/cells.v p/tcpa_shell.v p/tcpa_board.v --top-module tcpa_board");
     let too_fast = folder.attempt("tcpa-gen fpga --board ulx3s --baud 9000000 -o q");
