@@ -371,7 +371,14 @@ impl Generator<'_> {
         scope.inside += 1;
         let body = self.expression(depth.min(2), element, scope);
         scope.inside -= 1;
-        format!("{name}[{range}]({body})")
+        let reduction = format!("{name}[{range}]({body})");
+        // Its own operator once more, which the mapper may regroup.
+        match (name, self.tape.once_in(3).then(|| self.leaf(element, scope))) {
+            (_, None) => reduction,
+            ("sum", Some(other)) => format!("({other} + {reduction})"),
+            ("prod", Some(other)) => format!("({reduction} * {other})"),
+            (_, Some(other)) => format!("{name}({other}, {reduction})"),
+        }
     }
 
     fn equation(&mut self, target: &str, value: &str, conditions: &[String]) {

@@ -34,7 +34,8 @@ fn memories_become_rams_and_multipliers_dsps() {
         ),
         ("synth_xilinx -flatten -top tcpa_bank", "map_ffram", "-assert-count 1 t:RAMB36E1"),
     ] {
-        let left_over = "select -assert-none t:$mem_v2 t:$mul";
+        // Yosys takes a decoder for a memory too, but one that is never written.
+        let left_over = "select -assert-none t:$mem_v2 r:WR_PORTS>0 %i t:$mul";
         yosys("small", &format!("{synthesis} -run :{until}; select {expectations}; {left_over}"));
     }
 }
@@ -42,10 +43,10 @@ fn memories_become_rams_and_multipliers_dsps() {
 #[test]
 fn what_an_architecture_lacks_is_not_built() {
     let one_alu = TINY.replace("'div'", "'alu'");
-    let units = "*tcpa_mac *tcpa_divider *tcpa_fpu *tcpa_float_divider";
+    let units = "*tcpa_mac* *tcpa_divide* *tcpa_fpu* *tcpa_float*";
     // A feedback register, an input register and the control layer each have one FIFO.
     let script = format!(
-        "hierarchy -top tcpa_top; select -assert-none {units}; select -assert-any *tcpa_alu; \
+        "hierarchy -top tcpa_top; select -assert-none {units}; select -assert-any *tcpa_alu*; \
          select -assert-count 3 t:*tcpa_fifo*; select -assert-count 4 t:tcpa_bank"
     );
     yosys(&one_alu, &script);
