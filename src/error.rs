@@ -43,6 +43,8 @@ struct Details {
     remedy: Option<String>,
     place: Option<(Arc<Text>, Range<usize>)>,
     shortage: Option<Shortage>,
+    /// The nest of a program that could not be mapped.
+    nest: Option<usize>,
 }
 
 /// What a loop was found to lack, by counting.
@@ -59,12 +61,44 @@ pub(crate) struct Shortage {
 pub(crate) struct Text {
     pub name: String,
     pub contents: String,
+    /// If it was made from other files, where each of its lines came from.
+    origins: Vec<(Arc<Text>, Range<usize>)>,
 }
 
 impl Text {
     pub fn new(name: impl Into<String>, contents: impl Into<String>) -> Arc<Self> {
-        let (name, contents) = (name.into(), contents.into());
-        Arc::new(Self { name, contents })
+        Self::generated(name.into(), contents.into(), Vec::new())
+    }
+
+    /// What points into it is shown at the origin of its line.
+    pub fn generated(
+        name: String,
+        contents: String,
+        origins: Vec<(Arc<Self>, Range<usize>)>,
+    ) -> Arc<Self> {
+        Arc::new(Self { name, contents, origins })
+    }
+
+    /// The place that the user has written.
+    pub fn origin(self: &Arc<Self>, span: &Range<usize>) -> (Arc<Self>, Range<usize>) {
+        let origin =
+            self.origins.first().and_then(|_| self.origins.get(self.position(span.start).0 - 1));
+        origin.cloned().unwrap_or_else(|| (Arc::clone(self), span.clone()))
+    }
+
+    /// The file and line of `span`, such as `gemm.loop:12`.
+    pub fn place(self: &Arc<Self>, span: &Range<usize>) -> String {
+        let (text, span) = self.origin(span);
+        let file = text.name.rsplit(['/', '\\']).next().unwrap_or_default();
+        format!("{file}:{}", text.position(span.start).0)
+    }
+
+    /// A line by its number from 1, without the spaces around it.
+    pub fn line(&self, number: usize) -> Range<usize> {
+        let mut lines = self.contents.split_inclusive('\n');
+        let start: usize = lines.by_ref().take(number.saturating_sub(1)).map(str::len).sum();
+        let line = lines.next().unwrap_or_default().trim_end();
+        start + line.len() - line.trim_start().len()..start + line.len()
     }
 
     /// The line and column of a byte offset, both from 1.
@@ -83,7 +117,14 @@ impl Text {
 impl Error {
     fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         let message = message.into();
-        Self(Box::new(Details { kind, message, remedy: None, place: None, shortage: None }))
+        Self(Box::new(Details {
+            kind,
+            message,
+            remedy: None,
+            place: None,
+            shortage: None,
+            nest: None,
+        }))
     }
 
     pub(crate) fn failed(message: impl Into<String>) -> Self {
@@ -132,8 +173,17 @@ impl Error {
     }
 
     pub(crate) fn at(mut self, text: &Arc<Text>, span: &Range<usize>) -> Self {
-        self.0.place = Some((Arc::clone(text), span.clone()));
+        self.0.place = Some(text.origin(span));
         self
+    }
+
+    pub(crate) fn in_nest(mut self, nest: usize) -> Self {
+        self.0.nest = Some(nest);
+        self
+    }
+
+    pub(crate) fn nest(&self) -> Option<usize> {
+        self.0.nest
     }
 
     /// Puts `context` and a colon before the message.

@@ -48,6 +48,9 @@ mod data;
 #[cfg(feature = "toolchain")]
 mod lang;
 
+#[cfg(feature = "toolchain")]
+mod c;
+
 mod symbolic;
 
 #[cfg(feature = "toolchain")]

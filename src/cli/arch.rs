@@ -10,6 +10,8 @@ use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
 pub struct Arguments {
+    #[command(flatten)]
+    c: super::compile::COptions,
     /// A built-in architecture or a TOML file, to print as commented TOML
     #[arg(value_name = "A")]
     name: Option<PathBuf>,
@@ -102,7 +104,7 @@ impl Arguments {
     fn workloads(&self, fitted: &[(&Path, Vec<(String, i64)>)]) -> Result<Vec<Workload>> {
         let mut workloads = Vec::new();
         for (path, own) in fitted {
-            let program = Source::read(path)?.as_program(path)?.clone();
+            let program = Source::read(path, &self.c)?.as_program(path)?.clone();
             let is_wanted = |(name, _): &&(String, i64)| {
                 program.signature.parameters.contains(name)
                     && own.iter().all(|(other, _)| other != name)

@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A .loop or .tcs file; or a .tcb or .tca file, to convert it or move it to another corner
+    /// A .c, .loop or .tcs file; or a .tcb or .tca file, to convert it or move it to another corner
     #[arg(value_name = "LOOP|TCS")]
     file: PathBuf,
     #[command(flatten)]
@@ -91,8 +91,8 @@ impl Arguments {
             return Err(error.remedy("leave it out, or add --format image or --format c"));
         }
         self.options.prefers_one_pass = [Format::C, Format::Hex].contains(&format);
-        let (source, mut report) = (Source::read(&self.file)?, Report::new());
-        let compiled = self.options.compile(&self.file, &source, &self.sizes, &mut report)?;
+        let (mut source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
+        let compiled = self.options.compile(&self.file, &mut source, &self.sizes, &mut report)?;
         let mut outputs = self.options.architecture.outputs([&*self.file]);
         let (job, mut image) = (&compiled.job, None);
         let bytes = match format {

@@ -5,11 +5,12 @@ use super::report::Report;
 use super::say;
 use crate::check::{Findings, check};
 use crate::error::Result;
+use crate::flow::{Driver, Figures};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The .loop file with the equations
+    /// The .c or .loop file with the equations
     #[arg(value_name = "LOOP")]
     file: PathBuf,
     /// The .tcs or .tcb file to check against them [default: compile the loop]
@@ -23,13 +24,23 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        let source = Source::read(&self.file)?;
-        let checked = source.as_program(&self.file)?;
-        let other = self.compiled.as_deref().map(Source::read).transpose()?;
+        let mut source = Source::read(&self.file, &self.options.c)?;
+        source.as_program(&self.file)?;
+        let other = self.compiled.as_deref().map(|path| Source::read(path, &self.options.c));
+        let mut other = other.transpose()?;
         let path = self.compiled.as_ref().unwrap_or(&self.file);
-        let subject = other.as_ref().unwrap_or(&source);
+        let subject = other.as_mut().unwrap_or(&mut source);
         let compiled = self.options.compile(path, subject, &self.sizes, &mut Report::new())?;
         say(summary(&compiled));
+        // Which nests a C function has can depend on the architecture.
+        if let (Source::C(kernel), Some(_)) = (&mut source, &other) {
+            let driver = Driver {
+                architecture: Some(compiled.job.architecture.clone()),
+                ..Driver::default()
+            };
+            driver.map_kernel(kernel, &mut Figures::default())?;
+        }
+        let checked = source.as_program(&self.file)?;
         let Findings { operations, outputs, cycles } = check(checked, &compiled.job)?;
         say(format!(
             "PASS: {operations} operations in {cycles} cycles get the operands that the equations \

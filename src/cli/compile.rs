@@ -4,13 +4,13 @@ use super::files::{self, Outputs};
 use super::report::Report;
 use super::{note, say};
 use crate::arch::Architecture;
-use crate::bitstream;
 use crate::config::CORNERS;
 use crate::error::{Error, Result, join};
 use crate::flow::{Compiled, Driver};
 use crate::lang::{self, Program};
 use crate::runtime::Sizes;
 use crate::symbolic::{self, SymbolicProgram};
+use crate::{bitstream, c};
 use clap::builder::PossibleValuesParser;
 use std::path::{Path, PathBuf};
 
@@ -26,6 +26,10 @@ pub struct ArchitectureOption {
 impl ArchitectureOption {
     pub fn given(&self) -> Result<Option<Architecture>> {
         self.arch.as_deref().map(files::architecture).transpose()
+    }
+
+    pub fn is_given(&self) -> bool {
+        self.arch.is_some()
     }
 
     pub fn or_default(&self) -> Result<Architecture> {
@@ -48,7 +52,30 @@ impl ArchitectureOption {
 }
 
 #[derive(clap::Args)]
+pub struct COptions {
+    /// The C function to compile [default: the one with `#pragma scop`, or the only one with a loop]
+    #[arg(long, value_name = "NAME")]
+    function: Option<String>,
+    /// A folder with C headers
+    #[arg(short = 'I', value_name = "DIR")]
+    includes: Vec<PathBuf>,
+    /// A macro for the C preprocessor
+    #[arg(short = 'D', value_name = "NAME[=VALUE]", value_parser = definition)]
+    definitions: Vec<String>,
+    /// Take C's `double` for `float`
+    #[arg(long)]
+    double_as_float: bool,
+}
+
+fn definition(text: &str) -> Result<String, &'static str> {
+    let is_named = text.starts_with(|c: char| c.is_alphabetic() || c == '_');
+    is_named.then(|| text.into()).ok_or("write a macro's name, and perhaps a value, as in N=16")
+}
+
+#[derive(clap::Args)]
 pub struct MapOptions {
+    #[command(flatten)]
+    pub c: COptions,
     #[command(flatten)]
     pub architecture: ArchitectureOption,
     /// The iterators to tile: `i,j` for rows and columns, `j` for one row
@@ -88,7 +115,7 @@ pub fn parameter(text: &str) -> Result<(String, i64), &'static str> {
 
 impl Source {
     /// A file is known by its first bytes, or else by its extension.
-    pub fn read(path: &Path) -> Result<Self> {
+    pub fn read(path: &Path, options: &COptions) -> Result<Self> {
         let bytes = files::read(path, files::MAX_BYTES)?;
         let is_named =
             |wanted: &str| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(wanted));
@@ -98,6 +125,14 @@ impl Source {
             Ok(Self::Symbolic(symbolic.map_err(|error| error.within(path.display()))?.into()))
         } else if is_bitstream || is_named("tcb") {
             Ok(Self::Bitstream(bytes))
+        } else if is_named("c") || is_named("h") {
+            let options = c::Options {
+                function: options.function.clone(),
+                includes: options.includes.clone(),
+                definitions: options.definitions.clone(),
+                takes_double_as_float: options.double_as_float,
+            };
+            Ok(Self::C(c::Kernel::read(path, &files::decode_text(path, &bytes), &options)?.into()))
         } else if is_named("tca") {
             Ok(Self::Assembly(files::decode_with_strings(path, &bytes)?))
         } else {
@@ -106,10 +141,16 @@ impl Source {
     }
 
     pub fn as_program(&self, path: &Path) -> Result<&Program> {
-        match self {
-            Self::Program(program) => Ok(program),
-            _ => Err(Error::bad_input(format!("{} holds no equations", path.display()))
-                .remedy("give the .loop file that it was made from")),
+        self.program().ok_or_else(|| {
+            Error::bad_input(format!("{} holds no equations", path.display()))
+                .remedy("give the .c or .loop file that it was made from")
+        })
+    }
+
+    /// Says what has been taken for what in a C function, and what makes it slow.
+    pub fn tell_notes(&self) {
+        if let Self::C(kernel) = self {
+            kernel.notes.iter().for_each(note);
         }
     }
 }
@@ -163,7 +204,7 @@ impl MapOptions {
     pub fn compile(
         &self,
         path: &Path,
-        source: &Source,
+        source: &mut Source,
         SizeOptions { pes, corner, parameters, explain }: &SizeOptions,
         report: &mut Report,
     ) -> Result<Compiled> {
@@ -171,6 +212,7 @@ impl MapOptions {
         let sizes =
             Sizes { parameters: parameters.clone(), pes: *pes, corner: corner.map(|own| own.0) };
         let compiled = Driver { sizes, ..self.driver(path)? }.compile(source)?;
+        source.tell_notes();
         if !compiled.notes.is_empty() {
             let (size, working) = (compiled.job.region().size, compiled.job.working_pes());
             let allowed = pes.unwrap_or(compiled.job.architecture.size());

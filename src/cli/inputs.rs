@@ -2,10 +2,12 @@
 
 use super::compile::Source;
 use super::{data_files, note, warn};
+use crate::data::host::{self, Derived};
 use crate::data::input::{Account, Input};
 use crate::data::table::Answers;
 use crate::data::{Array, Contents, shapes};
 use crate::error::{Error, Result, join};
+use crate::job::Job;
 use clap::builder::{OsStringValueParser, TypedValueParser};
 use clap_lex::OsStrExt;
 use std::ffi::OsString;
@@ -132,9 +134,21 @@ impl Given {
         Ok(())
     }
 
+    pub fn for_job(self, job: &Job) -> Result<Contents> {
+        self.contents(job.declared_arrays(), &job.derived, &job.values())
+    }
+
     /// The words of every input; the other arrays are left empty.
-    pub fn contents(mut self, arrays: &[Array]) -> Result<Contents> {
-        let inputs = arrays.iter().filter(|array| array.role.is_input());
+    pub fn contents(
+        mut self,
+        arrays: &[Array],
+        derived: &[Derived],
+        parameters: &[i64],
+    ) -> Result<Contents> {
+        let is_given = |array: &Array| {
+            array.role.is_input() && derived.iter().all(|own| arrays[own.array] != *array)
+        };
+        let inputs = arrays.iter().filter(|array| is_given(array));
         self.check_names(&inputs.map(|array| &array.name).collect::<Vec<_>>())?;
         if !self.is_settled {
             self.settle(arrays)?;
@@ -143,7 +157,7 @@ impl Given {
         for array in arrays {
             contents.push(match self.of(array) {
                 Some(input) => input.words(array)?,
-                None if array.role.is_input() => {
+                None if is_given(array) => {
                     random.push(&array.name);
                     array.random(self.seed)
                 }
@@ -153,6 +167,7 @@ impl Given {
         if !random.is_empty() {
             note(format!("random data (seed {}) stands in for {}", self.seed, join(random, ", ")));
         }
+        host::derive(derived, arrays, parameters, &mut contents);
         Ok(contents)
     }
 }

@@ -12,7 +12,7 @@ use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A .loop file
+    /// A .c or .loop file
     #[arg(value_name = "LOOP")]
     file: PathBuf,
     #[command(flatten)]
@@ -27,8 +27,10 @@ pub struct Arguments {
     report: ReportFile,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Stage {
+    /// The program in the loop language
+    Loop,
     /// The uniform equations of each form that was mapped
     Equations,
     /// Each mapping's polyhedral syntax tree
@@ -59,6 +61,7 @@ impl Stage {
             format!("// Form {number}\n{}", join(equations.map(|e| form.show_equation(e)), "\n"))
         };
         Ok(match self {
+            Self::Loop => Vec::new(),
             Self::Equations => (1..).zip(forms).map(equations).collect(),
             Self::Tree => {
                 configuration.mappings.iter().map(|m| configuration.show_mapping(m)).collect()
@@ -70,9 +73,20 @@ impl Stage {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        let (source, mut report) = (Source::read(&self.file)?, Report::new());
+        let (mut source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
         let (program, mut figures) = (source.as_program(&self.file)?, Figures::default());
-        let mapped = self.options.driver(&self.file)?.map(program, &mut figures)?;
+        // The program does not need a mapping, and helps to see why there is none.
+        if self.emit == Some(Stage::Loop)
+            && self.output.is_none()
+            && !self.options.architecture.is_given()
+        {
+            source.tell_notes();
+            say(program.text.contents.trim_end());
+            return Ok(());
+        }
+        let mapped = self.options.driver(&self.file)?.map_source(&mut source, &mut figures)?;
+        let program = source.as_program(&self.file)?;
+        source.tell_notes();
         let bytes = mapped.program.to_bytes()?;
         let size = bytes.len();
         figures.symbolic_bytes = Some(size);
@@ -88,8 +102,10 @@ impl Arguments {
         }
         self.report.add_to(&mut outputs, &report);
         outputs.write()?;
-        if let Some(stage) = self.emit {
-            return stage.text(&mapped).map(say);
+        match self.emit {
+            Some(Stage::Loop) => return Ok(say(program.text.contents.trim_end())),
+            Some(stage) => return stage.text(&mapped).map(say),
+            None => {}
         }
         let (name, architecture) = (&program.signature.name, &mapped.program.architecture().name);
         say(format!("{name} on {architecture}: II {longest}, {size} bytes"));

@@ -12,12 +12,11 @@ use crate::data::{Array, Contents, Role};
 use crate::engine::{self, Comparison, Execution, Simulator, Tool};
 use crate::error::{Error, Result};
 use crate::job::{Cost, Job};
-use crate::lang::{Program, reference};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A .loop, .tcs, .tcb or .tca file. Only a loop's results are compared with the reference
+    /// A .c, .loop, .tcs, .tcb or .tca file. Only the first two's results are compared with the reference
     #[arg(value_name = "LOOP|TCS|TCB")]
     file: PathBuf,
     #[command(flatten)]
@@ -56,7 +55,7 @@ pub struct Arguments {
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Engine {
-    /// The equations themselves, without any hardware
+    /// The equations or C statements themselves, without any hardware
     Reference,
     /// The built-in cycle-accurate model
     Model,
@@ -85,28 +84,27 @@ impl Arguments {
             let error = Error::bad_input("a board records no waveform");
             return Err(error.remedy("leave out --vcd, or use --on model"));
         }
-        let (source, mut report) = (Source::read(&self.file)?, Report::new());
+        let (mut source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
         let given = self.inputs.read(&source, &mut self.sizes.parameters)?;
         if self.on == Engine::Reference {
             let program = source.as_program(&self.file)?;
             let parameters = program.signature.bind(&self.sizes.parameters)?;
             let arrays = program.signature.arrays(&parameters)?;
-            let mut contents = given.contents(&arrays)?;
-            reference::run(program, &parameters, &mut contents)?;
+            let mut contents = given.contents(&arrays, &program.derived, &parameters)?;
+            source.tell_notes();
+            source.evaluate(&parameters, &mut contents)?;
             return self.deliver(&arrays, &contents, &report);
         }
-        let compiled = self.options.compile(&self.file, &source, &self.sizes, &mut report)?;
+        let compiled = self.options.compile(&self.file, &mut source, &self.sizes, &mut report)?;
         let (job, arrays) = (&compiled.job, compiled.job.declared_arrays());
         #[cfg(feature = "board")]
         if self.on == Engine::Board {
             crate::board::check_architecture(&job.architecture)?;
         }
         self.memory.predict(job, &mut report)?;
-        let mut contents = given.contents(arrays)?;
-        let expected = match &source {
-            Source::Program(program) => Some(self.expected(program, arrays, &mut contents)?),
-            _ => None,
-        };
+        let mut contents = given.for_job(job)?;
+        let expected =
+            source.program().map(|_| expected(&source, job, &mut contents)).transpose()?;
         say(summary(&compiled));
 
         let mut waveform = Vec::new();
@@ -123,10 +121,12 @@ impl Arguments {
         if let Some(limit) = compiled.figures.limit.as_ref().filter(|limit| limit.cycles > 0) {
             say(limit.share_of(cost.total_cycles()));
             if limit.cycles < cost.total_cycles().div_ceil(4) && !self.sizes.explain {
-                let cause = compiled.gap()?.greatest_cause();
-                note(format!(
-                    "under a quarter of the limit, mostly through {cause}; --explain says more"
-                ));
+                // A note that cannot be worked out must not fail the run.
+                if let Ok(cause) = compiled.gap().map(|gap| gap.greatest_cause()) {
+                    note(format!(
+                        "under a quarter of the limit, mostly through {cause}; --explain says more"
+                    ));
+                }
             }
         }
         let Some(expected) = expected else {
@@ -140,20 +140,6 @@ impl Arguments {
         let verdict = comparison.verdict();
         say(if verdict.is_ok() { "PASS: every output equals the reference" } else { "FAIL" });
         verdict
-    }
-
-    /// The reference's outputs. It works in `contents`, and leaves the inputs there as they were.
-    fn expected(
-        &self,
-        program: &Program,
-        arrays: &[Array],
-        contents: &mut Contents,
-    ) -> Result<Spool> {
-        let changed = Spool::of(arrays, contents, |array| array.role == Role::InOut)?;
-        reference::run(program, &program.signature.bind(&self.sizes.parameters)?, contents)?;
-        let expected = Spool::of(arrays, contents, |array| array.role.is_output())?;
-        changed.take_each(|array, words| contents[array] = words)?;
-        Ok(expected)
     }
 
     fn say_cycles(&self, cost: &Cost, predicted: &Cost) {
@@ -230,4 +216,14 @@ impl Arguments {
         self.results.print(arrays, results);
         Ok(())
     }
+}
+
+/// The reference's outputs. It works in `contents`, and leaves the inputs there as they were.
+fn expected(source: &Source, job: &Job, contents: &mut Contents) -> Result<Spool> {
+    let arrays = job.declared_arrays();
+    let changed = Spool::of(arrays, contents, |array| array.role == Role::InOut)?;
+    source.evaluate(&job.values(), contents)?;
+    let expected = Spool::of(arrays, contents, |array| array.role.is_output())?;
+    changed.take_each(|array, words| contents[array] = words)?;
+    Ok(expected)
 }

@@ -11,13 +11,12 @@ use crate::engine::Comparison;
 use crate::error::Result;
 use crate::job::Job;
 use crate::job::port::Image;
-use crate::lang::reference;
 use crate::rtl::{self, Steps};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A .loop file
+    /// A .c or .loop file
     #[arg(value_name = "LOOP")]
     file: PathBuf,
     #[command(flatten)]
@@ -43,14 +42,14 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(mut self) -> Result<()> {
-        let (source, mut report) = (Source::read(&self.file)?, Report::new());
-        let checked = source.as_program(&self.file)?;
+        let (mut source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
+        source.as_program(&self.file)?;
         let given = self.inputs.read(&source, &mut self.sizes.parameters)?;
-        let compiled = self.options.compile(&self.file, &source, &self.sizes, &mut report)?;
+        let compiled = self.options.compile(&self.file, &mut source, &self.sizes, &mut report)?;
         let (job, arrays) = (&compiled.job, compiled.job.declared_arrays());
-        let mut contents = given.contents(arrays)?;
+        let mut contents = given.for_job(job)?;
         let mut expected = contents.clone();
-        reference::run(checked, &checked.signature.bind(&self.sizes.parameters)?, &mut expected)?;
+        source.evaluate(&job.values(), &mut expected)?;
         let memory = self.memory.of(&job.architecture)?;
         self.memory.predict(job, &mut report)?;
         let steps = match job.architecture.memory {

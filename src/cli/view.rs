@@ -9,7 +9,7 @@ use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A .loop, .tcs, .tcb or .tca file. Only the first two have a modulo schedule to show, in a
+    /// A .c, .loop, .tcs, .tcb or .tca file. Only the first three have a modulo schedule to show, in a
     /// single pass
     #[arg(value_name = "LOOP|TCS|TCB")]
     file: PathBuf,
@@ -24,15 +24,18 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        let source = Source::read(&self.file)?;
+        let mut source = Source::read(&self.file, &self.options.c)?;
         let compiled =
-            self.options.compile(&self.file, &source, &self.sizes, &mut Report::new())?;
-        let text = source.as_program(&self.file).ok().map(|checked| checked.text.contents.as_str());
+            self.options.compile(&self.file, &mut source, &self.sizes, &mut Report::new())?;
+        let text = match &source {
+            Source::C(kernel) => Some(kernel.listing()),
+            other => other.program().map(|checked| checked.text.contents.clone()),
+        };
         let page = view::page(
             &compiled.job,
             compiled.mapping.as_ref().map(|(mapping, tables)| (mapping, tables)),
             &summary(&compiled),
-            text,
+            text.as_deref(),
         )?;
         self.options.architecture.write_one(&self.output, page, &self.file)?;
         say(summary(&compiled));

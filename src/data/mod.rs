@@ -1,6 +1,7 @@
 //! A loop's arrays, their declarations and their files.
 
 mod buffer;
+pub mod host;
 #[cfg(feature = "toolchain")]
 pub mod input;
 #[cfg(feature = "toolchain")]

@@ -1,7 +1,7 @@
 //! The one driver from a file at any stage to a job, for the command line and the tests.
 //!
 //! ```text
-//! .loop --map--> .tcs --runtime::build--> .tcb <--assemble-- .tca
+//! .c --> .loop --map--> .tcs --runtime::build--> .tcb <--assemble-- .tca
 //! ```
 //!
 //! Whatever it hands out has been decoded from the bytes of a `.tcb` file. So an engine that
@@ -9,11 +9,12 @@
 
 use crate::arch::Architecture;
 use crate::bitstream;
-use crate::data::Signature;
-use crate::error::{Error, Result, Text, join};
+use crate::c::Kernel;
+use crate::data::{Contents, Signature};
+use crate::error::{Error, ErrorKind, Result, Text, join};
 use crate::explain::{Decisions, Gap};
 use crate::job::{self, Cutting, Job, Planned};
-use crate::lang::Program;
+use crate::lang::{Program, reference};
 use crate::map::{LowerBound, MappedProgram, map_program};
 use crate::progress::Task;
 use crate::roofline::{self, Limit};
@@ -24,16 +25,36 @@ use std::time::{Duration, Instant};
 
 pub enum Source {
     Program(Box<Program>),
+    C(Box<Kernel>),
     Symbolic(Box<SymbolicProgram>),
     Bitstream(Vec<u8>),
     Assembly(Arc<Text>),
 }
 
 impl Source {
+    /// Nothing once the equations are gone.
+    pub fn program(&self) -> Option<&Program> {
+        match self {
+            Self::Program(program) => Some(program),
+            Self::C(kernel) => Some(&kernel.program),
+            _ => None,
+        }
+    }
+
+    /// Computes what the source means, if it has a [`Self::program`].
+    pub fn evaluate(&self, parameters: &[i64], contents: &mut Contents) -> Result<()> {
+        match self {
+            Self::Program(program) => reference::run(program, parameters, contents),
+            Self::C(kernel) => kernel.interpret(parameters, contents),
+            _ => Ok(()),
+        }
+    }
+
     /// Nothing for a bitstream, whose sizes are fixed.
     pub fn signature(&self) -> Option<&Signature> {
         match self {
             Self::Program(program) => Some(&program.signature),
+            Self::C(kernel) => Some(&kernel.program.signature),
             Self::Symbolic(symbolic) => Some(&symbolic.signature),
             Self::Bitstream(_) | Self::Assembly(_) => None,
         }
@@ -67,7 +88,7 @@ pub struct Compiled {
 
 impl Compiled {
     pub fn gap(&self) -> Result<Gap> {
-        let values: Vec<_> = self.job.parameters.iter().map(|&(_, value)| value).collect();
+        let values = self.job.values();
         let work = self.decisions.as_ref().and_then(|decisions| decisions.work(&values).ok());
         Gap::of(&self.job, self.figures.limit.as_ref(), work)
     }
@@ -95,21 +116,53 @@ impl Driver {
         Ok(mapped)
     }
 
-    pub fn compile(&self, source: &Source) -> Result<Compiled> {
+    /// A nest of a C function that has no mapping is taken apart, and `kernel` changes with that.
+    pub fn map_kernel(&self, kernel: &mut Kernel, figures: &mut Figures) -> Result<MappedProgram> {
+        let (mut trial, mut first_refusal) = (kernel.clone(), None);
+        loop {
+            let error = match self.map(&trial.program, figures) {
+                Ok(mapped) => {
+                    *kernel = trial;
+                    return Ok(mapped);
+                }
+                Err(error) => error,
+            };
+            // A tiling that the user has asked for is meant for the nests as they are.
+            let may_help = error.kind() == ErrorKind::DoesNotFit && self.tile.is_none();
+            let simpler =
+                error.nest().filter(|_| may_help).and_then(|nest| trial.without_nest(nest));
+            let refusal = first_refusal.get_or_insert(error);
+            trial = simpler.ok_or_else(|| refusal.clone())?;
+        }
+    }
+
+    /// `source` must have a [`Source::program`].
+    pub fn map_source(&self, source: &mut Source, figures: &mut Figures) -> Result<MappedProgram> {
+        match source {
+            Source::Program(program) => self.map(program, figures),
+            Source::C(kernel) => self.map_kernel(kernel, figures),
+            _ => Err(Error::bad_input(format!("{} holds no equations", self.name))),
+        }
+    }
+
+    pub fn compile(&self, source: &mut Source) -> Result<Compiled> {
         let mut figures = Figures::default();
         match source {
-            Source::Program(program) => {
+            Source::Program(_) | Source::C(_) => {
                 // A missing parameter is reported before the time goes into mapping.
-                let parameters = program.signature.bind(&self.sizes.parameters)?;
-                let mapped = self.map(program, &mut figures)?;
+                let bound = source.signature().map(|own| own.bind(&self.sizes.parameters));
+                let parameters = bound.transpose()?.unwrap_or_default();
+                let mapped = self.map_source(source, &mut figures)?;
                 figures.symbolic_bytes = Some(mapped.program.to_bytes()?.len());
                 let mut compiled = self.best_job(&mapped.program, figures)?;
                 let chosen = compiled.decisions.iter().flat_map(|decisions| &decisions.chosen);
                 if let Some(bound) = mapped.lower_bound(chosen.map(|own| own.nest).collect()) {
                     compiled.figures.lower_bound = Some(bound);
                 }
-                compiled.figures.limit =
-                    roofline::limit(program, &parameters, &compiled.job.architecture).ok();
+                let limit = |program| {
+                    roofline::limit(program, &parameters, &compiled.job.architecture).ok()
+                };
+                compiled.figures.limit = source.program().and_then(limit);
                 Ok(compiled)
             }
             Source::Symbolic(symbolic) => {

@@ -108,7 +108,7 @@ pub fn generate(tape: &mut Tape) -> Architecture {
 /// The same PEs with so little room that small problems take many passes.
 pub fn with_tiny_memories(mut architecture: Architecture, tape: &mut Tape) -> Architecture {
     let Architecture { pe, wrapper, scanner, banks, .. } = &mut architecture;
-    banks.depth = tape.pick(&[16, 9, 24]);
+    banks.depth = tape.pick(&[9, 5, 16, 4, 24]);
     pe.feedback_depth = tape.pick(&[8, 3, 2, 17]);
     pe.input_depth = tape.pick(&[8, 2, 4]);
     wrapper.control_depth = tape.pick(&[wrapper.control_depth, 5]);

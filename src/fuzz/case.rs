@@ -124,7 +124,7 @@ pub fn generate<'a>(
         let most = [40, 17, 9, 6, 5][iterators.len() - 1 + usize::from(text.contains("r0"))];
         let (least, most) = match kind {
             Kind::OnePass => (1, tape.pick(&[most, most, 3])),
-            _ => tape.pick(&[(most / 2, 3 * most / 2), (most / 2, most), (1, most)]),
+            _ => tape.pick(&[(most / 2, 3 * most / 2), (most / 2, 3 * most / 2), (1, most)]),
         };
         let values =
             parameters.iter().map(|&name| (name.into(), tape.between(least, most))).collect();

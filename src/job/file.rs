@@ -2,19 +2,22 @@
 //!
 //! A job that is one bitstream is stored as that: version 1. Any other is version 2, which the
 //! array's loader refuses. It has the same header and checksums, and between them the
-//! configurations as bitstreams of version 1, then the rest in postcard.
+//! configurations as bitstreams of version 1, then the rest in postcard. Version 3 adds the
+//! inputs that the host computes, and is written only if there are some.
 
 use super::validate::{self, MAX_COUNTERS};
 use super::{ArrayCopy, Configuration, Description, ElementBox, Job, PassClass, Step};
 use crate::arch::Architecture;
 use crate::bitstream::{self, Envelope};
 use crate::data::Array;
+use crate::data::host::Derived;
 use crate::error::{Error, Result, Text};
 use crate::poly::Affine;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 const VERSION: u32 = 2;
+const DERIVED_VERSION: u32 = 3;
 const REMEDY: &str = "make it again with `tcpa-gen bitstream`";
 
 /// What follows the configurations. postcard is positional: a field or a variant that is added or
@@ -66,22 +69,27 @@ impl Job {
             passes: self.predicted.passes,
             overwritten: self.overwritten.clone(),
         };
-        let mut bytes = postcard::to_allocvec(&stored)
-            .map_err(|error| Error::failed(format!("cannot encode the job: {error}")))?;
+        let (version, bytes) = match &self.derived[..] {
+            [] => (VERSION, postcard::to_allocvec(&stored)),
+            derived => (DERIVED_VERSION, postcard::to_allocvec(&(stored, derived))),
+        };
+        let mut bytes =
+            bytes.map_err(|error| Error::failed(format!("cannot encode the job: {error}")))?;
         bytes.resize(bytes.len().next_multiple_of(4), 0);
         body.extend(bitstream::to_words(&bytes));
         let region = self.region();
-        Ok(Envelope { version: VERSION, id: self.architecture.id(), region, body }.into_words())
+        Ok(Envelope { version, id: self.architecture.id(), region, body }.into_words())
     }
 
-    /// Reads either version, for `architecture` or else for the one that the file describes.
+    /// Reads any version, for `architecture` or else for the one that the file describes.
     pub fn from_bytes(bytes: &[u8], architecture: Option<&Architecture>) -> Result<Self> {
-        let envelope = Envelope::open(bytes, VERSION)?;
-        if envelope.version != VERSION {
+        let envelope = Envelope::open(bytes, DERIVED_VERSION)?;
+        if envelope.version < VERSION {
             let settings = bitstream::decode(bytes, architecture)?;
             return validate::bitstream(settings, bitstream::to_words(bytes));
         }
-        let (configurations, stored) = parts(&envelope.body).ok_or_else(|| damaged("layout"))?;
+        let (configurations, stored, derived) =
+            parts(&envelope).ok_or_else(|| damaged("layout"))?;
         let own = Architecture::parse(&Text::new("unnamed", stored.architecture));
         let own = own
             .ok()
@@ -98,6 +106,7 @@ impl Job {
             name: stored.name,
             parameters: stored.parameters,
             arrays: stored.arrays,
+            derived,
             overwritten: stored.overwritten,
             classes: stored.classes,
             steps: unflatten(stored.steps).ok_or_else(|| damaged("loop"))?,
@@ -114,15 +123,23 @@ impl Job {
     }
 }
 
-fn parts(mut body: &[u32]) -> Option<(Vec<&[u32]>, Stored)> {
-    let mut configurations = Vec::new();
+fn parts(envelope: &Envelope) -> Option<(Vec<&[u32]>, Stored, Vec<Derived>)> {
+    let (mut body, mut configurations) = (&envelope.body[..], Vec::new());
     for _ in 0..*body.split_off_first()? {
         let length = *body.split_off_first()?;
         configurations.push(body.split_off(..length as usize)?);
     }
     let bytes = bitstream::to_bytes(body);
-    let (stored, padding) = postcard::take_from_bytes(&bytes).ok()?;
-    (padding.len() < 4 && padding.iter().all(|&byte| byte == 0)).then_some((configurations, stored))
+    let (stored, rest) = postcard::take_from_bytes(&bytes).ok()?;
+    let (derived, padding) = match envelope.version {
+        VERSION => (Vec::new(), rest),
+        _ => postcard::take_from_bytes::<Vec<_>>(rest).ok().filter(|own| !own.0.is_empty())?,
+    };
+    (padding.len() < 4 && padding.iter().all(|&byte| byte == 0)).then_some((
+        configurations,
+        stored,
+        derived,
+    ))
 }
 
 fn flatten(steps: &[Step], flat: &mut Vec<StoredStep>) {

@@ -42,6 +42,7 @@ pub use walk::{Pass, Rows, Walk, Work};
 use crate::arch::Architecture;
 use crate::bitstream;
 use crate::config::{ConcreteConfiguration, HostPlan, Placement, Region};
+use crate::data::host::Derived;
 use crate::data::{Array, Direction, Role};
 use crate::error::Result;
 use crate::poly::Vector;
@@ -65,6 +66,8 @@ pub struct Description {
     pub parameters: Vec<(String, i64)>,
     /// The program's, then the scratch arrays.
     pub arrays: Vec<Array>,
+    /// The inputs that the host computes from the others, before the job starts.
+    pub derived: Vec<Derived>,
     /// By array, the elements that need not be set to 0 first, since no result depends on what
     /// they hold then.
     pub overwritten: BTreeMap<usize, ElementBox>,
@@ -165,6 +168,7 @@ impl Description {
             name,
             parameters,
             arrays,
+            derived: Vec::new(),
             overwritten: BTreeMap::new(),
             configurations: vec![configuration],
             classes: vec![PassClass { configuration: 0, placements, patches: Vec::new() }],
@@ -227,17 +231,31 @@ impl Job {
 
     /// The same, from settings that are still to be encoded. With a narrow array it is a job of
     /// one pass, since the drivers of a plain bitstream take every element for a word.
-    pub fn of_settings(mut settings: ConcreteConfiguration) -> Result<Self> {
+    pub fn of_settings(settings: ConcreteConfiguration) -> Result<Self> {
         if !settings.host.arrays.iter().any(|array| array.element.is_narrow()) {
             let words = bitstream::encode(&settings)?.words;
             return Self::of_bitstream(settings, words);
         }
+        Self::of_one_pass(settings)
+    }
+
+    fn of_one_pass(mut settings: ConcreteConfiguration) -> Result<Self> {
         let mut plan = settings.host.clone();
         plan.placements.retain(|placement| !placement.extents.contains(&0));
         settings.host.parameters.clear();
         settings.host.arrays.clear();
         settings.host.placements.clear();
         Self::new(Description::of_one_pass(plan, Configuration::of_pass(settings)?)?)
+    }
+
+    /// The same job with inputs that the host computes. A plain bitstream cannot say so.
+    pub fn with_derived(self, derived: &[Derived]) -> Result<Self> {
+        let mut job = match self.as_bitstream() {
+            Some(whole) if !derived.is_empty() => Self::of_one_pass(whole.settings.clone())?,
+            _ => self,
+        };
+        job.description.derived = derived.into();
+        Ok(job)
     }
 
     /// The bitstream that is the whole job, if there is one.
@@ -279,6 +297,11 @@ impl Job {
     pub fn program_bytes(&self) -> Result<usize> {
         let all = self.configurations.iter();
         all.map(|own| Ok(bitstream::encode_pass(&own.settings)?.program_bytes)).sum()
+    }
+
+    /// The parameters' values.
+    pub fn values(&self) -> Vec<i64> {
+        self.parameters.iter().map(|&(_, value)| value).collect()
     }
 
     /// The arrays that the program declares.

@@ -8,7 +8,7 @@ use super::banks::extent_in_bank;
 use super::plan::MAX_SCRATCH_ELEMENTS;
 use super::{ArrayCopy, Description, Job, MovingPlacement, Step};
 use crate::config::{ConcreteConfiguration, HostPlan, Placement};
-use crate::data::{Array, Direction, MAX_ELEMENTS, Role, is_name};
+use crate::data::{Array, Direction, MAX_ELEMENTS, Role, host, is_name};
 use crate::error::{Error, ErrorKind, Result};
 use crate::poly::{Affine, Interval, MAX_VALUE, Polyhedron, effort};
 use std::collections::{BTreeMap, BTreeSet};
@@ -131,7 +131,12 @@ pub fn job(job: Description, passes: u64) -> Result<Job, Flaw> {
         .map_err(|error| Flaw { part: Part::Steps, error })
 }
 
-fn head(Description { name, parameters, arrays, overwritten, .. }: &Description) -> Result<()> {
+fn head(
+    Description { name, parameters, arrays, derived, overwritten, .. }: &Description,
+) -> Result<()> {
+    if !host::are_valid(derived, |array| host::scalar_input(arrays, array), parameters.len()) {
+        return Err(Error::bad_input("a `host` formula is not valid").remedy("mend it"));
+    }
     let is_sound = |(name, value): &(String, i64)| is_name(name) && (1..=MAX_VALUE).contains(value);
     for (&array, ranges) in overwritten {
         well_formed(arrays.get(array).is_some_and(|array| array.shape.len() == ranges.len()))?;

@@ -1,6 +1,7 @@
 //! A source file as parsed, before any name has a meaning.
 
 use super::{Comparison, Operator, Span};
+use crate::data::host::Function;
 use crate::data::{ElementType, Role};
 
 pub struct File {
@@ -34,6 +35,8 @@ pub struct Declaration {
     pub role: Role,
     pub element: ElementType,
     pub extents: Vec<Expression>,
+    /// Of a `host` scalar.
+    pub formula: Option<Expression>,
 }
 
 pub struct Equation {
@@ -64,6 +67,8 @@ pub enum Form {
     /// Kept because they end a chain of comparisons.
     Parentheses(Box<Expression>),
     Apply(Operator, Vec<Expression>),
+    /// Only in a `host` formula.
+    Library(Function, Vec<Expression>),
     /// The operator that folds, then one range and the body. Further ranges nest in the body.
     Reduce(Operator, Box<[Expression; 2]>),
 }
@@ -84,7 +89,7 @@ impl Form {
             Self::Number(_) | Self::Float(_) => &[],
             Self::Reference(reference) => &reference.subscripts,
             Self::Parentheses(inner) => std::slice::from_ref(inner),
-            Self::Apply(_, operands) => operands,
+            Self::Apply(_, operands) | Self::Library(_, operands) => operands,
             Self::Reduce(_, parts) => &parts[..],
         }
     }

@@ -9,6 +9,7 @@ mod cycles;
 mod display;
 pub(crate) mod exponential;
 mod habits;
+mod host;
 mod lexer;
 pub mod numbers;
 mod parser;
@@ -24,6 +25,8 @@ mod tests_of_programs;
 mod types;
 mod verify;
 
+pub use host::host_function;
+pub use parser::{KEYWORDS, LEVELS};
 pub use predicate::Predicate;
 pub use program::{Nest, Program, Repeat, Statement, check_program};
 
@@ -233,8 +236,7 @@ impl Loop {
 
     /// The file and line of `span`, such as `gemm.loop:12`.
     pub fn place(&self, span: &Span) -> String {
-        let file = self.text.name.rsplit(['/', '\\']).next().unwrap_or_default();
-        format!("{file}:{}", self.text.position(span.start).0)
+        self.text.place(span)
     }
 
     /// Constraints that all hold where `element` lies within its array.

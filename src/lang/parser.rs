@@ -8,7 +8,7 @@ use crate::data::{ElementType, Role};
 use crate::error::{Error, Result, Text};
 use std::sync::Arc;
 
-const KEYWORDS: [&str; 4] = ["loop", "for", "if", "assume"];
+pub const KEYWORDS: [&str; 4] = ["loop", "for", "if", "assume"];
 
 /// C's binary operators, those that bind loosest first.
 pub const LEVELS: [&[(&str, Operator)]; 10] = {
@@ -33,7 +33,8 @@ pub const LEVELS: [&[(&str, Operator)]; 10] = {
 };
 
 pub fn parse(text: &Arc<Text>) -> Result<File> {
-    let mut parser = Parser { text, tokens: tokenize(text)?, position: 0, depth: 0 };
+    let mut parser =
+        Parser { text, tokens: tokenize(text)?, position: 0, depth: 0, is_for_host: false };
     parser.file().map_err(|error| {
         let spans = parser.tokens.iter().map(|(_, span)| span.clone()).collect();
         match Failure::new(&text.contents, spans, parser.position).hint() {
@@ -48,6 +49,8 @@ struct Parser<'a> {
     tokens: Vec<(Token<'a>, Span)>,
     position: usize,
     depth: usize,
+    /// In a `host` formula, calls are those of the C library.
+    is_for_host: bool,
 }
 
 impl<'a> Parser<'a> {
@@ -126,6 +129,8 @@ impl<'a> Parser<'a> {
         loop {
             if self.eat("assume") {
                 assumptions.extend(self.list(";", Self::expression)?);
+            } else if self.begins_host_scalar() {
+                declarations.push(self.host_scalar()?);
             } else if let Some(role) = self.role() {
                 self.position += 1;
                 declarations.push(self.declaration(role)?);
@@ -163,7 +168,10 @@ impl<'a> Parser<'a> {
 
     fn statement(&mut self, repeats: usize) -> Result<Statement> {
         let span = self.span();
-        if self.role().is_some() || self.peek() == Token::Word("assume") {
+        if self.role().is_some()
+            || self.begins_host_scalar()
+            || self.peek() == Token::Word("assume")
+        {
             let error = self.text.error(&span, "this declaration comes after a statement");
             return Err(error.remedy("move it up, before the first `for`, `repeat` or equation"));
         }
@@ -221,7 +229,28 @@ impl<'a> Parser<'a> {
         self.position += 1;
         let extents = self.subscripts()?;
         self.expect(";")?;
-        Ok(Declaration { name, role, element, extents })
+        Ok(Declaration { name, role, element, extents, formula: None })
+    }
+
+    fn begins_host_scalar(&self) -> bool {
+        self.is_keyword("host") && matches!(self.tokens[self.position + 1].0, Token::Word(_))
+    }
+
+    fn host_scalar(&mut self) -> Result<Declaration> {
+        self.position += 1;
+        let name = self.name("the scalar's name")?;
+        self.expect("=")?;
+        self.is_for_host = true;
+        let formula = Some(self.expression()?);
+        self.is_for_host = false;
+        self.expect(";")?;
+        Ok(Declaration {
+            name,
+            role: Role::In,
+            element: ElementType::F32,
+            extents: Vec::new(),
+            formula,
+        })
     }
 
     fn subscripts(&mut self) -> Result<Vec<Expression>> {
@@ -336,6 +365,10 @@ impl<'a> Parser<'a> {
     }
 
     fn call(&mut self, Name { text: name, span }: &Name) -> Result<Form> {
+        if self.is_for_host {
+            let function = super::host::function(self.text, name, span)?;
+            return Ok(Form::Library(function, self.list(")", Self::expression)?));
+        }
         let (operator, arity) = match name.as_str() {
             "min" => (Operator::Min, 2),
             "max" => (Operator::Max, 2),

@@ -5,8 +5,9 @@ use super::resolve::{Context, Selects, resolve};
 use super::scope::{Meaning, Scope};
 use super::{
     Element, Equation, Loop, LoopIterator, MAX_EFFORT, MAX_NESTS, MAX_PARAMETERS, MAX_RANK,
-    MAX_TOTAL_EFFORT, Node, Span, Target, cycles, parser, verify,
+    MAX_TOTAL_EFFORT, Node, Span, Target, cycles, host, parser, verify,
 };
+use crate::data::host::Derived;
 use crate::data::{Assumption, Declaration, Role, Signature};
 use crate::error::{Result, Text};
 use crate::poly::{Set, effort};
@@ -17,6 +18,8 @@ use std::sync::Arc;
 pub struct Program {
     pub text: Arc<Text>,
     pub signature: Signature,
+    /// The inputs that are declared with `host`.
+    pub derived: Vec<Derived>,
     /// In the order of the text. There is at least one.
     pub nests: Vec<Nest>,
     pub body: Vec<Statement>,
@@ -56,7 +59,13 @@ impl Program {
     pub fn of_nest(checked: Loop) -> Self {
         let (text, signature) = (checked.text.clone(), checked.signature.clone());
         let nest = Nest { checked, arrays: (0..signature.arrays.len()).collect(), span: 0..0 };
-        Self { text, signature, nests: vec![nest], body: vec![Statement::Nest(0)] }
+        Self {
+            text,
+            signature,
+            derived: Vec::new(),
+            nests: vec![nest],
+            body: vec![Statement::Nest(0)],
+        }
     }
 
     /// Its nest, if it is one nest over `in` and `out` arrays, outside any `repeat`.
@@ -72,6 +81,7 @@ pub fn check_program(text: &Arc<Text>) -> Result<Program> {
         let file = parser::parse(text)?;
         let mut scope = Scope::new(text);
         let signature = effort::limited(MAX_EFFORT, || signature(&file, &mut scope))?;
+        let derived = host::derived(&file, &scope, &signature)?;
         let nests: Vec<_> = file.body.iter().flat_map(ast::Statement::nests).collect();
         scope.limit(nests.iter().map(|nest| &nest.span), MAX_NESTS, "nests")?;
         if nests.is_empty() {
@@ -90,7 +100,7 @@ pub fn check_program(text: &Arc<Text>) -> Result<Program> {
         if !is_whole {
             nests.iter_mut().for_each(keep_own_arrays);
         }
-        Ok(Program { text: text.clone(), signature, nests, body })
+        Ok(Program { text: text.clone(), signature, derived, nests, body })
     })
 }
 
@@ -101,7 +111,7 @@ fn signature<'a>(file: &'a File, scope: &mut Scope<'a>) -> Result<Signature> {
         scope.declare_parameter(name)?;
     }
     let mut arrays = Vec::new();
-    for ast::Declaration { name, role, element, extents } in &file.declarations {
+    for ast::Declaration { name, role, element, extents, .. } in &file.declarations {
         scope.declare(name, Meaning::Array(arrays.len()))?;
         scope.limit(extents.iter().map(|extent| &extent.span), MAX_RANK, "extents")?;
         let extents = extents.iter().map(|e| scope.affine(e, "extent")).collect::<Result<_>>()?;

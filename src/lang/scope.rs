@@ -141,7 +141,7 @@ impl<'a> Scope<'a> {
         let result = match &expression.form {
             Form::Number(value) => Affine::constant(self.dimensions(), (*value).into()),
             Form::Parentheses(inner) => self.affine(inner, role)?,
-            Form::Float(_) | Form::Reduce(..) => return Err(not_affine()),
+            Form::Float(_) | Form::Reduce(..) | Form::Library(..) => return Err(not_affine()),
             Form::Reference(reference) => {
                 let variable = match self.meaning(&reference.name)? {
                     Meaning::Iterator(x) => x,

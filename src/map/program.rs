@@ -56,6 +56,7 @@ pub fn map_program(
     let body = mapper.block(&source.body, &Rounds::outside(signature.parameters.len()))?;
     let program = SymbolicProgram {
         signature,
+        derived: source.derived.clone(),
         temporaries: mapper.temporaries,
         nests: mapper.symbolic,
         body,
@@ -102,10 +103,12 @@ impl Mapper<'_> {
         let statement = |statement: &lang::Statement| match statement {
             lang::Statement::Nest(number) => {
                 let nest = &source.nests[*number];
-                self.nest(nest, outer).map_err(|error| match error.place() {
-                    None if source.as_nest().is_none() => error.at(&source.text, &nest.span),
-                    _ => error,
-                })
+                self.nest(nest, outer)
+                    .map_err(|error| match error.place() {
+                        None if source.as_nest().is_none() => error.at(&source.text, &nest.span),
+                        _ => error,
+                    })
+                    .map_err(|error| error.in_nest(*number))
             }
             lang::Statement::Repeat(repeat) => {
                 let (rounds, inner) =

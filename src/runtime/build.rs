@@ -31,6 +31,7 @@ pub fn build(
     let began = Instant::now();
     let mut planned = plan(program, Request { architecture, parameters, pes: sizes.pes, cutting })?;
     let instantiation_time = began.elapsed() - planned.encode_time;
-    planned.job = planned.job.at_corner(sizes.corner.unwrap_or(0))?;
+    planned.job =
+        planned.job.at_corner(sizes.corner.unwrap_or(0))?.with_derived(&program.derived)?;
     Ok(Built { planned, instantiation_time })
 }

@@ -2,7 +2,8 @@
 //! CRC-32 of all that. Both numbers are 32-bit little-endian.
 //!
 //! Version 1 holds one nest without narrow arrays and chains, as a [`SymbolicConfiguration`]. Version 2 holds
-//! any other program, as a [`StoredProgram`]. postcard is positional, so neither may change.
+//! any other program, as a [`StoredProgram`]. Version 3 is that, followed by the inputs that the
+//! host computes, and is written only if there are some. postcard is positional, so none may change.
 
 use super::program::{MAX_NESTS, MAX_REPEAT_DEPTH};
 use super::{
@@ -17,6 +18,7 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 pub const MAGIC: &[u8; 4] = b"TCPS";
 const NEST_VERSION: u32 = 1;
 const PROGRAM_VERSION: u32 = 2;
+const DERIVED_VERSION: u32 = 3;
 
 #[derive(Serialize, Deserialize)]
 struct StoredProgram {
@@ -54,14 +56,21 @@ impl SymbolicProgram {
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         match self.as_nest().filter(|own| !own.has_chains && !self.signature.has_narrow_arrays()) {
             Some(configuration) => configuration.to_bytes(),
-            None => seal(PROGRAM_VERSION, &StoredProgram::of(self)),
+            None if self.derived.is_empty() => seal(PROGRAM_VERSION, &StoredProgram::of(self)),
+            None => seal(DERIVED_VERSION, &(StoredProgram::of(self), &self.derived)),
         }
     }
 
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let program = match unseal(bytes)? {
             (NEST_VERSION, body) => Self::of_nest(decode(body)?),
-            (_, body) => decode::<StoredProgram>(body)?.unpack().map_err(malformed)?,
+            (PROGRAM_VERSION, body) => {
+                decode::<StoredProgram>(body)?.unpack().map_err(malformed)?
+            }
+            (_, body) => {
+                let (stored, derived): (StoredProgram, _) = decode(body)?;
+                Self { derived, ..stored.unpack().map_err(malformed)? }
+            }
         };
         program.validate().map_err(malformed)?;
         Ok(program)
@@ -117,6 +126,7 @@ impl StoredProgram {
         let body = statements(self.body).ok_or("list of statements")?;
         Ok(SymbolicProgram {
             signature: self.signature,
+            derived: Vec::new(),
             temporaries: self.temporaries,
             nests,
             body,
@@ -175,9 +185,9 @@ fn unseal(bytes: &[u8]) -> Result<(u32, &[u8])> {
     let parts = rest.split_first_chunk().and_then(|(v, rest)| Some((v, rest.split_last_chunk()?)));
     let (version, (body, checksum)) = parts.ok_or_else(|| refuse("the file is truncated"))?;
     let version = u32::from_le_bytes(*version);
-    if ![NEST_VERSION, PROGRAM_VERSION].contains(&version) {
+    if !(NEST_VERSION..=DERIVED_VERSION).contains(&version) {
         let message = format!(
-            "it has format version {version}, and this tool reads {NEST_VERSION} and {PROGRAM_VERSION}"
+            "it has format version {version}, and this tool reads {NEST_VERSION} to {DERIVED_VERSION}"
         );
         return Err(Error::bad_input(message).remedy("use a newer tcpa-gen"));
     }

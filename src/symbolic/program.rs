@@ -5,6 +5,7 @@
 
 use super::SymbolicConfiguration;
 use crate::arch::Architecture;
+use crate::data::host::Derived;
 use crate::data::{Declaration, Signature};
 use crate::poly::Affine;
 use serde::{Deserialize, Serialize};
@@ -17,6 +18,8 @@ pub const MAX_REPEAT_DEPTH: usize = 8;
 #[derive(Clone, Debug, PartialEq)]
 pub struct SymbolicProgram {
     pub signature: Signature,
+    /// The inputs that the host computes.
+    pub derived: Vec<Derived>,
     /// Arrays that the mapper has added between the nests of a [`Way`]. They are numbered behind
     /// those of the signature.
     pub temporaries: Vec<Declaration>,
@@ -88,6 +91,7 @@ impl SymbolicProgram {
         let nest = SymbolicNest { configuration, arrays, place: String::new() };
         Self {
             signature,
+            derived: Vec::new(),
             temporaries: Vec::new(),
             nests: vec![nest],
             body: vec![Statement::Nest(0)],
@@ -101,6 +105,7 @@ impl SymbolicProgram {
             && configuration.signature == self.signature
             && arrays.iter().copied().eq(0..self.signature.arrays.len())
             && place.is_empty()
+            && self.derived.is_empty()
             && self.temporaries.is_empty();
         is_whole.then_some(configuration)
     }

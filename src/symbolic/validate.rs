@@ -10,7 +10,7 @@ use super::{
 };
 use crate::arch::layout::MAX_INITIATION_INTERVAL;
 use crate::arch::ports::Topology;
-use crate::data::{Declaration, Direction, Role, Signature, is_name};
+use crate::data::{Declaration, Direction, Role, Signature, host, is_name};
 use crate::poly::{Affine, MAX_COEFFICIENT, MAX_VALUE};
 use std::collections::BTreeSet;
 
@@ -49,6 +49,14 @@ fn validate_signature(signature: &Signature, roles: &[Role]) -> Verdict {
 impl SymbolicProgram {
     pub fn validate(&self) -> Verdict {
         validate_signature(&self.signature, &[Role::In, Role::Out, Role::InOut, Role::Tmp])?;
+        let scalar = |number: usize| {
+            let array = self.signature.arrays.get(number)?;
+            (array.role == Role::In && array.extents.is_empty()).then_some(array.element)
+        };
+        require(
+            host::are_valid(&self.derived, scalar, self.signature.parameters.len()),
+            "formula",
+        )?;
         let added = Signature { arrays: self.temporaries.clone(), ..self.signature.clone() };
         validate_signature(&added, &[Role::Tmp])?;
         require((1..=MAX_NESTS).contains(&self.nests.len()), "list of nests")?;

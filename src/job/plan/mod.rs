@@ -206,6 +206,7 @@ impl Planner<'_> {
         let signature = &self.program.signature;
         let names = signature.parameters.iter().cloned();
         Description {
+            derived: Vec::new(),
             architecture: self.architecture.clone(),
             name: signature.name.clone(),
             parameters: names.zip(self.parameters.iter().copied()).collect(),

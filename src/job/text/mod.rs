@@ -3,6 +3,7 @@
 //! A job that is one bitstream has the text of that: version 1. Any other has version 2, whose
 //! configurations are in the same syntax. The text of a planned job assembles to the job's bytes.
 
+mod derived;
 mod parse;
 mod print;
 mod steps;
@@ -17,6 +18,8 @@ use super::validate::MAX_COUNTERS;
 use crate::bitstream::text::{LARGEST_SUM, Notation};
 
 const VERSION: u32 = 2;
+/// With `host` lines.
+const DERIVED_VERSION: u32 = 3;
 
 /// For arrays and placements.
 const NOTATION: Notation =

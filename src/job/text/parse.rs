@@ -3,7 +3,7 @@
 //! Sections may name each other in any order, so they are sorted first. What is wrong with the
 //! job as a whole is found by [`validate`], and shown at the line of the part that it names.
 
-use super::{NOTATION, VERSION, over_counters, steps};
+use super::{DERIVED_VERSION, NOTATION, VERSION, derived, over_counters, steps};
 use crate::arch::Architecture;
 use crate::arch::isa::{Axis, Source};
 use crate::bitstream;
@@ -23,8 +23,8 @@ use std::sync::Arc;
 
 /// Assembles either version for `given`, or else for the architecture that the text has.
 pub fn assemble(text: &Arc<Text>, given: Option<&Architecture>) -> Result<Vec<u32>> {
-    let Listing { version, architecture, lines } = Listing::open(text, given, VERSION)?;
-    if version != VERSION {
+    let Listing { version, architecture, lines } = Listing::open(text, given, DERIVED_VERSION)?;
+    if version < VERSION {
         let settings = parse_settings(text, lines, &architecture, 0..0)?;
         return one_bitstream(&settings).map_err(|error| error.within(&text.name));
     }
@@ -33,6 +33,7 @@ pub fn assemble(text: &Arc<Text>, given: Option<&Architecture>) -> Result<Vec<u3
         name: "unnamed".into(),
         parameters: Vec::new(),
         arrays: Vec::new(),
+        derived: Vec::new(),
         overwritten: BTreeMap::new(),
         configurations: Vec::new(),
         classes: Vec::new(),
@@ -126,7 +127,10 @@ struct Parser<'a> {
 impl<'a> Parser<'a> {
     fn read(&mut self, sections: Sections<'a>) -> Result<()> {
         for mut line in sections.head {
-            self.declaration(&mut line)?;
+            match line.eat("host") {
+                true => self.job.derived.push(derived::parse(&mut line, &self.job)?),
+                false => self.declaration(&mut line)?,
+            }
             line.end()?;
         }
         for section in sections.configurations {

@@ -1,6 +1,8 @@
 //! A job to text.
 
-use super::{VERSION, class_name, configuration_name, over_counters, steps};
+use super::{
+    DERIVED_VERSION, VERSION, class_name, configuration_name, derived, over_counters, steps,
+};
 use crate::arch::isa::{Axis, Source};
 use crate::bitstream::text::{self, host, indented};
 use crate::config::ConcreteConfiguration;
@@ -12,8 +14,10 @@ pub fn disassemble(job: &Job) -> String {
     if let Some(whole) = job.as_bitstream() {
         return text::disassemble(&whole.settings);
     }
-    let mut lines = vec![format!("tca {VERSION}"), format!("loop {}", job.name)];
+    let version = if job.derived.is_empty() { VERSION } else { DERIVED_VERSION };
+    let mut lines = vec![format!("tca {version}"), format!("loop {}", job.name)];
     lines.extend(host::print_declarations(&job.parameters, &job.arrays));
+    lines.extend(job.derived.iter().map(|own| derived::print(own, job)));
     for (&number, ranges) in &job.overwritten {
         let array = &job.arrays[number];
         let corner = subscripted(&array.name, ranges.iter().map(|range| range.start));

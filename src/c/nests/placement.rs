@@ -1,0 +1,265 @@
+//! Places the statements of an imperfect nest in the iterations of its deepest one.
+//!
+//! ```text
+//! for i { for j < i  x[i] -= l[i][j] * x[j];        at (i, j)
+//!         x[i] /= l[i][i]; }                        at (i, i), right after the last j
+//! ```
+//!
+//! A loop that a statement lacks gets one of that loop's ends, or the step beyond it. Statements
+//! are placed one by one, each where its dependences need the fewest chains.
+
+use super::flows::Flows;
+use super::latest::solve;
+use super::routes::Axes;
+use super::{Attempt, Obstacle, Reason};
+use crate::c::model::{Access, Space, bounds, where_zero};
+use crate::error::Result;
+use crate::poly::{Affine, Set};
+use std::collections::BTreeMap;
+
+const MAX_CANDIDATES: usize = 256;
+
+#[derive(Clone)]
+pub struct Placement {
+    /// The statement's variables, in terms of the nest's.
+    pub own: Vec<Affine>,
+    /// The nest's iterators, in terms of those of them that the statement has.
+    position: Vec<Affine>,
+    /// The reverse of `own`: for each of the nest's variables that it has, the statement's.
+    back: Vec<Affine>,
+}
+
+impl Placement {
+    pub fn set(&self, axes: Axes, set: &Set) -> Result<Set> {
+        let mut set = set.substitute(self.own.len(), &self.own)?;
+        for (&(x, _), position) in axes.all.iter().zip(&self.position) {
+            set = where_zero(&set, &axes.space.variable(x).minus(position))?;
+        }
+        Ok(set)
+    }
+
+    /// Where an iteration of the statement lies. It is given, and answered, in any variables.
+    pub fn of(&self, space: &Space, iteration: &[Affine]) -> Vec<Affine> {
+        let mut images = space.identity();
+        images[..iteration.len()].clone_from_slice(iteration);
+        let at = |position: &Affine| {
+            position.substitute(images.len(), &self.back).substitute(images.len(), &images)
+        };
+        self.position.iter().map(at).collect()
+    }
+}
+
+/// A read of one computation by another.
+struct Flow<'a> {
+    reader: usize,
+    writer: usize,
+    access: &'a Access,
+    set: Set,
+}
+
+struct Placer<'a> {
+    flows: &'a Flows<'a>,
+    axes: Axes<'a>,
+    anchor: usize,
+    all: Vec<Flow<'a>>,
+    placed: BTreeMap<usize, Placement>,
+}
+
+/// `axes` are the loops of `anchor`.
+pub fn place(
+    flows: &Flows,
+    anchor: usize,
+    axes: Axes,
+) -> Result<Attempt<BTreeMap<usize, Placement>>> {
+    let mut all = Vec::new();
+    for (&reader, own) in &flows.computations {
+        let mut reads = Vec::new();
+        own.value.collect_reads(&own.domain, &mut reads)?;
+        all.extend(reads.into_iter().filter_map(|(access, set)| {
+            Some(Flow { reader, writer: flows.writer(access)?, access, set })
+        }));
+    }
+    let mut placer = Placer { flows, axes, anchor, all, placed: BTreeMap::new() };
+    while let Some(next) = placer.next() {
+        let mut best: Option<(Cost, Placement)> = None;
+        for candidate in placer.candidates(next)? {
+            placer.placed.insert(next, candidate.clone());
+            let cost = placer.cost(next)?;
+            let is_perfect = cost.obstacles.is_empty() && cost.chains == 0;
+            if best.as_ref().is_none_or(|(own, _)| cost.key() < own.key()) {
+                best = Some((cost, candidate));
+            }
+            placer.placed.remove(&next);
+            if is_perfect {
+                break;
+            }
+        }
+        let Some((cost, placement)) = best else {
+            return Ok(Err(Obstacle::new(flows.group.statement(next).place, Reason::Unknown)));
+        };
+        if let Some(obstacle) = cost.obstacles.into_iter().max_by_key(|own| own.depth) {
+            return Ok(Err(obstacle));
+        }
+        placer.placed.insert(next, placement);
+    }
+    Ok(Ok(placer.placed))
+}
+
+struct Cost {
+    obstacles: Vec<Obstacle>,
+    chains: usize,
+}
+
+impl Cost {
+    fn key(&self) -> (usize, usize) {
+        (self.obstacles.len(), self.chains)
+    }
+}
+
+impl Placer<'_> {
+    /// The anchor is first. Then comes the deepest that has a dependence on what is placed.
+    fn next(&self) -> Option<usize> {
+        let links = |own: usize| {
+            let is_link = |flow: &&Flow| {
+                [(flow.reader, flow.writer), (flow.writer, flow.reader)]
+                    .iter()
+                    .any(|(a, b)| *a == own && self.placed.contains_key(b))
+            };
+            self.all.iter().filter(is_link).count()
+        };
+        let open = self
+            .flows
+            .computations
+            .keys()
+            .rev()
+            .copied()
+            .filter(|own| !self.placed.contains_key(own));
+        open.max_by_key(|&own| {
+            (own == self.anchor, links(own) > 0, self.flows.group.statement(own).loops.len())
+        })
+    }
+
+    /// Of the dependences between a statement and those that are placed.
+    fn cost(&self, own: usize) -> Result<Cost> {
+        let mut cost = Cost { obstacles: Vec::new(), chains: 0 };
+        for flow in self.all.iter().filter(|flow| flow.reader == own || flow.writer == own) {
+            let (Some(reader), Some(writer)) =
+                (self.placed.get(&flow.reader), self.placed.get(&flow.writer))
+            else {
+                continue;
+            };
+            let iteration: Vec<_> = flow
+                .access
+                .index
+                .iter()
+                .map(|own| own.substitute(reader.own.len(), &reader.own))
+                .collect();
+            let origin = writer.of(self.axes.space, &iteration);
+            match self.axes.whole_route(&reader.set(self.axes, &flow.set)?, &origin)? {
+                // Within one iteration, the statements keep their order.
+                Ok((0, distance))
+                    if distance.iter().all(|&own| own == 0) && flow.writer >= flow.reader =>
+                {
+                    cost.obstacles.push(self.obstacle(flow, Reason::Backward)?)
+                }
+                Ok((chains, _)) => cost.chains += chains,
+                Err(reason) => cost.obstacles.push(self.obstacle(flow, reason)?),
+            }
+        }
+        Ok(cost)
+    }
+
+    fn obstacle(&self, flow: &Flow, reason: Reason) -> Result<Obstacle> {
+        let group = self.flows.group;
+        let writer = group.statement(flow.writer);
+        let mut depth = None;
+        for x in (0..group.statement(flow.reader).common_depth(writer)).rev() {
+            let same =
+                where_zero(&flow.set, &self.axes.space.variable(x).minus(&flow.access.index[x]))?;
+            depth = if flow.set.is_subset(&same)? { depth } else { Some(x) };
+        }
+        Ok(Obstacle { read: flow.access.place, write: Some(writer.place), reason, depth })
+    }
+
+    /// The likeliest first.
+    fn candidates(&self, number: usize) -> Result<Vec<Placement>> {
+        let (group, space) = (self.flows.group, self.axes.space);
+        let common = group.statement(number).common_depth(group.statement(self.anchor));
+        // Which of the nest's variables each of its loops gets. A loop around both keeps its own.
+        let mut choices = vec![Vec::new()];
+        for x in 0..group.statement(number).loops.len() {
+            let own: Vec<usize> = match x < common {
+                true => vec![x],
+                false => self.axes.all.iter().map(|axis| axis.0).filter(|&y| y >= common).collect(),
+            };
+            let longer = |earlier: Vec<usize>| -> Vec<_> {
+                own.iter()
+                    .filter(|y| !earlier.contains(y))
+                    .map(|&y| [&earlier[..], &[y]].concat())
+                    .collect()
+            };
+            choices = choices.into_iter().flat_map(longer).take(MAX_CANDIDATES).collect();
+        }
+        let (mut all, ends) = (Vec::new(), self.ends()?);
+        for choice in choices {
+            let mut first =
+                Placement { own: space.identity(), position: Vec::new(), back: space.identity() };
+            for (x, &y) in choice.iter().enumerate() {
+                (first.own[x], first.back[y]) = (space.variable(y), space.variable(x));
+            }
+            let mut partial = vec![first];
+            for (&(y, _), ends) in self.axes.all.iter().zip(&ends) {
+                let own = [space.variable(y)];
+                let options = if choice.contains(&y) { &own[..] } else { &ends[..] };
+                let longer = partial
+                    .iter()
+                    .flat_map(|earlier| options.iter().map(move |end| self.extended(earlier, end)));
+                partial = longer.take(MAX_CANDIDATES).collect();
+            }
+            all.extend(partial);
+        }
+        all.truncate(MAX_CANDIDATES);
+        Ok(all)
+    }
+
+    /// With `value` as the position along the next axis. It may use the earlier axes.
+    fn extended(&self, earlier: &Placement, value: &Affine) -> Placement {
+        let (mut images, mut result) = (self.axes.space.identity(), earlier.clone());
+        for (&(x, _), position) in self.axes.all.iter().zip(&earlier.position) {
+            images[x] = position.clone();
+        }
+        result.position.push(value.substitute(images.len(), &images));
+        result
+    }
+
+    /// Per axis, the ends of the statements that are placed, and then the steps beyond those.
+    fn ends(&self) -> Result<Vec<Vec<Affine>>> {
+        let (space, mut all) = (self.axes.space, Vec::new());
+        let mut sets = Vec::new();
+        for (number, placement) in &self.placed {
+            sets.push(placement.set(self.axes, &self.flows.computations[number].domain)?);
+        }
+        for (axis, &(x, direction)) in self.axes.all.iter().enumerate() {
+            let (mut ends, mut beyond) = (Vec::new(), Vec::new());
+            for piece in sets.iter().flat_map(Set::pieces) {
+                let mut piece = piece.clone();
+                for &(inner, _) in self.axes.all[axis + 1..].iter().rev() {
+                    piece = piece.shadow(inner)?.0;
+                }
+                let mut constraints = bounds::gist(&piece, &self.flows.group.model.context)?;
+                constraints.sort_by_key(|own| own.coefficients[x] * direction);
+                for constraint in constraints {
+                    let Some(end) = solve(&constraint, x) else { continue };
+                    beyond.push(end.plus(-constraint.coefficients[x]));
+                    ends.push(end);
+                }
+            }
+            let mut distinct = Vec::new();
+            for end in ends.into_iter().chain(beyond).chain([space.number(0)]) {
+                distinct.extend((!distinct.contains(&end)).then_some(end));
+            }
+            all.push(distinct);
+        }
+        Ok(all)
+    }
+}

@@ -1,0 +1,222 @@
+//! Scalar inputs that the host computes from the others, with its C library.
+//!
+//! `host k = expf(-alpha);` is an `in` scalar with the steps `alpha`, `negate` and `expf`.
+
+use super::{Array, Contents, ElementType, Role};
+use serde::{Deserialize, Serialize};
+
+pub const MAX_STEPS: usize = 256;
+
+/// Stored files hold it by position.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Derived {
+    pub array: usize,
+    /// They work on a stack of floats, and leave one.
+    pub steps: Vec<Step>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Step {
+    /// A float's bits.
+    Literal(u32),
+    /// An earlier scalar input of any type, as a float.
+    Input(usize),
+    Parameter(usize),
+    Apply(Function),
+}
+
+/// The order is that of the codes in the files.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Function {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Negate,
+    Abs,
+    Sqrt,
+    Exp,
+    Exp2,
+    Log,
+    Log2,
+    Log10,
+    Pow,
+    Sin,
+    Cos,
+    Tan,
+    Atan,
+    Tanh,
+    Floor,
+    Ceil,
+}
+
+type Meaning = fn(f32, f32) -> f32;
+
+/// In the order of the variants: each one's name in C, its operands and what it computes. Rust's
+/// functions call the C library's.
+const FUNCTIONS: [(Function, &str, usize, Meaning); 20] = [
+    (Function::Add, "+", 2, |a, b| a + b),
+    (Function::Subtract, "-", 2, |a, b| a - b),
+    (Function::Multiply, "*", 2, |a, b| a * b),
+    (Function::Divide, "/", 2, |a, b| a / b),
+    (Function::Negate, "-", 1, |a, _| -a),
+    (Function::Abs, "fabsf", 1, |a, _| a.abs()),
+    (Function::Sqrt, "sqrtf", 1, |a, _| a.sqrt()),
+    (Function::Exp, "expf", 1, |a, _| a.exp()),
+    (Function::Exp2, "exp2f", 1, |a, _| a.exp2()),
+    (Function::Log, "logf", 1, |a, _| a.ln()),
+    (Function::Log2, "log2f", 1, |a, _| a.log2()),
+    (Function::Log10, "log10f", 1, |a, _| a.log10()),
+    (Function::Pow, "powf", 2, f32::powf),
+    (Function::Sin, "sinf", 1, |a, _| a.sin()),
+    (Function::Cos, "cosf", 1, |a, _| a.cos()),
+    (Function::Tan, "tanf", 1, |a, _| a.tan()),
+    (Function::Atan, "atanf", 1, |a, _| a.atan()),
+    (Function::Tanh, "tanhf", 1, |a, _| a.tanh()),
+    (Function::Floor, "floorf", 1, |a, _| a.floor()),
+    (Function::Ceil, "ceilf", 1, |a, _| a.ceil()),
+];
+
+impl Function {
+    pub fn named(name: &str) -> Option<Self> {
+        FUNCTIONS.iter().find(|own| own.1 == name).map(|own| own.0)
+    }
+
+    /// Those that are called by name.
+    pub fn names() -> impl Iterator<Item = &'static str> {
+        FUNCTIONS[Self::Abs as usize..].iter().map(|own| own.1)
+    }
+
+    pub fn all() -> impl Iterator<Item = Self> {
+        FUNCTIONS.iter().map(|own| own.0)
+    }
+
+    pub fn name(self) -> &'static str {
+        FUNCTIONS[self as usize].1
+    }
+
+    pub fn operands(self) -> usize {
+        FUNCTIONS[self as usize].2
+    }
+
+    /// One of a single operand ignores `b`.
+    pub fn apply(self, a: f32, b: f32) -> f32 {
+        let result = FUNCTIONS[self as usize].3(a, b);
+        if result.is_nan() { f32::from_bits(0x7fc0_0000) } else { result }
+    }
+}
+
+impl Derived {
+    /// Carries out the steps on any kind of value. Nothing if they do not leave exactly one.
+    fn fold<T: Clone>(
+        &self,
+        leaf: impl Fn(Step) -> Option<T>,
+        apply: impl Fn(Function, T, T) -> T,
+    ) -> Option<T> {
+        let mut stack = Vec::new();
+        for &step in &self.steps {
+            let value = match step {
+                Step::Apply(function) => {
+                    let last: T = stack.pop()?;
+                    let first = if function.operands() == 2 { stack.pop()? } else { last.clone() };
+                    apply(function, first, last)
+                }
+                _ => leaf(step)?,
+            };
+            stack.push(value);
+        }
+        stack.pop().filter(|_| stack.is_empty())
+    }
+
+    fn is_valid(&self, scalar: impl Fn(usize) -> Option<ElementType>, parameters: usize) -> bool {
+        let leaf = |step| match step {
+            Step::Input(array) => scalar(array).filter(|_| array < self.array).map(drop),
+            Step::Parameter(number) => (number < parameters).then_some(()),
+            _ => Some(()),
+        };
+        self.steps.len() <= MAX_STEPS
+            && scalar(self.array) == Some(ElementType::F32)
+            && self.fold(leaf, |_, (), ()| ()).is_some()
+    }
+
+    /// Its word, given that of each earlier scalar.
+    pub fn evaluate(
+        &self,
+        arrays: &[Array],
+        word: impl Fn(usize) -> u32,
+        parameters: &[i64],
+    ) -> u32 {
+        let leaf = |step| match step {
+            Step::Input(array) => Some(match arrays[array].element {
+                ElementType::F32 => f32::from_bits(word(array)),
+                ElementType::U32 => word(array) as f32,
+                other => other.stored(word(array)) as i32 as f32,
+            }),
+            Step::Parameter(number) => Some(parameters[number] as f32),
+            Step::Literal(bits) => Some(f32::from_bits(bits)),
+            Step::Apply(_) => None,
+        };
+        self.fold(leaf, Function::apply).map_or(0, f32::to_bits)
+    }
+
+    /// The formula as the loop language has it.
+    pub fn display(
+        &self,
+        input: &dyn Fn(usize) -> String,
+        parameters: &[impl AsRef<str>],
+    ) -> String {
+        // Each text comes with whether it needs brackets as an operand.
+        let leaf = |step| {
+            Some(match step {
+                Step::Input(array) => (input(array), false),
+                Step::Parameter(number) => (parameters[number].as_ref().into(), false),
+                Step::Literal(bits) => match f32::from_bits(bits) {
+                    value if value.is_finite() => (format!("{value:?}"), value.is_sign_negative()),
+                    value => (
+                        format!("{:?} / 0.0", if value.is_nan() { 0.0 } else { value.signum() }),
+                        true,
+                    ),
+                },
+                Step::Apply(_) => return None,
+            })
+        };
+        let closed =
+            |(text, is_open): (String, bool)| if is_open { format!("({text})") } else { text };
+        let apply = |function: Function, a: (String, bool), b: (String, bool)| match (
+            function.name(),
+            function.operands(),
+        ) {
+            ("-", 1) => (format!("-{}", closed(a)), true),
+            (name, 1) => (format!("{name}({})", a.0), false),
+            (name, _) if name.len() > 1 => (format!("{name}({}, {})", a.0, b.0), false),
+            (symbol, _) => (format!("{} {symbol} {}", closed(a), closed(b)), true),
+        };
+        self.fold(leaf, apply).unwrap_or_default().0
+    }
+}
+
+/// Whether all can be evaluated in their order. `scalar` gives the type of an array that is an
+/// `in` scalar.
+pub fn are_valid(
+    all: &[Derived],
+    scalar: impl Fn(usize) -> Option<ElementType>,
+    parameters: usize,
+) -> bool {
+    all.is_sorted_by(|a, b| a.array < b.array)
+        && all.iter().all(|own| own.is_valid(&scalar, parameters))
+}
+
+/// The type of an array that is an `in` scalar.
+pub fn scalar_input(arrays: &[Array], number: usize) -> Option<ElementType> {
+    arrays
+        .get(number)
+        .filter(|own| own.role == Role::In && own.shape.is_empty())
+        .map(|own| own.element)
+}
+
+/// Fills in the derived scalars of `contents`, which has the other inputs.
+pub fn derive(all: &[Derived], arrays: &[Array], parameters: &[i64], contents: &mut Contents) {
+    for own in all {
+        contents[own.array] = vec![own.evaluate(arrays, |array| contents[array][0], parameters)];
+    }
+}
