@@ -127,6 +127,9 @@ typedef struct {
 /* The arrays that the host must supply: the declared ones in the order of the source, then the
  * scratch arrays. NULL after the last. Each lasts as long as the job. */
 const tcpa_gen_array *tcpa_gen_job_array(const tcpa_gen_job *job, size_t number);
+/* Fills the scalar inputs that a program declares with `host`, from its other ones. `arrays` has
+ * `count` pointers by the arrays' numbers. Only those of scalar inputs are used, each to a word. */
+int tcpa_gen_job_compute_inputs(const tcpa_gen_job *job, uint32_t *const *arrays, size_t count);
 /* The least region that holds every pass. */
 tcpa_gen_region tcpa_gen_job_region(const tcpa_gen_job *job);
 uint64_t tcpa_gen_job_passes(const tcpa_gen_job *job);

@@ -34,7 +34,7 @@ use std::sync::Arc;
 
 pub const MAX_FILE_BYTES: usize = 4 << 20;
 /// For finding the statements, and again for arranging them.
-const MAX_EFFORT: u64 = 10 * effort::SECOND;
+const MAX_EFFORT: u64 = 15 * effort::SECOND;
 /// Each stage recurses once per level of the source, within its limit on nesting.
 const STACK_BYTES: usize = 256 << 20;
 
@@ -130,6 +130,15 @@ impl Kernel {
         let key = self.nests.get(nest).filter(|key| !self.avoided.contains(key))?;
         let avoided = [&self.avoided[..], std::slice::from_ref(key)].concat();
         with_deep_stack(|| Self::arranged(self.analysis.clone(), avoided)).ok()
+    }
+
+    /// Whether C has one index for an array. The program may have several.
+    pub fn is_vector(&self, name: &str) -> bool {
+        let Analysis { unit, remarks, .. } = &*self.analysis;
+        let mut pairs = self.program.signature.arrays.iter().zip(&remarks.given);
+        pairs.any(|(array, variable)| {
+            array.name == name && variable.is_some_and(|own| unit.variables[own].kind.rank() == 1)
+        })
     }
 
     /// The user's file, and then the program.

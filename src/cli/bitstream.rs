@@ -115,6 +115,14 @@ impl Arguments {
         outputs.write()?;
         say(summary(&compiled));
         image.iter().for_each(|image| say(image::summary(image, &job.arrays)));
+        for own in job.derived.iter().filter(|_| format != Format::Tcb) {
+            let parameters: Vec<_> = job.parameters.iter().map(|own| &own.0).collect();
+            let formula = own.display(&|array| job.arrays[array].name.clone(), &parameters);
+            note(format!(
+                "the host must set the input {} to {formula}",
+                job.arrays[own.array].name
+            ));
+        }
         let file = self.output.display();
         match format {
             Format::C if image.is_none() && header(&compiled, None).tabulated().is_none() => {

@@ -5,6 +5,7 @@ use super::report::Report;
 use super::{note, say};
 use crate::arch::Architecture;
 use crate::config::CORNERS;
+use crate::data::Array;
 use crate::error::{Error, Result, join};
 use crate::flow::{Compiled, Driver};
 use crate::lang::{self, Program};
@@ -147,6 +148,32 @@ impl Source {
         })
     }
 
+    /// In C, an integer argument that reaches no bound or index is an input. One may give it with
+    /// `-p` all the same, and it is taken out of `parameters` here.
+    pub fn take_scalars(&self, parameters: &mut Vec<(String, i64)>) -> Vec<(String, i64)> {
+        let Self::C(kernel) = self else { return Vec::new() };
+        let scalars = || {
+            kernel
+                .program
+                .signature
+                .arrays
+                .iter()
+                .filter(|own| own.role.is_input() && own.extents.is_empty())
+        };
+        parameters.extract_if(.., |(name, _)| scalars().any(|own| own.name == *name)).collect()
+    }
+
+    /// The arrays in the shapes that the user has declared.
+    pub fn as_declared(&self, arrays: &[Array]) -> Vec<Array> {
+        let declared = |array: &Array| match self {
+            Self::C(kernel) if kernel.is_vector(&array.name) => {
+                Array { shape: vec![array.elements() as i64], ..array.clone() }
+            }
+            _ => array.clone(),
+        };
+        arrays.iter().map(declared).collect()
+    }
+
     /// Says what has been taken for what in a C function, and what makes it slow.
     pub fn tell_notes(&self) {
         if let Self::C(kernel) = self {
@@ -209,8 +236,13 @@ impl MapOptions {
         report: &mut Report,
     ) -> Result<Compiled> {
         let corner = (0..).zip(CORNERS).find(|&(_, name)| Some(name) == corner.as_deref());
-        let sizes =
-            Sizes { parameters: parameters.clone(), pes: *pes, corner: corner.map(|own| own.0) };
+        let mut parameters = parameters.clone();
+        for (name, _) in source.take_scalars(&mut parameters) {
+            note(format!(
+                "{name} is in no bound or index, so it is an input, and -p {name} has no effect here"
+            ));
+        }
+        let sizes = Sizes { parameters, pes: *pes, corner: corner.map(|own| own.0) };
         let compiled = Driver { sizes, ..self.driver(path)? }.compile(source)?;
         source.tell_notes();
         if !compiled.notes.is_empty() {

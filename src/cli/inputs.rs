@@ -62,7 +62,20 @@ impl InputOptions {
 
     /// Opens the files, and adds the parameters that their shapes determine.
     pub fn read(&self, source: &Source, parameters: &mut Vec<(String, i64)>) -> Result<Given> {
-        let mut given = Given { inputs: self.open()?, is_settled: false, seed: self.seed };
+        let as_input = |(name, value): (String, i64)| Assignment {
+            name,
+            path: value.to_string().into(),
+            member: None,
+        };
+        let scalars: Vec<_> = source.take_scalars(parameters).into_iter().map(as_input).collect();
+        let mut given = Given { inputs: self.open(&scalars)?, is_settled: false, seed: self.seed };
+        for input in &mut given.inputs {
+            input.may_be_flat = match source {
+                Source::Program(_) => false,
+                Source::C(kernel) => kernel.is_vector(&input.name),
+                _ => !input.is_table(),
+            };
+        }
         let Some(signature) = source.signature() else { return Ok(given) };
         let declared = || signature.arrays.iter().filter(|array| array.role.is_input());
         given.check_names(&declared().map(|array| &array.name).collect::<Vec<_>>())?;
@@ -80,9 +93,9 @@ impl InputOptions {
         Ok(given)
     }
 
-    fn open(&self) -> Result<Vec<Input>> {
+    fn open(&self, more: &[Assignment]) -> Result<Vec<Input>> {
         let mut inputs = Vec::<Input>::new();
-        for Assignment { name, path, member } in &self.inputs {
+        for Assignment { name, path, member } in self.inputs.iter().chain(more) {
             if inputs.iter().any(|earlier| earlier.name == *name) {
                 let error = Error::bad_input(format!("input {name} is given twice"));
                 return Err(error.remedy("give it once"));

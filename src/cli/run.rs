@@ -93,7 +93,7 @@ impl Arguments {
             let mut contents = given.contents(&arrays, &program.derived, &parameters)?;
             source.tell_notes();
             source.evaluate(&parameters, &mut contents)?;
-            return self.deliver(&arrays, &contents, &report);
+            return self.deliver(&source.as_declared(&arrays), &contents, &report);
         }
         let compiled = self.options.compile(&self.file, &mut source, &self.sizes, &mut report)?;
         let (job, arrays) = (&compiled.job, compiled.job.declared_arrays());
@@ -116,7 +116,7 @@ impl Arguments {
         }
         let cost = cost?;
         report.run(&cost, &job.architecture);
-        self.deliver(arrays, &contents, &report)?;
+        self.deliver(&source.as_declared(arrays), &contents, &report)?;
         self.say_cycles(&cost, &job.predicted);
         if let Some(limit) = compiled.figures.limit.as_ref().filter(|limit| limit.cycles > 0) {
             say(limit.share_of(cost.total_cycles()));

@@ -69,7 +69,7 @@ impl Arguments {
         let waveform = self.vcd.as_ref().and_then(|path| std::path::absolute(path).ok());
         let waveform = waveform.unwrap_or_default().into_os_string().into_encoded_bytes();
         outputs.add(self.output.join("waveform.path"), waveform);
-        self.results.add_to(&mut outputs, arrays, &expected)?;
+        self.results.add_to(&mut outputs, &source.as_declared(arrays), &expected)?;
         self.report.add_to(&mut outputs, &report);
         outputs.write()?;
         say(summary(&compiled));

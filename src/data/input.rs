@@ -17,6 +17,8 @@ pub struct Input {
     /// Of the likeliest reading, or of the one that was taken.
     shape: Vec<i64>,
     numbers: Numbers,
+    /// A vector may stand for all the rows, as it does behind a pointer in C.
+    pub may_be_flat: bool,
 }
 
 /// The elements of `.npy` files stay there until their type is known.
@@ -58,7 +60,7 @@ impl Input {
             Numbers::Table(table) => Ok(table.shape().into()),
         };
         let shape = shape.map_err(|error| error.within(&origin))?;
-        Ok(Self { name: name.into(), origin, shape, numbers })
+        Ok(Self { name: name.into(), origin, shape, numbers, may_be_flat: false })
     }
 
     /// Those that matter for an array of this type and rank.
@@ -89,9 +91,13 @@ impl Input {
     /// may be a row or a column, and a table's rows are shared by all extents but the last.
     pub fn extents(&self, shape: &[i64], rank: usize) -> Option<Vec<Option<i64>>> {
         match (shape, rank) {
+            (&[1, _] | &[_, 1], 2..) if self.may_be_flat && self.is_table() => {
+                Some(vec![None; rank])
+            }
             _ if shape.len() == rank => Some(shape.iter().copied().map(Some).collect()),
             (_, 0) if shape.iter().all(|&extent| extent == 1) => Some(Vec::new()),
             (&[1, length] | &[length, 1], 1) => Some(vec![Some(length)]),
+            (&[_], 2..) if self.may_be_flat => Some(vec![None; rank]),
             (&[_, columns], 3..) if self.is_table() => {
                 Some([vec![None; rank - 1], vec![Some(columns)]].concat())
             }

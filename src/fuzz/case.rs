@@ -121,7 +121,9 @@ pub fn generate<'a>(
         chosen.map(|x| iterators[x].to_string()).collect()
     });
     let trial = |_| {
-        let most = [40, 17, 9, 6, 5][iterators.len() - 1 + usize::from(text.contains("r0"))];
+        // By the depth of the loop. A job must outgrow the banks of all the PEs.
+        let sizes = if kind == Kind::OnePass { [40, 17, 9, 6, 5] } else { [200, 24, 10, 6, 5] };
+        let most = sizes[iterators.len() - 1 + usize::from(text.contains("r0"))];
         let (least, most) = match kind {
             Kind::OnePass => (1, tape.pick(&[most, most, 3])),
             _ => tape.pick(&[(most / 2, 3 * most / 2), (most / 2, 3 * most / 2), (1, most)]),

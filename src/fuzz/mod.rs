@@ -7,11 +7,13 @@
 //! `TCPA_MODEL_CASES` and `TCPA_VERILATOR_CASES`; `TCPA_FIRST_SEED` gives other cases.
 
 mod architectures;
+mod c_functions;
 mod case;
 mod formulas;
 mod loops;
 mod programs;
 mod tape;
+mod tests_of_c;
 mod tests_of_programs;
 
 use crate::arch::Architecture;

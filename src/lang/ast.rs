@@ -12,12 +12,14 @@ pub struct File {
     pub body: Vec<Statement>,
 }
 
+#[derive(Clone)]
 pub enum Statement {
     Nest(Nest),
     Repeat { range: Expression, body: Vec<Statement> },
 }
 
 /// A `for` with its equations. A single equation is a nest without ranges.
+#[derive(Clone)]
 pub struct Nest {
     /// Of `for`, or of the single equation's left side.
     pub span: Span,
@@ -25,6 +27,7 @@ pub struct Nest {
     pub equations: Vec<Equation>,
 }
 
+#[derive(Clone)]
 pub struct Name {
     pub text: String,
     pub span: Span,
@@ -39,6 +42,7 @@ pub struct Declaration {
     pub formula: Option<Expression>,
 }
 
+#[derive(Clone)]
 pub struct Equation {
     pub target: Reference,
     pub value: Expression,
@@ -46,12 +50,14 @@ pub struct Equation {
 }
 
 /// A name and its subscripts, if it has any.
+#[derive(Clone)]
 pub struct Reference {
     pub name: Name,
     pub subscripts: Vec<Expression>,
     pub span: Span,
 }
 
+#[derive(Clone)]
 pub struct Expression {
     pub form: Form,
     pub span: Span,
@@ -59,6 +65,7 @@ pub struct Expression {
     pub height: usize,
 }
 
+#[derive(Clone)]
 pub enum Form {
     Number(u32),
     /// Its bits.
@@ -67,6 +74,12 @@ pub enum Form {
     /// Kept because they end a chain of comparisons.
     Parentheses(Box<Expression>),
     Apply(Operator, Vec<Expression>),
+    /// A bound of an iterator that has been divided. It may lie further out than it has to.
+    Quotient {
+        of: Box<Expression>,
+        divisor: i64,
+        is_last: bool,
+    },
     /// Only in a `host` formula.
     Library(Function, Vec<Expression>),
     /// The operator that folds, then one range and the body. Further ranges nest in the body.
@@ -88,9 +101,23 @@ impl Form {
         match self {
             Self::Number(_) | Self::Float(_) => &[],
             Self::Reference(reference) => &reference.subscripts,
-            Self::Parentheses(inner) => std::slice::from_ref(inner),
+            Self::Parentheses(inner) | Self::Quotient { of: inner, .. } => {
+                std::slice::from_ref(inner)
+            }
             Self::Apply(_, operands) | Self::Library(_, operands) => operands,
             Self::Reduce(_, parts) => &parts[..],
+        }
+    }
+
+    pub fn children_mut(&mut self) -> &mut [Expression] {
+        match self {
+            Self::Number(_) | Self::Float(_) => &mut [],
+            Self::Reference(reference) => &mut reference.subscripts,
+            Self::Parentheses(inner) | Self::Quotient { of: inner, .. } => {
+                std::slice::from_mut(inner)
+            }
+            Self::Apply(_, operands) | Self::Library(_, operands) => operands,
+            Self::Reduce(_, parts) => &mut parts[..],
         }
     }
 }

@@ -7,6 +7,7 @@
 mod ast;
 mod cycles;
 mod display;
+mod division;
 pub(crate) mod exponential;
 mod habits;
 mod host;

@@ -5,7 +5,7 @@ use super::resolve::{Context, Selects, resolve};
 use super::scope::{Meaning, Scope};
 use super::{
     Element, Equation, Loop, LoopIterator, MAX_EFFORT, MAX_NESTS, MAX_PARAMETERS, MAX_RANK,
-    MAX_TOTAL_EFFORT, Node, Span, Target, cycles, host, parser, verify,
+    MAX_TOTAL_EFFORT, Node, Span, Target, cycles, division, host, parser, verify,
 };
 use crate::data::host::Derived;
 use crate::data::{Assumption, Declaration, Role, Signature};
@@ -78,7 +78,8 @@ impl Program {
 
 pub fn check_program(text: &Arc<Text>) -> Result<Program> {
     effort::limited(MAX_TOTAL_EFFORT, || {
-        let file = parser::parse(text)?;
+        let mut file = parser::parse(text)?;
+        division::unroll(text, &mut file)?;
         let mut scope = Scope::new(text);
         let signature = effort::limited(MAX_EFFORT, || signature(&file, &mut scope))?;
         let derived = host::derived(&file, &scope, &signature)?;
@@ -110,6 +111,7 @@ fn signature<'a>(file: &'a File, scope: &mut Scope<'a>) -> Result<Signature> {
     for name in &file.parameters {
         scope.declare_parameter(name)?;
     }
+    scope.sizes = file.parameters.len();
     let mut arrays = Vec::new();
     for ast::Declaration { name, role, element, extents, .. } in &file.declarations {
         scope.declare(name, Meaning::Array(arrays.len()))?;

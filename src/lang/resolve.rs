@@ -332,7 +332,7 @@ impl<'a> Resolver<'a> {
                 let (operator, element) = (*operator, ElementType::I32);
                 Node::Reduce(Box::new(Reduction { operator, element, dimension, range, body }))
             }
-            Form::Library(..) => unreachable!("no equation has one"),
+            Form::Library(..) | Form::Quotient { .. } => unreachable!("no equation has one"),
             Form::Parentheses(inner) => return self.flatten(inner, nodes),
             Form::Reference(reference) => match self.scope.meaning(&reference.name)? {
                 Meaning::Parameter(x) => {

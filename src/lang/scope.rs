@@ -26,20 +26,28 @@ pub struct Scope<'a> {
     pub iterators: Vec<String>,
     /// The program's, then the iterators of the `repeat`s around this place.
     pub parameters: Vec<String>,
+    /// How many of those are the program's, and so positive.
+    pub sizes: usize,
 }
 
 /// A range as written.
 pub struct Range<'a> {
     pub name: &'a Name,
     /// The lower and the upper bound, each with what must be added to make it inclusive.
-    bounds: [(&'a Expression, i64); 2],
+    pub bounds: [(&'a Expression, i64); 2],
     /// It is written with `>`.
     pub counts_down: bool,
 }
 
 impl<'a> Scope<'a> {
     pub fn new(text: &'a Arc<Text>) -> Self {
-        Self { text, names: BTreeMap::new(), iterators: Vec::new(), parameters: Vec::new() }
+        Self {
+            text,
+            names: BTreeMap::new(),
+            iterators: Vec::new(),
+            parameters: Vec::new(),
+            sizes: 0,
+        }
     }
 
     pub fn dimensions(&self) -> usize {
@@ -141,6 +149,7 @@ impl<'a> Scope<'a> {
         let result = match &expression.form {
             Form::Number(value) => Affine::constant(self.dimensions(), (*value).into()),
             Form::Parentheses(inner) => self.affine(inner, role)?,
+            Form::Quotient { of, divisor, is_last } => self.quotient(of, *divisor, *is_last)?,
             Form::Float(_) | Form::Reduce(..) | Form::Library(..) => return Err(not_affine()),
             Form::Reference(reference) => {
                 let variable = match self.meaning(&reference.name)? {
@@ -159,6 +168,22 @@ impl<'a> Scope<'a> {
                     (Operator::Subtract, [a, b]) => a.minus(b),
                     (Operator::Multiply, [a, b]) if b.is_constant() => a.times(b.constant),
                     (Operator::Multiply, [a, b]) if a.is_constant() => b.times(a.constant),
+                    (Operator::Divide | Operator::Remainder, [a, b])
+                        if b.is_constant() && b.constant > 0 =>
+                    {
+                        if a.variables().any(|(_, factor)| factor % b.constant != 0) {
+                            return Err(not_affine().remedy(
+                                "`/` and `%` take the iterators of `for` and `repeat`, in indices and \
+                                 conditions; for `N/2`, declare a parameter `H` with `assume 2*H <= N, N <= 2*H + 1`",
+                            ));
+                        }
+                        let quotient = divided(a, |own| own.div_euclid(b.constant));
+                        if *operator == Operator::Divide {
+                            quotient
+                        } else {
+                            a.add_scaled(&quotient, -b.constant)
+                        }
+                    }
                     _ => return Err(not_affine()),
                 }
             }
@@ -170,6 +195,26 @@ impl<'a> Scope<'a> {
                 .remedy(format!("factors may reach {MAX_COEFFICIENT} and constants {MAX_VALUE}")));
         }
         Ok(result)
+    }
+
+    /// A bound on a quotient. `(N-1)/2` is at most `N-1`, and at least 0.
+    fn quotient(&self, of: &Expression, divisor: i64, is_last: bool) -> Result<Affine> {
+        let bound = self.affine(of, "bound")?;
+        let is_size =
+            |x: usize| (self.iterators.len()..self.iterators.len() + self.sizes).contains(&x);
+        if bound.variables().any(|(x, factor)| factor % divisor != 0 && !is_size(x)) {
+            let error = self.text.error(
+                &of.span,
+                "an index divides this bound's iterator, so the bound may use only parameters",
+            );
+            return Err(error.remedy("make it a full range, and put the bound into an `if`"));
+        }
+        // It is exact where all parameters are 1, and its slopes are rounded outwards.
+        let sign = if is_last { -1 } else { 1 };
+        let slopes =
+            divided(&bound.plus(-bound.constant), |own| sign * (sign * own).div_euclid(divisor));
+        let ones = vec![1; self.dimensions()];
+        Ok(slopes.plus(bound.evaluate(&ones).div_euclid(divisor) - slopes.evaluate(&ones)))
     }
 
     pub fn predicate(&self, expression: &Expression) -> Result<Predicate> {
@@ -203,7 +248,9 @@ impl<'a> Scope<'a> {
         let parts = |operands: &[Expression]| -> Option<Vec<Predicate>> {
             operands.iter().map(|operand| self.guard(operand)).collect()
         };
-        let affine = |side| self.affine(side, "condition").ok();
+        // In an expression a division rounds towards 0, and in an affine form down.
+        let affine =
+            |side: &Expression| self.affine(side, "condition").ok().filter(|_| !divides(side));
         Some(match &expression.form {
             Form::Parentheses(inner) => self.guard(inner)?,
             Form::Apply(Operator::LogicalAnd, operands) => Predicate::All(parts(operands)?),
@@ -217,4 +264,14 @@ impl<'a> Scope<'a> {
             _ => Predicate::Compare(affine(expression)?, Comparison::NotEqual),
         })
     }
+}
+
+fn divided(expression: &Affine, divide: impl Fn(i64) -> i64) -> Affine {
+    let coefficients = expression.coefficients.iter().map(|&own| divide(own)).collect();
+    Affine { coefficients, constant: divide(expression.constant) }
+}
+
+fn divides(expression: &Expression) -> bool {
+    matches!(expression.form, Form::Apply(Operator::Divide | Operator::Remainder, _))
+        || expression.form.children().iter().any(divides)
 }

@@ -135,6 +135,22 @@ impl Job {
         &self.arrays
     }
 
+    /// Computes the inputs that a program declares with `host`, such as `expf(-alpha)` of a C
+    /// function. They are `in` scalars, which the host must fill like any other.
+    ///
+    /// `word` gives the bits of the scalar input with that number. The result has the number and
+    /// the bits of each computed one.
+    pub fn computed_inputs(&self, word: impl Fn(usize) -> u32) -> Vec<(usize, u32)> {
+        let mut all: Vec<(usize, u32)> = Vec::new();
+        for own in &self.job.derived {
+            let known = |array| {
+                all.iter().find(|own| own.0 == array).map_or_else(|| word(array), |own| own.1)
+            };
+            all.push((own.array, own.evaluate(&self.job.arrays, known, &self.job.values())));
+        }
+        all
+    }
+
     /// The least region that holds every pass.
     pub fn region(&self) -> Region {
         Region::of(self.job.region())

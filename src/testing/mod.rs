@@ -1,5 +1,6 @@
 //! Helpers that the tests of several modules share.
 
+pub mod c;
 pub mod faults;
 mod flow;
 mod jobs;

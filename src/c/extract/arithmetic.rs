@@ -12,11 +12,10 @@ use crate::c::tree::Scalar;
 use crate::data::ElementType;
 use crate::error::Result;
 use crate::lang::{Comparison, Operator};
-use crate::poly::{Affine, MAX_VALUE, Set};
+use crate::poly::{Affine, MAX_VALUE, Polyhedron, Set};
 
-/// No array has more than 2^28 elements, so a sum of so many sizes is taken not to overflow.
-const SAFE_SIZES: i64 = 7;
-const SAFE_CONSTANT: i64 = 1 << 27;
+/// No array has more elements, so what fits its type at all sizes up to this is taken to fit.
+const GREATEST_SIZE: i64 = crate::data::MAX_ELEMENTS;
 
 const WRAPS: (&str, &str) = ("leaves the range of its type", "use `int` for counters and sizes");
 
@@ -32,22 +31,26 @@ impl Extractor<'_> {
         let Some(cases) = integers(value) else { return Ok(false) };
         let greatest =
             ((1i64 << (kind.bits().min(32) - u32::from(!kind.is_unsigned()))) - 1).min(MAX_VALUE);
-        let least = if kind.is_unsigned() { 0 } else { -greatest - 1 };
+        let least = if kind.is_unsigned() { 0 } else { (-greatest - 1).max(-MAX_VALUE) };
         for (set, own) in cases {
             let Some(own) = own.affine(self.space.dimensions()) else {
                 // A product reaches an index or a bound only in parts, each of which is checked.
                 return Ok(self.state.is_positional && kind.bits() >= 32);
             };
-            let is_safe = kind.bits() >= 32
-                && own.variables().map(|(_, factor)| factor.abs()).sum::<i64>() <= SAFE_SIZES
-                && own.constant.abs() <= SAFE_CONSTANT;
-            let below = (!is_safe || kind.is_unsigned()).then(|| own.plus(-least));
-            let above = (!is_safe).then(|| own.times(-1).plus(greatest));
-            for limit in below.into_iter().chain(above) {
-                let set = self.here(set)?;
+            let sizes = self
+                .space
+                .parameter_variables()
+                .map(|x| self.space.variable(x).times(-1).plus(GREATEST_SIZE));
+            let set = self.here(set)?;
+            let usual =
+                set.restrict(&Polyhedron::from_constraints(self.space.dimensions(), sizes))?;
+            for limit in [own.plus(-least), own.times(-1).plus(greatest)] {
+                if self.holds(&usual, &limit)? {
+                    continue;
+                }
                 if self.state.is_positional || kind.bits() == 64 {
                     self.require(&set, &limit, place, WRAPS)?;
-                } else if !self.holds(&set, &limit)? {
+                } else {
                     return Ok(false);
                 }
             }
@@ -166,6 +169,10 @@ impl Extractor<'_> {
         let result = match (operator, a.constant(), b.constant()) {
             (Operator::Add, ..) => a.plus(b),
             (Operator::Subtract, ..) => a.minus(b),
+            (Operator::Multiply, None, None) => {
+                self.factors.extend([a.clone(), b.clone()]);
+                a.times(b)
+            }
             (Operator::Multiply, ..) => a.times(b),
             (Operator::Negate, ..) => a.scaled(-1),
             (Operator::Invert, ..) => a.scaled(-1).offset(-1),

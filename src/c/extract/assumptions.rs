@@ -76,6 +76,7 @@ impl Extractor<'_> {
 
 /// How much an assumption leaves. Of `n <= 20` and `m <= 2`, the first is the one that is meant.
 fn room(assumption: &Affine) -> i64 {
+    const ROOMY: i64 = 1 << 16;
     let is_cap = assumption.variables().all(|(_, factor)| factor < 0);
-    if is_cap { assumption.constant } else { i64::MAX }
+    if is_cap { assumption.constant } else { ROOMY }
 }

@@ -187,13 +187,34 @@ impl<'a> Extractor<'a> {
         self.state.doubts -= usize::from(!is_affine);
         self.state.domain =
             if !is_affine || domain.is_subset(&after)? { domain } else { after.simplify()? };
-        if !is_affine {
+        if is_affine {
+            self.unite_sides(starts)?;
+        } else {
             self.state.known = kept;
             let other = self.statements.split_off(starts[1]);
             let chosen = self.statements.split_off(starts[0]);
             self.under_condition(term, [chosen, other], first_new, place)?;
         }
         Ok(values)
+    }
+
+    /// If each side of an affine condition is one write of the same element, they are one statement.
+    fn unite_sides(&mut self, [first, second]: [usize; 2]) -> Result<()> {
+        let depth = self.state.loops.len();
+        if let ([a], [b]) = (&self.statements[first..second], &self.statements[second..])
+            && a.target == b.target
+            && [a, b].iter().all(|own| own.loops.len() == depth)
+        {
+            let value =
+                Term::cases([a, b].map(|own| (own.domain.clone(), own.value.clone())).into());
+            let both = model::Statement {
+                domain: Set::union([&a.domain, &b.domain]).simplify()?,
+                value,
+                ..a.clone()
+            };
+            self.statements.splice(first.., [both]);
+        }
+        Ok(())
     }
 
     /// Appends the statements of both sides, so that each takes effect only if it is chosen.

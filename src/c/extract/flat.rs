@@ -116,6 +116,9 @@ impl Extractor<'_> {
                 fits.push(fit);
             }
             fits.sort();
+            if uses.iter().all(|own| own.index[own.flat].divide(&length).0.constant().is_some()) {
+                continue;
+            }
             if best.as_ref().is_none_or(|(own, _)| *own < fits) {
                 best = Some((fits, length));
             }
@@ -128,10 +131,11 @@ impl Extractor<'_> {
         }
     }
 
-    /// What the rows may be long: each size in a product, and each affine factor of an iterator.
+    /// What the rows may be long: each factor as it was written, each size in a product, and each
+    /// affine factor of an iterator.
     fn lengths(&self, index: &Polynomial) -> Vec<Polynomial> {
         let sizes = self.space.parameter_variables();
-        let mut all = Vec::new();
+        let mut all: Vec<_> = self.factors.iter().cloned().collect();
         for (product, _) in index.terms().filter(|(product, _)| product.len() > 1) {
             for &x in product {
                 let factor = index.divide(&Polynomial::variable(x)).0;
@@ -142,6 +146,7 @@ impl Extractor<'_> {
                 all.extend([Polynomial::variable(x), least, factor.scaled(sign)]);
             }
         }
+        all.retain(|own| own.affine(self.space.dimensions()).is_some());
         all.retain(|own| own.constant().is_none() && own.variables().all(|x| sizes.contains(&x)));
         all
     }

@@ -223,8 +223,15 @@ impl Extractor<'_> {
         }
 
         // An iteration runs if no test up to it has failed.
-        let failing = begun.subtract(&self.passing(own, counters, &trips, &begun, true)?)?;
-        let domain = begun.subtract(&self.onwards(&failing, x, direction, own)?)?.simplify()?;
+        let passing = self.passing(own, counters, &trips, &begun, true)?;
+        let mut step = vec![0; x + 1];
+        step[x] = direction;
+        let domain = match passing.is_subset(&Set::union([&first, &passing.translate(&step)]))? {
+            true => passing,
+            false => begun
+                .subtract(&self.onwards(&begun.subtract(&passing)?, x, direction, own)?)?
+                .simplify()?,
+        };
         let is_open = |piece: &&Polyhedron| {
             piece.constraints().all(|own| own.coefficients[x] * direction >= 0)
         };
@@ -233,8 +240,6 @@ impl Extractor<'_> {
         let domain = Set::new(domain.pieces().iter().filter(|piece| !is_open(piece)).cloned())?;
 
         // The tests that C really makes must not wrap.
-        let mut step = vec![0; x + 1];
-        step[x] = direction;
         let made = Set::union([&first, &domain.translate(&step)]);
         self.passing(own, counters, &trips, &made, false)?;
         let is_wished = self.wishes.exits.contains(&own.place);

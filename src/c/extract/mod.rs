@@ -102,6 +102,8 @@ struct Extractor<'a> {
     statements: Vec<model::Statement>,
     /// Each use of an array that has an open extent.
     uses: Vec<memory::Use>,
+    /// What the source multiplies by other variables. The lengths of rows are among them.
+    factors: BTreeSet<Polynomial>,
     /// The loops that come of a product in a bound.
     product_loops: BTreeSet<Place>,
     derived: Vec<Derived>,
@@ -185,6 +187,7 @@ impl<'a> Extractor<'a> {
             loops: IndexVec::new(),
             statements: Vec::new(),
             uses: Vec::new(),
+            factors: BTreeSet::new(),
             product_loops: BTreeSet::new(),
             derived: Vec::new(),
             remarks: Remarks::default(),

@@ -91,6 +91,7 @@ impl Survey<'_> {
                 self.position(pointer);
                 Vec::new()
             }
+            Form::Address(inner) if inner.kind.scalar().is_some() => Vec::new(),
             Form::Comma(parts) => {
                 self.expression(&parts[0]);
                 self.expression(&parts[1])

@@ -33,8 +33,8 @@ pub fn upper_bound(
             return Ok(Some(candidate.clone()));
         }
     }
-    if !outer.is_empty() {
-        return upper_bound(space, values, &[]);
+    if let Some((_, fewer)) = outer.split_last() {
+        return upper_bound(space, values, fewer);
     }
     // Parameters are positive, so the greatest of each coefficient is above every piece's bound.
     let least = per_piece.into_iter().map(|own| own.into_iter().min_by_key(weight));

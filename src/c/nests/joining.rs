@@ -13,6 +13,7 @@
 use super::dependences::Group;
 use super::{Arranger, Nest, Part};
 use crate::c::model::{Access, Term};
+use crate::poly::Set;
 
 /// A larger body has too few registers and banks to gain.
 const MAX_OPERATIONS: usize = 24;
@@ -23,13 +24,13 @@ impl Nest {
         self.equations.iter().map(|own| own.value.operations()).sum()
     }
 
-    /// The distinct reads and writes of arrays.
+    /// The distinct reads and writes of arrays. PEs share the bank of a scalar.
     fn references(&self) -> usize {
         let mut reads: Vec<&Access> = Vec::new();
         for read in self.equations.iter().flat_map(|own| own.value.accesses()) {
             reads.extend((!reads.contains(&read)).then_some(read));
         }
-        reads.len()
+        reads.iter().filter(|read| !read.index.is_empty()).count()
             + self
                 .equations
                 .iter()
@@ -65,10 +66,17 @@ impl Arranger<'_> {
                 && a.operations() + b.operations() <= MAX_OPERATIONS;
         let both = is_worth_trying.then(|| self.nest(&members, repeats).ok())??;
         let fits = both.references() <= MAX_REFERENCES.max(a.references()).max(b.references());
-        (fits && both.chains <= a.chains + b.chains).then_some(Part::Nest(both, members))
+        let all = |nest: &Nest| Set::union(nest.equations.iter().map(|own| &own.domain));
+        // A loop that is joined for its first values must not make the other one longer.
+        let has_grown = shallow.iterators.len() < deep.iterators.len()
+            && !is_small
+            && !(both.iterators == deep.iterators && all(&both).is_subset(&all(deep)).ok()?);
+        (fits && !has_grown && both.chains <= a.chains + b.chains)
+            .then_some(Part::Nest(both, members))
     }
 
-    /// Whether one reads what the other writes, or both read the same elements in the same loops.
+    /// Whether one reads what the other writes, or both read an array that is as large as their
+    /// loops, or the same elements in the same loops.
     fn are_related(&self, first: &[usize], second: &[usize], repeats: &[usize]) -> bool {
         let group = Group { model: self.model, members: first, repeats };
         let pairs = first
@@ -81,7 +89,11 @@ impl Arranger<'_> {
                 && a.value.accesses().any(|own| {
                     !own.index.is_empty() && b.value.accesses().any(|other| other == own)
                 });
-            share || reads(&b.value, &a.target) || a.target.array == b.target.array
+            let is_large = |own: &&Access| {
+                own.index.len() >= a.loops.len() - repeats.len() && own.index.len() > 1
+            };
+            let share_large = a.value.accesses().filter(is_large).any(|own| reads(&b.value, own));
+            share || share_large || reads(&b.value, &a.target) || a.target.array == b.target.array
         })
     }
 }

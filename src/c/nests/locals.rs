@@ -23,6 +23,22 @@ fn writers(group: Group, read: Touch) -> Vec<usize> {
     }
 }
 
+/// Drops the writes of local variables that no result is made from. It needs no sets.
+pub fn drop_unread(model: &mut Model) {
+    let mut read: BTreeSet<_> =
+        model.arrays.indices().filter(|&own| model.arrays[own].role != Role::Tmp).collect();
+    let mut known = 0;
+    while known < read.len() {
+        known = read.len();
+        for statement in model.statements.iter().rev() {
+            if read.contains(&statement.target.array) {
+                read.extend(statement.value.accesses().map(|own| own.array));
+            }
+        }
+    }
+    model.statements.retain(|own| read.contains(&own.target.array));
+}
+
 /// The first two steps.
 pub fn separate(model: &mut Model) -> Result<()> {
     let all: Vec<_> = (0..model.statements.len()).collect();

@@ -13,6 +13,8 @@ mod dependences;
 
 mod locals;
 
+mod updates;
+
 mod flows;
 
 mod routes;
@@ -20,6 +22,8 @@ mod routes;
 mod placement;
 
 mod equations;
+
+mod distribution;
 
 mod joining;
 
@@ -30,12 +34,13 @@ use super::places::{Place, Places};
 use crate::error::{Error, Result};
 use crate::poly::{Set, effort};
 use dependences::Group;
-use petgraph::algo::kosaraju_scc;
-use petgraph::graphmap::DiGraphMap;
+use std::cell::Cell;
 
 /// For one read's sources, and for one nest. After that a simpler arrangement is taken.
 const READ_EFFORT: u64 = effort::SECOND / 2;
-const NEST_EFFORT: u64 = 2 * effort::SECOND;
+const NEST_EFFORT: u64 = effort::SECOND;
+/// For all such questions. After that every loop that is left becomes a `repeat`.
+const ANALYSIS_EFFORT: u64 = 6 * effort::SECOND;
 
 pub enum Part {
     /// With the statements that it stands for.
@@ -91,6 +96,8 @@ struct Arranger<'a> {
     places: &'a Places,
     avoided: &'a [NestKey],
     notes: Vec<String>,
+    /// What is left of [`ANALYSIS_EFFORT`].
+    effort: Cell<u64>,
 }
 
 /// Returns a note for each `repeat` too. No nest is one of `avoided`, unless nothing else is left.
@@ -99,17 +106,32 @@ pub fn arrange(
     places: &Places,
     avoided: &[NestKey],
 ) -> Result<(Vec<Part>, Vec<String>)> {
-    locals::separate(model)?;
+    locals::drop_unread(model);
+    // It changes the model only once it has all its answers.
+    let _ = effort::limited(NEST_EFFORT, || locals::separate(model));
     let all: Vec<_> = (0..model.statements.len()).collect();
-    let mut arranger = Arranger { model, places, avoided, notes: Vec::new() };
+    let mut arranger =
+        Arranger { model, places, avoided, notes: Vec::new(), effort: ANALYSIS_EFFORT.into() };
     let parts = arranger.block(&all, &[])?;
     Ok((parts, arranger.notes))
 }
 
 impl Arranger<'_> {
+    /// For a question without whose answer the program is only slower.
+    fn optional<T>(&self, most: u64, work: impl FnOnce() -> Result<T>) -> Option<T> {
+        let meter = effort::Meter::start();
+        let answer = effort::limited(most.min(self.effort.get()), work);
+        self.effort.set(self.effort.get().saturating_sub(meter.spent()));
+        answer.ok()
+    }
+
+    fn round<'a>(&'a self, members: &'a [usize], repeats: &'a [usize]) -> Group<'a> {
+        Group { model: self.model, members, repeats }
+    }
+
     fn block(&mut self, members: &[usize], repeats: &[usize]) -> Result<Vec<Part>> {
         let mut parts = Vec::new();
-        for group in distribute(Group { model: self.model, members, repeats })? {
+        for group in self.distribute(self.round(members, repeats)) {
             parts.extend(self.group(&group, repeats)?);
         }
         self.join(&mut parts, repeats);
@@ -117,50 +139,89 @@ impl Arranger<'_> {
     }
 
     fn nest(&self, members: &[usize], repeats: &[usize]) -> Attempt<Nest> {
-        let group = Group { model: self.model, members, repeats };
+        let group = self.round(members, repeats);
         let place = group.statement(members[0]).place;
-        let is_last_resort = members.len() == 1 && group.shared_depths().is_empty();
-        if self.avoided.contains(&(members.to_vec(), repeats.to_vec())) && !is_last_resort {
-            return Err(Obstacle::new(place, Reason::Unmapped));
-        }
-        effort::limited(NEST_EFFORT, || equations::as_nest(group))
-            .unwrap_or(Err(Obstacle::new(place, Reason::Unknown)))
+        let attempt = if members.len() == 1 && group.shared_depths().is_empty() {
+            equations::as_nest(group).ok()
+        } else if self.avoided.contains(&(members.to_vec(), repeats.to_vec())) {
+            Some(Err(Obstacle::new(place, Reason::Unmapped)))
+        } else {
+            self.optional(NEST_EFFORT, || equations::as_nest(group))
+        };
+        attempt.unwrap_or(Err(Obstacle::new(place, Reason::Unknown)))
     }
 
     fn group(&mut self, members: &[usize], repeats: &[usize]) -> Result<Vec<Part>> {
-        let obstacle = match self.nest(members, repeats) {
-            Ok(nest) => return Ok(vec![Part::Nest(nest, members.to_vec())]),
-            Err(obstacle) => obstacle,
-        };
-        let shared = Group { model: self.model, members, repeats }.shared_depths();
-
-        // Perhaps only a local variable holds the statements together.
-        let before = (self.model.arrays.clone(), self.model.statements.clone());
-        for &depth in shared.iter().filter(|_| members.len() > 1) {
-            if locals::expand(self.model, members, repeats, depth)?
-                && distribute(Group { model: self.model, members, repeats })?.len() > 1
-            {
-                return self.block(members, repeats);
-            }
+        let whole = self.nest(members, repeats);
+        if (whole.is_err() || self.has_costly_ends(members, repeats))
+            && self.falls_apart(members, repeats)
+        {
+            return self.block(members, repeats);
         }
-        (self.model.arrays, self.model.statements) = before;
-
-        let group = Group { model: self.model, members, repeats };
+        let obstacle =
+            match whole.or_else(|obstacle| self.reordered(members, repeats).ok_or(obstacle)) {
+                Ok(nest) => return Ok(vec![Part::Nest(nest, members.to_vec())]),
+                Err(obstacle) => obstacle,
+            };
+        let group = self.round(members, repeats);
         let first = group.statement(members[0]);
-        let Some(depth) = loop_to_repeat(group, &shared, obstacle.depth)? else {
+        let Some(depth) = self.loop_to_repeat(group, obstacle.depth) else {
             let (text, span) = self.places.locate(first.place);
             let error = Error::does_not_fit(
                 "this statement's conditions are too complex to analyse exactly",
             );
             return Err(error.at(&text, &span).remedy("use fewer alternatives (`||`, `!=`)"));
         };
-        let (id, domain) = (
-            first.loops[depth],
-            Set::union(members.iter().map(|&own| &group.statement(own).domain)),
-        );
-        self.notes.push(self.note(&obstacle, id));
+        let domain = Set::union(members.iter().map(|&own| &group.statement(own).domain));
+        let id = first.loops[depth];
+        let note = self.note(&obstacle, id);
+        self.notes.extend((!self.notes.contains(&note)).then_some(note));
         let body = self.block(members, &[repeats, &[depth]].concat())?;
         Ok(vec![Part::Repeat(Repeat { id, depth, domain, body })])
+    }
+
+    /// Whether statements around a deep loop would take its slots. A pass of their own is cheaper.
+    fn has_costly_ends(&self, members: &[usize], repeats: &[usize]) -> bool {
+        let group = self.round(members, repeats);
+        let deepest = members.iter().map(|&own| group.free_depths(own).len()).max().unwrap_or(0);
+        let ends = members.iter().filter(|&&own| group.free_depths(own).len() < deepest);
+        deepest > 2 && ends.map(|&own| group.statement(own).value.operations()).sum::<usize>() > 1
+    }
+
+    /// Whether only local variables have held the group's work together. If so, each iteration now
+    /// has its own.
+    fn falls_apart(&mut self, members: &[usize], repeats: &[usize]) -> bool {
+        let mut trial = self.model.clone();
+        for depth in
+            self.round(members, repeats).shared_depths().into_iter().filter(|_| members.len() > 1)
+        {
+            match self.optional(NEST_EFFORT, || locals::expand(&mut trial, members, repeats, depth))
+            {
+                None => return false,
+                Some(false) => continue,
+                Some(true) => {}
+            }
+            let groups = self.distribute(Group { model: &trial, members, repeats });
+            let computes = |&own: &usize| trial.statements[own].value.operations() > 0;
+            if groups.iter().filter(|own| own.iter().any(computes)).count() > 1 {
+                *self.model = trial;
+                return true;
+            }
+        }
+        false
+    }
+
+    /// The nest that the group makes once its updates are in another order. They then stay so.
+    fn reordered(&mut self, members: &[usize], repeats: &[usize]) -> Option<Nest> {
+        let mut trial = self.model.clone();
+        self.optional(NEST_EFFORT, || updates::reorder(&mut trial, members, repeats))
+            .filter(|&has_moved| has_moved)?;
+        std::mem::swap(self.model, &mut trial);
+        let nest = self.nest(members, repeats).ok();
+        if nest.is_none() {
+            *self.model = trial;
+        }
+        nest
     }
 
     fn note(&self, Obstacle { read, write, reason, .. }: &Obstacle, repeated: LoopId) -> String {
@@ -183,49 +244,4 @@ impl Arranger<'_> {
             "{line}: `{quoted}` {cause}, so the loop over `{name}` runs one iteration at a time"
         )
     }
-}
-
-/// The groups of statements that depend on each other in a circle, in an order in which they may
-/// run. It is that of the text, as far as can be.
-fn distribute(group: Group) -> Result<Vec<Vec<usize>>> {
-    let mut graph = DiGraphMap::<usize, ()>::new();
-    for &earlier in group.members {
-        graph.add_node(earlier);
-        for &later in group.members.iter().filter(|&&later| later != earlier) {
-            let (a, b) = (group.statement(earlier), group.statement(later));
-            let are_related =
-                locals::touches(a, b.target.array) || locals::touches(b, a.target.array);
-            if are_related && !group.conflicts(earlier, later)?.is_empty() {
-                graph.add_edge(earlier, later, ());
-            }
-        }
-    }
-    let mut open = kosaraju_scc(&graph);
-    open.iter_mut().for_each(|own| own.sort_unstable());
-    open.sort();
-    let waits = |own: &[usize], other: &[usize]| {
-        own != other && other.iter().any(|&a| own.iter().any(|&b| graph.contains_edge(a, b)))
-    };
-    let mut ordered = Vec::new();
-    while let Some(next) = open.iter().position(|own| !open.iter().any(|other| waits(own, other))) {
-        ordered.push(open.remove(next));
-    }
-    Ok(ordered)
-}
-
-/// The loop that the obstacle crosses, or the nearest one around that. It must be able to go
-/// outermost, as the outermost always is.
-fn loop_to_repeat(group: Group, shared: &[usize], crossed: Option<usize>) -> Result<Option<usize>> {
-    let inner = shared.iter().skip(1).rev().filter(|&&depth| Some(depth) <= crossed);
-    'loops: for &depth in inner {
-        for &earlier in group.members {
-            for &later in group.members {
-                if !group.conflicts(earlier, later)?.implies(&group.lag(later, depth))? {
-                    continue 'loops;
-                }
-            }
-        }
-        return Ok(Some(depth));
-    }
-    Ok(shared.first().copied())
 }

@@ -6,7 +6,7 @@
 //! ```
 //!
 //! A loop that a statement lacks gets one of that loop's ends, or the step beyond it. Statements
-//! are placed one by one, each where its dependences need the fewest chains.
+//! are placed one by one, each where its dependences need the fewest chains and diagonal steps.
 
 use super::flows::Flows;
 use super::latest::solve;
@@ -85,7 +85,7 @@ pub fn place(
         for candidate in placer.candidates(next)? {
             placer.placed.insert(next, candidate.clone());
             let cost = placer.cost(next)?;
-            let is_perfect = cost.obstacles.is_empty() && cost.chains == 0;
+            let is_perfect = cost.key() == (0, 0, Overlap::Inside, 0);
             if best.as_ref().is_none_or(|(own, _)| cost.key() < own.key()) {
                 best = Some((cost, candidate));
             }
@@ -107,12 +107,24 @@ pub fn place(
 
 struct Cost {
     obstacles: Vec<Obstacle>,
-    chains: usize,
+    /// A chain counts 1. A diagonal step counts 2, since it crosses more cuts and channels.
+    detours: usize,
+    overlap: Overlap,
+    /// Its reads of other elements than the placed statements read of the same arrays.
+    new_reads: usize,
+}
+
+/// How a statement lies to the deepest one. The better is first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Overlap {
+    Inside,
+    Beside,
+    Across,
 }
 
 impl Cost {
-    fn key(&self) -> (usize, usize) {
-        (self.obstacles.len(), self.chains)
+    fn key(&self) -> (usize, usize, Overlap, usize) {
+        (self.obstacles.len(), self.detours, self.overlap, self.new_reads)
     }
 }
 
@@ -141,7 +153,21 @@ impl Placer<'_> {
 
     /// Of the dependences between a statement and those that are placed.
     fn cost(&self, own: usize) -> Result<Cost> {
-        let mut cost = Cost { obstacles: Vec::new(), chains: 0 };
+        let iterations = |number: &usize| {
+            self.placed[number].set(self.axes, &self.flows.computations[number].domain)
+        };
+        let (set, deepest) = (iterations(&own)?, iterations(&self.anchor)?);
+        let overlap = match set.overlaps(&deepest)? {
+            _ if set.is_subset(&deepest)? => Overlap::Inside,
+            // Loops of the same depth are best side by side, even if one is a little longer.
+            true if self.flows.group.free_depths(own).len() == self.axes.all.len() => {
+                Overlap::Inside
+            }
+            true => Overlap::Across,
+            false => Overlap::Beside,
+        };
+        let mut cost =
+            Cost { obstacles: Vec::new(), detours: 0, overlap, new_reads: self.new_reads(own) };
         for flow in self.all.iter().filter(|flow| flow.reader == own || flow.writer == own) {
             let (Some(reader), Some(writer)) =
                 (self.placed.get(&flow.reader), self.placed.get(&flow.writer))
@@ -162,11 +188,41 @@ impl Placer<'_> {
                 {
                     cost.obstacles.push(self.obstacle(flow, Reason::Backward)?)
                 }
-                Ok((chains, _)) => cost.chains += chains,
+                Ok((chains, distance)) => {
+                    let axes = distance.iter().filter(|&&own| own != 0).count();
+                    cost.detours += chains + 2 * axes.saturating_sub(1);
+                }
                 Err(reason) => cost.obstacles.push(self.obstacle(flow, reason)?),
             }
         }
         Ok(cost)
+    }
+
+    fn new_reads(&self, own: usize) -> usize {
+        let reads = |number: usize| {
+            let (images, all) =
+                (&self.placed[&number].own, self.flows.computations[&number].value.accesses());
+            let placed = |read: &Access| {
+                (
+                    read.array,
+                    read.index
+                        .iter()
+                        .map(|own| own.substitute(images.len(), images))
+                        .collect::<Vec<_>>(),
+                )
+            };
+            all.filter(|read| self.flows.writer(read).is_none()).map(placed).collect::<Vec<_>>()
+        };
+        let others: Vec<_> = self
+            .placed
+            .keys()
+            .filter(|&&other| other != own)
+            .flat_map(|&other| reads(other))
+            .collect();
+        let is_new = |read: &(_, Vec<Affine>)| {
+            others.iter().any(|other| other.0 == read.0) && !others.contains(read)
+        };
+        reads(own).into_iter().filter(is_new).count()
     }
 
     fn obstacle(&self, flow: &Flow, reason: Reason) -> Result<Obstacle> {

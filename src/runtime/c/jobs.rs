@@ -3,7 +3,7 @@
 use super::loops::CLoop;
 use super::passing::{CRegion, c_string, create, guarded, null, slice, stride_lists};
 use crate::error::Result;
-use crate::runtime::{Action, Array, ArrayCopy, Job, Step, Transfer, Walk};
+use crate::runtime::{Action, Array, ArrayCopy, Job, Role, Step, Transfer, Walk};
 use std::ffi::{CString, c_char, c_int};
 use std::ptr;
 
@@ -93,6 +93,28 @@ impl CStep {
             Step::Copy(copy) => Self { copy, ..zeros(StepKind::Copy) },
         }
     }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn tcpa_gen_job_compute_inputs(
+    job: Option<&CJob>,
+    arrays: *const *mut u32,
+    count: usize,
+) -> c_int {
+    guarded(|| {
+        let job = &job.ok_or_else(|| null("job"))?.job;
+        let arrays = unsafe { slice(arrays, count, "arrays") }?;
+        let is_scalar = |own: &Array| own.role == Role::In && own.shape.is_empty();
+        let is_missing = |number: usize| arrays.get(number).is_none_or(|own| own.is_null());
+        if job.arrays().iter().enumerate().any(|(number, own)| is_scalar(own) && is_missing(number))
+        {
+            return Err(null("a scalar input among the arrays"));
+        }
+        for (array, word) in job.computed_inputs(|array| unsafe { arrays[array].read() }) {
+            unsafe { arrays[array].write(word) };
+        }
+        Ok(())
+    })
 }
 
 #[unsafe(no_mangle)]
