@@ -18,6 +18,7 @@ TOOL := $(TARGET)/debug/tcpa-gen
 PARTS :=
 MODEL_CASES := 10000
 VERILATOR_CASES := 1000
+C_CASES := 5000
 LINTED := default paper small large soc
 FPGA_ARCH := small
 BOARD := ulx3s
@@ -32,8 +33,8 @@ test:
 	cargo test --locked
 
 soak: tools
-	TCPA_MODEL_CASES=$(MODEL_CASES) TCPA_VERILATOR_CASES=$(VERILATOR_CASES) \
-	  cargo test --locked --lib -- fuzz::random_ tests_of_rewrites --nocapture --test-threads 1
+	TCPA_MODEL_CASES=$(MODEL_CASES) TCPA_VERILATOR_CASES=$(VERILATOR_CASES) TCPA_C_CASES=$(C_CASES) \
+	  cargo test --locked --lib -- fuzz::random_ fuzz::tests_of_c tests_of_rewrites --nocapture --test-threads 1
 
 lint: tools binary
 	scripts/lint.sh "$(TOOL)" $(LINTED)

@@ -24,6 +24,9 @@ mod nests;
 
 mod print;
 
+#[cfg(test)]
+mod tests;
+
 use crate::data::Contents;
 use crate::error::{Error, ErrorKind, Result, Text};
 use crate::lang::{self, Program};

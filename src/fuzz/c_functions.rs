@@ -23,13 +23,6 @@ static int whole(float x) { if (!(fabsf(x) < 1e6)) return 0; return (int)x; }
 static void raise(int *to, int value) { if (*to < value) *to = value; }
 ";
 
-pub struct RandomFunction {
-    pub text: String,
-    /// After `n` and `m`: the name and the C type of each, and whether it is an array.
-    pub arguments: Vec<(String, &'static str, bool)>,
-    pub result: &'static str,
-}
-
 #[derive(Clone)]
 struct Variable {
     name: String,
@@ -58,7 +51,7 @@ struct Generator<'a> {
     is_plain: bool,
 }
 
-pub fn generate(tape: &mut Tape) -> RandomFunction {
+pub fn generate(tape: &mut Tape) -> String {
     let kinds: &[&str] = tape.pick(&[
         &["int"][..],
         &["float"],
@@ -79,8 +72,6 @@ pub fn generate(tape: &mut Tape) -> RandomFunction {
     };
     let count = 2 + generator.tape.below(3);
     let declared: Vec<_> = (0..count).map(|number| generator.argument(number)).collect();
-    let arguments =
-        generator.variables.iter().map(|own| (own.name.clone(), own.kind, own.rank > 0)).collect();
     let mut lines = Vec::new();
     while generator.assignments_left > 0 {
         lines.extend(generator.statement());
@@ -90,11 +81,7 @@ pub fn generate(tape: &mut Tape) -> RandomFunction {
         lines.push(format!("return {};", generator.value(result, 1)));
     }
     let head = format!("{result} kernel(int n, int m, {})", join(declared, ", "));
-    RandomFunction {
-        text: format!("{PRELUDE}{}\n", braced(head, lines).join("\n")),
-        arguments,
-        result,
-    }
+    format!("{PRELUDE}{}\n", braced(head, lines).join("\n"))
 }
 
 fn braced(head: String, lines: Vec<String>) -> Vec<String> {

@@ -2,84 +2,16 @@
 //! and the model. No refusal is allowed. `TCPA_C_CASES` says how many go all the way.
 
 use super::architectures::with_tiny_memories;
-use super::c_functions::{GREATEST_SIZE, RandomFunction, generate};
+use super::c_functions::{GREATEST_SIZE, generate};
 use super::setting;
 use super::tape::Tape;
-use crate::data::{Contents, ElementType, Role};
-use crate::error::{Error, Result, join};
+use crate::data::ElementType;
+use crate::error::{Error, Result};
 use crate::testing::architecture;
 use crate::testing::c::{self, Call};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::process::Command;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
-
-const NAN: u32 = 0x7fc0_0000;
-
-/// A `main` that calls the function on the call's inputs, and prints each word of its outputs.
-fn harness(function: &RandomFunction, call: &Call, [n, m]: [i64; 2]) -> String {
-    let (mut lines, mut given) = (Vec::new(), Vec::new());
-    let print = |kind: &str, value: &str| match kind {
-        "float" => format!(
-            "{{ float x = {value}; unsigned w; __builtin_memcpy(&w, &x, 4); printf(\"%u\\n\", x == x ? w : {NAN}u); }}"
-        ),
-        _ => format!("printf(\"%u\\n\", (unsigned){value});"),
-    };
-    let mut prints = Vec::new();
-    for (name, kind, is_array) in &function.arguments {
-        let number = call.arrays.iter().position(|own| own.name == *name);
-        let words = number.map_or(&[][..], |number| &call.inputs[number]);
-        let stored = if *kind == "float" { "unsigned" } else { kind };
-        let values = join(words.iter().chain([&0]).map(|word| format!("{word}u")), ",");
-        lines.push(format!(
-            "static union {{ {stored} words[{0}]; {kind} all[{0}]; }} {name} = {{{{{values}}}}};",
-            words.len() + 1
-        ));
-        given.push(if *is_array {
-            format!("(void *){name}.all")
-        } else {
-            format!("{name}.all[0]")
-        });
-        if number.is_some_and(|number| call.arrays[number].role == Role::InOut) {
-            prints.push(format!(
-                "for (int e = 0; e < {}; e++) {}",
-                words.len(),
-                print(kind, &format!("{name}.all[e]"))
-            ));
-        }
-    }
-    let invocation = format!("kernel({n}, {m}, {})", join(given, ", "));
-    if function.result == "void" {
-        lines.push(format!("{invocation};"));
-    } else {
-        lines.push(format!("{} result = {invocation};", function.result));
-        prints.push(print(function.result, "result"));
-    }
-    format!(
-        "int printf(const char *, ...);\nint main(void) {{\n{}\n{}\n}}\n",
-        lines.join("\n"),
-        prints.join("\n")
-    )
-}
-
-/// What the system's compiler makes of the call. A NaN's bits are the processor's own business.
-fn compiled_results(function: &RandomFunction, call: &Call, sizes: [i64; 2]) -> Contents {
-    let folder = tempfile::tempdir().unwrap();
-    let (source, program) = (folder.path().join("main.c"), folder.path().join("main"));
-    std::fs::write(&source, function.text.clone() + &harness(function, call, sizes)).unwrap();
-    let flags = ["-w", "-fwrapv", "-ffp-contract=off", "-fsingle-precision-constant", "-o"];
-    let built =
-        Command::new("cc").args(flags).args([&program, &source]).arg("-lm").output().unwrap();
-    assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));
-    let output = Command::new(&program).output().unwrap();
-    assert!(output.status.success());
-    let output = String::from_utf8(output.stdout).unwrap();
-    let mut words = output.lines().map(|line| line.parse::<u32>().unwrap());
-    let results = call.arrays.iter().map(|array| {
-        words.by_ref().take(if array.role.is_output() { array.elements() } else { 0 }).collect()
-    });
-    results.collect()
-}
 
 #[derive(Default)]
 struct Tally {
@@ -93,12 +25,12 @@ struct Tally {
 }
 
 fn try_function(
-    function: &RandomFunction,
+    text: &str,
     tape: &mut Tape,
     to_the_model: bool,
     tally: &Mutex<Tally>,
 ) -> Result<()> {
-    let kernel = match c::read(&function.text) {
+    let kernel = match c::read(text) {
         Err(error) if error.message().contains("has no result") => {
             tally.lock().unwrap().without_result += 1;
             return Ok(());
@@ -115,7 +47,7 @@ fn try_function(
     let (call, sizes) = &calls[0];
     let mut passes = 0;
     if to_the_model {
-        call.compare(&compiled_results(function, call, *sizes))
+        call.compare(&call.compiled(text, &[("n", sizes[0]), ("m", sizes[1])]))
             .map_err(|error| error.within(format!("cc at {sizes:?}")))?;
         let own = if tape.once_in(3) {
             with_tiny_memories(architecture("soc"), tape)
@@ -156,7 +88,7 @@ fn campaign(name: &str, first_seed: u64, wanted: u64, to_the_model: bool) {
                 std::fs::create_dir_all(&folder).unwrap();
                 std::fs::write(
                     folder.join(format!("c-{seed}.c")),
-                    format!("{}// {error}\n", function.text),
+                    format!("{}// {error}\n", function),
                 )
                 .unwrap();
                 tally.lock().unwrap().failures.push(format!("target/fuzz/c-{seed}.c: {error}"));

@@ -22,6 +22,8 @@ mod scope;
 #[cfg(test)]
 mod tests;
 #[cfg(test)]
+mod tests_of_division;
+#[cfg(test)]
 mod tests_of_programs;
 mod types;
 mod verify;

@@ -4,13 +4,14 @@ use super::ProgramFlow;
 use super::jobs::Prepared;
 use crate::arch::Architecture;
 use crate::c::{Kernel, Options};
-use crate::data::{Array, Contents, host};
+use crate::data::{Array, Contents, Role, host};
 use crate::engine::Comparison;
-use crate::error::{Result, Text};
+use crate::error::{Result, Text, join};
 use crate::flow::{Driver, Figures};
 use crate::job::Cutting;
 use crate::lang::reference;
 use crate::symbolic::SymbolicProgram;
+use std::process::Command;
 
 /// The function `kernel`, if the text has one.
 pub fn read(text: &str) -> Result<Kernel> {
@@ -65,11 +66,74 @@ impl Call {
         self.compare(&results).map_err(|error| error.within("the equations"))
     }
 
+    /// What the system's compiler makes of this call of `kernel` in `text`.
+    pub fn compiled(&self, text: &str, sizes: &[(&str, i64)]) -> Contents {
+        let folder = tempfile::tempdir().unwrap();
+        let (source, program) = (folder.path().join("main.c"), folder.path().join("main"));
+        std::fs::write(&source, format!("{text}\n{}", self.main(text, sizes))).unwrap();
+        let flags = ["-w", "-fwrapv", "-ffp-contract=off", "-fsingle-precision-constant", "-o"];
+        let built =
+            Command::new("cc").args(flags).args([&program, &source]).arg("-lm").output().unwrap();
+        assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));
+        let output = Command::new(&program).output().unwrap();
+        assert!(output.status.success());
+        let output = String::from_utf8(output.stdout).unwrap();
+        let mut words = output.lines().map(|line| line.parse::<u32>().unwrap());
+        let count = |array: &Array| if array.role.is_output() { array.elements() } else { 0 };
+        self.arrays.iter().map(|array| words.by_ref().take(count(array)).collect()).collect()
+    }
+
+    /// Calls the function, and prints each word of its outputs. All NaNs print the same.
+    fn main(&self, text: &str, sizes: &[(&str, i64)]) -> String {
+        const TYPES: [&str; 7] =
+            ["int", "unsigned", "float", "signed char", "unsigned char", "short", "unsigned short"];
+        let (mut lines, mut prints) = (Vec::new(), Vec::new());
+        for (Array { name, element, role, .. }, words) in self.arrays.iter().zip(&self.inputs) {
+            let kind = TYPES[*element as usize];
+            let (stored, count) = (
+                kind.replace("float", "unsigned"),
+                words.len().max(usize::from(*role == Role::Out)),
+            );
+            let values = join(words.iter().chain([&0]).map(|word| format!("{word}u")), ",");
+            lines.push(format!("static union {{ {stored} words[{count} + 1]; {kind} all[{count} + 1]; }} {name}_ = {{{{{values}}}}};"));
+            let word = format!(
+                "{name}_.all[e] == {name}_.all[e] ? (unsigned){name}_.words[e] : 0x7fc00000"
+            );
+            prints.extend(
+                role.is_output().then(|| {
+                    format!("for (int e = 0; e < {count}; e++) printf(\"%u\\n\", {word});")
+                }),
+            );
+        }
+        let declared = text.split_once(" kernel(").unwrap().1.split_once(") {").unwrap().0;
+        let given = declared.split(',').map(|own| {
+            let name =
+                own.split(['[', '/']).next().unwrap().trim().rsplit([' ', '*']).next().unwrap();
+            match (
+                sizes.iter().find(|own| own.0 == name),
+                self.arrays.iter().find(|own| own.name == name),
+            ) {
+                (Some((_, value)), _) => value.to_string(),
+                (_, Some(array)) if array.shape.is_empty() => format!("{name}_.all[0]"),
+                (_, Some(_)) => format!("(void *){name}_.all"),
+                _ => "0".into(),
+            }
+        });
+        let result = if self.arrays.iter().any(|own| own.name == "return") {
+            "return_.all[0] = "
+        } else {
+            ""
+        };
+        let (lines, given, prints) = (lines.join("\n"), join(given, ", "), prints.join("\n"));
+        format!(
+            "int printf(const char *, ...);\nint main(void) {{\n{lines}\n{result}kernel({given});\n{prints}\n}}\n"
+        )
+    }
+
     /// The job, with the C statements' results as those to expect.
     pub fn prepare(&self, flow: &ProgramFlow) -> Result<Prepared> {
         let mut prepared = flow.prepare(flow.sizes(&self.values), Cutting::Allowed)?;
-        let given =
-            self.arrays.iter().take_while(|array| array.role != crate::data::Role::Tmp).count();
+        let given = self.arrays.iter().take_while(|array| array.role != Role::Tmp).count();
         prepared.inputs[..given].clone_from_slice(&self.inputs[..given]);
         prepared.expected = prepared.inputs.clone();
         reference::run(&flow.checked, &self.values, &mut prepared.expected)?;

@@ -3,6 +3,7 @@
 mod bad_input;
 #[cfg(feature = "board")]
 mod board;
+mod c;
 mod compiler;
 mod data_files;
 mod fitting;

@@ -24,6 +24,23 @@ fn version_1_files_run_on_the_verilog() {
     assert_eq!(report["cycles"], report["predicted_cycles"].as_u64().unwrap());
 }
 
+/// With `rate` 1 and N = 3, `k` is 1.5 and `offset` is -7.
+#[test]
+fn version_3_files_keep_their_formulas() {
+    let folder = Folder::new();
+    folder.copy_from("tests/formats");
+    folder.write("x.csv", "1\n2\n4\n");
+    for file in ["v3.loop", "v3.tcs", "v3.tcb --on verilator", "v3.tca"] {
+        let out = folder.run(&format!("tcpa-gen run {file} --input rate=1 --input shift=-8 --input X=x.csv")).out;
+        assert!(out.contains("X = [-5.5, -4.0, -1.0]"), "{file}: {out}");
+    }
+    folder.run("tcpa-gen asm v3.tca -o again.tcb");
+    assert_eq!(folder.read("again.tcb"), folder.read("v3.tcb"));
+    let job = tcpa_gen::Job::from_bytes(&folder.read("v3.tcb")).unwrap();
+    let computed = job.computed_inputs(|array| [1f32.to_bits(), 0xfff8][array]);
+    assert_eq!(computed, [(2, 1.5f32.to_bits()), (3, (-7f32).to_bits())]);
+}
+
 /// Hardware that has been built knows its bitstreams by these numbers.
 #[test]
 fn the_built_in_architectures_keep_their_ids() {

@@ -5,8 +5,17 @@ use super::*;
 /// Needs NumPy, which `make test` installs.
 #[test]
 fn the_tutorials_commands_print_what_it_shows() {
+    follow(&std::fs::read_to_string(project("docs/tutorial.md")).unwrap());
+}
+
+#[test]
+fn the_c_tutorials_commands_print_what_it_shows() {
+    let page = std::fs::read_to_string(project("docs/c.md")).unwrap();
+    follow(page.split("\n## ").find(|section| section.starts_with("Tutorial")).unwrap());
+}
+
+fn follow(page: &str) {
     let folder = Folder::new();
-    let page = std::fs::read_to_string(project("docs/tutorial.md")).unwrap();
     let (mut printed, mut checked) = (String::new(), 0);
     for block in page.split("```").skip(1).step_by(2) {
         let (language, body) = block.split_once('\n').unwrap();

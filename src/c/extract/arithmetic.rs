@@ -17,6 +17,9 @@ use crate::poly::{Affine, MAX_VALUE, Polyhedron, Set};
 /// No array has more elements, so what fits its type at all sizes up to this is taken to fit.
 const GREATEST_SIZE: i64 = crate::data::MAX_ELEMENTS;
 
+/// A position that overflows only at greater sizes than this would lie outside every array.
+const GREATEST_CHECKED_SIZE: i64 = 1 << 20;
+
 const WRAPS: (&str, &str) = ("leaves the range of its type", "use `int` for counters and sizes");
 
 /// Whether the low half of its result depends only on the low halves of its operands.
@@ -32,20 +35,24 @@ impl Extractor<'_> {
         let greatest =
             ((1i64 << (kind.bits().min(32) - u32::from(!kind.is_unsigned()))) - 1).min(MAX_VALUE);
         let least = if kind.is_unsigned() { 0 } else { (-greatest - 1).max(-MAX_VALUE) };
+        let is_wide_position = self.state.is_positional && kind.bits() >= 32;
+        let most = if is_wide_position { GREATEST_CHECKED_SIZE } else { GREATEST_SIZE };
         for (set, own) in cases {
             let Some(own) = own.affine(self.space.dimensions()) else {
                 // A product reaches an index or a bound only in parts, each of which is checked.
-                return Ok(self.state.is_positional && kind.bits() >= 32);
+                return Ok(is_wide_position);
             };
             let sizes = self
                 .space
                 .parameter_variables()
-                .map(|x| self.space.variable(x).times(-1).plus(GREATEST_SIZE));
+                .map(|x| self.space.variable(x).times(-1).plus(most));
             let set = self.here(set)?;
             let usual =
                 set.restrict(&Polyhedron::from_constraints(self.space.dimensions(), sizes))?;
             for limit in [own.plus(-least), own.times(-1).plus(greatest)] {
-                if self.holds(&usual, &limit)? {
+                // That an unsigned value is not negative must hold at every size.
+                let is_sign = least == 0 && limit == own;
+                if self.holds(if is_sign { &set } else { &usual }, &limit)? {
                     continue;
                 }
                 if self.state.is_positional || kind.bits() == 64 {

@@ -7,7 +7,7 @@ use super::Extractor;
 use crate::c::model::bounds::gist;
 use crate::c::places::Place;
 use crate::error::{Result, join};
-use crate::poly::{Affine, Polyhedron, Set};
+use crate::poly::{Affine, MAX_VALUE, Polyhedron, Set};
 
 impl Extractor<'_> {
     pub fn holds(&self, set: &Set, constraint: &Affine) -> Result<bool> {
@@ -47,7 +47,10 @@ impl Extractor<'_> {
                 let message = format!("`{quoted}` {problem}{}", self.witness(&piece)?);
                 return Err(self.refuse(place, message, remedy));
             };
-            self.context = self.context.clone().with(assumption);
+            self.context = self
+                .context
+                .clone()
+                .with(Affine { constant: assumption.constant.min(MAX_VALUE / 2), ..assumption });
         }
         Ok(())
     }

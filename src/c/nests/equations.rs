@@ -11,6 +11,7 @@ use super::dependences::Group;
 use super::flows::{Computation, Flows};
 use super::placement::{Placement, place};
 use super::routes::{Axes, Chain, Route};
+use super::skewing::skew;
 use super::{Attempt, Obstacle, Reason};
 use crate::c::model::{Access, LoopId, Term};
 use crate::c::places::Place;
@@ -30,6 +31,8 @@ pub struct Nest {
     pub variables: Vec<String>,
     pub equations: Vec<Equation>,
     pub chains: usize,
+    /// The last iterator has a multiple of the one before it added.
+    pub is_skewed: bool,
 }
 
 pub struct Equation {
@@ -101,7 +104,7 @@ pub fn as_nest(group: Group) -> Result<Attempt<Nest>> {
     writer.all()?;
     Ok(match writer.obstacle.take().map_or_else(|| writer.disorder(), |own| Ok(Some(own)))? {
         Some(obstacle) => Err(obstacle),
-        None => Ok(writer.nest),
+        None => Ok(skew(&mut writer.nest, axes).map(|()| writer.nest)?),
     })
 }
 
@@ -133,7 +136,16 @@ impl Writer<'_> {
             self.computation(number, own)?;
         }
         while !self.open.is_empty() {
-            let open = self.open.remove(0);
+            // One that starts from another goes first, since it may lengthen that.
+            let mut legs = Vec::new();
+            for OpenChain { chain, .. } in &self.open {
+                let (set, origin) = self.axes.start(chain)?;
+                legs.push(
+                    self.axes.whole_route(&set, &origin)?.map_or(0, |route| route.chains.len()),
+                );
+            }
+            let open =
+                self.open.remove((0..legs.len()).rev().max_by_key(|&own| legs[own]).unwrap_or(0));
             self.chain(open)?;
         }
         Ok(())
@@ -255,11 +267,11 @@ impl Writer<'_> {
         origin: &[Affine],
         place: Place,
     ) -> Result<Term> {
-        let chain = match self.axes.route(set, origin)? {
+        let (chain, distance) = match self.axes.route(set, origin)? {
             Route::Direct(distance) => {
                 return Ok(Term::Variable(element, self.variables[&writer], distance));
             }
-            Route::Chain(chain) => chain,
+            Route::Chain(chain, distance) => (chain, distance),
             Route::Blocked(reason) => {
                 let write = Some(self.flows.group.statement(writer).place);
                 self.obstacle.get_or_insert(Obstacle { write, ..Obstacle::new(place, reason) });
@@ -281,7 +293,7 @@ impl Writer<'_> {
                 variable
             }
         };
-        Ok(self.here(element, variable))
+        Ok(Term::Variable(element, variable, distance))
     }
 
     fn chain(

@@ -17,7 +17,7 @@ use crate::poly::Set;
 
 /// A larger body has too few registers and banks to gain.
 const MAX_OPERATIONS: usize = 24;
-const MAX_REFERENCES: usize = 8;
+const MAX_REFERENCES: usize = 9;
 
 impl Nest {
     fn operations(&self) -> usize {

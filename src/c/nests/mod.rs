@@ -21,6 +21,8 @@ mod routes;
 
 mod placement;
 
+mod skewing;
+
 mod equations;
 
 mod distribution;

@@ -15,7 +15,7 @@ use super::{Attempt, Obstacle, Reason};
 use crate::c::model::{Access, Space, bounds, where_zero};
 use crate::error::Result;
 use crate::poly::{Affine, Set};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 const MAX_CANDIDATES: usize = 256;
 
@@ -168,6 +168,7 @@ impl Placer<'_> {
         };
         let mut cost =
             Cost { obstacles: Vec::new(), detours: 0, overlap, new_reads: self.new_reads(own) };
+        let mut chains = BTreeSet::new();
         for flow in self.all.iter().filter(|flow| flow.reader == own || flow.writer == own) {
             let (Some(reader), Some(writer)) =
                 (self.placed.get(&flow.reader), self.placed.get(&flow.writer))
@@ -183,18 +184,25 @@ impl Placer<'_> {
             let origin = writer.of(self.axes.space, &iteration);
             match self.axes.whole_route(&reader.set(self.axes, &flow.set)?, &origin)? {
                 // Within one iteration, the statements keep their order.
-                Ok((0, distance))
-                    if distance.iter().all(|&own| own == 0) && flow.writer >= flow.reader =>
+                Ok(route)
+                    if route.distances == [vec![0; origin.len()]] && flow.writer >= flow.reader =>
                 {
                     cost.obstacles.push(self.obstacle(flow, Reason::Backward)?)
                 }
-                Ok((chains, distance)) => {
-                    let axes = distance.iter().filter(|&&own| own != 0).count();
-                    cost.detours += chains + 2 * axes.saturating_sub(1);
+                Ok(route) => {
+                    chains.extend(route.chains.iter().map(|&axis| (flow.writer, axis)));
+                    let is_diagonal =
+                        |own: &&Vec<i64>| own.iter().filter(|&&own| own != 0).count() > 1;
+                    cost.detours += 2 * route.distances.iter().filter(is_diagonal).count();
                 }
                 Err(reason) => cost.obstacles.push(self.obstacle(flow, reason)?),
             }
         }
+        // Readers of one value share its chain, also those that are still to be placed.
+        let is_shared = |writer: usize| {
+            writer != own && self.all.iter().any(|flow| flow.writer == writer && flow.reader != own)
+        };
+        cost.detours += chains.iter().filter(|chain| !is_shared(chain.0)).count();
         Ok(cost)
     }
 

@@ -28,7 +28,8 @@ pub struct Axes<'a> {
 pub enum Route {
     /// With the distance along each axis. It never points ahead in the order of the loops.
     Direct(Vec<i64>),
-    Chain(Chain),
+    /// It is read from the chain, at this distance.
+    Chain(Chain, Vec<i64>),
     Blocked(Reason),
 }
 
@@ -59,6 +60,11 @@ impl Axes<'_> {
         self.space.variable(x).minus(&origin[axis]).times(direction)
     }
 
+    fn is_forward(&self, distance: &[i64]) -> bool {
+        let mut steps = distance.iter().zip(self.all).map(|(own, axis)| own * axis.1);
+        steps.find(|&own| own != 0).is_none_or(|own| own > 0)
+    }
+
     /// The first leg of the way back from the iterations in `set` to `origin`.
     pub fn route(&self, set: &Set, origin: &[Affine]) -> Result<Route> {
         let (mut origin, mut distances) = (origin.to_vec(), Vec::new());
@@ -68,17 +74,20 @@ impl Axes<'_> {
             distances.push(distance);
         }
         if let Some(distances) = distances.iter().copied().collect::<Option<Vec<_>>>() {
-            let first = distances
-                .iter()
-                .zip(self.all)
-                .map(|(own, axis)| own * axis.1)
-                .find(|&own| own != 0);
-            return Ok(if first.is_some_and(|own| own < 0) {
-                Route::Blocked(Reason::Backward)
-            } else {
-                Route::Direct(distances)
+            return Ok(match self.is_forward(&distances) {
+                true => Route::Direct(distances),
+                false => Route::Blocked(Reason::Backward),
             });
         }
+        // A chain runs in the origin's own row, so that readers in other rows can share it.
+        let mut back: Vec<_> = distances.iter().map(|own| own.unwrap_or(0)).collect();
+        if !self.is_forward(&back) {
+            back.fill(0);
+        }
+        let mut shift = vec![0; self.space.depth];
+        self.all.iter().zip(&back).for_each(|(axis, distance)| shift[axis.0] = -distance);
+        let set = &set.translate(&shift);
+        let origin: Vec<_> = origin.iter().map(|own| own.translate(&shift)).collect();
         for (axis, &(x, direction)) in self.all.iter().enumerate() {
             let lag = self.lag(axis, &origin);
             if distances[axis].is_some()
@@ -89,12 +98,8 @@ impl Axes<'_> {
             }
             let gap = i64::from(set.implies(&lag.plus(-1))?);
             if let Some(earlier) = self.up_to(set, x, direction)? {
-                return Ok(Route::Chain(Chain {
-                    axis,
-                    domain: earlier.with(&lag.plus(-gap))?,
-                    origin,
-                    gap,
-                }));
+                let domain = earlier.with(&lag.plus(-gap))?;
+                return Ok(Route::Chain(Chain { axis, origin, gap, domain }, back));
             }
         }
         Ok(Route::Blocked(Reason::Varying))
@@ -121,19 +126,27 @@ impl Axes<'_> {
         Ok((set, origin))
     }
 
-    /// The number of chains on the whole way, and the distance that is left after them.
-    pub fn whole_route(
-        &self,
-        set: &Set,
-        origin: &[Affine],
-    ) -> Result<Result<(usize, Vec<i64>), Reason>> {
+    pub fn whole_route(&self, set: &Set, origin: &[Affine]) -> Result<Result<WholeRoute, Reason>> {
         Ok(match self.route(set, origin)? {
-            Route::Direct(distance) => Ok((0, distance)),
+            Route::Direct(distance) => {
+                Ok(WholeRoute { chains: Vec::new(), distances: vec![distance] })
+            }
             Route::Blocked(reason) => Err(reason),
-            Route::Chain(chain) => {
+            Route::Chain(chain, distance) => {
                 let (set, origin) = self.start(&chain)?;
-                self.whole_route(&set, &origin)?.map(|(chains, distance)| (chains + 1, distance))
+                self.whole_route(&set, &origin)?.map(|mut rest| {
+                    rest.chains.push(chain.axis);
+                    rest.distances.push(distance);
+                    rest
+                })
             }
         })
     }
+}
+
+pub struct WholeRoute {
+    /// The axis of each.
+    pub chains: Vec<usize>,
+    /// Those at which the chains and the origin are read.
+    pub distances: Vec<Vec<i64>>,
 }

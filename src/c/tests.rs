@@ -1,0 +1,242 @@
+//! Each form of C, held against the system's compiler, and the nests that it should become.
+
+use crate::testing::architecture;
+use crate::testing::c::{self, Call};
+
+/// What the C compiler gives must come from the interpreter, the equations and the model.
+#[track_caller]
+fn verify(text: &str) -> String {
+    let check = || -> crate::error::Result<String> {
+        let kernel = c::read(text)?;
+        let flow = c::map(&kernel, &architecture("soc"))?;
+        for (n, m) in [(7, 5), (3, 8)] {
+            let call = Call::new(&kernel, &[("n", n), ("m", m)])?;
+            call.compare(&call.compiled(text, &[("n", n), ("m", m)]))
+                .map_err(|error| error.within("cc"))?;
+            call.verify_program(&kernel)?;
+            call.prepare(&flow)?.verify(None)?;
+        }
+        Ok(kernel.program.text.contents.clone())
+    };
+    check().unwrap_or_else(|error| panic!("{error}\n{text}"))
+}
+
+fn in_kernel(body: &str) -> String {
+    format!(
+        "#include <stddef.h>\n#include <stdlib.h>\nint kernel(int n, int m, int *x, int *y) {{\nint s = 0;\n{body}\nreturn s;\n}}\n"
+    )
+}
+
+/// The `for`s and the `repeat`s of a program.
+fn shape(program: &str) -> [usize; 2] {
+    ["for ", "repeat "]
+        .map(|word| program.lines().filter(|line| line.trim().starts_with(word)).count())
+}
+
+#[test]
+fn loops_of_every_form() {
+    for body in [
+        "for (int i = n - 1; i >= 1; i--) y[i] += y[i - 1];",
+        "for (int i = 1; i <= n; i += 3) y[i] = x[i - 1];",
+        "for (int i = n; i > 0; i -= 2) y[i] = i;",
+        "for (int i = 0; i != n; ++i) s ^= x[i];",
+        "for (size_t i = n; i-- > 0;) y[i] = x[i] * i;",
+        "for (unsigned char i = 0; i < n; i++) y[i] = x[i];",
+        "for (int i = 0; i < n && i < m; i++) y[i] = x[i];",
+        "for (int i = 0; i < (n < m ? n : m); i++) for (int j = i > 2 ? i - 2 : 0; j <= i; j++) y[i] += x[j];",
+        "for (int i = 0, j = n - 1; i < j; i++, j--) s = y[i], y[i] = y[j], y[j] = s;",
+        "int i = 0; for (; i + 3 < n; i += 4) s += x[i] * x[i + 3]; for (; i < n; i++) s -= x[i];",
+        "int i; for (i = 0; i < n; i++) y[i] = 1; y[i] = 2; s = i;",
+        "while (n--) *y++ = *x++;",
+        "for (int *p = y; p != y + n; p++) *p = p - y;",
+        "int k = 0; for (int i = 0; i < n; i++) for (int j = 0; j < m; j++) y[k++] = i - j;",
+        "for (int i = 0; i < n * m; i++) y[i] = x[i] + i;",
+        "if (n > m) return 4; rows: for (int i = 0; i < n; i++) do { y[i]++; } while (0);",
+    ] {
+        verify(&in_kernel(body));
+    }
+}
+
+#[test]
+fn indices_of_every_form() {
+    for body in [
+        "for (int i = 0; i < 2 * n; i++) y[i] = x[i / 2];",
+        "for (int i = 0; i < n; i++) y[i] = x[(i - 5) / 3 + 1] + x[(i - 5) % 3 + 2];",
+        "for (int t = 0; t < m; t++) for (int i = 1; i < n; i++) y[(t + 1) % 2 * n + i] = y[t % 2 * n + i - 1] + 1;",
+        "for (int i = 0; i < n / 2; i++) y[i] = x[i] + x[i + n / 2];",
+        "for (int i = 0; i < n; i++) y[i] = x[i >> 1] - x[i & 3] + x[abs(i - m)];",
+        "for (int i = 1; i < n; i++) for (int j = 0; j < m; j++) y[i * m + j] = x[i * m + j - 1];",
+        "for (int i = 0; i < n; i++) { int *row = y + i * (m + 1), at = i * m; for (int j = 0; j < m; j++) row[j + 1] = x[at + j]; }",
+        "for (int i = 0; i < n; i++) for (int j = 0; j < m; j++) for (int c = 0; c < 3; c++) y[(i * m + j) * 3 + c] += c;",
+        "for (int i = 0; i < n; i++) y[i] = i > 0 && x[i - 1] > x[i] ? x[i - 1] : 0;",
+    ] {
+        verify(&in_kernel(body));
+    }
+}
+
+#[test]
+fn conditions_on_data() {
+    for body in [
+        "int best = x[0]; for (int i = 1; i < n; i++) if (x[i] > best) best = x[i], s = i;",
+        "for (int i = 0; i < n; i++) { if (x[i] < 0) continue; s++; if (i == 2) continue; y[i] = s; }",
+        "for (int i = 0; i < n; i++) if (x[i] > 0) y[i] = 1; else if (x[i] < -9) y[i] = 2; else x[i] = y[i];",
+        "for (int i = 0; i < n; i++) if (x[i] & 1) for (int j = 0; j < i; j++) { int k = j + 1; y[k] += x[i]; }",
+        "for (int i = 0; i < n; i++) y[i] = x[i] > 0 ? s++ : --s;",
+        "if (x[0] < x[1]) return 7; for (int i = 0; i < n; i++) y[i] = x[i] && (s += 2);",
+    ] {
+        verify(&in_kernel(body));
+    }
+}
+
+#[test]
+fn types_tables_and_helpers() {
+    for text in [
+        "unsigned char kernel(int n, signed char *a, unsigned short *b, unsigned *c) {
+           unsigned char s = 200;
+           for (int i = 0; i < n; i++) { a[i] *= 3; s += a[i] >> 1; b[i] = a[i] < c[i]; c[i] = c[i] / 3u + (short)c[i]; }
+           return s; }",
+        "typedef float real; enum { TAPS = 3 };
+         static const real weights[2][TAPS] = {{0.25, -1}, 2, 0x1.8p1f, 1e-1};
+         void kernel(int n, real x[n + TAPS], real y[n]) {
+           for (int i = 0; i < n; i++) for (int k = 0; k < sizeof weights[0] / sizeof(real); k++)
+             y[i] += (real)-weights[1][k] * x[i + k] + weights[0][1]; }",
+        "static void swap(int *a, int *b) { int t = *a; *a = *b; *b = t; }
+         static int clamp(int v, int most) { if (v < 0) return 0; return v > most ? most : v; }
+         static int total(int n, const int row[n]) { int s = 0; for (int j = 0; j < n; j++) s += row[j]; return s; }
+         void kernel(int n, int m, int a[n][m], int y[n]) {
+           for (int i = 0; i < n; i++) { int v = total(m, a[clamp(i - 1, n - 1)]); swap(&v, &y[i]); a[i][0] = clamp(v, 99); } }",
+        "#include <math.h>
+         float kernel(size_t n, float gain, int bias, float *x) {
+           float k = powf(2, -fabsf(gain)) + logf(n), t[n], most = -INFINITY;
+           for (size_t i = 0; i < n; i++) t[i] = sqrt(fabsf(x[i] * k + bias));
+           for (size_t i = 0; i < n; i++) most = fmaxf(most, t[n - 1 - i] / n);
+           return most; }",
+        "struct other { __int128 x; }; int unused(int *p) { goto end; end: return p[*p]; }
+         int kernel(int n, int assumed[n], _Bool *out) {
+           long wide = 0; int w[4] = {n, 2};
+           for (int in = 0; in < n; in++) out[in] = assumed[in] + w[in % 4], wide += assumed[in];
+           return wide; }",
+    ] {
+        verify(text);
+    }
+}
+
+#[test]
+fn imperfect_nests_stay_whole() {
+    let with = |body: &str| {
+        format!("void kernel(int n, float a[n][n], float b[n][n], float x[n]) {{ {body} }}")
+    };
+    for (body, expected) in [
+        // Temporaries, and a broadcast along one iterator or along two in turn.
+        (
+            "for (int i = 0; i < n; i++) { float p = 0, q = 0; for (int j = 0; j < n; j++) { b[i][j] = a[i][j] + q; q = p; p = b[i][j]; } }",
+            [1, 0],
+        ),
+        (
+            "for (int i = 0; i < n; i++) { for (int j = 0; j < i; j++) x[i] -= a[i][j] * x[j]; x[i] /= a[i][i]; }",
+            [1, 0],
+        ),
+        (
+            "for (int j = 0; j < n; j++) for (int i = j; i < n; i++) { for (int k = 0; k < j; k++) a[i][j] -= a[i][k] * a[j][k]; a[i][j] *= 0.5f; }",
+            [1, 0],
+        ),
+        // A row's sum gets an array, so that the loop around can be split.
+        (
+            "for (int i = 0; i < n; i++) { float s = 0; for (int j = 0; j < n; j++) s += a[i][j]; for (int j = 0; j < n; j++) a[i][j] /= s; }",
+            [2, 0],
+        ),
+        (
+            "for (int i = 1; i < n; i++) for (int j = 1; j < n - 1; j++) a[i][j] += a[i][j - 1] + a[i - 1][j + 1];",
+            [1, 0],
+        ),
+        // Only the loop that the order of the sum crosses runs in rounds.
+        (
+            "for (int i = 0; i < n; i++) for (int p = 0; p < n; p++) for (int q = 0; q < n; q++) x[i] += a[i][p] * b[p][q];",
+            [1, 1],
+        ),
+    ] {
+        let program = verify(&with(body));
+        assert_eq!(shape(&program), expected, "{program}");
+    }
+    let commuting = "for (int j = 1; j < n; j++) { y[j] += y[j - 1]; for (int k = 0; k < j; k++) y[j] += y[k] * x[k]; }";
+    assert_eq!(shape(&verify(&in_kernel(commuting)))[1], 0);
+}
+
+#[test]
+fn a_note_names_the_dependence_that_is_not_uniform() {
+    let text = in_kernel("for (int i = 1; i < n; i++)\n  y[2 * i] = y[i] + 1;");
+    verify(&text);
+    let notes = c::read(&text).unwrap().notes;
+    assert!(
+        notes[0].starts_with("test.c:6: `y[i]` ") && notes[0].contains("not uniform"),
+        "{notes:?}"
+    );
+}
+
+#[test]
+fn fixed_extents_and_strides_give_assumptions() {
+    let text = "void kernel(int n, int m, int stride, int a[20][30], int *b) {
+        for (int i = 0; i < n; i++) for (int j = 0; j < m; j++) b[i * stride + j] = a[i][j + 1]; }";
+    let kernel = c::read(text).unwrap();
+    let accepts =
+        |n, m, stride| Call::new(&kernel, &[("n", n), ("m", m), ("stride", stride)]).is_ok();
+    assert!(
+        accepts(20, 29, 29) && !accepts(21, 29, 29) && !accepts(20, 30, 30) && !accepts(20, 29, 28)
+    );
+}
+
+#[test]
+fn what_is_not_affine_is_refused_at_its_line() {
+    for (line, cause) in [
+        ("y[x[i]]++;", "the index `x[i]` depends on data"),
+        ("y[i * i] = 0;", "is not affine"),
+        ("y[i / m] = 0;", "is not affine"),
+        ("if (x[i]) y[s++] = 1;", "depends on data, or on earlier iterations"),
+        ("for (int j = 0; j < x[i]; j++) s++;", "depends on the data in `x[i]`"),
+        ("for (int j = 1; j < n; j *= 2) s++;", "no counter"),
+        ("for (int j = 0; j >= 0; j++) s++;", "`j >= 0`"),
+        ("for (size_t j = n; j >= 0; j--) s++;", "leaves the range of its type"),
+        ("for (;;) s++;", "no condition"),
+        ("y[i] = rand();", "`rand` is an unknown call"),
+        ("y[i] = kernel(n, m, x, y);", "recursive"),
+        ("y[i] = sinf(x[i]);", "the array has no `sinf`"),
+        ("y[i] = sqrt(x[i]) * 2;", "`double`"),
+        ("{ double d = x[i]; y[i] = d; }", "`d` is `double`"),
+        ("y[i] = (long)x[i] * x[i] >> 32;", "64 bits"),
+        ("y[i - n - 1] = 0;", "lies outside its array, at i=0 when n=1"),
+        ("{ int *t = x; x = y; y = t; *t = 1; }", "is not affine"),
+        ("{ static int calls; s = calls++; }", "keeps its value"),
+        ("goto end;", "`goto`"),
+        ("if (x[i]) break;", "`break`"),
+        ("return 1;", "`return` inside a loop"),
+        ("switch (i) { default: s++; }", "`switch`"),
+        ("y[i] = z;", "unknown name `z`"),
+        ("y[i] = 1 +;", "expected a number or a variable"),
+    ] {
+        let text = in_kernel(&format!("for (int i = 0; i < n; i++)\n{line}"));
+        let Err(error) = c::read(&text) else { panic!("{line} is taken") };
+        let shown = error.to_string();
+        assert!(shown.starts_with("test.c:6:") && shown.contains(cause), "{line}: {shown}");
+        assert!(error.kind() == crate::ErrorKind::BadInput && error.advice().is_some(), "{shown}");
+    }
+}
+
+#[test]
+fn huge_and_deep_input_is_refused() {
+    let doubling =
+        (1..12).map(|n| format!("int f{n}(int v) {{ return f{0}(f{0}(f{0}(v))); }}\n", n - 1));
+    let calls = format!("int f0(int v) {{ return v * v; }}\n{}", doubling.collect::<String>());
+    for text in [
+        in_kernel(&format!("s = {}1{};", "(".repeat(50_000), ")".repeat(50_000))),
+        in_kernel(&format!("s = {}1;", "x[0] + ".repeat(50_000))),
+        in_kernel(&format!("s = {}1;", "s = ".repeat(50_000))),
+        in_kernel(&"{".repeat(50_000)),
+        in_kernel(&format!("{}s++;", "for (int i = 0; i < n; i++) ".repeat(40))),
+        in_kernel(&"y[0] += 1;".repeat(50_000)),
+        in_kernel(&" ".repeat(5 << 20)),
+        calls + &in_kernel("s = f11(x[0]);"),
+    ] {
+        let Err(error) = c::read(&text) else { panic!("{} is taken", &text[..200]) };
+        assert!(error.kind() == crate::ErrorKind::BadInput && error.advice().is_some(), "{error}");
+    }
+}
