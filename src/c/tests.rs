@@ -106,6 +106,7 @@ fn types_tables_and_helpers() {
          void kernel(int n, int m, int a[n][m], int y[n]) {
            for (int i = 0; i < n; i++) { int v = total(m, a[clamp(i - 1, n - 1)]); swap(&v, &y[i]); a[i][0] = clamp(v, 99); } }",
         "#include <math.h>
+         #include <stddef.h>
          float kernel(size_t n, float gain, int bias, float *x) {
            float k = powf(2, -fabsf(gain)) + logf(n), t[n], most = -INFINITY;
            for (size_t i = 0; i < n; i++) t[i] = sqrt(fabsf(x[i] * k + bias));

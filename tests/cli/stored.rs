@@ -31,7 +31,9 @@ fn version_3_files_keep_their_formulas() {
     folder.copy_from("tests/formats");
     folder.write("x.csv", "1\n2\n4\n");
     for file in ["v3.loop", "v3.tcs", "v3.tcb --on verilator", "v3.tca"] {
-        let out = folder.run(&format!("tcpa-gen run {file} --input rate=1 --input shift=-8 --input X=x.csv")).out;
+        let out = folder
+            .run(&format!("tcpa-gen run {file} --input rate=1 --input shift=-8 --input X=x.csv"))
+            .out;
         assert!(out.contains("X = [-5.5, -4.0, -1.0]"), "{file}: {out}");
     }
     folder.run("tcpa-gen asm v3.tca -o again.tcb");

@@ -44,7 +44,9 @@ impl Extractor<'_> {
         for (slack, fit) in [(0, Fit::Within), (OVERHANG, Fit::Overhanging)] {
             for (row, column) in &shifts {
                 let room = length.minus(column).plus(slack - 1);
-                if self.holds(set, &column.plus(slack))? && self.holds(set, &room)? {
+                // An overhang is the index's own, and not one that small assumed sizes leave.
+                let set = if slack == 0 { &set.restrict(&self.context)? } else { set };
+                if set.implies(&column.plus(slack))? && set.implies(&room)? {
                     return Ok(Some((row.clone(), column.clone(), fit)));
                 }
             }

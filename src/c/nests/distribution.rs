@@ -4,6 +4,7 @@ use super::dependences::Group;
 use super::{Arranger, READ_EFFORT, locals};
 use petgraph::algo::kosaraju_scc;
 use petgraph::graphmap::DiGraphMap;
+use std::collections::BTreeSet;
 
 impl Arranger<'_> {
     /// Whether some iteration of `later` may have to wait for one of `earlier`.
@@ -19,7 +20,7 @@ impl Arranger<'_> {
     }
 
     /// The groups of statements that depend on each other in a circle, in an order in which they
-    /// may run. It is that of the text, as far as can be.
+    /// may run. It is that of the text, but that mere copies wait until something needs them.
     pub(super) fn distribute(&self, group: Group) -> Vec<Vec<usize>> {
         let mut graph = DiGraphMap::<usize, ()>::new();
         for &earlier in group.members {
@@ -33,17 +34,14 @@ impl Arranger<'_> {
         let mut open = kosaraju_scc(&graph);
         open.iter_mut().for_each(|own| own.sort_unstable());
         open.sort();
+        let only_copies =
+            |own: &Vec<usize>| own.iter().all(|&own| group.statement(own).value.operations() == 0);
+        open.sort_by_key(only_copies);
         let mut ordered = Vec::new();
-        loop {
-            let is_ready = |own: &Vec<usize>| {
-                let mut before =
-                    own.iter().flat_map(|&own| graph.neighbors_directed(own, petgraph::Incoming));
-                before.all(|other| own.contains(&other))
-            };
-            let Some(next) = open.iter().position(is_ready) else { return ordered };
-            open[next].iter().for_each(|&own| _ = graph.remove_node(own));
-            ordered.push(open.remove(next));
+        while !open.is_empty() {
+            append(0, &mut open, &graph, &mut ordered);
         }
+        ordered
     }
 
     /// The loop that an obstacle crosses, or the nearest one around that. It must be able to go
@@ -64,4 +62,22 @@ impl Arranger<'_> {
             .find(|&depth| Some(depth) <= crossed && may_go_outermost(depth))
             .or(shared.first().copied())
     }
+}
+
+/// Moves a group to `ordered`, behind all that it waits for.
+fn append(
+    position: usize,
+    open: &mut Vec<Vec<usize>>,
+    graph: &DiGraphMap<usize, ()>,
+    ordered: &mut Vec<Vec<usize>>,
+) {
+    let group = open.remove(position);
+    let before: BTreeSet<_> =
+        group.iter().flat_map(|&own| graph.neighbors_directed(own, petgraph::Incoming)).collect();
+    while let Some(next) =
+        open.iter().position(|other| other.iter().any(|own| before.contains(own)))
+    {
+        append(next, open, graph, ordered);
+    }
+    ordered.push(group);
 }

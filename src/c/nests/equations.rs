@@ -9,8 +9,9 @@
 
 use super::dependences::Group;
 use super::flows::{Computation, Flows};
+use super::merging::merge;
 use super::placement::{Placement, place};
-use super::routes::{Axes, Chain, Route};
+use super::routes::{Axes, Chain, Reader, Route};
 use super::skewing::skew;
 use super::{Attempt, Obstacle, Reason};
 use crate::c::model::{Access, LoopId, Term};
@@ -18,12 +19,12 @@ use crate::c::places::Place;
 use crate::data::{ElementType, Role};
 use crate::error::Result;
 use crate::lang::MAX_ITERATORS;
-use crate::poly::{Affine, Set};
+use crate::poly::Set;
 use petgraph::algo::is_cyclic_directed;
 use petgraph::graphmap::DiGraphMap;
 use std::collections::BTreeMap;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Nest {
     /// The variable of each iterator, and the loop that it is named after.
     pub iterators: Vec<(usize, LoopId)>,
@@ -35,6 +36,7 @@ pub struct Nest {
     pub is_skewed: bool,
 }
 
+#[derive(Clone)]
 pub struct Equation {
     pub place: Place,
     pub target: Target,
@@ -43,7 +45,7 @@ pub struct Equation {
     pub value: Term,
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub enum Target {
     Variable(usize),
     Element(Access),
@@ -102,10 +104,29 @@ pub fn as_nest(group: Group) -> Result<Attempt<Nest>> {
         obstacle: None,
     };
     writer.all()?;
-    Ok(match writer.obstacle.take().map_or_else(|| writer.disorder(), |own| Ok(Some(own)))? {
-        Some(obstacle) => Err(obstacle),
-        None => Ok(skew(&mut writer.nest, axes).map(|()| writer.nest)?),
-    })
+    if let Some(obstacle) = writer.obstacle.take().or_else(|| writer.disorder()) {
+        return Ok(Err(obstacle));
+    }
+    merge(&mut writer.nest)?;
+    skew(&mut writer.nest, axes)?;
+    Ok(Ok(writer.nest))
+}
+
+impl Nest {
+    /// Whether its variables need each other in a circle, within one iteration.
+    pub fn has_circle(&self) -> bool {
+        let mut graph = DiGraphMap::<usize, ()>::new();
+        for Equation { target, value, .. } in &self.equations {
+            for part in value.parts() {
+                if let (Target::Variable(own), Term::Variable(_, read, distance)) = (target, part)
+                    && distance.iter().all(|&own| own == 0)
+                {
+                    graph.add_edge(*own, *read, ());
+                }
+            }
+        }
+        is_cyclic_directed(&graph)
+    }
 }
 
 impl Writer<'_> {
@@ -141,7 +162,9 @@ impl Writer<'_> {
             for OpenChain { chain, .. } in &self.open {
                 let (set, origin) = self.axes.start(chain)?;
                 legs.push(
-                    self.axes.whole_route(&set, &origin)?.map_or(0, |route| route.chains.len()),
+                    self.axes
+                        .whole_route(&set, &origin, Reader::Chain)?
+                        .map_or(0, |route| route.chains.len()),
                 );
             }
             let open =
@@ -211,7 +234,12 @@ impl Writer<'_> {
             Term::Read(element, access) => match self.flows.writer(access) {
                 Some(writer) => {
                     let origin = self.placements[&writer].of(self.axes.space, &access.index);
-                    self.fetch(writer, *element, domain, &origin, access.place)
+                    self.fetch(
+                        writer,
+                        *element,
+                        self.axes.route(domain, &origin, Reader::Statement)?,
+                        access.place,
+                    )
                 }
                 None => Ok(term.clone()),
             },
@@ -258,16 +286,15 @@ impl Writer<'_> {
         cases.accesses().next().map_or("choice".into(), |access| format!("{}_old", name(access)))
     }
 
-    /// How the iterations in `set` read what a statement computes at `origin`.
+    /// The read of what a statement computes, over this route.
     fn fetch(
         &mut self,
         writer: usize,
         element: ElementType,
-        set: &Set,
-        origin: &[Affine],
+        route: Route,
         place: Place,
     ) -> Result<Term> {
-        let (chain, distance) = match self.axes.route(set, origin)? {
+        let (chain, distance) = match route {
             Route::Direct(distance) => {
                 return Ok(Term::Variable(element, self.variables[&writer], distance));
             }
@@ -303,7 +330,8 @@ impl Writer<'_> {
         self.nest.chains += 1;
         chain.domain = chain.domain.simplify()?;
         let (start, origin) = self.axes.start(&chain)?;
-        let first = self.fetch(writer, element, &start, &origin, place)?;
+        let first =
+            self.fetch(writer, element, self.axes.route(&start, &origin, Reader::Chain)?, place)?;
         self.define(Target::Variable(variable), &start, first, place)?;
         let mut step = vec![0; self.axes.all.len()];
         step[chain.axis] = self.axes.all[chain.axis].1;
@@ -316,20 +344,14 @@ impl Writer<'_> {
     }
 
     /// What keeps the finished nest from running well, or at all.
-    fn disorder(&self) -> Result<Option<Obstacle>> {
+    fn disorder(&self) -> Option<Obstacle> {
         let is_stored_by = |x: usize| {
             let mut targets = self.nest.equations.iter().map(|own| &own.target);
             targets.any(|own| matches!(own, Target::Element(own) if own.index.iter().any(|own| own.coefficients[x] != 0)))
         };
-        let mut within_iteration = DiGraphMap::<usize, ()>::new();
-        for Equation { place, target, value, .. } in &self.nest.equations {
+        for Equation { place, value, .. } in &self.nest.equations {
             for part in value.parts() {
-                let Term::Variable(_, read, distance) = part else { continue };
-                if let (Target::Variable(own), true) =
-                    (target, distance.iter().all(|&own| own == 0))
-                {
-                    within_iteration.add_edge(*own, *read, ());
-                }
+                let Term::Variable(_, _, distance) = part else { continue };
                 // The steps of a stencil over time exchange data both ways, and are cut apart anyway.
                 let is_step = distance.first().is_some_and(|&own| own != 0)
                     && !is_stored_by(self.axes.all[0].0);
@@ -339,13 +361,12 @@ impl Writer<'_> {
                         .zip(self.axes.all)
                         .any(|(own, axis)| own * axis.1 < 0 && is_stored_by(axis.0))
                 {
-                    return Ok(Some(Obstacle::new(*place, Reason::Backward)));
+                    return Some(Obstacle::new(*place, Reason::Backward));
                 }
             }
         }
-        let place = self.nest.equations.first().map(|own| own.place);
-        Ok(place
-            .filter(|_| is_cyclic_directed(&within_iteration))
-            .map(|place| Obstacle::new(place, Reason::Backward)))
+        self.nest
+            .has_circle()
+            .then(|| Obstacle::new(self.nest.equations[0].place, Reason::Backward))
     }
 }

@@ -21,6 +21,8 @@ mod routes;
 
 mod placement;
 
+mod merging;
+
 mod skewing;
 
 mod equations;

@@ -10,7 +10,7 @@
 
 use super::flows::Flows;
 use super::latest::solve;
-use super::routes::Axes;
+use super::routes::{Axes, Reader};
 use super::{Attempt, Obstacle, Reason};
 use crate::c::model::{Access, Space, bounds, where_zero};
 use crate::error::Result;
@@ -18,6 +18,11 @@ use crate::poly::{Affine, Set};
 use std::collections::{BTreeMap, BTreeSet};
 
 const MAX_CANDIDATES: usize = 256;
+
+/// What each detour counts. A diagonal step crosses more cuts and channels than a chain does.
+const SHARED_CHAIN: usize = 1;
+const OWN_CHAIN: usize = 2;
+const DIAGONAL_STEP: usize = 4;
 
 #[derive(Clone)]
 pub struct Placement {
@@ -107,14 +112,13 @@ pub fn place(
 
 struct Cost {
     obstacles: Vec<Obstacle>,
-    /// A chain counts 1. A diagonal step counts 2, since it crosses more cuts and channels.
     detours: usize,
     overlap: Overlap,
     /// Its reads of other elements than the placed statements read of the same arrays.
     new_reads: usize,
 }
 
-/// How a statement lies to the deepest one. The better is first.
+/// How a statement lies to those that are placed. The better is first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Overlap {
     Inside,
@@ -156,9 +160,12 @@ impl Placer<'_> {
         let iterations = |number: &usize| {
             self.placed[number].set(self.axes, &self.flows.computations[number].domain)
         };
-        let (set, deepest) = (iterations(&own)?, iterations(&self.anchor)?);
-        let overlap = match set.overlaps(&deepest)? {
-            _ if set.is_subset(&deepest)? => Overlap::Inside,
+        let (set, mut others) = (iterations(&own)?, Set::default());
+        for other in self.placed.keys().filter(|&&other| other != own || own == self.anchor) {
+            others.unite(&iterations(other)?);
+        }
+        let overlap = match set.overlaps(&others)? {
+            _ if set.is_subset(&iterations(&self.anchor)?)? => Overlap::Inside,
             // Loops of the same depth are best side by side, even if one is a little longer.
             true if self.flows.group.free_depths(own).len() == self.axes.all.len() => {
                 Overlap::Inside
@@ -182,7 +189,11 @@ impl Placer<'_> {
                 .map(|own| own.substitute(reader.own.len(), &reader.own))
                 .collect();
             let origin = writer.of(self.axes.space, &iteration);
-            match self.axes.whole_route(&reader.set(self.axes, &flow.set)?, &origin)? {
+            match self.axes.whole_route(
+                &reader.set(self.axes, &flow.set)?,
+                &origin,
+                Reader::Statement,
+            )? {
                 // Within one iteration, the statements keep their order.
                 Ok(route)
                     if route.distances == [vec![0; origin.len()]] && flow.writer >= flow.reader =>
@@ -193,7 +204,8 @@ impl Placer<'_> {
                     chains.extend(route.chains.iter().map(|&axis| (flow.writer, axis)));
                     let is_diagonal =
                         |own: &&Vec<i64>| own.iter().filter(|&&own| own != 0).count() > 1;
-                    cost.detours += 2 * route.distances.iter().filter(is_diagonal).count();
+                    cost.detours +=
+                        DIAGONAL_STEP * route.distances.iter().filter(is_diagonal).count();
                 }
                 Err(reason) => cost.obstacles.push(self.obstacle(flow, reason)?),
             }
@@ -202,7 +214,10 @@ impl Placer<'_> {
         let is_shared = |writer: usize| {
             writer != own && self.all.iter().any(|flow| flow.writer == writer && flow.reader != own)
         };
-        cost.detours += chains.iter().filter(|chain| !is_shared(chain.0)).count();
+        cost.detours += chains
+            .iter()
+            .map(|chain| if is_shared(chain.0) { SHARED_CHAIN } else { OWN_CHAIN })
+            .sum::<usize>();
         Ok(cost)
     }
 

@@ -25,6 +25,13 @@ pub struct Axes<'a> {
     pub all: &'a [(usize, i64)],
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reader {
+    Statement,
+    /// The start of one.
+    Chain,
+}
+
 pub enum Route {
     /// With the distance along each axis. It never points ahead in the order of the loops.
     Direct(Vec<i64>),
@@ -66,7 +73,7 @@ impl Axes<'_> {
     }
 
     /// The first leg of the way back from the iterations in `set` to `origin`.
-    pub fn route(&self, set: &Set, origin: &[Affine]) -> Result<Route> {
+    pub fn route(&self, set: &Set, origin: &[Affine], reader: Reader) -> Result<Route> {
         let (mut origin, mut distances) = (origin.to_vec(), Vec::new());
         for (&(x, _), own) in self.all.iter().zip(&mut origin) {
             let distance = constant_on(set, &self.space.variable(x).minus(own))?;
@@ -79,9 +86,9 @@ impl Axes<'_> {
                 false => Route::Blocked(Reason::Backward),
             });
         }
-        // A chain runs in the origin's own row, so that readers in other rows can share it.
+        // A chain that feeds another runs in the origin's own row, where statements may share it.
         let mut back: Vec<_> = distances.iter().map(|own| own.unwrap_or(0)).collect();
-        if !self.is_forward(&back) {
+        if reader == Reader::Statement || !self.is_forward(&back) {
             back.fill(0);
         }
         let mut shift = vec![0; self.space.depth];
@@ -126,15 +133,20 @@ impl Axes<'_> {
         Ok((set, origin))
     }
 
-    pub fn whole_route(&self, set: &Set, origin: &[Affine]) -> Result<Result<WholeRoute, Reason>> {
-        Ok(match self.route(set, origin)? {
+    pub fn whole_route(
+        &self,
+        set: &Set,
+        origin: &[Affine],
+        reader: Reader,
+    ) -> Result<Result<WholeRoute, Reason>> {
+        Ok(match self.route(set, origin, reader)? {
             Route::Direct(distance) => {
                 Ok(WholeRoute { chains: Vec::new(), distances: vec![distance] })
             }
             Route::Blocked(reason) => Err(reason),
             Route::Chain(chain, distance) => {
                 let (set, origin) = self.start(&chain)?;
-                self.whole_route(&set, &origin)?.map(|mut rest| {
+                self.whole_route(&set, &origin, Reader::Chain)?.map(|mut rest| {
                     rest.chains.push(chain.axis);
                     rest.distances.push(distance);
                     rest

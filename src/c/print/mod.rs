@@ -252,7 +252,7 @@ impl Printer<'_> {
             earlier.push(x);
         }
         // Several equations outside loops must still read their arrays at the same time.
-        if ranges.is_empty() && nest.equations.len() > 1 {
+        if ranges.is_empty() && (nest.equations.len() > 1 || !nest.variables.is_empty()) {
             iterators.push(level.taken.take("once"));
             ranges.push(format!("0 <= {} < 1", iterators[0]));
         }
@@ -264,7 +264,16 @@ impl Printer<'_> {
             self.line(outer, format!("for {} {{", join(&ranges, ", ")), place);
             level.indent += 1;
         }
-        let variables: Vec<_> = nest.variables.iter().map(|name| level.taken.take(name)).collect();
+        let is_defined =
+            |variable| nest.equations.iter().any(|own| own.target == Target::Variable(variable));
+        let variables: Vec<_> = (0..)
+            .zip(&nest.variables)
+            .map(
+                |(number, name)| {
+                    if is_defined(number) { level.taken.take(name) } else { String::new() }
+                },
+            )
+            .collect();
         for Equation { place, target, domain, value } in &nest.equations {
             let scope = terms::Scope {
                 names: &level.names,

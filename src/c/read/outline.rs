@@ -29,7 +29,7 @@ impl<'a> Parser<'a> {
         while !self.peek().is_empty() {
             let start = self.position;
             let name = self.skip_item();
-            let end = self.position;
+            let end = self.position.min(self.places.tokens.len());
             if let Some(name) = name {
                 self.declare(name, Meaning::Function(Some(self.definitions.len())));
                 let progress = Progress::Unread;
