@@ -68,6 +68,7 @@ fn indices_of_every_form() {
         "for (int i = 1; i < n; i++) for (int j = 0; j < m; j++) y[i * m + j] = x[i * m + j - 1];",
         "for (int i = 0; i < n; i++) { int *row = y + i * (m + 1), at = i * m; for (int j = 0; j < m; j++) row[j + 1] = x[at + j]; }",
         "for (int i = 0; i < n; i++) for (int j = 0; j < m; j++) for (int c = 0; c < 3; c++) y[(i * m + j) * 3 + c] += c;",
+        "for (int i = 0; i < n / 2; i++) for (int j = 0; j < m / 2; j++) y[i * (m / 2) + j] = x[2 * i * m + 2 * j + 1];",
         "for (int i = 0; i < n; i++) y[i] = i > 0 && x[i - 1] > x[i] ? x[i - 1] : 0;",
     ] {
         verify(&in_kernel(body));
@@ -148,6 +149,11 @@ fn imperfect_nests_stay_whole() {
         ),
         (
             "for (int i = 1; i < n; i++) for (int j = 1; j < n - 1; j++) a[i][j] += a[i][j - 1] + a[i - 1][j + 1];",
+            [1, 0],
+        ),
+        // A loop that has been cut into tiles by hand.
+        (
+            "for (int t = 0; t < n; t += 2) for (int i = 0; i < n; i++) for (int k = t; k < t + 2 && k < n; k++) x[i] += a[i][k];",
             [1, 0],
         ),
         // Only the loop that the order of the sum crosses runs in rounds.

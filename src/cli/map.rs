@@ -103,7 +103,10 @@ impl Arguments {
         self.report.add_to(&mut outputs, &report);
         outputs.write()?;
         match self.emit {
-            Some(Stage::Loop) => return Ok(say(program.text.contents.trim_end())),
+            Some(Stage::Loop) => {
+                say(program.text.contents.trim_end());
+                return Ok(());
+            }
             Some(stage) => return stage.text(&mapped).map(say),
             None => {}
         }

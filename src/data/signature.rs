@@ -52,6 +52,7 @@ impl Signature {
                     .remedy(format!("a parameter must be 1 to {MAX_VALUE}")));
             }
         }
+        let given = &self.with_determined(given)?;
         let value_of = |name: &String| given.iter().find(|(other, _)| other == name).map(|g| g.1);
         let missing: Vec<_> = parameters.iter().filter(|name| value_of(name).is_none()).collect();
         if !missing.is_empty() {
@@ -70,6 +71,20 @@ impl Signature {
         Ok(values)
     }
 
+    /// `given`, and the parameters to which the assumptions then leave one value, as
+    /// `2*H <= N, N <= 2*H + 1` does to `H`.
+    fn with_determined(&self, given: &[(String, i64)]) -> Result<Vec<(String, i64)>> {
+        if given.len() == self.parameters.len() {
+            return Ok(given.into());
+        }
+        let plain = self.assumptions.iter().filter(|own| own.alternatives.len() == 1);
+        let constraints = plain.flat_map(|own| own.alternatives[0].iter().cloned());
+        match constraints.fold(self.possible_values(given), Polyhedron::with).tidy()? {
+            Some(possible) => self.with_fixed(given, possible),
+            None => Ok(given.into()),
+        }
+    }
+
     /// `given`, and the parameters that follow from it and from extents of named arrays.
     /// An extent that contradicts earlier ones is left out, for its file's check to report.
     pub fn infer(
@@ -82,6 +97,15 @@ impl Signature {
             let narrowed = possible.clone().with(difference.times(-1)).with(difference);
             possible = narrowed.tidy()?.unwrap_or(possible);
         }
+        self.with_fixed(given, possible)
+    }
+
+    /// `given`, and the other parameters that have one value in `possible`.
+    fn with_fixed(
+        &self,
+        given: &[(String, i64)],
+        possible: Polyhedron,
+    ) -> Result<Vec<(String, i64)>> {
         let possible = possible.tighten()?;
         let is_open = |name: &String| given.iter().all(|(other, _)| other != name);
         let ranges = self.parameters.iter().zip(possible.bounds());

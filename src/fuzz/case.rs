@@ -113,7 +113,10 @@ pub fn generate<'a>(
         let trials = (0..2).map(|_| place(tape, parameters.clone())).collect();
         return Case { kind, trials, text, architecture, simulator, tile: None };
     }
-    let loops::RandomLoop { text, iterators, parameters } = loops::generate(tape, floats);
+    let loops::RandomLoop { text, iterators, parameters } = match kind {
+        Kind::OnePass => loops::generate(tape, floats),
+        _ => loops::with_numbers(tape, floats, [60, 24, 12, 7]),
+    };
     tape.begin("trials", 0);
     // On a built-in the tool chooses, since that is what the share of refusals is about.
     let tile = (architecture.name != kind.usual_architecture() && tape.once_in(3)).then(|| {

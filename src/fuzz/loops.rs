@@ -62,6 +62,7 @@ struct Generator<'a> {
     extremes: Vec<[Affine; 2]>,
     types: &'static [&'static str],
     floats: Floats,
+    greatest_number: i64,
     /// A reduction's iterator is at least 0 and less than the second of these.
     reach: [Affine; 2],
     /// How deep reductions may nest.
@@ -87,6 +88,11 @@ struct Scope {
 }
 
 pub fn generate(tape: &mut Tape, floats: Floats) -> RandomLoop {
+    with_numbers(tape, floats, [5; 4])
+}
+
+/// `greatest` has, by the number of iterators, the greatest size that is written as a number.
+pub fn with_numbers(tape: &mut Tape, floats: Floats, greatest: [i64; 4]) -> RandomLoop {
     tape.begin("counts", 0);
     let iterators = tape.pick(&[1, 2, 2, 2, 3, 3, 4]);
     let (inputs, variables) = (tape.pick(&[1, 2, 2, 3, 0]), tape.pick(&[1, 1, 2, 2, 3, 0]));
@@ -94,6 +100,7 @@ pub fn generate(tape: &mut Tape, floats: Floats) -> RandomLoop {
     let parameters = tape.pick(&[1, 2, 3, 2, 1, 2, 3, 0]);
     let mut generator = Generator {
         iterators,
+        greatest_number: greatest[iterators - 1],
         names: [&ITERATORS[..iterators], &PARAMETERS[..parameters]].concat(),
         bounds: Vec::new(),
         extremes: Vec::new(),
@@ -158,7 +165,7 @@ impl Generator<'_> {
                 self.variable(self.iterators + chosen)
             }
             _ => {
-                let value = self.tape.between(1, 5);
+                let value = self.tape.between(1, self.greatest_number);
                 self.constant(value)
             }
         }

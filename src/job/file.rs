@@ -123,7 +123,10 @@ impl Job {
     }
 }
 
-fn parts(envelope: &Envelope) -> Option<(Vec<&[u32]>, Stored, Vec<Derived>)> {
+/// The configurations' words, and what follows them.
+type Parts<'a> = (Vec<&'a [u32]>, Stored, Vec<Derived>);
+
+fn parts(envelope: &Envelope) -> Option<Parts<'_>> {
     let (mut body, mut configurations) = (&envelope.body[..], Vec::new());
     for _ in 0..*body.split_off_first()? {
         let length = *body.split_off_first()?;

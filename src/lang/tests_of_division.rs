@@ -40,6 +40,14 @@ fn iterators_may_be_divided() {
 }
 
 #[test]
+fn a_parameter_that_the_assumptions_determine_need_not_be_given() {
+    let text = "loop t(N, H) { assume 2*H <= N, N <= 2*H + 1; out Y: i32; Y = H; }";
+    let signature = check_program(&Text::new("t.loop", text)).unwrap().signature;
+    assert_eq!(signature.bind(&[("N".into(), 9)]).unwrap(), [9, 4]);
+    assert!(signature.bind(&[("H".into(), 4)]).is_err());
+}
+
+#[test]
 fn other_divisions_and_bad_formulas_are_refused_with_a_remedy() {
     for (body, cause) in [
         ("for 0 <= i < N { Y[i] = X[N/2]; }", "declare a parameter"),

@@ -5,6 +5,7 @@
 
 use super::Extractor;
 use super::polynomial::Polynomial;
+use crate::c::model::Quotient;
 use crate::c::places::Place;
 use crate::error::Result;
 use crate::poly::{Affine, Set, gcd};
@@ -133,10 +134,32 @@ impl Extractor<'_> {
         }
     }
 
+    /// An extent must be affine in the parameters. So for rows of `w/2` the quotients become
+    /// parameters, which the assumptions determine.
+    pub fn name_quotients(&mut self) {
+        let quotients = self.space.quotient_variables();
+        if !self
+            .wishes
+            .rows
+            .values()
+            .flatten()
+            .flat_map(Polynomial::variables)
+            .any(|x| quotients.contains(&x))
+        {
+            return;
+        }
+        self.context = self.context.intersect(&self.space.divided());
+        for Quotient { numerator, divisor } in std::mem::take(&mut self.space.quotients) {
+            let first = numerator.variables().next().map_or(0, |(x, _)| x - self.space.depth);
+            self.space.parameters.push(format!("{}_by_{divisor}", self.space.parameters[first]));
+        }
+        self.context = self.context.intersect(&self.space.positive());
+    }
+
     /// What the rows may be long: each factor as it was written, each size in a product, and each
     /// affine factor of an iterator.
     fn lengths(&self, index: &Polynomial) -> Vec<Polynomial> {
-        let sizes = self.space.parameter_variables();
+        let sizes = self.space.depth..self.space.dimensions();
         let mut all: Vec<_> = self.factors.iter().cloned().collect();
         for (product, _) in index.terms().filter(|(product, _)| product.len() > 1) {
             for &x in product {

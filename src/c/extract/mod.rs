@@ -201,6 +201,7 @@ impl<'a> Extractor<'a> {
         let value = self.body(function)?;
         self.give_result(function, value)?;
         self.choose_rows()?;
+        self.name_quotients();
         self.arrays.indices().map(|array| self.with_extents(array)).collect()
     }
 

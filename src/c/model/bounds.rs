@@ -53,7 +53,13 @@ pub fn upper_bound(
 /// The least and the greatest value of variable `x` on `set`, or bounds on them.
 pub fn range(space: &Space, set: &Set, x: usize, outer: &[usize]) -> Result<Option<[Affine; 2]>> {
     let bound = |sign| upper_bound(space, &[(set, space.variable(x).times(sign))], outer);
-    Ok(bound(-1)?.zip(bound(1)?).map(|(below, last)| [below.times(-1), last]))
+    let Some((first, last)) = bound(-1)?.map(|below| below.times(-1)).zip(bound(1)?) else {
+        return Ok(None);
+    };
+    // Of `i < n` and `i < 8*t + 8` from `8*t` on, the second makes the shorter range.
+    let length = upper_bound(space, &[(set, space.variable(x).minus(&first))], outer)?;
+    let length = length.filter(|length| length.is_constant() && !first.is_constant());
+    Ok(Some([first.clone(), length.map_or(last, |length| first.plus(length.constant))]))
 }
 
 /// Orders bounds by their size on a middling problem. One in parameters goes before a large

@@ -130,13 +130,14 @@ impl<'a> Group<'a> {
         Ok(all)
     }
 
-    /// For each first iteration of `pairs`, candidates for the last second one.
-    fn last_of(&self, pairs: &Set, writer: usize) -> Result<Option<Vec<Source>>> {
+    /// For each first iteration of `pairs`, candidates for the last (`sign` 1) or the first (-1)
+    /// second one.
+    fn nearest(&self, pairs: &Set, writer: usize, sign: i64) -> Result<Option<Vec<Source>>> {
         let space = &self.model.space;
         let dimensions = space.dimensions();
         let depths = 0..self.statement(writer).loops.len();
         let iterators: Vec<_> =
-            depths.map(|x| (dimensions + x, self.direction(writer, x))).collect();
+            depths.map(|x| (dimensions + x, sign * self.direction(writer, x))).collect();
         let images = [space.identity(), vec![space.number(0); space.depth]].concat();
         let mut all = Vec::new();
         for piece in pairs.pieces() {
@@ -172,7 +173,7 @@ impl<'a> Group<'a> {
                 if !pairs.overlaps(&open.substitute(first[0].coefficients.len(), first)?)? {
                     continue;
                 }
-                let Some(sources) = self.last_of(pairs, *writer)? else { return Ok(None) };
+                let Some(sources) = self.nearest(pairs, *writer, 1)? else { return Ok(None) };
                 for source in sources {
                     self.compete(
                         &mut best,
@@ -222,7 +223,7 @@ impl<'a> Group<'a> {
         let mut last = own.set.clone();
         for other in self.writes_of(own.access) {
             for (_, pairs) in self.pairs(own, other, -1)? {
-                let Some(overwritten) = self.last_of(&pairs, other.statement)? else {
+                let Some(overwritten) = self.nearest(&pairs, other.statement, -1)? else {
                     return Ok(None);
                 };
                 for source in overwritten {

@@ -43,18 +43,10 @@ fn by_bounds(piece: &Polyhedron, iterators: &[(usize, i64)]) -> Result<Option<Ve
     let Some((&(x, direction), inner)) = iterators.split_first() else {
         return Ok(Some(vec![(piece.clone(), Vec::new())]));
     };
-    let mut shadow = piece.clone();
-    for &(y, _) in inner.iter().rev() {
-        let Some(smaller) = without(&shadow, y)? else { return Ok(None) };
-        shadow = smaller;
-    }
-    let ends = match fixed_value(&shadow, x) {
+    let is_outer = |value: &Affine| inner.iter().all(|&(y, _)| value.coefficients[y] == 0);
+    let ends = match fixed_value(piece, x).filter(is_outer) {
         Some(value) => Some(vec![value]),
-        None => {
-            let shadow = shadow.without_redundant_cuts()?;
-            let bounds = shadow.constraints().filter(|own| own.coefficients[x] * direction < 0);
-            bounds.map(|bound| solve(&rounded(bound, x, &shadow), x)).collect()
-        }
+        None => ends(piece, x, direction, inner)?,
     };
     let Some(ends) = ends.filter(|ends| !ends.is_empty()) else { return Ok(None) };
     let mut cases = Vec::new();
@@ -64,6 +56,28 @@ fn by_bounds(piece: &Polyhedron, iterators: &[(usize, i64)]) -> Result<Option<Ve
             .extend(own.into_iter().map(|(part, rest)| (part, [vec![end.clone()], rest].concat())));
     }
     Ok(Some(cases))
+}
+
+/// The bounds on `x` in its direction, whatever the `inner` iterators are.
+fn ends(
+    piece: &Polyhedron,
+    x: usize,
+    direction: i64,
+    inner: &[(usize, i64)],
+) -> Result<Option<Vec<Affine>>> {
+    let (mut shadow, mut open) = (piece.clone(), Vec::from_iter(inner.iter().map(|own| own.0)));
+    // Those with an equation go first, since a projection may drop one half of it as redundant.
+    while let Some(last) = open.len().checked_sub(1) {
+        let next = open.iter().rposition(|&y| fixed_value(&shadow, y).is_some()).unwrap_or(last);
+        let Some(smaller) = without(&shadow, open.remove(next))? else { return Ok(None) };
+        shadow = smaller;
+    }
+    if let Some(value) = fixed_value(&shadow, x) {
+        return Ok(Some(vec![value]));
+    }
+    let shadow = shadow.without_redundant_cuts()?;
+    let bounds = shadow.constraints().filter(|own| own.coefficients[x] * direction < 0);
+    Ok(bounds.map(|bound| solve(&rounded(bound, x, &shadow), x)).collect())
 }
 
 /// The exact projection.
