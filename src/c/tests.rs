@@ -96,6 +96,8 @@ fn types_tables_and_helpers() {
            unsigned char s = 200;
            for (int i = 0; i < n; i++) { a[i] *= 3; s += a[i] >> 1; b[i] = a[i] < c[i]; c[i] = c[i] / 3u + (short)c[i]; }
            return s; }",
+        "void kernel(int n, const short x[n], short half[n / 2]) {
+           for (int i = 0; i < n / 2; i++) half[i] = x[2 * i] + x[2 * i + 1]; }",
         "typedef float real; enum { TAPS = 3 };
          static const real weights[2][TAPS] = {{0.25, -1}, 2, 0x1.8p1f, 1e-1};
          void kernel(int n, real x[n + TAPS], real y[n]) {

@@ -115,7 +115,7 @@ pub fn generate<'a>(
     }
     let loops::RandomLoop { text, iterators, parameters } = match kind {
         Kind::OnePass => loops::generate(tape, floats),
-        _ => loops::with_numbers(tape, floats, [60, 24, 12, 7]),
+        _ => loops::with_numbers(tape, floats, [100, 24, 9, 6, 5]),
     };
     tape.begin("trials", 0);
     // On a built-in the tool chooses, since that is what the share of refusals is about.
@@ -123,10 +123,12 @@ pub fn generate<'a>(
         let chosen = tape.shuffled(iterators.len()).into_iter().take(1 + tape.below(2));
         chosen.map(|x| iterators[x].to_string()).collect()
     });
+    let deepest = if kind == Kind::OnePass { 1 } else { 2 };
+    let reductions = ["r0", "r1"][..deepest].iter().filter(|name| text.contains(**name)).count();
     let trial = |_| {
         // By the depth of the loop. A job must outgrow the banks of all the PEs.
         let sizes = if kind == Kind::OnePass { [40, 17, 9, 6, 5] } else { [200, 24, 10, 6, 5] };
-        let most = sizes[iterators.len() - 1 + usize::from(text.contains("r0"))];
+        let most = sizes[iterators.len() - 1 + reductions];
         let (least, most) = match kind {
             Kind::OnePass => (1, tape.pick(&[most, most, 3])),
             _ => tape.pick(&[(most / 2, 3 * most / 2), (most / 2, 3 * most / 2), (1, most)]),

@@ -88,11 +88,11 @@ struct Scope {
 }
 
 pub fn generate(tape: &mut Tape, floats: Floats) -> RandomLoop {
-    with_numbers(tape, floats, [5; 4])
+    with_numbers(tape, floats, [5; 5])
 }
 
-/// `greatest` has, by the number of iterators, the greatest size that is written as a number.
-pub fn with_numbers(tape: &mut Tape, floats: Floats, greatest: [i64; 4]) -> RandomLoop {
+/// `greatest` has, by the depth of iterators and reductions, the greatest size that is written as a number.
+pub fn with_numbers(tape: &mut Tape, floats: Floats, greatest: [i64; 5]) -> RandomLoop {
     tape.begin("counts", 0);
     let iterators = tape.pick(&[1, 2, 2, 2, 3, 3, 4]);
     let (inputs, variables) = (tape.pick(&[1, 2, 2, 3, 0]), tape.pick(&[1, 1, 2, 2, 3, 0]));
@@ -100,7 +100,7 @@ pub fn with_numbers(tape: &mut Tape, floats: Floats, greatest: [i64; 4]) -> Rand
     let parameters = tape.pick(&[1, 2, 3, 2, 1, 2, 3, 0]);
     let mut generator = Generator {
         iterators,
-        greatest_number: greatest[iterators - 1],
+        greatest_number: 0,
         names: [&ITERATORS[..iterators], &PARAMETERS[..parameters]].concat(),
         bounds: Vec::new(),
         extremes: Vec::new(),
@@ -120,6 +120,7 @@ pub fn with_numbers(tape: &mut Tape, floats: Floats, greatest: [i64; 4]) -> Rand
         floats,
         tape,
     };
+    generator.greatest_number = greatest[iterators + generator.depth - 1];
     let ranges: Vec<String> = (0..iterators).map(|x| generator.range(x)).collect();
     if generator.depth > 0 {
         let x = generator.tape.below(iterators);

@@ -7,6 +7,7 @@ use super::Extractor;
 use super::polynomial::Polynomial;
 use crate::c::model::Quotient;
 use crate::c::places::Place;
+use crate::data::Role;
 use crate::error::Result;
 use crate::poly::{Affine, Set, gcd};
 
@@ -40,8 +41,11 @@ impl Extractor<'_> {
             return Ok(None);
         };
         // The division takes the `n` of `i*n + n - 1` for one more row, so that is undone.
-        let shifts =
-            [0, -1, 1, -2, 2].map(|rows| (row.offset(rows), column.add_scaled(&length, -rows)));
+        let near =
+            length.variables().last().map_or(0, |(x, factor)| column.coefficients[x] / factor);
+        let shifts = [0, -1, 1, -2, 2]
+            .map(|rows| near + rows)
+            .map(|rows| (row.offset(rows), column.add_scaled(&length, -rows)));
         for (slack, fit) in [(0, Fit::Within), (OVERHANG, Fit::Overhanging)] {
             for (row, column) in &shifts {
                 let room = length.minus(column).plus(slack - 1);
@@ -134,18 +138,15 @@ impl Extractor<'_> {
         }
     }
 
-    /// An extent must be affine in the parameters. So for rows of `w/2` the quotients become
+    /// An extent must be affine in the parameters. So for `a[w/2]` or rows of `w/2` the quotients become
     /// parameters, which the assumptions determine.
     pub fn name_quotients(&mut self) {
         let quotients = self.space.quotient_variables();
-        if !self
-            .wishes
-            .rows
-            .values()
-            .flatten()
-            .flat_map(Polynomial::variables)
-            .any(|x| quotients.contains(&x))
-        {
+        let given = self.arrays.iter().filter(|own| own.array.role != Role::Tmp);
+        let declared =
+            given.flat_map(|own| own.extents.iter().flatten()).flat_map(Affine::variables);
+        let of_rows = self.wishes.rows.values().flatten().flat_map(Polynomial::variables);
+        if !declared.map(|own| own.0).chain(of_rows).any(|x| quotients.contains(&x)) {
             return;
         }
         self.context = self.context.intersect(&self.space.divided());

@@ -70,7 +70,9 @@ impl Extractor<'_> {
         place: Place,
     ) -> Result<Term> {
         let mut steps = Vec::new();
-        let is_for_host = self.state.loops.is_empty()
+        // A probe runs a loop's body without opening the loop.
+        let is_outside = self.state.loops.is_empty() && !self.state.is_probe;
+        let is_for_host = is_outside
             && operands.iter().all(|own| {
                 self.formula(own).and_then(|own| self.steps(&own, &mut steps)).is_some()
             });
@@ -94,8 +96,8 @@ impl Extractor<'_> {
                 }
             };
             return Ok(self.stored(array, place));
-        } else if function == Function::Exp && !(was_for_host && self.state.loops.is_empty()) {
-            self.remarks.own_calls.extend(self.state.loops.is_empty().then_some(place));
+        } else if function == Function::Exp && !(was_for_host && is_outside) {
+            self.remarks.own_calls.extend(is_outside.then_some(place));
             self.remarks.own_exponential.get_or_insert(place);
             return Ok(Term::apply(Operator::Exp, operands));
         }

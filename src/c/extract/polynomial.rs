@@ -117,7 +117,9 @@ impl Polynomial {
             (factor.checked_rem(size)? == 0).then(|| Self::term(others, factor / size))
         };
         for _ in 0..MAX_TERMS * MAX_DEGREE {
-            let Some(part) = rest.terms().find_map(multiple) else { break };
+            // The longest products go first, since taking them out changes the shorter ones.
+            let parts = rest.terms().filter_map(multiple);
+            let Some(part) = parts.max_by_key(|part| part.variables().count()) else { break };
             (quotient, rest) = (quotient.plus(&part), rest.minus(&part.times(divisor)));
         }
         (quotient, rest)

@@ -58,7 +58,7 @@ fn one_pass_over_any_arrays_is_version_1() {
 #[test]
 fn mistakes_get_place_cause_and_remedy() {
     let edits = [
-        ("tca 2", "tca 3"),
+        ("tca 2", "tca 4"),
         ("in A: i32[4]", "region nw 1x1"),
         ("in A: i32[4]", "in A: i32[999999999]"),
         ("scratch ring", "tmp ring"),
