@@ -73,3 +73,15 @@ fn pes_borrow_the_banks_of_idle_ones() {
     );
     assert!(instance.notes[0].contains("banks.per_position"), "{:?}", instance.notes);
 }
+
+/// The PE has three banks of its own, and its second output register reaches only the north one.
+#[test]
+fn a_single_pe_lets_its_outputs_choose_their_banks_first() {
+    let own = crate::testing::architecture(
+        "[array]\nrows = 2\ncolumns = 1\n[banks]\nper_position = 1\n[wrapper]\nchannels = 2\n\
+         adjacency = ['od# -> side#', 'od -> north', 'side -> id', 'side# -> side#', 'side0 -> side']",
+    );
+    let text = "loop t() { in A: i32; in B: i32; out X: i32; out Y: i32;
+        for 0 <= i < 1 { X = A + 1; Y = B + 2; } }";
+    crate::testing::ProgramFlow::of(text, &own).unwrap().verify(&[]).unwrap();
+}

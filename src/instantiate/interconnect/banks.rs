@@ -13,6 +13,7 @@ use crate::error::{Capacity, Result};
 use crate::instantiate::accesses::LocalAccess;
 use crate::instantiate::tiles::Tiles;
 use crate::poly::Interval;
+use std::cmp::Reverse;
 
 pub struct Connected {
     pub region: [u32; 2],
@@ -57,8 +58,23 @@ pub fn connect(
             .check(if banks == Banks::Shared { count } else { accesses.len() }, || {
                 format!("a region of {}x{}", region[0], region[1])
             })?;
-        let interconnect = Interconnect::new(tiles, region, architecture, topology)?;
-        interconnect.with_banks(accesses, (banks == Banks::Shared).then_some(&audience_of))
+        let in_order = |order: &[usize]| {
+            let interconnect = Interconnect::new(tiles, region, architecture, topology)?;
+            interconnect.with_banks(
+                accesses,
+                order,
+                (banks == Banks::Shared).then_some(&audience_of),
+            )
+        };
+        let mut order: Vec<_> = (0..accesses.len()).collect();
+        let first = in_order(&order);
+        if first.is_ok() || tiles.counts != [1, 1] || region != most || banks == Banks::Shared {
+            return first;
+        }
+        // A single PE is the last resort. Its inputs may have taken the only banks that some output
+        // register reaches, so the outputs get to choose first.
+        order.sort_by_key(|&own| (accesses[own].direction == Direction::In, Reverse(own)));
+        in_order(&order).or(first)
     };
     // A host sends each bank's words by themselves, so sharing saves it time. A memory port fills
     // equal banks at once, and is better served by routes that stay the same from pass to pass.
@@ -87,15 +103,17 @@ pub fn connect(
 }
 
 impl Interconnect<'_> {
-    /// Accesses with the same number in `audience_of` may share a bank.
+    /// Accesses with the same number in `audience_of` may share a bank. They get their routes in
+    /// `order`.
     fn with_banks(
         mut self,
         accesses: &[LocalAccess],
+        order: &[usize],
         audience_of: Option<&[usize]>,
     ) -> Result<Connected> {
         let mut banks: Vec<UsedBank> = Vec::with_capacity(accesses.len());
         let mut audience = Audience::default();
-        for (position, access) in accesses.iter().enumerate() {
+        for (position, access) in order.iter().map(|&own| (own, &accesses[own])) {
             let at_register =
                 self.tiles.start(access.tile) + i64::from(access.mapping.offsets.first);
             let own = audience_of.filter(|_| access.direction == Direction::In);
@@ -115,6 +133,7 @@ impl Interconnect<'_> {
             let starts = Interval::new(start, start);
             banks.push(UsedBank { number: route.bank, access: position, starts });
         }
+        banks.sort_by_key(|bank| bank.access);
         Ok(Connected { region: self.region, groups: self.groups.into_values().collect(), banks })
     }
 }
