@@ -143,6 +143,11 @@ impl Error {
         Self::new(ErrorKind::Tool, message)
     }
 
+    /// Whether it is for want of what this key of the architecture supplies.
+    pub(crate) fn lacks(&self, key: &str) -> bool {
+        self.shortage().is_some_and(|own| own.key == key)
+    }
+
     /// Whether it is for want of what a key in this section of the architecture supplies.
     pub(crate) fn lacks_in(&self, section: &str) -> bool {
         self.shortage().is_some_and(|own| own.key.split('.').next() == Some(section))

@@ -257,7 +257,7 @@ impl Case<'_> {
         let prepared = flow.prepare(trial.clone(), Cutting::Allowed).map_err(|error| {
             let mut deep = architectures::with_deep_memories(self.architecture.clone());
             // Even one iteration needs a counter that outlasts its pipeline.
-            if error.shortage().is_some_and(|shortage| shortage.key == "scanner.counter_bits") {
+            if error.lacks("scanner.counter_bits") {
                 deep.scanner.counter_bits = self.architecture.scanner.counter_bits;
             }
             let is_for_size = error.kind() == ErrorKind::DoesNotFit

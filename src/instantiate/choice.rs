@@ -305,20 +305,17 @@ pub fn instantiate_on(
 ) -> Result<ConcreteConfiguration> {
     let architecture = &symbolic.architecture;
     let target = Target { architecture, topology: &Topology::new(architecture), arrays, most };
-    let mut concrete = Concrete::new(symbolic, &symbolic.mappings[0], &[])?;
-    let mut attempt = |concrete: &Concrete| {
-        let tiles = Tiles::new(concrete, spread, most[1], architecture)?;
+    let concrete = Concrete::new(symbolic, &symbolic.mappings[0], &[])?;
+    let mut attempt = |padding: i64| {
+        let tiles = Tiles::padded(&concrete, spread, most[1], architecture, padding)?;
         effort::limited(ATTEMPT_EFFORT, || target.configure(&tiles, program_time))
     };
-    let lacks_bits =
-        |error: &Error| error.shortage().is_some_and(|s| s.key == "scanner.counter_bits");
-    match attempt(&concrete) {
+    match attempt(0) {
         // With idle iterations inside, the outermost counter need not count the whole epilog.
-        Err(error) if spread == [1, 1] && lacks_bits(&error) => {
-            let (innermost, half) =
-                (concrete.dimensions() - 1, 1 << (architecture.scanner.counter_bits - 1));
-            concrete.extents[innermost] = concrete.extents[innermost].max(half);
-            attempt(&concrete).map_err(|_| error)
+        Err(error) if spread == [1, 1] && error.lacks("scanner.counter_bits") => {
+            let half = 1i64 << (architecture.scanner.counter_bits - 1);
+            let padding = half - concrete.extents[concrete.dimensions() - 1];
+            if padding > 0 { attempt(padding).map_err(|_| error) } else { Err(error) }
         }
         result => result,
     }

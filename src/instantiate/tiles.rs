@@ -43,6 +43,17 @@ impl<'a> Tiles<'a> {
         width: u32,
         architecture: &Architecture,
     ) -> Result<Self> {
+        Self::padded(concrete, most, width, architecture, 0)
+    }
+
+    /// The same with at least so many idle iterations in the innermost loop.
+    pub fn padded(
+        concrete: &'a Concrete<'a>,
+        most: [u32; 2],
+        width: u32,
+        architecture: &Architecture,
+        least_padding: i64,
+    ) -> Result<Self> {
         Capacity::new("dimensions", "scanner.dimensions", architecture.scanner.dimensions)
             .check(concrete.dimensions(), || "the loop".into())?;
         let (mut sizes, mut counts) = (concrete.extents.clone(), [1; 2]);
@@ -51,7 +62,7 @@ impl<'a> Tiles<'a> {
             let distances = live_streams(concrete).map(|(_, distance)| distance[x]);
             (sizes[x], counts[axis]) = tile_size_and_count(sizes[x], most[axis], distances);
         }
-        let paddings = std::iter::successors(Some(0), |&padding| {
+        let paddings = std::iter::successors(Some(least_padding), |&padding| {
             let next = if padding < PADDING_LIMITS[0] { padding + 1 } else { 2 * padding };
             (next <= PADDING_LIMITS[1]).then_some(next)
         });

@@ -185,6 +185,33 @@ fn a_pipeline_may_be_longer_than_a_counter() {
     let text = "loop t(N) { in X: i32[N,N]; out Y: i32[N,N];
         for 0 <= i < N, 0 <= j <= i { Y[i,j] = ((X[i,j] ^ 5) + 1) | 8; } }";
     verified(&ProgramFlow::of(text, &architecture(slow)).unwrap(), &[19]);
+    let one_iterator = "loop t(N) { in X: i32[N]; out Y: i32[N];
+        for 0 <= i < N { Y[i] = ((X[i] ^ 5) + 1) | 8; } }";
+    verified(&ProgramFlow::of(one_iterator, &architecture(slow)).unwrap(), &[19]);
+}
+
+#[test]
+fn staged_words_outlast_a_pipeline_that_is_longer_than_a_counter() {
+    let few = "[array]\nrows = 1\ncolumns = 1\n[pe]\ninput_registers = 1\noutput_registers = 1
+        feedback_depth = 4\nunits = [{ name = 'u', kind = 'alu', latency = 1 }, { name = 'm', kind = 'mac', latency = 32 }]
+        [scanner]\ncounter_bits = 3\n[banks]\ndepth = 4";
+    let text = "loop t(N) { in X: i32[N]; out Y: i32[N]; for 0 <= i < N {
+        s[i] = 1 if i == 0; s[i] = s[i-1] + X[i] if i > 0; Y[i] = s[i] * s[i]; } }";
+    let job = verified(&ProgramFlow::of(text, &architecture(few)).unwrap(), &[11]).job;
+    assert_eq!(job.predicted.passes, 11);
+}
+
+/// The idle iterations that make room for the pipeline must not fill a counter's FIFO.
+#[test]
+fn an_iterator_is_counted_only_in_the_iterations_of_its_block() {
+    let slow = "[pe]\nfeedback_depth = 3\nunits = [{ name = 'u', kind = 'general', latency = 7 }]
+                [scanner]\ncounter_bits = 4";
+    let text = "loop t(N, M) { out Y: i32[N,M]; for 0 <= i < N, 0 <= j < M { Y[i,j] = (i ^ j) * 7 - 1; } }";
+    let flow = ProgramFlow::of(text, &architecture(slow)).unwrap();
+    for rows in 14..=16 {
+        let sizes = Sizes { pes: Some([1, 1]), ..flow.sizes(&[rows, 2]) };
+        flow.prepare(sizes, Cutting::Allowed).unwrap().verify(None).unwrap();
+    }
 }
 
 #[test]

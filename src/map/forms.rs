@@ -151,7 +151,7 @@ impl<'a> Collector<'a> {
     /// Whether no form has a mapping, and the first for want of what this key supplies.
     fn lacks(&self, key: &str) -> bool {
         let Some(Err(error)) = &self.first else { return false };
-        error.shortage().is_some_and(|shortage| shortage.key == key)
+        error.lacks(key)
     }
 
     /// A last resort may share feedback registers, and has an effort of its own.

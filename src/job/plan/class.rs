@@ -5,7 +5,7 @@
 
 use super::blocked::{Blocked, Purpose};
 use super::frame::Frame;
-use super::staging::{self, SharedBank};
+use super::staging::{self, SharedBank, Turn};
 use super::syntax::{MovingWord, Syntax};
 use super::wiring::{LocalPort, Wiring};
 use crate::arch::Architecture;
@@ -60,9 +60,19 @@ struct OwnLoop {
 impl ClassMaker<'_> {
     /// The class of the pass at these counters. Nothing if the pass would have no result.
     pub fn class_at(&mut self, counters: &[i64]) -> Result<Option<Class>> {
+        let frame = Frame::new(self.blocked, counters, self.is_staged, 1)?;
+        let has_spare_counter = frame.dimensions() == 1 && self.architecture.scanner.dimensions > 1;
+        match self.class_in(&frame) {
+            Err(error) if has_spare_counter && error.lacks("scanner.counter_bits") => {
+                self.class_in(&Frame::new(self.blocked, counters, self.is_staged, 2)?)
+            }
+            result => result,
+        }
+    }
+
+    fn class_in(&mut self, frame: &Frame) -> Result<Option<Class>> {
         let (blocked, architecture) = (self.blocked, self.architecture);
-        let frame = Frame::new(blocked, counters, self.is_staged, self.least_iterators())?;
-        let mut wiring = Wiring::new(blocked, &frame, self.regions[0])?;
+        let mut wiring = Wiring::new(blocked, frame, self.regions[0])?;
         if wiring.ports.iter().all(|port| port.purpose.direction() == Direction::In) {
             return Ok(None);
         }
@@ -75,17 +85,22 @@ impl ClassMaker<'_> {
             carriers.ports.into_iter().for_each(|port| has_bank[port] = true);
         }
         wiring.give_registers(blocked, architecture, |port| has_bank[port])?;
-        let mut syntax = Syntax::new(blocked, &frame, &wiring)?;
+        let mut syntax = Syntax::new(blocked, frame, &wiring)?;
         let shared = match self.is_staged {
-            true => staging::stage(blocked, &mut wiring.ports, &mut syntax, architecture)?,
+            true => staging::stage(blocked, frame, &mut wiring.ports, &mut syntax, architecture)?,
             false => Vec::new(),
         };
 
-        let mut own = OwnLoop::new(syntax.tables, &wiring.ports, shared, blocked.nest.tables())?;
+        let mut own =
+            OwnLoop::new(syntax.tables, frame, &wiring.ports, shared, blocked.nest.tables())?;
         if architecture.memory.is_some() {
             own.join_reads(&wiring.ports);
         }
-        let mapping = own.mapping(blocked, &frame, &wiring, syntax.tree)?;
+        let mut space = own.space(frame)?;
+        if self.is_staged && frame.dimensions() > 1 {
+            space.absorb(Turn::end_of_row(architecture).as_set(frame)?);
+        }
+        let mapping = own.mapping(blocked, frame, &wiring, &space, syntax.tree);
         let mut settings = self.instantiate(mapping, own.tables, own.arrays)?;
         let mut placements = Vec::new();
         for placement in std::mem::take(&mut settings.host.placements) {
@@ -98,14 +113,6 @@ impl ClassMaker<'_> {
         settings.host.arrays.clear();
         let patches = patches(&mut settings, &syntax.immediates, &syntax.origins);
         Ok(Some(Class { settings, placements, patches }))
-    }
-
-    /// The outermost counter goes on while the pipeline drains. One counter may be too short for that.
-    fn least_iterators(&self) -> usize {
-        let (nest, scanner) = (self.blocked.nest, &self.architecture.scanner);
-        let last_offset = nest.nodes().map(|(_, node)| node.offset).max().unwrap_or(0);
-        let stages = last_offset / nest.mapping.initiation_interval;
-        if stages >> (scanner.counter_bits - 1) > 0 && scanner.dimensions > 1 { 2 } else { 1 }
     }
 
     fn instantiate(
@@ -142,6 +149,7 @@ impl OwnLoop {
     /// `labels` are the nest's tables.
     fn new(
         tables: Tables,
+        frame: &Frame,
         ports: &[LocalPort],
         shared: Vec<SharedBank>,
         labels: &Tables,
@@ -159,10 +167,10 @@ impl OwnLoop {
         for bank in shared {
             let mut domain = Set::default();
             for &(_, turn) in &bank.turns {
-                domain.absorb(staging::iteration(turn)?);
+                domain.absorb(turn.as_set(frame)?);
             }
-            let (index, timing) =
-                (Affine::variable(1, 0), (bank.register, Offsets::at(bank.offset)));
+            let index = Affine::variable(frame.dimensions(), frame.dimensions() - 1);
+            let timing = (bank.register, Offsets::at(bank.offset));
             let label = labels.label(ports[bank.turns[0].0].label);
             let least = this.add(bank.direction, vec![index], &domain.coalesce(), timing, label)?;
             this.origins.push(Origin::Shared(bank, least[0]));
@@ -233,35 +241,40 @@ impl OwnLoop {
         }
     }
 
+    /// Only staged iterations lie outside the window.
+    fn space(&self, frame: &Frame) -> Result<Set> {
+        let mut space = Set::new([frame.window.clone()])?;
+        for origin in &self.origins {
+            let Origin::Shared(bank, _) = origin else { continue };
+            for &(_, turn) in &bank.turns {
+                space.absorb(turn.as_set(frame)?);
+            }
+        }
+        Ok(space)
+    }
+
     fn mapping(
         &mut self,
         blocked: &Blocked,
         frame: &Frame,
         wiring: &Wiring,
+        space: &Set,
         tree: Vec<Vec<crate::symbolic::InstructionNode>>,
-    ) -> Result<Mapping> {
-        // Only staged iterations lie outside the window.
-        let mut space = Set::new([frame.window.clone()])?;
-        for origin in &self.origins {
-            let Origin::Shared(bank, _) = origin else { continue };
-            for &(_, turn) in &bank.turns {
-                space.absorb(staging::iteration(turn)?);
-            }
-        }
+    ) -> Mapping {
         let streams = wiring.streams.iter().map(|own| Stream {
             label: self.tables.add_label(blocked.nest.tables().label(own.stream.label).into()),
             readers: self.tables.add_condition(&own.readers),
             ..own.stream.clone()
         });
-        Ok(Mapping {
+        Mapping {
             streams: streams.collect(),
-            space: self.tables.add_condition(&space),
+            space: self.tables.add_condition(space),
             scan_order: (0..frame.dimensions()).collect(),
             tiled: wiring.tiled,
             initiation_interval: blocked.nest.mapping.initiation_interval,
             tree,
             accesses: std::mem::take(&mut self.accesses),
-        })
+        }
     }
 }
 
@@ -286,7 +299,7 @@ impl Origin {
             Self::Shared(bank, first) => {
                 Polyhedron::from_extents(&own.extents).for_each_point(|x| {
                     let iteration = first + own.index[0].evaluate(x);
-                    for &(port, _) in bank.turns.iter().filter(|turn| turn.1 == iteration) {
+                    for &(port, _) in bank.turns.iter().filter(|turn| turn.1.column == iteration) {
                         let index = ports[port].index.iter();
                         let word = Placement {
                             extents: Vec::new(),

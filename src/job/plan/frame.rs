@@ -3,6 +3,9 @@
 //! They count from the corner of the block's bounding box. An iterator with a single value is
 //! left out, which lets a nest be deeper than the scanner. The innermost one stays, since it is
 //! where idle iterations go.
+//!
+//! The outermost counter goes on while the pipeline drains. Where one counter is too short for
+//! that, a spare variable with a single value goes before it, and counts its overflows.
 
 use super::blocked::Blocked;
 use super::cells::block_at;
@@ -12,6 +15,8 @@ use crate::poly::{Affine, Interval, Polyhedron, Set, Vector};
 pub struct Frame {
     /// The blocked nest's iterators that remain.
     pub kept: Vec<usize>,
+    /// How many variables lie before theirs.
+    spare: usize,
     pub window: Polyhedron,
     /// Where the window begins in the block.
     corner: Vector,
@@ -28,7 +33,7 @@ pub struct Moving {
 
 impl Frame {
     /// The block at these counters, which must have an iteration. A staged one has only one, and
-    /// a single variable that is 0 there. Any other keeps at least `least` iterators.
+    /// keeps no iterator. There are at least `least` variables.
     pub fn new(blocked: &Blocked, counters: &[i64], is_staged: bool, least: usize) -> Result<Self> {
         let iterations = blocked.space.restrict(&block_at(blocked, counters))?;
         let mut bounds = Vec::new();
@@ -36,19 +41,16 @@ impl Frame {
             let range = iterations.range(&Affine::variable(blocked.variables(), x))?;
             bounds.push(range.unwrap_or(Interval::new(0, 0)));
         }
-        let staying = |innermost: usize| -> Vec<usize> {
-            let stays = |&x: &usize| bounds[x].count() > 1 || x + innermost >= bounds.len();
-            (0..bounds.len()).filter(|x| !is_staged && stays(x)).collect()
-        };
-        let kept =
-            Some(staying(1)).filter(|kept| kept.len() >= least).unwrap_or_else(|| staying(least));
-        let mut extents: Vector = kept.iter().map(|&x| bounds[x].count()).collect();
-        extents.resize(extents.len().max(1), 1);
+        let stays = |&x: &usize| bounds[x].count() > 1 || x + 1 == bounds.len();
+        let kept: Vec<usize> = (0..bounds.len()).filter(|x| !is_staged && stays(x)).collect();
+        let spare = least.saturating_sub(kept.len());
+        let mut extents = Vector::from_elem(1, spare);
+        extents.extend(kept.iter().map(|&x| bounds[x].count()));
         let corner: Vector = bounds.iter().map(|bound| bound.low).collect();
         let constant = |&value: &i64| Affine::constant(extents.len(), value);
         let mut images: Vec<_> = corner.iter().chain(counters).map(constant).collect();
-        kept.iter().enumerate().for_each(|(own, &x)| images[x].coefficients[own] = 1);
-        Ok(Self { kept, window: Polyhedron::from_extents(&extents), corner, images })
+        (spare..).zip(&kept).for_each(|(own, &x)| images[x].coefficients[own] = 1);
+        Ok(Self { kept, spare, window: Polyhedron::from_extents(&extents), corner, images })
     }
 
     pub fn dimensions(&self) -> usize {
@@ -61,7 +63,7 @@ impl Frame {
 
     /// The variable of one of the blocked nest's iterators, unless that is left out.
     pub fn variable(&self, iterator: usize) -> Option<usize> {
-        self.kept.iter().position(|&x| x == iterator)
+        Some(self.spare + self.kept.iter().position(|&x| x == iterator)?)
     }
 
     pub fn set(&self, set: &Set) -> Result<Set> {
@@ -71,7 +73,7 @@ impl Frame {
 
     pub fn function(&self, function: &Affine) -> Moving {
         let mut local = Affine::constant(self.dimensions(), function.evaluate(&self.corner));
-        for (own, &x) in self.kept.iter().enumerate() {
+        for (own, &x) in (self.spare..).zip(&self.kept) {
             local.coefficients[own] = function.coefficients[x];
         }
         let factors = &function.coefficients[self.corner.len()..];

@@ -10,8 +10,12 @@
 //!
 //! Those banks are the ones of the first load and the first store, if there are such. So a pass
 //! needs no more registers than the mapping has, unless the words are more than a bank holds.
+//!
+//! If the body lasts longer than one counter counts, the iterations form rows, and the words depart
+//! in a later row.
 
 use super::blocked::{Blocked, Purpose};
+use super::frame::Frame;
 use super::nest::Nest;
 use super::syntax::Syntax;
 use super::wiring::LocalPort;
@@ -28,7 +32,37 @@ pub struct SharedBank {
     pub register: u8,
     pub offset: u32,
     /// Each port's position, and its iteration.
-    pub turns: Vec<(usize, i64)>,
+    pub turns: Vec<(usize, Turn)>,
+}
+
+/// An iteration of a staged pass. The body's is in row 0 and column 0.
+#[derive(Clone, Copy, Default)]
+pub struct Turn {
+    row: i64,
+    /// No two turns of a bank have the same.
+    pub column: i64,
+}
+
+impl Turn {
+    /// A frame of one variable has only row 0.
+    pub fn as_set(self, frame: &Frame) -> Result<Set> {
+        let both = [self.row, self.column].map(|at| Interval::new(at, at));
+        Set::new([Polyhedron::from_bounds(both[both.len() - frame.dimensions()..].to_vec())])
+    }
+
+    /// A row is at least as long as from the body up to this turn, if the pass has it.
+    pub fn end_of_row(architecture: &Architecture) -> Self {
+        Self { row: 0, column: (1 << (architecture.scanner.counter_bits - 1)) - 1 }
+    }
+
+    /// The first that lies at least so many iterations after the body's.
+    fn after(iterations: u32, frame: &Frame, architecture: &Architecture) -> Self {
+        let row_length = Self::end_of_row(architecture).column as u32 + 1;
+        match frame.dimensions() {
+            1 => Self { row: 0, column: iterations.into() },
+            _ => Self { row: iterations.div_ceil(row_length).into(), column: 1 },
+        }
+    }
 }
 
 /// How the staged words of one direction fill banks, one after the other.
@@ -77,10 +111,6 @@ fn mover(units: &[Unit]) -> (usize, u32) {
 fn body_iterations(nest: &Nest, units: &[Unit]) -> u32 {
     let ready = nest.nodes().map(|((unit, _), node)| node.offset + units[unit].latency);
     (mover(units).1 + ready.max().unwrap_or(0)).div_ceil(nest.mapping.initiation_interval)
-}
-
-pub fn iteration(number: i64) -> Result<Set> {
-    Set::new([Polyhedron::from_bounds([Interval::new(number, number)])])
 }
 
 /// The queue in which a port's word is staged.
@@ -158,6 +188,7 @@ fn check_registers(
 /// Adds the moves to the tree, and delays the body until the last word has arrived.
 pub fn stage(
     blocked: &Blocked,
+    frame: &Frame,
     ports: &mut [LocalPort],
     syntax: &mut Syntax,
     architecture: &Architecture,
@@ -172,7 +203,7 @@ pub fn stage(
     for Offsets { first, last } in ports.iter_mut().map(|port| &mut port.offsets) {
         (*first, *last) = (*first + latency, *last + latency);
     }
-    let after_body = i64::from(body_iterations(blocked.nest, units));
+    let after_body = Turn::after(body_iterations(blocked.nest, units), frame, architecture);
 
     let mut banks = Vec::new();
     for direction in [Direction::In, Direction::Out] {
@@ -203,14 +234,15 @@ pub fn stage(
                 Purpose::Access(..) => continue,
                 Purpose::Arrival(stream) => {
                     let to = Destination::Feedback(feedback(*stream));
-                    (-1 - turns, 0, Source::Input(register), to)
+                    (Turn { row: 0, column: -1 - turns }, 0, Source::Input(register), to)
                 }
                 Purpose::Departure(streams) => {
                     let from = Source::Feedback(feedback(streams[0]));
-                    (after_body + turns, offset - latency, from, Destination::Output(register))
+                    let turn = Turn { column: after_body.column + turns, ..after_body };
+                    (turn, offset - latency, from, Destination::Output(register))
                 }
             };
-            let condition = syntax.tables.add_condition(&iteration(turn)?);
+            let condition = syntax.tables.add_condition(&turn.as_set(frame)?);
             let space = || ConditionSpace { condition, borders: Vec::new() };
             syntax.tree[mover].push(InstructionNode {
                 offset: issue,
@@ -222,7 +254,7 @@ pub fn stage(
             bank.turns.push((number, turn));
         }
         if has_access {
-            shared[0].turns.push((first, 0));
+            shared[0].turns.push((first, Turn::default()));
         }
         banks.extend(shared);
     }
