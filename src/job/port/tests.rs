@@ -87,6 +87,13 @@ fn transfers_overlap_the_runs() {
 }
 
 #[test]
+fn a_long_clearing_is_predicted_once_the_queues_are_full() {
+    let text = "loop t(N) { out Y: i32[N,1000]; for 0 <= i < N { Y[i,7] = i; } }";
+    let cost = verified(text, &architecture("soc"), &[60]).job.predicted;
+    assert!(cost.bytes_written >= 4 * 60 * 1000, "{cost:?}");
+}
+
+#[test]
 fn an_image_does_not_grow_with_the_problem() {
     for (name, rank, size) in [("matmul", 3, 1001), ("edit_distance", 2, 20001), ("fir", 2, 20001)]
     {

@@ -4,8 +4,8 @@
 //! columns. Rounds that the prediction skips get the averages of those that it has measured.
 
 use super::command::Command;
-use super::image::{Cursor, Image};
-use super::predict::follow;
+use super::image::Image;
+use super::predict::{Event, follow};
 use super::timing::Timing;
 use crate::arch::sequencer::{COUNTERS, Operation};
 use crate::error::Result;
@@ -70,9 +70,7 @@ impl Image<'_> {
             transfer: None,
             marks: Default::default(),
         };
-        follow(self, latency, |command, cursor, timing, skipped| {
-            recorder.command(command, cursor, timing, skipped)
-        })?;
+        follow(self, latency, |command, timing, event| recorder.command(command, timing, event))?;
         Ok(recorder.timeline)
     }
 }
@@ -85,13 +83,13 @@ struct Recorder {
     /// The latest of each.
     pass: Range<u64>,
     transfer: Option<(Operation, usize)>,
-    /// Per open loop, the totals after its first round.
+    /// Per open loop, the totals before its measured rounds.
     marks: [Amounts; COUNTERS],
 }
 
 impl Recorder {
     /// Records the cycles that `command` has taken. What it starts begins only after them.
-    fn command(&mut self, command: &Command, cursor: &Cursor, timing: &Timing, skipped: u64) {
+    fn command(&mut self, command: &Command, timing: &Timing, event: Event) {
         let configures = matches!(command, Command::Configure(_) | Command::Record { .. });
         while self.recorded < timing.now {
             let start = self.recorded;
@@ -114,11 +112,12 @@ impl Recorder {
             Command::Start { .. } => {
                 self.pass = timing.array_idle_from - timing.pass_cycles..timing.array_idle_from
             }
-            Command::Repeat { counter, .. } if skipped > self.skipped => {
-                self.skip(counter, skipped)
-            }
-            Command::Repeat { counter, .. } if cursor.counters[counter] == 1 => {
-                self.marks[counter] = self.timeline.totals
+            _ => {}
+        }
+        match event {
+            Event::Measuring(counter) => self.marks[counter] = self.timeline.totals,
+            Event::Skipped { counter, cycles } if cycles > self.skipped => {
+                self.skip(counter, cycles)
             }
             _ => {}
         }
