@@ -22,36 +22,45 @@ impl Extractor<'_> {
         place: Place,
         problem: (&str, &str),
     ) -> Result<()> {
-        self.exclude(&set.with(&constraint.complement())?, place, problem)
+        set.pieces().iter().try_for_each(|piece| {
+            self.exclude_from(piece, piece.clone().with(constraint.complement()), place, problem)
+        })
     }
 
     /// Leaves only sizes at which `bad` is empty.
-    pub fn exclude(
+    pub fn exclude(&mut self, bad: &Set, place: Place, problem: (&str, &str)) -> Result<()> {
+        let all = Polyhedron::universe(self.space.dimensions());
+        bad.pieces().iter().try_for_each(|own| self.exclude_from(&all, own.clone(), place, problem))
+    }
+
+    /// The same for a part of the iterations `whole`. Of the assumptions that would do, it prefers
+    /// one that leaves some of those: `if (n == 1) a[m] = 0;` limits `m`, and not `n`.
+    fn exclude_from(
         &mut self,
-        bad: &Set,
+        whole: &Polyhedron,
+        bad: Polyhedron,
         place: Place,
         (problem, remedy): (&str, &str),
     ) -> Result<()> {
-        for piece in bad.pieces().iter().filter(|_| !self.state.is_probe) {
-            let piece = piece.intersect(&self.context);
-            if piece.is_empty()? {
-                continue;
-            }
-            let mut sizes = piece.clone();
-            for x in (0..self.space.depth).chain(self.space.quotient_variables()).rev() {
-                sizes = sizes.shadow(x)?.0;
-            }
-            let ways = gist(&sizes, &self.context)?.into_iter().map(|cause| cause.complement());
-            let Some(assumption) = ways.max_by_key(room) else {
-                let quoted = self.unit.places.quote(place);
-                let message = format!("`{quoted}` {problem}{}", self.witness(&piece)?);
-                return Err(self.refuse(place, message, remedy));
-            };
-            self.context = self
-                .context
-                .clone()
-                .with(Affine { constant: assumption.constant.min(MAX_VALUE / 2), ..assumption });
+        let bad = bad.restrict(&self.context);
+        if self.state.is_probe || bad.is_empty()? {
+            return Ok(());
         }
+        let mut sizes = bad.clone();
+        for x in (0..self.space.depth).chain(self.space.quotient_variables()).rev() {
+            sizes = sizes.shadow(x)?.0;
+        }
+        let (whole, mut ways) = (whole.intersect(&self.context), Vec::new());
+        for cause in gist(&sizes, &self.context)? {
+            ways.push((!whole.implies(&cause)?, cause.complement()));
+        }
+        let best = ways.into_iter().max_by_key(|(leaves_some, own)| (*leaves_some, room(own)));
+        let Some((_, assumption)) = best else {
+            let message =
+                format!("`{}` {problem}{}", self.unit.places.quote(place), self.witness(&bad)?);
+            return Err(self.refuse(place, message, remedy));
+        };
+        self.context.add(Affine { constant: assumption.constant.min(MAX_VALUE / 2), ..assumption });
         Ok(())
     }
 
