@@ -240,11 +240,20 @@ impl<'a> Estimator<'a> {
     fn changes(&self, layout: &Layout) -> f64 {
         let (mut rounds, mut changes) = (1.0, 0.0f64);
         for x in layout.blocks.cut(self.nest) {
-            let kinds = self.kinds(layout, x);
+            let kinds = self.kinds(layout, x).max(self.slanted_kinds(layout, x));
             changes = if kinds > 1.0 { rounds * kinds - 1.0 } else { changes };
             rounds *= layout.counts[x] as f64;
         }
         changes
+    }
+
+    /// How many blocks in a row along an iterator one slanted constraint cuts, each in its own place.
+    fn slanted_kinds(&self, layout: &Layout, x: usize) -> f64 {
+        let sizes = &layout.blocks.sizes;
+        let cut = self.slants.iter().filter(|slant| slant.coefficients[x] != 0).map(|slant| {
+            parting(slant, sizes).values.count() / (slant.coefficients[x].abs() * sizes[x])
+        });
+        cut.max().unwrap_or(0).min(layout.counts[x]) as f64
     }
 
     /// A slanted constraint gives a class for each place at which it can cut a block.
