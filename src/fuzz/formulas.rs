@@ -1,5 +1,5 @@
 //! Random loops of the kinds that the mapper rewrites: repeated and short reductions, long
-//! integer recurrences, constant factors, copies, and more reads than a PE has registers.
+//! integer recurrences, constant factors, copies, stencils over time, and more reads than a PE has registers.
 
 use super::programs::RandomProgram;
 use super::tape::Tape;
@@ -9,7 +9,7 @@ const SIDE: &str = "N + M + 8";
 
 pub fn generate(tape: &mut Tape) -> RandomProgram {
     tape.begin("formula", 0);
-    let shape = tape.below(4);
+    let shape = tape.below(5);
     let is_float = shape != 0 && tape.once_in(3);
     let mut formula =
         Formula { tape, is_float, scope: Vec::new(), variables: Vec::new(), reductions: 0 };
@@ -17,6 +17,7 @@ pub fn generate(tape: &mut Tape) -> RandomProgram {
         0 => ("out", formula.long_recurrence()),
         1 => ("out", formula.wide_nest()),
         2 => ("out", formula.stencil()),
+        3 => ("inout", formula.stencil_over_time()),
         _ if formula.tape.once_in(3) => ("inout", formula.in_place()),
         _ => ("out", formula.nest()),
     };
@@ -26,7 +27,11 @@ pub fn generate(tape: &mut Tape) -> RandomProgram {
          in c: {element};\n  {role} Y: {element}[{SIDE}, {SIDE}];\n  out U: {element}[{SIDE}];\n  \
          out V: {element}[{SIDE}];\n{body}\n}}\n"
     );
-    let most = if shape == 0 { tape.pick(&[200, 70, 3]) } else { 7 };
+    let most = match shape {
+        0 => tape.pick(&[200, 70, 3]),
+        3 => tape.pick(&[40, 7]),
+        _ => 7,
+    };
     let parameters = vec![("N".into(), tape.between(1, most)), ("M".into(), tape.between(1, 7))];
     RandomProgram { text, parameters }
 }
@@ -98,6 +103,20 @@ impl Formula<'_> {
              s[i,j] = old[i,j] + copy[i,j] if j > 0;\n  \
              U[i] = (s[i,j] * c + {after}) * s[i,j] if j == M - 1;\n}}",
             terms.join(" + ")
+        )
+    }
+
+    fn stencil_over_time(&mut self) -> String {
+        let [left, right] = [(); 2].map(|()| self.tape.between(1, 2));
+        self.scope = vec!["i".into(), "t".into()];
+        let (source, factor) = (self.expression(1, false), self.constant());
+        let sweep = self.tape.pick(&["t-1", "t"]);
+        let result = self.tape.pick(&["Y[t,i] = a[t,i]", "Y[0,i] = a[t,i] if t == M - 1"]);
+        format!(
+            "for 0 <= t < M, 0 <= i < N {{\n  \
+             a[t,i] = Y[0,i] if t == 0 || i < {left} || i >= N - {right};\n  \
+             a[t,i] = a[{sweep},i-{left}] * {factor} - a[t-1,i+{right}] + {source} \
+             if t > 0 && {left} <= i < N - {right};\n  {result};\n}}"
         )
     }
 

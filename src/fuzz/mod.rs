@@ -4,7 +4,8 @@
 //! it. A refusal for a named capacity is counted, unless deeper memories would have spared a job.
 //! Any other error, panic or difference is
 //! shrunk and written to `target/fuzz/`. `make soak` raises the counts through
-//! `TCPA_MODEL_CASES` and `TCPA_VERILATOR_CASES`; `TCPA_FIRST_SEED` gives other cases.
+//! `TCPA_MODEL_CASES` and `TCPA_VERILATOR_CASES`; `TCPA_FIRST_SEED` gives other cases, and
+//! `TCPA_FAILURES` lets a set go on until so many have failed.
 
 mod architectures;
 mod c_functions;
@@ -90,8 +91,9 @@ fn campaign(
     let (next_seed, completed) = (AtomicU64::new(setting("TCPA_FIRST_SEED", 0)), AtomicU64::new(0));
     let (tallies, failures) =
         (Mutex::new([Tally::default(), Tally::default()]), Mutex::new(Vec::new()));
+    let may_go_on = || (failures.lock().unwrap().len() as u64) < setting("TCPA_FAILURES", 1);
     let work = || {
-        while completed.load(Ordering::Relaxed) < wanted && failures.lock().unwrap().is_empty() {
+        while completed.load(Ordering::Relaxed) < wanted && may_go_on() {
             let seed = next_seed.fetch_add(1, Ordering::Relaxed);
             let mut tape = Tape::random(seed);
             let case = generate(&mut tape, kind, simulators);
@@ -223,7 +225,7 @@ fn random_jobs_agree_on_the_verilog_of_a_port() {
 fn random_formulas_agree_on_the_model() {
     let default =
         campaign("model-formulas", Kind::Formula, setting("TCPA_MODEL_CASES", 250) / 3, &[]);
-    assert_eq!(default.remedies.len(), 4, "some remedy has not been run: {:?}", default.remedies);
+    assert_eq!(default.remedies.len(), 5, "some remedy has not been run: {:?}", default.remedies);
 }
 
 #[test]

@@ -73,7 +73,7 @@ fn campaign(name: &str, first_seed: u64, wanted: u64, to_the_model: bool) {
     let (next_seed, tally) =
         (AtomicU64::new(first_seed + setting("TCPA_FIRST_SEED", 0)), Mutex::new(Tally::default()));
     let is_done = |tally: &Tally| {
-        tally.functions >= wanted || tally.failures.len() as u64 >= setting("TCPA_C_FAILURES", 1)
+        tally.functions >= wanted || tally.failures.len() as u64 >= setting("TCPA_FAILURES", 1)
     };
     let work = || {
         while !is_done(&tally.lock().unwrap()) {

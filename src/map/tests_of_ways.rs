@@ -70,6 +70,25 @@ fn an_integer_sum_is_spread_at_every_length_and_a_float_sum_is_not() {
 }
 
 #[test]
+fn a_wide_stencil_takes_many_steps_in_a_pass() {
+    let narrow = architecture("[pe]\nfeedback_depth = 16");
+    let flow = ProgramFlow::example("jacobi1d", &narrow);
+    assert_eq!(rewrites(&flow), [(Rewrite::AsWritten, 1), (Rewrite::Skewed, 1)]);
+    assert_eq!(verified(&flow, &[40, 200]).predicted.passes, 1);
+    let job = verified(&flow, &[40, 1500]);
+    assert!((2..20).contains(&job.predicted.passes), "{:?}", job.predicted);
+}
+
+#[test]
+fn a_sum_that_starts_through_a_copy_is_spread_too() {
+    let flow = flow(
+        "loop t(N) { in X: i32[N]; out S: i32; for 0 <= i < N {
+           old[i] = 0 if i == 0; old[i] = s[i-1] if i > 0; s[i] = old[i] + X[i]; S = s[i] if i == N-1; } }",
+    );
+    assert!(verified(&flow, &[4000]).predicted.cycles < 500);
+}
+
+#[test]
 fn a_nest_with_too_many_reads_is_split() {
     let flow = bench_loop("gemver");
     assert_eq!(rewrites(&flow), [(Rewrite::Split, 2)]);

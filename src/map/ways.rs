@@ -1,8 +1,10 @@
 //! The ways to run one nest of the source. Which is the best depends on the sizes, so all are
 //! mapped, and the planner chooses.
 
+use super::choose::skew;
+use super::rewrite::copies::{self, SharedInputs};
 use super::rewrite::temporaries::Arrays;
-use super::rewrite::{fission, hoisting, partials, reductions};
+use super::rewrite::{fission, hoisting, partials, reductions, skewing};
 use super::{Mapped, map};
 use crate::arch::Architecture;
 use crate::error::{ErrorKind, Result};
@@ -38,10 +40,15 @@ pub fn map_ways(
         Err(error) if error.kind() == ErrorKind::DoesNotFit => failure = Some(error),
         Err(error) => return Err(error),
     }
-    let others = [Rewrite::Hoisted, Rewrite::PartialResults, Rewrite::Split];
+    let others = [Rewrite::Hoisted, Rewrite::PartialResults, Rewrite::Skewed, Rewrite::Split];
     for rewrite in others.into_iter().filter(|_| tile.is_none()) {
-        if rewrite == Rewrite::Split && !ways.is_empty() {
-            break;
+        let is_wanted = match rewrite {
+            Rewrite::Skewed => failure.is_none(),
+            Rewrite::Split => ways.is_empty(),
+            _ => true,
+        };
+        if !is_wanted {
+            continue;
         }
         let mut splitter = Splitter { architecture, arrays: arrays.clone(), nests: Vec::new() };
         match effort::limited(EFFORT, || splitter.apply(rewrite, source)) {
@@ -84,6 +91,7 @@ impl Splitter<'_> {
                 Ok(true)
             }
             Rewrite::PartialResults => self.add_in_lanes(source),
+            Rewrite::Skewed => self.add_skewed(source),
             Rewrite::Split => self.add_halves(source, MAX_BISECTIONS),
             Rewrite::AsWritten => Ok(false),
         }
@@ -103,10 +111,25 @@ impl Splitter<'_> {
     }
 
     fn add_in_lanes(&mut self, nest: &Loop) -> Result<bool> {
-        match partials::with_lanes(&reductions::expand(nest)?)? {
-            Some(nest) => self.add(nest, 0).map(|()| true),
-            None => Ok(false),
+        let nest = reductions::expand(nest)?;
+        let mut in_lanes = partials::with_lanes(&nest)?;
+        // A recurrence may pass through a copy, which chooses between its start and its last step.
+        if in_lanes.is_none()
+            && let Some(direct) = copies::inlined(&nest, SharedInputs::Inlined)?
+        {
+            in_lanes = partials::with_lanes(&direct)?;
         }
+        self.add_if_any(in_lanes)
+    }
+
+    fn add_skewed(&mut self, nest: &Loop) -> Result<bool> {
+        let nest = reductions::expand(nest)?;
+        let Some(skew) = skew::for_blocks(&nest)? else { return Ok(false) };
+        self.add_if_any(skewing::skewed(&nest, skew)?)
+    }
+
+    fn add_if_any(&mut self, nest: Option<Loop>) -> Result<bool> {
+        nest.map_or(Ok(false), |nest| self.add(nest, 0).map(|()| true))
     }
 
     fn add_halves(&mut self, nest: &Loop, bisections: usize) -> Result<bool> {

@@ -3,11 +3,12 @@
 //!
 //! Version 1 holds one nest without narrow arrays and chains, as a [`SymbolicConfiguration`]. Version 2 holds
 //! any other program, as a [`StoredProgram`]. Version 3 is that, followed by the inputs that the
-//! host computes, and is written only if there are some. postcard is positional, so none may change.
+//! host computes, and is written only if there are some. Version 4 has the same parts, and is
+//! written only if a way is skewed. postcard is positional, so none may change.
 
 use super::program::{MAX_NESTS, MAX_REPEAT_DEPTH};
 use super::{
-    Mapping, Statement, SymbolicConfiguration, SymbolicNest, SymbolicProgram, Tables, Way,
+    Mapping, Rewrite, Statement, SymbolicConfiguration, SymbolicNest, SymbolicProgram, Tables, Way,
 };
 use crate::arch::Architecture;
 use crate::data::{Declaration, Signature};
@@ -19,6 +20,7 @@ pub const MAGIC: &[u8; 4] = b"TCPS";
 const NEST_VERSION: u32 = 1;
 const PROGRAM_VERSION: u32 = 2;
 const DERIVED_VERSION: u32 = 3;
+const SKEWED_VERSION: u32 = 4;
 
 #[derive(Serialize, Deserialize)]
 struct StoredProgram {
@@ -54,10 +56,19 @@ enum Mark {
 
 impl SymbolicProgram {
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        match self.as_nest().filter(|own| !own.has_chains && !self.signature.has_narrow_arrays()) {
-            Some(configuration) => configuration.to_bytes(),
-            None if self.derived.is_empty() => seal(PROGRAM_VERSION, &StoredProgram::of(self)),
-            None => seal(DERIVED_VERSION, &(StoredProgram::of(self), &self.derived)),
+        if let Some(nest) = self.as_nest()
+            && !nest.has_chains
+            && !self.signature.has_narrow_arrays()
+        {
+            return nest.to_bytes();
+        }
+        let stored = StoredProgram::of(self);
+        if stored.has_skewed_way() {
+            seal(SKEWED_VERSION, &(stored, &self.derived))
+        } else if self.derived.is_empty() {
+            seal(PROGRAM_VERSION, &stored)
+        } else {
+            seal(DERIVED_VERSION, &(stored, &self.derived))
         }
     }
 
@@ -101,6 +112,11 @@ impl StoredProgram {
             nests: program.nests.iter().map(nest).collect(),
             body,
         }
+    }
+
+    fn has_skewed_way(&self) -> bool {
+        let is_skewed = |way: &Way| way.rewrite == Rewrite::Skewed;
+        self.body.iter().any(|own| matches!(own, Mark::Either(ways) if ways.iter().any(is_skewed)))
     }
 
     fn unpack(self) -> Result<SymbolicProgram, &'static str> {
@@ -185,9 +201,9 @@ fn unseal(bytes: &[u8]) -> Result<(u32, &[u8])> {
     let parts = rest.split_first_chunk().and_then(|(v, rest)| Some((v, rest.split_last_chunk()?)));
     let (version, (body, checksum)) = parts.ok_or_else(|| refuse("the file is truncated"))?;
     let version = u32::from_le_bytes(*version);
-    if !(NEST_VERSION..=DERIVED_VERSION).contains(&version) {
+    if !(NEST_VERSION..=SKEWED_VERSION).contains(&version) {
         let message = format!(
-            "it has format version {version}, and this tool reads {NEST_VERSION} to {DERIVED_VERSION}"
+            "it has format version {version}, and this tool reads {NEST_VERSION} to {SKEWED_VERSION}"
         );
         return Err(Error::bad_input(message).remedy("use a newer tcpa-gen"));
     }

@@ -70,6 +70,7 @@ pub enum Rewrite {
     Hoisted,
     PartialResults,
     Split,
+    Skewed,
 }
 
 impl std::fmt::Display for Rewrite {
@@ -79,6 +80,7 @@ impl std::fmt::Display for Rewrite {
             Self::Hoisted => "with its repeated reductions hoisted",
             Self::PartialResults => "with partial reductions",
             Self::Split => "split into several nests",
+            Self::Skewed => "skewed",
         })
     }
 }

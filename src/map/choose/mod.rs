@@ -1,8 +1,10 @@
 //! Stage 2: a loop in, the ways to run it out.
 //!
 //! From the [`dependence`] graph follow the legal [`scan`] orders. A choice is one of those
-//! together with a [`tiling`], and has a rating by which the choices are tried.
+//! together with a [`tiling`], and has a rating by which the choices are tried. The graph also says
+//! whether a [`skew`] would allow more orders.
 
 pub mod dependence;
 pub mod scan;
+pub mod skew;
 pub mod tiling;

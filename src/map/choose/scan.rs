@@ -116,6 +116,17 @@ pub fn legal_scans(iterators: usize, groups: usize, dependences: &[Dependence]) 
     scans_of_parts(iterators, groups, &parts, dependences)
 }
 
+/// Whether some direction and some shifts leave no dependence that points backward along `x`.
+pub fn can_be_outermost(
+    x: usize,
+    iterators: usize,
+    groups: usize,
+    dependences: &[Dependence],
+) -> bool {
+    let all: Vec<_> = (0..groups).map(GroupId::new).collect();
+    Reindexing::identity(iterators, groups).orient(x, &all, &Vec::from_iter(dependences)).is_some()
+}
+
 /// Each of `parts` lists groups that run in the same direction.
 fn scans_of_parts(
     iterators: usize,

@@ -5,8 +5,8 @@
 //!
 //! - [`reuse`] and [`widening`] trade banks for registers and cycles.
 //! - [`copies`], [`peeling`], [`shifts`] and [`unrolling`] shorten the initiation interval.
-//! - [`partials`] adds an iterator. [`hoisting`] and [`fission`] make several nests, with
-//!   [`temporaries`] between them.
+//! - [`partials`] adds an iterator, and [`skewing`] changes one. [`hoisting`] and [`fission`] make
+//!   several nests, with [`temporaries`] between them.
 
 pub mod copies;
 mod expression;
@@ -22,6 +22,7 @@ pub mod reductions;
 pub mod reuse;
 pub mod rounds;
 pub mod shifts;
+pub mod skewing;
 pub mod temporaries;
 pub mod unrolling;
 pub mod widening;
