@@ -153,6 +153,11 @@ fn imperfect_nests_stay_whole() {
             "for (int i = 1; i < n; i++) for (int j = 1; j < n - 1; j++) a[i][j] += a[i][j - 1] + a[i - 1][j + 1];",
             [1, 0],
         ),
+        // Two sweeps in each step of time, of which the second runs one behind.
+        (
+            "for (int t = 0; t < n; t++) { for (int i = 1; i < n - 1; i++) b[0][i] = x[i - 1] - x[i + 1]; for (int i = 1; i < n - 1; i++) x[i] = b[0][i + 1] * b[0][i - 1]; }",
+            [1, 0],
+        ),
         // A loop that has been cut into tiles by hand.
         (
             "for (int t = 0; t < n; t += 2) for (int i = 0; i < n; i++) for (int k = t; k < t + 2 && k < n; k++) x[i] += a[i][k];",
@@ -169,6 +174,26 @@ fn imperfect_nests_stay_whole() {
     }
     let commuting = "for (int j = 1; j < n; j++) { y[j] += y[j - 1]; for (int k = 0; k < j; k++) y[j] += y[k] * x[k]; }";
     assert_eq!(shape(&verify(&in_kernel(commuting)))[1], 0);
+}
+
+#[test]
+fn integer_totals_over_several_loops_need_no_rounds() {
+    for step in [
+        "s += x[i * m + j];",
+        "s -= x[i * m + j] * j;",
+        "if (x[i * m + j] > 0) s++; else if (x[j] & 1) s -= 3;",
+        "if (x[i * m + j] > s) s = x[i * m + j];",
+        "{ if (x[i * m + j] & 2) y[0] &= ~(1 << j); if (j < i) y[0] &= x[j] | 255; }",
+        "for (int k = 0; k <= j; k++) y[i] ^= x[i * m + k] + j;",
+    ] {
+        let body = format!("for (int i = 0; i < n; i++) for (int j = 0; j < m; j++) {step}");
+        let program = verify(&in_kernel(&body));
+        assert_eq!(shape(&program)[1], 0, "{program}");
+    }
+    // A total that is read on the way keeps its order.
+    verify(&in_kernel(
+        "for (int i = 0; i < n; i++) for (int j = 0; j < m; j++) y[i * m + j] = s += x[j];",
+    ));
 }
 
 #[test]
@@ -192,6 +217,15 @@ fn fixed_extents_and_strides_give_assumptions() {
     assert!(
         accepts(20, 29, 29) && !accepts(21, 29, 29) && !accepts(20, 30, 30) && !accepts(20, 29, 28)
     );
+}
+
+#[test]
+fn an_assumption_spares_the_branch_that_needs_it() {
+    let text =
+        "void kernel(int n, int m, int a[20]) { if (n == 1) for (int j = 0; j < m; j++) a[j]++; }";
+    let kernel = c::read(text).unwrap();
+    let accepts = |n, m| Call::new(&kernel, &[("n", n), ("m", m)]).is_ok();
+    assert!(accepts(1, 20) && !accepts(1, 21));
 }
 
 #[test]

@@ -12,7 +12,6 @@ use super::flows::{Computation, Flows};
 use super::merging::merge;
 use super::placement::{Placement, place};
 use super::routes::{Axes, Chain, Reader, Route};
-use super::skewing::skew;
 use super::{Attempt, Obstacle, Reason};
 use crate::c::model::{Access, LoopId, Term};
 use crate::c::places::Place;
@@ -32,8 +31,6 @@ pub struct Nest {
     pub variables: Vec<String>,
     pub equations: Vec<Equation>,
     pub chains: usize,
-    /// The last iterator has a multiple of the one before it added.
-    pub is_skewed: bool,
 }
 
 #[derive(Clone)]
@@ -108,7 +105,6 @@ pub fn as_nest(group: Group) -> Result<Attempt<Nest>> {
         return Ok(Err(obstacle));
     }
     merge(&mut writer.nest)?;
-    skew(&mut writer.nest, axes)?;
     Ok(Ok(writer.nest))
 }
 
@@ -352,9 +348,10 @@ impl Writer<'_> {
         for Equation { place, value, .. } in &self.nest.equations {
             for part in value.parts() {
                 let Term::Variable(_, _, distance) = part else { continue };
-                // The steps of a stencil over time exchange data both ways, and are cut apart anyway.
-                let is_step = distance.first().is_some_and(|&own| own != 0)
-                    && !is_stored_by(self.axes.all[0].0);
+                // The steps of a stencil over time exchange data both ways. Over a plane they are
+                // cut apart anyway, since the mapper skews only one iterator.
+                let is_step =
+                    distance.len() > 2 && distance[0] != 0 && !is_stored_by(self.axes.all[0].0);
                 if is_step
                     && distance
                         .iter()

@@ -15,6 +15,8 @@ mod locals;
 
 mod updates;
 
+mod totals;
+
 mod flows;
 
 mod routes;
@@ -22,8 +24,6 @@ mod routes;
 mod placement;
 
 mod merging;
-
-mod skewing;
 
 mod equations;
 
@@ -111,7 +111,8 @@ pub fn arrange(
     avoided: &[NestKey],
 ) -> Result<(Vec<Part>, Vec<String>)> {
     locals::drop_unread(model);
-    // It changes the model only once it has all its answers.
+    // Each changes the model only once it has all the answers for that.
+    let _ = effort::limited(NEST_EFFORT, || totals::regroup(model));
     let _ = effort::limited(NEST_EFFORT, || locals::separate(model));
     let all: Vec<_> = (0..model.statements.len()).collect();
     let mut arranger =

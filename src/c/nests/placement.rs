@@ -7,6 +7,13 @@
 //!
 //! A loop that a statement lacks gets one of that loop's ends, or the step beyond it. Statements
 //! are placed one by one, each where its dependences need the fewest chains and diagonal steps.
+//!
+//! Two inner loops of one outer loop may also be shifted against each other:
+//!
+//! ```text
+//! for t { for i  b[i] = a[i-1] + a[i+1];            at (t, i)
+//!         for i  a[i] = b[i-1] + b[i+1]; }          at (t, i + 1), where b[i+1] is there
+//! ```
 
 use super::flows::Flows;
 use super::latest::solve;
@@ -18,11 +25,15 @@ use crate::poly::{Affine, Set};
 use std::collections::{BTreeMap, BTreeSet};
 
 const MAX_CANDIDATES: usize = 256;
+/// The nearest first.
+const SHIFTS: [i64; 8] = [1, -1, 2, -2, 3, -3, 4, -4];
 
-/// What each detour counts. A diagonal step crosses more cuts and channels than a chain does.
+/// What each detour counts. A diagonal step crosses more cuts and channels than a chain does, and
+/// one that leads back along an axis forbids cuts there.
 const SHARED_CHAIN: usize = 1;
 const OWN_CHAIN: usize = 2;
 const DIAGONAL_STEP: usize = 4;
+const BACKWARD_STEP: usize = 5;
 
 #[derive(Clone)]
 pub struct Placement {
@@ -35,6 +46,14 @@ pub struct Placement {
 }
 
 impl Placement {
+    /// The same, with the loop at `depth` so many steps further along its axis.
+    fn shifted(&self, depth: usize, steps: i64) -> Self {
+        let mut moved = self.clone();
+        moved.own[depth].constant -= steps;
+        moved.back[depth].constant += steps;
+        moved
+    }
+
     pub fn set(&self, axes: Axes, set: &Set) -> Result<Set> {
         let mut set = set.substitute(self.own.len(), &self.own)?;
         for (&(x, _), position) in axes.all.iter().zip(&self.position) {
@@ -66,7 +85,8 @@ struct Placer<'a> {
     flows: &'a Flows<'a>,
     axes: Axes<'a>,
     anchor: usize,
-    all: Vec<Flow<'a>>,
+    ends: Ends,
+    all: &'a [Flow<'a>],
     placed: BTreeMap<usize, Placement>,
 }
 
@@ -84,30 +104,30 @@ pub fn place(
             Some(Flow { reader, writer: flows.writer(access)?, access, set })
         }));
     }
-    let mut placer = Placer { flows, axes, anchor, all, placed: BTreeMap::new() };
-    while let Some(next) = placer.next() {
-        let mut best: Option<(Cost, Placement)> = None;
-        for candidate in placer.candidates(next)? {
-            placer.placed.insert(next, candidate.clone());
-            let cost = placer.cost(next)?;
-            let is_perfect = cost.key() == (0, 0, Overlap::Inside, 0);
-            if best.as_ref().is_none_or(|(own, _)| cost.key() < own.key()) {
-                best = Some((cost, candidate));
-            }
-            placer.placed.remove(&next);
-            if is_perfect {
-                break;
-            }
-        }
-        let Some((cost, placement)) = best else {
-            return Ok(Err(Obstacle::new(flows.group.statement(next).place, Reason::Unknown)));
-        };
-        if let Some(obstacle) = cost.obstacles.into_iter().max_by_key(|own| own.depth) {
-            return Ok(Err(obstacle));
-        }
-        placer.placed.insert(next, placement);
+    let placer = |ends| Placer { flows, axes, anchor, ends, all: &all, placed: BTreeMap::new() };
+    let mut best = placer(Ends::Spread).place_all()?;
+    if let Ok(spread) = &best
+        && spread.detours >= DIAGONAL_STEP
+        && let Ok(stacked) = placer(Ends::Stacked).place_all()?
+        && stacked.detours < spread.detours
+    {
+        best = Ok(stacked);
     }
-    Ok(Ok(placer.placed))
+    Ok(best.map(|own| own.placements))
+}
+
+/// Where several statements go that follow a loop.
+#[derive(Clone, Copy, PartialEq)]
+enum Ends {
+    /// Each gets a step of its own, so that they share their slots.
+    Spread,
+    /// They share a step, so that their results are there sooner.
+    Stacked,
+}
+
+struct Placed {
+    placements: BTreeMap<usize, Placement>,
+    detours: usize,
 }
 
 struct Cost {
@@ -133,6 +153,39 @@ impl Cost {
 }
 
 impl Placer<'_> {
+    fn place_all(mut self) -> Result<Attempt<Placed>> {
+        let mut detours = 0;
+        while let Some(next) = self.next() {
+            let Some((cost, placement)) = self.cheapest(next)? else {
+                let place = self.flows.group.statement(next).place;
+                return Ok(Err(Obstacle::new(place, Reason::Unknown)));
+            };
+            if let Some(obstacle) = cost.obstacles.into_iter().max_by_key(|own| own.depth) {
+                return Ok(Err(obstacle));
+            }
+            detours += cost.detours;
+            self.placed.insert(next, placement);
+        }
+        Ok(Ok(Placed { placements: self.placed, detours }))
+    }
+
+    fn cheapest(&mut self, number: usize) -> Result<Option<(Cost, Placement)>> {
+        let mut best: Option<(Cost, Placement)> = None;
+        for candidate in self.candidates(number)? {
+            self.placed.insert(number, candidate.clone());
+            let cost = self.cost(number)?;
+            self.placed.remove(&number);
+            let is_perfect = cost.key() == (0, 0, Overlap::Inside, 0);
+            if best.as_ref().is_none_or(|(own, _)| cost.key() < own.key()) {
+                best = Some((cost, candidate));
+            }
+            if is_perfect {
+                break;
+            }
+        }
+        Ok(best)
+    }
+
     /// The anchor is first. Then comes the deepest that has a dependence on what is placed.
     fn next(&self) -> Option<usize> {
         let links = |own: usize| {
@@ -166,6 +219,7 @@ impl Placer<'_> {
         }
         let overlap = match set.overlaps(&others)? {
             _ if set.is_subset(&iterations(&self.anchor)?)? => Overlap::Inside,
+            true if self.ends == Ends::Stacked && set.is_subset(&others)? => Overlap::Inside,
             // Loops of the same depth are best side by side, even if one is a little longer.
             true if self.flows.group.free_depths(own).len() == self.axes.all.len() => {
                 Overlap::Inside
@@ -202,10 +256,8 @@ impl Placer<'_> {
                 }
                 Ok(route) => {
                     chains.extend(route.chains.iter().map(|&axis| (flow.writer, axis)));
-                    let is_diagonal =
-                        |own: &&Vec<i64>| own.iter().filter(|&&own| own != 0).count() > 1;
                     cost.detours +=
-                        DIAGONAL_STEP * route.distances.iter().filter(is_diagonal).count();
+                        route.distances.iter().map(|own| self.detour(own)).sum::<usize>();
                 }
                 Err(reason) => cost.obstacles.push(self.obstacle(flow, reason)?),
             }
@@ -219,6 +271,16 @@ impl Placer<'_> {
             .map(|chain| if is_shared(chain.0) { SHARED_CHAIN } else { OWN_CHAIN })
             .sum::<usize>();
         Ok(cost)
+    }
+
+    fn detour(&self, distance: &[i64]) -> usize {
+        if distance.iter().zip(self.axes.all).any(|(steps, axis)| steps * axis.1 < 0) {
+            BACKWARD_STEP
+        } else if distance.iter().filter(|&&steps| steps != 0).count() > 1 {
+            DIAGONAL_STEP
+        } else {
+            0
+        }
     }
 
     fn new_reads(&self, own: usize) -> usize {
@@ -298,6 +360,14 @@ impl Placer<'_> {
             all.extend(partial);
         }
         all.truncate(MAX_CANDIDATES);
+        if let [(outer, _), (inner, _)] = *self.axes.all
+            && outer < common
+            && inner == common
+            && group.statement(number).loops.len() == inner + 1
+        {
+            let shifted = |own: &Placement| SHIFTS.map(|steps| own.shifted(inner, steps));
+            all.extend(all.first().map(shifted).into_iter().flatten());
+        }
         Ok(all)
     }
 

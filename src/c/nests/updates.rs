@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::lang::Operator;
 
 /// For `x = x + e` and its like, in every case: the operator, and each `e`.
-fn update<'a>(value: &'a Term, target: &Access) -> Option<(Operator, Vec<&'a Term>)> {
+pub fn update<'a>(value: &'a Term, target: &Access) -> Option<(Operator, Vec<&'a Term>)> {
     if let Term::Cases(cases) = value {
         let all = cases.iter().map(|case| update(&case.1, target)).collect::<Option<Vec<_>>>()?;
         let operator = all.first()?.0;

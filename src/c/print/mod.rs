@@ -245,9 +245,7 @@ impl Printer<'_> {
             (Vec::new(), Vec::new(), outer.repeats.clone());
         for &(x, id) in &nest.iterators {
             let own = &self.model.loops[id];
-            let is_skewed = nest.is_skewed && iterators.len() + 1 == nest.iterators.len();
-            let name = if is_skewed { format!("{}_skewed", own.name) } else { own.name.clone() };
-            ranges.push(self.open(&mut level, x, (&name, own.place), &all, &earlier, false)?);
+            ranges.push(self.open(&mut level, x, (&own.name, own.place), &all, &earlier, false)?);
             iterators.push(level.names[x].clone());
             earlier.push(x);
         }
