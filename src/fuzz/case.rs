@@ -110,7 +110,11 @@ pub fn generate<'a>(
             _ => programs::generate(tape, floats),
         };
         tape.begin("trials", 0);
-        let trials = (0..2).map(|_| place(tape, parameters.clone())).collect();
+        // The second job of a program is twice as large, so that it outgrows the banks.
+        let factor = if kind == Kind::Formula { 1 } else { 2 };
+        let larger = parameters.iter().map(|(name, value)| (name.clone(), factor * value));
+        let larger = larger.collect();
+        let trials = vec![place(tape, parameters), place(tape, larger)];
         return Case { kind, trials, text, architecture, simulator, tile: None };
     }
     let loops::RandomLoop { text, iterators, parameters } = match kind {

@@ -150,8 +150,10 @@ fn campaign(
             "{engine}, {name}: {cases} loops, {runs} runs without a mismatch, {refused} loops refused"
         );
         if kind != Kind::OnePass {
+            let chosen = runs - tally.forced_runs;
             println!(
-                "  {passes} passes; {long_runs} runs have {MANY_PASSES} or more, of several classes"
+                "  {passes} passes; of {chosen} runs in the planner's own way, {long_runs} have \
+                 {MANY_PASSES} or more, of several classes"
             );
         }
         let [pes, limit] = tally.mean_shares().map(|share| 100.0 * share);

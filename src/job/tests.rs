@@ -194,7 +194,7 @@ fn a_pipeline_may_be_longer_than_a_counter() {
 fn staged_words_outlast_a_pipeline_that_is_longer_than_a_counter() {
     let few = "[array]\nrows = 1\ncolumns = 1\n[pe]\ninput_registers = 1\noutput_registers = 1
         feedback_depth = 4\nunits = [{ name = 'u', kind = 'alu', latency = 1 }, { name = 'm', kind = 'mac', latency = 32 }]
-        [scanner]\ncounter_bits = 3\n[banks]\ndepth = 4";
+        [scanner]\ncounter_bits = 4\n[banks]\ndepth = 4";
     let text = "loop t(N) { in X: i32[N]; out Y: i32[N]; for 0 <= i < N {
         s[i] = 1 if i == 0; s[i] = s[i-1] + X[i] if i > 0; Y[i] = s[i] * s[i]; } }";
     let job = verified(&ProgramFlow::of(text, &architecture(few)).unwrap(), &[11]).job;

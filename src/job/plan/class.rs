@@ -12,7 +12,7 @@ use crate::arch::Architecture;
 use crate::arch::isa::Source;
 use crate::config::{ConcreteConfiguration, Placement};
 use crate::data::{Array, Direction, ElementType, Role, Signature};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::instantiate::instantiate_on;
 use crate::job::{MovingPlacement, Patch, PatchPlace};
 use crate::poly::{Affine, Interval, Polyhedron, Set, Vector};
@@ -62,8 +62,13 @@ impl ClassMaker<'_> {
     pub fn class_at(&mut self, counters: &[i64]) -> Result<Option<Class>> {
         let frame = Frame::new(self.blocked, counters, self.is_staged, 1)?;
         let has_spare_counter = frame.dimensions() == 1 && self.architecture.scanner.dimensions > 1;
+        let is_staged = self.is_staged;
+        let could_help = |error: &Error| match is_staged {
+            true => error.kind() == ErrorKind::DoesNotFit,
+            false => error.lacks("scanner.counter_bits"),
+        };
         match self.class_in(&frame) {
-            Err(error) if has_spare_counter && error.lacks("scanner.counter_bits") => {
+            Err(error) if has_spare_counter && could_help(&error) => {
                 self.class_in(&Frame::new(self.blocked, counters, self.is_staged, 2)?)
             }
             result => result,
@@ -81,7 +86,7 @@ impl ClassMaker<'_> {
             wiring.ports.iter().map(|port| !self.is_staged || is_access(port)).collect();
         for direction in [Direction::In, Direction::Out] {
             let carriers =
-                staging::Carriers::new(blocked.nest, &wiring.ports, direction, architecture);
+                staging::Carriers::new(blocked.nest, frame, &wiring.ports, direction, architecture);
             carriers.ports.into_iter().for_each(|port| has_bank[port] = true);
         }
         wiring.give_registers(blocked, architecture, |port| has_bank[port])?;
@@ -98,7 +103,7 @@ impl ClassMaker<'_> {
         }
         let mut space = own.space(frame)?;
         if self.is_staged && frame.dimensions() > 1 {
-            space.absorb(Turn::end_of_row(architecture).as_set(frame)?);
+            space.absorb(Turn::end_of_row(blocked.nest, architecture).as_set(frame)?);
         }
         let mapping = own.mapping(blocked, frame, &wiring, &space, syntax.tree);
         let mut settings = self.instantiate(mapping, own.tables, own.arrays)?;

@@ -11,8 +11,8 @@
 //! Those banks are the ones of the first load and the first store, if there are such. So a pass
 //! needs no more registers than the mapping has, unless the words are more than a bank holds.
 //!
-//! If the body lasts longer than one counter counts, the iterations form rows, and the words depart
-//! in a later row.
+//! The iterations may also form rows, and then the words depart in a later row. That serves where
+//! the body lasts longer than one counter counts, or than a bank has addresses.
 
 use super::blocked::{Blocked, Purpose};
 use super::frame::Frame;
@@ -51,13 +51,16 @@ impl Turn {
     }
 
     /// A row is at least as long as from the body up to this turn, if the pass has it.
-    pub fn end_of_row(architecture: &Architecture) -> Self {
-        Self { row: 0, column: (1 << (architecture.scanner.counter_bits - 1)) - 1 }
+    pub fn end_of_row(nest: &Nest, architecture: &Architecture) -> Self {
+        let half_counter = 1i64 << (architecture.scanner.counter_bits - 1);
+        let body = body_iterations(nest, &architecture.pe.units);
+        Self { row: 0, column: half_counter.min(body.into()) - 1 }
     }
 
-    /// The first that lies at least so many iterations after the body's.
-    fn after(iterations: u32, frame: &Frame, architecture: &Architecture) -> Self {
-        let row_length = Self::end_of_row(architecture).column as u32 + 1;
+    /// The first in which all results of the body are ready.
+    fn after_body(nest: &Nest, frame: &Frame, architecture: &Architecture) -> Self {
+        let iterations = body_iterations(nest, &architecture.pe.units);
+        let row_length = Self::end_of_row(nest, architecture).column as u32 + 1;
         match frame.dimensions() {
             1 => Self { row: 0, column: iterations.into() },
             _ => Self { row: iterations.div_ceil(row_length).into(), column: 1 },
@@ -70,7 +73,7 @@ pub struct Carriers {
     /// The ports whose registers and banks they use. The first is one of the nest's own accesses,
     /// if there is such.
     pub ports: Vec<usize>,
-    /// The addresses before the first staged word: one for each iteration from that access's on.
+    /// The addresses before the first staged word: one for each column from that access's on.
     lead: usize,
     depth: usize,
 }
@@ -78,6 +81,7 @@ pub struct Carriers {
 impl Carriers {
     pub fn new(
         nest: &Nest,
+        frame: &Frame,
         ports: &[LocalPort],
         direction: Direction,
         architecture: &Architecture,
@@ -89,7 +93,9 @@ impl Carriers {
         let lead = match direction {
             _ if accesses.is_empty() => 0,
             Direction::In => 1,
-            Direction::Out => depth.min(body_iterations(nest, &architecture.pe.units) as usize),
+            Direction::Out => {
+                depth.min(Turn::after_body(nest, frame, architecture).column as usize)
+            }
         };
         let banks = (lead + staged.len()).div_ceil(depth);
         let ports = accesses.into_iter().take(1).chain(staged).take(banks).collect();
@@ -203,11 +209,11 @@ pub fn stage(
     for Offsets { first, last } in ports.iter_mut().map(|port| &mut port.offsets) {
         (*first, *last) = (*first + latency, *last + latency);
     }
-    let after_body = Turn::after(body_iterations(blocked.nest, units), frame, architecture);
+    let after_body = Turn::after_body(blocked.nest, frame, architecture);
 
     let mut banks = Vec::new();
     for direction in [Direction::In, Direction::Out] {
-        let carriers = Carriers::new(blocked.nest, ports, direction, architecture);
+        let carriers = Carriers::new(blocked.nest, frame, ports, direction, architecture);
         let Some(&first) = carriers.ports.first() else { continue };
         let has_access = matches!(ports[first].purpose, Purpose::Access(..));
         // A word that is loaded can wait in its register. One that is stored cannot.
