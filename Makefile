@@ -4,6 +4,7 @@
 # make lint       Verilator's lint and Yosys's check on the built-in architectures
 # make bench      the figures of docs/performance.md
 # make library    the run-time library for C, in build/library
+# make soc        three C kernels on a RISC-V core and on the array beside it
 # make fpga       an FPGA bitstream and its figures, in build/fpga
 # make netlist    gemm on that design's synthesized netlist
 # make xilinx     synthesis for Xilinx devices
@@ -23,7 +24,7 @@ LINTED := default paper small large soc
 FPGA_ARCH := small
 BOARD := ulx3s
 
-.PHONY: verilate test soak lint bench library fpga fpga-project netlist xilinx port-cost package tools binary
+.PHONY: verilate test soak lint bench library soc fpga fpga-project netlist xilinx port-cost package tools binary
 
 verilate: tools binary
 	@scripts/verilate.sh "$(TOOL)"
@@ -47,6 +48,10 @@ library:
 	mkdir -p build/library
 	cp include/tcpa_gen.h "$(TARGET)"/library/release/libtcpa_gen.a \
 	  $$(ls "$(TARGET)"/library/release/libtcpa_gen.* | grep -E '\.(so|dylib)$$') build/library
+
+soc: binary
+	@scripts/install-tools.sh --riscv
+	$(MAKE) --no-print-directory -C soc TOOL="$(if $(filter /%,$(TOOL)),,../)$(TOOL)"
 
 fpga: fpga-project
 	$(MAKE) -C build/fpga tcpa.bit report

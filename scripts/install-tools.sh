@@ -2,6 +2,7 @@
 # Installs the system tools that are missing, on Debian and Ubuntu; elsewhere it names them.
 # With `--python`, it also sets up target/venv for the tests that use Python.
 # With `--venv`, it only makes sure that Python can set up such a folder.
+# With `--riscv`, it does that and installs a compiler for RISC-V.
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -13,8 +14,11 @@ if [ "${1:-}" = --python ]; then
     # cocotb loads Python as a shared library, which comes with python3-dev.
     python3 -c 'import ensurepip, os, sysconfig; os.stat(sysconfig.get_path("include") + "/Python.h")' \
         2>/dev/null || missing="$missing python3-venv python3-dev"
-elif [ "${1:-}" = --venv ]; then
+elif [ "${1:-}" = --venv ] || [ "${1:-}" = --riscv ]; then
     python3 -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"
+fi
+if [ "${1:-}" = --riscv ]; then
+    command -v riscv64-unknown-elf-gcc >/dev/null || missing="$missing gcc-riscv64-unknown-elf"
 fi
 
 if [ -n "$missing" ]; then

@@ -97,6 +97,9 @@ mod fit;
 mod view;
 
 #[cfg(feature = "toolchain")]
+mod offload;
+
+#[cfg(feature = "toolchain")]
 mod cli;
 
 #[cfg(test)]

@@ -203,7 +203,7 @@ impl PortImage<'_> {
     }
 }
 
-fn word_table(words: &[u32]) -> String {
+pub fn word_table(words: &[u32]) -> String {
     table(words.iter().map(|word| format!("0x{word:08x}")).collect(), 8)
 }
 
@@ -212,7 +212,7 @@ fn aliases(plain: &[String], own: &[String]) -> String {
     pairs.map(|(plain, own)| format!("#define {plain} {own}\n")).collect()
 }
 
-fn table(entries: Vec<String>, per_line: usize) -> String {
+pub fn table(entries: Vec<String>, per_line: usize) -> String {
     join(entries.chunks(per_line).map(|line| format!("    {},\n", line.join(", "))), "")
 }
 

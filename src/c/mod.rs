@@ -24,8 +24,12 @@ mod nests;
 
 mod print;
 
+mod interface;
+
 #[cfg(test)]
 mod tests;
+
+pub use interface::{Argument, Interface, Memory, Reach, Size};
 
 use crate::data::Contents;
 use crate::error::{Error, ErrorKind, Result, Text};

@@ -35,6 +35,8 @@ pub struct Function {
     pub result: Type,
     pub arguments: Vec<VariableId>,
     pub body: Statement,
+    /// The `{` that opens it.
+    pub body_token: usize,
 }
 
 pub struct Variable {

@@ -68,6 +68,17 @@ pub struct COptions {
     double_as_float: bool,
 }
 
+impl COptions {
+    pub fn for_reader(&self) -> c::Options {
+        c::Options {
+            function: self.function.clone(),
+            includes: self.includes.clone(),
+            definitions: self.definitions.clone(),
+            takes_double_as_float: self.double_as_float,
+        }
+    }
+}
+
 fn definition(text: &str) -> Result<String, &'static str> {
     let is_named = text.starts_with(|c: char| c.is_alphabetic() || c == '_');
     is_named.then(|| text.into()).ok_or("write a macro's name, and perhaps a value, as in N=16")
@@ -127,12 +138,7 @@ impl Source {
         } else if is_bitstream || is_named("tcb") {
             Ok(Self::Bitstream(bytes))
         } else if is_named("c") || is_named("h") {
-            let options = c::Options {
-                function: options.function.clone(),
-                includes: options.includes.clone(),
-                definitions: options.definitions.clone(),
-                takes_double_as_float: options.double_as_float,
-            };
+            let options = options.for_reader();
             Ok(Self::C(c::Kernel::read(path, &files::decode_text(path, &bytes), &options)?.into()))
         } else if is_named("tca") {
             Ok(Self::Assembly(files::decode_with_strings(path, &bytes)?))

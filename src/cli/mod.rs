@@ -16,6 +16,7 @@ mod image;
 mod inputs;
 mod map;
 mod memory;
+mod offload;
 mod report;
 mod results;
 mod rtl;
@@ -55,6 +56,8 @@ enum Command {
     Bitstream(bitstream::Arguments),
     /// Run a loop, a mapping or a bitstream
     Run(run::Arguments),
+    /// Make a C program call the array in place of its kernel
+    Offload(offload::Arguments),
     /// Show that a loop's bitstream is right for all inputs
     Check(check::Arguments),
     /// Write a self-checking testbench that needs no tcpa-gen
@@ -106,6 +109,7 @@ fn run(command: Command) -> Result<()> {
         Command::Map(arguments) => arguments.run(),
         Command::Bitstream(arguments) => arguments.run(),
         Command::Run(arguments) => arguments.run(),
+        Command::Offload(arguments) => arguments.run(),
         Command::Check(arguments) => arguments.run(),
         Command::Testbench(arguments) => arguments.run(),
         Command::Rtl(arguments) => arguments.run(),

@@ -165,15 +165,35 @@ impl Derived {
         input: &dyn Fn(usize) -> String,
         parameters: &[impl AsRef<str>],
     ) -> String {
+        self.spell(input, &|number| parameters[number].as_ref().into(), ["", ""])
+    }
+
+    /// The same in C, with no header. `input` must give a `float`.
+    pub fn to_c(&self, input: &dyn Fn(usize) -> String, parameters: &[String]) -> String {
+        self.spell(input, &|number| format!("(float){}", parameters[number]), ["__builtin_", "f"])
+    }
+
+    /// The `prefix` goes before each function's name, and the `suffix` behind each literal.
+    fn spell(
+        &self,
+        input: &dyn Fn(usize) -> String,
+        parameter: &dyn Fn(usize) -> String,
+        [prefix, suffix]: [&str; 2],
+    ) -> String {
         // Each text comes with whether it needs brackets as an operand.
         let leaf = |step| {
             Some(match step {
                 Step::Input(array) => (input(array), false),
-                Step::Parameter(number) => (parameters[number].as_ref().into(), false),
+                Step::Parameter(number) => (parameter(number), false),
                 Step::Literal(bits) => match f32::from_bits(bits) {
-                    value if value.is_finite() => (format!("{value:?}"), value.is_sign_negative()),
+                    value if value.is_finite() => {
+                        (format!("{value:?}{suffix}"), value.is_sign_negative())
+                    }
                     value => (
-                        format!("{:?} / 0.0", if value.is_nan() { 0.0 } else { value.signum() }),
+                        format!(
+                            "{:?}{suffix} / 0.0{suffix}",
+                            if value.is_nan() { 0.0 } else { value.signum() }
+                        ),
                         true,
                     ),
                 },
@@ -187,8 +207,8 @@ impl Derived {
             function.operands(),
         ) {
             ("-", 1) => (format!("-{}", closed(a)), true),
-            (name, 1) => (format!("{name}({})", a.0), false),
-            (name, _) if name.len() > 1 => (format!("{name}({}, {})", a.0, b.0), false),
+            (name, 1) => (format!("{prefix}{name}({})", a.0), false),
+            (name, _) if name.len() > 1 => (format!("{prefix}{name}({}, {})", a.0, b.0), false),
             (symbol, _) => (format!("{} {symbol} {}", closed(a), closed(b)), true),
         };
         self.fold(leaf, apply).unwrap_or_default().0

@@ -115,7 +115,11 @@ fn modules(architecture: &Architecture) -> Vec<(&'static str, &'static str)> {
 /// What goes with the design: the list of its files, and the C header of its registers.
 pub fn companions(architecture: &Architecture) -> Result<Vec<File>> {
     let list = modules(architecture).iter().map(|(name, _)| format!("{name}\n")).collect();
-    Ok([vec![("files.f".into(), list)], render(architecture, templates!["tcpa.h"])?].concat())
+    Ok([vec![("files.f".into(), list)], register_header(architecture)?].concat())
+}
+
+pub fn register_header(architecture: &Architecture) -> Result<Vec<File>> {
+    render(architecture, templates!["tcpa.h"])
 }
 
 /// The design as part of a larger project.

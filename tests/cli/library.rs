@@ -9,15 +9,16 @@ fn libraries() -> String {
 }
 
 /// An architecture under Verilator, with the platform's functions.
-struct Hardware {
-    architecture: &'static str,
+pub struct Hardware {
+    pub architecture: &'static str,
     /// Verilog beside the design.
     watchers: &'static str,
     objects: OnceLock<[Vec<u8>; 3]>,
 }
 
-static SMALL: Hardware = Hardware { architecture: "small", watchers: "", objects: OnceLock::new() };
-static WITH_PORT: Hardware = Hardware {
+pub static SMALL: Hardware =
+    Hardware { architecture: "small", watchers: "", objects: OnceLock::new() };
+pub static WITH_PORT: Hardware = Hardware {
     architecture: "port.toml",
     watchers: " -Wno-lint tb/tcpa_tb_axi_rules.v watcher.v",
     objects: OnceLock::new(),
@@ -25,7 +26,7 @@ static WITH_PORT: Hardware = Hardware {
 
 impl Hardware {
     fn fill(&self, folder: &Folder) {
-        ["examples/soc", "tests/axi", "tests/soc", "include"]
+        ["examples/soc", "tests/axi", "tests/soc", "tests/offload", "include"]
             .into_iter()
             .for_each(|source| folder.copy_from(source));
         folder.run(&format!("tcpa-gen rtl --arch {} -o rtl", self.architecture));
@@ -52,7 +53,7 @@ fn with_program(name: &str, library: &str, prepare: &str) -> Folder {
 
 /// A folder in which `NAME.c` becomes the program `NAME`. Each line of `prepare` is a command that
 /// runs first.
-fn with_program_on(hardware: &Hardware, name: &str, library: &str, prepare: &str) -> Folder {
+pub fn with_program_on(hardware: &Hardware, name: &str, library: &str, prepare: &str) -> Folder {
     let folder = Folder::new();
     hardware.fill(&folder);
     let objects = ["bus.o", "verilator.o", "array.a"];
@@ -169,6 +170,15 @@ fn the_header_of_any_job_is_for_the_library_and_that_of_one_pass_has_tables() {
 fn wrong_calls_for_jobs_get_a_status_and_a_message() {
     let folder = with_program("job_misuse", "-ltcpa_gen", MAP_MIX);
     insta::assert_snapshot!(folder.run("./job_misuse").out);
+}
+
+/// With `rate` 1 and N = 3, `k` is 1.5 and `offset` is -7.
+#[test]
+fn the_library_computes_a_programs_host_scalars() {
+    let stored = project("tests/formats/v3.tcb");
+    let folder = with_program("scalars", "-ltcpa_gen", "");
+    folder.write("v3.tcb", std::fs::read(stored).unwrap());
+    assert_eq!(folder.run("./scalars").out, "too few: 2\nall: 0, 1.5 -7\n");
 }
 
 #[test]

@@ -13,6 +13,7 @@ mod hand_over;
 mod jobs;
 mod library;
 mod narrow;
+mod offload;
 mod output;
 mod port;
 mod stored;
@@ -30,7 +31,7 @@ fn project(path: &str) -> PathBuf {
 }
 
 /// A folder with a space in its name and a copy of the examples.
-struct Folder(TempDir);
+pub struct Folder(TempDir);
 
 struct Printed {
     status: i32,

@@ -150,7 +150,8 @@ impl Extractor<'_> {
             return;
         }
         self.context = self.context.intersect(&self.space.divided());
-        for Quotient { numerator, divisor } in std::mem::take(&mut self.space.quotients) {
+        self.remarks.named_quotients = std::mem::take(&mut self.space.quotients);
+        for Quotient { numerator, divisor } in &self.remarks.named_quotients {
             let first = numerator.variables().next().map_or(0, |(x, _)| x - self.space.depth);
             self.space.parameters.push(format!("{}_by_{divisor}", self.space.parameters[first]));
         }

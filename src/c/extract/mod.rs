@@ -114,6 +114,8 @@ struct Extractor<'a> {
 #[derive(Default)]
 pub struct Remarks {
     pub parameters: Vec<VariableId>,
+    /// What the parameters behind those stand for.
+    pub named_quotients: Vec<Quotient>,
     /// The variable of each array that is not local. The result has none, nor has a host's scalar.
     pub given: Vec<Option<VariableId>>,
     /// The calls outside loops that the host makes.

@@ -156,11 +156,11 @@ impl<'a> Parser<'a> {
         let Declarator { name, place, kind, arguments } = self.declarator(&specifiers.kind)?;
         self.result = self.usable(kind, place)?;
         let Some(start) = arguments else { return Err(self.unexpected("a list of arguments")) };
-        let body = std::mem::replace(&mut self.position, start);
+        let body_token = std::mem::replace(&mut self.position, start);
         let arguments = self.arguments()?;
-        self.position = body;
+        self.position = body_token;
         let (result, body) = (self.result.clone(), self.statement()?);
-        Ok(Function { name: name.into(), place, result, arguments, body })
+        Ok(Function { name: name.into(), place, result, arguments, body, body_token })
     }
 
     /// Notes that the kernel uses a variable. The first use of a table reads its values.
