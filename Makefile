@@ -35,7 +35,7 @@ test:
 
 soak: tools
 	TCPA_MODEL_CASES=$(MODEL_CASES) TCPA_VERILATOR_CASES=$(VERILATOR_CASES) TCPA_C_CASES=$(C_CASES) \
-	  cargo test --locked --lib -- fuzz::random_ fuzz::tests_of_c tests_of_rewrites --nocapture --test-threads 1
+	  scripts/soak.sh "$(TARGET)/soak"
 
 lint: tools binary
 	scripts/lint.sh "$(TOOL)" $(LINTED)

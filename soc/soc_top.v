@@ -8,7 +8,7 @@
 //   0x4000_0000  the array's registers
 //
 // The array's interrupt wakes the core from `waitirq`. The array's clock runs only during an access
-// or a job, so the core's own work simulates hundreds of times faster.
+// or a job, so the core's own work does not wait for the array's simulation.
 module soc_top (
     input  wire clk_i,
     input  wire rst_i,

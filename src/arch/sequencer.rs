@@ -31,7 +31,7 @@ pub const OPEN_BURSTS: u32 = 16;
 pub const WRITE_BEATS: u32 = 8;
 
 /// The value is the code in a command's header.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Operation {
     Begin = 1,
     Load,

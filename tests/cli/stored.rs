@@ -43,6 +43,18 @@ fn version_3_files_keep_their_formulas() {
     assert_eq!(computed, [(2, 1.5f32.to_bits()), (3, (-7f32).to_bits())]);
 }
 
+#[test]
+fn a_version_4_mapping_keeps_its_skewed_way() {
+    let folder = Folder::new();
+    folder.copy_from("tests/formats");
+    assert_eq!(folder.read("v4.tcs")[..8], *b"TCPS\x04\0\0\0");
+    let sizes = "-p T=40,N=3000";
+    let out = folder.run(&format!("tcpa-gen run v4.tcs {sizes} --out-dir stored --explain")).out;
+    assert!(out.lines().any(|own| own.contains("skewed") && own.ends_with("chosen")), "{out}");
+    folder.run(&format!("tcpa-gen run v4.loop {sizes} --on reference --out-dir right"));
+    assert_eq!(folder.read("stored/Y.npy"), folder.read("right/Y.npy"));
+}
+
 /// Hardware that has been built knows its bitstreams by these numbers.
 #[test]
 fn the_built_in_architectures_keep_their_ids() {

@@ -9,9 +9,11 @@ fn the_tutorials_commands_print_what_it_shows() {
 }
 
 #[test]
-fn the_c_tutorials_commands_print_what_it_shows() {
-    let page = std::fs::read_to_string(project("docs/c.md")).unwrap();
-    follow(page.split("\n## ").find(|section| section.starts_with("Tutorial")).unwrap());
+fn the_c_tutorials_commands_print_what_they_show() {
+    for name in ["docs/c.md", "docs/offload.md"] {
+        let page = std::fs::read_to_string(project(name)).unwrap();
+        follow(page.split("\n## ").find(|section| section.starts_with("Tutorial")).unwrap());
+    }
 }
 
 fn follow(page: &str) {

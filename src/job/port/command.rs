@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 
 pub type Banks = BTreeSet<u32>;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Command {
     Begin,
     Transfer(Transfer),
@@ -29,7 +29,7 @@ pub enum Command {
     Start {
         swaps: Banks,
         class: usize,
-        counters: Vec<Affine>,
+        counters: Vec<Round>,
     },
     /// Ends a round of the loop that begins at command number `body`.
     Repeat {
@@ -47,8 +47,26 @@ impl Command {
     }
 }
 
+/// The value of one of the job's counters: a constant, plus one of the sequencer's in its loop.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Round {
+    first: i64,
+    counter: Option<usize>,
+}
+
+impl Round {
+    pub fn of(function: &Affine) -> Self {
+        Self { first: function.constant, counter: function.variables().next().map(|own| own.0) }
+    }
+
+    #[cfg(feature = "toolchain")]
+    pub fn value(self, counters: &[u32; COUNTERS]) -> i64 {
+        self.first + self.counter.map_or(0, |own| counters[own].into())
+    }
+}
+
 /// Between an array and the halves of the banks that the PEs do not use.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Transfer {
     /// `Load`, `Store` or `Clear`.
     pub operation: Operation,
@@ -61,7 +79,7 @@ pub struct Transfer {
 }
 
 /// Planes of rows. A row is `count` neighbouring elements, and as many words from `address` on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Shape {
     pub address: u32,
     pub count: u32,
@@ -70,7 +88,7 @@ pub struct Shape {
 }
 
 /// Both distances wrap, so that they can lead backward.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Axis {
     pub last: u32,
     /// Bytes in memory.
@@ -98,7 +116,7 @@ impl Shape {
 }
 
 /// An affine function of the counters as the sequencer computes it, modulo 2^32.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Word {
     pub constant: u32,
     pub factors: [u32; COUNTERS],

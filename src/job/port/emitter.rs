@@ -1,15 +1,16 @@
 //! A list of commands that is being written, and the sequencer's loops that are open at its end.
 
 use super::command::Command;
+use super::list::List;
 use super::shapes;
 use crate::arch::sequencer::{COUNTERS, RING_COUNTER};
 use crate::error::{Error, Result};
 use crate::poly::{Affine, Interval, effort};
 
-const MAX_COMMANDS: usize = 1 << 22;
+const MAX_COMMANDS: usize = 1 << 23;
 
 pub struct Emitter {
-    pub commands: Vec<Command>,
+    pub commands: List,
     /// Per counter that is in use, how many values it takes.
     counts: Vec<i64>,
     /// Per counter, whether a command has been asked for that is not affine in it.
@@ -25,7 +26,9 @@ pub struct OpenLoop {
 impl Emitter {
     pub fn new() -> Self {
         let counts = vec![1; RING_COUNTER + 1];
-        Self { commands: vec![Command::Begin], counts, is_unfit: [false; COUNTERS] }
+        let mut commands = List::default();
+        commands.push(Command::Begin);
+        Self { commands, counts, is_unfit: [false; COUNTERS] }
     }
 
     pub fn emit(&mut self, command: Command) -> Result<()> {

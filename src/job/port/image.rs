@@ -5,6 +5,7 @@
 
 use super::command::{Banks, Command, Transfer, Word};
 use super::layout::Layout;
+use super::list::List;
 use super::schedule;
 use crate::arch::Memory;
 use crate::arch::sequencer::{
@@ -24,7 +25,7 @@ pub struct Image<'a> {
     pub layout: Layout,
     /// For each pass, if not that of its configuration.
     pub time_limit: Option<u32>,
-    pub(super) commands: Vec<Command>,
+    pub(super) commands: List,
     /// The position of each command's first word, and the one behind the last command.
     starts: Vec<u32>,
     /// Per command, the position at which its block ends.
@@ -95,7 +96,7 @@ impl<'a> Image<'a> {
         };
         image.place_commands();
         let mut start = image.starts[image.commands.len()];
-        for command in &image.commands {
+        for command in image.commands.kinds() {
             let &Command::Configure(number) = command else { continue };
             image.bitstreams.entry(number).or_insert_with(|| {
                 let words = job.configurations[number].words.len() as u32;
@@ -112,8 +113,8 @@ impl<'a> Image<'a> {
             Command::Repeat { body, .. } => Some(body),
             _ => None,
         };
-        let bodies: BTreeSet<usize> = self.commands.iter().filter_map(body).collect();
-        for (number, command) in self.commands.iter().enumerate() {
+        let bodies: BTreeSet<usize> = self.commands.kinds().filter_map(body).collect();
+        for (number, command) in self.commands.kinds().enumerate() {
             let parts = self.parts(number);
             let words = FIXED_WORDS + (parts.factors().len() + parts.operands.len()) as u32;
             let is_padded = command.ends_block() || bodies.contains(&(number + 1));
@@ -121,7 +122,7 @@ impl<'a> Image<'a> {
             self.starts[number + 1] = (self.starts[number] + words).next_multiple_of(unit);
         }
         let mut end = 0;
-        for (number, command) in self.commands.iter().enumerate().rev() {
+        for (number, command) in self.commands.kinds().enumerate().rev() {
             end = if command.ends_block() { self.starts[number + 1] } else { end };
             self.ends[number] = end;
         }
@@ -143,7 +144,7 @@ impl<'a> Image<'a> {
 
     /// Carries out what a command does to the cursor.
     pub(super) fn advance(&self, Cursor { command, counters }: &mut Cursor) {
-        match self.commands[*command] {
+        match *self.commands.kind(*command) {
             Command::Repeat { counter, last, body } if counters[counter] != last => {
                 counters[counter] += 1;
                 return *command = body;
@@ -189,7 +190,7 @@ impl<'a> Image<'a> {
             operands[position..position + words.len()].copy_from_slice(words);
         };
         let pair = |Block { start, words }: Block| [start, words];
-        let (operation, value) = match &self.commands[number] {
+        let (operation, value) = match &*self.commands.at(number) {
             Command::Begin => {
                 set(Operand::Next, &pair(self.block(number + 1)));
                 set(Operand::Magic, &[u32::from_le_bytes(*MAGIC)]);

@@ -3,7 +3,7 @@
 //! 1. [`Layout`] puts the arrays into the host's buffers.
 //! 2. [`schedule`] turns the steps into [`command`]s, so that transfers overlap the runs. It takes
 //!    transfers from [`shapes`], changes of configuration from [`records`], and emits through
-//!    [`emitter`], as [`copies`] does.
+//!    [`emitter`] into a [`list`], as [`copies`] does.
 //! 3. [`Image`] gives each command its place and its words.
 //! 4. [`timing`] follows the port cycle by cycle. [`predict`] skips the rounds that are alike, and
 //!    [`run`] leaves none out and moves the data too. [`timeline`] records what `view` draws.
@@ -13,6 +13,7 @@ mod copies;
 mod emitter;
 mod image;
 mod layout;
+mod list;
 mod predict;
 mod records;
 #[cfg(feature = "toolchain")]

@@ -26,8 +26,8 @@ impl Sampling {
     /// they can meet each place within a beat.
     const OF_TRANSFERS: Self = Self { before: 16, measured: 16 };
 
-    fn of(body: &[Command]) -> Self {
-        let only_moves = body.iter().all(|own| matches!(own, Command::Transfer(_)));
+    fn of<'a>(mut body: impl Iterator<Item = &'a Command>) -> Self {
+        let only_moves = body.all(|own| matches!(own, Command::Transfer(_)));
         if only_moves { Self::OF_TRANSFERS } else { Self::OF_PASSES }
     }
 }
@@ -74,7 +74,7 @@ pub fn follow(
             }
             Command::Repeat { counter, last, body } => {
                 let Sampling { before, measured } =
-                    Sampling::of(&image.commands[body..cursor.command]);
+                    Sampling::of((body..cursor.command).map(|own| image.commands.kind(own)));
                 let round = cursor.counters[counter];
                 if round == before - 1 {
                     marks[counter] = sum(&timing, skipped);
@@ -92,7 +92,7 @@ pub fn follow(
             _ => {}
         }
         timing.command(&mut cursor, pass_cycles);
-        watch(command, &timing, event);
+        watch(&command, &timing, event);
     }
     Ok(sum(&timing, skipped).cost())
 }

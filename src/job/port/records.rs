@@ -43,8 +43,26 @@ struct Slot {
 
 type State = BTreeMap<Slot, Setting>;
 
-/// `from` is the class of the pass before, if there was one.
-pub fn change(job: &Description, from: Option<&PassClass>, to: &PassClass) -> Change {
+/// Those that have been asked for.
+#[derive(Default)]
+pub struct Changes(BTreeMap<(Option<usize>, usize, usize), Change>);
+
+impl Changes {
+    /// `from` is the class of the pass before, if there was one. A change in place has at most
+    /// `most` records.
+    pub fn between(
+        &mut self,
+        job: &Description,
+        from: Option<usize>,
+        to: usize,
+        most: usize,
+    ) -> &Change {
+        let new = || change(job, from.map(|from| &job.classes[from]), &job.classes[to], most);
+        self.0.entry((from, to, most)).or_insert_with(new)
+    }
+}
+
+fn change(job: &Description, from: Option<&PassClass>, to: &PassClass, most: usize) -> Change {
     let configuration = |class: &PassClass| &job.configurations[class.configuration];
     let (own, architecture) = (configuration(to), &job.architecture);
     let wanted = state(own, &to.patches);
@@ -61,6 +79,7 @@ pub fn change(job: &Description, from: Option<&PassClass>, to: &PassClass) -> Ch
         .and_then(|from| {
             difference(&state(configuration(from), &from.patches), &wanted, architecture)
         })
+        .filter(|records| records.len() <= most)
         .filter(|records| words(records) < own.words.len() + words(&patches));
     Change { is_reloaded: in_place.is_none(), records: in_place.unwrap_or(patches) }
 }

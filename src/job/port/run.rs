@@ -61,13 +61,13 @@ impl Machine<'_> {
         let mut cursor = Cursor::default();
         while let Some(command) = image.commands.get(cursor.command) {
             let (before, mut pass_cycles) = (timing.tally(), 0);
-            match command {
+            match &*command {
                 Command::Transfer(transfer) => self.transfer(transfer, &cursor.counters, target)?,
                 Command::Swap(banks) => self.swap(banks),
                 Command::Start { swaps, class, counters } => {
                     self.swap(swaps);
-                    let own = cursor.counters.map(i64::from);
-                    let counters: Vec<i64> = counters.iter().map(|x| x.evaluate(&own)).collect();
+                    let counters =
+                        Vec::from_iter(counters.iter().map(|x| x.value(&cursor.counters)));
                     let cycles = self.pass(*class, &counters, target);
                     pass_cycles = cycles.map_err(|error| self.job.in_pass(before.passes, error))?;
                 }

@@ -15,11 +15,12 @@
 //! sequencer. What a round leaves in the banks does not depend on what it has found there, so
 //! every further round finds the same, and one body serves them all.
 
-use super::command::{Banks, Command, Shape, Transfer, Word};
+use super::command::{Banks, Command, Round, Shape, Transfer, Word};
 use super::copies::Copier;
 use super::emitter::{Emitter, over_sequencer};
 use super::layout::Layout;
-use super::records::{self, Change};
+use super::list::List;
+use super::records::Changes;
 use super::shapes::{self, Layers, Piece};
 use crate::arch::sequencer::{COUNTERS, Operation, RING_COUNTER};
 use crate::config::Placement;
@@ -31,7 +32,12 @@ use crate::poly::{Affine, Interval, effort};
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
-pub fn commands(job: &Description, layout: &Layout) -> Result<Vec<Command>> {
+/// Behind so many commands, a whole bitstream replaces a change of more than so many records. It is
+/// stored once, while the records stand in the image each time.
+pub const LARGE_IMAGE: usize = 1 << 18;
+const MANY_RECORDS: usize = 64;
+
+pub fn commands(job: &Description, layout: &Layout) -> Result<List> {
     let mut scheduler = Scheduler {
         job,
         layout,
@@ -40,7 +46,7 @@ pub fn commands(job: &Description, layout: &Layout) -> Result<Vec<Command>> {
         visited: 0,
         state: State::default(),
         pieces: BTreeMap::new(),
-        changes: BTreeMap::new(),
+        changes: Changes::default(),
     };
     scheduler.probe_buffers()?;
     for (number, array) in job.arrays.iter().enumerate() {
@@ -64,8 +70,7 @@ struct Scheduler<'a> {
     visited: u64,
     state: State<'a>,
     pieces: BTreeMap<(&'a Placement, Layers), Vec<Piece>>,
-    /// By the class before and the class after.
-    changes: BTreeMap<(Option<usize>, usize), Change>,
+    changes: Changes,
 }
 
 /// What holds behind the commands so far.
@@ -248,7 +253,8 @@ impl<'a> Scheduler<'a> {
         }
         self.configure(class)?;
         swaps.extend(banks_of(&results));
-        self.emitter.emit(Command::Start { swaps, class, counters: self.counters.clone() })?;
+        let counters = self.counters.iter().map(Round::of).collect();
+        self.emitter.emit(Command::Start { swaps, class, counters })?;
         self.store(&results)?;
 
         self.state.held.append(&mut wanted);
@@ -341,9 +347,9 @@ impl<'a> Scheduler<'a> {
 
     fn configure(&mut self, class: usize) -> Result<()> {
         let (job, before) = (self.job, self.state.class.replace(class));
-        let change = self.changes.entry((before, class)).or_insert_with(|| {
-            records::change(job, before.map(|before| &job.classes[before]), &job.classes[class])
-        });
+        let is_large = self.emitter.commands.len() > LARGE_IMAGE && before != Some(class);
+        let most_records = if is_large { MANY_RECORDS } else { usize::MAX };
+        let change = self.changes.between(job, before, class, most_records);
         if change.is_reloaded {
             self.emitter.emit(Command::Configure(job.classes[class].configuration))?;
         }

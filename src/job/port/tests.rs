@@ -1,6 +1,7 @@
 //! Jobs on the model of the memory port, and the port's timing against its Verilog.
 
 use super::Image;
+use super::command::Command;
 use crate::arch::Architecture;
 use crate::check::check;
 use crate::engine::{Execution, Simulator, Tool};
@@ -131,4 +132,20 @@ fn soc_has_at_most_one_mebibyte_in_banks_and_fifos() {
     let port = (FETCH_BEATS + OPEN_BURSTS + WRITE_BEATS) * 2 * soc.memory.unwrap().beat_bytes();
     let bytes = 2 * soc.bank_count() * banks.depth * 4 + 16 * (4 * data + control) + port;
     assert!(bytes <= 1 << 20, "{bytes} bytes");
+}
+
+#[test]
+fn a_large_image_changes_classes_by_whole_bitstreams() {
+    let text = "loop t(N) { in X: i32[N,N]; inout Y: i32[N]; repeat 0 <= t < N {
+        for 0 <= i <= t { Y[i] = Y[i] ^ sum[0 <= j <= i](X[t-j,i] * X[i,j]); } } }";
+    let flow = ProgramFlow::of(text, &tiny(64)).unwrap();
+    let prepared = flow.at(&[245]).unwrap();
+    prepared.verify(None).unwrap();
+    let commands = Image::dense(&prepared.job).unwrap().commands;
+    let reloads = |numbers: std::ops::Range<usize>| {
+        numbers.filter(|&own| matches!(commands.kind(own), Command::Configure(_))).count()
+    };
+    let (first, all) = (super::schedule::LARGE_IMAGE, commands.len());
+    assert!(all > first + 1000, "{all}");
+    assert!(reloads(first..all) * first > 4 * reloads(0..first) * (all - first));
 }

@@ -106,7 +106,7 @@ impl<'a> Timing<'a> {
     /// pass, the pass takes `pass_cycles`.
     pub fn command(&mut self, cursor: &mut Cursor, pass_cycles: u64) {
         let image = self.image;
-        let command = &image.commands[cursor.command];
+        let command = &*image.commands.at(cursor.command);
         self.take_words(image.words_of(cursor.command));
         match command {
             Command::Transfer(transfer) => {

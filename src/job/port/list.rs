@@ -1,0 +1,64 @@
+//! A list of commands that takes eight bytes for each.
+//!
+//! A slanted loop is written out, and gives millions of commands. Nearly all of them repeat an
+//! earlier one, or differ from it only in where their transfer begins. So the list holds each kind
+//! of command once.
+
+use super::command::Command;
+use indexmap::IndexSet;
+use std::borrow::Cow;
+
+#[derive(Default)]
+pub struct List {
+    /// The constant of a transfer's offset is 0 in them.
+    kinds: IndexSet<Command>,
+    entries: Vec<Entry>,
+}
+
+struct Entry {
+    kind: u32,
+    offset: u32,
+}
+
+impl List {
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub fn push(&mut self, mut command: Command) {
+        let offset = match &mut command {
+            Command::Transfer(transfer) => std::mem::take(&mut transfer.offset.constant),
+            _ => 0,
+        };
+        self.entries.push(Entry { kind: self.kinds.insert_full(command).0 as u32, offset });
+    }
+
+    pub fn truncate(&mut self, length: usize) {
+        self.entries.truncate(length);
+    }
+
+    pub fn get(&self, number: usize) -> Option<Cow<'_, Command>> {
+        (number < self.len()).then(|| self.at(number))
+    }
+
+    pub fn at(&self, number: usize) -> Cow<'_, Command> {
+        match self.kind(number) {
+            Command::Transfer(kind) => {
+                let mut transfer = kind.clone();
+                transfer.offset.constant = self.entries[number].offset;
+                Cow::Owned(Command::Transfer(transfer))
+            }
+            other => Cow::Borrowed(other),
+        }
+    }
+
+    /// The command, but for a transfer's offset.
+    pub fn kind(&self, number: usize) -> &Command {
+        &self.kinds[self.entries[number].kind as usize]
+    }
+
+    /// The same for each command in turn.
+    pub fn kinds(&self) -> impl DoubleEndedIterator<Item = &Command> + ExactSizeIterator {
+        (0..self.len()).map(|number| self.kind(number))
+    }
+}
