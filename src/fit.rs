@@ -103,6 +103,18 @@ pub fn fit(given: &Architecture, workloads: &[Workload], budget: u64) -> Result<
     Ok(Fitted { architecture: search.architecture, unsettled, oversized: oversized.collect() })
 }
 
+/// Where the search begins.
+pub fn greatest(given: &Architecture) -> Architecture {
+    let mut architecture = Architecture { name: "fitted".into(), ..given.clone() };
+    for key in Key::all(given).iter().filter(|key| varies(key.name)) {
+        key.set(&mut architecture, key.most);
+    }
+    if let Some(port) = &mut architecture.memory {
+        port.buffers = *BUFFERS.end();
+    }
+    architecture
+}
+
 /// Each key whose count differs, with its value in the first and in the second.
 pub fn changes(before: &Architecture, after: &Architecture) -> Vec<(&'static str, u32, u32)> {
     let values =
@@ -257,13 +269,7 @@ struct Search<'a> {
 impl<'a> Search<'a> {
     fn at_greatest(given: &Architecture, workloads: &'a [Workload], budget: u64) -> Result<Self> {
         let _task = Task::new("Compiling the loops for the greatest capacities");
-        let mut architecture = Architecture { name: "fitted".into(), ..given.clone() };
-        for key in Key::all(given).iter().filter(|key| varies(key.name)) {
-            key.set(&mut architecture, key.most);
-        }
-        if let Some(port) = &mut architecture.memory {
-            port.buffers = *BUFFERS.end();
-        }
+        let architecture = greatest(given);
         let compiled =
             compile(&architecture, workloads, &[]).map_err(|error| match error.shortage() {
                 Some(_) => error.within("at the greatest capacities"),

@@ -13,7 +13,7 @@ const SIZES: [(&str, &str); 15] = [
     ("gemm", "N=501,M=503,K=499"),
     ("gesummv", "N=1301"),
     ("heat", "T=10,N=401,M=399"),
-    ("jacobi1d", "T=100,N=100001"),
+    ("jacobi1d", "T=100,N=1000001"),
     ("matmul", "N=500,M=500,K=500"),
     ("power", "T=10,N=301"),
     ("stencil3x3", "H=1081,W=1921"),

@@ -5,6 +5,8 @@ use super::{files, note, say};
 use crate::arch::{Architecture, BUILT_IN_NAMES};
 use crate::error::{Error, Result, join};
 use crate::fit::{self, Fitted, Oversized, Workload};
+use crate::flow::{Driver, Figures};
+use crate::lang::Program;
 use crate::poly::effort;
 use std::path::{Path, PathBuf};
 
@@ -45,7 +47,7 @@ impl Arguments {
         let mut architecture = files::architecture(name.unwrap_or(Path::new("default")))?;
         let fitted: Vec<_> = self.fit.iter().map(|argument| split_sizes(argument)).collect();
         if !fitted.is_empty() {
-            architecture = self.fit(&architecture, &self.workloads(&fitted)?)?;
+            architecture = self.fit(&architecture, &self.workloads(&architecture, &fitted)?)?;
         }
         let text = match name {
             _ if self.layout => [
@@ -101,10 +103,26 @@ impl Arguments {
         Ok(architecture)
     }
 
-    fn workloads(&self, fitted: &[(&Path, Vec<(String, i64)>)]) -> Result<Vec<Workload>> {
+    /// A C function gets nests that the greatest capacities can map.
+    fn program(&self, path: &Path, architecture: &Architecture) -> Result<Program> {
+        let mut source = Source::read(path, &self.c)?;
+        if let Source::C(kernel) = &mut source {
+            let architecture = Some(fit::greatest(architecture));
+            Driver { architecture, ..Driver::default() }
+                .map_kernel(kernel, &mut Figures::default())?;
+        }
+        source.tell_notes();
+        source.as_program(path).cloned()
+    }
+
+    fn workloads(
+        &self,
+        architecture: &Architecture,
+        fitted: &[(&Path, Vec<(String, i64)>)],
+    ) -> Result<Vec<Workload>> {
         let mut workloads = Vec::new();
         for (path, own) in fitted {
-            let program = Source::read(path, &self.c)?.as_program(path)?.clone();
+            let program = self.program(path, architecture)?;
             let is_wanted = |(name, _): &&(String, i64)| {
                 program.signature.parameters.contains(name)
                     && own.iter().all(|(other, _)| other != name)

@@ -46,7 +46,7 @@ impl Source {
         match self {
             Self::Program(program) => reference::run(program, parameters, contents),
             Self::C(kernel) => kernel.interpret(parameters, contents),
-            _ => Ok(()),
+            _ => Err(Error::bad_input("the file holds no equations")),
         }
     }
 

@@ -33,6 +33,9 @@ fn every_command_takes_a_c_file() {
     run(&format!("view smooth.c {sizes} -o s.html"));
     assert!(folder.text("s.html").contains("float decay = expf"));
     run("arch --fit matmul.c -p n=4,m=4,k=4 -o fit.toml");
+    folder.write("half.c", "void half(int n, float *a) { while (n--) a[n] *= 0.5; }");
+    let errors = run("arch --fit half.c -p n=4 --effort 1 -o fit.toml").errors;
+    assert!(errors.contains("`0.5` is taken as a `float`"), "{errors}");
 }
 
 #[test]

@@ -28,7 +28,7 @@ pub struct Image<'a> {
     pub(super) commands: List,
     /// The position of each command's first word, and the one behind the last command.
     starts: Vec<u32>,
-    /// Per command, the position at which its block ends.
+    /// The positions at which blocks end, in ascending order.
     ends: Vec<u32>,
     /// By the configuration's number.
     bitstreams: BTreeMap<usize, Block>,
@@ -83,7 +83,7 @@ impl<'a> Image<'a> {
         })?;
         let layout = Layout::new(&job.arrays, port, strides)?;
         let commands = schedule::commands(job, &layout)?;
-        let (starts, ends) = (vec![0; commands.len() + 1], vec![0; commands.len()]);
+        let starts = vec![0; commands.len() + 1];
         let mut image = Self {
             job,
             port,
@@ -91,7 +91,7 @@ impl<'a> Image<'a> {
             time_limit: None,
             commands,
             starts,
-            ends,
+            ends: Vec::new(),
             bitstreams: BTreeMap::new(),
         };
         image.place_commands();
@@ -120,11 +120,7 @@ impl<'a> Image<'a> {
             let is_padded = command.ends_block() || bodies.contains(&(number + 1));
             let unit = if is_padded { BLOCK_WORDS } else { 1 };
             self.starts[number + 1] = (self.starts[number] + words).next_multiple_of(unit);
-        }
-        let mut end = 0;
-        for (number, command) in self.commands.kinds().enumerate().rev() {
-            end = if command.ends_block() { self.starts[number + 1] } else { end };
-            self.ends[number] = end;
+            self.ends.extend(command.ends_block().then_some(self.starts[number + 1]));
         }
     }
 
@@ -135,7 +131,8 @@ impl<'a> Image<'a> {
     /// The block that begins with a command.
     pub(super) fn block(&self, command: usize) -> Block {
         let start = self.starts[command];
-        Block { start, words: self.ends[command].saturating_sub(start) }
+        let end = self.ends.get(self.ends.partition_point(|&end| end <= start));
+        Block { start, words: end.map_or(0, |end| end - start) }
     }
 
     pub(super) fn bitstream(&self, configuration: usize) -> Block {

@@ -58,7 +58,7 @@ impl List {
     }
 
     /// The same for each command in turn.
-    pub fn kinds(&self) -> impl DoubleEndedIterator<Item = &Command> + ExactSizeIterator {
+    pub fn kinds(&self) -> impl Iterator<Item = &Command> {
         (0..self.len()).map(|number| self.kind(number))
     }
 }

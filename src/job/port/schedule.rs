@@ -35,7 +35,7 @@ use std::collections::btree_map::Entry;
 /// Behind so many commands, a whole bitstream replaces a change of more than so many records. It is
 /// stored once, while the records stand in the image each time.
 pub const LARGE_IMAGE: usize = 1 << 18;
-const MANY_RECORDS: usize = 64;
+pub const MANY_RECORDS: usize = 64;
 
 pub fn commands(job: &Description, layout: &Layout) -> Result<List> {
     let mut scheduler = Scheduler {

@@ -2,6 +2,7 @@
 
 use super::Image;
 use super::command::Command;
+use super::schedule::{LARGE_IMAGE, MANY_RECORDS};
 use crate::arch::Architecture;
 use crate::check::check;
 use crate::engine::{Execution, Simulator, Tool};
@@ -142,10 +143,11 @@ fn a_large_image_changes_classes_by_whole_bitstreams() {
     let prepared = flow.at(&[245]).unwrap();
     prepared.verify(None).unwrap();
     let commands = Image::dense(&prepared.job).unwrap().commands;
-    let reloads = |numbers: std::ops::Range<usize>| {
-        numbers.filter(|&own| matches!(commands.kind(own), Command::Configure(_))).count()
+    let kinds: Vec<_> = commands.kinds().collect();
+    let longest_change = |part: &[&Command]| {
+        part.split(|own| !matches!(own, Command::Record { .. })).map(<[_]>::len).max().unwrap()
     };
-    let (first, all) = (super::schedule::LARGE_IMAGE, commands.len());
-    assert!(all > first + 1000, "{all}");
-    assert!(reloads(first..all) * first > 4 * reloads(0..first) * (all - first));
+    let (before, behind) = kinds.split_at(LARGE_IMAGE + 1000);
+    assert!(longest_change(before) > MANY_RECORDS);
+    assert!((1..=MANY_RECORDS).contains(&longest_change(behind)));
 }
