@@ -28,6 +28,7 @@ const GROWTH: [(&str, [(&str, f64); 2]); 3] = [
     ("heat", [("T=1,N=2500,M=2500", 6.25), ("T=1,N=7906,M=7906", 62.5)]),
     ("power", [("T=100,N=100", 0.01), ("T=1000,N=100", 0.01)]),
 ];
+const GROWTH_ROUNDS: usize = 2;
 
 pub fn run(shell: &Shell) {
     examples(shell);
@@ -69,17 +70,26 @@ fn planning(shell: &Shell, architecture: &str) {
     }
 }
 
-fn growth(shell: &Shell, name: &str, sizes: [(&str, f64); 2]) {
-    let [small, large] =
-        sizes.map(|(values, _)| shell.run(&format!("run {name}.loop -p {values}")));
-    let (ratio, [(few, _), (many, millions)]) = (large.seconds / small.seconds, sizes);
-    let measured = format!("{ratio:.1}× ({:.1} and {:.1} s)", large.seconds, small.seconds);
+/// A short run varies by a quarter on a shared machine. So five runs of the small size go before
+/// each of the large one and five behind it, and both sides take about as long.
+fn growth(shell: &Shell, name: &str, [(few, _), (many, millions)]: [(&str, f64); 2]) {
+    let run = |values: &str| shell.run(&format!("run {name}.loop -p {values}"));
+    let (mut small, mut large) = (Vec::new(), Vec::new());
+    for _ in 0..GROWTH_ROUNDS {
+        small.extend((0..5).map(|_| run(few)));
+        large.push(run(many));
+        small.extend((0..5).map(|_| run(few)));
+    }
+    let [short, long] = [&small, &large]
+        .map(|runs| runs.iter().map(|own| own.seconds).sum::<f64>() / runs.len() as f64);
+    let ratio = long / short;
     target(
         &format!("Time of `run`, {name} {many} against {few}"),
-        measured,
+        format!("{ratio:.1}× ({long:.1} and {short:.2} s)"),
         "≤ 10×",
         ratio <= 10.0,
     );
+    let (small, large) = (&small[0], &large[0]);
     let allowed = 2.0 * 4.0 * millions + 200.0;
     let measured = format!("{:.0} and {:.0} MB", large.peak_megabytes, small.peak_megabytes);
     target(

@@ -137,10 +137,13 @@ fn soc_has_at_most_one_mebibyte_in_banks_and_fifos() {
 
 #[test]
 fn a_large_image_changes_classes_by_whole_bitstreams() {
-    let text = "loop t(N) { in X: i32[N,N]; inout Y: i32[N]; repeat 0 <= t < N {
-        for 0 <= i <= t { Y[i] = Y[i] ^ sum[0 <= j <= i](X[t-j,i] * X[i,j]); } } }";
-    let flow = ProgramFlow::of(text, &tiny(64)).unwrap();
-    let prepared = flow.at(&[245]).unwrap();
+    let text = "loop t(N) { in X: i32[N,4]; inout Y: i32[N];
+        repeat 0 <= t < N { for 0 <= i <= t, 0 <= j < 4 {
+          s[i,j] = (i > 0 ? s[i-1,j] : t) * 3 + (j > 0 ? s[i,j-1] : Y[i]) + X[t-i,j];
+          Y[i] = s[i,j] if j == 3; } } }";
+    let mut wide = tiny(64);
+    (wide.array.rows, wide.array.columns) = (4, 4);
+    let prepared = ProgramFlow::of(text, &wide).unwrap().at(&[1500]).unwrap();
     prepared.verify(None).unwrap();
     let commands = Image::dense(&prepared.job).unwrap().commands;
     let kinds: Vec<_> = commands.kinds().collect();
