@@ -201,6 +201,19 @@ fn staged_words_outlast_a_pipeline_that_is_longer_than_a_counter() {
     assert_eq!(job.predicted.passes, 11);
 }
 
+#[test]
+fn staged_words_share_the_banks_of_all_loads() {
+    let few = "[array]\nrows = 1\ncolumns = 1\n[pe]\ninput_registers = 3\nfeedback_depth = 1
+               [banks]\ndepth = 3";
+    let text = "loop t(N) { in A: i32[N]; in B: i32[N]; in C: i32[N]; out Y: i32[N];
+        for 0 <= i < N {
+          a[i] = A[i] + (i > 0 ? e[i-1] : 0); b[i] = B[i] ^ (i > 0 ? a[i-1] : 0);
+          c[i] = C[i] - (i > 0 ? b[i-1] : 0); d[i] = a[i] * (i > 0 ? c[i-1] : 3);
+          e[i] = b[i] - (i > 0 ? d[i-1] : 5); Y[i] = e[i]; } }";
+    let job = verified(&ProgramFlow::of(text, &architecture(few)).unwrap(), &[11]).job;
+    assert_eq!(job.predicted.passes, 11);
+}
+
 /// The idle iterations that make room for the pipeline must not fill a counter's FIFO.
 #[test]
 fn an_iterator_is_counted_only_in_the_iterations_of_its_block() {

@@ -8,8 +8,8 @@
 //! -2: mov fd0 id0      -1: mov fd1 id0      0: the loop's body      3: mov od0 fd0
 //! ```
 //!
-//! Those banks are the ones of the first load and the first store, if there are such. So a pass
-//! needs no more registers than the mapping has, unless the words are more than a bank holds.
+//! Those banks are the ones of the loads and of the first store, if there are such. So a pass needs
+//! no more registers than the mapping has, unless the words are more than those banks hold.
 //!
 //! The iterations may also form rows, and then the words depart in a later row. That serves where
 //! the body lasts longer than one counter counts, or than a bank has addresses.
@@ -36,7 +36,7 @@ pub struct SharedBank {
 }
 
 /// An iteration of a staged pass. The body's is in row 0 and column 0.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Turn {
     row: i64,
     /// No two turns of a bank have the same.
@@ -70,12 +70,10 @@ impl Turn {
 
 /// How the staged words of one direction fill banks, one after the other.
 pub struct Carriers {
-    /// The ports whose registers and banks they use. The first is one of the nest's own accesses,
-    /// if there is such.
+    /// The ports whose registers and banks they use. The nest's own accesses come first.
     pub ports: Vec<usize>,
-    /// The addresses before the first staged word: one for each column from that access's on.
-    lead: usize,
-    depth: usize,
+    /// For each of them, how many words its bank and those before it have room for.
+    ends: Vec<usize>,
 }
 
 impl Carriers {
@@ -90,20 +88,27 @@ impl Carriers {
         let (accesses, staged): (Vec<_>, Vec<_>) =
             own.partition(|&port| matches!(ports[port].purpose, Purpose::Access(..)));
         let depth = architecture.banks.depth as usize;
-        let lead = match direction {
-            _ if accesses.is_empty() => 0,
-            Direction::In => 1,
-            Direction::Out => {
-                depth.min(Turn::after_body(nest, frame, architecture).column as usize)
-            }
+        // An access keeps one address for each column from its own up to the first staged word's.
+        let (usable, kept) = match direction {
+            Direction::In => (accesses.len(), 1),
+            Direction::Out => (1, Turn::after_body(nest, frame, architecture).column as usize),
         };
-        let banks = (lead + staged.len()).div_ceil(depth);
-        let ports = accesses.into_iter().take(1).chain(staged).take(banks).collect();
-        Self { ports, lead, depth }
+        let of_accesses =
+            accesses.iter().take(usable).map(|&own| (own, depth.saturating_sub(kept)));
+        let (mut this, mut end) = (Self { ports: Vec::new(), ends: Vec::new() }, 0);
+        for (port, room) in of_accesses.chain(staged.iter().map(|&own| (own, depth))) {
+            end += room;
+            this.ports.push(port);
+            this.ends.push(end);
+            if end >= staged.len() {
+                break;
+            }
+        }
+        this
     }
 
     fn bank_of(&self, word: usize) -> usize {
-        (self.lead + word) / self.depth
+        self.ends.partition_point(|&end| end <= word)
     }
 }
 
@@ -215,7 +220,6 @@ pub fn stage(
     for direction in [Direction::In, Direction::Out] {
         let carriers = Carriers::new(blocked.nest, frame, ports, direction, architecture);
         let Some(&first) = carriers.ports.first() else { continue };
-        let has_access = matches!(ports[first].purpose, Purpose::Access(..));
         // A word that is loaded can wait in its register. One that is stored cannot.
         let offset = if direction == Direction::In { 0 } else { ports[first].offsets.first };
         let bank_of = |&carrier: &usize| {
@@ -259,8 +263,13 @@ pub fn stage(
             });
             bank.turns.push((number, turn));
         }
-        if has_access {
-            shared[0].turns.push((first, Turn::default()));
+        for (bank, &carrier) in shared.iter_mut().zip(&carriers.ports) {
+            if let Purpose::Access(..) = ports[carrier].purpose {
+                // A load follows the last word of its bank at once, which keeps the addresses dense.
+                let last = bank.turns.first().filter(|_| direction == Direction::In);
+                let column = last.map_or(0, |(_, turn)| turn.column + 1);
+                bank.turns.push((carrier, Turn { row: 0, column }));
+            }
         }
         banks.extend(shared);
     }
