@@ -196,6 +196,24 @@ fn integer_totals_over_several_loops_need_no_rounds() {
     ));
 }
 
+/// The divisions split both loops, and leave a statement with more cases than can be paired.
+#[test]
+fn a_statement_with_very_many_cases_still_compiles() {
+    let text = "void kernel(int n, int m, int a[64], int c[64][64], int d[64][64]) {
+        for (int i = 0; i <= n; i++)
+          for (int j = i - 2 > 0 ? i - 2 : 0, k = n < i + 2 ? n : i + 2; j < k; j++, k--)
+            if (j % 2) {
+              d[2 * k][1] = d[i + n / 2][i] + c[(k + 1) % 3][i + 1];
+              a[j + 2] = c[i + 1][k + 1] + i;
+            } else
+              a[j + 1] += i;
+        }";
+    let kernel = c::read(text).unwrap();
+    for n in [1, 6, 11] {
+        Call::new(&kernel, &[("n", n), ("m", 1)]).unwrap().verify_program(&kernel).unwrap();
+    }
+}
+
 #[test]
 fn a_note_names_the_dependence_that_is_not_uniform() {
     let text = in_kernel("for (int i = 1; i < n; i++)\n  y[2 * i] = y[i] + 1;");

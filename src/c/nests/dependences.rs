@@ -86,6 +86,13 @@ impl<'a> Group<'a> {
     /// The pairs of iterations with one element, in which `other` is earlier (`sign` 1) or later
     /// (-1). They are parted by the depth of the loop that decides this.
     pub fn pairs(&self, own: Touch, other: Touch, sign: i64) -> Result<Vec<(usize, Set)>> {
+        let common = self.statement(own.statement).common_depth(self.statement(other.statement));
+        let loops: Vec<_> = (0..common).filter(|x| !self.repeats.contains(x)).collect();
+        let is_in_order = own.statement.cmp(&other.statement) as i64 == sign;
+        // A statement that runs once in a round needs no analysis, however many cases it has.
+        if loops.is_empty() && !is_in_order {
+            return Ok(Vec::new());
+        }
         let [first, second] = self.images();
         let all = first[0].coefficients.len();
         let mut same =
@@ -97,14 +104,13 @@ impl<'a> Group<'a> {
         for &x in self.repeats {
             same = where_zero(&same, &first[x].minus(&second[x]))?;
         }
-        let common = self.statement(own.statement).common_depth(self.statement(other.statement));
         let mut levels = Vec::new();
-        for x in (0..common).filter(|x| !self.repeats.contains(x)) {
+        for x in loops {
             let lag = self.lag(own.statement, x);
             levels.push((x, same.with(&lag.times(sign).plus(-1))?));
             same = where_zero(&same, &lag)?;
         }
-        if own.statement.cmp(&other.statement) as i64 == sign {
+        if is_in_order {
             levels.push((common, same));
         }
         levels.retain(|(_, pairs)| !pairs.is_empty());
