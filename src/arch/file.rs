@@ -1,6 +1,6 @@
 //! Architecture files: reading, checking and writing them, and the built-in ones.
 
-use super::ports::Rule;
+use super::ports::{Rule, Side};
 use super::{Architecture, Memory, bits_for};
 use crate::error::{Error, Result, Text, join};
 use std::fmt::Display;
@@ -15,6 +15,8 @@ pub(super) const PORT_WIDTHS: [u32; 3] = [32, 64, 128];
 pub const BUFFERS: RangeInclusive<u32> = 2..=64;
 /// The most rows, and the most columns.
 pub const MAX_SIDE: u32 = 32;
+/// Of each kind.
+pub const MAX_REGISTERS: u32 = 32;
 pub const UNITS: RangeInclusive<usize> = 1..=16;
 pub(super) const LATENCIES: RangeInclusive<u32> = 1..=32;
 
@@ -79,10 +81,7 @@ impl Architecture {
         let Self { name, array, pe, wrapper, controller, scanner, banks, memory } = self;
         // Written out here because `id` is a checksum of this text: it must not
         // change with the layout habits of a library.
-        let units = pe.units.iter().map(|unit| {
-            let kind = format!("{:?}", unit.kind).to_lowercase();
-            format!("{{name=\"{}\",kind=\"{kind}\",latency={}}}", unit.name, unit.latency)
-        });
+        let units = pe.units.iter().map(|unit| format!("{{{}}}", unit.keys().join(",")));
         let rules = wrapper.adjacency.iter().map(|rule| format!("\"{rule}\""));
         let mut keys = format!(
             "[array]\nrows={}\ncolumns={}\n\
@@ -120,6 +119,9 @@ impl Architecture {
             banks.depth,
             banks.constraints,
         );
+        if let Some(counts) = banks.per_side {
+            keys += &format!("per_side=[{}]\n", join(counts, ","));
+        }
         if let Some(Memory { width, buffers }) = memory {
             keys += &format!("[memory]\nwidth={width}\nbuffers={buffers}\n");
         }
@@ -140,12 +142,12 @@ impl Architecture {
         [
             ("array.rows", &mut array.rows, 1, MAX_SIDE),
             ("array.columns", &mut array.columns, 1, MAX_SIDE),
-            ("pe.general_registers", &mut pe.general_registers, 1, 32),
-            ("pe.feedback_registers", &mut pe.feedback_registers, 1, 32),
+            ("pe.general_registers", &mut pe.general_registers, 1, MAX_REGISTERS),
+            ("pe.feedback_registers", &mut pe.feedback_registers, 1, MAX_REGISTERS),
             ("pe.feedback_depth", &mut pe.feedback_depth, 1, 1 << 20),
-            ("pe.input_registers", &mut pe.input_registers, 1, 32),
+            ("pe.input_registers", &mut pe.input_registers, 1, MAX_REGISTERS),
             ("pe.input_depth", &mut pe.input_depth, 1, 1 << 20),
-            ("pe.output_registers", &mut pe.output_registers, 1, 32),
+            ("pe.output_registers", &mut pe.output_registers, 1, MAX_REGISTERS),
             ("pe.instructions", &mut pe.instructions, 1, 4096),
             ("wrapper.channels", &mut wrapper.channels, 1, 24),
             ("wrapper.control_depth", &mut wrapper.control_depth, 1, 1 << 20),
@@ -200,7 +202,22 @@ impl Architecture {
         let rule = wrapper.adjacency.iter().find_map(|rule| Rule::parse(rule, self).err());
         rule.map(|problem| ("wrapper.adjacency", problem))
             .or_else(|| self.unit_problem().map(|problem| ("pe.units", problem)))
+            .or_else(|| self.side_problem().map(|problem| ("banks.per_side", problem)))
             .or_else(|| self.memory_problem())
+    }
+
+    fn side_problem(&self) -> Option<String> {
+        let (banks, most) = (&self.banks, self.banks.per_position);
+        if let Some(side) = Side::ALL.into_iter().find(|&side| banks.on(side) > most) {
+            let (count, side) = (banks.on(side), side.name());
+            return Some(format!(
+                "banks.per_side has {count} on the {side}, and must not exceed banks.per_position \
+                 ({most})"
+            ));
+        }
+        let problem =
+            "banks.per_side must have a bank on the north or the west, where a loop starts";
+        (banks.on(Side::North) + banks.on(Side::West) == 0).then(|| problem.into())
     }
 
     fn memory_problem(&self) -> Option<(&'static str, String)> {
@@ -236,7 +253,7 @@ impl Architecture {
                     span(LATENCIES)
                 ))
             } else {
-                None
+                unit.list_problem(self)
             }
         })
     }
@@ -264,9 +281,10 @@ mod tests {
 
     #[test]
     fn every_key_is_printed() {
-        let architecture = Architecture::built_in("default").unwrap();
-        let printed: toml::Table = architecture.to_toml().parse().unwrap();
-        assert_eq!(printed, toml::Table::try_from(&architecture).unwrap());
+        for architecture in BUILT_IN_NAMES.map(|name| Architecture::built_in(name).unwrap()) {
+            let printed: toml::Table = architecture.to_toml().parse().unwrap();
+            assert_eq!(printed, toml::Table::try_from(&architecture).unwrap());
+        }
     }
 
     #[test]
@@ -298,6 +316,8 @@ mod tests {
 
     #[test]
     fn bad_files_get_located_messages() {
+        let unit =
+            |key| format!("[pe]\nunits = [{{ name = 'a', kind = 'alu', latency = 1, {key} }}]");
         for (contents, expected) in [
             ("[array]\nrows = 0", "mine.toml:2:8: array.rows is 0, and must be 1 to 32"),
             ("[pe]\nfeedback = 1", "mine.toml:2:1: unknown field `feedback`"),
@@ -308,6 +328,14 @@ mod tests {
             ("[wrapper]\nadjacency = ['od -> east9']", "there is no port `east9`"),
             ("[memory]\nwidth = 48", "2:9: memory.width is 48, and must be 32, 64 or 128"),
             ("[memory]\nbuffers = 1", "2:11: memory.buffers is 1, and must be 2 to 64"),
+            ("[banks]\nper_side = [1, 7, 1, 1]", "2:12: banks.per_side has 7 on the east"),
+            ("[banks]\nper_side = [0, 1, 1, 0]", "2:12: banks.per_side must have a bank on the"),
+            (&unit("opcodes = ['plus']"), "2:61: `plus` is none of opcodes"),
+            (&unit("opcodes = ['mul']"), "2:9: a lists `mul`, which its kind does not have"),
+            (&unit("reads = [['od0'], [], []]"), "`od0` is none of `immediate`"),
+            (&unit("reads = [['id0']]"), "invalid length 1"),
+            (&unit("reads = [[], ['id12'], []]"), "a is connected to `id12`, and the PE has no"),
+            (&unit("writes = ['fd16']"), "a is connected to `fd16`, and the PE has no"),
             ("[array", "mine.toml:1:7"),
         ] {
             let message = parse(contents).unwrap_err().to_string();

@@ -35,6 +35,7 @@ macro_rules! opcodes {
                 match self { $(Self::$name => $arity),* }
             }
 
+            #[inline]
             pub fn apply(self, sources: [u32; OPERANDS]) -> u32 {
                 match (self, sources) { $((Self::$name, [$a, $b, $c]) => $result),* }
             }
@@ -122,6 +123,13 @@ impl Opcode {
         Self::ALL.iter().copied().find(|&opcode| opcode as u32 == code)
     }
 
+    /// Whether its first two operands may change places.
+    pub fn commutes(self) -> bool {
+        use Opcode::*;
+        let integer = [Add, And, Or, Xor, Eq, Ne, Min, Max, Minu, Maxu, Land, Lor, Mul, Mac, Msub];
+        integer.contains(&self) || [Fadd, Fmul, Feq, Fne, Fmin, Fmax].contains(&self)
+    }
+
     pub fn runs_on(self, unit: UnitKind) -> bool {
         self.kind().is_none_or(|kind| unit.includes(kind))
     }
@@ -137,13 +145,6 @@ impl UnitKind {
             _ => &[],
         };
         self == kind || parts.contains(&kind)
-    }
-}
-
-impl Architecture {
-    /// Whether any of a PE's units has this instruction.
-    pub(crate) fn has(&self, opcode: Opcode) -> bool {
-        self.pe.units.iter().any(|unit| opcode.runs_on(unit.kind))
     }
 }
 

@@ -1,14 +1,13 @@
 //! An architecture for people to read: commented TOML, and tables of its bits and registers.
 
-use super::Architecture;
 use super::file::{BRANCH_TARGETS, BUFFERS, LATENCIES, PORT_WIDTHS, UNITS, choices, span};
 use super::isa::Opcode;
 use super::layout::Record;
-use super::registers;
+use super::{Architecture, Unit, registers};
 use crate::error::{join, stem};
 
 /// What each key means, in the order of the file.
-const MEANINGS: [(&str, &str); 29] = [
+const MEANINGS: [(&str, &str); 30] = [
     ("name", "Shown in messages; no part of the id"),
     ("rows", "PEs from north to south"),
     ("columns", "PEs from west to east"),
@@ -39,6 +38,7 @@ const MEANINGS: [(&str, &str); 29] = [
     ("per_position", "Banks on each outer side of a border PE"),
     ("depth", "Words per bank"),
     ("constraints", "Conditions on several iterators in a bank's enable domain"),
+    ("per_side", "Banks per position on the north, east, south and west"),
     ("width", "Bits of the AXI4 master's data"),
     (
         "buffers",
@@ -57,12 +57,9 @@ impl Architecture {
             };
             let meaning = MEANINGS.iter().find(|known| known.0 == key).map_or("", |known| known.1);
             let value = match key {
-                "units" => {
-                    let spaced =
-                        value.replace('=', " = ").replace(',', ", ").replace("}, {", " },\n    { ");
-                    spaced.replace("[{", "[\n    { ").replace("}]", " },\n]")
-                }
-                "adjacency" => value.replace(',', ", "),
+                "units" => format!("[\n{}]", join(self.pe.units.iter().map(unit_lines), "")),
+                "adjacency" => rule_lines(&self.wrapper.adjacency),
+                "per_side" => value.replace(',', ", "),
                 _ => value.into(),
             };
             let allowed = self.allowed_values(key).map(|values| format!(" [{values}]"));
@@ -77,6 +74,7 @@ impl Architecture {
             "branch_targets" => Some(choices(BRANCH_TARGETS)),
             "width" => Some(choices(PORT_WIDTHS)),
             "buffers" => Some(span(BUFFERS)),
+            "per_side" => Some("each 0 to per_position".into()),
             "units" => Some(format!("{} units, each of latency {}", span(UNITS), span(LATENCIES))),
             _ => self.clone().counts().into_iter().find_map(|(path, _, least, most)| {
                 path.ends_with(&format!(".{key}")).then(|| span(least..=most))
@@ -167,6 +165,26 @@ impl Architecture {
         }
         text + &self.memory.map_or(String::new(), |_| job_register_rows())
     }
+}
+
+/// A unit's lists get a line each.
+fn unit_lines(unit: &Unit) -> String {
+    let spaced = |key: &String| key.replace('=', " = ").replace(',', ", ");
+    let (lists, others): (Vec<_>, Vec<_>) =
+        unit.keys().iter().map(spaced).partition(|key| key.ends_with(']'));
+    format!("    {{ {} }},\n", join([others.join(", ")].into_iter().chain(lists), ",\n      "))
+}
+
+/// Many rules get a line for each run of them with the same sink.
+fn rule_lines(rules: &[String]) -> String {
+    const MOST_ON_ONE_LINE: usize = 6;
+    let line = |rules: &[String]| join(rules.iter().map(|rule| format!("\"{rule}\"")), ", ");
+    if rules.len() <= MOST_ON_ONE_LINE {
+        return format!("[{}]", line(rules));
+    }
+    let runs = rules.chunk_by(|a, b| a.rsplit('>').next() == b.rsplit('>').next());
+    let lines = runs.flat_map(|run| run.chunks(MOST_ON_ONE_LINE));
+    format!("[\n{}]", join(lines.map(|rules| format!("    {},\n", line(rules))), ""))
 }
 
 fn bits(names: &[&str]) -> String {

@@ -4,6 +4,7 @@
 //! map all derive from one [`Architecture`].
 
 pub mod control;
+mod datapath;
 pub(crate) mod exponential;
 mod file;
 pub mod frames;
@@ -15,8 +16,11 @@ pub mod registers;
 mod remedies;
 pub mod sequencer;
 
-pub use file::{BUFFERS, BUILT_IN_NAMES, MAX_SIDE, UNITS};
+pub use datapath::Listed;
+pub use file::{BUFFERS, BUILT_IN_NAMES, MAX_REGISTERS, MAX_SIDE, UNITS};
 
+use isa::{Destination, OPERANDS, Opcode, Source};
+use ports::Side;
 use serde::{Deserialize, Serialize};
 
 /// A key that a file leaves out has the value that `default` gives it.
@@ -64,6 +68,15 @@ pub struct Unit {
     pub kind: UnitKind,
     /// Cycles from issue until the result can be read.
     pub latency: u32,
+    /// Without it, all of its kind.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub opcodes: Option<Listed<Opcode>>,
+    /// Per operand. Without it, every source.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reads: Option<[Listed<Source>; OPERANDS]>,
+    /// Without it, every destination.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub writes: Option<Listed<Destination>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -125,6 +138,9 @@ pub struct Banks {
     pub depth: u32,
     /// Constraints on several iterators in a bank's enable domain.
     pub constraints: u32,
+    /// Where the north, east, south or west side has fewer than `per_position`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub per_side: Option<[u32; 4]>,
 }
 
 /// The memory port: a sequencer, DMA on an AXI4 master, and a second half in every bank.
@@ -153,6 +169,11 @@ impl Banks {
     pub fn accumulators(&self) -> u32 {
         1 + self.constraints
     }
+
+    /// How many a PE has on this side, if that is the array's border. They sit on the first channels.
+    pub fn on(&self, side: Side) -> u32 {
+        self.per_side.map_or(self.per_position, |counts| counts[side as usize])
+    }
 }
 
 impl Default for ArraySize {
@@ -163,7 +184,14 @@ impl Default for ArraySize {
 
 impl Default for ProcessingElement {
     fn default() -> Self {
-        let unit = |name: &str, kind, latency| Unit { name: name.into(), kind, latency };
+        let unit = |name: &str, kind, latency| Unit {
+            name: name.into(),
+            kind,
+            latency,
+            opcodes: None,
+            reads: None,
+            writes: None,
+        };
         Self {
             general_registers: 12,
             feedback_registers: 16,
@@ -207,7 +235,7 @@ impl Default for Scanner {
 
 impl Default for Banks {
     fn default() -> Self {
-        Self { per_position: 6, depth: 8192, constraints: 4 }
+        Self { per_position: 6, depth: 8192, constraints: 4, per_side: None }
     }
 }
 
@@ -227,7 +255,7 @@ impl Architecture {
     pub fn mapping_difference(&self, other: &Self) -> Option<&'static str> {
         let (a, b) = (&self.pe, &other.pe);
         let units = |pe: &ProcessingElement| -> Vec<_> {
-            pe.units.iter().map(|unit| (unit.kind, unit.latency)).collect()
+            pe.units.iter().map(|unit| Unit { name: String::new(), ..unit.clone() }).collect()
         };
         [
             ("pe.units", units(a) == units(b)),

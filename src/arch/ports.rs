@@ -245,6 +245,19 @@ impl Pattern {
     }
 }
 
+impl Architecture {
+    /// Drops the rules and connections that name a port or a register which it does not have.
+    pub fn drop_dangling(&mut self) {
+        let whole = self.clone();
+        self.wrapper.adjacency.retain(|rule| Rule::parse(rule, &whole).is_ok());
+        let (sources, destinations) = (self.sources(), self.destinations());
+        for unit in &mut self.pe.units {
+            unit.reads.iter_mut().flatten().for_each(|own| own.0.retain(|s| sources.contains(s)));
+            unit.writes.iter_mut().for_each(|own| own.0.retain(|d| destinations.contains(d)));
+        }
+    }
+}
+
 /// Where a bank is attached: one port of one wrapper on the array's border.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BankSite {
@@ -259,33 +272,42 @@ impl Architecture {
         [self.array.rows, self.array.columns]
     }
 
+    /// The PEs along a side of the array.
+    fn positions(&self, side: Side) -> u32 {
+        self.size()[1 - side as usize % 2]
+    }
+
+    fn banks_along(&self, side: Side) -> u32 {
+        self.positions(side) * self.banks.on(side)
+    }
+
+    /// The number of the first bank on a side.
+    pub fn first_bank(&self, side: Side) -> u32 {
+        Side::ALL[..side as usize].iter().map(|&earlier| self.banks_along(earlier)).sum()
+    }
+
     pub fn bank_count(&self) -> u32 {
-        2 * (self.array.rows + self.array.columns) * self.banks.per_position
+        Side::ALL.into_iter().map(|side| self.banks_along(side)).sum()
     }
 
     /// The bank on this port, if there is one.
     pub fn bank_at(&self, BankSite { pe, side, channel }: BankSite) -> Option<u32> {
-        let [rows, columns] = self.size();
-        let position = match side {
-            Side::North => pe.column,
-            Side::East => columns + pe.row,
-            Side::South => columns + rows + pe.column,
-            Side::West => 2 * columns + rows + pe.row,
-        };
-        let exists = pe.neighbour(side, self.size()).is_none()
-            && u32::from(channel) < self.banks.per_position;
-        exists.then(|| position * self.banks.per_position + u32::from(channel))
+        let (position, count) = ([pe.column, pe.row][side as usize % 2], self.banks.on(side));
+        let exists = pe.neighbour(side, self.size()).is_none() && u32::from(channel) < count;
+        exists.then(|| self.first_bank(side) + position * count + u32::from(channel))
     }
 
     pub fn bank_site(&self, bank: u32) -> BankSite {
         let [rows, columns] = self.size();
-        let (side, row, column) = match bank / self.banks.per_position {
-            at if at < columns => (Side::North, 0, at),
-            at if at < columns + rows => (Side::East, at - columns, columns - 1),
-            at if at < 2 * columns + rows => (Side::South, rows - 1, at - columns - rows),
-            at => (Side::West, at - 2 * columns - rows, 0),
+        let has_it = |&side: &Side| bank < self.first_bank(side) + self.banks_along(side);
+        let side = Side::ALL.into_iter().find(has_it).unwrap_or(Side::West);
+        let (along, count) = (bank - self.first_bank(side), self.banks.on(side).max(1));
+        let (row, column) = match side {
+            Side::North => (0, along / count),
+            Side::East => (along / count, columns - 1),
+            Side::South => (rows - 1, along / count),
+            Side::West => (along / count, 0),
         };
-        let channel = (bank % self.banks.per_position) as u8;
-        BankSite { pe: Position { row, column }, side, channel }
+        BankSite { pe: Position { row, column }, side, channel: (along % count) as u8 }
     }
 }

@@ -15,11 +15,15 @@ impl Architecture {
     /// `error` without the remedies that cannot help here. If none is left, it gets `last_resort`.
     pub fn vet(&self, error: Error, last_resort: &str) -> Error {
         let Some(remedy) = error.advice() else { return error };
+        let has_sides = self.banks.per_side.is_some();
         let (mut kept, mut limits) = (Vec::<String>::new(), Vec::new());
         for alternative in remedy.split(", ").flat_map(|part| part.split(" or ")) {
             let key = alternative.trim_start_matches("raise ").split(' ').next().unwrap_or("");
             match self.value_and_most(key) {
                 None => kept.push(alternative.into()),
+                Some(_) if has_sides && key == "banks.per_position" => {
+                    kept.push("raise banks.per_side".into());
+                }
                 Some((value, most)) => {
                     let shortage = error.shortage().filter(|shortage| shortage.key == key);
                     if value < most && shortage.is_none_or(|s| can_be_met(s, value, most)) {
@@ -31,7 +35,7 @@ impl Architecture {
             }
         }
         if limits.is_empty() {
-            return error;
+            return if has_sides { error.remedy(join(kept, " or ")) } else { error };
         }
         let left = if kept.is_empty() { last_resort.into() } else { join(kept, " or ") };
         error.remedy(format!("{left} ({})", join(limits, ", ")))

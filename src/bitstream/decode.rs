@@ -109,12 +109,14 @@ impl Decoder {
         let group = self.result.groups.last_mut()?;
         match record {
             Record::Instruction => {
-                let kind = architecture.pe.units.get(target)?.kind;
+                let unit = architecture.pe.units.get(target)?;
                 let program = each(records, architecture.pe.instructions, |record| {
                     let instruction = instruction(record, architecture)?;
                     let mut addresses = instruction.branch.targets.iter().flatten();
                     let is_closed = addresses.all(|&address| (address as usize) < records.len());
-                    (is_closed && instruction.operation.opcode.runs_on(kind)).then_some(instruction)
+                    let Operation { opcode, sources, destinations, .. } = &instruction.operation;
+                    let is_connected = unit.missing_connection(sources, destinations).is_none();
+                    (is_closed && unit.has(*opcode) && is_connected).then_some(instruction)
                 })?;
                 group.programs.push((target, program));
             }
@@ -228,6 +230,7 @@ fn instruction(record: &RecordReader, architecture: &Architecture) -> Option<Ins
     let destinations =
         set_bits(record.wide("destinations")).map(|bit| all_destinations[bit]).collect();
     let mut conditions = look_up(&architecture.conditions(), record.all("condition"))?;
+    conditions.iter().all(|&condition| architecture.can_test(condition)).then_some(())?;
     while conditions.pop_if(|condition| *condition == Condition::False).is_some() {}
     let targets =
         record.all("target").into_iter().zip(record.all("halt")).take(1 << conditions.len());

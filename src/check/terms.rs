@@ -142,7 +142,7 @@ impl<'a> Terms<'a> {
         if let Some(x) = (0..2).find(is_identity) {
             return self.store.term(operands[1 - x]);
         }
-        if [Add, Mul, And, Or, Xor, Eq, Ne, Min, Max, Minu, Maxu, Land, Lor].contains(&opcode) {
+        if opcode.commutes() {
             operands[..2].sort_unstable();
         }
         let term = Term::Apply(opcode, operands);

@@ -51,14 +51,20 @@ impl ConcreteConfiguration {
         }
         let placed = host.placements.iter_mut().map(|placement| &mut placement.bank);
         for bank in banks.iter_mut().map(|settings| &mut settings.bank).chain(placed) {
-            *bank = mirrored_bank(architecture, *bank, flips);
+            *bank = mirrored_bank(architecture, *bank, flips).ok_or_else(|| {
+                let side = side(architecture.bank_site(*bank).side).name();
+                let message = format!(
+                    "at corner {name} the loop is mirrored, and needs more banks on the {side}"
+                );
+                Error::does_not_fit(message).remedy("raise banks.per_side")
+            })?;
         }
         Ok(self)
     }
 
-    /// The bank that takes the place of one of its own at another corner.
+    /// The bank that takes the place of one of its own, at a corner that it can move to.
     pub fn bank_at_corner(&self, bank: u32, corner: u32) -> u32 {
-        mirrored_bank(&self.architecture, bank, flips(self.region.corner, corner))
+        mirrored_bank(&self.architecture, bank, flips(self.region.corner, corner)).unwrap_or(bank)
     }
 }
 
@@ -71,11 +77,10 @@ fn mirrored_side(side: Side, flips: [bool; 2]) -> Side {
     if flips[side as usize % 2] { side.opposite() } else { side }
 }
 
-fn mirrored_bank(architecture: &Architecture, bank: u32, flips: [bool; 2]) -> u32 {
+fn mirrored_bank(architecture: &Architecture, bank: u32, flips: [bool; 2]) -> Option<u32> {
     let (site, size) = (architecture.bank_site(bank), architecture.size());
     let place = |at: u32, x: usize| if flips[x] { size[x] - 1 - at } else { at };
     let pe = Position { row: place(site.pe.row, 0), column: place(site.pe.column, 1) };
     let side = mirrored_side(site.side, flips);
-    // Every border position has the same banks.
-    architecture.bank_at(BankSite { pe, side, ..site }).unwrap_or(bank)
+    architecture.bank_at(BankSite { pe, side, ..site })
 }

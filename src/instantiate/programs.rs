@@ -8,10 +8,10 @@ use super::control_flow::{ControlFlowGraph, Edge, Node};
 use super::kernels::{Grain, kernel_classes};
 use super::signals::{self, Assignment, PartialSignal};
 use super::tiles::Tiles;
-use crate::arch::Architecture;
 use crate::arch::isa::Condition;
+use crate::arch::{Architecture, Unit};
 use crate::config::{Branch, Instruction, Operation, PeGroup};
-use crate::error::{Capacity, Result};
+use crate::error::{Capacity, Error, Result};
 use crate::poly::Set;
 use smallvec::{SmallVec, smallvec};
 use std::ops::Range;
@@ -72,6 +72,7 @@ pub fn instantiate_programs(
             program.append(node, 0, &node.edges, &mut partials)?;
         }
         memory(architecture).check(program.drafts.len(), || user(architecture, unit))?;
+        program.check_connections(&architecture.pe.units[unit])?;
         drafts.push((class, unit, program));
     }
     let (signals, assignments) = signals::allocate(&partials, &architecture.controller)?;
@@ -171,6 +172,18 @@ impl Program {
         self.drafts[address].conditions = first_signal..first_signal + bits;
         self.drafts[address].targets = targets;
         Ok(Target::Address(address))
+    }
+
+    /// The mapper has seen to its own operands, but a pass adds others.
+    fn check_connections(&self, unit: &Unit) -> Result<()> {
+        for Draft { operation, .. } in &self.drafts {
+            if let Some((cause, remedy)) =
+                unit.missing_connection(&operation.sources, &operation.destinations)
+            {
+                return Err(Error::does_not_fit(cause).remedy(remedy));
+            }
+        }
+        Ok(())
     }
 
     fn finish(self, assignments: &[Assignment]) -> Vec<Instruction> {

@@ -17,6 +17,7 @@ use super::schedule::bounds::LowerBound;
 use super::shortlist::{Breadth, EFFORT_FOR_FIRST, best_mappings, no_order};
 use super::tuning;
 use crate::arch::Architecture;
+use crate::arch::ports::Side;
 use crate::error::Result;
 use crate::lang::Loop;
 use crate::poly::effort::{self, Meter};
@@ -36,8 +37,8 @@ const EFFORT_FOR_RESORT: u64 = 4 * effort::SECOND;
 const EFFORT_FOR_TUNING: u64 = effort::SECOND / 2;
 const EFFORT_FOR_TUNED: u64 = 4 * effort::SECOND;
 
-/// A region of one PE has the banks on two of its sides.
-const CORNER_SIDES: usize = 2;
+/// A region of one PE has the banks on these sides.
+const CORNER_SIDES: [Side; 2] = [Side::North, Side::West];
 
 pub struct Forms {
     pub tables: Tables,
@@ -166,7 +167,7 @@ impl<'a> Collector<'a> {
     /// Holds reads, diagonally too, until a mapping gets by with the banks of a single PE.
     fn add_thrifty(&mut self, streamed: &Loop) {
         let inputs = self.architecture.pe.input_registers as usize;
-        let banks = CORNER_SIDES * self.architecture.banks.per_position as usize;
+        let banks = CORNER_SIDES.map(|side| self.architecture.banks.on(side) as usize).iter().sum();
         let excess = |form: &Loop| {
             let (reads, writes) = reuse::accesses(form);
             reads.saturating_sub(inputs).max((reads + writes).saturating_sub(banks))

@@ -28,7 +28,8 @@ pub fn running_example() -> SymbolicConfiguration {
     let (schedule, tiling) = (&Schedule { initiation_interval: 2, slots }, Tiling([None, Some(0)]));
     let registers =
         registers::allocate(dataflow, schedule, &architecture, Feedback::Apart).unwrap();
-    let routes = channels::route(checked, dataflow, &registers, tiling, &architecture).unwrap();
+    let routes =
+        channels::route(checked, dataflow, schedule, &registers, tiling, &architecture).unwrap();
     let decisions =
         Decisions { checked, dataflow, scan_order: &[0], tiling, schedule, registers, routes };
     let mut tables = Tables::default();

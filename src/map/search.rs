@@ -16,13 +16,13 @@ use super::schedule::slots::Schedule;
 use super::schedule::solver;
 use super::schedule::wishes::Reading;
 use crate::arch::Architecture;
+use crate::arch::isa::Opcode;
 use crate::arch::layout::MAX_INITIATION_INTERVAL;
 use crate::error::{Error, Result};
 use crate::lang::Loop;
 use crate::poly::Vector;
 use crate::poly::effort::{self, Meter};
-use crate::symbolic::{Mapping, Tables};
-use hashbrown::HashMap;
+use crate::symbolic::{Mapping, Queues, Tables};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
@@ -42,7 +42,7 @@ pub struct Search<'a> {
     equations: Vec<usize>,
     architecture: &'a Architecture,
     feedback: Feedback,
-    lowered: HashMap<Reindexing, Result<Rc<Lowered>>>,
+    lowered: BTreeMap<Reindexing, Result<Rc<Lowered>>>,
     /// The second key is the innermost iterator.
     bounds: BTreeMap<(LoweredId, usize), Result<LowerBound>>,
     schedules: BTreeMap<ScheduleKey, Option<Schedule>>,
@@ -89,7 +89,7 @@ impl<'a> Search<'a> {
             equations,
             architecture,
             feedback,
-            lowered: HashMap::new(),
+            lowered: BTreeMap::new(),
             bounds: BTreeMap::new(),
             schedules: BTreeMap::new(),
             tables,
@@ -115,7 +115,7 @@ impl<'a> Search<'a> {
         let travelling = travelling.map(|this| this.distance.clone()).collect();
         let carried_uses = plain.uses.iter().filter(|this| this.is_carried()).count();
         let mut with_moves = None;
-        if carried_uses > carried.len() {
+        if carried_uses > carried.len() && self.architecture.has(Opcode::Mov) {
             let dataflow = lower(Fetch::Once)?;
             with_moves = (dataflow.operations.len() > plain.operations.len()).then_some(dataflow);
         }
@@ -198,7 +198,8 @@ impl<'a> Search<'a> {
                         continue;
                     }
                 };
-                match channels::route(checked, dataflow, &registers, tiling, architecture) {
+                match channels::route(checked, dataflow, schedule, &registers, tiling, architecture)
+                {
                     Ok(routes) => {
                         let scan_order = &scan.order;
                         let decisions = Decisions {
@@ -207,7 +208,7 @@ impl<'a> Search<'a> {
                             scan_order,
                             tiling,
                             schedule,
-                            registers,
+                            registers: routes.binding.renamed(registers, Queues::of(architecture)),
                             routes,
                         };
                         let units = architecture.pe.units.len();

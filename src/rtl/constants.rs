@@ -6,7 +6,7 @@ use crate::arch::isa::{Axis, CANONICAL_NAN, OPERANDS, Opcode, Source};
 use crate::arch::layout::{Field, Record};
 use crate::arch::ports::{Port, Side, Topology, set_bits};
 use crate::arch::registers::{self, FAULTS, FIRST_BANK_WINDOW, LOADER_BITS, STATUS_BITS};
-use crate::arch::{Architecture, UnitKind, bits_for};
+use crate::arch::{Architecture, Unit, UnitKind, bits_for};
 use crate::config::CORNERS;
 use crate::model::probes::{NamedProbe, Probe, probes};
 use minijinja::value::Serde;
@@ -42,8 +42,11 @@ fn machine(architecture: &Architecture) -> Value {
         "control_sources": ControlSource::ALL.map(control_source),
         "comparator_index_bits": bits_for(controller.comparators),
         "term_index_bits": bits_for(controller.terms),
+        "units_with_flags": mask(pe.units.iter().map(Unit::has_flags)),
+        "is_fully_connected": architecture.is_fully_connected(),
         "bank_count": architecture.bank_count(),
-        "bank_number_bits": bits_for(architecture.bank_count()),
+        "side_banks": Side::ALL.map(|side| banks.on(side)),
+        "first_banks": Side::ALL.map(|side| architecture.first_bank(side)),
         "bank_address_bits": bits_for(banks.depth),
         "bank_accumulators": banks.accumulators(),
         "probes": probe_values(architecture),
@@ -173,23 +176,40 @@ fn opcodes(kind: Option<UnitKind>) -> Value {
 }
 
 fn units(architecture: &Architecture) -> Value {
+    let (sources, destinations) = (architecture.sources(), architecture.destinations());
     let units = architecture.pe.units.iter().map(|unit| {
-        let has = |opcode: Opcode| u32::from(opcode.runs_on(unit.kind));
-        let is = |kind: UnitKind| u32::from(unit.kind == kind);
+        let has = |kind| Opcode::ALL.iter().any(|&own| own.kind() == Some(kind) && unit.has(own));
+        let (adds, multiplies) = (has(UnitKind::Fadd), has(UnitKind::Fmul));
+        let (divides, takes_roots) = (has(UnitKind::Fdiv), has(UnitKind::Fdivsqrt));
+        let opcodes = (0..1 << Opcode::BITS).map(Opcode::from_code);
+        let reads = (0..OPERANDS).flat_map(|at| sources[1..].iter().map(move |&own| (at, own)));
+        let writes: Vec<_> = destinations.iter().map(|&own| unit.can_write(own)).collect();
         json!({
             "name": unit.name,
             "latency": unit.latency,
-            "has_alu": has(Opcode::Add),
-            "has_mac": has(Opcode::Mul),
-            "has_divider": has(Opcode::Div),
-            "has_fpu": is(UnitKind::Fpu),
-            "has_float_divider": is(UnitKind::Fdiv),
-            "has_float_adder": is(UnitKind::Fadd),
-            "has_float_multiplier": is(UnitKind::Fmul),
-            "has_float_divsqrt": is(UnitKind::Fdivsqrt),
+            "opcodes": mask(opcodes.map(|own| own.is_some_and(|own| unit.has(own)))),
+            "reads": mask(reads.map(|(at, source)| unit.can_read(at, source))),
+            "writes": mask(writes.iter().copied()),
+            "can_write": writes,
+            "has_alu": u32::from(has(UnitKind::Alu)),
+            "has_mac": u32::from(has(UnitKind::Mac)),
+            "has_divider": u32::from(has(UnitKind::Div)),
+            "has_fpu": u32::from(adds && multiplies),
+            "has_float_adder": u32::from(adds && !multiplies),
+            "has_float_multiplier": u32::from(multiplies && !adds),
+            "has_float_divider": u32::from(divides && unit.kind == UnitKind::Fdiv),
+            "has_float_divsqrt": u32::from((divides || takes_roots) && unit.kind != UnitKind::Fdiv),
         })
     });
     units.collect()
+}
+
+/// A Verilog literal, from its bits in rising order.
+fn mask(bits: impl Iterator<Item = bool>) -> String {
+    let bits: Vec<_> = bits.collect();
+    let digit = |four: &[bool]| four.iter().rev().fold(0, |sum, &bit| 2 * sum + u32::from(bit));
+    let digits = bits.chunks(4).rev().map(|four| format!("{:x}", digit(four)));
+    format!("{}'h{}", bits.len(), digits.collect::<String>())
 }
 
 /// Neighbouring sinks with the same sources, which are listed as ranges, the highest first.
@@ -202,10 +222,11 @@ fn sink_runs(topology: &Topology) -> Value {
     let runs = sinks.chunk_by(|a, b| a.1 == b.1).map(|run| {
         let sources: Vec<_> = set_bits(run[0].1).collect();
         // The low bits of a setting choose the word. Where 0 would be the last setting's
-        // too, its source takes that place; elsewhere the first source takes both.
+        // too, its source takes that place; elsewhere the first source takes both. Of six, the
+        // last goes there too, which saves the data layer's chain a link.
         let word_sources = match sources[..] {
             [] => vec![0, 0],
-            [_, .., last] if sources.len().is_power_of_two() => {
+            [_, .., last] if sources.len().is_power_of_two() || sources.len() == 6 => {
                 [&[last], &sources[..sources.len() - 1]].concat()
             }
             [first, ..] => [&[first], &sources[..]].concat(),
@@ -249,7 +270,7 @@ fn probe_values(architecture: &Architecture) -> Value {
             Probe::Busy(number) => format!("{}.busy_o", unit(number)),
             Probe::Address(number) => format!("{0}.halts ? 0 : {0}.next_address", unit(number)),
             Probe::General(register) => format!("`W.u_pe.rd_q[{register}*32+:32]"),
-            Probe::Count(number) => format!("{}.count_q", fifo(number)),
+            Probe::Count(number) => format!("{}.count", fifo(number)),
             Probe::Head(number) => format!("{0}.empty_o ? 0 : {0}.head_o", fifo(number)),
             Probe::Valid(of) => port(of)[0].clone(),
             Probe::Word(of) => port(of).join(" ? ") + " : 0",

@@ -164,7 +164,7 @@ impl SymbolicConfiguration {
         let units = &self.architecture.pe.units;
         require(mapping.tree.len() == units.len(), "syntax tree")?;
         for (nodes, unit) in mapping.tree.iter().zip(units) {
-            require(nodes.iter().all(|node| node.opcode.runs_on(unit.kind)), "opcode")?;
+            require(nodes.iter().all(|node| unit.has(node.opcode)), "opcode")?;
             nodes.iter().try_for_each(|node| self.validate_instruction(node))?;
         }
         for stream in &mapping.streams {

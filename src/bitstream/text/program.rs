@@ -72,7 +72,8 @@ impl<'a> Draft<'a> {
             true if line.eat("if") => {
                 let name = |condition: &Condition| architecture.condition_name(*condition);
                 conditions = line.list(",", |line| {
-                    line.one_of("a condition", architecture.conditions(), name)
+                    let all = architecture.conditions().into_iter();
+                    line.one_of("a condition", all.filter(|&own| architecture.can_test(own)), name)
                 })?;
                 Capacity::new("targets", "pe.branch_targets", architecture.pe.branch_targets)
                     .check(1u64 << conditions.len().min(32), || "the branch".into())
@@ -122,10 +123,12 @@ impl<'a> Draft<'a> {
 
 fn operation(line: &mut Line, unit: usize, architecture: &Architecture) -> Result<Operation> {
     let unit = &architecture.pe.units[unit];
-    let own = || Opcode::ALL.iter().copied().filter(|opcode| opcode.runs_on(unit.kind));
+    let own = || Opcode::ALL.iter().copied().filter(|&opcode| unit.has(opcode));
     // The paper adds an `i` where an operand is an immediate, and writes `move` in full.
-    let alias = own().find(|opcode| line.peek(0) == format!("{opcode}i"));
-    let opcode = match alias.or((line.peek(0) == "move").then_some(Opcode::Mov)) {
+    let is_alias = |&opcode: &Opcode| {
+        line.peek(0) == format!("{opcode}i") || (opcode, line.peek(0)) == (Opcode::Mov, "move")
+    };
+    let opcode = match own().find(is_alias) {
         Some(opcode) => (line.take(), opcode).1,
         None => {
             line.one_of(&format!("an instruction of {}", unit.name), own(), |&opcode| opcode)?
@@ -154,5 +157,8 @@ fn operation(line: &mut Line, unit: usize, architecture: &Architecture) -> Resul
             line.one_of("a source or a number", registers, |&source| source)?
         };
     }
-    Ok(operation)
+    match unit.missing_connection(&operation.sources, &operation.destinations) {
+        Some((cause, remedy)) => Err(line.refuse(cause, remedy)),
+        None => Ok(operation),
+    }
 }

@@ -6,7 +6,7 @@
 use super::Interconnect;
 use super::broadcast::{Audience, audiences};
 use crate::arch::Architecture;
-use crate::arch::ports::{BANK_READ_LATENCY, BANK_WRITE_LATENCY, Topology};
+use crate::arch::ports::{BANK_READ_LATENCY, BANK_WRITE_LATENCY, Side, Topology};
 use crate::config::PeGroup;
 use crate::data::Direction;
 use crate::error::{Capacity, Result};
@@ -40,9 +40,10 @@ enum Banks {
 
 /// The banks on a region's part of the array's border.
 pub fn banks_around(region: [u32; 2], architecture: &Architecture) -> u32 {
-    let sides =
-        |axis: usize| region[1 - axis] * (1 + u32::from(region[axis] == architecture.size()[axis]));
-    (sides(0) + sides(1)) * architecture.banks.per_position
+    let [reaches_south, reaches_east] = [0, 1].map(|x| region[x] == architecture.size()[x]);
+    let on = |side: Side| architecture.banks.on(side);
+    region[1] * (on(Side::North) + u32::from(reaches_south) * on(Side::South))
+        + region[0] * (on(Side::West) + u32::from(reaches_east) * on(Side::East))
 }
 
 /// `most` is the largest region allowed.

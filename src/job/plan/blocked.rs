@@ -15,10 +15,12 @@
 
 use super::blocks::Blocks;
 use super::nest::{Carried, Element, Nest};
+use crate::arch::Unit;
+use crate::arch::isa::{Destination, Source};
 use crate::data::{Array, Direction, ElementType, Role};
 use crate::error::Result;
 use crate::poly::{Affine, Interval, Polyhedron, Set, Vector};
-use crate::symbolic::{ConditionId, LabelId, Offsets};
+use crate::symbolic::{ConditionId, LabelId, Leaf, Offsets, Operand};
 use std::collections::BTreeMap;
 
 pub struct Blocked<'a> {
@@ -56,6 +58,37 @@ pub enum Purpose {
 }
 
 impl Purpose {
+    /// Whether all instructions that read or write its words are connected to this register.
+    pub fn can_use(&self, register: u8, nest: &Nest, units: &[Unit]) -> bool {
+        let is_access = |direction: Direction, own: u8| {
+            nest.access_by(direction, own).is_some_and(|at| *self == Self::Access(at, direction))
+        };
+        let reads = |operand: &[Leaf<Operand>]| {
+            match nest.stream_read_by(operand) {
+            Some(stream) => *self == Self::Arrival(stream),
+            None => operand.iter().any(|leaf| {
+                matches!(leaf.fragment, Operand::Register(Source::Input(own)) if is_access(Direction::In, own))
+            }),
+        }
+        };
+        let stores = |leaf: &Leaf<Destination>| {
+            nest.stream_written_by(leaf).is_none()
+                && matches!(leaf.fragment, Destination::Output(own) if is_access(Direction::Out, own))
+        };
+        nest.nodes().all(|(place, node)| {
+            let unit = &units[place.0];
+            let writes = match self {
+                Self::Departure(streams) => {
+                    streams.iter().any(|&own| nest.carried[own].writers.contains(&place))
+                }
+                _ => node.destinations.iter().any(stores),
+            };
+            let mut operands = node.sources.iter().enumerate().filter(|(_, own)| reads(own));
+            operands.all(|(at, _)| unit.can_read(at, Source::Input(register)))
+                && (!writes || unit.can_write(Destination::Output(register)))
+        })
+    }
+
     pub fn direction(&self) -> Direction {
         match self {
             Self::Access(_, direction) => *direction,

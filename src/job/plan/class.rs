@@ -82,14 +82,27 @@ impl ClassMaker<'_> {
             return Ok(None);
         }
         let is_access = |port: &LocalPort| matches!(port.purpose, Purpose::Access(..));
-        let mut has_bank: Vec<bool> =
+        // The body's instructions use the registers of these ports, and moves those of the carriers.
+        let is_direct: Vec<bool> =
             wiring.ports.iter().map(|port| !self.is_staged || is_access(port)).collect();
+        let mut is_carrier = vec![false; wiring.ports.len()];
         for direction in [Direction::In, Direction::Out] {
             let carriers =
                 staging::Carriers::new(blocked.nest, frame, &wiring.ports, direction, architecture);
-            carriers.ports.into_iter().for_each(|port| has_bank[port] = true);
+            let is_staged =
+                |at: usize| !is_direct[at] && wiring.ports[at].purpose.direction() == direction;
+            let has_moves = (0..is_direct.len()).any(is_staged);
+            carriers.ports.into_iter().for_each(|port| is_carrier[port] = has_moves);
         }
-        wiring.give_registers(blocked, architecture, |port| has_bank[port])?;
+        let units = &architecture.pe.units;
+        let can_have = |port: usize, purpose: &Purpose, register: u8| {
+            architecture.is_fully_connected()
+                || (!is_direct[port] || purpose.can_use(register, blocked.nest, units))
+                    && (!is_carrier[port]
+                        || staging::can_move(purpose.direction(), register, units))
+        };
+        let has_bank = |port: usize| is_direct[port] || is_carrier[port];
+        wiring.give_registers(blocked, architecture, has_bank, can_have)?;
         let mut syntax = Syntax::new(blocked, frame, &wiring)?;
         let shared = match self.is_staged {
             true => staging::stage(blocked, frame, &mut wiring.ports, &mut syntax, architecture)?,

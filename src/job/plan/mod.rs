@@ -66,6 +66,8 @@ pub enum Cutting {
     Allowed,
     /// Each nest must fit one pass.
     Never,
+    /// Into passes of one iteration, the last resort. What runs in this way runs at any size.
+    Finest,
 }
 
 #[derive(Clone, Copy)]
@@ -161,7 +163,10 @@ impl Planner<'_> {
     /// The job of a program that is just this nest.
     fn of_one_nest(self, nest: usize) -> Result<Planned> {
         let (body, may_cut) = (&[Statement::Nest(nest)], self.cutting == Cutting::Allowed);
-        if self.program.nests[nest].arrays.iter().any(|&own| own >= self.declared_arrays().len()) {
+        let is_temporary = |&array: &usize| array >= self.declared_arrays().len();
+        if self.cutting == Cutting::Finest
+            || self.program.nests[nest].arrays.iter().any(is_temporary)
+        {
             return self.in_passes(body);
         }
         match self.in_one_pass(nest) {

@@ -82,7 +82,7 @@ pub fn cheapest_passes(
     search.waiting.reverse();
 
     let (meter, mut tried, mut obstacle) = (effort::Meter::start(), BTreeSet::new(), None);
-    while tried.len() < 2 * ATTEMPTS && meter.spent() < 2 * EFFORT {
+    while cutting != Cutting::Finest && tried.len() < 2 * ATTEMPTS && meter.spent() < 2 * EFFORT {
         if tried.len() >= ATTEMPTS || meter.spent() >= EFFORT {
             search.candidates.retain(|candidate| candidate.estimate.tiles == [1, 1]);
             search.waiting.retain(|&(_, pes)| pes == [1, 1]);
@@ -160,7 +160,7 @@ impl Search<'_> {
     fn put_forward(&mut self, mapping: usize, pes: [u32; 2], limits: Needs) {
         let estimator = &self.estimators[mapping];
         let found = match self.cutting {
-            Cutting::Allowed => sizes::cheapest(estimator, pes, &limits),
+            Cutting::Allowed | Cutting::Finest => sizes::cheapest(estimator, pes, &limits),
             Cutting::Never => {
                 let whole = Blocks { sizes: estimator.nest.extents.clone(), innermost: 0 };
                 Some((whole.clone(), estimator.estimate(&whole, pes)))

@@ -20,7 +20,7 @@ use super::nest::Nest;
 use super::syntax::Syntax;
 use super::wiring::LocalPort;
 use crate::arch::isa::{Destination, Opcode, Source};
-use crate::arch::{Architecture, Unit};
+use crate::arch::{Architecture, MAX_REGISTERS, Unit};
 use crate::data::Direction;
 use crate::error::{Capacity, Error, Result};
 use crate::poly::{Interval, Polyhedron, Set};
@@ -112,10 +112,31 @@ impl Carriers {
     }
 }
 
-/// The unit that moves the words, and its latency.
+/// The unit that moves the words, and its latency: the quickest of those that are best connected.
 fn mover(units: &[Unit]) -> (usize, u32) {
-    let latencies = units.iter().map(|unit| unit.latency).enumerate();
-    latencies.min_by_key(|&(_, latency)| latency).unwrap_or((0, 1))
+    let rank = |(_, unit): &(usize, &Unit)| {
+        let reads =
+            |kind: fn(u8) -> Source| (0..MAX_REGISTERS as u8).any(|r| unit.can_read(0, kind(r)));
+        let writes =
+            |kind: fn(u8) -> Destination| (0..MAX_REGISTERS as u8).any(|r| unit.can_write(kind(r)));
+        let takes_in = reads(Source::Input) && writes(Destination::Feedback);
+        let gives_out = reads(Source::Feedback) && writes(Destination::Output);
+        (!unit.has(Opcode::Mov), !(takes_in && gives_out), unit.latency)
+    };
+    units
+        .iter()
+        .enumerate()
+        .min_by_key(rank)
+        .map_or((0, 1), |(number, unit)| (number, unit.latency))
+}
+
+/// Whether the unit that moves the words is connected to this input or output register.
+pub fn can_move(direction: Direction, register: u8, units: &[Unit]) -> bool {
+    let unit = &units[mover(units).0];
+    match direction {
+        Direction::In => unit.can_read(0, Source::Input(register)),
+        Direction::Out => unit.can_write(Destination::Output(register)),
+    }
 }
 
 /// The iterations until all results of the delayed body are ready.
@@ -208,6 +229,10 @@ pub fn stage(
     narrow_offsets(blocked, ports, syntax, units);
     check_registers(blocked, ports, architecture)?;
     let (mover, latency) = mover(units);
+    if !units[mover].has(Opcode::Mov) {
+        let error = Error::does_not_fit("a pass stages its words, and no unit has `mov`");
+        return Err(error.remedy("add it to the `opcodes` of a unit in pe.units"));
+    }
     for node in syntax.tree.iter_mut().flatten() {
         node.offset += latency;
     }

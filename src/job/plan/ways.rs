@@ -21,7 +21,7 @@ impl<'a> Planner<'a> {
                 .in_passes(&Vec::from_iter(way.nests.iter().copied().map(Statement::Nest))),
         };
         // Without cuts the caller wants one pass, if there is any.
-        let is_wanted = |way: &&Way| self.cutting == Cutting::Allowed || way.nests.len() == 1;
+        let is_wanted = |way: &&Way| self.cutting != Cutting::Never || way.nests.len() == 1;
         let total = |planned: &Planned| planned.job.predicted.total_cycles() as f64;
         let is_better = |new: &Planned, old: &Planned| {
             let [own, other] = [new, old].map(|planned| planned.job.predicted);

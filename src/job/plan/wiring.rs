@@ -77,12 +77,14 @@ impl Wiring {
         own.flat_map(|own| &own.stream.channels)
     }
 
-    /// Gives a register to each port that is `wanted`, the nest's own accesses first.
+    /// Gives a register to each port that is `wanted`, the nest's own accesses first. It is one of
+    /// those that the port `can_have`.
     pub fn give_registers(
         &mut self,
         blocked: &Blocked,
         architecture: &Architecture,
         wanted: impl Fn(usize) -> bool,
+        can_have: impl Fn(usize, &Purpose, u8) -> bool,
     ) -> Result<()> {
         let (topology, mut uses) = (Topology::new(architecture), self.channel_uses());
         let mut order: Vec<usize> = (0..self.ports.len()).filter(|&port| wanted(port)).collect();
@@ -123,7 +125,9 @@ impl Wiring {
                 )
             };
             let capacity = capacity(architecture, direction);
-            let register = (0..capacity.supply as u8).filter(is_free).min_by_key(rank);
+            let connected =
+                (0..capacity.supply as u8).filter(|&r| can_have(number, &port.purpose, r));
+            let register = connected.filter(is_free).min_by_key(rank);
             let lack = || capacity.exceeded(format!("over {}", capacity.supply), "a pass");
             let register = register.ok_or_else(lack)?;
             uses.push(Use { direction, register, pes, has_banks: true });
@@ -181,7 +185,9 @@ fn bank_channels(
         Direction::Out => topology.adjacent(Port::Pe(register), port),
     };
     let reaches = |&channel: &u8| {
-        [Side::North, Side::West].into_iter().any(|side| is_adjacent(Port::Side(side, channel)))
+        let has_bank = |&side: &Side| u32::from(channel) < architecture.banks.on(side);
+        let mut sides = [Side::North, Side::West].into_iter().filter(has_bank);
+        sides.any(|side| is_adjacent(Port::Side(side, channel)))
     };
     (0..architecture.banks.per_position as u8).filter(reaches).map(|channel| 1 << channel).sum()
 }

@@ -6,6 +6,7 @@
 //! steps add up to its displacement, and no two channels share a node. Shortest
 //! paths never leave the loop's region.
 
+use super::binding::{Binder, Binding, Choice, Ports};
 use super::registers::{Registers, StreamId};
 use crate::arch::Architecture;
 use crate::arch::ports::{Port, Side, Topology};
@@ -14,6 +15,7 @@ use crate::lang::Loop;
 use crate::map::choose::tiling::{Displacement, Tiling};
 use crate::map::schedule::dataflow::{Access, Dataflow, Use};
 use crate::map::schedule::sat::{Formula, Literal};
+use crate::map::schedule::slots::Schedule;
 use crate::symbolic::Channel;
 use index_vec::{IndexVec, index_vec};
 use petgraph::graphmap::DiGraphMap;
@@ -24,12 +26,26 @@ pub struct Routes {
     /// The register of each load and of each store.
     pub loads: Vec<u8>,
     pub stores: Vec<u8>,
+    pub binding: Binding,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Node {
     Source(Port),
     Sink(Port),
+}
+
+impl Node {
+    fn port(self) -> Port {
+        let (Self::Source(port) | Self::Sink(port)) = self;
+        port
+    }
+
+    /// Of its register or its channel.
+    fn number(self) -> u8 {
+        let (Port::Pe(number) | Port::Side(_, number)) = self.port();
+        number
+    }
 }
 
 index_vec::define_index_type! {
@@ -66,6 +82,7 @@ fn reduced_topology_graph(architecture: &Architecture) -> DiGraphMap<Node, ()> {
 pub fn route(
     checked: &Loop,
     dataflow: &Dataflow,
+    schedule: &Schedule,
     registers: &Registers,
     tiling: Tiling,
     architecture: &Architecture,
@@ -115,16 +132,27 @@ pub fn route(
         remedy.extend((channels > 0).then_some(" or tile fewer iterators"));
         return Err(Error::does_not_fit(message).remedy(remedy));
     }
+    // Where units lack connections, those narrow the choice of registers.
+    let mut binder = None;
+    if !architecture.is_fully_connected() {
+        let ends = |(demand, path): (&Demand, &Vec<Step>)| {
+            (demand.stream, numbers(&path[0]), numbers(&path[path.len() - 1]))
+        };
+        let ports = Ports {
+            loads: loads.iter().map(numbers).collect(),
+            stores: stores.iter().map(numbers).collect(),
+            channels: demands.iter().zip(&paths).map(ends).collect(),
+        };
+        let own = Binder::new(&mut formula, dataflow, registers, ports, architecture);
+        own.connect(&mut formula, checked, schedule, tiling)?;
+        wishes.extend(own.wishes());
+        binder = Some(own);
+    }
     formula.prefer(&wishes);
 
     // The solution, read back.
-    let port = |step: &Step| match formula.chosen(step) {
-        Node::Source(port) | Node::Sink(port) => port,
-    };
-    let number = |step: &Step| match port(step) {
-        Port::Pe(number) | Port::Side(_, number) => number,
-    };
-    let hop = |step: &Step| match port(step) {
+    let number = |step: &Step| formula.chosen(step).number();
+    let hop = |step: &Step| match formula.chosen(step).port() {
         Port::Side(side, channel) => Some((side, channel)),
         Port::Pe(_) => None,
     };
@@ -135,7 +163,12 @@ pub fn route(
         channels[demand.stream].push(Channel { output, hops, input });
     }
     let (loads, stores) = (loads.iter().map(number).collect(), stores.iter().map(number).collect());
-    Ok(Routes { channels, loads, stores })
+    let binding = binder.map(|own| own.solution(&formula)).unwrap_or_default();
+    Ok(Routes { channels, loads, stores, binding })
+}
+
+fn numbers(step: &Step) -> Choice<u8> {
+    step.iter().map(|&(node, taken)| (node.number(), taken)).collect()
 }
 
 /// Refuses what counting alone shows to be too much, which a SAT solver is slow to prove.
@@ -227,7 +260,7 @@ fn stays_in_first_tile(
 }
 
 /// The nodes that a route may take at one point, exactly one of which it does.
-type Step = Vec<(Node, Literal)>;
+type Step = Choice<Node>;
 
 struct Router<'a> {
     architecture: &'a Architecture,
@@ -287,8 +320,8 @@ impl Router<'_> {
     /// Requires that a register has a way to a bank that every region has, which is
     /// one on the north or west border. Returns wishes for a way to each side.
     fn reach_banks(&mut self, register: &Step) -> Vec<Literal> {
-        let banks = self.architecture.banks.per_position as u8;
         let reaches = |node: Node, side: Side| {
+            let banks = self.architecture.banks.on(side) as u8;
             (0..banks).map(|channel| Port::Side(side, channel)).any(|port| match node {
                 Node::Sink(_) => self.graph.contains_edge(Node::Source(port), node),
                 Node::Source(_) => self.graph.contains_edge(node, Node::Sink(port)),
@@ -311,8 +344,8 @@ impl Router<'_> {
 
     /// A wish that a channel leaves the tracks on which banks sit to the banks.
     fn avoid_banks(&mut self, step: &Step) -> Option<Literal> {
-        let banks = self.architecture.banks.per_position as u8;
-        let is_spare = |node: Node| matches!(node, Node::Sink(Port::Side(_, c)) if c >= banks);
+        let banks = |side: Side| self.architecture.banks.on(side) as u8;
+        let is_spare = |node| matches!(node, Node::Sink(Port::Side(side, c)) if c >= banks(side));
         let spare: Vec<_> =
             step.iter().filter(|(node, _)| is_spare(*node)).map(|(_, l)| *l).collect();
         // wish  =>  the step takes a track that has no bank

@@ -15,7 +15,7 @@
 
 use crate::arch::Architecture;
 use crate::error::{Capacity, Result};
-use crate::map::schedule::dataflow::{Dataflow, OperationId, Use};
+use crate::map::schedule::dataflow::{Dataflow, OperationId, Use, Value};
 use crate::map::schedule::slots::Schedule;
 use crate::poly::Vector;
 use crate::symbolic::Offsets;
@@ -109,6 +109,11 @@ impl<'a> Bundle<'a> {
 
     fn readers(&self) -> impl Iterator<Item = OperationId> + '_ {
         self.uses.iter().map(|this| this.reader)
+    }
+
+    /// Whether `reader` gets this value from it, of the iteration so far back.
+    pub fn serves(&self, reader: OperationId, value: Value, distance: &Vector) -> bool {
+        self.uses.iter().any(|u| (u.reader, u.value, &u.distance) == (reader, value, distance))
     }
 
     pub fn is_written_by(&self, operation: OperationId) -> bool {

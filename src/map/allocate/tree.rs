@@ -39,7 +39,10 @@ impl Decisions<'_> {
                 borders: operation.border.into_iter().collect(),
             };
             let sources = operation.operands.iter().map(|(o, _)| self.sources(id, o, tables));
-            let sources = sources.collect();
+            let mut sources: Vec<_> = sources.collect();
+            if routes.binding.swapped.contains(&id) {
+                sources.swap(0, 1);
+            }
             let destinations = self.destinations(id, tables)?;
             let (offset, opcode) = (slot.issue, operation.opcode);
             tree[slot.unit.index()].push(InstructionNode {
@@ -118,12 +121,7 @@ impl Decisions<'_> {
                     .collect()
             }
             dataflow::Operand::Value(value, distance) => {
-                let serves = |bundle: &Bundle| {
-                    bundle
-                        .uses
-                        .iter()
-                        .any(|u| (u.reader, u.value, &u.distance) == (reader, *value, distance))
-                };
+                let serves = |bundle: &Bundle| bundle.serves(reader, *value, distance);
                 let general = self.registers.general.iter().filter(|(bundle, _)| serves(bundle));
                 let general = general.map(|(_, register)| (Source::General(*register), Vec::new()));
                 let queued = self.registers.streams.position(serves).into_iter();

@@ -21,7 +21,7 @@ use petgraph::unionfind::UnionFind;
 const MAX_ORDERS: usize = 720;
 
 /// A change of iterators: group `g` does at `signs[g] * i + shifts[g]` what it did at `i`.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Reindexing {
     pub signs: IndexVec<GroupId, Vector>,
     pub shifts: IndexVec<GroupId, Vector>,

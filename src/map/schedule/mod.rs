@@ -4,7 +4,7 @@
 //! initiation interval worth trying. For one interval, [`solver`] finds the operations' [`slots`].
 
 pub mod bounds;
-mod builder;
+pub mod builder;
 pub mod dataflow;
 pub mod instruction;
 pub mod lower;

@@ -32,6 +32,6 @@ pub fn able_units(
     opcode: Opcode,
 ) -> impl Iterator<Item = (UnitId, u32)> + Clone {
     let units = architecture.pe.units.iter().enumerate();
-    let able = units.filter(move |(_, unit)| opcode.runs_on(unit.kind));
+    let able = units.filter(move |(_, unit)| unit.has(opcode));
     able.map(|(number, unit)| (UnitId::new(number), unit.latency))
 }

@@ -1,0 +1,172 @@
+//! What one functional unit can do: its opcodes, and the registers that it is connected to.
+//!
+//! A unit without the keys `opcodes`, `reads` and `writes` has all that its kind and its PE have.
+
+use super::isa::{Condition, Destination, Opcode, Source};
+use super::{Architecture, MAX_REGISTERS, Unit};
+use crate::error::join;
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+use std::collections::BTreeSet;
+use std::fmt::{self, Display};
+
+/// Something that an architecture file lists by its name in a program.
+pub trait Named: Copy + Ord + Display {
+    /// The names, for someone who has written another.
+    const NAMES: &str;
+
+    fn each() -> impl Iterator<Item = Self>;
+}
+
+impl Named for Opcode {
+    const NAMES: &str = "opcodes as in docs/assembly.md, such as `add`; every unit has `nop`";
+
+    fn each() -> impl Iterator<Item = Self> {
+        Self::ALL.iter().copied().filter(|&opcode| opcode != Self::Nop)
+    }
+}
+
+impl Named for Source {
+    const NAMES: &str = "`immediate`, `row`, `column`, or registers such as `rd0`, `fd0` and \
+                         `id0`; every operand has `zero`";
+
+    fn each() -> impl Iterator<Item = Self> {
+        let fixed = Self::FIXED.into_iter().filter(|&source| source != Self::Zero);
+        fixed.chain([Self::General, Self::Feedback, Self::Input].into_iter().flat_map(registers))
+    }
+}
+
+impl Named for Destination {
+    const NAMES: &str = "registers such as `rd0`, `fd0` and `od0`";
+
+    fn each() -> impl Iterator<Item = Self> {
+        [Self::General, Self::Feedback, Self::Output].into_iter().flat_map(registers)
+    }
+}
+
+fn registers<T>(kind: fn(u8) -> T) -> impl Iterator<Item = T> {
+    (0..MAX_REGISTERS as u8).map(kind)
+}
+
+/// A list of names. Their order in the file is no part of the id.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Listed<T>(pub BTreeSet<T>);
+
+impl<T: Named> FromIterator<T> for Listed<T> {
+    fn from_iter<I: IntoIterator<Item = T>>(entries: I) -> Self {
+        Self(entries.into_iter().collect())
+    }
+}
+
+/// As a TOML array without spaces.
+impl<T: Named> Display for Listed<T> {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "[{}]", join(self.0.iter().map(|entry| format!("\"{entry}\"")), ","))
+    }
+}
+
+impl<T: Named> Serialize for Listed<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0.iter().map(T::to_string))
+    }
+}
+
+impl<'de, T: Named> Deserialize<'de> for Listed<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let find = |name: String| {
+            let unknown = || de::Error::custom(format!("`{name}` is none of {}", T::NAMES));
+            T::each().find(|known| known.to_string() == name).ok_or_else(unknown)
+        };
+        Vec::<String>::deserialize(deserializer)?.into_iter().map(find).collect()
+    }
+}
+
+impl Unit {
+    pub fn has(&self, opcode: Opcode) -> bool {
+        let is_listed = self.opcodes.as_ref().is_none_or(|own| own.0.contains(&opcode));
+        opcode == Opcode::Nop || is_listed && opcode.runs_on(self.kind)
+    }
+
+    pub fn can_read(&self, operand: usize, source: Source) -> bool {
+        source == Source::Zero
+            || self.reads.as_ref().is_none_or(|own| own[operand].0.contains(&source))
+    }
+
+    pub fn can_write(&self, destination: Destination) -> bool {
+        self.writes.as_ref().is_none_or(|own| own.0.contains(&destination))
+    }
+
+    /// Only programs by hand branch on flags, so they go with the other destinations.
+    pub fn has_flags(&self) -> bool {
+        self.writes.is_none()
+    }
+
+    pub fn is_fully_connected(&self) -> bool {
+        self.reads.is_none() && self.writes.is_none()
+    }
+
+    /// The first connection that an instruction needs and this unit lacks, as a cause and a remedy.
+    pub fn missing_connection(
+        &self,
+        sources: &[Source],
+        destinations: &[Destination],
+    ) -> Option<(String, String)> {
+        let name = &self.name;
+        if let Some(at) = (0..sources.len()).find(|&at| !self.can_read(at, sources[at])) {
+            let cause = format!("{name} cannot read `{}` as operand {}", sources[at], at + 1);
+            return Some((cause, format!("add that to the `reads` of {name} in pe.units")));
+        }
+        let destination = destinations.iter().find(|&&own| !self.can_write(own))?;
+        let cause = format!("{name} cannot write `{destination}`");
+        Some((cause, format!("add that to the `writes` of {name} in pe.units")))
+    }
+
+    /// Its keys as `key=value`. Those that it has left out stay out, so they do not change an id.
+    pub(super) fn keys(&self) -> Vec<String> {
+        let kind = format!("{:?}", self.kind).to_lowercase();
+        let mut keys = vec![
+            format!("name=\"{}\"", self.name),
+            format!("kind=\"{kind}\""),
+            format!("latency={}", self.latency),
+        ];
+        keys.extend(self.opcodes.iter().map(|own| format!("opcodes={own}")));
+        keys.extend(self.reads.iter().map(|own| format!("reads=[{}]", join(own, ","))));
+        keys.extend(self.writes.iter().map(|own| format!("writes={own}")));
+        keys
+    }
+
+    /// Why its lists do not suit its kind or its PE, if they do not.
+    pub(super) fn list_problem(&self, architecture: &Architecture) -> Option<String> {
+        let name = &self.name;
+        let mut opcodes = self.opcodes.iter().flat_map(|own| &own.0);
+        if let Some(opcode) = opcodes.find(|opcode| !opcode.runs_on(self.kind)) {
+            return Some(format!("{name} lists `{opcode}`, which its kind does not have"));
+        }
+        let (sources, destinations) = (architecture.sources(), architecture.destinations());
+        let mut read = self.reads.iter().flatten().flat_map(|own| &own.0);
+        let mut written = self.writes.iter().flat_map(|own| &own.0);
+        let register = (read.find(|own| !sources.contains(own)).map(Source::to_string))
+            .or_else(|| written.find(|own| !destinations.contains(own)).map(|d| d.to_string()))?;
+        Some(format!("{name} is connected to `{register}`, and the PE has no such register"))
+    }
+}
+
+impl Architecture {
+    /// Whether any of a PE's units has this instruction.
+    pub(crate) fn has(&self, opcode: Opcode) -> bool {
+        self.pe.units.iter().any(|unit| unit.has(opcode))
+    }
+
+    pub(crate) fn can_test(&self, condition: Condition) -> bool {
+        match condition {
+            Condition::Zero(unit) | Condition::Negative(unit) => {
+                self.pe.units[usize::from(unit)].has_flags()
+            }
+            Condition::False | Condition::Signal(_) => true,
+        }
+    }
+
+    /// Whether every unit can read and write every register.
+    pub(crate) fn is_fully_connected(&self) -> bool {
+        self.pe.units.iter().all(Unit::is_fully_connected)
+    }
+}

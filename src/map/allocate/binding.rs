@@ -1,0 +1,236 @@
+//! Chooses registers that the units are connected to, where they are not connected to all.
+//!
+//! It may renumber the general and the feedback registers, and swap operands that commute:
+//!
+//! ```text
+//! reads = [["id0"], ["id1"], ["fd1"]]        mac fd0 id1 id0 fd0   =>   mac fd1 id0 id1 fd1
+//! ```
+//!
+//! Its clauses join those of the routes, which choose the input and output registers.
+
+use super::registers::{Bundle, Registers, StreamId};
+use crate::arch::isa::{Axis, Destination, Source};
+use crate::arch::{Architecture, Unit};
+use crate::error::{Error, Result};
+use crate::lang::{Loop, Span};
+use crate::map::choose::tiling::Tiling;
+use crate::map::schedule::builder::literal;
+use crate::map::schedule::dataflow::{Dataflow, Operand, OperationId};
+use crate::map::schedule::sat::{Formula, Literal};
+use crate::map::schedule::slots::Schedule;
+use crate::symbolic::Queues;
+use index_vec::IndexVec;
+use std::fmt::Display;
+
+/// Options, each with a literal. Exactly one of these holds.
+pub type Choice<T> = Vec<(T, Literal)>;
+
+/// The input and output registers that the routes may take.
+pub struct Ports {
+    pub loads: Vec<Choice<u8>>,
+    pub stores: Vec<Choice<u8>>,
+    /// Per channel: its stream, its output register and its input register.
+    pub channels: Vec<(StreamId, Choice<u8>, Choice<u8>)>,
+}
+
+/// The default changes nothing.
+#[derive(Default)]
+pub struct Binding {
+    /// The new number of each general register, and of each feedback register.
+    general: Vec<u8>,
+    feedback: Vec<u8>,
+    /// The operations whose first two operands change places.
+    pub swapped: Vec<OperationId>,
+}
+
+impl Binding {
+    pub fn renamed<'a>(&self, mut registers: Registers<'a>, queues: Queues) -> Registers<'a> {
+        let new = |names: &[u8], old: u8| names.get(usize::from(old)).copied().unwrap_or(old);
+        for (_, register) in &mut registers.general {
+            *register = new(&self.general, *register);
+        }
+        for queue in &mut registers.feedback {
+            let old = queues.register(*queue);
+            *queue = *queue - old + new(&self.feedback, old);
+        }
+        registers
+    }
+}
+
+pub struct Binder<'a> {
+    dataflow: &'a Dataflow,
+    registers: &'a Registers<'a>,
+    architecture: &'a Architecture,
+    ports: Ports,
+    general: Vec<Choice<u8>>,
+    feedback: Vec<Choice<u8>>,
+    swaps: IndexVec<OperationId, Literal>,
+    truth: Literal,
+}
+
+/// New numbers below `supply` for the registers up to the last that is `used`, no two alike.
+fn renumbering(
+    formula: &mut Formula,
+    used: impl Iterator<Item = u8>,
+    supply: u32,
+) -> Vec<Choice<u8>> {
+    let count = used.max().map_or(0, |last| last + 1);
+    let choices: Vec<_> = (0..count).map(|_| formula.choice(0..supply as u8)).collect();
+    for new in 0..supply as usize {
+        formula.at_most_one(&Vec::from_iter(choices.iter().map(|own| own[new].1)));
+    }
+    choices
+}
+
+fn of_kind<T>(choice: &Choice<u8>, kind: fn(u8) -> T) -> Choice<T> {
+    choice.iter().map(|&(number, taken)| (kind(number), taken)).collect()
+}
+
+impl<'a> Binder<'a> {
+    pub fn new(
+        formula: &mut Formula,
+        dataflow: &'a Dataflow,
+        registers: &'a Registers<'a>,
+        ports: Ports,
+        architecture: &'a Architecture,
+    ) -> Self {
+        let (pe, queues, truth) = (&architecture.pe, Queues::of(architecture), formula.truth);
+        let general = registers.general.iter().map(|&(_, register)| register);
+        let general = renumbering(formula, general, pe.general_registers);
+        let feedback = registers.feedback.iter().map(|&queue| queues.register(queue));
+        let feedback = renumbering(formula, feedback, pe.feedback_registers);
+        let commutes = dataflow.operations.iter().map(|own| own.opcode.commutes());
+        let swaps = commutes.map(|may| if may { formula.literal() } else { !truth }).collect();
+        Self { dataflow, registers, architecture, ports, general, feedback, swaps, truth }
+    }
+
+    /// Adds that each operation's unit is connected to all that it reads and writes, and solves.
+    pub fn connect(
+        &self,
+        formula: &mut Formula,
+        checked: &Loop,
+        schedule: &Schedule,
+        tiling: Tiling,
+    ) -> Result<()> {
+        for (id, operation) in self.dataflow.operations.iter_enumerated() {
+            let unit = &self.architecture.pe.units[schedule.slots[id].unit.index()];
+            let placed = |error: Error, span: &Span| error.at(&checked.text, span);
+            for (at, (operand, span)) in operation.operands.iter().enumerate() {
+                let other = if at < 2 && operation.opcode.commutes() { 1 - at } else { at };
+                for choice in self.sources(id, operand, tiling) {
+                    let can_read = |&(source, _): &(Source, _)| {
+                        unit.can_read(at, source) || unit.can_read(other, source)
+                    };
+                    if !choice.iter().any(can_read) {
+                        let what = format!("read {} as operand {}", kind(&choice), at + 1);
+                        return Err(placed(lack(unit, &what, "reads"), span));
+                    }
+                    // The source is taken at a position  =>  the unit can read it there
+                    for (source, taken) in choice {
+                        for (position, is_there) in [(at, !self.swaps[id]), (other, self.swaps[id])]
+                        {
+                            if !unit.can_read(position, source) {
+                                formula.clause([!taken, !is_there]);
+                            }
+                        }
+                    }
+                }
+            }
+            for choice in self.destinations(id) {
+                let connected = choice.iter().filter(|(own, _)| unit.can_write(*own));
+                let connected: Vec<_> = connected.map(|&(_, taken)| taken).collect();
+                if connected.is_empty() {
+                    let what = format!("write {}", kind(&choice));
+                    return Err(placed(lack(unit, &what, "writes"), &operation.operands[0].1));
+                }
+                formula.clause(connected);
+            }
+        }
+        if !formula.solve(&[]) {
+            let error =
+                Error::does_not_fit("the units are connected to too few registers for the loop");
+            return Err(error.remedy("add to the `reads` and `writes` in pe.units"));
+        }
+        Ok(())
+    }
+
+    /// Each is a place that an operand comes from in some iterations.
+    fn sources(
+        &self,
+        reader: OperationId,
+        operand: &Operand,
+        tiling: Tiling,
+    ) -> Vec<Choice<Source>> {
+        let fixed = |source: Source| vec![(source, self.truth)];
+        match operand {
+            _ if *operand == literal(0) => Vec::new(),
+            Operand::Constant(_) => vec![fixed(Source::Immediate)],
+            Operand::TileStart(iterator) => {
+                let axes =
+                    Axis::BOTH.into_iter().filter(|&x| tiling.0[x as usize] == Some(*iterator));
+                axes.map(Source::Origin).chain([Source::Immediate]).map(fixed).collect()
+            }
+            Operand::Input(element) => {
+                let loads = self.dataflow.loads.iter().zip(&self.ports.loads);
+                let own = loads.filter(|(load, _)| load.element == *element);
+                own.map(|(_, input)| of_kind(input, Source::Input)).collect()
+            }
+            Operand::Value(value, distance) => {
+                let [general, feedback, _, inputs] =
+                    self.of_bundles(|own| own.serves(reader, *value, distance));
+                let general = general.into_iter().map(|own| of_kind(own, Source::General));
+                let feedback = feedback.into_iter().map(|own| of_kind(own, Source::Feedback));
+                let inputs = inputs.into_iter().map(|own| of_kind(own, Source::Input));
+                general.chain(feedback).chain(inputs).collect()
+            }
+        }
+    }
+
+    fn destinations(&self, writer: OperationId) -> Vec<Choice<Destination>> {
+        let [general, feedback, mut outputs, _] = self.of_bundles(|own| own.is_written_by(writer));
+        for (store, output) in self.dataflow.stores.iter().zip(&self.ports.stores) {
+            outputs.extend(store.operations.iter().any(|own| own.0 == writer).then_some(output));
+        }
+        let general = general.into_iter().map(|own| of_kind(own, Destination::General));
+        let feedback = feedback.into_iter().map(|own| of_kind(own, Destination::Feedback));
+        let outputs = outputs.into_iter().map(|own| of_kind(own, Destination::Output));
+        general.chain(feedback).chain(outputs).collect()
+    }
+
+    /// The general, feedback, output and input registers of the bundles that are `wanted`.
+    fn of_bundles(&self, wanted: impl Fn(&Bundle) -> bool) -> [Vec<&Choice<u8>>; 4] {
+        let (Registers { general, streams, feedback }, queues) =
+            (self.registers, Queues::of(self.architecture));
+        let general = general.iter().filter(|(bundle, _)| wanted(bundle));
+        let queued = feedback.iter_enumerated().filter(|&(stream, _)| wanted(&streams[stream]));
+        let channels = || self.ports.channels.iter().filter(|own| wanted(&streams[own.0]));
+        [
+            general.map(|&(_, register)| &self.general[usize::from(register)]).collect(),
+            queued.map(|(_, &queue)| &self.feedback[usize::from(queues.register(queue))]).collect(),
+            channels().map(|(_, output, _)| output).collect(),
+            channels().map(|(_, _, input)| input).collect(),
+        ]
+    }
+
+    /// That the operands stay in the order of the source.
+    pub fn wishes(&self) -> impl Iterator<Item = Literal> {
+        self.swaps.iter().map(|&swap| !swap)
+    }
+
+    pub fn solution(&self, formula: &Formula) -> Binding {
+        let chosen =
+            |choices: &[Choice<u8>]| choices.iter().map(|own| formula.chosen(own)).collect();
+        let swapped = self.swaps.indices().filter(|&id| formula.holds(self.swaps[id])).collect();
+        Binding { general: chosen(&self.general), feedback: chosen(&self.feedback), swapped }
+    }
+}
+
+/// Such as `` `fd` `` or `` `immediate` ``.
+fn kind<T: Display>(choice: &Choice<T>) -> String {
+    format!("`{}`", crate::error::stem(&choice[0].0.to_string()))
+}
+
+fn lack(Unit { name, .. }: &Unit, what: &str, key: &str) -> Error {
+    Error::does_not_fit(format!("{name} cannot {what}"))
+        .remedy(format!("add that to the `{key}` of {name} in pe.units"))
+}
