@@ -11,6 +11,7 @@ pub struct Bank<'a> {
     settings: &'a BankSettings,
     pub site: BankSite,
     depth: u32,
+    is_read: bool,
     scanner: Scanner<'a>,
     memory: Vec<u32>,
 }
@@ -33,6 +34,7 @@ impl<'a> Bank<'a> {
             settings,
             site: architecture.bank_site(settings.bank),
             depth: architecture.banks.depth,
+            is_read: settings.direction == Direction::In,
             scanner: Scanner::new(architecture, &settings.scan),
             memory: memory.unwrap_or_default(),
         }
@@ -46,16 +48,23 @@ impl<'a> Bank<'a> {
         self.scanner.is_busy()
     }
 
+    #[inline]
     fn is_enabled(&self) -> bool {
         self.scanner.is_active()
             && self.scanner.is_in_box()
-            && self.scanner.values.iter().skip(1).all(|&value| value >= 0)
+            && (1..self.scanner.accumulators()).all(|number| self.scanner.value(number) >= 0)
     }
 
+    #[inline]
     fn address(&self) -> Result<u32, String> {
-        let (bank, address) = (self.settings.bank, self.scanner.values.first().map_or(0, |&a| a));
+        let address = self.scanner.value(0);
         let in_range = u32::try_from(address).ok().filter(|&address| address < self.depth);
-        in_range.ok_or_else(|| format!("address fault: bank {bank} has no word {address}"))
+        in_range.ok_or_else(|| self.lacks(address))
+    }
+
+    #[cold]
+    fn lacks(&self, address: i32) -> String {
+        format!("address fault: bank {} has no word {address}", self.settings.bank)
     }
 
     /// Takes a word from the array, in the cycle before [`Bank::step`] ends it.
@@ -72,12 +81,14 @@ impl<'a> Bank<'a> {
     }
 
     /// Returns the word that it reads in this cycle, if any.
+    #[inline]
     pub fn step(&mut self, words: &impl Words) -> Result<Option<u32>, String> {
-        let reads = self.settings.direction == Direction::In
-            && self.scanner.begins_iteration()
-            && self.is_enabled();
-        let address = reads.then(|| self.address()).transpose()?;
+        let mut read = None;
+        if self.is_read && self.scanner.begins_iteration() && self.is_enabled() {
+            let word = self.memory.get(self.address()? as usize);
+            read = Some(word.copied().unwrap_or(words.undefined()));
+        }
         self.scanner.step();
-        Ok(address.map(|at| self.memory.get(at as usize).copied().unwrap_or(words.undefined())))
+        Ok(read)
     }
 }

@@ -21,6 +21,8 @@ pub struct ControlNetwork<'a> {
     /// The output of each PE's layer, then the controller's.
     words: Vec<ControlWord>,
     layers: Vec<Layer>,
+    /// The first cycle in which a layer has something to do.
+    wakes_at: u64,
 }
 
 struct Layer {
@@ -60,6 +62,7 @@ impl<'a> ControlNetwork<'a> {
             fresh: None,
             words: vec![None; members.len() + 1],
             layers: members.iter().zip(settings).map(layer).collect(),
+            wakes_at: 0,
         }
     }
 
@@ -69,6 +72,19 @@ impl<'a> ControlNetwork<'a> {
 
     pub fn step(&mut self, cycle: u32) -> Result<(), Fault> {
         let cycle = u64::from(cycle);
+        if cycle >= self.wakes_at {
+            self.step_layers(cycle)?;
+        }
+        if self.fresh.is_some() && self.fresh != self.words[self.layers.len()] {
+            self.words[self.layers.len()] = self.fresh;
+            self.wakes_at = cycle + 1;
+        }
+        self.fresh = self.scanner.begins_iteration().then(|| self.signals());
+        self.scanner.step();
+        Ok(())
+    }
+
+    fn step_layers(&mut self, cycle: u64) -> Result<(), Fault> {
         for layer in &mut self.layers {
             let word = layer.source.and_then(|source| self.words[source]);
             if word != layer.previous {
@@ -76,28 +92,27 @@ impl<'a> ControlNetwork<'a> {
                 layer.changes.push_back((cycle + u64::from(layer.delay), word));
             }
         }
+        self.wakes_at = u64::MAX;
         for (layer, word) in self.layers.iter_mut().zip(&mut self.words) {
-            if let Some(&(_, change)) = layer.changes.front().filter(|(due, _)| *due == cycle + 1) {
+            let Some(&(due, change)) = layer.changes.front() else { continue };
+            if due == cycle + 1 {
                 *word = change;
                 layer.changes.pop_front();
             }
+            // A change that shows now reaches the next layer in the next cycle.
+            self.wakes_at = self.wakes_at.min((due - 1).max(cycle + 1));
             if layer.changes.len() > self.depth {
                 let cause = format!("overflow: the control layer holds {} changes", self.depth);
                 return Err((layer.position, cause));
             }
         }
-        if self.fresh.is_some() {
-            self.words[self.layers.len()] = self.fresh;
-        }
-        self.fresh = self.scanner.begins_iteration().then(|| self.signals());
-        self.scanner.step();
         Ok(())
     }
 
     fn signals(&mut self) -> u64 {
         let operand = |operand: usize| match operand.checked_sub(self.dimensions) {
-            None => self.scanner.counters.get(operand).map_or(0, |&counter| counter as i32),
-            Some(accumulator) => self.scanner.values.get(accumulator).map_or(0, |&value| value),
+            None => self.scanner.counter(operand) as i32,
+            Some(accumulator) => self.scanner.value(accumulator),
         };
         let results = self.settings.comparators.iter().rev().fold(0, |results, comparator| {
             results << 1 | u128::from(operand(comparator.operand as usize) >= comparator.threshold)

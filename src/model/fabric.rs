@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 /// Where a word leaves the fabric. PEs and banks are numbered as the machine lists them.
 #[derive(Clone, Copy)]
 pub enum Sink {
-    Input { pe: usize, register: usize },
+    Input { pe: usize, register: u8 },
     Bank(usize),
 }
 
@@ -72,9 +72,7 @@ impl Fabric {
             };
             let Some(from) = from.map(|from| &mut stages[from]) else { continue };
             match sink {
-                Port::Pe(register) => {
-                    from.sinks.push(Sink::Input { pe, register: register.into() });
-                }
+                Port::Pe(register) => from.sinks.push(Sink::Input { pe, register }),
                 Port::Side(..) => from.next.push(registers[&(pe, sink)]),
             }
         }
@@ -97,23 +95,30 @@ impl Fabric {
         self.current.iter().find(|held| held.0 == stage).map(|held| held.1)
     }
 
+    #[inline]
     pub fn send_from_pe(&mut self, pe: usize, register: usize, word: u32) {
         self.next.push((pe * self.output_registers + register, word));
     }
 
+    #[inline]
     pub fn send_from_bank(&mut self, bank: usize, word: u32) {
         self.next.push((self.first_bank + bank, word));
     }
 
     /// Passes this cycle's words on, and hands those that have arrived to `take`.
+    #[inline]
     pub fn deliver<E>(
         &mut self,
         mut take: impl FnMut(Sink, u32) -> Result<(), E>,
     ) -> Result<(), E> {
         for &(stage, word) in &self.current {
             let Stage { next, sinks } = &self.stages[stage];
-            self.next.extend(next.iter().map(|&stage| (stage, word)));
-            sinks.iter().try_for_each(|&sink| take(sink, word))?;
+            for &stage in next {
+                self.next.push((stage, word));
+            }
+            for &sink in sinks {
+                take(sink, word)?;
+            }
         }
         Ok(())
     }

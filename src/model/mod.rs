@@ -10,11 +10,13 @@ mod control;
 mod fabric;
 mod pe;
 pub mod probes;
+mod program;
+mod registers;
 mod scanner;
 
 pub use pe::Activity;
 
-use crate::arch::isa::Opcode;
+use crate::arch::isa::{Opcode, Source};
 use crate::arch::ports::Position;
 use crate::config::ConcreteConfiguration;
 use crate::error::{Error, Result};
@@ -23,6 +25,7 @@ use bank::Bank;
 use control::ControlNetwork;
 use fabric::{Fabric, Sink};
 use pe::Pe;
+use program::Programs;
 use std::collections::BTreeMap;
 
 /// The meaning of the words in the machine. An `Err` is the cause of a fault.
@@ -56,6 +59,7 @@ impl Words for Bits {
         Self::UNDEFINED
     }
 
+    #[inline]
     fn apply(&mut self, opcode: Opcode, operands: [u32; 3]) -> Result<u32, String> {
         Ok(opcode.apply(operands))
     }
@@ -126,7 +130,7 @@ impl<'a, W: Words> Model<'a, W> {
             watch(&machine)?;
         }
         memories.words.extend(machine.banks.into_iter().map(Bank::into_memory));
-        self.activities = machine.pes.into_iter().map(|pe| (pe.position, pe.activity)).collect();
+        self.activities = machine.pes.iter().map(|pe| (pe.position, pe.activity())).collect();
         let mut outputs = Vec::new();
         pass.reads.iter().for_each(|run| outputs.extend_from_slice(memories.of(run)));
         // It takes the hardware one more cycle to see that nothing is busy.
@@ -177,7 +181,8 @@ impl<'a> Machine<'a> {
         let size = architecture.size();
         let members: Vec<_> = Position::all(size).filter(|&pe| region.contains(pe, size)).collect();
         let settings: Vec<_> = members.iter().map(|&pe| configuration.settings_of(pe)).collect();
-        let pe = |(&position, settings)| Pe::new(architecture, position, settings, words);
+        let programs = &mut Programs::default();
+        let pe = |(&position, own)| Pe::new(architecture, position, own, programs, words);
         let bank = |settings: &'a crate::config::BankSettings| {
             Bank::new(architecture, settings, memories.words.remove(&settings.bank))
         };
@@ -204,7 +209,10 @@ impl<'a> Machine<'a> {
         }
         fabric.deliver(|sink, word| match sink {
             Sink::Input { pe, register } => {
-                pes[pe].receive(register, word, words).map_err(|cause| (pes[pe].position, cause))
+                let Pe { registers, position, .. } = &mut pes[pe];
+                registers
+                    .push(Source::Input(register), word, words)
+                    .map_err(|cause| (*position, cause))
             }
             Sink::Bank(bank) => {
                 banks[bank].receive(word, words).map_err(|cause| (banks[bank].site.pe, cause))

@@ -1,6 +1,7 @@
 //! The registers that waveforms show, under the same names in the model and the Verilog.
 
 use super::Machine;
+use super::program::place;
 use crate::arch::isa::Source;
 use crate::arch::ports::{Port, Position, Topology};
 use crate::arch::{Architecture, bits_for};
@@ -13,10 +14,10 @@ pub enum Probe {
     /// Of a functional unit.
     Busy(usize),
     Address(usize),
-    General(usize),
-    /// Of a FIFO: the feedback registers, then the input registers.
-    Count(usize),
-    Head(usize),
+    General(u8),
+    /// Of a feedback or an input register.
+    Count(Source),
+    Head(Source),
     /// Of an output register, or of the register of a sink that leaves the wrapper.
     Valid(Port),
     Word(Port),
@@ -38,20 +39,18 @@ pub fn probes(architecture: &Architecture) -> Vec<NamedProbe> {
         add(Probe::Busy(number), format!("{}_busy", unit.name), 1);
         add(Probe::Address(number), format!("{}_pc", unit.name), bits_for(pe.instructions));
     }
-    let mut fifos = 0..;
     for source in architecture.sources() {
         let depth = match source {
             Source::Feedback(_) => pe.feedback_depth,
             Source::Input(_) => pe.input_depth,
             Source::General(register) => {
-                add(Probe::General(register.into()), source.to_string(), 32);
+                add(Probe::General(register), source.to_string(), 32);
                 continue;
             }
             _ => continue,
         };
-        let fifo = fifos.next().unwrap_or_default();
-        add(Probe::Count(fifo), format!("{source}_count"), bits_for(depth) + 1);
-        add(Probe::Head(fifo), source.to_string(), 32);
+        add(Probe::Count(source), format!("{source}_count"), bits_for(depth) + 1);
+        add(Probe::Head(source), source.to_string(), 32);
     }
     let mut ports = Topology::new(architecture).sources;
     ports.rotate_right(pe.output_registers as usize);
@@ -80,9 +79,12 @@ impl Machine<'_> {
             Probe::Signals => self.control.word(pe).unwrap_or(0),
             Probe::Busy(unit) => own.address(unit).is_some().into(),
             Probe::Address(unit) => own.address(unit).unwrap_or(0).into(),
-            Probe::General(register) => own.generals[register].into(),
-            Probe::Count(fifo) => own.held(fifo).len() as u64,
-            Probe::Head(fifo) => own.held(fifo).front().map_or(0, |&word| word.into()),
+            Probe::General(register) => {
+                own.registers.words[place(Source::General(register))].into()
+            }
+            Probe::Count(fifo) => own.registers.count(fifo) as u64,
+            Probe::Head(fifo) if own.registers.count(fifo) == 0 => 0,
+            Probe::Head(fifo) => own.registers.words[place(fifo)].into(),
             Probe::Valid(port) => self.fabric.leaving(pe, port).is_some().into(),
             Probe::Word(port) => self.fabric.leaving(pe, port).unwrap_or(0).into(),
         }

@@ -1,7 +1,9 @@
 //! The iteration scanner of a controller or a bank.
+//!
+//! Nearly every step moves only the innermost counter, so that is kept apart from the others.
 
 use crate::arch::Architecture;
-use crate::config::Scan;
+use crate::config::{Dimension, Scan};
 
 pub struct Scanner<'a> {
     scan: &'a Scan,
@@ -10,21 +12,36 @@ pub struct Scanner<'a> {
     waiting: u32,
     left: u32,
     slot: u32,
-    /// One per configured dimension; the others stay 0.
-    pub counters: Vec<u32>,
-    pub values: Vec<i32>,
+    interval: u32,
+    inner: Dimension,
+    inner_counter: u32,
+    /// One per further configured dimension.
+    outer_counters: Vec<u32>,
+    are_outer_in_box: bool,
+    /// Each accumulator where the innermost counter was last 0, and what that counter adds.
+    accumulators: Vec<(i32, i32)>,
 }
 
 impl<'a> Scanner<'a> {
     pub fn new(architecture: &Architecture, scan: &'a Scan) -> Self {
+        let accumulators = scan.accumulators.iter();
+        let accumulators =
+            accumulators.map(|own| (own.start, own.increments.first().map_or(0, |&x| x)));
         Self {
             scan,
             unused_bits: 32 - architecture.scanner.value_bits,
             waiting: scan.delay,
             left: scan.iterations,
             slot: 0,
-            counters: vec![0; scan.dimensions.len()],
-            values: scan.accumulators.iter().map(|accumulator| accumulator.start).collect(),
+            interval: scan.initiation_interval,
+            inner: scan
+                .dimensions
+                .first()
+                .map_or(Dimension { last: 0, low: 0, high: 0 }, |&own| own),
+            inner_counter: 0,
+            outer_counters: vec![0; scan.dimensions.len().saturating_sub(1)],
+            are_outer_in_box: scan.dimensions.iter().skip(1).all(|own| own.low == 0),
+            accumulators: accumulators.collect(),
         }
     }
 
@@ -41,35 +58,58 @@ impl<'a> Scanner<'a> {
     }
 
     pub fn is_in_box(&self) -> bool {
-        let mut pairs = self.counters.iter().zip(&self.scan.dimensions);
-        pairs.all(|(counter, dimension)| (dimension.low..=dimension.high).contains(counter))
+        self.are_outer_in_box && (self.inner.low..=self.inner.high).contains(&self.inner_counter)
     }
 
+    /// One that is not configured stays 0.
+    pub fn counter(&self, number: usize) -> u32 {
+        match number.checked_sub(1) {
+            None => self.inner_counter,
+            Some(outer) => self.outer_counters.get(outer).map_or(0, |&counter| counter),
+        }
+    }
+
+    /// Of an accumulator. One that is not configured stays 0.
+    #[inline]
+    pub fn value(&self, number: usize) -> i32 {
+        let Some(&(base, step)) = self.accumulators.get(number) else { return 0 };
+        let sum = base.wrapping_add(step.wrapping_mul(self.inner_counter as i32));
+        sum << self.unused_bits >> self.unused_bits
+    }
+
+    pub fn accumulators(&self) -> usize {
+        self.accumulators.len()
+    }
+
+    #[inline]
     pub fn step(&mut self) {
         if self.waiting > 0 {
             self.waiting -= 1;
-        } else if self.slot + 1 < self.scan.initiation_interval {
+        } else if self.slot + 1 < self.interval {
             self.slot += 1;
         } else if self.left > 0 {
             (self.slot, self.left) = (0, self.left - 1);
-            if self.left > 0 {
-                self.advance();
+            match self.left {
+                0 => {}
+                _ if self.inner_counter < self.inner.last => self.inner_counter += 1,
+                _ => self.wrap(),
             }
         }
     }
 
-    fn advance(&mut self) {
-        for (x, counter) in self.counters.iter_mut().enumerate() {
-            if *counter == self.scan.dimensions[x].last {
-                *counter = 0;
-                continue;
-            }
-            *counter += 1;
-            for (value, accumulator) in self.values.iter_mut().zip(&self.scan.accumulators) {
-                let sum = value.wrapping_add(accumulator.increments[x]);
-                *value = sum << self.unused_bits >> self.unused_bits;
-            }
-            return;
+    /// The innermost counter goes back to 0, and the first other that is not at its end steps.
+    fn wrap(&mut self) {
+        let outer = self.scan.dimensions.get(1..).unwrap_or_default();
+        let stepping =
+            self.outer_counters.iter().zip(outer).position(|(&own, side)| own != side.last);
+        self.outer_counters[..stepping.unwrap_or(outer.len())].fill(0);
+        stepping.into_iter().for_each(|x| self.outer_counters[x] += 1);
+        for (number, accumulator) in self.scan.accumulators.iter().enumerate() {
+            let increment = stepping.map_or(0, |x| accumulator.increments[x + 1]);
+            self.accumulators[number].0 = self.value(number).wrapping_add(increment);
         }
+        self.inner_counter = 0;
+        let mut pairs = self.outer_counters.iter().zip(outer);
+        self.are_outer_in_box = pairs.all(|(own, side)| (side.low..=side.high).contains(own));
     }
 }

@@ -8,6 +8,7 @@ use crate::arch::ports::{Port, Side, Topology, set_bits};
 use crate::arch::registers::{self, FAULTS, FIRST_BANK_WINDOW, LOADER_BITS, STATUS_BITS};
 use crate::arch::{Architecture, Unit, UnitKind, bits_for};
 use crate::config::CORNERS;
+use crate::error::stem;
 use crate::model::probes::{NamedProbe, Probe, probes};
 use minijinja::value::Serde;
 use serde_json::{Value, json};
@@ -250,9 +251,10 @@ fn probe_values(architecture: &Architecture) -> Value {
     let (pe, signals) = (&architecture.pe, architecture.controller.signals);
     let topology = Topology::new(architecture);
     let unit = |number: usize| format!("`W.u_pe.unit_{}", pe.units[number].name);
-    let fifo = |number: usize| match number.checked_sub(pe.feedback_registers as usize) {
-        None => format!("`W.u_pe.g_fd[{number}].u_fifo"),
-        Some(input) => format!("`W.u_pe.g_id[{input}].u_fifo"),
+    let fifo = |register: Source| {
+        let name = register.to_string();
+        let (kind, number) = name.split_at(stem(&name).len());
+        format!("`W.u_pe.g_{kind}[{number}].u_fifo")
     };
     let port = |port: Port| match port {
         Port::Pe(register) => {
@@ -270,8 +272,8 @@ fn probe_values(architecture: &Architecture) -> Value {
             Probe::Busy(number) => format!("{}.busy_o", unit(number)),
             Probe::Address(number) => format!("{0}.halts ? 0 : {0}.next_address", unit(number)),
             Probe::General(register) => format!("`W.u_pe.rd_q[{register}*32+:32]"),
-            Probe::Count(number) => format!("{}.count", fifo(number)),
-            Probe::Head(number) => format!("{0}.empty_o ? 0 : {0}.head_o", fifo(number)),
+            Probe::Count(of) => format!("{}.count", fifo(of)),
+            Probe::Head(of) => format!("{0}.empty_o ? 0 : {0}.head_o", fifo(of)),
             Probe::Valid(of) => port(of)[0].clone(),
             Probe::Word(of) => port(of).join(" ? ") + " : 0",
         };

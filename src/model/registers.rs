@@ -1,0 +1,106 @@
+//! All that a PE's instructions can read: constants, general registers and FIFOs.
+
+use super::Words;
+use super::program::{FIFOS, PLACES, fifo, place};
+use crate::arch::ProcessingElement;
+use crate::arch::isa::{Axis, Source};
+use std::collections::VecDeque;
+
+pub struct Registers {
+    /// By [`place`]. A FIFO has its first word here.
+    pub words: [u32; PLACES],
+    /// A bit for each FIFO that has a word, and for each that has more.
+    filled: u64,
+    queued: u64,
+    /// A bit for each FIFO that has given a word. While it is empty, `words` keeps the last.
+    used: u64,
+    /// Per FIFO, the words behind the first.
+    queues: Vec<VecDeque<u32>>,
+    /// Both are for the feedback registers, then for the input registers.
+    depths: [u32; 2],
+    pub most_words: [usize; 2],
+}
+
+impl Registers {
+    pub fn new(pe: &ProcessingElement, origins: [u32; 2], words: &mut impl Words) -> Self {
+        let mut table = [words.constant(0); PLACES];
+        for (axis, origin) in Axis::BOTH.into_iter().zip(origins) {
+            table[place(Source::Origin(axis))] = words.constant(origin);
+        }
+        Self {
+            words: table,
+            filled: 0,
+            queued: 0,
+            used: 0,
+            queues: Vec::new(),
+            depths: [pe.feedback_depth, pe.input_depth],
+            most_words: [0; 2],
+        }
+    }
+
+    /// How many words a feedback or an input register holds.
+    pub fn count(&self, source: Source) -> usize {
+        let is_filled = |&fifo: &usize| self.filled >> fifo & 1 == 1;
+        let count = |fifo: usize| 1 + self.queues.get(fifo).map_or(0, VecDeque::len);
+        fifo(source).filter(is_filled).map_or(0, count)
+    }
+
+    pub fn can_pop(&self, fifos: u64) -> bool {
+        fifos & !self.filled == 0
+    }
+
+    /// The fault, if `source` is a FIFO without a word.
+    pub fn underflow(&self, source: Source, words: &impl Words) -> Option<String> {
+        let fifo = fifo(source).filter(|_| self.count(source) == 0)?;
+        Some(match self.used >> fifo & 1 {
+            0 => format!("underflow: {source} has had no word yet"),
+            _ => format!(
+                "underflow: {source} is empty after {}",
+                words.describe(self.words[place(source)])
+            ),
+        })
+    }
+
+    /// Takes a word from each of these.
+    #[inline]
+    pub fn pop(&mut self, fifos: u64) {
+        self.used |= fifos;
+        self.filled &= !fifos | self.queued;
+        let mut longer = fifos & self.queued;
+        while longer != 0 {
+            let fifo = longer.trailing_zeros() as usize;
+            longer &= longer - 1;
+            let queue = &mut self.queues[fifo];
+            self.words[FIFOS + fifo] = queue.pop_front().unwrap_or_default();
+            self.queued &= !(u64::from(queue.is_empty()) << fifo);
+        }
+    }
+
+    /// `name` is a feedback or an input register.
+    #[inline(always)]
+    pub fn push(&mut self, name: Source, word: u32, words: &impl Words) -> Result<(), String> {
+        let (fifo, kind) = (place(name) % FIFOS, usize::from(matches!(name, Source::Input(_))));
+        let mut count = 1;
+        if self.filled >> fifo & 1 == 0 {
+            self.filled |= 1 << fifo;
+            self.words[FIFOS + fifo] = word;
+        } else {
+            if self.queues.len() <= fifo {
+                self.queues.resize_with(fifo + 1, VecDeque::new);
+            }
+            count = self.queues[fifo].len() + 2;
+            if count > self.depths[kind] as usize {
+                return Err(overflow(name, self.depths[kind], words.describe(word)));
+            }
+            self.queues[fifo].push_back(word);
+            self.queued |= 1 << fifo;
+        }
+        self.most_words[kind] = self.most_words[kind].max(count);
+        Ok(())
+    }
+}
+
+#[cold]
+fn overflow(name: Source, depth: u32, word: String) -> String {
+    format!("overflow: {name} is full with {depth} words, and gets {word}")
+}
