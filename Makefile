@@ -6,7 +6,7 @@
 # make library    the run-time library for C, in build/library
 # make soc        three C kernels on a RISC-V core and on the array beside it
 # make fpga       an FPGA bitstream and its figures, in build/fpga
-# make netlist    gemm on that design's synthesized netlist
+# make netlist    matmul on that design's synthesized netlist
 # make xilinx     synthesis for Xilinx devices
 # make port-cost  the memory port's LUTs and RAMs beside a PE's
 # make package    install from the package and from git, and run gemm with each
@@ -20,9 +20,10 @@ PARTS :=
 MODEL_CASES := 10000
 VERILATOR_CASES := 1000
 C_CASES := 5000
-LINTED := default paper small large soc
+LINTED := default paper small large soc fpga4x4
 FPGA_ARCH := small
 BOARD := ulx3s
+MHZ = $(if $(filter fpga4x4,$(FPGA_ARCH)),60,50)
 
 .PHONY: verilate test soak lint bench library soc fpga fpga-project netlist xilinx port-cost package tools binary
 
@@ -58,7 +59,7 @@ fpga: fpga-project
 
 fpga-project: binary
 	@scripts/install-tools.sh --venv
-	"$(TOOL)" fpga --arch $(FPGA_ARCH) --board $(BOARD) -o build/fpga
+	"$(TOOL)" fpga --arch $(FPGA_ARCH) --board $(BOARD) --mhz $(MHZ) -o build/fpga
 
 netlist: fpga-project
 	scripts/check-netlist.sh "$(TOOL)" build/fpga $(FPGA_ARCH)

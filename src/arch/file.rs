@@ -7,7 +7,7 @@ use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-pub const BUILT_IN_NAMES: [&str; 5] = ["default", "paper", "small", "large", "soc"];
+pub const BUILT_IN_NAMES: [&str; 6] = ["default", "paper", "small", "large", "soc", "fpga4x4"];
 
 /// The limits that [`Architecture::counts`] does not have.
 pub(super) const BRANCH_TARGETS: [u32; 3] = [2, 4, 8];
@@ -50,6 +50,7 @@ impl Architecture {
             "small" => include_str!("built_in/small.toml"),
             "large" => include_str!("built_in/large.toml"),
             "soc" => include_str!("built_in/soc.toml"),
+            "fpga4x4" => include_str!("built_in/fpga4x4.toml"),
             _ => return None,
         };
         Self::parse(&Text::new(name, text)).ok()

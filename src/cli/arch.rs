@@ -27,6 +27,10 @@ pub struct Arguments {
     /// Sizes come from -p, or follow a colon: gemm.loop:N=8,M=8,K=4
     #[arg(long, value_name = "LOOP", num_args = 1..)]
     fit: Vec<String>,
+    /// Also take out the units, opcodes, register connections, routes and banks that these loops
+    /// need at no size. The memories keep their depths, and sizes are optional
+    #[arg(long, requires = "fit")]
+    prune: bool,
     /// A parameter's value, for every fitted loop that has it
     #[arg(short = 'p', long = "parameter", value_name = "NAME=VALUE", value_delimiter = ',', value_parser = parameter, requires = "fit")]
     parameters: Vec<(String, i64)>,
@@ -76,9 +80,15 @@ impl Arguments {
     fn fit(&self, given: &Architecture, workloads: &[Workload]) -> Result<Architecture> {
         let mut resized = given.clone();
         [resized.array.rows, resized.array.columns] = self.pes.unwrap_or(given.size());
-        let budget = u64::from(self.effort) * effort::SECOND;
-        let Fitted { architecture, unsettled, oversized } = fit::fit(&resized, workloads, budget)?;
-        let changes = fit::changes(given, &architecture);
+        let units = self.effort;
+        let search = if self.prune { fit::prune } else { fit::fit };
+        let Fitted { architecture, unsettled, oversized } =
+            search(&resized, workloads, u64::from(units) * effort::SECOND)?;
+        let mut changes = fit::changes(given, &architecture);
+        if self.prune {
+            let counts = fit::inventory(&resized).into_iter().zip(fit::inventory(&architecture));
+            changes.extend(counts.map(|((parts, old), (_, new))| (parts, old, new)));
+        }
         let lines = changes.iter().map(|(key, old, new)| format!("\n  {key:<23}{old:>7} -> {new}"));
         note(match changes[..] {
             [] => format!("fitting changed no key of {}", given.name),
@@ -94,9 +104,8 @@ impl Arguments {
         }
         if !unsettled.is_empty() {
             note(format!(
-                "the search ended at its budget of --effort {}. The architecture holds the loops, \
+                "the search ended at its budget of --effort {units}. The architecture holds the loops, \
                  and more effort may lower {}",
-                self.effort,
                 join(unsettled, ", ")
             ));
         }
@@ -127,8 +136,11 @@ impl Arguments {
                 program.signature.parameters.contains(name)
                     && own.iter().all(|(other, _)| other != name)
             };
-            let given: Vec<_> =
+            let mut given: Vec<_> =
                 own.iter().chain(self.parameters.iter().filter(is_wanted)).cloned().collect();
+            if self.prune {
+                given = fit::with_usual_sizes(&program.signature, given);
+            }
             program.signature.bind(&given)?;
             workloads.push(Workload { program, parameters: given });
         }

@@ -19,7 +19,7 @@ pub use crate::flow::Source;
 
 #[derive(clap::Args)]
 pub struct ArchitectureOption {
-    /// A built-in architecture (default, paper, small, large, soc) or a TOML file
+    /// A built-in architecture (default, paper, small, large, soc, fpga4x4) or a TOML file
     #[arg(long, value_name = "A")]
     arch: Option<PathBuf>,
 }

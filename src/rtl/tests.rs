@@ -44,7 +44,7 @@ pub fn with_staged_floats() -> String {
 
 #[test]
 fn verilators_lint_has_no_warning_on_odd_architectures() {
-    let odd = [TINY, &with_staged_floats(), "small"].map(architecture).into_iter();
+    let odd = [TINY, &with_staged_floats(), "small", "fpga4x4"].map(architecture).into_iter();
     for architecture in odd.chain(crate::fuzz::random_architectures().take(4)) {
         accepted_by(
             &architecture,

@@ -12,16 +12,22 @@ impl Board {
     /// `faults` are the arguments of fpga/terminal.cpp.
     fn new(faults: &str) -> Self {
         static PROJECT: OnceLock<PathBuf> = OnceLock::new();
-        let project = PROJECT.get_or_init(|| {
-            let (folder, project) =
-                (Folder::new(), Path::new(env!("CARGO_TARGET_TMPDIR")).join("a board"));
-            let mut write = folder.command("tcpa-gen fpga --arch small --board ulx3s -o");
-            assert!(write.arg(&project).output().unwrap().status.success());
-            let built =
-                Printed::from(folder.command("make simulator -C").arg(&project).output().unwrap());
-            assert_eq!(built.status, 0, "{}", built.errors);
-            project
-        });
+        Self::start(PROJECT.get_or_init(|| Self::project("small")), faults)
+    }
+
+    fn project(architecture: &str) -> PathBuf {
+        let folder = Folder::new();
+        let project = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{architecture} board"));
+        let mut write =
+            folder.command(&format!("tcpa-gen fpga --arch {architecture} --board ulx3s -o"));
+        assert!(write.arg(&project).output().unwrap().status.success());
+        let built =
+            Printed::from(folder.command("make simulator -C").arg(&project).output().unwrap());
+        assert_eq!(built.status, 0, "{}", built.errors);
+        project
+    }
+
+    fn start(project: &Path, faults: &str) -> Self {
         let mut command = Command::new(project.join("simulator"));
         let mut child = command.args(faults.split(' ')).stdout(Stdio::piped()).spawn().unwrap();
         let port = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
@@ -81,6 +87,19 @@ fn a_product_of_several_passes_runs_and_is_counted() {
     let printed = folder.run(&format!("tcpa-gen run {} {options}", jobs::LONG_PRODUCT));
     assert!(printed.out.contains("PASS"), "{}", printed.out);
     jobs::check_report(&folder);
+}
+
+#[test]
+fn fpga4x4_runs_the_loops_that_it_was_pruned_for() {
+    let board = Board::start(&Board::project("fpga4x4"), "");
+    for job in [
+        "matmul.loop -p N=8,M=7,K=5",
+        "correlate.loop -p N=40,T=5",
+        "conv_relu.loop -p M=4,C=2,H=3,W=4,K=2",
+    ] {
+        let printed = board.run(&format!("{job} --arch fpga4x4"));
+        assert!(printed.status == 0 && printed.out.contains("PASS"), "{}", printed.errors);
+    }
 }
 
 /// Replies to the first requests take about 14 bytes each, so these faults hit those to the

@@ -96,3 +96,44 @@ fn a_memory_port_keeps_its_width_and_gets_the_buffers_that_it_needs() {
     assert!(fitted.contains("\nwidth = 64\n") && fitted.contains("\nbuffers = 3\n"), "{fitted}");
     assert!(folder.run(&format!("tcpa-gen run {job} --arch f.toml")).out.contains("PASS"));
 }
+
+#[test]
+fn pruning_needs_no_sizes_and_gives_an_ordinary_file() {
+    let folder = Folder::new();
+    let notes = folder.run("tcpa-gen arch small --fit correlate.loop --prune -o p.toml").errors;
+    let lines: Vec<Vec<_>> = notes.lines().map(|line| line.split_whitespace().collect()).collect();
+    assert!(lines.contains(&vec!["units", "2", "->", "1"]) && !notes.contains("budget"), "{notes}");
+    assert_eq!(folder.run("tcpa-gen arch p.toml").out, folder.text("p.toml"));
+    for sizes in ["N=1,T=1", "N=37,T=5", "N=3001,T=3", "N=5,T=2100"] {
+        folder.run(&format!("tcpa-gen run correlate.loop -p {sizes} --arch p.toml"));
+    }
+    let refusal = folder.attempt("tcpa-gen run bit_extract.loop -p N=5 --arch p.toml");
+    assert!(refusal.status == 3 && refusal.errors.contains("no unit"), "{}", refusal.errors);
+    assert_eq!(folder.attempt("tcpa-gen arch small --prune").status, 2);
+
+    // With no effort at all, it still takes out what nothing uses.
+    let notes =
+        folder.run("tcpa-gen arch --fit correlate.loop --prune --effort 0 -o q.toml").errors;
+    assert!(
+        notes.contains("budget of --effort 0") && !folder.text("q.toml").contains("fpu0"),
+        "{notes}"
+    );
+    folder.run("tcpa-gen run correlate.loop -p N=37,T=5 --arch q.toml");
+}
+
+#[test]
+fn a_program_by_hand_is_held_to_its_units_connections() {
+    let folder = Folder::new();
+    let small = folder.run("tcpa-gen arch small").out;
+    folder.run("tcpa-gen bitstream matmul.loop -p N=4,M=4,K=4 --arch small -o m.tcb");
+    folder.run("tcpa-gen disasm m.tcb -o m.tca");
+    for (key, expected) in [
+        ("reads = [[], [], []]", "mac0 cannot read `id"),
+        ("writes = []", "mac0 cannot write `"),
+        ("opcodes = ['msub']", "an instruction of mac0"),
+    ] {
+        folder.write("less.toml", small.replace("latency = 3", &format!("latency = 3, {key}")));
+        let printed = folder.attempt("tcpa-gen asm m.tca --arch less.toml -o x.tcb");
+        assert!(printed.status == 2 && printed.errors.contains(expected), "{}", printed.errors);
+    }
+}

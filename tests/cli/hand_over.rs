@@ -30,7 +30,7 @@ fn a_printed_architecture_is_the_same_hardware() {
     let folder = Folder::new();
     let list = folder.run("tcpa-gen arch").out;
     let names: Vec<_> = list.lines().map(|line| line.split(' ').next().unwrap()).collect();
-    assert_eq!(names, ["default", "paper", "small", "large", "soc"]);
+    assert_eq!(names, ["default", "paper", "small", "large", "soc", "fpga4x4"]);
     folder.run("tcpa-gen arch small -o mine.toml");
     let layout = folder.run("tcpa-gen arch mine.toml --layout").out;
     assert_eq!(layout, folder.run("tcpa-gen arch small --layout").out);

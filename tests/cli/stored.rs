@@ -65,6 +65,7 @@ fn the_built_in_architectures_keep_their_ids() {
         ("small", "0x81836ff9"),
         ("large", "0xa9f4b925"),
         ("soc", "0xfb8972c8"),
+        ("fpga4x4", "0xfef63864"),
     ] {
         let layout = folder.run(&format!("tcpa-gen arch {name} --layout")).out;
         assert!(layout.contains(&format!("| ID | {id} |")), "{name}: {layout}");

@@ -1,0 +1,158 @@
+//! Pruned architectures: what pruning keeps, and that all that runs on one is right.
+
+use super::parts::{Kind, without};
+use super::*;
+use crate::arch::Architecture;
+use crate::engine::{Simulator, Tool};
+use crate::error::{ErrorKind, Result, Text};
+use crate::fuzz::{random_formula, random_program, setting};
+use crate::job::Cutting;
+use crate::lang::check_program;
+use crate::poly::effort;
+use crate::runtime::Sizes;
+use crate::testing::{ProgramFlow, architecture, example_text};
+
+fn pruned(given: &str, texts: &[&str]) -> Architecture {
+    let workload = |text: &&str| {
+        let program = check_program(&Text::new("test.loop", *text)).unwrap();
+        Workload { parameters: with_usual_sizes(&program.signature, Vec::new()), program }
+    };
+    let workloads: Vec<_> = texts.iter().map(workload).collect();
+    let fitted = prune(&architecture(given), &workloads, 30 * effort::SECOND).unwrap();
+    assert_eq!(fitted.unsettled, [""; 0]);
+    assert_eq!(architecture(&fitted.architecture.to_commented_toml()), fitted.architecture);
+    fitted.architecture
+}
+
+fn run(flow: &ProgramFlow, sizes: Sizes, simulator: Option<&Simulator>) -> Result<()> {
+    let prepared = flow.prepare(sizes, Cutting::Allowed)?;
+    prepared.verify(simulator)?;
+    crate::check::check(&flow.checked, &prepared.job).map(drop)
+}
+
+#[test]
+fn a_pruned_architecture_has_little_and_runs_its_loop_at_any_size() {
+    let own = pruned("small", &[&example_text("matmul")]);
+    let [units, opcodes, connections, routes, _] = inventory(&own).map(|(_, count)| count);
+    assert!(units == 1 && opcodes <= 3 && connections <= 12 && routes <= 24, "{}", own.to_toml());
+
+    let (flow, simulator) =
+        (ProgramFlow::example("matmul", &own), Simulator::new(Tool::Verilator, &own).unwrap());
+    for sizes in
+        [[1, 1, 1], [2, 1, 7], [5, 7, 3], [24, 24, 24], [3, 2, 2500], [1100, 3, 2], [45, 47, 50]]
+    {
+        run(&flow, flow.sizes(&sizes), Some(&simulator)).unwrap();
+    }
+    flow.compile(None, flow.sizes(&[5001, 4003, 9007]), Cutting::Allowed).unwrap();
+
+    // Another loop maps if it needs no more, and else is told what it lacks.
+    let product = "loop p(N, M) { in A: i32[N, M]; in X: i32[M]; out Y: i32[N];
+                   for 0 <= i < N { Y[i] = sum[0 <= j < M](X[j] * A[i,j]); } }";
+    ProgramFlow::of(product, &own).unwrap().verify(&[13, 9]).unwrap();
+    for (body, expected) in [
+        ("A[i] ^ A[0]", "no unit of the architecture has `xor`"),
+        ("A[0] - A[i] * A[i]", "no unit of the architecture has `sub`"),
+        (
+            "A[i] * 3",
+            "test.loop:1:71: mac0 cannot read `immediate` as operand 2; add that to the `reads`",
+        ),
+    ] {
+        let text = format!(
+            "loop l(N) {{ in A: i32[N]; out B: i32[N]; for 0 <= i < N {{ B[i]={body}; }} }}"
+        );
+        let error = ProgramFlow::of(&text, &own).err().unwrap();
+        assert!(
+            error.kind() == ErrorKind::DoesNotFit && error.to_string().contains(expected),
+            "{error}"
+        );
+    }
+}
+
+#[test]
+fn programs_floats_and_memory_ports_are_pruned_too() {
+    let own = pruned("[array]\nrows = 2\ncolumns = 2\n[memory]", &[&example_text("heat")]);
+    assert!(own.pe.units.len() < 5 && own.memory.unwrap().buffers < 32, "{}", own.to_toml());
+    let (flow, simulator) =
+        (ProgramFlow::example("heat", &own), Simulator::new(Tool::Verilator, &own).unwrap());
+    for sizes in [[1, 3, 3], [2, 9, 14], [2, 150, 131]] {
+        run(&flow, flow.sizes(&sizes), Some(&simulator)).unwrap();
+    }
+}
+
+#[test]
+fn fpga4x4_runs_its_loops_at_interval_1() {
+    let own = architecture("fpga4x4");
+    let simulator = Simulator::new(Tool::Verilator, &own).unwrap();
+    for (name, all) in [
+        ("matmul", &[&[16, 16, 16][..], &[13, 11, 9], &[70, 65, 67]][..]),
+        ("correlate", &[&[64, 8], &[1001, 31], &[20000, 5]]),
+        ("conv_relu", &[&[4, 3, 8, 8, 3], &[5, 2, 7, 9, 2], &[16, 8, 20, 20, 3]]),
+    ] {
+        let flow = ProgramFlow::example(name, &own);
+        for sizes in all {
+            let prepared = flow.at(sizes).unwrap();
+            prepared.verify(Some(&simulator)).unwrap();
+            let mut scans =
+                prepared.job.configurations.iter().map(|own| &own.settings.controller.scan);
+            assert!(scans.all(|scan| scan.initiation_interval == 1), "{name} {sizes:?}");
+            assert!(prepared.job.working_pes() >= 8, "{name} {sizes:?}");
+        }
+    }
+}
+
+/// A quarter of the connections and a few banks are gone.
+fn with_gaps(seed: u64) -> Architecture {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let mut own = architecture(
+        "array = { rows = 2, columns = 3 }
+         banks = { per_position = 4, depth = 64 }
+         wrapper = { channels = 5 }
+         [pe]
+         general_registers = 4
+         feedback_registers = 8
+         input_registers = 8
+         output_registers = 8
+         units = [{ name = 'a', kind = 'general', latency = 1 }, { name = 'b', kind = 'alu', latency = 2 },
+                  { name = 'c', kind = 'fpu', latency = 2 }, { name = 'd', kind = 'fdivsqrt', latency = 5 }]",
+    );
+    own.banks.per_side = Some([random.u32(2..=4), random.u32(0..=4), random.u32(0..=4), 3]);
+    let mut gone = Kind::Connections.parts(&own);
+    gone.retain(|part| {
+        let is_fixed = matches!(part, parts::Part::Read(.., source) if crate::arch::isa::Source::FIXED.contains(source));
+        random.u32(0..if is_fixed { 16 } else { 4 }) == 0
+    });
+    without(&own, Kind::Connections, &gone)
+}
+
+/// Returns how many of these cases have run. The others are refused.
+fn run_random(
+    seeds: std::ops::Range<u64>,
+    own: impl Fn(u64) -> Architecture,
+    simulator: Option<&Simulator>,
+) -> usize {
+    let has_run = |&seed: &u64| {
+        let (text, parameters) =
+            if seed % 2 == 0 { random_formula(seed) } else { random_program(seed) };
+        let sizes = Sizes { parameters, ..Sizes::default() };
+        let outcome =
+            ProgramFlow::of(&text, &own(seed)).and_then(|flow| run(&flow, sizes, simulator));
+        outcome
+            .inspect_err(|error| {
+                assert_eq!(error.kind(), ErrorKind::DoesNotFit, "{seed}: {error}\n{text}")
+            })
+            .is_ok()
+    };
+    seeds.filter(has_run).count()
+}
+
+#[test]
+fn random_programs_agree_where_connections_are_missing() {
+    let (first, cases) = (setting("TCPA_FIRST_SEED", 0), setting("TCPA_MODEL_CASES", 250) / 25);
+    let count = run_random(first..first + cases, with_gaps, None);
+    println!("missing connections: {count} of {cases} programs run without a mismatch");
+    assert!(2 * count as u64 >= cases, "only {count} have run");
+
+    let own = with_gaps(first);
+    let simulator = Simulator::new(Tool::Verilator, &own).unwrap();
+    assert!(run_random(first..first + 6, |_| own.clone(), Some(&simulator)) > 0);
+}
