@@ -1,6 +1,6 @@
 #!/bin/sh
 # Usage: soak.sh FOLDER
-# Runs each random test at length. A test that has passed leaves its counts in FOLDER, and is not
+# Runs each random test at length. Each case that has passed is noted in FOLDER, and is not
 # run again with the same code and settings. So a soak that was interrupted goes on where it was.
 set -eu
 
@@ -13,12 +13,13 @@ mkdir -p "$folder"
 cp "$tests" "$folder/tests"
 trap 'rm -f "$folder/tests"' EXIT
 
-names=$("$folder/tests" --list fuzz::random_ fuzz::tests_of_c tests_of_rewrites | sed -n 's/: test$//p')
+names=$("$folder/tests" --list fuzz::random_ fuzz::tests_of_c tests_of_rewrites fit::tests::random_ | sed -n 's/: test$//p')
 [ -n "$names" ] || { echo "error: there are no random tests" >&2; exit 1; }
 for name in $names; do
     if [ ! -e "$folder/$name.txt" ]; then
         echo "running $name"
-        "$folder/tests" --exact "$name" --nocapture > "$folder/running" || { cat "$folder/running"; exit 1; }
+        TCPA_JOURNALS=$folder "$folder/tests" --exact "$name" --nocapture > "$folder/running" ||
+            { cat "$folder/running"; exit 1; }
         mv "$folder/running" "$folder/$name.txt"
     fi
     grep -v -e '^running' -e '^$' "$folder/$name.txt"

@@ -53,6 +53,7 @@ pub struct Outcome {
     pub first_refusal: Option<Error>,
 }
 
+#[derive(serde::Serialize, serde::Deserialize)]
 pub struct Run {
     pub passes: u64,
     pub classes: usize,

@@ -11,6 +11,7 @@ mod architectures;
 mod c_functions;
 mod case;
 mod formulas;
+mod journal;
 mod loops;
 mod programs;
 mod tape;
@@ -22,6 +23,7 @@ use crate::engine::{Simulator, Tool};
 use crate::testing::architecture;
 use architectures::Floats;
 use case::{Kind, Outcome, Run, generate};
+use journal::Journal;
 use std::collections::BTreeMap;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -92,12 +94,23 @@ fn campaign(
     let (tallies, failures) =
         (Mutex::new([Tally::default(), Tally::default()]), Mutex::new(Vec::new()));
     let may_go_on = || (failures.lock().unwrap().len() as u64) < setting("TCPA_FAILURES", 1);
+    let journal = Journal::of(engine);
     let work = || {
         while completed.load(Ordering::Relaxed) < wanted && may_go_on() {
             let seed = next_seed.fetch_add(1, Ordering::Relaxed);
             let mut tape = Tape::random(seed);
             let case = generate(&mut tape, kind, simulators);
-            let Ok(Outcome { runs, first_refusal }) = case.run() else {
+            let is_default = case.architecture.name == kind.usual_architecture();
+            let with_remedy = |Outcome { runs, first_refusal }| {
+                let remedy = first_refusal.map(|error| {
+                    if is_default {
+                        case.save(&format!("refused-{seed}"), &error);
+                    }
+                    error.advice().unwrap_or_else(|| panic!("no remedy: {error}")).to_owned()
+                });
+                (runs, remedy)
+            };
+            let Ok((runs, remedy)) = journal.outcome(seed, || case.run().map(with_remedy)) else {
                 eprintln!("seed {seed} fails, and is being shrunk");
                 let replay =
                     |choices: &Choices| generate(&mut Tape::replay(choices), kind, simulators);
@@ -113,7 +126,6 @@ fn campaign(
                 continue;
             };
             completed.fetch_add(u64::from(!runs.is_empty()), Ordering::Relaxed);
-            let is_default = case.architecture.name == kind.usual_architecture();
             let tally = &mut tallies.lock().unwrap()[usize::from(!is_default)];
             (tally.cases, tally.runs) = (tally.cases + 1, tally.runs + runs.len());
             for Run { passes, classes, is_forced, shares, remedies } in runs {
@@ -126,13 +138,7 @@ fn campaign(
                 }
                 remedies.into_iter().for_each(|own| *tally.remedies.entry(own).or_default() += 1);
             }
-            if let Some(error) = first_refusal {
-                let remedy = error.advice().unwrap_or_else(|| panic!("no remedy: {error}"));
-                *tally.refusals.entry(remedy.into()).or_default() += 1;
-                if is_default {
-                    case.save(&format!("refused-{seed}"), &error);
-                }
-            }
+            remedy.into_iter().for_each(|own| *tally.refusals.entry(own).or_default() += 1);
         }
     };
     std::thread::scope(|scope| {

@@ -3,6 +3,7 @@
 
 use super::architectures::with_tiny_memories;
 use super::c_functions::{GREATEST_SIZE, generate};
+use super::journal::Journal;
 use super::setting;
 use super::tape::Tape;
 use crate::data::ElementType;
@@ -24,17 +25,29 @@ struct Tally {
     failures: Vec<String>,
 }
 
-fn try_function(
-    text: &str,
-    tape: &mut Tape,
-    to_the_model: bool,
-    tally: &Mutex<Tally>,
-) -> Result<()> {
-    let kernel = match c::read(text) {
-        Err(error) if error.message().contains("has no result") => {
-            tally.lock().unwrap().without_result += 1;
-            return Ok(());
+#[derive(serde::Serialize, serde::Deserialize)]
+struct Outcome {
+    has_repeat: bool,
+    has_floats: bool,
+    passes: u64,
+}
+
+impl Tally {
+    fn add(&mut self, outcome: Option<Outcome>) {
+        self.without_result += u64::from(outcome.is_none());
+        if let Some(Outcome { has_repeat, has_floats, passes }) = outcome {
+            self.functions += 1;
+            self.with_repeats += u64::from(has_repeat);
+            self.with_floats += u64::from(has_floats);
+            self.passes += passes;
         }
+    }
+}
+
+/// Nothing if the function has no result.
+fn try_function(text: &str, tape: &mut Tape, to_the_model: bool) -> Result<Option<Outcome>> {
+    let kernel = match c::read(text) {
+        Err(error) if error.message().contains("has no result") => return Ok(None),
         kernel => kernel?,
     };
     let mut calls = Vec::new();
@@ -60,13 +73,9 @@ fn try_function(
         prepared.verify(None).map_err(|error| error.within(format!("{sizes:?}")))?;
         passes = prepared.job.predicted.passes;
     }
-    let mut tally = tally.lock().unwrap();
-    tally.functions += 1;
-    tally.passes += passes;
-    tally.with_repeats += u64::from(kernel.program.text.contents.contains("repeat "));
-    tally.with_floats +=
-        u64::from(call.arrays.iter().any(|array| array.element == ElementType::F32));
-    Ok(())
+    let has_repeat = kernel.program.text.contents.contains("repeat ");
+    let has_floats = call.arrays.iter().any(|array| array.element == ElementType::F32);
+    Ok(Some(Outcome { has_repeat, has_floats, passes }))
 }
 
 fn campaign(name: &str, first_seed: u64, wanted: u64, to_the_model: bool) {
@@ -75,15 +84,17 @@ fn campaign(name: &str, first_seed: u64, wanted: u64, to_the_model: bool) {
     let is_done = |tally: &Tally| {
         tally.functions >= wanted || tally.failures.len() as u64 >= setting("TCPA_FAILURES", 1)
     };
+    let journal = Journal::of(name);
     let work = || {
         while !is_done(&tally.lock().unwrap()) {
             let seed = next_seed.fetch_add(1, Ordering::Relaxed);
             let mut tape = Tape::random(seed);
             let function = generate(&mut tape);
             let outcome = catch_unwind(AssertUnwindSafe(|| {
-                try_function(&function, &mut tape, to_the_model, &tally)
+                journal.outcome(seed, || try_function(&function, &mut tape, to_the_model))
             }));
-            if let Err(error) = outcome.unwrap_or_else(|_| Err(Error::failed("panic"))) {
+            let outcome = outcome.unwrap_or_else(|_| Err(Error::failed("panic")));
+            if let Err(error) = outcome.map(|own| tally.lock().unwrap().add(own)) {
                 let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("target/fuzz");
                 std::fs::create_dir_all(&folder).unwrap();
                 std::fs::write(
