@@ -196,7 +196,7 @@ fn integer_totals_over_several_loops_need_no_rounds() {
     ));
 }
 
-/// The divisions split both loops, and leave a statement with more cases than can be paired.
+/// The divisions split both loops. That leaves a statement with many cases, each with large factors.
 #[test]
 fn a_statement_with_very_many_cases_still_compiles() {
     let text = "void kernel(int n, int m, int a[64], int c[64][64], int d[64][64]) {

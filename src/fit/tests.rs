@@ -83,19 +83,20 @@ fn programs_floats_and_memory_ports_are_pruned_too() {
 fn fpga4x4_runs_its_loops_at_interval_1() {
     let own = architecture("fpga4x4");
     let simulator = Simulator::new(Tool::Verilator, &own).unwrap();
+    // Each size has the PEs that its banks and routes leave it.
     for (name, all) in [
-        ("matmul", &[&[16, 16, 16][..], &[13, 11, 9], &[70, 65, 67]][..]),
-        ("correlate", &[&[64, 8], &[1001, 31], &[20000, 5]]),
-        ("conv_relu", &[&[4, 3, 8, 8, 3], &[5, 2, 7, 9, 2], &[16, 8, 20, 20, 3]]),
+        ("matmul", &[(&[16, 16, 16][..], 16), (&[13, 11, 9], 11), (&[70, 65, 67], 8)][..]),
+        ("correlate", &[(&[64, 8], 11), (&[1001, 31], 12), (&[20000, 5], 8)]),
+        ("conv_relu", &[(&[4, 3, 8, 8, 3], 8), (&[5, 2, 7, 9, 2], 9), (&[16, 8, 20, 20, 3], 6)]),
     ] {
         let flow = ProgramFlow::example(name, &own);
-        for sizes in all {
+        for &(sizes, pes) in all {
             let prepared = flow.at(sizes).unwrap();
             prepared.verify(Some(&simulator)).unwrap();
             let mut scans =
                 prepared.job.configurations.iter().map(|own| &own.settings.controller.scan);
             assert!(scans.all(|scan| scan.initiation_interval == 1), "{name} {sizes:?}");
-            assert!(prepared.job.working_pes() >= 8, "{name} {sizes:?}");
+            assert!(prepared.job.working_pes() >= pes, "{name} {sizes:?}");
         }
     }
 }

@@ -7,9 +7,13 @@
 use super::{effort, gcd, too_complex};
 use crate::error::Result;
 use smallvec::SmallVec;
+use std::ops::RangeInclusive;
 
 /// Rows that one question may create.
 const BUDGET: usize = 400_000;
+/// After so many, a variable with only a few values is taken value by value.
+const PATIENCE: usize = 4_000;
+const FEW_VALUES: i128 = 16;
 
 /// Constraints that are `>= 0`, one after the other: the coefficients, then the constant.
 #[derive(Clone)]
@@ -30,7 +34,22 @@ impl System {
 
     /// Whether some integer point makes every constraint non-negative.
     pub fn has_point(self) -> Result<bool> {
-        Solver { budget: BUDGET }.solve(self, None)
+        Solver { budget: BUDGET }.solve_in_cases(self)
+    }
+
+    /// The variable whose own bounds leave it the fewest values, if those are few.
+    fn narrowest(&self) -> Option<(usize, RangeInclusive<i128>)> {
+        let last = self.width - 1;
+        let values = |x: usize| {
+            let own = |sign: i128| {
+                let is_own =
+                    |row: &&[i128]| row[x] == sign && (0..last).all(|y| y == x || row[y] == 0);
+                self.rows().filter(is_own).map(|row| row[last]).min()
+            };
+            Some((x, -own(1)?..=own(-1)?))
+        };
+        let span = |(_, values): &(usize, RangeInclusive<i128>)| values.end() - values.start();
+        (0..last).filter_map(values).filter(|own| span(own) < FEW_VALUES).min_by_key(span)
     }
 
     fn rows(&self) -> std::slice::ChunksExact<'_, i128> {
@@ -128,6 +147,27 @@ impl Solver {
     fn spend(&mut self, rows: usize) -> Result<()> {
         self.budget = self.budget.checked_sub(rows).ok_or_else(too_complex)?;
         effort::spend(rows)
+    }
+
+    /// A division splits a loop as in `6*outer + inner`. Projecting `inner` away leaves factors that
+    /// are slow to decide, while each of its values lets the rows be divided by them.
+    fn solve_in_cases(&mut self, system: System) -> Result<bool> {
+        let Some((x, values)) = system.narrowest() else { return self.solve(system, None) };
+        let withheld = self.budget.saturating_sub(PATIENCE);
+        self.budget -= withheld;
+        let answer = self.solve(system.clone(), None);
+        self.budget += withheld;
+        if answer.is_ok() || withheld == 0 || effort::left() == 0 {
+            return answer;
+        }
+        for value in values {
+            let (mut case, mut equality) = (system.clone(), vec![0; system.width]);
+            (equality[x], equality[system.width - 1]) = (1, -value);
+            if case.eliminate(equality)? && self.solve_in_cases(case)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     fn solve(&mut self, mut system: System, mut equality: Option<Vec<i128>>) -> Result<bool> {

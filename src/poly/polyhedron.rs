@@ -335,11 +335,8 @@ impl Polyhedron {
     pub fn without_redundant_cuts(mut self) -> Result<Self> {
         for index in (0..self.cuts.len()).rev() {
             let cut = self.cuts.remove(index);
-            match self.implies(&cut) {
-                Ok(true) => {}
-                Err(error) if effort::left() == 0 => return Err(error),
-                // It does no harm to keep one for which the question is too hard.
-                Ok(false) | Err(_) => self.cuts.insert(index, cut),
+            if !self.implies(&cut)? {
+                self.cuts.insert(index, cut);
             }
         }
         Ok(self)
