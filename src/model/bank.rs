@@ -1,7 +1,7 @@
 //! An I/O bank and its address generator.
 
 use super::Words;
-use super::scanner::Scanner;
+use super::scanner::{Scanner, Stretch};
 use crate::arch::Architecture;
 use crate::arch::ports::BankSite;
 use crate::config::BankSettings;
@@ -13,6 +13,8 @@ pub struct Bank<'a> {
     depth: u32,
     is_read: bool,
     scanner: Scanner<'a>,
+    /// The addresses that it reads before it reaches the cycle at which the scanner stands.
+    ahead: Stretch,
     memory: Vec<u32>,
 }
 
@@ -36,6 +38,7 @@ impl<'a> Bank<'a> {
             depth: architecture.banks.depth,
             is_read: settings.direction == Direction::In,
             scanner: Scanner::new(architecture, &settings.scan),
+            ahead: Stretch::default(),
             memory: memory.unwrap_or_default(),
         }
     }
@@ -83,12 +86,19 @@ impl<'a> Bank<'a> {
     /// Returns the word that it reads in this cycle, if any.
     #[inline]
     pub fn step(&mut self, words: &impl Words) -> Result<Option<u32>, String> {
-        let mut read = None;
-        if self.is_read && self.scanner.begins_iteration() && self.is_enabled() {
-            let word = self.memory.get(self.address()? as usize);
-            read = Some(word.copied().unwrap_or(words.undefined()));
-        }
-        self.scanner.step();
-        Ok(read)
+        let address = if self.ahead.cycles > 0 {
+            let Stretch { cycles, value, step } = self.ahead;
+            self.ahead = Stretch { cycles: cycles - 1, value: value + step, step };
+            value as u32
+        } else if self.is_read && self.scanner.begins_iteration() && self.is_enabled() {
+            let address = self.address()?;
+            self.scanner.step();
+            self.ahead = self.scanner.leap(self.depth).unwrap_or_default();
+            address
+        } else {
+            self.scanner.step();
+            return Ok(None);
+        };
+        Ok(Some(self.memory.get(address as usize).copied().unwrap_or(words.undefined())))
     }
 }

@@ -22,6 +22,14 @@ pub struct Scanner<'a> {
     accumulators: Vec<(i32, i32)>,
 }
 
+/// The values of accumulator 0 in some cycles that follow one another.
+#[derive(Default)]
+pub struct Stretch {
+    pub cycles: u32,
+    pub value: i32,
+    pub step: i32,
+}
+
 impl<'a> Scanner<'a> {
     pub fn new(architecture: &Architecture, scan: &'a Scan) -> Self {
         let accumulators = scan.accumulators.iter();
@@ -95,6 +103,25 @@ impl<'a> Scanner<'a> {
                 _ => self.wrap(),
             }
         }
+    }
+
+    /// Steps past the next cycles at once, if each begins an iteration in the box, only the
+    /// innermost counter moves, and the only accumulator stays below `limit` and is not negative.
+    /// The scanner is still busy afterwards.
+    #[inline]
+    pub fn leap(&mut self, limit: u32) -> Option<Stretch> {
+        let &[(_, step)] = &self.accumulators[..] else { return None };
+        if self.interval != 1 || !self.is_active() || !self.is_in_box() {
+            return None;
+        }
+        let cycles = (self.inner.high.min(self.inner.last) - self.inner_counter).min(self.left - 1);
+        let value = self.value(0);
+        let ends = [0, cycles].map(|own| i64::from(value) + i64::from(step) * i64::from(own));
+        let allowed = 0..i64::from(limit).min(1 << (31 - self.unused_bits));
+        ends.iter().all(|end| allowed.contains(end)).then(|| {
+            (self.inner_counter, self.left) = (self.inner_counter + cycles, self.left - cycles);
+            Stretch { cycles, value, step }
+        })
     }
 
     /// The innermost counter goes back to 0, and the first other that is not at its end steps.
