@@ -80,15 +80,15 @@ impl Arguments {
     fn fit(&self, given: &Architecture, workloads: &[Workload]) -> Result<Architecture> {
         let mut resized = given.clone();
         [resized.array.rows, resized.array.columns] = self.pes.unwrap_or(given.size());
-        let units = self.effort;
         let search = if self.prune { fit::prune } else { fit::fit };
         let Fitted { architecture, unsettled, oversized } =
-            search(&resized, workloads, u64::from(units) * effort::SECOND)?;
+            search(&resized, workloads, u64::from(self.effort) * effort::SECOND)?;
         let mut changes = fit::changes(given, &architecture);
-        if self.prune {
-            let counts = fit::inventory(&resized).into_iter().zip(fit::inventory(&architecture));
-            changes.extend(counts.map(|((parts, old), (_, new))| (parts, old, new)));
-        }
+        let counts = fit::inventory(&resized).into_iter().zip(fit::inventory(&architecture));
+        let counts = counts.map(|((parts, old), (_, new))| (parts, old, new));
+        // Plain fitting gives every side the same number of banks.
+        let are_banks_evened = given.banks.per_side.is_some();
+        changes.extend(counts.filter(|own| self.prune || are_banks_evened && own.0 == "banks"));
         let lines = changes.iter().map(|(key, old, new)| format!("\n  {key:<23}{old:>7} -> {new}"));
         note(match changes[..] {
             [] => format!("fitting changed no key of {}", given.name),
@@ -104,8 +104,9 @@ impl Arguments {
         }
         if !unsettled.is_empty() {
             note(format!(
-                "the search ended at its budget of --effort {units}. The architecture holds the loops, \
+                "the search ended at its budget of --effort {}. The architecture holds the loops, \
                  and more effort may lower {}",
+                self.effort,
                 join(unsettled, ", ")
             ));
         }

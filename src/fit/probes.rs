@@ -1,13 +1,13 @@
 //! The jobs by which pruning judges an architecture.
 //!
-//! No list of sizes can show that a loop runs at every size. Passes of one iteration can: they are
-//! the planner's last resort, and need the same parts whatever the size. The other probes keep the
-//! loop fast, also where tiles are uneven and where it is cut.
+//! Passes of one iteration stand for all sizes. They are the planner's last resort, and the parts
+//! that one needs depend on where its iteration lies, not on how many there are. The other probes
+//! keep the loop fast, also where tiles are uneven and where it is cut.
 
 use super::search::{Loops, Workload};
 use crate::arch::Architecture;
 use crate::data::Signature;
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::job::{Cutting, Job};
 use crate::map::map_program;
 use crate::runtime::{Sizes, build};
@@ -18,8 +18,9 @@ use std::rc::Rc;
 const USUAL_SIZE: i64 = 24;
 /// The first of these that a loop can take makes its large sizes.
 const GROWTH: [i64; 3] = [8, 4, 2];
-/// At this size a loop has first, middle and last iterations, and few in all.
-const SMALL_SIZE: i64 = 6;
+/// At the first a loop has first, middle and last iterations, and few in all. At the others, one
+/// iteration is near both ends.
+const SMALL_SIZES: [i64; 3] = [6, 2, 1];
 
 /// `given`, and as many more values as the loop needs.
 pub fn with_usual_sizes(
@@ -127,22 +128,33 @@ impl<'a> Probed<'a> {
         Ok(all)
     }
 
-    /// Sizes that the loop's assumptions rule out are passed over.
+    /// Apart from those given, sizes at which the loop is refused with all parts are passed over.
     fn add_probes(&mut self, given: &[(String, i64)], architecture: &Architecture) -> Result<()> {
         let probe = |change: &dyn Fn(i64) -> i64, standard| {
             let parameters = given.iter().map(|(name, value)| (name.clone(), change(*value)));
             let sizes = Sizes { parameters: parameters.collect(), ..Sizes::default() };
             Probe::new(&self.symbolic, architecture, sizes, standard)
         };
+        let unless_refused = |change: &dyn Fn(i64) -> i64, standard| match probe(change, standard) {
+            Err(error) if error.kind() != ErrorKind::Failed => Ok(None),
+            result => result.map(Some),
+        };
         let is_first = self.probes.is_empty();
         self.probes.push(probe(&|value| value, Standard::Fast)?);
-        self.probes.extend(probe(&|value| value + 1, Standard::Fast));
-        if is_first {
-            let small = probe(&|_| SMALL_SIZE, Standard::LastResort);
-            self.probes.push(small.or_else(|_| probe(&|value| value, Standard::LastResort))?);
-            let large = |factor: i64| probe(&|value| factor * value + 1, Standard::Fair).ok();
-            self.probes.extend(GROWTH.into_iter().find_map(large));
+        self.probes.extend(unless_refused(&|value| value + 1, Standard::Fast)?);
+        if !is_first {
+            return Ok(());
         }
+        for size in SMALL_SIZES {
+            match unless_refused(&|_| size, Standard::LastResort)? {
+                None if size == SMALL_SIZES[0] => {
+                    self.probes.push(probe(&|value| value, Standard::LastResort)?)
+                }
+                small => self.probes.extend(small),
+            }
+        }
+        let large = |factor: i64| unless_refused(&|value| factor * value + 1, Standard::Fair);
+        self.probes.extend(GROWTH.into_iter().find_map(|own| large(own).transpose()).transpose()?);
         Ok(())
     }
 

@@ -63,13 +63,13 @@ impl Purpose {
         let is_access = |direction: Direction, own: u8| {
             nest.access_by(direction, own).is_some_and(|at| *self == Self::Access(at, direction))
         };
-        let reads = |operand: &[Leaf<Operand>]| {
-            match nest.stream_read_by(operand) {
+        let loads = |leaf: &Leaf<Operand>| match leaf.fragment {
+            Operand::Register(Source::Input(own)) => is_access(Direction::In, own),
+            _ => false,
+        };
+        let reads = |operand: &[Leaf<Operand>]| match nest.stream_read_by(operand) {
             Some(stream) => *self == Self::Arrival(stream),
-            None => operand.iter().any(|leaf| {
-                matches!(leaf.fragment, Operand::Register(Source::Input(own)) if is_access(Direction::In, own))
-            }),
-        }
+            None => operand.iter().any(loads),
         };
         let stores = |leaf: &Leaf<Destination>| {
             nest.stream_written_by(leaf).is_none()

@@ -8,7 +8,7 @@ use super::frame::{Frame, Moving};
 use crate::arch::Architecture;
 use crate::arch::ports::{Port, Side, Topology};
 use crate::data::Direction;
-use crate::error::{Capacity, Result};
+use crate::error::{Capacity, Error, Result};
 use crate::instantiate::tile_size_and_count;
 use crate::poly::{Affine, Interval, Set, Vector};
 use crate::symbolic::{Channel, LabelId, Offsets, Stream};
@@ -124,12 +124,10 @@ impl Wiring {
                     crowding(register),
                 )
             };
-            let capacity = capacity(architecture, direction);
-            let connected =
-                (0..capacity.supply as u8).filter(|&r| can_have(number, &port.purpose, r));
+            let connected = (0..capacity(architecture, direction).supply as u8)
+                .filter(|&r| can_have(number, &port.purpose, r));
             let register = connected.filter(is_free).min_by_key(rank);
-            let lack = || capacity.exceeded(format!("over {}", capacity.supply), "a pass");
-            let register = register.ok_or_else(lack)?;
+            let register = register.ok_or_else(|| lack_of_registers(architecture, direction))?;
             uses.push(Use { direction, register, pes, has_banks: true });
             self.ports[number].register = Some(register);
         }
@@ -170,6 +168,16 @@ fn capacity(Architecture { pe, .. }: &Architecture, direction: Direction) -> Cap
             Capacity::new("output registers", "pe.output_registers", pe.output_registers)
         }
     }
+}
+
+fn lack_of_registers(architecture: &Architecture, direction: Direction) -> Error {
+    let capacity = capacity(architecture, direction);
+    let error = capacity.exceeded(format!("over {}", capacity.supply), "a pass");
+    if architecture.is_fully_connected() {
+        return error;
+    }
+    let list = if direction == Direction::In { "reads" } else { "writes" };
+    error.remedy(format!("name more of them in the units' `{list}`, or raise {}", capacity.key))
 }
 
 /// A bit for each channel with banks that a register is adjacent to, on a side that every
