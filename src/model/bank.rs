@@ -1,11 +1,65 @@
-//! An I/O bank and its address generator.
+//! The I/O banks and their address generators.
 
-use super::Words;
 use super::scanner::{Scanner, Stretch};
+use super::{Fault, Words};
 use crate::arch::Architecture;
 use crate::arch::ports::BankSite;
 use crate::config::BankSettings;
 use crate::data::Direction;
+use std::cmp::Reverse;
+
+/// Those of one pass. Where the PEs start one after another, most are waiting or done, and take no time.
+pub struct Banks<'a> {
+    pub all: Vec<Bank<'a>>,
+    /// Those that are in their delay, with the next to begin last, and those that have begun.
+    waiting: Vec<usize>,
+    active: Vec<usize>,
+}
+
+impl<'a> Banks<'a> {
+    pub fn new(all: Vec<Bank<'a>>) -> Self {
+        let mut waiting: Vec<_> = (0..all.len()).filter(|&at| all[at].scanner.is_busy()).collect();
+        waiting.sort_by_key(|&at| Reverse((all[at].scanner.waiting(), at)));
+        let mut banks = Self { all, waiting, active: Vec::new() };
+        banks.begin(0);
+        banks
+    }
+
+    pub fn is_busy(&self) -> bool {
+        !self.active.is_empty() || !self.waiting.is_empty()
+    }
+
+    /// Ends a cycle. `send` gets each word that is read, with its bank's position.
+    #[inline]
+    pub fn step(
+        &mut self,
+        cycle: u32,
+        words: &impl Words,
+        mut send: impl FnMut(usize, u32),
+    ) -> Result<(), Fault> {
+        let mut is_any_done = false;
+        for &at in &self.active {
+            let bank = &mut self.all[at];
+            if let Some(word) = bank.step(words).map_err(|cause| (bank.site.pe, cause))? {
+                send(at, word);
+            }
+            is_any_done |= !bank.scanner.is_busy();
+        }
+        if is_any_done {
+            self.active.retain(|&at| self.all[at].scanner.is_busy());
+        }
+        self.begin(cycle + 1);
+        Ok(())
+    }
+
+    #[inline]
+    fn begin(&mut self, cycle: u32) {
+        while let Some(at) = self.waiting.pop_if(|at| self.all[*at].scanner.waiting() == cycle) {
+            self.all[at].scanner.end_waiting();
+            self.active.push(at);
+        }
+    }
+}
 
 pub struct Bank<'a> {
     settings: &'a BankSettings,
@@ -47,10 +101,6 @@ impl<'a> Bank<'a> {
         (self.settings.bank, self.memory)
     }
 
-    pub fn is_busy(&self) -> bool {
-        self.scanner.is_busy()
-    }
-
     #[inline]
     fn is_enabled(&self) -> bool {
         self.scanner.is_active()
@@ -70,7 +120,7 @@ impl<'a> Bank<'a> {
         format!("address fault: bank {} has no word {address}", self.settings.bank)
     }
 
-    /// Takes a word from the array, in the cycle before [`Bank::step`] ends it.
+    /// Takes a word from the array, in the cycle before [`Banks::step`] ends it.
     pub fn receive(&mut self, arrived: u32, words: &mut impl Words) -> Result<(), String> {
         let bank = self.settings.bank;
         if !self.is_enabled() {
@@ -85,7 +135,7 @@ impl<'a> Bank<'a> {
 
     /// Returns the word that it reads in this cycle, if any.
     #[inline]
-    pub fn step(&mut self, words: &impl Words) -> Result<Option<u32>, String> {
+    fn step(&mut self, words: &impl Words) -> Result<Option<u32>, String> {
         let address = if self.ahead.cycles > 0 {
             let Stretch { cycles, value, step } = self.ahead;
             self.ahead = Stretch { cycles: cycles - 1, value: value + step, step };

@@ -4,7 +4,8 @@ use super::Fault;
 use super::scanner::Scanner;
 use crate::arch::ports::Position;
 use crate::config::{ConcreteConfiguration, ControllerSettings, PeSettings};
-use std::collections::VecDeque;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
 /// The control signals, once the run bit is set.
 pub type ControlWord = Option<u64>;
@@ -21,18 +22,18 @@ pub struct ControlNetwork<'a> {
     /// The output of each PE's layer, then the controller's.
     words: Vec<ControlWord>,
     layers: Vec<Layer>,
-    /// The first cycle in which a layer has something to do.
-    wakes_at: u64,
+    /// Per position in `words`, the layers that take that word.
+    followers: Vec<Vec<usize>>,
+    /// The positions in `words` that show a new word in this cycle, and room for those of the last.
+    changed: [Vec<usize>; 2],
+    /// The changes that the layers hold: the cycle in which each shows, its layer and its word.
+    held: BinaryHeap<Reverse<(u64, usize, ControlWord)>>,
 }
 
 struct Layer {
     position: Position,
-    /// A position in `words`.
-    source: Option<usize>,
     delay: u32,
-    previous: ControlWord,
-    /// Each change, with the cycle in which it shows.
-    changes: VecDeque<(u64, ControlWord)>,
+    changes: usize,
 }
 
 impl<'a> ControlNetwork<'a> {
@@ -43,16 +44,18 @@ impl<'a> ControlNetwork<'a> {
     ) -> Self {
         let ConcreteConfiguration { architecture, region, controller, .. } = configuration;
         let size = architecture.size();
-        let layer = |(&position, settings): (&Position, &PeSettings)| Layer {
-            position,
-            source: settings.control.and_then(|link| match link.side {
+        let (mut layers, mut followers) = (Vec::new(), vec![Vec::new(); members.len() + 1]);
+        for (&position, settings) in members.iter().zip(settings) {
+            let source = settings.control.and_then(|link| match link.side {
                 None => (position == region.anchor(size)).then_some(members.len()),
                 Some(side) => members.binary_search(&position.neighbour(side, size)?).ok(),
-            }),
-            delay: settings.control.map_or(1, |link| link.delay),
-            previous: None,
-            changes: VecDeque::new(),
-        };
+            });
+            if let Some(source) = source {
+                followers[source].push(layers.len());
+            }
+            let delay = settings.control.map_or(1, |link| link.delay);
+            layers.push(Layer { position, delay, changes: 0 });
+        }
         Self {
             settings: controller,
             dimensions: architecture.scanner.dimensions as usize,
@@ -61,8 +64,10 @@ impl<'a> ControlNetwork<'a> {
             known: None,
             fresh: None,
             words: vec![None; members.len() + 1],
-            layers: members.iter().zip(settings).map(layer).collect(),
-            wakes_at: 0,
+            layers,
+            followers,
+            changed: Default::default(),
+            held: BinaryHeap::new(),
         }
     }
 
@@ -71,42 +76,47 @@ impl<'a> ControlNetwork<'a> {
     }
 
     pub fn step(&mut self, cycle: u32) -> Result<(), Fault> {
-        let cycle = u64::from(cycle);
-        if cycle >= self.wakes_at {
-            self.step_layers(cycle)?;
-        }
-        if self.fresh.is_some() && self.fresh != self.words[self.layers.len()] {
-            self.words[self.layers.len()] = self.fresh;
-            self.wakes_at = cycle + 1;
+        self.step_layers(cycle.into())?;
+        let controller = self.layers.len();
+        if self.fresh.is_some() && self.fresh != self.words[controller] {
+            self.words[controller] = self.fresh;
+            self.changed[0].push(controller);
         }
         self.fresh = self.scanner.begins_iteration().then(|| self.signals());
         self.scanner.step();
         Ok(())
     }
 
+    /// Only the layers with a change to take or to show have anything to do.
     fn step_layers(&mut self, cycle: u64) -> Result<(), Fault> {
-        for layer in &mut self.layers {
-            let word = layer.source.and_then(|source| self.words[source]);
-            if word != layer.previous {
-                layer.previous = word;
-                layer.changes.push_back((cycle + u64::from(layer.delay), word));
+        let Self { words, layers, followers, changed: [changing, changed], held, depth, .. } = self;
+        std::mem::swap(changing, changed);
+        changing.clear();
+        for &source in &*changed {
+            for &number in &followers[source] {
+                layers[number].changes += 1;
+                held.push(Reverse((
+                    cycle + u64::from(layers[number].delay),
+                    number,
+                    words[source],
+                )));
             }
         }
-        self.wakes_at = u64::MAX;
-        for (layer, word) in self.layers.iter_mut().zip(&mut self.words) {
-            let Some(&(due, change)) = layer.changes.front() else { continue };
-            if due == cycle + 1 {
-                *word = change;
-                layer.changes.pop_front();
-            }
-            // A change that shows now reaches the next layer in the next cycle.
-            self.wakes_at = self.wakes_at.min((due - 1).max(cycle + 1));
-            if layer.changes.len() > self.depth {
-                let cause = format!("overflow: the control layer holds {} changes", self.depth);
-                return Err((layer.position, cause));
-            }
+        while let Some(&Reverse((due, number, word))) = held.peek()
+            && due == cycle + 1
+        {
+            held.pop();
+            (words[number], layers[number].changes) = (word, layers[number].changes - 1);
+            changing.push(number);
         }
-        Ok(())
+        let takers = changed.iter().flat_map(|&source| &followers[source]);
+        match takers.filter(|&&number| layers[number].changes > *depth).min() {
+            None => Ok(()),
+            Some(&full) => Err((
+                layers[full].position,
+                format!("overflow: the control layer holds {depth} changes"),
+            )),
+        }
     }
 
     fn signals(&mut self) -> u64 {

@@ -21,7 +21,7 @@ use crate::arch::ports::Position;
 use crate::config::ConcreteConfiguration;
 use crate::error::{Error, Result};
 use crate::job::{Answer, Job, Pass, Run, Target};
-use bank::Bank;
+use bank::{Bank, Banks};
 use control::ControlNetwork;
 use fabric::{Fabric, Sink};
 use pe::Pe;
@@ -129,7 +129,7 @@ impl<'a, W: Words> Model<'a, W> {
             machine.step(self.words).map_err(fault)?;
             watch(&machine)?;
         }
-        memories.words.extend(machine.banks.into_iter().map(Bank::into_memory));
+        memories.words.extend(machine.banks.all.into_iter().map(Bank::into_memory));
         self.activities = machine.pes.iter().map(|pe| (pe.position, pe.activity())).collect();
         let mut outputs = Vec::new();
         pass.reads.iter().for_each(|run| outputs.extend_from_slice(memories.of(run)));
@@ -167,7 +167,7 @@ pub struct Machine<'a> {
     pub cycle: u32,
     control: ControlNetwork<'a>,
     pes: Vec<Pe<'a>>,
-    banks: Vec<Bank<'a>>,
+    banks: Banks<'a>,
     fabric: Fabric,
 }
 
@@ -190,13 +190,13 @@ impl<'a> Machine<'a> {
             cycle: 0,
             control: ControlNetwork::new(configuration, &members, &settings),
             pes: members.iter().zip(&settings).map(pe).collect(),
-            banks: banks.iter().map(bank).collect(),
+            banks: Banks::new(banks.iter().map(bank).collect()),
             fabric: Fabric::new(configuration, &members, &settings),
         }
     }
 
     fn is_busy(&self) -> bool {
-        self.pes.iter().any(Pe::is_busy) || self.banks.iter().any(Bank::is_busy)
+        self.banks.is_busy() || self.pes.iter().any(Pe::is_busy)
     }
 
     fn step(&mut self, words: &mut impl Words) -> Result<(), Fault> {
@@ -215,14 +215,11 @@ impl<'a> Machine<'a> {
                     .map_err(|cause| (*position, cause))
             }
             Sink::Bank(bank) => {
-                banks[bank].receive(word, words).map_err(|cause| (banks[bank].site.pe, cause))
+                let bank = &mut banks.all[bank];
+                bank.receive(word, words).map_err(|cause| (bank.site.pe, cause))
             }
         })?;
-        for (number, bank) in banks.iter_mut().enumerate().filter(|(_, bank)| bank.is_busy()) {
-            if let Some(word) = bank.step(words).map_err(|cause| (bank.site.pe, cause))? {
-                fabric.send_from_bank(number, word);
-            }
-        }
+        banks.step(*cycle, words, |bank, word| fabric.send_from_bank(bank, word))?;
         fabric.advance();
         control.step(*cycle)?;
         *cycle += 1;

@@ -109,6 +109,8 @@ impl<'a> Pe<'a> {
         let Some(signals) = control else { return Ok(()) };
         if self.is_busy() {
             self.cycles.get_or_insert([cycle; 2])[1] = cycle;
+        } else if self.cycles.is_none_or(|[_, last]| cycle - last >= RING as u32) {
+            return Ok(());
         }
         let (mut pops, mut any_halts) = (0, false);
         for Unit { number, description, program, address } in &mut self.units {

@@ -61,6 +61,16 @@ impl<'a> Scanner<'a> {
         self.is_busy() && self.waiting == 0
     }
 
+    /// The cycles of its delay that are left.
+    pub fn waiting(&self) -> u32 {
+        self.waiting
+    }
+
+    /// In place of that many steps.
+    pub fn end_waiting(&mut self) {
+        self.waiting = 0;
+    }
+
     pub fn begins_iteration(&self) -> bool {
         self.is_active() && self.slot == 0
     }
