@@ -19,11 +19,12 @@ names=$(for file in "$@"; do basename "$file"; done)
 # Those makefiles would take these from the environment, where they mean something else.
 unset MAKEFLAGS GNUMAKEFLAGS MAKEFILES VPATH OPT M32 DEPS LIBS LOADLIBES SC_LIBS
 
+# Each instance would get look-up tables of its own, and so its own copy of the code.
 # shellcheck disable=SC2086
 if ! (
     cd "$work" &&
         verilator --cc --exe --top-module "$top" -Wno-fatal -Wno-lint -Wno-style \
-            --output-split 30000 $names $options &&
+            --output-split 30000 -fno-table $names $options &&
         make -j"$jobs" -C obj_dir -f "V$top.mk" OPT_FAST=-O1 OPT_SLOW=-O0 OPT_GLOBAL=-O1
 ) > "$work/log" 2>&1; then
     cat "$work/log" >&2

@@ -53,3 +53,20 @@ fn verilators_lint_has_no_warning_on_odd_architectures() {
         );
     }
 }
+
+/// Verilator numbers the calls of functions across all instances. One such call would give each
+/// bank or PE its own copy of the code, and a simulator would take several times as long to build.
+#[test]
+fn no_wrapper_or_bank_calls_a_function_as_it_runs() {
+    let calls_any = |described: &str, top: &str| {
+        let folder = tempfile::tempdir().unwrap();
+        let arguments = ["--cc", "--top-module", top, "--Mdir", folder.path().to_str().unwrap()];
+        accepted_by(&architecture(described), "verilator", &arguments);
+        let mut files = std::fs::read_dir(&folder).unwrap().map(|entry| entry.unwrap().path());
+        files.any(|file| std::fs::read_to_string(file).unwrap().contains("__Vfunc"))
+    };
+    for described in ["default", "fpga4x4", &with_staged_floats()] {
+        assert!(!calls_any(described, "tcpa_wrapper") && !calls_any(described, "tcpa_bank"));
+    }
+    assert!(calls_any("default", "tcpa_loader"));
+}
