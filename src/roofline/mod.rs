@@ -10,13 +10,14 @@ mod tests;
 
 use crate::arch::isa::Opcode;
 use crate::arch::{Architecture, UnitKind};
-use crate::data::Array;
+use crate::data::{Array, Role};
 use crate::error::{Error, Result, join};
 use crate::lang::Program;
 use crate::poly::effort;
 use operations::Counts;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
+use std::iter::zip;
 
 const EFFORT: u64 = 2 * effort::SECOND;
 
@@ -41,15 +42,21 @@ impl Limit {
 pub fn limit(program: &Program, parameters: &[i64], architecture: &Architecture) -> Result<Limit> {
     let counts = effort::limited(EFFORT, || operations::count(program, parameters, architecture))?;
     let (units, arrays) = (of_units(&counts, architecture)?, program.signature.arrays(parameters)?);
-    Ok(match of_memory(&arrays, architecture) {
+    Ok(match of_memory(program, &arrays, architecture) {
         cycles if cycles > units.cycles => Limit { cycles, cause: "memory".into() },
         _ => units,
     })
 }
 
-fn of_memory(arrays: &[Array], architecture: &Architecture) -> u64 {
-    let bytes = arrays.iter().map(|array| {
-        let crossings = u64::from(array.role.is_input()) + u64::from(array.role.is_output());
+/// An `inout` array that nothing reads only keeps the elements that are not written, and those
+/// need not cross the port. C has many, such as an image whose border stays.
+fn of_memory(program: &Program, arrays: &[Array], architecture: &Architecture) -> u64 {
+    let uses =
+        program.nests.iter().flat_map(|nest| zip(&nest.arrays, &nest.checked.signature.arrays));
+    let read: BTreeSet<_> = uses.filter(|(_, own)| own.role.is_input()).map(|(at, _)| at).collect();
+    let bytes = arrays.iter().enumerate().map(|(at, array)| {
+        let is_read = array.role == Role::In || array.role.is_input() && read.contains(&at);
+        let crossings = u64::from(is_read) + u64::from(array.role.is_output());
         crossings * array.elements() as u64 * u64::from(array.element.bytes())
     });
     architecture.memory.map_or(0, |port| bytes.sum::<u64>().div_ceil(port.beat_bytes().into()))

@@ -70,6 +70,13 @@ fn memory_counts_inputs_and_outputs_at_their_widths_where_there_is_a_port() {
 }
 
 #[test]
+fn an_array_that_is_only_written_crosses_the_port_once() {
+    let text = "loop t(N) { in X: i32[N]; inout Y: i32[N]; for 1 <= i < N { Y[i] = X[i-1]; } }";
+    expect(text, &[1600], PORT, 800, "memory");
+    expect(&text.replace("X[i-1]", "X[i-1] + Y[i]"), &[1600], PORT, 1200, "memory");
+}
+
+#[test]
 fn only_work_on_data_counts() {
     let general = with_units(&["general"]);
     for (value, cycles, cause) in [
