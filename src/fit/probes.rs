@@ -18,9 +18,10 @@ use std::rc::Rc;
 const USUAL_SIZE: i64 = 24;
 /// The first of these that a loop can take makes its large sizes.
 const GROWTH: [i64; 3] = [8, 4, 2];
-/// At the first a loop has first, middle and last iterations, and few in all. At the others, one
-/// iteration is near both ends.
-const SMALL_SIZES: [i64; 3] = [6, 2, 1];
+/// At this size a loop has first, middle and last iterations, and few in all.
+const SMALL_SIZE: i64 = 6;
+/// At these, one iteration is near both ends.
+const TINY_SIZES: [i64; 2] = [2, 1];
 
 /// `given`, and as many more values as the loop needs.
 pub fn with_usual_sizes(
@@ -145,13 +146,12 @@ impl<'a> Probed<'a> {
         if !is_first {
             return Ok(());
         }
-        for size in SMALL_SIZES {
-            match unless_refused(&|_| size, Standard::LastResort)? {
-                None if size == SMALL_SIZES[0] => {
-                    self.probes.push(probe(&|value| value, Standard::LastResort)?)
-                }
-                small => self.probes.extend(small),
-            }
+        self.probes.push(match unless_refused(&|_| SMALL_SIZE, Standard::LastResort)? {
+            Some(small) => small,
+            None => probe(&|value| value, Standard::LastResort)?,
+        });
+        for size in TINY_SIZES {
+            self.probes.extend(unless_refused(&|_| size, Standard::LastResort)?);
         }
         let large = |factor: i64| unless_refused(&|value| factor * value + 1, Standard::Fair);
         self.probes.extend(GROWTH.into_iter().find_map(|own| large(own).transpose()).transpose()?);

@@ -24,8 +24,9 @@ pub struct ControlNetwork<'a> {
     layers: Vec<Layer>,
     /// Per position in `words`, the layers that take that word.
     followers: Vec<Vec<usize>>,
-    /// The positions in `words` that show a new word in this cycle, and room for those of the last.
-    changed: [Vec<usize>; 2],
+    /// The positions in `words` that show a new word in this cycle, and those that will in the next.
+    changed: Vec<usize>,
+    changing: Vec<usize>,
     /// The changes that the layers hold: the cycle in which each shows, its layer and its word.
     held: BinaryHeap<Reverse<(u64, usize, ControlWord)>>,
 }
@@ -66,7 +67,8 @@ impl<'a> ControlNetwork<'a> {
             words: vec![None; members.len() + 1],
             layers,
             followers,
-            changed: Default::default(),
+            changed: Vec::new(),
+            changing: Vec::new(),
             held: BinaryHeap::new(),
         }
     }
@@ -80,7 +82,7 @@ impl<'a> ControlNetwork<'a> {
         let controller = self.layers.len();
         if self.fresh.is_some() && self.fresh != self.words[controller] {
             self.words[controller] = self.fresh;
-            self.changed[0].push(controller);
+            self.changing.push(controller);
         }
         self.fresh = self.scanner.begins_iteration().then(|| self.signals());
         self.scanner.step();
@@ -89,7 +91,7 @@ impl<'a> ControlNetwork<'a> {
 
     /// Only the layers with a change to take or to show have anything to do.
     fn step_layers(&mut self, cycle: u64) -> Result<(), Fault> {
-        let Self { words, layers, followers, changed: [changing, changed], held, depth, .. } = self;
+        let Self { words, layers, followers, changed, changing, held, depth, .. } = self;
         std::mem::swap(changing, changed);
         changing.clear();
         for &source in &*changed {

@@ -137,3 +137,40 @@ fn a_program_by_hand_is_held_to_its_units_connections() {
         assert!(printed.status == 2 && printed.errors.contains(expected), "{}", printed.errors);
     }
 }
+
+#[test]
+fn plain_fitting_says_that_it_gives_all_sides_their_banks() {
+    let folder = Folder::new();
+    let fit = |given: &str| {
+        let line =
+            format!("tcpa-gen arch {given} --fit matmul.loop:N=8,M=8,K=8 --effort 0 -o f.toml");
+        folder.run(&line).errors.lines().any(|line| line.starts_with("  banks "))
+    };
+    assert!(fit("fpga4x4") && !folder.text("f.toml").contains("\nper_side"));
+    assert!(!fit("small"));
+}
+
+#[test]
+fn a_pass_that_lacks_a_connection_names_it() {
+    let folder = Folder::new();
+    folder.write(
+        "sums.loop",
+        "loop sums(N) { in X: i32[N]; out Y: i32[N]; for 0 <= i < N {
+           s[i] = X[i] if i == 0; s[i] = X[i] + s[i-1] if i > 0; Y[i] = s[i]; } }",
+    );
+    let run = |first: &str, n: u32| {
+        let reads = format!("[[{first}], ['rd0', 'fd0'], []]");
+        folder.write(
+            "one.toml",
+            format!(
+                "array = {{ rows = 1, columns = 1 }}\nbanks.depth = 16
+                 pe.units = [{{ name = 'a', kind = 'alu', latency = 1, reads = {reads} }}]"
+            ),
+        );
+        folder.attempt(&format!("tcpa-gen run sums.loop --arch one.toml -p N={n}"))
+    };
+    assert_eq!(run("'id0'", 8).status, 0);
+    let cut = run("'id0'", 100);
+    assert!(cut.status == 3 && cut.errors.contains("`fd0` as operand 1"), "{}", cut.errors);
+    assert_eq!(run("'id0', 'fd0'", 100).status, 0);
+}
