@@ -40,6 +40,10 @@ impl<'a> Banks<'a> {
         let mut is_any_done = false;
         for &at in &self.active {
             let bank = &mut self.all[at];
+            if let Some(address) = bank.ahead.next() {
+                send(at, bank.read(address, words));
+                continue;
+            }
             if let Some(word) = bank.step(words).map_err(|cause| (bank.site.pe, cause))? {
                 send(at, word);
             }
@@ -133,22 +137,20 @@ impl<'a> Bank<'a> {
         Ok(())
     }
 
-    /// Returns the word that it reads in this cycle, if any.
-    #[inline]
+    /// A cycle with no address `ahead`. Returns the word that it reads, if any.
     fn step(&mut self, words: &impl Words) -> Result<Option<u32>, String> {
-        let address = if self.ahead.cycles > 0 {
-            let Stretch { cycles, value, step } = self.ahead;
-            self.ahead = Stretch { cycles: cycles - 1, value: value + step, step };
-            value as u32
-        } else if self.is_read && self.scanner.begins_iteration() && self.is_enabled() {
-            let address = self.address()?;
-            self.scanner.step();
-            self.ahead = self.scanner.leap(self.depth).unwrap_or_default();
-            address
-        } else {
+        if !(self.is_read && self.scanner.begins_iteration() && self.is_enabled()) {
             self.scanner.step();
             return Ok(None);
-        };
-        Ok(Some(self.memory.get(address as usize).copied().unwrap_or(words.undefined())))
+        }
+        let address = self.address()?;
+        self.scanner.step();
+        self.ahead = self.scanner.leap(self.depth).unwrap_or_default();
+        Ok(Some(self.read(address, words)))
+    }
+
+    #[inline]
+    fn read(&self, address: u32, words: &impl Words) -> u32 {
+        self.memory.get(address as usize).copied().unwrap_or(words.undefined())
     }
 }

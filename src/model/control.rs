@@ -1,40 +1,18 @@
-//! The global controller and the wrappers' control layers.
+//! The global controller, and the way of its signals to the PEs.
 
 use super::Fault;
+use super::layers::{ControlWord, Layers, Link, Source};
 use super::scanner::Scanner;
 use crate::arch::ports::Position;
 use crate::config::{ConcreteConfiguration, ControllerSettings, PeSettings};
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
-/// The control signals, once the run bit is set.
-pub type ControlWord = Option<u64>;
 
 pub struct ControlNetwork<'a> {
-    settings: &'a ControllerSettings,
-    dimensions: usize,
-    depth: usize,
-    scanner: Scanner<'a>,
-    /// The comparators' last results, and the signals that follow from them.
-    known: Option<(u128, u64)>,
-    /// The signals of an iteration that began in the last cycle.
+    controller: Controller<'a>,
+    /// The signals of an iteration that began in the last cycle, and those that the controller shows.
     fresh: ControlWord,
-    /// The output of each PE's layer, then the controller's.
-    words: Vec<ControlWord>,
-    layers: Vec<Layer>,
-    /// Per position in `words`, the layers that take that word.
-    followers: Vec<Vec<usize>>,
-    /// The positions in `words` that show a new word in this cycle, and those that will in the next.
-    changed: Vec<usize>,
-    changing: Vec<usize>,
-    /// The changes that the layers hold: the cycle in which each shows, its layer and its word.
-    held: BinaryHeap<Reverse<(u64, usize, ControlWord)>>,
-}
-
-struct Layer {
-    position: Position,
-    delay: u32,
-    changes: usize,
+    shown: ControlWord,
+    layers: Layers,
+    members: Vec<Position>,
 }
 
 impl<'a> ControlNetwork<'a> {
@@ -43,85 +21,87 @@ impl<'a> ControlNetwork<'a> {
         members: &[Position],
         settings: &[PeSettings],
     ) -> Self {
-        let ConcreteConfiguration { architecture, region, controller, .. } = configuration;
+        let ConcreteConfiguration { architecture, region, .. } = configuration;
         let size = architecture.size();
-        let (mut layers, mut followers) = (Vec::new(), vec![Vec::new(); members.len() + 1]);
-        for (&position, settings) in members.iter().zip(settings) {
-            let source = settings.control.and_then(|link| match link.side {
-                None => (position == region.anchor(size)).then_some(members.len()),
-                Some(side) => members.binary_search(&position.neighbour(side, size)?).ok(),
-            });
-            if let Some(source) = source {
-                followers[source].push(layers.len());
-            }
-            let delay = settings.control.map_or(1, |link| link.delay);
-            layers.push(Layer { position, delay, changes: 0 });
-        }
+        let link = |(&position, settings): (&Position, &PeSettings)| {
+            let link = settings.control?;
+            let source = match link.side {
+                None => (position == region.anchor(size)).then_some(Source::Controller)?,
+                Some(side) => {
+                    Source::Layer(members.binary_search(&position.neighbour(side, size)?).ok()?)
+                }
+            };
+            Some(Link { source, delay: link.delay })
+        };
+        let links: Vec<_> = members.iter().zip(settings).map(link).collect();
         Self {
-            settings: controller,
-            dimensions: architecture.scanner.dimensions as usize,
-            depth: architecture.wrapper.control_depth as usize,
-            scanner: Scanner::new(architecture, &controller.scan),
-            known: None,
+            controller: Controller::new(configuration),
             fresh: None,
-            words: vec![None; members.len() + 1],
-            layers,
-            followers,
-            changed: Vec::new(),
-            changing: Vec::new(),
-            held: BinaryHeap::new(),
+            shown: None,
+            layers: Layers::new(&links, architecture.wrapper.control_depth as usize),
+            members: members.to_vec(),
         }
     }
 
     pub fn word(&self, pe: usize) -> ControlWord {
-        self.words[pe]
+        self.layers.words[pe]
     }
 
     pub fn step(&mut self, cycle: u32) -> Result<(), Fault> {
-        self.step_layers(cycle.into())?;
-        let controller = self.layers.len();
-        if self.fresh.is_some() && self.fresh != self.words[controller] {
-            self.words[controller] = self.fresh;
-            self.changing.push(controller);
+        if let Some(signals) = self.fresh
+            && self.shown.replace(signals) != self.fresh
+        {
+            self.layers.change(u64::from(cycle) + 1, signals);
         }
-        self.fresh = self.scanner.begins_iteration().then(|| self.signals());
-        self.scanner.step();
-        Ok(())
+        self.fresh = self.controller.step();
+        self.layers.step(cycle.into()).map_err(|full| {
+            let cause = format!("overflow: the control layer holds {} changes", self.layers.depth);
+            (self.members[full], cause)
+        })
+    }
+}
+
+struct Controller<'a> {
+    settings: &'a ControllerSettings,
+    dimensions: usize,
+    scanner: Scanner<'a>,
+    /// The values of the innermost counter at which a comparator can get another result: 0 and its
+    /// own thresholds. With a comparator on an accumulator that can be anywhere.
+    turns: Option<Vec<i32>>,
+    /// The comparators' last results, and the signals that follow from them.
+    known: Option<(u128, u64)>,
+}
+
+impl<'a> Controller<'a> {
+    fn new(
+        ConcreteConfiguration { architecture, controller, .. }: &'a ConcreteConfiguration,
+    ) -> Self {
+        let dimensions = architecture.scanner.dimensions as usize;
+        let comparators = &controller.comparators;
+        let inner = comparators.iter().filter(|own| own.operand == 0).map(|own| own.threshold);
+        let are_on_counters = comparators.iter().all(|own| (own.operand as usize) < dimensions);
+        Self {
+            settings: controller,
+            dimensions,
+            scanner: Scanner::new(architecture, &controller.scan),
+            turns: are_on_counters.then(|| inner.chain([0]).collect()),
+            known: None,
+        }
     }
 
-    /// Only the layers with a change to take or to show have anything to do.
-    fn step_layers(&mut self, cycle: u64) -> Result<(), Fault> {
-        let Self { words, layers, followers, changed, changing, held, depth, .. } = self;
-        std::mem::swap(changing, changed);
-        changing.clear();
-        for &source in &*changed {
-            for &number in &followers[source] {
-                layers[number].changes += 1;
-                held.push(Reverse((
-                    cycle + u64::from(layers[number].delay),
-                    number,
-                    words[source],
-                )));
-            }
-        }
-        while let Some(&Reverse((due, number, word))) = held.peek()
-            && due == cycle + 1
-        {
-            held.pop();
-            (words[number], layers[number].changes) = (word, layers[number].changes - 1);
-            changing.push(number);
-        }
-        let takers = changed.iter().flat_map(|&source| &followers[source]);
-        match takers.filter(|&&number| layers[number].changes > *depth).min() {
-            None => Ok(()),
-            Some(&full) => Err((
-                layers[full].position,
-                format!("overflow: the control layer holds {depth} changes"),
-            )),
-        }
+    /// Returns the signals of the iteration that begins in this cycle, if any.
+    fn step(&mut self) -> ControlWord {
+        let signals = self.scanner.begins_iteration().then(|| self.signals());
+        self.scanner.step();
+        signals
     }
 
     fn signals(&mut self) -> u64 {
+        if let (Some(turns), Some((_, signals))) = (&self.turns, self.known)
+            && !turns.contains(&(self.scanner.counter(0) as i32))
+        {
+            return signals;
+        }
         let operand = |operand: usize| match operand.checked_sub(self.dimensions) {
             None => self.scanner.counter(operand) as i32,
             Some(accumulator) => self.scanner.value(accumulator),

@@ -8,6 +8,7 @@
 mod bank;
 mod control;
 mod fabric;
+mod layers;
 mod pe;
 pub mod probes;
 mod program;

@@ -1,7 +1,7 @@
 //! A processing element: its functional units, and their results on the way to the registers.
 
 use super::Words;
-use super::control::ControlWord;
+use super::layers::ControlWord;
 use super::program::{Decoded, PLACES, Program, Programs, bit, place};
 use super::registers::Registers;
 use crate::arch::isa::{Condition, Destination, OPERANDS, Opcode, Source};

@@ -25,9 +25,21 @@ pub struct Scanner<'a> {
 /// The values of accumulator 0 in some cycles that follow one another.
 #[derive(Default)]
 pub struct Stretch {
-    pub cycles: u32,
-    pub value: i32,
-    pub step: i32,
+    cycles: u32,
+    value: u32,
+    step: i32,
+}
+
+impl Iterator for Stretch {
+    type Item = u32;
+
+    #[inline]
+    fn next(&mut self) -> Option<u32> {
+        self.cycles = self.cycles.checked_sub(1)?;
+        let value = self.value;
+        self.value = value.wrapping_add_signed(self.step);
+        Some(value)
+    }
 }
 
 impl<'a> Scanner<'a> {
@@ -130,17 +142,17 @@ impl<'a> Scanner<'a> {
         let allowed = 0..i64::from(limit).min(1 << (31 - self.unused_bits));
         ends.iter().all(|end| allowed.contains(end)).then(|| {
             (self.inner_counter, self.left) = (self.inner_counter + cycles, self.left - cycles);
-            Stretch { cycles, value, step }
+            Stretch { cycles, value: value as u32, step }
         })
     }
 
     /// The innermost counter goes back to 0, and the first other that is not at its end steps.
     fn wrap(&mut self) {
         let outer = self.scan.dimensions.get(1..).unwrap_or_default();
-        let stepping =
-            self.outer_counters.iter().zip(outer).position(|(&own, side)| own != side.last);
-        self.outer_counters[..stepping.unwrap_or(outer.len())].fill(0);
-        stepping.into_iter().for_each(|x| self.outer_counters[x] += 1);
+        let stepping = self.outer_counters.iter_mut().zip(outer).position(|(own, side)| {
+            *own = if *own == side.last { 0 } else { *own + 1 };
+            *own > 0
+        });
         for (number, accumulator) in self.scan.accumulators.iter().enumerate() {
             let increment = stepping.map_or(0, |x| accumulator.increments[x + 1]);
             self.accumulators[number].0 = self.value(number).wrapping_add(increment);

@@ -1,0 +1,170 @@
+//! The wrappers' control layers.
+//!
+//! A layer repeats its source's word some cycles later. So each PE sees the controller's words
+//! after a lag of its own, the sum of the delays on the way, and one log of changes serves all.
+
+use std::collections::VecDeque;
+
+/// The control signals, once the run bit is set.
+pub type ControlWord = Option<u64>;
+
+const NEVER: u64 = u64::MAX;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Source {
+    Controller,
+    Layer(usize),
+}
+
+#[derive(Clone, Copy)]
+pub struct Link {
+    pub source: Source,
+    pub delay: u32,
+}
+
+pub struct Layers {
+    /// What each shows in this cycle.
+    pub words: Vec<ControlWord>,
+    /// Those that the controller reaches.
+    reached: Vec<Layer>,
+    longest_lag: u64,
+    /// How many changes a layer can hold.
+    pub depth: usize,
+    /// The controller's changes, each with the cycle from which it holds, after the `forgotten`
+    /// ones that all layers have shown.
+    log: VecDeque<(u64, u64)>,
+    forgotten: usize,
+    /// The first cycle in which a layer gets a change too many, and that layer.
+    overflow: (u64, usize),
+}
+
+struct Layer {
+    number: usize,
+    delay: u64,
+    lag: u64,
+    /// How many changes it has shown, and the cycle in which it shows the next.
+    shown: usize,
+    due: u64,
+}
+
+impl Layers {
+    pub fn new(links: &[Option<Link>], depth: usize) -> Self {
+        let (mut reached, mut sources) = (Vec::new(), vec![(Source::Controller, 0)]);
+        while let Some((source, lag)) = sources.pop() {
+            for (number, link) in links.iter().enumerate() {
+                let Some(link) = link.filter(|own| own.source == source) else { continue };
+                let delay = u64::from(link.delay);
+                reached.push(Layer { number, delay, lag: lag + delay, shown: 0, due: NEVER });
+                sources.push((Source::Layer(number), lag + delay));
+            }
+        }
+        Self {
+            words: vec![None; links.len()],
+            longest_lag: reached.iter().map(|layer| layer.lag).max().unwrap_or(0),
+            reached,
+            depth,
+            log: VecDeque::new(),
+            forgotten: 0,
+            overflow: (NEVER, 0),
+        }
+    }
+
+    /// The controller shows other signals from `cycle` on, which is the next.
+    pub fn change(&mut self, cycle: u64, signals: u64) {
+        while self.log.pop_front_if(|old| old.0 + self.longest_lag < cycle).is_some() {
+            self.forgotten += 1;
+        }
+        // A layer overflows if this change enters it while it holds the last `depth` others.
+        let oldest = self.log.len().checked_sub(self.depth).map(|at| self.log[at].0);
+        self.log.push_back((cycle, signals));
+        for Layer { number, delay, lag, due, .. } in &mut self.reached {
+            *due = (*due).min(cycle + *lag);
+            if oldest.is_some_and(|oldest| oldest + *delay > cycle + 1) {
+                self.overflow = self.overflow.min((cycle + *lag - *delay, *number));
+            }
+        }
+    }
+
+    /// Ends a cycle. An `Err` is a layer that overflows in it.
+    #[inline]
+    pub fn step(&mut self, cycle: u64) -> Result<(), usize> {
+        if self.overflow.0 == cycle {
+            return Err(self.overflow.1);
+        }
+        for layer in self.reached.iter_mut().filter(|layer| layer.due == cycle + 1) {
+            let at = layer.shown - self.forgotten;
+            self.words[layer.number] = Some(self.log[at].1);
+            layer.shown += 1;
+            layer.due = self.log.get(at + 1).map_or(NEVER, |next| next.0 + layer.lag);
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// As the Verilog has it: a FIFO of changes in each layer.
+    #[derive(Clone, Default)]
+    struct Plain {
+        previous: ControlWord,
+        held: VecDeque<(u64, ControlWord)>,
+        word: ControlWord,
+    }
+
+    fn step_plainly(
+        all: &mut [Plain],
+        links: &[Option<Link>],
+        controller: ControlWord,
+        cycle: u64,
+    ) {
+        let before = all.to_vec();
+        for (own, link) in all.iter_mut().zip(links) {
+            let Some(Link { source, delay }) = *link else { continue };
+            let word = if let Source::Layer(at) = source { before[at].word } else { controller };
+            if std::mem::replace(&mut own.previous, word) != word {
+                own.held.push_back((cycle + u64::from(delay), word));
+            }
+            if let Some((_, word)) = own.held.pop_front_if(|change| change.0 == cycle + 1) {
+                own.word = word;
+            }
+        }
+    }
+
+    #[test]
+    fn one_log_gives_the_words_and_overflows_of_a_fifo_per_layer() {
+        let mut overflows = 0;
+        for seed in 0..500 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let (count, depth) = (random.usize(1..8), random.usize(1..6));
+            // Some have no link, and some follow each other in a circle.
+            let link = |_| {
+                let source = match random.usize(0..count + 2) {
+                    at if at < count => Source::Layer(at),
+                    _ => Source::Controller,
+                };
+                (random.u32(0..8) > 0).then(|| Link { source, delay: random.u32(1..12) })
+            };
+            let links: Vec<_> = (0..count).map(link).collect();
+            let (mut layers, mut plain) =
+                (Layers::new(&links, depth), vec![Plain::default(); count]);
+            let mut controller = None;
+            for cycle in 0..200 {
+                step_plainly(&mut plain, &links, controller, cycle);
+                if random.u32(0..5) == 0 {
+                    layers.change(cycle + 1, cycle);
+                    controller = Some(cycle);
+                }
+                let full = plain.iter().position(|own| own.held.len() > depth);
+                assert_eq!(layers.step(cycle).err(), full, "seed {seed}, cycle {cycle}");
+                if full.is_some() {
+                    overflows += 1;
+                    break;
+                }
+                assert!(plain.iter().map(|own| &own.word).eq(&layers.words), "{seed}, {cycle}");
+            }
+        }
+        assert!((100..400).contains(&overflows), "{overflows}");
+    }
+}
