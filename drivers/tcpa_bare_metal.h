@@ -3,7 +3,9 @@
  * The file that includes this has `tcpa_image`, the job; `tcpa_lengths`, those of its buffers; and
  * `tcpa_blocks`, the memory of the buffers that are not the caller's arrays.
  */
-#pragma once
+#ifndef TCPA_GEN_BARE_METAL_H
+#define TCPA_GEN_BARE_METAL_H
+
 #include "tcpa_platform.h"
 
 /* Yours. It gets each fault of the array, and must not return: the outputs are partly written. */
@@ -37,3 +39,5 @@ static void tcpa_run(const tcpa_call *call) {
     for (int n = 0; n < COUNT && n < kernel->array_count; n++)
         if (tcpa_blocks[n] != NULL && buffers[n].is_written) tcpa_scatter(call, n, tcpa_blocks[n]);
 }
+
+#endif

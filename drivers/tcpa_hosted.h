@@ -1,5 +1,7 @@
 /* From tcpa-gen: messages and memory, for the targets that have a C library. */
-#pragma once
+#ifndef TCPA_GEN_HOSTED_H
+#define TCPA_GEN_HOSTED_H
+
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -45,3 +47,5 @@ static inline void tcpa_close_block(const tcpa_call *call, int array, void *bloc
     if (call->kernel->arrays[array].use & TCPA_WRITTEN) tcpa_scatter(call, array, block);
     free(block);
 }
+
+#endif

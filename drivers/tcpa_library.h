@@ -2,7 +2,9 @@
  * call's. Link with libtcpa_gen. The file that includes this has `tcpa_mapping`, the bytes of a
  * .tcs file.
  */
-#pragma once
+#ifndef TCPA_GEN_LIBRARY_H
+#define TCPA_GEN_LIBRARY_H
+
 #include <string.h>
 
 #include "tcpa_gen.h"
@@ -151,3 +153,5 @@ static void tcpa_run(const tcpa_call *call) {
     for (int array = 0; array < kernel->array_count; array++) tcpa_close_block(call, array, blocks[array]);
     free(blocks);
 }
+
+#endif

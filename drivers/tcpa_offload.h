@@ -4,7 +4,9 @@
  * it may be rows behind pointers, hold doubles, or end right behind the last element that the C
  * function touches. So only the elements that the function reaches are read or written here.
  */
-#pragma once
+#ifndef TCPA_GEN_OFFLOAD_H
+#define TCPA_GEN_OFFLOAD_H
+
 #include <stddef.h>
 #include <stdint.h>
 
@@ -186,3 +188,5 @@ static inline int tcpa_offload(const tcpa_call *call) {
     tcpa_run(call);
     return 1;
 }
+
+#endif

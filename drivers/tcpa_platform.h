@@ -3,7 +3,9 @@
  * Define the functions below in a file of your own. Or compile with -DTCPA_BASE=ADDRESS, if the
  * processor has no cache and no write buffer, and the port sees memory at the processor's addresses.
  */
-#pragma once
+#ifndef TCPA_GEN_PLATFORM_H
+#define TCPA_GEN_PLATFORM_H
+
 #include "tcpa.h"
 #include "tcpa_offload.h"
 
@@ -71,4 +73,6 @@ static void tcpa_run_image(const tcpa_kernel *kernel, const uint32_t *image, uin
     if (!(status & TCPA_JOB_STATUS_DONE) || status & TCPA_JOB_STATUS_FAULTS)
         tcpa_fail(kernel, "the job has not ended well", status);
 }
+#endif
+
 #endif

@@ -3,7 +3,9 @@
  * $TCPA_GEN_ENGINE is its --on, and $TCPA_GEN_REPORT its --report. What it prints is shown only if
  * it fails. The file that includes this has `tcpa_mapping`, the bytes of a .tcs file.
  */
-#pragma once
+#ifndef TCPA_GEN_SIMULATION_H
+#define TCPA_GEN_SIMULATION_H
+
 #include <errno.h>
 #include <fcntl.h>
 #include <ftw.h>
@@ -159,3 +161,5 @@ static void tcpa_run(const tcpa_call *call) {
     free(run.folder);
     free(blocks);
 }
+
+#endif

@@ -6,7 +6,9 @@
  * or to the caller's memory. Threads may share all objects but walks. A NULL object gives an error,
  * NULL or 0.
  */
-#pragma once
+#ifndef TCPA_GEN_H
+#define TCPA_GEN_H
+
 #include <stddef.h>
 #include <stdint.h>
 
@@ -206,4 +208,6 @@ uint64_t tcpa_gen_image_total_cycles(const tcpa_gen_image *image);
 
 #ifdef __cplusplus
 }
+#endif
+
 #endif

@@ -76,6 +76,39 @@ fn headers_of_one_loop_go_into_one_c_file_and_keep_the_loops_names() {
     }
 }
 
+/// `#pragma once` would fail here: GCC takes a copy for another file if its time differs.
+#[test]
+fn a_copy_of_a_header_is_skipped_and_another_of_its_name_is_an_error() {
+    let folder = Folder::new();
+    folder.copy_from("tests/offload");
+    let compiles = |first: &str, second: &str| {
+        folder.write("both.c", format!("#include \"{first}\"\n#include \"{second}\"\n"));
+        folder.attempt("cc -std=c99 -fsyntax-only both.c").status == 0
+    };
+    let once = |path: &str| {
+        folder
+            .shell(&format!("cc -std=c99 -E -P {path}"))
+            .out
+            .split_whitespace()
+            .collect::<String>()
+    };
+    let offload = "tcpa-gen offload weigh.c --function weigh --arch small -o a";
+    folder.run(offload);
+    folder.run(&format!("{offload} --target library"));
+    folder.run("tcpa-gen offload weigh.c --function weigh --arch soc -p n=2,m=2 -o a");
+    folder.run("tcpa-gen bitstream fir.loop -p N=5,T=2 -o a/fir.h");
+    let headers = folder.shell("cp -r a b; touch -t 200101010000 b/*; cd a; ls *.h").out;
+    assert_eq!(headers.lines().count(), 9, "{headers}");
+    for name in headers.lines() {
+        folder.write("both.c", format!("#include \"a/{name}\"\n#include \"b/{name}\"\n"));
+        assert_eq!(once("both.c"), once(&format!("a/{name}")), "{name}");
+    }
+
+    assert!(compiles("a/fir.h", "b/fir.h"));
+    folder.run("tcpa-gen bitstream fir.loop -p N=6,T=2 -o b/fir.h");
+    assert!(!compiles("a/fir.h", "b/fir.h"));
+}
+
 #[test]
 fn every_file_in_examples_is_listed_and_printed() {
     let folder = Folder::new();
