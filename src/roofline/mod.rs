@@ -3,6 +3,7 @@
 //! It follows from the source, the parameters and the hardware, so no choice of the mapper changes
 //! it. Every unit starts one operation in a cycle, and the memory port moves one beat.
 
+mod inputs;
 mod operations;
 mod positions;
 #[cfg(test)]
@@ -14,10 +15,10 @@ use crate::data::{Array, Role};
 use crate::error::{Error, Result, join};
 use crate::lang::Program;
 use crate::poly::effort;
-use operations::Counts;
+use inputs::Accesses;
+use operations::{Counts, Work};
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
-use std::iter::zip;
 
 const EFFORT: u64 = 2 * effort::SECOND;
 
@@ -40,26 +41,28 @@ impl Limit {
 
 /// `parameters` must be bound by the signature. Fails if the operations are too hard to count.
 pub fn limit(program: &Program, parameters: &[i64], architecture: &Architecture) -> Result<Limit> {
-    let counts = effort::limited(EFFORT, || operations::count(program, parameters, architecture))?;
+    let Work { counts, accesses } =
+        effort::limited(EFFORT, || operations::work(program, parameters, architecture))?;
     let (units, arrays) = (of_units(&counts, architecture)?, program.signature.arrays(parameters)?);
-    Ok(match of_memory(program, &arrays, architecture) {
-        cycles if cycles > units.cycles => Limit { cycles, cause: "memory".into() },
+    let of_memory = architecture.memory.map(|port| {
+        let bytes = effort::limited(EFFORT, || bytes_to_move(program, &arrays, &accesses));
+        bytes.div_ceil(port.beat_bytes().into())
+    });
+    Ok(match of_memory {
+        Some(cycles) if cycles > units.cycles => Limit { cycles, cause: "memory".into() },
         _ => units,
     })
 }
 
-/// An `inout` array that nothing reads only keeps the elements that are not written, and those
-/// need not cross the port. C has many, such as an image whose border stays.
-fn of_memory(program: &Program, arrays: &[Array], architecture: &Architecture) -> u64 {
-    let uses =
-        program.nests.iter().flat_map(|nest| zip(&nest.arrays, &nest.checked.signature.arrays));
-    let read: BTreeSet<_> = uses.filter(|(_, own)| own.role.is_input()).map(|(at, _)| at).collect();
+/// An `inout` array counts twice, unless it can be shown that no read needs its first contents.
+fn bytes_to_move(program: &Program, arrays: &[Array], accesses: &Accesses) -> u64 {
     let bytes = arrays.iter().enumerate().map(|(at, array)| {
-        let is_read = array.role == Role::In || array.role.is_input() && read.contains(&at);
+        let is_needed = || inputs::is_needed(program, accesses, at).unwrap_or(true);
+        let is_read = array.role == Role::In || array.role.is_input() && is_needed();
         let crossings = u64::from(is_read) + u64::from(array.role.is_output());
         crossings * array.elements() as u64 * u64::from(array.element.bytes())
     });
-    architecture.memory.map_or(0, |port| bytes.sum::<u64>().div_ceil(port.beat_bytes().into()))
+    bytes.sum()
 }
 
 /// The greatest limit of any set of kinds of unit. Of equal ones it is that of the multipliers,

@@ -1,15 +1,16 @@
-//! Counts the operations of a program's source, on the sets of iterations that have them.
+//! Finds the operations and accesses of a program's source, and the iterations that have them.
 //!
 //! Copies, [`positions`] and a `?:` on them are free, and each side of such a `?:` counts only
 //! where it is chosen. An integer sum takes in a product for nothing, and integer reductions that
 //! continue each other are one.
 
+use super::inputs::{Access, Accesses};
 use super::positions::{self, Value};
 use crate::arch::Architecture;
 use crate::arch::isa::Opcode;
 use crate::data::ElementType;
 use crate::error::Result;
-use crate::lang::{Equation, Loop, Node, NodeId, Operator, Program, Reduction};
+use crate::lang::{Element, Equation, Loop, Node, NodeId, Operator, Program, Reduction, Target};
 use crate::map::instructions;
 use crate::poly::{Affine, Set};
 use index_vec::IndexVec;
@@ -18,20 +19,37 @@ use std::collections::BTreeMap;
 /// A multiply-accumulate counts as its multiplication.
 pub type Counts = BTreeMap<Opcode, u128>;
 
-pub fn count(program: &Program, parameters: &[i64], architecture: &Architecture) -> Result<Counts> {
+#[derive(Default)]
+pub struct Work {
+    pub counts: Counts,
+    pub accesses: Accesses,
+}
+
+pub fn work(program: &Program, parameters: &[i64], architecture: &Architecture) -> Result<Work> {
     let multiplies = architecture.pe.units.iter().any(|unit| Opcode::Mac.runs_on(unit.kind));
-    let mut counts = Counts::new();
-    for checked in program.nests.iter().map(|nest| &nest.checked) {
-        let images = with_values(checked, parameters);
-        for equation in &checked.equations {
-            let values = positions::values(checked, equation);
+    let mut work = Work::default();
+    for (number, nest) in program.nests.iter().enumerate() {
+        let images = &with_values(&nest.checked, parameters);
+        let dimensions = nest.checked.iterators.len() + nest.checked.repeats;
+        let access = |(element, points): (&Element, Set)| Access {
+            nest: number,
+            array: nest.arrays[element.array],
+            index: element.index.iter().map(|own| own.substitute(dimensions, images)).collect(),
+            points,
+        };
+        for equation in &nest.checked.equations {
+            let (values, counts) = (positions::values(&nest.checked, equation), &mut work.counts);
             let mut counter =
-                Counter { equation, values, images: &images, multiplies, counts: &mut counts };
-            let domain = equation.domain.substitute(counter.dimensions(), &images)?;
+                Counter { equation, values, images, multiplies, counts, reads: Vec::new() };
+            let domain = equation.domain.substitute(dimensions, images)?;
             counter.add_all(equation.root(), &domain)?;
+            work.accesses.reads.extend(counter.reads.into_iter().map(access));
+            if let Target::Output(element) = &equation.target {
+                work.accesses.writes.push(access((element, domain)));
+            }
         }
     }
-    Ok(counts)
+    Ok(work)
 }
 
 /// What puts the parameters' values into a nest's expressions. Its iterators stay, and those of
@@ -52,6 +70,8 @@ struct Counter<'a> {
     /// Whether the architecture has a multiply-accumulate.
     multiplies: bool,
     counts: &'a mut Counts,
+    /// Each with where it is read.
+    reads: Vec<(&'a Element, Set)>,
 }
 
 impl Counter<'_> {
@@ -69,6 +89,7 @@ impl Counter<'_> {
         while let Some(node) = pending.pop() {
             match &self.equation.nodes[node] {
                 _ if !matches!(self.values[node], Value::Computed) => {}
+                Node::Input(element) => self.reads.push((element, domain.clone())),
                 Node::Reduce(reduction) => self.add_reduction(reduction, domain)?,
                 Node::Apply(Operator::Select, _, operands)
                     if let Some(condition) = self.values[operands[0]].as_condition() =>

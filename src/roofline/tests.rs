@@ -1,7 +1,7 @@
 use super::positions::{self, Value};
-use super::{Limit, limit, operations};
+use super::{Limit, inputs, limit, operations};
 use crate::arch::isa::Opcode;
-use crate::data::ElementType;
+use crate::data::{ElementType, Role};
 use crate::error::Text;
 use crate::fuzz::random_program;
 use crate::lang::reference::{self, Arithmetic, Site};
@@ -77,6 +77,27 @@ fn an_array_that_is_only_written_crosses_the_port_once() {
 }
 
 #[test]
+fn an_array_that_is_read_only_where_it_was_written_crosses_the_port_once() {
+    let (once, twice) = (800, 1200);
+    for (body, cycles) in [
+        ("Y[0] = X[0]; repeat 1 <= i < N { Y[i] = Y[i-1] + X[i]; }", once),
+        ("repeat 1 <= i < N { Y[i] = Y[i-1] + X[i]; }", twice),
+        ("Y[N-1] = X[0]; repeat N > i >= 1 { Y[i-1] = Y[i] + X[i]; }", once),
+        ("Y[0] = X[0]; repeat N > i >= 1 { Y[i] = Y[i-1] + X[i]; }", twice),
+        ("Y[0] = X[0]; for 1 <= i < N { Y[i] = Y[i-1] + X[i]; }", twice),
+        ("repeat 0 <= i < N { Y[i] = X[i]; Y[i] = Y[i] + 1; }", once),
+        ("repeat 0 <= i < N { Y[i] = Y[i] + 1; Y[i] = X[i]; }", twice),
+        ("repeat 0 <= i < N { Y[i] = X[i]; } repeat 0 <= i < N { Y[i] = Y[N-1-i]; }", once),
+        ("for 1 <= i < N { Y[i] = X[i]; } for 0 <= i < N { Y[i] = i > 0 ? Y[i] : 0; }", once),
+        ("for 1 <= i < N { Y[i] = X[i]; } Y[0] = sum[1 <= k < N](Y[k]);", once),
+        ("for 1 <= i < N { Y[i] = X[i]; } Y[0] = sum[0 <= k < N](Y[k]);", twice),
+    ] {
+        let text = format!("loop t(N) {{ in X: i32[N]; inout Y: i32[N]; {body} }}");
+        expect(&text, &[1600], PORT, cycles, "memory");
+    }
+}
+
+#[test]
 fn only_work_on_data_counts() {
     let general = with_units(&["general"]);
     for (value, cycles, cause) in [
@@ -148,7 +169,7 @@ fn random_programs_have_as_many_operations_as_the_reference_carries_out() {
     for (text, parameters) in (0..200).map(random_program) {
         let program = check_program(&Text::new("random.loop", &text)).unwrap();
         let values = program.signature.bind(&parameters).unwrap();
-        let counts = operations::count(&program, &values, &default).unwrap();
+        let counts = operations::work(&program, &values, &default).unwrap().counts;
         let counted = counts.get(&Opcode::Xor).copied().unwrap_or(0);
         let arrays = program.signature.arrays(&values).unwrap();
         let mut contents = arrays.iter().map(|array| vec![0; array.elements()]).collect();
@@ -164,4 +185,45 @@ fn random_programs_have_as_many_operations_as_the_reference_carries_out() {
         with_operations += usize::from(is_exact && counted > 0);
     }
     assert!(with_operations > 20, "{with_operations}");
+}
+
+/// A word is the bit of the array whose first contents it is, or 0. This gathers those in use.
+struct FirstContents(u32);
+
+impl Arithmetic for FirstContents {
+    fn constant(&mut self, _: u32) -> u32 {
+        0
+    }
+
+    fn apply(&mut self, _: Operator, element: ElementType, [a, b, c]: [u32; 3], _: Site) -> u32 {
+        self.written(element, a | b | c)
+    }
+
+    fn written(&mut self, _: ElementType, word: u32) -> u32 {
+        self.0 |= word;
+        0
+    }
+}
+
+#[test]
+fn random_programs_need_the_first_contents_that_the_reference_uses() {
+    let (default, mut outcomes) = (architecture("default"), [0; 2]);
+    for (text, parameters) in (0..300).map(random_program) {
+        let program = check_program(&Text::new("random.loop", &text)).unwrap();
+        let values = program.signature.bind(&parameters).unwrap();
+        let accesses = operations::work(&program, &values, &default).unwrap().accesses;
+        let arrays = program.signature.arrays(&values).unwrap();
+        let numbered = || arrays.iter().enumerate();
+        let mut contents = numbered().map(|(at, own)| vec![1 << at; own.elements()]).collect();
+        let mut used = FirstContents(0);
+        reference::run_in(&program, &values, &mut contents, &mut used).unwrap();
+        for (at, array) in numbered().filter(|(_, array)| array.role == Role::InOut) {
+            let is_needed = inputs::is_needed(&program, &accesses, at).unwrap();
+            assert_eq!(is_needed, used.0 >> at & 1 == 1, "{} at {values:?}: {text}", array.name);
+            if accesses.reads.iter().any(|read| read.array == at) {
+                outcomes[usize::from(is_needed)] += 1;
+            }
+        }
+    }
+    assert!(outcomes.iter().all(|&count| count >= 10), "{outcomes:?}");
 }
