@@ -5,12 +5,14 @@ use super::{Comparison, Operator};
 use crate::data::ElementType;
 
 /// `element` is the type that the operator works in.
+#[inline(always)]
 pub fn apply(operator: Operator, element: ElementType, operands: [u32; 3]) -> u32 {
-    match element {
-        ElementType::I32 => on_integers(operator, operands.map(|word| (word as i32).into())),
-        ElementType::F32 if operator != Operator::Select => on_floats(operator, operands),
-        _ => on_integers(operator, operands.map(i64::from)),
-    }
+    let numbers = match element {
+        ElementType::F32 if operator != Operator::Select => return on_floats(operator, operands),
+        ElementType::I32 => operands.map(|word| (word as i32).into()),
+        _ => operands.map(i64::from),
+    };
+    on_integers(operator, numbers)
 }
 
 struct Words;
@@ -53,6 +55,7 @@ pub fn written(element: ElementType, word: u32) -> u32 {
 }
 
 /// Computes on the numbers that the words stand for, and wraps at the end.
+#[inline(always)]
 fn on_integers(operator: Operator, [a, b, c]: [i64; 3]) -> u32 {
     let result = match operator {
         Operator::Select if a != 0 => b,
@@ -84,6 +87,7 @@ fn on_integers(operator: Operator, [a, b, c]: [i64; 3]) -> u32 {
 }
 
 /// Computes in double precision, which has enough digits that rounding twice is exact.
+#[inline]
 fn on_floats(operator: Operator, operands: [u32; 3]) -> u32 {
     let [a, b, _] = operands.map(|word| f64::from(f32::from_bits(word)));
     let result = match operator {

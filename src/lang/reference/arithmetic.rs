@@ -4,6 +4,9 @@ use crate::data::ElementType;
 use crate::lang::{Equation, Loop, NodeId, Operator, numbers};
 
 pub trait Arithmetic {
+    /// Whether it is [`Numbers`]. Those need no sites, so many iterations can be done at once.
+    const IS_NUMBERS: bool = false;
+
     fn constant(&mut self, bits: u32) -> u32;
     /// Operands that the operator does not have are the constant 0. It may be asked twice for
     /// one site.
@@ -28,6 +31,8 @@ pub struct Site<'a> {
 pub struct Numbers;
 
 impl Arithmetic for Numbers {
+    const IS_NUMBERS: bool = true;
+
     fn constant(&mut self, bits: u32) -> u32 {
         bits
     }

@@ -127,6 +127,10 @@ impl Sum {
         }
         sum
     }
+
+    pub fn factor(&self, x: usize) -> i64 {
+        self.terms.iter().find(|term| term.0 == x).map_or(0, |term| term.1)
+    }
 }
 
 impl Test {
@@ -137,6 +141,14 @@ impl Test {
             Predicate::All(parts) => Self::All(parts.iter().map(Self::new).collect()),
             Predicate::Any(parts) => Self::Any(parts.iter().map(Self::new).collect()),
             Predicate::Not(inner) => Self::Not(Box::new(Self::new(inner))),
+        }
+    }
+
+    pub fn uses(&self, x: usize) -> bool {
+        match self {
+            Self::Compare(difference, _) => difference.factor(x) != 0,
+            Self::All(parts) | Self::Any(parts) => parts.iter().any(|part| part.uses(x)),
+            Self::Not(inner) => inner.uses(x),
         }
     }
 

@@ -19,6 +19,8 @@ mod window;
 
 mod writes;
 
+mod lines;
+
 mod nest;
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 use super::arithmetic::{Arithmetic, Site};
 use super::formula::{Access, Fold, Formula, Operation, Place, Term, Test};
+use super::lines::{self, Line};
 use super::order::{self, Level, Part};
 use super::window::{self, Layout, State, Window};
 use super::writes::HeldWrites;
@@ -148,6 +149,15 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
         };
         let range = &self.checked.iterators[iterator];
         let (first, last) = (range.first.evaluate(&self.point), range.last.evaluate(&self.point));
+        let is_plain = A::IS_NUMBERS && self.part.variables.is_empty();
+        if is_plain && depth + 1 == order.levels.len() && last - first + 1 >= lines::SHORTEST {
+            for start in (first..=last).step_by(lines::LONGEST) {
+                let length = lines::LONGEST.min((last - start + 1) as usize);
+                self.line(iterator, start, length)?;
+                self.advance(depth, length as u64);
+            }
+            return Ok(());
+        }
         for done in 0..=last - first {
             let value = if step > 0 { first + done } else { last - done };
             self.point[iterator] = value;
@@ -155,11 +165,51 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
                 self.window.slide_to(value);
             }
             self.visit(depth + 1)?;
-            if let (0, Some(task)) = (depth, &self.task) {
-                task.advance(1);
+            self.advance(depth, 1);
+        }
+        Ok(())
+    }
+
+    fn advance(&self, depth: usize, steps: u64) {
+        if let (0, Some(task)) = (depth, &self.task) {
+            task.advance(steps);
+        }
+    }
+
+    /// Carries out so many iterations along `axis`, in a part without variables. They do not see
+    /// each other's writes, so their order is free.
+    fn line(&mut self, axis: usize, start: i64, length: usize) -> Result<()> {
+        for &position in &self.part.equations {
+            let formula = &self.plan.formulas[position];
+            self.point[axis] = start;
+            let parts = self.along(axis).parts(&formula.condition, length);
+            for (part, _) in parts.into_iter().filter(|&(_, holds)| holds) {
+                self.point[axis] = start + part.start as i64;
+                if self.at_once(formula, axis, part.len()).is_none() {
+                    self.point[self.checked.ranges..self.checked.iterators.len()].fill(0);
+                    for at in part {
+                        self.point[axis] = start + at as i64;
+                        self.carry_out(formula)?;
+                    }
+                }
             }
         }
         Ok(())
+    }
+
+    fn along(&mut self, axis: usize) -> Line<'_> {
+        Line { contents: self.machine.contents, point: &mut self.point, axis }
+    }
+
+    /// Writes nothing if it fails.
+    fn at_once(&mut self, formula: &Formula, axis: usize, length: usize) -> Option<()> {
+        let Place::Element(access) = &formula.place else { return None };
+        let (mut line, words) = (self.along(axis), &mut [0; lines::LONGEST][..length]);
+        line.values(&formula.value, words)?;
+        for (element, &word) in line.elements(access, length)?.zip(&*words) {
+            self.write(access.array, element, word);
+        }
+        Some(())
     }
 
     fn iteration(&mut self) -> Result<()> {
@@ -226,17 +276,22 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
             }
             Place::Element(access) => {
                 let (array, element) = (access.array, self.element(formula, access)?);
-                let Machine { contents, writes, arithmetic, .. } = &mut *self.machine;
-                let word = arithmetic.written(self.plan.types[array], word);
-                match self.plan.held.contains(&array) {
-                    true => writes[array].write(&contents[array], element, word),
-                    false => contents[array][element] = word,
-                }
+                self.write(array, element, word);
                 let site = site(self.plan, formula, formula.equation.root(), &self.point);
-                arithmetic.defines(array, element, site);
+                self.machine.arithmetic.defines(array, element, site);
             }
         }
         Ok(())
+    }
+
+    #[inline]
+    fn write(&mut self, array: usize, element: usize, word: u32) {
+        let Machine { contents, writes, arithmetic, .. } = &mut *self.machine;
+        let word = arithmetic.written(self.plan.types[array], word);
+        match self.plan.held.contains(&array) {
+            true => writes[array].write(&contents[array], element, word),
+            false => contents[array][element] = word,
+        }
     }
 
     /// Half of all terms are leaves, and this spares them a call.

@@ -1,10 +1,12 @@
-//! The window and the held writes, which must not show in any result.
+//! The window, the held writes and the lines, which must not show in any result.
 
 use super::order::parts;
-use super::run;
 use super::window::{Layout, Window, extents};
+use super::{Arithmetic, Site, run, run_in};
+use crate::data::{Contents, ElementType};
 use crate::error::Text;
-use crate::lang::{Program, check_program};
+use crate::fuzz::{random_formula, random_program};
+use crate::lang::{Operator, Program, check_program, numbers};
 
 fn program(body: &str) -> Program {
     check_program(&Text::new("t", format!("loop t(N) {{ inout X: i32[N]; {body} }}"))).unwrap()
@@ -117,4 +119,60 @@ fn iterators_beyond_a_word_are_refused() {
         let error = run(&program(body), &[3000], &mut vec![vec![0; 3000]]).unwrap_err();
         assert!(error.to_string().contains("beyond 32 bits"), "{error}");
     }
+}
+
+/// Numbers, one iteration after another.
+struct OneByOne;
+
+impl Arithmetic for OneByOne {
+    fn constant(&mut self, bits: u32) -> u32 {
+        bits
+    }
+
+    fn apply(&mut self, operator: Operator, element: ElementType, of: [u32; 3], _: Site) -> u32 {
+        numbers::apply(operator, element, of)
+    }
+
+    fn written(&mut self, element: ElementType, word: u32) -> u32 {
+        numbers::written(element, word)
+    }
+}
+
+#[track_caller]
+fn lines_change_nothing(program: &Program, values: &[i64]) {
+    let arrays = program.signature.arrays(values).unwrap();
+    let mut by_lines: Contents = arrays.iter().map(|array| array.random(1)).collect();
+    let mut one_by_one = by_lines.clone();
+    let outcome = run(program, values, &mut by_lines).map_err(|error| error.to_string());
+    let expected = run_in(program, values, &mut one_by_one, &mut OneByOne);
+    assert_eq!(outcome, expected.map_err(|error| error.to_string()));
+    assert!(outcome.is_err() || by_lines == one_by_one, "{values:?}: {}", program.text.contents);
+}
+
+#[test]
+fn lines_give_what_single_iterations_give() {
+    for body in [
+        "for 0 <= i < N { X[N-1-i] = X[i] * i + N; }",
+        "for 0 <= i < N { X[i] = X[i] + 1 if i < 3 || i > 65; X[i] = X[i-3] if i >= 3 && i <= 65; }",
+        "for 0 <= i < N { X[i] = i > 1 && i != 64 ? X[i-2] : i < N-1 ? X[i+1] : 7; }",
+        "for 0 <= i < N { X[i] = i32(sum[0 <= k < N](f32(X[k] % 999) / f32(i + k + 1)) * 4096); }",
+        "for 0 <= i < N { X[i] = sum[i < k < N](X[k-i] * max[0 <= m < 3](k > m ? X[k-m] : i)); }",
+        "for 0 <= i < N { X[i] = sum[0 <= k < 3](sum[k <= m <= i](min[m <= n <= i](X[n] ^ k))); }",
+        "for 0 <= i < N { X[i] = sum[2147483640 <= k < 2147483640 + N](k); }",
+    ] {
+        for size in [3, 4, 63, 64, 65, 130] {
+            lines_change_nothing(&program(body), &[size]);
+        }
+    }
+    let mut compared = 0;
+    for (text, parameters) in (0..200).flat_map(|seed| [random_program(seed), random_formula(seed)])
+    {
+        let program = check_program(&Text::new("random.loop", &text)).unwrap();
+        let larger: Vec<_> = parameters.into_iter().map(|(name, own)| (name, own + 4)).collect();
+        if let Ok(values) = program.signature.bind(&larger) {
+            lines_change_nothing(&program, &values);
+            compared += 1;
+        }
+    }
+    assert!(compared > 300, "{compared}");
 }
