@@ -1,67 +1,67 @@
 //! The I/O banks and their address generators.
+//!
+//! A generator depends on nothing else, so it runs ahead by a [`Stretch`] at a time.
 
-use super::scanner::{Scanner, Stretch};
+use super::scanner::Scanner;
 use super::{Fault, Words};
 use crate::arch::Architecture;
 use crate::arch::ports::BankSite;
 use crate::config::BankSettings;
 use crate::data::Direction;
 use std::cmp::Reverse;
+use std::collections::binary_heap::{BinaryHeap, PeekMut};
 
-/// Those of one pass. Where the PEs start one after another, most are waiting or done, and take no time.
+const NEVER: u64 = u64::MAX;
+
+/// A bank that is not enabled for more cycles than this is set aside until then.
+const SHORT_PAUSE: u64 = 32;
+
+/// Those of one pass.
 pub struct Banks<'a> {
     pub all: Vec<Bank<'a>>,
-    /// Those that are in their delay, with the next to begin last, and those that have begun.
-    waiting: Vec<usize>,
-    active: Vec<usize>,
+    /// Those that read, or soon will, and those that are set aside until their `due`.
+    awake: Vec<usize>,
+    asleep: BinaryHeap<Reverse<(u64, usize)>>,
+    /// The first cycle in which none is busy.
+    pub end: u64,
 }
 
 impl<'a> Banks<'a> {
     pub fn new(all: Vec<Bank<'a>>) -> Self {
-        let mut waiting: Vec<_> = (0..all.len()).filter(|&at| all[at].scanner.is_busy()).collect();
-        waiting.sort_by_key(|&at| Reverse((all[at].scanner.waiting(), at)));
-        let mut banks = Self { all, waiting, active: Vec::new() };
-        banks.begin(0);
-        banks
+        let end = all.iter().map(|bank| bank.scanner.end()).max().unwrap_or(0);
+        let asleep = all.iter().enumerate().map(|(at, bank)| Reverse((bank.due, at))).collect();
+        Self { all, awake: Vec::new(), asleep, end }
     }
 
-    pub fn is_busy(&self) -> bool {
-        !self.active.is_empty() || !self.waiting.is_empty()
-    }
-
-    /// Ends a cycle. `send` gets each word that is read, with its bank's position.
+    /// Ends a cycle. `send` gets each word that was read in the last, with its bank's position.
     #[inline]
     pub fn step(
         &mut self,
-        cycle: u32,
-        words: &impl Words,
-        mut send: impl FnMut(usize, u32),
+        cycle: u64,
+        undefined: u32,
+        mut send: impl FnMut(usize, u32) -> Result<(), Fault>,
     ) -> Result<(), Fault> {
-        let mut is_any_done = false;
-        for &at in &self.active {
-            let bank = &mut self.all[at];
-            if let Some(address) = bank.ahead.next() {
-                send(at, bank.read(address, words));
-                continue;
-            }
-            if let Some(word) = bank.step(words).map_err(|cause| (bank.site.pe, cause))? {
-                send(at, word);
-            }
-            is_any_done |= !bank.scanner.is_busy();
+        let Self { all, awake, asleep, .. } = self;
+        while let Some(first) = asleep.peek_mut().filter(|first| first.0.0 == cycle) {
+            awake.push(PeekMut::pop(first).0.1);
         }
-        if is_any_done {
-            self.active.retain(|&at| self.all[at].scanner.is_busy());
+        let (all, mut any_pauses) = (all.as_mut_slice(), false);
+        for &at in &*awake {
+            let bank = &mut all[at];
+            if let Some(word) = bank.register.take() {
+                send(at, word)?;
+            }
+            if bank.due == cycle {
+                bank.read(undefined).map_err(|cause| (bank.site.pe, cause))?;
+                any_pauses |= bank.register.is_none();
+            }
         }
-        self.begin(cycle + 1);
+        if any_pauses {
+            let pauses =
+                |at: &mut usize| all[*at].register.is_none() && all[*at].due - cycle > SHORT_PAUSE;
+            asleep.extend(awake.extract_if(.., pauses).map(|at| Reverse((all[at].due, at))));
+        }
         Ok(())
-    }
-
-    #[inline]
-    fn begin(&mut self, cycle: u32) {
-        while let Some(at) = self.waiting.pop_if(|at| self.all[*at].scanner.waiting() == cycle) {
-            self.all[at].scanner.end_waiting();
-            self.active.push(at);
-        }
     }
 }
 
@@ -69,11 +69,25 @@ pub struct Bank<'a> {
     settings: &'a BankSettings,
     pub site: BankSite,
     depth: u32,
-    is_read: bool,
+    /// It stands at the end of `stretch`.
     scanner: Scanner<'a>,
-    /// The addresses that it reads before it reaches the cycle at which the scanner stands.
-    ahead: Stretch,
+    stretch: Stretch,
+    /// The next cycle in which it may read, and what it has read in the last.
+    due: u64,
+    register: Option<u32>,
     memory: Vec<u32>,
+}
+
+/// Iterations in which a bank is enabled and its address moves evenly, or in which it is not enabled.
+#[derive(Default)]
+struct Stretch {
+    /// The cycle in which the first begins, and that after the last.
+    start: u64,
+    end: u64,
+    interval: u64,
+    /// That of the first, or of the next to be read. Nothing if the bank is not enabled.
+    address: Option<i32>,
+    slope: i32,
 }
 
 /// A word of a memory that grows as it is used.
@@ -90,13 +104,16 @@ impl<'a> Bank<'a> {
         settings: &'a BankSettings,
         memory: Option<Vec<u32>>,
     ) -> Self {
+        let (scanner, is_read) =
+            (Scanner::new(architecture, &settings.scan), settings.direction == Direction::In);
         Self {
             settings,
             site: architecture.bank_site(settings.bank),
             depth: architecture.banks.depth,
-            is_read: settings.direction == Direction::In,
-            scanner: Scanner::new(architecture, &settings.scan),
-            ahead: Stretch::default(),
+            due: scanner.cycle().filter(|_| is_read).unwrap_or(NEVER),
+            register: None,
+            scanner,
+            stretch: Stretch::default(),
             memory: memory.unwrap_or_default(),
         }
     }
@@ -105,16 +122,64 @@ impl<'a> Bank<'a> {
         (self.settings.bank, self.memory)
     }
 
+    /// In the cycle that is `due`.
     #[inline]
-    fn is_enabled(&self) -> bool {
-        self.scanner.is_active()
-            && self.scanner.is_in_box()
-            && (1..self.scanner.accumulators()).all(|number| self.scanner.value(number) >= 0)
+    fn read(&mut self, undefined: u32) -> Result<(), String> {
+        if self.due >= self.stretch.end {
+            self.next_stretch();
+        }
+        let Some(address) = self.stretch.address else {
+            self.due = self.stretch.end;
+            return Ok(());
+        };
+        let word = self.memory.get(self.checked(address)? as usize);
+        self.register = Some(word.copied().unwrap_or(undefined));
+        self.stretch.address = Some(address.wrapping_add(self.stretch.slope));
+        self.due += self.stretch.interval;
+        Ok(())
+    }
+
+    /// Takes a word from the array.
+    pub fn receive(&mut self, cycle: u64, word: u32, words: &mut impl Words) -> Result<(), String> {
+        while cycle >= self.stretch.end {
+            self.next_stretch();
+        }
+        let (bank, Stretch { start, interval, address, slope, .. }) =
+            (self.settings.bank, &self.stretch);
+        let Some(first) = address.filter(|_| cycle >= *start) else {
+            let word = words.describe(word);
+            return Err(format!("address fault: bank {bank} is not enabled, and gets {word}"));
+        };
+        let iterations = ((cycle - start) / interval) as i32;
+        let address = self.checked(first.wrapping_add(slope.wrapping_mul(iterations)))?;
+        words.store(bank, address, word)?;
+        *self::word(&mut self.memory, address, words.undefined()) = word;
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn next_stretch(&mut self) {
+        let scanner = &mut self.scanner;
+        let Some(start) = scanner.cycle() else {
+            return self.stretch = Stretch { end: NEVER, ..Stretch::default() };
+        };
+        let (mut is_enabled, mut span) = scanner.in_box();
+        for guard in 1..scanner.accumulators() {
+            is_enabled &= scanner.value(guard) >= 0;
+            span = scanner.steady(guard, 0, span);
+        }
+        let address = is_enabled.then(|| scanner.value(0));
+        if is_enabled {
+            span = scanner.steady(0, 0, span);
+        }
+        let (interval, slope) = (scanner.interval(), scanner.slope(0));
+        scanner.pass(span);
+        self.stretch =
+            Stretch { start, end: start + u64::from(span) * interval, interval, address, slope };
     }
 
     #[inline]
-    fn address(&self) -> Result<u32, String> {
-        let address = self.scanner.value(0);
+    fn checked(&self, address: i32) -> Result<u32, String> {
         let in_range = u32::try_from(address).ok().filter(|&address| address < self.depth);
         in_range.ok_or_else(|| self.lacks(address))
     }
@@ -122,35 +187,5 @@ impl<'a> Bank<'a> {
     #[cold]
     fn lacks(&self, address: i32) -> String {
         format!("address fault: bank {} has no word {address}", self.settings.bank)
-    }
-
-    /// Takes a word from the array, in the cycle before [`Banks::step`] ends it.
-    pub fn receive(&mut self, arrived: u32, words: &mut impl Words) -> Result<(), String> {
-        let bank = self.settings.bank;
-        if !self.is_enabled() {
-            let word = words.describe(arrived);
-            return Err(format!("address fault: bank {bank} is not enabled, and gets {word}"));
-        }
-        let address = self.address()?;
-        words.store(bank, address, arrived)?;
-        *word(&mut self.memory, address, words.undefined()) = arrived;
-        Ok(())
-    }
-
-    /// A cycle with no address `ahead`. Returns the word that it reads, if any.
-    fn step(&mut self, words: &impl Words) -> Result<Option<u32>, String> {
-        if !(self.is_read && self.scanner.begins_iteration() && self.is_enabled()) {
-            self.scanner.step();
-            return Ok(None);
-        }
-        let address = self.address()?;
-        self.scanner.step();
-        self.ahead = self.scanner.leap(self.depth).unwrap_or_default();
-        Ok(Some(self.read(address, words)))
-    }
-
-    #[inline]
-    fn read(&self, address: u32, words: &impl Words) -> u32 {
-        self.memory.get(address as usize).copied().unwrap_or(words.undefined())
     }
 }

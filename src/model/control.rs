@@ -3,12 +3,13 @@
 use super::Fault;
 use super::layers::{ControlWord, Layers, Link, Source};
 use super::scanner::Scanner;
+use crate::arch::Architecture;
 use crate::arch::ports::Position;
 use crate::config::{ConcreteConfiguration, ControllerSettings, PeSettings};
 
 pub struct ControlNetwork<'a> {
     controller: Controller<'a>,
-    /// The signals of an iteration that began in the last cycle, and those that the controller shows.
+    /// Signals that the controller has worked out in the last cycle, and those that it shows.
     fresh: ControlWord,
     shown: ControlWord,
     layers: Layers,
@@ -35,7 +36,7 @@ impl<'a> ControlNetwork<'a> {
         };
         let links: Vec<_> = members.iter().zip(settings).map(link).collect();
         Self {
-            controller: Controller::new(configuration),
+            controller: Controller::new(architecture, &configuration.controller),
             fresh: None,
             shown: None,
             layers: Layers::new(&links, architecture.wrapper.control_depth as usize),
@@ -43,8 +44,9 @@ impl<'a> ControlNetwork<'a> {
         }
     }
 
-    pub fn word(&self, pe: usize) -> ControlWord {
-        self.layers.words[pe]
+    /// One per PE.
+    pub fn words(&self) -> &[ControlWord] {
+        &self.layers.words
     }
 
     pub fn step(&mut self, cycle: u32) -> Result<(), Fault> {
@@ -53,7 +55,7 @@ impl<'a> ControlNetwork<'a> {
         {
             self.layers.change(u64::from(cycle) + 1, signals);
         }
-        self.fresh = self.controller.step();
+        self.fresh = self.controller.step(cycle.into());
         self.layers.step(cycle.into()).map_err(|full| {
             let cause = format!("overflow: the control layer holds {} changes", self.layers.depth);
             (self.members[full], cause)
@@ -61,54 +63,49 @@ impl<'a> ControlNetwork<'a> {
     }
 }
 
-struct Controller<'a> {
+pub struct Controller<'a> {
     settings: &'a ControllerSettings,
     dimensions: usize,
     scanner: Scanner<'a>,
-    /// The values of the innermost counter at which a comparator can get another result: 0 and its
-    /// own thresholds. With a comparator on an accumulator that can be anywhere.
-    turns: Option<Vec<i32>>,
     /// The comparators' last results, and the signals that follow from them.
     known: Option<(u128, u64)>,
 }
 
 impl<'a> Controller<'a> {
-    fn new(
-        ConcreteConfiguration { architecture, controller, .. }: &'a ConcreteConfiguration,
-    ) -> Self {
-        let dimensions = architecture.scanner.dimensions as usize;
-        let comparators = &controller.comparators;
-        let inner = comparators.iter().filter(|own| own.operand == 0).map(|own| own.threshold);
-        let are_on_counters = comparators.iter().all(|own| (own.operand as usize) < dimensions);
+    pub fn new(architecture: &Architecture, controller: &'a ControllerSettings) -> Self {
         Self {
             settings: controller,
-            dimensions,
+            dimensions: architecture.scanner.dimensions as usize,
             scanner: Scanner::new(architecture, &controller.scan),
-            turns: are_on_counters.then(|| inner.chain([0]).collect()),
             known: None,
         }
     }
 
-    /// Returns the signals of the iteration that begins in this cycle, if any.
-    fn step(&mut self) -> ControlWord {
-        let signals = self.scanner.begins_iteration().then(|| self.signals());
-        self.scanner.step();
-        signals
+    /// Returns the signals of the iteration that begins in this cycle, unless no comparator can
+    /// have got another result than in the last.
+    #[inline]
+    pub fn step(&mut self, cycle: u64) -> ControlWord {
+        (self.scanner.cycle() == Some(cycle)).then(|| self.next_signals())
     }
 
-    fn signals(&mut self) -> u64 {
-        if let (Some(turns), Some((_, signals))) = (&self.turns, self.known)
-            && !turns.contains(&(self.scanner.counter(0) as i32))
-        {
-            return signals;
+    /// Passes the iterations for which they hold.
+    fn next_signals(&mut self) -> u64 {
+        let (scanner, mut results, mut span) = (&self.scanner, 0, self.scanner.rest_of_row());
+        for comparator in self.settings.comparators.iter().rev() {
+            let (operand, threshold) = (comparator.operand as usize, comparator.threshold);
+            let value = match operand.checked_sub(self.dimensions) {
+                None => scanner.counter(operand) as i32,
+                Some(accumulator) => {
+                    span = scanner.steady(accumulator, threshold.into(), span);
+                    scanner.value(accumulator)
+                }
+            };
+            if operand == 0 && value < threshold {
+                span = span.min(threshold.abs_diff(value));
+            }
+            results = results << 1 | u128::from(value >= threshold);
         }
-        let operand = |operand: usize| match operand.checked_sub(self.dimensions) {
-            None => self.scanner.counter(operand) as i32,
-            Some(accumulator) => self.scanner.value(accumulator),
-        };
-        let results = self.settings.comparators.iter().rev().fold(0, |results, comparator| {
-            results << 1 | u128::from(operand(comparator.operand as usize) >= comparator.threshold)
-        });
+        self.scanner.pass(span);
         if let Some((_, signals)) = self.known.filter(|known| known.0 == results) {
             return signals;
         }

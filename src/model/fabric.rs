@@ -1,24 +1,67 @@
 //! The wrappers' data layers, as the words that are on their way.
 //!
-//! A stage is a register that holds a word for one cycle: an output register, a bank's
-//! read register, or the register of a sink that leads out of its wrapper.
+//! A stage is a register that holds a word for one cycle: an output register, the register of a
+//! sink that leads out of its wrapper, or a bank's read register, whose word is kept by the bank.
 
+use super::bank::Banks;
+use super::pe::Pe;
+use super::program::input_fifo;
+use super::{Fault, Words};
 use crate::arch::ports::{BankSite, Port, Position};
 use crate::config::{ConcreteConfiguration, PeSettings};
 use crate::data::Direction;
 use std::collections::BTreeMap;
 
-/// Where a word leaves the fabric. PEs and banks are numbered as the machine lists them.
-#[derive(Clone, Copy)]
-pub enum Sink {
-    Input { pe: usize, register: u8 },
-    Bank(usize),
-}
-
+/// Where its word goes. PEs and banks are numbered as the machine lists them.
 #[derive(Clone, Default)]
 struct Stage {
-    next: Vec<usize>,
-    sinks: Vec<Sink>,
+    /// Most have at most one input register, so that is kept apart.
+    input: Option<Input>,
+    others: Vec<Hop>,
+    bank: Option<usize>,
+}
+
+#[derive(Clone, Copy)]
+struct Input {
+    pe: u32,
+    fifo: u8,
+}
+
+#[derive(Clone, Copy)]
+enum Hop {
+    Stage(usize),
+    Input(Input),
+}
+
+impl Stage {
+    /// To input registers and to further stages.
+    #[inline(always)]
+    fn spread(
+        &self,
+        word: u32,
+        next: &mut Vec<(usize, u32)>,
+        pes: &mut [Pe],
+        words: &impl Words,
+    ) -> Result<(), Fault> {
+        if let Some(input) = self.input {
+            input.take(word, pes, words)?;
+        }
+        for &hop in &self.others {
+            match hop {
+                Hop::Stage(stage) => next.push((stage, word)),
+                Hop::Input(input) => input.take(word, pes, words)?,
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Input {
+    #[inline(always)]
+    fn take(self, word: u32, pes: &mut [Pe], words: &impl Words) -> Result<(), Fault> {
+        let pe = &mut pes[self.pe as usize];
+        pe.registers.push(self.fifo, word, words).map_err(|cause| (pe.position, cause))
+    }
 }
 
 pub struct Fabric {
@@ -56,8 +99,8 @@ impl Fabric {
         let mut registers = BTreeMap::new();
         for (pe, _, sink) in switches().filter(|(.., sink)| matches!(sink, Port::Side(..))) {
             registers.insert((pe, sink), stages.len());
-            let sinks = bank_on(pe, sink, Direction::Out).map(Sink::Bank).into_iter().collect();
-            stages.push(Stage { next: Vec::new(), sinks });
+            let bank = bank_on(pe, sink, Direction::Out);
+            stages.push(Stage { bank, ..Stage::default() });
         }
         for (pe, source, sink) in switches() {
             let from = match source {
@@ -72,8 +115,11 @@ impl Fabric {
             };
             let Some(from) = from.map(|from| &mut stages[from]) else { continue };
             match sink {
-                Port::Pe(register) => from.sinks.push(Sink::Input { pe, register }),
-                Port::Side(..) => from.next.push(registers[&(pe, sink)]),
+                Port::Pe(register) => {
+                    let input = Input { pe: pe as u32, fifo: input_fifo(register) };
+                    from.others.extend(from.input.replace(input).map(Hop::Input));
+                }
+                Port::Side(..) => from.others.push(Hop::Stage(registers[&(pe, sink)])),
             }
         }
         Self {
@@ -96,35 +142,34 @@ impl Fabric {
     }
 
     #[inline]
-    pub fn send_from_pe(&mut self, pe: usize, register: usize, word: u32) {
-        self.next.push((pe * self.output_registers + register, word));
+    pub fn send_from_pe(&mut self, pe: usize, register: u8, word: u32) {
+        self.next.push((pe * self.output_registers + usize::from(register), word));
     }
 
-    #[inline]
-    pub fn send_from_bank(&mut self, bank: usize, word: u32) {
-        self.next.push((self.first_bank + bank, word));
-    }
-
-    /// Passes this cycle's words on, and hands those that have arrived to `take`.
-    #[inline]
-    pub fn deliver<E>(
+    /// Moves this cycle's words on, those of the banks too, and ends the cycle for both.
+    #[inline(never)]
+    pub fn step(
         &mut self,
-        mut take: impl FnMut(Sink, u32) -> Result<(), E>,
-    ) -> Result<(), E> {
-        for &(stage, word) in &self.current {
-            let Stage { next, sinks } = &self.stages[stage];
-            for &stage in next {
-                self.next.push((stage, word));
-            }
-            for &sink in sinks {
-                take(sink, word)?;
+        cycle: u64,
+        pes: &mut [Pe],
+        banks: &mut Banks,
+        words: &mut impl Words,
+    ) -> Result<(), Fault> {
+        let Self { stages, first_bank, current, next, .. } = self;
+        let (stages, of_banks) = (stages.as_slice(), &stages[*first_bank..]);
+        for &(stage, word) in &*current {
+            let stage = &stages[stage];
+            stage.spread(word, next, pes, words)?;
+            if let Some(bank) = stage.bank {
+                let bank = &mut banks.all[bank];
+                bank.receive(cycle, word, words).map_err(|cause| (bank.site.pe, cause))?;
             }
         }
+        banks.step(cycle, words.undefined(), |at, word| {
+            of_banks[at].spread(word, next, pes, words)
+        })?;
+        std::mem::swap(current, next);
+        next.clear();
         Ok(())
-    }
-
-    pub fn advance(&mut self) {
-        std::mem::swap(&mut self.current, &mut self.next);
-        self.next.clear();
     }
 }

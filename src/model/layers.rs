@@ -3,14 +3,14 @@
 //! A layer repeats its source's word some cycles later. So each PE sees the controller's words
 //! after a lag of its own, the sum of the delays on the way, and one log of changes serves all.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 /// The control signals, once the run bit is set.
 pub type ControlWord = Option<u64>;
 
 const NEVER: u64 = u64::MAX;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Source {
     Controller,
     Layer(usize),
@@ -28,6 +28,8 @@ pub struct Layers {
     /// Those that the controller reaches.
     reached: Vec<Layer>,
     longest_lag: u64,
+    /// The least `due` among them.
+    due: u64,
     /// How many changes a layer can hold.
     pub depth: usize,
     /// The controller's changes, each with the cycle from which it holds, after the `forgotten`
@@ -49,11 +51,14 @@ struct Layer {
 
 impl Layers {
     pub fn new(links: &[Option<Link>], depth: usize) -> Self {
+        let mut followers = BTreeMap::<_, Vec<_>>::new();
+        for (number, link) in links.iter().enumerate() {
+            let Some(Link { source, delay }) = *link else { continue };
+            followers.entry(source).or_default().push((number, u64::from(delay)));
+        }
         let (mut reached, mut sources) = (Vec::new(), vec![(Source::Controller, 0)]);
         while let Some((source, lag)) = sources.pop() {
-            for (number, link) in links.iter().enumerate() {
-                let Some(link) = link.filter(|own| own.source == source) else { continue };
-                let delay = u64::from(link.delay);
+            for (number, delay) in followers.remove(&source).unwrap_or_default() {
                 reached.push(Layer { number, delay, lag: lag + delay, shown: 0, due: NEVER });
                 sources.push((Source::Layer(number), lag + delay));
             }
@@ -62,6 +67,7 @@ impl Layers {
             words: vec![None; links.len()],
             longest_lag: reached.iter().map(|layer| layer.lag).max().unwrap_or(0),
             reached,
+            due: NEVER,
             depth,
             log: VecDeque::new(),
             forgotten: 0,
@@ -79,6 +85,7 @@ impl Layers {
         self.log.push_back((cycle, signals));
         for Layer { number, delay, lag, due, .. } in &mut self.reached {
             *due = (*due).min(cycle + *lag);
+            self.due = self.due.min(*due);
             if oldest.is_some_and(|oldest| oldest + *delay > cycle + 1) {
                 self.overflow = self.overflow.min((cycle + *lag - *delay, *number));
             }
@@ -91,13 +98,24 @@ impl Layers {
         if self.overflow.0 == cycle {
             return Err(self.overflow.1);
         }
-        for layer in self.reached.iter_mut().filter(|layer| layer.due == cycle + 1) {
-            let at = layer.shown - self.forgotten;
-            self.words[layer.number] = Some(self.log[at].1);
-            layer.shown += 1;
-            layer.due = self.log.get(at + 1).map_or(NEVER, |next| next.0 + layer.lag);
+        if self.due == cycle + 1 {
+            self.show(cycle + 1);
         }
         Ok(())
+    }
+
+    fn show(&mut self, cycle: u64) {
+        let mut first = NEVER;
+        for layer in &mut self.reached {
+            if layer.due == cycle {
+                let at = layer.shown - self.forgotten;
+                self.words[layer.number] = Some(self.log[at].1);
+                layer.shown += 1;
+                layer.due = self.log.get(at + 1).map_or(NEVER, |next| next.0 + layer.lag);
+            }
+            first = first.min(layer.due);
+        }
+        self.due = first;
     }
 }
 

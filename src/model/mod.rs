@@ -7,24 +7,29 @@
 
 mod bank;
 mod control;
+mod destinations;
 mod fabric;
+mod jump;
 mod layers;
 mod pe;
 pub mod probes;
 mod program;
 mod registers;
 mod scanner;
+#[cfg(test)]
+mod tests_of_scans;
 
 pub use pe::Activity;
 
-use crate::arch::isa::{Opcode, Source};
+use crate::arch::isa::Opcode;
 use crate::arch::ports::Position;
 use crate::config::ConcreteConfiguration;
 use crate::error::{Error, Result};
 use crate::job::{Answer, Job, Pass, Run, Target};
 use bank::{Bank, Banks};
 use control::ControlNetwork;
-use fabric::{Fabric, Sink};
+use fabric::Fabric;
+use layers::ControlWord;
 use pe::Pe;
 use program::Programs;
 use std::collections::BTreeMap;
@@ -197,33 +202,35 @@ impl<'a> Machine<'a> {
     }
 
     fn is_busy(&self) -> bool {
-        self.banks.is_busy() || self.pes.iter().any(Pe::is_busy)
+        u64::from(self.cycle) < self.banks.end || self.pes.iter().any(Pe::is_busy)
     }
 
     fn step(&mut self, words: &mut impl Words) -> Result<(), Fault> {
         let Self { cycle, control, pes, banks, fabric } = self;
         // The PEs read before this cycle's words enter their input registers.
-        for (number, pe) in pes.iter_mut().enumerate() {
-            let send = |register, word| fabric.send_from_pe(number, register, word);
-            pe.step(*cycle, control.word(number), words, send)
-                .map_err(|cause| (pe.position, cause))?;
-        }
-        fabric.deliver(|sink, word| match sink {
-            Sink::Input { pe, register } => {
-                let Pe { registers, position, .. } = &mut pes[pe];
-                registers
-                    .push(Source::Input(register), word, words)
-                    .map_err(|cause| (*position, cause))
-            }
-            Sink::Bank(bank) => {
-                let bank = &mut banks.all[bank];
-                bank.receive(word, words).map_err(|cause| (bank.site.pe, cause))
-            }
-        })?;
-        banks.step(*cycle, words, |bank, word| fabric.send_from_bank(bank, word))?;
-        fabric.advance();
+        step_pes(*cycle, pes, control.words(), fabric, words)?;
+        fabric.step((*cycle).into(), pes, banks, words)?;
         control.step(*cycle)?;
         *cycle += 1;
         Ok(())
     }
+}
+
+#[inline(never)]
+fn step_pes(
+    cycle: u32,
+    pes: &mut [Pe],
+    control: &[ControlWord],
+    fabric: &mut Fabric,
+    words: &mut impl Words,
+) -> Result<(), Fault> {
+    for (number, &control) in control.iter().enumerate() {
+        let Some(signals) = control else { continue };
+        let pe = &mut pes[number];
+        if cycle < pe.end {
+            let send = |register, word| fabric.send_from_pe(number, register, word);
+            pe.step(cycle, signals, words, send).map_err(|cause| (pe.position, cause))?;
+        }
+    }
+    Ok(())
 }

@@ -1,29 +1,32 @@
 //! A processing element: its functional units, and their results on the way to the registers.
 
 use super::Words;
-use super::layers::ControlWord;
-use super::program::{Decoded, PLACES, Program, Programs, bit, place};
+use super::destinations::{Destinations, members};
+use super::jump::{HALTED, Jump, Next};
+use super::program::{Decoded, PLACES, Program, Programs, place};
 use super::registers::Registers;
-use crate::arch::isa::{Condition, Destination, OPERANDS, Opcode, Source};
+use crate::arch::isa::{Condition, OPERANDS, Opcode, Source};
 use crate::arch::ports::Position;
 use crate::arch::{self, Architecture};
-use crate::config::PeSettings;
+use crate::config::{Branch, PeSettings};
 use crate::error::join;
-
-/// Results wait in a ring of this many cycles, which no latency exceeds.
-const RING: usize = 32;
+use std::collections::BTreeMap;
 
 pub struct Pe<'a> {
     pub position: Position,
     pub registers: Registers,
-    /// The first and the last cycle in which a unit has run.
-    cycles: Option<[u32; 2]>,
+    /// The first cycle in which its units have halted and their results are written.
+    pub end: u32,
+    /// The first and the last cycle in which a unit runs.
+    first: Option<u32>,
+    last: u32,
     /// Those that have not halted.
     units: Vec<Unit<'a>>,
     /// Per unit of the architecture, its last result.
     last_results: Vec<Option<u32>>,
-    /// By the cycle at whose end they are written.
-    results: [Results<'a>; RING],
+    /// A ring, by the cycle at whose end they are written. Its length is a power of two that no
+    /// latency exceeds.
+    results: Vec<Vec<Pending>>,
 }
 
 /// What a PE has done so far.
@@ -36,27 +39,21 @@ pub struct Activity {
 }
 
 struct Unit<'a> {
-    number: usize,
+    number: u32,
     description: &'a arch::Unit,
+    /// The cycles from an instruction's to that in which its result is written.
+    lag: u32,
     program: Program<'a>,
-    /// Nothing in the cycle in which it halts.
-    address: Option<u32>,
+    /// The next instruction that must be run, and its cycle. Until then it passes `nop`s.
+    address: u32,
+    due: u32,
 }
 
-/// Those of one cycle.
-#[derive(Default)]
-struct Results<'a> {
-    pending: Vec<Pending<'a>>,
-    /// The [`bit`] of each register that they go to.
-    written: u128,
-    /// Whether two of them go to the same.
-    meet: bool,
-}
-
-struct Pending<'a> {
+#[derive(Clone, Copy)]
+struct Pending {
     /// The unit whose flags it sets.
-    unit: Option<usize>,
-    destinations: &'a [Destination],
+    unit: Option<u32>,
+    destinations: Destinations,
     word: u32,
 }
 
@@ -69,18 +66,24 @@ impl<'a> Pe<'a> {
         words: &mut impl Words,
     ) -> Self {
         let unit = |(&number, &program): (&usize, _)| Unit {
-            number,
+            number: number as u32,
             description: &architecture.pe.units[number],
+            lag: architecture.pe.units[number].latency - 1,
             program: programs.decoded(program, words),
-            address: Some(0),
+            address: 0,
+            due: 0,
         };
+        let units: Vec<_> = settings.programs.iter().map(unit).collect();
+        let latency = units.iter().map(|unit| unit.description.latency).max().unwrap_or(1);
         Self {
             position,
-            units: settings.programs.iter().map(unit).collect(),
+            end: if units.is_empty() { 0 } else { u32::MAX },
+            units,
             registers: Registers::new(&architecture.pe, settings.origins, words),
-            cycles: None,
+            first: None,
+            last: 0,
             last_results: vec![None; architecture.pe.units.len()],
-            results: Default::default(),
+            results: vec![Vec::new(); latency.next_power_of_two() as usize],
         }
     }
 
@@ -88,153 +91,166 @@ impl<'a> Pe<'a> {
         !self.units.is_empty()
     }
 
+    /// Once it has halted.
     pub fn activity(&self) -> Activity {
-        Activity { cycles: self.cycles, most_words: self.registers.most_words }
+        Activity {
+            cycles: self.first.map(|first| [first, self.last]),
+            most_words: self.registers.most_words(),
+        }
     }
 
     /// The next instruction of a unit that has not halted.
-    pub fn address(&self, unit: usize) -> Option<u32> {
-        self.units.iter().find(|own| own.number == unit)?.address
+    pub fn address(&self, unit: usize, cycle: u32) -> Option<u32> {
+        let own = self.units.iter().find(|own| own.number as usize == unit)?;
+        Some(own.address - own.due.saturating_sub(cycle))
     }
 
-    /// Runs one cycle. `send` gets what is written to output registers.
+    /// Runs one cycle with the run bit set. `send` gets what is written to output registers.
     #[inline]
     pub fn step(
         &mut self,
         cycle: u32,
-        control: ControlWord,
+        signals: u64,
         words: &mut impl Words,
-        send: impl FnMut(usize, u32),
+        send: impl FnMut(u8, u32),
     ) -> Result<(), String> {
-        let Some(signals) = control else { return Ok(()) };
-        if self.is_busy() {
-            self.cycles.get_or_insert([cycle; 2])[1] = cycle;
-        } else if self.cycles.is_none_or(|[_, last]| cycle - last >= RING as u32) {
-            return Ok(());
-        }
+        let ring = self.results.len();
+        self.first.get_or_insert(cycle);
+        let slot = |lag: u32| cycle.wrapping_add(lag) as usize & ring.wrapping_sub(1);
         let (mut pops, mut any_halts) = (0, false);
-        for Unit { number, description, program, address } in &mut self.units {
-            let instruction = &program[address.unwrap_or_default() as usize];
+        for unit in &mut self.units {
+            if cycle < unit.due {
+                continue;
+            }
+            let instruction = &unit.program[unit.address as usize];
             if instruction.has_result {
-                let word = execute(instruction, &mut self.registers, words).map_err(|cause| {
-                    format!("{} runs `{}`: {cause}", description.name, instruction.operation)
-                })?;
+                let word = unit.execute(instruction, &mut self.registers, words)?;
                 pops |= instruction.pops;
-                let due =
-                    &mut self.results[(cycle as usize + description.latency as usize - 1) % RING];
-                due.meet |= due.written & instruction.writes != 0;
-                due.written |= instruction.writes;
-                due.pending.push(Pending {
-                    unit: (instruction.operation.opcode != Opcode::Nop).then_some(*number),
-                    destinations: &instruction.operation.destinations,
+                self.results[slot(unit.lag)].push(Pending {
+                    unit: (instruction.opcode != Opcode::Nop).then_some(unit.number),
+                    destinations: instruction.writes,
                     word,
                 });
             }
-            let mut choice = 0;
-            for (bit, &condition) in instruction.conditions.iter().enumerate() {
-                let holds = holds(condition, signals, &self.last_results, words);
-                let unknown =
-                    || format!("{} branches on a flag that depends on data", description.name);
-                choice |= usize::from(holds.ok_or_else(unknown)?) << bit;
-            }
-            *address = instruction.targets[choice];
-            any_halts |= address.is_none();
+            let Next { address, cycles } = match instruction.jump {
+                Jump::OnSignals { masks, ref targets } => {
+                    let holds = |at: usize| usize::from(signals & masks[at] != 0);
+                    targets[holds(0) | holds(1) << 1]
+                }
+                Jump::Other(branch) => unit.target(branch, signals, &self.last_results, words)?,
+            };
+            (unit.address, unit.due) = (address, cycle.saturating_add(cycles));
+            any_halts |= address == HALTED;
         }
         if any_halts {
-            self.units.retain(|unit| unit.address.is_some());
+            self.units.retain(|unit| unit.address != HALTED);
+            if self.units.is_empty() {
+                (self.last, self.end) = (cycle, cycle.saturating_add(ring as u32));
+            }
         }
         self.registers.pop(pops);
-        self.write_results(cycle as usize % RING, words, send)
+        self.write_results(slot(0), words, send)
     }
 
     #[inline]
     fn write_results(
         &mut self,
-        now: usize,
+        slot: usize,
         words: &impl Words,
-        mut send: impl FnMut(usize, u32),
+        mut send: impl FnMut(u8, u32),
     ) -> Result<(), String> {
-        let (due, registers) = (&mut self.results[now], &mut self.registers);
-        let mut done = 0;
-        for &Pending { unit, destinations, word } in &due.pending {
+        let (due, registers) = (&mut self.results[slot], &mut self.registers);
+        let mut written = Destinations::default();
+        if due.len() > 1 && due.iter().any(|own| written.add_meets(own.destinations)) {
+            *due = merged(due, words)?;
+        }
+        for &Pending { unit, destinations, word } in &*due {
             if let Some(unit) = unit {
-                self.last_results[unit] = Some(word);
+                self.last_results[unit as usize] = Some(word);
             }
-            for &destination in destinations {
-                let mut word = word;
-                if due.meet {
-                    if done & bit(destination) != 0 {
-                        continue;
-                    }
-                    done |= bit(destination);
-                    word = due.merged(destination, words)?;
-                }
-                match destination {
-                    Destination::General(own) => {
-                        registers.words[place(Source::General(own))] = word
-                    }
-                    Destination::Feedback(own) => {
-                        registers.push(Source::Feedback(own), word, words)?
-                    }
-                    Destination::Output(own) => send(own.into(), word),
-                }
+            for own in members(destinations.general) {
+                registers.words[place(Source::General(own))] = word;
+            }
+            for own in members(destinations.feedback) {
+                registers.push(own, word, words)?;
+            }
+            for own in members(destinations.output) {
+                send(own, word);
             }
         }
-        due.pending.clear();
-        (due.written, due.meet) = (0, false);
+        due.clear();
         Ok(())
     }
 }
 
-impl Results<'_> {
-    /// What a register gets from all that go to it.
-    #[cold]
-    fn merged(&self, destination: Destination, words: &impl Words) -> Result<u32, String> {
-        let own = self.pending.iter().filter(|own| own.destinations.contains(&destination));
-        let mut own = own.map(|result| result.word);
-        let first = own.next().unwrap_or_default();
-        own.try_fold(first, |so_far, word| words.merge(so_far, word))
-            .map_err(|cause| format!("{destination} {cause}"))
+/// The same results with one for each register: what it gets from all that go to it.
+#[cold]
+fn merged(due: &[Pending], words: &impl Words) -> Result<Vec<Pending>, String> {
+    let mut by_register = BTreeMap::new();
+    for Pending { destinations, word, .. } in due {
+        for destination in destinations.iter() {
+            let so_far = by_register.get(&destination).copied();
+            let both = so_far.map_or(Ok(*word), |so_far| words.merge(so_far, *word));
+            by_register
+                .insert(destination, both.map_err(|cause| format!("{destination} {cause}"))?);
+        }
     }
+    let flags = due.iter().map(|&own| Pending { destinations: Destinations::default(), ..own });
+    let write = |(to, word)| Pending { unit: None, destinations: Destinations::of(&[to]), word };
+    Ok(flags.chain(by_register.into_iter().map(write)).collect())
 }
 
-/// The instruction's result. Its operands stay in their FIFOs until all units have read theirs.
-#[inline(always)]
-fn execute(
-    instruction: &Decoded,
-    registers: &mut Registers,
-    words: &mut impl Words,
-) -> Result<u32, String> {
-    let operation = instruction.operation;
-    if !registers.can_pop(instruction.pops) {
-        let mut sources = operation.sources.iter();
-        return Err(sources.find_map(|&own| registers.underflow(own, words)).unwrap_or_default());
+impl Unit<'_> {
+    /// The instruction's result. Its operands stay in their FIFOs until all units have read theirs.
+    #[inline(always)]
+    fn execute(
+        &self,
+        instruction: &Decoded,
+        registers: &mut Registers,
+        words: &mut impl Words,
+    ) -> Result<u32, String> {
+        let operation = instruction.operation;
+        let fault =
+            |cause: String| format!("{} runs `{operation}`: {cause}", self.description.name);
+        if !registers.can_pop(instruction.pops) {
+            let cause = operation.sources.iter().find_map(|&own| registers.underflow(own, words));
+            return Err(fault(cause.unwrap_or_default()));
+        }
+        registers.words[place(Source::Immediate)] = instruction.immediate;
+        let operands: [u32; OPERANDS] =
+            std::array::from_fn(|at| registers.words[usize::from(instruction.places[at]) % PLACES]);
+        words.apply(instruction.opcode, operands).map_err(|cause| {
+            let read = operation.sources.iter().zip(operands).take(operation.opcode.arity());
+            let held =
+                read.map(|(source, word)| format!("{source} holds {}", words.describe(word)));
+            fault(format!("{}, but {cause}", join(held, ", ")))
+        })
     }
-    registers.words[place(Source::Immediate)] = instruction.immediate;
-    let operands: [u32; OPERANDS] =
-        std::array::from_fn(|at| registers.words[usize::from(instruction.places[at]) % PLACES]);
-    words.apply(operation.opcode, operands).map_err(|cause| {
-        let read = operation.sources.iter().zip(operands).take(operation.opcode.arity());
-        let held = read.map(|(source, word)| format!("{source} holds {}", words.describe(word)));
-        format!("{}, but {cause}", join(held, ", "))
-    })
-}
 
-#[inline(always)]
-fn holds(
-    condition: Condition,
-    signals: u64,
-    last_results: &[Option<u32>],
-    words: &impl Words,
-) -> Option<bool> {
-    let flag = |unit: u8, test: fn(u32) -> bool| match last_results[usize::from(unit)] {
-        Some(word) => words.bits(word).map(test),
-        None => Some(false),
-    };
-    match condition {
-        Condition::False => Some(false),
-        Condition::Signal(signal) => Some(signals >> signal & 1 == 1),
-        Condition::Zero(unit) => flag(unit, |bits| bits == 0),
-        Condition::Negative(unit) => flag(unit, |bits| (bits as i32) < 0),
+    #[inline(never)]
+    fn target(
+        &self,
+        branch: &Branch,
+        signals: u64,
+        last_results: &[Option<u32>],
+        words: &impl Words,
+    ) -> Result<Next, String> {
+        let unknown =
+            || format!("{} branches on a flag that depends on data", self.description.name);
+        let flag = |unit: u8, test: fn(u32) -> bool| match last_results[usize::from(unit)] {
+            Some(word) => words.bits(word).map(test).ok_or_else(unknown),
+            None => Ok(false),
+        };
+        let mut choice = 0;
+        for (bit, &condition) in branch.conditions.iter().enumerate() {
+            let holds = match condition {
+                Condition::False => false,
+                Condition::Signal(signal) => signals >> signal & 1 == 1,
+                Condition::Zero(unit) => flag(unit, |bits| bits == 0)?,
+                Condition::Negative(unit) => flag(unit, |bits| (bits as i32) < 0)?,
+            };
+            choice |= usize::from(holds) << bit;
+        }
+        Ok(Next::at_once(branch.targets[choice]))
     }
 }

@@ -75,10 +75,10 @@ impl Machine<'_> {
     pub fn probe(&self, pe: usize, probe: Probe) -> u64 {
         let own = &self.pes[pe];
         match probe {
-            Probe::Run => self.control.word(pe).is_some().into(),
-            Probe::Signals => self.control.word(pe).unwrap_or(0),
-            Probe::Busy(unit) => own.address(unit).is_some().into(),
-            Probe::Address(unit) => own.address(unit).unwrap_or(0).into(),
+            Probe::Run => self.control.words()[pe].is_some().into(),
+            Probe::Signals => self.control.words()[pe].unwrap_or(0),
+            Probe::Busy(unit) => own.address(unit, self.cycle).is_some().into(),
+            Probe::Address(unit) => own.address(unit, self.cycle).unwrap_or(0).into(),
             Probe::General(register) => {
                 own.registers.words[place(Source::General(register))].into()
             }

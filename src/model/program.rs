@@ -2,8 +2,10 @@
 //! execution of an instruction to the next is worked out once.
 
 use super::Words;
+use super::destinations::Destinations;
+use super::jump::{self, Jump, Next, has_result};
 use crate::arch::MAX_REGISTERS;
-use crate::arch::isa::{Condition, Destination, OPERANDS, Opcode, Source};
+use crate::arch::isa::{OPERANDS, Opcode, Source};
 use crate::config::{Instruction, Operation};
 use std::rc::Rc;
 
@@ -29,25 +31,28 @@ pub fn fifo(source: Source) -> Option<usize> {
     place(source).checked_sub(FIFOS)
 }
 
-pub fn bit(destination: Destination) -> u128 {
-    1 << match destination {
-        Destination::General(register) => usize::from(register),
-        Destination::Feedback(register) => KIND + usize::from(register),
-        Destination::Output(register) => 2 * KIND + usize::from(register),
+pub fn input_fifo(register: u8) -> u8 {
+    KIND as u8 + register
+}
+
+/// The reverse of [`fifo`].
+pub fn fifo_name(fifo: usize) -> Source {
+    match fifo.checked_sub(KIND) {
+        None => Source::Feedback(fifo as u8),
+        Some(input) => Source::Input(input as u8),
     }
 }
 
 pub struct Decoded<'a> {
     pub operation: &'a Operation,
-    /// All but a plain `nop` have one.
+    pub opcode: Opcode,
     pub has_result: bool,
     pub places: [u8; OPERANDS],
     pub immediate: u32,
-    /// A bit for each FIFO that it takes a word from, and the [`bit`] of each destination.
+    /// A bit for each FIFO that it takes a word from.
     pub pops: u64,
-    pub writes: u128,
-    pub conditions: &'a [Condition],
-    pub targets: &'a [Option<u32>],
+    pub writes: Destinations,
+    pub jump: Jump<'a>,
 }
 
 pub type Program<'a> = Rc<[Decoded<'a>]>;
@@ -61,24 +66,30 @@ impl<'a> Programs<'a> {
         if let Some((_, known)) = self.0.iter().find(|own| std::ptr::eq(own.0, program)) {
             return known.clone();
         }
-        let decoded: Program = program.iter().map(|own| Decoded::new(own, words)).collect();
+        let landings = jump::landings(program);
+        let decoded: Program =
+            program.iter().map(|own| Decoded::new(own, &landings, words)).collect();
         self.0.push((program, decoded.clone()));
         decoded
     }
 }
 
 impl<'a> Decoded<'a> {
-    fn new(Instruction { operation, branch }: &'a Instruction, words: &mut impl Words) -> Self {
+    fn new(
+        Instruction { operation, branch }: &'a Instruction,
+        landings: &[Next],
+        words: &mut impl Words,
+    ) -> Self {
         let Operation { opcode, sources, destinations, immediate } = operation;
         Self {
             operation,
-            has_result: *opcode != Opcode::Nop || !destinations.is_empty(),
+            opcode: *opcode,
+            has_result: has_result(operation),
             places: sources.map(|source| place(source) as u8),
             immediate: words.constant(*immediate),
             pops: sources.iter().filter_map(|&own| fifo(own)).fold(0, |all, own| all | 1 << own),
-            writes: destinations.iter().fold(0, |all, &own| all | bit(own)),
-            conditions: &branch.conditions,
-            targets: &branch.targets,
+            writes: Destinations::of(destinations),
+            jump: Jump::new(branch, landings),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! All that a PE's instructions can read: constants, general registers and FIFOs.
 
 use super::Words;
-use super::program::{FIFOS, PLACES, fifo, place};
+use super::program::{FIFOS, PLACES, fifo, fifo_name, input_fifo, place};
 use crate::arch::ProcessingElement;
 use crate::arch::isa::{Axis, Source};
 use std::collections::VecDeque;
@@ -18,7 +18,7 @@ pub struct Registers {
     queues: Vec<VecDeque<u32>>,
     /// Both are for the feedback registers, then for the input registers.
     depths: [u32; 2],
-    pub most_words: [usize; 2],
+    longest_queues: [usize; 2],
 }
 
 impl Registers {
@@ -34,7 +34,7 @@ impl Registers {
             used: 0,
             queues: Vec::new(),
             depths: [pe.feedback_depth, pe.input_depth],
-            most_words: [0; 2],
+            longest_queues: [0; 2],
         }
     }
 
@@ -45,6 +45,14 @@ impl Registers {
         fifo(source).filter(is_filled).map_or(0, count)
     }
 
+    /// The most words that a feedback register has held, and an input register.
+    pub fn most_words(&self) -> [usize; 2] {
+        let (reached, first_input) = (self.used | self.filled, input_fifo(0));
+        let of_kind = [reached % (1 << first_input), reached >> first_input];
+        [0, 1].map(|kind| usize::from(of_kind[kind] != 0) + self.longest_queues[kind])
+    }
+
+    #[inline]
     pub fn can_pop(&self, fifos: u64) -> bool {
         fifos & !self.filled == 0
     }
@@ -76,26 +84,31 @@ impl Registers {
         }
     }
 
-    /// `name` is a feedback or an input register.
+    /// Puts a word into the FIFO of this number.
     #[inline(always)]
-    pub fn push(&mut self, name: Source, word: u32, words: &impl Words) -> Result<(), String> {
-        let (fifo, kind) = (place(name) % FIFOS, usize::from(matches!(name, Source::Input(_))));
-        let mut count = 1;
-        if self.filled >> fifo & 1 == 0 {
-            self.filled |= 1 << fifo;
-            self.words[FIFOS + fifo] = word;
-        } else {
-            if self.queues.len() <= fifo {
-                self.queues.resize_with(fifo + 1, VecDeque::new);
-            }
-            count = self.queues[fifo].len() + 2;
-            if count > self.depths[kind] as usize {
-                return Err(overflow(name, self.depths[kind], words.describe(word)));
-            }
-            self.queues[fifo].push_back(word);
-            self.queued |= 1 << fifo;
+    pub fn push(&mut self, fifo: u8, word: u32, words: &impl Words) -> Result<(), String> {
+        let fifo = usize::from(fifo) % FIFOS;
+        if self.filled & 1 << fifo != 0 {
+            return self.queue(fifo, word, words);
         }
-        self.most_words[kind] = self.most_words[kind].max(count);
+        self.filled |= 1 << fifo;
+        self.words[FIFOS + fifo] = word;
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn queue(&mut self, fifo: usize, word: u32, words: &impl Words) -> Result<(), String> {
+        if self.queues.len() <= fifo {
+            self.queues.resize_with(fifo + 1, VecDeque::new);
+        }
+        let (name, queue) = (fifo_name(fifo), &mut self.queues[fifo]);
+        let kind = usize::from(matches!(name, Source::Input(_)));
+        if queue.len() + 2 > self.depths[kind] as usize {
+            return Err(overflow(name, self.depths[kind], words.describe(word)));
+        }
+        queue.push_back(word);
+        self.queued |= 1 << fifo;
+        self.longest_queues[kind] = self.longest_queues[kind].max(queue.len());
         Ok(())
     }
 }

@@ -1,6 +1,7 @@
 //! The iteration scanner of a controller or a bank.
 //!
-//! Nearly every step moves only the innermost counter, so that is kept apart from the others.
+//! It can pass many iterations of a row at once. In a row only the innermost counter moves, so each
+//! accumulator changes evenly, and one can tell for how long a comparison keeps its result.
 
 use crate::arch::Architecture;
 use crate::config::{Dimension, Scan};
@@ -9,10 +10,9 @@ pub struct Scanner<'a> {
     scan: &'a Scan,
     /// The bits above an accumulator's in a 32-bit word.
     unused_bits: u32,
-    waiting: u32,
+    /// The cycle in which the present iteration begins, and the iterations from that one on.
+    cycle: u64,
     left: u32,
-    slot: u32,
-    interval: u32,
     inner: Dimension,
     inner_counter: u32,
     /// One per further configured dimension.
@@ -20,26 +20,6 @@ pub struct Scanner<'a> {
     are_outer_in_box: bool,
     /// Each accumulator where the innermost counter was last 0, and what that counter adds.
     accumulators: Vec<(i32, i32)>,
-}
-
-/// The values of accumulator 0 in some cycles that follow one another.
-#[derive(Default)]
-pub struct Stretch {
-    cycles: u32,
-    value: u32,
-    step: i32,
-}
-
-impl Iterator for Stretch {
-    type Item = u32;
-
-    #[inline]
-    fn next(&mut self) -> Option<u32> {
-        self.cycles = self.cycles.checked_sub(1)?;
-        let value = self.value;
-        self.value = value.wrapping_add_signed(self.step);
-        Some(value)
-    }
 }
 
 impl<'a> Scanner<'a> {
@@ -50,14 +30,9 @@ impl<'a> Scanner<'a> {
         Self {
             scan,
             unused_bits: 32 - architecture.scanner.value_bits,
-            waiting: scan.delay,
+            cycle: scan.delay.into(),
             left: scan.iterations,
-            slot: 0,
-            interval: scan.initiation_interval,
-            inner: scan
-                .dimensions
-                .first()
-                .map_or(Dimension { last: 0, low: 0, high: 0 }, |&own| own),
+            inner: scan.dimensions.first().copied().unwrap_or_default(),
             inner_counter: 0,
             outer_counters: vec![0; scan.dimensions.len().saturating_sub(1)],
             are_outer_in_box: scan.dimensions.iter().skip(1).all(|own| own.low == 0),
@@ -65,30 +40,19 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    pub fn is_busy(&self) -> bool {
-        self.left > 0
+    /// In which the present iteration begins. Nothing after the last.
+    #[inline]
+    pub fn cycle(&self) -> Option<u64> {
+        (self.left > 0).then_some(self.cycle)
     }
 
-    pub fn is_active(&self) -> bool {
-        self.is_busy() && self.waiting == 0
+    pub fn interval(&self) -> u64 {
+        self.scan.initiation_interval.max(1).into()
     }
 
-    /// The cycles of its delay that are left.
-    pub fn waiting(&self) -> u32 {
-        self.waiting
-    }
-
-    /// In place of that many steps.
-    pub fn end_waiting(&mut self) {
-        self.waiting = 0;
-    }
-
-    pub fn begins_iteration(&self) -> bool {
-        self.is_active() && self.slot == 0
-    }
-
-    pub fn is_in_box(&self) -> bool {
-        self.are_outer_in_box && (self.inner.low..=self.inner.high).contains(&self.inner_counter)
+    /// The first cycle in which it is not busy.
+    pub fn end(&self) -> u64 {
+        self.cycle().map_or(0, |cycle| cycle + u64::from(self.left) * self.interval())
     }
 
     /// One that is not configured stays 0.
@@ -107,43 +71,61 @@ impl<'a> Scanner<'a> {
         sum << self.unused_bits >> self.unused_bits
     }
 
+    /// What an accumulator gains from one iteration of a row to the next.
+    pub fn slope(&self, number: usize) -> i32 {
+        self.accumulators.get(number).map_or(0, |own| own.1)
+    }
+
     pub fn accumulators(&self) -> usize {
         self.accumulators.len()
     }
 
+    // Each of the following spans begins with the present iteration, which it always includes.
+
     #[inline]
-    pub fn step(&mut self) {
-        if self.waiting > 0 {
-            self.waiting -= 1;
-        } else if self.slot + 1 < self.interval {
-            self.slot += 1;
-        } else if self.left > 0 {
-            (self.slot, self.left) = (0, self.left - 1);
-            match self.left {
-                0 => {}
-                _ if self.inner_counter < self.inner.last => self.inner_counter += 1,
-                _ => self.wrap(),
-            }
+    pub fn rest_of_row(&self) -> u32 {
+        (self.inner.last - self.inner_counter).saturating_add(1).min(self.left)
+    }
+
+    /// Whether the counters are in the box, and for how many iterations that stays as it is.
+    #[inline]
+    pub fn in_box(&self) -> (bool, u32) {
+        let (Dimension { low, high, .. }, counter) = (self.inner, self.inner_counter);
+        let (is_inside, span) = match counter {
+            _ if !self.are_outer_in_box || counter > high => (false, u32::MAX),
+            _ if counter < low => (false, low - counter),
+            _ => (true, (high - counter).saturating_add(1)),
+        };
+        (is_inside, span.min(self.rest_of_row()))
+    }
+
+    /// For how many of `span` iterations of the row an accumulator stays on its side of
+    /// `threshold`, and does not wrap around.
+    #[inline]
+    pub fn steady(&self, number: usize, threshold: i64, span: u32) -> u32 {
+        let (value, slope) = (i64::from(self.value(number)), i64::from(self.slope(number)));
+        let half = 1 << (31 - self.unused_bits);
+        let (low, high) = match value >= threshold {
+            true => (threshold.max(-half), half - 1),
+            false => (-half, threshold.min(half) - 1),
+        };
+        match value + slope * i64::from(span - 1) {
+            last if last > high => ((high - value) / slope + 1) as u32,
+            last if last < low => ((low - value) / slope + 1) as u32,
+            _ => span,
         }
     }
 
-    /// Steps past the next cycles at once, if each begins an iteration in the box, only the
-    /// innermost counter moves, and the only accumulator stays below `limit` and is not negative.
-    /// The scanner is still busy afterwards.
+    /// Passes so many iterations, at most the rest of the row.
     #[inline]
-    pub fn leap(&mut self, limit: u32) -> Option<Stretch> {
-        let &[(_, step)] = &self.accumulators[..] else { return None };
-        if self.interval != 1 || !self.is_active() || !self.is_in_box() {
-            return None;
+    pub fn pass(&mut self, iterations: u32) {
+        self.cycle += u64::from(iterations) * self.interval();
+        self.left -= iterations;
+        self.inner_counter += iterations - 1;
+        match self.inner_counter < self.inner.last {
+            true => self.inner_counter += 1,
+            false => self.wrap(),
         }
-        let cycles = (self.inner.high.min(self.inner.last) - self.inner_counter).min(self.left - 1);
-        let value = self.value(0);
-        let ends = [0, cycles].map(|own| i64::from(value) + i64::from(step) * i64::from(own));
-        let allowed = 0..i64::from(limit).min(1 << (31 - self.unused_bits));
-        ends.iter().all(|end| allowed.contains(end)).then(|| {
-            (self.inner_counter, self.left) = (self.inner_counter + cycles, self.left - cycles);
-            Stretch { cycles, value: value as u32, step }
-        })
     }
 
     /// The innermost counter goes back to 0, and the first other that is not at its end steps.
