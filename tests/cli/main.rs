@@ -3,6 +3,7 @@
 mod bad_input;
 #[cfg(feature = "board")]
 mod board;
+mod by_hand;
 mod c;
 mod compiler;
 mod data_files;
