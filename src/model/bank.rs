@@ -1,6 +1,7 @@
 //! The I/O banks and their address generators.
 //!
-//! A generator depends on nothing else, so it runs ahead by a [`Stretch`] at a time.
+//! A generator depends on nothing else, so it runs ahead by a [`Stretch`] at a time. Nothing is
+//! stored in a bank that reads, so its words can be fetched early too.
 
 use super::scanner::Scanner;
 use super::{Fault, Words};
@@ -15,6 +16,10 @@ const NEVER: u64 = u64::MAX;
 
 /// A bank that is not enabled for more cycles than this is set aside until then.
 const SHORT_PAUSE: u64 = 32;
+
+/// Words that are fetched at once. Full banks exceed the host's first cache, and it can wait for
+/// many words in the time of one.
+const BATCH: usize = 64;
 
 /// Those of one pass.
 pub struct Banks<'a> {
@@ -48,17 +53,16 @@ impl<'a> Banks<'a> {
         let (all, mut any_pauses) = (all.as_mut_slice(), false);
         for &at in &*awake {
             let bank = &mut all[at];
-            if let Some(word) = bank.register.take() {
-                send(at, word)?;
+            if bank.sends_in == cycle {
+                send(at, bank.next_word())?;
             }
             if bank.due == cycle {
-                bank.read(undefined).map_err(|cause| (bank.site.pe, cause))?;
-                any_pauses |= bank.register.is_none();
+                bank.fetch(undefined).map_err(|cause| (bank.site.pe, cause))?;
+                any_pauses |= bank.pauses_after(cycle);
             }
         }
         if any_pauses {
-            let pauses =
-                |at: &mut usize| all[*at].register.is_none() && all[*at].due - cycle > SHORT_PAUSE;
+            let pauses = |at: &mut usize| all[*at].pauses_after(cycle);
             asleep.extend(awake.extract_if(.., pauses).map(|at| Reverse((all[at].due, at))));
         }
         Ok(())
@@ -72,22 +76,35 @@ pub struct Bank<'a> {
     /// It stands at the end of `stretch`.
     scanner: Scanner<'a>,
     stretch: Stretch,
-    /// The next cycle in which it may read, and what it has read in the last.
+    /// The first cycle whose read, if it has one, is not in `batch`.
     due: u64,
-    register: Option<u32>,
+    batch: [u32; BATCH],
+    /// How many of those are sent, and the cycle in which the next is in the read register.
+    sent: usize,
+    sends_in: u64,
     memory: Vec<u32>,
 }
 
-/// Iterations in which a bank is enabled and its address moves evenly, or in which it is not enabled.
+/// Iterations in which a bank is not enabled, or in which it is and its address moves evenly.
+/// Either all these addresses are in the bank, or none is.
 #[derive(Default)]
 struct Stretch {
     /// The cycle in which the first begins, and that after the last.
     start: u64,
     end: u64,
     interval: u64,
-    /// That of the first, or of the next to be read. Nothing if the bank is not enabled.
+    /// That of the first. Nothing if the bank is not enabled.
     address: Option<i32>,
     slope: i32,
+}
+
+impl Stretch {
+    /// Nothing if the bank is not enabled in this cycle, which is before `end`.
+    fn address_in(&self, cycle: u64) -> Option<i32> {
+        let first = self.address?;
+        let iterations = cycle.checked_sub(self.start)? / self.interval;
+        Some(first.wrapping_add(self.slope.wrapping_mul(iterations as i32)))
+    }
 }
 
 /// A word of a memory that grows as it is used.
@@ -111,7 +128,9 @@ impl<'a> Bank<'a> {
             site: architecture.bank_site(settings.bank),
             depth: architecture.banks.depth,
             due: scanner.cycle().filter(|_| is_read).unwrap_or(NEVER),
-            register: None,
+            batch: [0; BATCH],
+            sent: 0,
+            sends_in: NEVER,
             scanner,
             stretch: Stretch::default(),
             memory: memory.unwrap_or_default(),
@@ -122,21 +141,38 @@ impl<'a> Bank<'a> {
         (self.settings.bank, self.memory)
     }
 
-    /// In the cycle that is `due`.
-    #[inline]
-    fn read(&mut self, undefined: u32) -> Result<(), String> {
+    /// Fetches the words of the reads from `due` on, in that cycle.
+    #[inline(never)]
+    fn fetch(&mut self, undefined: u32) -> Result<(), String> {
         if self.due >= self.stretch.end {
             self.next_stretch();
         }
-        let Some(address) = self.stretch.address else {
-            self.due = self.stretch.end;
+        let Stretch { end, interval, slope, .. } = self.stretch;
+        let Some(first) = self.stretch.address_in(self.due) else {
+            (self.due, self.sends_in) = (end, NEVER);
             return Ok(());
         };
-        let word = self.memory.get(self.checked(address)? as usize);
-        self.register = Some(word.copied().unwrap_or(undefined));
-        self.stretch.address = Some(address.wrapping_add(self.stretch.slope));
-        self.due += self.stretch.interval;
+        let (mut address, memory) = (self.checked(first)?, self.memory.as_slice());
+        let count = ((end - self.due) / interval).min(BATCH as u64);
+        for word in &mut self.batch[..count as usize] {
+            *word = memory.get(address as usize).copied().unwrap_or(undefined);
+            address = address.wrapping_add_signed(slope);
+        }
+        (self.sent, self.sends_in) = (0, self.due + 1);
+        self.due += count * interval;
         Ok(())
+    }
+
+    #[inline]
+    fn next_word(&mut self) -> u32 {
+        let word = self.batch[self.sent];
+        self.sent += 1;
+        self.sends_in += self.stretch.interval;
+        word
+    }
+
+    fn pauses_after(&self, cycle: u64) -> bool {
+        self.sends_in == NEVER && self.due - cycle > SHORT_PAUSE
     }
 
     /// Takes a word from the array.
@@ -144,20 +180,17 @@ impl<'a> Bank<'a> {
         while cycle >= self.stretch.end {
             self.next_stretch();
         }
-        let (bank, Stretch { start, interval, address, slope, .. }) =
-            (self.settings.bank, &self.stretch);
-        let Some(first) = address.filter(|_| cycle >= *start) else {
+        let bank = self.settings.bank;
+        let Some(address) = self.stretch.address_in(cycle) else {
             let word = words.describe(word);
             return Err(format!("address fault: bank {bank} is not enabled, and gets {word}"));
         };
-        let iterations = ((cycle - start) / interval) as i32;
-        let address = self.checked(first.wrapping_add(slope.wrapping_mul(iterations)))?;
+        let address = self.checked(address)?;
         words.store(bank, address, word)?;
         *self::word(&mut self.memory, address, words.undefined()) = word;
         Ok(())
     }
 
-    #[inline(never)]
     fn next_stretch(&mut self) {
         let scanner = &mut self.scanner;
         let Some(start) = scanner.cycle() else {
@@ -170,7 +203,7 @@ impl<'a> Bank<'a> {
         }
         let address = is_enabled.then(|| scanner.value(0));
         if is_enabled {
-            span = scanner.steady(0, 0, span);
+            span = scanner.steady(0, self.depth.into(), scanner.steady(0, 0, span));
         }
         let (interval, slope) = (scanner.interval(), scanner.slope(0));
         scanner.pass(span);

@@ -28,8 +28,6 @@ pub struct Layers {
     /// Those that the controller reaches.
     reached: Vec<Layer>,
     longest_lag: u64,
-    /// The least `due` among them.
-    due: u64,
     /// How many changes a layer can hold.
     pub depth: usize,
     /// The controller's changes, each with the cycle from which it holds, after the `forgotten`
@@ -67,7 +65,6 @@ impl Layers {
             words: vec![None; links.len()],
             longest_lag: reached.iter().map(|layer| layer.lag).max().unwrap_or(0),
             reached,
-            due: NEVER,
             depth,
             log: VecDeque::new(),
             forgotten: 0,
@@ -85,7 +82,6 @@ impl Layers {
         self.log.push_back((cycle, signals));
         for Layer { number, delay, lag, due, .. } in &mut self.reached {
             *due = (*due).min(cycle + *lag);
-            self.due = self.due.min(*due);
             if oldest.is_some_and(|oldest| oldest + *delay > cycle + 1) {
                 self.overflow = self.overflow.min((cycle + *lag - *delay, *number));
             }
@@ -98,24 +94,14 @@ impl Layers {
         if self.overflow.0 == cycle {
             return Err(self.overflow.1);
         }
-        if self.due == cycle + 1 {
-            self.show(cycle + 1);
+        let next = cycle + 1;
+        for layer in self.reached.iter_mut().filter(|layer| layer.due == next) {
+            let at = layer.shown - self.forgotten;
+            self.words[layer.number] = Some(self.log[at].1);
+            layer.shown += 1;
+            layer.due = self.log.get(at + 1).map_or(NEVER, |change| change.0 + layer.lag);
         }
         Ok(())
-    }
-
-    fn show(&mut self, cycle: u64) {
-        let mut first = NEVER;
-        for layer in &mut self.reached {
-            if layer.due == cycle {
-                let at = layer.shown - self.forgotten;
-                self.words[layer.number] = Some(self.log[at].1);
-                layer.shown += 1;
-                layer.due = self.log.get(at + 1).map_or(NEVER, |next| next.0 + layer.lag);
-            }
-            first = first.min(layer.due);
-        }
-        self.due = first;
     }
 }
 
