@@ -39,6 +39,19 @@ macro_rules! opcodes {
             pub fn apply(self, sources: [u32; OPERANDS]) -> u32 {
                 match (self, sources) { $((Self::$name, [$a, $b, $c]) => $result),* }
             }
+
+            /// The same for many sets of operands, in loops that a compiler can vectorize.
+            #[inline]
+            pub fn apply_to_each<const N: usize>(self, sources: &[[u32; N]; OPERANDS]) -> [u32; N] {
+                let mut results = [0; N];
+                match self {
+                    $(Self::$name => for (at, result) in results.iter_mut().enumerate() {
+                        let [$a, $b, $c] = [sources[0][at], sources[1][at], sources[2][at]];
+                        *result = $result;
+                    }),*
+                }
+                results
+            }
         }
     };
 }

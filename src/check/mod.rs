@@ -210,6 +210,8 @@ impl Target for Checked<'_, '_> {
 }
 
 impl Words for Checker<'_> {
+    type Word = u32;
+
     fn constant(&mut self, bits: u32) -> u32 {
         self.terms.constant(bits)
     }

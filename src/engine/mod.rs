@@ -28,7 +28,7 @@ pub use simulator::{Simulator, Tool};
 use crate::data::Contents;
 use crate::error::Result;
 use crate::job::{Cost, Job, Target};
-use crate::model::{Bits, Model};
+use crate::model::{Bits, Model, SideBySide};
 use crate::rtl::SimulatedMemory;
 
 /// A job and its arrays, which the run changes in place.
@@ -44,7 +44,7 @@ pub struct Execution<'a> {
 impl Execution<'_> {
     pub fn run_on_model(self) -> Result<Cost> {
         let time_limit = self.time_limit;
-        self.carry_out(&mut Model::new(&mut Bits, time_limit))
+        self.carry_out(&mut SideBySide(Model::new(&mut Bits, time_limit)))
     }
 
     /// With a model of the host, or of the memory port if there is one.

@@ -4,7 +4,7 @@
 use super::*;
 use crate::bitstream::{seal, to_bytes, to_words};
 use crate::error::{ErrorKind, Text, join};
-use crate::model::{Bits, Model};
+use crate::model::{Bits, Model, SideBySide};
 use crate::poly::effort;
 use crate::symbolic::{SymbolicConfiguration, SymbolicProgram};
 use crate::testing::{ProgramFlow, architecture, seeded};
@@ -93,7 +93,10 @@ fn walk_within_bounds(job: &Job) -> bool {
 fn exercise(job: &Job) {
     if walk_within_bounds(job) && job.arrays.iter().all(|array| array.elements() < 1 << 16) {
         let mut contents = job.declared_arrays().iter().map(|array| array.random(0)).collect();
-        job.carry_out(&mut contents, &mut Model::new(&mut Bits, Some(300))).ok();
+        let mut together = Vec::clone(&contents);
+        let plain = job.carry_out(&mut contents, &mut Model::new(&mut Bits, Some(300)));
+        let wide = job.carry_out(&mut together, &mut SideBySide(Model::new(&mut Bits, Some(300))));
+        assert_eq!((format!("{wide:?}"), &together), (format!("{plain:?}"), &contents));
         if job.architecture.memory.is_some() {
             let (latency, bits) = (port::DEFAULT_LATENCY, &mut Bits);
             let ran =

@@ -1,6 +1,7 @@
 //! The host's side of a job: it keeps the arrays, and moves their words to and from the banks.
 
-use super::{Cost, Job, Pass, Walk, Work};
+use super::group::Group;
+use super::{Configuration, Cost, Job, Pass, Walk, Work};
 use crate::data::{Contents, ElementType};
 use crate::error::{Error, Result};
 use crate::progress::Task;
@@ -9,6 +10,16 @@ use crate::progress::Task;
 pub trait Target {
     /// `inputs` are the words of the pass's writes, in order.
     fn run(&mut self, job: &Job, pass: &Pass, inputs: &[u32]) -> Result<Answer>;
+
+    /// How many passes with this configuration [`Self::run_together`] takes.
+    fn most_together(&self, _: &Configuration) -> usize {
+        1
+    }
+
+    /// Like `run` for each pass in turn. If it answers nothing, it has changed nothing either.
+    fn run_together(&mut self, _passes: &[Pass], _inputs: &[Vec<u32>]) -> Option<Vec<Answer>> {
+        None
+    }
 
     /// The word that stands for 0.
     fn zero(&mut self) -> u32 {
@@ -51,22 +62,25 @@ impl Job {
 
     fn all_passes(&self, contents: &mut Contents, target: &mut impl Target) -> Result<Cost> {
         let task = Task::with_total(format!("Running {}", self.name), self.hosted.total_cycles());
-        let (mut walk, mut cost) = (Walk::new(self), Cost::default());
-        while let Some(work) = walk.next(self)? {
-            match work {
-                Work::Pass(pass) => {
-                    let own = self.one_pass(&pass, contents, target);
-                    let own = own.map_err(|error| self.in_pass(cost.passes, error))?;
-                    cost.add(own, 1);
-                    task.advance(own.total_cycles());
+        let (mut walk, mut group, mut cost) = (Walk::new(self), Group::new(self), Cost::default());
+        loop {
+            let work = walk.next(self);
+            if !matches!(&work, Ok(Some(Work::Pass(pass))) if group.admits(pass)) {
+                let before = cost.total_cycles();
+                self.run_group(&group.take(), contents, target, &mut cost)?;
+                task.advance(cost.total_cycles() - before);
+            }
+            match work? {
+                Some(Work::Pass(pass)) => {
+                    group.add(target.most_together(&pass.configuration), *pass)
                 }
-                Work::Copy { from, to, rows } => {
+                Some(Work::Copy { from, to, rows }) => {
                     let Ok([from, to]) = contents.get_disjoint_mut([from, to]) else { continue };
                     rows.for_each(|row| to[row.clone()].copy_from_slice(&from[row]));
                 }
+                None => return Ok(cost),
             }
         }
-        Ok(cost)
     }
 
     /// Says where an error has happened, after so many passes.
@@ -77,21 +91,34 @@ impl Job {
         }
     }
 
-    fn one_pass(
+    /// Adds to `cost`, which is that of all earlier passes.
+    fn run_group(
         &self,
-        pass: &Pass,
+        passes: &[Pass],
         contents: &mut Contents,
         target: &mut impl Target,
-    ) -> Result<Cost> {
-        let mut inputs = Vec::new();
-        for run in &pass.writes {
-            inputs.extend(run.elements().map(|element| contents[run.array][element]));
+        cost: &mut Cost,
+    ) -> Result<()> {
+        let inputs: Vec<_> = passes.iter().map(|pass| inputs_of(pass, contents)).collect();
+        let together = (passes.len() > 1).then(|| target.run_together(passes, &inputs));
+        let mut known = together.flatten().into_iter().flatten();
+        for (pass, inputs) in passes.iter().zip(&inputs) {
+            let answer = known.next().map_or_else(|| target.run(self, pass, inputs), Ok);
+            let answer = answer.map_err(|error| self.in_pass(cost.passes, error))?;
+            for (place, word) in pass.output_words().zip(answer.outputs) {
+                contents[place.array][place.element] =
+                    target.stored(self.arrays[place.array].element, word);
+            }
+            cost.add(answer.cost, 1);
         }
-        let Answer { outputs, cost } = target.run(self, pass, &inputs)?;
-        for (place, word) in pass.output_words().zip(outputs) {
-            contents[place.array][place.element] =
-                target.stored(self.arrays[place.array].element, word);
-        }
-        Ok(cost)
+        Ok(())
     }
+}
+
+fn inputs_of(pass: &Pass, contents: &Contents) -> Vec<u32> {
+    let mut inputs = Vec::new();
+    for run in &pass.writes {
+        inputs.extend(run.elements().map(|element| contents[run.array][element]));
+    }
+    inputs
 }

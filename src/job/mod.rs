@@ -17,6 +17,8 @@ pub mod cost;
 mod damage_tests;
 mod file;
 #[cfg(feature = "toolchain")]
+mod group;
+#[cfg(feature = "toolchain")]
 mod host;
 mod plan;
 pub mod port;

@@ -22,8 +22,8 @@ const SHORT_PAUSE: u64 = 32;
 const BATCH: usize = 64;
 
 /// Those of one pass.
-pub struct Banks<'a> {
-    pub all: Vec<Bank<'a>>,
+pub struct Banks<'a, T> {
+    pub all: Vec<Bank<'a, T>>,
     /// Those that read, or soon will, and those that are set aside until their `due`.
     awake: Vec<usize>,
     asleep: BinaryHeap<Reverse<(u64, usize)>>,
@@ -31,8 +31,8 @@ pub struct Banks<'a> {
     pub end: u64,
 }
 
-impl<'a> Banks<'a> {
-    pub fn new(all: Vec<Bank<'a>>) -> Self {
+impl<'a, T: Copy + Default> Banks<'a, T> {
+    pub fn new(all: Vec<Bank<'a, T>>) -> Self {
         let end = all.iter().map(|bank| bank.scanner.end()).max().unwrap_or(0);
         let asleep = all.iter().enumerate().map(|(at, bank)| Reverse((bank.due, at))).collect();
         Self { all, awake: Vec::new(), asleep, end }
@@ -43,8 +43,8 @@ impl<'a> Banks<'a> {
     pub fn step(
         &mut self,
         cycle: u64,
-        undefined: u32,
-        mut send: impl FnMut(usize, u32) -> Result<(), Fault>,
+        undefined: T,
+        mut send: impl FnMut(usize, T) -> Result<(), Fault>,
     ) -> Result<(), Fault> {
         let Self { all, awake, asleep, .. } = self;
         while let Some(first) = asleep.peek_mut().filter(|first| first.0.0 == cycle) {
@@ -69,7 +69,7 @@ impl<'a> Banks<'a> {
     }
 }
 
-pub struct Bank<'a> {
+pub struct Bank<'a, T> {
     settings: &'a BankSettings,
     pub site: BankSite,
     depth: u32,
@@ -78,11 +78,11 @@ pub struct Bank<'a> {
     stretch: Stretch,
     /// The first cycle whose read, if it has one, is not in `batch`.
     due: u64,
-    batch: [u32; BATCH],
+    batch: [T; BATCH],
     /// How many of those are sent, and the cycle in which the next is in the read register.
     sent: usize,
     sends_in: u64,
-    memory: Vec<u32>,
+    memory: Vec<T>,
 }
 
 /// Iterations in which a bank is not enabled, or in which it is and its address moves evenly.
@@ -108,18 +108,18 @@ impl Stretch {
 }
 
 /// A word of a memory that grows as it is used.
-pub fn word(memory: &mut Vec<u32>, address: u32, undefined: u32) -> &mut u32 {
+pub fn word<T: Copy>(memory: &mut Vec<T>, address: u32, undefined: T) -> &mut T {
     if memory.len() <= address as usize {
         memory.resize(address as usize + 1, undefined);
     }
     &mut memory[address as usize]
 }
 
-impl<'a> Bank<'a> {
+impl<'a, T: Copy + Default> Bank<'a, T> {
     pub fn new(
         architecture: &Architecture,
         settings: &'a BankSettings,
-        memory: Option<Vec<u32>>,
+        memory: Option<Vec<T>>,
     ) -> Self {
         let (scanner, is_read) =
             (Scanner::new(architecture, &settings.scan), settings.direction == Direction::In);
@@ -128,7 +128,7 @@ impl<'a> Bank<'a> {
             site: architecture.bank_site(settings.bank),
             depth: architecture.banks.depth,
             due: scanner.cycle().filter(|_| is_read).unwrap_or(NEVER),
-            batch: [0; BATCH],
+            batch: [T::default(); BATCH],
             sent: 0,
             sends_in: NEVER,
             scanner,
@@ -137,13 +137,13 @@ impl<'a> Bank<'a> {
         }
     }
 
-    pub fn into_memory(self) -> (u32, Vec<u32>) {
+    pub fn into_memory(self) -> (u32, Vec<T>) {
         (self.settings.bank, self.memory)
     }
 
     /// Fetches the words of the reads from `due` on, in that cycle.
     #[inline(never)]
-    fn fetch(&mut self, undefined: u32) -> Result<(), String> {
+    fn fetch(&mut self, undefined: T) -> Result<(), String> {
         if self.due >= self.stretch.end {
             self.next_stretch();
         }
@@ -164,7 +164,7 @@ impl<'a> Bank<'a> {
     }
 
     #[inline]
-    fn next_word(&mut self) -> u32 {
+    fn next_word(&mut self) -> T {
         let word = self.batch[self.sent];
         self.sent += 1;
         self.sends_in += self.stretch.interval;
@@ -176,7 +176,12 @@ impl<'a> Bank<'a> {
     }
 
     /// Takes a word from the array.
-    pub fn receive(&mut self, cycle: u64, word: u32, words: &mut impl Words) -> Result<(), String> {
+    pub fn receive(
+        &mut self,
+        cycle: u64,
+        word: T,
+        words: &mut impl Words<Word = T>,
+    ) -> Result<(), String> {
         while cycle >= self.stretch.end {
             self.next_stretch();
         }

@@ -36,12 +36,12 @@ enum Hop {
 impl Stage {
     /// To input registers and to further stages.
     #[inline(always)]
-    fn spread(
+    fn spread<T: Copy + Default>(
         &self,
-        word: u32,
-        next: &mut Vec<(usize, u32)>,
-        pes: &mut [Pe],
-        words: &impl Words,
+        word: T,
+        next: &mut Vec<(usize, T)>,
+        pes: &mut [Pe<T>],
+        words: &impl Words<Word = T>,
     ) -> Result<(), Fault> {
         if let Some(input) = self.input {
             input.take(word, pes, words)?;
@@ -58,13 +58,18 @@ impl Stage {
 
 impl Input {
     #[inline(always)]
-    fn take(self, word: u32, pes: &mut [Pe], words: &impl Words) -> Result<(), Fault> {
+    fn take<T: Copy + Default>(
+        self,
+        word: T,
+        pes: &mut [Pe<T>],
+        words: &impl Words<Word = T>,
+    ) -> Result<(), Fault> {
         let pe = &mut pes[self.pe as usize];
         pe.registers.push(self.fifo, word, words).map_err(|cause| (pe.position, cause))
     }
 }
 
-pub struct Fabric {
+pub struct Fabric<T> {
     /// The output registers PE by PE, then the banks, then the sinks' registers.
     stages: Vec<Stage>,
     output_registers: usize,
@@ -72,11 +77,11 @@ pub struct Fabric {
     /// The stage of each PE's sinks.
     registers: BTreeMap<(usize, Port), usize>,
     /// The stages that hold a word in this cycle, and those that will in the next.
-    current: Vec<(usize, u32)>,
-    next: Vec<(usize, u32)>,
+    current: Vec<(usize, T)>,
+    next: Vec<(usize, T)>,
 }
 
-impl Fabric {
+impl<T: Copy + Default> Fabric<T> {
     pub fn new(
         configuration: &ConcreteConfiguration,
         members: &[Position],
@@ -133,7 +138,7 @@ impl Fabric {
     }
 
     /// The word in an output register, or in the register of a sink on a side.
-    pub fn leaving(&self, pe: usize, port: Port) -> Option<u32> {
+    pub fn leaving(&self, pe: usize, port: Port) -> Option<T> {
         let stage = match port {
             Port::Pe(register) => pe * self.output_registers + usize::from(register),
             Port::Side(..) => *self.registers.get(&(pe, port))?,
@@ -142,7 +147,7 @@ impl Fabric {
     }
 
     #[inline]
-    pub fn send_from_pe(&mut self, pe: usize, register: u8, word: u32) {
+    pub fn send_from_pe(&mut self, pe: usize, register: u8, word: T) {
         self.next.push((pe * self.output_registers + usize::from(register), word));
     }
 
@@ -151,9 +156,9 @@ impl Fabric {
     pub fn step(
         &mut self,
         cycle: u64,
-        pes: &mut [Pe],
-        banks: &mut Banks,
-        words: &mut impl Words,
+        pes: &mut [Pe<T>],
+        banks: &mut Banks<T>,
+        words: &mut impl Words<Word = T>,
     ) -> Result<(), Fault> {
         let Self { stages, first_bank, current, next, .. } = self;
         let (stages, of_banks) = (stages.as_slice(), &stages[*first_bank..]);

@@ -12,21 +12,21 @@ use crate::config::{Branch, PeSettings};
 use crate::error::join;
 use std::collections::BTreeMap;
 
-pub struct Pe<'a> {
+pub struct Pe<'a, T> {
     pub position: Position,
-    pub registers: Registers,
+    pub registers: Registers<T>,
     /// The first cycle in which its units have halted and their results are written.
     pub end: u32,
     /// The first and the last cycle in which a unit runs.
     first: Option<u32>,
     last: u32,
     /// Those that have not halted.
-    units: Vec<Unit<'a>>,
+    units: Vec<Unit<'a, T>>,
     /// Per unit of the architecture, its last result.
-    last_results: Vec<Option<u32>>,
+    last_results: Vec<Option<T>>,
     /// A ring, by the cycle at whose end they are written. Its length is a power of two that no
     /// latency exceeds.
-    results: Vec<Vec<Pending>>,
+    results: Vec<Vec<Pending<T>>>,
 }
 
 /// What a PE has done so far.
@@ -38,32 +38,32 @@ pub struct Activity {
     pub most_words: [usize; 2],
 }
 
-struct Unit<'a> {
+struct Unit<'a, T> {
     number: u32,
     description: &'a arch::Unit,
     /// The cycles from an instruction's to that in which its result is written.
     lag: u32,
-    program: Program<'a>,
+    program: Program<'a, T>,
     /// The next instruction that must be run, and its cycle. Until then it passes `nop`s.
     address: u32,
     due: u32,
 }
 
 #[derive(Clone, Copy)]
-struct Pending {
+struct Pending<T> {
     /// The unit whose flags it sets.
     unit: Option<u32>,
     destinations: Destinations,
-    word: u32,
+    word: T,
 }
 
-impl<'a> Pe<'a> {
+impl<'a, T: Copy + Default> Pe<'a, T> {
     pub fn new(
         architecture: &'a Architecture,
         position: Position,
         settings: &PeSettings<'a>,
-        programs: &mut Programs<'a>,
-        words: &mut impl Words,
+        programs: &mut Programs<'a, T>,
+        words: &mut impl Words<Word = T>,
     ) -> Self {
         let unit = |(&number, &program): (&usize, _)| Unit {
             number: number as u32,
@@ -111,8 +111,8 @@ impl<'a> Pe<'a> {
         &mut self,
         cycle: u32,
         signals: u64,
-        words: &mut impl Words,
-        send: impl FnMut(u8, u32),
+        words: &mut impl Words<Word = T>,
+        send: impl FnMut(u8, T),
     ) -> Result<(), String> {
         let ring = self.results.len();
         self.first.get_or_insert(cycle);
@@ -156,8 +156,8 @@ impl<'a> Pe<'a> {
     fn write_results(
         &mut self,
         slot: usize,
-        words: &impl Words,
-        mut send: impl FnMut(u8, u32),
+        words: &impl Words<Word = T>,
+        mut send: impl FnMut(u8, T),
     ) -> Result<(), String> {
         let (due, registers) = (&mut self.results[slot], &mut self.registers);
         let mut written = Destinations::default();
@@ -185,7 +185,10 @@ impl<'a> Pe<'a> {
 
 /// The same results with one for each register: what it gets from all that go to it.
 #[cold]
-fn merged(due: &[Pending], words: &impl Words) -> Result<Vec<Pending>, String> {
+fn merged<T: Copy>(
+    due: &[Pending<T>],
+    words: &impl Words<Word = T>,
+) -> Result<Vec<Pending<T>>, String> {
     let mut by_register = BTreeMap::new();
     for Pending { destinations, word, .. } in due {
         for destination in destinations.iter() {
@@ -200,15 +203,15 @@ fn merged(due: &[Pending], words: &impl Words) -> Result<Vec<Pending>, String> {
     Ok(flags.chain(by_register.into_iter().map(write)).collect())
 }
 
-impl Unit<'_> {
+impl<T: Copy + Default> Unit<'_, T> {
     /// The instruction's result. Its operands stay in their FIFOs until all units have read theirs.
     #[inline(always)]
     fn execute(
         &self,
-        instruction: &Decoded,
-        registers: &mut Registers,
-        words: &mut impl Words,
-    ) -> Result<u32, String> {
+        instruction: &Decoded<T>,
+        registers: &mut Registers<T>,
+        words: &mut impl Words<Word = T>,
+    ) -> Result<T, String> {
         let operation = instruction.operation;
         let fault =
             |cause: String| format!("{} runs `{operation}`: {cause}", self.description.name);
@@ -217,7 +220,7 @@ impl Unit<'_> {
             return Err(fault(cause.unwrap_or_default()));
         }
         registers.words[place(Source::Immediate)] = instruction.immediate;
-        let operands: [u32; OPERANDS] =
+        let operands: [T; OPERANDS] =
             std::array::from_fn(|at| registers.words[usize::from(instruction.places[at]) % PLACES]);
         words.apply(instruction.opcode, operands).map_err(|cause| {
             let read = operation.sources.iter().zip(operands).take(operation.opcode.arity());
@@ -232,8 +235,8 @@ impl Unit<'_> {
         &self,
         branch: &Branch,
         signals: u64,
-        last_results: &[Option<u32>],
-        words: &impl Words,
+        last_results: &[Option<T>],
+        words: &impl Words<Word = T>,
     ) -> Result<Next, String> {
         let unknown =
             || format!("{} branches on a flag that depends on data", self.description.name);

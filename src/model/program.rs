@@ -43,42 +43,46 @@ pub fn fifo_name(fifo: usize) -> Source {
     }
 }
 
-pub struct Decoded<'a> {
+pub struct Decoded<'a, T> {
     pub operation: &'a Operation,
     pub opcode: Opcode,
     pub has_result: bool,
     pub places: [u8; OPERANDS],
-    pub immediate: u32,
+    pub immediate: T,
     /// A bit for each FIFO that it takes a word from.
     pub pops: u64,
     pub writes: Destinations,
     pub jump: Jump<'a>,
 }
 
-pub type Program<'a> = Rc<[Decoded<'a>]>;
+pub type Program<'a, T> = Rc<[Decoded<'a, T>]>;
 
 /// The programs of one pass. Many PEs have the same.
 #[derive(Default)]
-pub struct Programs<'a>(Vec<(&'a [Instruction], Program<'a>)>);
+pub struct Programs<'a, T>(Vec<(&'a [Instruction], Program<'a, T>)>);
 
-impl<'a> Programs<'a> {
-    pub fn decoded(&mut self, program: &'a [Instruction], words: &mut impl Words) -> Program<'a> {
+impl<'a, T> Programs<'a, T> {
+    pub fn decoded(
+        &mut self,
+        program: &'a [Instruction],
+        words: &mut impl Words<Word = T>,
+    ) -> Program<'a, T> {
         if let Some((_, known)) = self.0.iter().find(|own| std::ptr::eq(own.0, program)) {
             return known.clone();
         }
         let landings = jump::landings(program);
-        let decoded: Program =
+        let decoded: Program<T> =
             program.iter().map(|own| Decoded::new(own, &landings, words)).collect();
         self.0.push((program, decoded.clone()));
         decoded
     }
 }
 
-impl<'a> Decoded<'a> {
+impl<'a, T> Decoded<'a, T> {
     fn new(
         Instruction { operation, branch }: &'a Instruction,
         landings: &[Next],
-        words: &mut impl Words,
+        words: &mut impl Words<Word = T>,
     ) -> Self {
         let Operation { opcode, sources, destinations, immediate } = operation;
         Self {

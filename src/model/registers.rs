@@ -6,23 +6,27 @@ use crate::arch::ProcessingElement;
 use crate::arch::isa::{Axis, Source};
 use std::collections::VecDeque;
 
-pub struct Registers {
+pub struct Registers<T> {
     /// By [`place`]. A FIFO has its first word here.
-    pub words: [u32; PLACES],
+    pub words: [T; PLACES],
     /// A bit for each FIFO that has a word, and for each that has more.
     filled: u64,
     queued: u64,
     /// A bit for each FIFO that has given a word. While it is empty, `words` keeps the last.
     used: u64,
     /// Per FIFO, the words behind the first.
-    queues: Vec<VecDeque<u32>>,
+    queues: Vec<VecDeque<T>>,
     /// Both are for the feedback registers, then for the input registers.
     depths: [u32; 2],
     longest_queues: [usize; 2],
 }
 
-impl Registers {
-    pub fn new(pe: &ProcessingElement, origins: [u32; 2], words: &mut impl Words) -> Self {
+impl<T: Copy + Default> Registers<T> {
+    pub fn new(
+        pe: &ProcessingElement,
+        origins: [u32; 2],
+        words: &mut impl Words<Word = T>,
+    ) -> Self {
         let mut table = [words.constant(0); PLACES];
         for (axis, origin) in Axis::BOTH.into_iter().zip(origins) {
             table[place(Source::Origin(axis))] = words.constant(origin);
@@ -58,7 +62,7 @@ impl Registers {
     }
 
     /// The fault, if `source` is a FIFO without a word.
-    pub fn underflow(&self, source: Source, words: &impl Words) -> Option<String> {
+    pub fn underflow(&self, source: Source, words: &impl Words<Word = T>) -> Option<String> {
         let fifo = fifo(source).filter(|_| self.count(source) == 0)?;
         Some(match self.used >> fifo & 1 {
             0 => format!("underflow: {source} has had no word yet"),
@@ -86,7 +90,7 @@ impl Registers {
 
     /// Puts a word into the FIFO of this number.
     #[inline(always)]
-    pub fn push(&mut self, fifo: u8, word: u32, words: &impl Words) -> Result<(), String> {
+    pub fn push(&mut self, fifo: u8, word: T, words: &impl Words<Word = T>) -> Result<(), String> {
         let fifo = usize::from(fifo) % FIFOS;
         if self.filled & 1 << fifo != 0 {
             return self.queue(fifo, word, words);
@@ -97,7 +101,7 @@ impl Registers {
     }
 
     #[inline(never)]
-    fn queue(&mut self, fifo: usize, word: u32, words: &impl Words) -> Result<(), String> {
+    fn queue(&mut self, fifo: usize, word: T, words: &impl Words<Word = T>) -> Result<(), String> {
         if self.queues.len() <= fifo {
             self.queues.resize_with(fifo + 1, VecDeque::new);
         }

@@ -20,13 +20,13 @@ const DIMENSIONS: usize = 3;
 fn narrow() -> Architecture {
     architecture(&format!(
         "[banks]\ndepth = {DEPTH}\n\
-         [scanner]\ndimensions = {DIMENSIONS}\ncounter_bits = 6\nvalue_bits = 8"
+         [scanner]\ndimensions = {DIMENSIONS}\ncounter_bits = 7\nvalue_bits = 8"
     ))
 }
 
 fn random_scan(random: &mut Rng) -> Scan {
     let (longest, steepest) =
-        (*random.choice(&[3, 40]).unwrap(), *random.choice(&[1, 3, 127]).unwrap());
+        (*random.choice(&[3, 40, 120]).unwrap(), *random.choice(&[1, 3, 127]).unwrap());
     let (dimensions, accumulators) = (random.usize(0..=DIMENSIONS), random.usize(0..3));
     let dimension = |_| {
         let last = random.u32(0..longest);
