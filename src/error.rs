@@ -191,6 +191,12 @@ impl Error {
         self.0.nest
     }
 
+    /// Names another cause. Searches still see the same shortage.
+    pub(crate) fn reworded(mut self, message: impl Into<String>) -> Self {
+        self.0.message = message.into();
+        self
+    }
+
     /// Puts `context` and a colon before the message.
     pub(crate) fn within(mut self, context: impl fmt::Display) -> Self {
         self.0.message = format!("{context}: {}", self.0.message);

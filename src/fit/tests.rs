@@ -68,6 +68,32 @@ fn a_pruned_architecture_has_little_and_runs_its_loop_at_any_size() {
     }
 }
 
+/// From the second pass on, the sum arrives in an input register of its own.
+#[test]
+fn a_pass_with_free_registers_is_told_to_connect_them() {
+    let run_with = |addends: &str| {
+        let own = architecture(&format!(
+            "array = {{ rows = 1, columns = 1 }}
+             banks = {{ depth = 16 }}
+             [pe]
+             input_registers = 3
+             units = [{{ name = 'a', kind = 'mac', latency = 1, reads = [['id0'], ['id1'], [{addends}]] }},
+                      {{ name = 'b', kind = 'alu', latency = 1, reads = [['fd0', 'id2'], [], []] }}]"
+        ));
+        let text = "loop dot(N) { in A: i32[N]; in B: i32[N]; out S: i32;
+                    S = sum[0 <= i < N](A[i] * B[i]); }";
+        let flow = ProgramFlow::of(text, &own).unwrap();
+        run(&flow, flow.sizes(&[8]), None).unwrap();
+        run(&flow, flow.sizes(&[100]), None).map_err(|error| error.to_string())
+    };
+    assert_eq!(
+        run_with("'fd0'").unwrap_err(),
+        "a pass has free input registers, but none that its units can read; \
+         name more of them in the units' `reads`"
+    );
+    run_with("'fd0', 'id2'").unwrap();
+}
+
 #[test]
 fn programs_floats_and_memory_ports_are_pruned_too() {
     let own = pruned("[array]\nrows = 2\ncolumns = 2\n[memory]", &[&example_text("heat")]);

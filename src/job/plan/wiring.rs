@@ -124,10 +124,11 @@ impl Wiring {
                     crowding(register),
                 )
             };
-            let connected = (0..capacity(architecture, direction).supply as u8)
-                .filter(|&r| can_have(number, &port.purpose, r));
-            let register = connected.filter(is_free).min_by_key(rank);
-            let register = register.ok_or_else(|| lack_of_registers(architecture, direction))?;
+            let supply = capacity(architecture, direction).supply as u8;
+            let free: Vec<u8> = (0..supply).filter(is_free).collect();
+            let connected = free.iter().copied().filter(|&r| can_have(number, &port.purpose, r));
+            let register = (connected.min_by_key(rank))
+                .ok_or_else(|| lack_of_registers(architecture, direction, &free))?;
             uses.push(Use { direction, register, pes, has_banks: true });
             self.ports[number].register = Some(register);
         }
@@ -170,14 +171,17 @@ fn capacity(Architecture { pe, .. }: &Architecture, direction: Direction) -> Cap
     }
 }
 
-fn lack_of_registers(architecture: &Architecture, direction: Direction) -> Error {
+/// For a port that can have none of the `free` registers.
+fn lack_of_registers(architecture: &Architecture, direction: Direction, free: &[u8]) -> Error {
     let capacity = capacity(architecture, direction);
     let error = capacity.exceeded(format!("over {}", capacity.supply), "a pass");
-    if architecture.is_fully_connected() {
+    if free.is_empty() {
         return error;
     }
-    let list = if direction == Direction::In { "reads" } else { "writes" };
-    error.remedy(format!("name more of them in the units' `{list}`, or raise {}", capacity.key))
+    let verb = if direction == Direction::In { "read" } else { "write" };
+    error
+        .reworded(format!("a pass has free {}, but none that its units can {verb}", capacity.unit))
+        .remedy(format!("name more of them in the units' `{verb}s`"))
 }
 
 /// A bit for each channel with banks that a register is adjacent to, on a side that every
