@@ -125,10 +125,10 @@ impl Wiring {
                 )
             };
             let supply = capacity(architecture, direction).supply as u8;
-            let free: Vec<u8> = (0..supply).filter(is_free).collect();
-            let connected = free.iter().copied().filter(|&r| can_have(number, &port.purpose, r));
+            let mut free = (0..supply).filter(is_free);
+            let connected = free.clone().filter(|&r| can_have(number, &port.purpose, r));
             let register = (connected.min_by_key(rank))
-                .ok_or_else(|| lack_of_registers(architecture, direction, &free))?;
+                .ok_or_else(|| lack_of_registers(architecture, direction, free.next().is_some()))?;
             uses.push(Use { direction, register, pes, has_banks: true });
             self.ports[number].register = Some(register);
         }
@@ -171,11 +171,11 @@ fn capacity(Architecture { pe, .. }: &Architecture, direction: Direction) -> Cap
     }
 }
 
-/// For a port that can have none of the `free` registers.
-fn lack_of_registers(architecture: &Architecture, direction: Direction, free: &[u8]) -> Error {
+/// For a port that finds no register. If some are free, it is connected to none of those.
+fn lack_of_registers(architecture: &Architecture, direction: Direction, has_free: bool) -> Error {
     let capacity = capacity(architecture, direction);
     let error = capacity.exceeded(format!("over {}", capacity.supply), "a pass");
-    if free.is_empty() {
+    if !has_free {
         return error;
     }
     let verb = if direction == Direction::In { "read" } else { "write" };
