@@ -1,7 +1,7 @@
 /* From tcpa-gen: each call runs a job that is built in. It needs no C library and no heap.
  *
- * The file that includes this has `tcpa_image`, the job; `tcpa_lengths`, those of its buffers; and
- * `tcpa_blocks`, the memory of the buffers that are not the caller's arrays.
+ * The file that includes this has `tcpa_image`, the job, and its `TCPA_IMAGE_BYTES`; `tcpa_lengths`,
+ * those of its buffers; and `tcpa_blocks`, memory for each buffer that may not be the caller's array.
  */
 #ifndef TCPA_GEN_BARE_METAL_H
 #define TCPA_GEN_BARE_METAL_H
@@ -18,26 +18,24 @@ static void tcpa_fail(const tcpa_kernel *kernel, const char *cause, uint32_t sta
     __builtin_trap();
 }
 
-static void tcpa_run(const tcpa_call *call) {
+static const char *tcpa_run(const tcpa_call *call) {
     enum { COUNT = sizeof tcpa_lengths / sizeof *tcpa_lengths };
     const tcpa_kernel *kernel = call->kernel;
+    const tcpa_buffer image = {(void *)(uintptr_t)tcpa_image, TCPA_IMAGE_BYTES, 0};
     tcpa_buffer buffers[COUNT];
     for (int n = 0; n < COUNT; n++) {
         const int is_scratch = n >= kernel->array_count;
-        buffers[n].first = tcpa_blocks[n];
-        buffers[n].bytes = buffers[n].length = tcpa_lengths[n];
-        buffers[n].is_written = is_scratch || kernel->arrays[n].use & TCPA_WRITTEN;
-        if (tcpa_blocks[n] == NULL) {
-            const tcpa_span row = tcpa_row_of(call, n, 0);
-            buffers[n].first = row.first;
-            buffers[n].bytes = (uint32_t)row.elements * call->bytes[n];
-        } else if (!is_scratch) {
-            tcpa_gather(call, n, tcpa_blocks[n]);
-        }
+        const int is_in_place = !is_scratch && tcpa_is_in_place(call, n, TCPA_CACHE_LINE);
+        buffers[n].first = is_in_place ? call->spans[n].row : tcpa_blocks[n];
+        buffers[n].bytes = tcpa_lengths[n];
+        buffers[n].is_written = is_scratch || kernel->arrays[n].flags & TCPA_WRITTEN;
+        if (buffers[n].first == NULL) return "an array is not aligned to its elements";
+        if (!is_scratch && !is_in_place) tcpa_gather(call, n, tcpa_blocks[n]);
     }
-    tcpa_run_image(kernel, tcpa_image, sizeof tcpa_image, buffers, COUNT);
-    for (int n = 0; n < COUNT && n < kernel->array_count; n++)
-        if (tcpa_blocks[n] != NULL && buffers[n].is_written) tcpa_scatter(call, n, tcpa_blocks[n]);
+    const char *cause = tcpa_run_image(kernel, image, buffers, COUNT);
+    for (int n = 0; n < COUNT && n < kernel->array_count && cause == NULL; n++)
+        if (buffers[n].first == tcpa_blocks[n] && buffers[n].is_written) tcpa_scatter(call, n, tcpa_blocks[n]);
+    return cause;
 }
 
 #endif

@@ -8,9 +8,15 @@
 //! The text goes through the same checks as one that a person has written. [`interpret`] runs the
 //! C statements themselves, and is what `run` compares with.
 
+mod lexer;
+
 mod places;
 
 mod tree;
+
+pub mod compiler;
+
+mod data_model;
 
 mod read;
 
@@ -29,13 +35,15 @@ mod interface;
 #[cfg(test)]
 mod tests;
 
-pub use interface::{Argument, Interface, Memory, Reach, Size};
+pub use interface::{Argument, CallersArray, DEFINE_TEXT, Interface, MacroCheck, Piece, Size};
+pub use lexer::lexemes;
 
 use crate::data::Contents;
 use crate::error::{Error, ErrorKind, Result, Text};
 use crate::lang::{self, Program};
 use crate::poly::effort;
 use nests::NestKey;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -52,6 +60,14 @@ pub struct Options {
     /// `NAME` or `NAME=VALUE`.
     pub definitions: Vec<String>,
     pub takes_double_as_float: bool,
+}
+
+impl Options {
+    /// For the C compiler.
+    fn flags(&self) -> Vec<OsString> {
+        let includes = self.includes.iter().flat_map(|folder| ["-I".into(), folder.into()]);
+        includes.chain(self.definitions.iter().map(|text| format!("-D{text}").into())).collect()
+    }
 }
 
 /// A C function, and the program that does the same.
@@ -170,5 +186,10 @@ impl Kernel {
             host_calls: &remarks.host_calls,
         };
         with_deep_stack(|| interpret::interpret(unit, call, contents))
+    }
+
+    /// The source and every header that the preprocessor has read for it.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        self.analysis.unit.places.files.iter().map(|file| Path::new(&file.name))
     }
 }

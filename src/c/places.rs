@@ -8,9 +8,10 @@
 //! preprocessed  y[i] = ((x[i]) > (0) ? (x[i]) : (0));
 //! ```
 
-use super::read::tokens::{Token, lexemes};
+use super::lexer::lexemes;
 use crate::error::{Error, Text};
 use crate::lang::Span;
+use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 /// A run of tokens.
@@ -34,8 +35,37 @@ pub struct Places {
     /// What the preprocessor has printed.
     pub output: String,
     pub tokens: Vec<Token>,
-    /// The user's file is the first. The others are read when something points into them.
-    pub files: Vec<(String, OnceLock<Arc<Text>>)>,
+    /// The user's file is the first.
+    pub files: Vec<SourceFile>,
+    /// The last definition of each macro, even if it has been undefined since.
+    pub macros: BTreeMap<String, Macro>,
+}
+
+pub struct Token {
+    /// In the preprocessor's output.
+    pub span: Span,
+    pub file: usize,
+    pub line: usize,
+    /// `#pragma scop` stands before it.
+    pub begins_scop: bool,
+}
+
+pub struct SourceFile {
+    pub name: String,
+    /// It is read when something points into it.
+    pub text: OnceLock<Arc<Text>>,
+    /// It belongs to the compiler or to the C library.
+    pub is_system: bool,
+    /// The file and the line of the `#include` that first named it.
+    pub included_at: Option<(usize, usize)>,
+}
+
+pub struct Macro {
+    /// How many it has, if it is written like a function.
+    pub parameters: Option<usize>,
+    pub body: String,
+    /// The file that defines it.
+    pub file: usize,
 }
 
 /// A larger header is not shown.
@@ -47,7 +77,7 @@ impl Places {
     }
 
     pub fn file(&self, number: usize) -> &Arc<Text> {
-        let (name, text) = &self.files[number];
+        let SourceFile { name, text, .. } = &self.files[number];
         text.get_or_init(|| {
             let is_fit = std::fs::metadata(name)
                 .is_ok_and(|file| file.is_file() && file.len() <= MAX_SHOWN_BYTES);

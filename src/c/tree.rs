@@ -27,6 +27,8 @@ pub struct Unit {
     pub kernel: FunctionId,
     /// The variables outside functions that those use, in the order of their first use.
     pub globals: Vec<VariableId>,
+    /// The declarations and definitions outside functions that the kernel is made from.
+    pub sources: Vec<Place>,
 }
 
 pub struct Function {
@@ -56,7 +58,7 @@ pub struct Variable {
 /// Values by their row-major position. All other elements are 0.
 pub type Initializer = Vec<(usize, Expression)>;
 
-/// The sizes are those of 64-bit Linux.
+/// A type of C's numbers, by what the compiler's data model makes of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Scalar {
     Bool,
@@ -78,8 +80,15 @@ pub enum Type {
     Scalar(Scalar),
     Pointer(Arc<Type>),
     Array(Arc<Type>, Option<Arc<Expression>>),
-    /// One that a kernel cannot use, as an error names it.
-    Other(&'static str),
+    Other(&'static Unusable),
+}
+
+/// A kind of type that a kernel cannot use.
+#[derive(Debug)]
+pub struct Unusable {
+    /// What follows "`x` is" in the error.
+    pub what: &'static str,
+    pub remedy: &'static str,
 }
 
 #[derive(Debug)]
@@ -125,6 +134,8 @@ pub struct Expression {
 pub enum Form {
     Integer(i64),
     Float(f32),
+    /// The reader turns each expression with such a literal into one on floats, or refuses it.
+    Double(f64),
     Variable(VariableId),
     /// What a pointer points at.
     Target(Box<Expression>),
@@ -172,6 +183,17 @@ impl Scalar {
             Self::I16 | Self::U16 => 16,
             Self::I32 | Self::U32 | Self::Float => 32,
             Self::I64 | Self::U64 | Self::Double => 64,
+        }
+    }
+
+    /// The integer type of the same width without a sign.
+    pub fn unsigned(self) -> Self {
+        match self {
+            Self::I8 => Self::U8,
+            Self::I16 => Self::U16,
+            Self::I32 => Self::U32,
+            Self::I64 => Self::U64,
+            other => other,
         }
     }
 
@@ -301,7 +323,7 @@ impl Expression {
 impl Form {
     pub fn children(&self) -> Vec<&Expression> {
         match self {
-            Self::Integer(_) | Self::Float(_) | Self::Variable(_) => Vec::new(),
+            Self::Integer(_) | Self::Float(_) | Self::Double(_) | Self::Variable(_) => Vec::new(),
             Self::Target(inner) | Self::Address(inner) | Self::Convert(inner) => vec![inner],
             Self::Offset(parts) | Self::Comma(parts) => parts.iter().collect(),
             Self::Choose(parts) => parts.iter().collect(),

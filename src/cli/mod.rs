@@ -3,6 +3,7 @@
 mod arch;
 mod asm;
 mod bitstream;
+mod call;
 mod check;
 mod compile;
 mod data_files;
@@ -58,6 +59,8 @@ enum Command {
     Run(run::Arguments),
     /// Make a C program call the array in place of its kernel
     Offload(offload::Arguments),
+    #[command(hide = true)]
+    Call(call::Arguments),
     /// Show that a loop's bitstream is right for all inputs
     Check(check::Arguments),
     /// Write a self-checking testbench that needs no tcpa-gen
@@ -110,6 +113,7 @@ fn run(command: Command) -> Result<()> {
         Command::Bitstream(arguments) => arguments.run(),
         Command::Run(arguments) => arguments.run(),
         Command::Offload(arguments) => arguments.run(),
+        Command::Call(arguments) => arguments.run(),
         Command::Check(arguments) => arguments.run(),
         Command::Testbench(arguments) => arguments.run(),
         Command::Rtl(arguments) => arguments.run(),

@@ -57,6 +57,34 @@ impl ElementType {
         }
     }
 
+    #[cfg(feature = "toolchain")]
+    pub fn c_name(self) -> &'static str {
+        match self {
+            Self::I32 => "int",
+            Self::U32 => "unsigned",
+            Self::F32 => "float",
+            Self::I8 => "signed char",
+            Self::U8 => "unsigned char",
+            Self::I16 => "short",
+            Self::U16 => "unsigned short",
+        }
+    }
+
+    /// The words as the elements of an array in little-endian memory.
+    #[cfg(feature = "toolchain")]
+    pub fn to_memory(self, words: &[u32]) -> Vec<u8> {
+        let bytes = |word: &u32| word.to_le_bytes().into_iter().take(self.bytes() as usize);
+        words.iter().flat_map(bytes).collect()
+    }
+
+    /// The reverse of [`Self::to_memory`].
+    #[cfg(feature = "toolchain")]
+    pub fn words_in(self, memory: &[u8]) -> Vec<u32> {
+        let word =
+            |bytes: &[u8]| bytes.iter().rev().fold(0, |word, &byte| word << 8 | u32::from(byte));
+        memory.chunks(self.bytes() as usize).map(|bytes| self.stored(word(bytes))).collect()
+    }
+
     pub fn is_narrow(self) -> bool {
         self.bytes() < 4
     }

@@ -10,6 +10,7 @@ mod comparison;
 #[cfg(feature = "board")]
 mod link;
 mod port;
+mod scratch;
 mod session;
 mod simulator;
 #[cfg(test)]

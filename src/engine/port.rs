@@ -2,14 +2,15 @@
 //! leaves its memory in a file.
 
 use super::Execution;
+use super::scratch::ScratchFolder;
 use super::simulator::{Simulator, no_scratch_space, output_of, write_files};
 use crate::arch::registers::{JOB_ARRAY_CYCLES, JOB_PASSES};
-use crate::data::{Array, Contents, Role};
+use crate::data::{Contents, Role};
 use crate::error::{Error, Result};
 use crate::job::Cost;
 use crate::job::port::Image;
 use crate::progress::Task;
-use crate::rtl::{POISON, Steps, to_memory};
+use crate::rtl::{POISON, Steps};
 use std::fs;
 use std::io::{BufRead, BufReader};
 use std::path::Path;
@@ -27,9 +28,9 @@ impl Execution<'_> {
         [JOB_PASSES, JOB_ARRAY_CYCLES, JOB_ARRAY_CYCLES + 4]
             .into_iter()
             .for_each(|x| steps.read(x));
-        let folder = tempfile::tempdir().map_err(no_scratch_space)?;
+        let folder = ScratchFolder::new().map_err(no_scratch_space)?;
         write_files(folder.path(), &steps.into_files())?;
-        let output = output_of(simulator.command().current_dir(&folder))?;
+        let output = output_of(simulator.command().current_dir(folder.path()))?;
         *waveform = fs::read(folder.path().join("waveform.vcd")).unwrap_or_default();
         simulator.judge(&output)?;
         take_outputs(&image, read_words(&folder.path().join("memory.hex"))?, self.contents)?;
@@ -77,10 +78,10 @@ fn take_outputs(image: &Image, words: Vec<u32>, contents: &mut Contents) -> Resu
         let start = (addresses[place.buffer] + place.start) as usize;
         let own = &after[start..][..array.elements() * place.element_bytes as usize];
         if ![Role::In, Role::Scratch].contains(&array.role) {
-            contents[number] = from_memory(array, own);
+            contents[number] = array.element.words_in(own);
         }
         match array.role.is_input() {
-            true => put(start, &to_memory(array.element, &contents[number])),
+            true => put(start, &array.element.to_memory(&contents[number])),
             false => put(start, own),
         }
     }
@@ -90,12 +91,4 @@ fn take_outputs(image: &Image, words: Vec<u32>, contents: &mut Contents) -> Resu
         ))),
         None => Ok(()),
     }
-}
-
-fn from_memory(array: &Array, bytes: &[u8]) -> Vec<u32> {
-    let word = |bytes: &[u8]| bytes.iter().rev().fold(0, |word, &byte| word << 8 | u32::from(byte));
-    bytes
-        .chunks(array.element.bytes() as usize)
-        .map(|own| array.element.stored(word(own)))
-        .collect()
 }

@@ -3,6 +3,7 @@
 //! What a pass writes depends on what earlier ones have read, so its steps are only sent once
 //! those have been answered. The simulation waits meanwhile, and counts no cycle for it.
 
+use super::scratch::ScratchFolder;
 use super::simulator::{Simulator, cannot_run, no_scratch_space};
 use crate::bitstream::firmware::hex;
 use crate::error::{Error, Result};
@@ -11,7 +12,6 @@ use crate::rtl::Steps;
 use std::fs;
 use std::io::{BufRead, BufReader, Lines, Write};
 use std::process::{Child, ChildStdin, ChildStdout, Stdio};
-use tempfile::TempDir;
 
 const BITSTREAM_FILE: &str = "bitstream.hex";
 const ERROR_FILE: &str = "errors.txt";
@@ -19,7 +19,7 @@ const ERROR_FILE: &str = "errors.txt";
 pub struct Session<'a> {
     simulator: &'a Simulator,
     time_limit: Option<u32>,
-    folder: TempDir,
+    folder: ScratchFolder,
     process: Child,
     /// Closing it ends the simulation.
     steps: Option<ChildStdin>,
@@ -42,10 +42,10 @@ const LAPS: usize = 6;
 
 impl<'a> Session<'a> {
     pub fn begin(simulator: &'a Simulator, time_limit: Option<u32>) -> Result<Self> {
-        let folder = tempfile::tempdir().map_err(no_scratch_space)?;
+        let folder = ScratchFolder::new().map_err(no_scratch_space)?;
         let errors = fs::File::create(folder.path().join(ERROR_FILE)).map_err(no_scratch_space)?;
         let mut command = simulator.command();
-        command.arg("+pipe").current_dir(&folder);
+        command.arg("+pipe").current_dir(folder.path());
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(errors);
         let mut process = command.spawn().map_err(|error| cannot_run(&command, &error))?;
         let (steps, printed) = (process.stdin.take(), process.stdout.take());

@@ -1,14 +1,13 @@
 //! The C file between the user's call and the driver. drivers/glue.c.j2 has its form.
 
-use super::expressions::{condition, factor, quotient, type_name};
+use super::expressions::{condition, quotient};
 use super::{Source, Target};
 use crate::bitstream::firmware::{table, word_table};
-use crate::c::{Argument, Interface, Memory, Reach, Size};
+use crate::c::{Argument, CallersArray, Interface, Piece, Size};
 use crate::data::host::Derived;
-use crate::data::{Declaration, ElementType, Signature};
+use crate::data::{Buffer, Declaration, ElementType, Signature};
 use crate::error::{Result, join};
 use crate::job::Job;
-use crate::poly::Affine;
 use crate::rtl;
 use crate::runtime::Image;
 use serde_json::{Value, json};
@@ -32,7 +31,10 @@ pub fn text(source: &Source, interface: &Interface, name: &str, target: Target) 
         Target::Library(own) => ("library", own.architecture(), bytes(own.to_bytes()?).into()),
         Target::BareMetal(job) => ("bare_metal", &job.architecture, glue.built_in(job)?),
     };
-    let (arrays, extents) = glue.arrays();
+    let (arrays, extents) = glue.arrays()?;
+    let passed = glue.passed(interface.arguments.len())..;
+    let read_once =
+        passed.take(interface.read_once.len()).map(|at| json!({ "passed": at, "formula": null }));
     let values = json!({
         "function": name,
         "kernel": interface.name,
@@ -41,7 +43,10 @@ pub fn text(source: &Source, interface: &Interface, name: &str, target: Target) 
         "takes_double": source.options.takes_double_as_float,
         "sizes": glue.sizes(),
         "conditions": glue.conditions(),
+        "values": interface.values.len(),
+        "variables": glue.variables(),
         "arrays": arrays,
+        "read_once": Vec::from_iter(read_once),
         "extents": extents,
     });
     Ok(rtl::render_with(architecture, &[TEMPLATE], values)?.swap_remove(0).1)
@@ -75,36 +80,90 @@ impl Glue<'_> {
         positive.chain(assumptions.iter().map(|own| condition(own, names))).collect()
     }
 
-    /// The arrays that the driver gets, and the extents of all. `tcpa-gen run` computes the
+    /// The most that a search for an array's elements needs.
+    fn variables(&self) -> usize {
+        let Interface { sizes, values, arguments, .. } = self.interface;
+        let arrays = (0..arguments.len()).filter_map(|number| self.callers_array(number));
+        let of_pieces =
+            arrays.clone().flat_map(|array| &array.reach.pieces).map(|piece| piece.variables);
+        let of_rows = arrays.map(|array| sizes.len() + values.len() + array.pointers);
+        of_pieces.chain(of_rows).fold(sizes.len() + values.len() + 1, usize::max)
+    }
+
+    fn callers_array(&self, number: usize) -> Option<&CallersArray> {
+        match &self.interface.arguments[number] {
+            Argument::Array(array) => Some(array),
+            _ => None,
+        }
+    }
+
+    /// Whether the job never works in the caller's memory. A scalar may lie on a stack that the port
+    /// does not reach, and what scalars keep the function from touching may not exist.
+    fn is_copied(&self, number: usize) -> bool {
+        self.callers_array(number)
+            .is_none_or(|array| array.pointers > 0 || array.reach.depends_on_values)
+    }
+
+    /// Whether all of an array's block is known to be the caller's memory. That saves searching at
+    /// each call, and on bare metal the memory for a copy.
+    fn is_whole(&self, number: usize) -> Result<bool> {
+        let Some(CallersArray { reach, .. }) = self.callers_array(number) else { return Ok(true) };
+        let Target::BareMetal(job) = self.target else { return Ok(false) };
+        let shape = &job.arrays[number].shape;
+        if self.is_copied(number) || shape.contains(&0) {
+            return Ok(false);
+        }
+        let touches =
+            |index: &[i64]| reach.surely_has(&job.values(), self.interface.values.len(), index);
+        let last: Vec<i64> = shape.iter().map(|extent| extent - 1).collect();
+        Ok(reach.is_declared && touches(&[])? || touches(&vec![0; shape.len()])? && touches(&last)?)
+    }
+
+    /// The arrays that the driver gets, and the extents of all. `tcpa-gen call` computes the
     /// derived ones itself.
-    fn arrays(&self) -> (Vec<Value>, Vec<String>) {
+    fn arrays(&self) -> Result<(Vec<Value>, Vec<String>)> {
         let (mut arrays, mut extents) = (Vec::new(), Vec::new());
-        for (number, argument) in self.interface.arguments.iter().enumerate() {
-            let own @ Declaration { name, role, element, .. } = &self.signature.arrays[number];
-            let derived = self.source.kernel.program.derived.iter().find(|own| own.array == number);
+        for number in 0..self.interface.arguments.len() {
+            let declaration @ Declaration { name, role, element, .. } =
+                &self.signature.arrays[number];
+            let derived =
+                self.source.kernel.program.derived.iter().find(|derived| derived.array == number);
             if derived.is_some() && matches!(self.target, Target::Simulation(_)) {
                 continue;
             }
-            let memory = if let Argument::Memory(own) = argument { Some(own) } else { None };
-            let uses = [(role.is_input(), "TCPA_READ"), (role.is_output(), "TCPA_WRITTEN")];
+            let (array, is_whole) = (self.callers_array(number), self.is_whole(number)?);
+            let reach = array.map(|array| &array.reach);
+            let flags = [
+                (role.is_input(), "TCPA_READ"),
+                (role.is_output(), "TCPA_WRITTEN"),
+                (
+                    role.is_output() && reach.is_some_and(|reach| reach.may_be_read_only),
+                    "TCPA_MAY_BE_READ_ONLY",
+                ),
+                (is_whole, "TCPA_WHOLE"),
+                (self.is_copied(number), "TCPA_COPIED"),
+            ];
+            let pieces = reach.filter(|_| !is_whole).into_iter().flat_map(|reach| &reach.pieces);
+            let length_value = reach.and_then(|reach| reach.declared_length);
             arrays.push(json!({
                 "name": name,
                 "kind": &element.to_string()[..1],
                 "bytes": element.bytes(),
-                "use": join(uses.iter().filter(|own| own.0).map(|own| own.1), " | "),
-                "rank": own.extents.len(),
+                "flags": join(flags.iter().filter(|flag| flag.0).map(|flag| flag.1), " | "),
+                "rank": declaration.extents.len(),
                 "first_extent": extents.len(),
-                "pointers": memory.map_or(0, |own| own.pointers),
-                "reach": memory.filter(|own| own.rank > 0).map(|memory| self.reach(own, memory)),
+                "pointers": array.map_or(0, |array| array.pointers),
+                "pieces": Vec::from_iter(pieces.map(piece)),
+                "length_value": length_value.map(|value| self.interface.sizes.len() + value + 1),
                 "passed": self.passed(number),
-                "formula": derived.map(|own| self.formula(own)),
+                "formula": derived.map(|derived| self.formula(derived)),
             }));
-            extents.extend(own.extents.iter().map(|extent| match self.target {
+            extents.extend(declaration.extents.iter().map(|extent| match self.target {
                 Target::BareMetal(job) => extent.evaluate(&job.values()).to_string(),
                 _ => extent.display(&self.signature.parameters),
             }));
         }
-        (arrays, extents)
+        Ok((arrays, extents))
     }
 
     /// The position of an array among those that the user's function passes.
@@ -126,7 +185,7 @@ impl Glue<'_> {
                         read("double")
                     )
                 }
-                _ => read(type_name(own.element)),
+                _ => read(own.element.c_name()),
             }
         };
         derived.to_c(&input, &self.signature.parameters)
@@ -136,59 +195,37 @@ impl Glue<'_> {
         self.source.options.takes_double_as_float && array.element == ElementType::F32
     }
 
-    /// The body of the function that says how far a row is touched.
-    fn reach(&self, array: &Declaration, memory: &Memory) -> Value {
-        let mut names = self.signature.parameters.clone();
-        names.extend((0..memory.pointers).map(|index| format!("tcpa_row[{index}]")));
-        let extents = &array.extents[memory.pointers..];
-        let mut cases = Vec::new();
-        for Reach { conditions, bounds } in &memory.reaches {
-            let conditions = join(conditions.iter().map(|own| condition(own, &names)), " && ");
-            cases.push(json!({ "if": conditions, "end": end(bounds, extents, &names) }));
-        }
-        let of_reaches = memory.reaches.iter().flat_map(|Reach { conditions, bounds }| {
-            conditions.iter().chain(bounds.iter().flatten().map(|own| &own.0)).chain(&extents[1..])
-        });
-        let used: Vec<usize> = of_reaches.flat_map(Affine::variables).map(|own| own.0).collect();
-        let sizes =
-            self.signature.parameters.iter().enumerate().filter(|own| used.contains(&own.0));
-        let sizes =
-            join(sizes.map(|(number, name)| format!("{name} = tcpa_sizes[{number}]")), ", ");
-        json!({ "sizes": sizes, "cases": cases })
-    }
-
-    /// The job's image, and the buffers that cannot be the caller's own memory.
+    /// The job's image and its buffers.
     fn built_in(&self, job: &Job) -> Result<Value> {
-        let image = Image::new(job, &[])?;
-        let needs_block = |array: usize| match &self.interface.arguments[array] {
-            Argument::Memory(own) => {
-                own.pointers > 0 || self.may_be_double(&self.signature.arrays[array])
-            }
-            _ => false,
-        };
-        let buffers = image.buffers().iter().map(|own| {
-            let name =
-                own.array.map_or("scratch".into(), |own| format!("of_{}", job.arrays[own].name));
-            let block = own.array.is_none_or(needs_block).then(|| format!("tcpa_block_{name}"));
-            json!({ "bytes": own.bytes, "block": block })
-        });
-        Ok(json!({ "image": word_table(image.words()), "buffers": Vec::from_iter(buffers) }))
+        let (image, mut buffers) = (Image::new(job, &[])?, Vec::new());
+        for Buffer { array, bytes, .. } in image.buffers() {
+            let (name, is_always_copied) = match *array {
+                None => ("scratch".into(), true),
+                Some(number) => {
+                    let is_dense = !self.is_copied(number)
+                        && !self.may_be_double(&self.signature.arrays[number]);
+                    (
+                        format!("of_{}", job.arrays[number].name),
+                        !(is_dense && self.is_whole(number)?),
+                    )
+                }
+            };
+            buffers.push(
+                json!({ "name": name, "bytes": bytes, "is_always_copied": is_always_copied }),
+            );
+        }
+        let words = image.words();
+        Ok(
+            json!({ "image": word_table(words), "image_bytes": 4 * words.len(), "buffers": buffers }),
+        )
     }
 }
 
-/// The row-major position behind the element whose indices are at their bounds.
-fn end(bounds: &[Vec<(Affine, i64)>], extents: &[Affine], names: &[String]) -> String {
-    let mut position = String::new();
-    for (index, (limits, extent)) in bounds.iter().zip(extents).enumerate() {
-        let beyond = i64::from(index + 1 == bounds.len());
-        let all = limits.iter().map(|(own, by)| quotient(&own.plus(beyond * by), *by, names));
-        let least = all.reduce(|a, b| format!("tcpa_min({a}, {b})"));
-        let least = least.unwrap_or_else(|| extent.plus(beyond - 1).display(names));
-        position = match index {
-            0 => least,
-            1 => format!("{} * {} + {least}", factor(position), factor(extent.display(names))),
-            _ => format!("({position}) * {} + {least}", factor(extent.display(names))),
-        };
-    }
-    position
+/// As a `tcpa_piece` of drivers/tcpa_call.h.
+fn piece(Piece { variables, bounds, is_sure }: &Piece) -> Value {
+    let rows = bounds.iter().map(|bound| {
+        [&[bound.level as i64, bound.constraint.constant], &bound.constraint.coefficients[..]]
+            .concat()
+    });
+    json!({ "variables": variables, "bounds": Vec::from_iter(rows), "is_sure": is_sure })
 }

@@ -11,11 +11,12 @@
 mod call;
 mod expressions;
 mod glue;
+pub mod neighbours;
 
 use crate::arch::Architecture;
 use crate::bitstream::firmware;
 use crate::c::{self, Kernel};
-use crate::error::Result;
+use crate::error::{Capacity, Result};
 use crate::job::Job;
 use crate::rtl::{self, File};
 use crate::symbolic::SymbolicProgram;
@@ -53,6 +54,7 @@ pub fn offload(source: &Source, interface: &c::Interface, target: Target) -> Res
     let function = format!("tcpa_{}", firmware::name_in_file(&interface.name, source.stem));
     let mut others = vec![
         (format!("{function}.c"), glue::text(source, interface, &function, target)?),
+        driver!("tcpa_call.h"),
         driver!("tcpa_offload.h"),
     ];
     match target {
@@ -70,6 +72,15 @@ pub fn offload(source: &Source, interface: &c::Interface, target: Target) -> Res
         }
     }
     Ok(Offloaded { source: call::inserted(source, interface, &function)?, others })
+}
+
+/// Refuses a kernel that would stay on the processor at every size, for want of buffers.
+pub fn check_buffers(interface: &c::Interface, architecture: &Architecture) -> Result<()> {
+    let Some(port) = architecture.memory else { return Ok(()) };
+    Capacity::new("buffers", "memory.buffers", port.buffers)
+        .check(interface.arguments.len(), || {
+            format!("the list of `{}`'s arrays and scalars", interface.name)
+        })
 }
 
 fn hardware_headers(architecture: &Architecture) -> Result<Vec<File>> {

@@ -15,7 +15,7 @@ mod tests_of_floats;
 #[cfg(test)]
 mod tests_of_synthesis;
 
-pub use port_steps::{POISON, SimulatedMemory, to_memory};
+pub use port_steps::{POISON, SimulatedMemory};
 pub use steps::Steps;
 
 use crate::arch::Architecture;

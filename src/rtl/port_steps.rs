@@ -6,7 +6,7 @@ use crate::arch::registers::{
 };
 use crate::bitstream::firmware::hex;
 use crate::bitstream::to_words;
-use crate::data::{Contents, ElementType};
+use crate::data::Contents;
 use crate::job::port::{DEFAULT_LATENCY, Image};
 
 /// What the simulated memory holds where nothing has been put.
@@ -26,12 +26,6 @@ impl Default for SimulatedMemory {
     }
 }
 
-/// An array's bytes.
-pub fn to_memory(element: ElementType, words: &[u32]) -> Vec<u8> {
-    let bytes = |word: &u32| word.to_le_bytes().into_iter().take(element.bytes() as usize);
-    words.iter().flat_map(bytes).collect()
-}
-
 impl Steps {
     /// Puts a dense image and its inputs into memory, and runs the job.
     pub fn of_image(image: &Image, memory: SimulatedMemory, contents: &Contents) -> Self {
@@ -43,7 +37,7 @@ impl Steps {
         steps.add(format_args!("place {:x} {file}", addresses[buffers]));
         let arrays = image.job.arrays.iter().enumerate();
         for (number, array) in arrays.filter(|(_, array)| array.role.is_input()) {
-            let mut bytes = to_memory(array.element, &contents[number]);
+            let mut bytes = array.element.to_memory(&contents[number]);
             let used = bytes.len() % 4;
             bytes.extend(POISON.to_le_bytes().into_iter().skip(if used > 0 { used } else { 4 }));
             let (file, buffer) = (format!("input{number}.hex"), image.layout.places[number].buffer);

@@ -6,19 +6,20 @@
 use super::Extractor;
 use super::polynomial::Polynomial;
 use super::value::{Atom, Value, integers, word_type};
-use crate::c::model::{Term, where_zero};
+use crate::c::model::{self, Term};
 use crate::c::places::Place;
 use crate::c::tree::Scalar;
 use crate::data::ElementType;
 use crate::error::Result;
 use crate::lang::{Comparison, Operator};
-use crate::poly::{Affine, MAX_VALUE, Polyhedron, Set};
+use crate::poly::{MAX_VALUE, Set};
 
-/// No array has more elements, so what fits its type at all sizes up to this is taken to fit.
-const GREATEST_SIZE: i64 = crate::data::MAX_ELEMENTS;
+/// A value that overflows only at greater sizes than this limits the sizes. One that overflows at
+/// smaller ones is left to the array, which wraps as C does. No array has more elements.
+const LEAST_SIZE_LIMIT: i64 = crate::data::MAX_ELEMENTS;
 
-/// A position that overflows only at greater sizes than this would lie outside every array.
-const GREATEST_CHECKED_SIZE: i64 = 1 << 20;
+/// The same for a bound or an index. If it overflows at smaller sizes, it narrows the context.
+const LEAST_SIZE_LIMIT_OF_POSITIONS: i64 = 1 << 20;
 
 const WRAPS: (&str, &str) = ("leaves the range of its type", "use `int` for counters and sizes");
 
@@ -26,6 +27,10 @@ const WRAPS: (&str, &str) = ("leaves the range of its type", "use `int` for coun
 fn is_modular(operator: Operator) -> bool {
     use Operator::*;
     matches!(operator, Add | Subtract | Multiply | Negate | Invert | And | Or | Xor)
+}
+
+fn is_constant(value: &Value) -> bool {
+    integers(value).is_some_and(|cases| cases.iter().all(|case| case.1.constant().is_some()))
 }
 
 impl Extractor<'_> {
@@ -36,23 +41,20 @@ impl Extractor<'_> {
             ((1i64 << (kind.bits().min(32) - u32::from(!kind.is_unsigned()))) - 1).min(MAX_VALUE);
         let least = if kind.is_unsigned() { 0 } else { (-greatest - 1).max(-MAX_VALUE) };
         let is_wide_position = self.state.is_positional && kind.bits() >= 32;
-        let most = if is_wide_position { GREATEST_CHECKED_SIZE } else { GREATEST_SIZE };
+        let least_limit =
+            if is_wide_position { LEAST_SIZE_LIMIT_OF_POSITIONS } else { LEAST_SIZE_LIMIT };
         for (set, own) in cases {
             let Some(own) = own.affine(self.space.dimensions()) else {
                 // A product reaches an index or a bound only in parts, each of which is checked.
                 return Ok(is_wide_position);
             };
-            let sizes = self
-                .space
-                .parameter_variables()
-                .map(|x| self.space.variable(x).times(-1).plus(most));
             let set = self.here(set)?;
-            let usual =
-                set.restrict(&Polyhedron::from_constraints(self.space.dimensions(), sizes))?;
             for limit in [own.plus(-least), own.times(-1).plus(greatest)] {
                 // That an unsigned value is not negative must hold at every size.
                 let is_sign = least == 0 && limit == own;
-                if self.holds(if is_sign { &set } else { &usual }, &limit)? {
+                if self.holds(&set, &limit)?
+                    || !is_sign && self.limit_sizes(&set, &limit, least_limit)?
+                {
                     continue;
                 }
                 if self.state.is_positional || kind.bits() == 64 {
@@ -141,7 +143,18 @@ impl Extractor<'_> {
                 is_known &= self.is_exact(operand, kind, place)?;
             }
         }
-        if is_known {
+        // No range is known for a product, so nothing shows that it has not wrapped.
+        let is_affine = |value: &Value| {
+            let dimensions = self.space.dimensions();
+            integers(value)
+                .is_some_and(|cases| cases.iter().all(|case| case.1.affine(dimensions).is_some()))
+        };
+        let has_product = !operands.iter().all(is_affine);
+        let divides =
+            matches!(operator, Operator::Divide | Operator::Remainder | Operator::ShiftRight);
+        let may_have_wrapped =
+            divides && kind.bits() == 32 && !is_affine(&operands[0]) && !is_constant(&operands[0]);
+        if is_known && !may_have_wrapped {
             let second = operands.get(1).cloned().unwrap_or(self.number(0));
             let known = self.pairwise(&operands[0], &second, |this, set, a, b| match (a, b) {
                 (Atom::Integer(a), Atom::Integer(b)) => {
@@ -154,7 +167,7 @@ impl Extractor<'_> {
             }
         }
         // Exact operands are `int`s, and so is what these operators make of them.
-        if kind.bits() == 64 && !is_modular(operator) && (!is_known || is_shift) {
+        if kind.bits() == 64 && !is_modular(operator) && (!is_known || has_product || is_shift) {
             return Err(self.too_wide(place));
         }
         let terms =
@@ -224,16 +237,7 @@ impl Extractor<'_> {
         difference: &Polynomial,
         set: &Set,
     ) -> Result<Option<Set>> {
-        let Some(own): Option<Affine> = difference.affine(self.space.dimensions()) else {
-            return Ok(None);
-        };
-        Ok(Some(match comparison {
-            Comparison::Equal => where_zero(set, &own)?,
-            Comparison::NotEqual => set.subtract(&where_zero(set, &own)?)?,
-            Comparison::Less => set.with(&own.complement())?,
-            Comparison::LessOrEqual => set.with(&own.times(-1))?,
-            Comparison::Greater => set.with(&own.plus(-1))?,
-            Comparison::GreaterOrEqual => set.with(&own)?,
-        }))
+        let difference = difference.affine(self.space.dimensions());
+        difference.map(|difference| model::where_holds(set, comparison, &difference)).transpose()
     }
 }

@@ -4,14 +4,84 @@
 //! may also lose some sizes at which a loop is empty.
 
 use super::Extractor;
+use crate::c::model::Array;
 use crate::c::model::bounds::gist;
 use crate::c::places::Place;
+use crate::data::{MAX_ELEMENTS, Role};
 use crate::error::{Result, join};
 use crate::poly::{Affine, MAX_VALUE, Polyhedron, Set};
 
 impl Extractor<'_> {
     pub fn holds(&self, set: &Set, constraint: &Affine) -> Result<bool> {
         Ok(self.state.domain.is_empty() || set.restrict(&self.context)?.implies(constraint)?)
+    }
+
+    /// Makes `constraint` hold on `set` by limiting the sizes, none to less than `least_limit`.
+    /// Returns whether that can be done.
+    pub fn limit_sizes(
+        &mut self,
+        set: &Set,
+        constraint: &Affine,
+        least_limit: i64,
+    ) -> Result<bool> {
+        let holds_up_to = |greatest: &[i64]| {
+            let limits =
+                Polyhedron::from_constraints(self.space.dimensions(), self.at_most(greatest));
+            self.holds(&set.restrict(&limits)?, constraint)
+        };
+        let before = &self.greatest_sizes;
+        if holds_up_to(before)? {
+            return Ok(true);
+        }
+        let limited = |limit: i64| before.iter().map(|&size| size.min(limit)).collect::<Vec<_>>();
+        let mut greatest = limited(least_limit);
+        if !holds_up_to(&greatest)? {
+            return Ok(false);
+        }
+        // Each size that has no part in it goes back to its earlier limit.
+        for size in 0..greatest.len() {
+            let limit = std::mem::replace(&mut greatest[size], before[size]);
+            if !holds_up_to(&greatest)? {
+                greatest[size] = limit;
+            }
+        }
+        loop {
+            let doubled: Vec<_> =
+                greatest.iter().zip(before).map(|(size, most)| (2 * size).min(*most)).collect();
+            if !holds_up_to(&doubled)? {
+                break;
+            }
+            greatest = doubled;
+        }
+        if !self.state.is_probe {
+            self.greatest_sizes = greatest;
+        }
+        Ok(true)
+    }
+
+    /// Says that the first parameters are no greater than these.
+    fn at_most(&self, greatest: &[i64]) -> Vec<Affine> {
+        let pairs = self.space.parameter_variables().zip(greatest);
+        pairs.map(|(x, &greatest)| self.space.variable(x).times(-1).plus(greatest)).collect()
+    }
+
+    /// The limits from [`Self::limit_sizes`], but for those that every call keeps anyway: no size is
+    /// beyond an `int`, and no array has over [`MAX_ELEMENTS`].
+    pub fn size_limits(&self, arrays: &[Array]) -> Result<Vec<Affine>> {
+        let any_size = self.at_most(&vec![MAX_VALUE; self.greatest_sizes.len()]);
+        let mut kept = any_size.into_iter().fold(self.context.clone(), Polyhedron::with);
+        for array in arrays.iter().filter(|array| array.role != Role::Tmp) {
+            let is_positive =
+                |extent: &Affine| self.context.implies(&extent.plus(-1)).unwrap_or(false);
+            for (axis, extent) in array.extents.iter().enumerate() {
+                let mut others = array.extents.iter().enumerate().filter(|other| other.0 != axis);
+                if others.all(|(_, other)| is_positive(other)) {
+                    kept.add(extent.times(-1).plus(MAX_ELEMENTS));
+                }
+            }
+        }
+        let limits = self.at_most(&self.greatest_sizes);
+        gist(&Polyhedron::from_constraints(self.space.dimensions(), limits), &kept)
     }
 
     /// Makes `constraint` hold on `set`. If no sizes are left then, `problem` is refused.

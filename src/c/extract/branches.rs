@@ -13,6 +13,7 @@
 use super::Extractor;
 use super::expressions::scalar_type;
 use super::value::{Atom, Value, integers, word_type};
+use crate::c::model::formula::Guard;
 use crate::c::model::{self, ArrayId, Term};
 use crate::c::places::Place;
 use crate::c::tree::{Expression, Function, Scalar, Statement, Type};
@@ -26,8 +27,8 @@ use crate::poly::Set;
 pub struct Frame {
     /// 1 until the body is left early.
     flag: ArrayId,
-    /// The conditions on data that lay around it when it began.
-    doubts: usize,
+    /// How many conditions on data lay around it when it began.
+    guards: usize,
     /// How often it has been left under a further one.
     doubtful_exits: usize,
     result: Option<ArrayId>,
@@ -60,7 +61,7 @@ impl<'a> Extractor<'a> {
         self.write(flag, Term::integer(1), place)?;
         self.state.frames.push(Frame {
             flag,
-            doubts: self.state.doubts,
+            guards: self.state.guards.len(),
             doubtful_exits: 0,
             result,
             place,
@@ -98,9 +99,9 @@ impl<'a> Extractor<'a> {
     }
 
     fn leave(&mut self, place: Place) -> Result<()> {
-        let doubts = self.state.doubts;
+        let guards = self.state.guards.len();
         let Some(frame) = self.state.frames.last_mut() else { return Ok(()) };
-        frame.doubtful_exits += usize::from(doubts > frame.doubts);
+        frame.doubtful_exits += usize::from(guards > frame.guards);
         let flag = frame.flag;
         self.write(flag, Term::integer(0), place)?;
         self.state.domain = Set::default();
@@ -168,11 +169,16 @@ impl<'a> Extractor<'a> {
         let (mut values, mut after, mut starts) =
             ([Value::new(), Value::new()], Set::default(), [0; 2]);
         let mut kept = known.clone();
-        self.state.doubts += usize::from(!is_affine);
+        let condition = (!is_affine).then(|| self.trace(&term));
+        // Each side starts from the traces that were there before the branch.
+        let mut other_traces = self.state.traces.clone();
         for (number, outcome) in [true, false].into_iter().enumerate() {
             starts[number] = self.statements.len();
             let part = term.may_be(outcome, &domain)?;
             self.state.domain = part.clone();
+            self.state
+                .guards
+                .extend(condition.clone().map(|condition| Guard { condition, outcome }));
             if !part.is_empty() {
                 for (set, atom) in side(self, outcome)? {
                     values[number].push((part.intersect(&set)?, atom));
@@ -182,9 +188,16 @@ impl<'a> Extractor<'a> {
             if !is_affine {
                 kept.retain(|array, value| self.state.known.get(array) == Some(value));
                 self.state.known = known.clone();
+                self.state.guards.pop();
+            }
+            match &condition {
+                Some(_) if outcome => std::mem::swap(&mut self.state.traces, &mut other_traces),
+                Some(condition) => {
+                    self.state.traces.join(condition, std::mem::take(&mut other_traces))
+                }
+                None => {}
             }
         }
-        self.state.doubts -= usize::from(!is_affine);
         self.state.domain =
             if !is_affine || domain.is_subset(&after)? { domain } else { after.simplify()? };
         if is_affine {

@@ -2,6 +2,7 @@
 
 use super::Extractor;
 use super::polynomial::Polynomial;
+use super::sequencing::Effect;
 use super::value::{Atom, Pointer, Value, integers};
 use crate::c::model::{ArrayId, Term};
 use crate::c::places::Place;
@@ -29,14 +30,12 @@ impl Extractor<'_> {
     pub fn evaluate(&mut self, expression: &Expression) -> Result<Value> {
         effort::spend(STEPS_PER_NODE)?;
         let Expression { form, kind, place, .. } = expression;
-        if kind.scalar() == Some(Scalar::Double) {
-            return Err(self.refuse(
-                *place,
-                "this is a `double`",
-                "call the `float` form, or give --double-as-float",
-            ));
-        }
+        let is_double = || {
+            self.refuse(*place, "this is a `double`", "write `float`, or give --double-as-float")
+        };
         match form {
+            Form::Double(_) => Err(is_double()),
+            _ if kind.scalar() == Some(Scalar::Double) => Err(is_double()),
             Form::Integer(value) => Ok(self.number(*value)),
             Form::Float(value) => Ok(self.data(Term::Literal(ElementType::F32, value.to_bits()))),
             Form::Variable(_) | Form::Target(_) if !matches!(kind, Type::Array(..)) => {
@@ -46,8 +45,11 @@ impl Extractor<'_> {
             Form::Variable(_) | Form::Target(_) => self.address(expression),
             Form::Address(inner) => self.address(inner),
             Form::Offset(parts) => {
+                let mut starts = vec![self.effects.len()];
                 let pointer = self.evaluate(&parts[0])?;
+                starts.push(self.effects.len());
                 let steps = self.positionally(true, |this| this.evaluate(&parts[1]))?;
+                self.check_unsequenced(&starts, *place)?;
                 self.offset(&pointer, &steps, parts[1].place)
             }
             Form::Convert(inner) => {
@@ -93,14 +95,18 @@ impl Extractor<'_> {
         all: &[Expression],
         takers: Option<&[VariableId]>,
     ) -> Result<Vec<Value>> {
-        let mut values = Vec::new();
+        let (mut values, mut starts) = (Vec::new(), Vec::new());
         for (position, operand) in all.iter().enumerate() {
+            starts.push(self.effects.len());
             // A function that is called for positions and for data has both kinds of argument.
             let is_positional = self.state.is_positional
                 || takers.is_some_and(|takers| self.positional.contains(&takers[position]));
             let value = self.positionally(is_positional, |this| this.evaluate(operand))?;
             let may_change = all[position + 1..].iter().any(|later| later.has_effects);
             values.push(if may_change { self.keep(value, operand.place)? } else { value });
+        }
+        if let [first, .., last] = all {
+            self.check_unsequenced(&starts, first.place.to(last.place))?;
         }
         Ok(values)
     }
@@ -138,6 +144,9 @@ impl Extractor<'_> {
     }
 
     fn fetch(&mut self, location: &Location, kind: &Type, place: Place) -> Result<Value> {
+        if let &Location::Scalar(array) = location {
+            self.effects.push(Effect { array, is_write: false });
+        }
         match (location, kind.scalar()) {
             (Location::Scalar(array), Some(_)) => self.scalar(*array, place),
             (Location::Scalar(array), None) => self
@@ -221,11 +230,13 @@ impl Extractor<'_> {
         let (kind, place) = (scalar_type(&target.kind), target.place);
         let is_positional =
             matches!(target.form, Form::Variable(own) if self.positional.contains(&own));
+        let mut starts = vec![self.effects.len()];
         let (location, old, new) = self.positionally(is_positional, |this| {
             let mut new = this.evaluate(value)?;
             if target.has_effects {
                 new = this.keep(new, value.place)?;
             }
+            starts.push(this.effects.len());
             let location = this.location(target)?;
             let Some((operator, works_in)) = update else { return Ok((location, None, new)) };
             let old = this.fetch(&location, &target.kind, place)?;
@@ -240,8 +251,12 @@ impl Extractor<'_> {
             };
             Ok((location, Some(old), new))
         })?;
+        self.check_unsequenced(&starts, place.to(value.place))?;
         match &location {
-            Location::Scalar(array) => self.assign(*array, new, place)?,
+            &Location::Scalar(array) => {
+                self.effects.push(Effect { array, is_write: true });
+                self.assign(array, new, place)?
+            }
             Location::Element(pointer) => {
                 self.store(pointer, &self.term(&new, kind, place)?, place)?
             }

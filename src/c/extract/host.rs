@@ -17,7 +17,7 @@ impl Extractor<'_> {
     /// Writes a scalar, and notes if the host could compute its value.
     pub fn write_remembering(&mut self, array: ArrayId, value: Term, place: Place) -> Result<()> {
         let is_always = self.state.loops.is_empty()
-            && self.state.doubts == 0
+            && self.state.guards.is_empty()
             && self.state.domain.covers(&self.context.intersect(&self.space.divided()))?;
         let formula = is_always.then(|| self.formula(&value)).flatten();
         self.write(array, value, place)?;

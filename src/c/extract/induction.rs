@@ -10,12 +10,18 @@ use super::polynomial::Polynomial;
 use super::value::{Atom, Value};
 use crate::c::model::ArrayId;
 use crate::c::tree::Loop;
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 pub struct Counter {
     pub array: ArrayId,
     pub start: Value,
     pub stride: Polynomial,
+}
+
+pub struct Guess {
+    pub counters: Vec<Counter>,
+    /// Why the trial could not run the body. The counters that it moves are missing then.
+    pub body_error: Option<Error>,
 }
 
 impl Extractor<'_> {
@@ -24,7 +30,7 @@ impl Extractor<'_> {
         own.assigned.iter().filter_map(|variable| self.storage.get(variable).copied()).collect()
     }
 
-    pub fn guess_counters(&mut self, own: &Loop) -> Result<Vec<Counter>> {
+    pub fn guess_counters(&mut self, own: &Loop) -> Result<Guess> {
         let mut starts = Vec::new();
         for variable in own.assigned.iter().filter(|&variable| self.positional.contains(variable)) {
             let Some(&array) = self.storage.get(variable) else { continue };
@@ -56,9 +62,10 @@ impl Extractor<'_> {
             })
         };
         match trial(self, starts.iter().any(|own| own.2)) {
-            // The real run reports what is wrong with the body.
-            Err(_) if !self.has_new_wish => trial(self, false),
-            counters => counters,
+            Err(error) if !self.has_new_wish => {
+                Ok(Guess { counters: trial(self, false)?, body_error: Some(error) })
+            }
+            counters => Ok(Guess { counters: counters?, body_error: None }),
         }
     }
 

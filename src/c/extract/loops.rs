@@ -3,7 +3,7 @@
 //! A counter that moves by 1 is the iterator itself. Otherwise the iterator counts the trips, so
 //! `for (i = 1; i < n; i += 2)` has `i = 1 + 2*x` for all `x >= 0` with `1 + 2*x < n`.
 
-use super::induction::Counter;
+use super::induction::{Counter, Guess};
 use super::polynomial::Polynomial;
 use super::value::{Atom, Value, integers};
 use super::{Extractor, MAX_DEPTH};
@@ -51,10 +51,12 @@ impl Extractor<'_> {
 
     pub fn repeat(&mut self, own: &Loop) -> Result<()> {
         let changed = self.changed_by(own);
-        let mut counters = self.guess_counters(own)?;
+        let Guess { mut counters, body_error } = self.guess_counters(own)?;
         let total = loop {
             let mark = self.mark();
-            match self.run_once(own, &changed, &counters)? {
+            // Without the counters that the body moves, the bound or an index only seems at fault.
+            let outcome = self.run_once(own, &changed, &counters);
+            match outcome.map_err(|error| body_error.clone().unwrap_or(error))? {
                 Outcome::Proved(total) => {
                     (self.state.domain, self.state.loops) = (mark.state.domain, mark.state.loops);
                     break total;
@@ -79,6 +81,7 @@ impl Extractor<'_> {
         for array in arrays {
             self.state.known.remove(array);
             self.state.left_by.remove(array);
+            self.state.traces.forget(*array);
         }
         // A pointer may reach any of these.
         self.state
@@ -163,6 +166,19 @@ impl Extractor<'_> {
         self.refuse(place, format!("the bound `{}` {what}", places.quote(place)), remedy)
     }
 
+    /// The error for a loop like `for (i = 0; i < n; i += step)`.
+    fn step_is_not_constant(&self, repeated: &Loop, counters: &[Counter]) -> Option<crate::Error> {
+        let is_tested = |array: ArrayId| {
+            repeated.tested.iter().any(|variable| self.storage.get(variable) == Some(&array))
+        };
+        let mut varying = counters.iter().filter(|counter| counter.stride.constant().is_none());
+        let name = &self.arrays[varying.find(|counter| is_tested(counter.array))?.array].array.name;
+        let message =
+            format!("the step of `{name}` is not a constant: it is known only at run time");
+        let remedy = "count in steps of 1 up to a count that is an argument, and multiply in the index, as in `x[k * step]`";
+        Some(self.refuse(repeated.place, message, remedy))
+    }
+
     /// The part of `set` where the loop's condition holds.
     fn passing(
         &mut self,
@@ -178,7 +194,8 @@ impl Extractor<'_> {
         let value = self.positionally(true, |this| this.evaluate(&own.condition))?;
         let test = self.term(&value, Scalar::I32, own.condition.place)?;
         if integers(&value).is_none() {
-            return Err(self.bound_is_not_affine(own, Some(&test)));
+            let error = self.step_is_not_constant(own, counters);
+            return Err(error.unwrap_or_else(|| self.bound_is_not_affine(own, Some(&test))));
         }
         self.go_back(mark);
         test.may_be(true, set)

@@ -1,17 +1,23 @@
 //! Reads and writes of arrays, and the extents that follow from them.
 
 use super::polynomial::Polynomial;
+use super::sequencing::Effect;
 use super::value::{Atom, Pointer, Value};
 use super::{Extractor, MAX_STATEMENTS};
 use crate::c::model::{Access, Array, ArrayId, Statement, Term, bounds};
 use crate::c::places::Place;
-use crate::c::tree::VariableId;
+use crate::c::tree::{Type, VariableId};
 use crate::data::Role;
 use crate::error::Result;
 use crate::poly::{Affine, Set};
 
 const OUTSIDE: (&str, &str) =
     ("lies outside its array", "mend the bound or the index, or enlarge the array");
+
+const MAY_BE_OUTSIDE: (&str, &str) = (
+    "lies outside its array unless data prevents it",
+    "test the index too, as in `i > 0 && ...`, or pass a pointer to the first element that may be used",
+);
 
 /// An array while its extents are not all known.
 pub struct Storage {
@@ -44,10 +50,12 @@ impl Extractor<'_> {
     }
 
     /// The elements that a pointer reaches, case by case.
-    ///
-    /// Under a condition on data, the array makes an access whether C does or not. Where it lies
-    /// outside, C cannot be making it, so it is left out.
-    fn accesses(&mut self, pointer: &Value, place: Place) -> Result<Vec<(Set, Access)>> {
+    fn accesses(
+        &mut self,
+        pointer: &Value,
+        is_write: bool,
+        place: Place,
+    ) -> Result<Vec<(Set, Access)>> {
         let mut all = Vec::new();
         for (set, atom) in pointer {
             let Atom::Pointer(Pointer { array, index }) = atom else {
@@ -67,6 +75,10 @@ impl Extractor<'_> {
             }
         }
         all.retain(|(set, _)| !set.is_empty());
+        for (set, access) in &all {
+            self.note_touch(set, access, is_write);
+            self.effects.push(Effect { array: access.array, is_write });
+        }
         Ok(all)
     }
 
@@ -89,9 +101,14 @@ impl Extractor<'_> {
             };
             let room = extent.map(|extent| extent.minus(&own).plus(-1));
             for limit in [own.clone()].into_iter().chain(room).filter(|_| axis <= flat) {
-                if self.state.doubts == 0 {
+                if self.state.guards.is_empty() {
                     self.require(&set, &limit, place, OUTSIDE)?;
                 } else if !self.holds(&set, &limit)? {
+                    // Where the guards are sure to fail, the access is left out. The same goes for
+                    // one that would leave a whole object, since C then promises nothing.
+                    if axis > 0 || !self.is_whole_object(array) {
+                        self.require(&self.may_pass_guards(&set)?, &limit, place, MAY_BE_OUTSIDE)?;
+                    }
                     set = set.with(&limit)?;
                 }
             }
@@ -105,6 +122,14 @@ impl Extractor<'_> {
         Ok((set, Access { array, index: affine, place }))
     }
 
+    /// Whether it is declared as an array. A pointer may have more memory before and behind it.
+    fn is_whole_object(&self, array: ArrayId) -> bool {
+        let variable = self.arrays[array].variable.map(|variable| &self.unit.variables[variable]);
+        variable.is_some_and(|variable| {
+            matches!(variable.kind, Type::Array(..)) && !variable.is_argument
+        })
+    }
+
     pub fn read(&self, access: Access) -> Term {
         let Storage { array, extents, table, .. } = &self.arrays[access.array];
         let position = access.index.iter().zip(extents).try_fold(0, |position, (own, extent)| {
@@ -116,7 +141,7 @@ impl Extractor<'_> {
 
     pub fn load(&mut self, pointer: &Value, place: Place) -> Result<Value> {
         let (mut cases, mut rest) = (Vec::new(), self.state.domain.clone());
-        for (set, access) in self.accesses(pointer, place)? {
+        for (set, access) in self.accesses(pointer, false, place)? {
             rest = rest.subtract(&set)?;
             cases.push((set, self.read(access)));
         }
@@ -131,7 +156,7 @@ impl Extractor<'_> {
     }
 
     pub fn store(&mut self, pointer: &Value, value: &Term, place: Place) -> Result<()> {
-        for (domain, target) in self.accesses(pointer, place)? {
+        for (domain, target) in self.accesses(pointer, true, place)? {
             self.emit(domain, target, value.clone())?;
         }
         Ok(())
@@ -145,6 +170,7 @@ impl Extractor<'_> {
             return Err(self.refuse(target.place, message, "split it into several kernels"));
         }
         self.state.formulas.remove(&target.array);
+        self.trace_write(&domain, &target, &value);
         let (place, loops) = (target.place, self.state.loops.clone());
         self.statements.push(Statement { place, loops, domain, target, value });
         Ok(())

@@ -21,6 +21,10 @@ mod division;
 
 mod flat;
 
+mod guards;
+
+mod sequencing;
+
 mod memory;
 
 mod variables;
@@ -35,12 +39,15 @@ mod loops;
 
 mod induction;
 
+pub use guards::Touch;
+
+use super::model::formula::{Formula, Guard};
 use super::model::{self, ArrayId, LoopId, Model, Quotient, Space};
 use super::places::Place;
 use super::tree::{Unit, VariableId};
 use crate::data::host::Derived;
 use crate::error::{Error, Result};
-use crate::poly::{Polyhedron, Set};
+use crate::poly::{MAX_VALUE, Polyhedron, Set};
 use index_vec::IndexVec;
 use polynomial::Polynomial;
 use std::collections::{BTreeMap, BTreeSet};
@@ -78,8 +85,9 @@ struct State {
     loops: Vec<LoopId>,
     /// The functions and loop bodies that are open.
     frames: Vec<branches::Frame>,
-    /// How many conditions on data lie around this point.
-    doubts: usize,
+    /// The conditions on data that lie around this point, the outermost first.
+    guards: Vec<Guard>,
+    traces: guards::Traces,
     /// The value at hand is on its way to a bound or an index.
     is_positional: bool,
     /// This part is run only to look, and its statements and assumptions are dropped.
@@ -95,6 +103,8 @@ struct Extractor<'a> {
     has_new_wish: bool,
     space: Space,
     context: Polyhedron,
+    /// For each of the space's first parameters, the greatest value at which no position overflows.
+    greatest_sizes: Vec<i64>,
     state: State,
     storage: BTreeMap<VariableId, ArrayId>,
     arrays: IndexVec<ArrayId, memory::Storage>,
@@ -102,6 +112,8 @@ struct Extractor<'a> {
     statements: Vec<model::Statement>,
     /// Each use of an array that has an open extent.
     uses: Vec<memory::Use>,
+    /// Each read and write so far, in the order in which they are evaluated here.
+    effects: Vec<sequencing::Effect>,
     /// What the source multiplies by other variables. The lengths of rows are among them.
     factors: BTreeSet<Polynomial>,
     /// The loops that come of a product in a bound.
@@ -118,6 +130,9 @@ pub struct Remarks {
     pub named_quotients: Vec<Quotient>,
     /// The variable of each array that is not local. The result has none, nor has a host's scalar.
     pub given: Vec<Option<VariableId>>,
+    pub touches: Vec<Touch>,
+    /// What the caller's arrays are declared with, if not with an open first extent.
+    pub declared_extents: BTreeMap<ArrayId, DeclaredExtent>,
     /// The calls outside loops that the host makes.
     pub host_calls: BTreeSet<Place>,
     pub notes: Vec<String>,
@@ -127,12 +142,20 @@ pub struct Remarks {
     own_exponential: Option<Place>,
 }
 
+pub enum DeclaredExtent {
+    /// All extents are affine. They are those of the model, and no access lies outside them.
+    Affine,
+    /// The only one, as in `x[n * m]`. The model's extents follow from the accesses.
+    Other(Formula),
+}
+
 pub fn extract(unit: &Unit) -> Result<(Model, Remarks)> {
     let positional = roles::positional_variables(unit);
     let kernel = &unit.functions[unit.kernel];
     let is_size = |variable: &&VariableId| {
         let own = &unit.variables[**variable];
-        let is_given = own.is_argument || own.table.is_none() && !own.is_assigned;
+        let is_given =
+            own.is_argument || own.table.is_none() && !own.is_assigned && !own.is_addressed;
         positional.contains(variable) && own.kind.is_integer() && is_given
     };
     let parameters: Vec<_> =
@@ -171,7 +194,8 @@ impl<'a> Extractor<'a> {
             formulas: BTreeMap::new(),
             loops: Vec::new(),
             frames: Vec::new(),
-            doubts: 0,
+            guards: Vec::new(),
+            traces: guards::Traces::default(),
             is_positional: false,
             is_probe: false,
         };
@@ -182,6 +206,7 @@ impl<'a> Extractor<'a> {
             wishes,
             has_new_wish: false,
             context: space.positive(),
+            greatest_sizes: vec![MAX_VALUE; parameters.len()],
             space,
             state,
             storage: BTreeMap::new(),
@@ -189,6 +214,7 @@ impl<'a> Extractor<'a> {
             loops: IndexVec::new(),
             statements: Vec::new(),
             uses: Vec::new(),
+            effects: Vec::new(),
             factors: BTreeSet::new(),
             product_loops: BTreeSet::new(),
             derived: Vec::new(),
@@ -222,9 +248,13 @@ impl<'a> Extractor<'a> {
         self.remarks.parameters = self.parameters.into();
         let given = self.arrays.iter().filter(|own| own.array.role != crate::data::Role::Tmp);
         self.remarks.given = given.map(|own| own.variable).collect();
+        let size_limits = self.size_limits(&arrays.raw)?;
         let Self { space, context, derived, loops, statements, remarks, unit, .. } = self;
         let name = unit.functions[unit.kernel].name.clone();
-        Ok((Model { name, space, context, arrays, derived, loops, statements }, remarks))
+        Ok((
+            Model { name, space, context, size_limits, arrays, derived, loops, statements },
+            remarks,
+        ))
     }
 
     /// Ends this run, so that the next can meet the wish.
@@ -248,13 +278,21 @@ impl<'a> Extractor<'a> {
     }
 
     fn mark(&self) -> Mark {
-        Mark { state: self.state.clone(), statements: self.statements.len(), uses: self.uses.len() }
+        Mark {
+            state: self.state.clone(),
+            statements: self.statements.len(),
+            uses: self.uses.len(),
+            touches: self.remarks.touches.len(),
+            effects: self.effects.len(),
+        }
     }
 
     fn go_back(&mut self, mark: Mark) {
         self.state = mark.state;
         self.statements.truncate(mark.statements);
         self.uses.truncate(mark.uses);
+        self.remarks.touches.truncate(mark.touches);
+        self.effects.truncate(mark.effects);
     }
 
     fn positionally<T>(
@@ -274,4 +312,6 @@ struct Mark {
     state: State,
     statements: usize,
     uses: usize,
+    touches: usize,
+    effects: usize,
 }

@@ -3,10 +3,10 @@
 //! Each assignment to a scalar is a statement, and its value is remembered too if no data decides
 //! it. A read takes what is remembered. Statements that nothing reads are dropped later.
 
-use super::Extractor;
 use super::memory::Storage;
 use super::polynomial::Polynomial;
 use super::value::{Atom, Pointer, Value, add_case, integers, word_type};
+use super::{DeclaredExtent, Extractor};
 use crate::c::model::{self, Access, Array, ArrayId, Term, where_zero};
 use crate::c::places::Place;
 use crate::c::tree::{Expression, Function, Initializer, Scalar, Type, VariableId};
@@ -45,11 +45,33 @@ impl Extractor<'_> {
         for level in own.kind.levels().take(if is_array { own.kind.rank() } else { 0 }) {
             extents.push(level.extent().map(|extent| self.extent(extent)).transpose()?.flatten());
         }
+        if role != Role::Tmp && !extents.is_empty() {
+            let declared = self.declared_extent(&own.kind, &extents)?;
+            self.remarks.declared_extents.extend(declared.map(|declared| (array, declared)));
+        }
         let storage = &mut self.arrays[array];
         (storage.array.role, storage.variable) = (role, Some(variable));
         (storage.extents, storage.is_addressed) = (extents, own.is_addressed);
         self.storage.insert(variable, array);
         Ok(array)
+    }
+
+    /// `extents` are the affine ones of `kind`.
+    fn declared_extent(
+        &mut self,
+        kind: &Type,
+        extents: &[Option<Affine>],
+    ) -> Result<Option<DeclaredExtent>> {
+        if !extents.contains(&None) {
+            return Ok(Some(DeclaredExtent::Affine));
+        }
+        let Some(extent) = kind.extent().filter(|_| extents.len() == 1) else { return Ok(None) };
+        let value = self.positionally(true, |this| this.evaluate(extent))?;
+        Ok(Some(DeclaredExtent::Other(self.trace(&self.term(
+            &value,
+            Scalar::I32,
+            extent.place,
+        )?))))
     }
 
     /// Nothing unless it is affine in the parameters. The accesses decide then.

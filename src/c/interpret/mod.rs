@@ -239,6 +239,8 @@ impl Machine<'_> {
         Ok(match form {
             Form::Integer(value) => Value::Integer(*value),
             Form::Float(value) => Value::Float(*value),
+            // Only an expression whose value is discarded still has one.
+            Form::Double(value) => Value::Float(*value as f32),
             Form::Variable(variable) => self.values[*variable],
             Form::Target(pointer) => {
                 let pointer = self.evaluate(pointer)?;

@@ -12,6 +12,7 @@
 //! then the [`Quotient`]s. A scalar is an array without extents.
 
 pub mod bounds;
+pub mod formula;
 mod term;
 
 pub use term::{Access, Term};
@@ -19,6 +20,7 @@ pub use term::{Access, Term};
 use super::places::Place;
 use crate::data::host::Derived;
 use crate::data::{ElementType, Role};
+use crate::lang::Comparison;
 use crate::poly::{Affine, Polyhedron, Set};
 use index_vec::{IndexVec, define_index_type};
 
@@ -38,6 +40,9 @@ pub struct Model {
     pub space: Space,
     /// The parameter values for which the model holds.
     pub context: Polyhedron,
+    /// Further limits on them, below which no position overflows its type. The analysis does not
+    /// need them, so they stand apart.
+    pub size_limits: Vec<Affine>,
     pub arrays: IndexVec<ArrayId, Array>,
     /// Scalars that the host computes. Their formulas number the arrays as the model does.
     pub derived: Vec<Derived>,
@@ -87,6 +92,14 @@ pub struct Statement {
     pub domain: Set,
     pub target: Access,
     pub value: Term,
+}
+
+impl Model {
+    /// What the parameters must keep non-negative, beside being positive.
+    pub fn assumptions(&self) -> crate::error::Result<Vec<Affine>> {
+        Ok([bounds::gist(&self.context, &self.space.positive())?, self.size_limits.clone()]
+            .concat())
+    }
 }
 
 impl Space {
@@ -146,6 +159,22 @@ impl Statement {
         let mut all = Vec::new();
         self.value.collect_reads(&self.domain, &mut all)?;
         Ok(all)
+    }
+}
+
+/// The part of `set` where `difference` compares so with 0.
+pub fn where_holds(
+    set: &Set,
+    comparison: Comparison,
+    difference: &Affine,
+) -> crate::error::Result<Set> {
+    match comparison {
+        Comparison::Equal => where_zero(set, difference),
+        Comparison::NotEqual => set.subtract(&where_zero(set, difference)?),
+        Comparison::Less => set.with(&difference.complement()),
+        Comparison::LessOrEqual => set.with(&difference.times(-1)),
+        Comparison::Greater => set.with(&difference.plus(-1)),
+        Comparison::GreaterOrEqual => set.with(difference),
     }
 }
 

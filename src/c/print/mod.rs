@@ -99,7 +99,7 @@ pub fn print(model: &Model, parts: &[Part], places: &Places, place: Place) -> Re
     let contents = printer.lines.iter().map(|(line, _)| format!("{line}\n")).collect();
     let origins = printer.lines.iter().map(|(_, place)| places.locate(*place)).collect();
     Ok(Printed {
-        text: Text::generated(places.files[0].0.clone(), contents, origins),
+        text: Text::generated(places.files[0].name.clone(), contents, origins),
         nests: printer.nests,
     })
 }
@@ -129,12 +129,8 @@ impl Printer<'_> {
 
     fn declarations(&mut self, parts: &[Part], level: &mut Level, place: Place) -> Result<()> {
         let Model { space, context, arrays, derived, .. } = self.model;
-        let assumed = conditions::conjunction(
-            space,
-            &bounds::gist(context, &space.positive())?,
-            context,
-            &level.names,
-        )?;
+        let assumed =
+            conditions::conjunction(space, &self.model.assumptions()?, context, &level.names)?;
         if !assumed.is_empty() {
             self.line(level, format!("assume {};", join(assumed, ", ")), place);
         }

@@ -1,16 +1,17 @@
 //! Types and declarators.
 
-use super::tokens::is_word;
+use super::types;
 use super::{Meaning, Parser};
+use crate::c::lexer::is_word;
 use crate::c::places::Place;
-use crate::c::tree::{Scalar, Statement, Type, Variable, VariableId};
+use crate::c::tree::{Scalar, Statement, Type, Unusable, Variable, VariableId};
 use crate::error::Result;
 use std::sync::Arc;
 
 pub struct Specifiers {
     pub kind: Type,
     pub is_typedef: bool,
-    pub is_const: bool,
+    is_const: bool,
     /// It is `static` or `extern`.
     outlives_call: bool,
 }
@@ -28,12 +29,14 @@ pub struct Declarator<'a> {
 /// What a declarator makes of the type before it.
 enum Derivation {
     Pointer,
+    VolatilePointer,
     Array(Option<Arc<crate::c::tree::Expression>>),
     Function(usize),
 }
 
-const QUALIFIERS: [&str; 18] = [
+const QUALIFIERS: [&str; 19] = [
     "const",
+    "__volatile",
     "volatile",
     "restrict",
     "static",
@@ -52,24 +55,6 @@ const QUALIFIERS: [&str; 18] = [
     "_Noreturn",
     "_Thread_local",
 ];
-const TYPE_WORDS: [&str; 16] = [
-    "void",
-    "char",
-    "short",
-    "int",
-    "long",
-    "float",
-    "double",
-    "signed",
-    "unsigned",
-    "_Bool",
-    "__signed__",
-    "_Complex",
-    "__int128",
-    "_Float16",
-    "_Float128",
-    "_Atomic",
-];
 const MAX_DERIVATIONS: usize = 16;
 
 /// Whether the brackets after this word are no part of a declarator.
@@ -77,34 +62,49 @@ pub fn takes_remarks(word: &str) -> bool {
     matches!(word, "__attribute__" | "__attribute" | "__asm__" | "__asm" | "asm" | "_Alignas")
 }
 
+fn is_volatile(qualifier: &str) -> bool {
+    qualifier.trim_matches('_') == "volatile"
+}
+
+impl Specifiers {
+    /// Whether nothing can change a variable of this type. In `const int *p`, only `*p` is constant.
+    pub fn declares_constant(&self, kind: &Type) -> bool {
+        self.is_const && !kind.levels().any(|level| matches!(level, Type::Pointer(_)))
+    }
+}
+
 impl<'a> Parser<'a> {
     pub fn begins_type(&self, word: &str) -> bool {
         QUALIFIERS.contains(&word)
-            || TYPE_WORDS.contains(&word)
+            || types::is_type_word(word)
             || matches!(word, "struct" | "union" | "enum" | "__attribute__" | "_Alignas")
             || matches!(self.meaning(word), Some(Meaning::Type(_)))
     }
 
-    /// Skips attributes. Returns whether one of them makes another type of a type.
-    fn remarks(&mut self) -> bool {
+    /// Skips attributes, and returns their words.
+    pub fn attributes(&mut self) -> Vec<&'a str> {
         let start = self.position;
         while takes_remarks(self.peek()) {
             self.next();
             self.skip_brackets();
         }
-        let mut words = (start..self.position).map(|token| self.places.spelling(token));
-        words.any(|word| {
-            matches!(word.trim_matches('_'), "vector_size" | "ext_vector_type" | "mode")
-        })
+        (start..self.position).map(|token| self.places.spelling(token).trim_matches('_')).collect()
+    }
+
+    /// Skips attributes. Returns whether one of them makes another type of a type.
+    fn remarks(&mut self) -> bool {
+        let changes_type =
+            |word: &&str| matches!(*word, "vector_size" | "ext_vector_type" | "mode");
+        self.attributes().iter().any(changes_type)
     }
 
     pub fn specifiers(&mut self) -> Result<Specifiers> {
-        let (mut words, mut named, mut is_vector) = (Vec::new(), None, false);
+        let (mut words, mut named, mut is_vector) = (Vec::<&str>::new(), None, false);
         loop {
             is_vector |= self.remarks();
             let word = self.peek();
-            let has_type = named.is_some() || words.iter().any(|word| TYPE_WORDS.contains(word));
-            if QUALIFIERS.contains(&word) || TYPE_WORDS.contains(&word) {
+            let has_type = named.is_some() || words.iter().any(|word| types::is_type_word(word));
+            if QUALIFIERS.contains(&word) || types::is_type_word(word) {
                 words.push(self.next());
             } else if matches!(word, "struct" | "union" | "enum") {
                 named = Some(self.tagged_type()?);
@@ -118,65 +118,19 @@ impl<'a> Parser<'a> {
             }
         }
         let has = |word| words.contains(&word);
-        let kind = named.unwrap_or_else(|| self.plain_type(&words));
+        let kind = match named {
+            _ if is_vector => Type::Other(&types::VECTOR),
+            _ if words.iter().copied().any(is_volatile) => Type::Other(&types::VOLATILE),
+            _ if has("_Atomic") => Type::Other(&types::UNKNOWN),
+            Some(kind) => kind,
+            None => self.plain_type(&words),
+        };
         Ok(Specifiers {
-            kind: if is_vector { Type::Other("a vector type") } else { kind },
+            kind,
             is_typedef: has("typedef"),
             is_const: has("const"),
             outlives_call: has("static") || has("extern"),
         })
-    }
-
-    fn plain_type(&self, words: &[&str]) -> Type {
-        let has = |word| words.contains(&word);
-        let by_sign = |signed, unsigned| if has("unsigned") { unsigned } else { signed };
-        Type::Scalar(match () {
-            _ if has("void") => return Type::Void,
-            _ if has("_Complex") => return Type::Other("a complex number"),
-            _ if has("long") && has("double") => return Type::Other("a `long double`"),
-            _ if TYPE_WORDS[12..].iter().any(|word| has(word)) => {
-                return Type::Other("of a type that the array does not have");
-            }
-            _ if has("double") && !self.options.takes_double_as_float => Scalar::Double,
-            _ if has("double") || has("float") => Scalar::Float,
-            _ if has("_Bool") => Scalar::Bool,
-            // The sign of a plain `char` is the host's.
-            _ if has("char") && !has("signed") && std::ffi::c_char::MIN == 0 => Scalar::U8,
-            _ if has("char") => by_sign(Scalar::I8, Scalar::U8),
-            _ if has("short") => by_sign(Scalar::I16, Scalar::U16),
-            _ if has("long") => by_sign(Scalar::I64, Scalar::U64),
-            _ => by_sign(Scalar::I32, Scalar::U32),
-        })
-    }
-
-    fn tagged_type(&mut self) -> Result<Type> {
-        let is_enum = self.next() == "enum";
-        self.remarks();
-        if is_word(self.peek()) {
-            self.next();
-        }
-        if !is_enum {
-            if self.peek() == "{" {
-                self.skip_brackets();
-            }
-            return Ok(Type::Other("a `struct` or `union`"));
-        }
-        if self.take("{") {
-            let mut value = 0;
-            while !self.take("}") {
-                let name = self.next();
-                self.remarks();
-                if self.take("=") {
-                    value = self.conditional()?.constant().ok_or(self.unexpected("a constant"))?;
-                }
-                self.declare(name, Meaning::Constant(value));
-                value = value.wrapping_add(1);
-                if self.peek() != "}" {
-                    self.expect(",")?;
-                }
-            }
-        }
-        Ok(Type::INT)
     }
 
     pub fn declarator(&mut self, base: &Type) -> Result<Declarator<'a>> {
@@ -185,7 +139,7 @@ impl<'a> Parser<'a> {
         if derivations.len() + base.rank() > MAX_DERIVATIONS {
             return Err(self.refuse(place, "this type has too many levels", "use fewer"));
         }
-        let mut kind = if self.remarks() { Type::Other("a vector type") } else { base.clone() };
+        let mut kind = if self.remarks() { Type::Other(&types::VECTOR) } else { base.clone() };
         let mut arguments = None;
         if let Some(&Derivation::Function(start)) = derivations.last() {
             arguments = Some(start);
@@ -194,8 +148,9 @@ impl<'a> Parser<'a> {
         for derivation in derivations {
             kind = match derivation {
                 Derivation::Pointer => Type::Pointer(kind.into()),
+                Derivation::VolatilePointer => Type::Other(&types::VOLATILE),
                 Derivation::Array(extent) => Type::Array(kind.into(), extent),
-                Derivation::Function(_) => Type::Other("a function"),
+                Derivation::Function(_) => Type::Other(&types::FUNCTION),
             };
         }
         Ok(Declarator { name, place, kind, arguments })
@@ -205,8 +160,8 @@ impl<'a> Parser<'a> {
     fn derivations(&mut self, name: &mut &'a str, place: &mut Place) -> Result<Vec<Derivation>> {
         let mut all = Vec::new();
         while self.take("*") {
-            all.push(Derivation::Pointer);
-            self.qualifiers();
+            let is_volatile = self.qualifiers().into_iter().any(is_volatile);
+            all.push(if is_volatile { Derivation::VolatilePointer } else { Derivation::Pointer });
         }
         let mut inner = Vec::new();
         let second = self.peek_second();
@@ -234,11 +189,14 @@ impl<'a> Parser<'a> {
         Ok(all.into_iter().chain(suffixes.into_iter().rev()).chain(inner).collect())
     }
 
-    fn qualifiers(&mut self) {
+    /// Skips qualifiers and attributes, and returns their words.
+    fn qualifiers(&mut self) -> Vec<&'a str> {
+        let start = self.position;
         while QUALIFIERS.contains(&self.peek()) || takes_remarks(self.peek()) {
             self.position += usize::from(QUALIFIERS.contains(&self.peek()));
             self.remarks();
         }
+        (start..self.position).map(|token| self.places.spelling(token)).collect()
     }
 
     /// As in a cast.
@@ -257,7 +215,7 @@ impl<'a> Parser<'a> {
         while !self.take(")") {
             let specifiers = self.specifiers()?;
             let Declarator { name, place, kind, arguments } = self.declarator(&specifiers.kind)?;
-            let kind = if arguments.is_some() { Type::Other("a function") } else { kind };
+            let kind = if arguments.is_some() { Type::Other(&types::FUNCTION) } else { kind };
             let variable = self.add_variable(name, place, kind);
             self.variables[variable].is_argument = true;
             all.push(variable);
@@ -288,21 +246,22 @@ impl<'a> Parser<'a> {
         let (specifiers, mut all) = (self.specifiers()?, Vec::new());
         while !self.take(";") {
             let Declarator { name, place, kind, arguments } = self.declarator(&specifiers.kind)?;
+            let is_constant = specifiers.declares_constant(&kind);
             if name.is_empty() {
                 return Err(self.unexpected("a name"));
             } else if specifiers.is_typedef {
                 self.declare(name, Meaning::Type(kind));
-            } else if specifiers.outlives_call && !(specifiers.is_const && self.peek() == "=") {
+            } else if specifiers.outlives_call && !(is_constant && self.peek() == "=") {
                 let message = format!("`{name}` keeps its value from one call to the next");
                 return Err(self.refuse(place, message, "make it `const`, local or an argument"));
             } else if arguments.is_none() {
                 let variable = self.add_variable(name, place, kind);
                 let values = self.take("=").then(|| self.initializer(variable)).transpose()?;
-                let is_constant = |(_, value): &(usize, _)| super::initializers::is_constant(value);
+                let is_known = |(_, value): &(usize, _)| super::initializers::is_constant(value);
                 // A constant table is filled once, wherever it is declared.
-                if specifiers.is_const
+                if is_constant
                     && matches!(self.variables[variable].kind, Type::Array(..))
-                    && values.as_ref().is_some_and(|values| values.iter().all(is_constant))
+                    && values.as_ref().is_some_and(|values| values.iter().all(is_known))
                 {
                     self.variables[variable].table = values;
                     self.globals.push(variable);
@@ -322,8 +281,7 @@ impl<'a> Parser<'a> {
     pub fn usable(&self, kind: Type, place: Place) -> Result<Type> {
         let name = || self.places.quote(place);
         match kind.innermost() {
-            Type::Other(what) => {
-                let remedy = "use integers of up to 32 bits, `float`, and arrays of those";
+            Type::Other(Unusable { what, remedy }) => {
                 Err(self.refuse(place, format!("`{}` is {what}", name()), remedy))
             }
             Type::Scalar(Scalar::Double) => {

@@ -1,7 +1,7 @@
 //! The grammar of expressions. [`super::typing`] builds their nodes.
 
-use super::tokens::{is_number, is_word};
 use super::{Meaning, Parser, literals};
+use crate::c::lexer::{is_number, is_word};
 use crate::c::places::Place;
 use crate::c::tree::{Expression, Form, Scalar, Type};
 use crate::error::Result;
@@ -106,12 +106,12 @@ impl Parser<'_> {
         };
         let bytes = kind.levels().find(|level| !matches!(level, Type::Array(..)));
         let bytes = bytes.and_then(|element| match element {
-            Type::Pointer(_) => Some(8),
+            Type::Pointer(_) => Some(self.data_model.pointer.bits() as usize / 8),
             _ => Some(element.scalar()?.bits() as usize / 8),
         });
-        let place = self.since(start);
+        let (place, size_t) = (self.since(start), Type::Scalar(self.data_model.pointer.unsigned()));
         match bytes.zip(kind.elements()).and_then(|(bytes, count)| bytes.checked_mul(count)) {
-            Some(size) => self.node(Form::Integer(size as i64), Type::Scalar(Scalar::U64), place),
+            Some(size) => self.node(Form::Integer(size as i64), size_t, place),
             None => Err(self.refuse(place, "this size is not a constant", "write the extent")),
         }
     }
@@ -137,33 +137,44 @@ impl Parser<'_> {
 
     fn primary(&mut self) -> Result<Expression> {
         let (place, token) = (self.here(), self.peek());
-        if token == "(" && self.peek_second() != "{" {
+        if token == "(" && self.peek_second() == "{" {
+            let message = "a statement inside an expression is not supported";
+            return Err(self.refuse(place, message, "write a function in place of this macro"));
+        } else if token == "(" {
             self.next();
             let inner = self.expression()?;
             self.expect(")")?;
             return Ok(Expression { place: self.since(place), ..inner });
+        } else if self.take("__extension__") {
+            return self.deeper(Self::unary);
         } else if is_word(token) {
             return self.named();
         }
-        let literal = match literals::character(token) {
+        let as_float = self.options.takes_double_as_float;
+        let literal = match literals::character(token, &self.data_model) {
             Some(code) => Some((Form::Integer(code), Scalar::I32)),
-            None => literals::number(token).filter(|_| is_number(token)),
+            None => {
+                literals::number(token, &self.data_model, as_float).filter(|_| is_number(token))
+            }
         };
         let (form, kind) = literal.ok_or_else(|| self.unexpected("a number or a variable"))?;
         if kind == Scalar::Float && !token.ends_with(['f', 'F']) && self.is_in_kernel {
             self.double_literal.get_or_insert(place);
         }
         self.next();
-        self.node(form, Type::Scalar(kind), place)
+        let kind = if kind == Scalar::Float {
+            self.usable(self.float(), place)?
+        } else {
+            Type::Scalar(kind)
+        };
+        self.node(form, kind, place)
     }
 
     fn named(&mut self) -> Result<Expression> {
         let (place, name) = (self.here(), self.next());
         match self.meaning(name).cloned() {
-            Some(Meaning::Constant(value)) => {
-                let is_int = i32::try_from(value).is_ok();
-                let kind = Type::Scalar(if is_int { Scalar::I32 } else { Scalar::U32 });
-                self.node(Form::Integer(value), kind, place)
+            Some(Meaning::Constant(value, kind)) => {
+                self.node(Form::Integer(value), Type::Scalar(kind), place)
             }
             Some(Meaning::Variable(variable)) => {
                 // An extent outside functions is read early, and must not count as a use.
@@ -188,7 +199,7 @@ impl Parser<'_> {
             _ if self.peek() == "(" => self.library_call(name, place),
             _ => {
                 let remedy = "declare it as a number or an array, or define it with -D";
-                let names = self.scopes.iter().skip(1).flat_map(|scope| scope.keys());
+                let names = self.scopes.iter().skip(1).flat_map(|scope| scope.names.keys());
                 Err(self
                     .refuse(place, format!("unknown name `{name}`"), remedy)
                     .suggest(name, names))

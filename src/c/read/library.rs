@@ -33,15 +33,20 @@ impl Parser<'_> {
         if matches!(name, "inff" | "inf" | "huge_valf" | "huge_val") {
             self.skip_brackets();
             let (infinity, place) = (Form::Float(f32::INFINITY), self.since(start));
-            return self.node(infinity, Type::Scalar(Scalar::Float), place);
+            let infinity = self.node(infinity, Type::Scalar(Scalar::Float), place)?;
+            let is_float = matches!(name, "inff" | "huge_valf");
+            return if is_float {
+                Ok(infinity)
+            } else {
+                self.convert(infinity, &Type::Scalar(self.double()))
+            };
         }
         let (callee, count, kind) = if name == "abs" {
             (Callee::Operator(Operator::Abs), 1, Scalar::I32)
         } else if let Some((callee, count)) = name.strip_suffix('f').and_then(on_floats) {
             (callee, count, Scalar::Float)
         } else if let Some((callee, count)) = on_floats(name) {
-            let as_float = self.options.takes_double_as_float;
-            (callee, count, if as_float { Scalar::Float } else { Scalar::Double })
+            (callee, count, self.double())
         } else {
             let remedy = match name {
                 "memset" | "memcpy" | "memmove" => "write it as a loop",
@@ -65,23 +70,5 @@ impl Parser<'_> {
             Callee::Library(function) => Form::Library(function, given),
         };
         self.node(form, kind, place)
-    }
-}
-
-/// A `double` expression in `float`, if rounding its result gives the same. That holds for one
-/// of [`EXACT`] on operands that were floats.
-pub fn in_single_precision(expression: &Expression) -> Option<Expression> {
-    let is_float = |inner: &Expression| inner.kind.scalar() == Some(Scalar::Float);
-    let original = |operand: &Expression| match &operand.form {
-        Form::Convert(inner) if is_float(inner) => Some((**inner).clone()),
-        _ => None,
-    };
-    match &expression.form {
-        Form::Apply(operator, operands) if EXACT.iter().any(|own| own.1 == *operator) => {
-            let form =
-                Form::Apply(*operator, operands.iter().map(original).collect::<Option<_>>()?);
-            Some(Expression::new(form, Type::Scalar(Scalar::Float), expression.place))
-        }
-        _ => None,
     }
 }

@@ -5,11 +5,13 @@
 //! kernel must not matter: here a declaration that cannot be read is left out, and a function's
 //! body is read only when the kernel calls it.
 
-pub mod tokens;
-
-mod preprocess;
+mod output;
 
 mod literals;
+
+mod doubles;
+
+mod types;
 
 mod typing;
 
@@ -25,9 +27,12 @@ mod statements;
 
 mod outline;
 
-use super::Options;
+pub use output::tokenize;
+
+use super::data_model::DataModel;
 use super::places::{Place, Places};
-use super::tree::{Function, FunctionId, Type, Unit, Variable, VariableId};
+use super::tree::{Function, FunctionId, Scalar, Type, Unit, Variable, VariableId};
+use super::{Options, compiler};
 use crate::error::{Error, Result, Text};
 use index_vec::IndexVec;
 use std::collections::BTreeMap;
@@ -41,22 +46,42 @@ const MAX_NESTING: usize = 200;
 enum Meaning {
     Type(Type),
     Variable(VariableId),
-    /// A member of an `enum`.
-    Constant(i64),
+    /// A member of an `enum`, `true` or `false`.
+    Constant(i64, Scalar),
     /// With its number among the definitions, if the file has one.
     Function(Option<usize>),
+}
+
+/// What C23 has without a header. Older programs may declare these names themselves.
+static PREDECLARED: [(&str, Meaning); 3] = [
+    ("bool", Meaning::Type(Type::Scalar(Scalar::Bool))),
+    ("false", Meaning::Constant(0, Scalar::Bool)),
+    ("true", Meaning::Constant(1, Scalar::Bool)),
+];
+
+/// What a file or a block declares.
+#[derive(Default)]
+struct Scope<'a> {
+    names: BTreeMap<&'a str, Meaning>,
+    /// The type of each `enum`, by its tag.
+    enums: BTreeMap<&'a str, Scalar>,
 }
 
 struct Parser<'a> {
     places: &'a Places,
     options: &'a Options,
+    data_model: DataModel,
     /// The next token.
     position: usize,
     depth: usize,
     /// False while the declarations outside functions are read, whose errors are dropped.
     is_in_kernel: bool,
     /// The file's, then those of the blocks around the position.
-    scopes: Vec<BTreeMap<&'a str, Meaning>>,
+    scopes: Vec<Scope<'a>>,
+    /// The declaration or definition outside functions that is being read.
+    item: Place,
+    /// For each name outside functions, the items that declare it.
+    declared_by: BTreeMap<&'a str, Vec<Place>>,
     definitions: Vec<outline::Definition<'a>>,
     /// The variables outside functions that nothing has used yet. A `const` one may have an
     /// initializer, which begins at that token.
@@ -76,14 +101,17 @@ struct Parser<'a> {
 
 /// The unit, and a note for each liberty that was taken.
 pub fn read(path: &Path, source: &Arc<Text>, options: &Options) -> Result<(Unit, Vec<String>)> {
-    let places = tokens::tokenize(preprocess::preprocess(path, source, options)?, source);
+    let places = tokenize(compiler::preprocess(path, source, &options.flags())?, source);
     let mut parser = Parser {
         places: &places,
         options,
+        data_model: DataModel::of(&places)?,
         position: 0,
         depth: 0,
         is_in_kernel: false,
-        scopes: vec![BTreeMap::new()],
+        scopes: vec![Scope::default()],
+        item: Place::default(),
+        declared_by: BTreeMap::new(),
         definitions: Vec::new(),
         unused_globals: BTreeMap::new(),
         globals: Vec::new(),
@@ -95,6 +123,7 @@ pub fn read(path: &Path, source: &Arc<Text>, options: &Options) -> Result<(Unit,
         double_literal: None,
     };
     let kernel = parser.kernel()?;
+    let sources = parser.sources_of(kernel);
     let Parser { variables, functions, globals, double_literal, .. } = parser;
     let notes = double_literal.map(|place| {
         format!(
@@ -104,7 +133,10 @@ pub fn read(path: &Path, source: &Arc<Text>, options: &Options) -> Result<(Unit,
             places.quote(place)
         )
     });
-    Ok((Unit { places, variables, functions, kernel, globals }, notes.into_iter().collect()))
+    Ok((
+        Unit { places, variables, functions, kernel, globals, sources },
+        notes.into_iter().collect(),
+    ))
 }
 
 impl<'a> Parser<'a> {
@@ -174,17 +206,25 @@ impl<'a> Parser<'a> {
     }
 
     fn meaning(&self, name: &str) -> Option<&Meaning> {
-        self.scopes.iter().rev().find_map(|scope| scope.get(name))
+        let declared = self.scopes.iter().rev().find_map(|scope| scope.names.get(name));
+        declared.or_else(|| PREDECLARED.iter().find(|entry| entry.0 == name).map(|entry| &entry.1))
     }
 
     fn declare(&mut self, name: &'a str, meaning: Meaning) {
         if let Some(scope) = self.scopes.last_mut() {
-            scope.insert(name, meaning);
+            scope.names.insert(name, meaning);
+        }
+        self.note_declared(name);
+    }
+
+    fn note_declared(&mut self, name: &'a str) {
+        if !self.is_in_kernel {
+            self.declared_by.entry(name).or_default().push(self.item);
         }
     }
 
     fn in_scope<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        self.scopes.push(BTreeMap::new());
+        self.scopes.push(Scope::default());
         let result = work(self);
         self.scopes.pop();
         result

@@ -1,10 +1,12 @@
 //! The top level of a file: what it declares, and which function is the kernel.
 
-use super::declarations::Declarator;
+use super::declarations::{Declarator, takes_remarks};
 use super::{Meaning, Parser};
+use crate::c::lexer::is_word;
 use crate::c::places::Place;
-use crate::c::tree::{Function, FunctionId, Type, VariableId};
+use crate::c::tree::{Function, FunctionId, VariableId};
 use crate::error::{Error, Result, join};
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 /// A function with a body.
@@ -30,6 +32,7 @@ impl<'a> Parser<'a> {
             let start = self.position;
             let name = self.skip_item();
             let end = self.position.min(self.places.tokens.len());
+            self.item = Place { first: start, last: end - 1 };
             if let Some(name) = name {
                 self.declare(name, Meaning::Function(Some(self.definitions.len())));
                 let progress = Progress::Unread;
@@ -44,6 +47,33 @@ impl<'a> Parser<'a> {
         self.is_in_kernel = true;
         let chosen = self.choose_kernel()?;
         self.function(chosen, Place::default())
+    }
+
+    /// The items outside functions that a function names, and that those name in turn. Its own
+    /// definition is among them.
+    pub fn sources_of(&self, function: FunctionId) -> Vec<Place> {
+        let (mut items, mut pending) = (BTreeSet::new(), vec![&self.functions[function].name[..]]);
+        while let Some(name) = pending.pop() {
+            for &item in self.declared_by.get(name).into_iter().flatten() {
+                if items.insert(item) {
+                    pending
+                        .extend((item.first..=item.last).map(|token| self.places.spelling(token)));
+                }
+            }
+        }
+        items.into_iter().collect()
+    }
+
+    /// Whether the bracket at this token opens the list of a definition like `f(n, y) int n; ...`.
+    fn is_old_style(&self, bracket: usize) -> bool {
+        let word = |offset: usize| self.places.spelling(bracket + offset);
+        let is_name = |offset: usize| is_word(word(offset)) && !self.begins_type(word(offset));
+        let last = (1..).step_by(2).find(|&offset| !is_name(offset) || word(offset + 1) != ",");
+        last.is_some_and(|last| {
+            let next = word(last + 2);
+            let declares = self.begins_type(next) && !takes_remarks(next);
+            is_name(last) && word(last + 1) == ")" && (declares || next == "{")
+        }) && !takes_remarks(self.places.spelling(bracket.wrapping_sub(1)))
     }
 
     /// Goes past a declaration or a function's definition. Returns the name of the latter.
@@ -61,7 +91,14 @@ impl<'a> Parser<'a> {
                     self.skip_brackets();
                     return name;
                 }
-                "(" if !super::declarations::takes_remarks(before) => {
+                "(" if name.is_none() && !has_initializer && self.is_old_style(self.position) => {
+                    while !matches!(self.peek(), "{" | "") {
+                        self.skip_brackets();
+                    }
+                    self.skip_brackets();
+                    return Some(before);
+                }
+                "(" if !takes_remarks(before) => {
                     name = name.or(Some(before));
                     follows_arguments = true;
                     self.skip_brackets();
@@ -85,9 +122,11 @@ impl<'a> Parser<'a> {
             } else if arguments.is_some() {
                 let known = self.meaning(name).cloned();
                 self.declare(name, known.unwrap_or(Meaning::Function(None)));
-            } else if initializer.is_some() || self.meaning(name).is_none() {
+            } else if initializer.is_none() && self.scopes[0].names.contains_key(name) {
+                self.note_declared(name);
+            } else {
                 // The rest of the program may change any variable that is not `const`.
-                let is_table = specifiers.is_const && !matches!(kind, Type::Pointer(_));
+                let is_table = specifiers.declares_constant(&kind);
                 let variable = self.add_variable(name, place, kind);
                 self.unused_globals.insert(variable, initializer.filter(|_| is_table));
             }
@@ -99,7 +138,7 @@ impl<'a> Parser<'a> {
     }
 
     fn choose_kernel(&self) -> Result<usize> {
-        let file = &self.places.files[0].0;
+        let file = &self.places.files[0].name;
         let all = || self.definitions.iter().enumerate();
         let own = || all().filter(|(_, own)| self.places.tokens[own.tokens.start].file == 0);
         let with = |test: &dyn Fn(usize) -> bool| -> Vec<usize> {
@@ -152,6 +191,17 @@ impl<'a> Parser<'a> {
     }
 
     fn definition(&mut self) -> Result<Function> {
+        let mut head =
+            (self.position..).take_while(|&token| !matches!(self.places.spelling(token), "{" | ""));
+        if let Some(bracket) =
+            head.find(|&token| self.places.spelling(token) == "(" && self.is_old_style(token))
+        {
+            let name = self.places.spelling(bracket - 1);
+            let message = format!("`{name}` has an old-style (K&R) definition");
+            let remedy =
+                "give the arguments their types in the brackets, as in `f(int n, float *x)`";
+            return Err(self.refuse(Place::of(bracket - 1), message, remedy));
+        }
         let specifiers = self.specifiers()?;
         let Declarator { name, place, kind, arguments } = self.declarator(&specifiers.kind)?;
         self.result = self.usable(kind, place)?;

@@ -1,9 +1,10 @@
 //! Statements. Those that no affine program has are refused here.
 
 use super::Parser;
-use super::tokens::is_word;
+use crate::c::lexer::is_word;
+use crate::c::places::Place;
 use crate::c::tree::{Loop, Statement, Type};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use std::collections::BTreeMap;
 
 const NOTHING: Statement = Statement::Block(Vec::new());
@@ -29,6 +30,11 @@ impl Parser<'_> {
             "{" => return self.in_scope(Self::block),
             "if" => return self.branch(),
             "for" | "while" => return self.in_scope(Self::repetition),
+            "_Static_assert" | "static_assert" if self.peek_second() == "(" => {
+                self.next();
+                self.skip_brackets();
+                return self.expect(";").map(|()| NOTHING);
+            }
             "do" => return self.once(),
             "return" => return self.result(),
             "continue" if self.loops > 0 => {
@@ -52,9 +58,29 @@ impl Parser<'_> {
         if self.take(end) {
             return Ok(NOTHING);
         }
-        let expression = self.expression()?;
+        let start = self.position;
+        let expression =
+            self.expression().map_err(|error| self.as_assertion(start).unwrap_or(error))?;
         self.expect(end)?;
         Ok(Statement::Evaluate(expression))
+    }
+
+    /// The error for the statement at this token, if it is what the macro `assert` has left. Each
+    /// C library's calls a function such as `__assert_fail` or `__assert_rtn`.
+    fn as_assertion(&mut self, start: usize) -> Option<Error> {
+        self.position = start;
+        while !matches!(self.peek(), ";" | "") {
+            self.skip_brackets();
+        }
+        let mut words = (start..self.position).map(|token| self.places.spelling(token));
+        words.any(|word| word.starts_with("__assert")).then(|| {
+            let remedy = "move it to the caller, or give -D NDEBUG";
+            self.refuse(
+                Place::of(start),
+                "`assert` may end the program, which the array cannot do",
+                remedy,
+            )
+        })
     }
 
     fn block(&mut self) -> Result<Statement> {

@@ -2,8 +2,7 @@
 //!
 //! With `char c` and `float x`, `c * 2 + x` becomes `(float)((int)c * 2) + x`.
 
-use super::library::in_single_precision;
-use super::{MAX_NESTING, Parser};
+use super::{MAX_NESTING, Parser, doubles};
 use crate::c::places::Place;
 use crate::c::tree::{Assignment, Expression, Form, FunctionId, Scalar, Type};
 use crate::error::{Error, Result};
@@ -44,9 +43,10 @@ impl Parser<'_> {
             (Type::Void, _) => Ok(operand),
             (Type::Scalar(to), _) => match self.scalar(&operand)? {
                 from if from == *to => Ok(operand),
-                Scalar::Double => in_single_precision(&operand)
-                    .filter(|_| *to == Scalar::Float)
-                    .ok_or_else(|| self.is_double(place)),
+                Scalar::Double if *to == Scalar::Float => {
+                    self.proved(doubles::rounded(&operand), place)
+                }
+                Scalar::Double => self.double_as_integer(&operand, *to),
                 _ => self.node(Form::Convert(operand.into()), kind.clone(), place),
             },
             (Type::Pointer(_) | Type::Array(..), Type::Pointer(_))
@@ -63,17 +63,32 @@ impl Parser<'_> {
         }
     }
 
-    fn is_double(&self, place: Place) -> Error {
-        let remedy = "call the `float` form, such as sqrtf, or give --double-as-float";
-        self.refuse(place, "this is computed in `double`, and the array has only `float`", remedy)
+    fn double_as_integer(&self, operand: &Expression, to: Scalar) -> Result<Expression> {
+        let (kind, place) = (Type::Scalar(to), operand.place);
+        // Such as `(short)(0.7 * 32768)`.
+        let whole = doubles::constant(operand).filter(|_| to != Scalar::Bool).map(f64::trunc);
+        match whole.filter(|&whole| to.wrap(whole as i64) as f64 == whole) {
+            Some(whole) => self.node(Form::Integer(whole as i64), kind, place),
+            None => self.convert(self.proved(doubles::exact(operand), place)?, &kind),
+        }
+    }
+
+    /// Refuses the `double` expression at `place`, unless it has a form in `float`.
+    fn proved<T>(&self, in_float: Option<T>, place: Place) -> Result<T> {
+        in_float.ok_or_else(|| {
+            let message = format!(
+                "`{}` is computed in `double`, and the array's `float` may give other bits",
+                self.places.quote(place)
+            );
+            let remedy = "write `float` literals and calls, such as 0.1f and sqrtf, or give \
+                          --double-as-float";
+            self.refuse(place, message, remedy)
+        })
     }
 
     /// The type that an operand is computed in, if it is alone.
     fn promoted(&self, operand: &Expression) -> Result<Scalar> {
-        match self.scalar(operand)? {
-            Scalar::Double => Err(self.is_double(operand.place)),
-            scalar => Ok(scalar.max(Scalar::I32)),
-        }
+        Ok(self.scalar(operand)?.max(Scalar::I32))
     }
 
     pub fn promote(&self, operand: Expression) -> Result<Expression> {
@@ -120,12 +135,17 @@ impl Parser<'_> {
             }
             (Operator::Subtract | Operator::Compare(_), true, true) => {
                 let b = self.convert(b, &a.kind)?;
-                let kind = if is_comparison { Type::INT } else { Type::Scalar(Scalar::I64) };
+                let kind =
+                    if is_comparison { Type::INT } else { Type::Scalar(self.data_model.pointer) };
                 self.node(Form::Apply(operator, vec![a, b]), kind, place)
             }
             _ => {
                 let (kind, b) = self.right_operand(operator, &a, b)?;
-                let form = Form::Apply(operator, vec![self.convert(a, &kind)?, b]);
+                let mut operands = [self.convert(a, &kind)?, b];
+                if let (Operator::Compare(how), Some(Scalar::Double)) = (operator, kind.scalar()) {
+                    operands = self.proved(doubles::compared(how, operands.each_ref()), place)?;
+                }
+                let form = Form::Apply(operator, operands.into());
                 self.node(form, if is_comparison { Type::INT } else { kind }, place)
             }
         }
@@ -202,6 +222,12 @@ impl Parser<'_> {
     ) -> Result<Expression> {
         let (kind, place) = (target.kind.clone(), target.place.to(value.place));
         match (&target.form, &kind) {
+            (Form::Variable(variable), Type::Pointer(_)) if self.globals.contains(variable) => {
+                let name = &self.variables[*variable].name;
+                let message = format!("this changes `{name}`, a pointer that outlives the call");
+                let remedy = "work with a local copy of the pointer, and let the caller change it";
+                return Err(self.refuse(target.place, message, remedy));
+            }
             (&Form::Variable(variable), Type::Scalar(_) | Type::Pointer(_)) => {
                 self.variables[variable].is_assigned = true;
                 let goes_on = operator.is_some() || value.variables().contains(&variable);
@@ -219,8 +245,13 @@ impl Parser<'_> {
                 (Some((Operator::Add, kind.clone())), self.steps(operator, value)?)
             }
             Some(operator) => {
-                let (works_in, value) = self.right_operand(operator, &target, value)?;
-                (Some((operator, works_in)), value)
+                let (works_in, mut value) = self.right_operand(operator, &target, value)?;
+                if works_in.scalar() == Some(Scalar::Double) {
+                    value = self.update_in_float(&target, operator, value)?;
+                    (Some((operator, value.kind.clone())), value)
+                } else {
+                    (Some((operator, works_in)), value)
+                }
             }
         };
         self.node(
@@ -228,6 +259,18 @@ impl Parser<'_> {
             kind,
             place,
         )
+    }
+
+    /// For `y *= 0.5` and its like: the right side as a `float`, if the update may be made in that type.
+    fn update_in_float(
+        &self,
+        target: &Expression,
+        operator: Operator,
+        value: Expression,
+    ) -> Result<Expression> {
+        let in_float = self.proved(doubles::exact(&value), target.place.to(value.place))?;
+        self.convert(self.combine(operator, target.clone(), value)?, &target.kind)?;
+        Ok(in_float)
     }
 
     pub fn call(

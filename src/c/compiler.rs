@@ -1,11 +1,11 @@
-//! Runs the user's preprocessor, `$CC -E`.
+//! Runs the user's C compiler, `$CC`: as the preprocessor, and to ask about its types.
 
-use crate::c::Options;
 use crate::error::{Error, Result, Text};
+use std::ffi::OsString;
 use std::io::{Read, Seek};
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 /// Macros can expand without bounds, and a header can be a device. These end both.
@@ -13,37 +13,65 @@ const MAX_OUTPUT_BYTES: u64 = 1 << 24;
 const MAX_TIME: Duration = Duration::from_secs(20);
 const POLL: Duration = Duration::from_millis(2);
 
-pub fn preprocess(path: &Path, source: &Arc<Text>, options: &Options) -> Result<String> {
-    let compiler = std::env::var("CC").ok().filter(|own| !own.trim().is_empty());
-    let compiler = compiler.unwrap_or("cc".into());
-    let failed = |error: std::io::Error| {
-        Error::tool(format!("cannot run the C preprocessor `{compiler} -E`: {error}"))
-            .remedy("install a C compiler (Debian: `apt install gcc`), or name one in $CC")
-    };
-    // `$CC` may have arguments, as in `ccache gcc -m64`.
-    let mut words = compiler.split_whitespace();
-    let mut command = Command::new(words.next().unwrap_or_default());
-    command.args(words).args(["-E", "-w", "-x", "c"]).env("LC_ALL", "C");
-    for directory in &options.includes {
-        command.arg("-I").arg(directory);
-    }
-    command.args(options.definitions.iter().map(|definition| format!("-D{definition}")));
-    // A name that begins with `-` would be an option.
-    command.arg(if source.name.starts_with('-') { Path::new(".").join(path) } else { path.into() });
+/// `$CC`, or else `cc`. It may have arguments, as in `ccache gcc -m32`.
+pub fn command_line() -> String {
+    std::env::var("CC").ok().filter(|line| !line.trim().is_empty()).unwrap_or("cc".into())
+}
 
-    let [mut output, mut messages] =
-        [tempfile::tempfile().map_err(failed)?, tempfile::tempfile().map_err(failed)?];
-    command.stdin(Stdio::null());
-    command.stdout(output.try_clone().map_err(failed)?);
-    command.stderr(messages.try_clone().map_err(failed)?);
-    let status = wait(command.spawn().map_err(failed)?, [&output, &messages]).map_err(failed)?;
-    match status {
-        Some(status) if status.success() => contents(&mut output).map_err(failed),
+fn command() -> Command {
+    let line = command_line();
+    let mut words = line.split_whitespace();
+    let mut command = Command::new(words.next().unwrap_or_default());
+    command.args(words).args(["-w", "-x", "c"]).env("LC_ALL", "C").stdin(Stdio::null());
+    command
+}
+
+fn cannot_run(error: std::io::Error) -> Error {
+    Error::tool(format!("cannot run the C preprocessor `{} -E`: {error}", command_line()))
+        .remedy("install a C compiler (Debian: `apt install gcc`), or name one in $CC")
+}
+
+pub fn no_temporary_file(error: std::io::Error) -> Error {
+    let folder = std::env::temp_dir();
+    Error::tool(format!("cannot use a temporary file in {}: {}", folder.display(), error.kind()))
+        .remedy("set TMPDIR to a folder that exists, and that you can write")
+}
+
+/// Whether the compiler gives an `enum` the smallest type that holds its values, as those for
+/// bare-metal Arm do. No macro says so on all targets, so it has to compile a question.
+pub fn has_short_enums() -> Result<bool> {
+    static ANSWER: OnceLock<Result<bool>> = OnceLock::new();
+    let ask = || {
+        let question = tempfile::NamedTempFile::new().map_err(no_temporary_file)?;
+        let text = "char compiles_if_short[sizeof(enum { ONE }) == 1 ? 1 : -1];\n";
+        std::fs::write(&question, text).map_err(no_temporary_file)?;
+        let output = command().arg("-fsyntax-only").arg(question.path()).output();
+        Ok(output.map_err(cannot_run)?.status.success())
+    };
+    ANSWER.get_or_init(ask).clone()
+}
+
+/// What `$CC -E` prints for the file at `path`, with each `#define` left in. Its complaints point
+/// into `source`.
+pub fn preprocess(path: &Path, source: &Arc<Text>, flags: &[OsString]) -> Result<String> {
+    let mut command = command();
+    // A name that begins with `-` would be an option.
+    let is_like_option = path.as_os_str().as_encoded_bytes().starts_with(b"-");
+    let path = if is_like_option { Path::new(".").join(path) } else { path.into() };
+    command.args(["-E", "-dD"]).args(flags).arg(path);
+
+    let temporary_file = || tempfile::tempfile().map_err(no_temporary_file);
+    let [mut output, mut messages] = [temporary_file()?, temporary_file()?];
+    command.stdout(output.try_clone().map_err(no_temporary_file)?);
+    command.stderr(messages.try_clone().map_err(no_temporary_file)?);
+    let child = command.spawn().map_err(cannot_run)?;
+    match wait(child, [&output, &messages]).map_err(cannot_run)? {
+        Some(status) if status.success() => contents(&mut output).map_err(no_temporary_file),
         Some(status) => {
-            let messages = contents(&mut messages).map_err(failed)?;
+            let messages = contents(&mut messages).map_err(no_temporary_file)?;
             let cause = messages.lines().next().map_or(status.to_string(), String::from);
             Err(complaint(&messages, source)
-                .unwrap_or_else(|| failed(std::io::Error::other(cause))))
+                .unwrap_or_else(|| cannot_run(std::io::Error::other(cause))))
         }
         None => Err(Error::bad_input(format!(
             "the preprocessor takes over {} s or prints over {} MiB",
