@@ -11,8 +11,9 @@ filter_SIZES := n=4000 taps=32
 edges_SIZES := h=240 w=320
 
 CROSS := riscv64-unknown-elf-
-COMPILE := $(CROSS)gcc -march=rv32im -mabi=ilp32 -O2 -ffreestanding -fwrapv -ffp-contract=off \
-  -Wall -Wextra -Werror
+CORE_CC := $(CROSS)gcc -march=rv32im -mabi=ilp32 -ffreestanding
+# The core has no cache, so the port can work in the caller's arrays.
+COMPILE := $(CORE_CC) -O2 -fwrapv -ffp-contract=off -DTCPA_CACHE_LINE=1 -Wall -Wextra -Werror
 # Such as -DEDGES_h=240
 SIZES := $(foreach own,$(KERNELS),$(addprefix -D$(shell echo $(own) | tr a-z A-Z)_,$($(own)_SIZES)))
 
@@ -23,7 +24,7 @@ run: $(BUILD)/firmware.hex $(BUILD)/simulator
 	@cd $(BUILD) && ./simulator
 
 $(BUILD)/%/offloaded.o: ../examples/c/%.c Makefile $(wildcard $(TOOL))
-	$(TOOL) offload $< $(addprefix -p ,$($*_SIZES)) -o $(@D)
+	CC='$(CORE_CC)' $(TOOL) offload $< $(addprefix -p ,$($*_SIZES)) -o $(@D)
 	$(COMPILE) -r -nostdlib $(@D)/$*.c $(@D)/tcpa_$*.c -o $@
 
 $(BUILD)/%_on_core.o: ../examples/c/%.c Makefile

@@ -23,7 +23,7 @@ fn verify(text: &str) -> String {
 
 fn in_kernel(body: &str) -> String {
     format!(
-        "#include <stddef.h>\n#include <stdlib.h>\nint kernel(int n, int m, int *x, int *y) {{\nint s = 0;\n{body}\nreturn s;\n}}\n"
+        "#include <assert.h>\n#include <stdlib.h>\nint kernel(int n, int m, int *x, int *y) {{\nint s = 0;\n{body}\nreturn s;\n}}\n"
     )
 }
 
@@ -83,6 +83,7 @@ fn conditions_on_data() {
         "for (int i = 0; i < n; i++) if (x[i] > 0) y[i] = 1; else if (x[i] < -9) y[i] = 2; else x[i] = y[i];",
         "for (int i = 0; i < n; i++) if (x[i] & 1) for (int j = 0; j < i; j++) { int k = j + 1; y[k] += x[i]; }",
         "for (int i = 0; i < n; i++) y[i] = x[i] > 0 ? s++ : --s;",
+        "for (int i = 0; i < n; i++) { if (i == 0 || x[i] < 0) continue; y[i] = x[i - 1]; }",
         "if (x[0] < x[1]) return 7; for (int i = 0; i < n; i++) y[i] = x[i] && (s += 2);",
     ] {
         verify(&in_kernel(body));
@@ -123,6 +124,65 @@ fn types_tables_and_helpers() {
     ] {
         verify(text);
     }
+}
+
+#[test]
+fn double_expressions_are_taken_where_float_gives_their_bits() {
+    let text = "#include <math.h>
+        void kernel(int n, const float *x, const unsigned char *p, const int *k, float y[n][9], int z[n][6]) {
+          for (int i = 0; i < n; i++) {
+            y[i][0] = 0.5 * (x[i] + x[i + 1]), y[i][1] = x[i] / 3.0, y[i][2] = k[i] / 32768.0;
+            y[i][3] = x[i] > 0.1 ? 0.1 : -x[i] * (3.0 / 4), y[i][4] *= 0.75, y[i][5] = sqrt(fabs(x[i]));
+            y[i][6] = fmax(x[i] - 2.0, 0.3), y[i][7] = (p[i] - 127.5) / 255.0;
+            z[i][0] = 0.25 * p[i] + 0.75 * p[i + 1] + 0.5, z[i][1] = k[i] * (int)(0.7 * 32768);
+            z[i][2] = (k[i] > 2.5) + 2 * (0.1 >= x[i]) + 4 * (x[i] == 0.1) + 8 * (x[i] != 1e-300);
+            z[i][3] = (0.1f > 0.1) + 2 * (0.1f <= 0.1) + 4 * (0.7 > 0.7f) + 8 * (0.7 == 0.7f) + 16 * (0.1 < 0.1f);
+          } }";
+    assert!(c::read_with(text, false).is_ok());
+    verify(text);
+}
+
+#[test]
+fn enums_and_truth_values_have_the_compilers_types() {
+    verify(
+        "typedef enum { HALF = 2, QUARTER = 4 } divisor; enum way { DOWN = -3, UP };
+         enum __attribute__((packed)) tiny { ONE = 1, MANY = 200 }; enum { HUGE = 0x80000000u };
+         void kernel(int n, const int *x, int y[n][5]) {
+           divisor d = QUARTER; enum way w = DOWN; enum tiny t = 300;
+           _Static_assert(UP == -2, \"\");
+           for (int i = 0; i < n; i++)
+             y[i][0] = x[i] / d, y[i][1] = x[i] / w, y[i][2] = x[i] / QUARTER + t + sizeof t, y[i][3] = x[i] < HUGE; }",
+    );
+    let c23 = "bool kernel(int n, bool *x) { bool any = false; for (int i = 0; i < n; i++) any |= x[i], x[i] = true; return any; }";
+    let program = |text: &str| c::read(text).unwrap().program.text.contents.clone();
+    let c99 = c23.replace("bool", "_Bool").replace("true", "1").replace("false", "0");
+    assert_eq!(program(c23), program(&c99));
+    verify(
+        "typedef enum { false, true = 7 } bool; void kernel(int n, int *y) { bool b = 9; while (n--) y[n] = b + true; }",
+    );
+}
+
+#[test]
+fn sizes_at_which_a_position_overflows_are_outside_the_assumptions() {
+    let text = "void kernel(int n, int m, float *y) {
+        for (int i = 0; i < n && i < m; i++) y[i] = (unsigned long)m * 4; }";
+    let kernel = c::read(text).unwrap();
+    let accepts =
+        |m| Call::new(&kernel, &[("n", 1), ("m", m)]).and_then(|call| call.verify_program(&kernel));
+    assert!(accepts(1 << 28).is_ok());
+    assert!(accepts(600_000_000).unwrap_err().message().contains("assumes m <= 268435456"));
+    // No array is long enough for these to overflow, so they need no assumption.
+    assert!(
+        !verify(&in_kernel("for (int i = 0; i <= n; i++) y[2 * i + 1] = x[i];")).contains("assume")
+    );
+}
+
+#[test]
+fn an_old_style_definition_is_named_and_spoils_no_other() {
+    let old = "void old(n, y) int n; int *y; { while (n--) y[n] = n; }\n";
+    let error = c::read(old).err().unwrap().to_string();
+    assert!(error.starts_with("test.c:1:6: `old` has an old-style (K&R) definition"), "{error}");
+    verify(&format!("{old}void kernel(int n, int *y) {{ while (n--) y[n] = n; }}"));
 }
 
 #[test]
@@ -262,6 +322,25 @@ fn what_is_not_affine_is_refused_at_its_line() {
         ("y[i] = kernel(n, m, x, y);", "recursive"),
         ("y[i] = sinf(x[i]);", "the array has no `sinf`"),
         ("y[i] = sqrt(x[i]) * 2;", "`double`"),
+        ("y[i] = x[i] * 0.5;", "`x[i] * 0.5` is computed in `double`"),
+        ("y[i] *= 0.5;", "is computed in `double`"),
+        ("y[i] = (unsigned char)x[i] * 0.299;", "is computed in `double`"),
+        ("y[i] = (float)x[i] + 0.5;", "is computed in `double`"),
+        ("y[i] = (float)((float)x[i] * 0.1);", "is computed in `double`"),
+        ("y[i] = (float)((float)x[i] * 0.5 + 1);", "is computed in `double`"),
+        ("y[i] = x[i] > 1e9;", "is computed in `double`"),
+        ("{ volatile int *port = x; y[i] = *port; }", "`port` is `volatile`"),
+        ("{ int *volatile row = x; y[i] = *row; }", "`row` is `volatile`"),
+        ("{ static const int *next = 0; y[i] = *next++; }", "keeps its value"),
+        ("y[i] = x[i] < 0 ? x[i - 1] : 0;", "unless data prevents it, at i=0"),
+        ("if (x[i] < 0) y[i - 1] = 0;", "unless data prevents it, at i=0"),
+        ("y[i] = s++ - s;", "in an order that C leaves open"),
+        ("for (int j = 0; j < n; j += m) s++;", "the step of `j` is not a constant"),
+        ("for (int j = m; j > 0;) *y++ = rand(), j--;", "`rand` is an unknown call"),
+        ("for (int j = m; j > 0;) *y++ = (long)x[j] * x[j] >> 31, j--;", "needs 64 bits"),
+        ("for (int j = 0; j < m; j++) y[0] = sinf(*x++);", "the array has no `sinf`"),
+        ("assert(x[i] > 0);", "`assert` may end the program"),
+        ("y[i] = ({ x[i]; });", "a statement inside an expression"),
         ("{ double d = x[i]; y[i] = d; }", "`d` is `double`"),
         ("y[i] = (long)x[i] * x[i] >> 32;", "64 bits"),
         ("y[i - n - 1] = 0;", "lies outside its array, at i=0 when n=1"),
@@ -275,7 +354,7 @@ fn what_is_not_affine_is_refused_at_its_line() {
         ("y[i] = 1 +;", "expected a number or a variable"),
     ] {
         let text = in_kernel(&format!("for (int i = 0; i < n; i++)\n{line}"));
-        let Err(error) = c::read(&text) else { panic!("{line} is taken") };
+        let Err(error) = c::read_with(&text, false) else { panic!("{line} is taken") };
         let shown = error.to_string();
         assert!(shown.starts_with("test.c:6:") && shown.contains(cause), "{line}: {shown}");
         assert!(error.kind() == crate::ErrorKind::BadInput && error.advice().is_some(), "{shown}");

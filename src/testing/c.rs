@@ -13,13 +13,21 @@ use crate::lang::reference;
 use crate::symbolic::SymbolicProgram;
 use std::process::Command;
 
-/// The function `kernel`, if the text has one.
+/// The function `kernel`, if the text has one. It takes `--double-as-float` where that is needed.
 pub fn read(text: &str) -> Result<Kernel> {
+    match read_with(text, false) {
+        Err(error) if error.message().contains("is computed in `double`") => read_with(text, true),
+        kernel => kernel,
+    }
+}
+
+pub fn read_with(text: &str, takes_double_as_float: bool) -> Result<Kernel> {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("test.c");
     std::fs::write(&path, text).unwrap();
     let function = text.contains(" kernel(").then(|| "kernel".into());
-    Kernel::read(&path, &Text::new("test.c", text), &Options { function, ..Options::default() })
+    let options = Options { function, takes_double_as_float, ..Options::default() };
+    Kernel::read(&path, &Text::new("test.c", text), &options)
 }
 
 /// A kernel at given sizes, with seeded inputs and what its statements make of them.
@@ -28,6 +36,8 @@ pub struct Call {
     pub arrays: Vec<Array>,
     pub inputs: Contents,
     pub expected: Contents,
+    /// The kernel's `double` literals were taken as `float`.
+    has_float_literals: bool,
 }
 
 impl Call {
@@ -48,7 +58,8 @@ impl Call {
         host::derive(&kernel.program.derived, &arrays, &values, &mut inputs);
         let mut expected = inputs.clone();
         kernel.interpret(&values, &mut expected)?;
-        Ok(Self { values, arrays, inputs, expected })
+        let has_float_literals = kernel.notes.iter().any(|note| note.contains("`double` literal"));
+        Ok(Self { values, arrays, inputs, expected, has_float_literals })
     }
 
     pub fn compare(&self, results: &Contents) -> Result<()> {
@@ -71,7 +82,8 @@ impl Call {
         let folder = tempfile::tempdir().unwrap();
         let (source, program) = (folder.path().join("main.c"), folder.path().join("main"));
         std::fs::write(&source, format!("{text}\n{}", self.main(text, sizes))).unwrap();
-        let flags = ["-w", "-fwrapv", "-ffp-contract=off", "-fsingle-precision-constant", "-o"];
+        let literals = self.has_float_literals.then_some("-fsingle-precision-constant");
+        let flags = literals.into_iter().chain(["-w", "-fwrapv", "-ffp-contract=off", "-o"]);
         let built =
             Command::new("cc").args(flags).args([&program, &source]).arg("-lm").output().unwrap();
         assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));
@@ -85,11 +97,9 @@ impl Call {
 
     /// Calls the function, and prints each word of its outputs. All NaNs print the same.
     fn main(&self, text: &str, sizes: &[(&str, i64)]) -> String {
-        const TYPES: [&str; 7] =
-            ["int", "unsigned", "float", "signed char", "unsigned char", "short", "unsigned short"];
         let (mut lines, mut prints) = (Vec::new(), Vec::new());
         for (Array { name, element, role, .. }, words) in self.arrays.iter().zip(&self.inputs) {
-            let kind = TYPES[*element as usize];
+            let kind = element.c_name();
             let (stored, count) = (
                 kind.replace("float", "unsigned"),
                 words.len().max(usize::from(*role == Role::Out)),

@@ -33,9 +33,9 @@ fn every_command_takes_a_c_file() {
     run(&format!("view smooth.c {sizes} -o s.html"));
     assert!(folder.text("s.html").contains("float decay = expf"));
     run("arch --fit matmul.c -p n=4,m=4,k=4 -o fit.toml");
-    folder.write("half.c", "void half(int n, float *a) { while (n--) a[n] *= 0.5; }");
-    let errors = run("arch --fit half.c -p n=4 --effort 1 -o fit.toml").errors;
-    assert!(errors.contains("`0.5` is taken as a `float`"), "{errors}");
+    folder.write("half.c", "void half(int n, float *a) { while (n--) a[n] *= 0.1; }");
+    let errors = run("arch --fit half.c --double-as-float -p n=4 --effort 1 -o fit.toml").errors;
+    assert!(errors.contains("`0.1` is taken as a `float`"), "{errors}");
 }
 
 #[test]
@@ -83,6 +83,14 @@ fn headers_macros_and_the_choice_of_the_kernel() {
         folder.command("tcpa-gen run matmul.c").env("CC", "no-such-cc").output().unwrap(),
     );
     assert!(printed.status == 4 && printed.errors.contains("no-such-cc -E"), "{}", printed.errors);
+    let printed = Printed::from(
+        folder.command("tcpa-gen run matmul.c").env("TMPDIR", "gone").output().unwrap(),
+    );
+    assert!(
+        printed.status == 4 && printed.errors.contains("temporary file in gone"),
+        "{}",
+        printed.errors
+    );
 }
 
 #[test]

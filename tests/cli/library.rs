@@ -4,7 +4,7 @@ use super::*;
 use std::sync::OnceLock;
 
 /// Where Cargo has put the libraries that it built for these tests.
-fn libraries() -> String {
+pub fn libraries() -> String {
     std::env::current_exe().unwrap().parent().unwrap().display().to_string()
 }
 

@@ -1,6 +1,6 @@
 //! `offload`: a program must print the same with the array as without.
 
-use super::library::{SMALL, WITH_PORT, with_program_on};
+use super::library::{SMALL, WITH_PORT, libraries, with_program_on};
 use super::*;
 
 const STRICT: &str = "-std=c99 -Wall -Wextra -Wpedantic -Wshadow -Werror";
@@ -72,6 +72,8 @@ fn a_failed_simulation_ends_the_program() {
     assert!(wrong.out.ends_with("status 2\n") && wrong.errors.contains("abacus"), "{}", wrong.out);
     let missing = Printed::from(folder.command("./weigh").env("PATH", "").output().unwrap());
     assert!(missing.status == 1 && missing.errors.contains("cannot start tcpa-gen"));
+    let no_folder = folder.shell("TMPDIR=gone ./weigh || true").errors;
+    assert!(no_folder.contains("$TMPDIR, which is gone: No such file"), "{no_folder}");
 }
 
 #[test]
@@ -120,4 +122,108 @@ fn bare_metal_runs_its_own_sizes_and_reports_a_fault() {
          -c out/tcpa_weigh.c; nm -u tcpa_weigh.o"
     ));
     assert_eq!(needs.out.split_whitespace().collect::<Vec<_>>(), ["U", "tcpa_fault"]);
+}
+
+#[test]
+fn memory_beyond_the_ports_addresses_stays_on_the_processor() {
+    let folder = folder();
+    folder.run(&format!("{OFFLOAD} -p n=19,m=7"));
+    folder.write("fault.c", "void tcpa_fault(void) { __builtin_trap(); }");
+    // A position-independent program lies far above 4 GiB, and nothing is mapped at the base.
+    let printed =
+        folder.shell("cc -fPIE -pie -DTCPA_BASE=0x40000000 out/*.c fault.c -o high && ./high");
+    assert_eq!(printed.out, without_the_array(&folder, "weigh.c"));
+}
+
+#[test]
+fn a_call_that_the_array_cannot_hold_stays_on_the_processor() {
+    let folder = folder();
+    // Each of the 300 iterations gets its own `t`.
+    folder.write(
+        "wide.c",
+        "#include <stdio.h>
+         void wide(int n, int m, int k, int *y) {
+           for (int i = 0; i < n; i++) {
+             int t[m], s = 0;
+             for (int j = 0; j < k; j++) s += t[j] = i * j;
+             for (int j = 0; j < k; j++) y[i] += t[j] * s;
+           }
+         }
+         int main(void) { static int y[300]; wide(300, 1000000, 3, y); printf(\"%d\\n\", y[2]); }",
+    );
+    let platform = "tcpa_write tcpa_read tcpa_share tcpa_take_back tcpa_wait".split(' ');
+    folder.write(
+        "none.c",
+        platform
+            .map(|name| format!("void {name}(void) {{ __builtin_trap(); }}\n"))
+            .collect::<String>(),
+    );
+    for (target, more) in [
+        ("simulation", String::new()),
+        ("library", format!("none.c '{}/libtcpa_gen.a' -lm", libraries())),
+    ] {
+        let printed = folder.shell(&format!(
+            "tcpa-gen offload wide.c --arch soc --target {target} -o {target} > /dev/null
+             cc {target}/*.c {more} -o wide && ./wide"
+        ));
+        assert_eq!(printed.out, "36\n");
+        assert!(
+            printed.errors.contains("since the array cannot hold it: t would have"),
+            "{}",
+            printed.errors
+        );
+    }
+
+    let names = || (0..40).map(|number| format!("a{number}"));
+    let arguments: String = names().map(|name| format!(", const int *{name}")).collect();
+    let sum: String = names().map(|name| format!(" + {name}[n]")).collect();
+    folder.write(
+        "many.c",
+        format!("void many(int n, int *y{arguments}) {{ while (n--) y[n] = 0{sum}; }}"),
+    );
+    let refused = folder.attempt("tcpa-gen offload many.c --arch soc -o out");
+    assert!(
+        refused.status == 3 && refused.errors.contains("needs 41 buffers"),
+        "{}",
+        refused.errors
+    );
+}
+
+#[test]
+fn a_killed_call_leaves_nothing_behind() {
+    let folder = folder();
+    folder.write(
+        "long.c",
+        "void twice(int n, int *y) { for (int i = 0; i < n; i++) y[i] *= 2; }
+         int main(void) { static int y[1000000]; twice(1000000, y); }",
+    );
+    folder.copy_from("tests/axi");
+    folder.shell(
+        "tcpa-gen offload long.c --arch port.toml -o out; cc out/*.c -o long; mkdir tmp
+         TMPDIR=$PWD/tmp TCPA_GEN_ENGINE=icarus setsid ./long &
+         within() { for try in $(seq 1200); do if eval \"$1\"; then return; fi; sleep 0.1; done; false; }
+         within 'ls tmp/*/*.hex > /dev/null 2>&1'
+         kill -s KILL -- -$!
+         within 'rmdir tmp 2> /dev/null'",
+    );
+}
+
+#[test]
+fn included_files_move_with_the_source_and_the_printed_command_builds() {
+    let folder = folder();
+    let kernel = "int f(int n, int *y) { while (n--) y[n] = A; return y[0]; }
+                  int main(void) { int y[1]; return f(1, y) != 7 + (int)sin(y[0] - 7); }";
+    folder.shell("mkdir -p p/src p/inc q 'my inc'; echo '#define A 7' | tee p/inc/a.h > 'my inc/b.h'; echo 'const int A = 7;' > q/table.c");
+    for (source, include, options) in
+        [("p/src/k.c", "../inc/a.h", ""), ("q/k.c", "table.c", ""), ("k.c", "b.h", "-I 'my inc'")]
+    {
+        folder.write(source, format!("#include <math.h>\n#include \"{include}\"\n{kernel}"));
+        let advice = folder
+            .shell(&format!("rm -rf 'my out'; tcpa-gen offload {source} {options} -o 'my out'"))
+            .out;
+        let command = advice.split('`').nth(1).unwrap();
+        folder.shell(&format!(
+            "rm -f r.json; {command}; TCPA_GEN_REPORT=r.json ./a.out; test -f r.json"
+        ));
+    }
 }

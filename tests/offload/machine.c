@@ -21,6 +21,7 @@ __attribute__((aligned(64))) static unsigned char shared[1 << 20];
 static uint32_t used;
 
 uint32_t tcpa_share(void *first, uint32_t bytes, int is_written) {
+    if ((uintptr_t)first % 64 != 0 || bytes % 64 != 0) fputs("a cache line is shared\n", stderr);
     unsigned char *copy = memcpy(shared + used, first, bytes);
     if (used == 0 && getenv("SPOIL") != NULL) copy[4] ^= 1;
     (void)is_written;
