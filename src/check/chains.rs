@@ -70,4 +70,10 @@ impl Chains {
         self.of_term.insert(term, chain);
         self.terms.insert(chain, term);
     }
+
+    /// An earlier term has turned out to equal this chain.
+    pub fn alias(&mut self, chain: Chain, term: u32) {
+        self.of_term.entry(term).or_insert(chain);
+        self.terms.insert(chain, term);
+    }
 }

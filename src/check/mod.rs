@@ -21,6 +21,7 @@
 
 mod chains;
 mod store;
+mod sums;
 mod terms;
 #[cfg(test)]
 mod tests;

@@ -6,6 +6,7 @@
 
 use super::chains::{self, Chain, Chains};
 use super::store::{Store, Term, table_bytes};
+use super::sums::{Sum, Sums};
 use crate::arch::isa::Opcode;
 use crate::data::{Array, Contents, ElementType};
 use crate::error::join;
@@ -42,8 +43,8 @@ pub struct Terms<'a> {
     /// The terms that such a reduction may begin with, and what it has made of them so far.
     regrouped: HashSet<u32>,
     grouping: Grouping,
-    /// The results of the job's shifts to the left, each with its operand and its factor.
-    shifted: HashMap<u32, (u32, u32)>,
+    /// Only where the grouping is free.
+    sums: Option<Sums>,
 }
 
 impl<'a> Terms<'a> {
@@ -55,7 +56,7 @@ impl<'a> Terms<'a> {
     ) -> Self {
         let mut store = Store::default();
         store.add(Term::Undefined);
-        let (definitions, regrouped, shifted) = Default::default();
+        let (definitions, regrouped) = Default::default();
         let regroups = |e: &Equation| e.nodes.indices().any(|x| e.continued_reduction(x).is_some());
         let mut equations = program.nests.iter().flat_map(|nest| &nest.checked.equations);
         let chains = (grouping == Grouping::Free || equations.any(regroups)).then(Chains::default);
@@ -69,7 +70,7 @@ impl<'a> Terms<'a> {
             chains,
             regrouped,
             grouping,
-            shifted,
+            sums: (grouping == Grouping::Free).then(Sums::default),
         }
     }
 
@@ -106,21 +107,46 @@ impl<'a> Terms<'a> {
         if let Some((chain, chains)) = self.chain(term) {
             chains.name(chain, number);
         }
+        if let Some((sum, sums)) = self.sum(term) {
+            sums.name(sum, number);
+        }
         number
     }
 
     /// The memory of all that grows with the number of terms.
     fn bytes(&self) -> usize {
         let chains = self.chains.as_ref().map_or(0, Chains::bytes);
-        self.store.bytes()
-            + chains
-            + table_bytes::<u32>(self.regrouped.len() + 3 * self.shifted.len())
+        let sums = self.sums.as_ref().map_or(0, Sums::bytes);
+        self.store.bytes() + chains + sums + table_bytes::<u32>(self.regrouped.len())
     }
 
     fn chain(&mut self, term: Term) -> Option<(Chain, &mut Chains)> {
         let Term::Apply(opcode, [a, b, _]) = term else { return None };
+        // The sums know all that a chain of additions would.
+        if opcode == Opcode::Add && self.sums.is_some() {
+            return None;
+        }
         let (operands, chains) = ([a, b].map(|x| (x, self.bits(x))), self.chains.as_mut()?);
         Some((chains.join(opcode, operands)?, chains))
+    }
+
+    fn sum(&mut self, term: Term) -> Option<(Sum, &mut Sums)> {
+        let Term::Apply(opcode, [a, b, _]) = term else { return None };
+        let (operands, sums) = ([a, b].map(|x| (x, self.bits(x))), self.sums.as_mut()?);
+        Some((sums.join(opcode, operands)?, sums))
+    }
+
+    /// A stored term with the value of this one, in any grouping that is allowed.
+    fn equal_term(&mut self, term: Term) -> Option<u32> {
+        let as_chain = self.chain(term).and_then(|(chain, chains)| chains.term(chain));
+        let Some((sum, sums)) = self.sum(term) else { return as_chain };
+        // A product with a constant is both a chain and a sum, and each must lead to the same term.
+        let equal = sums.term(sum).or(as_chain)?;
+        sums.alias(sum, equal);
+        if let Some((chain, chains)) = self.chain(term).filter(|_| as_chain.is_none()) {
+            chains.alias(chain, equal);
+        }
+        Some(equal)
     }
 
     /// `opcode` must be neither a move nor a multiply-accumulate.
@@ -146,7 +172,10 @@ impl<'a> Terms<'a> {
             operands[..2].sort_unstable();
         }
         let term = Term::Apply(opcode, operands);
-        let equal = self.chain(term).and_then(|(chain, chains)| chains.term(chain));
+        if self.chains.is_none() {
+            return term;
+        }
+        let equal = self.store.find(term).or_else(|| self.equal_term(term));
         equal.map_or(term, |equal| self.store.term(equal))
     }
 
@@ -165,10 +194,9 @@ impl<'a> Terms<'a> {
                 let is_associative = chains::identity(opcode).is_some();
                 let regroups = is_associative
                     && operands[..2].iter().any(|operand| self.regrouped.contains(operand));
-                let shift = self.bits(b).filter(|_| is_free && opcode == Opcode::Shl);
-                let may_be_new = regroups || is_free && is_associative || shift.is_some();
-                let known = self.store.find(term).or_else(|| self.product_by_shift(opcode, a, b));
-                let known = match (term, known) {
+                let is_shift = opcode == Opcode::Shl && self.bits(b).is_some();
+                let may_be_new = regroups || is_free && (is_associative || is_shift);
+                let known = match (term, self.store.find(term)) {
                     (Term::Apply(opcode, operands), None) if !may_be_new => {
                         return Err(self.nearest(opcode, operands));
                     }
@@ -176,25 +204,12 @@ impl<'a> Terms<'a> {
                     (_, None) => self.intern(term),
                 };
                 self.regrouped.extend(regroups.then_some(known));
-                self.shifted.extend(shift.map(|count| (known, (a, 1 << (count % 32)))));
                 self.store.set_done(known);
                 return Ok(known);
             }
         };
         let product = self.recognise(Opcode::Mul, operands)?;
         self.recognise(sum, [c, product, c])
-    }
-
-    /// The equations' `5 * x` for `(x << 2) + x`, and their `3 * x` for `(x << 2) - x`.
-    fn product_by_shift(&mut self, opcode: Opcode, a: u32, b: u32) -> Option<u32> {
-        let &(operand, factor) = self.shifted.get(&a).filter(|(operand, _)| *operand == b)?;
-        let factor = match opcode {
-            Opcode::Add => self.constant(factor + 1),
-            Opcode::Sub => self.constant(factor - 1),
-            _ => return None,
-        };
-        let product = self.normal_form(Opcode::Mul, [operand, factor, UNDEFINED]);
-        self.store.find(product)
     }
 
     /// The first term of the equations that is still to do and shares the most with a wrong one.

@@ -86,3 +86,34 @@ fn memory_is_bounded_by_the_operations_and_not_by_the_iterations() {
     assert_eq!(error.kind(), ErrorKind::DoesNotFit);
     assert_eq!(error.message(), "the checker needs more than 1 MiB at N=80");
 }
+
+/// The job is made from one expression, and checked against the equations of another.
+#[test]
+fn a_product_may_be_made_of_shifts_in_any_order() {
+    let text = |value: &str| {
+        let value = value.replace('x', "X[i]").replace('y', "Y[i]");
+        format!(
+            "loop t(N) {{ in X: i32[N]; in Y: i32[N]; out Z: i32[N];
+               for 0 <= i < N {{ Z[i] = {value}; }} }}"
+        )
+    };
+    let default = crate::testing::architecture("default");
+    for (equation, computed, is_right) in [
+        ("9 * x", "(x << 3) + x", true),
+        ("9 * x", "x + (x << 3)", true),
+        ("7 * x", "(x << 3) - x", true),
+        ("9 * x + y", "(x + y) + (x << 3)", true),
+        ("(4 * x + x) ^ (5 * x + y)", "((x << 2) + x) ^ ((x << 2) + x + y)", true),
+        ("7 * x", "x - (x << 3)", false),
+        ("9 * x", "x + (x << 2)", false),
+        ("9 * x + y", "(x + y) + (y << 3)", false),
+        ("(x << 31) + y", "(y << 31) + x", false),
+    ] {
+        let flow = crate::testing::Flow::of(&text(computed), &default, "").unwrap();
+        let job = flow.at(&[5], [1, 1]).unwrap().prepared().job;
+        let program = crate::lang::check_program(&crate::error::Text::new("t", text(equation)));
+        let verdict = check(&program.unwrap(), &job).map(drop).map_err(|error| error.kind());
+        let expected = if is_right { Ok(()) } else { Err(ErrorKind::Failed) };
+        assert_eq!(verdict, expected, "{computed} for {equation}");
+    }
+}
