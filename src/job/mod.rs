@@ -26,6 +26,8 @@ mod runs;
 mod steps;
 #[cfg(all(test, feature = "toolchain"))]
 mod tests;
+#[cfg(test)]
+mod tests_of_single_iterations;
 #[cfg(feature = "toolchain")]
 pub mod text;
 mod validate;

@@ -10,6 +10,7 @@ use super::syntax::{MovingWord, Syntax};
 use super::wiring::{LocalPort, Wiring};
 use crate::arch::Architecture;
 use crate::arch::isa::Source;
+use crate::arch::layout::MAX_INITIATION_INTERVAL;
 use crate::config::{ConcreteConfiguration, Placement};
 use crate::data::{Array, Direction, ElementType, Role, Signature};
 use crate::error::{Error, ErrorKind, Result};
@@ -60,19 +61,49 @@ struct OwnLoop {
 impl ClassMaker<'_> {
     /// The class of the pass at these counters. Nothing if the pass would have no result.
     pub fn class_at(&mut self, counters: &[i64]) -> Result<Option<Class>> {
-        let frame = Frame::new(self.blocked, counters, self.is_staged, 1)?;
+        let mut frame = Frame::new(self.blocked, counters, self.is_staged, 1)?;
         let has_spare_counter = frame.dimensions() == 1 && self.architecture.scanner.dimensions > 1;
         let is_staged = self.is_staged;
-        let could_help = |error: &Error| match is_staged {
+        // A staged pass may also lack the bank addresses that span its pipeline.
+        let may_be_too_long = |error: &Error| match is_staged {
             true => error.kind() == ErrorKind::DoesNotFit,
             false => error.lacks("scanner.counter_bits"),
         };
-        match self.class_in(&frame) {
-            Err(error) if has_spare_counter && could_help(&error) => {
-                self.class_in(&Frame::new(self.blocked, counters, self.is_staged, 2)?)
-            }
-            result => result,
+        let mut class = self.class_in(&frame);
+        if has_spare_counter && class.as_ref().is_err_and(may_be_too_long) {
+            frame = Frame::new(self.blocked, counters, self.is_staged, 2)?;
+            class = self.class_in(&frame);
         }
+        match class {
+            Err(error) if frame.has_one_iteration() && may_be_too_long(&error) => {
+                self.class_at_longer_interval(frame, error)
+            }
+            class => class,
+        }
+    }
+
+    /// A single iteration overlaps no other, so its schedule holds at any initiation interval. At
+    /// a longer one its pipeline spans fewer iterations for the scanners to count, but its programs
+    /// have more slots. If none fits, `error` stays.
+    fn class_at_longer_interval(
+        &mut self,
+        mut frame: Frame,
+        error: Error,
+    ) -> Result<Option<Class>> {
+        let (nest, pe) = (self.blocked.nest, &self.architecture.pe);
+        let longest = pe.instructions.min(MAX_INITIATION_INTERVAL);
+        while frame.initiation_interval < longest
+            && staging::body_iterations(nest, &frame, &pe.units) > 1
+        {
+            // Steps of a quarter take few attempts, and waste few slots.
+            let next = frame.initiation_interval + frame.initiation_interval.div_ceil(4);
+            frame.initiation_interval = next.min(longest);
+            match self.class_in(&frame) {
+                Err(error) if error.kind() == ErrorKind::DoesNotFit => {}
+                class => return class,
+            }
+        }
+        Err(error)
     }
 
     fn class_in(&mut self, frame: &Frame) -> Result<Option<Class>> {
@@ -116,7 +147,7 @@ impl ClassMaker<'_> {
         }
         let mut space = own.space(frame)?;
         if self.is_staged && frame.dimensions() > 1 {
-            space.absorb(Turn::end_of_row(blocked.nest, architecture).as_set(frame)?);
+            space.absorb(Turn::end_of_row(blocked.nest, frame, architecture).as_set(frame)?);
         }
         let mapping = own.mapping(blocked, frame, &wiring, &space, syntax.tree);
         let mut settings = self.instantiate(mapping, own.tables, own.arrays)?;
@@ -289,7 +320,7 @@ impl OwnLoop {
             space: self.tables.add_condition(space),
             scan_order: (0..frame.dimensions()).collect(),
             tiled: wiring.tiled,
-            initiation_interval: blocked.nest.mapping.initiation_interval,
+            initiation_interval: frame.initiation_interval,
             tree,
             accesses: std::mem::take(&mut self.accesses),
         }

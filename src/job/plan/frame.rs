@@ -18,6 +18,8 @@ pub struct Frame {
     /// How many variables lie before theirs.
     spare: usize,
     pub window: Polyhedron,
+    /// The mapping's, but a pass of one iteration may have a longer one.
+    pub initiation_interval: u32,
     /// Where the window begins in the block.
     corner: Vector,
     /// The blocked nest's variables over these.
@@ -50,11 +52,17 @@ impl Frame {
         let constant = |&value: &i64| Affine::constant(extents.len(), value);
         let mut images: Vec<_> = corner.iter().chain(counters).map(constant).collect();
         (spare..).zip(&kept).for_each(|(own, &x)| images[x].coefficients[own] = 1);
-        Ok(Self { kept, spare, window: Polyhedron::from_extents(&extents), corner, images })
+        let window = Polyhedron::from_extents(&extents);
+        let initiation_interval = blocked.nest.mapping.initiation_interval;
+        Ok(Self { kept, spare, window, initiation_interval, corner, images })
     }
 
     pub fn dimensions(&self) -> usize {
         self.window.dimensions()
+    }
+
+    pub fn has_one_iteration(&self) -> bool {
+        (0..self.dimensions()).all(|variable| self.extent(variable) == 1)
     }
 
     pub fn extent(&self, variable: usize) -> i64 {

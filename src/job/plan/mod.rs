@@ -9,8 +9,8 @@
 //!    [`flows`] and [`traffic`].
 //! 3. [`passes`] carries out a choice. [`blocked`] turns what crosses a cut into ports,
 //!    [`snapshots`] protects updates in place, and [`cells`] sorts the blocks.
-//! 4. [`class`] instantiates one block of each cell, through [`frame`], [`wiring`], [`syntax`]
-//!    and [`staging`].
+//! 4. [`class`] instantiates one block of each cell, through [`frame`], [`wiring`], [`syntax`],
+//!    [`staging`] and [`holding`].
 //!
 //! Where a nest has several [`ways`], each is planned so. Then [`residents`] keeps constant inputs in their banks, and [`assemble`] makes the job.
 
@@ -24,6 +24,7 @@ mod coverage;
 mod estimate;
 mod flows;
 mod frame;
+mod holding;
 mod nest;
 mod passes;
 mod record;

@@ -1,7 +1,7 @@
 //! The last resort, for a PE with too few ports for all that crosses a cut.
 //!
 //! The pass has one iteration, number 0. The words that arrive share one bank, and iterations
-//! before it move them to their feedback registers. Iterations after it move the departing words
+//! before it move them to [registers](super::holding). Iterations after it move the departing words
 //! from theirs to another bank:
 //!
 //! ```text
@@ -16,15 +16,16 @@
 
 use super::blocked::{Blocked, Purpose};
 use super::frame::Frame;
+use super::holding::{Holder, StagedWord, choose_holders};
 use super::nest::Nest;
 use super::syntax::Syntax;
 use super::wiring::LocalPort;
 use crate::arch::isa::{Destination, Opcode, Source};
 use crate::arch::{Architecture, MAX_REGISTERS, Unit};
 use crate::data::Direction;
-use crate::error::{Capacity, Error, Result};
+use crate::error::{Error, Result};
 use crate::poly::{Interval, Polyhedron, Set};
-use crate::symbolic::{ConditionSpace, InstructionNode, Leaf, Offsets, Operand, Queues};
+use crate::symbolic::{ConditionSpace, InstructionNode, Leaf, Offsets, Operand};
 
 /// One bank that serves several ports, each in an iteration of its own.
 pub struct SharedBank {
@@ -51,16 +52,16 @@ impl Turn {
     }
 
     /// A row is at least as long as from the body up to this turn, if the pass has it.
-    pub fn end_of_row(nest: &Nest, architecture: &Architecture) -> Self {
+    pub fn end_of_row(nest: &Nest, frame: &Frame, architecture: &Architecture) -> Self {
         let half_counter = 1i64 << (architecture.scanner.counter_bits - 1);
-        let body = body_iterations(nest, &architecture.pe.units);
+        let body = body_iterations(nest, frame, &architecture.pe.units);
         Self { row: 0, column: half_counter.min(body.into()) - 1 }
     }
 
     /// The first in which all results of the body are ready.
     fn after_body(nest: &Nest, frame: &Frame, architecture: &Architecture) -> Self {
-        let iterations = body_iterations(nest, &architecture.pe.units);
-        let row_length = Self::end_of_row(nest, architecture).column as u32 + 1;
+        let iterations = body_iterations(nest, frame, &architecture.pe.units);
+        let row_length = Self::end_of_row(nest, frame, architecture).column as u32 + 1;
         match frame.dimensions() {
             1 => Self { row: 0, column: iterations.into() },
             _ => Self { row: iterations.div_ceil(row_length).into(), column: 1 },
@@ -140,81 +141,49 @@ pub fn can_move(direction: Direction, register: u8, units: &[Unit]) -> bool {
 }
 
 /// The iterations until all results of the delayed body are ready.
-fn body_iterations(nest: &Nest, units: &[Unit]) -> u32 {
+pub fn body_iterations(nest: &Nest, frame: &Frame, units: &[Unit]) -> u32 {
     let ready = nest.nodes().map(|((unit, _), node)| node.offset + units[unit].latency);
-    (mover(units).1 + ready.max().unwrap_or(0)).div_ceil(nest.mapping.initiation_interval)
+    (mover(units).1 + ready.max().unwrap_or(0)).div_ceil(frame.initiation_interval)
 }
 
-/// The queue in which a port's word is staged.
-fn queue(blocked: &Blocked, port: &LocalPort) -> Option<u8> {
-    match &port.purpose {
-        Purpose::Access(..) => None,
-        Purpose::Arrival(stream) => Some(blocked.nest.carried[*stream].stream.feedback),
-        Purpose::Departure(streams) => Some(blocked.nest.carried[streams[0]].stream.feedback),
-    }
-}
-
-/// A port's offsets span all instructions that use its stream. One iteration runs only one of
-/// them, and that gives the order of the words in a shared register.
-fn narrow_offsets(blocked: &Blocked, ports: &mut [LocalPort], syntax: &Syntax, units: &[Unit]) {
-    for port in ports {
-        let Some(queue) = queue(blocked, port) else { continue };
-        let (source, destination) =
-            (Operand::Register(Source::Feedback(queue)), Destination::Feedback(queue));
-        let offset = |(unit, node): (&Unit, &InstructionNode)| match port.purpose.direction() {
-            Direction::In => node
-                .sources
-                .iter()
-                .flatten()
-                .any(|leaf| leaf.fragment == source)
-                .then_some(node.offset),
-            Direction::Out => {
-                let writes = node.destinations.iter().any(|leaf| leaf.fragment == destination);
-                writes.then_some(node.offset + unit.latency)
-            }
-        };
-        let nodes = units
-            .iter()
-            .zip(&syntax.tree)
-            .flat_map(|(unit, own)| own.iter().map(move |node| (unit, node)));
-        let offsets = nodes.filter_map(offset).map(Offsets::at).reduce(Offsets::hull);
-        port.offsets = offsets.unwrap_or(port.offsets);
-    }
-}
-
-/// Fails unless each feedback register can hold the words that pass through it, in a fixed order.
-fn check_registers(
-    blocked: &Blocked,
+/// The words of all ports but the nest's own accesses.
+fn staged_words(
+    nest: &Nest,
     ports: &[LocalPort],
-    architecture: &Architecture,
-) -> Result<()> {
-    let queues = Queues::of(architecture);
-    let staged: Vec<_> =
-        ports.iter().filter_map(|port| Some((queue(blocked, port)?, port))).collect();
-    let mut words = 0;
-    for &(own, port) in &staged {
-        // A register is fullest at the start, or when a word has just been written to it.
-        let now = if port.purpose.direction() == Direction::In { 0 } else { port.offsets.last };
-        let is_there = |&&(queue, other): &&(u8, &LocalPort)| {
-            queues.register(queue) == queues.register(own)
-                && match other.purpose.direction() {
-                    Direction::In => other.offsets.last >= now,
-                    Direction::Out => other.offsets.first <= now,
-                }
+    syntax: &Syntax,
+    units: &[Unit],
+) -> Vec<StagedWord> {
+    let word = |(number, port): (usize, &LocalPort)| {
+        let stream = match &port.purpose {
+            Purpose::Access(..) => return None,
+            Purpose::Arrival(stream) => *stream,
+            Purpose::Departure(streams) => streams[0],
         };
-        words = words.max(staged.iter().filter(is_there).count());
-        let collides = |&(other_queue, other): &(u8, &LocalPort)| {
-            queues.are_mates(own, other_queue)
-                && port.purpose.direction() == other.purpose.direction()
-                && (other.offsets.first..=other.offsets.last).contains(&port.offsets.first)
-        };
-        if staged.iter().any(collides) {
-            let error = Error::does_not_fit("two staged words would meet in a feedback register");
-            return Err(error.remedy("raise pe.feedback_registers"));
+        let uses: Vec<_> =
+            syntax.staged_uses.iter().filter(|usage| usage.port == number).copied().collect();
+        // A port's offsets span all instructions that use its stream. Those that one iteration
+        // runs use the word in the same cycle.
+        let offset = uses.first().map_or(port.offsets.first, |usage| {
+            let issue = syntax.tree[usage.unit][usage.node].offset;
+            if usage.operand.is_some() { issue } else { issue + units[usage.unit].latency }
+        });
+        let (direction, queue) = (port.purpose.direction(), nest.carried[stream].stream.feedback);
+        Some(StagedWord { port: number, direction, offset, queue, uses })
+    };
+    ports.iter().enumerate().filter_map(word).collect()
+}
+
+/// Lets the body's instructions read or write the word in its register.
+fn add_leaves(word: &StagedWord, holder: Holder, syntax: &mut Syntax) {
+    for usage in &word.uses {
+        let node = &mut syntax.tree[usage.unit][usage.node];
+        let space = node.space.clone();
+        match usage.operand {
+            Some(operand) => node.sources[operand]
+                .push(Leaf { fragment: Operand::Register(holder.source()), space }),
+            None => node.destinations.push(Leaf { fragment: holder.destination(), space }),
         }
     }
-    Capacity::new("words", "pe.feedback_depth", architecture.pe.feedback_depth)
-        .check(words, || "a pass whose words are staged".into())
 }
 
 /// Adds the moves to the tree, and delays the body until the last word has arrived.
@@ -226,12 +195,16 @@ pub fn stage(
     architecture: &Architecture,
 ) -> Result<Vec<SharedBank>> {
     let units = &architecture.pe.units;
-    narrow_offsets(blocked, ports, syntax, units);
-    check_registers(blocked, ports, architecture)?;
     let (mover, latency) = mover(units);
     if !units[mover].has(Opcode::Mov) {
         let error = Error::does_not_fit("a pass stages its words, and no unit has `mov`");
         return Err(error.remedy("add it to the `opcodes` of a unit in pe.units"));
+    }
+    let words = staged_words(blocked.nest, ports, syntax, units);
+    let holders = choose_holders(&words, syntax, &units[mover], architecture)?;
+    for (word, &holder) in words.iter().zip(&holders) {
+        add_leaves(word, holder, syntax);
+        ports[word.port].offsets = Offsets::at(word.offset);
     }
     for node in syntax.tree.iter_mut().flatten() {
         node.offset += latency;
@@ -252,29 +225,27 @@ pub fn stage(
             SharedBank { direction, register, offset, turns: Vec::new() }
         };
         let mut shared: Vec<_> = carriers.ports.iter().map(bank_of).collect();
-        let feedback = |stream: usize| blocked.nest.carried[stream].stream.feedback;
         // Words that share a feedback register enter and leave it in the order of the body.
         // The arrivals' turns count backwards.
-        let own = ports.iter().enumerate().filter(|(_, p)| p.purpose.direction() == direction);
-        let mut own: Vec<_> = own.collect();
-        own.sort_by_key(|(_, port)| port.offsets.first);
+        let mut held: Vec<_> =
+            words.iter().zip(&holders).filter(|(word, _)| word.direction == direction).collect();
+        held.sort_by_key(|(word, _)| word.offset);
         if direction == Direction::In {
-            own.reverse();
+            held.reverse();
         }
-        own.retain(|(_, port)| !matches!(port.purpose, Purpose::Access(..)));
-        for (turns, (number, port)) in (0..).zip(own) {
+        for (turns, (word, holder)) in (0..).zip(held) {
             let bank = &mut shared[carriers.bank_of(turns as usize)];
             let register = bank.register;
-            let (turn, issue, from, to) = match &port.purpose {
-                Purpose::Access(..) => continue,
-                Purpose::Arrival(stream) => {
-                    let to = Destination::Feedback(feedback(*stream));
-                    (Turn { row: 0, column: -1 - turns }, 0, Source::Input(register), to)
-                }
-                Purpose::Departure(streams) => {
-                    let from = Source::Feedback(feedback(streams[0]));
+            let (turn, issue, from, to) = match direction {
+                Direction::In => (
+                    Turn { row: 0, column: -1 - turns },
+                    0,
+                    Source::Input(register),
+                    holder.destination(),
+                ),
+                Direction::Out => {
                     let turn = Turn { column: after_body.column + turns, ..after_body };
-                    (turn, offset - latency, from, Destination::Output(register))
+                    (turn, offset - latency, holder.source(), Destination::Output(register))
                 }
             };
             let condition = syntax.tables.add_condition(&turn.as_set(frame)?);
@@ -286,7 +257,7 @@ pub fn stage(
                 sources: vec![vec![Leaf { fragment: Operand::Register(from), space: space() }]],
                 destinations: vec![Leaf { fragment: to, space: space() }],
             });
-            bank.turns.push((number, turn));
+            bank.turns.push((word.port, turn));
         }
         for (bank, &carrier) in shared.iter_mut().zip(&carriers.ports) {
             if let Purpose::Access(..) = ports[carrier].purpose {

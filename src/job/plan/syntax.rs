@@ -23,6 +23,17 @@ pub struct MovingWord {
     pub factors: Vec<u32>,
 }
 
+/// An instruction that reads or writes a staged word. It has no leaf for the word until that has a register.
+#[derive(Clone, Copy)]
+pub struct StagedUse {
+    pub port: usize,
+    pub unit: usize,
+    /// The instruction's position in the unit's tree.
+    pub node: usize,
+    /// The operand that reads the word. Nothing if the word is the result.
+    pub operand: Option<usize>,
+}
+
 pub struct Syntax {
     pub tree: Vec<Vec<InstructionNode>>,
     pub tables: Tables,
@@ -30,6 +41,7 @@ pub struct Syntax {
     pub immediates: BTreeMap<u32, MovingWord>,
     /// Per axis, what is to be added to the PEs' origins.
     pub origins: [Option<MovingWord>; 2],
+    pub staged_uses: Vec<StagedUse>,
 }
 
 struct Builder<'a> {
@@ -60,6 +72,7 @@ impl Syntax {
             tables: Tables::default(),
             immediates: BTreeMap::new(),
             origins: [None, None],
+            staged_uses: Vec::new(),
         };
         let mut builder =
             Builder { blocked, frame, wiring, conditions, literals: BTreeMap::new(), result };
@@ -125,27 +138,34 @@ impl Builder<'_> {
         node: &InstructionNode,
     ) -> Result<Option<InstructionNode>> {
         let Some(space) = self.space(&node.space, None)? else { return Ok(None) };
-        let sources = node.sources.iter().map(|operand| self.operand(operand));
+        let sources = node.sources.iter().enumerate();
+        let sources = sources.map(|(position, leaves)| self.operand(place.0, position, leaves));
         let sources = sources.collect::<Result<_>>()?;
         let mut destinations = Vec::new();
         for leaf in &node.destinations {
             destinations.extend(self.destination(leaf)?);
         }
         let carried = &self.blocked.nest.carried;
-        for port in &self.wiring.ports {
+        for (number, port) in self.wiring.ports.iter().enumerate() {
             let Purpose::Departure(streams) = &port.purpose else { continue };
             if streams.iter().any(|&stream| carried[stream].writers.contains(&place)) {
-                let fragment = match port.register.filter(|_| !self.is_staged()) {
-                    Some(register) => Destination::Output(register),
-                    None => Destination::Feedback(carried[streams[0]].stream.feedback),
-                };
-                destinations.push(self.leaf_of(port, fragment));
+                match port.register.filter(|_| !self.is_staged()) {
+                    Some(register) => {
+                        destinations.push(self.leaf_of(port, Destination::Output(register)))
+                    }
+                    None => self.note_staged_use(number, place.0, None),
+                }
             }
         }
         Ok(Some(InstructionNode { space, sources, destinations, ..*node }))
     }
 
-    fn operand(&mut self, leaves: &[Leaf<Operand>]) -> Result<Vec<Leaf<Operand>>> {
+    fn operand(
+        &mut self,
+        unit: usize,
+        position: usize,
+        leaves: &[Leaf<Operand>],
+    ) -> Result<Vec<Leaf<Operand>>> {
         let (nest, wiring) = (self.blocked.nest, self.wiring);
         let ports_for =
             |purpose: Purpose| wiring.ports.iter().filter(move |p| p.purpose == purpose);
@@ -173,16 +193,23 @@ impl Builder<'_> {
             let space = self.space(&leaf.space, staying.as_ref())?;
             local.extend(fragment.zip(space).map(|(fragment, space)| Leaf { fragment, space }));
         }
-        for stream in stream.into_iter() {
-            for port in ports_for(Purpose::Arrival(stream)) {
-                let register = match port.register.filter(|_| !self.is_staged()) {
-                    Some(register) => Source::Input(register),
-                    None => Source::Feedback(nest.carried[stream].stream.feedback),
-                };
-                local.push(self.leaf_of(port, Operand::Register(register)));
+        let arrival = stream.map(Purpose::Arrival);
+        for (number, port) in wiring.ports.iter().enumerate() {
+            match port.register.filter(|_| !self.is_staged()) {
+                _ if Some(&port.purpose) != arrival.as_ref() => {}
+                Some(register) => {
+                    local.push(self.leaf_of(port, Operand::Register(Source::Input(register))))
+                }
+                None => self.note_staged_use(number, unit, Some(position)),
             }
         }
         Ok(local)
+    }
+
+    /// For the instruction that the unit is about to get.
+    fn note_staged_use(&mut self, port: usize, unit: usize, operand: Option<usize>) {
+        let node = self.result.tree[unit].len();
+        self.result.staged_uses.push(StagedUse { port, unit, node, operand });
     }
 
     /// A constant or a tile's start in the pass's terms. A register stays as it is.
