@@ -27,6 +27,10 @@ pub const BURST_BEATS: u32 = 16;
 pub const PAGE_BYTES: u32 = 4096;
 /// Bursts of data that may have been requested before the first of them has passed the banks.
 pub const OPEN_BURSTS: u32 = 16;
+/// No more read bursts are ever outstanding: those of data, and one for each beat of commands.
+pub const OUTSTANDING_READS: u32 = OPEN_BURSTS + FETCH_BEATS;
+/// The port waits once so many write bursts lack their response. It counts them in 8 bits.
+pub const OUTSTANDING_WRITES: u8 = u8::MAX;
 /// Beats that wait between the banks and the write channel.
 pub const WRITE_BEATS: u32 = 8;
 

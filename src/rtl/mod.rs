@@ -87,6 +87,7 @@ const PARTS: &[(&str, &str)] = templates![
     "float_stages",
     "crc32",
     "bank_halves",
+    "port_parameters",
     "tb_jobs"
 ];
 

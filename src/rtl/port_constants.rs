@@ -47,6 +47,8 @@ pub fn constants(architecture: &Architecture) -> Value {
             "burst_beats": sequencer::BURST_BEATS,
             "page_bytes": sequencer::PAGE_BYTES,
             "open_bursts": sequencer::OPEN_BURSTS,
+            "outstanding_reads": sequencer::OUTSTANDING_READS,
+            "outstanding_writes": sequencer::OUTSTANDING_WRITES,
             "write_beats": sequencer::WRITE_BEATS,
             "operations": Value::from_iter(operations),
             "operands": Value::from_iter(operands),

@@ -76,3 +76,59 @@ fn every_port_tells_vivado_its_role() {
         assert_eq!(attribute(port, "X_INTERFACE_PARAMETER"), parameters);
     }
 }
+
+#[test]
+fn the_memory_port_tells_vivado_its_limits() {
+    let folder = Folder::new();
+    folder.run("tcpa-gen rtl --arch soc -o .");
+    folder.write("top.ys", "read_verilog tcpa_top.v\nwrite_json top.json");
+    folder.run("yosys -q -s top.ys");
+    let design: serde_json::Value = serde_json::from_slice(&folder.read("top.json")).unwrap();
+    let first_port = &design["modules"]["tcpa_top"]["netnames"]["m_axi_awid"];
+    assert_eq!(
+        first_port["attributes"]["X_INTERFACE_PARAMETER"],
+        "PROTOCOL AXI4, DATA_WIDTH 128, ADDR_WIDTH 32, ID_WIDTH 1, MAX_BURST_LENGTH 16, \
+         NUM_READ_OUTSTANDING 48, NUM_WRITE_OUTSTANDING 255, SUPPORTS_NARROW_BURST 0"
+    );
+
+    // The memory takes every write and answers none.
+    folder.write(
+        "writes.v",
+        "module writes;
+           reg clock = 0, reset = 1;
+           integer accepted = 0;
+           wire is_valid;
+           tcpa_master master (
+               .clk_i(clock), .rst_i(reset), .fetch_wish_i(1'b0), .data_wish_i(1'b1),
+               .data_stores_i(1'b1), .arready_i(1'b1), .awready_i(1'b1), .awvalid_o(is_valid),
+               .rvalid_i(1'b0), .bvalid_i(1'b0));
+           always @(posedge clock) {reset, accepted} <= {1'b0, accepted + (is_valid === 1'b1)};
+           initial begin repeat (2000) #1 clock = !clock; $display(\"%0d\", accepted); end
+         endmodule",
+    );
+    let printed = folder.shell("iverilog -o writes writes.v tcpa_master.v; vvp -n writes");
+    assert_eq!(printed.out, "255\n");
+}
+
+#[test]
+fn parameters_set_the_cache_and_protection_signals() {
+    let folder = Folder::new();
+    folder.write("port.toml", "[array]\nrows = 1\ncolumns = 1\n[memory]\n");
+    folder.run("tcpa-gen rtl --arch port.toml -o .");
+    for (parameters, expected) in [
+        ("", "0010 0010 010 010\n"),
+        ("#(.ArCache(4'b1011), .AwCache(4'b0111), .AxProt(3'b001))", "1011 0111 001 001\n"),
+    ] {
+        let signals = "top.m_axi_arcache, top.m_axi_awcache, top.m_axi_arprot, top.m_axi_awprot";
+        folder.write(
+            "system.v",
+            format!(
+                "module system; tcpa_top {parameters} top ();
+                 initial #1 $display(\"%b %b %b %b\", {signals}); endmodule"
+            ),
+        );
+        let printed =
+            folder.shell("iverilog -s system -o system system.v $(cat files.f); vvp -n system");
+        assert_eq!(printed.out, expected);
+    }
+}
