@@ -6,6 +6,7 @@
 # Modules stay apart until their cells are counted. A flat PE takes Yosys gigabytes.
 set -eu
 tool=$1 architecture=$2 family=$3
+scripts=$(cd "$(dirname "$0")" && pwd)
 
 # The synthesis, and the names of the cells in each column.
 case $family in
@@ -29,10 +30,11 @@ row() (
     cd "$folder/$2"
     # shellcheck disable=SC2046
     yosys -q -l "$3.log" -f 'verilog -defer' $(cat files.f) \
-        -p "$synthesis -top $3 -run :check; flatten; opt_clean; check -assert; tee -q -o $3.txt stat $3" >&2
+        -p "$synthesis -top $3 -run :check; flatten; opt_clean; check -assert; tee -q -o $3.json stat -json $3" >&2
+    awk -f "$scripts/cells.awk" "$3.json" > "$3.txt"
     awk -v name="$1" -v module="$3" -v cells="$cells" '
         BEGIN { split(cells, pattern, " ") }
-        NF == 2 { for (n in pattern) if ($1 ~ pattern[n]) sum[n] += $2 }
+        { for (n in pattern) if ($1 ~ pattern[n]) sum[n] += $2 }
         # A carry cell of the ECP5 takes two LUTs.
         $1 == "CCU2C" { sum[1] += 2 * $2 }
         END {

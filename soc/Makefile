@@ -17,11 +17,14 @@ COMPILE := $(CORE_CC) -O2 -fwrapv -ffp-contract=off -DTCPA_CACHE_LINE=1 -Wall -W
 # Such as -DEDGES_h=240
 SIZES := $(foreach own,$(KERNELS),$(addprefix -D$(shell echo $(own) | tr a-z A-Z)_,$($(own)_SIZES)))
 
-.PHONY: run
+.PHONY: run check-verilator
 .DELETE_ON_ERROR:
 
-run: $(BUILD)/firmware.hex $(BUILD)/simulator
+run: check-verilator $(BUILD)/firmware.hex $(BUILD)/simulator
 	@cd $(BUILD) && ./simulator
+
+check-verilator:
+	@../scripts/check-version.sh verilator
 
 $(BUILD)/%/offloaded.o: ../examples/c/%.c Makefile $(wildcard $(TOOL))
 	CC='$(CORE_CC)' $(TOOL) offload $< $(addprefix -p ,$($*_SIZES)) -o $(@D)

@@ -31,10 +31,12 @@ simulator-icarus-vcd: TRACE := -DWAVEFORM
 
 VERILATOR_OPTIONS = --timescale 1ns/1ns --unroll-count 8 --output-split-cfuncs 2000 $(TRACE)
 simulator-verilator simulator-verilator-vcd: build.vlt $(SOURCES) harness.cpp
+	@sh check-version.sh verilator
 	@echo "Building the simulator with Verilator" >&2
 	@sh build.sh $@ tcpa_tb $(JOBS) '$(VERILATOR_OPTIONS)' $(filter %.vlt,$^) $(filter-out %.vlt,$^)
 
 simulator-icarus simulator-icarus-vcd: tcpa_tb_clock.v $(SOURCES)
+	@sh check-version.sh iverilog
 	iverilog -g2005 -s tcpa_tb_clock $(TRACE) -o $@ $^
 
 clean:

@@ -18,7 +18,8 @@ const BIT_CYCLES: std::ops::RangeInclusive<f64> = 8.0..=65535.0;
 
 const TEMPLATES: &[(&str, &str)] = templates!["tcpa_board.v", "pins.lpf", "board.mk"];
 
-const FIXED_FILES: [(&str, &str); 5] = [
+const FIXED_FILES: [(&str, &str); 6] = [
+    ("check-version.sh", rtl::VERSION_SCRIPT),
     ("Makefile", include_str!("../../fpga/project.mk")),
     ("report.awk", include_str!("../../fpga/report.awk")),
     ("simulation/build.sh", rtl::BUILD_SCRIPT),

@@ -84,6 +84,7 @@ impl Arguments {
             let error = Error::bad_input("a board records no waveform");
             return Err(error.remedy("leave out --vcd, or use --on model"));
         }
+        self.tool().map_or(Ok(()), Tool::check_version)?;
         let (mut source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
         let given = self.inputs.read(&source, &mut self.sizes.parameters)?;
         if self.on == Engine::Reference {

@@ -29,6 +29,34 @@ impl fmt::Display for Tool {
     }
 }
 
+impl Tool {
+    /// Fails if the tool is missing or too old. It is quick, so it can come before long work.
+    pub fn check_version(self) -> Result<()> {
+        let mut command = self.version_command();
+        output_of(&mut command)?;
+        let mut script = Command::new("sh");
+        script.args(["-c", rtl::VERSION_SCRIPT, "check-version.sh"]).arg(command.get_program());
+        let checked = output_of(&mut script)?;
+        let printed = String::from_utf8_lossy(&checked.stderr);
+        let after = |prefix| printed.lines().find_map(|line| line.strip_prefix(prefix));
+        match after("error: ").zip(after("help: ")) {
+            _ if checked.status.success() => Ok(()),
+            Some((cause, remedy)) => Err(Error::tool(cause).remedy(remedy)),
+            None => Err(tool_failure(&format!("checking the version of {self}"), &checked)),
+        }
+    }
+
+    fn version_command(self) -> Command {
+        let (program, option) = match self {
+            Self::Verilator => ("verilator", "--version"),
+            Self::Icarus => ("iverilog", "-V"),
+        };
+        let mut command = Command::new(program);
+        command.arg(option);
+        command
+    }
+}
+
 pub struct Simulator {
     tool: Tool,
     program: PathBuf,
@@ -55,10 +83,7 @@ impl Simulator {
     }
 
     fn cached(tool: Tool, architecture: &Architecture, variant: &str) -> Result<Self> {
-        let version = match tool {
-            Tool::Verilator => output_of(Command::new("verilator").arg("--version"))?,
-            Tool::Icarus => output_of(Command::new("iverilog").arg("-V"))?,
-        };
+        let version = output_of(&mut tool.version_command())?;
         let files = rtl::simulator(architecture)?;
         let mut key = DefaultHasher::new();
         (&version.stdout, &files).hash(&mut key);

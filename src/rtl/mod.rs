@@ -97,7 +97,11 @@ const PORT_TESTBENCH: &[(&str, &str)] = templates!["tcpa_tb_memory.v", "tcpa_tb_
 /// Runs Verilator for a Makefile.
 pub const BUILD_SCRIPT: &str = include_str!("../../verilator/build.sh");
 
-const BUILD_FILES: [(&str, &str); 4] = [
+/// Fails if the tool that it is given is too old.
+pub const VERSION_SCRIPT: &str = include_str!("../../scripts/check-version.sh");
+
+const BUILD_FILES: [(&str, &str); 5] = [
+    ("check-version.sh", VERSION_SCRIPT),
     ("build.sh", BUILD_SCRIPT),
     ("Makefile", include_str!("../../verilator/simulate.mk")),
     ("harness.cpp", include_str!("../../verilator/harness.cpp")),
