@@ -5,7 +5,9 @@ use super::*;
 use crate::arch::Architecture;
 use crate::engine::{Simulator, Tool};
 use crate::error::{ErrorKind, Result, Text};
-use crate::fuzz::{random_formula, random_program, setting};
+use crate::fuzz::campaign::{Campaign, Verdict, share};
+use crate::fuzz::simulators::Simulators;
+use crate::fuzz::{random_formula, random_program};
 use crate::job::Cutting;
 use crate::lang::check_program;
 use crate::poly::effort;
@@ -151,35 +153,53 @@ fn with_gaps(seed: u64) -> Architecture {
     without(&own, Kind::Connections, &gone)
 }
 
-/// Returns how many of these cases have run. The others are refused.
+/// A random formula or program must be right, or be refused.
 fn run_random(
-    seeds: std::ops::Range<u64>,
-    own: impl Fn(u64) -> Architecture,
+    seed: u64,
+    architecture: &Architecture,
     simulator: Option<&Simulator>,
-) -> usize {
-    let has_run = |&seed: &u64| {
-        let (text, parameters) =
-            if seed % 2 == 0 { random_formula(seed) } else { random_program(seed) };
-        let sizes = Sizes { parameters, ..Sizes::default() };
-        let outcome =
-            ProgramFlow::of(&text, &own(seed)).and_then(|flow| run(&flow, sizes, simulator));
-        outcome
-            .inspect_err(|error| {
-                assert_eq!(error.kind(), ErrorKind::DoesNotFit, "{seed}: {error}\n{text}")
-            })
-            .is_ok()
-    };
-    seeds.filter(has_run).count()
+) -> Result<Verdict<()>, String> {
+    let (text, parameters) =
+        if seed.is_multiple_of(2) { random_formula(seed) } else { random_program(seed) };
+    let sizes = Sizes { parameters, ..Sizes::default() };
+    match ProgramFlow::of(&text, architecture).and_then(|flow| run(&flow, sizes, simulator)) {
+        Ok(()) => Ok(Verdict::Agreed(())),
+        Err(error) if error.kind() == ErrorKind::DoesNotFit => Ok(Verdict::Refused(())),
+        Err(error) => Err(format!("{error}\n{text}")),
+    }
 }
 
 #[test]
 fn random_programs_agree_where_connections_are_missing() {
-    let (first, cases) = (setting("TCPA_FIRST_SEED", 0), setting("TCPA_MODEL_CASES", 250) / 25);
-    let count = run_random(first..first + cases, with_gaps, None);
-    println!("missing connections: {count} of {cases} programs run without a mismatch");
-    assert!(2 * count as u64 >= cases, "only {count} have run");
+    let campaign = Campaign::new(7);
+    let outcomes = campaign.run(|seed| run_random(seed, &with_gaps(seed), None));
+    let (agreed, cases) = (outcomes.agreed.len(), outcomes.agreed.len() + outcomes.refused.len());
+    campaign.assert_at_least("programs that run", share(agreed, cases), 0.5, cases);
+}
 
-    let own = with_gaps(first);
-    let simulator = Simulator::new(Tool::Verilator, &own).unwrap();
-    assert!(run_random(first..first + 6, |_| own.clone(), Some(&simulator)) > 0);
+#[test]
+fn random_programs_agree_on_verilator_where_connections_are_missing() {
+    let simulators = Simulators::new(|batch| vec![with_gaps(batch)]);
+    Campaign::new(4).run(move |seed| {
+        let (architecture, simulator) = &simulators.for_seed(seed)[0];
+        run_random(seed, architecture, Some(simulator))
+    });
+}
+
+/// The connections make the adder take `x` before `x << 3`.
+#[test]
+fn the_checker_follows_shifts_where_connections_are_missing() {
+    let text = "loop formula(N, M) {
+        in A: i32[N + M + 8, N + M + 8]; in X: i32[N + M + 8]; in c: i32; out U: i32[N + M + 8];
+        for 0 <= i < N, 0 <= j < M {
+          t[i,j] = 9 * A[i+1,i] + 6 * A[j+1,j+1] + 6 * A[i+3,i] + 5 * A[i+3,j+2] + 5 * A[j+3,j+3];
+          copy[i,j] = t[i,j];
+          s[i,j] = c * 5 * X[i] + copy[i,j] if j == 0;
+          old[i,j] = s[i,j-1] if j > 0;
+          s[i,j] = old[i,j] + copy[i,j] if j > 0;
+          U[i] = (s[i,j] * c + 6) * s[i,j] if j == M - 1; } }";
+    let flow = ProgramFlow::of(text, &with_gaps(7_000_000)).unwrap();
+    let job = flow.at(&[4, 5]).unwrap().job;
+    assert!(crate::job::text::disassemble(&job).contains("shli "));
+    run(&flow, flow.sizes(&[4, 5]), None).unwrap();
 }

@@ -53,7 +53,6 @@ pub struct Outcome {
     pub first_refusal: Option<Error>,
 }
 
-#[derive(serde::Serialize, serde::Deserialize)]
 pub struct Run {
     pub passes: u64,
     pub classes: usize,

@@ -2,31 +2,31 @@
 //!
 //! A case is a loop or a program, an architecture and a few sizes and regions; its seed decides all of
 //! it. A refusal for a named capacity is counted, unless deeper memories would have spared a job.
-//! Any other error, panic or difference is
-//! shrunk and written to `target/fuzz/`. `make soak` raises the counts through
-//! `TCPA_MODEL_CASES` and `TCPA_VERILATOR_CASES`; `TCPA_FIRST_SEED` gives other cases, and
-//! `TCPA_FAILURES` lets a set go on until so many have failed.
+//! Any other error, panic or difference is shrunk and written to `target/fuzz/`. [`campaign`] has
+//! the variables that choose the seeds.
 
 mod architectures;
 mod c_functions;
+pub mod campaign;
 mod case;
 mod formulas;
-mod journal;
 mod loops;
 mod programs;
+pub mod simulators;
+mod tally;
 mod tape;
 mod tests_of_c;
+mod tests_of_campaigns;
 mod tests_of_programs;
 
 use crate::arch::Architecture;
-use crate::engine::{Simulator, Tool};
+use crate::error::Error;
 use crate::testing::architecture;
-use architectures::Floats;
-use case::{Kind, Outcome, Run, generate};
-use journal::Journal;
-use std::collections::BTreeMap;
-use std::sync::Mutex;
-use std::sync::atomic::{AtomicU64, Ordering};
+use architectures::{Floats, with_port, with_tiny_memories};
+use campaign::{Campaign, Verdict};
+use case::{Case, Kind, Outcome, generate};
+use simulators::Simulators;
+use tally::Tally;
 use tape::{Choices, Tape};
 
 /// The text of a seeded program, and small values for its parameters.
@@ -44,207 +44,156 @@ pub fn random_formula(seed: u64) -> (String, Vec<(String, i64)>) {
 
 /// Seeded random architectures.
 pub fn random_architectures() -> impl Iterator<Item = Architecture> {
-    (1..).map(|seed| architectures::generate(&mut Tape::random(seed)))
+    (1..).map(random_architecture)
 }
 
-const MANY_PASSES: u64 = 5;
+fn random_architecture(seed: u64) -> Architecture {
+    architectures::generate(&mut Tape::random(seed))
+}
+
 const SHRINK_ATTEMPTS: usize = 1500;
 
-#[derive(Default)]
-struct Tally {
-    cases: u64,
-    runs: usize,
-    /// The runs of rewritten ways that were added to a case's own.
-    forced_runs: usize,
-    /// Those of the other runs that take at least [`MANY_PASSES`] of several classes, and all passes.
-    long_runs: usize,
-    passes: u64,
-    /// Summed over the runs that the planner has chosen: the share of the allowed PEs that work,
-    /// and the share of their limit that they reach.
-    chosen_runs: usize,
-    shares: [f64; 2],
-    /// The runs that use each remedy.
-    remedies: BTreeMap<String, u64>,
-    /// The cases with a refusal at any of their sizes, by the remedy that it names.
-    refusals: BTreeMap<String, u64>,
-}
-
-impl Tally {
-    fn mean_shares(&self) -> [f64; 2] {
-        self.shares.map(|sum| sum / self.chosen_runs.max(1) as f64)
-    }
-
-    fn refused(&self) -> u64 {
-        self.refusals.values().sum()
-    }
-}
-
-pub fn setting(name: &str, otherwise: u64) -> u64 {
-    std::env::var(name).map_or(otherwise, |value| value.parse().unwrap())
-}
-
-/// Runs cases until `wanted` of them have had a run. Returns the tally of the usual architecture.
-fn campaign(
-    engine: &str,
-    kind: Kind,
-    wanted: u64,
-    simulators: &[(Architecture, Simulator)],
-) -> Tally {
-    let (next_seed, completed) = (AtomicU64::new(setting("TCPA_FIRST_SEED", 0)), AtomicU64::new(0));
-    let (tallies, failures) =
-        (Mutex::new([Tally::default(), Tally::default()]), Mutex::new(Vec::new()));
-    let may_go_on = || (failures.lock().unwrap().len() as u64) < setting("TCPA_FAILURES", 1);
-    let journal = Journal::of(engine);
-    let work = || {
-        while completed.load(Ordering::Relaxed) < wanted && may_go_on() {
-            let seed = next_seed.fetch_add(1, Ordering::Relaxed);
-            let mut tape = Tape::random(seed);
-            let case = generate(&mut tape, kind, simulators);
-            let is_default = case.architecture.name == kind.usual_architecture();
-            let with_remedy = |Outcome { runs, first_refusal }| {
-                let remedy = first_refusal.map(|error| {
-                    if is_default {
-                        case.save(&format!("refused-{seed}"), &error);
-                    }
-                    error.advice().unwrap_or_else(|| panic!("no remedy: {error}")).to_owned()
-                });
-                (runs, remedy)
-            };
-            let Ok((runs, remedy)) = journal.outcome(seed, || case.run().map(with_remedy)) else {
-                eprintln!("seed {seed} fails, and is being shrunk");
-                let replay =
-                    |choices: &Choices| generate(&mut Tape::replay(choices), kind, simulators);
-                let fails = |choices: &Choices| {
-                    let case = replay(choices);
-                    case.run().err().map(|_| case.size())
-                };
-                let attempts = setting("TCPA_SHRINK_ATTEMPTS", SHRINK_ATTEMPTS as u64) as usize;
-                let small = replay(&tape::shrink(tape.choices, attempts, fails));
-                let error = small.run().err().unwrap();
-                let path = small.save(&format!("{engine}-{seed}"), &error);
-                failures.lock().unwrap().push(format!("{path}.loop: {error}\n{}", small.text));
-                continue;
-            };
-            completed.fetch_add(u64::from(!runs.is_empty()), Ordering::Relaxed);
-            let tally = &mut tallies.lock().unwrap()[usize::from(!is_default)];
-            (tally.cases, tally.runs) = (tally.cases + 1, tally.runs + runs.len());
-            for Run { passes, classes, is_forced, shares, remedies } in runs {
-                tally.forced_runs += usize::from(is_forced);
-                tally.long_runs += usize::from(!is_forced && passes >= MANY_PASSES && classes > 1);
-                tally.passes += passes;
-                if let Some(shares) = shares {
-                    tally.chosen_runs += 1;
-                    tally.shares = [0, 1].map(|x| tally.shares[x] + shares[x]);
-                }
-                remedies.into_iter().for_each(|own| *tally.remedies.entry(own).or_default() += 1);
-            }
-            remedy.into_iter().for_each(|own| *tally.refusals.entry(own).or_default() += 1);
-        }
+/// Runs a campaign of cases of one kind. Returns the tally of its usual architecture.
+/// The files of a failed case are named after `set` and the seed.
+fn run_set(campaign: &Campaign, set: &'static str, kind: Kind, simulators: Simulators) -> Tally {
+    let shrink_attempts = match std::env::var("TCPA_SHRINK_ATTEMPTS") {
+        _ if campaign.is_timed() => 0,
+        Ok(attempts) => attempts.parse().expect("TCPA_SHRINK_ATTEMPTS must be a whole number"),
+        Err(_) => SHRINK_ATTEMPTS,
     };
-    std::thread::scope(|scope| {
-        for _ in 0..std::thread::available_parallelism().map_or(1, usize::from) {
-            scope.spawn(work);
-        }
+    let outcomes = campaign.run(move |seed| {
+        let (mut tape, simulators) = (Tape::random(seed), simulators.for_seed(seed));
+        let case = generate(&mut tape, kind, &simulators);
+        let Outcome { runs, first_refusal } = case.run().map_err(|error| {
+            let replay =
+                |choices: &Choices| generate(&mut Tape::replay(choices), kind, &simulators);
+            let (small, error) = shrunk(tape.choices, error, shrink_attempts, replay);
+            let path = small.save(&format!("{set}-{seed}"), &error);
+            format!("{path}.loop: {error}\n{}", small.text)
+        })?;
+        let is_usual = case.architecture.name == kind.usual_architecture();
+        let advice = first_refusal.map(|error| {
+            if is_usual {
+                case.save(&format!("refused-{set}-{seed}"), &error);
+            }
+            error.advice().unwrap_or_else(|| panic!("no remedy: {error}")).to_owned()
+        });
+        let verdict = if runs.is_empty() { Verdict::Refused } else { Verdict::Agreed };
+        Ok(verdict((is_usual, runs, advice)))
     });
-    let failures = failures.into_inner().unwrap();
-    assert!(failures.is_empty(), "{}", failures.join("\n"));
-    let [default, others] = tallies.into_inner().unwrap();
-    for (name, tally) in [(kind.usual_architecture(), &default), ("other architectures", &others)] {
-        let (Tally { cases, runs, long_runs, passes, refusals, .. }, refused) =
-            (tally, tally.refused());
-        println!(
-            "{engine}, {name}: {cases} loops, {runs} runs without a mismatch, {refused} loops refused"
-        );
-        if kind != Kind::OnePass {
-            let chosen = runs - tally.forced_runs;
-            println!(
-                "  {passes} passes; of {chosen} runs in the planner's own way, {long_runs} have \
-                 {MANY_PASSES} or more, of several classes"
-            );
-        }
-        let [pes, limit] = tally.mean_shares().map(|share| 100.0 * share);
-        println!(
-            "  on average {pes:.0}% of the allowed PEs work, and reach {limit:.1}% of their limit"
-        );
-        tally.remedies.iter().for_each(|(remedy, count)| println!("  {count:5}  runs {remedy}"));
-        refusals.iter().for_each(|(remedy, count)| println!("  {count:5}  {remedy}"));
+    let (mut usual, mut others) = (Tally::default(), Tally::default());
+    for (is_usual, runs, advice) in outcomes.agreed.into_iter().chain(outcomes.refused) {
+        if is_usual { &mut usual } else { &mut others }.add(runs, advice);
     }
-    default
+    println!("{}: {usual}\nother architectures: {others}", kind.usual_architecture());
+    usual
+}
+
+/// The smallest failing case that so many attempts find, and its error. `choices` give one that
+/// has failed with `error`.
+fn shrunk<'a>(
+    choices: Choices,
+    error: Error,
+    attempts: usize,
+    replay: impl Fn(&Choices) -> Case<'a>,
+) -> (Case<'a>, Error) {
+    if attempts == 0 {
+        return (replay(&choices), error);
+    }
+    eprintln!("shrinking a case that fails: {error}");
+    let size_if_failing = |choices: &Choices| {
+        let case = replay(choices);
+        case.run().err().map(|_| case.size())
+    };
+    let small = replay(&tape::shrink(choices, attempts, size_if_failing));
+    let error = small.run().err().unwrap_or(error);
+    (small, error)
 }
 
 #[test]
 fn random_loops_agree_on_the_model() {
-    let default = campaign("model", Kind::OnePass, setting("TCPA_MODEL_CASES", 250), &[]);
-    assert!(default.refused() * 50 < default.cases, "2% or more are refused on default");
-    assert!(default.mean_shares()[0] > 0.6, "many loops fall back on few PEs");
+    let campaign = Campaign::new(250);
+    let default = run_set(&campaign, "model", Kind::OnePass, Simulators::none());
+    campaign.assert_below("refused on default", default.refused_share(), 0.02, default.cases);
+    campaign.assert_at_least("PEs at work", default.mean_shares()[0], 0.6, default.cases);
 }
 
 #[test]
 fn random_loops_agree_on_verilator() {
-    let wanted = setting("TCPA_VERILATOR_CASES", 30);
-    let random = random_architectures();
-    let all = [architecture("default")].into_iter().chain(random.take(2 + wanted as usize / 100));
-    assert!(campaign("verilator", Kind::OnePass, wanted, &simulators(all)).runs > 0);
+    let simulators = Simulators::new(|batch| {
+        let [first, second] = [1, 2].map(|number| random_architecture(2 * batch + number));
+        vec![architecture("default"), first, second]
+    });
+    let campaign = Campaign::new(30);
+    let default = run_set(&campaign, "verilator", Kind::OnePass, simulators);
+    campaign.assert_below("refused on default", default.refused_share(), 0.5, default.cases);
 }
 
 #[test]
 fn random_jobs_agree_on_the_model() {
-    let default = campaign("model-jobs", Kind::Job, setting("TCPA_MODEL_CASES", 250) / 2, &[]);
-    assert!(
-        2 * default.long_runs > default.runs - default.forced_runs,
-        "most jobs take few passes"
-    );
+    let campaign = Campaign::new(125);
+    let default = run_set(&campaign, "model-jobs", Kind::Job, Simulators::none());
+    campaign.assert_at_least("runs of many passes", default.long_share(), 0.5, default.cases);
 }
 
 #[test]
 fn random_jobs_agree_on_verilator() {
-    let wanted = setting("TCPA_VERILATOR_CASES", 30) / 2;
-    let mut first = architecture("[array]\nrows = 2\ncolumns = 2");
-    first.name = "default".into();
-    let all = [first].into_iter().chain(random_architectures().take(wanted as usize / 100));
-    let tiny = (1..)
-        .zip(all)
-        .map(|(seed, own)| architectures::with_tiny_memories(own, &mut Tape::random(seed)));
-    assert!(campaign("verilator-jobs", Kind::Job, wanted, &simulators(tiny)).long_runs > 0);
+    let simulators = Simulators::new(|batch| {
+        let corner = architecture("[array]\nrows = 2\ncolumns = 2");
+        let corner = Architecture { name: "default".into(), ..corner };
+        let mut all = vec![with_tiny_memories(corner, &mut Tape::random(1))];
+        // The usual seeds do without the time of further builds.
+        if batch > 0 {
+            all.push(with_tiny_memories(random_architecture(batch), &mut Tape::random(batch + 1)));
+        }
+        all
+    });
+    let campaign = Campaign::new(15);
+    let default = run_set(&campaign, "verilator-jobs", Kind::Job, simulators);
+    campaign.assert_at_least("runs of many passes", default.long_share(), 0.02, default.cases);
 }
 
 #[test]
 fn random_jobs_agree_on_the_model_of_a_port() {
-    let soc = campaign("model-port", Kind::Port, setting("TCPA_MODEL_CASES", 250) / 3, &[]);
-    assert!(3 * soc.long_runs > soc.runs - soc.forced_runs, "most jobs take few passes");
+    let campaign = Campaign::new(83);
+    let soc = run_set(&campaign, "model-port", Kind::Port, Simulators::none());
+    campaign.assert_at_least("runs of many passes", soc.long_share(), 1.0 / 3.0, soc.cases);
 }
 
 #[test]
 fn random_jobs_agree_on_the_verilog_of_a_port() {
-    let wanted = setting("TCPA_VERILATOR_CASES", 30) / 2;
-    let mut corner = architecture("soc");
-    (corner.array.rows, corner.array.columns) = (2, 2);
-    let mut all = vec![architectures::with_tiny_memories(corner, &mut Tape::random(0))];
-    for (seed, own) in (1..).zip(random_architectures().take(wanted as usize / 50)) {
-        let tape = &mut Tape::random(seed);
-        all.push(architectures::with_tiny_memories(architectures::with_port(own, tape), tape));
-    }
-    all.extend((wanted >= 50).then(|| architecture("soc")));
-    let simulators = simulators(all.into_iter());
-    assert!(campaign("verilator-port", Kind::Port, wanted, &simulators).long_runs > 0);
+    let simulators = Simulators::new(|batch| {
+        let mut corner = architecture("soc");
+        (corner.array.rows, corner.array.columns) = (2, 2);
+        let mut all = vec![with_tiny_memories(corner, &mut Tape::random(0))];
+        // The usual seeds do without the time of further builds.
+        if batch > 0 {
+            let tape = &mut Tape::random(batch);
+            all.push(with_tiny_memories(with_port(random_architecture(batch), tape), tape));
+            all.push(architecture("soc"));
+        }
+        all
+    });
+    let campaign = Campaign::new(15);
+    let soc = run_set(&campaign, "verilator-port", Kind::Port, simulators);
+    campaign.assert_at_least("runs of many passes", soc.long_share(), 0.02, soc.cases);
 }
 
+/// The remedies are the folded chain and the four rewritten ways.
 #[test]
 fn random_formulas_agree_on_the_model() {
-    let default =
-        campaign("model-formulas", Kind::Formula, setting("TCPA_MODEL_CASES", 250) / 3, &[]);
-    assert_eq!(default.remedies.len(), 5, "some remedy has not been run: {:?}", default.remedies);
+    let campaign = Campaign::new(83);
+    let default = run_set(&campaign, "model-formulas", Kind::Formula, Simulators::none());
+    let rarest = default.rarest_remedy_share(5);
+    campaign.assert_at_least("runs of the rarest remedy", rarest, 0.01, default.cases);
 }
 
 #[test]
 fn random_formulas_agree_on_verilator() {
-    let simulators = simulators([architecture("default")].into_iter());
-    let wanted = setting("TCPA_VERILATOR_CASES", 30) / 5;
-    assert!(campaign("verilator-formulas", Kind::Formula, wanted, &simulators).runs > 0);
-}
-
-fn simulators(all: impl Iterator<Item = Architecture>) -> Vec<(Architecture, Simulator)> {
-    all.map(|own| (own.clone(), Simulator::new(Tool::Verilator, &own).unwrap())).collect()
+    let simulators = Simulators::new(|_| vec![architecture("default")]);
+    let campaign = Campaign::new(6);
+    let default = run_set(&campaign, "verilator-formulas", Kind::Formula, simulators);
+    campaign.assert_below("refused on default", default.refused_share(), 0.5, default.cases);
 }
 
 #[test]

@@ -1,47 +1,20 @@
 //! Random C functions: the system's C compiler against the interpreter, the program's equations
-//! and the model. No refusal is allowed. `TCPA_C_CASES` says how many go all the way.
+//! and the model. No refusal is allowed.
 
 use super::architectures::with_tiny_memories;
 use super::c_functions::{GREATEST_SIZE, generate};
-use super::journal::Journal;
-use super::setting;
+use super::campaign::{Campaign, Verdict, share};
 use super::tape::Tape;
 use crate::data::ElementType;
 use crate::error::{Error, Result};
 use crate::testing::architecture;
 use crate::testing::c::{self, Call};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Mutex;
-use std::sync::atomic::{AtomicU64, Ordering};
 
-#[derive(Default)]
-struct Tally {
-    functions: u64,
-    /// Those whose writes nothing sees, at any size.
-    without_result: u64,
-    with_repeats: u64,
-    with_floats: u64,
-    passes: u64,
-    failures: Vec<String>,
-}
-
-#[derive(serde::Serialize, serde::Deserialize)]
 struct Outcome {
     has_repeat: bool,
     has_floats: bool,
     passes: u64,
-}
-
-impl Tally {
-    fn add(&mut self, outcome: Option<Outcome>) {
-        self.without_result += u64::from(outcome.is_none());
-        if let Some(Outcome { has_repeat, has_floats, passes }) = outcome {
-            self.functions += 1;
-            self.with_repeats += u64::from(has_repeat);
-            self.with_floats += u64::from(has_floats);
-            self.passes += passes;
-        }
-    }
 }
 
 /// Nothing if the function has no result.
@@ -78,57 +51,51 @@ fn try_function(text: &str, tape: &mut Tape, to_the_model: bool) -> Result<Optio
     Ok(Some(Outcome { has_repeat, has_floats, passes }))
 }
 
-fn campaign(name: &str, first_seed: u64, wanted: u64, to_the_model: bool) {
-    let (next_seed, tally) =
-        (AtomicU64::new(first_seed + setting("TCPA_FIRST_SEED", 0)), Mutex::new(Tally::default()));
-    let is_done = |tally: &Tally| {
-        tally.functions >= wanted || tally.failures.len() as u64 >= setting("TCPA_FAILURES", 1)
-    };
-    let journal = Journal::of(name);
-    let work = || {
-        while !is_done(&tally.lock().unwrap()) {
-            let seed = next_seed.fetch_add(1, Ordering::Relaxed);
-            let mut tape = Tape::random(seed);
-            let function = generate(&mut tape);
-            let outcome = catch_unwind(AssertUnwindSafe(|| {
-                journal.outcome(seed, || try_function(&function, &mut tape, to_the_model))
-            }));
-            let outcome = outcome.unwrap_or_else(|_| Err(Error::failed("panic")));
-            if let Err(error) = outcome.map(|own| tally.lock().unwrap().add(own)) {
-                let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("target/fuzz");
-                std::fs::create_dir_all(&folder).unwrap();
-                std::fs::write(
-                    folder.join(format!("c-{seed}.c")),
-                    format!("{}// {error}\n", function),
-                )
-                .unwrap();
-                tally.lock().unwrap().failures.push(format!("target/fuzz/c-{seed}.c: {error}"));
+/// A case's tape has its seed plus `seed_offset`, so that two sets see different functions.
+fn run_set(campaign: &Campaign, seed_offset: u64, to_the_model: bool) {
+    let outcomes = campaign.run(move |seed| {
+        let tape_seed = seed.wrapping_add(seed_offset);
+        let mut tape = Tape::random(tape_seed);
+        let function = generate(&mut tape);
+        let attempt = AssertUnwindSafe(|| try_function(&function, &mut tape, to_the_model));
+        match catch_unwind(attempt).unwrap_or_else(|_| Err(Error::failed("panic"))) {
+            Ok(outcome) => Ok(outcome.map_or(Verdict::Skipped, Verdict::Agreed)),
+            Err(error) => {
+                let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/target/fuzz");
+                let path = format!("{folder}/c-{tape_seed}.c");
+                std::fs::create_dir_all(folder).unwrap();
+                std::fs::write(&path, format!("{function}// {error}\n")).unwrap();
+                Err(format!("{path}: {error}"))
             }
         }
-    };
-    std::thread::scope(|scope| {
-        for _ in 0..std::thread::available_parallelism().map_or(1, usize::from) {
-            scope.spawn(work);
-        }
     });
-    let Tally { functions, without_result, with_repeats, with_floats, passes, failures } =
-        tally.into_inner().unwrap();
+    let (agreed, without_result) = (&outcomes.agreed, outcomes.skipped);
+    let functions = agreed.len();
+    let with_repeats = agreed.iter().filter(|outcome| outcome.has_repeat).count();
+    let with_floats = agreed.iter().filter(|outcome| outcome.has_floats).count();
+    let passes: u64 = agreed.iter().map(|outcome| outcome.passes).sum();
     println!(
-        "{name}: {functions} functions without a mismatch, {with_repeats} with a `repeat`, \
+        "{functions} functions without a mismatch, {with_repeats} with a `repeat`, \
          {with_floats} with floats, {passes} passes; {without_result} more have no result"
     );
-    assert!(failures.is_empty(), "{}", failures.join("\n"));
-    assert!(10 * without_result < functions, "many functions do nothing");
-    assert!((functions / 5..functions * 4 / 5).contains(&with_repeats), "one rung is hardly used");
+    let (all, repeats) = (functions + without_result, share(with_repeats, functions));
+    campaign.assert_below(
+        "functions without a result",
+        share(without_result, all),
+        1.0 / 11.0,
+        all,
+    );
+    campaign.assert_at_least("functions with a `repeat`", repeats, 0.2, functions);
+    campaign.assert_below("functions with a `repeat`", repeats, 0.8, functions);
 }
 
 #[test]
 fn random_c_functions_agree_with_the_compiler_and_the_model() {
-    campaign("c-model", 0, setting("TCPA_C_CASES", 60), true);
+    run_set(&Campaign::new(60), 0, true);
 }
 
 /// This needs no mapping, and so takes more cases.
 #[test]
 fn random_c_functions_agree_with_their_equations() {
-    campaign("c-equations", 1 << 32, 4 * setting("TCPA_C_CASES", 60), false);
+    run_set(&Campaign::new(240), 1 << 32, false);
 }

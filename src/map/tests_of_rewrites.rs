@@ -4,34 +4,34 @@
 use super::rewrite::peeling::{End, peeled, spread};
 use super::rewrite::{copies, reductions, shifts, unrolling};
 use crate::error::{ErrorKind, Result, Text};
-use crate::fuzz::{random_formula, setting};
+use crate::fuzz::campaign::{Campaign, Verdict};
+use crate::fuzz::random_formula;
 use crate::lang::{self, Loop};
 use crate::testing::{Flow, architecture};
 
 /// `rewrite` gets the source, and that without its reductions.
-fn agrees_on_random_loops(rewrite: impl Fn(&Loop, &Loop, u64) -> Result<Option<Loop>>) {
-    let (default, mut left) = (architecture("default"), setting("TCPA_MODEL_CASES", 250) / 25);
-    for seed in setting("TCPA_FIRST_SEED", 0).. {
+fn agrees_on_random_loops(rewrite: fn(&Loop, &Loop, u64) -> Result<Option<Loop>>) {
+    let default = architecture("default");
+    Campaign::new(10).run(move |seed| {
         let (text, parameters) = random_formula(seed);
-        let Ok(checked) = lang::check(&Text::new("random.loop", &text)) else { continue };
-        let run = || -> Result<bool> {
+        let Ok(checked) = lang::check(&Text::new("random.loop", &text)) else {
+            return Ok(Verdict::Skipped);
+        };
+        let run = || -> Result<Verdict<()>> {
             let Some(form) = rewrite(&checked, &reductions::expand(&checked)?, seed)? else {
-                return Ok(false);
+                return Ok(Verdict::Skipped);
             };
             let symbolic = super::map(&form, &default, None)?.configuration;
             let flow = Flow { checked: checked.clone(), symbolic };
             let instance = flow.instantiate(&parameters, [2, 3])?;
             instance.verify(None)?;
-            flow.check(&instance.configuration).map(|_| true)
+            flow.check(&instance.configuration).map(|_| Verdict::Agreed(()))
         };
         match run() {
-            Ok(has_run) => left -= u64::from(has_run),
-            Err(error) => assert_eq!(error.kind(), ErrorKind::DoesNotFit, "{error}\n{text}"),
+            Err(error) if error.kind() == ErrorKind::DoesNotFit => Ok(Verdict::Refused(())),
+            result => result.map_err(|error| format!("{error}\n{text}")),
         }
-        if left == 0 {
-            return;
-        }
-    }
+    });
 }
 
 #[test]
@@ -42,12 +42,17 @@ fn random_loops_agree_without_their_copies() {
 }
 
 #[test]
-fn random_loops_agree_when_peeled() {
-    for end in [End::First, End::Last] {
-        agrees_on_random_loops(|_, streamed, seed| {
-            peeled(streamed, seed as usize % streamed.iterators.len(), end)
-        });
-    }
+fn random_loops_agree_when_their_first_step_is_peeled() {
+    agrees_on_random_loops(|_, streamed, seed| {
+        peeled(streamed, seed as usize % streamed.iterators.len(), End::First)
+    });
+}
+
+#[test]
+fn random_loops_agree_when_their_last_step_is_peeled() {
+    agrees_on_random_loops(|_, streamed, seed| {
+        peeled(streamed, seed as usize % streamed.iterators.len(), End::Last)
+    });
 }
 
 #[test]

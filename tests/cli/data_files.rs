@@ -108,7 +108,7 @@ n.save('cube', n.zeros((2, 3, 4)))",
         let script =
             format!("cat {file} | \"$0\" run vector.loop --on reference --input X=/dev/stdin");
         let mut shell = folder.command("sh -c");
-        let output = shell.args([&script, env!("CARGO_BIN_EXE_tcpa-gen")]).output().unwrap();
+        let output = shell.arg(&script).arg(tested_binary()).output().unwrap();
         assert_eq!(Printed::from(output).out, "Y = [1.0, 2.0]\n", "{file}");
     }
     for (kind, file, message) in [
@@ -190,7 +190,7 @@ fn a_large_array_is_read_without_a_second_copy() {
         let script =
             format!("ulimit -d 48000; \"$0\" run even.loop --on reference --input X={file}");
         let mut shell = folder.command("sh -c");
-        let output = shell.args([&script, env!("CARGO_BIN_EXE_tcpa-gen")]).output().unwrap();
+        let output = shell.arg(&script).arg(tested_binary()).output().unwrap();
         let errors = Printed::from(output).errors;
         assert!(errors.contains("X[7999999] is 0.5"), "{errors}");
     }

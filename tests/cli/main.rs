@@ -19,8 +19,10 @@ mod offload_meaning;
 mod output;
 mod port;
 mod random_programs;
+mod soak;
 mod stored;
 mod surroundings;
+mod tool_versions;
 mod tutorial;
 mod vendors;
 mod views;
@@ -31,6 +33,11 @@ use tempfile::TempDir;
 
 fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// The command under test. `make soak` names a copy of it, which no later build changes.
+fn tested_binary() -> PathBuf {
+    std::env::var_os("TCPA_TESTED_BINARY").unwrap_or(env!("CARGO_BIN_EXE_tcpa-gen").into()).into()
 }
 
 /// A folder with a space in its name and a copy of the examples.
@@ -79,6 +86,23 @@ impl Folder {
         std::fs::write(self.0.path().join(name), bytes).unwrap();
     }
 
+    /// A shell script in the folder's `mocks`, where [`Self::with_mocks`] finds it first.
+    fn mock(&self, program: &str, script: &str) {
+        // A file that this process writes may still be open in another test's child, and cannot run then.
+        let mut install = self.command("sh -ec");
+        install.arg(r#"mkdir -p mocks; printf '#!/bin/sh\n%s\n' "$1" > "$0"; chmod +x "$0""#);
+        assert!(install.args([&format!("mocks/{program}"), script]).status().unwrap().success());
+    }
+
+    fn with_mocks(&self, line: &str) -> Command {
+        let inherited = std::env::var_os("PATH").unwrap();
+        let path =
+            [self.0.path().join("mocks")].into_iter().chain(std::env::split_paths(&inherited));
+        let mut command = self.command(line);
+        command.env("PATH", std::env::join_paths(path).unwrap());
+        command
+    }
+
     fn report(&self) -> serde_json::Value {
         serde_json::from_slice(&self.read("r.json")).unwrap()
     }
@@ -87,7 +111,7 @@ impl Folder {
     fn command(&self, line: &str) -> Command {
         let mut words = line.split(' ');
         let mut command = match words.next().unwrap() {
-            "tcpa-gen" => Command::new(env!("CARGO_BIN_EXE_tcpa-gen")),
+            "tcpa-gen" => Command::new(tested_binary()),
             program => Command::new(program),
         };
         command.args(words).current_dir(&self.0);
@@ -101,7 +125,7 @@ impl Folder {
     /// Runs a page's commands, with the binary and Python on the path. They must succeed.
     #[track_caller]
     fn shell(&self, script: &str) -> Printed {
-        let binary = Path::new(env!("CARGO_BIN_EXE_tcpa-gen")).parent().unwrap().to_owned();
+        let binary = tested_binary().parent().unwrap().to_owned();
         let inherited = std::env::var_os("PATH").unwrap();
         let own = [binary, project("target/venv/bin")].into_iter();
         let path = std::env::join_paths(own.chain(std::env::split_paths(&inherited))).unwrap();
