@@ -185,7 +185,7 @@ fn random_formulas_agree_on_the_model() {
     let campaign = Campaign::new(83);
     let default = run_set(&campaign, "model-formulas", Kind::Formula, Simulators::none());
     let rarest = default.rarest_remedy_share(5);
-    campaign.assert_at_least("runs of the rarest remedy", rarest, 0.01, default.cases);
+    campaign.assert_at_least("runs of the rarest remedy", rarest, 0.04, default.cases);
 }
 
 #[test]
