@@ -3,7 +3,7 @@
 # Then it fails if one of the TOOLs is too old.
 # Usage: install-tools.sh [--python|--venv|--riscv] [TOOL...]
 #
-# With `--python`, it also sets up target/venv for the tests that use Python.
+# With `--python`, it also installs what the tests need: target/venv and a compiler for RISC-V.
 # With `--venv`, it only makes sure that Python can set up such a folder.
 # With `--riscv`, it does that and installs a compiler for RISC-V.
 set -eu
@@ -23,7 +23,7 @@ if [ "$option" = --python ]; then
 elif [ "$option" = --venv ] || [ "$option" = --riscv ]; then
     python3 -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"
 fi
-if [ "$option" = --riscv ]; then
+if [ "$option" = --riscv ] || [ "$option" = --python ]; then
     command -v riscv64-unknown-elf-gcc >/dev/null || missing="$missing gcc-riscv64-unknown-elf"
 fi
 
