@@ -136,7 +136,9 @@ fn double_expressions_are_taken_where_float_gives_their_bits() {
             y[i][6] = fmax(x[i] - 2.0, 0.3), y[i][7] = (p[i] - 127.5) / 255.0;
             z[i][0] = 0.25 * p[i] + 0.75 * p[i + 1] + 0.5, z[i][1] = k[i] * (int)(0.7 * 32768);
             z[i][2] = (k[i] > 2.5) + 2 * (0.1 >= x[i]) + 4 * (x[i] == 0.1) + 8 * (x[i] != 1e-300);
-            z[i][3] = (0.1f > 0.1) + 2 * (0.1f <= 0.1) + 4 * (0.7 > 0.7f) + 8 * (0.7 == 0.7f) + 16 * (0.1 < 0.1f);
+            float above = 0.1f, below = 0.7f;
+            z[i][3] = (above > 0.1) + 2 * (above <= 0.1) + 4 * (0.7 > below) + 8 * (0.7 == below) + 16 * (0.1 < above);
+            z[i][4] = (below >= 0.7) + 2 * (below < 0.7) + 4 * (0.7 > 0.7f) + 8 * (0.1 <= 0.05);
           } }";
     assert!(c::read_with(text, false).is_ok());
     verify(text);

@@ -55,6 +55,10 @@ pub fn exact(expression: &Expression) -> Option<Expression> {
 /// Two `float` expressions that compare as `sides` do.
 pub fn compared(comparison: Comparison, sides: [&Expression; 2]) -> Option<[Expression; 2]> {
     use Comparison::*;
+    if let [Some(left), Some(right)] = sides.map(constant) {
+        let order = left.partial_cmp(&right).map_or(f32::NAN, |order| (order as i8).into());
+        return Some([literal(order, sides[0].place), literal(0.0, sides[1].place)]);
+    }
     let Some(bound_side) = (0..2).rfind(|&side| constant(sides[side]).is_some()) else {
         return Some([exact(sides[0])?, exact(sides[1])?]);
     };
