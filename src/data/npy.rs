@@ -88,17 +88,41 @@ fn read_header(file: &mut impl Read) -> io::Result<NpyHeader> {
     if length > MAX_HEADER_BYTES {
         return Err(invalid("its header is too long"));
     }
-    bytes.extend(&field[..field_bytes]);
-    file.take(length).read_to_end(&mut bytes)?;
+    let mut dictionary = Vec::new();
+    file.take(length).read_to_end(&mut dictionary)?;
+    if dictionary.len() as u64 != length {
+        return Err(invalid("it ends in its header"));
+    }
 
-    let text = String::from_utf8_lossy(&bytes);
+    let text = modernized(&String::from_utf8_lossy(&dictionary));
     let extents = text.split_once("shape").and_then(|(_, rest)| rest.split(')').next());
     let extents = extents.unwrap_or_default().split(|c: char| !c.is_ascii_digit());
     let extents = extents.filter_map(|extent| extent.parse::<f64>().ok());
     if extents.map(|extent| extent.max(1.0)).product::<f64>() > (1u64 << 48) as f64 {
         return Err(invalid("its shape is too large"));
     }
+    bytes.extend(&(text.len() as u64).to_le_bytes()[..field_bytes]);
+    bytes.extend(text.as_bytes());
     NpyHeader::from_reader(&bytes[..])
+}
+
+/// Respells what NumPy reads in a header and the parser does not: Python 2's long integers, as in
+/// `(2L, 3L)`, and types in the machine's own byte order, as in `'=i4'` or `'i4'`.
+fn modernized(dictionary: &str) -> String {
+    let native_order = if cfg!(target_endian = "big") { '>' } else { '<' };
+    let respell = |word: &str| {
+        // Each word ends in the sign that has parted it from the next.
+        let name = word.trim_end_matches(|c: char| !c.is_alphanumeric());
+        let ending = &word[name.len()..];
+        match name.trim_start_matches('=').as_bytes() {
+            [b'0'..=b'9', .., b'L' | b'l'] => format!("{}{ending}", &name[..name.len() - 1]),
+            [b'b' | b'i' | b'u' | b'f', b'1'..=b'8'] => {
+                format!("{native_order}{}", word.trim_start_matches('='))
+            }
+            _ => word.into(),
+        }
+    };
+    dictionary.split_inclusive(['\'', '"', '(', ')', ',', ' ']).map(respell).collect()
 }
 
 impl Format {
@@ -213,6 +237,20 @@ mod tests {
         let data: Vec<u8> = [1i16, 4, 2, 5, 3, -6].iter().flat_map(|x| x.to_be_bytes()).collect();
         let words = read(&file(">i2", "True", "(2, 3)", &data), &array(&[2, 3])).unwrap();
         assert_eq!(words, [1, 2, 3, 4, 5, -6i32 as u32]);
+    }
+
+    #[test]
+    fn native_byte_order_and_long_integers_are_read() {
+        let data: Vec<u8> = [1i32, 2, 3, 4, 5, -6].iter().flat_map(|x| x.to_ne_bytes()).collect();
+        for (descr, shape) in [("=i4", "(2, 3)"), ("i4", "(2L, 3L)"), ("=i4", "(2L,3L,)")] {
+            let bytes = file(descr, "False", shape, &data);
+            assert_eq!(Reader::new(&bytes[..]).unwrap().shape, [2, 3], "{descr} {shape}");
+            assert_eq!(read(&bytes, &array(&[2, 3])).unwrap(), [1, 2, 3, 4, 5, -6i32 as u32]);
+        }
+        assert_eq!(
+            read(&file("=u1", "False", "(2L,)", &[7, 200]), &array(&[2])).unwrap(),
+            [7, 200]
+        );
     }
 
     #[test]
