@@ -1,9 +1,9 @@
 //! The values of a loop's inputs: from files, from the command line, or random.
 
 use super::compile::Source;
-use super::{data_files, note, warn};
+use super::{data_files, note};
 use crate::data::host::{self, Derived};
-use crate::data::input::{Account, Input};
+use crate::data::input::Input;
 use crate::data::table::Answers;
 use crate::data::{Array, Contents, shapes};
 use crate::error::{Error, Result, join};
@@ -86,8 +86,8 @@ impl InputOptions {
                 let declaration = declared().find(|array| array.name == input.name)?;
                 Some((input, declaration))
             });
-            let accounts = shapes::to_declarations(pairs.collect(), signature, parameters)?;
-            accounts.into_iter().for_each(tell_account);
+            let summaries = shapes::to_declarations(pairs.collect(), signature, parameters)?;
+            summaries.into_iter().for_each(note);
             given.is_settled = true;
         }
         Ok(given)
@@ -115,11 +115,6 @@ impl InputOptions {
     }
 }
 
-fn tell_account(Account { summary, warnings }: Account) {
-    note(summary);
-    warnings.into_iter().for_each(warn);
-}
-
 impl Given {
     fn of(&mut self, array: &Array) -> Option<&mut Input> {
         self.inputs.iter_mut().find(|input| input.name == array.name)
@@ -140,7 +135,7 @@ impl Given {
     fn settle(&mut self, arrays: &[Array]) -> Result<()> {
         for array in arrays {
             if let Some(input) = self.of(array) {
-                shapes::to_array(input, array)?.into_iter().for_each(tell_account);
+                shapes::to_array(input, array)?.into_iter().for_each(note);
             }
         }
         self.is_settled = true;

@@ -1,6 +1,6 @@
 //! The numbers that the user gives for one input, before its extents are known.
 //!
-//! A table may have several readings, each with a shape. [`Input::settle`] takes one of them.
+//! A table may have several readings, each with a shape. [`Input::settle`] takes the one that fits.
 
 use super::number::Number;
 use super::table::{Doubt, Table};
@@ -14,7 +14,7 @@ pub struct Input {
     pub name: String,
     /// The file or the option that it is from.
     pub origin: String,
-    /// Of the likeliest reading, or of the one that was taken.
+    /// Of the first reading, until one has been taken.
     shape: Vec<i64>,
     numbers: Numbers,
     /// A vector may stand for all the rows, as it does behind a pointer in C.
@@ -37,20 +37,6 @@ pub struct Reading {
     reversed: Vec<bool>,
 }
 
-impl Reading {
-    /// The doubt that it reverses although nothing in the file speaks for that.
-    pub fn guess<'a>(&self, doubts: &'a [Doubt]) -> Option<&'a Doubt> {
-        let mut reversed = doubts.iter().zip(&self.reversed).filter(|(_, is)| **is);
-        reversed.find_map(|(doubt, _)| doubt.is_faint.then_some(doubt))
-    }
-}
-
-/// What the user is told about a table that was read.
-pub struct Account {
-    pub summary: String,
-    pub warnings: Vec<String>,
-}
-
 impl Input {
     pub fn new(name: &str, origin: String, mut numbers: Numbers) -> Result<Self> {
         let shape = match &mut numbers {
@@ -63,16 +49,15 @@ impl Input {
         Ok(Self { name: name.into(), origin, shape, numbers, may_be_flat: false })
     }
 
-    /// Those that matter for an array of this type and rank.
-    pub fn doubts(&self, element: ElementType, rank: usize) -> Vec<Doubt> {
+    /// Those that matter for an array of this type.
+    pub fn doubts(&self, element: ElementType) -> Vec<Doubt> {
         let Numbers::Table(table) = &self.numbers else { return Vec::new() };
         let mut doubts = table.doubts();
-        doubts.retain(|doubt| !doubt.is_faint || rank == 1);
         doubts.retain(|doubt| !doubt.is_about_decimals() || element == ElementType::F32);
         doubts
     }
 
-    /// A reading for each way to settle the doubts, the likeliest first.
+    /// A reading for each way to settle the doubts.
     pub fn readings(&self, doubts: &[Doubt]) -> Vec<Reading> {
         let mut readings = vec![Reading { shape: self.shape.clone(), reversed: Vec::new() }];
         for doubt in doubts {
@@ -121,31 +106,31 @@ impl Input {
         })
     }
 
-    /// Takes the first of `fitting`, and warns of each doubt that the others leave open.
-    pub fn settle(&mut self, doubts: &[Doubt], fitting: &[Reading]) -> Result<Option<Account>> {
+    /// Takes the one reading in `fitting`, and refuses the table if there are several. Returns what
+    /// the user is told about a table.
+    pub fn settle(&mut self, doubts: &[Doubt], fitting: &[Reading]) -> Result<Option<String>> {
         let (Numbers::Table(table), Some(taken)) = (&mut self.numbers, fitting.first()) else {
             return Ok(None);
         };
+        let is_open = |&number: &usize| {
+            fitting.iter().any(|other| other.reversed[number] != taken.reversed[number])
+        };
+        let open: Vec<_> =
+            (0..doubts.len()).filter(is_open).map(|number| &doubts[number]).collect();
+        if !open.is_empty() {
+            return Err(table.ambiguity(&open));
+        }
         if taken.reversed.contains(&true) {
             let reversed = doubts.iter().zip(&taken.reversed).filter(|(_, is)| **is);
             **table = table.reversing(reversed.map(|(doubt, _)| doubt))?;
             self.shape = table.shape().into();
         }
-        let mut warnings = Vec::new();
-        for (number, (doubt, &is_reversed)) in doubts.iter().zip(&taken.reversed).enumerate() {
-            let is_open = fitting.iter().any(|other| other.reversed[number] != is_reversed);
-            if is_open || doubt.is_faint && is_reversed {
-                let warning = doubt.warning(doubt.assumed != is_reversed);
-                warnings.push(format!("{}: {warning}", self.origin));
-            }
-        }
-        let skipped = match table.skipped() {
+        let skipped = match &table.skipped()[..] {
             [] => "nothing".into(),
             parts => join(parts, ", "),
         };
         let (name, origin, shape) = (&self.name, &self.origin, join(&self.shape, " x "));
-        let summary = format!("{name} is {shape} numbers from {origin}; skipped {skipped}");
-        Ok(Some(Account { summary, warnings }))
+        Ok(Some(format!("{name} is {shape} numbers from {origin}; skipped {skipped}")))
     }
 
     /// An error about its shape. What was skipped of a table may explain it.
@@ -172,7 +157,12 @@ impl Input {
         let remedy = match (&self.numbers, rank) {
             (_, 0) => "give one number".into(),
             (Numbers::Scalar(_), _) => format!("give a file, as in --input {name}={name}.npy"),
-            (Numbers::Table(_), _) => "give one row or one column".into(),
+            (Numbers::Table(table), _) => match table.decimal_comma_option() {
+                Some(option) => {
+                    format!("give one row or one column, or add {option} for decimal commas")
+                }
+                None => "give one row or one column".into(),
+            },
             _ => format!("reshape it, or change the declaration of {name}"),
         };
         self.misfit(message).remedy(remedy)

@@ -1,19 +1,19 @@
 //! Fits the inputs to their arrays: which reading of each is meant, and what the parameters are.
 //!
-//! A reading is ruled out by its rank, by the given parameters, or by another input. Of those that
-//! remain, the likeliest is taken. If only one remains, there is no doubt to warn of.
+//! A reading is ruled out by its rank, by the given parameters, or by another input. If more than
+//! one remains, the table is ambiguous, and is refused.
 
-use super::input::{Account, Input, Reading};
+use super::input::{Input, Reading};
 use super::table::Doubt;
 use super::{Array, Declaration, Signature};
 use crate::error::{Result, join};
 
 type Parameters = Vec<(String, i64)>;
 
-/// Settles the input of an array whose extents are known.
-pub fn to_array(input: &mut Input, array: &Array) -> Result<Option<Account>> {
+/// Settles the input of an array whose extents are known. Returns a table's summary.
+pub fn to_array(input: &mut Input, array: &Array) -> Result<Option<String>> {
     let rank = array.shape.len();
-    let doubts = input.doubts(array.element, rank);
+    let doubts = input.doubts(array.element);
     let mut readings = input.readings(&doubts);
     readings.retain(|reading| input.fits(&reading.shape, array));
     if readings.is_empty() {
@@ -26,28 +26,25 @@ pub fn to_array(input: &mut Input, array: &Array) -> Result<Option<Account>> {
 }
 
 /// Settles each input for its declaration, and adds the parameters that their shapes determine.
+/// Returns the tables' summaries.
 pub fn to_declarations(
     inputs: Vec<(&mut Input, &Declaration)>,
     signature: &Signature,
     parameters: &mut Parameters,
-) -> Result<Vec<Account>> {
+) -> Result<Vec<String>> {
     let fit = Fit { signature, parameters };
     let candidates = inputs.into_iter().map(|(input, array)| Candidates::new(input, array, &fit));
     let mut all = candidates.collect::<Result<Vec<_>>>()?;
 
     // Each input narrows the others, until none changes any more.
     while fit.narrow(&mut all)? {}
-    let mut accounts = Vec::new();
-    for number in 0..all.len() {
-        all[number].refuse_a_guess(&fit, &all)?;
-        let Candidates { input, doubts, readings, .. } = &mut all[number];
-        accounts.extend(input.settle(doubts, readings)?);
-        readings.truncate(1);
-        while fit.narrow(&mut all)? {}
+    let mut summaries = Vec::new();
+    for Candidates { input, doubts, readings, .. } in &mut all {
+        summaries.extend(input.settle(doubts, readings)?);
     }
     let known: Vec<_> = all.iter().map(|one| one.known(&one.readings[0].shape)).collect();
     *parameters = signature.infer(parameters, &known)?;
-    Ok(accounts)
+    Ok(summaries)
 }
 
 /// An array, and those of its extents that a file gives.
@@ -64,7 +61,7 @@ struct Candidates<'a> {
 impl<'a> Candidates<'a> {
     fn new(input: &'a mut Input, array: &'a Declaration, fit: &Fit) -> Result<Self> {
         let rank = array.extents.len();
-        let doubts = input.doubts(array.element, rank);
+        let doubts = input.doubts(array.element);
         let mut readings = input.readings(&doubts);
         readings.retain(|reading| input.extents(&reading.shape, rank).is_some());
         if readings.is_empty() {
@@ -99,26 +96,6 @@ impl<'a> Candidates<'a> {
         }
         Ok(kept)
     }
-
-    /// Any two columns of integers could be one of decimals. That is taken only where the
-    /// vector's length is fixed: else the file is more likely the wrong one.
-    fn refuse_a_guess(&self, fit: &Fit, all: &[Self]) -> Result<()> {
-        let Some(doubt) = self.readings[0].guess(&self.doubts) else { return Ok(()) };
-        let others = all.iter().filter(|other| other.array != self.array);
-        let known: Vec<_> = others.map(|other| other.known(&other.readings[0].shape)).collect();
-        let values = fit.signature.infer(fit.parameters, &known)?;
-        let mut names = fit.signature.parameters.iter().enumerate();
-        let is_fixed = names.all(|(position, name)| {
-            let is_known = values.iter().any(|(known, _)| known == name);
-            is_known || self.array.extents.iter().all(|extent| extent.coefficients[position] == 0)
-        });
-        if is_fixed {
-            return Ok(());
-        }
-        let option = doubt.option(true);
-        let remedy = format!("give one row or one column, or add {option} for decimal commas");
-        Err(self.input.wrong_rank(1).remedy(remedy))
-    }
 }
 
 struct Fit<'a> {
@@ -131,18 +108,33 @@ impl Fit<'_> {
         self.signature.admits(self.parameters, known)
     }
 
-    /// Drops the readings that contradict the inputs which have only one. Where that would leave
-    /// none, they all stay, and the array's final shape shows the fault. Returns whether any went.
+    /// Drops each reading that contradicts the inputs which have only one, or all readings of some
+    /// other input. Where that would leave none, only the first stays, and the array's final shape
+    /// shows the fault. Returns whether any went.
     fn narrow(&self, all: &mut [Candidates]) -> Result<bool> {
-        let certain = all.iter().filter(|one| one.readings.len() == 1);
-        let certain: Vec<_> = certain.map(|one| one.known(&one.readings[0].shape)).collect();
         let mut has_changed = false;
-        for one in all.iter_mut().filter(|one| one.readings.len() > 1) {
-            let kept = one.those_that(|known| self.admits(&[&certain[..], &[known]].concat()))?;
-            if (1..one.readings.len()).contains(&kept.len()) {
-                one.readings = kept;
-                has_changed = true;
+        for number in 0..all.len() {
+            if all[number].readings.len() == 1 {
+                continue;
             }
+            let others = all.iter().filter(|other| other.array != all[number].array);
+            let (certain, open): (Vec<_>, Vec<_>) =
+                others.partition(|other| other.readings.len() == 1);
+            let certain: Vec<_> =
+                certain.iter().map(|other| other.known(&other.readings[0].shape)).collect();
+            let kept = all[number].those_that(|known| {
+                let assumed = [&certain[..], &[known]].concat();
+                for other in &open {
+                    let fits = |also| self.admits(&[&assumed[..], &[also]].concat());
+                    if other.those_that(fits)?.is_empty() {
+                        return Ok(false);
+                    }
+                }
+                self.admits(&assumed)
+            })?;
+            let readings = &mut all[number].readings;
+            has_changed |= kept.len() < readings.len();
+            if kept.is_empty() { readings.truncate(1) } else { *readings = kept }
         }
         Ok(has_changed)
     }

@@ -28,7 +28,7 @@ fn numpy(folder: &Folder, script: &str) {
 }
 
 #[test]
-fn each_table_is_accounted_for_and_each_doubt_is_told_or_settled_by_the_shape() {
+fn each_table_is_accounted_for_and_each_doubt_is_refused_or_settled_by_the_shape() {
     let folder = folder();
     folder.write("two.csv", "8\n9\n");
     folder.run("tcpa-gen bitstream matrix.loop -p N=2,M=2 -o matrix.tcb");
@@ -74,6 +74,53 @@ fn each_table_is_accounted_for_and_each_doubt_is_told_or_settled_by_the_shape() 
         report += &format!("$ {arguments}, X = {contents:?}\n{}\n\n", lines.join("\n"));
     }
     insta::assert_snapshot!(report);
+}
+
+#[test]
+fn tables_of_pandas_r_and_spreadsheets_give_their_numbers_or_are_refused() {
+    let folder = folder();
+    let run = |contents: &str, arguments: &str| {
+        folder.write("x.csv", contents);
+        folder.attempt(&format!("tcpa-gen run {arguments} --input X=x.csv --on reference"))
+    };
+    let (matrix, square) = ("[[1.0, 2.0, 3.0], [4.0, 5.0, 6.0]]", "[[1.0, 2.0], [4.0, 5.0]]");
+    for (contents, file, values) in [
+        ("\"V1\" \"V2\" \"V3\"\n\"1\" 1 2 3\n\"2\" 4 5 6\n", "matrix.loop", matrix),
+        (",2020,2021,2022\nx,1,2,3\ny,4,5,6\n", "matrix.loop", matrix),
+        ("a,b\n1.0,2.0\n,\n4.0,5.0\n", "matrix.loop", square),
+        ("x\n1,5\n2,25\n", "vector.loop", "[1.5, 2.25]"),
+        ("sep=;\nx\n1\n2\n", "vector.loop", "[1.0, 2.0]"),
+    ] {
+        assert_eq!(run(contents, file).out, format!("Y = {values}\n"), "{contents:?}");
+    }
+    for (contents, place) in [
+        ("x\n1.5\n\"\"\n2.5\n", "x.csv:3:1: the value in line 3 is missing"),
+        ("ff\nab\n10\n20\n", "x.csv:1:1: \"ff\" is not a decimal number"),
+        ("x\n1,234\n2,500\n", "--table X=decimal-comma for decimal commas"),
+        ("(5)\n1\n2\n", "x.csv:1:1: \"(5)\" is not a number"),
+    ] {
+        let Printed { status, errors, .. } = run(contents, "vector.loop");
+        assert!(status == 2 && errors.contains(place), "{errors}");
+    }
+    for (contents, file, word, size, values) in [
+        ("id,a,b,c\n0,1,2,3\n1,4,5,6\n", "matrix.loop", "index", "M=3", matrix),
+        (",a,b\nx,1,2\ny,4,5\nTotal,5,7\n", "matrix.loop", "totals", "N=2", square),
+        ("0,1,2\n1,2,3\n4,5,6\n", "matrix.loop", "header", "N=2", matrix),
+        ("x\n1\n\n2\n", "vector.loop", "skip-blank", "N=2", "[1.0, 2.0]"),
+    ] {
+        let (Printed { status, errors, .. }, option) =
+            (run(contents, file), format!("--table X={word}"));
+        assert!(
+            status == 2 && errors.contains("ambiguous") && errors.contains(&option),
+            "{errors}"
+        );
+        for settled in [format!("{file} {option}"), format!("{file} -p {size}")] {
+            assert_eq!(run(contents, &settled).out, format!("Y = {values}\n"), "{settled}");
+        }
+    }
+    // X has 2 or 3 values, and Z has 3 or 4.
+    folder.write("z.csv", "0\n1.5\n2.5\n3.5\n");
+    assert_eq!(run("0\n7.5\n8.5\n", "pair.loop --input Z=z.csv").out, "Y = [0.0, 7.5, 8.5]\n");
 }
 
 #[test]

@@ -4,15 +4,11 @@ use crate::data::number::Number;
 
 /// Its number, if `decimal` is the only mark in it.
 pub fn number(cell: &str, decimal: char) -> Option<Number> {
-    Number::parse(cell).filter(|_| decimal == '.' || !cell.contains('.')).or_else(|| {
-        let truth = ["false", "true"].iter().position(|word| cell.eq_ignore_ascii_case(word));
-        let plain = || cell.replace(decimal, ".").replace('\u{2212}', "-");
-        match truth {
-            Some(truth) => Some(Number::Integer(truth as i128)),
-            None if cell.contains(other_mark(decimal)) => None,
-            None => Number::parse(&plain()),
-        }
-    })
+    let truth = || ["false", "true"].iter().position(|word| cell.eq_ignore_ascii_case(word));
+    Number::parse(cell)
+        .or_else(|| Number::parse(&cell.replace(decimal, ".").replace('\u{2212}', "-")))
+        .or_else(|| Some(Number::Integer(truth()? as i128)))
+        .filter(|_| !cell.contains(other_mark(decimal)))
 }
 
 fn other_mark(mark: char) -> char {
@@ -37,7 +33,7 @@ pub fn may_group(cell: &str, mark: char) -> bool {
     })
 }
 
-pub fn is_digits(text: &str) -> bool {
+fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
@@ -48,12 +44,8 @@ pub fn is_number(cell: &str) -> bool {
 
 /// How pandas, R, databases and people write that there is no value.
 pub fn is_missing(cell: &str) -> bool {
-    [
-        "", "na", "n/a", "#n/a", "<na>", "n.a.", "null", "none", "missing", "\\n", "-", "--", "–",
-        "—", "?", ".",
-    ]
-    .iter()
-    .any(|marker| cell.eq_ignore_ascii_case(marker))
+    let mut markers = r"na n/a #n/a <na> n.a. null none missing \n - -- – — ? .".split(' ');
+    cell.is_empty() || markers.any(|marker| cell.eq_ignore_ascii_case(marker))
 }
 
 /// Whether it is a name or a date, and not a value that is missing or damaged: `(cm)` and `x1`,
@@ -67,11 +59,6 @@ pub fn is_label(cell: &str) -> bool {
         // Signs alone, or a name in another encoding.
         None => true,
     }
-}
-
-/// In a title or a header, a name may also begin with a number, as in `2026 results`.
-pub fn is_heading(cell: &str) -> bool {
-    is_label(cell) || cell.contains(' ') && cell.contains(char::is_alphabetic)
 }
 
 fn is_date_or_time(cell: &str) -> bool {

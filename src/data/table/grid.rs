@@ -1,69 +1,73 @@
-//! Parts a text into lines and cells. It keeps only their places, so a large table stays small.
+//! Splits a text into rows and cells, and finds their places again for errors.
 
 use super::cell;
-use crate::error::Text;
+use crate::error::{Error, Result, Text};
+use csv::{ReaderBuilder, StringRecord};
 use std::ops::Range;
 use std::sync::Arc;
 
 pub struct Grid {
     pub text: Arc<Text>,
-    /// What stands between cells; nothing for spaces.
-    pub separator: Option<char>,
-    /// Every line up to the last that is not blank, but for comments.
-    pub rows: Vec<Row>,
-    pub comment_lines: Vec<usize>,
-    /// The cells of all rows, without quotes and padding. A file has less than 4 GiB.
-    spans: Vec<Range<u32>>,
+    pub separator: char,
+    /// All lines but the comments, up to the last one that is not blank.
+    rows: Vec<Row>,
+    /// Where each comment begins in the text.
+    pub comments: Vec<usize>,
+    /// The cells of all rows, without quotes and padding.
+    cells: StringRecord,
 }
 
-pub struct Row {
-    /// From 1.
-    pub line: usize,
-    /// Where the line ends in the text.
-    end: u32,
-    /// Positions in `Grid::spans`. A blank line has none.
-    cells: Range<u32>,
-}
-
-impl Row {
-    /// How many cells it has, empty ones included.
-    pub fn length(&self) -> usize {
-        self.cells.len()
-    }
+struct Row {
+    span: Range<usize>,
+    cells: Range<usize>,
 }
 
 impl Grid {
-    pub fn new(text: &Arc<Text>, decimal_comma: Option<bool>) -> Self {
+    pub fn new(text: &Arc<Text>, decimal_comma: Option<bool>) -> Result<Self> {
         let contents = text.contents.trim_end_matches(['\n', ' ']);
         let separator = separator(contents, decimal_comma);
-        let (mut rows, mut comment_lines, mut spans) = (Vec::new(), Vec::new(), Vec::new());
+        let mut format = ReaderBuilder::new();
+        format.has_headers(false).flexible(true).delimiter(separator as u8);
+        let (mut reader, mut record) =
+            (format.from_reader(contents.as_bytes()), StringRecord::new());
+        let (mut rows, mut comments, mut cells) = (Vec::new(), Vec::new(), StringRecord::new());
+        let unreadable = |error: csv::Error| Error::bad_input(error.to_string()).within(&text.name);
         let mut start = 0;
-        for (number, line) in (1..).zip(contents.split('\n')) {
-            if is_comment(line) {
-                comment_lines.push(number);
-            } else {
-                let first = spans.len() as u32;
-                let in_text = |at: usize| (start + at) as u32;
-                spans.extend(cells(line, separator).map(|s| in_text(s.start)..in_text(s.end)));
-                let (end, cells) = (in_text(line.len()), first..spans.len() as u32);
-                rows.push(Row { line: number, end, cells });
+        while reader.read_record(&mut record).map_err(unreadable)? {
+            // The reader passes over blank lines, which may stand for missing values.
+            while contents[start..].starts_with('\n') {
+                rows.push(Row { span: start..start, cells: 0..0 });
+                start += 1;
             }
-            start += line.len() + 1;
+            let (end, first) = (reader.position().byte() as usize, cells.len());
+            let line = contents[start..end].trim_end_matches('\n');
+            if is_comment(line) {
+                comments.push(start);
+            } else {
+                // Several spaces are one separator, and an empty cell between them is `""`.
+                let keeps_empty = separator != ' ' || line.contains("\"\"");
+                let trimmed = record.iter().map(|cell| cell.trim().trim_matches('"'));
+                cells.extend(trimmed.filter(|cell| keeps_empty || !cell.is_empty()));
+                rows.push(Row { span: start..start + line.len(), cells: first..cells.len() });
+            }
+            start = end;
         }
-        while rows.pop_if(|row| row.length() == 0).is_some() {}
-        Self { text: Arc::clone(text), separator, rows, comment_lines, spans }
+        while rows.pop_if(|row| row.span.is_empty()).is_some() {}
+        Ok(Self { text: Arc::clone(text), separator, rows, comments, cells })
     }
 
-    /// A cell beyond the row's last is empty, and stands at the line's end.
-    pub fn span(&self, row: usize, column: usize) -> Range<usize> {
-        let Row { end, cells, .. } = &self.rows[row];
-        let own = &self.spans[cells.start as usize..cells.end as usize];
-        let span = own.get(column).cloned().unwrap_or(*end..*end);
-        span.start as usize..span.end as usize
+    pub fn rows(&self) -> Range<usize> {
+        0..self.rows.len()
     }
 
+    /// The row as it is written.
+    pub fn source(&self, row: usize) -> &str {
+        &self.text.contents[self.rows[row].span.clone()]
+    }
+
+    /// A cell beyond the row's last is empty.
     pub fn cell(&self, row: usize, column: usize) -> &str {
-        &self.text.contents[self.span(row, column)]
+        self.rows[row].cells.clone().nth(column).map_or("", |position| &self.cells[position])
     }
 
     /// The row's cells up to the last that is not empty.
@@ -71,41 +75,51 @@ impl Grid {
         (0..self.width(row)).map(move |column| self.cell(row, column))
     }
 
+    /// How many cells the row has, up to the last that is not empty.
     pub fn width(&self, row: usize) -> usize {
-        let is_filled = |&column: &usize| !self.span(row, column).is_empty();
-        (0..self.rows[row].length()).rfind(is_filled).map_or(0, |last| last + 1)
+        let last = (0..self.length(row)).rfind(|&column| !self.cell(row, column).is_empty());
+        last.map_or(0, |last| last + 1)
     }
 
-    pub fn is_quoted(&self, row: usize, column: usize) -> bool {
-        self.text.contents[..self.span(row, column).start].ends_with('"')
+    /// How many cells the row has, with the empty ones at its end.
+    pub fn length(&self, row: usize) -> usize {
+        self.rows[row].cells.len()
+    }
+
+    /// Where a cell is in the text. The reader keeps no such places, so the row is searched.
+    pub fn span(&self, row: usize, column: usize) -> Range<usize> {
+        let (line, start) = (self.source(row), self.rows[row].span.start);
+        let after = |from: usize, text: &str| Some(from + line[from..].find(text)? + text.len());
+        let separator = self.separator.to_string();
+        let end = (0..column)
+            .try_fold(0, |from, before| after(after(from, self.cell(row, before))?, &separator))
+            .and_then(|from| after(from, self.cell(row, column)));
+        match end {
+            Some(end) => start + end - self.cell(row, column).len()..start + end,
+            None => start..start + line.len(),
+        }
     }
 }
 
-/// `#DIV/0!` and `#N/A` are cells.
+/// A spreadsheet's `#DIV/0!`, `#N/A` and `####` are cells. Its line `sep=;` is no data.
 fn is_comment(line: &str) -> bool {
-    let rest = line.trim_start().strip_prefix('#');
-    rest.is_some_and(|rest| {
-        // A spreadsheet fills a cell that is too narrow with this sign.
-        let rest = rest.trim_start_matches('#');
-        let is_filled = line.trim_start().starts_with("##") && !rest.starts_with(' ');
-        !is_filled && !rest.starts_with(char::is_uppercase)
-    })
+    let line = line.trim_start();
+    let rest = line.trim_start_matches('#');
+    match line.len() - rest.len() {
+        0 => line.starts_with("sep="),
+        1 => !rest.starts_with(char::is_uppercase),
+        _ => rest.starts_with(' '),
+    }
 }
 
-/// That of the last line which is mostly numbers, since the first lines may be prose.
-fn separator(contents: &str, decimal_comma: Option<bool>) -> Option<char> {
+/// That of the last line of numbers, since the first lines may be prose. A few notes may follow it.
+fn separator(contents: &str, decimal_comma: Option<bool>) -> char {
     let lines =
         || contents.rsplit('\n').filter(|line| !line.trim().is_empty() && !is_comment(line));
-    let is_data = |line: &&str| {
-        let cells = || cells(line, separator_in(line, decimal_comma));
-        2 * cells().filter(|span| cell::is_number(&line[span.clone()])).count() > cells().count()
+    let is_numbers = |line: &&str| {
+        line.matches(char::is_numeric).count() > line.matches(char::is_alphabetic).count()
     };
-    // A few lines of notes may follow the data.
-    let line = lines().take(8).find(is_data).or(lines().next())?;
-    separator_in(line, decimal_comma)
-}
-
-fn separator_in(line: &str, decimal_comma: Option<bool>) -> Option<char> {
+    let line = lines().take(8).find(is_numbers).or(lines().next()).unwrap_or_default();
     let unquoted: String = line.trim().split('"').step_by(2).collect();
     // As in `1,5 -2`, and not as in `1, 2`, `1,5,2` or `New York,5`.
     let is_decimal = |word: &str| word.trim_matches(',') == word && cell::is_number(word);
@@ -113,26 +127,7 @@ fn separator_in(line: &str, decimal_comma: Option<bool>) -> Option<char> {
         Some(answer) => answer && !line.contains('"'),
         None => unquoted.contains(' ') && unquoted.split_whitespace().all(is_decimal),
     };
-    let parts_cells = |&c: &char| unquoted.contains(c) && !(c == ',' && commas_are_decimal);
-    // One value and a tab are two cells, of which the second is empty.
-    let ends_empty = line.ends_with('\t') && !unquoted.contains(' ');
-    [';', '\t', '|', ','].into_iter().find(parts_cells).or(ends_empty.then_some('\t'))
-}
-
-/// Where the cells of a line are, without their quotes and padding.
-fn cells(line: &str, separator: Option<char>) -> impl Iterator<Item = Range<usize>> {
-    let (mut is_quoted, mut start) = (false, 0);
-    let parts = line.split(move |c: char| {
-        is_quoted ^= c == '"';
-        !is_quoted && separator.map_or(c.is_ascii_whitespace(), |separator| c == separator)
-    });
-    let is_blank = line.trim_matches(' ').is_empty();
-    parts.filter_map(move |part| {
-        let is_padding = |c: char| c.is_whitespace() || c == '"';
-        let first = start + part.len() - part.trim_start_matches(is_padding).len();
-        // Every separator is one byte.
-        start += part.len() + 1;
-        let is_cell = !is_blank && (separator.is_some() || !part.trim().is_empty());
-        is_cell.then(|| first..first + part.trim_matches(is_padding).len())
-    })
+    let separates = |&mark: &char| unquoted.contains(mark) && !(mark == ',' && commas_are_decimal);
+    let otherwise = if line.ends_with('\t') && !unquoted.contains(' ') { '\t' } else { ' ' };
+    [';', '\t', '|', ','].into_iter().find(separates).unwrap_or(otherwise)
 }

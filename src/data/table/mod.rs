@@ -1,40 +1,50 @@
 //! Tables of numbers in text, as spreadsheets and scripts save them.
 //!
-//! [`grid`] parts the text into cells, [`layout`] finds those that are data, and [`doubts`] lists
-//! the ways in which that may be wrong. The user, or the array's shape, settles a doubt. No cell
-//! is passed over without a word: it is a value, an error, or named by [`Table::skipped`].
+//! [`grid`] splits the text into cells, [`layout`] finds the block that is data, and [`doubts`]
+//! lists the rows and columns that may or may not belong to it. `--table` or the array's shape must
+//! settle each doubt. Every cell is a value, an error, or named by [`Table::skipped`].
 
+mod answers;
 mod cell;
 mod doubts;
 mod grid;
 mod layout;
-mod questions;
 #[cfg(test)]
 mod tests;
+mod values;
 
+pub use answers::Answers;
 pub use doubts::Doubt;
-pub use questions::Answers;
 
 use super::Array;
 use crate::error::{Result, Text, join};
+use answers::Question;
 use grid::Grid;
-use layout::Layout;
-use questions::Question;
 use std::io::{self, Write};
+use std::ops::Range;
 use std::sync::Arc;
 
 pub struct Table {
     grid: Grid,
-    layout: Layout,
     answers: Answers,
+    /// The titles and the header. Like `rows`, they are positions in the grid.
+    headings: Vec<usize>,
+    /// The rows of the data. There is at least one.
+    rows: Vec<usize>,
+    /// The columns of the data, out of the `width` that each row has.
+    columns: Range<usize>,
+    width: usize,
+    decimal_mark: char,
 }
 
 impl Table {
-    /// What `answers` leaves open is read in the likeliest way.
+    /// What `answers` leaves open is read in one way, and listed by [`Self::doubts`].
     pub fn read(text: &Arc<Text>, answers: Answers) -> Result<Self> {
-        let grid = Grid::new(text, answers.get(Question::DecimalComma));
-        let layout = Layout::find(&grid, &answers)?;
-        Ok(Self { grid, layout, answers })
+        let mut table =
+            Self::locate(Grid::new(text, answers.get(Question::DecimalComma))?, answers)?;
+        table.decimal_mark = table.find_decimal_mark()?;
+        table.check_values()?;
+        Ok(table)
     }
 
     /// The same text, with these doubts settled the other way.
@@ -46,27 +56,7 @@ impl Table {
 
     /// Rows and columns.
     pub fn shape(&self) -> [i64; 2] {
-        [self.layout.rows.len() as i64, self.layout.columns.len() as i64]
-    }
-
-    /// What is in the file and is not data, as in "the header (line 1)".
-    pub fn skipped(&self) -> &[String] {
-        &self.layout.skipped
-    }
-
-    pub fn doubts(&self) -> Vec<Doubt> {
-        doubts::find(&self.grid, &self.layout, &self.answers)
-    }
-
-    /// `array` must have as many elements as the table.
-    pub fn words(&self, array: &Array) -> Result<Vec<u32>> {
-        let mut words = Vec::with_capacity(array.elements());
-        for span in self.layout.spans(&self.grid) {
-            let number = self.layout.number(&self.grid, &span, &self.answers)?;
-            let word = number.word_at(array, words.len());
-            words.push(word.map_err(|error| error.at(&self.grid.text, &span))?);
-        }
-        Ok(words)
+        [self.rows.len() as i64, self.columns.len() as i64]
     }
 }
 

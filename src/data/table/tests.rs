@@ -14,9 +14,8 @@ fn reading(contents: &str, how: &str) -> (String, String) {
     let table = table(contents, how).unwrap_or_else(|error| panic!("{contents:?}: {error}"));
     let words = table.words(&array(ElementType::F32, &table.shape())).unwrap();
     let row = |row: &[u32]| join(row.iter().map(|&word| f32::from_bits(word)), " ");
-    let doubts = table.doubts();
-    let doubts = doubts.iter().filter(|doubt| !doubt.is_faint);
-    let options = doubts.map(|doubt| doubt.option(!doubt.assumed).replace("--table A=", ""));
+    let option = |doubt: Doubt| table.answers.option(doubt.question, !doubt.assumed);
+    let options = table.doubts().into_iter().map(|doubt| option(doubt).replace("--table A=", ""));
     (join(words.chunks(table.shape()[1] as usize).map(row), " / "), join(options, ","))
 }
 
@@ -38,6 +37,8 @@ fn every_way_of_saving_gives_the_same_numbers_and_no_doubt() {
         ",,\n,x,y\n,1.5,-2\n,3,40\n",
         "\u{fffd}t\u{fffd}|y\n1.5|\u{2212}2\n3|0x28\n",
         "1,5 -2\n3,0 40\n",
+        "x,y\ncm,kg\n1.5,-2\n,\n3,40\n,\n",
+        "\"left\nside\",\"the \"\"right\"\"\"\n1.5,-2\n3,40\n",
         "day,x,y,remark\n31 Jan 2026,1.5,-2,\n1-Feb-26,3,40,checked\n",
     ] {
         assert_eq!(reading(contents, ""), ("1.5 -2 / 3 40".into(), "".into()), "{contents:?}");
@@ -58,6 +59,8 @@ fn plain_data_raises_no_doubt() {
         "0 1 2 3",
         "Results of today\nx\n10\n20",
         "c1,c2\n10,20\n30,40",
+        "Results\n\n1\n2",
+        "0\n0\n5\n5",
     ] {
         assert_eq!(reading(contents, "").1, "", "{contents:?}");
     }
@@ -71,7 +74,7 @@ fn each_doubt_names_the_option_that_settles_it() {
         ("0\n1.5\n2.0", "0 / 1.5 / 2", "header", "1.5 / 2"),
         ("id,a\n17,5\n4,6", "17 5 / 4 6", "index", "5 / 6"),
         ("1 7\n2 5\n3 9", "1 7 / 2 5 / 3 9", "index", "7 / 5 / 9"),
-        ("a b\n1 7 8\n2 5 6", "7 8 / 5 6", "no-index", "1 7 8 / 2 5 6"),
+        ("a b\n1 7 8\n2 5 6", "1 7 8 / 2 5 6", "index", "7 8 / 5 6"),
         (",a\nx,1\nGrand total,1", "1 / 1", "totals", "1"),
         ("1,2\n4,5\n5,7", "1 2 / 4 5 / 5 7", "totals", "1 2 / 4 5"),
         ("a,b,Sum\n5,2,7", "5 2 7", "totals-column", "5 2"),
@@ -82,11 +85,8 @@ fn each_doubt_names_the_option_that_settles_it() {
     }
     for (contents, option, confirmation) in [
         ("x\n1\n\n2", "no-skip-blank", "skip-blank"),
-        ("x\n\n1\n2", "no-skip-blank", "skip-blank"),
-        ("a,b\n5,2\n,\n3,4", "no-skip-blank", "skip-blank"),
-        ("a,b\n5,2\n,\n", "no-skip-blank", "skip-blank"),
         ("x\nerror\n3\n4", "no-header", "header"),
-        ("fe\n10\n20", "no-header", "header"),
+        ("x,y\nerror,error\n3,4", "no-header", "header"),
     ] {
         let (values, doubts) = reading(contents, "");
         assert_eq!(doubts, option, "{contents:?}");
@@ -98,7 +98,7 @@ fn each_doubt_names_the_option_that_settles_it() {
 #[test]
 fn a_refusal_has_its_place_and_any_option_that_it_offers_helps() {
     for (contents, message, values) in [
-        ("x\n1.5\n\"\"\n2.5", "a.csv:3:3: the value in line 3 is missing", Some("1.5 / 2.5")),
+        ("x\n1.5\n\"\"\n2.5", "a.csv:3:1: the value in line 3 is missing", Some("1.5 / 2.5")),
         ("x\n1.5\n\"\"\n", "the value in line 3 is missing", Some("1.5")),
         ("1,2\n,4", "a.csv:2:1: the value in line 2 is missing", None),
         (",2\n3,4", "a.csv:1:1: the value in line 1 is missing", None),
@@ -112,17 +112,19 @@ fn a_refusal_has_its_place_and_any_option_that_it_offers_helps() {
         ("(5)\n1\n2", "a.csv:1:1: \"(5)\" is not a number", Some("1 / 2")),
         ("\u{fffd}5\n1", "is not a number, and not UTF-8", Some("1")),
         ("ff\nab\n10\n20", "a.csv:1:1: \"ff\" is not a decimal number", None),
+        ("fe\n10\n20", "a.csv:1:1: \"fe\" is not a decimal number", Some("10 / 20")),
+        ("1 \"\"\n\"\" 4", "a.csv:1:3: the value in line 1 is missing", None),
         ("5 kg,2\n6 kg,4", "a.csv:1:1: \"5 kg\" is not a number", Some("2 / 4")),
         ("1,2\n3,4\nSource: own", "a.csv:3:1: this row has 1 cells", Some("1 2 / 3 4")),
         ("1,2\n3,4,5\n6,7", "a.csv:2:5: this row has 3 cells", None),
-        ("1,2\n3", "a.csv:1:1: `1,2` is ambiguous", Some("1.2 / 3")),
-        ("3\n1,2", "a.csv:2:3: this row has 2 cells", Some("3 / 1.2")),
-        ("1.000;2\n3;4", "a.csv:1:1: `1.000` is ambiguous", Some("1000 2 / 3 4")),
-        ("1.234,5;2\n3;4", "a.csv:1:1: `1.234,5` is ambiguous", Some("1234.5 2 / 3 4")),
-        ("1,2\n\"3,000\",4", "a.csv:2:2: `3,000` is ambiguous", Some("1 2 / 3 4")),
-        ("1 200;2\n3;4", "a.csv:1:1: `1 200` is ambiguous", Some("1200 2 / 3 4")),
+        ("1,2\n3", "a.csv:1:1: \"1,2\" is ambiguous", Some("1.2 / 3")),
+        ("3\n1,2", "a.csv:2:3: this row has 2 cells", None),
+        ("1.000;2\n3;4", "a.csv:1:1: \"1.000\" is ambiguous", Some("1000 2 / 3 4")),
+        ("1.234,5;2\n3;4", "a.csv:1:1: \"1.234,5\" is ambiguous", Some("1234.5 2 / 3 4")),
+        ("1,2\n\"3,000\",4", "a.csv:2:2: \"3,000\" is ambiguous", Some("1 2 / 3 4")),
+        ("1 200;2\n3;4", "a.csv:1:1: \"1 200\" is ambiguous", Some("1200 2 / 3 4")),
         ("—\n1\n2", "a.csv:1:1: the value in line 1 is missing", None),
-        ("1\n1e999\n2", "a.csv:2:1: 1e999 is too large", None),
+        ("1\n1e999\n2", "a.csv:2:1: \"1e999\" is too large", None),
         ("x,y", "a.csv has no row of numbers", None),
     ] {
         let error = table(contents, "").err().unwrap_or_else(|| panic!("{contents:?} is read"));
@@ -137,7 +139,7 @@ fn a_refusal_has_its_place_and_any_option_that_it_offers_helps() {
 fn all_that_is_skipped_is_named() {
     let contents = "# note\nSales\n\n,a,b,all\nx,1,2,3\ny,4,5,9\nTotal,5,7,12\n";
     let expected = "comments (line 1), the title (line 2), the header (line 4), blanks (line 3), \
-                    the totals (line 7), the index (column 1), the totals (column 4)";
+                    the totals (line 7), the index (column 1), totals or remarks (column 4)";
     assert_eq!(table(contents, "totals,totals-column").unwrap().skipped().join(", "), expected);
 }
 
@@ -156,10 +158,12 @@ fn any_text_is_read_or_refused_and_reversing_a_doubt_gives_the_shape_that_it_pro
         let Ok(table) = table(&contents, how) else { continue };
         let words = table.words(&array(ElementType::F32, &table.shape())).unwrap();
         assert_eq!(words.len() as i64, table.shape().iter().product::<i64>());
+        assert!(table.skipped().iter().all(|part| part.ends_with(')')));
         for doubt in table.doubts() {
+            assert!(table.ambiguity(&[&doubt]).place().is_some());
             let Ok(other) = table.reversing([&doubt].into_iter()) else { continue };
             let promised = [0, 1].map(|axis| table.shape()[axis] + doubt.change[axis]);
-            assert_eq!(other.shape(), promised, "{contents:?} {how}: {}", doubt.observation);
+            assert_eq!(other.shape(), promised, "{contents:?} {how}");
         }
     }
 }
