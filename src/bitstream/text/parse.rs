@@ -3,7 +3,7 @@
 use super::line::Line;
 use super::program::Draft;
 use super::scanners::{self, CONTROLLER_KEYWORDS, SCAN_KEYWORDS};
-use super::{VERSION, host};
+use super::{VERSION, frame, host};
 use crate::arch::control::ControlSource;
 use crate::arch::isa::{Axis, Source};
 use crate::arch::ports::Topology;
@@ -42,6 +42,8 @@ pub struct Listing<'a> {
     pub architecture: Architecture,
     /// The others that are not empty.
     pub lines: Vec<Line<'a>>,
+    /// Whether its last lines show that nothing has been cut off.
+    pub is_whole: bool,
 }
 
 impl<'a> Listing<'a> {
@@ -58,27 +60,32 @@ impl<'a> Listing<'a> {
             start += raw.len() + 1;
         }
         lines.retain(|line| !line.peek(0).is_empty());
-        let mut lines = lines.into_iter().peekable();
-        let mut header = |keyword: &str| {
-            lines.next_if(|line| line.peek(0) == keyword).map(|mut line| (line.take(), line).1)
-        };
         let mut version = VERSION;
-        if let Some(mut line) = header("tca") {
+        if let Some(mut line) = take_head(&mut lines, "tca") {
             let number = line.number(1..=newest.into());
             version = number.map_err(|error| error.remedy("use a newer tcpa-gen"))? as u32;
             line.end()?;
         }
-        let named = header("architecture").map(|mut line| {
+        let is_framed = frame::remove(text, &mut lines)?;
+        let named = take_head(&mut lines, "architecture").map(|mut line| {
             let name = line.one_of("a built-in architecture", BUILT_IN_NAMES, |&name| name)?;
             line.end().map(|()| name)
         });
-        let own = match named.transpose()?.or(description.trim().is_empty().then_some("default")) {
+        let named = named.transpose()?;
+        let stated = match named.or(description.trim().is_empty().then_some("default")) {
             Some(name) => Architecture::built_in(name).unwrap_or_default(),
             None => Architecture::parse(&Text::new(&text.name, description))?,
         };
-        let architecture = given.filter(|given| given.id() != own.id()).cloned().unwrap_or(own);
-        Ok(Self { version, architecture, lines: lines.collect() })
+        let is_whole = is_framed || named.is_none() && frame::is_whole_listing(text, &stated)?;
+        let architecture =
+            given.filter(|given| given.id() != stated.id()).cloned().unwrap_or(stated);
+        Ok(Self { version, architecture, lines, is_whole })
     }
+}
+
+/// The rest of the first line, if it begins with `keyword`.
+fn take_head<'a>(lines: &mut Vec<Line<'a>>, keyword: &str) -> Option<Line<'a>> {
+    lines.first_mut()?.eat(keyword).then(|| lines.remove(0))
 }
 
 /// The configuration in a text of version 1.

@@ -3,6 +3,7 @@
 //! A job that is one bitstream has the text of that: version 1. Any other has version 2, whose
 //! configurations are in the same syntax. The text of a planned job assembles to the job's bytes.
 
+mod complete;
 mod derived;
 mod parse;
 mod print;
@@ -10,6 +11,7 @@ mod steps;
 #[cfg(test)]
 mod tests;
 
+pub use complete::check_complete;
 pub use parse::assemble;
 pub use print::disassemble;
 pub use steps::print as print_steps;

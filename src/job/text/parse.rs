@@ -23,7 +23,7 @@ use std::sync::Arc;
 
 /// Assembles either version for `given`, or else for the architecture that the text has.
 pub fn assemble(text: &Arc<Text>, given: Option<&Architecture>) -> Result<Vec<u32>> {
-    let Listing { version, architecture, lines } = Listing::open(text, given, DERIVED_VERSION)?;
+    let Listing { version, architecture, lines, .. } = Listing::open(text, given, DERIVED_VERSION)?;
     if version < VERSION {
         let settings = parse_settings(text, lines, &architecture, 0..0)?;
         return one_bitstream(&settings).map_err(|error| error.within(&text.name));

@@ -4,7 +4,7 @@ use super::{
     DERIVED_VERSION, VERSION, class_name, configuration_name, derived, over_counters, steps,
 };
 use crate::arch::isa::{Axis, Source};
-use crate::bitstream::text::{self, host, indented};
+use crate::bitstream::text::{self, frame, host, indented};
 use crate::config::ConcreteConfiguration;
 use crate::data::{Direction, subscripted};
 use crate::job::{Job, MovingPlacement, Patch, PatchPlace, whole_box};
@@ -15,7 +15,8 @@ pub fn disassemble(job: &Job) -> String {
         return text::disassemble(&whole.settings);
     }
     let version = if job.derived.is_empty() { VERSION } else { DERIVED_VERSION };
-    let mut lines = vec![format!("tca {version}"), format!("loop {}", job.name)];
+    let mut lines =
+        vec![format!("tca {version}"), frame::BEGIN.into(), format!("loop {}", job.name)];
     lines.extend(host::print_declarations(&job.parameters, &job.arrays));
     lines.extend(job.derived.iter().map(|own| derived::print(own, job)));
     for (&number, ranges) in &job.overwritten {
@@ -49,6 +50,7 @@ pub fn disassemble(job: &Job) -> String {
         lines.extend(own);
     }
     lines.extend(text::print_architecture(&job.architecture));
+    lines.push(frame::END.into());
     lines.join("\n") + "\n"
 }
 
