@@ -1,7 +1,8 @@
 //! `tcpa-gen arch`
 
 use super::compile::{Source, parameter, region};
-use super::{files, note, say};
+use super::files::{self, Outputs};
+use super::{note, say};
 use crate::arch::{Architecture, BUILT_IN_NAMES};
 use crate::error::{Error, Result, join};
 use crate::fit::{self, Fitted, Oversized, Workload};
@@ -51,7 +52,9 @@ impl Arguments {
         let mut architecture = files::architecture(name.unwrap_or(Path::new("default")))?;
         let fitted: Vec<_> = self.fit.iter().map(|argument| split_sizes(argument)).collect();
         if !fitted.is_empty() {
-            architecture = self.fit(&architecture, &self.workloads(&architecture, &fitted)?)?;
+            let workloads = self.workloads(&architecture, &fitted)?;
+            Outputs::default().check(&self.output)?;
+            architecture = self.fit(&architecture, &workloads)?;
         }
         let text = match name {
             _ if self.layout => [
@@ -66,9 +69,7 @@ impl Arguments {
             }
         };
         match &self.output {
-            Some(path) => {
-                files::write_one(path, text, fitted.iter().map(|(path, _)| *path).chain(name))
-            }
+            Some(path) => Outputs::default().write_one(path, text),
             None => {
                 say(text.trim_end());
                 Ok(())

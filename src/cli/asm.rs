@@ -1,7 +1,8 @@
 //! `tcpa-gen asm`
 
-use super::compile::{ArchitectureOption, summary};
-use super::{files, say};
+use super::compile::{ArchitectureOption, summary, warn_if_cut_off};
+use super::files::{self, Outputs};
+use super::say;
 use crate::bitstream::to_bytes;
 use crate::error::Result;
 use std::path::PathBuf;
@@ -23,7 +24,8 @@ impl Arguments {
         let text =
             files::decode_with_strings(&self.file, &files::read(&self.file, files::MAX_BYTES)?)?;
         let compiled = self.architecture.driver(&self.file)?.assemble(&text)?;
-        self.architecture.write_one(&self.output, to_bytes(&compiled.words), &self.file)?;
+        warn_if_cut_off(&text, &compiled);
+        Outputs::default().write_one(&self.output, to_bytes(&compiled.words))?;
         say(summary(&compiled));
         Ok(())
     }

@@ -92,8 +92,9 @@ impl Arguments {
         }
         self.options.prefers_one_pass = [Format::C, Format::Hex].contains(&format);
         let (mut source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
+        let mut outputs = self.options.architecture.outputs([]);
+        outputs.check([&self.output].into_iter().chain(self.report.path()))?;
         let compiled = self.options.compile(&self.file, &mut source, &self.sizes, &mut report)?;
-        let mut outputs = self.options.architecture.outputs([&*self.file]);
         let (job, mut image) = (&compiled.job, None);
         let bytes = match format {
             Format::Tcb => to_bytes(&compiled.words),

@@ -2,20 +2,23 @@
 
 use super::files::{self, Outputs};
 use super::report::Report;
-use super::{note, say};
-use crate::arch::Architecture;
+use super::{note, say, warn};
+use crate::arch::{Architecture, BUILT_IN_NAMES};
 use crate::config::CORNERS;
 use crate::data::Array;
-use crate::error::{Error, Result, join};
+use crate::error::{Error, Result, Text, join};
 use crate::flow::{Compiled, Driver};
 use crate::lang::{self, Program};
 use crate::runtime::Sizes;
 use crate::symbolic::{self, SymbolicProgram};
-use crate::{bitstream, c};
+use crate::{bitstream, c, job};
 use clap::builder::PossibleValuesParser;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 pub use crate::flow::Source;
+
+const CPP_EXTENSIONS: [&str; 8] = ["cpp", "cc", "cxx", "c++", "hpp", "hh", "hxx", "h++"];
 
 #[derive(clap::Args)]
 pub struct ArchitectureOption {
@@ -41,14 +44,13 @@ impl ArchitectureOption {
         files::architecture(self.arch.as_deref().unwrap_or(Path::new(built_in)))
     }
 
-    /// Outputs that will not replace the architecture's file, nor any of `others`.
+    /// Outputs that will replace neither the architecture's file nor any of `others`, even if the
+    /// command has yet to read them.
     pub fn outputs<'a>(&'a self, others: impl IntoIterator<Item = &'a Path>) -> Outputs {
-        Outputs::sparing(others.into_iter().chain(self.arch.as_deref()))
-    }
-
-    /// Writes the one file that a command makes of `source`.
-    pub fn write_one(&self, path: &Path, bytes: impl Into<Vec<u8>>, source: &Path) -> Result<()> {
-        files::write_one(path, bytes, [source].into_iter().chain(self.arch.as_deref()))
+        let is_file =
+            |name: &&Path| name.to_str().is_none_or(|name| !BUILT_IN_NAMES.contains(&name));
+        others.into_iter().chain(self.arch.as_deref().filter(is_file)).for_each(files::protect);
+        Outputs::default()
     }
 }
 
@@ -95,6 +97,9 @@ pub struct MapOptions {
     tile: Option<Vec<String>>,
     #[arg(skip)]
     pub prefers_one_pass: bool,
+    /// Whether the job is about to be run.
+    #[arg(skip)]
+    pub will_run: bool,
 }
 
 #[derive(clap::Args)]
@@ -129,8 +134,8 @@ impl Source {
     /// A file is known by its first bytes, or else by its extension.
     pub fn read(path: &Path, options: &COptions) -> Result<Self> {
         let bytes = files::read(path, files::MAX_BYTES)?;
-        let is_named =
-            |wanted: &str| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(wanted));
+        let extension = path.extension().unwrap_or_default();
+        let is_named = |wanted: &str| extension.eq_ignore_ascii_case(wanted);
         let is_bitstream = bytes.starts_with(bitstream::MAGIC);
         if bytes.starts_with(symbolic::MAGIC) || is_named("tcs") && !is_bitstream {
             let symbolic = SymbolicProgram::from_bytes(&bytes);
@@ -138,8 +143,15 @@ impl Source {
         } else if is_bitstream || is_named("tcb") {
             Ok(Self::Bitstream(bytes))
         } else if is_named("c") || is_named("h") {
-            let options = options.for_reader();
-            Ok(Self::C(c::Kernel::read(path, &files::decode_text(path, &bytes), &options)?.into()))
+            let text = files::decode_text(path, &bytes);
+            let kernel = c::Kernel::read(path, &text, &options.for_reader())?;
+            kernel.files().for_each(files::protect);
+            Ok(Self::C(kernel.into()))
+        } else if CPP_EXTENSIONS.into_iter().any(is_named) {
+            let message = format!("{} is a C++ file, and tcpa-gen reads only C", path.display());
+            Err(Error::bad_input(message).remedy(
+                "move the kernel to a .c file, and declare it `extern \"C\"` in the C++ that calls it",
+            ))
         } else if is_named("tca") {
             Ok(Self::Assembly(files::decode_with_strings(path, &bytes)?))
         } else {
@@ -185,6 +197,13 @@ impl Source {
         if let Self::C(kernel) = self {
             kernel.notes.iter().for_each(note);
         }
+    }
+}
+
+/// An unfinished text can be assembled and drawn. Only running it gives wrong results.
+pub fn warn_if_cut_off(text: &Arc<Text>, compiled: &Compiled) {
+    if let Err(error) = job::text::check_complete(text, &compiled.job) {
+        warn(error);
     }
 }
 
@@ -250,7 +269,13 @@ impl MapOptions {
         }
         let sizes = Sizes { parameters, pes: *pes, corner: corner.map(|own| own.0) };
         let compiled = Driver { sizes, ..self.driver(path)? }.compile(source)?;
-        source.tell_notes();
+        match source {
+            Source::Assembly(text) if self.will_run => {
+                job::text::check_complete(text, &compiled.job)?
+            }
+            Source::Assembly(text) => warn_if_cut_off(text, &compiled),
+            _ => source.tell_notes(),
+        }
         if !compiled.notes.is_empty() {
             let (size, working) = (compiled.job.region().size, compiled.job.working_pes());
             let allowed = pes.unwrap_or(compiled.job.architecture.size());

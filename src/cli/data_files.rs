@@ -35,7 +35,7 @@ pub fn open(name: &str, path: &Path, member: Option<&str>, answers: Answers) -> 
     }
     let _task = Task::new(format!("Reading {origin}"));
     let unreadable = |error| files::unreadable(path, error);
-    let (file, mut start) = (File::open(path).map_err(unreadable)?, Vec::new());
+    let (file, mut start) = (files::open(path)?, Vec::new());
     (&file).take(npy::MAGIC.len() as u64).read_to_end(&mut start).map_err(unreadable)?;
 
     // The extension only decides what a damaged file is called.
@@ -52,7 +52,8 @@ pub fn open(name: &str, path: &Path, member: Option<&str>, answers: Answers) -> 
             .map(|bytes| files::decode_text(path, &bytes))?;
         if text.contents.contains('\0') {
             let error = Error::bad_input(format!("{origin} is neither text nor a NumPy file"));
-            return Err(error.remedy("unpack it if it is compressed, or save it as .npy or CSV"));
+            return Err(error
+                .remedy("unpack it if it is compressed, or save it as .npy or as CSV in UTF-8"));
         }
         Input::new(name, origin, Numbers::Table(Table::read(&text, answers)?.into()))
     }

@@ -1,7 +1,8 @@
 //! `tcpa-gen disasm`
 
 use super::compile::ArchitectureOption;
-use super::{files, note, say};
+use super::files::{self, Outputs};
+use super::{note, say};
 use crate::bitstream::to_bytes;
 use crate::error::{Result, Text};
 use crate::job::text;
@@ -35,6 +36,6 @@ impl Arguments {
             say(listing.trim_end());
             return Ok(());
         };
-        self.architecture.write_one(path, listing, &self.file)
+        Outputs::default().write_one(path, listing)
     }
 }

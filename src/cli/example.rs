@@ -1,6 +1,7 @@
 //! `tcpa-gen example`
 
-use super::{files, say};
+use super::files::Outputs;
+use super::say;
 use crate::error::{Error, Result, join};
 use std::path::{Path, PathBuf};
 
@@ -62,9 +63,6 @@ pub struct Arguments {
     /// Write it to a file [default: standard output]
     #[arg(short, long, value_name = "FILE.loop", requires = "name")]
     output: Option<PathBuf>,
-    /// Replace that file even if it holds something else
-    #[arg(long, requires = "output")]
-    force: bool,
 }
 
 impl Arguments {
@@ -86,16 +84,6 @@ impl Arguments {
             say(text.trim_end());
             return Ok(());
         };
-        if !self.force && holds_other_text(path, text) {
-            let message = format!("{} exists, and is not this example", path.display());
-            return Err(Error::bad_input(message)
-                .remedy("give the output another name, or add --force to replace it"));
-        }
-        files::write_one(path, *text, [])
+        Outputs::default().write_one(path, *text)
     }
-}
-
-fn holds_other_text(path: &Path, text: &str) -> bool {
-    let is_harmless = |old: Vec<u8>| old.is_empty() || old == text.as_bytes();
-    path.is_file() && !files::read(path, text.len()).is_ok_and(is_harmless)
 }

@@ -1,7 +1,8 @@
 //! `tcpa-gen fpga`
 
 use super::compile::ArchitectureOption;
-use super::{files, say};
+use super::files::{self, Outputs};
+use super::say;
 use crate::board::protocol::DEFAULT_BAUD;
 use crate::board::{self, BUILT_IN, Board};
 use crate::error::{Result, Text};
@@ -34,7 +35,7 @@ impl Arguments {
         };
         let (files, mhz) =
             board::project(&architecture, &Board::parse(&text)?, self.mhz, self.baud)?;
-        let mut outputs = self.architecture.outputs([&*self.board]);
+        let mut outputs = Outputs::default();
         outputs.add_all(&self.output, files);
         outputs.write()?;
         let (name, board, folder) = (&architecture.name, &text.name, self.output.display());

@@ -11,7 +11,7 @@ use crate::job::Job;
 use clap::builder::{OsStringValueParser, TypedValueParser};
 use clap_lex::OsStrExt;
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct InputOptions {
@@ -56,10 +56,6 @@ pub struct Given {
 }
 
 impl InputOptions {
-    pub fn paths(&self) -> impl Iterator<Item = &Path> {
-        self.inputs.iter().map(|input| &*input.path)
-    }
-
     /// Opens the files, and adds the parameters that their shapes determine.
     pub fn read(&self, source: &Source, parameters: &mut Vec<(String, i64)>) -> Result<Given> {
         let as_input = |(name, value): (String, i64)| Assignment {

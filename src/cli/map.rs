@@ -84,6 +84,8 @@ impl Arguments {
             say(program.text.contents.trim_end());
             return Ok(());
         }
+        let mut outputs = self.options.architecture.outputs([]);
+        outputs.check(self.output.iter().chain(self.report.path()))?;
         let mapped = self.options.driver(&self.file)?.map_source(&mut source, &mut figures)?;
         let program = source.as_program(&self.file)?;
         source.tell_notes();
@@ -96,7 +98,6 @@ impl Arguments {
         let longest =
             nests.iter().map(|&nest| interval(&mapped.program.nests[nest])).max().unwrap_or(0);
         report.set("ii", longest);
-        let mut outputs = self.options.architecture.outputs([&*self.file]);
         if let Some(path) = &self.output {
             outputs.add(path, bytes);
         }

@@ -39,6 +39,10 @@ use std::sync::OnceLock;
 struct Arguments {
     #[command(subcommand)]
     command: Command,
+    /// Replace files that tcpa-gen did not write, or that have changed since. A file that the
+    /// command reads is never replaced
+    #[arg(long, global = true, display_order = 100)]
+    force: bool,
 }
 
 const EXIT_STATUS: &str = "\
@@ -88,7 +92,10 @@ enum Command {
 pub fn main() -> ExitCode {
     progress::enable();
     let result = match Arguments::try_parse() {
-        Ok(arguments) => run(arguments.command),
+        Ok(Arguments { command, force }) => {
+            files::force(force);
+            run(command)
+        }
         Err(mistake) if mistake.use_stderr() => mistake.exit(),
         // What `--help` and `--version` print is a result like any other.
         Err(help) => {

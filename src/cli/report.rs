@@ -19,6 +19,10 @@ pub struct ReportFile {
 }
 
 impl ReportFile {
+    pub fn path(&self) -> Option<&PathBuf> {
+        self.report.as_ref()
+    }
+
     pub fn add_to(&self, outputs: &mut Outputs, report: &Report) {
         if let Some(path) = &self.report {
             outputs.add(path, format!("{:#}\n", report.0));

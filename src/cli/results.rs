@@ -1,5 +1,6 @@
 //! A loop's outputs, as files and on the terminal.
 
+use super::compile::Source;
 use super::files::Outputs;
 use super::say;
 use crate::data::{Array, Contents, npy, table};
@@ -33,21 +34,40 @@ fn outputs_of<'a>(
 }
 
 impl ResultOptions {
+    fn path_of(&self, array: &str) -> Option<PathBuf> {
+        let extension = match self.out_format {
+            Format::Npy => "npy",
+            Format::Csv => "csv",
+        };
+        Some(self.out_dir.as_ref()?.join(format!("{array}.{extension}")))
+    }
+
+    /// The files that the outputs of `source` go to. A bitstream names its outputs only once it
+    /// is decoded, so it gives none.
+    pub fn paths_for(&self, source: &Source) -> Vec<PathBuf> {
+        let arrays = source.signature().into_iter().flat_map(|signature| &signature.arrays);
+        let outputs = arrays.filter(|array| array.role.is_output());
+        outputs.filter_map(|array| self.path_of(&array.name)).collect()
+    }
+
+    /// The files that the outputs among `arrays` go to.
+    pub fn paths(&self, arrays: &[Array]) -> Vec<PathBuf> {
+        let outputs = arrays.iter().filter(|array| array.role.is_output());
+        outputs.filter_map(|array| self.path_of(&array.name)).collect()
+    }
+
     pub fn add_to(
         &self,
         outputs: &mut Outputs,
         arrays: &[Array],
         results: &Contents,
     ) -> Result<()> {
-        let Some(folder) = &self.out_dir else { return Ok(()) };
         for (array, words) in outputs_of(arrays, results) {
-            let path = |extension| folder.join(format!("{}.{extension}", array.name));
-            match self.out_format {
-                Format::Npy => outputs.stream(path("npy"), |out| npy::write(array, words, out))?,
-                Format::Csv => {
-                    outputs.stream(path("csv"), |out| table::write(array, words, out))?
-                }
-            }
+            let Some(path) = self.path_of(&array.name) else { continue };
+            outputs.stream(path, |out| match self.out_format {
+                Format::Npy => npy::write(array, words, out),
+                Format::Csv => table::write(array, words, out),
+            })?;
         }
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! `tcpa-gen rtl`
 
 use super::compile::ArchitectureOption;
+use super::files::Outputs;
 use super::say;
 use crate::error::Result;
 use crate::rtl;
@@ -18,7 +19,7 @@ pub struct Arguments {
 impl Arguments {
     pub fn run(self) -> Result<()> {
         let architecture = self.architecture.or_default()?;
-        let mut outputs = self.architecture.outputs([]);
+        let mut outputs = Outputs::default();
         outputs.add_all(&self.output, rtl::design(&architecture)?);
         outputs.add_all(&self.output, rtl::companions(&architecture)?);
         outputs.write()?;

@@ -87,6 +87,9 @@ impl Arguments {
         self.tool().map_or(Ok(()), Tool::check_version)?;
         let (mut source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
         let given = self.inputs.read(&source, &mut self.sizes.parameters)?;
+        let mut outputs = self.options.architecture.outputs([]);
+        let results = self.results.paths_for(&source);
+        outputs.check(results.iter().chain(&self.vcd).chain(self.report.path()))?;
         if self.on == Engine::Reference {
             let program = source.as_program(&self.file)?;
             let parameters = program.signature.bind(&self.sizes.parameters)?;
@@ -94,10 +97,12 @@ impl Arguments {
             let mut contents = given.contents(&arrays, &program.derived, &parameters)?;
             source.tell_notes();
             source.evaluate(&parameters, &mut contents)?;
-            return self.deliver(&source.as_declared(&arrays), &contents, &report);
+            return self.deliver(outputs, &source.as_declared(&arrays), &contents, &report);
         }
+        self.options.will_run = true;
         let compiled = self.options.compile(&self.file, &mut source, &self.sizes, &mut report)?;
         let (job, arrays) = (&compiled.job, compiled.job.declared_arrays());
+        outputs.check(self.results.paths(arrays))?;
         #[cfg(feature = "board")]
         if self.on == Engine::Board {
             crate::board::check_architecture(&job.architecture)?;
@@ -111,13 +116,15 @@ impl Arguments {
         let mut waveform = Vec::new();
         let cost = self.execute(job, &mut contents, &mut waveform);
         if let Some(path) = self.vcd.as_ref().filter(|_| !waveform.is_empty()) {
-            let mut outputs = self.outputs();
             outputs.add(path, waveform);
-            outputs.write()?;
         }
-        let cost = cost?;
+        let cost = match cost {
+            Ok(cost) => cost,
+            // The waveform shows why the run has failed.
+            Err(failure) => return outputs.write().and(Err(failure)),
+        };
         report.run(&cost, &job.architecture);
-        self.deliver(&source.as_declared(arrays), &contents, &report)?;
+        self.deliver(outputs, &source.as_declared(arrays), &contents, &report)?;
         self.say_cycles(&cost, &job.predicted);
         if let Some(limit) = compiled.figures.limit.as_ref().filter(|limit| limit.cycles > 0) {
             say(limit.share_of(cost.total_cycles()));
@@ -204,13 +211,14 @@ impl Arguments {
         cost
     }
 
-    fn outputs(&self) -> Outputs {
-        self.options.architecture.outputs(self.inputs.paths().chain([&*self.file]))
-    }
-
     /// Writes the outputs and the report, and prints the outputs.
-    fn deliver(&self, arrays: &[Array], results: &Contents, report: &Report) -> Result<()> {
-        let mut outputs = self.outputs();
+    fn deliver(
+        &self,
+        mut outputs: Outputs,
+        arrays: &[Array],
+        results: &Contents,
+        report: &Report,
+    ) -> Result<()> {
         self.results.add_to(&mut outputs, arrays, results)?;
         self.report.add_to(&mut outputs, report);
         outputs.write()?;

@@ -1,6 +1,7 @@
 //! `tcpa-gen testbench`
 
 use super::compile::{MapOptions, SizeOptions, Source, summary};
+use super::files::Outputs;
 use super::inputs::InputOptions;
 use super::memory::MemoryOptions;
 use super::report::{Report, ReportFile};
@@ -45,6 +46,7 @@ impl Arguments {
         let (mut source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
         source.as_program(&self.file)?;
         let given = self.inputs.read(&source, &mut self.sizes.parameters)?;
+        self.check_outputs(&source)?;
         let compiled = self.options.compile(&self.file, &mut source, &self.sizes, &mut report)?;
         let (job, arrays) = (&compiled.job, compiled.job.declared_arrays());
         let mut contents = given.for_job(job)?;
@@ -62,8 +64,7 @@ impl Arguments {
             None => hosted_steps(job, &mut contents, &expected)?,
         };
 
-        let sources = self.inputs.paths().chain([&*self.file]);
-        let mut outputs = self.options.architecture.outputs(sources);
+        let mut outputs = Outputs::default();
         outputs.add_all(&self.output, rtl::simulator(&job.architecture)?);
         outputs.add_all(&self.output, steps.into_files());
         let waveform = self.vcd.as_ref().and_then(|path| std::path::absolute(path).ok());
@@ -75,6 +76,14 @@ impl Arguments {
         say(summary(&compiled));
         say(format!("run it with: make -C {}", self.output.display()));
         Ok(())
+    }
+
+    /// Checks the outputs that are known before the loop is mapped.
+    fn check_outputs(&self, source: &Source) -> Result<()> {
+        let mut known = self.options.architecture.outputs([]);
+        known
+            .add_all(&self.output, rtl::BUILD_FILES.map(|(name, text)| (name.into(), text.into())));
+        known.check(self.results.paths_for(source).iter().chain(self.report.path()))
     }
 }
 

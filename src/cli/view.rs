@@ -25,6 +25,8 @@ pub struct Arguments {
 impl Arguments {
     pub fn run(self) -> Result<()> {
         let mut source = Source::read(&self.file, &self.options.c)?;
+        let mut outputs = self.options.architecture.outputs([]);
+        outputs.check([&self.output])?;
         let compiled =
             self.options.compile(&self.file, &mut source, &self.sizes, &mut Report::new())?;
         let text = match &source {
@@ -37,7 +39,7 @@ impl Arguments {
             &summary(&compiled),
             text.as_deref(),
         )?;
-        self.options.architecture.write_one(&self.output, page, &self.file)?;
+        outputs.write_one(&self.output, page)?;
         say(summary(&compiled));
         Ok(())
     }

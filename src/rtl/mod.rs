@@ -100,7 +100,8 @@ pub const BUILD_SCRIPT: &str = include_str!("../../verilator/build.sh");
 /// Fails if the tool that it is given is too old.
 pub const VERSION_SCRIPT: &str = include_str!("../../scripts/check-version.sh");
 
-const BUILD_FILES: [(&str, &str); 5] = [
+/// The files of a simulator that are the same for every architecture.
+pub const BUILD_FILES: [(&str, &str); 5] = [
     ("check-version.sh", VERSION_SCRIPT),
     ("build.sh", BUILD_SCRIPT),
     ("Makefile", include_str!("../../verilator/simulate.mk")),

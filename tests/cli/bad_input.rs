@@ -36,7 +36,7 @@ fn each_mistake_has_its_status_and_message_and_spares_the_output() {
         (3, "bitstream fir.loop --arch small --corner se -p N=4 -p T=4 -o keep"),
     ] {
         folder.write("keep", "precious");
-        let printed = folder.attempt(&format!("tcpa-gen {line}"));
+        let printed = folder.attempt(&format!("tcpa-gen {line} --force"));
         assert_eq!((printed.status, &*printed.out), (status, ""), "{line}: {}", printed.errors);
         assert_eq!(folder.text("keep"), "precious", "{line}");
         let errors = printed.errors.lines().filter(|line| !line.starts_with("note:"));
@@ -44,6 +44,21 @@ fn each_mistake_has_its_status_and_message_and_spares_the_output() {
     }
     assert!(!folder.run("ls -A").out.contains(".tcpa-gen"), "a temporary file is left");
     insta::assert_snapshot!(report);
+}
+
+#[test]
+fn a_cpp_file_is_called_that() {
+    let folder = Folder::new();
+    for file in ["k.cpp", "k.cc", "k.cxx", "k.hpp", "K.CPP"] {
+        folder.write(file, "void f(int n, int *y) { for (int i = 0; i < n; i++) y[i] = i; }\n");
+        for command in ["run -p n=4", "map -o k.tcs", "offload -o out"] {
+            let Printed { status, errors, .. } =
+                folder.attempt(&format!("tcpa-gen {command} {file}"));
+            let is_clear =
+                errors.contains(&format!("{file} is a C++ file")) && errors.contains("a .c file");
+            assert!(status == 2 && is_clear, "{errors}");
+        }
+    }
 }
 
 #[test]
