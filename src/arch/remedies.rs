@@ -1,17 +1,54 @@
-//! Keeps a remedy from pointing to a key that cannot be raised, or not far enough.
+//! Remedies that suit the architecture at hand: for a missing operation, and without any key that
+//! cannot be raised far enough.
 //!
 //! A remedy lists its alternatives as in "add to a, raise b or c", where a bare key is one more
-//! to raise. The stage that refuses a loop writes all that could help, and this strikes out
+//! to raise. The stage that refuses a loop writes all that could help, and `vet` strikes out
 //! those that cannot help on the architecture at hand.
 
-use super::Architecture;
 use super::file::BUFFERS;
+use super::isa::Opcode;
+use super::{Architecture, BUILT_IN_NAMES, UNITS, UnitKind};
 use crate::error::{Error, Shortage, join};
+use std::cmp::Reverse;
+use std::sync::LazyLock;
 
 /// The most that `pe.branch_targets` may be.
 const MOST_BRANCH_TARGETS: u32 = 8;
 
+/// Those with the most operations come first, so that following a remedy seldom leads to another
+/// missing one.
+static BUILT_INS: LazyLock<Vec<Architecture>> = LazyLock::new(|| {
+    let mut all: Vec<_> = BUILT_IN_NAMES.into_iter().filter_map(Architecture::built_in).collect();
+    all.sort_by_key(|built_in| Reverse(Opcode::ALL.iter().filter(|&&op| built_in.has(op)).count()));
+    all
+});
+
 impl Architecture {
+    /// The refusal for an operation that no unit has. It names a built-in that has it, and says
+    /// how to add it here.
+    pub fn lack_of(&self, opcode: Opcode) -> Error {
+        let built_in = BUILT_INS.iter().find(|built_in| built_in.has(opcode));
+        let switch = built_in.map(|built_in| format!("use --arch {}", built_in.name));
+        Error::does_not_fit(format!("no unit of the architecture has `{opcode}`"))
+            .remedy(join(switch.into_iter().chain([self.how_to_add(opcode)]), " or "))
+    }
+
+    fn how_to_add(&self, opcode: Opcode) -> String {
+        let units = &self.pe.units;
+        if let Some(unit) = units.iter().find(|unit| opcode.runs_on(unit.kind)) {
+            return format!("add it to the `opcodes` of {} in pe.units", unit.name);
+        }
+        // A loop that needs one half of an `fpu` mostly needs the other too.
+        let lacks_floats = ![Opcode::Fadd, Opcode::Fmul].iter().any(|&half| self.has(half));
+        let kind = opcode.kind().unwrap_or(UnitKind::Alu);
+        let kind = if lacks_floats && UnitKind::Fpu.includes(kind) { UnitKind::Fpu } else { kind };
+        let kind = format!("{kind:?}").to_lowercase();
+        match units.len() < *UNITS.end() {
+            true => format!("add a unit of kind \"{kind}\" to pe.units"),
+            false => format!("give one of pe.units the kind \"{kind}\""),
+        }
+    }
+
     /// `error` without the remedies that cannot help here. If none is left, it gets `last_resort`.
     pub fn vet(&self, error: Error, last_resort: &str) -> Error {
         let Some(remedy) = error.advice() else { return error };
@@ -62,8 +99,21 @@ fn can_be_met(shortage: Shortage, value: u32, most: u32) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use crate::arch::isa::Opcode;
     use crate::error::{Capacity, Error};
     use crate::testing::architecture;
+
+    #[test]
+    fn every_missing_operation_is_told_a_built_in_that_has_it() {
+        let pruned = architecture("fpga4x4");
+        let missing: Vec<_> = Opcode::ALL.iter().filter(|&&opcode| !pruned.has(opcode)).collect();
+        assert!(missing.contains(&&Opcode::Fsqrt) && missing.contains(&&Opcode::Xor));
+        for &opcode in missing {
+            let error = pruned.lack_of(opcode);
+            let named = error.advice().unwrap().strip_prefix("use --arch ").unwrap();
+            assert!(architecture(named.split(' ').next().unwrap()).has(opcode), "{error}");
+        }
+    }
 
     #[test]
     fn a_key_is_offered_only_if_raising_it_can_help() {

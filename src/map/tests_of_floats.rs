@@ -67,5 +67,8 @@ fn a_root_needs_its_unit() {
     verified(&Flow::of(&text, &separate_units(4), "").unwrap(), &[9], [2, 2]);
     let error = Flow::of(&text, &architecture("default"), "").err().unwrap();
     assert_eq!(error.kind(), ErrorKind::DoesNotFit);
-    assert_eq!(error.advice(), Some("add a unit of kind \"fdivsqrt\" to pe.units"));
+    assert_eq!(
+        error.advice(),
+        Some("use --arch soc or add a unit of kind \"fdivsqrt\" to pe.units")
+    );
 }

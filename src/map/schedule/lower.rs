@@ -11,9 +11,9 @@ use super::builder::{Builder, literal};
 use super::dataflow::{Dataflow, Operand, Value};
 use super::instruction::instructions;
 use super::sharing::{self, Output};
+use crate::arch::Architecture;
 use crate::arch::exponential::{Input, exponential};
 use crate::arch::isa::Opcode;
-use crate::arch::{Architecture, UNITS, UnitKind};
 use crate::data::ElementType;
 use crate::error::{Error, Result};
 use crate::lang::{Comparison, Element, Equation, Loop, Node, NodeId, Operator, Span, Target};
@@ -70,27 +70,10 @@ pub fn lower(
     let loads = sharing::loads(&mut builder)?;
     // Moves and counters have no operator in the source.
     if let Some(added) = builder.operations.iter().find(|own| !architecture.has(own.opcode)) {
-        return Err(lack_of(added.opcode, architecture).at(&checked.text, &added.operands[0].1));
+        return Err(architecture.lack_of(added.opcode).at(&checked.text, &added.operands[0].1));
     }
     let stores = sharing::stores(&builder.operations, &outputs)?;
     Dataflow::new(space, builder.operations, loads, stores)
-}
-
-fn lack_of(opcode: Opcode, architecture: &Architecture) -> Error {
-    let error = Error::does_not_fit(format!("no unit of the architecture has `{opcode}`"));
-    let units = &architecture.pe.units;
-    if let Some(unit) = units.iter().find(|unit| opcode.runs_on(unit.kind)) {
-        return error.remedy(format!("add it to the `opcodes` of {} in pe.units", unit.name));
-    }
-    // A loop that needs one half of an `fpu` mostly needs the other too.
-    let lacks_floats = ![Opcode::Fadd, Opcode::Fmul].iter().any(|&half| architecture.has(half));
-    let kind = opcode.kind().unwrap_or(UnitKind::Alu);
-    let kind = if lacks_floats && UnitKind::Fpu.includes(kind) { UnitKind::Fpu } else { kind };
-    let kind = format!("{kind:?}").to_lowercase();
-    error.remedy(match units.len() < *UNITS.end() {
-        true => format!("add a unit of kind \"{kind}\" to pe.units"),
-        false => format!("give one of pe.units the kind \"{kind}\""),
-    })
 }
 
 /// Lowers one equation.
@@ -268,7 +251,7 @@ impl Selector<'_, '_> {
             }
         }
         if !self.architecture.has(opcode) {
-            return Err(lack_of(opcode, self.architecture).at(&self.builder.checked.text, span));
+            return Err(self.architecture.lack_of(opcode).at(&self.builder.checked.text, span));
         }
         // An instruction has one immediate. Zero needs none; other constants need a move.
         let mut immediate = None;
