@@ -72,11 +72,6 @@ impl Gap {
         };
         let mut lines = Vec::new();
         match &self.limit {
-            Some(limit) if limit.cycles > self.total => {
-                let text = "The job is faster than its limit, since the mapper has saved \
-                            operations of the source or moved them to other units.";
-                return vec![text.into(), row("limit", limit.cycles), row("total", self.total)];
-            }
             Some(limit) => {
                 lines.push(format!("Predicted cycles; the limit is set by the {}:", limit.cause));
                 lines.push(row("limit", limit.cycles));

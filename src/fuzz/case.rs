@@ -159,7 +159,7 @@ impl Run {
             roofline::limit(&flow.checked, &values, &allowed).ok().filter(|own| own.cycles > 0);
         let shares = limit.map(|limit| {
             let reached = limit.cycles as f64 / job.predicted.cycles.max(1) as f64;
-            [f64::from(job.working_pes()) / f64::from(rows * columns), reached.min(1.0)]
+            [f64::from(job.working_pes()) / f64::from(rows * columns), reached]
         });
         // Only in a folded chain do the control signals run both ways along rows.
         let is_folded = job.configurations.iter().any(|own| {

@@ -3,10 +3,13 @@
 //! Every answer is exact over the integers. Boxes, the common case, never reach
 //! the solver. A question too hard for the solver's budget or its 128-bit
 //! arithmetic fails with an error; it is never answered approximately.
+//! Shadows and images are the exceptions, and say in which direction they can err.
 
 mod affine;
 mod count;
 pub mod effort;
+#[cfg(feature = "toolchain")]
+mod image;
 mod omega;
 mod parting;
 mod polyhedron;
@@ -17,6 +20,8 @@ mod shadow;
 mod tests;
 
 pub use affine::{Affine, Vector};
+#[cfg(feature = "toolchain")]
+pub use image::{Image, distinct_values};
 pub use parting::Parting;
 pub use polyhedron::{Interval, Polyhedron};
 pub use set::Set;

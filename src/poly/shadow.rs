@@ -7,7 +7,7 @@ use crate::error::Result;
 /// With [`MAX_COEFFICIENT`], it keeps the combined constraints within 64 bits.
 const MAX_CONSTANT: i64 = 1 << 36;
 
-fn modest(constraint: Affine) -> Result<Affine> {
+pub(super) fn modest(constraint: Affine) -> Result<Affine> {
     let is_modest = constraint.variables().all(|(_, a)| a.abs() <= MAX_COEFFICIENT)
         && constraint.constant.abs() <= MAX_CONSTANT;
     if is_modest { Ok(constraint) } else { Err(too_complex()) }
@@ -31,6 +31,18 @@ impl Polyhedron {
             }
         }
         Ok((shadow.without_redundant_cuts()?, is_exact))
+    }
+
+    /// A polyhedron over the first `kept` variables alone. It holds every point that some values
+    /// of the others make a point of this one, and maybe more.
+    pub fn shadow_on_first(&self, kept: usize) -> Result<Self> {
+        let mut shadow = self.clone();
+        for x in kept..self.dimensions() {
+            shadow = shadow.shadow(x)?.0;
+        }
+        let mut images: Vec<_> = (0..kept).map(|x| Affine::variable(kept, x)).collect();
+        images.resize(self.dimensions(), Affine::constant(kept, 0));
+        Ok(shadow.substitute(kept, &images))
     }
 }
 

@@ -1,24 +1,41 @@
 //! The roofline: the fewest cycles in which an architecture could do what a program's source says.
 //!
 //! It follows from the source, the parameters and the hardware, so no choice of the mapper changes
-//! it. Every unit starts one operation in a cycle, and the memory port moves one beat.
+//! it. Every unit starts one operation in a cycle, and the memory port moves one beat. No job is
+//! faster: a value counts once however often the source computes it, and an element only if the
+//! source touches it.
 
-mod inputs;
+// Each module uses only those above it.
+
+mod values;
+
+mod sized_nest;
+
+mod variables;
+
 mod operations;
-mod positions;
+
+mod evaluation;
+
+mod liveness;
+
+mod work;
+
+mod traffic;
+
 #[cfg(test)]
 mod tests;
 
 use crate::arch::isa::Opcode;
 use crate::arch::{Architecture, UnitKind};
-use crate::data::{Array, Role};
 use crate::error::{Error, Result, join};
 use crate::lang::Program;
 use crate::poly::effort;
-use inputs::Accesses;
-use operations::{Counts, Work};
+use operations::Operation;
+use sized_nest::sized_nests;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
+use work::{Counts, Work};
 
 const EFFORT: u64 = 2 * effort::SECOND;
 
@@ -41,11 +58,12 @@ impl Limit {
 
 /// `parameters` must be bound by the signature. Fails if the operations are too hard to count.
 pub fn limit(program: &Program, parameters: &[i64], architecture: &Architecture) -> Result<Limit> {
-    let Work { counts, accesses } =
-        effort::limited(EFFORT, || operations::work(program, parameters, architecture))?;
+    let nests = sized_nests(program, parameters);
+    let accumulates = architecture.pe.units.iter().any(|unit| Opcode::Mac.runs_on(unit.kind));
+    let Work { counts, accesses } = effort::limited(EFFORT, || Work::of(&nests, accumulates))?;
     let (units, arrays) = (of_units(&counts, architecture)?, program.signature.arrays(parameters)?);
     let of_memory = architecture.memory.map(|port| {
-        let bytes = effort::limited(EFFORT, || bytes_to_move(program, &arrays, &accesses));
+        let bytes = effort::limited(EFFORT, || traffic::bytes(&nests, &arrays, &accesses));
         bytes.div_ceil(port.beat_bytes().into())
     });
     Ok(match of_memory {
@@ -54,15 +72,10 @@ pub fn limit(program: &Program, parameters: &[i64], architecture: &Architecture)
     })
 }
 
-/// An `inout` array counts twice, unless it can be shown that no read needs its first contents.
-fn bytes_to_move(program: &Program, arrays: &[Array], accesses: &Accesses) -> u64 {
-    let bytes = arrays.iter().enumerate().map(|(at, array)| {
-        let is_needed = || inputs::is_needed(program, accesses, at).unwrap_or(true);
-        let is_read = array.role == Role::In || array.role.is_input() && is_needed();
-        let crossings = u64::from(is_read) + u64::from(array.role.is_output());
-        crossings * array.elements() as u64 * u64::from(array.element.bytes())
-    });
-    bytes.sum()
+/// How many distinct operations a program has, on units of any kind.
+pub fn operation_count(program: &Program, parameters: &[i64]) -> Result<u128> {
+    let work = effort::limited(EFFORT, || Work::of(&sized_nests(program, parameters), false))?;
+    Ok(work.counts.into_values().fold(0, u128::saturating_add))
 }
 
 /// The greatest limit of any set of kinds of unit. Of equal ones it is that of the multipliers,
@@ -86,15 +99,20 @@ fn of_units(counts: &Counts, architecture: &Architecture) -> Result<Limit> {
 fn of_kinds(kinds: &[UnitKind], counts: &Counts, architecture: &Architecture) -> Result<Limit> {
     let (inside, outside): (Vec<_>, Vec<_>) =
         architecture.pe.units.iter().map(|unit| unit.kind).partition(|kind| kinds.contains(kind));
-    let runs = |opcode: Opcode, units: &[UnitKind]| units.iter().any(|&kind| opcode.runs_on(kind));
-    let mut own = counts.clone();
-    own.retain(|&opcode, &mut count| count > 0 && runs(opcode, &inside) && !runs(opcode, &outside));
+    let runs = |operation: Operation, units: &[UnitKind]| {
+        units.iter().any(|&kind| operation.runs_on(kind))
+    };
+    let mut confined = counts.clone();
+    confined.retain(|&operation, &mut count| {
+        count > 0 && runs(operation, &inside) && !runs(operation, &outside)
+    });
 
     let pes: u32 = architecture.size().iter().product();
-    let operations = own.values().fold(0u128, |sum, &count| sum.saturating_add(count));
+    let operations = confined.values().fold(0u128, |sum, &count| sum.saturating_add(count));
     let cycles = operations.div_ceil(u128::from(pes) * inside.len() as u128).try_into();
     let cycles = cycles.map_err(|_| Error::does_not_fit("the loop takes more than 2^64 cycles"))?;
-    let cause = match own.keys().all(|opcode| [Opcode::Mul, Opcode::Fmul].contains(opcode)) {
+    let multiplies = |&kind: &UnitKind| Opcode::Mul.runs_on(kind) || Opcode::Fmul.runs_on(kind);
+    let cause = match kinds.iter().all(multiplies) && confined.keys().all(Operation::is_product) {
         true => MULTIPLIERS.into(),
         false => join(kinds.iter().map(|&kind| plural(kind)).collect::<BTreeSet<_>>(), " and "),
     };

@@ -1,164 +1,169 @@
-//! Finds the operations and accesses of a program's source, and the iterations that have them.
+//! What one operator costs, and which value it gives.
 //!
-//! Copies, [`positions`] and a `?:` on them are free, and each side of such a `?:` counts only
-//! where it is chosen. An integer sum takes in a product for nothing, and integer reductions that
-//! continue each other are one.
+//! Copies, constants and affine expressions in the iterators cost nothing. Neither does an integer
+//! addition that a multiply-accumulate can do along with its product.
 
-use super::inputs::{Access, Accesses};
-use super::positions::{self, Value};
-use crate::arch::Architecture;
+use super::values::{Form, Forms, Value};
+use crate::arch::UnitKind;
 use crate::arch::isa::Opcode;
 use crate::data::ElementType;
-use crate::error::Result;
-use crate::lang::{Element, Equation, Loop, Node, NodeId, Operator, Program, Reduction, Target};
+use crate::lang::{Comparison, Operator, numbers};
 use crate::map::instructions;
-use crate::poly::{Affine, Set};
-use index_vec::IndexVec;
-use std::collections::BTreeMap;
+use crate::poly::{Affine, MAX_COEFFICIENT, MAX_VALUE};
 
-/// A multiply-accumulate counts as its multiplication.
-pub type Counts = BTreeMap<Opcode, u128>;
-
-#[derive(Default)]
-pub struct Work {
-    pub counts: Counts,
-    pub accesses: Accesses,
+/// What takes a unit for one cycle. A multiply-accumulate counts as its multiplication.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Operation {
+    Instruction(Opcode),
+    /// An integer product with a constant, which an ALU may do by shifting.
+    Scaling,
+    /// The addition of a product that costs nothing, as in `X[i] + 3*i`. An ALU or a multiplier
+    /// may do it.
+    Accumulation,
 }
 
-pub fn work(program: &Program, parameters: &[i64], architecture: &Architecture) -> Result<Work> {
-    let multiplies = architecture.pe.units.iter().any(|unit| Opcode::Mac.runs_on(unit.kind));
-    let mut work = Work::default();
-    for (number, nest) in program.nests.iter().enumerate() {
-        let images = &with_values(&nest.checked, parameters);
-        let dimensions = nest.checked.iterators.len() + nest.checked.repeats;
-        let access = |(element, points): (&Element, Set)| Access {
-            nest: number,
-            array: nest.arrays[element.array],
-            index: element.index.iter().map(|own| own.substitute(dimensions, images)).collect(),
-            points,
-        };
-        for equation in &nest.checked.equations {
-            let (values, counts) = (positions::values(&nest.checked, equation), &mut work.counts);
-            let mut counter =
-                Counter { equation, values, images, multiplies, counts, reads: Vec::new() };
-            let domain = equation.domain.substitute(dimensions, images)?;
-            counter.add_all(equation.root(), &domain)?;
-            work.accesses.reads.extend(counter.reads.into_iter().map(access));
-            if let Target::Output(element) = &equation.target {
-                work.accesses.writes.push(access((element, domain)));
+impl Operation {
+    pub fn runs_on(self, kind: UnitKind) -> bool {
+        match self {
+            Self::Instruction(opcode) => opcode.runs_on(kind),
+            Self::Scaling | Self::Accumulation => {
+                Opcode::Add.runs_on(kind) || Opcode::Mac.runs_on(kind)
             }
         }
     }
-    Ok(work)
+
+    pub fn is_product(&self) -> bool {
+        matches!(self, Self::Instruction(Opcode::Mul | Opcode::Fmul) | Self::Scaling)
+    }
 }
 
-/// What puts the parameters' values into a nest's expressions. Its iterators stay, and those of
-/// the `repeat`s around it follow them.
-fn with_values(checked: &Loop, parameters: &[i64]) -> Vec<Affine> {
-    let iterators = checked.iterators.len();
-    let dimensions = iterators + checked.repeats;
-    let mut images: Vec<_> = (0..dimensions).map(|x| Affine::variable(dimensions, x)).collect();
-    let values = parameters.iter().map(|&value| Affine::constant(dimensions, value));
-    images.splice(iterators..iterators, values);
-    images
-}
-
-struct Counter<'a> {
-    equation: &'a Equation,
-    values: IndexVec<NodeId, Value>,
-    images: &'a [Affine],
+/// Applies the operators of one nest.
+pub struct Operators<'a> {
+    pub forms: &'a mut Forms,
+    pub dimensions: usize,
+    /// How many of the iterators are those of `for`.
+    pub ranges: usize,
     /// Whether the architecture has a multiply-accumulate.
-    multiplies: bool,
-    counts: &'a mut Counts,
-    /// Each with where it is read.
-    reads: Vec<(&'a Element, Set)>,
+    pub accumulates: bool,
 }
 
-impl Counter<'_> {
-    fn dimensions(&self) -> usize {
-        self.images[0].coefficients.len()
-    }
-
-    fn at_values(&self, expression: &Affine) -> Affine {
-        expression.substitute(self.dimensions(), self.images)
-    }
-
-    /// Adds the operations of a node and of all below it, which is evaluated in `domain`.
-    fn add_all(&mut self, top: NodeId, domain: &Set) -> Result<()> {
-        let (mut pending, mut opcodes) = (vec![top], Vec::new());
-        while let Some(node) = pending.pop() {
-            match &self.equation.nodes[node] {
-                _ if !matches!(self.values[node], Value::Computed) => {}
-                Node::Input(element) => self.reads.push((element, domain.clone())),
-                Node::Reduce(reduction) => self.add_reduction(reduction, domain)?,
-                Node::Apply(Operator::Select, _, operands)
-                    if let Some(condition) = self.values[operands[0]].as_condition() =>
-                {
-                    let condition = condition.try_map(&|side| Ok(self.at_values(side)))?;
-                    self.add_all(operands[1], &condition.side(true, domain)?)?;
-                    self.add_all(operands[2], &condition.side(false, domain)?)?;
-                }
-                Node::Apply(operator, element, operands) => {
-                    let is_free = self.equation.continued_reduction(node).is_some()
-                        || self.accumulates(*operator, operands);
-                    if !is_free {
-                        opcodes.extend(instructions(*operator, *element));
-                    }
-                    pending.extend(operands);
-                }
-                _ => {}
-            }
-        }
-        self.add(&opcodes, domain)
-    }
-
-    fn add_reduction(&mut self, reduction: &Reduction, domain: &Set) -> Result<()> {
-        let &Reduction { operator, element, dimension, ref range, body } = reduction;
-        // Outside the reduction its iterator is 0. Putting that in frees it.
-        let variable = |x| Affine::variable(self.dimensions(), x);
-        let mut images: Vec<_> = (0..self.dimensions()).map(variable).collect();
-        images[dimension] = Affine::constant(self.dimensions(), 0);
-        let terms = domain
-            .substitute(self.dimensions(), &images)?
-            .with(&variable(dimension).minus(&self.at_values(&range.first)))?
-            .with(&self.at_values(&range.last).minus(&variable(dimension)))?;
-
-        let continues = element != ElementType::F32
-            && matches!(&self.equation.nodes[body], Node::Reduce(inner) if inner.operator == operator);
-        if !continues && !self.accumulates(operator, &[body]) {
-            self.add(&instructions(operator, element), &terms)?;
-        }
-        self.add_all(body, &terms)
-    }
-
-    /// Whether one instruction does this and the multiplication of one of its operands.
-    fn accumulates(&self, operator: Operator, operands: &[NodeId]) -> bool {
-        let is_product = |&node: &NodeId| {
-            matches!(self.equation.nodes[node], Node::Apply(Operator::Multiply, element, _) if element != ElementType::F32)
-                && matches!(self.values[node], Value::Computed)
-        };
-        match operator {
-            Operator::Add => self.multiplies && operands.iter().any(is_product),
-            Operator::Subtract => self.multiplies && is_product(&operands[1]),
-            _ => false,
-        }
-    }
-
-    /// Each of `opcodes` runs once at every point of `domain`.
-    fn add(&mut self, opcodes: &[Opcode], domain: &Set) -> Result<()> {
+impl Operators<'_> {
+    /// The result, and the operations that it takes.
+    pub fn apply(
+        &mut self,
+        operator: Operator,
+        element: ElementType,
+        mut operands: Vec<Value>,
+    ) -> (Value, Vec<Operation>) {
+        let opcodes = instructions(operator, element);
+        let is_product = opcodes == [Opcode::Mul];
         if opcodes.is_empty() {
-            return Ok(());
+            return (operands.swap_remove(0), Vec::new());
+        } else if let Some(known) = self.without_data(operator, element, &operands) {
+            return (Value { is_product, ..known }, Vec::new());
         }
-        for piece in domain.simplify()?.pieces() {
-            let points = piece.count()?;
-            for &opcode in opcodes {
-                // Without a multiplier, a loop is only mapped if shifts can stand in.
-                let is_shift = opcode == Opcode::Mul && !self.multiplies;
-                let count =
-                    self.counts.entry(if is_shift { Opcode::Shl } else { opcode }).or_default();
-                *count = count.saturating_add(points);
+
+        // Two spellings of one instruction, such as `a > b` and `b < a`, get one form.
+        match operator {
+            Operator::Compare(Comparison::Greater | Comparison::GreaterOrEqual) => {
+                operands.swap(0, 1)
             }
+            Operator::Negate if element != ElementType::F32 => {
+                operands.insert(0, Value::literal(self.dimensions, 0))
+            }
+            Operator::Invert => operands.push(Value::literal(self.dimensions, !0)),
+            Operator::Not => operands.push(Value::literal(self.dimensions, 0)),
+            _ => {}
         }
-        Ok(())
+        if matches!(opcodes[..], [only] if only.commutes()) {
+            operands.sort_by_key(|operand| operand.form);
+        }
+
+        let operations = self.operations(&opcodes, &operands);
+        let form = Form::Apply(opcodes, operands.iter().map(|operand| operand.form).collect());
+        let has_data = operands.iter().any(|operand| operand.has_data);
+        let arguments = operands.into_iter().flat_map(|operand| operand.arguments).collect();
+        let result = Value { has_data, is_product, ..self.forms.value(form, arguments) };
+        self.free_if_constant(result, operations)
+    }
+
+    /// A reduction from the term at `first` up to that at the iterator `x`, and the operations
+    /// that take in this last term.
+    pub fn fold(
+        &mut self,
+        opcodes: Vec<Opcode>,
+        term: &Value,
+        x: usize,
+        first: &Affine,
+    ) -> (Value, Vec<Operation>) {
+        let earlier_terms = Affine::variable(self.dimensions, x).minus(first);
+        let steps: Vec<_> =
+            term.arguments.iter().map(|argument| argument.coefficients[x]).collect();
+        let at_first =
+            |argument: &Affine| argument.add_scaled(&earlier_terms, -argument.coefficients[x]);
+        let mut arguments: Vec<_> = term.arguments.iter().map(at_first).collect();
+        arguments.push(earlier_terms);
+
+        let operations = self.operations(&opcodes, std::slice::from_ref(term));
+        let result = self.forms.value(Form::Fold { opcodes, body: term.form, steps }, arguments);
+        // A sum of products can begin with whatever is added to it.
+        let result = Value { has_data: term.has_data, is_product: term.is_product, ..result };
+        self.free_if_constant(result, operations)
+    }
+
+    fn free_if_constant(
+        &self,
+        result: Value,
+        operations: Vec<Operation>,
+    ) -> (Value, Vec<Operation>) {
+        let operations = if result.is_constant(self.ranges) { Vec::new() } else { operations };
+        (result, operations)
+    }
+
+    fn operations(&self, opcodes: &[Opcode], operands: &[Value]) -> Vec<Operation> {
+        let is_constant = |value: &Value| value.is_constant(self.ranges);
+        let is_free = |value: &Value| is_constant(value) || value.as_position().is_some();
+        let addends = match opcodes {
+            [Opcode::Add] if self.accumulates => operands,
+            [Opcode::Sub] if self.accumulates => &operands[1..],
+            [Opcode::Mul] if operands.iter().any(is_constant) => return vec![Operation::Scaling],
+            _ => &[],
+        };
+        let mut products = addends.iter().filter(|addend| addend.is_product).peekable();
+        if products.peek().is_none() {
+            opcodes.iter().copied().map(Operation::Instruction).collect()
+        } else if products.all(is_free) {
+            vec![Operation::Accumulation]
+        } else {
+            Vec::new()
+        }
+    }
+
+    /// The result, if it is a literal or is affine in the iterators.
+    fn without_data(
+        &self,
+        operator: Operator,
+        element: ElementType,
+        operands: &[Value],
+    ) -> Option<Value> {
+        if let Some(mut words) = operands.iter().map(Value::as_literal).collect::<Option<Vec<_>>>()
+        {
+            words.resize(3, 0);
+            let word = numbers::apply(operator, element, [words[0], words[1], words[2]]);
+            return Some(Value::literal(self.dimensions, word));
+        }
+        let positions: Vec<_> = operands.iter().map(Value::as_position).collect::<Option<_>>()?;
+        let result = match (operator, &positions[..]) {
+            _ if element == ElementType::F32 => return None,
+            (Operator::Add, [a, b]) => a.add_scaled(b, 1),
+            (Operator::Subtract, [a, b]) => a.minus(b),
+            (Operator::Negate, [a]) => a.times(-1),
+            (Operator::Multiply, [a, b]) if a.is_constant() => b.times(a.constant),
+            (Operator::Multiply, [a, b]) if b.is_constant() => a.times(b.constant),
+            _ => return None,
+        };
+        let is_modest = result.constant.abs() <= MAX_VALUE
+            && result.variables().all(|(_, factor)| factor.abs() <= MAX_COEFFICIENT);
+        is_modest.then(|| Value::position(result))
     }
 }

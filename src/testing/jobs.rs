@@ -7,6 +7,7 @@ use crate::error::{Error, Result, Text};
 use crate::flow::{Compiled, Driver, Figures};
 use crate::job::{Cost, Cutting, Job, text};
 use crate::lang::{self, Program, reference};
+use crate::roofline;
 use crate::rtl::SimulatedMemory;
 use crate::runtime::Sizes;
 use crate::symbolic::SymbolicProgram;
@@ -73,6 +74,7 @@ impl ProgramFlow {
         if text::assemble(&Text::new("test.tca", text::disassemble(&job)), None)? != words {
             return Err(Error::failed("the job's text does not assemble to its bytes"));
         }
+        check_limit(&self.checked, &job)?;
         let seeded =
             |array: &Array| if array.role.is_input() { array.random(1) } else { Vec::new() };
         let inputs: Contents = job.declared_arrays().iter().map(seeded).collect();
@@ -89,6 +91,25 @@ impl ProgramFlow {
     pub fn verify(&self, values: &[i64]) -> Result<()> {
         self.at(values)?.verify(None).map_err(|error| error.within(format!("{values:?}")))
     }
+}
+
+/// No job may be faster than its limit. Small jobs spend most of their cycles on configuration,
+/// so the array's cycles alone are also held against the limit of just the PEs that they use.
+fn check_limit(program: &Program, job: &Job) -> Result<()> {
+    let mut region = Architecture { memory: None, ..job.architecture.clone() };
+    [region.array.rows, region.array.columns] = job.region().size;
+    let parameters = program.signature.bind(&job.parameters)?;
+    for (architecture, cycles) in
+        [(&region, job.predicted.cycles), (&job.architecture, job.predicted.total_cycles())]
+    {
+        // A source that is too hard to count has no limit.
+        if let Ok(limit) = roofline::limit(program, &parameters, architecture)
+            && limit.cycles > cycles
+        {
+            return Err(Error::failed(format!("{cycles} cycles are {}", limit.share_of(cycles))));
+        }
+    }
+    Ok(())
 }
 
 impl Prepared {
