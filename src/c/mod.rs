@@ -170,8 +170,20 @@ impl Kernel {
         format!("{source}\n// The same in the loop language:\n\n{}", self.program.text.contents)
     }
 
-    /// Runs the C statements on `contents`, which has the inputs of the program's arrays.
+    /// [`Self::interpret_watching`] with nothing to watch.
+    #[cfg(test)]
     pub fn interpret(&self, parameters: &[i64], contents: &mut Contents) -> Result<()> {
+        self.interpret_watching(parameters, contents, &[]).map(drop)
+    }
+
+    /// Runs the C statements on `contents`, which has the inputs of the program's arrays. Returns
+    /// the conditions on the arrays marked in `is_random` that have gone only one way.
+    pub fn interpret_watching(
+        &self,
+        parameters: &[i64],
+        contents: &mut Contents,
+        is_random: &[bool],
+    ) -> Result<Vec<lang::conditions::OneWayCondition>> {
         let Analysis { unit, remarks, .. } = &*self.analysis;
         let arrays = self.program.signature.arrays(parameters)?;
         let call = interpret::Call {
@@ -183,6 +195,7 @@ impl Kernel {
                 .collect(),
             variables: &remarks.given,
             arrays: &arrays,
+            is_random,
             host_calls: &remarks.host_calls,
         };
         with_deep_stack(|| interpret::interpret(unit, call, contents))

@@ -1,8 +1,9 @@
 //! The values of a loop's inputs: from files, from the command line, or random.
 
 use super::compile::Source;
+use super::stimulus::Stimulus;
 use super::{data_files, note};
-use crate::data::host::{self, Derived};
+use crate::data::host::Derived;
 use crate::data::input::Input;
 use crate::data::table::Answers;
 use crate::data::{Array, Contents, shapes};
@@ -138,17 +139,17 @@ impl Given {
         Ok(())
     }
 
-    pub fn for_job(self, job: &Job) -> Result<Contents> {
-        self.contents(job.declared_arrays(), &job.derived, &job.values())
+    pub fn for_job(self, job: &Job) -> Result<Stimulus<'_>> {
+        self.stimulus(job.declared_arrays(), &job.derived, job.values())
     }
 
-    /// The words of every input; the other arrays are left empty.
-    pub fn contents(
+    /// Reads the words of the given inputs.
+    pub fn stimulus<'a>(
         mut self,
-        arrays: &[Array],
-        derived: &[Derived],
-        parameters: &[i64],
-    ) -> Result<Contents> {
+        arrays: &'a [Array],
+        derived: &'a [Derived],
+        parameters: Vec<i64>,
+    ) -> Result<Stimulus<'a>> {
         let is_given = |array: &Array| {
             array.role.is_input() && derived.iter().all(|own| arrays[own.array] != *array)
         };
@@ -157,21 +158,12 @@ impl Given {
         if !self.is_settled {
             self.settle(arrays)?;
         }
-        let (mut contents, mut random) = (Contents::new(), Vec::new());
+        let (mut contents, mut is_random) = (Contents::new(), Vec::new());
         for array in arrays {
-            contents.push(match self.of(array) {
-                Some(input) => input.words(array)?,
-                None if is_given(array) => {
-                    random.push(&array.name);
-                    array.random(self.seed)
-                }
-                None => Vec::new(),
-            });
+            let words = self.of(array).map(|input| input.words(array)).transpose()?;
+            is_random.push(words.is_none() && is_given(array));
+            contents.push(words.unwrap_or_default());
         }
-        if !random.is_empty() {
-            note(format!("random data (seed {}) stands in for {}", self.seed, join(random, ", ")));
-        }
-        host::derive(derived, arrays, parameters, &mut contents);
-        Ok(contents)
+        Ok(Stimulus { arrays, derived, parameters, contents, is_random, seed: self.seed })
     }
 }

@@ -23,6 +23,7 @@ mod results;
 mod rtl;
 mod run;
 mod spool;
+mod stimulus;
 mod testbench;
 mod view;
 

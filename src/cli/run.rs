@@ -6,9 +6,8 @@ use super::inputs::InputOptions;
 use super::memory::MemoryOptions;
 use super::report::{Report, ReportFile};
 use super::results::ResultOptions;
-use super::spool::Spool;
 use super::{note, say};
-use crate::data::{Array, Contents, Role};
+use crate::data::{Array, Contents};
 use crate::engine::{self, Comparison, Execution, Simulator, Tool};
 use crate::error::{Error, Result};
 use crate::job::{Cost, Job};
@@ -94,9 +93,9 @@ impl Arguments {
             let program = source.as_program(&self.file)?;
             let parameters = program.signature.bind(&self.sizes.parameters)?;
             let arrays = program.signature.arrays(&parameters)?;
-            let mut contents = given.contents(&arrays, &program.derived, &parameters)?;
+            let stimulus = given.stimulus(&arrays, &program.derived, parameters)?;
             source.tell_notes();
-            source.evaluate(&parameters, &mut contents)?;
+            let contents = stimulus.evaluate(&source)?.results;
             return self.deliver(outputs, &source.as_declared(&arrays), &contents, &report);
         }
         self.options.will_run = true;
@@ -108,9 +107,13 @@ impl Arguments {
             crate::board::check_architecture(&job.architecture)?;
         }
         self.memory.predict(job, &mut report)?;
-        let mut contents = given.for_job(job)?;
-        let expected =
-            source.program().map(|_| expected(&source, job, &mut contents)).transpose()?;
+        let stimulus = given.for_job(job)?;
+        let (mut contents, expected) = if source.program().is_some() {
+            let (inputs, outputs) = stimulus.evaluate(&source)?.into_inputs_and_outputs(arrays)?;
+            (inputs, Some(outputs))
+        } else {
+            (stimulus.unjudged(), None)
+        };
         say(summary(&compiled));
 
         let mut waveform = Vec::new();
@@ -225,14 +228,4 @@ impl Arguments {
         self.results.print(arrays, results);
         Ok(())
     }
-}
-
-/// The reference's outputs. It works in `contents`, and leaves the inputs there as they were.
-fn expected(source: &Source, job: &Job, contents: &mut Contents) -> Result<Spool> {
-    let arrays = job.declared_arrays();
-    let changed = Spool::of(arrays, contents, |array| array.role == Role::InOut)?;
-    source.evaluate(&job.values(), contents)?;
-    let expected = Spool::of(arrays, contents, |array| array.role.is_output())?;
-    changed.take_each(|array, words| contents[array] = words)?;
-    Ok(expected)
 }

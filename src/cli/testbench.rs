@@ -49,9 +49,8 @@ impl Arguments {
         self.check_outputs(&source)?;
         let compiled = self.options.compile(&self.file, &mut source, &self.sizes, &mut report)?;
         let (job, arrays) = (&compiled.job, compiled.job.declared_arrays());
-        let mut contents = given.for_job(job)?;
-        let mut expected = contents.clone();
-        source.evaluate(&job.values(), &mut expected)?;
+        let [mut contents, expected] =
+            given.for_job(job)?.evaluate(&source)?.into_before_and_after(arrays)?;
         let memory = self.memory.of(&job.architecture)?;
         self.memory.predict(job, &mut report)?;
         let steps = match job.architecture.memory {

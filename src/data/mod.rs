@@ -11,6 +11,8 @@ pub mod npz;
 #[cfg(feature = "toolchain")]
 pub mod number;
 #[cfg(feature = "toolchain")]
+pub mod random;
+#[cfg(feature = "toolchain")]
 pub mod shapes;
 mod signature;
 #[cfg(feature = "toolchain")]
@@ -210,22 +212,6 @@ impl Array {
             (*x, position) = (position % extent as usize, position / extent as usize);
         }
         subscripted(&self.name, index)
-    }
-
-    /// Seeded words of every magnitude, so that comparisons and divisions go both ways.
-    #[cfg(feature = "toolchain")]
-    pub fn random(&self, seed: u64) -> Vec<u32> {
-        let stream = u64::from(crc32fast::hash(self.name.as_bytes())) << 32;
-        let mut random = fastrand::Rng::with_seed(seed ^ stream);
-        let word = |_| {
-            if self.element == ElementType::F32 {
-                return ((2.0 * random.f32() - 1.0) * (1 << random.u32(..5)) as f32).to_bits();
-            }
-            let least = u32::BITS - 8 * self.element.bytes();
-            let dropped = [least, 29, random.u32(least..32)][random.u32(..3) as usize];
-            self.element.stored((random.i32(..) >> dropped) as u32)
-        };
-        (0..self.elements()).map(word).collect()
     }
 }
 

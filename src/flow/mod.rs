@@ -14,6 +14,7 @@ use crate::data::{Contents, Signature};
 use crate::error::{Error, ErrorKind, Result, Text, join};
 use crate::explain::{Decisions, Gap};
 use crate::job::{self, Cutting, Job, Planned};
+use crate::lang::conditions::OneWayCondition;
 use crate::lang::{Program, reference};
 use crate::map::{LowerBound, MappedProgram, map_program};
 use crate::progress::Task;
@@ -41,11 +42,19 @@ impl Source {
         }
     }
 
-    /// Computes what the source means, if it has a [`Self::program`].
-    pub fn evaluate(&self, parameters: &[i64], contents: &mut Contents) -> Result<()> {
+    /// Computes what the source means, if it has a [`Self::program`]. Returns the conditions on
+    /// the arrays marked in `is_random` that have gone only one way.
+    pub fn evaluate(
+        &self,
+        parameters: &[i64],
+        contents: &mut Contents,
+        is_random: &[bool],
+    ) -> Result<Vec<OneWayCondition>> {
         match self {
-            Self::Program(program) => reference::run(program, parameters, contents),
-            Self::C(kernel) => kernel.interpret(parameters, contents),
+            Self::Program(program) => {
+                reference::run_watching(program, parameters, contents, is_random)
+            }
+            Self::C(kernel) => kernel.interpret_watching(parameters, contents, is_random),
             _ => Err(Error::bad_input("the file holds no equations")),
         }
     }

@@ -5,6 +5,7 @@
 //! Its affine expressions range over the iterators, then the parameters.
 
 mod ast;
+pub mod conditions;
 mod cycles;
 mod display;
 mod division;

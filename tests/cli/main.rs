@@ -22,6 +22,7 @@ mod port;
 mod random_programs;
 mod replacing;
 mod soak;
+mod stimulus;
 mod stored;
 mod surroundings;
 mod tool_versions;

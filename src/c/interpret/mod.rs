@@ -4,6 +4,7 @@
 //! takes only the call: which arguments are parameters, and how large the arrays are.
 
 mod numbers;
+mod watch;
 
 use super::places::Place;
 use super::tree::{
@@ -11,16 +12,20 @@ use super::tree::{
 };
 use crate::data::{Array, Contents, ElementType, MAX_ELEMENTS};
 use crate::error::{Error, Result};
+use crate::lang::conditions::OneWayCondition;
 use crate::lang::{self, Operator};
 use crate::progress::Task;
 use index_vec::{IndexVec, index_vec};
 use std::collections::BTreeSet;
+use watch::Watch;
 
 pub struct Call<'a> {
     pub parameters: Vec<(VariableId, i64)>,
     /// The variable of each of the first `arrays`. The result has none.
     pub variables: &'a [Option<VariableId>],
     pub arrays: &'a [Array],
+    /// Per array, whether the conditions on it are watched.
+    pub is_random: &'a [bool],
     /// Outside loops, these calls are the C library's. Any other `expf` is the array's.
     pub host_calls: &'a BTreeSet<Place>,
 }
@@ -66,11 +71,16 @@ struct Machine<'a> {
     objects: Vec<Object>,
     result: Value,
     loops: usize,
+    watch: Watch,
 }
 
-pub fn interpret(unit: &Unit, call: Call, contents: &mut Contents) -> Result<()> {
+/// Returns the watched conditions that have gone only one way.
+pub fn interpret(unit: &Unit, call: Call, contents: &mut Contents) -> Result<Vec<OneWayCondition>> {
     let kernel = &unit.functions[unit.kernel];
     let _task = Task::new(format!("Interpreting {}", kernel.name));
+    let marked = call.variables.iter().zip(call.is_random);
+    let random: Vec<_> =
+        marked.filter_map(|(variable, &is_random)| variable.filter(|_| is_random)).collect();
     let mut machine = Machine {
         unit,
         host_calls: call.host_calls,
@@ -78,6 +88,7 @@ pub fn interpret(unit: &Unit, call: Call, contents: &mut Contents) -> Result<()>
         objects: unit.variables.iter().map(|_| Object::default()).collect(),
         result: Value::Integer(0),
         loops: 0,
+        watch: Watch::new(unit, &random),
     };
     call.parameters
         .iter()
@@ -108,7 +119,7 @@ pub fn interpret(unit: &Unit, call: Call, contents: &mut Contents) -> Result<()>
             _ => {}
         }
     }
-    Ok(())
+    Ok(machine.watch.one_way(&unit.places))
 }
 
 impl Value {
@@ -259,7 +270,11 @@ impl Machine<'_> {
             Form::Apply(operator, operands) => {
                 let a = self.evaluate(&operands[0])?;
                 let b = operands.get(1).map_or(Ok(a), |own| self.evaluate(own))?;
-                self.operate(*operator, &operands[0].kind, a, b)
+                let result = self.operate(*operator, &operands[0].kind, a, b);
+                if let Operator::Compare(_) = operator {
+                    self.watch.note(expression, result.integer() != 0);
+                }
+                result
             }
             Form::Convert(inner) => self.evaluate(inner)?.converted(&inner.kind, kind),
             Form::Choose(parts) => {

@@ -1,12 +1,15 @@
 //! An equation in a form that is quick to evaluate: a tree, whose affine expressions have lost
 //! their zero terms and whose arrays have their numbers in the program.
 
+use super::watch::Watch;
 use crate::data::{Array, ElementType};
+use crate::lang::conditions::Outcomes;
 use crate::lang::{
     Comparison, Element, Equation, Nest, Node, NodeId, Operator, Predicate, Reduction, Target,
     VariableId, VariableRead,
 };
 use crate::poly::Affine;
+use std::cell::Cell;
 
 pub struct Formula<'a> {
     pub equation: &'a Equation,
@@ -31,6 +34,8 @@ pub enum Term<'a> {
     Fold(Box<Fold<'a>>),
     /// A guard, and the sides for true and for false.
     Choice(Test, Box<[Term<'a>; 2]>),
+    /// A condition on data, and where its outcomes are noted.
+    Watched(Box<Term<'a>>, &'a Cell<Outcomes>),
 }
 
 pub struct Operation<'a> {
@@ -68,19 +73,39 @@ pub enum Test {
 }
 
 impl<'a> Formula<'a> {
-    pub fn new(nest: &Nest, arrays: &[Array], equation: &'a Equation) -> Self {
+    pub fn new(nest: &Nest, arrays: &[Array], equation: &'a Equation, watch: &'a Watch) -> Self {
         let place = match &equation.target {
             Target::Variable(variable) => Place::Variable(*variable),
             Target::Output(element) => Place::Element(Access::new(nest, arrays, element)),
         };
-        let value = Term::new(nest, arrays, equation, equation.root());
+        let value = Term::new(nest, arrays, equation, equation.root(), watch);
         Self { equation, condition: Test::new(&equation.condition), place, value }
     }
 }
 
 impl<'a> Term<'a> {
-    fn new(nest: &Nest, arrays: &[Array], equation: &'a Equation, node: NodeId) -> Self {
-        let term = |node| Self::new(nest, arrays, equation, node);
+    fn new(
+        nest: &Nest,
+        arrays: &[Array],
+        equation: &'a Equation,
+        node: NodeId,
+        watch: &'a Watch,
+    ) -> Self {
+        let term = Self::unwatched(nest, arrays, equation, node, watch);
+        match watch.at(&equation.spans[node]) {
+            Some(outcomes) => Self::Watched(Box::new(term), outcomes),
+            None => term,
+        }
+    }
+
+    fn unwatched(
+        nest: &Nest,
+        arrays: &[Array],
+        equation: &'a Equation,
+        node: NodeId,
+        watch: &'a Watch,
+    ) -> Self {
+        let term = |node| Self::new(nest, arrays, equation, node, watch);
         if let Some((guard, sides)) = equation.guarded_sides(node) {
             return Self::Choice(Test::new(guard), Box::new(sides.map(term)));
         }

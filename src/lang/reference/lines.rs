@@ -41,6 +41,10 @@ impl Line<'_> {
             Term::Instance(_) => return None,
             Term::Apply(operation) => self.apply(operation, out)?,
             Term::Fold(fold) => self.fold(fold, out)?,
+            Term::Watched(condition, outcomes) => {
+                self.values(condition, out)?;
+                outcomes.set(out.iter().fold(outcomes.get(), |seen, &word| seen.with(word != 0)));
+            }
             Term::Choice(guard, sides) => {
                 for (part, holds) in self.parts(guard, out.len()) {
                     self.within(part, &sides[usize::from(!holds)], out)?;

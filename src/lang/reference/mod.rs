@@ -11,6 +11,8 @@
 
 mod arithmetic;
 
+mod watch;
+
 mod formula;
 
 mod order;
@@ -28,12 +30,14 @@ mod tests;
 
 pub use arithmetic::{Arithmetic, Site};
 
+use super::conditions::OneWayCondition;
 use super::{Program, Repeat, Statement};
 use crate::data::Contents;
 use crate::error::Result;
 use crate::progress::Task;
 use arithmetic::Numbers;
 use nest::{Machine, Plan};
+use watch::Watch;
 
 /// `contents` with every output computed. `parameters` must be bound by the signature.
 #[cfg(test)]
@@ -47,17 +51,41 @@ pub fn evaluate(
     Ok(contents)
 }
 
-/// Carries out a program on `contents`, which has its inputs.
+/// [`run_watching`] with nothing to watch.
+#[cfg(test)]
 pub fn run(program: &Program, parameters: &[i64], contents: &mut Contents) -> Result<()> {
     run_in(program, parameters, contents, &mut Numbers)
 }
 
-/// The same in any arithmetic.
+/// Carries out a program on `contents`, which has its inputs. Returns the conditions on the arrays
+/// marked in `is_random` that have gone only one way.
+pub fn run_watching(
+    program: &Program,
+    parameters: &[i64],
+    contents: &mut Contents,
+    is_random: &[bool],
+) -> Result<Vec<OneWayCondition>> {
+    let watch = Watch::new(program, is_random);
+    carry_out(program, parameters, contents, &mut Numbers, &watch)?;
+    Ok(watch.one_way(program))
+}
+
+/// Carries out a program in any arithmetic.
 pub fn run_in(
     program: &Program,
     parameters: &[i64],
     contents: &mut Contents,
     arithmetic: &mut impl Arithmetic,
+) -> Result<()> {
+    carry_out(program, parameters, contents, arithmetic, &Watch::default())
+}
+
+fn carry_out(
+    program: &Program,
+    parameters: &[i64],
+    contents: &mut Contents,
+    arithmetic: &mut impl Arithmetic,
+    watch: &Watch,
 ) -> Result<()> {
     let arrays = program.signature.arrays(parameters)?;
     contents.resize(arrays.len(), Vec::new());
@@ -67,7 +95,8 @@ pub fn run_in(
             words.resize(array.elements(), arithmetic.constant(0));
         }
     }
-    let plans = (0..program.nests.len()).map(|nest| Plan::new(program, nest, &arrays)).collect();
+    let plans =
+        (0..program.nests.len()).map(|nest| Plan::new(program, nest, &arrays, watch)).collect();
     let machine = Machine::new(contents, arithmetic);
     let mut runner = Runner { plans, machine, values: parameters.to_vec() };
     runner.block(&program.body, Some(&format!("Evaluating {}", program.signature.name)))

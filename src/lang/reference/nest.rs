@@ -4,10 +4,12 @@ use super::arithmetic::{Arithmetic, Site};
 use super::formula::{Access, Fold, Formula, Operation, Place, Term, Test};
 use super::lines::{self, Line};
 use super::order::{self, Level, Part};
+use super::watch::Watch;
 use super::window::{self, Layout, State, Window};
 use super::writes::HeldWrites;
 use crate::data::{Array, Contents, ElementType};
 use crate::error::{Error, Result};
+use crate::lang::conditions::Outcomes;
 use crate::lang::numbers::identity;
 use crate::lang::{
     Element, Loop, MAX_ITERATORS, Nest, Node, NodeId, Program, Reduction, Target, VariableId,
@@ -15,6 +17,7 @@ use crate::lang::{
 };
 use crate::progress::Task;
 use index_vec::{IndexVec, index_vec};
+use std::cell::Cell;
 
 const HERE: [i64; MAX_ITERATORS] = [0; MAX_ITERATORS];
 
@@ -34,10 +37,11 @@ pub struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(program: &'a Program, number: usize, arrays: &[Array]) -> Self {
+    pub fn new(program: &'a Program, number: usize, arrays: &[Array], watch: &'a Watch) -> Self {
         let nest = &program.nests[number];
         let checked = &nest.checked;
-        let formulas = checked.equations.iter().map(|e| Formula::new(nest, arrays, e)).collect();
+        let formulas =
+            checked.equations.iter().map(|e| Formula::new(nest, arrays, e, watch)).collect();
         let parts = order::parts(checked);
         let positions = |variable| checked.definitions(variable).map(|(at, _)| at).collect();
         let definitions = checked.variables.indices().map(positions).collect();
@@ -314,7 +318,19 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
             Term::Apply(operation) => self.apply(formula, operation),
             Term::Fold(fold) => self.fold(formula, fold),
             Term::Choice(guard, sides) => self.choose(formula, guard, sides),
+            Term::Watched(condition, outcomes) => self.watched(formula, condition, outcomes),
         }
+    }
+
+    fn watched(
+        &mut self,
+        formula: &Formula,
+        condition: &Term<'a>,
+        outcomes: &Cell<Outcomes>,
+    ) -> Result<u32, Stop<'a>> {
+        let word = self.value(formula, condition)?;
+        outcomes.set(outcomes.get().with(word != 0));
+        Ok(word)
     }
 
     fn apply(&mut self, formula: &Formula, operation: &Operation<'a>) -> Result<u32, Stop<'a>> {
