@@ -151,6 +151,8 @@ impl Simulator {
 /// A `make` that takes no options or variables from one that may have started this program.
 fn make() -> Command {
     let mut make = Command::new("make");
+    // It runs in another folder, where a relative path would lead elsewhere.
+    make.envs(std::path::absolute(std::env::temp_dir()).map(|folder| ("TMPDIR", folder)));
     for variable in ["MAKEFLAGS", "GNUMAKEFLAGS", "MAKEFILES"] {
         make.env_remove(variable);
     }

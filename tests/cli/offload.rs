@@ -195,14 +195,14 @@ fn a_killed_call_leaves_nothing_behind() {
     folder.write(
         "long.c",
         "void twice(int n, int *y) { for (int i = 0; i < n; i++) y[i] *= 2; }
-         int main(void) { static int y[1000000]; twice(1000000, y); }",
+         int main(void) { static int y[100000]; twice(100000, y); }",
     );
     folder.copy_from("tests/axi");
     folder.shell(
         "tcpa-gen offload long.c --arch port.toml -o out; cc out/*.c -o long; mkdir tmp
          TMPDIR=$PWD/tmp TCPA_GEN_ENGINE=icarus setsid ./long &
          within() { for try in $(seq 1200); do if eval \"$1\"; then return; fi; sleep 0.1; done; false; }
-         within 'ls tmp/*/*.hex > /dev/null 2>&1'
+         within 'find tmp -name \"*.hex\" | grep -q .'
          kill -s KILL -- -$!
          within 'rmdir tmp 2> /dev/null'",
     );

@@ -41,7 +41,7 @@ fn simulators_build_amid_spaces_and_foreign_variables() {
     for engine in ["verilator", "icarus"] {
         let line = format!("tcpa-gen run fir.loop --arch v1.toml -p N=5,T=3 --on {engine}");
         let mut command = folder.command(&line);
-        command.env("TMPDIR", &scratch).env("TCPA_GEN_CACHE", &cache);
+        command.env("TMPDIR", "my scratch").env("TCPA_GEN_CACHE", &cache);
         command.envs([("TRACE", "1"), ("OPT", "1"), ("LIBS", "none"), ("MAKEFLAGS", "-n")]);
         let printed = Printed::from(command.output().unwrap());
         assert!(printed.status == 0 && printed.out.contains("PASS"), "{}", printed.errors);
