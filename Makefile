@@ -51,7 +51,7 @@ library:
 
 soc: with-verilator binary
 	@scripts/install-tools.sh --riscv
-	$(MAKE) --no-print-directory -C soc TOOL="$(if $(filter /%,$(TOOL)),,../)$(TOOL)"
+	$(MAKE) --no-print-directory -C platforms/soc TOOL="$(if $(filter /%,$(TOOL)),,../../)$(TOOL)"
 
 fpga: fpga-project
 	$(MAKE) -C build/fpga tcpa.bit report

@@ -3,7 +3,7 @@
 # Usage: soak.sh FOLDER MINUTES
 #
 # The time begins when Cargo has built the tests, and includes the builds of simulators. Each set
-# leaves its log in a new folder in FOLDER. src/fuzz/campaign.rs prints the lines that are read here.
+# leaves its log in a new folder in FOLDER. tests/fuzz/campaign.rs prints the lines that are read here.
 set -eu
 case ${2:-} in '' | 0* | *[!0-9]*) echo "error: MINUTES must be a whole number above 0" >&2; exit 2 ;; esac
 seconds=$((60 * $2))

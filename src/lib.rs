@@ -33,11 +33,9 @@
 // The run-time half shares its types with the toolchain, and uses only part of them.
 #![cfg_attr(not(feature = "toolchain"), allow(dead_code, unused_imports))]
 
-// Data flows down this list of modules, and each uses only those above it.
+// The modules in the order of the flow. CONTRIBUTING.md has a map of them.
 
-mod error;
-mod progress;
-mod toml_file;
+mod base;
 
 mod poly;
 
@@ -45,73 +43,46 @@ mod arch;
 
 mod data;
 
-#[cfg(feature = "toolchain")]
-mod lang;
+mod artifact;
 
 #[cfg(feature = "toolchain")]
-mod c;
-
-mod symbolic;
+mod front;
 
 #[cfg(feature = "toolchain")]
 mod map;
 
-#[cfg(feature = "toolchain")]
-mod roofline;
-
-mod config;
-
 mod instantiate;
-
-mod bitstream;
-
-mod job;
 
 mod runtime;
 
 #[cfg(feature = "toolchain")]
-mod model;
+mod hardware;
 
 #[cfg(feature = "toolchain")]
-mod check;
+mod simulate;
 
 #[cfg(feature = "toolchain")]
-mod rtl;
-
-#[cfg(feature = "board")]
-mod board;
-
-#[cfg(feature = "toolchain")]
-mod engine;
-
-#[cfg(feature = "toolchain")]
-mod explain;
+mod report;
 
 #[cfg(feature = "toolchain")]
 mod flow;
 
 #[cfg(feature = "toolchain")]
-mod fit;
-
-#[cfg(feature = "toolchain")]
-mod view;
-
-#[cfg(feature = "toolchain")]
-mod offload;
-
-#[cfg(feature = "toolchain")]
 mod cli;
 
+// These tests of the whole flow need the crate's private parts.
 #[cfg(test)]
+#[path = "../tests/fuzz/mod.rs"]
 mod fuzz;
 #[cfg(test)]
+#[path = "../tests/testing/mod.rs"]
 mod testing;
 
+pub use base::error::{Error, ErrorKind};
 /// The `tcpa-gen` binary, and no part of the library's interface.
 #[cfg(feature = "toolchain")]
 #[doc(hidden)]
 pub use cli::main;
-pub use error::{Error, ErrorKind};
 pub use runtime::{
     Action, Array, ArrayCopy, Buffer, Corner, ElementType, Image, Instance, Job, MappedLoop,
     Region, Role, Step, Transfer, Walk,

@@ -4,7 +4,7 @@
 
 use super::isa::{Condition, Destination, Opcode, Source};
 use super::{Architecture, MAX_REGISTERS, Unit};
-use crate::error::join;
+use crate::base::error::join;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use std::collections::BTreeSet;
 use std::fmt::{self, Display};

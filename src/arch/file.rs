@@ -2,7 +2,7 @@
 
 use super::ports::{Rule, Side};
 use super::{Architecture, Memory, bits_for};
-use crate::error::{Error, Result, Text, join};
+use crate::base::error::{Error, Result, Text, join};
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::sync::Arc;

@@ -4,7 +4,7 @@ use super::file::{BRANCH_TARGETS, BUFFERS, LATENCIES, PORT_WIDTHS, UNITS, choice
 use super::isa::Opcode;
 use super::layout::Record;
 use super::{Architecture, Unit, registers};
-use crate::error::{join, stem};
+use crate::base::error::{join, stem};
 
 /// What each key means, in the order of the file.
 const MEANINGS: [(&str, &str); 30] = [
@@ -220,7 +220,7 @@ fn job_register_rows() -> String {
 #[cfg(test)]
 mod tests {
     use crate::arch::{Architecture, BUILT_IN_NAMES};
-    use crate::error::Text;
+    use crate::base::error::Text;
 
     #[test]
     fn commented_toml_explains_every_key_and_parses_back() {

@@ -8,7 +8,7 @@
 use super::file::BUFFERS;
 use super::isa::Opcode;
 use super::{Architecture, BUILT_IN_NAMES, UNITS, UnitKind};
-use crate::error::{Error, Shortage, join};
+use crate::base::error::{Error, Shortage, join};
 use std::cmp::Reverse;
 use std::sync::LazyLock;
 
@@ -100,7 +100,7 @@ fn can_be_met(shortage: Shortage, value: u32, most: u32) -> bool {
 #[cfg(test)]
 mod tests {
     use crate::arch::isa::Opcode;
-    use crate::error::{Capacity, Error};
+    use crate::base::error::{Capacity, Error};
     use crate::testing::architecture;
 
     #[test]

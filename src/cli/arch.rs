@@ -4,11 +4,11 @@ use super::compile::{Source, parameter, region};
 use super::files::{self, Outputs};
 use super::{note, say};
 use crate::arch::{Architecture, BUILT_IN_NAMES};
-use crate::error::{Error, Result, join};
-use crate::fit::{self, Fitted, Oversized, Workload};
+use crate::base::effort;
+use crate::base::error::{Error, Result, join};
+use crate::flow::fit::{self, Fitted, Oversized, Workload};
 use crate::flow::{Driver, Figures};
-use crate::lang::Program;
-use crate::poly::effort;
+use crate::front::lang::Program;
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]

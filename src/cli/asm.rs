@@ -3,8 +3,8 @@
 use super::compile::{ArchitectureOption, summary, warn_if_cut_off};
 use super::files::{self, Outputs};
 use super::say;
-use crate::bitstream::to_bytes;
-use crate::error::Result;
+use crate::artifact::bitstream::to_bytes;
+use crate::base::error::Result;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]

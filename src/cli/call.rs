@@ -1,6 +1,6 @@
 //! `tcpa-gen call`: one call of a function that was offloaded for simulation.
 //!
-//! It is the other end of drivers/tcpa_simulation.h, and no command for people. Compiled programs
+//! It is the other end of include/offload/tcpa_simulation.h, and no command for people. Compiled programs
 //! keep their driver, so a version of the request stays as it is.
 //!
 //! | Stream | Contents, little-endian |
@@ -10,13 +10,13 @@
 
 use super::files::Outputs;
 use super::report::{Report, ReportFile};
+use crate::artifact::symbolic::SymbolicProgram;
+use crate::base::error::{Error, ErrorKind, Result};
 use crate::data::{Contents, host};
-use crate::engine::{Execution, Simulator, Tool};
-use crate::error::{Error, ErrorKind, Result};
 use crate::flow::{Driver, Source};
-use crate::rtl::SimulatedMemory;
+use crate::hardware::rtl::SimulatedMemory;
 use crate::runtime::Sizes;
-use crate::symbolic::SymbolicProgram;
+use crate::simulate::engine::{Execution, Simulator, Tool};
 use std::io::{self, Read, Write};
 
 const REQUEST_VERSION: i64 = 1;

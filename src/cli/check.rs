@@ -3,9 +3,9 @@
 use super::compile::{MapOptions, SizeOptions, Source, summary};
 use super::report::Report;
 use super::say;
-use crate::check::{Findings, check};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::flow::{Driver, Figures};
+use crate::simulate::check::{Findings, check};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]

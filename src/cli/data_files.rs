@@ -1,12 +1,12 @@
 //! Opens what `--input` names. A file's first bytes say what it is, whatever it is called.
 
 use super::files;
+use crate::base::error::{Error, Result};
+use crate::base::progress::Task;
 use crate::data::input::{Input, Numbers};
 use crate::data::number::Number;
 use crate::data::table::{Answers, Table};
 use crate::data::{npy, npz};
-use crate::error::{Error, Result};
-use crate::progress::Task;
 use clap_lex::OsStrExt;
 use std::ffi::OsStr;
 use std::fs::File;

@@ -1,7 +1,7 @@
 //! Errors as the terminal shows them: place and cause, the source line, the remedy.
 
-use crate::error::{Error, Shortage};
-use crate::fit;
+use crate::base::error::{Error, Shortage};
+use crate::flow::fit;
 use miette::{
     GraphicalReportHandler, GraphicalTheme, LabeledSpan, MietteDiagnostic, NamedSource, Report,
 };

@@ -3,10 +3,10 @@
 use super::compile::ArchitectureOption;
 use super::files::{self, Outputs};
 use super::{note, say};
-use crate::bitstream::to_bytes;
-use crate::error::{Result, Text};
-use crate::job::text;
-use crate::progress::Task;
+use crate::artifact::bitstream::to_bytes;
+use crate::artifact::job::text;
+use crate::base::error::{Result, Text};
+use crate::base::progress::Task;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]

@@ -2,7 +2,7 @@
 
 use super::files::Outputs;
 use super::say;
-use crate::error::{Error, Result, join};
+use crate::base::error::{Error, Result, join};
 use std::path::{Path, PathBuf};
 
 macro_rules! examples {

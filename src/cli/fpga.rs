@@ -3,9 +3,9 @@
 use super::compile::ArchitectureOption;
 use super::files::{self, Outputs};
 use super::say;
-use crate::board::protocol::DEFAULT_BAUD;
-use crate::board::{self, BUILT_IN, Board};
-use crate::error::{Result, Text};
+use crate::base::error::{Result, Text};
+use crate::hardware::board::protocol::DEFAULT_BAUD;
+use crate::hardware::board::{self, BUILT_IN, Board};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]

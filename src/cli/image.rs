@@ -1,8 +1,8 @@
 //! The option for the strides of a job's image, and what is said about its buffers.
 
+use crate::artifact::job::Job;
+use crate::base::error::{Error, Result, join};
 use crate::data::{Array, Buffer};
-use crate::error::{Error, Result, join};
-use crate::job::Job;
 use crate::runtime::Image;
 
 #[derive(clap::Args)]

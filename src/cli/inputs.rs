@@ -3,12 +3,12 @@
 use super::compile::Source;
 use super::stimulus::Stimulus;
 use super::{data_files, note};
+use crate::artifact::job::Job;
+use crate::base::error::{Error, Result, join};
 use crate::data::host::Derived;
 use crate::data::input::Input;
 use crate::data::table::Answers;
 use crate::data::{Array, Contents, shapes};
-use crate::error::{Error, Result, join};
-use crate::job::Job;
 use clap::builder::{OsStringValueParser, TypedValueParser};
 use clap_lex::OsStrExt;
 use std::ffi::OsString;

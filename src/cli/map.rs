@@ -3,11 +3,11 @@
 use super::compile::{MapOptions, Source};
 use super::report::{Report, ReportFile};
 use super::say;
-use crate::error::{Result, join};
+use crate::artifact::symbolic::{SymbolicConfiguration, SymbolicNest};
+use crate::base::error::{Result, join};
 use crate::flow::Figures;
-use crate::lang::Loop;
+use crate::front::lang::Loop;
 use crate::map::{DependenceGraph, LowerBound, MappedProgram};
-use crate::symbolic::{SymbolicConfiguration, SymbolicNest};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]

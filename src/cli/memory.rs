@@ -2,10 +2,10 @@
 
 use super::report::Report;
 use crate::arch::Architecture;
-use crate::error::{Error, Result};
-use crate::job::Job;
-use crate::job::port::Image;
-use crate::rtl::SimulatedMemory;
+use crate::artifact::job::Job;
+use crate::base::error::{Error, Result};
+use crate::hardware::rtl::SimulatedMemory;
+use crate::instantiate::dma::Image;
 
 #[derive(clap::Args)]
 pub struct MemoryOptions {

@@ -27,8 +27,8 @@ mod stimulus;
 mod testbench;
 mod view;
 
-use crate::error::{Error, Result};
-use crate::progress;
+use crate::base::error::{Error, Result};
+use crate::base::progress;
 use clap::{CommandFactory, Parser, Subcommand};
 use std::io::{self, Write};
 use std::process::ExitCode;

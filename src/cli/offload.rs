@@ -4,12 +4,12 @@ use super::compile::{MapOptions, Source, parameter, summary};
 use super::files;
 use super::{note, say};
 use crate::arch::Architecture;
-use crate::c::{Kernel, compiler};
-use crate::error::{Error, Result, join};
+use crate::base::error::{Error, Result, join};
+use crate::flow::offload::neighbours::{self, Placement};
+use crate::flow::offload::{self, Target};
 use crate::flow::{Driver, Figures};
-use crate::job::Cutting;
-use crate::offload::neighbours::{self, Placement};
-use crate::offload::{self, Target};
+use crate::front::c::{Kernel, compiler};
+use crate::instantiate::plan::Cutting;
 use crate::runtime::Sizes;
 use std::path::{Path, PathBuf};
 
@@ -109,7 +109,7 @@ impl Arguments {
     fn write(
         &self,
         kernel: &Kernel,
-        interface: &crate::c::Interface,
+        interface: &crate::front::c::Interface,
         target: Target,
     ) -> Result<()> {
         let source = offload::Source {

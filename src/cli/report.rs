@@ -2,11 +2,11 @@
 
 use super::files::Outputs;
 use crate::arch::Architecture;
-use crate::config::ConcreteConfiguration;
+use crate::artifact::config::ConcreteConfiguration;
+use crate::artifact::job::Cost;
+use crate::base::error::Result;
 use crate::data::{Array, Buffer};
-use crate::error::Result;
 use crate::flow::{Compiled, Figures};
-use crate::job::Cost;
 use crate::runtime::Image;
 use serde_json::{Value, json};
 use std::path::PathBuf;

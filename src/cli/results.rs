@@ -3,8 +3,8 @@
 use super::compile::Source;
 use super::files::Outputs;
 use super::say;
+use crate::base::error::{Result, join};
 use crate::data::{Array, Contents, npy, table};
-use crate::error::{Result, join};
 use std::path::PathBuf;
 
 /// An output with more elements than this is not printed.

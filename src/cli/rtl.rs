@@ -3,8 +3,8 @@
 use super::compile::ArchitectureOption;
 use super::files::Outputs;
 use super::say;
-use crate::error::Result;
-use crate::rtl;
+use crate::base::error::Result;
+use crate::hardware::rtl;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]

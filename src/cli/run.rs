@@ -7,10 +7,10 @@ use super::memory::MemoryOptions;
 use super::report::{Report, ReportFile};
 use super::results::ResultOptions;
 use super::{note, say};
+use crate::artifact::job::{Cost, Job};
+use crate::base::error::{Error, Result};
 use crate::data::{Array, Contents};
-use crate::engine::{self, Comparison, Execution, Simulator, Tool};
-use crate::error::{Error, Result};
-use crate::job::{Cost, Job};
+use crate::simulate::engine::{self, Comparison, Execution, Simulator, Tool};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -31,7 +31,7 @@ pub struct Arguments {
     port: Option<PathBuf>,
     /// The speed that the board was built for
     #[cfg(feature = "board")]
-    #[arg(long, default_value_t = crate::board::protocol::DEFAULT_BAUD, requires = "port", value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(long, default_value_t = crate::hardware::board::protocol::DEFAULT_BAUD, requires = "port", value_parser = clap::value_parser!(u32).range(1..))]
     baud: u32,
     #[command(flatten)]
     inputs: InputOptions,
@@ -104,7 +104,7 @@ impl Arguments {
         outputs.check(self.results.paths(arrays))?;
         #[cfg(feature = "board")]
         if self.on == Engine::Board {
-            crate::board::check_architecture(&job.architecture)?;
+            crate::hardware::board::check_architecture(&job.architecture)?;
         }
         self.memory.predict(job, &mut report)?;
         let stimulus = given.for_job(job)?;

@@ -1,7 +1,7 @@
 //! Arrays that are put aside for later: in memory while they are small, and else in a temporary file.
 
+use crate::base::error::{Error, Result};
 use crate::data::{Array, Contents};
-use crate::error::{Error, Result};
 use std::io::{self, Read, Seek, Write};
 use tempfile::SpooledTempFile;
 
@@ -29,7 +29,10 @@ impl Spool {
         for (number, words) in contents.iter().enumerate().filter(|own| is_wanted(&arrays[own.0])) {
             spool.arrays.push((number, words.len()));
             for chunk in words.chunks(WORDS_AT_ONCE) {
-                spool.file.write_all(&crate::bitstream::to_bytes(chunk)).map_err(no_space)?;
+                spool
+                    .file
+                    .write_all(&crate::artifact::bitstream::to_bytes(chunk))
+                    .map_err(no_space)?;
             }
         }
         spool.file.rewind().map_err(no_space)?;
@@ -44,7 +47,7 @@ impl Spool {
             while words.len() < length {
                 let chunk = &mut bytes[..4 * WORDS_AT_ONCE.min(length - words.len())];
                 self.file.read_exact(chunk).map_err(no_space)?;
-                words.extend(crate::bitstream::to_words(chunk));
+                words.extend(crate::artifact::bitstream::to_words(chunk));
             }
             take(number, words);
         }

@@ -8,12 +8,12 @@
 use super::compile::Source;
 use super::spool::Spool;
 use super::{note, warn};
+use crate::base::error::{Result, join};
 use crate::data::host::{self, Derived};
 use crate::data::random::Distribution;
 use crate::data::{Array, Contents, ElementType, Role};
-use crate::error::{Result, join};
-use crate::lang::conditions::OneWayCondition;
-use crate::roofline;
+use crate::front::lang::conditions::OneWayCondition;
+use crate::report::roofline;
 
 /// The operations and elements that all further draws may take together: a few seconds' work. It is
 /// not a time, since the same seed must give the same data on any host.

@@ -7,12 +7,12 @@ use super::memory::MemoryOptions;
 use super::report::{Report, ReportFile};
 use super::results::ResultOptions;
 use super::say;
+use crate::artifact::job::Job;
+use crate::base::error::Result;
 use crate::data::Contents;
-use crate::engine::Comparison;
-use crate::error::Result;
-use crate::job::Job;
-use crate::job::port::Image;
-use crate::rtl::{self, Steps};
+use crate::hardware::rtl::{self, Steps};
+use crate::instantiate::dma::Image;
+use crate::simulate::engine::Comparison;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]

@@ -3,8 +3,8 @@
 use super::compile::{MapOptions, SizeOptions, Source, summary};
 use super::report::Report;
 use super::say;
-use crate::error::Result;
-use crate::view;
+use crate::base::error::Result;
+use crate::report::view;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]

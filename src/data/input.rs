@@ -5,8 +5,8 @@
 use super::number::Number;
 use super::table::{Doubt, Table};
 use super::{Array, ElementType, npy, npz};
-use crate::error::{Error, Result, join};
-use crate::progress::Task;
+use crate::base::error::{Error, Result, join};
+use crate::base::progress::Task;
 use std::fs::File;
 use std::io::{BufReader, Seek};
 

@@ -21,7 +21,7 @@ pub mod table;
 pub use buffer::Buffer;
 pub use signature::{Assumption, Declaration, Signature};
 
-use crate::error::join;
+use crate::base::error::join;
 use serde::{Deserialize, Serialize};
 use std::fmt;
 

@@ -5,7 +5,7 @@
 
 use super::number::Number;
 use super::{Array, ElementType};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, WriterBuilder};
 use std::io::{self, Read, Write};
 

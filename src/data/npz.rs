@@ -1,6 +1,6 @@
 //! NumPy's `.npz` files: ZIP archives, compressed or not, of one `.npy` file per array.
 
-use crate::error::{Error, Result, join};
+use crate::base::error::{Error, Result, join};
 use std::fs::File;
 use std::io::Read;
 use zip::ZipArchive;

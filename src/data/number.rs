@@ -1,7 +1,7 @@
 //! Numbers as files hold them, and the words that they become.
 
 use super::{Array, ElementType};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use std::fmt;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

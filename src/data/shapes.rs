@@ -6,7 +6,7 @@
 use super::input::{Input, Reading};
 use super::table::Doubt;
 use super::{Array, Declaration, Signature};
-use crate::error::{Result, join};
+use crate::base::error::{Result, join};
 
 type Parameters = Vec<(String, i64)>;
 

@@ -1,7 +1,7 @@
 //! A loop as its caller sees it: parameters, assumptions and declarations.
 
 use super::{Array, ElementType, MAX_ELEMENTS, Role};
-use crate::error::{Error, Result, join};
+use crate::base::error::{Error, Result, join};
 use crate::poly::{Affine, Interval, MAX_VALUE, Polyhedron};
 use serde::{Deserialize, Serialize};
 

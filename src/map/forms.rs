@@ -11,17 +11,17 @@
 
 use super::allocate::registers::Feedback;
 use super::choose::tiling::Tiling;
-use super::rewrite::reuse::{self, Reuse};
-use super::rewrite::{reductions, widening};
 use super::schedule::bounds::LowerBound;
 use super::shortlist::{Breadth, EFFORT_FOR_FIRST, best_mappings, no_order};
+use super::transform::reuse::{self, Reuse};
+use super::transform::{reductions, widening};
 use super::tuning;
 use crate::arch::Architecture;
 use crate::arch::ports::Side;
-use crate::error::Result;
-use crate::lang::Loop;
-use crate::poly::effort::{self, Meter};
-use crate::symbolic::{Mapping, Tables};
+use crate::artifact::symbolic::{Mapping, Tables};
+use crate::base::effort::{self, Meter};
+use crate::base::error::Result;
+use crate::front::lang::Loop;
 
 /// For how many of a form's tilings its reads are propagated. Each makes forms of its own.
 const PROPAGATED_TILINGS: usize = 2;

@@ -15,7 +15,7 @@
 
 // Each module uses only those above it.
 
-mod rewrite;
+mod transform;
 
 mod choose;
 
@@ -54,10 +54,10 @@ pub use schedule::bounds::LowerBound;
 pub use schedule::instruction::instructions;
 
 use crate::arch::Architecture;
-use crate::error::{Error, Result, join};
-use crate::lang::Loop;
-use crate::poly::effort;
-use crate::symbolic::{Mapping, SymbolicConfiguration, Tables};
+use crate::artifact::symbolic::{Mapping, SymbolicConfiguration, Tables};
+use crate::base::effort;
+use crate::base::error::{Error, Result, join};
+use crate::front::lang::Loop;
 use choose::tiling::Tiling;
 use forms::Forms;
 

@@ -10,7 +10,7 @@ use super::configuration;
 use super::schedule::lower;
 use super::schedule::slots::{Schedule, Slot, UnitId};
 use crate::arch::Architecture;
-use crate::symbolic::{SymbolicConfiguration, Tables};
+use crate::artifact::symbolic::{SymbolicConfiguration, Tables};
 use crate::testing::example;
 
 pub fn running_example() -> SymbolicConfiguration {

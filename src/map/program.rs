@@ -1,15 +1,17 @@
 //! Maps a program: each nest by itself, with the rounds of its `repeat`s as parameters.
 
-use super::rewrite::rounds::Rounds;
-use super::rewrite::temporaries::Arrays;
+use super::transform::rounds::Rounds;
+use super::transform::temporaries::Arrays;
 use super::ways::{MappedWay, map_ways};
 use super::{LowerBound, Mapped};
 use crate::arch::Architecture;
+use crate::artifact::symbolic::{
+    MAX_NESTS, Rewrite, Statement, SymbolicNest, SymbolicProgram, Way,
+};
+use crate::base::error::{Error, Result, join};
+use crate::base::progress::Task;
 use crate::data::Declaration;
-use crate::error::{Error, Result, join};
-use crate::lang::{self, Loop, Nest, Program};
-use crate::progress::Task;
-use crate::symbolic::{MAX_NESTS, Rewrite, Statement, SymbolicNest, SymbolicProgram, Way};
+use crate::front::lang::{self, Loop, Nest, Program};
 use std::collections::BTreeSet;
 
 pub struct MappedProgram {

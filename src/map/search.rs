@@ -18,11 +18,11 @@ use super::schedule::wishes::Reading;
 use crate::arch::Architecture;
 use crate::arch::isa::Opcode;
 use crate::arch::layout::MAX_INITIATION_INTERVAL;
-use crate::error::{Error, Result};
-use crate::lang::Loop;
+use crate::artifact::symbolic::{Mapping, Queues, Tables};
+use crate::base::effort::{self, Meter};
+use crate::base::error::{Error, Result};
+use crate::front::lang::Loop;
 use crate::poly::Vector;
-use crate::poly::effort::{self, Meter};
-use crate::symbolic::{Mapping, Queues, Tables};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 

@@ -7,11 +7,11 @@ use super::choose::tiling::{Tiling, lopsided_extents, nominal_extents};
 use super::schedule::bounds::LowerBound;
 use super::search::Search;
 use crate::arch::Architecture;
-use crate::error::{Error, Result};
-use crate::lang::Loop;
-use crate::poly::effort::{self, Meter};
+use crate::artifact::symbolic::{Mapping, Tables, intern};
+use crate::base::effort::{self, Meter};
+use crate::base::error::{Error, Result};
+use crate::front::lang::Loop;
 use crate::poly::{Affine, Polyhedron};
-use crate::symbolic::{Mapping, Tables, intern};
 
 /// How many tilings are kept, and how many scan orders for each.
 #[derive(Clone, Copy, PartialEq)]

@@ -1,8 +1,8 @@
 use super::*;
 use crate::arch::isa::Opcode;
-use crate::engine::{Simulator, Tool};
-use crate::error::{ErrorKind, Text};
-use crate::lang;
+use crate::base::error::{ErrorKind, Text};
+use crate::front::lang;
+use crate::simulate::engine::{Simulator, Tool};
 use crate::testing::{Flow, OnePass, architecture, example, example_text, verified};
 
 const ONE_ALU: &str = "[pe]\nunits = [{ name = 'only', kind = 'general', latency = 1 }]\n";
@@ -254,7 +254,7 @@ fn the_formula_is_within_five_percent_of_the_experts_equations() {
     for values in [[1, 1, 1], [7, 11, 5], [16, 16, 16], [64, 64, 64]] {
         for pes in [[1, 1], [1, 3], [2, 2], [3, 2], [3, 3], [4, 4]] {
             let cycles = |flow: &Flow| {
-                let made = crate::instantiate::instantiate(
+                let made = crate::instantiate::pass::instantiate(
                     &flow.symbolic,
                     &flow.symbolic.architecture,
                     &values,
@@ -294,7 +294,7 @@ fn short_of_feedback_registers_recurrences_share_them() {
     for supply in [1, 2, 3, 4] {
         let described = architecture(&format!("[pe]\nfeedback_registers = {supply}"));
         let flow = Flow::of(FOUR_RECURRENCES, &described, "i,j").unwrap();
-        let queues = crate::symbolic::Queues::of(&described);
+        let queues = crate::artifact::symbolic::Queues::of(&described);
         let mut used: Vec<_> = flow.symbolic.mappings[0]
             .streams
             .iter()

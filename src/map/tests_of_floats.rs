@@ -1,7 +1,7 @@
 //! Float loops on PEs whose adder, multiplier and unit for division and root are separate.
 
 use crate::arch::Architecture;
-use crate::error::ErrorKind;
+use crate::base::error::ErrorKind;
 use crate::testing::{Flow, architecture, example_text, verified};
 
 fn separate_units(adder_latency: u32) -> Architecture {

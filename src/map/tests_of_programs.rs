@@ -1,6 +1,6 @@
 use super::map_program;
-use crate::error::{ErrorKind, Text};
-use crate::lang::check_program;
+use crate::base::error::{ErrorKind, Text};
+use crate::front::lang::check_program;
 use crate::testing::ProgramFlow;
 use crate::testing::{Flow, architecture, verified};
 
@@ -100,7 +100,8 @@ fn refusals_show_the_program_that_maps() {
     let refusal = |body| {
         // A named tiling keeps the nest as it is written.
         let checked =
-            crate::lang::check_program(&crate::error::Text::new("", program(body))).unwrap();
+            crate::front::lang::check_program(&crate::base::error::Text::new("", program(body)))
+                .unwrap();
         let error =
             ProgramFlow::map(checked, &architecture("default"), Some(&["i".into()])).err().unwrap();
         error.advice().unwrap().to_owned()

@@ -1,12 +1,12 @@
 //! Each rewrite that shortens the interval is applied to random loops, whether it pays or not.
 //! The rewritten loop must compute what the source does.
 
-use super::rewrite::peeling::{End, peeled, spread};
-use super::rewrite::{copies, reductions, shifts, unrolling};
-use crate::error::{ErrorKind, Result, Text};
+use super::transform::peeling::{End, peeled, spread};
+use super::transform::{copies, reductions, shifts, unrolling};
+use crate::base::error::{ErrorKind, Result, Text};
+use crate::front::lang::{self, Loop};
 use crate::fuzz::campaign::{Campaign, Verdict};
 use crate::fuzz::random_formula;
-use crate::lang::{self, Loop};
 use crate::testing::{Flow, architecture};
 
 /// `rewrite` gets the source, and that without its reductions.

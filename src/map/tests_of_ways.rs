@@ -1,8 +1,8 @@
 //! Loops that keep the PEs busy only after a rewrite: the rewrite is chosen, and is right.
 
-use crate::check::check;
-use crate::job::Job;
-use crate::symbolic::{Rewrite, Statement};
+use crate::artifact::job::Job;
+use crate::artifact::symbolic::{Rewrite, Statement};
+use crate::simulate::check::check;
 use crate::testing::{ProgramFlow, architecture, example_text};
 
 fn flow(text: &str) -> ProgramFlow {

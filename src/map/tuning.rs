@@ -3,15 +3,15 @@
 //! Each rewrite is kept if it lowers the iterations times the least initiation interval. That
 //! needs no solver, so many can be tried.
 
-use super::rewrite::copies::SharedInputs;
-use super::rewrite::peeling::{self, End};
-use super::rewrite::{copies, reductions, shifts, unrolling};
 use super::schedule::bounds::least_latency;
 use super::shortlist::least_cycles;
+use super::transform::copies::SharedInputs;
+use super::transform::peeling::{self, End};
+use super::transform::{copies, reductions, shifts, unrolling};
 use crate::arch::Architecture;
 use crate::arch::isa::Opcode;
-use crate::error::Result;
-use crate::lang::Loop;
+use crate::base::error::Result;
+use crate::front::lang::Loop;
 
 /// A form is worth mapping if it takes at most this share of the cycles.
 const WORTHWHILE_SHARE: f64 = 0.9;

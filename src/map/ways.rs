@@ -2,15 +2,15 @@
 //! mapped, and the planner chooses.
 
 use super::choose::skew;
-use super::rewrite::copies::{self, SharedInputs};
-use super::rewrite::temporaries::Arrays;
-use super::rewrite::{fission, hoisting, partials, reductions, skewing};
+use super::transform::copies::{self, SharedInputs};
+use super::transform::temporaries::Arrays;
+use super::transform::{fission, hoisting, partials, reductions, skewing};
 use super::{Mapped, map};
 use crate::arch::Architecture;
-use crate::error::{ErrorKind, Result};
-use crate::lang::Loop;
-use crate::poly::effort;
-use crate::symbolic::Rewrite;
+use crate::artifact::symbolic::Rewrite;
+use crate::base::effort;
+use crate::base::error::{ErrorKind, Result};
+use crate::front::lang::Loop;
 
 /// The effort for each way but the written one.
 const EFFORT: u64 = 20 * effort::SECOND;

@@ -5,7 +5,7 @@
 //! so a few samples give their sum.
 
 use super::{Affine, Interval, MAX_COEFFICIENT, Polyhedron, Vector, effort, too_complex};
-use crate::error::Result;
+use crate::base::error::Result;
 
 /// With [`MAX_COEFFICIENT`], it keeps the values of all bounds within 64 bits.
 const MAX_BOUND: u64 = 1 << 36;

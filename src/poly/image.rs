@@ -9,7 +9,7 @@
 
 use super::shadow::modest;
 use super::{Affine, Interval, Polyhedron, Set, Vector, too_complex};
-use crate::error::Result;
+use crate::base::error::Result;
 use std::iter::zip;
 
 /// The values of `coordinates` at all `points`, which must be bounded.

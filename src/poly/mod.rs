@@ -7,7 +7,6 @@
 
 mod affine;
 mod count;
-pub mod effort;
 #[cfg(feature = "toolchain")]
 mod image;
 mod omega;
@@ -26,19 +25,13 @@ pub use parting::Parting;
 pub use polyhedron::{Interval, Polyhedron};
 pub use set::Set;
 
-use crate::error::Error;
+use crate::base::effort::{self, too_complex};
 
 /// The largest coefficient that a loop or a stored file may hold.
 pub const MAX_COEFFICIENT: i64 = 1 << 20;
 /// The largest constant, parameter value or iterator value. With
 /// [`MAX_COEFFICIENT`] it keeps sums of products well inside 64 bits.
 pub const MAX_VALUE: i64 = i32::MAX as i64;
-
-#[cold]
-fn too_complex() -> Error {
-    Error::does_not_fit("the loop's bounds and conditions are too complex to analyse exactly")
-        .remedy("use fewer alternatives (`||`, `!=`) or smaller coefficients")
-}
 
 pub fn gcd(mut a: u128, mut b: u128) -> u128 {
     while b != 0 {

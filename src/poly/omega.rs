@@ -5,7 +5,7 @@
 //! coefficients; otherwise the dark shadow and the splinters beside it decide.
 
 use super::{effort, gcd, too_complex};
-use crate::error::Result;
+use crate::base::error::Result;
 use smallvec::SmallVec;
 use std::ops::RangeInclusive;
 

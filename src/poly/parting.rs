@@ -1,7 +1,7 @@
 //! Sorts the boxes of a grid by what a constraint does in them, without visiting the boxes.
 
 use super::{Affine, Interval, Polyhedron};
-use crate::error::Result;
+use crate::base::error::Result;
 
 /// A constraint `f(x) >= 0` on a grid of equal boxes. In the box at `position`, `f` takes
 /// `values + gain(position)`. So it holds in all of a box, in none of it, or cuts it at one place.

@@ -2,7 +2,7 @@
 
 use super::omega::System;
 use super::{Affine, Vector, effort, gcd, too_complex};
-use crate::error::Result;
+use crate::base::error::Result;
 use smallvec::{SmallVec, smallvec};
 
 /// An extreme value beyond this is not searched for.

@@ -1,7 +1,7 @@
 //! Finite unions of polyhedra.
 
 use super::{Affine, Interval, Polyhedron, too_complex};
-use crate::error::Result;
+use crate::base::error::Result;
 use smallvec::SmallVec;
 use std::collections::BTreeSet;
 

@@ -2,7 +2,7 @@
 //! each upper one.
 
 use super::{Affine, MAX_COEFFICIENT, Polyhedron, Set, effort, too_complex};
-use crate::error::Result;
+use crate::base::error::Result;
 
 /// With [`MAX_COEFFICIENT`], it keeps the combined constraints within 64 bits.
 const MAX_CONSTANT: i64 = 1 << 36;

@@ -1,9 +1,9 @@
 //! The second half of the flow: a mapped program and values in, a job in its corner out.
 
 use crate::arch::Architecture;
-use crate::error::Result;
-use crate::job::{Cutting, Planned, Request, plan};
-use crate::symbolic::SymbolicProgram;
+use crate::artifact::symbolic::SymbolicProgram;
+use crate::base::error::Result;
+use crate::instantiate::plan::{Cutting, Planned, Request, plan};
 use std::time::{Duration, Instant};
 
 /// What is only known at run time.

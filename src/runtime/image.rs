@@ -1,9 +1,10 @@
 //! A job as the words that the memory port's sequencer reads, and the buffers that it needs.
 
 use super::layout::Layout;
+use crate::artifact::job::Job;
+use crate::base::error::{Error, Result, join};
 use crate::data::{Array, Buffer};
-use crate::error::{Error, Result, join};
-use crate::job::{Job, port};
+use crate::instantiate::dma;
 
 /// A job for the memory port. It holds strides but no address, so it serves for all arrays that
 /// are laid out alike.
@@ -46,9 +47,9 @@ impl Image {
             check_overlap(array, strides)?;
         }
         let given = |array: usize| strides.get(array).filter(|own| !own.is_empty());
-        let image = port::Image::new(job, |array| given(array).map(|own| own.to_vec()))?;
+        let image = dma::Image::new(job, |array| given(array).map(|own| own.to_vec()))?;
         let is_dense = strides.iter().all(|own| own.is_empty());
-        let cost = if is_dense { job.predicted } else { image.predict(port::DEFAULT_LATENCY)? };
+        let cost = if is_dense { job.predicted } else { image.predict(dma::DEFAULT_LATENCY)? };
         Ok(Self {
             words: image.to_words(),
             buffers: image.layout.buffers(&job.arrays),

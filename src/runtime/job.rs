@@ -3,8 +3,9 @@
 use super::image::Image;
 use super::region::Region;
 use super::walk::Walk;
-use crate::error::Result;
-use crate::{data, job};
+use crate::artifact::job;
+use crate::base::error::Result;
+use crate::data;
 use std::sync::Arc;
 
 /// A program at one size, in as many passes as the hardware needs.

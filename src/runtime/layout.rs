@@ -1,7 +1,7 @@
 //! Where the arrays' elements lie in the host's memory.
 
+use crate::base::error::{Error, Result};
 use crate::data::Array;
-use crate::error::{Error, Result};
 
 /// Per array, each extent with its stride. An array that has none is row-major.
 #[derive(Clone, Debug)]

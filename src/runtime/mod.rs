@@ -25,12 +25,12 @@ pub use region::{Corner, Region};
 pub use walk::{ArrayCopy, Step, Walk};
 
 use crate::arch::Architecture;
-use crate::bitstream::Format;
-use crate::config::ConcreteConfiguration;
-use crate::error::{Error, ErrorKind, Result, Text, join};
-use crate::instantiate::instantiate_with;
-use crate::job::Cutting;
-use crate::symbolic::{SymbolicConfiguration, SymbolicProgram};
+use crate::artifact::bitstream::Format;
+use crate::artifact::config::ConcreteConfiguration;
+use crate::artifact::symbolic::{SymbolicConfiguration, SymbolicProgram};
+use crate::base::error::{Error, ErrorKind, Result, Text, join};
+use crate::instantiate::pass::instantiate_with;
+use crate::instantiate::plan::Cutting;
 
 /// The remedy for whatever one pass cannot do.
 const AS_A_JOB: &str = "run it as a job, from `MappedLoop::job` or `tcpa_gen_job_new`";
@@ -121,7 +121,7 @@ impl MappedLoop {
         Ok(Instance { words: self.format.encode(&configuration)?.words, configuration })
     }
 
-    fn build(&self, sizes: &Sizes, cutting: Cutting) -> Result<crate::job::Job> {
+    fn build(&self, sizes: &Sizes, cutting: Cutting) -> Result<crate::artifact::job::Job> {
         Ok(build(&self.symbolic, &self.architecture, sizes, cutting)?.planned.job)
     }
 

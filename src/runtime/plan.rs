@@ -1,9 +1,9 @@
 //! The data placement plan: runs of words between the host's memory and the banks.
 
 use super::layout::Layout;
-use crate::config::ConcreteConfiguration;
+use crate::artifact::config::ConcreteConfiguration;
+use crate::base::error::Result;
 use crate::data::{Direction, Role};
-use crate::error::Result;
 
 /// What to do with a run of elements.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

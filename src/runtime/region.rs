@@ -1,6 +1,6 @@
 //! Where in the array a loop runs.
 
-use crate::config;
+use crate::artifact::config;
 
 /// A corner of the array, and so one of its controllers.
 ///

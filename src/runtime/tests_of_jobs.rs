@@ -3,10 +3,10 @@
 use super::{Action, Array, Corner, Job, MappedLoop, Region, Role, Step, Transfer};
 use crate::arch::Architecture;
 use crate::arch::registers::FIRST_BANK_WINDOW;
-use crate::bitstream;
-use crate::error::ErrorKind;
-use crate::job::{Configuration, Pass, Run};
-use crate::model::{Bits, Model};
+use crate::artifact::bitstream;
+use crate::artifact::job::{Configuration, Pass, Run};
+use crate::base::error::ErrorKind;
+use crate::simulate::model::{Bits, Model};
 use crate::testing::{Prepared, ProgramFlow, architecture};
 use std::borrow::Cow;
 use std::collections::BTreeMap;

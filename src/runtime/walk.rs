@@ -2,8 +2,8 @@
 
 use super::layout::Layout;
 use super::plan::{Action, Transfer, append};
-use crate::error::Result;
-use crate::job::{self, Job, Pass, Rows, Run, Work};
+use crate::artifact::job::{self, Job, Pass, Rows, Run, Work};
+use crate::base::error::Result;
 use std::iter::FusedIterator;
 use std::sync::Arc;
 

@@ -9,7 +9,7 @@ use std::sync::OnceLock;
 struct Board(Child, String);
 
 impl Board {
-    /// `faults` are the arguments of fpga/terminal.cpp.
+    /// `faults` are the arguments of platforms/fpga/terminal.cpp.
     fn new(faults: &str) -> Self {
         static PROJECT: OnceLock<PathBuf> = OnceLock::new();
         Self::start(PROJECT.get_or_init(|| Self::project("small")), faults)

@@ -121,7 +121,7 @@ fn a_file_of_the_users_is_replaced_only_by_force_or_if_it_is_empty() {
 fn a_file_that_the_command_reads_is_never_replaced() {
     let folder = folder();
     folder.write("Y.npy", npy("(3,)", &[1, 2, 3]));
-    folder.write("board.toml", include_str!("../../boards/ulx3s.toml"));
+    folder.write("board.toml", include_str!("../../platforms/boards/ulx3s.toml"));
     folder.shell(
         "tcpa-gen arch small -o a.toml; tcpa-gen asm popcount.tca -o p.tcb
          ln -s lib/deep.h soft.h; ln lib/deep.h hard.h; ln -s lib alias

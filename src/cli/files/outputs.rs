@@ -3,10 +3,10 @@
 use super::record::{self, Fingerprint, Record};
 use super::rule::{self, Objection};
 use super::signatures;
-use crate::bitstream::text::without_frame;
+use crate::artifact::bitstream::text::without_frame;
+use crate::base::error::{Error, Result};
+use crate::base::progress::Task;
 use crate::cli::warn;
-use crate::error::{Error, Result};
-use crate::progress::Task;
 use std::collections::BTreeMap;
 use std::fs;
 use std::io::{self, Read, Write};

@@ -2,8 +2,8 @@
 
 use super::{decode_with_strings, protect};
 use crate::arch::{Architecture, BUILT_IN_NAMES};
+use crate::base::error::{Error, Result, Text};
 use crate::cli::warn;
-use crate::error::{Error, Result, Text};
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;

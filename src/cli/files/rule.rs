@@ -6,7 +6,7 @@
 
 use super::record::{Fingerprint, Record};
 use super::signatures;
-use crate::error::{Error, Result, join};
+use crate::base::error::{Error, Result, join};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;

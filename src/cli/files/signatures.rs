@@ -6,13 +6,14 @@
 
 use super::record::Fingerprint;
 use crate::arch::sequencer;
-use crate::{bitstream, symbolic};
+use crate::artifact::bitstream;
+use crate::artifact::symbolic;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
 /// Signatures are looked for in so many bytes. A C file that `offload` takes is no larger.
-const SEARCHED_BYTES: u64 = crate::c::MAX_FILE_BYTES as u64;
+const SEARCHED_BYTES: u64 = crate::front::c::MAX_FILE_BYTES as u64;
 
 /// Where an image has its magic word: in the command after the one that checks the array's id.
 const IMAGE_MAGIC_OFFSET: usize = 16;

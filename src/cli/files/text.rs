@@ -1,6 +1,6 @@
 //! Bytes to text whose lines end in `\n`.
 
-use crate::error::{Result, Text};
+use crate::base::error::{Result, Text};
 use std::path::Path;
 use std::sync::Arc;
 

@@ -1,6 +1,6 @@
 //! What a table may leave open, and how `--table` answers it.
 
-use crate::error::{Error, Result, join};
+use crate::base::error::{Error, Result, join};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Question {

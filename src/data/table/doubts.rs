@@ -6,7 +6,7 @@
 use super::Table;
 use super::answers::Question;
 use super::cell::{self, counts_from, is_year};
-use crate::error::{Error, join};
+use crate::base::error::{Error, join};
 
 /// Headers of a column that numbers the rows, and names of a row or column that sums the others.
 const INDEX_NAMES: [&str; 9] =

@@ -1,7 +1,7 @@
 //! Splits a text into rows and cells, and finds their places again for errors.
 
 use super::cell;
-use crate::error::{Error, Result, Text};
+use crate::base::error::{Error, Result, Text};
 use csv::{ReaderBuilder, StringRecord};
 use std::ops::Range;
 use std::sync::Arc;

@@ -7,7 +7,7 @@ use super::Table;
 use super::answers::{Answers, Question};
 use super::cell::{self, counts_from, is_label, is_year};
 use super::grid::Grid;
-use crate::error::{Error, Result, join};
+use crate::base::error::{Error, Result, join};
 
 impl Table {
     pub(super) fn locate(grid: Grid, answers: Answers) -> Result<Self> {

@@ -17,7 +17,7 @@ pub use answers::Answers;
 pub use doubts::Doubt;
 
 use super::Array;
-use crate::error::{Result, Text, join};
+use crate::base::error::{Result, Text, join};
 use answers::Question;
 use grid::Grid;
 use std::io::{self, Write};

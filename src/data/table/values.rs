@@ -2,9 +2,9 @@
 
 use super::answers::Question;
 use super::{Table, cell};
+use crate::base::error::{Error, Result};
 use crate::data::Array;
 use crate::data::number::Number;
-use crate::error::{Error, Result};
 
 impl Table {
     /// `array` must have as many elements as the table.

@@ -11,14 +11,14 @@
 use super::registers::{Bundle, Registers, StreamId};
 use crate::arch::isa::{Axis, Destination, Source};
 use crate::arch::{Architecture, Unit};
-use crate::error::{Error, Result};
-use crate::lang::{Loop, Span};
+use crate::artifact::symbolic::Queues;
+use crate::base::error::{Error, Result};
+use crate::front::lang::{Loop, Span};
 use crate::map::choose::tiling::Tiling;
 use crate::map::schedule::builder::literal;
 use crate::map::schedule::dataflow::{Dataflow, Operand, OperationId};
 use crate::map::schedule::sat::{Formula, Literal};
 use crate::map::schedule::slots::Schedule;
-use crate::symbolic::Queues;
 use index_vec::IndexVec;
 use std::fmt::Display;
 
@@ -227,7 +227,7 @@ impl<'a> Binder<'a> {
 
 /// Such as `` `fd` `` or `` `immediate` ``.
 fn kind<T: Display>(choice: &Choice<T>) -> String {
-    format!("`{}`", crate::error::stem(&choice[0].0.to_string()))
+    format!("`{}`", crate::base::error::stem(&choice[0].0.to_string()))
 }
 
 fn lack(Unit { name, .. }: &Unit, what: &str, key: &str) -> Error {

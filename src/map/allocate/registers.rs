@@ -14,11 +14,11 @@
 //! ```
 
 use crate::arch::Architecture;
-use crate::error::{Capacity, Result};
+use crate::artifact::symbolic::Offsets;
+use crate::base::error::{Capacity, Result};
 use crate::map::schedule::dataflow::{Dataflow, OperationId, Use, Value};
 use crate::map::schedule::slots::Schedule;
 use crate::poly::Vector;
-use crate::symbolic::Offsets;
 use index_vec::IndexVec;
 use petgraph::graph::{NodeIndex, UnGraph};
 use std::collections::BTreeSet;
@@ -62,7 +62,7 @@ pub struct Registers<'a> {
     /// Each with its general register.
     pub general: Vec<(Bundle<'a>, u8)>,
     pub streams: IndexVec<StreamId, Bundle<'a>>,
-    /// The queue of each stream, as [`Queues`](crate::symbolic::Queues) numbers them.
+    /// The queue of each stream, as [`Queues`](crate::artifact::symbolic::Queues) numbers them.
     pub feedback: IndexVec<StreamId, u8>,
 }
 

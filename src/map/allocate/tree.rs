@@ -6,16 +6,16 @@
 use super::channels::Routes;
 use super::registers::{Bundle, Registers, StreamId};
 use crate::arch::isa::{Destination, Source};
-use crate::error::Result;
-use crate::lang::Loop;
+use crate::artifact::symbolic::{
+    AccessMapping, Border, ConditionSpace, InstructionNode, Leaf, Mapping, Offsets, Operand,
+    Stream, Tables,
+};
+use crate::base::error::Result;
+use crate::front::lang::Loop;
 use crate::map::choose::tiling::Tiling;
 use crate::map::schedule::dataflow::{self, Access, Dataflow, OperationId};
 use crate::map::schedule::slots::{Schedule, Slot};
 use crate::poly::{Set, Vector};
-use crate::symbolic::{
-    AccessMapping, Border, ConditionSpace, InstructionNode, Leaf, Mapping, Offsets, Operand,
-    Stream, Tables,
-};
 
 /// Every decision that makes up one mapping.
 pub struct Decisions<'a> {

@@ -1,7 +1,7 @@
 //! The reduced dependence graph of a loop's equations.
 
-use crate::error::{Result, join};
-use crate::lang::{Loop, Target, VariableId};
+use crate::base::error::{Result, join};
+use crate::front::lang::{Loop, Target, VariableId};
 use crate::poly::Vector;
 use petgraph::dot::Dot;
 use petgraph::graph::{DiGraph, NodeIndex};

@@ -6,9 +6,9 @@
 
 use super::dependence::{Dependence, DependenceGraph, group_count};
 use super::scan::can_be_outermost;
-use crate::error::Result;
-use crate::lang::Loop;
-use crate::map::rewrite::skewing::Skew;
+use crate::base::error::Result;
+use crate::front::lang::Loop;
+use crate::map::transform::skewing::Skew;
 
 /// The gentlest first. Steeper borders would leave most of a block idle.
 const FACTORS: [i64; 8] = [1, -1, 2, -2, 3, -3, 4, -4];

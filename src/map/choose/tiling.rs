@@ -3,9 +3,10 @@
 
 use super::scan::Scan;
 use crate::arch::Architecture;
+use crate::artifact::symbolic::Border;
+use crate::base::error::Result;
+use crate::front::lang::Loop;
 use crate::poly::{Affine, Interval, Polyhedron, Vector};
-use crate::symbolic::Border;
-use crate::{error::Result, lang::Loop};
 
 /// The iterators whose tiles go on rows and on columns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

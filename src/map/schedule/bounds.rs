@@ -4,8 +4,8 @@ use super::dataflow::{ClassId, Dataflow, OperationId, Use};
 use super::slots::able_units;
 use crate::arch::isa::Opcode;
 use crate::arch::{Architecture, UnitKind};
-use crate::error::{Error, Result, join};
-use crate::lang::Loop;
+use crate::base::error::{Error, Result, join};
+use crate::front::lang::Loop;
 use index_vec::{IndexVec, index_vec};
 
 #[derive(Clone, Debug)]

@@ -2,9 +2,9 @@
 
 use super::dataflow::{Operand, Operation, Operations, Value};
 use crate::arch::isa::Opcode;
-use crate::lang::{Loop, Span};
+use crate::artifact::symbolic::{Border, Constant};
+use crate::front::lang::{Loop, Span};
 use crate::poly::{Affine, Set, Vector};
-use crate::symbolic::{Border, Constant};
 
 /// The operations so far, and the supply of new values.
 pub struct Builder<'a> {

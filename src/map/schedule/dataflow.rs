@@ -1,10 +1,10 @@
 //! The reduced dependence graph at the level of machine operations.
 
 use crate::arch::isa::Opcode;
-use crate::error::Result;
-use crate::lang::{Element, Span, VariableId};
+use crate::artifact::symbolic::{Border, Constant};
+use crate::base::error::Result;
+use crate::front::lang::{Element, Span, VariableId};
 use crate::poly::{Set, Vector};
-use crate::symbolic::{Border, Constant};
 use index_vec::{IndexVec, define_index_type};
 
 define_index_type! {

@@ -3,7 +3,7 @@
 use crate::arch::exponential;
 use crate::arch::isa::Opcode::{self, *};
 use crate::data::ElementType;
-use crate::lang::{Comparison::*, Operator};
+use crate::front::lang::{Comparison::*, Operator};
 
 /// `element` is the type that the operator works in. None if the result is the operand, and several
 /// only for `exp`. An instruction may need the operands swapped, or a constant beside them.

@@ -14,13 +14,15 @@ use super::sharing::{self, Output};
 use crate::arch::Architecture;
 use crate::arch::exponential::{Input, exponential};
 use crate::arch::isa::Opcode;
+use crate::artifact::symbolic::Constant;
+use crate::base::error::{Error, Result};
 use crate::data::ElementType;
-use crate::error::{Error, Result};
-use crate::lang::{Comparison, Element, Equation, Loop, Node, NodeId, Operator, Span, Target};
+use crate::front::lang::{
+    Comparison, Element, Equation, Loop, Node, NodeId, Operator, Span, Target,
+};
 use crate::map::choose::dependence::{Dependence, GroupId, group_of};
 use crate::map::choose::scan::Reindexing;
 use crate::poly::{Affine, Set};
-use crate::symbolic::Constant;
 use std::collections::BTreeMap;
 
 /// The scheduler's formula grows with the square of this.

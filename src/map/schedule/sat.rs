@@ -1,6 +1,6 @@
 //! A SAT solver with a budget in conflicts, so that a run repeats exactly and ends.
 
-use crate::poly::effort::{self, Meter};
+use crate::base::effort::{self, Meter};
 use batsat::{Callbacks, ClauseKind, SolverInterface, lbool};
 use std::ops::RangeInclusive;
 

@@ -12,8 +12,8 @@
 use super::builder::Builder;
 use super::dataflow::{Access, Operand, OperationId, Operations, Value};
 use crate::arch::isa::Opcode;
-use crate::error::Result;
-use crate::lang::{Element, Span};
+use crate::base::error::Result;
+use crate::front::lang::{Element, Span};
 use crate::poly::{Polyhedron, Set};
 use std::collections::BTreeMap;
 

@@ -2,7 +2,7 @@
 
 use super::loops::CLoop;
 use super::passing::{CRegion, c_string, create, guarded, null, slice, stride_lists};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::runtime::{Action, Array, ArrayCopy, Job, Role, Step, Transfer, Walk};
 use std::ffi::{CString, c_char, c_int};
 use std::ptr;

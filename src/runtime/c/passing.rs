@@ -1,6 +1,6 @@
 //! How failures, objects, lists and regions pass between C and Rust.
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::runtime::{Corner, Region};
 use std::cell::RefCell;
 use std::ffi::{CString, c_char, c_int};

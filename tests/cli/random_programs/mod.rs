@@ -3,7 +3,7 @@
 //! The C compiler is the only reference that shares no code with the front end. Each array lies at
 //! the edge of a protected page, so a driver that touches more than the C does is caught too.
 
-#[path = "../../../src/fuzz/campaign.rs"]
+#[path = "../../fuzz/campaign.rs"]
 mod campaign;
 mod generator;
 

@@ -1,0 +1,54 @@
+//! An input that the host computes, as its steps: `host k input alpha negate exp`.
+
+use crate::artifact::bitstream::text::Line;
+use crate::artifact::job::Description;
+use crate::base::error::{Result, join};
+use crate::data::host::{self, Derived, Function, Step};
+
+fn word(function: Function) -> String {
+    format!("{function:?}").to_lowercase()
+}
+
+pub fn print(own: &Derived, job: &Description) -> String {
+    let steps = own.steps.iter().map(|&step| match step {
+        Step::Literal(bits) => format!("bits {bits:#010x}"),
+        Step::Input(array) => format!("input {}", job.arrays[array].name),
+        Step::Parameter(number) => format!("parameter {}", job.parameters[number].0),
+        Step::Apply(function) => word(function),
+    });
+    format!("host {} {}", job.arrays[own.array].name, join(steps, " "))
+}
+
+/// The line after its keyword.
+pub fn parse(line: &mut Line, job: &Description) -> Result<Derived> {
+    let among = |line: &mut Line, names: Vec<String>| {
+        let name = line.name()?;
+        let remedy = format!("write one of {}", join(&names, ", "));
+        names
+            .iter()
+            .position(|own| own == name)
+            .ok_or_else(|| line.refuse(format!("{name} is not known here"), remedy))
+    };
+    let array =
+        |line: &mut Line| among(line, job.arrays.iter().map(|own| own.name.clone()).collect());
+    let mut own = Derived { array: array(line)?, steps: Vec::new() };
+    while line.end().is_err() {
+        own.steps.push(if line.eat("bits") {
+            Step::Literal(line.number(0..=u32::MAX.into())? as u32)
+        } else if line.eat("input") {
+            Step::Input(array(line)?)
+        } else if line.eat("parameter") {
+            Step::Parameter(among(line, job.parameters.iter().map(|own| own.0.clone()).collect())?)
+        } else {
+            let all: Vec<_> = Function::all().collect();
+            Step::Apply(all[among(line, all.iter().map(|&own| word(own)).collect())?])
+        });
+    }
+    let all = [&job.derived[..], std::slice::from_ref(&own)].concat();
+    if !host::are_valid(&all, |array| host::scalar_input(&job.arrays, array), job.parameters.len())
+    {
+        let remedy = "give each `in` float at most one, in their order; it reads earlier `in` scalars, and leaves one value";
+        return Err(line.refuse("this is no valid formula", remedy));
+    }
+    Ok(own)
+}

@@ -1,0 +1,293 @@
+//! The one driver from a file at any stage to a job, for the command line and the tests.
+//!
+//! ```text
+//! .c --> .loop --map--> .tcs --runtime::build--> .tcb <--assemble-- .tca
+//! ```
+//!
+//! Whatever it hands out has been decoded from the bytes of a `.tcb` file. So an engine that
+//! runs it has nothing but the bitstream.
+
+use crate::arch::Architecture;
+use crate::artifact::bitstream;
+use crate::artifact::job::{self, Job};
+use crate::artifact::symbolic::{Mapping, Statement, SymbolicProgram, Tables};
+use crate::base::error::{Error, ErrorKind, Result, Text, join};
+use crate::base::progress::Task;
+use crate::data::{Contents, Signature};
+use crate::front::c::Kernel;
+use crate::front::lang::conditions::OneWayCondition;
+use crate::front::lang::{Program, reference};
+use crate::instantiate::plan::{Cutting, Planned};
+use crate::map::{LowerBound, MappedProgram, map_program};
+use crate::report::explain::{Decisions, Gap};
+use crate::report::roofline::{self, Limit};
+use crate::runtime::{Built, Sizes, build};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+pub enum Source {
+    Program(Box<Program>),
+    C(Box<Kernel>),
+    Symbolic(Box<SymbolicProgram>),
+    Bitstream(Vec<u8>),
+    Assembly(Arc<Text>),
+}
+
+impl Source {
+    /// Nothing once the equations are gone.
+    pub fn program(&self) -> Option<&Program> {
+        match self {
+            Self::Program(program) => Some(program),
+            Self::C(kernel) => Some(&kernel.program),
+            _ => None,
+        }
+    }
+
+    /// Computes what the source means, if it has a [`Self::program`]. Returns the conditions on
+    /// the arrays marked in `is_random` that have gone only one way.
+    pub fn evaluate(
+        &self,
+        parameters: &[i64],
+        contents: &mut Contents,
+        is_random: &[bool],
+    ) -> Result<Vec<OneWayCondition>> {
+        match self {
+            Self::Program(program) => {
+                reference::run_watching(program, parameters, contents, is_random)
+            }
+            Self::C(kernel) => kernel.interpret_watching(parameters, contents, is_random),
+            _ => Err(Error::bad_input("the file holds no equations")),
+        }
+    }
+
+    /// Nothing for a bitstream, whose sizes are fixed.
+    pub fn signature(&self) -> Option<&Signature> {
+        match self {
+            Self::Program(program) => Some(&program.signature),
+            Self::C(kernel) => Some(&kernel.program.signature),
+            Self::Symbolic(symbolic) => Some(&symbolic.signature),
+            Self::Bitstream(_) | Self::Assembly(_) => None,
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Driver {
+    /// What messages call the source.
+    pub name: String,
+    /// Without one, a file is for the one that it names, and a loop for `default`.
+    pub architecture: Option<Architecture>,
+    pub tile: Option<Vec<String>>,
+    pub sizes: Sizes,
+    /// For a driver that takes only a plain bitstream: a nest that fits one pass is not split.
+    pub prefers_one_pass: bool,
+}
+
+pub struct Compiled {
+    pub job: Job,
+    /// The `.tcb` file.
+    pub words: Vec<u32>,
+    /// What it was instantiated from, if that is known and is one mapping.
+    pub mapping: Option<(Mapping, Tables)>,
+    /// Why it uses fewer PEs than it may, if it does.
+    pub notes: Vec<String>,
+    pub figures: Figures,
+    /// Nothing if it was a bitstream already.
+    pub decisions: Option<Decisions>,
+}
+
+impl Compiled {
+    pub fn gap(&self) -> Result<Gap> {
+        let values = self.job.values();
+        let work = self.decisions.as_ref().and_then(|decisions| decisions.work(&values).ok());
+        Gap::of(&self.job, self.figures.limit.as_ref(), work)
+    }
+}
+
+/// What the stages that have run know.
+#[derive(Clone, Default)]
+pub struct Figures {
+    pub lower_bound: Option<LowerBound>,
+    pub symbolic_bytes: Option<usize>,
+    /// It needs the source, whose operations must not be too hard to count.
+    pub limit: Option<Limit>,
+    /// By the stages' names in the report.
+    pub times: Vec<(&'static str, Duration)>,
+}
+
+impl Driver {
+    pub fn map(&self, program: &Program, figures: &mut Figures) -> Result<MappedProgram> {
+        let architecture = self.architecture.clone().or_else(|| Architecture::built_in("default"));
+        let _task = Task::new(format!("Mapping {}", program.signature.name));
+        let began = Instant::now();
+        let mapped = map_program(program, &architecture.unwrap_or_default(), self.tile.as_deref())?;
+        figures.times.push(("map", began.elapsed()));
+        figures.lower_bound = mapped.lower_bound(mapped.program.first_nests());
+        Ok(mapped)
+    }
+
+    /// A nest of a C function that has no mapping is taken apart, and `kernel` changes with that.
+    pub fn map_kernel(&self, kernel: &mut Kernel, figures: &mut Figures) -> Result<MappedProgram> {
+        let (mut trial, mut first_refusal) = (kernel.clone(), None);
+        loop {
+            let error = match self.map(&trial.program, figures) {
+                Ok(mapped) => {
+                    *kernel = trial;
+                    return Ok(mapped);
+                }
+                Err(error) => error,
+            };
+            // A tiling that the user has asked for is meant for the nests as they are.
+            let may_help = error.kind() == ErrorKind::DoesNotFit && self.tile.is_none();
+            let simpler =
+                error.nest().filter(|_| may_help).and_then(|nest| trial.without_nest(nest));
+            let refusal = first_refusal.get_or_insert(error);
+            trial = simpler.ok_or_else(|| refusal.clone())?;
+        }
+    }
+
+    /// `source` must have a [`Source::program`].
+    pub fn map_source(&self, source: &mut Source, figures: &mut Figures) -> Result<MappedProgram> {
+        match source {
+            Source::Program(program) => self.map(program, figures),
+            Source::C(kernel) => self.map_kernel(kernel, figures),
+            _ => Err(Error::bad_input(format!("{} holds no equations", self.name))),
+        }
+    }
+
+    pub fn compile(&self, source: &mut Source) -> Result<Compiled> {
+        let mut figures = Figures::default();
+        match source {
+            Source::Program(_) | Source::C(_) => {
+                // A missing parameter is reported before the time goes into mapping.
+                let bound = source.signature().map(|own| own.bind(&self.sizes.parameters));
+                let parameters = bound.transpose()?.unwrap_or_default();
+                let mapped = self.map_source(source, &mut figures)?;
+                figures.symbolic_bytes = Some(mapped.program.to_bytes()?.len());
+                let mut compiled = self.best_job(&mapped.program, figures)?;
+                let chosen = compiled.decisions.iter().flat_map(|decisions| &decisions.chosen);
+                if let Some(bound) = mapped.lower_bound(chosen.map(|own| own.nest).collect()) {
+                    compiled.figures.lower_bound = Some(bound);
+                }
+                let limit = |program| {
+                    roofline::limit(program, &parameters, &compiled.job.architecture).ok()
+                };
+                compiled.figures.limit = source.program().and_then(limit);
+                Ok(compiled)
+            }
+            Source::Symbolic(symbolic) => {
+                figures.symbolic_bytes = Some(symbolic.to_bytes()?.len());
+                self.best_job(&self.with_tiling(symbolic)?, figures)
+            }
+            Source::Bitstream(bytes) => self.unchanged(self.decode(bytes)?),
+            Source::Assembly(text) => self.unchanged(self.assemble(text)?),
+        }
+    }
+
+    fn best_job(&self, symbolic: &SymbolicProgram, figures: Figures) -> Result<Compiled> {
+        let has_port =
+            self.architecture.as_ref().unwrap_or(symbolic.architecture()).memory.is_some();
+        if self.prefers_one_pass && !has_port && matches!(symbolic.body[..], [Statement::Either(_)])
+        {
+            let whole = self.instantiate(symbolic, Cutting::Never, figures.clone()).ok();
+            if let Some(whole) = whole.filter(|whole| whole.job.predicted.passes == 1) {
+                return Ok(whole);
+            }
+        }
+        self.instantiate(symbolic, Cutting::Allowed, figures)
+    }
+
+    pub fn instantiate(
+        &self,
+        symbolic: &SymbolicProgram,
+        cutting: Cutting,
+        mut figures: Figures,
+    ) -> Result<Compiled> {
+        let _task = Task::new(format!("Instantiating {}", symbolic.signature.name));
+        let architecture = self.architecture.as_ref().unwrap_or(symbolic.architecture());
+        let Built { planned, instantiation_time } =
+            build(symbolic, architecture, &self.sizes, cutting)?;
+        let began = Instant::now();
+        let words = planned.job.to_words()?;
+        figures.times.extend([
+            ("instantiation", instantiation_time),
+            ("program_instantiation", planned.program_time),
+            ("encode", planned.encode_time + began.elapsed()),
+        ]);
+        let compiled = self.decode(&bitstream::to_bytes(&words));
+        let compiled =
+            compiled.ok().filter(|decoded| decoded.job == planned.job).ok_or_else(|| {
+                Error::failed(format!(
+                    "{}: the bitstream does not decode to what was encoded",
+                    self.name
+                ))
+            })?;
+        let Planned { chosen, is_uncut, record, notes, .. } = planned;
+        let mapping = chosen.first().filter(|_| is_uncut).map(|used| {
+            let own = &symbolic.nests[used.nest].configuration;
+            (own.mappings[used.mapping].clone(), own.tables.clone())
+        });
+        let decisions = Some(Decisions { program: symbolic.clone(), record, chosen });
+        Ok(Compiled { mapping, notes, figures, decisions, ..compiled })
+    }
+
+    pub fn decode(&self, bytes: &[u8]) -> Result<Compiled> {
+        let _task = Task::new(format!("Checking {}", self.name));
+        let job = Job::from_bytes(bytes, self.architecture.as_ref());
+        let (job, words) =
+            (job.map_err(|error| error.within(&self.name))?, bitstream::to_words(bytes));
+        let (notes, figures) = (Vec::new(), Figures::default());
+        Ok(Compiled { job, words, mapping: None, notes, figures, decisions: None })
+    }
+
+    pub fn assemble(&self, text: &Arc<Text>) -> Result<Compiled> {
+        let _task = Task::new(format!("Assembling {}", self.name));
+        let words = job::text::assemble(text, self.architecture.as_ref())?;
+        Self { architecture: None, ..self.clone() }.decode(&bitstream::to_bytes(&words))
+    }
+
+    /// The mappings that `--tile` allows. It applies to the nests that have such a mapping.
+    fn with_tiling(&self, all: &SymbolicProgram) -> Result<SymbolicProgram> {
+        let mut allowed = all.clone();
+        let Some(wanted) = self.tile.as_ref().map(|names| names.join(",")) else {
+            return Ok(allowed);
+        };
+        allowed.keep_ways(|_| 0);
+        let mut is_met = false;
+        for nest in allowed.nests.iter_mut().map(|nest| &mut nest.configuration) {
+            let tiled = nest.mappings.iter().filter(|mapping| nest.tiling_of(mapping) == wanted);
+            let tiled: Vec<Mapping> = tiled.cloned().collect();
+            if !tiled.is_empty() {
+                nest.mappings = tiled;
+                nest.has_chains = false;
+                is_met = true;
+            }
+        }
+        if !is_met {
+            let message = format!("{} has no mapping that tiles {wanted}", self.name);
+            return Err(Error::bad_input(message).remedy("give --tile to `tcpa-gen map`"));
+        }
+        Ok(allowed)
+    }
+
+    /// A bitstream can move to another corner. Other options may only repeat what it holds.
+    fn unchanged(&self, compiled: Compiled) -> Result<Compiled> {
+        let (Sizes { parameters, pes, corner }, job) = (&self.sizes, &compiled.job);
+        let differing = parameters.iter().find(|given| !job.parameters.contains(given));
+        let too_few = pes.filter(|most| (0..2).any(|x| most[x] < job.region().size[x]));
+        let option = (differing.map(|(name, value)| format!("-p {name}={value}")))
+            .or(too_few.map(|most| format!("--pes {}", join(most, "x"))))
+            .or(self.tile.as_ref().map(|_| "--tile".into()));
+        if let Some(option) = option {
+            let message = format!("{} is a bitstream, which {option} cannot change", self.name);
+            let remedy = "leave that out, or give the .loop or .tcs file";
+            return Err(Error::bad_input(message).remedy(remedy));
+        }
+        match corner {
+            Some(corner) => {
+                self.decode(&bitstream::to_bytes(&compiled.job.at_corner(*corner)?.to_words()?))
+            }
+            None => Ok(compiled),
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! The parts that pruning can take out of an architecture one by one.
+
+use crate::arch::isa::{Destination, OPERANDS, Opcode, Source};
+use crate::arch::ports::{Port, Side, Topology};
+use crate::arch::{Architecture, Listed, Unit};
+use crate::artifact::job::Job;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// Units go by their names, since their numbers change.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Part {
+    Unit(String),
+    Opcode(String, Opcode),
+    /// By one of the operands.
+    Read(String, usize, Source),
+    Write(String, Destination),
+    Route {
+        sink: Port,
+        source: Port,
+    },
+    /// Those on one channel of one side.
+    Banks(Side, u8),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Units,
+    Opcodes,
+    Connections,
+    Routes,
+    Banks,
+}
+
+impl Kind {
+    /// The key that has parts of this kind.
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Units | Self::Opcodes | Self::Connections => "pe.units",
+            Self::Routes => "wrapper.adjacency",
+            Self::Banks => "banks.per_side",
+        }
+    }
+
+    pub fn parts(self, architecture: &Architecture) -> Vec<Part> {
+        let units = architecture.pe.units.iter();
+        match self {
+            // The scheduler prefers the first.
+            Self::Units => units.rev().map(|unit| Part::Unit(unit.name.clone())).collect(),
+            Self::Opcodes => {
+                let own = |unit: &Unit| {
+                    Vec::from_iter(opcodes(unit).map(|own| Part::Opcode(unit.name.clone(), own)))
+                };
+                units.flat_map(own).collect()
+            }
+            Self::Connections => units.flat_map(|unit| connections(unit, architecture)).collect(),
+            Self::Routes => {
+                let topology = &Topology::new(architecture);
+                let to = |&sink: &Port| {
+                    topology.choices(sink).map(move |source| Part::Route { sink, source })
+                };
+                topology.sinks.iter().flat_map(to).collect()
+            }
+            // Every region has the north and the west.
+            Self::Banks => {
+                let on = |side| {
+                    (0..architecture.banks.on(side) as u8).rev().map(move |c| Part::Banks(side, c))
+                };
+                [Side::South, Side::East, Side::West, Side::North]
+                    .into_iter()
+                    .flat_map(on)
+                    .collect()
+            }
+        }
+    }
+}
+
+fn opcodes(unit: &Unit) -> impl Iterator<Item = Opcode> {
+    Opcode::ALL.iter().copied().filter(|&opcode| opcode != Opcode::Nop && unit.has(opcode))
+}
+
+fn reads(unit: &Unit, operand: usize, architecture: &Architecture) -> impl Iterator<Item = Source> {
+    let sources = architecture.sources().into_iter().filter(|&source| source != Source::Zero);
+    sources.filter(move |&source| unit.can_read(operand, source))
+}
+
+fn writes(unit: &Unit, architecture: &Architecture) -> impl Iterator<Item = Destination> {
+    architecture.destinations().into_iter().filter(|&destination| unit.can_write(destination))
+}
+
+fn connections(unit: &Unit, architecture: &Architecture) -> Vec<Part> {
+    let name = || unit.name.clone();
+    let read = |at| reads(unit, at, architecture).map(move |source| Part::Read(name(), at, source));
+    let written = writes(unit, architecture).map(|destination| Part::Write(name(), destination));
+    (0..OPERANDS).flat_map(read).chain(written).collect()
+}
+
+/// How many parts of each kind it has, to show to a user.
+pub fn inventory(architecture: &Architecture) -> [(&'static str, u32); 5] {
+    let count = |kind: Kind| kind.parts(architecture).len() as u32;
+    [
+        ("units", count(Kind::Units)),
+        ("opcodes", count(Kind::Opcodes)),
+        ("register connections", count(Kind::Connections)),
+        ("routes", count(Kind::Routes)),
+        ("banks", architecture.bank_count()),
+    ]
+}
+
+/// The parts that jobs use, each with the number of places that name it.
+pub fn usage<'a>(jobs: impl Iterator<Item = &'a Job>) -> BTreeMap<Part, usize> {
+    let mut usage = BTreeMap::new();
+    let mut count = |part: Part| *usage.entry(part).or_default() += 1;
+    for settings in jobs.flat_map(|job| &job.configurations).map(|own| &own.settings) {
+        let architecture = &settings.architecture;
+        for (unit, program) in settings.groups.iter().flat_map(|group| &group.programs) {
+            let name = || architecture.pe.units[*unit].name.clone();
+            for operation in program.iter().map(|instruction| &instruction.operation) {
+                count(Part::Unit(name()));
+                count(Part::Opcode(name(), operation.opcode));
+                (0..OPERANDS).for_each(|at| count(Part::Read(name(), at, operation.sources[at])));
+                operation.destinations.iter().for_each(|&own| count(Part::Write(name(), own)));
+            }
+        }
+        for switch in settings.groups.iter().flat_map(|group| &group.switches) {
+            count(Part::Route { sink: switch.sink, source: switch.source });
+        }
+        for site in settings.banks.iter().map(|own| architecture.bank_site(own.bank)) {
+            (0..=site.channel).for_each(|channel| count(Part::Banks(site.side, channel)));
+        }
+    }
+    usage
+}
+
+/// `architecture` without these parts, which are of one kind.
+pub fn without(architecture: &Architecture, kind: Kind, parts: &[Part]) -> Architecture {
+    let gone: BTreeSet<_> = parts.iter().collect();
+    let stays = |part: Part| !gone.contains(&part);
+    let mut smaller = architecture.clone();
+    match kind {
+        Kind::Units => smaller.pe.units.retain(|unit| stays(Part::Unit(unit.name.clone()))),
+        Kind::Opcodes => {
+            for unit in &mut smaller.pe.units {
+                let kept = opcodes(unit).filter(|&own| stays(Part::Opcode(unit.name.clone(), own)));
+                unit.opcodes = Some(kept.collect());
+            }
+        }
+        Kind::Connections => {
+            for unit in &mut smaller.pe.units {
+                let name = || unit.name.clone();
+                let read = |at| -> Listed<_> {
+                    reads(unit, at, architecture)
+                        .filter(|&own| stays(Part::Read(name(), at, own)))
+                        .collect()
+                };
+                let written =
+                    writes(unit, architecture).filter(|&own| stays(Part::Write(name(), own)));
+                (unit.reads, unit.writes) =
+                    (Some(std::array::from_fn(read)), Some(written.collect()));
+            }
+        }
+        Kind::Routes => {
+            let rule = |part: Part| match part {
+                Part::Route { sink, source } if !gone.contains(&part) => {
+                    Some(format!("{} -> {}", source.source_name(), sink.sink_name()))
+                }
+                _ => None,
+            };
+            smaller.wrapper.adjacency =
+                kind.parts(architecture).into_iter().filter_map(rule).collect();
+        }
+        Kind::Banks => {
+            // Banks sit on the first channels, so those behind a gap go too.
+            let counts = Side::ALL.map(|side| {
+                let channels = 0..architecture.banks.on(side) as u8;
+                channels.take_while(|&channel| stays(Part::Banks(side, channel))).count() as u32
+            });
+            let most = counts.into_iter().fold(0, u32::max);
+            smaller.banks.per_position = most;
+            smaller.banks.per_side = Some(counts).filter(|&counts| counts != [most; 4]);
+        }
+    }
+    smaller
+}

@@ -1,0 +1,197 @@
+//! The jobs by which pruning judges an architecture.
+//!
+//! Passes of one iteration stand for all sizes. They are the planner's last resort, and the parts
+//! that one needs depend on where its iteration lies, not on how many there are. The other probes
+//! keep the loop fast, also where tiles are uneven and where it is cut.
+
+use super::search::{Loops, Workload};
+use crate::arch::Architecture;
+use crate::artifact::job::Job;
+use crate::artifact::symbolic::SymbolicProgram;
+use crate::base::error::{ErrorKind, Result};
+use crate::data::Signature;
+use crate::instantiate::plan::Cutting;
+use crate::map::map_program;
+use crate::runtime::{Sizes, build};
+use std::rc::Rc;
+
+/// For a parameter that has no value. Its tiles are whole on 1, 2, 3, 4, 6 and 8 PEs.
+const USUAL_SIZE: i64 = 24;
+/// The first of these that a loop can take makes its large sizes.
+const GROWTH: [i64; 3] = [8, 4, 2];
+/// At this size a loop has first, middle and last iterations, and few in all.
+const SMALL_SIZE: i64 = 6;
+/// At these, one iteration is near both ends.
+const TINY_SIZES: [i64; 2] = [2, 1];
+
+/// `given`, and as many more values as the loop needs.
+pub fn with_usual_sizes(
+    signature: &Signature,
+    mut given: Vec<(String, i64)>,
+) -> Vec<(String, i64)> {
+    for name in &signature.parameters {
+        if given.iter().all(|(other, _)| other != name) && signature.bind(&given).is_err() {
+            given.push((name.clone(), USUAL_SIZE));
+        }
+    }
+    given
+}
+
+/// What a job must keep of how it runs with all parts.
+#[derive(Clone, Copy, PartialEq)]
+enum Standard {
+    /// Its initiation interval. It may take a quarter more cycles.
+    Fast,
+    /// It may take four times the total cycles.
+    Fair,
+    /// It only has to run, in passes of one iteration.
+    LastResort,
+}
+
+#[derive(Clone, Copy)]
+struct Merit {
+    interval: u32,
+    cycles: u64,
+    total_cycles: u64,
+}
+
+impl Merit {
+    fn of(job: &Job) -> Self {
+        let scans = job.configurations.iter().map(|own| &own.settings.controller.scan);
+        Self {
+            interval: scans.map(|scan| scan.initiation_interval).fold(1, u32::max),
+            cycles: job.predicted.cycles,
+            total_cycles: job.predicted.total_cycles(),
+        }
+    }
+
+    fn meets(self, standard: Standard, best: Self) -> bool {
+        let is_near = |own: u64, best: u64| own <= best.saturating_add(best / 4);
+        match standard {
+            Standard::Fast => {
+                self.interval <= best.interval
+                    && is_near(self.cycles, best.cycles)
+                    && is_near(self.total_cycles, best.total_cycles)
+            }
+            Standard::Fair => self.total_cycles / 4 <= best.total_cycles,
+            Standard::LastResort => true,
+        }
+    }
+}
+
+struct Probe {
+    sizes: Sizes,
+    standard: Standard,
+    best: Merit,
+    job: Job,
+}
+
+impl Probe {
+    fn new(
+        symbolic: &SymbolicProgram,
+        architecture: &Architecture,
+        sizes: Sizes,
+        standard: Standard,
+    ) -> Result<Self> {
+        let cutting =
+            if standard == Standard::LastResort { Cutting::Finest } else { Cutting::Allowed };
+        let job = build(symbolic, architecture, &sizes, cutting)?.planned.job;
+        Ok(Self { sizes, standard, best: Merit::of(&job), job })
+    }
+
+    fn again(&self, symbolic: &SymbolicProgram, architecture: &Architecture) -> Option<Self> {
+        let new = Self::new(symbolic, architecture, self.sizes.clone(), self.standard).ok()?;
+        new.best.meets(self.standard, self.best).then_some(Self { best: self.best, ..new })
+    }
+}
+
+/// One loop, with the probes of all the workloads that have it.
+pub struct Probed<'a> {
+    workload: &'a Workload,
+    /// Its own architecture is the one that it was mapped for.
+    symbolic: Rc<SymbolicProgram>,
+    probes: Vec<Probe>,
+}
+
+impl<'a> Probed<'a> {
+    /// How the loops run on this architecture is what they are later held to.
+    pub fn all(workloads: &'a [Workload], architecture: &Architecture) -> Result<Vec<Self>> {
+        let mut all: Vec<Self> = Vec::new();
+        for workload in workloads {
+            let text = &workload.program.text.contents;
+            let known = all.iter().position(|own| own.workload.program.text.contents == *text);
+            let at = known.unwrap_or(all.len());
+            if known.is_none() {
+                let symbolic = map_program(&workload.program, architecture, None)?.program.into();
+                all.push(Self { workload, symbolic, probes: Vec::new() });
+            }
+            all[at].add_probes(&workload.parameters, architecture)?;
+        }
+        Ok(all)
+    }
+
+    /// Apart from those given, sizes at which the loop is refused with all parts are passed over.
+    fn add_probes(&mut self, given: &[(String, i64)], architecture: &Architecture) -> Result<()> {
+        let probe = |change: &dyn Fn(i64) -> i64, standard| {
+            let parameters = given.iter().map(|(name, value)| (name.clone(), change(*value)));
+            let sizes = Sizes { parameters: parameters.collect(), ..Sizes::default() };
+            Probe::new(&self.symbolic, architecture, sizes, standard)
+        };
+        let unless_refused = |change: &dyn Fn(i64) -> i64, standard| match probe(change, standard) {
+            Err(error) if error.kind() != ErrorKind::Failed => Ok(None),
+            result => result.map(Some),
+        };
+        let is_first = self.probes.is_empty();
+        self.probes.push(probe(&|value| value, Standard::Fast)?);
+        self.probes.extend(unless_refused(&|value| value + 1, Standard::Fast)?);
+        if !is_first {
+            return Ok(());
+        }
+        self.probes.push(match unless_refused(&|_| SMALL_SIZE, Standard::LastResort)? {
+            Some(small) => small,
+            None => probe(&|value| value, Standard::LastResort)?,
+        });
+        for size in TINY_SIZES {
+            self.probes.extend(unless_refused(&|_| size, Standard::LastResort)?);
+        }
+        let large = |factor: i64| unless_refused(&|value| factor * value + 1, Standard::Fair);
+        self.probes.extend(GROWTH.into_iter().find_map(|own| large(own).transpose()).transpose()?);
+        Ok(())
+    }
+
+    fn again(&self, architecture: &Architecture) -> Option<Self> {
+        let symbolic =
+            match Vec::<Self>::are_mapped_again(self.symbolic.architecture(), architecture) {
+                true => {
+                    map_program(&self.workload.program, architecture, None).ok()?.program.into()
+                }
+                false => Rc::clone(&self.symbolic),
+            };
+        let probes = self.probes.iter().map(|own| own.again(&symbolic, architecture));
+        Some(Self { workload: self.workload, probes: probes.collect::<Option<_>>()?, symbolic })
+    }
+}
+
+impl Loops for Vec<Probed<'_>> {
+    fn on(&self, architecture: &Architecture) -> Option<Self> {
+        self.iter().map(|own| own.again(architecture)).collect()
+    }
+
+    fn jobs(&self) -> impl Iterator<Item = &Job> {
+        self.iter().flat_map(|own| &own.probes).map(|probe| &probe.job)
+    }
+
+    /// Also for the keys that only steer the mapper's choices: with so little to spare, the probes
+    /// must get the very mappings that a user will.
+    fn are_mapped_again(from: &Architecture, to: &Architecture) -> bool {
+        from.mapping_difference(to).is_some()
+            || from.banks != to.banks
+            || from.controller.signals != to.controller.signals
+    }
+
+    fn tidy(architecture: &mut Architecture) {
+        architecture.drop_dangling();
+        let most = architecture.banks.per_position;
+        architecture.banks.per_side.iter_mut().flatten().for_each(|own| *own = most.min(*own));
+    }
+}

@@ -1,0 +1,141 @@
+//! The least capacities that hold some loops at given sizes, on as many PEs and in no more cycles
+//! than the greatest. Array size, units, branch targets and adjacency stay as they are.
+//!
+//! Each nest is to take one pass. A loop that no architecture holds in that way is cut into
+//! passes. More memory would always make it faster, so it gets no say in the memories' depths.
+
+use super::keys::{DEPTHS, Key, greatest};
+use super::search::{Fitted, Loops, Oversized, Search, Workload, at_greatest};
+use crate::arch::Architecture;
+use crate::artifact::job::{Cost, Job};
+use crate::artifact::symbolic::SymbolicProgram;
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::progress::Task;
+use crate::instantiate::plan::Cutting;
+use crate::map::map_program;
+use crate::runtime::{Sizes, build};
+
+/// Other registers give another schedule, whose prolog may be longer by this share.
+const SLACK: u64 = 16;
+
+/// `budget` is that of [`Search::new`].
+pub fn fit(given: &Architecture, workloads: &[Workload], budget: u64) -> Result<Fitted> {
+    let task = Task::new("Compiling the loops for the greatest capacities");
+    let start = greatest(given);
+    let loops = workloads.iter().map(|workload| Compiled::new(workload, &start, None));
+    let loops = loops.collect::<Result<Vec<_>>>().map_err(at_greatest)?;
+    drop(task);
+
+    let mut search = Search::new(start, loops, "Lowering the capacities", budget);
+    let (mut keys, mut unsettled) = (Key::that_vary(given), Vec::new());
+    if search.loops.iter().any(|one| one.oversize.is_some()) {
+        let depths = keys.extract_if(.., |key| DEPTHS.contains(&key.name)).collect();
+        unsettled = settle_depths(&mut search, depths);
+    }
+    search.guess(&keys);
+    unsettled.extend(search.lower_all(&keys));
+    search.fit_buffers();
+    let oversized = search.loops.into_iter().enumerate().filter_map(|(workload, one)| {
+        Some(Oversized { workload, cause: one.oversize?, passes: one.job.predicted.passes })
+    });
+    Ok(Fitted { architecture: search.architecture, unsettled, oversized: oversized.collect() })
+}
+
+/// Puts the depths back to the given ones, or as near as the loops that are not oversized
+/// allow. Returns those for which the budget has not lasted.
+fn settle_depths(search: &mut Search<Vec<Compiled>>, mut depths: Vec<Key>) -> Vec<&'static str> {
+    let mut as_given = search.architecture.clone();
+    for key in &mut depths {
+        key.least = key.given;
+        key.set(&mut as_given, key.given);
+    }
+    search.try_out(as_given);
+    depths.retain(|key| !search.lower(key));
+    for one in &mut search.loops {
+        one.best.get_or_insert(Merit::of(&one.job));
+    }
+    depths.iter().map(|key| key.name).collect()
+}
+
+/// One loop on one architecture.
+struct Compiled<'a> {
+    workload: &'a Workload,
+    symbolic: SymbolicProgram,
+    job: Job,
+    /// If its nests may be cut, why they must be at the greatest capacities.
+    oversize: Option<Error>,
+    /// How it runs at the greatest capacities. An oversized one is measured only once the depths
+    /// are settled.
+    best: Option<Merit>,
+}
+
+/// How well a loop runs.
+#[derive(Clone, Copy)]
+struct Merit {
+    pes: u32,
+    cost: Cost,
+}
+
+impl Merit {
+    fn of(job: &Job) -> Self {
+        Self { pes: job.working_pes(), cost: job.predicted }
+    }
+
+    fn is_as_good_as(self, best: Self) -> bool {
+        let is_near = |own: u64, best: u64| own <= best.saturating_add(best / SLACK);
+        // Between several passes, smaller banks may cause more traffic.
+        let is_traffic_near =
+            best.cost.passes == 1 || is_near(self.cost.total_cycles(), best.cost.total_cycles());
+        self.pes >= best.pes
+            && is_near(self.cost.cycles, best.cost.cycles)
+            && is_near(self.cost.passes, best.cost.passes)
+            && is_traffic_near
+    }
+}
+
+impl<'a> Compiled<'a> {
+    /// The mappings of `known` are used again where they suit the architecture. Without it, this
+    /// is the first architecture, which decides whether the nests may be cut.
+    fn new(
+        workload: &'a Workload,
+        architecture: &Architecture,
+        known: Option<&Self>,
+    ) -> Result<Self> {
+        let symbolic = match known.map(|known| &known.symbolic) {
+            Some(known) if known.architecture().mapping_difference(architecture).is_none() => {
+                known.clone()
+            }
+            _ => map_program(&workload.program, architecture, None)?.program,
+        };
+        let sizes = Sizes { parameters: workload.parameters.clone(), ..Sizes::default() };
+        let job = |cutting| build(&symbolic, architecture, &sizes, cutting).map(|b| b.planned.job);
+        let (job, oversize) = match known.and_then(|known| known.oversize.clone()) {
+            Some(cause) => (job(Cutting::Allowed)?, Some(cause)),
+            None => match job(Cutting::Never) {
+                Err(cause) if known.is_none() && cause.kind() == ErrorKind::DoesNotFit => {
+                    (job(Cutting::Allowed)?, Some(cause))
+                }
+                whole => (whole?, None),
+            },
+        };
+        let best = known.map_or(oversize.is_none().then(|| Merit::of(&job)), |known| known.best);
+        Ok(Self { workload, symbolic, job, oversize, best })
+    }
+}
+
+impl Loops for Vec<Compiled<'_>> {
+    fn on(&self, architecture: &Architecture) -> Option<Self> {
+        let is_as_good =
+            |new: &Compiled| new.best.is_none_or(|best| Merit::of(&new.job).is_as_good_as(best));
+        let again = self.iter().map(|old| Compiled::new(old.workload, architecture, Some(old)));
+        again.map(|new| new.ok().filter(is_as_good)).collect()
+    }
+
+    fn jobs(&self) -> impl Iterator<Item = &Job> {
+        self.iter().map(|one| &one.job)
+    }
+
+    fn are_mapped_again(from: &Architecture, to: &Architecture) -> bool {
+        from.mapping_difference(to).is_some()
+    }
+}

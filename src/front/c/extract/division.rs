@@ -1,0 +1,148 @@
+//! Division of a position by a constant.
+//!
+//! | Numerator | How `/ 2` becomes affine |
+//! |---|---|
+//! | `2*i + r`, with few values of `r` | One case for each value of `r / 2` |
+//! | `i` | Its loop is split, so that `i` is `2*outer + inner` |
+//! | `n` | `n / 2` becomes a [`Quotient`](crate::front::c::model::Quotient) |
+
+use super::Extractor;
+use super::polynomial::Polynomial;
+use super::value::{Atom, Value};
+use crate::base::error::Result;
+use crate::front::c::places::Place;
+use crate::front::lang::Operator;
+use crate::poly::{Affine, MAX_COEFFICIENT, Set, gcd};
+
+const MAX_QUOTIENT_CASES: i64 = 4;
+const MAX_QUOTIENTS: usize = 4;
+
+impl Extractor<'_> {
+    /// `/` and `%` as C rounds them, and `&` with a mask of low bits.
+    pub fn by_constant(
+        &mut self,
+        operator: Operator,
+        numerator: &Polynomial,
+        constant: i64,
+        set: &Set,
+        place: Place,
+    ) -> Result<Option<Value>> {
+        let is_mask = operator == Operator::And;
+        let divisor = if is_mask { constant.saturating_add(1) } else { constant.saturating_abs() };
+        let is_fit =
+            (1..=MAX_COEFFICIENT).contains(&divisor) && (!is_mask || divisor & constant == 0);
+        let Some(affine) = numerator.affine(self.space.dimensions()).filter(|_| is_fit) else {
+            return Ok(None);
+        };
+        // Rounding towards 0 is rounding down, of a negative numerator once it is raised.
+        let negative = if is_mask { Set::default() } else { set.with(&affine.complement())? };
+        let parts = [(set.subtract(&negative)?, 0), (negative, divisor - 1)];
+        let mut result = Value::new();
+        for (part, raise) in parts.into_iter().filter(|own| !own.0.is_empty()) {
+            let Some(cases) = self.floor(&numerator.offset(raise), divisor, &part, place)? else {
+                return Ok(None);
+            };
+            for (case, quotient) in cases {
+                let Atom::Integer(quotient) = quotient else { return Ok(None) };
+                let value = match operator {
+                    Operator::Divide => quotient.scaled(constant.signum()),
+                    _ => numerator.minus(&quotient.scaled(divisor)),
+                };
+                result.push((part.intersect(&case)?, Atom::Integer(value)));
+            }
+        }
+        Ok(Some(result))
+    }
+
+    /// The quotient, rounded down. Nothing if it is no position, and would need a wish.
+    pub fn floor(
+        &mut self,
+        numerator: &Polynomial,
+        divisor: i64,
+        set: &Set,
+        place: Place,
+    ) -> Result<Option<Value>> {
+        let (whole, rest) = numerator.divide(&Polynomial::number(divisor));
+        let Some(rest) =
+            rest.affine(self.space.dimensions()).filter(|_| divisor <= MAX_COEFFICIENT)
+        else {
+            return Ok(None);
+        };
+        // Each quotient that the space has already may leave a remainder of few values.
+        let known = self.space.quotient_variables().zip(&self.space.quotients);
+        let known = known.filter(|(_, quotient)| quotient.divisor == divisor);
+        let mut starts = vec![self.space.number(0)];
+        for (x, _) in known {
+            starts.extend([1, -1].map(|sign| self.space.variable(x).times(sign)));
+        }
+        for start in starts {
+            let rest = rest.add_scaled(&start, -divisor);
+            let Some([least, greatest]) = self.few_quotients(&rest, divisor, set)? else {
+                continue;
+            };
+            let case = |quotient: i64| {
+                let remainder = rest.plus(-quotient * divisor);
+                let part = set.with(&remainder)?.with(&remainder.times(-1).plus(divisor - 1))?;
+                Ok((part, Atom::Integer(whole.plus(&Polynomial::of(&start)).offset(quotient))))
+            };
+            return (least..=greatest).map(case).collect::<Result<_>>().map(Some);
+        }
+        if self.state.is_positional {
+            Err(self.wish_to_divide(&rest, divisor, set, place)?)
+        } else {
+            Ok(None)
+        }
+    }
+
+    /// The least and the greatest, if they are close.
+    fn few_quotients(&self, value: &Affine, divisor: i64, set: &Set) -> Result<Option<[i64; 2]>> {
+        let is_bounded =
+            set.implies(&value.plus(1 << 32))? && set.implies(&value.times(-1).plus(1 << 32))?;
+        let Some(range) = is_bounded.then(|| set.range(value)).transpose()?.flatten() else {
+            return Ok(None);
+        };
+        let [least, greatest] = [range.low, range.high].map(|end| end.div_euclid(divisor));
+        Ok((greatest - least < MAX_QUOTIENT_CASES).then_some([least, greatest]))
+    }
+
+    fn wish_to_divide(
+        &mut self,
+        rest: &Affine,
+        divisor: i64,
+        set: &Set,
+        place: Place,
+    ) -> Result<crate::Error> {
+        let mut of_sizes = rest.clone();
+        for (x, factor) in rest.variables().filter(|&(x, _)| x < self.state.loops.len()) {
+            of_sizes.coefficients[x] = 0;
+            let own = self.loops[self.state.loops[x]].place;
+            let split = self.wishes.factors.get(&own).copied().unwrap_or(1);
+            let needed = divisor / gcd(divisor as u128, factor.unsigned_abs().into()) as i64;
+            let is_inner = x > 0 && self.loops[self.state.loops[x - 1]].place == own;
+            let has_few =
+                self.few_quotients(&self.space.variable(x).times(factor), divisor, set)?.is_some();
+            if !is_inner
+                && !has_few
+                && !self.product_loops.contains(&own)
+                && split * needed <= MAX_COEFFICIENT
+            {
+                return Ok(self.wish(|wishes| _ = wishes.factors.insert(own, split * needed)));
+            }
+        }
+        of_sizes.constant = of_sizes.constant.rem_euclid(divisor);
+        let quotient = (Polynomial::of(&of_sizes), divisor);
+        let quotients = &self.wishes.quotients;
+        if of_sizes.is_constant()
+            || quotients.contains(&quotient)
+            || quotients.len() == MAX_QUOTIENTS
+        {
+            let message = "this division cannot be made affine";
+            return Ok(self.refuse(
+                place,
+                message,
+                "write a loop for the quotient and one for the remainder",
+            ));
+        }
+        Ok(self.wish(|wishes| wishes.quotients.push(quotient)))
+    }
+}

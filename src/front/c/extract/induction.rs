@@ -1,0 +1,101 @@
+//! Finds the variables that each iteration of a loop moves by the same amount.
+//!
+//! In `for (i = 0, p = a; i < n; i++) { *p = i; p += m; }` a trial iteration moves `i` by 1 and `p`
+//! by `m`. So `p` is guessed to be `a + i*m`. The guess stands only if the real run, which starts
+//! from it, ends with `a + (i+1)*m`: that is a proof by induction.
+
+use super::Extractor;
+use super::expressions::distance;
+use super::polynomial::Polynomial;
+use super::value::{Atom, Value};
+use crate::base::error::{Error, Result};
+use crate::front::c::model::ArrayId;
+use crate::front::c::tree::Loop;
+
+pub struct Counter {
+    pub array: ArrayId,
+    pub start: Value,
+    pub stride: Polynomial,
+}
+
+pub struct Guess {
+    pub counters: Vec<Counter>,
+    /// Why the trial could not run the body. The counters that it moves are missing then.
+    pub body_error: Option<Error>,
+}
+
+impl Extractor<'_> {
+    /// The storage of the variables that a loop assigns, and that were there before it.
+    pub fn changed_by(&self, own: &Loop) -> Vec<ArrayId> {
+        own.assigned.iter().filter_map(|variable| self.storage.get(variable).copied()).collect()
+    }
+
+    pub fn guess_counters(&mut self, own: &Loop) -> Result<Guess> {
+        let mut starts = Vec::new();
+        for variable in own.assigned.iter().filter(|&variable| self.positional.contains(variable)) {
+            let Some(&array) = self.storage.get(variable) else { continue };
+            // What an earlier loop has left is worked out only for a variable that this one goes on with.
+            let is_moved = own.moved.contains(variable);
+            if let Some(start) =
+                self.positionally(is_moved, |this| this.recall(array))?.filter(|_| is_moved)
+            {
+                starts.push((array, start, own.assigned_in_body.contains(variable)));
+            }
+        }
+        let trial = |this: &mut Self, with_body: bool| {
+            this.probe(|this| {
+                this.perform(&own.condition)?;
+                if with_body {
+                    this.in_frame(None, own.place, &own.body)?;
+                }
+                this.execute(&own.step)?;
+                let mut counters = Vec::new();
+                for (array, start, _) in starts.iter().filter(|own| with_body || !own.2) {
+                    let stride = this.moved_from(*array, start)?;
+                    counters.extend(stride.map(|stride| Counter {
+                        array: *array,
+                        start: start.clone(),
+                        stride,
+                    }));
+                }
+                Ok(counters)
+            })
+        };
+        match trial(self, starts.iter().any(|own| own.2)) {
+            Err(error) if !self.has_new_wish => {
+                Ok(Guess { counters: trial(self, false)?, body_error: Some(error) })
+            }
+            counters => Ok(Guess { counters: counters?, body_error: None }),
+        }
+    }
+
+    /// By how much a variable now differs from `earlier`, if that is the same in every case.
+    pub fn moved_from(&mut self, array: ArrayId, earlier: &Value) -> Result<Option<Polynomial>> {
+        let Some(now) = self.positionally(true, |this| this.recall(array))? else {
+            return Ok(None);
+        };
+        let moved = self.pairwise(&now, earlier, |this, _, a, b| {
+            Ok(distance(a, b).map(|own| this.always(Atom::Integer(own))))
+        })?;
+        Ok(match moved.as_deref() {
+            Some([(_, Atom::Integer(stride))]) => Some(stride.clone()),
+            _ => None,
+        })
+    }
+
+    /// A counter's value after so many iterations.
+    pub fn after(&mut self, counter: &Counter, trips: &Value) -> Result<Option<Value>> {
+        self.pairwise(&counter.start, trips, |this, _, start, trips| {
+            let Atom::Integer(trips) = trips else { return Ok(None) };
+            let mut value = start.clone();
+            let position = match &mut value {
+                Atom::Integer(own) => Some(own),
+                Atom::Pointer(own) => own.index.last_mut(),
+                Atom::Data(_) => None,
+            };
+            let Some(position) = position else { return Ok(None) };
+            *position = position.plus(&trips.times(&counter.stride));
+            Ok(position.is_modest().then(|| this.always(value)))
+        })
+    }
+}

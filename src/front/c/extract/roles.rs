@@ -1,0 +1,118 @@
+//! Finds the variables that say where and how often: those that reach a bound, an index or an extent.
+//!
+//! In `h = n - 1; for (i = 0; i < h; i++) y[i] = x[i] + bias;` they are `i`, `h` and `n`. So `n`
+//! is a parameter, and `bias` an input.
+
+use crate::front::c::tree::{Expression, Form, Statement, Type, Unit, VariableId};
+use std::collections::{BTreeMap, BTreeSet};
+
+pub fn positional_variables(unit: &Unit) -> BTreeSet<VariableId> {
+    let mut survey =
+        Survey { unit, sources: BTreeMap::new(), pending: Vec::new(), returned: Vec::new() };
+    // A callee comes before its callers.
+    for function in &unit.functions {
+        survey.returned.push(Vec::new());
+        survey.statement(&function.body);
+    }
+    for variable in &unit.variables {
+        if variable.is_argument || variable.table.is_some() {
+            survey.extents(&variable.kind);
+        }
+    }
+    let mut found = BTreeSet::new();
+    while let Some(variable) = survey.pending.pop() {
+        if found.insert(variable) {
+            survey.pending.extend(survey.sources.get(&variable).into_iter().flatten());
+        }
+    }
+    found
+}
+
+struct Survey<'a> {
+    unit: &'a Unit,
+    /// What each variable's values are made from.
+    sources: BTreeMap<VariableId, Vec<VariableId>>,
+    pending: Vec<VariableId>,
+    /// Per function, the variables outside functions that its result is made from.
+    returned: Vec<Vec<VariableId>>,
+}
+
+impl Survey<'_> {
+    fn extents(&mut self, kind: &Type) {
+        kind.levels().filter_map(Type::extent).for_each(|extent| self.position(extent));
+    }
+
+    fn position(&mut self, expression: &Expression) {
+        let sources = self.expression(expression);
+        self.pending.extend(sources);
+    }
+
+    fn flow(&mut self, variable: VariableId, value: &Expression) -> Vec<VariableId> {
+        let sources = self.expression(value);
+        self.sources.entry(variable).or_default().extend(&sources);
+        if self.unit.variables[variable].kind.inner().is_some() && value.kind.inner().is_some() {
+            self.pending.push(variable);
+        }
+        sources
+    }
+
+    fn statement(&mut self, statement: &Statement) {
+        match statement {
+            Statement::Block(all) => all.iter().for_each(|own| self.statement(own)),
+            Statement::Declare(variable, values) => {
+                self.extents(&self.unit.variables[*variable].kind);
+                values.iter().flatten().for_each(|(_, value)| drop(self.flow(*variable, value)));
+            }
+            Statement::Evaluate(expression) => drop(self.expression(expression)),
+            Statement::Return(Some(value), _) => {
+                let mut sources = self.expression(value);
+                sources.retain(|own| self.unit.globals.contains(own));
+                self.returned.last_mut().into_iter().for_each(|all| all.extend(&sources));
+            }
+            Statement::If(test, chosen, other) => {
+                self.expression(test);
+                self.statement(chosen);
+                self.statement(other);
+            }
+            Statement::Loop(own) => {
+                self.position(&own.condition);
+                self.statement(&own.body);
+                self.statement(&own.step);
+            }
+            Statement::Continue(_) | Statement::Return(None, _) => {}
+        }
+    }
+
+    /// Returns the variables that its value is made from, other than through an array's element.
+    fn expression(&mut self, expression: &Expression) -> Vec<VariableId> {
+        match &expression.form {
+            Form::Variable(variable) => vec![*variable],
+            Form::Target(pointer) => {
+                self.position(pointer);
+                Vec::new()
+            }
+            Form::Address(inner) if inner.kind.scalar().is_some() => Vec::new(),
+            Form::Comma(parts) => {
+                self.expression(&parts[0]);
+                self.expression(&parts[1])
+            }
+            Form::Assign(assignment) => match assignment.target.form {
+                Form::Variable(variable) => {
+                    self.flow(variable, &assignment.value);
+                    vec![variable]
+                }
+                _ => {
+                    [&assignment.target, &assignment.value].map(|own| self.expression(own)).concat()
+                }
+            },
+            Form::Call(function, given) => {
+                let pairs = self.unit.functions[*function].arguments.iter().zip(given);
+                let sources = pairs.map(|(&argument, value)| self.flow(argument, value));
+                let mut sources = sources.collect::<Vec<_>>().concat();
+                sources.extend(&self.returned[function.index()]);
+                sources
+            }
+            form => form.children().into_iter().flat_map(|own| self.expression(own)).collect(),
+        }
+    }
+}

@@ -1,0 +1,336 @@
+//! Declarations, and the values of scalars.
+//!
+//! Each assignment to a scalar is a statement, and its value is remembered too if no data decides
+//! it. A read takes what is remembered. Statements that nothing reads are dropped later.
+
+use super::memory::Storage;
+use super::polynomial::Polynomial;
+use super::value::{Atom, Pointer, Value, add_case, integers, word_type};
+use super::{DeclaredExtent, Extractor};
+use crate::base::error::Result;
+use crate::data::{ElementType, Role};
+use crate::front::c::model::{self, Access, Array, ArrayId, Term, where_zero};
+use crate::front::c::places::Place;
+use crate::front::c::tree::{Expression, Function, Initializer, Scalar, Type, VariableId};
+use crate::front::lang::{Comparison, Operator};
+use crate::poly::Affine;
+
+/// A table is filled by loops, each of which chooses among so many entries.
+const ENTRIES_PER_LOOP: usize = 8;
+const MAX_ENTRIES: usize = 1024;
+
+impl Extractor<'_> {
+    /// A scalar that is no variable of the source.
+    pub fn temporary(&mut self, name: &str, element: ElementType, place: Place) -> ArrayId {
+        let array =
+            Array { name: name.into(), place, role: Role::Tmp, element, extents: Vec::new() };
+        let storage = Storage {
+            array,
+            variable: None,
+            extents: Vec::new(),
+            table: None,
+            is_addressed: false,
+        };
+        self.arrays.push(storage)
+    }
+
+    /// Gives a variable new storage. A local one holds whole words.
+    pub fn allocate(&mut self, variable: VariableId, role: Role) -> Result<ArrayId> {
+        let own = &self.unit.variables[variable];
+        let kind = own.kind.innermost().scalar().unwrap_or(Scalar::I32);
+        let element = kind.element().filter(|_| role != Role::Tmp).unwrap_or(word_type(kind));
+        let array = self.temporary(&own.name, element, own.place);
+        let is_array = role != Role::Tmp || matches!(own.kind, Type::Array(..)) && !own.is_argument;
+        let mut extents = Vec::new();
+        for level in own.kind.levels().take(if is_array { own.kind.rank() } else { 0 }) {
+            extents.push(level.extent().map(|extent| self.extent(extent)).transpose()?.flatten());
+        }
+        if role != Role::Tmp && !extents.is_empty() {
+            let declared = self.declared_extent(&own.kind, &extents)?;
+            self.remarks.declared_extents.extend(declared.map(|declared| (array, declared)));
+        }
+        let storage = &mut self.arrays[array];
+        (storage.array.role, storage.variable) = (role, Some(variable));
+        (storage.extents, storage.is_addressed) = (extents, own.is_addressed);
+        self.storage.insert(variable, array);
+        Ok(array)
+    }
+
+    /// `extents` are the affine ones of `kind`.
+    fn declared_extent(
+        &mut self,
+        kind: &Type,
+        extents: &[Option<Affine>],
+    ) -> Result<Option<DeclaredExtent>> {
+        if !extents.contains(&None) {
+            return Ok(Some(DeclaredExtent::Affine));
+        }
+        let Some(extent) = kind.extent().filter(|_| extents.len() == 1) else { return Ok(None) };
+        let value = self.positionally(true, |this| this.evaluate(extent))?;
+        Ok(Some(DeclaredExtent::Other(self.trace(&self.term(
+            &value,
+            Scalar::I32,
+            extent.place,
+        )?))))
+    }
+
+    /// Nothing unless it is affine in the parameters. The accesses decide then.
+    pub fn extent(&mut self, extent: &Expression) -> Result<Option<Affine>> {
+        let value = self.positionally(true, |this| this.evaluate(extent))?;
+        let Some(cases) = integers(&value) else {
+            let message =
+                format!("the extent `{}` depends on data", self.unit.places.quote(extent.place));
+            return Err(self.refuse(
+                extent.place,
+                message,
+                "give it in terms of integer arguments",
+            ));
+        };
+        let affine = cases.first().and_then(|own| own.1.affine(self.space.dimensions()));
+        Ok(affine
+            .filter(|own| cases.len() == 1 && own.variables().all(|(x, _)| x >= self.space.depth)))
+    }
+
+    /// The kernel's arguments, and the variables outside it.
+    pub fn declare_interface(&mut self, function: &Function) -> Result<()> {
+        for (x, &variable) in self.space.parameter_variables().zip(self.parameters) {
+            let array = self.allocate(variable, Role::Tmp)?;
+            let own = &self.unit.variables[variable];
+            let value = self.always(Atom::Integer(Polynomial::variable(x)));
+            self.positionally(true, |this| {
+                this.is_exact(&value, own.kind.scalar().unwrap_or(Scalar::I32), own.place)
+            })?;
+            self.assign(array, value, own.place)?;
+        }
+        // Constants come first, since extents may use them.
+        let (tables, others): (Vec<_>, Vec<_>) =
+            self.unit.globals.iter().partition(|&&own| self.unit.variables[own].table.is_some());
+        for variable in tables {
+            self.declare(variable, self.unit.variables[variable].table.as_ref())?;
+        }
+        for &variable in function.arguments.iter().chain(&others) {
+            if !self.parameters.contains(&variable) {
+                self.declare_input(variable)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn declare_input(&mut self, variable: VariableId) -> Result<()> {
+        let own = &self.unit.variables[variable];
+        let kind = own.kind.innermost().scalar();
+        if kind.and_then(Scalar::element).is_none() {
+            // Using one of another type has been refused already.
+            return match kind.filter(|kind| !kind.is_float() && own.is_used) {
+                None => Ok(()),
+                Some(_) => {
+                    let message =
+                        format!("`{}` is data of 64 bits, and the array's words have 32", own.name);
+                    Err(self.refuse(own.place, message, "use `int` or `unsigned`"))
+                }
+            };
+        } else if !own.is_used && own.kind.rank() > 0 && own.kind.extent().is_none() {
+            return Ok(());
+        }
+        let array = self.allocate(variable, Role::In)?;
+        let is_changed = own.is_argument && (own.is_assigned || own.is_addressed);
+        let value = match own.kind {
+            Type::Scalar(_) if is_changed => self.data(self.stored(array, own.place)),
+            Type::Scalar(_) => return Ok(()),
+            Type::Array(..) if !own.is_argument => return Ok(()),
+            _ => self.always(Atom::Pointer(Pointer { array, index: vec![Polynomial::default()] })),
+        };
+        // The argument is the function's own copy.
+        let copy = self.allocate(variable, Role::Tmp)?;
+        self.assign(copy, value, own.place)
+    }
+
+    pub fn give_result(&mut self, function: &Function, value: Value) -> Result<()> {
+        let (kind, place) = match function.result {
+            Type::Void => return Ok(()),
+            ref kind => (kind.scalar(), function.place),
+        };
+        let Some((kind, element)) = kind.and_then(|kind| Some((kind, kind.element()?))) else {
+            let message = format!("`{}` returns a pointer or 64 bits", function.name);
+            return Err(self.refuse(place, message, "return an `int`, an `unsigned` or a `float`"));
+        };
+        let array = self.temporary("return", element, place);
+        self.arrays[array].array.role = Role::Out;
+        let value = self.term(&value, kind, place)?;
+        self.emit(self.state.domain.clone(), Access { array, index: Vec::new(), place }, value)
+    }
+
+    pub fn declare(&mut self, variable: VariableId, values: Option<&Initializer>) -> Result<()> {
+        let own = &self.unit.variables[variable];
+        if !own.is_used && values.is_none() {
+            return Ok(());
+        }
+        let array = self.allocate(variable, Role::Tmp)?;
+        match (&own.kind, values.map(|values| &values[..])) {
+            (Type::Array(..), Some(values)) => self.fill(array, variable, values),
+            (_, Some([(_, value)])) => {
+                let value = self.positionally(self.positional.contains(&variable), |this| {
+                    this.evaluate(value)
+                })?;
+                self.check_rows(&own.kind, &value, own.place)?;
+                self.assign(array, value, own.place)
+            }
+            // This ends whatever it held in an earlier iteration.
+            (Type::Scalar(_), _) => {
+                self.write(array, Term::Literal(self.arrays[array].array.element, 0), own.place)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn fill(
+        &mut self,
+        array: ArrayId,
+        variable: VariableId,
+        values: &[(usize, Expression)],
+    ) -> Result<()> {
+        let own = &self.unit.variables[variable];
+        let (kind, place) = (own.kind.innermost().scalar().unwrap_or(Scalar::I32), own.place);
+        let shape: Option<Vec<i64>> =
+            self.arrays[array].extents.iter().map(|own| Some(own.as_ref()?.constant)).collect();
+        let count = own.kind.elements().filter(|&count| count <= MAX_ENTRIES);
+        let (Some(count), Some(shape)) = (count, shape) else {
+            let message = format!(
+                "`{}` is an array of pointers, or has an initializer and over {MAX_ENTRIES} elements",
+                own.name
+            );
+            return Err(self.refuse(
+                place,
+                message,
+                "pass it as an argument, or fill it in a loop",
+            ));
+        };
+        let mut entries = vec![Term::Literal(word_type(kind), 0); count];
+        for (position, value) in values {
+            let value = self.evaluate(value)?;
+            let value = self.term(&value, kind, place)?;
+            entries[*position] = self.snapshot(value, place)?;
+        }
+        let row = shape.last().map_or(1, |&length| length.max(1) as usize);
+        for (number, entries) in entries.chunks(row).enumerate() {
+            let mut index = vec![self.space.number(0); shape.len() - 1];
+            let mut rest = number as i64;
+            for (own, extent) in index.iter_mut().zip(&shape).rev() {
+                (own.constant, rest) = (rest % extent, rest / extent);
+            }
+            self.fill_row(Access { array, index, place }, entries)?;
+        }
+        self.arrays[array].table = own.table.is_some().then_some(entries);
+        Ok(())
+    }
+
+    /// `t[] = {5, 7, 0, 0}` becomes `for (e = 0; e < 4; e++) t[e] = e == 0 ? 5 : e == 1 ? 7 : 0`.
+    fn fill_row(&mut self, row: Access, entries: &[Term]) -> Result<()> {
+        let mut first = 0;
+        while first < entries.len() {
+            let equal = entries[first..].iter().take_while(|&own| *own == entries[first]).count();
+            let end = (first + equal.max(ENTRIES_PER_LOOP)).min(entries.len());
+            let x =
+                self.open(model::Loop { name: "entry".into(), place: row.place, direction: 1 })?;
+            let position = self.space.variable(x);
+            let mut value = entries[end - 1].clone();
+            for number in (first..end).rev().filter(|&own| entries[own] != entries[end - 1]) {
+                let sides = vec![Term::Position(position.clone()), Term::integer(number as i64)];
+                let test = Term::apply(Operator::Compare(Comparison::Equal), sides);
+                value = Term::apply(Operator::Select, vec![test, entries[number].clone(), value]);
+            }
+            let domain = match end - first {
+                1 => where_zero(&self.state.domain, &position.plus(-(first as i64)))?,
+                _ => self
+                    .state
+                    .domain
+                    .with(&position.plus(-(first as i64)))?
+                    .with(&position.times(-1).plus(end as i64 - 1))?,
+            };
+            self.emit(
+                domain,
+                Access { index: [&row.index[..], &[position]].concat(), ..row.clone() },
+                value,
+            )?;
+            self.state.loops.pop();
+            first = end;
+        }
+        Ok(())
+    }
+
+    /// What a scalar's storage holds.
+    pub fn stored(&self, array: ArrayId, place: Place) -> Term {
+        self.read(Access { array, index: Vec::new(), place })
+    }
+
+    pub fn write(&mut self, array: ArrayId, value: Term, place: Place) -> Result<()> {
+        self.emit(self.state.domain.clone(), Access { array, index: Vec::new(), place }, value)
+    }
+
+    /// A term that keeps this value, whatever is written afterwards.
+    pub fn snapshot(&mut self, value: Term, place: Place) -> Result<Term> {
+        if self.is_lasting(&value) {
+            return Ok(value);
+        }
+        let array = self.temporary("value", value.element(), place);
+        self.write_remembering(array, value, place)?;
+        Ok(self.stored(array, place))
+    }
+
+    /// Whether it is a literal, or an input that nothing writes.
+    pub fn is_lasting(&self, term: &Term) -> bool {
+        match term {
+            Term::Read(_, Access { array, index, .. }) => {
+                let own = self.arrays[*array].variable.map(|own| &self.unit.variables[own]);
+                let is_fixed =
+                    own.is_none_or(|own| own.is_argument || !own.is_assigned && !own.is_addressed);
+                index.is_empty() && self.arrays[*array].array.role == Role::In && is_fixed
+            }
+            other => matches!(other, Term::Literal(..)),
+        }
+    }
+
+    pub fn assign(&mut self, array: ArrayId, value: Value, place: Place) -> Result<()> {
+        if !value.iter().any(|(_, atom)| matches!(atom, Atom::Pointer(_))) {
+            let is_unsigned = self.arrays[array].array.element == ElementType::U32;
+            let term =
+                self.term(&value, if is_unsigned { Scalar::U32 } else { Scalar::I32 }, place)?;
+            if !value.is_empty() {
+                self.write_remembering(array, term, place)?;
+            }
+        }
+        self.remember(array, value)
+    }
+
+    /// Other iterations keep what they knew.
+    pub fn remember(&mut self, array: ArrayId, value: Value) -> Result<()> {
+        self.state.left_by.remove(&array);
+        let mut known = Value::new();
+        for (set, atom) in self.state.known.remove(&array).unwrap_or_default() {
+            add_case(&mut known, set.subtract(&self.state.domain)?, atom);
+        }
+        for (set, atom) in value {
+            if !matches!(&atom, Atom::Data(term) if !self.is_lasting(term)) {
+                add_case(&mut known, self.here(&set)?, atom);
+            }
+        }
+        if !self.arrays[array].is_addressed {
+            self.state.known.insert(array, known);
+        }
+        Ok(())
+    }
+
+    /// The value of a scalar, if it is known in every iteration that gets here.
+    pub fn recall(&mut self, array: ArrayId) -> Result<Option<Value>> {
+        if let Some(&place) = self.state.left_by.get(&array).filter(|_| self.state.is_positional) {
+            return Err(self.wish(|wishes| _ = wishes.exits.insert(place)));
+        }
+        let Some(known) = self.state.known.get(&array) else { return Ok(None) };
+        let everywhere = crate::poly::Set::union(known.iter().map(|case| &case.0));
+        self.state.domain.is_subset(&everywhere)?.then(|| self.tidy(known.clone())).transpose()
+    }
+
+    pub fn scalar(&mut self, array: ArrayId, place: Place) -> Result<Value> {
+        Ok(self.recall(array)?.unwrap_or_else(|| self.data(self.stored(array, place))))
+    }
+}

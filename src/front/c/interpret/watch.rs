@@ -1,0 +1,159 @@
+//! Finds a kernel's conditions on random data, and keeps the outcomes that each has had.
+//!
+//! Every condition of the tree is made of comparisons, so those are what is watched. What a
+//! variable depends on is decided for the whole function at once, whatever the order of its
+//! statements. A pointer stands for the elements that it points at.
+
+use crate::front::c::places::{Place, Places};
+use crate::front::c::tree::{Expression, Form, FunctionId, Statement, Unit, VariableId};
+use crate::front::lang::Operator;
+use crate::front::lang::conditions::{Dependence, OneWayCondition, Outcomes};
+use index_vec::{IndexVec, index_vec};
+use std::collections::BTreeMap;
+
+/// Comparisons are known by their addresses, since several can have one place.
+#[derive(Default)]
+pub struct Watch(BTreeMap<usize, (Place, Outcomes)>);
+
+fn address(expression: &Expression) -> usize {
+    std::ptr::from_ref(expression).addr()
+}
+
+impl Watch {
+    /// `random` are the arguments and global variables whose values were drawn at random.
+    pub fn new(unit: &Unit, random: &[VariableId]) -> Self {
+        let mut search = Search {
+            unit,
+            variables: index_vec![Dependence::default(); unit.variables.len()],
+            results: index_vec![Dependence::default(); unit.functions.len()],
+            has_changed: !random.is_empty(),
+            watch: Self::default(),
+        };
+        random.iter().for_each(|&variable| search.variables[variable].is_random = true);
+        while std::mem::take(&mut search.has_changed) {
+            for (id, function) in unit.functions.iter_enumerated() {
+                search.statement(id, &function.body);
+            }
+        }
+        search.watch
+    }
+
+    #[inline]
+    pub fn note(&mut self, comparison: &Expression, holds: bool) {
+        if let Some((_, outcomes)) = self.0.get_mut(&address(comparison)) {
+            *outcomes = outcomes.with(holds);
+        }
+    }
+
+    /// In the order of the text.
+    pub fn one_way(self, places: &Places) -> Vec<OneWayCondition> {
+        let with_outcome = |(place, outcomes): (Place, Outcomes)| Some((place, outcomes.only()?));
+        let mut found: Vec<_> = self.0.into_values().filter_map(with_outcome).collect();
+        found.sort_unstable();
+        let describe = |(place, outcome)| OneWayCondition {
+            text: places.quote(place),
+            line: places.line(place),
+            outcome,
+        };
+        found.into_iter().map(describe).collect()
+    }
+}
+
+/// Passes dependences on through assignments and calls, until none changes.
+struct Search<'a> {
+    unit: &'a Unit,
+    variables: IndexVec<VariableId, Dependence>,
+    results: IndexVec<FunctionId, Dependence>,
+    has_changed: bool,
+    watch: Watch,
+}
+
+impl Search<'_> {
+    fn statement(&mut self, function: FunctionId, statement: &Statement) {
+        match statement {
+            Statement::Block(all) => all.iter().for_each(|inner| self.statement(function, inner)),
+            Statement::Declare(variable, values) => {
+                values.iter().flatten().for_each(|(_, value)| self.bind(*variable, value));
+            }
+            Statement::Evaluate(expression) => drop(self.expression(expression)),
+            Statement::If(test, chosen, other) => {
+                self.expression(test);
+                self.statement(function, chosen);
+                self.statement(function, other);
+            }
+            Statement::Loop(repeated) => {
+                for &variable in &repeated.assigned {
+                    self.has_changed |= self.variables[variable].absorb(Dependence::VARYING);
+                }
+                self.expression(&repeated.condition);
+                self.statement(function, &repeated.body);
+                self.statement(function, &repeated.step);
+            }
+            Statement::Return(Some(value), _) => {
+                let dependence = self.expression(value);
+                self.has_changed |= self.results[function].absorb(dependence);
+            }
+            Statement::Continue(_) | Statement::Return(None, _) => {}
+        }
+    }
+
+    fn expression(&mut self, expression: &Expression) -> Dependence {
+        match &expression.form {
+            Form::Variable(variable) => self.variables[*variable],
+            Form::Target(pointer) => self.expression(pointer).with(Dependence::VARYING),
+            Form::Assign(assignment) => {
+                if let Form::Variable(variable) = assignment.target.form {
+                    self.bind(variable, &assignment.value);
+                } else {
+                    let stored = self.expression(&assignment.value);
+                    self.store(&assignment.target, stored);
+                }
+                self.expression(&assignment.target)
+            }
+            Form::Call(function, given) => {
+                for (&argument, value) in self.unit.functions[*function].arguments.iter().zip(given)
+                {
+                    self.bind(argument, value);
+                }
+                self.results[*function]
+            }
+            form => {
+                let children = form.children().into_iter();
+                let dependence = children
+                    .fold(Dependence::default(), |sum, child| sum.with(self.expression(child)));
+                if dependence.is_worth_watching() && compares_numbers(expression) {
+                    self.watch
+                        .0
+                        .insert(address(expression), (expression.place, Outcomes::default()));
+                }
+                dependence
+            }
+        }
+    }
+
+    fn bind(&mut self, variable: VariableId, value: &Expression) {
+        let dependence = self.expression(value);
+        self.has_changed |= self.variables[variable].absorb(dependence);
+        // What is stored through a pointer also reaches the array that the pointer came from.
+        if value.kind.scalar().is_none() {
+            self.store(value, self.variables[variable]);
+        }
+    }
+
+    /// Gives `stored` to all that `pointer` may point at.
+    fn store(&mut self, pointer: &Expression, stored: Dependence) {
+        for id in pointer.variables() {
+            let variable = &self.unit.variables[id];
+            if variable.kind.scalar().is_none() || variable.is_addressed {
+                self.has_changed |= self.variables[id].absorb(stored);
+            }
+        }
+    }
+}
+
+/// The comparison that stands for the `!` in `!(a < b)` is left out for the one inside.
+fn compares_numbers(expression: &Expression) -> bool {
+    let Form::Apply(Operator::Compare(_), operands) = &expression.form else { return false };
+    operands[0].kind.scalar().is_some()
+        && !matches!(operands[0].form, Form::Apply(Operator::Compare(_), _))
+}

@@ -1,0 +1,208 @@
+//! The C front end: a `.c` file in, a `.loop` program out. docs/c.md says what it takes.
+//!
+//! ```text
+//! read --> tree --extract--> model --nests--> print --> .loop text --> lang::check_program
+//!            \--> interpret
+//! ```
+//!
+//! The text goes through the same checks as one that a person has written. [`interpret`] runs the
+//! C statements themselves, and is what `run` compares with.
+
+mod lexer;
+
+mod places;
+
+mod tree;
+
+pub mod compiler;
+
+mod data_model;
+
+mod read;
+
+mod interpret;
+
+mod model;
+
+mod extract;
+
+mod nests;
+
+mod print;
+
+mod interface;
+
+#[cfg(test)]
+mod tests;
+
+pub use interface::{Argument, CallersArray, DEFINE_TEXT, Interface, MacroCheck, Piece, Size};
+pub use lexer::lexemes;
+
+use crate::base::effort;
+use crate::base::error::{Error, ErrorKind, Result, Text};
+use crate::data::Contents;
+use crate::front::lang::{self, Program};
+use nests::NestKey;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+pub const MAX_FILE_BYTES: usize = 4 << 20;
+/// For finding the statements, and again for arranging them.
+const MAX_EFFORT: u64 = 15 * effort::SECOND;
+/// Each stage recurses once per level of the source, within its limit on nesting.
+const STACK_BYTES: usize = 256 << 20;
+
+#[derive(Clone, Default)]
+pub struct Options {
+    pub function: Option<String>,
+    pub includes: Vec<PathBuf>,
+    /// `NAME` or `NAME=VALUE`.
+    pub definitions: Vec<String>,
+    pub takes_double_as_float: bool,
+}
+
+impl Options {
+    /// For the C compiler.
+    fn flags(&self) -> Vec<OsString> {
+        let includes = self.includes.iter().flat_map(|folder| ["-I".into(), folder.into()]);
+        includes.chain(self.definitions.iter().map(|text| format!("-D{text}").into())).collect()
+    }
+}
+
+/// A C function, and the program that does the same.
+#[derive(Clone)]
+pub struct Kernel {
+    analysis: Arc<Analysis>,
+    pub program: Program,
+    /// What the user should know about the results, and about the speed.
+    pub notes: Vec<String>,
+    nests: Vec<NestKey>,
+    avoided: Vec<NestKey>,
+}
+
+struct Analysis {
+    unit: tree::Unit,
+    model: model::Model,
+    remarks: extract::Remarks,
+}
+
+fn with_deep_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work);
+        let thread =
+            thread.map_err(|error| Error::tool(format!("cannot start a thread: {error}")))?;
+        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}
+
+/// Runs a stage within the limit on effort. An error without a place gets the kernel's.
+fn stage<T>(unit: &tree::Unit, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    effort::limited(MAX_EFFORT, work).map_err(|error| match (error.place(), error.kind()) {
+        (None, ErrorKind::DoesNotFit) => {
+            let kernel = &unit.functions[unit.kernel];
+            let message =
+                format!("`{}` is too large or too complex to analyse exactly", kernel.name);
+            unit.places.error(
+                kernel.place,
+                message,
+                "split it into several kernels, or use fewer conditions",
+            )
+        }
+        _ => error,
+    })
+}
+
+impl Kernel {
+    /// `source` is the text of the file at `path`.
+    pub fn read(path: &Path, source: &Arc<Text>, options: &Options) -> Result<Self> {
+        if source.contents.len() > MAX_FILE_BYTES {
+            let message = format!("{} is larger than {} MiB", source.name, MAX_FILE_BYTES >> 20);
+            return Err(Error::bad_input(message).remedy("put the kernel in a file of its own"));
+        }
+        with_deep_stack(|| {
+            let (unit, notes) = read::read(path, source, options)?;
+            let (model, mut remarks) = stage(&unit, || extract::extract(&unit))?;
+            remarks.notes.splice(0..0, notes);
+            Self::arranged(Analysis { unit, model, remarks }.into(), Vec::new())
+        })
+    }
+
+    fn arranged(analysis: Arc<Analysis>, avoided: Vec<NestKey>) -> Result<Self> {
+        let Analysis { unit, model, remarks } = &*analysis;
+        let (mut model, kernel) = (model.clone(), &unit.functions[unit.kernel]);
+        let (parts, notes) = stage(unit, || nests::arrange(&mut model, &unit.places, &avoided))?;
+        let print::Printed { text, nests } =
+            stage(unit, || print::print(&model, &parts, &unit.places, kernel.place))?;
+        if nests.is_empty() {
+            let remedy = "write the results to an array that is an argument, or return one";
+            return Err(unit.places.error(
+                kernel.place,
+                format!("`{}` has no result", kernel.name),
+                remedy,
+            ));
+        }
+        let (program, notes) =
+            (lang::check_program(&text)?, [remarks.notes.clone(), notes].concat());
+        Ok(Self { analysis, program, notes, nests, avoided })
+    }
+
+    /// The same function without one of its nests, which an architecture cannot hold. Nothing if
+    /// that nest is as simple as can be.
+    pub fn without_nest(&self, nest: usize) -> Option<Self> {
+        let key = self.nests.get(nest).filter(|key| !self.avoided.contains(key))?;
+        let avoided = [&self.avoided[..], std::slice::from_ref(key)].concat();
+        with_deep_stack(|| Self::arranged(self.analysis.clone(), avoided)).ok()
+    }
+
+    /// Whether C has one index for an array. The program may have several.
+    pub fn is_vector(&self, name: &str) -> bool {
+        let Analysis { unit, remarks, .. } = &*self.analysis;
+        let mut pairs = self.program.signature.arrays.iter().zip(&remarks.given);
+        pairs.any(|(array, variable)| {
+            array.name == name && variable.is_some_and(|own| unit.variables[own].kind.rank() == 1)
+        })
+    }
+
+    /// The user's file, and then the program.
+    pub fn listing(&self) -> String {
+        let source = &self.analysis.unit.places.file(0).contents;
+        format!("{source}\n// The same in the loop language:\n\n{}", self.program.text.contents)
+    }
+
+    /// [`Self::interpret_watching`] with nothing to watch.
+    #[cfg(test)]
+    pub fn interpret(&self, parameters: &[i64], contents: &mut Contents) -> Result<()> {
+        self.interpret_watching(parameters, contents, &[]).map(drop)
+    }
+
+    /// Runs the C statements on `contents`, which has the inputs of the program's arrays. Returns
+    /// the conditions on the arrays marked in `is_random` that have gone only one way.
+    pub fn interpret_watching(
+        &self,
+        parameters: &[i64],
+        contents: &mut Contents,
+        is_random: &[bool],
+    ) -> Result<Vec<lang::conditions::OneWayCondition>> {
+        let Analysis { unit, remarks, .. } = &*self.analysis;
+        let arrays = self.program.signature.arrays(parameters)?;
+        let call = interpret::Call {
+            parameters: remarks
+                .parameters
+                .iter()
+                .copied()
+                .zip(parameters.iter().copied())
+                .collect(),
+            variables: &remarks.given,
+            arrays: &arrays,
+            is_random,
+            host_calls: &remarks.host_calls,
+        };
+        with_deep_stack(|| interpret::interpret(unit, call, contents))
+    }
+
+    /// The source and every header that the preprocessor has read for it.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        self.analysis.unit.places.files.iter().map(|file| Path::new(&file.name))
+    }
+}

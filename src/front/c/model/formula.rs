@@ -1,0 +1,130 @@
+//! What a condition is made of, traced back through the kernel's variables to its arguments.
+//!
+//! After `int last = len - 1;` the condition `i < last && x[i] > 0` has the formula
+//! `i < len - 1 ? DATA : 0`. A caller who knows `len` can then tell which iterations may pass it.
+
+use super::ArrayId;
+use crate::base::error::Result;
+use crate::data::ElementType;
+use crate::front::lang::{Comparison, Operator};
+use crate::poly::{Affine, Set};
+use std::sync::Arc;
+
+/// A formula with more nodes counts as data. That bounds the work of evaluating one.
+const MAX_NODES: usize = 256;
+
+/// Two that share their node have the same value in each iteration, even if that is unknown.
+#[derive(Clone)]
+pub struct Formula {
+    node: Arc<Node>,
+    nodes: usize,
+}
+
+pub enum Node {
+    /// Something that the elements of an array decide.
+    Data,
+    Literal(ElementType, u32),
+    /// An affine expression, as an `i32`.
+    Position(Affine),
+    /// A scalar that the caller gives, with the type that reading it has.
+    Input(ElementType, ArrayId),
+    /// With the type that it works in.
+    Apply(Operator, ElementType, Vec<Formula>),
+    /// The first in the iterations of the set, and the second elsewhere.
+    Within(Set, [Formula; 2]),
+}
+
+/// The outcome that a condition must have for an access to be made.
+#[derive(Clone)]
+pub struct Guard {
+    pub condition: Formula,
+    pub outcome: bool,
+}
+
+/// Answers for the parts of a formula that are no logic: returns the iterations of a set in which
+/// such a part may have an outcome.
+pub type Judge<'a> = dyn FnMut(&Formula, bool, &Set) -> Result<Set> + 'a;
+
+impl Formula {
+    pub fn new(node: Node) -> Self {
+        let nodes = 1 + node.children().iter().map(|child| child.nodes).sum::<usize>();
+        if nodes > MAX_NODES { Self::data() } else { Self { node: node.into(), nodes } }
+    }
+
+    pub fn data() -> Self {
+        Self::new(Node::Data)
+    }
+
+    pub fn node(&self) -> &Node {
+        &self.node
+    }
+
+    /// The type of its value, unless nothing tells.
+    pub fn element(&self) -> Option<ElementType> {
+        match self.node() {
+            Node::Data => None,
+            Node::Position(_) | Node::Apply(Operator::Compare(_), ..) => Some(ElementType::I32),
+            Node::Apply(Operator::Cast(element), ..)
+            | Node::Apply(_, element, _)
+            | Node::Literal(element, _)
+            | Node::Input(element, _) => Some(*element),
+            Node::Within(_, sides) => sides.iter().find_map(Self::element),
+        }
+    }
+
+    pub fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.node, &other.node)
+    }
+
+    /// The iterations of `set` in which this condition may have `outcome`. The variables of `set`
+    /// are the model's, and perhaps more behind them.
+    pub fn may_be(&self, outcome: bool, set: &Set, judge: &mut Judge) -> Result<Set> {
+        if set.is_empty() {
+            return Ok(Set::default());
+        }
+        let is_zero = |operand: &Self| matches!(operand.node(), Node::Literal(_, 0));
+        let (parts, sides) = match self.node() {
+            Node::Literal(_, bits) if (*bits != 0) == outcome => return Ok(set.clone()),
+            Node::Literal(..) => return Ok(Set::default()),
+            Node::Apply(
+                Operator::Compare(how @ (Comparison::Equal | Comparison::NotEqual)),
+                ElementType::I32 | ElementType::U32,
+                operands,
+            ) if is_zero(&operands[1]) => {
+                return operands[0].may_be(outcome == (*how == Comparison::NotEqual), set, judge);
+            }
+            Node::Apply(Operator::Select, _, operands) => {
+                let mut part = |outcome| operands[0].may_be(outcome, set, judge);
+                ([part(true)?, part(false)?], &operands[1..])
+            }
+            Node::Within(region, sides) => (split(set, region)?, &sides[..]),
+            _ => return judge(self, outcome, set),
+        };
+        let mut possible = sides[0].may_be(outcome, &parts[0], judge)?;
+        possible.unite(&sides[1].may_be(outcome, &parts[1], judge)?);
+        if set.is_subset(&possible)? { Ok(set.clone()) } else { Ok(possible) }
+    }
+}
+
+impl Node {
+    pub fn children(&self) -> &[Formula] {
+        match self {
+            Self::Apply(_, _, operands) => operands,
+            Self::Within(_, sides) => sides,
+            _ => &[],
+        }
+    }
+}
+
+/// The same set, with so many variables in all. It leaves the new ones free.
+pub fn widened(set: &Set, dimensions: usize) -> Result<Set> {
+    let Some(first) = set.pieces().first() else { return Ok(Set::default()) };
+    let images: Vec<_> = (0..first.dimensions()).map(|x| Affine::variable(dimensions, x)).collect();
+    set.substitute(dimensions, &images)
+}
+
+/// The parts of `set` inside and outside `region`, which may have fewer variables.
+pub fn split(set: &Set, region: &Set) -> Result<[Set; 2]> {
+    let region = widened(region, set.pieces().first().map_or(0, |piece| piece.dimensions()))?;
+    Ok([set.intersect(&region)?, set.subtract(&region)?])
+}

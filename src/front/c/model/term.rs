@@ -1,0 +1,260 @@
+//! The right-hand side of an assignment: operations of the array on words, without effects.
+
+use super::ArrayId;
+use crate::base::error::Result;
+use crate::data::ElementType::{self, F32, I32};
+use crate::front::c::places::Place;
+use crate::front::lang::{Comparison, Operator, numbers};
+use crate::poly::{Affine, Set};
+
+#[derive(Clone, Debug)]
+pub struct Access {
+    pub array: ArrayId,
+    pub index: Vec<Affine>,
+    pub place: Place,
+}
+
+impl PartialEq for Access {
+    fn eq(&self, other: &Self) -> bool {
+        (self.array, &self.index) == (other.array, &other.index)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Term {
+    Literal(ElementType, u32),
+    /// The value of an affine expression, as an `i32`.
+    Position(Affine),
+    /// With the type that it gives.
+    Read(ElementType, Access),
+    /// With the type that it works in.
+    Apply(Operator, ElementType, Vec<Term>),
+    /// Exactly one holds in each iteration, and only that one is evaluated.
+    Cases(Vec<(Set, Term)>),
+    /// An internal variable of a nest, from the iteration that lies a distance back.
+    Variable(ElementType, usize, Vec<i64>),
+}
+
+impl Term {
+    pub fn integer(value: i64) -> Self {
+        Self::Literal(I32, value as u32)
+    }
+
+    pub fn element(&self) -> ElementType {
+        match self {
+            Self::Position(_) | Self::Apply(Operator::Compare(_), ..) => I32,
+            Self::Apply(Operator::Cast(element), ..)
+            | Self::Apply(_, element, _)
+            | Self::Literal(element, _)
+            | Self::Read(element, _)
+            | Self::Variable(element, ..) => *element,
+            Self::Cases(cases) => cases.first().map_or(I32, |case| case.1.element()),
+        }
+    }
+
+    /// An operation, or something simpler that gives the same.
+    pub fn apply(operator: Operator, operands: Vec<Self>) -> Self {
+        let element = operands[usize::from(operator == Operator::Select)].element();
+        let bits =
+            |operand: &Self| if let Self::Literal(_, bits) = operand { Some(*bits) } else { None };
+        if let Some(mut words) = operands.iter().map(bits).collect::<Option<Vec<_>>>() {
+            words.resize(3, 0);
+            let word = numbers::apply(operator, element, [words[0], words[1], words[2]]);
+            return Self::Literal(Self::Apply(operator, element, operands).element(), word);
+        }
+        match (operator, &operands[..]) {
+            (Operator::Cast(to), [own]) if to == element => own.clone(),
+            (Operator::Select, [Self::Literal(_, test), a, b]) => {
+                if *test != 0 { a } else { b }.clone()
+            }
+            (Operator::Select, [test, Self::Literal(I32, 1), Self::Literal(I32, 0)]) => {
+                test.clone()
+            }
+            (Operator::Select, [test, a, b]) => {
+                extreme(test, a, b).unwrap_or_else(|| Self::Apply(operator, element, operands))
+            }
+            _ => Self::Apply(operator, element, operands),
+        }
+    }
+
+    /// The one of `cases` that holds.
+    pub fn cases(mut cases: Vec<(Set, Self)>) -> Self {
+        let mut joined: Vec<(Set, Self)> = Vec::new();
+        for (set, term) in cases.drain(..).filter(|case| !case.0.is_empty()) {
+            match joined.iter_mut().find(|case| case.1 == term) {
+                Some(case) => case.0.unite(&set),
+                None => joined.push((set, term)),
+            }
+        }
+        if joined.len() == 1 { joined.remove(0).1 } else { Self::Cases(joined) }
+    }
+
+    /// What an element of a narrow type holds once this is written to it.
+    pub fn narrowed(self, element: ElementType) -> Self {
+        let own = Self::apply(Operator::Cast(I32), vec![self]);
+        let unused = Self::integer(32 - 8 * i64::from(element.bytes()));
+        if !element.is_signed() {
+            return Self::apply(Operator::And, vec![own, Self::Literal(I32, element.stored(!0))]);
+        }
+        let high = Self::apply(Operator::ShiftLeft, vec![own, unused.clone()]);
+        Self::apply(Operator::ShiftRight, vec![high, unused])
+    }
+
+    /// Undoes [`Self::narrowed`], for a write that narrows anyway.
+    pub fn before_narrowing(&self, element: ElementType) -> &Self {
+        let inner = self.children().first().copied();
+        let inner = if element.is_signed() {
+            inner.and_then(|own| own.children().first().copied())
+        } else {
+            inner
+        };
+        let is_it =
+            |inner: &&Self| inner.element() == I32 && (*inner).clone().narrowed(element) == *self;
+        inner.filter(|_| element.is_narrow()).filter(is_it).unwrap_or(self)
+    }
+
+    pub fn children(&self) -> Vec<&Self> {
+        match self {
+            Self::Apply(_, _, operands) => operands.iter().collect(),
+            Self::Cases(cases) => cases.iter().map(|case| &case.1).collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// Itself and all terms in it.
+    pub fn parts(&self) -> Vec<&Self> {
+        let mut all = vec![self];
+        let mut next = 0;
+        while let Some(&part) = all.get(next) {
+            all.extend(part.children());
+            next += 1;
+        }
+        all
+    }
+
+    pub fn accesses(&self) -> impl Iterator<Item = &Access> {
+        self.parts().into_iter().filter_map(|part| match part {
+            Self::Read(_, access) => Some(access),
+            _ => None,
+        })
+    }
+
+    pub fn operations(&self) -> usize {
+        self.parts().into_iter().filter(|part| matches!(part, Self::Apply(..))).count()
+    }
+
+    pub fn change_accesses(&mut self, change: &mut impl FnMut(&mut Access)) {
+        match self {
+            Self::Read(_, access) => change(access),
+            Self::Apply(_, _, all) => all.iter_mut().for_each(|own| own.change_accesses(change)),
+            Self::Cases(all) => all.iter_mut().for_each(|own| own.1.change_accesses(change)),
+            _ => {}
+        }
+    }
+
+    /// In the order of [`Self::change_accesses`].
+    pub fn collect_reads<'a>(
+        &'a self,
+        domain: &Set,
+        all: &mut Vec<(&'a Access, Set)>,
+    ) -> Result<()> {
+        match self {
+            Self::Read(_, access) => all.push((access, domain.clone())),
+            Self::Cases(cases) => {
+                for (set, term) in cases {
+                    term.collect_reads(&domain.intersect(set)?, all)?;
+                }
+            }
+            _ => self.children().into_iter().try_for_each(|own| own.collect_reads(domain, all))?,
+        }
+        Ok(())
+    }
+
+    /// Replaces each leaf, given the iterations of `domain` that evaluate it. Cases that none of
+    /// them takes are left out.
+    pub fn rewrite(
+        &self,
+        domain: &Set,
+        leaf: &mut impl FnMut(&Self, &Set) -> Result<Self>,
+    ) -> Result<Self> {
+        Ok(match self {
+            Self::Apply(operator, _, operands) => {
+                let operands = operands.iter().map(|operand| operand.rewrite(domain, leaf));
+                Self::apply(*operator, operands.collect::<Result<_>>()?)
+            }
+            Self::Cases(cases) => {
+                let mut all = Vec::new();
+                for (set, term) in cases {
+                    let part = domain.intersect(set)?;
+                    match (!part.is_empty()).then(|| term.rewrite(&part, leaf)).transpose()? {
+                        Some(Self::Cases(inner)) => all.extend(inner),
+                        term => all.extend(term.map(|term| (part, term))),
+                    }
+                }
+                Self::cases(all)
+            }
+            _ => leaf(self, domain)?,
+        })
+    }
+
+    /// The same, as seen from a point that `images` map to its iteration.
+    pub fn substitute(&self, images: &[Affine]) -> Result<Self> {
+        let moved = |own: &Affine| own.substitute(images.len(), images);
+        Ok(match self {
+            Self::Position(value) => Self::Position(moved(value)),
+            Self::Read(element, access) => {
+                let index = access.index.iter().map(moved).collect();
+                Self::Read(*element, Access { index, ..access.clone() })
+            }
+            Self::Apply(operator, element, operands) => {
+                let operands = operands.iter().map(|operand| operand.substitute(images));
+                Self::Apply(*operator, *element, operands.collect::<Result<_>>()?)
+            }
+            Self::Cases(cases) => {
+                let case = |(set, term): &(Set, Self)| {
+                    Ok((set.substitute(images.len(), images)?, term.substitute(images)?))
+                };
+                Self::Cases(cases.iter().map(case).collect::<Result<_>>()?)
+            }
+            Self::Literal(..) | Self::Variable(..) => self.clone(),
+        })
+    }
+
+    /// The part of `domain` in which this truth value may be `outcome`.
+    pub fn may_be(&self, outcome: bool, domain: &Set) -> Result<Set> {
+        let mut part = Set::default();
+        match self {
+            Self::Literal(_, bits) if (*bits != 0) != outcome => {}
+            Self::Cases(cases) => {
+                for (set, term) in cases {
+                    part.unite(&term.may_be(outcome, &domain.intersect(set)?)?);
+                }
+            }
+            Self::Apply(Operator::Select, _, operands) => {
+                for (side, test) in [(&operands[1], true), (&operands[2], false)] {
+                    part.unite(&side.may_be(outcome, &operands[0].may_be(test, domain)?)?);
+                }
+            }
+            _ => return Ok(domain.clone()),
+        }
+        if domain.is_subset(&part)? { Ok(domain.clone()) } else { part.simplify() }
+    }
+}
+
+/// `a < b ? a : b` is `min(a, b)` for integers. For floats the two differ at a NaN.
+fn extreme(test: &Term, chosen: &Term, other: &Term) -> Option<Term> {
+    use Comparison::{Greater, GreaterOrEqual, Less, LessOrEqual};
+    let Term::Apply(Operator::Compare(comparison), element, sides) = test else { return None };
+    let is_less = match comparison {
+        Less | LessOrEqual => true,
+        Greater | GreaterOrEqual => false,
+        _ => return None,
+    };
+    let takes_left = match [chosen, other] {
+        pair if pair == [&sides[0], &sides[1]] => true,
+        pair if pair == [&sides[1], &sides[0]] => false,
+        _ => return None,
+    };
+    let operator = if is_less == takes_left { Operator::Min } else { Operator::Max };
+    (*element != F32).then(|| Term::Apply(operator, *element, sides.clone()))
+}

@@ -1,0 +1,242 @@
+//! Which statements touch the same elements, and which write each read gets its value from.
+//!
+//! A question is about two iterations. The first has the model's variables, and the second has
+//! its iterators behind those. Both lie in the same round of the `repeat`s around them.
+
+use super::latest::latest;
+use crate::base::error::Result;
+use crate::front::c::model::{Access, Model, Statement, where_zero};
+use crate::poly::{Affine, Set};
+
+/// Statements within one round.
+#[derive(Clone, Copy)]
+pub struct Group<'a> {
+    pub model: &'a Model,
+    /// By their numbers, in rising order.
+    pub members: &'a [usize],
+    /// The depths of the loops that have become `repeat`s, the outermost `repeat` first.
+    pub repeats: &'a [usize],
+}
+
+/// An access of a statement, and the iterations that make it.
+#[derive(Clone, Copy)]
+pub struct Touch<'a> {
+    pub statement: usize,
+    pub access: &'a Access,
+    pub set: &'a Set,
+}
+
+/// In `set`, a read gets what that iteration of a statement has written.
+#[derive(Clone)]
+pub struct Source {
+    pub set: Set,
+    pub statement: usize,
+    pub iteration: Vec<Affine>,
+}
+
+impl<'a> Group<'a> {
+    pub fn statement(&self, number: usize) -> &'a Statement {
+        &self.model.statements[number]
+    }
+
+    /// The depths of a statement's loops that are no `repeat`s.
+    pub fn free_depths(&self, number: usize) -> Vec<usize> {
+        (0..self.statement(number).loops.len()).filter(|x| !self.repeats.contains(x)).collect()
+    }
+
+    /// Those of the loops around all members.
+    pub fn shared_depths(&self) -> Vec<usize> {
+        let (first, last) = (self.members[0], self.members[self.members.len() - 1]);
+        let common = self.statement(first).common_depth(self.statement(last));
+        (0..common).filter(|x| !self.repeats.contains(x)).collect()
+    }
+
+    pub fn direction(&self, number: usize, depth: usize) -> i64 {
+        self.model.loops[self.statement(number).loops[depth]].direction
+    }
+
+    pub fn write(&self, number: usize) -> Touch<'a> {
+        let Statement { target, domain, .. } = self.statement(number);
+        Touch { statement: number, access: target, set: domain }
+    }
+
+    pub fn writes_of(&self, access: &'a Access) -> impl Iterator<Item = Touch<'a>> {
+        self.members
+            .iter()
+            .map(|&own| self.write(own))
+            .filter(|own| own.access.array == access.array)
+    }
+
+    /// How to read an expression at the first iteration, and at the second.
+    fn images(&self) -> [Vec<Affine>; 2] {
+        let (depth, dimensions) = (self.model.space.depth, self.model.space.dimensions());
+        [0, dimensions].map(|shift| {
+            let image =
+                |x| Affine::variable(dimensions + depth, if x < depth { x + shift } else { x });
+            (0..dimensions).map(image).collect()
+        })
+    }
+
+    /// By how many steps of the loop at `depth` the first iteration lies behind the second.
+    pub fn lag(&self, number: usize, depth: usize) -> Affine {
+        let [first, second] = self.images();
+        first[depth].minus(&second[depth]).times(self.direction(number, depth))
+    }
+
+    /// The pairs of iterations with one element, in which `other` is earlier (`sign` 1) or later
+    /// (-1). They are parted by the depth of the loop that decides this.
+    pub fn pairs(&self, own: Touch, other: Touch, sign: i64) -> Result<Vec<(usize, Set)>> {
+        let common = self.statement(own.statement).common_depth(self.statement(other.statement));
+        let loops: Vec<_> = (0..common).filter(|x| !self.repeats.contains(x)).collect();
+        let is_in_order = own.statement.cmp(&other.statement) as i64 == sign;
+        // A statement that runs once in a round needs no analysis, however many cases it has.
+        if loops.is_empty() && !is_in_order {
+            return Ok(Vec::new());
+        }
+        let [first, second] = self.images();
+        let all = first[0].coefficients.len();
+        let mut same =
+            own.set.substitute(all, &first)?.intersect(&other.set.substitute(all, &second)?)?;
+        for (a, b) in own.access.index.iter().zip(&other.access.index) {
+            same =
+                where_zero(&same, &a.substitute(all, &first).minus(&b.substitute(all, &second)))?;
+        }
+        for &x in self.repeats {
+            same = where_zero(&same, &first[x].minus(&second[x]))?;
+        }
+        let mut levels = Vec::new();
+        for x in loops {
+            let lag = self.lag(own.statement, x);
+            levels.push((x, same.with(&lag.times(sign).plus(-1))?));
+            same = where_zero(&same, &lag)?;
+        }
+        if is_in_order {
+            levels.push((common, same));
+        }
+        levels.retain(|(_, pairs)| !pairs.is_empty());
+        Ok(levels)
+    }
+
+    /// The pairs in which `later` must wait for `earlier`, since one of them writes what the
+    /// other touches.
+    pub fn conflicts(&self, earlier: usize, later: usize) -> Result<Set> {
+        let (mut all, writes) = (Set::default(), [self.write(earlier), self.write(later)]);
+        let reads = [self.statement(earlier).reads()?, self.statement(later).reads()?];
+        let mut couples = vec![(writes[0], writes[1])];
+        for (side, statement) in [earlier, later].into_iter().enumerate() {
+            for (access, set) in &reads[side] {
+                let read = Touch { statement, access, set };
+                couples.push(if side == 0 { (read, writes[1]) } else { (writes[0], read) });
+            }
+        }
+        for (first, second) in couples.into_iter().filter(|(a, b)| a.access.array == b.access.array)
+        {
+            self.pairs(second, first, 1)?.iter().for_each(|(_, pairs)| all.unite(pairs));
+        }
+        Ok(all)
+    }
+
+    /// For each first iteration of `pairs`, candidates for the last (`sign` 1) or the first (-1)
+    /// second one.
+    fn nearest(&self, pairs: &Set, writer: usize, sign: i64) -> Result<Option<Vec<Source>>> {
+        let space = &self.model.space;
+        let dimensions = space.dimensions();
+        let depths = 0..self.statement(writer).loops.len();
+        let iterators: Vec<_> =
+            depths.map(|x| (dimensions + x, sign * self.direction(writer, x))).collect();
+        let images = [space.identity(), vec![space.number(0); space.depth]].concat();
+        let mut all = Vec::new();
+        for piece in pairs.pieces() {
+            let Some(cases) = latest(piece, &iterators)? else { return Ok(None) };
+            for (part, values) in cases {
+                let set = Set::new([part.substitute(dimensions, &images)])?;
+                let iteration =
+                    values.iter().map(|own| own.substitute(dimensions, &images)).collect();
+                all.push(Source { set, statement: writer, iteration });
+            }
+        }
+        Ok(Some(all))
+    }
+
+    /// The last write before each iteration of a read. Where there is none, the read gets what
+    /// was there before the group. Nothing if the answer has no affine form.
+    pub fn sources(&self, read: Touch<'a>) -> Result<Option<Vec<Source>>> {
+        let mut candidates = Vec::new();
+        for write in self.writes_of(read.access) {
+            candidates.extend(
+                self.pairs(read, write, 1)?
+                    .into_iter()
+                    .map(|(level, pairs)| (level, write.statement, pairs)),
+            );
+        }
+        // A write in the same iteration of more loops is the later one.
+        candidates.sort_by_key(|own| std::cmp::Reverse(own.0));
+        let (mut found, mut open) = (Vec::new(), read.set.clone());
+        let first = &self.images()[0];
+        for level in candidates.chunk_by(|a, b| a.0 == b.0) {
+            let mut best: Vec<Source> = Vec::new();
+            for (_, writer, pairs) in level {
+                if !pairs.overlaps(&open.substitute(first[0].coefficients.len(), first)?)? {
+                    continue;
+                }
+                let Some(sources) = self.nearest(pairs, *writer, 1)? else { return Ok(None) };
+                for source in sources {
+                    self.compete(
+                        &mut best,
+                        Source { set: source.set.intersect(&open)?, ..source },
+                    )?;
+                }
+            }
+            for source in best {
+                open = open.subtract(&source.set)?;
+                found.push(Source { set: source.set.simplify()?, ..source });
+            }
+        }
+        Ok(Some(found))
+    }
+
+    /// Adds `new` to sources that do not overlap, wherever it is the latest.
+    fn compete(&self, best: &mut Vec<Source>, mut new: Source) -> Result<()> {
+        for old in best.iter_mut() {
+            let (mut tied, mut later) = (old.set.intersect(&new.set)?, Set::default());
+            for x in 0..self.statement(old.statement).common_depth(self.statement(new.statement)) {
+                let lead = new.iteration[x]
+                    .minus(&old.iteration[x])
+                    .times(self.direction(new.statement, x));
+                later.unite(&tied.with(&lead.plus(-1))?);
+                tied = where_zero(&tied, &lead)?;
+            }
+            if new.statement > old.statement {
+                later.unite(&tied);
+            }
+            old.set = old.set.subtract(&later)?;
+            new.set = new.set.subtract(&old.set)?;
+        }
+        match best
+            .iter_mut()
+            .find(|old| (old.statement, &old.iteration) == (new.statement, &new.iteration))
+        {
+            Some(same) => same.set.unite(&new.set),
+            None => best.push(new),
+        }
+        best.retain(|source| !source.set.is_empty());
+        Ok(())
+    }
+
+    /// The iterations of a statement whose element the group does not write again.
+    pub fn last_writes(&self, number: usize) -> Result<Option<Set>> {
+        let own = self.write(number);
+        let mut last = own.set.clone();
+        for other in self.writes_of(own.access) {
+            for (_, pairs) in self.pairs(own, other, -1)? {
+                let Some(overwritten) = self.nearest(&pairs, other.statement, -1)? else {
+                    return Ok(None);
+                };
+                for source in overwritten {
+                    last = last.subtract(&source.set)?;
+                }
+            }
+        }
+        last.simplify().map(Some)
+    }
+}

@@ -1,0 +1,345 @@
+//! Writes a group of statements as the uniform equations of one nest.
+//!
+//! ```text
+//! for i, k: y[i] += a[i][k];        y_old[i,k] = y[i]             if k == 0
+//!                                   y_old[i,k] = y_new[i,k-1]     if k > 0
+//!                                   y_new[i,k] = y_old[i,k] + a[i,k]
+//!                                   y[i]       = y_new[i,k]       if k == n - 1
+//! ```
+
+use super::dependences::Group;
+use super::flows::{Computation, Flows};
+use super::merging::merge;
+use super::nest::{Equation, Nest, Target};
+use super::placement::{Placement, place};
+use super::routes::{Axes, Chain, Reader, Route};
+use super::{Attempt, Obstacle, Reason};
+use crate::base::error::Result;
+use crate::data::{ElementType, Role};
+use crate::front::c::model::{Access, Term};
+use crate::front::c::places::Place;
+use crate::front::lang::MAX_ITERATORS;
+use crate::poly::Set;
+use petgraph::algo::is_cyclic_directed;
+use petgraph::graphmap::DiGraphMap;
+use std::collections::BTreeMap;
+
+/// A chain whose equations are still to be written.
+struct OpenChain {
+    variable: usize,
+    writer: usize,
+    chain: Chain,
+    element: ElementType,
+    place: Place,
+}
+
+struct Writer<'a> {
+    flows: &'a Flows<'a>,
+    axes: Axes<'a>,
+    placements: &'a BTreeMap<usize, Placement>,
+    nest: Nest,
+    /// The variable of each computation that is read.
+    variables: BTreeMap<usize, usize>,
+    open: Vec<OpenChain>,
+    obstacle: Option<Obstacle>,
+}
+
+pub fn as_nest(group: Group) -> Result<Attempt<Nest>> {
+    let flows = match Flows::new(group)? {
+        Ok(flows) => flows,
+        Err(obstacle) => return Ok(Err(obstacle)),
+    };
+    let size = |(&number, own): (&usize, &Computation)| {
+        (group.statement(number).loops.len(), own.value.operations())
+    };
+    let Some((&anchor, _)) = flows.computations.iter().rev().max_by_key(|&own| size(own)) else {
+        return Ok(Ok(Nest::default()));
+    };
+    let (depths, own) = (group.free_depths(anchor), group.statement(anchor));
+    if depths.len() > MAX_ITERATORS {
+        return Ok(Err(Obstacle::new(own.place, Reason::Deep)));
+    }
+    let all: Vec<_> = depths.iter().map(|&x| (x, group.direction(anchor, x))).collect();
+    let axes = Axes { space: &group.model.space, all: &all };
+    let placements = match place(&flows, anchor, axes)? {
+        Ok(placements) => placements,
+        Err(obstacle) => return Ok(Err(obstacle)),
+    };
+    let nest =
+        Nest { iterators: depths.iter().map(|&x| (x, own.loops[x])).collect(), ..Nest::default() };
+    let mut writer = Writer {
+        flows: &flows,
+        axes,
+        placements: &placements,
+        nest,
+        variables: BTreeMap::new(),
+        open: Vec::new(),
+        obstacle: None,
+    };
+    writer.all()?;
+    if let Some(obstacle) = writer.obstacle.take().or_else(|| writer.disorder()) {
+        return Ok(Err(obstacle));
+    }
+    merge(&mut writer.nest)?;
+    Ok(Ok(writer.nest))
+}
+
+impl Nest {
+    /// Whether its variables need each other in a circle, within one iteration.
+    pub fn has_circle(&self) -> bool {
+        let mut graph = DiGraphMap::<usize, ()>::new();
+        for Equation { target, value, .. } in &self.equations {
+            for part in value.parts() {
+                if let (Target::Variable(own), Term::Variable(_, read, distance)) = (target, part)
+                    && distance.iter().all(|&own| own == 0)
+                {
+                    graph.add_edge(*own, *read, ());
+                }
+            }
+        }
+        is_cyclic_directed(&graph)
+    }
+}
+
+impl Writer<'_> {
+    fn name_of(&self, statement: usize) -> &str {
+        let group = self.flows.group;
+        &group.model.arrays[group.statement(statement).target.array].name
+    }
+
+    fn add_variable(&mut self, name: String) -> usize {
+        self.nest.variables.push(name);
+        self.nest.variables.len() - 1
+    }
+
+    fn here(&self, element: ElementType, variable: usize) -> Term {
+        Term::Variable(element, variable, vec![0; self.axes.all.len()])
+    }
+
+    fn all(&mut self) -> Result<()> {
+        let flows = self.flows;
+        for (&number, own) in flows.computations.iter().filter(|own| own.1.is_read) {
+            let array = &flows.group.model.arrays[flows.group.statement(number).target.array];
+            let is_plain = array.role == Role::Tmp && own.stores.is_empty();
+            let variable =
+                self.add_variable(format!("{}{}", array.name, if is_plain { "" } else { "_new" }));
+            self.variables.insert(number, variable);
+        }
+        for (&number, own) in &flows.computations {
+            self.computation(number, own)?;
+        }
+        while !self.open.is_empty() {
+            // One that starts from another goes first, since it may lengthen that.
+            let mut legs = Vec::new();
+            for OpenChain { chain, .. } in &self.open {
+                let (set, origin) = self.axes.start(chain)?;
+                legs.push(
+                    self.axes
+                        .whole_route(&set, &origin, Reader::Chain)?
+                        .map_or(0, |route| route.chains.len()),
+                );
+            }
+            let open =
+                self.open.remove((0..legs.len()).rev().max_by_key(|&own| legs[own]).unwrap_or(0));
+            self.chain(open)?;
+        }
+        Ok(())
+    }
+
+    fn computation(&mut self, number: usize, own: &Computation) -> Result<()> {
+        let (placement, statement) =
+            (&self.placements[&number], self.flows.group.statement(number));
+        let (domain, place) = (placement.set(self.axes, &own.domain)?, statement.place);
+        let value = self.with_variables(
+            &own.value.substitute(&placement.own)?,
+            &domain,
+            place,
+            true,
+            &mut Vec::new(),
+        )?;
+        let index = statement
+            .target
+            .index
+            .iter()
+            .map(|own| own.substitute(placement.own.len(), &placement.own));
+        let target = Target::Element(Access { index: index.collect(), ..statement.target.clone() });
+        match self.variables.get(&number) {
+            Some(&variable) => {
+                let stored = self.here(value.element(), variable);
+                self.define(Target::Variable(variable), &domain, value, place)?;
+                self.define(target, &placement.set(self.axes, &own.stores)?, stored, place)
+            }
+            None => self.define(target, &domain, value, place),
+        }
+    }
+
+    /// One equation for each case.
+    fn define(&mut self, target: Target, domain: &Set, value: Term, place: Place) -> Result<()> {
+        match value {
+            _ if domain.is_empty() => {}
+            Term::Cases(cases) => {
+                for (set, term) in cases {
+                    self.define(target.clone(), &domain.intersect(&set)?, term, place)?;
+                }
+            }
+            value => self.nest.equations.push(Equation {
+                place,
+                target,
+                domain: domain.simplify()?,
+                value,
+            }),
+        }
+        Ok(())
+    }
+
+    /// Turns reads of computations into reads of variables. Cases below the top get a variable of
+    /// their own, and `named` has those that this statement has made so far.
+    fn with_variables(
+        &mut self,
+        term: &Term,
+        domain: &Set,
+        place: Place,
+        is_top: bool,
+        named: &mut Vec<(Term, Set, Term)>,
+    ) -> Result<Term> {
+        match term {
+            Term::Read(element, access) => match self.flows.writer(access) {
+                Some(writer) => {
+                    let origin = self.placements[&writer].of(self.axes.space, &access.index);
+                    self.fetch(
+                        writer,
+                        *element,
+                        self.axes.route(domain, &origin, Reader::Statement)?,
+                        access.place,
+                    )
+                }
+                None => Ok(term.clone()),
+            },
+            Term::Apply(operator, element, operands) => {
+                let operands = operands
+                    .iter()
+                    .map(|own| self.with_variables(own, domain, place, false, named));
+                Ok(Term::Apply(*operator, *element, operands.collect::<Result<_>>()?))
+            }
+            Term::Cases(cases) => {
+                if let Some((.., read)) =
+                    named.iter().find(|own| (&own.0, &own.1) == (term, domain))
+                {
+                    return Ok(read.clone());
+                }
+                let mut all = Vec::new();
+                for (set, own) in cases {
+                    let part = domain.intersect(set)?;
+                    if !part.is_empty() {
+                        all.push((
+                            part.clone(),
+                            self.with_variables(own, &part, place, true, named)?,
+                        ));
+                    }
+                }
+                let value = Term::cases(all);
+                if is_top || !matches!(value, Term::Cases(_)) {
+                    return Ok(value);
+                }
+                let variable = self.add_variable(self.name_for(term));
+                self.define(Target::Variable(variable), domain, value, place)?;
+                named.push((term.clone(), domain.clone(), self.here(term.element(), variable)));
+                Ok(self.here(term.element(), variable))
+            }
+            _ => Ok(term.clone()),
+        }
+    }
+
+    fn name_for(&self, cases: &Term) -> String {
+        let name = |access: &Access| match self.flows.writer(access) {
+            Some(writer) => self.name_of(writer),
+            None => &self.flows.group.model.arrays[access.array].name,
+        };
+        cases.accesses().next().map_or("choice".into(), |access| format!("{}_old", name(access)))
+    }
+
+    /// The read of what a statement computes, over this route.
+    fn fetch(
+        &mut self,
+        writer: usize,
+        element: ElementType,
+        route: Route,
+        place: Place,
+    ) -> Result<Term> {
+        let (chain, distance) = match route {
+            Route::Direct(distance) => {
+                return Ok(Term::Variable(element, self.variables[&writer], distance));
+            }
+            Route::Chain(chain, distance) => (chain, distance),
+            Route::Blocked(reason) => {
+                let write = Some(self.flows.group.statement(writer).place);
+                self.obstacle.get_or_insert(Obstacle { write, ..Obstacle::new(place, reason) });
+                return Ok(Term::Literal(element, 0));
+            }
+        };
+        let is_same = |own: &OpenChain| {
+            (own.writer, own.chain.axis, own.chain.gap, &own.chain.origin)
+                == (writer, chain.axis, chain.gap, &chain.origin)
+        };
+        let variable = match self.open.iter().position(is_same) {
+            Some(same) => {
+                self.open[same].chain.domain.unite(&chain.domain);
+                self.open[same].variable
+            }
+            None => {
+                let variable = self.add_variable(format!("{}_copy", self.name_of(writer)));
+                self.open.push(OpenChain { variable, writer, chain, element, place });
+                variable
+            }
+        };
+        Ok(Term::Variable(element, variable, distance))
+    }
+
+    fn chain(
+        &mut self,
+        OpenChain { variable, writer, mut chain, element, place }: OpenChain,
+    ) -> Result<()> {
+        self.nest.chains += 1;
+        chain.domain = chain.domain.simplify()?;
+        let (start, origin) = self.axes.start(&chain)?;
+        let first =
+            self.fetch(writer, element, self.axes.route(&start, &origin, Reader::Chain)?, place)?;
+        self.define(Target::Variable(variable), &start, first, place)?;
+        let mut step = vec![0; self.axes.all.len()];
+        step[chain.axis] = self.axes.all[chain.axis].1;
+        self.define(
+            Target::Variable(variable),
+            &chain.domain.subtract(&start)?,
+            Term::Variable(element, variable, step),
+            place,
+        )
+    }
+
+    /// What keeps the finished nest from running well, or at all.
+    fn disorder(&self) -> Option<Obstacle> {
+        let is_stored_by = |x: usize| {
+            let mut targets = self.nest.equations.iter().map(|own| &own.target);
+            targets.any(|own| matches!(own, Target::Element(own) if own.index.iter().any(|own| own.coefficients[x] != 0)))
+        };
+        for Equation { place, value, .. } in &self.nest.equations {
+            for part in value.parts() {
+                let Term::Variable(_, _, distance) = part else { continue };
+                // The steps of a stencil over time exchange data both ways. Over a plane they are
+                // cut apart anyway, since the mapper skews only one iterator.
+                let is_step =
+                    distance.len() > 2 && distance[0] != 0 && !is_stored_by(self.axes.all[0].0);
+                if is_step
+                    && distance
+                        .iter()
+                        .zip(self.axes.all)
+                        .any(|(own, axis)| own * axis.1 < 0 && is_stored_by(axis.0))
+                {
+                    return Some(Obstacle::new(*place, Reason::Backward));
+                }
+            }
+        }
+        self.nest
+            .has_circle()
+            .then(|| Obstacle::new(self.nest.equations[0].place, Reason::Backward))
+    }
+}

@@ -1,0 +1,105 @@
+//! Merges the variables of statements that do the same in different parts of a nest.
+//!
+//! ```text
+//! a[i,k] = a[i,k-1] * x[k]   if k < i          a[i,k] = a[i,k-1] * x[k]   if k != i
+//! b[i,k] = b[i,k-1] * x[k]   if k > i
+//! ```
+//!
+//! Two variables that are never defined in the same iteration can always be one. Where their
+//! equations look alike, that saves registers, channels and control signals.
+
+use super::nest::{Equation, Nest, Target};
+use crate::base::error::Result;
+use crate::front::c::model::{Access, Term};
+use crate::poly::Set;
+
+pub fn merge(nest: &mut Nest) -> Result<()> {
+    for later in 1..nest.variables.len() {
+        for earlier in 0..later {
+            if are_alike(nest, earlier, later)? {
+                let mut trial = nest.clone();
+                rename(&mut trial, later, earlier);
+                if !trial.has_circle() {
+                    *nest = trial;
+                    break;
+                }
+            }
+        }
+    }
+    let mut all: Vec<Equation> = Vec::new();
+    'equations: for own in std::mem::take(&mut nest.equations) {
+        if let (Target::Element(target), Term::Read(_, read)) = (&own.target, &own.value)
+            && are_same(target, read, &own.domain)?
+        {
+            continue;
+        }
+        for other in &mut all {
+            if other.target == own.target && agree(&own.value, &other.value, &own.domain, true)? {
+                other.domain = Set::union([&other.domain, &own.domain]).simplify()?;
+                continue 'equations;
+            }
+        }
+        all.push(own);
+    }
+    nest.equations = all;
+    Ok(())
+}
+
+/// Whether they lie apart, and each equation of `later` has the form of one of `earlier`.
+fn are_alike(nest: &Nest, earlier: usize, later: usize) -> Result<bool> {
+    let equations = |variable: usize| {
+        nest.equations.iter().filter(move |own| own.target == Target::Variable(variable))
+    };
+    for own in equations(later) {
+        let mut has_twin = false;
+        for other in equations(earlier) {
+            if own.domain.overlaps(&other.domain)? {
+                return Ok(false);
+            }
+            has_twin |= agree(&own.value, &other.value, &own.domain, false)?;
+        }
+        if !has_twin {
+            return Ok(false);
+        }
+    }
+    Ok(equations(later).next().is_some())
+}
+
+/// Whether two terms are the same in `set`. Unless `is_strict`, they may name other variables.
+fn agree(a: &Term, b: &Term, set: &Set, is_strict: bool) -> Result<bool> {
+    match (a, b) {
+        (Term::Variable(left, own, near), Term::Variable(right, other, far)) => {
+            Ok((left, near) == (right, far) && (own == other || !is_strict))
+        }
+        (Term::Read(_, own), Term::Read(_, other)) => are_same(own, other, set),
+        (Term::Apply(left, _, own), Term::Apply(right, _, others)) if left == right => own
+            .iter()
+            .zip(others)
+            .try_fold(true, |all, (a, b)| Ok(all && agree(a, b, set, is_strict)?)),
+        _ => Ok(a == b),
+    }
+}
+
+fn are_same(a: &Access, b: &Access, set: &Set) -> Result<bool> {
+    a.index.iter().zip(&b.index).try_fold(a.array == b.array, |all, (a, b)| {
+        Ok(all && set.implies(&a.minus(b))? && set.implies(&b.minus(a))?)
+    })
+}
+
+fn rename(nest: &mut Nest, from: usize, to: usize) {
+    fn within(term: &mut Term, from: usize, to: usize) {
+        match term {
+            Term::Variable(_, own, _) if *own == from => *own = to,
+            Term::Apply(_, _, operands) => {
+                operands.iter_mut().for_each(|own| within(own, from, to))
+            }
+            _ => {}
+        }
+    }
+    for Equation { target, value, .. } in &mut nest.equations {
+        within(value, from, to);
+        if *target == Target::Variable(from) {
+            *target = Target::Variable(to);
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! Regroups integer sums and their like, so that their recurrences are short and uniform.
+//!
+//! ```text
+//! for i, j < m:                           for i: part = 0;
+//!   if (x[i][j] > 0) count += 1;                 for j < m: part += x[i][j] > 0;
+//!                                                count += part;
+//! ```
+//!
+//! On the left, a row's first step waits for the last one of the row before, `m` steps back, and
+//! for its test. On the right all rows can advance together.
+
+use super::locals::touches;
+use super::updates::update;
+use crate::base::error::Result;
+use crate::data::{ElementType, Role};
+use crate::front::c::model::{Access, Array, Model, Statement, Term, bounds};
+use crate::front::lang::{Operator, numbers};
+use crate::poly::Set;
+use std::ops::Range;
+
+pub fn regroup(model: &mut Model) -> Result<()> {
+    for own in &mut model.statements {
+        if !own.loops.is_empty() && is_fixed_in(&own.target, own.loops.len() - 1) {
+            own.value = as_plain_update(&own.value, &own.target);
+        }
+    }
+    // A statement that is added comes later, and may be regrouped in turn.
+    let mut next = 0;
+    while next < model.statements.len() {
+        let has_added = match loop_to_regroup(model, next)? {
+            Some(depth) => total_by_itself(model, next, depth)?,
+            None => false,
+        };
+        next += 1 + usize::from(has_added);
+    }
+    Ok(())
+}
+
+fn is_fixed_in(access: &Access, depth: usize) -> bool {
+    access.index.iter().all(|own| own.coefficients[depth] == 0)
+}
+
+fn identity(operator: Operator, element: ElementType) -> Term {
+    let bits = if operator == Operator::And { !0 } else { numbers::identity(operator, element) };
+    Term::Literal(element, bits)
+}
+
+/// `c ? x + e : x` becomes `x + (c ? e : 0)`, and `x - e` becomes `x + -e` below a choice.
+fn as_plain_update(value: &Term, target: &Access) -> Term {
+    let Term::Apply(Operator::Select, element, operands) = value else { return value.clone() };
+    let own = Term::Read(*element, target.clone());
+    let sides = [1, 2].map(|side| match &operands[side] {
+        Term::Apply(Operator::Subtract, _, terms) if terms[0] == own => {
+            let negated = Term::apply(Operator::Negate, vec![terms[1].clone()]);
+            Term::apply(Operator::Add, vec![own.clone(), negated])
+        }
+        side => as_plain_update(side, target),
+    });
+    let Some((operator, _)) = sides.iter().find_map(|side| update(side, target)) else {
+        return value.clone();
+    };
+    let term = |side: &Term| match (side, update(side, target)) {
+        (Term::Apply(..), Some((its, terms))) if its == operator => Some(terms[0].clone()),
+        _ => (*side == own).then(|| identity(operator, *element)),
+    };
+    let [Some(chosen), Some(other)] = sides.each_ref().map(term) else { return value.clone() };
+    let choice = Term::apply(Operator::Select, vec![operands[0].clone(), chosen, other]);
+    Term::apply(operator, vec![own, choice])
+}
+
+/// The operator by which a statement only adds to its element. A subtraction counts as a sum.
+fn operator_of(Statement { target, value, .. }: &Statement) -> Option<Operator> {
+    let (operator, terms) = match value {
+        Term::Apply(Operator::Subtract, element, terms)
+            if *element != ElementType::F32 && terms[0] == Term::Read(*element, target.clone()) =>
+        {
+            (Operator::Add, vec![&terms[1]])
+        }
+        _ => update(value, target)?,
+    };
+    let mut reads = terms.into_iter().flat_map(Term::accesses);
+    reads.all(|read| read.array != target.array).then_some(operator)
+}
+
+/// The depth of the innermost loop whose length varies, if the statement's element stays the same
+/// in that loop, and in one around it too.
+fn loop_to_regroup(model: &Model, statement: usize) -> Result<Option<usize>> {
+    let own @ Statement { loops, domain, target, .. } = &model.statements[statement];
+    if operator_of(own).is_none() || domain.is_empty() {
+        return Ok(None);
+    }
+    for depth in (1..loops.len()).rev().take_while(|&depth| is_fixed_in(target, depth)) {
+        let range = bounds::range(&model.space, domain, depth, &[])?;
+        if range.is_none_or(|[first, last]| !last.minus(&first).is_constant()) {
+            return Ok((0..depth).any(|outer| is_fixed_in(target, outer)).then_some(depth));
+        }
+    }
+    Ok(None)
+}
+
+/// The statements in the loop at `depth` around this one.
+fn body(model: &Model, statement: usize, depth: usize) -> Range<usize> {
+    let is_inside = |other: &&Statement| other.common_depth(&model.statements[statement]) > depth;
+    let (before, after) = model.statements.split_at(statement);
+    statement - before.iter().rev().take_while(is_inside).count()
+        ..statement + after.iter().take_while(is_inside).count()
+}
+
+/// Lets the loop at `depth` collect its updates in a new variable. False if the loop also uses the
+/// array in some other way.
+fn total_by_itself(model: &mut Model, statement: usize, depth: usize) -> Result<bool> {
+    let (first, body) = (model.statements[statement].clone(), body(model, statement, depth));
+    let (target, element) = (&first.target, first.value.element());
+    let Some(operator) = operator_of(&first) else { return Ok(false) };
+    let (mut users, mut domain) = (Vec::new(), Set::default());
+    for number in body.clone().filter(|&own| touches(&model.statements[own], target.array)) {
+        let user = &model.statements[number];
+        if user.target != *target || operator_of(user) != Some(operator) {
+            return Ok(false);
+        }
+        let mut outer = user.domain.clone();
+        for x in (depth..user.loops.len()).rev() {
+            let Some(shadow) = outer.shadow(x)? else { return Ok(false) };
+            outer = shadow;
+        }
+        domain.unite(&outer);
+        users.push(number);
+    }
+    let domain = domain.simplify()?;
+
+    // Nothing can fail from here on.
+    let name = format!("{}_part", model.arrays[target.array].name);
+    let array = Array { name, place: first.place, role: Role::Tmp, element, extents: Vec::new() };
+    let part = Access { array: model.arrays.push(array), index: Vec::new(), place: target.place };
+    for user in users {
+        let user = &mut model.statements[user];
+        user.target = part.clone();
+        user.value.change_accesses(&mut |read| {
+            if read == target {
+                *read = part.clone();
+            }
+        });
+    }
+    let around = |target: &Access, value| Statement {
+        place: first.place,
+        loops: first.loops[..depth].to_vec(),
+        domain: domain.clone(),
+        target: target.clone(),
+        value,
+    };
+    let both = [target, &part].map(|own| Term::Read(element, own.clone()));
+    model.statements.insert(body.end, around(target, Term::apply(operator, both.into())));
+    model.statements.insert(body.start, around(&part, identity(operator, element)));
+    Ok(true)
+}

@@ -1,0 +1,309 @@
+//! Writes the `.loop` program. Each line remembers the C that it came from.
+
+mod conditions;
+mod names;
+mod terms;
+
+use super::model::{ArrayId, Model, Term, bounds};
+use super::nests::{Equation, Nest, NestKey, Part, Repeat, Target};
+use super::places::{Place, Places};
+use crate::base::error::{Result, Text, join};
+use crate::data::{Role, subscripted};
+use crate::poly::{Affine, Polyhedron, Set};
+use names::Names;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+pub struct Printed {
+    pub text: Arc<Text>,
+    /// In the order of the text.
+    pub nests: Vec<NestKey>,
+}
+
+/// What holds at one level of the program.
+#[derive(Clone)]
+struct Level {
+    taken: Names,
+    /// By the model's variables.
+    names: Vec<String>,
+    /// What the assumptions and the ranges around it say.
+    known: Polyhedron,
+    /// The depths of the `repeat`s around it.
+    repeats: Vec<usize>,
+    /// The quotients have `repeat`s of their own, and may be named.
+    has_quotients: bool,
+    indent: usize,
+}
+
+struct Printer<'a> {
+    model: &'a Model,
+    places: &'a Places,
+    arrays: BTreeMap<ArrayId, String>,
+    blank: BTreeSet<ArrayId>,
+    lines: Vec<(String, Place)>,
+    nests: Vec<NestKey>,
+}
+
+impl Part {
+    fn equations(&self) -> Vec<&Equation> {
+        match self {
+            Self::Nest(nest, _) => nest.equations.iter().collect(),
+            Self::Repeat(repeat) => repeat.body.iter().flat_map(Self::equations).collect(),
+        }
+    }
+
+    fn written(&self) -> impl Iterator<Item = ArrayId> {
+        self.equations().into_iter().filter_map(|own| match &own.target {
+            Target::Element(access) => Some(access.array),
+            Target::Variable(_) => None,
+        })
+    }
+}
+
+/// `place` is the kernel's.
+pub fn print(model: &Model, parts: &[Part], places: &Places, place: Place) -> Result<Printed> {
+    let (space, mut taken) = (&model.space, Names::default());
+    let mut names = vec![String::new(); space.dimensions()];
+    for (x, name) in space.parameter_variables().zip(&space.parameters) {
+        names[x] = taken.take(name);
+    }
+    let mut printer = Printer {
+        model,
+        places,
+        arrays: BTreeMap::new(),
+        blank: BTreeSet::new(),
+        lines: Vec::new(),
+        nests: Vec::new(),
+    };
+    let parameters = join(&names[space.parameter_variables()], ", ");
+    printer
+        .lines
+        .push((format!("loop {}({parameters}) {{", Names::default().take(&model.name)), place));
+    let mut level = Level {
+        taken,
+        names,
+        known: model.context.clone(),
+        repeats: Vec::new(),
+        has_quotients: false,
+        indent: 1,
+    };
+    printer.declarations(parts, &mut level, place)?;
+    for part in parts {
+        if needs_quotients(model, part)? {
+            printer.with_quotients(part, &level, place)?;
+        } else {
+            printer.part(part, &level)?;
+        }
+    }
+    printer.lines.push(("}".into(), place));
+    let contents = printer.lines.iter().map(|(line, _)| format!("{line}\n")).collect();
+    let origins = printer.lines.iter().map(|(_, place)| places.locate(*place)).collect();
+    Ok(Printed {
+        text: Text::generated(places.files[0].name.clone(), contents, origins),
+        nests: printer.nests,
+    })
+}
+
+fn needs_quotients(model: &Model, part: &Part) -> Result<bool> {
+    let space = &model.space;
+    let has_quotient =
+        |own: &Affine| own.variables().any(|(x, _)| space.quotient_variables().contains(&x));
+    for Equation { target, domain, value, .. } in part.equations() {
+        let is_named = matches!(target, Target::Element(own) if own.index.iter().any(has_quotient))
+            || value.accesses().any(|own| own.index.iter().any(has_quotient))
+            || value
+                .parts()
+                .iter()
+                .any(|own| matches!(own, Term::Position(own) if has_quotient(own)));
+        if is_named || conditions::without_quotients(space, domain)?.is_none() {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+impl Printer<'_> {
+    fn line(&mut self, level: &Level, text: String, place: Place) {
+        self.lines.push((format!("{}{text}", "  ".repeat(level.indent)), place));
+    }
+
+    fn declarations(&mut self, parts: &[Part], level: &mut Level, place: Place) -> Result<()> {
+        let Model { space, context, arrays, derived, .. } = self.model;
+        let assumed =
+            conditions::conjunction(space, &self.model.assumptions()?, context, &level.names)?;
+        if !assumed.is_empty() {
+            self.line(level, format!("assume {};", join(assumed, ", ")), place);
+        }
+        let written: BTreeSet<_> = parts.iter().flat_map(Part::written).collect();
+        self.blank = arrays.indices().filter(|&own| !arrays[own].role.is_input()).collect();
+        // The caller's arrays come first, so that they keep their names.
+        let (own, given): (Vec<_>, Vec<_>) =
+            arrays.iter_enumerated().partition(|(_, array)| array.role == Role::Tmp);
+        for (id, array) in
+            given.into_iter().chain(own.into_iter().filter(|(id, _)| written.contains(id)))
+        {
+            let name = level.taken.take(&array.name);
+            let shape = subscripted(
+                &array.element.to_string(),
+                array.extents.iter().map(|own| own.display(&level.names)),
+            );
+            let line = match derived.iter().find(|own| own.array == id.index()) {
+                Some(own) => {
+                    let parameters = &level.names[space.parameter_variables()];
+                    format!(
+                        "host {name} = {};",
+                        own.display(&|input| self.arrays[&ArrayId::new(input)].clone(), parameters)
+                    )
+                }
+                None => {
+                    format!("{:5} {name}: {};", array.role.to_string(), shape.replace(',', ", "))
+                }
+            };
+            self.line(level, line, array.place);
+            self.arrays.insert(id, name);
+        }
+        Ok(())
+    }
+
+    /// Gives variable `x` a name and a range that holds `set`. Returns the range as it is written.
+    fn open(
+        &self,
+        level: &mut Level,
+        x: usize,
+        (name, place): (&str, Place),
+        set: &Set,
+        outer: &[usize],
+        counts_down: bool,
+    ) -> Result<String> {
+        let space = &self.model.space;
+        let range = bounds::range(space, set, x, outer)?;
+        let range = range
+            .ok_or_else(|| self.places.error(place, "this loop never ends", "mend its bound"))?;
+        level.names[x] = level.taken.take(name);
+        level.known.add(space.variable(x).minus(&range[0]));
+        level.known.add(range[1].minus(&space.variable(x)));
+        Ok(conditions::range(&level.names[x], &range, counts_down, &level.names))
+    }
+
+    /// A quotient is the one round of a `repeat` in which the conditions hold.
+    fn with_quotients(&mut self, part: &Part, outer: &Level, place: Place) -> Result<()> {
+        let (space, mut level) =
+            (&self.model.space, Level { has_quotients: true, ..outer.clone() });
+        let all = Set::new([self.model.context.intersect(&space.divided())])?;
+        for (x, quotient) in space.quotient_variables().zip(&space.quotients) {
+            let range = self.open(&mut level, x, ("quotient", place), &all, &[], false)?;
+            let meaning =
+                format!("({}) / {}", quotient.numerator.display(&level.names), quotient.divisor);
+            self.line(&level, format!("repeat {range} {{  // only {meaning} has work"), place);
+            level.indent += 1;
+        }
+        self.part(part, &level)?;
+        while level.indent > outer.indent {
+            level.indent -= 1;
+            self.line(&level, "}".into(), place);
+        }
+        Ok(())
+    }
+
+    fn part(&mut self, part: &Part, outer: &Level) -> Result<()> {
+        match part {
+            _ if part.equations().is_empty() => {}
+            Part::Nest(nest, members) => {
+                self.nests.push((members.clone(), outer.repeats.clone()));
+                self.nest(nest, outer)?;
+            }
+            Part::Repeat(Repeat { id, depth, domain, body }) => {
+                part.written().for_each(|array| _ = self.blank.remove(&array));
+                let (own, mut level) = (&self.model.loops[*id], outer.clone());
+                let range = self.open(
+                    &mut level,
+                    *depth,
+                    (&own.name, own.place),
+                    domain,
+                    &outer.repeats,
+                    own.direction < 0,
+                )?;
+                self.line(outer, format!("repeat {range} {{"), own.place);
+                level.repeats.push(*depth);
+                level.indent += 1;
+                body.iter().try_for_each(|part| self.part(part, &level))?;
+                self.line(outer, "}".into(), own.place);
+            }
+        }
+        part.written().for_each(|array| _ = self.blank.remove(&array));
+        Ok(())
+    }
+
+    fn nest(&mut self, nest: &Nest, outer: &Level) -> Result<()> {
+        let (space, mut level) = (&self.model.space, outer.clone());
+        let all = Set::union(nest.equations.iter().map(|own| &own.domain));
+        let (mut ranges, mut iterators, mut earlier) =
+            (Vec::new(), Vec::new(), outer.repeats.clone());
+        for &(x, id) in &nest.iterators {
+            let own = &self.model.loops[id];
+            ranges.push(self.open(&mut level, x, (&own.name, own.place), &all, &earlier, false)?);
+            iterators.push(level.names[x].clone());
+            earlier.push(x);
+        }
+        // Several equations outside loops must still read their arrays at the same time.
+        if ranges.is_empty() && (nest.equations.len() > 1 || !nest.variables.is_empty()) {
+            iterators.push(level.taken.take("once"));
+            ranges.push(format!("0 <= {} < 1", iterators[0]));
+        }
+        let place = nest
+            .iterators
+            .last()
+            .map_or(nest.equations[0].place, |own| self.model.loops[own.1].place);
+        if !ranges.is_empty() {
+            self.line(outer, format!("for {} {{", join(&ranges, ", ")), place);
+            level.indent += 1;
+        }
+        let is_defined =
+            |variable| nest.equations.iter().any(|own| own.target == Target::Variable(variable));
+        let variables: Vec<_> = (0..)
+            .zip(&nest.variables)
+            .map(
+                |(number, name)| {
+                    if is_defined(number) { level.taken.take(name) } else { String::new() }
+                },
+            )
+            .collect();
+        for Equation { place, target, domain, value } in &nest.equations {
+            let scope = terms::Scope {
+                names: &level.names,
+                iterators: &iterators,
+                variables: &variables,
+                arrays: &self.arrays,
+                blank: &self.blank,
+            };
+            let (target, value) = match target {
+                Target::Variable(variable) => (scope.variable(*variable, &[]), value),
+                Target::Element(own) => (
+                    scope.element(own),
+                    value.before_narrowing(self.model.arrays[own.array].element),
+                ),
+            };
+            let plain = if level.has_quotients {
+                None
+            } else {
+                conditions::without_quotients(space, domain)?
+            };
+            let condition = conditions::condition(
+                space,
+                plain.as_ref().unwrap_or(domain),
+                &level.known,
+                &level.names,
+            )?;
+            let word = if condition.is_empty() { "" } else { "  if " };
+            self.line(
+                &level,
+                format!("{target} = {}{word}{condition};", scope.term(value)),
+                *place,
+            );
+        }
+        if !ranges.is_empty() {
+            self.line(outer, "}".into(), place);
+        }
+        Ok(())
+    }
+}

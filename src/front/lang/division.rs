@@ -1,0 +1,273 @@
+//! Makes `/` and `%` in indices and conditions affine, by unrolling the iterators in them.
+//!
+//! ```text
+//! for 0 <= y < 2*H { Y[y] = X[y/2]; }       for 0 <= y <= H-1 { Y[2*y]   = X[(2*y)/2];
+//!                                                               Y[2*y+1] = X[(2*y+1)/2]; }
+//! ```
+//!
+//! The new `y` is the old one's quotient. Each copy of an equation has the old range as a
+//! condition, and its own internal variables. A `repeat` gets a copy of its body per remainder.
+
+use super::ast::{Equation, Expression, File, Form, Name, Nest, Reference, Statement};
+use super::scope::Scope;
+use super::{Comparison, Operator, Span};
+use crate::base::error::{Result, Text};
+use crate::poly::gcd;
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+/// The copies of one equation, for all iterators together.
+const MAX_COPIES: i64 = 64;
+
+struct Unroller<'a> {
+    text: &'a Arc<Text>,
+    arrays: BTreeSet<String>,
+}
+
+/// One iterator, in one of its copies.
+struct Copy<'a> {
+    name: &'a str,
+    factor: i64,
+    remainder: i64,
+}
+
+pub fn unroll(text: &Arc<Text>, file: &mut File) -> Result<()> {
+    let arrays = file.declarations.iter().map(|own| own.name.text.clone()).collect();
+    Unroller { text, arrays }.block(&mut file.body, 1)
+}
+
+fn node(form: Form, span: &Span) -> Expression {
+    let height = 1 + form.children().iter().map(|child| child.height).max().unwrap_or(0);
+    Expression { form, span: span.clone(), height }
+}
+
+fn apply<const N: usize>(operator: Operator, operands: [Expression; N]) -> Expression {
+    let span = operands[0].span.clone();
+    node(Form::Apply(operator, operands.into()), &span)
+}
+
+fn plus(expression: Expression, constant: i64) -> Expression {
+    let number = node(Form::Number(constant.unsigned_abs() as u32), &expression.span);
+    match constant {
+        0 => expression,
+        1.. => apply(Operator::Add, [expression, number]),
+        _ => apply(Operator::Subtract, [expression, number]),
+    }
+}
+
+fn named(name: &str, span: &Span) -> Expression {
+    let name = Name { text: name.into(), span: span.clone() };
+    node(Form::Reference(Reference { name, subscripts: Vec::new(), span: span.clone() }), span)
+}
+
+/// What `name` must be a multiple of, for all divisions of it to be exact. `outer` is the product
+/// of the divisors around this place, and 0 where a division is the array's own.
+fn factor(expression: &Expression, name: &str, outer: i64) -> i64 {
+    let outer = match &expression.form {
+        Form::Reference(own) if own.name.text == name => return outer.max(1),
+        Form::Reference(_) => 1,
+        Form::Apply(Operator::Divide | Operator::Remainder, sides) => match sides[1].form {
+            Form::Number(divisor @ 1..) => outer.saturating_mul(divisor.into()),
+            _ => outer,
+        },
+        _ => outer,
+    };
+    common_multiple(expression.form.children().iter().map(|child| factor(child, name, outer)))
+}
+
+fn common_multiple(factors: impl Iterator<Item = i64>) -> i64 {
+    factors.fold(1, |all, own| (all / gcd(all as u128, own as u128) as i64).saturating_mul(own))
+}
+
+fn factor_in(nest: &Nest, name: &str) -> i64 {
+    let of_equation = |Equation { target, value, condition }: &Equation| {
+        let positions = target.subscripts.iter().chain(condition).map(|own| factor(own, name, 1));
+        common_multiple(positions.chain([factor(value, name, 0)]))
+    };
+    common_multiple(nest.equations.iter().map(of_equation))
+}
+
+/// The `c` of `name + c`.
+fn offset(index: &Expression, name: &str) -> Option<i64> {
+    let number = |own: &Expression| {
+        if let Form::Number(value) = own.form { Some(i64::from(value)) } else { None }
+    };
+    match &index.form {
+        Form::Reference(own) => (own.name.text == name).then_some(0),
+        Form::Parentheses(inner) => offset(inner, name),
+        Form::Apply(Operator::Add, sides) if number(&sides[0]).is_some() => {
+            Some(number(&sides[0])? + offset(&sides[1], name)?)
+        }
+        Form::Apply(Operator::Add, sides) => Some(offset(&sides[0], name)? + number(&sides[1])?),
+        Form::Apply(Operator::Subtract, sides) => {
+            Some(offset(&sides[0], name)? - number(&sides[1])?)
+        }
+        _ => None,
+    }
+}
+
+impl Unroller<'_> {
+    /// `copies` is how often the `repeat`s around it have been unrolled.
+    fn block(&self, block: &mut Vec<Statement>, copies: i64) -> Result<()> {
+        for statement in block {
+            match statement {
+                Statement::Nest(nest) => self.nest(nest, copies)?,
+                Statement::Repeat { range, body } => {
+                    let needed = |name: &str| {
+                        common_multiple(
+                            body.iter()
+                                .flat_map(Statement::nests)
+                                .map(|nest| factor_in(nest, name)),
+                        )
+                    };
+                    let Some((name, factor, old)) = self.divide(range, needed, copies)? else {
+                        self.block(body, copies)?;
+                        continue;
+                    };
+                    let counts_down = Scope::new(self.text).range(&old)?.counts_down;
+                    for step in (0..factor)
+                        .map(|step| if counts_down { factor - 1 - step } else { step })
+                        .zip(vec![std::mem::take(body); factor as usize])
+                    {
+                        let (remainder, mut own) = step;
+                        own.iter_mut().for_each(|own| {
+                            self.in_round(own, &Copy { name: &name, factor, remainder }, &old)
+                        });
+                        body.extend(own);
+                    }
+                    self.block(body, copies * factor)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes `range` that of the quotient. Returns the iterator, the factor and the old range.
+    fn divide(
+        &self,
+        range: &mut Expression,
+        needed: impl Fn(&str) -> i64,
+        copies: i64,
+    ) -> Result<Option<(String, i64, Expression)>> {
+        // What is no range is refused later.
+        let Ok(written) = Scope::new(self.text).range(range) else { return Ok(None) };
+        let (name, factor) = (written.name.text.clone(), needed(&written.name.text));
+        if factor == 1 {
+            return Ok(None);
+        } else if factor.saturating_mul(copies) > MAX_COPIES {
+            let message = format!(
+                "the divisions of `{name}` would need over {MAX_COPIES} copies of each equation"
+            );
+            let error = self.text.error(&range.span, message);
+            return Err(error.remedy("give the quotient and the remainder an iterator each"));
+        }
+        let [first, last] = [0, 1].map(|end| {
+            let (bound, inwards) = written.bounds[end];
+            node(
+                Form::Quotient {
+                    of: plus(bound.clone(), inwards).into(),
+                    divisor: factor,
+                    is_last: end == 1,
+                },
+                &bound.span,
+            )
+        });
+        let (ends, comparison) = match written.counts_down {
+            true => ([last, first], Comparison::GreaterOrEqual),
+            false => ([first, last], Comparison::LessOrEqual),
+        };
+        let ([a, b], compare) = (ends, Operator::Compare(comparison));
+        let new = apply(compare, [apply(compare, [a, named(&name, &written.name.span)]), b]);
+        let new = Expression { span: range.span.clone(), ..new };
+        Ok(Some((name, factor, std::mem::replace(range, new))))
+    }
+
+    fn nest(&self, nest: &mut Nest, mut copies: i64) -> Result<()> {
+        for axis in 0..nest.ranges.len() {
+            let mut range = nest.ranges[axis].clone();
+            let Some((name, factor, old)) =
+                self.divide(&mut range, |name| factor_in(nest, name), copies)?
+            else {
+                continue;
+            };
+            if let Some(later) =
+                nest.ranges[axis + 1..].iter().find(|own| self::factor(own, &name, 2) > 1)
+            {
+                let error = self.text.error(
+                    &later.span,
+                    format!("this range depends on `{name}`, which an index divides"),
+                );
+                return Err(error.remedy("make it a full range, and put the bound into an `if`"));
+            }
+            (nest.ranges[axis], copies) = (range, copies * factor);
+            let equations = std::mem::take(&mut nest.equations);
+            for (remainder, mut own) in (0..factor)
+                .flat_map(|remainder| equations.iter().map(move |own| (remainder, own.clone())))
+            {
+                self.equation(&mut own, &Copy { name: &name, factor, remainder }, &old, Some(axis));
+                nest.equations.push(own);
+            }
+        }
+        Ok(())
+    }
+
+    fn in_round(&self, statement: &mut Statement, copy: &Copy, range: &Expression) {
+        match statement {
+            Statement::Nest(nest) => {
+                nest.ranges.iter_mut().for_each(|own| self.expression(own, copy, None));
+                nest.equations.iter_mut().for_each(|own| self.equation(own, copy, range, None));
+            }
+            Statement::Repeat { range: inner, body } => {
+                self.expression(inner, copy, None);
+                body.iter_mut().for_each(|own| self.in_round(own, copy, range));
+            }
+        }
+    }
+
+    /// `axis` is the iterator's, if it is one of a nest.
+    fn equation(
+        &self,
+        equation: &mut Equation,
+        copy: &Copy,
+        range: &Expression,
+        axis: Option<usize>,
+    ) {
+        let within = node(Form::Parentheses(range.clone().into()), &range.span);
+        let mut condition = match equation.condition.take() {
+            Some(own) => apply(Operator::LogicalAnd, [own, within]),
+            None => within,
+        };
+        self.expression(&mut condition, copy, axis);
+        equation.condition = Some(condition);
+        self.expression(&mut equation.value, copy, axis);
+        self.reference(&mut equation.target, copy, axis);
+    }
+
+    fn expression(&self, expression: &mut Expression, copy: &Copy, axis: Option<usize>) {
+        match &mut expression.form {
+            Form::Reference(own) if own.name.text == copy.name => {
+                let factor = node(Form::Number(copy.factor as u32), &expression.span);
+                let value =
+                    plus(apply(Operator::Multiply, [expression.clone(), factor]), copy.remainder);
+                expression.form = Form::Parentheses(value.into());
+            }
+            Form::Reference(own) => self.reference(own, copy, axis),
+            form => form.children_mut().iter_mut().for_each(|own| self.expression(own, copy, axis)),
+        }
+    }
+
+    /// In the copy for remainder 0 of 2, the variable `v[y-1]` is `v'1[y-1]`.
+    fn reference(&self, reference: &mut Reference, copy: &Copy, axis: Option<usize>) {
+        let axis = axis.filter(|_| !self.arrays.contains(&reference.name.text));
+        for (position, index) in reference.subscripts.iter_mut().enumerate() {
+            match offset(index, copy.name).filter(|_| Some(position) == axis) {
+                Some(offset) => {
+                    let total = offset + copy.remainder;
+                    *index = plus(named(copy.name, &index.span), total.div_euclid(copy.factor));
+                    reference.name.text += &format!("'{}", total.rem_euclid(copy.factor));
+                }
+                None => self.expression(index, copy, axis),
+            }
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! `host` scalars: inputs that the host computes from other scalars, with its C library.
+
+use super::ast::{Expression, File, Form};
+use super::scope::{Meaning, Scope};
+use super::{Operator, Span};
+use crate::base::error::{Result, Text, join};
+use crate::data::host::{Derived, Function, MAX_STEPS, Step};
+use crate::data::{Role, Signature};
+use std::sync::Arc;
+
+/// What the host has for an operator on floats.
+pub fn host_function(operator: Operator) -> Option<Function> {
+    Some(match operator {
+        Operator::Add => Function::Add,
+        Operator::Subtract => Function::Subtract,
+        Operator::Multiply => Function::Multiply,
+        Operator::Divide => Function::Divide,
+        Operator::Negate => Function::Negate,
+        Operator::Abs => Function::Abs,
+        Operator::Sqrt => Function::Sqrt,
+        _ => return None,
+    })
+}
+
+pub fn function(text: &Arc<Text>, name: &str, span: &Span) -> Result<Function> {
+    Function::named(name).ok_or_else(|| {
+        let error = text.error(span, format!("the host has no function `{name}`"));
+        error
+            .remedy(format!("it has {}", join(Function::names(), ", ")))
+            .suggest(name, Function::names())
+    })
+}
+
+pub fn derived(file: &File, scope: &Scope, signature: &Signature) -> Result<Vec<Derived>> {
+    let mut all = Vec::new();
+    for (array, declaration) in file.declarations.iter().enumerate() {
+        let Some(formula) = &declaration.formula else { continue };
+        let mut own = Derived { array, steps: Vec::new() };
+        append(formula, scope, signature, &mut own)?;
+        if own.steps.len() > MAX_STEPS {
+            let error =
+                scope.text.error(&formula.span, format!("this formula has over {MAX_STEPS} parts"));
+            return Err(error.remedy("name a part of it with another `host` scalar"));
+        }
+        all.push(own);
+    }
+    Ok(all)
+}
+
+fn append(
+    expression: &Expression,
+    scope: &Scope,
+    signature: &Signature,
+    own: &mut Derived,
+) -> Result<()> {
+    let is_earlier_scalar = |array: usize| {
+        let declared = &signature.arrays[array];
+        array < own.array && declared.role == Role::In && declared.extents.is_empty()
+    };
+    let operands = expression.form.children();
+    let step = match &expression.form {
+        Form::Parentheses(inner) => return append(inner, scope, signature, own),
+        Form::Number(value) => Some(Step::Literal((*value as f32).to_bits())),
+        Form::Float(bits) => Some(Step::Literal(*bits)),
+        Form::Reference(reference) if operands.is_empty() => {
+            match scope.meaning(&reference.name)? {
+                Meaning::Parameter(number) => Some(Step::Parameter(number)),
+                Meaning::Array(array) if is_earlier_scalar(array) => Some(Step::Input(array)),
+                _ => None,
+            }
+        }
+        Form::Apply(operator, _) => host_function(*operator).map(Step::Apply),
+        Form::Library(function, _) if function.operands() == operands.len() => {
+            Some(Step::Apply(*function))
+        }
+        _ => None,
+    };
+    let Some(step) = step else {
+        return Err(scope.text.error(&expression.span, "the host cannot compute this").remedy(
+            "use numbers, parameters, earlier `in` scalars, `+ - * /`, and calls such as `powf(x, y)`",
+        ));
+    };
+    operands.iter().try_for_each(|operand| append(operand, scope, signature, own))?;
+    own.steps.push(step);
+    Ok(())
+}

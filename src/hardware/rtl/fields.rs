@@ -1,0 +1,26 @@
+//! Names and bit fields, as the templates get them.
+
+use crate::arch::layout::Field;
+use serde_json::{Value, json};
+
+pub fn camel_case(name: &str) -> String {
+    name.split('_').map(|word| word[..1].to_uppercase() + &word[1..]).collect()
+}
+
+pub fn field(field: &Field) -> Value {
+    json!({
+        "name": field.name,
+        "offset": field.offset,
+        "width": field.width,
+        "count": field.count,
+        "bits": field.bits(),
+        // That of a signal which holds the field alone.
+        "msb": field.bits() - 1,
+        "range": format!("[{}:{}]", field.msb(), field.lsb()),
+    })
+}
+
+/// Fields by their names.
+pub fn fields(fields: &[Field]) -> Value {
+    fields.iter().map(|each| (each.name, field(each))).collect()
+}

@@ -1,0 +1,182 @@
+//! Verilog generation: an architecture in, the files of its design or testbench out.
+//!
+//! The templates in `hw-templates/` get every number from [`constants`], and so from
+//! the same layouts that the encoder reads. Nothing here depends on a loop but
+//! [`steps`], which the testbench reads at run time.
+
+mod constants;
+mod fields;
+mod port_constants;
+mod port_steps;
+mod steps;
+#[cfg(test)]
+mod tests;
+#[cfg(test)]
+mod tests_of_floats;
+#[cfg(test)]
+mod tests_of_synthesis;
+
+pub use port_steps::{POISON, SimulatedMemory};
+pub use steps::Steps;
+
+use crate::arch::Architecture;
+use crate::base::error::{Error, Result};
+use minijinja::syntax::SyntaxConfig;
+use minijinja::{Environment, UndefinedBehavior, context};
+
+/// A file to write: its path within the output folder, and its text.
+pub type File = (String, String);
+
+macro_rules! templates {
+    ($($name:literal),* $(,)?) => {
+        &[$(($name, include_str!(concat!("../../../hw-templates/", $name, ".j2")))),*]
+    };
+}
+#[cfg(feature = "board")]
+pub(crate) use templates;
+
+/// Each module comes after those that it instantiates.
+const DESIGN: &[(&str, &str)] = templates![
+    "tcpa_fifo.v",
+    "tcpa_pipeline.v",
+    "tcpa_alu.v",
+    "tcpa_mac.v",
+    "tcpa_divide_steps.v",
+    "tcpa_divider.v",
+    "tcpa_float_unpack.v",
+    "tcpa_float_round.v",
+    "tcpa_fpu.v",
+    "tcpa_float_divider.v",
+    "tcpa_float_finish.v",
+    "tcpa_float_adder.v",
+    "tcpa_float_multiplier.v",
+    "tcpa_float_divsqrt.v",
+    "tcpa_unit.v",
+    "tcpa_pe.v",
+    "tcpa_data_layer.v",
+    "tcpa_control_layer.v",
+    "tcpa_wrapper.v",
+    "tcpa_scanner.v",
+    "tcpa_bank.v",
+    "tcpa_array.v",
+    "tcpa_controller.v",
+    "tcpa_corner.v",
+    "tcpa_loader.v",
+    "tcpa_axi.v",
+    "tcpa_registers.v",
+];
+
+/// Only an architecture with a memory port has these.
+const PORT: &[(&str, &str)] = templates![
+    "tcpa_fetch.v",
+    "tcpa_bursts.v",
+    "tcpa_mover.v",
+    "tcpa_master.v",
+    "tcpa_commands.v",
+    "tcpa_sequencer.v",
+    "tcpa_job_registers.v",
+    "tcpa_port.v",
+];
+
+const TOP: &[(&str, &str)] = templates!["tcpa_top.v"];
+
+/// What other templates include.
+const PARTS: &[(&str, &str)] = templates![
+    "top_instance",
+    "top_port",
+    "binary32",
+    "float_stages",
+    "crc32",
+    "bank_halves",
+    "port_parameters",
+    "tb_jobs"
+];
+
+const TESTBENCH: &[(&str, &str)] = templates!["tcpa_tb.v", "tcpa_tb_probes.v", "tcpa_tb_clock.v"];
+const PORT_TESTBENCH: &[(&str, &str)] = templates!["tcpa_tb_memory.v", "tcpa_tb_axi_rules.v"];
+
+/// Runs Verilator for a Makefile.
+pub const BUILD_SCRIPT: &str = include_str!("../../../verilator/build.sh");
+
+/// Fails if the tool that it is given is too old.
+pub const VERSION_SCRIPT: &str = include_str!("../../../scripts/check-version.sh");
+
+/// The files of a simulator that are the same for every architecture.
+pub const BUILD_FILES: [(&str, &str); 5] = [
+    ("check-version.sh", VERSION_SCRIPT),
+    ("build.sh", BUILD_SCRIPT),
+    ("Makefile", include_str!("../../../verilator/simulate.mk")),
+    ("harness.cpp", include_str!("../../../verilator/harness.cpp")),
+    ("build.vlt", include_str!("../../../verilator/build.vlt")),
+];
+
+/// The synthesizable modules, with `tcpa_top` last.
+pub fn design(architecture: &Architecture) -> Result<Vec<File>> {
+    render(architecture, &modules(architecture))
+}
+
+fn modules(architecture: &Architecture) -> Vec<(&'static str, &'static str)> {
+    [DESIGN, architecture.memory.map_or(&[], |_| PORT), TOP].concat()
+}
+
+/// What goes with the design: the list of its files, and the C header of its registers.
+pub fn companions(architecture: &Architecture) -> Result<Vec<File>> {
+    let list = modules(architecture).iter().map(|(name, _)| format!("{name}\n")).collect();
+    Ok([vec![("files.f".into(), list)], register_header(architecture)?].concat())
+}
+
+pub fn register_header(architecture: &Architecture) -> Result<Vec<File>> {
+    render(architecture, templates!["tcpa.h"])
+}
+
+/// The design as part of a larger project.
+pub fn design_in(folder: &str, architecture: &Architecture) -> Result<Vec<File>> {
+    let design = design(architecture)?.into_iter();
+    Ok(design.map(|(name, text)| (format!("{folder}/{name}"), text)).collect())
+}
+
+/// All that `make` needs to build a simulator of the design.
+pub fn simulator(architecture: &Architecture) -> Result<Vec<File>> {
+    let design = design_in("rtl", architecture)?.into_iter();
+    let build = BUILD_FILES.map(|(name, text)| (name.into(), text.into()));
+    let testbench = [TESTBENCH, architecture.memory.map_or(&[], |_| PORT_TESTBENCH)].concat();
+    Ok(design.chain(render(architecture, &testbench)?).chain(build).collect())
+}
+
+fn render(architecture: &Architecture, templates: &[(&str, &str)]) -> Result<Vec<File>> {
+    render_with(architecture, templates, serde_json::json!({}))
+}
+
+/// The templates get `values` beside the architecture's constants.
+pub fn render_with(
+    architecture: &Architecture,
+    templates: &[(&str, &str)],
+    values: serde_json::Value,
+) -> Result<Vec<File>> {
+    let broken = |error: minijinja::Error| Error::failed(format!("a template is broken: {error}"));
+    let mut environment = Environment::new();
+    let syntax = SyntaxConfig::builder().trim_blocks(true).keep_trailing_newline(true).build();
+    environment.set_syntax(syntax.map_err(broken)?);
+    environment.set_undefined_behavior(UndefinedBehavior::Strict);
+    for (name, part) in PARTS {
+        environment.add_template(name, part).map_err(broken)?;
+    }
+    let constants = constants::constants(architecture);
+    let values = minijinja::Value::from(minijinja::value::Serde(values));
+    let file = |&(name, template): &(&str, &str)| {
+        let context =
+            context! { ..minijinja::value::merge_maps([constants.clone(), values.clone()]) };
+        let module = environment.render_named_str(name, template, context).map_err(broken)?;
+        if !name.ends_with(".v") {
+            return Ok((name.into(), module));
+        }
+        // The name is left out, so that equal hardware has equal text.
+        let text = format!(
+            "// Generated by tcpa-gen for the architecture with id {:08x}.\n\
+             `default_nettype none\n\n{module}\n`default_nettype wire\n",
+            architecture.id()
+        );
+        Ok((name.into(), text))
+    };
+    templates.iter().map(file).collect()
+}

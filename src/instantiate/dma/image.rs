@@ -1,0 +1,263 @@
+//! The words that the sequencer reads: the commands, and behind them the bitstreams.
+//!
+//! It fetches exactly one block at a time, and the last command of a block names the next. So a
+//! command is padded if it ends a block, or if a loop's body begins behind it.
+
+use super::command::{Banks, Command, Transfer, Word};
+use super::layout::Layout;
+use super::list::List;
+use super::schedule;
+use crate::arch::Memory;
+use crate::arch::sequencer::{
+    BLOCK_WORDS, COUNTERS, CommandHeader, Elements, FIRST_BLOCK_WORDS, MAGIC, Operand, Operation,
+    RING_COUNTER, VERSION,
+};
+use crate::artifact::job::Description;
+use crate::base::error::{Error, Result};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// A command's header, value and checksum.
+const FIXED_WORDS: u32 = 3;
+
+pub struct Image<'a> {
+    pub job: &'a Description,
+    pub port: Memory,
+    pub layout: Layout,
+    /// For each pass, if not that of its configuration.
+    pub time_limit: Option<u32>,
+    pub(super) commands: List,
+    /// The position of each command's first word, and the one behind the last command.
+    starts: Vec<u32>,
+    /// The positions at which blocks end, in ascending order.
+    ends: Vec<u32>,
+    /// By the configuration's number.
+    bitstreams: BTreeMap<usize, Block>,
+}
+
+/// In words.
+#[derive(Clone, Copy, Debug)]
+pub struct Block {
+    pub start: u32,
+    pub words: u32,
+}
+
+impl Block {
+    pub const FIRST: Self = Self { start: 0, words: FIRST_BLOCK_WORDS };
+}
+
+/// The sequencer's place in the commands.
+#[derive(Default)]
+pub struct Cursor {
+    pub command: usize,
+    pub counters: [u32; COUNTERS],
+}
+
+/// A command without its padding.
+struct Parts {
+    operation: Operation,
+    value: Word,
+    operands: Vec<u32>,
+}
+
+impl Parts {
+    fn factors(&self) -> &[u32] {
+        let last = self.value.factors.iter().rposition(|&factor| factor != 0);
+        &self.value.factors[..last.map_or(0, |last| last + 1)]
+    }
+}
+
+impl<'a> Image<'a> {
+    /// For row-major arrays without padding.
+    pub fn dense(job: &'a Description) -> Result<Self> {
+        Self::new(job, |_| None)
+    }
+
+    /// `strides` are as for [`Layout::new`].
+    pub fn new(job: &'a Description, strides: impl Fn(usize) -> Option<Vec<i64>>) -> Result<Self> {
+        let port = job.architecture.memory.ok_or_else(|| {
+            Error::bad_input(format!(
+                "the architecture {} has no memory port",
+                job.architecture.name
+            ))
+            .remedy("use `soc`, or add a section [memory]")
+        })?;
+        let layout = Layout::new(&job.arrays, port, strides)?;
+        let commands = schedule::commands(job, &layout)?;
+        let starts = vec![0; commands.len() + 1];
+        let mut image = Self {
+            job,
+            port,
+            layout,
+            time_limit: None,
+            commands,
+            starts,
+            ends: Vec::new(),
+            bitstreams: BTreeMap::new(),
+        };
+        image.place_commands();
+        let mut start = image.starts[image.commands.len()];
+        for command in image.commands.kinds() {
+            let &Command::Configure(number) = command else { continue };
+            image.bitstreams.entry(number).or_insert_with(|| {
+                let words = job.configurations[number].words.len() as u32;
+                let block = Block { start, words: words.next_multiple_of(BLOCK_WORDS) };
+                start += block.words;
+                block
+            });
+        }
+        Ok(image)
+    }
+
+    fn place_commands(&mut self) {
+        let body = |command: &Command| match *command {
+            Command::Repeat { body, .. } => Some(body),
+            _ => None,
+        };
+        let bodies: BTreeSet<usize> = self.commands.kinds().filter_map(body).collect();
+        for (number, command) in self.commands.kinds().enumerate() {
+            let parts = self.parts(number);
+            let words = FIXED_WORDS + (parts.factors().len() + parts.operands.len()) as u32;
+            let is_padded = command.ends_block() || bodies.contains(&(number + 1));
+            let unit = if is_padded { BLOCK_WORDS } else { 1 };
+            self.starts[number + 1] = (self.starts[number] + words).next_multiple_of(unit);
+            self.ends.extend(command.ends_block().then_some(self.starts[number + 1]));
+        }
+    }
+
+    pub(super) fn words_of(&self, command: usize) -> u32 {
+        self.starts[command + 1] - self.starts[command]
+    }
+
+    /// The block that begins with a command.
+    pub(super) fn block(&self, command: usize) -> Block {
+        let start = self.starts[command];
+        let end = self.ends.get(self.ends.partition_point(|&end| end <= start));
+        Block { start, words: end.map_or(0, |end| end - start) }
+    }
+
+    pub(super) fn bitstream(&self, configuration: usize) -> Block {
+        self.bitstreams.get(&configuration).copied().unwrap_or(Block::FIRST)
+    }
+
+    /// Carries out what a command does to the cursor.
+    pub(super) fn advance(&self, Cursor { command, counters }: &mut Cursor) {
+        match *self.commands.kind(*command) {
+            Command::Repeat { counter, last, body } if counters[counter] != last => {
+                counters[counter] += 1;
+                return *command = body;
+            }
+            Command::Repeat { counter, .. } => counters[counter] = 0,
+            Command::Ring { index, mask } => counters[RING_COUNTER] = index.value(counters) & mask,
+            _ => {}
+        }
+        *command += 1;
+    }
+
+    pub fn to_words(&self) -> Vec<u32> {
+        let mut words = Vec::new();
+        for number in 0..self.commands.len() {
+            let (parts, start) = (self.parts(number), self.starts[number]);
+            let mut header = CommandHeader(0);
+            header.set_operation(parts.operation as u32);
+            header.set_factors(parts.factors().len() as u32);
+            header.set_words(self.words_of(number));
+            words.extend([header.0, parts.value.constant]);
+            words.extend(parts.factors().iter().chain(&parts.operands));
+            words.resize(self.starts[number + 1] as usize - 1, 0);
+            // Its position is part of the checksum, so a sound command in the wrong place shows.
+            let mut checksum = crc32fast::Hasher::new_with_initial(start);
+            words[start as usize..].iter().for_each(|word| checksum.update(&word.to_le_bytes()));
+            words.push(checksum.finalize());
+        }
+        for (&number, block) in &self.bitstreams {
+            let (own, start) = (&self.job.configurations[number].words, block.start as usize);
+            words.resize(words.len().max(start + block.words as usize), 0);
+            words[start..start + own.len()].copy_from_slice(own);
+        }
+        words
+    }
+
+    /// The number of its operands does not depend on where anything is placed.
+    fn parts(&self, number: usize) -> Parts {
+        let architecture = &self.job.architecture;
+        let mut operands = Vec::new();
+        let mut set = |operand: Operand, words: &[u32]| {
+            let position = architecture.operand_position(operand);
+            operands.resize(operands.len().max(position + words.len()), 0);
+            operands[position..position + words.len()].copy_from_slice(words);
+        };
+        let pair = |Block { start, words }: Block| [start, words];
+        let (operation, value) = match &*self.commands.at(number) {
+            Command::Begin => {
+                set(Operand::Next, &pair(self.block(number + 1)));
+                set(Operand::Magic, &[u32::from_le_bytes(*MAGIC)]);
+                set(Operand::Version, &[VERSION]);
+                (Operation::Begin, Word::constant(architecture.id()))
+            }
+            Command::Transfer(transfer @ Transfer { banks, shape, .. }) => {
+                set(Operand::Elements, &[self.elements(transfer).0]);
+                set(Operand::Address, &[shape.address]);
+                set(Operand::Count, &[shape.count]);
+                set(Operand::Banks, &mask(banks));
+                let used = shape.axes.iter().rposition(|axis| axis.last > 0);
+                if let Some(used) = used {
+                    let axes = shape.axes.map(|axis| [axis.last, axis.stride, axis.step]);
+                    set(Operand::Axes, &axes[..=used].concat());
+                }
+                (transfer.operation, transfer.offset)
+            }
+            Command::Ring { index, mask } => {
+                set(Operand::Mask, &[*mask]);
+                (Operation::Ring, *index)
+            }
+            Command::Configure(configuration) => {
+                set(Operand::Next, &pair(self.block(number + 1)));
+                set(Operand::Target, &pair(self.bitstream(*configuration)));
+                let words = self.job.configurations[*configuration].words.len();
+                (Operation::Configure, Word::constant(words as u32))
+            }
+            Command::Record { frame, words, addend } => {
+                set(Operand::Frame, &[*frame]);
+                let used = words.iter().rposition(|&word| word != 0).map_or(0, |last| last + 1);
+                set(Operand::Record, &words[..used]);
+                (Operation::Record, *addend)
+            }
+            Command::Swap(banks) => {
+                set(Operand::Banks, &mask(banks));
+                (Operation::Swap, Word::default())
+            }
+            Command::Start { swaps, class, .. } => {
+                let configuration =
+                    &self.job.configurations[self.job.classes[*class].configuration];
+                set(Operand::Corner, &[configuration.settings.region.corner]);
+                set(Operand::Banks, &mask(swaps));
+                let time_limit =
+                    self.time_limit.unwrap_or(configuration.settings.host.time_limit());
+                (Operation::Start, Word::constant(time_limit))
+            }
+            Command::Repeat { counter, last, body } => {
+                set(Operand::Next, &pair(self.block(number + 1)));
+                set(Operand::Target, &pair(self.block(*body)));
+                set(Operand::Counter, &[*counter as u32]);
+                (Operation::Repeat, Word::constant(*last))
+            }
+            Command::Finish => (Operation::Finish, Word::default()),
+        };
+        Parts { operation, value, operands }
+    }
+
+    fn elements(&self, transfer: &Transfer) -> Elements {
+        let (place, mut elements) = (&self.layout.places[transfer.array], Elements(0));
+        elements.set_buffer(place.buffer as u32);
+        elements.set_size(place.element_bytes.ilog2());
+        elements.set_signed(place.is_signed);
+        elements
+    }
+}
+
+/// As many words as its highest bank needs.
+fn mask(banks: &Banks) -> Vec<u32> {
+    let mut words = vec![0; banks.last().map_or(0, |&last| last as usize / 32 + 1)];
+    banks.iter().for_each(|&bank| words[bank as usize / 32] |= 1 << (bank % 32));
+    words
+}

@@ -1,0 +1,212 @@
+//! How to get from the configuration of one class to that of another in the fewest words.
+//!
+//! A whole bitstream clears the region first. Single records change it in place, and carry the
+//! patches. Both are compared by what each PE and each scanner holds in the end.
+
+use crate::arch::Architecture;
+use crate::arch::frames::{FrameHeader, HEADER_WORDS, HOST_FRAME};
+use crate::arch::layout::{Field, Record};
+use crate::arch::ports::Position;
+use crate::artifact::config::PeMask;
+use crate::artifact::job::{Configuration, Description, PassClass, Patch, PatchPlace};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// What a record's command has beside the record: header, value, frame and checksum.
+const COMMAND_WORDS: usize = 4;
+
+pub struct Change {
+    /// The whole bitstream comes first.
+    pub is_reloaded: bool,
+    pub records: Vec<Setting>,
+}
+
+/// A record at its place.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Setting {
+    /// A frame's header, with the record's index in place of the count.
+    pub frame: u32,
+    pub words: Vec<u32>,
+    /// What each of the job's counters adds to its immediate or its origin.
+    pub factors: Vec<u32>,
+}
+
+/// Where a record ends up. A later one for the same slot replaces it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Slot {
+    /// Nothing for a scanner or the controller.
+    pe: Option<Position>,
+    kind: u32,
+    target: u32,
+    /// Its index, or the sink of a switch.
+    key: u32,
+}
+
+type State = BTreeMap<Slot, Setting>;
+
+/// Those that have been asked for.
+#[derive(Default)]
+pub struct Changes(BTreeMap<(Option<usize>, usize, usize), Change>);
+
+impl Changes {
+    /// `from` is the class of the pass before, if there was one. A change in place has at most
+    /// `most` records.
+    pub fn between(
+        &mut self,
+        job: &Description,
+        from: Option<usize>,
+        to: usize,
+        most: usize,
+    ) -> &Change {
+        let new = || change(job, from.map(|from| &job.classes[from]), &job.classes[to], most);
+        self.0.entry((from, to, most)).or_insert_with(new)
+    }
+}
+
+fn change(job: &Description, from: Option<&PassClass>, to: &PassClass, most: usize) -> Change {
+    let configuration = |class: &PassClass| &job.configurations[class.configuration];
+    let (own, architecture) = (configuration(to), &job.architecture);
+    let wanted = state(own, &to.patches);
+    let patches = difference(&state(own, &[]), &wanted, architecture).unwrap_or_default();
+    let words = |records: &[Setting]| -> usize {
+        records.iter().map(|record| COMMAND_WORDS + record.words.len()).sum()
+    };
+    // A term may rely on a comparator's being false because it was never loaded.
+    let controller = &own.settings.controller;
+    let loaded = u128::MAX.unbounded_shr(128 - controller.comparators.len().min(128) as u32);
+    let is_whole = controller.terms.iter().all(|term| (term.ones | term.zeros) & !loaded == 0);
+    let in_place = from
+        .filter(|from| is_whole && configuration(from).settings.region == own.settings.region)
+        .and_then(|from| {
+            difference(&state(configuration(from), &from.patches), &wanted, architecture)
+        })
+        .filter(|records| records.len() <= most)
+        .filter(|records| words(records) < own.words.len() + words(&patches));
+    Change { is_reloaded: in_place.is_none(), records: in_place.unwrap_or(patches) }
+}
+
+/// What the array holds after a bitstream and its patches.
+fn state(Configuration { settings, words }: &Configuration, patches: &[Patch]) -> State {
+    let (architecture, size) = (&settings.architecture, settings.architecture.size());
+    let layouts = Record::ALL.map(|record| architecture.layout(record));
+    let (mut state, mut selected) = (State::new(), Vec::new());
+    // The frames so far: groups, and programs in this group.
+    let (mut groups, mut programs) = (0usize, 0usize);
+    let mut rest = &words[HEADER_WORDS..words.len() - 1];
+    while let Some(header) = rest.split_off_first().map(|&word| FrameHeader(word)) {
+        let (kind, target, count) = (header.kind(), header.target(), header.count() as usize);
+        if kind == HOST_FRAME {
+            rest = &rest[count..];
+            continue;
+        }
+        let (record, layout) = (Record::ALL[kind as usize - 1], &layouts[kind as usize - 1]);
+        let records = rest[..count * layout.words()].chunks(layout.words());
+        rest = &rest[count * layout.words()..];
+        if record == Record::Select {
+            let mask = |words: &[u32]| PeMask {
+                rows: read(words, layout.field("rows")),
+                columns: read(words, layout.field("columns")),
+            };
+            let masks: Vec<PeMask> = records.map(mask).collect();
+            let members = Position::all(size).filter(|&pe| settings.region.contains(pe, size));
+            selected = members.filter(|&pe| masks.iter().any(|own| own.contains(pe))).collect();
+            (groups, programs) = (groups + 1, 0);
+            continue;
+        }
+        for (index, words) in records.enumerate() {
+            let group = groups.wrapping_sub(1);
+            let (key, place) = match record {
+                Record::Instruction => (
+                    index as u32,
+                    Some(PatchPlace::Immediate { group, program: programs, address: index }),
+                ),
+                Record::Origin => (0, Some(PatchPlace::Origin { group, axis: target as usize })),
+                Record::Switch => (read(words, layout.field("sink")), None),
+                Record::Control | Record::Scan => (0, None),
+                _ => (index as u32, None),
+            };
+            let mut frame = header;
+            frame.set_count(if record == Record::Switch { 0 } else { key });
+            let factors = sum(patches.iter().filter(|patch| Some(patch.place) == place));
+            let setting = Setting { frame: frame.0, words: words.into(), factors };
+            let pes = match is_for_pes(record) {
+                true => selected.iter().copied().map(Some).collect(),
+                false => vec![None],
+            };
+            state.extend(
+                pes.into_iter().map(|pe| (Slot { pe, kind, target, key }, setting.clone())),
+            );
+        }
+        programs += usize::from(record == Record::Instruction);
+    }
+    state
+}
+
+fn is_for_pes(record: Record) -> bool {
+    matches!(record, Record::Instruction | Record::Switch | Record::Control | Record::Origin)
+}
+
+fn sum<'a>(patches: impl Iterator<Item = &'a Patch>) -> Vec<u32> {
+    let mut sums = Vec::<u32>::new();
+    for Patch { factors, .. } in patches {
+        sums.resize(sums.len().max(factors.len()), 0);
+        sums.iter_mut().zip(factors).for_each(|(sum, factor)| *sum = sum.wrapping_add(*factor));
+    }
+    sums
+}
+
+/// A field of up to 32 bits in a record's first two words.
+fn read(words: &[u32], field: Field) -> u32 {
+    let both = u64::from(words[0]) | u64::from(words.get(1).copied().unwrap_or(0)) << 32;
+    (both >> field.offset & ((1 << field.width) - 1)) as u32
+}
+
+/// The records that make `new` of `old`. Nothing if a unit loses its program, which only a clear
+/// can do.
+fn difference(old: &State, new: &State, architecture: &Architecture) -> Option<Vec<Setting>> {
+    // The counters may have changed, so a patched record is always sent.
+    let is_due =
+        |(slot, own): &(&Slot, &Setting)| old.get(slot) != Some(own) || !own.factors.is_empty();
+    let mut due: Vec<_> = new.iter().filter(is_due).map(|(s, own)| (s.pe, own.clone())).collect();
+    for (slot, stale) in old.iter().filter(|(slot, _)| !new.contains_key(slot)) {
+        let mut words = vec![0; stale.words.len()];
+        match Record::ALL[slot.kind as usize - 1] {
+            Record::Instruction if slot.key == 0 => return None,
+            // No branch and no term leads to them.
+            Record::Instruction | Record::Comparator => continue,
+            Record::Switch => {
+                words[0] = slot.key << architecture.layout(Record::Switch).field("sink").offset
+            }
+            _ => {}
+        }
+        due.push((slot.pe, Setting { frame: stale.frame, words, factors: Vec::new() }));
+    }
+
+    // Each record goes to all its PEs at once, and those with the same PEs share a selection.
+    let mut receivers = BTreeMap::<Setting, BTreeSet<Position>>::new();
+    for (pe, setting) in due {
+        receivers.entry(setting).or_default().extend(pe);
+    }
+    let mut groups = BTreeMap::<BTreeSet<Position>, Vec<Setting>>::new();
+    for (setting, pes) in receivers {
+        groups.entry(pes).or_default().push(setting);
+    }
+    let selected = |(pes, records)| [selection(&pes, architecture), records].concat();
+    Some(groups.into_iter().flat_map(selected).collect())
+}
+
+/// The select records for some PEs: one for all rows that have the same columns.
+fn selection(pes: &BTreeSet<Position>, architecture: &Architecture) -> Vec<Setting> {
+    let (mut columns_of, mut rows_of) = (BTreeMap::<u32, u64>::new(), BTreeMap::<u64, u64>::new());
+    pes.iter().for_each(|pe| *columns_of.entry(pe.row).or_default() |= 1 << pe.column);
+    columns_of.into_iter().for_each(|(row, all)| *rows_of.entry(all).or_default() |= 1 << row);
+    let layout = architecture.layout(Record::Select);
+    let record = |(index, (columns, rows)): (u32, (u64, u64))| {
+        let mut frame = FrameHeader(0);
+        frame.set_kind(Record::Select as u32);
+        frame.set_count(index);
+        let bits = rows << layout.field("rows").offset | columns << layout.field("columns").offset;
+        let words = [bits as u32, (bits >> 32) as u32][..layout.words()].into();
+        Setting { frame: frame.0, words, factors: Vec::new() }
+    };
+    (0..).zip(rows_of).map(record).collect()
+}

@@ -1,0 +1,159 @@
+//! The model of the sequencer: it carries out an image's commands on the arrays.
+//!
+//! Each takes effect at once. That gives the hardware's results, since transfers keep their order
+//! and never touch the halves that the PEs use. [`Timing`] counts the cycles beside it.
+
+use super::command::{Banks, Command, Transfer};
+use super::image::{Cursor, Image};
+use super::layout::Layout;
+use super::timing::Timing;
+use crate::arch::sequencer::{COUNTERS, Operation};
+use crate::artifact::job::{Cost, Job, Target, Walk};
+use crate::base::error::{Error, Result};
+use crate::base::progress::Task;
+use crate::data::Contents;
+use std::ops::Range;
+
+struct Machine<'a> {
+    job: &'a Job,
+    layout: &'a Layout,
+    contents: &'a mut Contents,
+    banks: Vec<Halves>,
+}
+
+/// Each is as long as it has been used.
+#[derive(Clone, Default)]
+struct Halves {
+    active: Vec<u32>,
+    spare: Vec<u32>,
+}
+
+impl Job {
+    /// Like [`Job::carry_out`], with the sequencer in the host's place and `latency` cycles from
+    /// a request to the memory's answer.
+    pub fn carry_out_on_port(
+        &self,
+        latency: u32,
+        contents: &mut Contents,
+        target: &mut impl Target,
+    ) -> Result<Cost> {
+        let image = Image::dense(self)?;
+        let declared = contents.len();
+        contents.resize(self.arrays.len(), Vec::new());
+        for (array, words) in self.arrays.iter().zip(&mut *contents) {
+            if !array.role.is_input() {
+                words.clear();
+                words.resize(array.elements(), target.undefined());
+            }
+        }
+        let banks = vec![Halves::default(); self.architecture.bank_count() as usize];
+        let mut machine = Machine { job: self, layout: &image.layout, contents, banks };
+        let cost = machine.run(&image, Timing::new(&image, latency), target);
+        contents.truncate(declared);
+        cost
+    }
+}
+
+impl Machine<'_> {
+    fn run(&mut self, image: &Image, mut timing: Timing, target: &mut impl Target) -> Result<Cost> {
+        let predicted = self.job.predicted;
+        let task = Task::with_total(format!("Running {}", self.job.name), predicted.total_cycles());
+        let mut cursor = Cursor::default();
+        while let Some(command) = image.commands.get(cursor.command) {
+            let (before, mut pass_cycles) = (timing.tally(), 0);
+            match &*command {
+                Command::Transfer(transfer) => self.transfer(transfer, &cursor.counters, target)?,
+                Command::Swap(banks) => self.swap(banks),
+                Command::Start { swaps, class, counters } => {
+                    self.swap(swaps);
+                    let counters =
+                        Vec::from_iter(counters.iter().map(|x| x.value(&cursor.counters)));
+                    let cycles = self.pass(*class, &counters, target);
+                    pass_cycles = cycles.map_err(|error| self.job.in_pass(before.passes, error))?;
+                }
+                _ => {}
+            }
+            timing.command(&mut cursor, pass_cycles);
+            task.advance(timing.tally().total_cycles - before.total_cycles);
+        }
+        Ok(timing.tally().cost())
+    }
+
+    fn swap(&mut self, banks: &Banks) {
+        for &bank in banks {
+            let Halves { active, spare } = &mut self.banks[bank as usize];
+            std::mem::swap(active, spare);
+        }
+    }
+
+    /// The target gets whatever the banks hold where the pass expects its inputs.
+    fn pass(&mut self, class: usize, counters: &[i64], target: &mut impl Target) -> Result<u64> {
+        let (pass, mut inputs) = (Walk::lone_pass(self.job, class, counters)?, Vec::new());
+        for run in &pass.writes {
+            let half = &mut self.banks[run.bank as usize].active;
+            inputs.extend_from_slice(words(half, run.address, run.count, target));
+        }
+        let answer = target.run(self.job, &pass, &inputs)?;
+        for (place, word) in pass.output_words().zip(answer.outputs) {
+            let half = &mut self.banks[place.bank as usize].active;
+            words(half, place.address, 1, target)[0] = word;
+        }
+        Ok(answer.cost.cycles)
+    }
+
+    fn transfer(
+        &mut self,
+        transfer: &Transfer,
+        counters: &[u32; COUNTERS],
+        target: &mut impl Target,
+    ) -> Result<()> {
+        let Transfer { operation, array, offset, banks, shape } = transfer;
+        // It only shows that its buffer is long enough.
+        if *operation == Operation::Load && banks.is_empty() {
+            return Ok(());
+        }
+        let (element, offset) = (self.job.arrays[*array].element, offset.value(counters));
+        for (ahead, address) in (0..shape.rows()).map(|row| shape.start_of(row)) {
+            let elements = self.elements(*array, offset.wrapping_add(ahead), shape.count)?;
+            let row = &mut self.contents[*array][elements];
+            if *operation == Operation::Clear {
+                row.fill(target.zero());
+            }
+            for &bank in banks {
+                let half = &mut self.banks[bank as usize].spare;
+                let spare = words(half, address, shape.count, target);
+                match operation {
+                    Operation::Load => spare.copy_from_slice(row),
+                    _ => {
+                        for (own, word) in row.iter_mut().zip(spare) {
+                            *own = target.stored(element, *word);
+                        }
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The row-major positions of a row.
+    fn elements(&self, array: usize, offset: u32, count: u32) -> Result<Range<usize>> {
+        let place = &self.layout.places[array];
+        let first = (offset.wrapping_sub(place.start) / place.element_bytes) as usize;
+        if first + count as usize > self.contents[array].len() {
+            let name = &self.job.arrays[array].name;
+            return Err(Error::failed(format!("a transfer leaves the array {name}")));
+        }
+        Ok(first..first + count as usize)
+    }
+}
+
+fn words<'a>(
+    half: &'a mut Vec<u32>,
+    address: u32,
+    count: u32,
+    target: &impl Target,
+) -> &'a mut [u32] {
+    let end = (address + count) as usize;
+    half.resize(half.len().max(end), target.undefined());
+    &mut half[address as usize..end]
+}

@@ -1,0 +1,382 @@
+//! A job's steps as commands, in an order that lets transfers overlap the runs.
+//!
+//! The PEs use one half of each bank and the DMA the other. So while pass `n` runs, the results
+//! of the pass before leave, and the inputs of the next one arrive:
+//!
+//! ```text
+//! load 1; start 1; load 2; start 2; store 1; load 3; start 3; store 2; ...
+//! ```
+//!
+//! A start waits for the run before it, and swaps the halves that have news. An input that pass
+//! `n` may write has to wait for it: `load 2; start 2; store 1` becomes `swap; store 1; load 2;
+//! start 2`. A bank that still holds what is wanted gets no load and no swap.
+//!
+//! Of rounds that are alike, the first is written out and the others become a loop of the
+//! sequencer. What a round leaves in the banks does not depend on what it has found there, so
+//! every further round finds the same, and one body serves them all.
+
+use super::command::{Banks, Command, Round, Shape, Transfer, Word};
+use super::copies::Copier;
+use super::emitter::{Emitter, over_sequencer};
+use super::layout::Layout;
+use super::list::List;
+use super::records::Changes;
+use super::shapes::{self, Layers, Piece};
+use crate::arch::sequencer::{COUNTERS, Operation, RING_COUNTER};
+use crate::artifact::config::Placement;
+use crate::artifact::job::steps::{Stretch, all_hold, stretches};
+use crate::artifact::job::{Description, MovingPlacement, Step};
+use crate::base::effort;
+use crate::base::error::Result;
+use crate::data::{Direction, Role};
+use crate::poly::{Affine, Interval};
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+
+/// Behind so many commands, a whole bitstream replaces a change of more than so many records. It is
+/// stored once, while the records stand in the image each time.
+pub const LARGE_IMAGE: usize = 1 << 18;
+pub const MANY_RECORDS: usize = 64;
+
+pub fn commands(job: &Description, layout: &Layout) -> Result<List> {
+    let mut scheduler = Scheduler {
+        job,
+        layout,
+        emitter: Emitter::new(),
+        counters: Vec::new(),
+        visited: 0,
+        state: State::default(),
+        pieces: BTreeMap::new(),
+        changes: Changes::default(),
+    };
+    scheduler.probe_buffers()?;
+    for (number, array) in job.arrays.iter().enumerate() {
+        if !array.role.is_input() {
+            scheduler.copier().clear(number)?;
+        }
+    }
+    job.steps.iter().try_for_each(|step| scheduler.step(step))?;
+    scheduler.finish_pass()?;
+    scheduler.emitter.emit(Command::Finish)?;
+    Ok(scheduler.emitter.commands)
+}
+
+struct Scheduler<'a> {
+    job: &'a Description,
+    layout: &'a Layout,
+    emitter: Emitter,
+    /// The job's, over the sequencer's.
+    counters: Vec<Affine>,
+    /// The passes and copies so far.
+    visited: u64,
+    state: State<'a>,
+    pieces: BTreeMap<(&'a Placement, Layers), Vec<Piece>>,
+    changes: Changes,
+}
+
+/// What holds behind the commands so far.
+#[derive(Clone, Default)]
+struct State<'a> {
+    /// The class whose configuration the array has.
+    class: Option<usize>,
+    /// The counters of its pass, while the results of that are still to be stored.
+    running: Option<Vec<Affine>>,
+    /// Per bank, what is known to be in the half that the PEs use.
+    held: BTreeMap<u32, Vec<Moved<'a>>>,
+}
+
+/// A placement in one pass.
+#[derive(Clone, PartialEq)]
+struct Moved<'a> {
+    placement: &'a Placement,
+    /// What is added to each index.
+    by: Vec<Affine>,
+}
+
+impl Moved<'_> {
+    /// It puts the same elements at the same addresses, in whichever bank.
+    fn is_twin(&self, other: &Self) -> bool {
+        let (a, b) = (self.placement, other.placement);
+        (a.array, &a.index, &self.by) == (b.array, &b.index, &other.by)
+            && (&a.extents, &a.constraints, &a.address) == (&b.extents, &b.constraints, &b.address)
+    }
+
+    /// The values of an index, without what is added to it.
+    fn range(&self, x: usize) -> Interval {
+        shapes::range(&self.placement.index[x], &self.placement.extents)
+    }
+}
+
+impl<'a> Scheduler<'a> {
+    fn copier(&mut self) -> Copier<'_> {
+        Copier { job: self.job, layout: self.layout, emitter: &mut self.emitter }
+    }
+
+    /// Loads the last element of each buffer into no bank. So one that is too short ends the job
+    /// before anything has been written.
+    fn probe_buffers(&mut self) -> Result<()> {
+        for (buffer, &length) in self.layout.lengths.iter().enumerate() {
+            let array = self.layout.places.iter().rposition(|place| place.buffer == buffer);
+            let Some(array) = array.filter(|_| length > 0) else { continue };
+            let bytes = self.layout.places[array].element_bytes;
+            self.emitter.emit(Command::Transfer(Transfer {
+                operation: Operation::Load,
+                array,
+                offset: Word::constant(length - bytes),
+                banks: Banks::new(),
+                shape: Shape::row(0, 1),
+            }))?;
+        }
+        Ok(())
+    }
+
+    /// The counters in the first round of each open loop. All rounds pass the same conditions.
+    fn sample(&self) -> Vec<i64> {
+        self.counters.iter().map(|counter| counter.constant).collect()
+    }
+
+    fn step(&mut self, step: &'a Step) -> Result<()> {
+        effort::spend(1)?;
+        match step {
+            Step::Repeat { count, body } => {
+                let (busy, stretches) = stretches(*count, body, &self.sample())?;
+                stretches.into_iter().try_for_each(|stretch| self.stretch(stretch, &busy))
+            }
+            Step::Pass { class, conditions } if all_hold(conditions, &self.sample()) => {
+                self.visited += 1;
+                self.pass(*class)
+            }
+            Step::Copy { copy, conditions } if all_hold(conditions, &self.sample()) => {
+                self.visited += 1;
+                self.finish_pass()?;
+                self.forget(copy.to);
+                let counters = self.counters.clone();
+                self.copier().copy(copy, &counters)
+            }
+            Step::Pass { .. } | Step::Copy { .. } => Ok(()),
+        }
+    }
+
+    fn stretch(&mut self, stretch: Stretch, body: &[&'a Step]) -> Result<()> {
+        let Stretch { first, end, is_alike } = stretch;
+        let visited = self.visited;
+        self.round(Affine::constant(COUNTERS, first), body)?;
+        let is_idle = visited == self.visited;
+        if is_alike && (is_idle || self.roll(first + 1, end, body)?) {
+            return Ok(());
+        }
+        // Paid in advance, so that far too many rounds fail at once.
+        effort::spend((end - first) as usize)?;
+        (first + 1..end).try_for_each(|round| self.round(Affine::constant(COUNTERS, round), body))
+    }
+
+    /// Makes one loop of these rounds, which are like the one before. False if it cannot.
+    fn roll(&mut self, first: i64, end: i64, body: &[&'a Step]) -> Result<bool> {
+        let Some(open) = self.emitter.open(end - first) else { return Ok(false) };
+        let (before, counter) = (self.state.clone(), Affine::variable(COUNTERS, open.counter));
+        // The pass that is running is that of the round before, whichever round this is.
+        if let Some(running) = &mut self.state.running {
+            running[self.counters.len()] = counter.plus(first - 1);
+        }
+        self.round(counter.plus(first), body)?;
+        let number = open.counter;
+        if !self.emitter.close(open)? {
+            self.state = before;
+            return Ok(false);
+        }
+        let State { running, held, .. } = &mut self.state;
+        let of_held = held.values_mut().flatten().flat_map(|moved| &mut moved.by);
+        for function in running.iter_mut().flatten().chain(of_held) {
+            function.constant +=
+                std::mem::take(&mut function.coefficients[number]) * (end - first - 1);
+        }
+        Ok(true)
+    }
+
+    fn round(&mut self, counter: Affine, body: &[&'a Step]) -> Result<()> {
+        self.counters.push(counter);
+        body.iter().try_for_each(|step| self.step(step))?;
+        self.counters.pop();
+        Ok(())
+    }
+
+    fn placements(
+        &self,
+        class: usize,
+        direction: Direction,
+        counters: &[Affine],
+    ) -> Vec<Moved<'a>> {
+        let moved = |MovingPlacement { placement, shifts }: &'a MovingPlacement| Moved {
+            placement,
+            by: shifts.iter().map(|factors| over_sequencer(factors, counters)).collect(),
+        };
+        let all = self.job.classes[class].placements.iter();
+        all.filter(|own| own.placement.direction == direction).map(moved).collect()
+    }
+
+    /// Takes on the duty to store the results of the pass that is running, if one is.
+    fn take_results(&mut self) -> Vec<Moved<'a>> {
+        let running = self.state.class.zip(self.state.running.take());
+        running.map_or(Vec::new(), |(class, at)| self.placements(class, Direction::Out, &at))
+    }
+
+    /// Waits for the running pass and stores its results.
+    fn finish_pass(&mut self) -> Result<()> {
+        let results = self.take_results();
+        self.swap_and_store(&results, Banks::new())
+    }
+
+    fn swap_and_store(&mut self, results: &[Moved<'a>], mut swaps: Banks) -> Result<()> {
+        swaps.extend(banks_of(results));
+        if !swaps.is_empty() {
+            self.emitter.emit(Command::Swap(swaps))?;
+        }
+        self.store(results)
+    }
+
+    fn pass(&mut self, class: usize) -> Result<()> {
+        effort::spend(self.job.classes[class].placements.len())?;
+        let mut wanted = BTreeMap::<u32, Vec<Moved>>::new();
+        for moved in self.placements(class, Direction::In, &self.counters) {
+            wanted.entry(moved.placement.bank).or_default().push(moved);
+        }
+        wanted.values_mut().for_each(Vec::dedup);
+        let mut results = self.take_results();
+        let is_missing = |(bank, own): &(&u32, &Vec<Moved>)| self.state.held.get(bank) != Some(own);
+        let (late, early): (Vec<_>, Vec<_>) = wanted.iter().filter(is_missing).partition(|own| {
+            own.1.iter().any(|input| results.iter().any(|result| self.may_meet(input, result)))
+        });
+
+        let mut swaps = self.load(&early)?;
+        if !late.is_empty() {
+            self.swap_and_store(&std::mem::take(&mut results), swaps)?;
+            swaps = self.load(&late)?;
+        }
+        self.configure(class)?;
+        swaps.extend(banks_of(&results));
+        let counters = self.counters.iter().map(Round::of).collect();
+        self.emitter.emit(Command::Start { swaps, class, counters })?;
+        self.store(&results)?;
+
+        self.state.held.append(&mut wanted);
+        self.state.running = Some(self.counters.clone());
+        for result in self.placements(class, Direction::Out, &self.counters) {
+            self.state.held.remove(&result.placement.bank);
+            self.forget(result.placement.array);
+        }
+        Ok(())
+    }
+
+    /// An array is written.
+    fn forget(&mut self, array: usize) {
+        self.state.held.retain(|_, all| all.iter().all(|own| own.placement.array != array));
+    }
+
+    /// The size of an array's first index, if that wraps around.
+    fn ring(&self, array: usize) -> Option<i64> {
+        let array = &self.job.arrays[array];
+        array.shape.first().copied().filter(|&size| array.role == Role::Scratch && size > 0)
+    }
+
+    /// False if the two are apart along some index, in all rounds of the open loops.
+    fn may_meet(&self, a: &Moved, b: &Moved) -> bool {
+        let array = a.placement.array;
+        let meets = |x: usize| {
+            // The values of one index minus the other.
+            let (moves, a, b) =
+                (self.emitter.range(&a.by[x].minus(&b.by[x])), a.range(x), b.range(x));
+            let (low, high) = (a.low - b.high + moves.low, a.high - b.low + moves.high);
+            match self.ring(array).filter(|_| x == 0) {
+                Some(size) => high.div_euclid(size) * size >= low,
+                None => (low..=high).contains(&0),
+            }
+        };
+        array == b.placement.array && (0..a.by.len()).all(meets)
+    }
+
+    /// Fills banks, each with all its placements. Those that get the same are filled together.
+    fn load(&mut self, banks: &[(&u32, &Vec<Moved<'a>>)]) -> Result<Banks> {
+        let mut filled = Banks::new();
+        for &(bank, own) in banks {
+            if filled.contains(bank) {
+                continue;
+            }
+            let is_same = |other: &[Moved]| {
+                own.len() == other.len() && own.iter().zip(other).all(|(a, b)| a.is_twin(b))
+            };
+            let twins: Banks = banks.iter().filter(|it| is_same(it.1)).map(|it| *it.0).collect();
+            own.iter().try_for_each(|moved| self.transfer(Operation::Load, moved, &twins))?;
+            filled.extend(twins);
+        }
+        Ok(filled)
+    }
+
+    fn store(&mut self, results: &[Moved<'a>]) -> Result<()> {
+        let mut all = results.iter();
+        all.try_for_each(|own| self.transfer(Operation::Store, own, &[own.placement.bank].into()))
+    }
+
+    fn transfer(&mut self, operation: Operation, moved: &Moved<'a>, banks: &Banks) -> Result<()> {
+        let (array, mut by) = (moved.placement.array, moved.by.clone());
+        let place = &self.layout.places[array];
+        // A ring is an ordinary array while all indices stay within one lap.
+        let mut wraps = None;
+        if let Some(size) = self.ring(array) {
+            let (moves, own) = (self.emitter.range(&by[0]), moved.range(0));
+            let lap = (own.low + moves.low).div_euclid(size);
+            by[0].constant -= lap * size;
+            wraps = ((own.high + moves.high).div_euclid(size) != lap).then_some(size);
+        }
+        let layers = if wraps.is_some() { Layers::Apart } else { Layers::Together };
+        let terms = by.iter().zip(&place.strides).skip(usize::from(wraps.is_some()));
+        let shift = terms.fold(Word::default(), |sum, (by, &stride)| sum.add_scaled(by, stride));
+        let pieces = match self.pieces.entry((moved.placement, layers)) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => new.insert(shapes::pieces(moved.placement, place, layers)?),
+        };
+        for &Piece { layer, offset, shape } in &*pieces {
+            let mut offset = shift.plus(offset);
+            if let Some(size) = wraps {
+                let layer = wrapped(&mut self.emitter, by[0].plus(layer), size)?;
+                offset = offset.add_scaled(&layer, place.strides[0]);
+            }
+            let transfer = Transfer { operation, array, offset, banks: banks.clone(), shape };
+            self.emitter.emit(Command::Transfer(transfer))?;
+        }
+        Ok(())
+    }
+
+    fn configure(&mut self, class: usize) -> Result<()> {
+        let (job, before) = (self.job, self.state.class.replace(class));
+        let is_large = self.emitter.commands.len() > LARGE_IMAGE && before != Some(class);
+        let most_records = if is_large { MANY_RECORDS } else { usize::MAX };
+        let change = self.changes.between(job, before, class, most_records);
+        if change.is_reloaded {
+            self.emitter.emit(Command::Configure(job.classes[class].configuration))?;
+        }
+        for setting in &change.records {
+            let terms = setting.factors.iter().zip(&self.counters);
+            let addend = terms.fold(Word::default(), |sum, (&by, x)| sum.add_scaled(x, by.into()));
+            let (frame, words) = (setting.frame, setting.words.clone());
+            self.emitter.emit(Command::Record { frame, words, addend })?;
+        }
+        Ok(())
+    }
+}
+
+/// An index modulo the size of its ring. The sequencer can only take the low bits.
+fn wrapped(emitter: &mut Emitter, index: Affine, size: i64) -> Result<Affine> {
+    let is_fixed = index.variables().all(|(_, factor)| factor % size == 0);
+    if !is_fixed && size.count_ones() == 1 {
+        let index = Word::default().add_scaled(&index, 1);
+        emitter.emit(Command::Ring { index, mask: size as u32 - 1 })?;
+        return Ok(Affine::variable(COUNTERS, RING_COUNTER));
+    } else if !is_fixed {
+        emitter.unroll(&index);
+    }
+    Ok(Affine::constant(COUNTERS, index.constant.rem_euclid(size)))
+}
+
+fn banks_of(all: &[Moved]) -> Banks {
+    all.iter().map(|moved| moved.placement.bank).collect()
+}

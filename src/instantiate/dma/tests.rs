@@ -1,0 +1,157 @@
+//! Jobs on the model of the memory port, and the port's timing against its Verilog.
+
+use super::Image;
+use super::command::Command;
+use super::schedule::{LARGE_IMAGE, MANY_RECORDS};
+use crate::arch::Architecture;
+use crate::artifact::job::Job;
+use crate::hardware::rtl::SimulatedMemory;
+use crate::instantiate::plan::Cutting;
+use crate::simulate::check::check;
+use crate::simulate::engine::{Execution, Simulator, Tool};
+use crate::testing::{Prepared, ProgramFlow, architecture, example_text};
+
+/// Two by two PEs whose memories are so small that any problem takes many passes.
+fn tiny(width: u32) -> Architecture {
+    architecture(&format!(
+        "[array]\nrows = 2\ncolumns = 2\n[pe]\nfeedback_depth = 8\ninput_depth = 8\n\
+         [banks]\ndepth = 16\n[memory]\nwidth = {width}"
+    ))
+}
+
+#[track_caller]
+fn verified(text: &str, architecture: &Architecture, values: &[i64]) -> Prepared {
+    let flow = ProgramFlow::of(text, architecture).unwrap();
+    let checked = flow.at(values).and_then(|prepared| {
+        prepared.verify(None)?;
+        check(&flow.checked, &prepared.job)?;
+        Ok(prepared)
+    });
+    checked.unwrap_or_else(|error| panic!("{} at {values:?}: {error}", flow.checked.signature.name))
+}
+
+fn on_soc(text: &str, values: &[i64]) -> Job {
+    let flow = ProgramFlow::of(text, &architecture("soc")).unwrap();
+    flow.compile(None, flow.sizes(values), Cutting::Allowed).unwrap().job
+}
+
+#[test]
+fn examples_pass_at_every_width() {
+    let examples: [(&str, &[i64]); 6] = [
+        ("matmul", &[13, 11, 17]),
+        ("stencil3x3", &[23, 29]),
+        ("edit_distance", &[41, 37]),
+        ("trisolv", &[31]),
+        ("heat", &[3, 13, 7]),
+        ("tridiagonal", &[5, 17]),
+    ];
+    for ((name, values), width) in examples.into_iter().zip([32, 64, 128].into_iter().cycle()) {
+        let job = verified(&example_text(name), &tiny(width), values).job;
+        assert!(job.predicted.passes > 3, "{name}");
+    }
+}
+
+#[test]
+fn the_verilog_takes_the_cycles_of_the_model_at_any_latency() {
+    let text = "loop t(T, N) { in X: u8[N,N]; inout A: i16[N]; out Y: i8[N,2*N];
+        repeat 0 <= t < T {
+          for 0 <= i < N { A[i] = A[N-1-i] + t * sum[0 <= j < N](X[i,j]); }
+          for 0 <= i < N, 0 <= j <= i { Y[i,2*j] = A[j] - i; } } }";
+    let narrow = tiny(32);
+    let prepared = verified(text, &narrow, &[3, 13]);
+    let simulator = Simulator::new(Tool::Verilator, &narrow).unwrap();
+    prepared.verify(Some(&simulator)).unwrap();
+    let mut before = 0;
+    for latency in [1, 2, 100] {
+        let memory = SimulatedMemory { latency, seed: 0 };
+        let modelled = prepared.outcome(|run| Execution { memory, ..run }.run_on_model()).unwrap();
+        let simulated = prepared
+            .outcome(|run| Execution { memory, ..run }.run_on(&simulator, &mut Vec::new()))
+            .unwrap();
+        assert!(modelled == simulated, "latency {latency}: {:?}, {:?}", modelled.1, simulated.1);
+        assert!(modelled.1.total_cycles() > before);
+        before = modelled.1.total_cycles();
+    }
+}
+
+#[test]
+fn a_word_that_several_banks_need_is_read_once() {
+    let matmul = on_soc(&example_text("matmul"), &[64; 3]).predicted;
+    assert!(matmul.bytes_read < 2 * (2 * 4 * 64 * 64), "{matmul:?}");
+    let stencil = on_soc(&example_text("stencil3x3"), &[500, 700]).predicted;
+    assert!(stencil.bytes_read < 2 * (4 * 500 * 700), "{stencil:?}");
+}
+
+#[test]
+fn transfers_overlap_the_runs() {
+    let cost = on_soc(&example_text("matmul"), &[256; 3]).predicted;
+    let beats = (cost.bytes_read + cost.bytes_written) / 16;
+    assert!(5 * cost.waiting_cycles < beats, "{cost:?}");
+}
+
+#[test]
+fn a_long_clearing_is_predicted_once_the_queues_are_full() {
+    let text = "loop t(N) { out Y: i32[N,1000]; for 0 <= i < N { Y[i,7] = i; } }";
+    let cost = verified(text, &architecture("soc"), &[60]).job.predicted;
+    assert!(cost.bytes_written >= 4 * 60 * 1000, "{cost:?}");
+}
+
+#[test]
+fn an_image_does_not_grow_with_the_problem() {
+    for (name, rank, size) in [("matmul", 3, 1001), ("edit_distance", 2, 20001), ("fir", 2, 20001)]
+    {
+        let [small, large] = [size, 8 * size - 7].map(|size| {
+            let job = on_soc(&example_text(name), &vec![size; rank]);
+            Image::dense(&job).unwrap().to_words().len()
+        });
+        assert!(large <= 3 * small, "{name}: {small} words, then {large}");
+    }
+}
+
+#[test]
+fn only_what_no_pass_writes_is_cleared_first() {
+    let written = |equation: &str| {
+        let text = format!(
+            "loop t(N) {{ in X: i32[N,N]; out Y: i32[N,N]; for 0 <= i < N, 0 <= j < N {{ {equation}; }} }}"
+        );
+        let prepared = verified(&text, &tiny(32), &[30]);
+        prepared.outcome(|run| run.run_on_model()).unwrap().1.bytes_written / 4
+    };
+    assert_eq!(written("Y[i,j] = X[i,j] + 1"), 900);
+    assert_eq!(written("Y[i,j] = X[i,j] + 1 if 0 < i < N - 2 && 2 < j < N - 1"), 900);
+    // Gaps that leave no box are cleared with all the rest.
+    assert_eq!(written("Y[i,j] = X[i,j] + 1 if j < i"), 900 + 435);
+}
+
+#[test]
+fn soc_has_at_most_one_mebibyte_in_banks_and_fifos() {
+    use crate::arch::sequencer::{FETCH_BEATS, OPEN_BURSTS, WRITE_BEATS};
+    let soc = architecture("soc");
+    let Architecture { pe, wrapper, controller, banks, .. } = &soc;
+    let data = pe.feedback_registers * pe.feedback_depth + pe.input_registers * pe.input_depth;
+    // A change of the control signals waits there with its time.
+    let control = wrapper.control_depth * (controller.signals + soc.scanner.time_bits) / 8;
+    let port = (FETCH_BEATS + OPEN_BURSTS + WRITE_BEATS) * 2 * soc.memory.unwrap().beat_bytes();
+    let bytes = 2 * soc.bank_count() * banks.depth * 4 + 16 * (4 * data + control) + port;
+    assert!(bytes <= 1 << 20, "{bytes} bytes");
+}
+
+#[test]
+fn a_large_image_changes_classes_by_whole_bitstreams() {
+    let text = "loop t(N) { in X: i32[N,4]; inout Y: i32[N];
+        repeat 0 <= t < N { for 0 <= i <= t, 0 <= j < 4 {
+          s[i,j] = (i > 0 ? s[i-1,j] : t) * 3 + (j > 0 ? s[i,j-1] : Y[i]) + X[t-i,j];
+          Y[i] = s[i,j] if j == 3; } } }";
+    let mut wide = tiny(64);
+    (wide.array.rows, wide.array.columns) = (4, 4);
+    let prepared = ProgramFlow::of(text, &wide).unwrap().at(&[1500]).unwrap();
+    prepared.verify(None).unwrap();
+    let commands = Image::dense(&prepared.job).unwrap().commands;
+    let kinds: Vec<_> = commands.kinds().collect();
+    let longest_change = |part: &[&Command]| {
+        part.split(|own| !matches!(own, Command::Record { .. })).map(<[_]>::len).max().unwrap()
+    };
+    let (before, behind) = kinds.split_at(LARGE_IMAGE + 1000);
+    assert!(longest_change(before) > MANY_RECORDS);
+    assert!((1..=MANY_RECORDS).contains(&longest_change(behind)));
+}

@@ -1,0 +1,344 @@
+//! Chooses the mapping and the number of tiles: the fastest that fits.
+//!
+//! Every mapping is tried on the whole region first, the fastest first, until one fits. Those
+//! that have failed are then tried on fewer PEs, which need fewer banks and have fewer processor
+//! classes, for as long as they promise to beat it.
+
+use super::accesses::estimated_words;
+use super::concretize::Concrete;
+use super::tiles::Tiles;
+use super::trial::{Outcome, Trial};
+use super::{Instantiated, Target};
+use crate::arch::ports::Topology;
+use crate::arch::{Architecture, MAX_SIDE};
+use crate::artifact::config::ConcreteConfiguration;
+use crate::artifact::symbolic::{Mapping, SymbolicConfiguration};
+use crate::base::effort;
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::data::Array;
+use crate::poly::Vector;
+use std::time::Duration;
+
+/// A mapping that leaves PEs unused must be this many cycles faster to be preferred.
+const FULL_REGION_BONUS: i64 = 64;
+
+/// Among mappings whose cycles are this close, the traffic decides.
+const CLOSE_PERCENT: i64 = 5;
+
+/// The effort for one attempt and for all.
+const ATTEMPT_EFFORT: u64 = 3 * effort::SECOND;
+const TOTAL_EFFORT: u64 = 10 * effort::SECOND;
+/// With less than this left, only a quarter of the region is tried, and then only single PEs.
+const EFFORT_FOR_QUARTER: u64 = 13 * effort::SECOND / 2;
+const EFFORT_FOR_SINGLE: u64 = 4 * effort::SECOND;
+/// The effort for finding something faster, once there is something that fits.
+const EFFORT_FOR_BETTER: u64 = effort::SECOND;
+
+/// The remedy when no key can be raised far enough.
+const SMALLER: &str = "use smaller parameter values, or split the loop";
+
+/// `parameters` must be bound by the signature. `pes` is the largest region allowed. What it
+/// considers is added to `trials`.
+pub fn instantiate(
+    symbolic: &SymbolicConfiguration,
+    architecture: &Architecture,
+    parameters: &[i64],
+    pes: Option<[u32; 2]>,
+    trials: &mut Vec<Trial>,
+) -> Result<Instantiated> {
+    instantiate_with(
+        symbolic,
+        (architecture, &Topology::new(architecture)),
+        parameters,
+        pes,
+        trials,
+    )
+}
+
+/// The same for a caller who keeps the architecture's topology.
+pub fn instantiate_with(
+    symbolic: &SymbolicConfiguration,
+    (architecture, topology): (&Architecture, &Topology),
+    parameters: &[i64],
+    pes: Option<[u32; 2]>,
+    trials: &mut Vec<Trial>,
+) -> Result<Instantiated> {
+    let most = pes.unwrap_or(architecture.size());
+    check_request(symbolic, architecture, most)?;
+    let choose = || {
+        let arrays = symbolic.signature.arrays(parameters)?;
+        let target = Target { architecture, topology, arrays, most };
+        let concretes =
+            symbolic.mappings.iter().map(|mapping| Concrete::new(symbolic, mapping, parameters));
+        let concretes = concretes.collect::<Result<Vec<_>>>()?;
+        Search::new(&target, &concretes, trials).fastest_that_fits()
+    };
+    effort::limited(TOTAL_EFFORT, choose).map_err(|error| architecture.vet(error, SMALLER))
+}
+
+/// One mapping with its tiles.
+struct Plan<'a> {
+    mapping: usize,
+    /// The most rows and columns of tiles that it was allowed.
+    spread: [u32; 2],
+    tiles: Tiles<'a>,
+    /// Less is better.
+    rank: i64,
+}
+
+struct Search<'a> {
+    target: &'a Target<'a>,
+    concretes: &'a [Concrete<'a>],
+    trials: &'a mut Vec<Trial>,
+    /// Plans that are still to be tried.
+    waiting: Vec<Plan<'a>>,
+    /// Mappings that have failed, each with the fewer tiles to try it with.
+    fallbacks: Vec<(usize, [u32; 2])>,
+    /// Every mapping and spread so far, and the mapping and the tile sizes of every plan.
+    added: Vec<(usize, [u32; 2])>,
+    known: Vec<(usize, Vector)>,
+    first_failure: Option<Error>,
+    /// The first reason why a mapping has got no tiles.
+    unplanned: Option<Error>,
+    program_time: Duration,
+}
+
+impl<'a> Search<'a> {
+    fn new(target: &'a Target, concretes: &'a [Concrete], trials: &'a mut Vec<Trial>) -> Self {
+        Self {
+            target,
+            concretes,
+            trials,
+            waiting: Vec::new(),
+            fallbacks: Vec::new(),
+            added: Vec::new(),
+            known: Vec::new(),
+            first_failure: None,
+            unplanned: None,
+            program_time: Duration::ZERO,
+        }
+    }
+
+    fn fastest_that_fits(mut self) -> Result<Instantiated> {
+        (0..self.concretes.len()).for_each(|mapping| self.add(mapping, self.whole(mapping)));
+        let mut best = None;
+        while best.is_none()
+            && let Some(plan) = self.take_best()
+        {
+            best = self.attempt(plan)?;
+        }
+
+        let to_beat = best.as_ref().map(|(plan, _)| plan.rank * (100 - CLOSE_PERCENT) / 100);
+        let meter = effort::Meter::start();
+        while to_beat.is_none() || meter.spent() < EFFORT_FOR_BETTER {
+            while let Some((mapping, spread)) = self.fallbacks.pop() {
+                self.add(mapping, spread);
+            }
+            if self.waiting.iter().all(|plan| to_beat.is_some_and(|rank| plan.rank >= rank)) {
+                break;
+            }
+            let Some(plan) = self.take_best() else { break };
+            if let Some(better) = self.attempt(plan)? {
+                best = Some(better);
+                break;
+            }
+        }
+
+        self.waiting.sort_by_key(|plan| plan.rank);
+        let slower =
+            |plan: &Plan| plan.trial(Outcome::Slower(plan.tiles.estimated_cycles() as u64));
+        self.trials.extend(self.waiting.iter().map(slower));
+        let Some((plan, configuration)) = best else {
+            let failure = self.first_failure.or(self.unplanned);
+            return Err(failure.unwrap_or_else(|| Error::bad_input("there is no mapping")));
+        };
+        let notes = self.notes(&plan);
+        let (mapping, program_time) = (plan.mapping, self.program_time);
+        Ok(Instantiated { configuration, mapping, notes, program_time })
+    }
+
+    /// The rows and columns of tiles that a mapping has on the whole region.
+    fn whole(&self, mapping: usize) -> [u32; 2] {
+        let concrete = &self.concretes[mapping];
+        concrete.symbolic.spread(concrete.mapping, self.target.most)
+    }
+
+    fn add(&mut self, mapping: usize, spread: [u32; 2]) {
+        if self.added.contains(&(mapping, spread)) {
+            return;
+        }
+        self.added.push((mapping, spread));
+        let Target { architecture, most, .. } = *self.target;
+        match Tiles::new(&self.concretes[mapping], spread, most[1], architecture) {
+            Ok(tiles) if self.known.contains(&(mapping, tiles.sizes.clone())) => {}
+            Ok(tiles) => {
+                self.known.push((mapping, tiles.sizes.clone()));
+                let is_full = tiles.count() == most[0] * most[1];
+                let rank = tiles.estimated_cycles() + FULL_REGION_BONUS * i64::from(!is_full);
+                self.waiting.push(Plan { mapping, spread, tiles, rank });
+            }
+            Err(error) => {
+                // One tile needs no inter-tile schedule, but nothing else gets better.
+                if error.shortage().is_none() {
+                    self.fall_back(mapping, spread, &error);
+                }
+                self.unplanned.get_or_insert_with(|| error.clone());
+                self.trials.push(Trial::new(mapping, spread, Outcome::Stopped(error)));
+            }
+        }
+    }
+
+    /// Of the plans that are nearly as fast as the fastest, the one with the least traffic.
+    fn take_best(&mut self) -> Option<Plan<'a>> {
+        match effort::left() {
+            ..EFFORT_FOR_SINGLE => self.confine([1, 1]),
+            EFFORT_FOR_SINGLE..EFFORT_FOR_QUARTER => {
+                self.confine(self.target.most.map(|side| side.div_ceil(2)));
+            }
+            _ => {}
+        }
+        self.waiting.sort_by_key(|plan| plan.rank);
+        let least = self.waiting.first()?.rank;
+        let is_close = |plan: &&Plan| 100 * plan.rank <= (100 + CLOSE_PERCENT) * least;
+        let close = self.waiting.iter().take_while(is_close).count();
+        let words = |&at: &usize| estimated_words(&self.waiting[at].tiles).unwrap_or(i64::MAX);
+        let best = if close > 1 { (0..close).min_by_key(words)? } else { 0 };
+        Some(self.waiting.remove(best))
+    }
+
+    /// Replaces the plans that have more tiles than `region` has PEs.
+    fn confine(&mut self, region: [u32; 2]) {
+        self.waiting.retain(|plan| plan.tiles.count() <= region[0] * region[1]);
+        for (mapping, concrete) in self.concretes.iter().enumerate() {
+            self.add(mapping, concrete.symbolic.spread(concrete.mapping, region));
+        }
+    }
+
+    /// Nothing if it does not fit.
+    fn attempt(&mut self, plan: Plan<'a>) -> Result<Option<(Plan<'a>, ConcreteConfiguration)>> {
+        let configure = || self.target.configure(&plan.tiles, &mut self.program_time);
+        match effort::limited(ATTEMPT_EFFORT, configure) {
+            Ok(configuration) => {
+                let cycles = configuration.host.predicted_cycles.into();
+                self.trials.push(plan.trial(Outcome::Fits(cycles)));
+                Ok(Some((plan, configuration)))
+            }
+            Err(error) if error.kind() == ErrorKind::DoesNotFit => {
+                self.fall_back(plan.mapping, plan.tiles.counts, &error);
+                if error.lacks_in("controller") {
+                    self.waiting.retain(|other| !other.has_control_of(&plan));
+                }
+                self.first_failure.get_or_insert_with(|| error.clone());
+                self.trials.push(plan.trial(Outcome::Stopped(error)));
+                Ok(None)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Notes the next fewer tiles with which a mapping might not fail in this way.
+    fn fall_back(&mut self, mapping: usize, [rows, columns]: [u32; 2], error: &Error) {
+        let width = self.target.most[1];
+        let fewer = |count: u32| count * 3 / 4;
+        let columns_next = match error.shortage() {
+            // Larger tiles would need still more words.
+            Some(shortage) if shortage.key == "banks.depth" => return,
+            _ if columns <= width => fewer(columns),
+            // A chain that lacks banks or routes loses no more PEs than it must.
+            Some(shortage) if shortage.key == "banks.per_position" => {
+                (u64::from(columns) * shortage.supply / shortage.need).max(width.into()) as u32
+            }
+            None => (columns - columns.div_ceil(16)).max(width),
+            Some(_) => (columns / 2).max(width),
+        };
+        let next = [[fewer(rows), columns], [rows, columns_next]];
+        self.fallbacks
+            .extend(next.into_iter().filter(|own| !own.contains(&0)).map(|s| (mapping, s)));
+    }
+
+    /// Why a plan uses fewer PEs than it may.
+    fn notes(&self, plan: &Plan) -> Vec<String> {
+        let (tiles, whole) = (&plan.tiles, self.whole(plan.mapping));
+        let concrete = tiles.concrete;
+        let obstacle = self.first_failure.as_ref().or(self.unplanned.as_ref());
+        if let Some(obstacle) = obstacle.filter(|_| plan.spread != whole) {
+            return vec![self.target.architecture.vet(obstacle.clone(), SMALLER).to_string()];
+        }
+        let reason = |axis: usize| match concrete.tiled()[axis] {
+            None => format!("no iterator is tiled on {}", ["rows", "columns"][axis]),
+            Some(x) => format!(
+                "{} has {} values, which make {} tiles of size {}",
+                concrete.name(x),
+                concrete.extents[x],
+                tiles.counts[axis],
+                tiles.sizes[x]
+            ),
+        };
+        (0..2).filter(|&axis| tiles.counts[axis] < whole[axis]).map(reason).collect()
+    }
+}
+
+impl Plan<'_> {
+    /// Whether both run the same instructions in the same tiles, as a tiling and its transpose do.
+    fn has_control_of(&self, other: &Self) -> bool {
+        let [a, b] = [self, other].map(|plan| plan.tiles.concrete.mapping);
+        let steps = |mapping: &Mapping| {
+            let nodes = mapping.tree.iter().flatten();
+            Vec::from_iter(nodes.map(|node| (node.offset, node.opcode, node.space.condition)))
+        };
+        (&a.scan_order, a.initiation_interval) == (&b.scan_order, b.initiation_interval)
+            && self.tiles.sizes == other.tiles.sizes
+            && steps(a) == steps(b)
+    }
+
+    fn trial(&self, outcome: Outcome) -> Trial {
+        Trial::new(self.mapping, self.tiles.counts, outcome)
+    }
+}
+
+/// Instantiates the one mapping of a loop without parameters in at most `spread` tiles, on a
+/// region of at most `most`, and tries nothing else.
+pub fn instantiate_on(
+    symbolic: &SymbolicConfiguration,
+    arrays: Vec<Array>,
+    [spread, most]: [[u32; 2]; 2],
+    program_time: &mut Duration,
+) -> Result<ConcreteConfiguration> {
+    let architecture = &symbolic.architecture;
+    let target = Target { architecture, topology: &Topology::new(architecture), arrays, most };
+    let concrete = Concrete::new(symbolic, &symbolic.mappings[0], &[])?;
+    let mut attempt = |padding: i64| {
+        let tiles = Tiles::padded(&concrete, spread, most[1], architecture, padding)?;
+        effort::limited(ATTEMPT_EFFORT, || target.configure(&tiles, program_time))
+    };
+    match attempt(0) {
+        // With idle iterations inside, the outermost counter need not count the whole epilog.
+        Err(error) if spread == [1, 1] && error.lacks("scanner.counter_bits") => {
+            let half = 1i64 << (architecture.scanner.counter_bits - 1);
+            let padding = half - concrete.extents[concrete.dimensions() - 1];
+            if padding > 0 { attempt(padding).map_err(|_| error) } else { Err(error) }
+        }
+        result => result,
+    }
+}
+
+pub fn check_request(
+    symbolic: &SymbolicConfiguration,
+    architecture: &Architecture,
+    most: [u32; 2],
+) -> Result<()> {
+    symbolic.check_architecture(architecture)?;
+    let name = &architecture.name;
+    let ([rows, columns], [all_rows, all_columns]) = (most, architecture.size());
+    if !(1..=all_rows).contains(&rows) || !(1..=all_columns).contains(&columns) {
+        let message = format!(
+            "there is no region of {rows}x{columns} PEs in the {all_rows}x{all_columns} array of {name}"
+        );
+        let remedy = match most.iter().all(|side| (1..=MAX_SIDE).contains(side)) {
+            true => "ask for fewer, or raise array.rows and array.columns".into(),
+            false => format!("ask for 1x1 to {all_rows}x{all_columns}"),
+        };
+        return Err(Error::bad_input(message).remedy(remedy));
+    }
+    Ok(())
+}

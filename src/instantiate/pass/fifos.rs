@@ -1,0 +1,70 @@
+//! Checks that no feedback or input register has to hold more words than it can.
+
+use super::tiles::{Link, Tiles};
+use crate::arch::Architecture;
+use crate::artifact::symbolic::{Border, Queues};
+use crate::base::error::{Capacity, Result};
+use crate::poly::{Interval, Polyhedron};
+
+pub fn check_depths(tiles: &Tiles, architecture: &Architecture) -> Result<()> {
+    let pe = &architecture.pe;
+    let queues = Queues::of(architecture);
+    for link in tiles.links() {
+        let (register, key, depth) = match link.channel {
+            None => (
+                format!("feedback register fd{}", queues.register(link.stream.feedback)),
+                "pe.feedback_depth",
+                pe.feedback_depth,
+            ),
+            Some(channel) => {
+                (format!("input register id{}", channel.input), "pe.input_depth", pe.input_depth)
+            }
+        };
+        // The words in a FIFO at one time are those read within the longest wait.
+        let window = |link: &Link| tiles.longest_wait(link) / tiles.interval() + 1;
+        let users = || tiles.links().filter(|other| waits_with(&link, other, queues));
+        if users().map(|user| window(&user)).sum::<i64>() > depth.into() {
+            let words = users().map(|user| most_reads(tiles, &user, window(&user)));
+            let label = tiles.concrete.symbolic.tables.label(link.stream.label);
+            Capacity::new("words", key, depth)
+                .check(words.sum::<Result<i64>>()?, || format!("{register} ({label})"))
+                .map_err(|error| error.remedy(format!("raise {key} or use more PEs")))?;
+        }
+    }
+    Ok(())
+}
+
+/// Whether the words of `other` wait in the same FIFO as those of `link`, at the same time.
+fn waits_with(link: &Link, other: &Link, queues: Queues) -> bool {
+    let is_itself = std::ptr::eq(link.stream, other.stream) && link.channel == other.channel;
+    let are_local = link.channel.is_none() && other.channel.is_none();
+    is_itself || are_local && queues.are_mates(link.stream.feedback, other.stream.feedback)
+}
+
+/// A bound on the words that any PE reads from a link in `window` iterations.
+fn most_reads(tiles: &Tiles, link: &Link, window: i64) -> Result<i64> {
+    let concrete = tiles.concrete;
+    let borders =
+        concrete.mapping.tiled.into_iter().zip(link.displacement).filter_map(|(tiled, step)| {
+            tiled.map(|iterator| Border {
+                iterator,
+                distance: link.stream.distance[iterator],
+                crosses: step != 0,
+            })
+        });
+    let part = tiles.window(&borders.collect::<Vec<_>>());
+    let space = Polyhedron::from_extents(&concrete.extents);
+    let mut words = 0;
+    for piece in concrete.condition(link.stream.readers)?.restrict(&space)?.pieces() {
+        let mut reads = part.clone();
+        for (x, bound) in piece.clone().tighten()?.bounds().iter().enumerate() {
+            let tile = bound.low / tiles.sizes[x];
+            if tile == bound.high / tiles.sizes[x] {
+                let start = tile * tiles.sizes[x];
+                reads = reads.within(x, Interval::new(bound.low - start, bound.high - start));
+            }
+        }
+        words += tiles.scan.most_within(&reads, window);
+    }
+    Ok(words.min(tiles.scan.most_within(&part, window)))
+}

@@ -1,0 +1,132 @@
+//! Gives every access a bank, and that bank its start.
+//!
+//! If the banks along the tiles' own border are too few, it borrows those of the largest region
+//! allowed. The routes then cross PEs that have no tile.
+
+use super::Interconnect;
+use super::bank_routes::UsedBank;
+use super::broadcast::{Audience, audiences};
+use crate::arch::Architecture;
+use crate::arch::ports::{BANK_READ_LATENCY, BANK_WRITE_LATENCY, Side, Topology};
+use crate::artifact::config::PeGroup;
+use crate::base::error::{Capacity, Result};
+use crate::data::Direction;
+use crate::instantiate::pass::accesses::LocalAccess;
+use crate::instantiate::pass::tiles::Tiles;
+use crate::poly::Interval;
+use std::cmp::Reverse;
+
+pub struct Connected {
+    pub region: [u32; 2],
+    pub groups: Vec<PeGroup>,
+    /// In the order of their accesses.
+    pub banks: Vec<UsedBank>,
+}
+
+/// Whether PEs that read the same words get them from one bank.
+#[derive(Clone, Copy, PartialEq)]
+enum Banks {
+    Shared,
+    Apart,
+}
+
+/// The banks on a region's part of the array's border.
+pub fn banks_around(region: [u32; 2], architecture: &Architecture) -> u32 {
+    let [reaches_south, reaches_east] = [0, 1].map(|x| region[x] == architecture.size()[x]);
+    let on = |side: Side| architecture.banks.on(side);
+    region[1] * (on(Side::North) + u32::from(reaches_south) * on(Side::South))
+        + region[0] * (on(Side::West) + u32::from(reaches_east) * on(Side::East))
+}
+
+/// `most` is the largest region allowed.
+pub fn connect(
+    tiles: &Tiles,
+    accesses: &[LocalAccess],
+    most: [u32; 2],
+    (architecture, topology): (&Architecture, &Topology),
+) -> Result<Connected> {
+    let (audience_of, count) = audiences(accesses);
+    let attempt = |region: [u32; 2], banks: Banks| {
+        Capacity::new("banks", "banks.per_position", banks_around(region, architecture))
+            .check(if banks == Banks::Shared { count } else { accesses.len() }, || {
+                format!("a region of {}x{}", region[0], region[1])
+            })?;
+        let in_order = |order: &[usize]| {
+            let interconnect = Interconnect::new(tiles, region, architecture, topology)?;
+            interconnect.with_banks(
+                accesses,
+                order,
+                (banks == Banks::Shared).then_some(&audience_of),
+            )
+        };
+        let mut order: Vec<_> = (0..accesses.len()).collect();
+        let first = in_order(&order);
+        if first.is_ok() || tiles.counts != [1, 1] || region != most || banks == Banks::Shared {
+            return first;
+        }
+        // A single PE is the last resort. Its inputs may have taken the only banks that some output
+        // register reaches, so the outputs get to choose first.
+        order.sort_by_key(|&own| (accesses[own].direction == Direction::In, Reverse(own)));
+        in_order(&order).or(first)
+    };
+    // A host sends each bank's words by themselves, so sharing saves it time. A memory port fills
+    // equal banks at once, and is better served by routes that stay the same from pass to pass.
+    let own = tiles.grid.size();
+    let order = match architecture.memory {
+        None => {
+            [(own, Banks::Shared), (own, Banks::Apart), (most, Banks::Shared), (most, Banks::Apart)]
+        }
+        Some(_) => {
+            [(own, Banks::Apart), (most, Banks::Apart), (own, Banks::Shared), (most, Banks::Shared)]
+        }
+    };
+    let mut results: Vec<(_, Result<Connected>)> = Vec::new();
+    for (region, banks) in order {
+        let banks = if count == accesses.len() { Banks::Apart } else { banks };
+        if results.iter().all(|(tried, _)| *tried != (region, banks)) {
+            match attempt(region, banks) {
+                Ok(connected) => return Ok(connected),
+                failure => results.push(((region, banks), failure)),
+            }
+        }
+    }
+    // The way that needs the least says best what is lacking.
+    let thriftiest = results.iter().position(|(tried, _)| *tried == (most, Banks::Shared));
+    results.swap_remove(thriftiest.unwrap_or(results.len() - 1)).1
+}
+
+impl Interconnect<'_> {
+    /// Accesses with the same number in `audience_of` may share a bank. They get their routes in
+    /// `order`.
+    fn with_banks(
+        mut self,
+        accesses: &[LocalAccess],
+        order: &[usize],
+        audience_of: Option<&[usize]>,
+    ) -> Result<Connected> {
+        let mut banks: Vec<UsedBank> = Vec::with_capacity(accesses.len());
+        let mut audience = Audience::default();
+        for (position, access) in order.iter().map(|&own| (own, &accesses[own])) {
+            let at_register =
+                self.tiles.start(access.tile) + i64::from(access.mapping.offsets.first);
+            let own = audience_of.filter(|_| access.direction == Direction::In);
+            let own = own.map(|numbers| numbers[position]);
+            let at_bank = at_register - BANK_READ_LATENCY;
+            if own.is_some_and(|own| self.tap(access, at_bank, (own, &mut audience), &mut banks)) {
+                continue;
+            }
+            let route = self.route(access)?;
+            let start = match access.direction {
+                Direction::In => at_bank - route.hops(),
+                Direction::Out => at_register + route.hops() + BANK_WRITE_LATENCY,
+            };
+            if let Some(own) = own {
+                audience.add_route(own, banks.len(), &route);
+            }
+            let starts = Interval::new(start, start);
+            banks.push(UsedBank { number: route.bank, access: position, starts });
+        }
+        banks.sort_by_key(|bank| bank.access);
+        Ok(Connected { region: self.region, groups: self.groups.into_values().collect(), banks })
+    }
+}

@@ -1,0 +1,252 @@
+//! Program instantiation: from processor classes to instructions and one-domains.
+//!
+//! Each node of a control flow graph becomes its kernel's instructions. The last one
+//! branches; if that has too few targets, the last slots are duplicated into a tree.
+
+use super::classes::{ProcessorClass, processor_classes};
+use super::control_flow::{ControlFlowGraph, Edge, Node};
+use super::kernels::{Grain, kernel_classes};
+use super::signals::{self, Assignment, PartialSignal};
+use super::tiles::Tiles;
+use crate::arch::isa::Condition;
+use crate::arch::{Architecture, Unit};
+use crate::artifact::config::{Branch, Instruction, Operation, PeGroup};
+use crate::base::error::{Capacity, Error, Result};
+use crate::poly::Set;
+use smallvec::{SmallVec, smallvec};
+use std::ops::Range;
+
+pub struct Programs {
+    /// One per processor class.
+    pub groups: Vec<PeGroup>,
+    /// One per control signal.
+    pub one_domains: Vec<Set>,
+    /// The iterations of the longest program.
+    pub iterations: i64,
+    /// Cycles from the first tile's start until all units have halted, if any runs.
+    pub duration: Option<i64>,
+}
+
+/// An instruction whose branch still names partial signals and nodes.
+struct Draft {
+    operation: Operation,
+    conditions: Range<usize>,
+    targets: SmallVec<[Target; 4]>,
+}
+
+#[derive(Clone, Copy)]
+enum Target {
+    Address(usize),
+    /// Nothing halts.
+    Node(Option<usize>),
+}
+
+pub fn instantiate_programs(
+    tiles: &Tiles,
+    architecture: &Architecture,
+    grain: Grain,
+) -> Result<Programs> {
+    let classes = processor_classes(tiles)?;
+    let (mut graphs, mut iterations, mut duration) = (Vec::new(), 0, None);
+    for (number, class) in classes.iter().enumerate() {
+        for unit in 0..architecture.pe.units.len() {
+            if let Some((graph, length)) = unit_graph(tiles, class, unit, architecture, grain)? {
+                graphs.push((number, unit, graph));
+                iterations = iterations.max(length);
+                duration = duration.max(Some(class.last_start(tiles)? + tiles.interval() * length));
+            }
+        }
+    }
+
+    // Choosing codes takes time, and only pays where branches have to share signals.
+    let nodes = graphs.iter().flat_map(|(.., graph)| &graph.nodes);
+    let decisions: usize = nodes.map(|node| node.edges.len().saturating_sub(1)).sum();
+    let chooses_codes = decisions > architecture.controller.signals as usize;
+    let (mut partials, mut drafts) = (Vec::new(), Vec::new());
+    for (class, unit, graph) in graphs {
+        let targets = architecture.pe.branch_targets as usize;
+        let mut program =
+            Program { drafts: Vec::new(), entries: Vec::new(), targets, chooses_codes };
+        for node in &graph.nodes {
+            program.entries.push(program.drafts.len());
+            program.append(node, 0, &node.edges, &mut partials)?;
+        }
+        memory(architecture).check(program.drafts.len(), || user(architecture, unit))?;
+        program.check_connections(&architecture.pe.units[unit])?;
+        drafts.push((class, unit, program));
+    }
+    let (signals, assignments) = signals::allocate(&partials, &architecture.controller)?;
+    let group = |class: &ProcessorClass| {
+        Ok(PeGroup { pes: class.masks(tiles.grid)?, ..PeGroup::default() })
+    };
+    let mut groups = classes.iter().map(group).collect::<Result<Vec<_>>>()?;
+    for (class, unit, program) in drafts {
+        groups[class].programs.push((unit, program.finish(&assignments)));
+    }
+    let one_domains = signals.into_iter().map(|signal| signal.one_domain).collect();
+    Ok(Programs { groups, one_domains, iterations, duration })
+}
+
+fn memory(architecture: &Architecture) -> Capacity {
+    Capacity::new("instructions", "pe.instructions", architecture.pe.instructions)
+}
+
+fn user(architecture: &Architecture, unit: usize) -> String {
+    format!("the program of {}", architecture.pe.units[unit].name)
+}
+
+/// The graph of one unit and the iterations that it runs for, unless it is idle.
+fn unit_graph(
+    tiles: &Tiles,
+    class: &ProcessorClass,
+    unit: usize,
+    architecture: &Architecture,
+    grain: Grain,
+) -> Result<Option<(ControlFlowGraph, i64)>> {
+    let (pe, memory) = (&architecture.pe, memory(architecture));
+    let Some(kernels) = kernel_classes(tiles, class, unit, grain, memory)? else { return Ok(None) };
+    let (iterations, slots) = (kernels.iterations, kernels.parts[0][0].kernel.len());
+    let user = || user(architecture, unit);
+    memory.check(kernels.parts.iter().map(Vec::len).sum::<usize>() * slots, user)?;
+    let mut graph = ControlFlowGraph::new(kernels, &tiles.scan)?;
+    let targets = pe.branch_targets as usize;
+    if !graph.reduce(
+        targets.saturating_pow(slots as u32),
+        pe.instructions as usize / slots,
+        &tiles.scan,
+    )? {
+        let error = memory.exceeded(format!("over {}", pe.instructions), &user());
+        return Err(error.remedy("raise pe.instructions or pe.branch_targets"));
+    }
+    Ok(Some((graph, iterations)))
+}
+
+struct Program {
+    drafts: Vec<Draft>,
+    /// The address of each node.
+    entries: Vec<usize>,
+    /// How many a branch can have.
+    targets: usize,
+    chooses_codes: bool,
+}
+
+impl Program {
+    /// Appends a node's instructions from `slot` on, for the iterations that take `edges`.
+    fn append(
+        &mut self,
+        node: &Node,
+        slot: usize,
+        edges: &[Edge],
+        partials: &mut Vec<PartialSignal>,
+    ) -> Result<Target> {
+        let Some(operation) = node.kernel.get(slot).cloned() else {
+            return Ok(Target::Node(edges[0].target));
+        };
+        let address = self.drafts.len();
+        self.drafts.push(Draft { operation, conditions: 0..0, targets: SmallVec::new() });
+        // Later slots decide as much as they can, which duplicates the fewest.
+        let left_for_later = self.targets.saturating_pow((node.kernel.len() - 1 - slot) as u32);
+        let mut arms: SmallVec<[&[Edge]; 4]> = edges.rchunks(left_for_later).rev().collect();
+        if self.chooses_codes {
+            order_for_simple_signals(&mut arms)?;
+        }
+        let bits = arms.len().next_power_of_two().ilog2() as usize;
+        let first_signal = partials.len();
+        partials.resize_with(first_signal + bits, PartialSignal::default);
+        let mut targets = smallvec![Target::Node(None); 1 << bits];
+        for (position, arm) in arms.iter().enumerate() {
+            let code = prefix_code(position, arms.len());
+            for (signal, &bit) in partials[first_signal..].iter_mut().zip(&code) {
+                let side = if bit { &mut signal.ones } else { &mut signal.zeros };
+                arm.iter().for_each(|edge| side.unite(&edge.transition_space));
+                *side = std::mem::take(side).coalesce();
+            }
+            let target = self.append(node, slot + 1, arm, partials)?;
+            let matches = |index: usize| {
+                code.iter().enumerate().all(|(n, &bit)| (index >> n & 1 == 1) == bit)
+            };
+            (0..targets.len())
+                .filter(|&index| matches(index))
+                .for_each(|index| targets[index] = target);
+        }
+        self.drafts[address].conditions = first_signal..first_signal + bits;
+        self.drafts[address].targets = targets;
+        Ok(Target::Address(address))
+    }
+
+    /// The mapper has seen to its own operands, but a pass adds others.
+    fn check_connections(&self, unit: &Unit) -> Result<()> {
+        for Draft { operation, .. } in &self.drafts {
+            if let Some((cause, remedy)) =
+                unit.missing_connection(&operation.sources, &operation.destinations)
+            {
+                return Err(Error::does_not_fit(cause).remedy(remedy));
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(self, assignments: &[Assignment]) -> Vec<Instruction> {
+        let address = |target: Target| match target {
+            Target::Address(address) => Some(address as u32),
+            Target::Node(node) => node.map(|node| self.entries[node] as u32),
+        };
+        let instruction = |Draft { operation, conditions, targets }: Draft| {
+            let used = assignments[conditions].iter();
+            let flips: usize =
+                used.clone().enumerate().map(|(n, a)| usize::from(a.inverted) << n).sum();
+            let branch = Branch {
+                conditions: used.map(|a| Condition::Signal(a.signal as u8)).collect(),
+                targets: (0..targets.len()).map(|index| address(targets[index ^ flips])).collect(),
+            };
+            Instruction { operation, branch }
+        };
+        self.drafts.into_iter().map(instruction).collect()
+    }
+}
+
+/// Orders three or four arms so that their [`prefix_code`]s take the fewest terms. Two conditions
+/// then get a signal each, which other branches can use too, and neither gets their parity.
+fn order_for_simple_signals(arms: &mut [&[Edge]]) -> Result<()> {
+    let terms = |ones: &[usize], zeros: &[usize]| {
+        let [ones, zeros] = [ones, zeros].map(|own| {
+            Set::union(own.iter().flat_map(|&arm| arms[arm]).map(|edge| &edge.transition_space))
+        });
+        PartialSignal { ones, zeros }.least_terms()
+    };
+    let order = match arms.len() {
+        3 => {
+            let mut rated = Vec::new();
+            for [a, b, c] in [[0, 1, 2], [1, 0, 2], [2, 0, 1]] {
+                rated.push((terms(&[a], &[b, c])? + terms(&[b], &[c])?, vec![a, b, c]));
+            }
+            rated.into_iter().min().unwrap_or_default().1
+        }
+        4 => {
+            // Each signal pairs arm 0 with another. The dearest of the three pairings is left out.
+            let mut rated = Vec::new();
+            for [mate, a, b] in [[1, 2, 3], [2, 1, 3], [3, 1, 2]] {
+                rated.push((terms(&[0, mate], &[a, b])?, mate));
+            }
+            rated.sort_unstable();
+            [0].into_iter().chain(rated.into_iter().map(|(_, mate)| mate)).collect()
+        }
+        _ => return Ok(()),
+    };
+    let ordered: Vec<_> = order.into_iter().map(|arm| arms[arm]).collect();
+    arms.copy_from_slice(&ordered);
+    Ok(())
+}
+
+/// The signal values that select one of `count` arms. Earlier arms get the shorter
+/// codes, which leaves the other signals don't-care for the most iterations.
+fn prefix_code(mut position: usize, mut count: usize) -> SmallVec<[bool; 8]> {
+    let mut code = SmallVec::new();
+    while count > 1 {
+        let half = count / 2;
+        code.push(position >= half);
+        (position, count) =
+            if position >= half { (position - half, count - half) } else { (position, half) };
+    }
+    code
+}

@@ -1,0 +1,31 @@
+//! The record of a choice that was considered, for `--explain`.
+
+use crate::base::error::Error;
+use crate::poly::Vector;
+
+#[derive(Clone, Debug)]
+pub struct Trial {
+    /// The mapping's position among those of its nest.
+    pub mapping: usize,
+    /// Rows and columns of tiles.
+    pub tiles: [u32; 2],
+    /// The size of a block per iterator in scan order, if the nest runs in passes. The cycles are
+    /// then an estimate of the total.
+    pub blocks: Option<Vector>,
+    pub outcome: Outcome,
+}
+
+#[derive(Clone, Debug)]
+pub enum Outcome {
+    /// In so many cycles.
+    Fits(u64),
+    /// It would take about so many cycles, and so has not been instantiated.
+    Slower(u64),
+    Stopped(Error),
+}
+
+impl Trial {
+    pub fn new(mapping: usize, tiles: [u32; 2], outcome: Outcome) -> Self {
+        Self { mapping, tiles, blocks: None, outcome }
+    }
+}

@@ -1,0 +1,120 @@
+//! Puts the passes of all nests into one job, and stores equal things once.
+
+use super::class::Class;
+use crate::artifact::config::ConcreteConfiguration;
+use crate::artifact::job::MAX_SCRATCH_ELEMENTS;
+use crate::artifact::job::{
+    Configuration, Description, Job, PassClass, Step, Walk, Work, moved_by, whole_box,
+};
+use crate::base::error::{Error, Result};
+use crate::data::{Array, MAX_ELEMENTS, Role};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// `job` has its steps, the program's arrays and its temporaries. The steps name `classes`, and both name those
+/// arrays, a snapshot of each, and `faces`.
+pub fn assemble(mut job: Description, classes: Vec<Class>, faces: Vec<Array>) -> Result<Job> {
+    let array_numbers = add_scratch_arrays(&mut job, &classes, faces)?;
+    let (mut known_words, mut known_classes) = (BTreeMap::new(), BTreeMap::new());
+    let mut class_numbers = Vec::new();
+    for Class { settings, mut placements, patches } in classes {
+        let new = Configuration::of_pass(settings)?;
+        let configuration = *known_words.entry(new.words.clone()).or_insert_with(|| {
+            job.configurations.push(new);
+            job.configurations.len() - 1
+        });
+        placements.iter_mut().for_each(|p| p.placement.array = array_numbers[p.placement.array]);
+        let class = PassClass { configuration, placements, patches };
+        class_numbers.push(*known_classes.entry(class).or_insert_with_key(|class| {
+            job.classes.push(class.clone());
+            job.classes.len() - 1
+        }));
+    }
+    renumber(&mut job.steps, &class_numbers, &array_numbers);
+    let job = Job::new(job)?;
+    match as_one_pass(&job)? {
+        Some(settings) => Job::of_settings(settings),
+        None => Ok(job),
+    }
+}
+
+/// Adds those that a pass uses, and returns each array's new number.
+fn add_scratch_arrays(
+    job: &mut Description,
+    classes: &[Class],
+    faces: Vec<Array>,
+) -> Result<Vec<usize>> {
+    let placements = classes.iter().flat_map(|class| &class.placements);
+    let used: BTreeSet<usize> = placements.map(|moving| moving.placement.array).collect();
+    let snapshot = |array: &Array| Array {
+        name: format!("{}_before", array.name),
+        role: Role::Scratch,
+        ..array.clone()
+    };
+    let numbered = |(n, face): (usize, Array)| Array { name: format!("{}{n}", face.name), ..face };
+    let declared = job.arrays.iter().take_while(|array| array.role != Role::Scratch).count();
+    let mut scratch = job.arrays[declared..].to_vec();
+    scratch.extend(job.arrays.iter().map(snapshot));
+    scratch.extend(faces.into_iter().enumerate().map(numbered));
+    job.arrays.truncate(declared);
+    let (mut numbers, mut elements) = ((0..declared).collect::<Vec<_>>(), 0);
+    for mut array in scratch {
+        if !used.contains(&numbers.len()) {
+            numbers.push(usize::MAX);
+            continue;
+        }
+        check_scratch(&array, elements)?;
+        elements += array.elements() as i64;
+        while job.arrays.iter().any(|other| other.name == array.name) {
+            array.name.push('_');
+        }
+        // Each word that a pass uses has been put there before.
+        job.overwritten
+            .extend(job.architecture.memory.map(|_| (job.arrays.len(), whole_box(&array))));
+        numbers.push(job.arrays.len());
+        job.arrays.push(array);
+    }
+    Ok(numbers)
+}
+
+/// Fails unless there is room for a scratch array beside those with so many `others` elements.
+pub fn check_scratch(array: &Array, others: i64) -> Result<()> {
+    let elements = array.elements() as i64;
+    if others + elements > MAX_SCRATCH_ELEMENTS || elements > MAX_ELEMENTS {
+        let message = format!("the passes would hand on more than {MAX_ELEMENTS} words at a time");
+        return Err(Error::does_not_fit(message).remedy("use smaller parameter values"));
+    }
+    Ok(())
+}
+
+/// A copy to a snapshot that no pass reads is dropped.
+fn renumber(steps: &mut Vec<Step>, classes: &[usize], arrays: &[usize]) {
+    steps.retain_mut(|step| {
+        match step {
+            Step::Repeat { body, .. } => renumber(body, classes, arrays),
+            Step::Pass { class, .. } => *class = classes[*class],
+            Step::Copy { copy, .. } => copy.to = arrays[copy.to],
+        }
+        !matches!(step, Step::Copy { copy, .. } if copy.to == usize::MAX)
+    });
+}
+
+/// A job of one pass is one plain bitstream, which any driver can run.
+fn as_one_pass(job: &Job) -> Result<Option<ConcreteConfiguration>> {
+    if job.predicted.passes != 1 || job.declared_arrays().len() != job.arrays.len() {
+        return Ok(None);
+    }
+    let mut walk = Walk::new(job);
+    let Some(Work::Pass(pass)) = walk.next(job)? else { return Ok(None) };
+    let mut settings = pass.configuration.into_owned().settings;
+    settings.host.name = job.name.clone();
+    settings.host.parameters = job.parameters.clone();
+    settings.host.arrays = job.arrays.clone();
+    for moving in &job.classes[0].placements {
+        let mut placement = moving.placement.clone();
+        for (index, factors) in placement.index.iter_mut().zip(&moving.shifts) {
+            index.constant += moved_by(factors, walk.counters());
+        }
+        settings.host.placements.push(placement);
+    }
+    Ok(Some(settings))
+}

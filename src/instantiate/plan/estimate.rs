@@ -1,0 +1,187 @@
+//! What blocks of some size would cost and take, by formula.
+//!
+//! It looks at a block in the middle of the nest, and treats every domain as its bounding box.
+//! It only has to rank choices: instantiation checks the capacities, and the job counts exactly.
+
+use super::blocks::Blocks;
+use super::cells::parting;
+use super::estimator::{Estimator, Layout, product};
+use super::flows::Flows;
+use super::needs::{Need, Needs};
+use super::traffic::Passes;
+use crate::instantiate::pass::tile_size_and_count;
+use crate::poly::gcd;
+
+/// Words of a configuration: its fixed part, and per bank, per PE, and per instruction node in
+/// each processor class.
+const FIXED_WORDS: f64 = 50.0;
+const BANK_WORDS: f64 = 30.0;
+const PE_WORDS: f64 = 10.0;
+const NODE_WORDS: f64 = 20.0;
+/// Along one iterator, the first block, the last and those between tend to differ. So do tiles.
+const KINDS: f64 = 3.0;
+/// Cycles from a PE to its neighbour, and from a start to the first result, roughly.
+const HOP_CYCLES: f64 = 3.0;
+const LATENCY_CYCLES: f64 = 16.0;
+/// So many classes count as much as the whole job's cycles. It keeps jobs small.
+const CLASSES_PER_JOB: f64 = 1000.0;
+
+#[derive(Clone, Copy)]
+pub struct Estimate {
+    /// Total cycles of one round, with surcharges for a large job and much scratch memory.
+    pub cost: f64,
+    pub needs: Needs,
+    pub tiles: [u32; 2],
+}
+
+impl Estimator<'_> {
+    /// No blocks cost less than this on these PEs.
+    pub fn least_cost(&self, [rows, columns]: [u32; 2]) -> f64 {
+        let iterations = product(self.nest.extents.iter().map(|&extent| extent as f64));
+        iterations * f64::from(self.nest.mapping.initiation_interval) / f64::from(rows * columns)
+    }
+
+    pub fn estimate(&self, blocks: &Blocks, pes: [u32; 2]) -> Estimate {
+        let nest = self.nest;
+        let counts = (0..nest.iterators()).map(|x| blocks.count(nest, x)).collect();
+        let innermost = blocks.cut(nest).last();
+        let mut layout = Layout { blocks, counts, tile: blocks.sizes.clone(), innermost };
+        let mut tiles = [1; 2];
+        for (axis, x) in nest.tiled().into_iter().enumerate().filter_map(|(a, x)| Some((a, x?))) {
+            let distances = self.staying(blocks).map(|stream| nest.carried[stream].distance[x]);
+            (layout.tile[x], tiles[axis]) =
+                tile_size_and_count(blocks.sizes[x], pes[axis], distances);
+        }
+        let mut needs = Needs::NONE;
+        let (iterations, filling) = self.timing(&layout, tiles, &mut needs);
+        // Tiles that start far apart cannot take their words from one bank.
+        let early_words = (filling - LATENCY_CYCLES) / f64::from(nest.mapping.initiation_interval);
+        let shares_banks = early_words < self.architecture.pe.input_depth.into();
+        let flows = Flows { estimator: self, layout: &layout, shares_banks };
+        let (transfers, scratch) = flows.transfers(&mut needs);
+        needs[Need::Side] = layout.tile.iter().max().map_or(1.0, |&side| side as f64);
+        let outer = &blocks.sizes[..nest.iterators() - 1];
+        needs[Need::Dimensions] = 1.0 + outer.iter().filter(|&&size| size > 1).count() as f64;
+        needs[Need::Classes] = self.classes(&layout);
+
+        let passes = product(layout.counts.iter().map(|&count| count as f64));
+        // A block at the end is smaller, and has smaller tiles.
+        let full_blocks =
+            product(nest.extents.iter().zip(&blocks.sizes).map(|(&e, &b)| e as f64 / b as f64));
+        let loads = match innermost {
+            Some(x) if !self.is_counted[x] => {
+                passes * self.kinds(&layout, x) / layout.counts[x] as f64
+            }
+            _ => passes,
+        };
+        let used = f64::from(tiles[0] * tiles[1]);
+        let configuration = FIXED_WORDS
+            + BANK_WORDS * transfers.iter().map(|own| own.banks).sum::<f64>()
+            + PE_WORDS * used
+            + NODE_WORDS * nest.nodes().count() as f64 * used.min(KINDS);
+        let all = Passes {
+            count: passes,
+            run_cycles: full_blocks * iterations + passes * filling,
+            configuration_words: configuration,
+            loads,
+            changes: self.changes(&layout),
+            transfers,
+        };
+        let surcharge = (1.0 + needs[Need::Classes] / CLASSES_PER_JOB)
+            * (scratch / self.scratch_words).max(1.0);
+        Estimate { cost: all.total_cycles(self.architecture.memory) * surcharge, needs, tiles }
+    }
+
+    /// The carried streams that have words within a block.
+    fn staying(&self, blocks: &Blocks) -> impl Iterator<Item = usize> {
+        (0..self.nest.carried.len()).filter(|&stream| {
+            let mut steps = self.nest.carried[stream].distance.iter().zip(&blocks.sizes);
+            steps.all(|(step, &size)| step.abs() < size)
+        })
+    }
+
+    /// The cycles of one tile, and those that the last tile ends later than they begin.
+    fn timing(&self, layout: &Layout, tiles: [u32; 2], needs: &mut Needs) -> (f64, f64) {
+        let (nest, tile) = (self.nest, &layout.tile);
+        let interval = f64::from(nest.mapping.initiation_interval);
+        let stride = |x: usize| product(tile[x + 1..].iter().map(|&size| size as f64));
+        let (mut padding, mut skew) = (1.0f64, [1.0f64; 2]);
+        for stream in self.staying(layout.blocks) {
+            let carried = &nest.carried[stream];
+            let steps = carried.distance.iter().enumerate();
+            let span: f64 = steps.map(|(x, &step)| step as f64 * stride(x)).sum();
+            padding =
+                padding.max(-f64::from(carried.stream.least_wait) / (interval * span.max(1.0)));
+            let readers = self.readers[stream].iter().zip(tile).map(|(&a, &b)| a.min(b) as f64);
+            let held = (span + f64::from(carried.stream.greatest_wait) / interval + 1.0).floor();
+            needs[Need::FeedbackWords] = needs[Need::FeedbackWords].max(held.min(product(readers)));
+            for (axis, x) in nest.tiled().into_iter().enumerate().filter_map(|(a, x)| Some((a, x?)))
+            {
+                if carried.distance[x] > 0 && tiles[axis] > 1 {
+                    let to_next_tile = tile[x] as f64 * stride(x) - span;
+                    skew[axis] = skew[axis].max(interval * to_next_tile + HOP_CYCLES);
+                }
+            }
+        }
+        let own = interval * padding * tile[0] as f64 * stride(0);
+        let filling = skew[0] * f64::from(tiles[0] - 1) + skew[1] * f64::from(tiles[1] - 1);
+        needs[Need::Skew] =
+            (skew[0].max(skew[1]) / (interval * tile[tile.len() - 1] as f64)).ceil();
+        needs[Need::Cycles] = own + filling + LATENCY_CYCLES;
+        (own, filling + LATENCY_CYCLES)
+    }
+
+    /// How often the class changes from one pass to the next.
+    fn changes(&self, layout: &Layout) -> f64 {
+        let (mut rounds, mut changes) = (1.0, 0.0f64);
+        for x in layout.blocks.cut(self.nest) {
+            let kinds = self.kinds(layout, x).max(self.slanted_kinds(layout, x));
+            changes = if kinds > 1.0 { rounds * kinds - 1.0 } else { changes };
+            rounds *= layout.counts[x] as f64;
+        }
+        changes
+    }
+
+    /// How many blocks in a row along an iterator one slanted constraint cuts, each in its own place.
+    fn slanted_kinds(&self, layout: &Layout, x: usize) -> f64 {
+        let sizes = &layout.blocks.sizes;
+        let cut = self.slants.iter().filter(|slant| slant.coefficients[x] != 0).map(|slant| {
+            parting(slant, sizes).values.count() / (slant.coefficients[x].abs() * sizes[x])
+        });
+        cut.max().unwrap_or(0).min(layout.counts[x]) as f64
+    }
+
+    /// A slanted constraint gives a class for each place at which it can cut a block.
+    fn classes(&self, layout: &Layout) -> f64 {
+        let (nest, sizes) = (self.nest, &layout.blocks.sizes);
+        let mut places = 1.0f64;
+        for slant in &self.slants {
+            // What it gains from one block or round to the next, and how many of those there are.
+            let blocks = (0..nest.iterators()).map(|x| (sizes[x], layout.counts[x]));
+            let rounds = nest.rounds.iter().map(|rounds| (1, rounds.count()));
+            let (mut step, mut positions) = (0, 1.0);
+            for (factor, (size, count)) in slant.coefficients.iter().zip(blocks.chain(rounds)) {
+                if *factor != 0 && count > 1 {
+                    step = gcd(step, (factor * size).unsigned_abs().into());
+                    positions *= count as f64;
+                }
+            }
+            let values = parting(slant, sizes).values.count() as f64;
+            places = places.max((values / step.max(1) as f64).min(positions));
+        }
+        places * product((0..nest.iterators()).map(|x| self.kinds(layout, x)))
+    }
+
+    /// How many kinds of block there are along an iterator. Where words cross the cuts, the first
+    /// and the last differ from the others. Elsewhere only a last one that is smaller does.
+    fn kinds(&self, layout: &Layout, x: usize) -> f64 {
+        let mut streams = self.nest.carried.iter().filter(|own| own.copy_of.is_none());
+        if self.is_slanted[x] || streams.any(|own| own.distance[x] != 0) {
+            (layout.counts[x] as f64).min(KINDS)
+        } else if self.nest.extents[x] % layout.blocks.sizes[x] != 0 {
+            2.0
+        } else {
+            1.0
+        }
+    }
+}

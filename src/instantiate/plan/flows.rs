@@ -1,0 +1,183 @@
+//! What each access and each stream that crosses a cut puts into banks, by formula.
+
+use super::blocked::crossings;
+use super::estimator::{Estimator, Layout, product};
+use super::needs::{Need, Needs};
+use super::nest::Element;
+use super::traffic::Transfers;
+use crate::data::Direction;
+use crate::poly::{Affine, Vector};
+
+const WORD_BYTES: f64 = 4.0;
+
+pub struct Flows<'a> {
+    pub estimator: &'a Estimator<'a>,
+    pub layout: &'a Layout<'a>,
+    /// Whether tiles that read the same words can have one bank.
+    pub shares_banks: bool,
+}
+
+/// The words that pass through one port, over all blocks.
+struct Flow<'a> {
+    extents: &'a [i64],
+    /// Nothing for a face.
+    element: Option<&'a Element>,
+    is_input: bool,
+    /// For words that cross cuts: along which iterator, and how many layers of them.
+    cut: Option<(usize, i64)>,
+}
+
+impl Flows<'_> {
+    /// What crosses the bus, and the words of the faces.
+    pub fn transfers(&self, needs: &mut Needs) -> (Vec<Transfers>, f64) {
+        let (Estimator { nest, accesses, readers, .. }, blocks) =
+            (self.estimator, self.layout.blocks);
+        let (mut flows, mut scratch) = (Vec::new(), 0.0);
+        for (access, extents) in nest.accesses.iter().zip(accesses) {
+            let is_input = access.direction == Direction::In;
+            flows.push(Flow { extents, element: Some(&access.element), is_input, cut: None });
+        }
+        for (carried, extents) in nest.carried.iter().zip(readers) {
+            for along in blocks.crossed(nest, &carried.distance) {
+                let (element, cut) =
+                    (carried.copy_of.as_ref(), Some((along, carried.distance[along])));
+                flows.push(Flow { extents, element, is_input: true, cut });
+            }
+        }
+        for crossing in crossings(nest, blocks) {
+            let (along, extents) = (crossing.along, &readers[crossing.streams[0]]);
+            let reach = crossing.streams.iter().map(|&s| nest.carried[s].distance[along]).max();
+            let cut = reach.map(|reach| (along, reach));
+            flows.push(Flow { extents, element: None, is_input: false, cut });
+            let outside = || blocks.cut(nest).take_while(|&x| x != along);
+            let side = |x| if outside().any(|cut| cut == x) { blocks.sizes[x] } else { extents[x] };
+            scratch +=
+                product((0..nest.iterators()).filter(|&x| x != along).map(|x| side(x) as f64));
+        }
+        let mut transfers: Vec<_> = flows.iter().map(|flow| self.add(flow, needs)).collect();
+        if self.estimator.architecture.memory.is_some() {
+            (0..accesses.len()).for_each(|first| self.share(first, &flows, &mut transfers));
+        }
+        (transfers, scratch)
+    }
+
+    fn add(&self, flow: &Flow, needs: &mut Needs) -> Transfers {
+        let (nest, layout) = (self.estimator.nest, self.layout);
+        let sizes = &layout.blocks.sizes;
+        let is_used =
+            |x| flow.element.is_none_or(|e| e.index.iter().any(|f| f.coefficients[x] != 0));
+        let can_stay = flow.is_input
+            && flow.element.is_some_and(|read| {
+                let mut stores = nest.accesses.iter().filter(|own| own.direction == Direction::Out);
+                stores.all(|store| store.element.array != read.array)
+            });
+        // Per iterator: how far the flow reaches in one tile, and how many tiles it touches.
+        let (mut in_tile, mut banks, mut fillings) = (Vector::new(), 1.0, 1.0);
+        let (mut sharers, mut is_in_every_block) = (1.0, true);
+        for (x, &extent) in flow.extents.iter().enumerate() {
+            let (in_block, blocks) = match flow.cut {
+                Some((along, layers)) if along == x => {
+                    (layers.min(sizes[x]), (layout.counts[x] - 1) as f64)
+                }
+                _ => (extent.min(sizes[x]), (extent as f64 / sizes[x] as f64).max(1.0)),
+            };
+            in_tile.push(in_block.min(layout.tile[x]));
+            let tiles = in_block as f64 / in_tile[x] as f64;
+            banks *= tiles.ceil();
+            sharers *= if flow.is_input && !is_used(x) { tiles.ceil() } else { 1.0 };
+            fillings *= match is_used(x) {
+                true => tiles * blocks,
+                false if can_stay && layout.innermost == Some(x) => tiles.ceil(),
+                false => tiles.ceil() * blocks.ceil(),
+            };
+            is_in_every_block &=
+                layout.counts[x] == 1 || flow.cut.is_some() || 2 * extent > nest.extents[x];
+        }
+        // A bank holds a box of iterations or a box of the array, whichever is smaller.
+        let mut words =
+            product((0..in_tile.len()).filter(|&x| is_used(x)).map(|x| in_tile[x] as f64));
+        let (row, element_bytes);
+        if let Some(element) = flow.element {
+            let array = &self.estimator.arrays[element.array];
+            let sides = || element.index.iter().map(|index| values(index, &in_tile));
+            let of_array = product(sides().map(|side| side as f64));
+            row = match words < of_array {
+                true => neighbours(element, &in_tile),
+                false => row_of_box(sides().zip(array.shape.iter().copied())),
+            };
+            (words, element_bytes) = (words.min(of_array), array.element.bytes().into());
+        } else {
+            let across = (0..in_tile.len()).filter(|&x| flow.cut.is_none_or(|cut| cut.0 != x));
+            row = row_of_box(across.map(|x| (in_tile[x], flow.extents[x])));
+            element_bytes = WORD_BYTES;
+        }
+        needs[Need::BankWords] = needs[Need::BankWords].max(words);
+        // With a memory port they have one only where the banks run short.
+        let per_bank = if self.shares_banks { sharers } else { 1.0 };
+        let has_port = self.estimator.architecture.memory.is_some();
+        let (mut used, sharers) =
+            if has_port { (banks, sharers) } else { (banks / per_bank, per_bank) };
+        if is_in_every_block {
+            needs[Need::Banks] += banks / per_bank;
+            needs[Need::Ports] += 1.0;
+        } else {
+            used = 0.0;
+        }
+        let is_awaited = flow.element.is_none() && flow.cut.map(|cut| cut.0) == layout.innermost;
+        Transfers { banks: used, fillings, words, sharers, row, element_bytes, is_awaited }
+    }
+
+    /// Lets the transfers of one read serve all later ones near it, where instantiation would
+    /// give them one box.
+    fn share(&self, first: usize, flows: &[Flow], transfers: &mut [Transfers]) {
+        let read = |flow: usize| flows[flow].element.filter(|_| flows[flow].is_input);
+        let Some(element) = read(first).filter(|_| transfers[first].fillings > 0.0) else { return };
+        let is_shifted = |other: &Element| {
+            let mut pairs = other.index.iter().zip(&element.index);
+            other.array == element.array && pairs.all(|(a, b)| a.coefficients == b.coefficients)
+        };
+        let group = || (first..flows.len()).filter(|&flow| read(flow).is_some_and(is_shifted));
+        let tile = flows[first].extents.iter().zip(&self.layout.tile);
+        let in_tile: Vector = tile.map(|(&extent, &side)| extent.min(side)).collect();
+        let side = |x: usize| {
+            let constants = || group().filter_map(read).map(|own| own.index[x].constant);
+            let spread = constants().max().unwrap_or(0) - constants().min().unwrap_or(0);
+            values(&element.index[x], &in_tile) + spread
+        };
+        let sides: Vector = (0..element.index.len()).map(side).collect();
+        let words = product(sides.iter().map(|&side| side as f64));
+        let apart: f64 = group().map(|flow| transfers[flow].words).sum();
+        if words < apart && words <= self.estimator.architecture.banks.depth.into() {
+            let shape = self.estimator.arrays[element.array].shape.iter().copied();
+            transfers[first].row = row_of_box(sides.into_iter().zip(shape));
+            transfers[first].words = words;
+            group().skip(1).for_each(|flow| transfers[flow].fillings = 0.0);
+        }
+    }
+}
+
+/// From the least value of an index in a box of iterations to the greatest.
+fn values(index: &Affine, sides: &[i64]) -> i64 {
+    1 + index.coefficients.iter().zip(sides).map(|(a, n)| a.abs() * (n - 1)).sum::<i64>()
+}
+
+/// The elements of a box that follow one another in a row-major array, from each of the box's
+/// sides and the array's.
+fn row_of_box(sides: impl DoubleEndedIterator<Item = (i64, i64)>) -> f64 {
+    let mut row = 1.0;
+    for (side, whole) in sides.rev() {
+        row *= side as f64;
+        if side < whole {
+            break;
+        }
+    }
+    row
+}
+
+/// The same for a box of iterations: those of an iterator that only steps along the last index.
+fn neighbours(element: &Element, in_tile: &[i64]) -> f64 {
+    let Some((last, outer)) = element.index.split_last() else { return 1.0 };
+    let steps =
+        |&x: &usize| last.coefficients[x] == 1 && outer.iter().all(|f| f.coefficients[x] == 0);
+    (0..in_tile.len()).rfind(steps).map_or(1.0, |x| in_tile[x] as f64)
+}

@@ -1,0 +1,293 @@
+//! Planning: a mapped program and values in, a job out.
+//!
+//! It cuts finished mappings, so it needs no solver, and a cut nest keeps its schedule. It
+//! enumerates no iterations and no passes. For each nest, in order:
+//!
+//! 1. [`nest`] puts in the values, and [`copies`] finds the streams that only pass inputs along.
+//!    [`coverage`] notes the arrays that it overwrites.
+//! 2. [`search`] chooses mapping, region and [`blocks`], through [`sizes`], [`estimate`],
+//!    [`flows`] and [`traffic`].
+//! 3. [`passes`] carries out a choice. [`blocked`] turns what crosses a cut into ports,
+//!    [`snapshots`] protects updates in place, and [`cells`] sorts the blocks.
+//! 4. [`class`] instantiates one block of each cell, through [`frame`], [`wiring`], [`syntax`],
+//!    [`staging`] and [`holding`].
+//!
+//! Where a nest has several [`ways`], each is planned so. Then [`residents`] keeps constant inputs in their banks, and [`assemble`] makes the job.
+
+mod assemble;
+mod blocked;
+mod blocks;
+mod cells;
+mod class;
+mod copies;
+mod coverage;
+mod estimate;
+mod estimator;
+mod flows;
+mod frame;
+mod holding;
+mod needs;
+mod nest;
+mod passes;
+mod record;
+mod residents;
+mod search;
+mod sizes;
+mod snapshots;
+mod staging;
+mod syntax;
+mod traffic;
+mod ways;
+mod wiring;
+
+pub use record::{Chosen, Entry};
+
+use crate::arch::Architecture;
+use crate::artifact::job::{Description, Job, Step};
+use crate::artifact::symbolic::{Statement, SymbolicProgram};
+use crate::base::effort;
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::data::{Array, Declaration, Role};
+use crate::instantiate::pass::{Instantiated, check_request, instantiate};
+use crate::poly::{Interval, Polyhedron};
+use class::Class;
+use coverage::Coverage;
+use nest::Nest;
+use std::cell::RefCell;
+use std::time::{Duration, Instant};
+
+/// For putting the values into one mapping.
+const EFFORT: u64 = 10 * effort::SECOND;
+
+const NO_GAIN: &str = "with their configuration and data, more would take no fewer cycles";
+
+/// The remedy when no key can be raised far enough.
+const SIMPLER: &str = "split the nest into several";
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Cutting {
+    Allowed,
+    /// Each nest must fit one pass.
+    Never,
+    /// Into passes of one iteration, the last resort. What runs in this way runs at any size.
+    Finest,
+}
+
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    pub architecture: &'a Architecture,
+    /// Bound by the program's signature.
+    pub parameters: &'a [i64],
+    /// The largest region allowed, or else the whole array.
+    pub pes: Option<[u32; 2]>,
+    pub cutting: Cutting,
+}
+
+pub struct Planned {
+    pub job: Job,
+    /// The nests that it runs.
+    pub chosen: Vec<Chosen>,
+    /// Whether that is one nest in one pass, and so its mapping as it is.
+    pub is_uncut: bool,
+    pub record: Vec<Entry>,
+    /// Why it uses fewer PEs than it may, if it does.
+    pub notes: Vec<String>,
+    /// The time that program instantiation took.
+    pub program_time: Duration,
+    /// The time that went into encoding, after instantiation.
+    pub encode_time: Duration,
+}
+
+/// What the nests so far have added to a job.
+#[derive(Clone)]
+struct Planner<'a> {
+    program: &'a SymbolicProgram,
+    architecture: &'a Architecture,
+    parameters: &'a [i64],
+    most: [u32; 2],
+    cutting: Cutting,
+    /// The program's, then its temporaries.
+    arrays: Vec<Array>,
+    faces: Vec<Array>,
+    classes: Vec<Class>,
+    coverage: Coverage,
+    /// Why nests have not got their cheapest choice.
+    obstacles: Vec<Error>,
+    chosen: Vec<Chosen>,
+    /// The estimated total cycles of one round of each nest, added up.
+    cost: f64,
+    /// Planners that are given up write to it too.
+    record: &'a RefCell<Vec<Entry>>,
+    program_time: Duration,
+}
+
+pub fn plan(program: &SymbolicProgram, request: Request) -> Result<Planned> {
+    let Request { architecture, parameters, pes, cutting } = request;
+    let most = pes.unwrap_or(architecture.size());
+    check_request(&program.nests[0].configuration, architecture, most)?;
+    let temporary = |Declaration { name, element, extents, .. }: &Declaration| Array {
+        name: name.clone(),
+        role: Role::Scratch,
+        element: *element,
+        shape: extents.iter().map(|extent| extent.evaluate(parameters).max(1)).collect(),
+    };
+    let mut arrays = program.signature.arrays(parameters)?;
+    arrays.extend(program.temporaries.iter().map(temporary));
+    let record = RefCell::default();
+    let planner = Planner {
+        program,
+        architecture,
+        parameters,
+        most,
+        cutting,
+        arrays,
+        faces: Vec::new(),
+        classes: Vec::new(),
+        coverage: Coverage::default(),
+        obstacles: Vec::new(),
+        chosen: Vec::new(),
+        cost: 0.0,
+        record: &record,
+        program_time: Duration::ZERO,
+    };
+    let planned = match &program.body[..] {
+        [Statement::Nest(only)] => planner.of_one_nest(*only),
+        [Statement::Either(ways)] => planner.best_job(ways),
+        body => planner.in_passes(body),
+    }?;
+    Ok(Planned { record: record.into_inner(), ..planned })
+}
+
+impl Planner<'_> {
+    fn declared_arrays(&self) -> &[Array] {
+        &self.arrays[..self.program.signature.arrays.len()]
+    }
+
+    /// The job of a program that is just this nest.
+    fn of_one_nest(self, nest: usize) -> Result<Planned> {
+        let (body, may_cut) = (&[Statement::Nest(nest)], self.cutting == Cutting::Allowed);
+        let is_temporary = |&array: &usize| array >= self.declared_arrays().len();
+        if self.cutting == Cutting::Finest
+            || self.program.nests[nest].arrays.iter().any(is_temporary)
+        {
+            return self.in_passes(body);
+        }
+        match self.in_one_pass(nest) {
+            Err(error) if error.kind() == ErrorKind::DoesNotFit && may_cut => self.in_passes(body),
+            // On a memory port, several passes can hide the transfers that one has to wait for.
+            Ok(whole) if self.architecture.memory.is_some() && may_cut => {
+                let total = |planned: &Planned| planned.job.predicted.total_cycles();
+                Ok(self
+                    .in_passes(body)
+                    .ok()
+                    .filter(|cut| total(cut) < total(&whole))
+                    .unwrap_or(whole))
+            }
+            result => result,
+        }
+    }
+
+    fn in_passes(mut self, body: &[Statement]) -> Result<Planned> {
+        let steps = self.steps(body, &[])?;
+        let description = self.description(steps);
+        let Self { architecture, arrays, mut faces, mut classes, chosen, program_time, .. } = self;
+        if architecture.memory.is_some() {
+            // The sequencer wraps an index around by taking its low bits.
+            for face in &mut faces {
+                face.shape[0] = face.shape[0].unsigned_abs().next_power_of_two() as i64;
+            }
+        } else if classes.len() > 1 {
+            // A memory port swaps whole halves of banks, so there nothing can stay beside what changes.
+            residents::move_apart(&mut classes, &arrays, architecture)?;
+        }
+        let began = Instant::now();
+        let job = assemble::assemble(description, classes, faces)?;
+        let reason = self.obstacles.first().map_or(NO_GAIN.into(), Error::to_string);
+        let uses_fewer =
+            job.predicted.passes > 0 && job.working_pes() < self.most[0] * self.most[1];
+        let notes = uses_fewer.then_some(reason).into_iter().collect();
+        let (record, encode_time) = (Vec::new(), began.elapsed());
+        Ok(Planned { job, chosen, is_uncut: false, record, notes, program_time, encode_time })
+    }
+
+    fn description(&self, steps: Vec<Step>) -> Description {
+        let signature = &self.program.signature;
+        let names = signature.parameters.iter().cloned();
+        Description {
+            derived: Vec::new(),
+            architecture: self.architecture.clone(),
+            name: signature.name.clone(),
+            parameters: names.zip(self.parameters.iter().copied()).collect(),
+            arrays: self.arrays.clone(),
+            overwritten: self.coverage.overwritten.clone(),
+            configurations: Vec::new(),
+            classes: Vec::new(),
+            steps,
+        }
+    }
+
+    /// A program of one nest, uncut.
+    fn in_one_pass(&self, number: usize) -> Result<Planned> {
+        let (nest, mut trials) = (&self.program.nests[number], Vec::new());
+        let Self { architecture, parameters, most, .. } = *self;
+        let made =
+            instantiate(&nest.configuration, architecture, parameters, Some(most), &mut trials);
+        self.record.borrow_mut().extend(trials.into_iter().map(|own| Entry::Trial(number, own)));
+        let Instantiated { configuration: mut settings, mapping, notes, program_time } = made?;
+        settings.host.arrays = self.declared_arrays().into();
+        settings.host.placements.iter_mut().for_each(|own| own.array = nest.arrays[own.array]);
+        let began = Instant::now();
+        let job = Job::of_settings(settings)?;
+        let chosen = vec![Chosen { nest: number, mapping }];
+        let (record, encode_time) = (Vec::new(), began.elapsed());
+        Ok(Planned { job, chosen, is_uncut: true, record, notes, program_time, encode_time })
+    }
+
+    /// `counts` has the most rounds of each `repeat` around the statements.
+    fn steps(&mut self, statements: &[Statement], counts: &[i64]) -> Result<Vec<Step>> {
+        let mut steps = Vec::new();
+        for statement in statements {
+            match statement {
+                Statement::Nest(nest) => steps.extend(self.nest(*nest)?),
+                Statement::Either(ways) => steps.extend(self.best_steps(ways)?),
+                Statement::Repeat { rounds, body } => {
+                    // A nest's own conditions leave out the rounds that do not exist.
+                    let parameters =
+                        self.parameters.iter().map(|&value| Interval::new(value, value));
+                    let outer = counts.iter().map(|&count| Interval::new(1, count));
+                    let count =
+                        Polyhedron::from_bounds(parameters.chain(outer)).range(rounds)?.high;
+                    nest::check_rounds(count)?;
+                    if count > 0 {
+                        let body = self.steps(body, &[counts, &[count]].concat())?;
+                        steps.extend((!body.is_empty()).then_some(Step::Repeat { count, body }));
+                    }
+                }
+            }
+        }
+        Ok(steps)
+    }
+
+    fn nest(&mut self, number: usize) -> Result<Vec<Step>> {
+        let (symbolic, architecture) = (&self.program.nests[number], self.architecture);
+        let placed = |error: Error| match (architecture.vet(error, SIMPLER), &symbolic.place[..]) {
+            (error, "") => error,
+            (error, place) => error.within(format!("the nest at {place}")),
+        };
+        let mut mappings = Vec::new();
+        for mapping in &symbolic.configuration.mappings {
+            let nest = effort::limited(EFFORT, || Nest::new(symbolic, mapping, self.parameters));
+            let Some(mut nest) = nest.map_err(placed)? else { return Ok(Vec::new()) };
+            copies::find(&mut nest);
+            mappings.push(nest);
+        }
+        if architecture.memory.is_some() {
+            self.coverage.add(&mappings[0], &self.arrays);
+        }
+        let passes = search::cheapest_passes(self, number, &mappings).map_err(placed)?;
+        self.obstacles.extend(passes.obstacle.map(placed));
+        self.classes.extend(passes.classes);
+        self.faces.extend(passes.faces);
+        Ok(passes.steps)
+    }
+}

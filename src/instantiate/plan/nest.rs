@@ -1,0 +1,290 @@
+//! One mapping of one nest, with values for the program's parameters.
+//!
+//! Its variables are the iterators in scan order, then the counters of the `repeat`s around it.
+//! Each iterator counts from 0. Where its lower bound moves with the rounds, it counts from that
+//! bound: `t < i < N` becomes `0 <= i < N - 1 - t`, so that only the last block changes with `t`.
+
+use crate::arch::isa::{Destination, Source};
+use crate::artifact::symbolic::{
+    AccessMapping, ConditionId, InstructionNode, Leaf, Mapping, Offsets, Operand, Stream,
+    SymbolicNest, Tables,
+};
+use crate::base::error::{Error, Result};
+use crate::data::Direction;
+use crate::poly::{Affine, Interval, MAX_VALUE, Polyhedron, Set, Vector};
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+
+pub struct Nest<'a> {
+    pub symbolic: &'a SymbolicNest,
+    pub mapping: &'a Mapping,
+    pub parameters: &'a [i64],
+    /// Each of the mapping's iterators and parameters, over the variables.
+    images: Vec<Affine>,
+    /// Of the iterators, over all rounds.
+    pub extents: Vector,
+    /// The rounds of each `repeat` in which it has iterations.
+    pub rounds: Vec<Interval>,
+    pub space: Set,
+    pub conditions: BTreeMap<ConditionId, Set>,
+    pub accesses: Vec<Access<'a>>,
+    pub carried: Vec<Carried<'a>>,
+}
+
+/// An element of one of the program's arrays.
+#[derive(Clone, PartialEq)]
+pub struct Element {
+    pub array: usize,
+    pub index: Vec<Affine>,
+}
+
+pub struct Access<'a> {
+    pub mapping: &'a AccessMapping,
+    pub direction: Direction,
+    pub element: Element,
+}
+
+/// A stream from one iteration to another, which a cut between blocks may cross.
+pub struct Carried<'a> {
+    pub stream: &'a Stream,
+    pub distance: Vector,
+    pub readers: Set,
+    /// When its words are read, and when they are ready.
+    pub reads: Offsets,
+    pub writes: Offsets,
+    /// The instructions that write it, as a unit and a position in that unit's tree.
+    pub writers: Vec<(usize, usize)>,
+    /// If each of its words is a copy of an input's, the element that its reader gets.
+    pub copy_of: Option<Element>,
+}
+
+impl<'a> Nest<'a> {
+    /// Nothing if it has no iteration in any round.
+    pub fn new(
+        symbolic: &'a SymbolicNest,
+        mapping: &'a Mapping,
+        parameters: &'a [i64],
+    ) -> Result<Option<Self>> {
+        let iterators = mapping.scan_order.len();
+        let repeats = symbolic.configuration.signature.parameters.len() - parameters.len();
+        let variables = iterators + repeats;
+        let variable = |x: usize| Affine::variable(variables, x);
+        let mut images = vec![variable(0); iterators];
+        mapping.scan_order.iter().enumerate().for_each(|(x, &own)| images[own] = variable(x));
+        images.extend(parameters.iter().map(|&value| Affine::constant(variables, value)));
+        images.extend((iterators..variables).map(|counter| variable(counter).plus(1)));
+        let mut nest = Self {
+            symbolic,
+            mapping,
+            parameters,
+            images,
+            extents: Vector::from_elem(0, iterators),
+            rounds: vec![Interval::at_least(0); repeats],
+            space: Set::default(),
+            conditions: BTreeMap::new(),
+            accesses: Vec::new(),
+            carried: Vec::new(),
+        };
+        nest.space = nest.condition(mapping.space)?;
+        if nest.space.is_empty() {
+            return Ok(None);
+        }
+        nest.anchor()?;
+        nest.add_conditions()?;
+        nest.accesses = mapping.accesses.iter().map(|access| nest.access(access)).collect();
+        nest.carried = mapping.streams.iter().filter_map(|s| nest.carried(s)).collect();
+        Ok(Some(nest))
+    }
+
+    pub fn iterators(&self) -> usize {
+        self.extents.len()
+    }
+
+    pub fn variables(&self) -> usize {
+        self.iterators() + self.rounds.len()
+    }
+
+    pub fn tables(&self) -> &'a Tables {
+        &self.symbolic.configuration.tables
+    }
+
+    /// The variable of one of the mapping's iterators.
+    pub fn variable(&self, iterator: usize) -> usize {
+        self.mapping.scan_order.iter().position(|&own| own == iterator).unwrap_or(0)
+    }
+
+    /// The value that one of the mapping's iterators has.
+    pub fn value_of(&self, iterator: usize) -> &Affine {
+        &self.images[iterator]
+    }
+
+    /// The variables whose tiles go on rows and on columns.
+    pub fn tiled(&self) -> [Option<usize>; 2] {
+        self.mapping.tiled.map(|tiled| tiled.map(|iterator| self.variable(iterator)))
+    }
+
+    /// The least box of iterations that holds a set, which must not be empty.
+    pub fn bounding_box(&self, set: &Set) -> Result<Vec<Interval>> {
+        (0..self.iterators())
+            .map(|x| self.range(set, &Affine::variable(self.variables(), x)))
+            .collect()
+    }
+
+    /// The values of a function in the part of a set that the nest's box holds.
+    pub fn range(&self, set: &Set, function: &Affine) -> Result<Interval> {
+        let iterators = self.extents.iter().map(|extent| Interval::new(0, extent - 1));
+        let whole = Polyhedron::from_bounds(iterators.chain(self.rounds.iter().copied()));
+        Ok(set.restrict(&whole)?.range(function)?.unwrap_or(Interval::new(0, 0)))
+    }
+
+    /// The carried stream that an operand is read from.
+    pub fn stream_read_by(&self, operand: &[Leaf<Operand>]) -> Option<usize> {
+        self.carried.iter().position(|carried| reads(operand, carried.stream))
+    }
+
+    /// The carried stream that a destination belongs to. Only a channel has borders, where a
+    /// bank's register has none.
+    pub fn stream_written_by(&self, leaf: &Leaf<Destination>) -> Option<usize> {
+        self.carried.iter().position(|Carried { stream, .. }| match leaf.fragment {
+            Destination::General(_) => false,
+            Destination::Feedback(register) => register == stream.feedback,
+            Destination::Output(register) => {
+                let is_own = stream.channels.iter().any(|channel| channel.output == register);
+                is_own && !leaf.space.borders.is_empty()
+            }
+        })
+    }
+
+    /// The access that has this register.
+    pub fn access_by(&self, direction: Direction, register: u8) -> Option<usize> {
+        let is_it = |own: &Access| (own.direction, own.mapping.register) == (direction, register);
+        self.accesses.iter().position(is_it)
+    }
+
+    pub fn nodes(&self) -> impl Iterator<Item = ((usize, usize), &'a InstructionNode)> + use<'a> {
+        let units = self.mapping.tree.iter().enumerate();
+        units.flat_map(|(unit, all)| {
+            all.iter().enumerate().map(move |(at, node)| ((unit, at), node))
+        })
+    }
+
+    fn affine(&self, symbolic: &Affine) -> Affine {
+        symbolic.substitute(self.variables(), &self.images)
+    }
+
+    fn condition(&self, id: ConditionId) -> Result<Set> {
+        let iterators = std::iter::repeat_n(Interval::ALL, self.iterators());
+        let rounds = std::iter::repeat_n(Interval::at_least(0), self.rounds.len());
+        let all = Polyhedron::from_bounds(iterators.chain(rounds));
+        let pieces = self.tables().condition(id);
+        Set::new(
+            pieces.map(|piece| piece.map(|c| self.affine(c)).fold(all.clone(), Polyhedron::with)),
+        )
+    }
+
+    /// Lets each iterator count from 0, and finds the extents and the rounds.
+    fn anchor(&mut self) -> Result<()> {
+        let (iterators, variables) = (self.iterators(), self.variables());
+        let range = |function: &Affine| -> Result<_> {
+            Ok(self.space.range(function)?.unwrap_or(Interval::new(0, 0)))
+        };
+        let envelope = self.space.envelope()?;
+        for (x, &iterator) in self.mapping.scan_order.iter().enumerate() {
+            let itself = Affine::variable(variables, x);
+            let values = range(&itself)?;
+            if values.low < -MAX_VALUE || values.high > MAX_VALUE {
+                let name = &self.symbolic.configuration.iterators[iterator];
+                let Interval { low, high } = values;
+                let message =
+                    format!("iterator {name} would run from {low} to {high}, beyond 32 bits");
+                return Err(Error::bad_input(message).remedy("use smaller parameter values"));
+            }
+            let mut counted = (itself.clone(), values);
+            for bound in envelope.cuts() {
+                if bound.coefficients[..iterators] == itself.coefficients[..iterators] {
+                    let values = range(bound)?;
+                    if values.count() <= counted.1.count() {
+                        counted = (bound.clone(), values);
+                    }
+                }
+            }
+            // The new variable is `bound - low`, and `bound` is the old one plus a rest.
+            let (bound, values) = counted;
+            self.images[iterator] = itself.minus(&bound.minus(&itself)).plus(values.low);
+            self.extents[x] = values.count();
+        }
+        for (repeat, counter) in (iterators..variables).enumerate() {
+            self.rounds[repeat] = range(&Affine::variable(variables, counter))?;
+            check_rounds(self.rounds[repeat].high + 1)?;
+        }
+        self.space = self.condition(self.mapping.space)?;
+        Ok(())
+    }
+
+    fn add_conditions(&mut self) -> Result<()> {
+        let mapping = self.mapping;
+        let mut used: Vec<_> = mapping.accesses.iter().map(|access| access.space).collect();
+        used.extend(mapping.streams.iter().map(|stream| stream.readers));
+        for (_, node) in self.nodes() {
+            used.push(node.space.condition);
+            used.extend(node.sources.iter().flatten().map(|leaf| leaf.space.condition));
+            used.extend(node.destinations.iter().map(|leaf| leaf.space.condition));
+        }
+        let mut conditions = BTreeMap::new();
+        for id in used {
+            if let Entry::Vacant(new) = conditions.entry(id) {
+                new.insert(self.condition(id)?);
+            }
+        }
+        self.conditions = conditions;
+        Ok(())
+    }
+
+    fn access(&self, mapping: &'a AccessMapping) -> Access<'a> {
+        let declared = &self.symbolic.configuration.signature.arrays[mapping.array];
+        let index = mapping.index.iter().map(|index| self.affine(index)).collect();
+        let element = Element { array: self.symbolic.arrays[mapping.array], index };
+        Access { mapping, direction: declared.role.direction(), element }
+    }
+
+    /// Nothing for a stream within one iteration, or one that only counts along a tile.
+    fn carried(&self, stream: &'a Stream) -> Option<Carried<'a>> {
+        let distance: Vector =
+            self.mapping.scan_order.iter().map(|&x| stream.distance[x]).collect();
+        let reading = || self.nodes().filter(|(_, n)| n.sources.iter().any(|o| reads(o, stream)));
+        let counts = reading().any(|(_, node)| !node.space.borders.is_empty());
+        if counts || distance.iter().all(|&step| step == 0) {
+            return None;
+        }
+        let register = Destination::Feedback(stream.feedback);
+        let writing =
+            || self.nodes().filter(|(_, n)| n.destinations.iter().any(|l| l.fragment == register));
+        let issued = reading().map(|(_, node)| Offsets::at(node.offset));
+        let units = &self.symbolic.configuration.architecture.pe.units;
+        let ready =
+            writing().map(|((unit, _), node)| Offsets::at(node.offset + units[unit].latency));
+        Some(Carried {
+            stream,
+            distance,
+            readers: self.conditions[&stream.readers].clone(),
+            reads: issued.reduce(Offsets::hull)?,
+            writes: ready.reduce(Offsets::hull).unwrap_or(Offsets::at(0)),
+            writers: writing().map(|(place, _)| place).collect(),
+            copy_of: None,
+        })
+    }
+}
+
+/// The iterator of a `repeat` must fit a word, like any other.
+pub fn check_rounds(count: i64) -> Result<()> {
+    if count > 2 * MAX_VALUE + 1 {
+        let message = format!("a repeat would have {count} rounds, beyond 32 bits");
+        return Err(Error::bad_input(message).remedy("use smaller parameter values"));
+    }
+    Ok(())
+}
+
+/// An operand that comes from a stream has one leaf for the stream's feedback register.
+fn reads(operand: &[Leaf<Operand>], stream: &Stream) -> bool {
+    operand.iter().any(|leaf| leaf.fragment == Operand::Register(Source::Feedback(stream.feedback)))
+}

@@ -1,0 +1,90 @@
+//! All passes of one nest, for one choice of mapping, region and blocks.
+
+use super::Planner;
+use super::blocked::{Blocked, Purpose};
+use super::blocks::Blocks;
+use super::cells::{Cell, cells};
+use super::class::{Class, ClassMaker};
+use super::nest::Nest;
+use super::snapshots::Snapshots;
+use crate::artifact::job::Step;
+use crate::base::effort;
+use crate::base::error::{Error, Result};
+use crate::data::Array;
+use crate::poly::Polyhedron;
+use std::collections::BTreeMap;
+
+/// For the analysis before any class is made, and for each class.
+const EFFORT: u64 = 10 * effort::SECOND;
+
+#[derive(Clone, Copy)]
+pub struct Choice<'a> {
+    pub blocks: &'a Blocks,
+    pub pes: [u32; 2],
+    /// Blocks of one iteration, whose words share banks.
+    pub is_staged: bool,
+}
+
+pub struct NestPasses {
+    /// They see the counters of the `repeat`s around the nest.
+    pub steps: Vec<Step>,
+    /// They are numbered behind those that the planner has.
+    pub classes: Vec<Class>,
+    pub faces: Vec<Array>,
+    /// Why a cheaper choice was given up.
+    pub obstacle: Option<Error>,
+}
+
+impl NestPasses {
+    pub fn new(planner: &mut Planner, nest: &Nest, choice: Choice) -> Result<Self> {
+        let Choice { blocks, pes, is_staged } = choice;
+        let arrays = planner.arrays.len();
+        let (blocked, snapshots, mut cells) = effort::limited(EFFORT, || -> Result<_> {
+            let mut blocked = Blocked::new(nest, blocks, 2 * arrays + planner.faces.len())?;
+            let snapshots = Snapshots::find(nest, blocks, arrays)?;
+            for port in &mut blocked.ports {
+                let reads_snapshot = match &port.purpose {
+                    Purpose::Access(access, _) => snapshots.accesses.contains(access),
+                    Purpose::Arrival(stream) => snapshots.streams.contains(stream),
+                    Purpose::Departure(_) => false,
+                };
+                port.element.array += if reads_snapshot { arrays } else { 0 };
+            }
+            let cells = cells(&blocked)?;
+            Ok((blocked, snapshots, cells))
+        })?;
+
+        // Cells in the middle have the most passes and the most ports, and so fail soonest.
+        let size = |cell: &Cell| cell.counters.bounds().iter().filter(|b| b.count() > 1).count();
+        cells.sort_by_key(|cell| std::cmp::Reverse(size(cell)));
+        let mut maker = ClassMaker {
+            blocked: &blocked,
+            architecture: planner.architecture,
+            regions: [pes, planner.most],
+            is_staged,
+            program_time: &mut planner.program_time,
+            instantiated: BTreeMap::new(),
+        };
+        let (mut classes, mut passes) = (Vec::new(), Vec::new());
+        for cell in cells {
+            let Some(class) = effort::limited(EFFORT, || maker.class_at(&cell.sample))? else {
+                continue;
+            };
+            let conditions = cell.counters.constraints().collect();
+            passes.push(Step::Pass { class: planner.classes.len() + classes.len(), conditions });
+            classes.push(class);
+        }
+
+        let in_loop =
+            |body: Vec<Step>, &x: &usize| vec![Step::Repeat { count: blocks.count(nest, x), body }];
+        let rounds = Polyhedron::from_bounds(nest.rounds.iter().copied());
+        let copies = snapshots.copies.into_iter();
+        let copies =
+            copies.map(|copy| Step::Copy { copy, conditions: rounds.constraints().collect() });
+        let steps = match passes.is_empty() {
+            true => Vec::new(),
+            false => copies.chain(blocked.cut.iter().rev().fold(passes, in_loop)).collect(),
+        };
+        Ok(Self { steps, classes, faces: blocked.faces, obstacle: None })
+    }
+}

@@ -1,0 +1,64 @@
+//! Gives inputs that never change a part of their bank for themselves.
+//!
+//! Every pass fills its banks from address 0, and so would overwrite the matrix of a power
+//! iteration with the vectors of the next nest. Moved behind all that changes, the matrix is
+//! sent once.
+
+use super::class::Class;
+use crate::arch::Architecture;
+use crate::artifact::job::MovingPlacement;
+use crate::artifact::job::banks::extent_in_bank;
+use crate::base::error::Result;
+use crate::data::{Array, Role};
+use std::collections::BTreeMap;
+
+/// `arrays` are the program's.
+pub fn move_apart(
+    classes: &mut [Class],
+    arrays: &[Array],
+    architecture: &Architecture,
+) -> Result<()> {
+    let (depth, bits) = (architecture.banks.depth, architecture.scanner.value_bits);
+    let is_constant = |class: &Class, MovingPlacement { placement, shifts }: &MovingPlacement| {
+        arrays.get(placement.array).is_some_and(|array| array.role == Role::In)
+            && shifts.iter().all(|factors| factors.is_empty())
+            && class.placements.iter().filter(|p| p.placement.bank == placement.bank).count() == 1
+    };
+    // Per bank, the first address that is free.
+    let (mut free, mut lengths) = (BTreeMap::<u32, i64>::new(), BTreeMap::new());
+    for class in classes.iter() {
+        for moving in &class.placements {
+            let extent = extent_in_bank(&moving.placement, depth)?;
+            let length = extent.map_or(0, |(_, addresses)| addresses.high.max(-1) + 1);
+            let free = free.entry(moving.placement.bank).or_default();
+            match is_constant(class, moving) {
+                true => drop(lengths.insert(moving.clone(), length)),
+                false => *free = length.max(*free),
+            }
+        }
+    }
+    let mut longest_first: Vec<_> = lengths.into_iter().collect();
+    longest_first.sort_by_key(|&(_, length)| -length);
+    let mut starts = BTreeMap::new();
+    for (moving, length) in longest_first {
+        let free = free.entry(moving.placement.bank).or_default();
+        if *free + length <= i64::from(depth).min(1 << (bits - 1)) {
+            starts.insert(moving, *free);
+            *free += length;
+        }
+    }
+    for class in classes {
+        for at in 0..class.placements.len() {
+            let own = &class.placements[at];
+            let Some(&start) = starts.get(own).filter(|_| is_constant(class, own)) else {
+                continue;
+            };
+            let placement = &mut class.placements[at].placement;
+            placement.address.constant += start;
+            for bank in class.settings.banks.iter_mut().filter(|own| own.bank == placement.bank) {
+                bank.scan.accumulators[0].add(start, bits);
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,235 @@
+//! Chooses a nest's mapping, region and blocks: the cheapest that can be instantiated.
+//!
+//! Each mapping and region puts forward its cheapest blocks. If the best of them fails, the limit
+//! that it ran into is lowered, and it puts forward others. When that takes too long, only single
+//! PEs are tried, and in the end passes of one iteration, which need the least of everything.
+
+use super::blocks::Blocks;
+use super::estimate::Estimate;
+use super::estimator::Estimator;
+use super::needs::{Need, Needs};
+use super::nest::Nest;
+use super::passes::{Choice, NestPasses};
+use super::record::{Chosen, Entry};
+use super::{Cutting, Planner, sizes};
+use crate::arch::Architecture;
+use crate::base::effort;
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::instantiate::pass::{Outcome, Trial};
+use crate::poly::Vector;
+use std::collections::BTreeSet;
+
+/// After so many attempts or this effort only single PEs are tried, and after twice as much only
+/// single iterations.
+const ATTEMPTS: usize = 32;
+const EFFORT: u64 = 4 * effort::SECOND;
+/// Fewer PEs than are allowed must be this much cheaper, since the estimate is rough.
+const SMALLER_REGION_SURCHARGE: f64 = 1.1;
+/// How often the control signals tend to change in one run of the innermost iterator.
+const CHANGES_PER_RUN: f64 = 8.0;
+const MAX_CLASSES: f64 = 4096.0;
+/// Scratch memory is free up to this many words, or else up to a quarter of the arrays.
+const FREE_SCRATCH_WORDS: usize = 1 << 22;
+
+struct Candidate {
+    mapping: usize,
+    pes: [u32; 2],
+    limits: Needs,
+    blocks: Blocks,
+    estimate: Estimate,
+}
+
+struct Search<'a> {
+    estimators: Vec<Estimator<'a>>,
+    cutting: Cutting,
+    most: [u32; 2],
+    /// Mappings and regions that have not put forward any blocks yet, the least promising first.
+    waiting: Vec<(usize, [u32; 2])>,
+    limits: Needs,
+    candidates: Vec<Candidate>,
+}
+
+/// `mappings` are those of the nest with this `number`. There is at least one.
+pub fn cheapest_passes(
+    planner: &mut Planner,
+    number: usize,
+    mappings: &[Nest],
+) -> Result<NestPasses> {
+    let elements: usize = planner.declared_arrays().iter().map(|array| array.elements()).sum();
+    let scratch = FREE_SCRATCH_WORDS.max(elements / 4) as f64;
+    let (arrays, architecture) = (planner.arrays.clone(), planner.architecture);
+    let estimators =
+        mappings.iter().map(|nest| Estimator::new(nest, &arrays, architecture, scratch));
+    let (cutting, most) = (planner.cutting, planner.most);
+    let mut search = Search {
+        estimators: estimators.collect::<Result<_>>()?,
+        cutting,
+        most,
+        waiting: vec![],
+        limits: limits(planner.architecture, most),
+        candidates: vec![],
+    };
+    for (mapping, nest) in mappings.iter().enumerate() {
+        let spread = nest.symbolic.configuration.spread(nest.mapping, most);
+        let sides = |axis: usize| {
+            let first = nest.tiled()[axis].map_or(1, |_| spread[axis]);
+            std::iter::successors(Some(first), |&count| (count > 1).then(|| count.div_ceil(2)))
+        };
+        for pes in sides(0).flat_map(|rows| sides(1).map(move |columns| [rows, columns])) {
+            search.waiting.push((mapping, pes));
+        }
+    }
+
+    let least_cost = |&(mapping, pes): &(usize, _)| search.estimators[mapping].least_cost(pes);
+    search.waiting.sort_by(|a, b| least_cost(a).total_cmp(&least_cost(b)));
+    search.waiting.reverse();
+
+    let (meter, mut tried, mut obstacle) = (effort::Meter::start(), BTreeSet::new(), None);
+    while cutting != Cutting::Finest && tried.len() < 2 * ATTEMPTS && meter.spent() < 2 * EFFORT {
+        if tried.len() >= ATTEMPTS || meter.spent() >= EFFORT {
+            search.candidates.retain(|candidate| candidate.estimate.tiles == [1, 1]);
+            search.waiting.retain(|&(_, pes)| pes == [1, 1]);
+        }
+        let Some(best) = search.take_cheapest() else { break };
+        if !tried.insert((best.mapping, best.estimate.tiles, best.blocks.clone())) {
+            continue;
+        }
+        let choice = Choice { blocks: &best.blocks, pes: best.pes, is_staged: false };
+        let note = |planner: &Planner, candidate: &Candidate, outcome| {
+            planner.record.borrow_mut().push(Entry::Trial(number, candidate.trial(outcome)));
+        };
+        match NestPasses::new(planner, &mappings[best.mapping], choice) {
+            Err(error) if error.kind() == ErrorKind::DoesNotFit => {
+                note(planner, &best, Outcome::Stopped(error.clone()));
+                for limits in lower_limits(&best, &error).filter(|_| cutting == Cutting::Allowed) {
+                    search.put_forward(best.mapping, best.pes, limits);
+                }
+                obstacle.get_or_insert(error);
+            }
+            result => {
+                note(planner, &best, Outcome::Fits(best.estimate.cost as u64));
+                search.candidates.sort_by(|a, b| a.estimate.cost.total_cmp(&b.estimate.cost));
+                for other in &search.candidates {
+                    note(planner, other, Outcome::Slower(other.estimate.cost as u64));
+                }
+                planner.chosen.push(Chosen { nest: number, mapping: best.mapping });
+                planner.cost += best.estimate.cost;
+                return result.map(|passes| NestPasses { obstacle, ..passes });
+            }
+        }
+    }
+    match obstacle {
+        Some(error) if cutting == Cutting::Never => Err(error),
+        _ => {
+            let (mapping, blocks, passes) = single_iterations(planner, mappings)?;
+            let estimate = search.estimators[mapping].estimate(&blocks, [1, 1]);
+            let last = Candidate { mapping, pes: [1, 1], limits: search.limits, blocks, estimate };
+            let trial = last.trial(Outcome::Fits(estimate.cost as u64));
+            planner.record.borrow_mut().push(Entry::Trial(number, trial));
+            planner.chosen.push(Chosen { nest: number, mapping });
+            planner.cost += estimate.cost;
+            Ok(NestPasses { obstacle, ..passes })
+        }
+    }
+}
+
+/// If even these fail, no size would fit, and their failure says why.
+fn single_iterations(
+    planner: &mut Planner,
+    mappings: &[Nest],
+) -> Result<(usize, Blocks, NestPasses)> {
+    let mut failure = Error::bad_input("there is no mapping");
+    for is_staged in [false, true] {
+        for (mapping, nest) in mappings.iter().enumerate() {
+            let sizes = Vector::from_elem(1, nest.iterators());
+            let blocks = &Blocks { sizes, innermost: nest.iterators() - 1 };
+            match NestPasses::new(planner, nest, Choice { blocks, pes: [1, 1], is_staged }) {
+                Err(error) if error.kind() == ErrorKind::DoesNotFit => failure = error,
+                result => return Ok((mapping, blocks.clone(), result?)),
+            }
+        }
+    }
+    Err(failure)
+}
+
+impl Candidate {
+    fn trial(&self, outcome: Outcome) -> Trial {
+        let blocks = Some(self.blocks.sizes.clone());
+        Trial { mapping: self.mapping, tiles: self.estimate.tiles, blocks, outcome }
+    }
+}
+
+impl Search<'_> {
+    fn put_forward(&mut self, mapping: usize, pes: [u32; 2], limits: Needs) {
+        let estimator = &self.estimators[mapping];
+        let found = match self.cutting {
+            Cutting::Allowed | Cutting::Finest => sizes::cheapest(estimator, pes, &limits),
+            Cutting::Never => {
+                let whole = Blocks { sizes: estimator.nest.extents.clone(), innermost: 0 };
+                Some((whole.clone(), estimator.estimate(&whole, pes)))
+            }
+        };
+        let Some((blocks, mut estimate)) = found else { return };
+        if estimate.tiles[0] * estimate.tiles[1] < self.most[0] * self.most[1] {
+            estimate.cost *= SMALLER_REGION_SURCHARGE;
+        }
+        self.candidates.push(Candidate { mapping, pes, limits, blocks, estimate });
+    }
+
+    fn take_cheapest(&mut self) -> Option<Candidate> {
+        // Those that cannot beat a candidate go on waiting.
+        while let Some(&(mapping, pes)) = self.waiting.last() {
+            let least = self.estimators[mapping].least_cost(pes);
+            if self.candidates.iter().any(|candidate| candidate.estimate.cost <= least) {
+                break;
+            }
+            self.waiting.pop();
+            self.put_forward(mapping, pes, self.limits);
+        }
+        let cost = |&at: &usize| self.candidates[at].estimate.cost;
+        let best = (0..self.candidates.len()).min_by(|a, b| cost(a).total_cmp(&cost(b)))?;
+        Some(self.candidates.remove(best))
+    }
+}
+
+fn limits(architecture: &Architecture, most: [u32; 2]) -> Needs {
+    let Architecture { pe, wrapper, scanner, banks, .. } = architecture;
+    let values = |bits: u32| (1u64 << bits) as f64;
+    let mut limits = Needs::UNLIMITED;
+    limits[Need::BankWords] = f64::from(banks.depth).min(values(scanner.value_bits - 1));
+    limits[Need::FeedbackWords] = pe.feedback_depth.into();
+    limits[Need::Side] = values(scanner.counter_bits);
+    limits[Need::Cycles] = values(scanner.time_bits);
+    limits[Need::Skew] = (f64::from(wrapper.control_depth) / CHANGES_PER_RUN).max(1.0);
+    limits[Need::Dimensions] = scanner.dimensions.into();
+    limits[Need::Banks] = crate::instantiate::pass::banks_around(most, architecture).into();
+    limits[Need::Classes] = MAX_CLASSES;
+    limits
+}
+
+/// Limits under which a candidate might not fail in this way, each lowered in one place.
+fn lower_limits(failed: &Candidate, error: &Error) -> impl Iterator<Item = Needs> {
+    let shortage = error.shortage();
+    let in_proportion = shortage.map_or(0.5, |s| (s.supply as f64 / s.need as f64).min(0.9));
+    let lowered: &[(Need, f64)] = match shortage.map_or("", |shortage| shortage.key) {
+        "banks.depth" => &[(Need::BankWords, in_proportion)],
+        "pe.feedback_depth" => &[(Need::FeedbackWords, in_proportion), (Need::Cycles, 0.5)],
+        "pe.input_depth" | "wrapper.control_depth" => {
+            &[(Need::Skew, in_proportion), (Need::Cycles, in_proportion.min(0.5))]
+        }
+        "scanner.counter_bits" => &[(Need::Side, 0.7)],
+        "scanner.time_bits" | "scanner.value_bits" => &[(Need::Cycles, 0.5), (Need::Side, 0.5)],
+        "banks.per_position" => &[(Need::Banks, in_proportion)],
+        "pe.input_registers" | "pe.output_registers" => &[(Need::Ports, 0.99)],
+        // No route to a bank, or too much to analyse.
+        "" => &[(Need::Banks, 0.8), (Need::Dimensions, 0.99)],
+        // Programs, signals and constraints get simpler with each iterator less.
+        _ => &[(Need::Dimensions, 0.99)],
+    };
+    let lower = |&(need, factor): &(Need, f64)| {
+        let mut limits = failed.limits;
+        limits[need] = (failed.estimate.needs[need] * factor).floor();
+        (limits[need] >= 1.0).then_some(limits)
+    };
+    lowered.iter().filter_map(lower).collect::<Vec<_>>().into_iter()
+}

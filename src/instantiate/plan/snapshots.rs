@@ -1,0 +1,107 @@
+//! Updates in place. A nest reads every array as it was before the nest, so where one pass may
+//! overwrite what a later one reads, the host copies those elements first.
+//!
+//! `A[i] = A[i-1] + A[i+1]` reads `A[i-1]` from such a snapshot once `i` is cut. It reads
+//! `A[i+1]` from `A` itself, as `C[i,j] = C[i,j] + ...` does `C`.
+
+use super::blocks::Blocks;
+use super::nest::{Element, Nest};
+use crate::artifact::job::ArrayCopy;
+use crate::base::error::Result;
+use crate::data::Direction;
+use crate::poly::{Affine, Set};
+
+/// The reads that need a snapshot.
+#[derive(Default)]
+pub struct Snapshots {
+    /// Among the nest's accesses, and among its carried streams.
+    pub accesses: Vec<usize>,
+    pub streams: Vec<usize>,
+    /// The snapshot of array `n` is array `n + arrays`.
+    pub copies: Vec<ArrayCopy>,
+}
+
+impl Snapshots {
+    /// The program has so many `arrays`.
+    pub fn find(nest: &Nest, blocks: &Blocks, arrays: usize) -> Result<Self> {
+        let mut this = Self::default();
+        for (number, access) in nest.accesses.iter().enumerate() {
+            let domain = &nest.conditions[&access.mapping.space];
+            if access.direction == Direction::In
+                && may_be_overwritten(nest, blocks, &access.element, domain)?
+            {
+                this.accesses.push(number);
+                this.include(nest, &access.element, domain, arrays)?;
+            }
+        }
+        for (number, carried) in nest.carried.iter().enumerate() {
+            if let Some(element) = &carried.copy_of
+                && blocks.crossed(nest, &carried.distance).next().is_some()
+                && may_be_overwritten(nest, blocks, element, &carried.readers)?
+            {
+                this.streams.push(number);
+                this.include(nest, element, &carried.readers, arrays)?;
+            }
+        }
+        Ok(this)
+    }
+
+    /// Adds the box that a read covers in one round. Boxes that move alike become one.
+    fn include(&mut self, nest: &Nest, read: &Element, domain: &Set, arrays: usize) -> Result<()> {
+        let (mut corner, mut extents) = (Vec::new(), Vec::new());
+        for index in &read.index {
+            let mut within_round = index.clone();
+            within_round.coefficients[nest.iterators()..].fill(0);
+            let values = nest.range(domain, &within_round)?;
+            let coefficients = index.coefficients[nest.iterators()..].into();
+            corner.push(Affine { coefficients, constant: values.low });
+            extents.push(values.count());
+        }
+        let new = ArrayCopy { from: read.array, to: read.array + arrays, corner, extents };
+        let is_near = |old: &&mut ArrayCopy| {
+            let mut corners = old.corner.iter().zip(&new.corner).zip(&new.extents);
+            old.from == new.from
+                && corners.all(|((a, b), &extent)| {
+                    a.coefficients == b.coefficients && (a.constant - b.constant).abs() <= extent
+                })
+        };
+        let Some(old) = self.copies.iter_mut().find(is_near) else {
+            self.copies.push(new);
+            return Ok(());
+        };
+        for (axis, (corner, extent)) in old.corner.iter_mut().zip(&mut old.extents).enumerate() {
+            let start = new.corner[axis].constant;
+            let end = (corner.constant + *extent).max(start + new.extents[axis]);
+            corner.constant = corner.constant.min(start);
+            *extent = end - corner.constant;
+        }
+        Ok(())
+    }
+}
+
+/// Whether the nest writes an element that is read, in an iteration that comes earlier along
+/// some cut iterator. A writer in an earlier block is such an iteration.
+fn may_be_overwritten(nest: &Nest, blocks: &Blocks, read: &Element, domain: &Set) -> Result<bool> {
+    // The reader's variables, then the writer's iterators. The round is the same.
+    let (iterators, all) = (nest.iterators(), nest.variables() + nest.iterators());
+    let reader: Vec<_> = (0..nest.variables()).map(|x| Affine::variable(all, x)).collect();
+    let mut writer = reader.clone();
+    (0..iterators).for_each(|x| writer[x] = Affine::variable(all, nest.variables() + x));
+    for store in &nest.accesses {
+        if store.direction == Direction::In || store.element.array != read.array {
+            continue;
+        }
+        let written = nest.conditions[&store.mapping.space].substitute(all, &writer)?;
+        let mut pairs = domain.substitute(all, &reader)?.intersect(&written)?;
+        for (own, other) in read.index.iter().zip(&store.element.index) {
+            let difference = own.substitute(all, &reader).minus(&other.substitute(all, &writer));
+            pairs = pairs.with(&difference)?.with(&difference.times(-1))?;
+        }
+        for x in blocks.cut(nest) {
+            if !pairs.with(&reader[x].minus(&writer[x]).plus(-1))?.is_empty() {
+                return Ok(true);
+            }
+        }
+    }
+    Ok(false)
+}

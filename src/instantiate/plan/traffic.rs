@@ -1,0 +1,86 @@
+//! What a nest's transfers add to its runs, by formula: through the host, or on a memory port.
+
+use crate::arch::Memory;
+use crate::arch::sequencer::BURST_BEATS;
+use crate::artifact::job::cost::{ACCESS_CYCLES, HANDSHAKE_ACCESSES};
+use crate::instantiate::dma::{DEFAULT_LATENCY, REQUESTS};
+
+/// From a request until the next one can take its place in the memory.
+const ROUND_TRIP: f64 = DEFAULT_LATENCY as f64 + 3.0;
+/// The sequencer reads a transfer's command word by word.
+const COMMAND_WORDS: f64 = 18.0;
+/// Per pass, the DMA waits for its last store, for its last load, and for the next commands.
+const WAITS_PER_PASS: f64 = 3.0;
+/// The share of a configuration in which two classes of one nest tend to differ.
+const CHANGED_SHARE: f64 = 0.7;
+
+/// The passes of a nest. Each figure is a sum over all of them.
+pub struct Passes {
+    pub count: f64,
+    pub run_cycles: f64,
+    /// Of one configuration.
+    pub configuration_words: f64,
+    /// How often the host loads one.
+    pub loads: f64,
+    /// How often a pass has another class than the one before.
+    pub changes: f64,
+    pub transfers: Vec<Transfers>,
+}
+
+/// What one access or one stream moves between memory and its banks.
+pub struct Transfers {
+    /// Those that a pass in the middle of the nest configures.
+    pub banks: f64,
+    /// How often a tile's bank is filled or drained, and with how many words.
+    pub fillings: f64,
+    pub words: f64,
+    /// The tiles that one transfer serves.
+    pub sharers: f64,
+    /// The words that are neighbours both in the bank and in memory.
+    pub row: f64,
+    pub element_bytes: f64,
+    /// Each pass needs what the one before gives, so the array waits for it.
+    pub is_awaited: bool,
+}
+
+impl Passes {
+    pub fn total_cycles(&self, port: Option<Memory>) -> f64 {
+        port.map_or_else(|| self.through_host(), |port| self.on_port(port))
+    }
+
+    fn through_host(&self) -> f64 {
+        let words: f64 =
+            self.transfers.iter().map(|own| own.words * own.fillings / own.sharers).sum();
+        let accesses =
+            words + self.loads * self.configuration_words + self.count * HANDSHAKE_ACCESSES as f64;
+        self.run_cycles + ACCESS_CYCLES as f64 * accesses
+    }
+
+    /// Transfers overlap the runs, but for the first loads, the last stores and the awaited ones.
+    fn on_port(&self, port: Memory) -> f64 {
+        let (mut beside, mut between) = (self.count * WAITS_PER_PASS * ROUND_TRIP, 0.0);
+        for own in &self.transfers {
+            match own.is_awaited {
+                true => between += own.cycles(port) + self.count * ROUND_TRIP,
+                false => beside += own.cycles(port),
+            }
+        }
+        let hidden = beside.min(self.run_cycles) * (1.0 - 1.0 / self.count);
+        let configuring = self.configuration_words * (1.0 + CHANGED_SHARE * self.changes);
+        self.run_cycles + beside - hidden + between + configuring
+    }
+}
+
+impl Transfers {
+    /// A short row costs more than its beats, since the memory holds only so many requests.
+    fn cycles(&self, port: Memory) -> f64 {
+        let lanes = f64::from(port.lanes());
+        // A row begins anywhere in a beat, and a bank takes one word per lane however narrow it is.
+        let moves = self.row / lanes + (1.0 - 1.0 / lanes) / 2.0;
+        let beats = self.row * self.element_bytes / f64::from(port.beat_bytes());
+        let bursts = (beats / f64::from(BURST_BEATS)).ceil();
+        let row = moves.max((bursts * ROUND_TRIP + moves) / REQUESTS as f64);
+        let filling = (row * self.words / self.row + COMMAND_WORDS / lanes).max(COMMAND_WORDS);
+        filling * self.fillings / self.sharers
+    }
+}

@@ -1,0 +1,249 @@
+//! What one pass connects: the channels between its PEs, and a register for each of its ports.
+//!
+//! A pass has ports that the mapping did not foresee, and lacks others that it did. So the
+//! input and output registers are given out again. Two users share one if no PE has both.
+
+use super::blocked::{Blocked, Purpose};
+use super::frame::{Frame, Moving};
+use crate::arch::Architecture;
+use crate::arch::ports::{Port, Side, Topology};
+use crate::artifact::symbolic::{Channel, LabelId, Offsets, Stream};
+use crate::base::error::{Capacity, Error, Result};
+use crate::data::Direction;
+use crate::instantiate::pass::tile_size_and_count;
+use crate::poly::{Affine, Interval, Set, Vector};
+
+pub struct Wiring {
+    /// The variables whose tiles go on rows and on columns, the tiles' sizes, and their numbers.
+    pub tiled: [Option<usize>; 2],
+    sizes: [i64; 2],
+    pub counts: [u32; 2],
+    pub streams: Vec<LocalStream>,
+    pub ports: Vec<LocalPort>,
+}
+
+/// A stream that has words within the pass. Its labels and conditions are still the nest's.
+pub struct LocalStream {
+    pub stream: Stream,
+    pub readers: Set,
+}
+
+/// A port of the blocked nest, or a convex piece of one that is read.
+#[derive(Clone)]
+pub struct LocalPort {
+    pub purpose: Purpose,
+    pub array: usize,
+    pub index: Vec<Moving>,
+    pub domain: Set,
+    pub offsets: Offsets,
+    pub label: LabelId,
+    /// Nothing where the words are staged.
+    pub register: Option<u8>,
+}
+
+/// A register, and the rows and columns of PEs in which it is taken.
+struct Use {
+    direction: Direction,
+    register: u8,
+    pes: [Interval; 2],
+    has_banks: bool,
+}
+
+impl Wiring {
+    /// For at most `pes`. The ports have no registers yet.
+    pub fn new(blocked: &Blocked, frame: &Frame, pes: [u32; 2]) -> Result<Self> {
+        let mut streams = local_streams(blocked, frame)?;
+        let tiled = blocked.nest.tiled().map(|x| frame.variable(x?));
+        let (mut sizes, mut counts) = ([1; 2], [1; 2]);
+        for (axis, x) in tiled.into_iter().enumerate().filter_map(|(axis, x)| Some((axis, x?))) {
+            let distances = streams.iter().map(|own| own.stream.distance[x]);
+            (sizes[axis], counts[axis]) =
+                tile_size_and_count(frame.extent(x), pes[axis], distances);
+        }
+        for LocalStream { stream: Stream { distance, channels, .. }, .. } in &mut streams {
+            channels.retain(|channel| {
+                (0..2).all(|axis| match channel.displacement()[axis] {
+                    0 => tiled[axis].is_none_or(|x| distance[x].abs() < sizes[axis]),
+                    _ => counts[axis] > 1,
+                })
+            });
+        }
+        Ok(Self { tiled, sizes, counts, streams, ports: local_ports(blocked, frame)? })
+    }
+
+    /// The channels of the stream with this feedback register, if it is carried.
+    pub fn channels(&self, feedback: u8) -> impl Iterator<Item = &Channel> {
+        let own = self.streams.iter().filter(move |own| own.stream.feedback == feedback);
+        own.flat_map(|own| &own.stream.channels)
+    }
+
+    /// Gives a register to each port that is `wanted`, the nest's own accesses first. It is one of
+    /// those that the port `can_have`.
+    pub fn give_registers(
+        &mut self,
+        blocked: &Blocked,
+        architecture: &Architecture,
+        wanted: impl Fn(usize) -> bool,
+        can_have: impl Fn(usize, &Purpose, u8) -> bool,
+    ) -> Result<()> {
+        let (topology, mut uses) = (Topology::new(architecture), self.channel_uses());
+        let mut order: Vec<usize> = (0..self.ports.len()).filter(|&port| wanted(port)).collect();
+        order.sort_by_key(|&port| !matches!(self.ports[port].purpose, Purpose::Access(..)));
+        for number in order {
+            let port = &self.ports[number];
+            let (direction, pes) = (port.purpose.direction(), self.pes_of(&port.domain)?);
+            // These let the port's PEs share the program of the others.
+            let preferred: Vec<u8> = match port.purpose {
+                Purpose::Access(access, _) => vec![blocked.nest.accesses[access].mapping.register],
+                Purpose::Arrival(stream) => {
+                    let channels = self.channels(blocked.nest.carried[stream].stream.feedback);
+                    channels.map(|channel| channel.input).collect()
+                }
+                Purpose::Departure(_) => Vec::new(),
+            };
+            let is_free = |&register: &u8| {
+                let mut others =
+                    uses.iter().filter(|u| (u.direction, u.register) == (direction, register));
+                others.all(|other| (0..2).any(|x| other.pes[x].intersect(pes[x]).is_empty()))
+            };
+            let reach =
+                |direction, register| bank_channels(architecture, &topology, direction, register);
+            // Where registers are tied to channels, the ports spread over those.
+            let crowding = |register: u8| -> i64 {
+                let own = reach(direction, register);
+                let rivals = uses
+                    .iter()
+                    .filter(|u| u.has_banks && reach(u.direction, u.register) & !own == 0);
+                let banks: i64 = rivals.map(|u| u.pes[0].count() * u.pes[1].count()).sum();
+                (banks << 8) / i64::from(own.count_ones().max(1))
+            };
+            let rank = |&register: &u8| {
+                (
+                    reach(direction, register) == 0,
+                    !preferred.contains(&register),
+                    crowding(register),
+                )
+            };
+            let supply = capacity(architecture, direction).supply as u8;
+            let mut free = (0..supply).filter(is_free);
+            let connected = free.clone().filter(|&r| can_have(number, &port.purpose, r));
+            let register = (connected.min_by_key(rank))
+                .ok_or_else(|| lack_of_registers(architecture, direction, free.next().is_some()))?;
+            uses.push(Use { direction, register, pes, has_banks: true });
+            self.ports[number].register = Some(register);
+        }
+        Ok(())
+    }
+
+    /// A channel ends in every PE that has its producer. Any PE may write to it.
+    fn channel_uses(&self) -> Vec<Use> {
+        let everywhere = self.counts.map(|count| Interval::new(0, i64::from(count) - 1));
+        let mut uses = Vec::new();
+        for channel in self.streams.iter().flat_map(|own| &own.stream.channels) {
+            let step = channel.displacement();
+            let ends =
+                [0, 1].map(|x| Interval::new(step[x].max(0), everywhere[x].high + step[x].min(0)));
+            let by = |direction, register, pes| Use { direction, register, pes, has_banks: false };
+            uses.push(by(Direction::In, channel.input, ends));
+            uses.push(by(Direction::Out, channel.output, everywhere));
+        }
+        uses
+    }
+
+    fn pes_of(&self, domain: &Set) -> Result<[Interval; 2]> {
+        let mut pes = [Interval::new(0, 0); 2];
+        for (axis, x) in self.tiled.into_iter().enumerate().filter_map(|(a, x)| Some((a, x?))) {
+            let variable = Affine::variable(domain.pieces()[0].dimensions(), x);
+            if let Some(Interval { low, high }) = domain.range(&variable)? {
+                pes[axis] = Interval::new(low / self.sizes[axis], high / self.sizes[axis]);
+            }
+        }
+        Ok(pes)
+    }
+}
+
+fn capacity(Architecture { pe, .. }: &Architecture, direction: Direction) -> Capacity {
+    match direction {
+        Direction::In => Capacity::new("input registers", "pe.input_registers", pe.input_registers),
+        Direction::Out => {
+            Capacity::new("output registers", "pe.output_registers", pe.output_registers)
+        }
+    }
+}
+
+/// For a port that finds no register. If some are free, it is connected to none of those.
+fn lack_of_registers(architecture: &Architecture, direction: Direction, has_free: bool) -> Error {
+    let capacity = capacity(architecture, direction);
+    let error = capacity.exceeded(format!("over {}", capacity.supply), "a pass");
+    if !has_free {
+        return error;
+    }
+    let verb = if direction == Direction::In { "read" } else { "write" };
+    error
+        .reworded(format!("a pass has free {}, but none that its units can {verb}", capacity.unit))
+        .remedy(format!("name more of them in the units' `{verb}s`"))
+}
+
+/// A bit for each channel with banks that a register is adjacent to, on a side that every
+/// region has.
+fn bank_channels(
+    architecture: &Architecture,
+    topology: &Topology,
+    direction: Direction,
+    register: u8,
+) -> u32 {
+    let is_adjacent = |port: Port| match direction {
+        Direction::In => topology.adjacent(port, Port::Pe(register)),
+        Direction::Out => topology.adjacent(Port::Pe(register), port),
+    };
+    let reaches = |&channel: &u8| {
+        let has_bank = |&side: &Side| u32::from(channel) < architecture.banks.on(side);
+        let mut sides = [Side::North, Side::West].into_iter().filter(has_bank);
+        sides.any(|side| is_adjacent(Port::Side(side, channel)))
+    };
+    (0..architecture.banks.per_position as u8).filter(reaches).map(|channel| 1 << channel).sum()
+}
+
+fn local_streams(blocked: &Blocked, frame: &Frame) -> Result<Vec<LocalStream>> {
+    let (nest, mut streams) = (blocked.nest, Vec::new());
+    for stream in &nest.mapping.streams {
+        let distance: Vector =
+            nest.mapping.scan_order.iter().map(|&x| stream.distance[x]).collect();
+        let Some(local) = frame.distance(&distance) else { continue };
+        let readers = blocked.conditions[&stream.readers].restrict(&blocked.staying(&distance))?;
+        let readers = frame.set(&readers)?;
+        if !readers.is_empty() {
+            streams.push(LocalStream {
+                stream: Stream { distance: local, ..stream.clone() },
+                readers,
+            });
+        }
+    }
+    Ok(streams)
+}
+
+fn local_ports(blocked: &Blocked, frame: &Frame) -> Result<Vec<LocalPort>> {
+    let mut ports = Vec::new();
+    for port in &blocked.ports {
+        let whole = frame.set(&port.domain)?.simplify()?;
+        // A bank that is read is enabled in one polyhedron.
+        let domains = match port.purpose.direction() {
+            Direction::In => whole.pieces().iter().map(|p| Set::new([p.clone()])).collect(),
+            Direction::Out => Ok(vec![whole]),
+        }?;
+        ports.extend(domains.into_iter().filter(|domain| !domain.is_empty()).map(|domain| {
+            LocalPort {
+                purpose: port.purpose.clone(),
+                array: port.element.array,
+                index: port.element.index.iter().map(|index| frame.function(index)).collect(),
+                domain,
+                offsets: port.offsets,
+                label: port.label,
+                register: None,
+            }
+        }));
+    }
+    // Banks are given out in this order, so an array tends to keep its banks from class to class.
+    ports.sort_by_key(|port| (port.purpose.direction(), port.array));
+    Ok(ports)
+}

@@ -1,0 +1,200 @@
+//! Partial results: a long integer recurrence becomes 64 short ones that run side by side.
+//!
+//! Integer sums, products, minima, maxima and bitwise folds do not depend on the order of their terms. The
+//! iterator `k` becomes `64*k + lane`, and each lane folds its own terms. The last step joins them:
+//!
+//! ```text
+//! s[k] = A[k]            if first;        s[k,l] = A[64*k+l]              if first of its lane;
+//! s[k] = s[k-1] + A[k]   if later;   =>   s[k,l] = s[k-1,l] + A[64*k+l]   if later;
+//! S = s[k]               if k == 0;       joined[k,l] = s[k,l]                    if k == 0, first;
+//!                                         joined[k,l] = joined[k,l-1] + s[k,l]    if k == 0, later;
+//!                                         S = joined[k,l]                 if k == 0 && l == 0;
+//! ```
+//!
+//! The number of lanes is fixed, since the mapper does not know the PEs. Tiles of several lanes
+//! serve any smaller number.
+
+use super::expression::{Copier, here, prune, unchanged};
+use super::temporaries::bounds;
+use crate::base::error::Result;
+use crate::data::ElementType;
+use crate::front::lang::{
+    Equation, Loop, LoopIterator, MAX_ITERATORS, Node, NodeId, Operator, Target, VariableId,
+    VariableRead,
+};
+use crate::poly::{Affine, Set};
+use std::collections::BTreeSet;
+
+const LANES: i64 = 64;
+/// A loop with so many iterations beside the recurrence fills the array as it is.
+const ENOUGH_ITERATIONS: i64 = 16;
+/// One other iterator whose extent is not known may turn out short. With two that is unlikely.
+const MOST_LONG_ITERATORS: usize = 2;
+
+/// `source` has no reductions. Nothing unless just one long iterator has recurrences, all are of
+/// that kind, and nothing reads them before their end.
+pub fn with_lanes(source: &Loop) -> Result<Option<Loop>> {
+    let mut source = source.clone();
+    prune(&mut source);
+    let reads = || source.equations.iter().flat_map(Equation::variable_reads).map(|(read, _)| read);
+    let mut long = long_iterators(&source)?;
+    let count = long.len();
+    long.retain(|&(x, _)| reads().any(|read| read.distance[x] != 0));
+    let ([(x, last)], ..=MOST_LONG_ITERATORS) = (&long[..], count) else { return Ok(None) };
+    let (x, at_end) = (*x, Affine::variable(source.dimensions(), *x).minus(last));
+    let carried = reads().filter(|read| read.distance[x] != 0);
+    let folds: BTreeSet<VariableId> = carried.map(|read| read.variable).collect();
+    for &fold in &folds {
+        if !is_fold(&source, fold, x, &at_end)? {
+            return Ok(None);
+        }
+    }
+    let mut result = in_lanes(&source, x, last)?;
+    for fold in folds {
+        fold_by_lanes(&mut result, fold, x)?;
+    }
+    prune(&mut result);
+    Ok(Some(result))
+}
+
+/// Those that can be long, each with its last value. None if the others have enough values.
+fn long_iterators(source: &Loop) -> Result<Vec<(usize, Affine)>> {
+    if source.equations.is_empty() || source.iterators.len() == MAX_ITERATORS {
+        return Ok(Vec::new());
+    }
+    let (mut long, mut others) = (Vec::new(), 1i64);
+    for x in 0..source.iterators.len() {
+        let Some([first, last]) = bounds(source, &source.space, x)? else { return Ok(Vec::new()) };
+        match last.minus(&first).plus(1) {
+            extent if extent.is_constant() && extent.constant <= LANES => {
+                others = others.saturating_mul(extent.constant);
+            }
+            _ => long.push((x, last)),
+        }
+    }
+    Ok(if others < ENOUGH_ITERATIONS { long } else { Vec::new() })
+}
+
+/// A step `fold = fold[x-1] OP term` of a recurrence that may be regrouped.
+#[derive(Clone, Copy)]
+struct Step {
+    operator: (Operator, ElementType),
+    term: NodeId,
+}
+
+impl Step {
+    fn of(equation: &Equation, fold: VariableId, x: usize) -> Option<Self> {
+        use Operator::{Add, And, Max, Min, Multiply, Or, Xor};
+        let &Node::Apply(operator, element, ref operands) = &equation.nodes[equation.root()] else {
+            return None;
+        };
+        let is_one_back = |node: &NodeId| match &equation.nodes[*node] {
+            Node::Variable(read) => {
+                read.variable == fold
+                    && read.distance == Affine::variable(read.distance.len(), x).coefficients
+            }
+            _ => false,
+        };
+        let back = operands.iter().position(is_one_back)?;
+        let is_free = [Add, Multiply, Min, Max, And, Or, Xor].contains(&operator)
+            && element != ElementType::F32;
+        is_free.then(|| Self { operator: (operator, element), term: operands[1 - back] })
+    }
+}
+
+/// Whether a variable starts once along `x`, takes such steps, and is read only `at_end`.
+fn is_fold(source: &Loop, fold: VariableId, x: usize, at_end: &Affine) -> Result<bool> {
+    let (mut starts, mut all, mut operators) = (Set::default(), Set::default(), Vec::new());
+    for equation in &source.equations {
+        let reads = equation.variable_reads().filter(|(read, _)| read.variable == fold);
+        let reads: Vec<_> = reads.map(|(read, _)| read).collect();
+        let is_fine = if equation.target == Target::Variable(fold) {
+            let step = Step::of(equation, fold, x);
+            all.unite(&equation.domain);
+            match step {
+                Some(step) => operators.push(step.operator),
+                None => starts.unite(&equation.domain),
+            }
+            reads.len() == usize::from(step.is_some())
+        } else {
+            reads.is_empty()
+                || reads.iter().all(|read| read.distance[x] == 0)
+                    && equation.domain.implies(at_end)?
+        };
+        if !is_fine {
+            return Ok(false);
+        }
+    }
+    let followers = all.translate(&Affine::variable(source.iterators.len(), x).coefficients);
+    Ok(!operators.is_empty()
+        && operators.iter().all(|&own| own == operators[0])
+        && !starts.overlaps(&followers)?
+        && all.as_convex()?.is_some())
+}
+
+/// The loop with `last + 64*x + lane` in place of `x`. Both new iterators end at 0.
+fn in_lanes(source: &Loop, x: usize, last: &Affine) -> Result<Loop> {
+    let lane = source.iterators.len();
+    let mut copier = Copier::keeping(source, &Vec::from_iter(0..lane), 1);
+    let [steps, lanes] = [x, lane].map(|own| Affine::variable(copier.dimensions(), own));
+    let beyond_last = lanes.add_scaled(&steps, LANES);
+    copier.images[x] = copier.affine(last)?.add_scaled(&beyond_last, 1);
+
+    let mut iterators: Vec<_> =
+        source.iterators.iter().map(|own| copier.range(own)).collect::<Result<_>>()?;
+    let [first, last] = [1 - LANES, 0].map(|end| Affine::constant(copier.dimensions(), end));
+    iterators.push(LoopIterator { name: format!("{}_lane", iterators[x].name), first, last });
+    let mut equations = Vec::new();
+    for equation in &source.equations {
+        let mut equation = copier.equation(equation, &mut unchanged)?;
+        let mut domain = equation.domain.with(&lanes.plus(LANES - 1))?;
+        domain = domain.with(&lanes.times(-1))?.with(&steps.times(-1))?;
+        // Bounds are cheaper to test than the one constraint on both.
+        if domain.implies(&beyond_last)? {
+            domain = domain.with(&lanes)?.with(&steps)?;
+        }
+        equation.domain = domain.simplify()?;
+        equations.push(equation);
+    }
+    Ok(Loop { iterators, ranges: lane + 1, equations, ..source.clone() })
+}
+
+/// A step of `fold` now reads its own lane. This starts each lane, and joins them at the end.
+fn fold_by_lanes(result: &mut Loop, fold: VariableId, x: usize) -> Result<()> {
+    let lane = result.iterators.len() - 1;
+    let [steps, lanes] = [x, lane].map(|own| Affine::variable(result.dimensions(), own));
+    let all = Set::union(result.definitions(fold).map(|(_, own)| &own.domain));
+    let joined = result.add_variable("joined");
+    let (copier, mut equations) = (Copier::new(result), Vec::new());
+    let mut joins = Set::default();
+    let mut last_step = None;
+    for mut equation in result.equations.iter().cloned() {
+        if equation.target != Target::Variable(fold) {
+            for node in &mut equation.nodes {
+                let Node::Variable(read) = node else { continue };
+                read.variable = if read.variable == fold { joined } else { read.variable };
+            }
+        } else if let Some(step) = Step::of(&equation, fold, x) {
+            joins.unite(&equation.domain.with(&steps)?.with(&lanes.plus(LANES - 2))?);
+            let later = all.translate(&steps.coefficients[..=lane]);
+            let firsts = equation.domain.subtract(&later)?.simplify()?;
+            let mut first = Equation::new(equation.target.clone(), &equation.target_span, firsts);
+            copier.expression(&equation, step.term, &mut first, &mut unchanged)?;
+            equations.push(first);
+            equation.domain = equation.domain.intersect(&later)?.simplify()?;
+            last_step = Some((step.operator, equation.target_span.clone()));
+        }
+        equations.push(equation);
+    }
+    result.equations = equations;
+
+    let Some(((operator, element), span)) = last_step else { return Ok(()) };
+    let firsts = all.with(&steps)?.subtract(&joins)?.simplify()?;
+    result.add_copy(joined, here(result, fold), &span, firsts);
+    let mut join = Equation::new(Target::Variable(joined), &span, joins.simplify()?);
+    let so_far = VariableRead { variable: joined, distance: lanes.coefficients[..=lane].into() };
+    let operands = [Node::Variable(so_far), here(result, fold)].map(|own| join.push(own, &span));
+    join.push(Node::Apply(operator, element, operands.into()), &span);
+    result.equations.push(join);
+    Ok(())
+}

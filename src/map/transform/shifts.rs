@@ -1,0 +1,92 @@
+//! Shifts: integer multiplications by some constants move from the multiplier to idle ALUs.
+//!
+//! ```text
+//! 4 * x   =>   x << 2            5 * x   =>   (x << 2) + x            7 * x   =>   (x << 3) - x
+//! ```
+
+use super::expression::{Copier, unchanged};
+use crate::base::error::Result;
+use crate::data::ElementType;
+use crate::front::lang::{Equation, Loop, Node, NodeId, Operator};
+
+/// A multiplication that shifts can do.
+#[derive(Clone, Copy)]
+pub struct Product {
+    equation: usize,
+    node: NodeId,
+    /// The operand that is no literal.
+    operand: NodeId,
+    element: ElementType,
+    shift: u32,
+    /// How the operand joins the shifted one, unless the factor is a power of two.
+    correction: Option<Operator>,
+}
+
+/// Those that take the fewest operations come first.
+pub fn products(source: &Loop) -> Vec<Product> {
+    let mut found = Vec::new();
+    for (equation, own) in source.equations.iter().enumerate() {
+        found.extend(own.nodes.indices().filter_map(|node| product(own, equation, node)));
+    }
+    found.sort_by_key(|product| product.correction.is_some());
+    found
+}
+
+fn product(own: &Equation, equation: usize, node: NodeId) -> Option<Product> {
+    let &Node::Apply(Operator::Multiply, element, ref factors) = &own.nodes[node] else {
+        return None;
+    };
+    let (factor, operand) = (0..2).find_map(|side| match own.nodes[factors[side]] {
+        Node::Literal(factor) => Some((factor, factors[1 - side])),
+        _ => None,
+    })?;
+    // Only a read is cheap to use twice, and only what varies is multiplied at all.
+    let is_read = matches!(own.nodes[operand], Node::Input(_) | Node::Variable(_));
+    let (power, correction) = match factor {
+        _ if element == ElementType::F32 || factor < 2 || !varies(own, operand) => return None,
+        _ if factor.is_power_of_two() => (factor, None),
+        _ if is_read && (factor - 1).is_power_of_two() => (factor - 1, Some(Operator::Add)),
+        _ if is_read && factor.wrapping_add(1).is_power_of_two() => {
+            (factor + 1, Some(Operator::Subtract))
+        }
+        _ => return None,
+    };
+    Some(Product { equation, node, operand, element, shift: power.ilog2(), correction })
+}
+
+fn varies(equation: &Equation, node: NodeId) -> bool {
+    let node = &equation.nodes[node];
+    matches!(node, Node::Input(_) | Node::Variable(_) | Node::Iterator(_))
+        || node.operands().iter().any(|&operand| varies(equation, operand))
+}
+
+/// The loop with shifts for the `chosen` products.
+pub fn shifted(source: &Loop, chosen: &[Product]) -> Result<Loop> {
+    let mut result = source.clone();
+    for (position, from) in source.equations.iter().enumerate() {
+        let own: Vec<_> = chosen.iter().filter(|own| own.equation == position).copied().collect();
+        let mut into = Equation::new(from.target.clone(), &from.target_span, from.domain.clone());
+        copy(&Copier::new(source), from, from.root(), &own, &mut into)?;
+        result.equations[position] = into;
+    }
+    Ok(result)
+}
+
+fn copy(
+    copier: &Copier,
+    from: &Equation,
+    top: NodeId,
+    chosen: &[Product],
+    into: &mut Equation,
+) -> Result<NodeId> {
+    copier.expression(from, top, into, &mut |node, into| {
+        let Some(product) = chosen.iter().find(|own| own.node == node) else { return Ok(None) };
+        let (&Product { operand, element, shift, .. }, span) = (product, &from.spans[node]);
+        let value = copy(copier, from, operand, chosen, into)?;
+        let operands = vec![value, into.push(Node::Literal(shift), span)];
+        let shifted = into.push(Node::Apply(Operator::ShiftLeft, element, operands), span);
+        let Some(operator) = product.correction else { return Ok(Some(shifted)) };
+        let operands = vec![shifted, copier.expression(from, operand, into, &mut unchanged)?];
+        Ok(Some(into.push(Node::Apply(operator, element, operands), span)))
+    })
+}

@@ -1,0 +1,112 @@
+//! The arrays of the nests that one nest is split into: its own, and those between them.
+
+use crate::base::error::Result;
+use crate::data::{Declaration, ElementType, Role};
+use crate::front::lang::{Element, Loop, Node, Target};
+use crate::poly::{Affine, Polyhedron, Set};
+
+/// Of several bounds, the one is taken that is tightest with all parameters at this value.
+const TYPICAL_PARAMETER: i64 = 1000;
+
+#[derive(Clone)]
+pub struct Arrays {
+    /// As the nests declare them: a temporary array once as an output and once as an input.
+    declarations: Vec<Declaration>,
+    /// Which of the program's arrays each of those is.
+    pub numbers: Vec<usize>,
+    /// As the program declares them.
+    pub temporaries: Vec<Declaration>,
+    /// The program's number for the first of those.
+    first_free: usize,
+}
+
+/// The element of a temporary array that an iteration has.
+pub struct Temporary {
+    pub written: Element,
+    pub read: Element,
+}
+
+impl Arrays {
+    pub fn of(nest: &Loop, numbers: &[usize], first_free: usize) -> Self {
+        let declarations = nest.signature.arrays.clone();
+        Self { declarations, numbers: numbers.into(), temporaries: Vec::new(), first_free }
+    }
+
+    /// Lets a nest know the arrays up to the last that it uses, and returns their numbers.
+    pub fn declare(&self, nest: &mut Loop) -> Vec<usize> {
+        let mut count = self.declarations.len() - 2 * self.temporaries.len();
+        for equation in &nest.equations {
+            if let Target::Output(element) = &equation.target {
+                count = count.max(element.array + 1);
+            }
+            for node in &equation.nodes {
+                let Node::Input(element) = node else { continue };
+                count = count.max(element.array + 1);
+            }
+        }
+        nest.signature.arrays = self.declarations[..count].into();
+        self.numbers[..count].into()
+    }
+
+    /// Whether a nest reads the array that it writes as `output`. It must find that as it was.
+    pub fn is_in_place(&self, nest: &Loop, output: &Element) -> bool {
+        let mut nodes = nest.equations.iter().flat_map(|equation| &equation.nodes);
+        let is_it = |read: &Element| self.numbers[read.array] == self.numbers[output.array];
+        nodes.any(|node| matches!(node, Node::Input(read) if is_it(read)))
+    }
+
+    /// Adds an array with a word for each combination of these `iterators` in `domain`. Nothing
+    /// if one of them has no bounds in the program's parameters.
+    pub fn add(
+        &mut self,
+        nest: &Loop,
+        stem: &str,
+        iterators: &[usize],
+        domain: &Set,
+    ) -> Result<Option<Temporary>> {
+        let (mut index, mut extents) = (Vec::new(), Vec::new());
+        for &x in iterators {
+            let Some([first, last]) = bounds(nest, domain, x)? else { return Ok(None) };
+            let mut extent = last.minus(&first).plus(1);
+            if extent != Affine::constant(nest.dimensions(), 1) {
+                index.push(Affine::variable(nest.dimensions(), x).minus(&first));
+                extent.coefficients.drain(..nest.iterators.len());
+                extents.push(extent);
+            }
+        }
+        // A word of any type passes through memory unchanged.
+        let (name, element) = (format!("{stem}_values"), ElementType::I32);
+        let mut declaration = Declaration { name, role: Role::Tmp, element, extents };
+        let (array, number) = (self.declarations.len(), self.first_free + self.temporaries.len());
+        for role in [Role::Out, Role::In] {
+            self.declarations.push(Declaration { role, ..declaration.clone() });
+            self.numbers.push(number);
+        }
+        let parameters = nest.signature.parameters.len() - nest.repeats;
+        declaration.extents.iter_mut().for_each(|extent| extent.coefficients.truncate(parameters));
+        self.temporaries.push(declaration);
+        let written = Element { array, index, part: 0 };
+        Ok(Some(Temporary { read: Element { array: array + 1, ..written.clone() }, written }))
+    }
+}
+
+/// A least and a greatest value of iterator `x` in `domain`, in the program's parameters alone.
+/// `domain` must not be empty.
+pub fn bounds(nest: &Loop, domain: &Set, x: usize) -> Result<Option<[Affine; 2]>> {
+    let dimensions = nest.dimensions();
+    let others = (0..nest.iterators.len()).filter(|&other| other != x);
+    let others: Vec<_> = others.chain(dimensions - nest.repeats..dimensions).collect();
+    let mut shadows = Set::default();
+    for piece in domain.pieces() {
+        let onto_x = |piece: Polyhedron, &other: &usize| piece.shadow(other).map(|own| own.0);
+        shadows.insert(others.iter().try_fold(piece.clone(), onto_x)?)?;
+    }
+    let (around, itself) = (shadows.envelope()?, Affine::variable(dimensions, x));
+    let typical = vec![TYPICAL_PARAMETER; dimensions];
+    // `x - first >= 0`, and `last - x >= 0`
+    let tightest = |sign: i64| {
+        let own = around.constraints().filter(|constraint| constraint.coefficients[x] == sign);
+        Some(itself.add_scaled(&own.min_by_key(|own| own.evaluate(&typical))?, -sign))
+    };
+    Ok(tightest(1).zip(tightest(-1)).map(|(first, last)| [first, last]))
+}

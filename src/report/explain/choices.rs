@@ -1,0 +1,96 @@
+//! The planner's record, as text.
+
+use crate::artifact::symbolic::SymbolicProgram;
+use crate::base::effort;
+use crate::base::error::{Result, join};
+use crate::instantiate::pass::{Outcome, Trial};
+use crate::instantiate::plan::{Chosen, Entry};
+
+/// Of the choices that were not worth trying, so many are shown in a row.
+const SLOWER_SHOWN: usize = 3;
+const EFFORT_FOR_COUNTING: u64 = 2 * effort::SECOND;
+
+/// How a job has come about.
+pub struct Decisions {
+    pub program: SymbolicProgram,
+    pub record: Vec<Entry>,
+    pub chosen: Vec<Chosen>,
+}
+
+impl Decisions {
+    /// The cycles that one PE would take for all iterations.
+    pub fn work(&self, parameters: &[i64]) -> Result<u128> {
+        let all = self.chosen.iter().map(|own| own.work(&self.program, parameters));
+        effort::limited(EFFORT_FOR_COUNTING, || all.sum())
+    }
+
+    pub fn lines(&self) -> Vec<String> {
+        let mut lines = vec!["Choices, in the order in which they were tried:".to_string()];
+        let is_same_nest = |a: &Entry, b: &Entry| matches!((a, b), (Entry::Trial(a, _), Entry::Trial(b, _)) if a == b);
+        for entries in self.record.chunk_by(is_same_nest) {
+            if let (Entry::Trial(nest, _), [_, _, ..]) = (&entries[0], &self.program.nests[..]) {
+                let own = &self.program.nests[*nest];
+                let place = if own.place.is_empty() { "" } else { ", from " };
+                let iterators = own.configuration.iterators.join(",");
+                lines.push(format!("  nest {nest}, over {iterators}{place}{}:", own.place));
+            }
+            let mut slower = 0;
+            for entry in entries {
+                let is_slower =
+                    matches!(entry, Entry::Trial(_, Trial { outcome: Outcome::Slower(_), .. }));
+                slower = if is_slower { slower + 1 } else { 0 };
+                if slower <= SLOWER_SHOWN {
+                    lines.push(self.line(entry));
+                }
+            }
+        }
+        lines
+    }
+
+    fn line(&self, entry: &Entry) -> String {
+        match entry {
+            Entry::Trial(nest, trial) => {
+                let what = if trial.blocks.is_some() { "cycles in all" } else { "cycles" };
+                let outcome = match &trial.outcome {
+                    Outcome::Fits(cycles) if trial.blocks.is_none() => {
+                        format!("fits, {cycles} {what}")
+                    }
+                    Outcome::Fits(cycles) => format!("fits, about {cycles} {what}"),
+                    Outcome::Slower(cycles) => format!("not tried, about {cycles} {what}"),
+                    Outcome::Stopped(error) => error.to_string(),
+                };
+                format!("    {}: {outcome}", self.describe(*nest, trial))
+            }
+            Entry::Way(way, outcome) => {
+                let is_chosen = self.chosen.iter().any(|own| way.nests.contains(&own.nest));
+                let outcome = match outcome {
+                    Ok(cycles) if is_chosen => format!("about {cycles} cycles in all; chosen"),
+                    Ok(cycles) => format!("about {cycles} cycles in all"),
+                    Err(error) => error.to_string(),
+                };
+                let nests = if way.nests.len() == 1 { "nest" } else { "nests" };
+                format!("  {} ({nests} {}): {outcome}", way.rewrite, join(&way.nests, ", "))
+            }
+        }
+    }
+
+    /// Such as `i,j on 4x4 PEs, order k,i,j, II 1, 3 accesses`.
+    fn describe(&self, nest: usize, trial: &Trial) -> String {
+        let configuration = &self.program.nests[nest].configuration;
+        let mapping = &configuration.mappings[trial.mapping];
+        let (tiling, [rows, columns]) = (configuration.tiling_of(mapping), trial.tiles);
+        let order = mapping.scan_order.iter().map(|&x| &configuration.iterators[x]);
+        let mut parts = vec![
+            match mapping.tiled {
+                [None, None] => "1 PE".into(),
+                [None, Some(_)] => format!("{tiling} on a chain of {columns}"),
+                _ => format!("{tiling} on {rows}x{columns} PEs"),
+            },
+            format!("order {}", join(order, ",")),
+            format!("II {}", mapping.initiation_interval),
+            format!("{} accesses", mapping.accesses.len()),
+        ];
+        parts.extend(trial.blocks.iter().map(|sizes| format!("blocks {}", join(sizes, "x"))));
+        parts.join(", ")
+    }
+}

@@ -1,0 +1,305 @@
+//! Evaluates a nest on [`Value`]s, and lists what each equation computes and reads, and where.
+//!
+//! An expression's value is a list of [`Case`]s. A condition on the iterators is 1 in one case and
+//! 0 in the other, so a `?:` on it costs nothing, and each side counts only where it is chosen. A
+//! read of a variable gets the cases of its equations, so that copies hide nothing.
+
+use super::operations::{Operation, Operators};
+use super::sized_nest::SizedNest;
+use super::values::{Case, Form, Forms, Value};
+use super::variables::{Variables, propagation};
+use crate::base::error::Result;
+use crate::data::ElementType;
+use crate::front::lang::numbers::identity;
+use crate::front::lang::{
+    Comparison, Element, Node, NodeId, Operator, Predicate, Reduction, Target, VariableId,
+    VariableRead,
+};
+use crate::map::instructions;
+use crate::poly::{Affine, Set};
+use index_vec::{IndexVec, index_vec};
+
+/// Each operator multiplies the cases of its operands. Beyond this many they become one, which
+/// knows only the iterators that they depend on.
+const MAX_CASES: usize = 6;
+
+/// What one equation does, each with the points where it does so.
+#[derive(Clone, Default)]
+pub struct Effects<'a> {
+    pub computed: Vec<(Value, Vec<Operation>, Set)>,
+    pub elements_read: Vec<(&'a Element, Set)>,
+    pub variables_read: Vec<(&'a VariableRead, Set)>,
+}
+
+/// The effects of each equation. `accumulates` says that there is a multiply-accumulate.
+pub fn evaluate<'a>(
+    nest: &SizedNest<'a>,
+    variables: &Variables,
+    forms: &mut Forms,
+    accumulates: bool,
+) -> Result<Vec<Effects<'a>>> {
+    let checked = nest.checked;
+    let (dimensions, ranges) = (nest.dimensions(), checked.ranges);
+    let mut evaluator = Evaluator {
+        nest,
+        variables,
+        operators: Operators { forms, dimensions, ranges, accumulates },
+        cases: index_vec![Vec::new(); checked.variables.len()],
+        effects: vec![Effects::default(); checked.equations.len()],
+        equation: 0,
+    };
+    for &variable in variables.order.iter().filter(|&&variable| variables.is_recurrence[variable]) {
+        evaluator.cases[variable] = vec![evaluator.opaque(variable, &[])];
+    }
+    for &variable in &variables.order {
+        evaluator.define(variable)?;
+    }
+    for (position, equation) in checked.equations.iter().enumerate() {
+        if let Target::Output(_) = equation.target {
+            evaluator.whole_equation(position)?;
+        }
+    }
+    Ok(evaluator.effects)
+}
+
+struct Evaluator<'a, 'b> {
+    nest: &'b SizedNest<'a>,
+    variables: &'b Variables,
+    operators: Operators<'b>,
+    /// Those of each variable that can be read by now.
+    cases: IndexVec<VariableId, Vec<Case>>,
+    effects: Vec<Effects<'a>>,
+    /// The position of the one that is being evaluated.
+    equation: usize,
+}
+
+impl<'a> Evaluator<'a, '_> {
+    fn define(&mut self, variable: VariableId) -> Result<()> {
+        let (mut cases, mut distances) = (Vec::new(), Vec::new());
+        for (position, equation) in self.nest.checked.definitions(variable) {
+            let computed = self.whole_equation(position)?;
+            match propagation(equation) {
+                Some(distance) => distances.push(distance),
+                None => cases.extend(computed),
+            }
+        }
+        if self.variables.is_recurrence[variable] {
+            return Ok(());
+        }
+        let cases = merged(cases);
+        let stays = |value: &Value| {
+            let is_unchanged =
+                |argument: &Affine| distances.iter().all(|d| argument.linear(d) == 0);
+            value.arguments.iter().all(is_unchanged)
+        };
+        self.cases[variable] = match &cases[..] {
+            [Case { value, .. }] if stays(value) => vec![self.everywhere(value.clone())],
+            _ if distances.is_empty() && cases.len() <= MAX_CASES => cases,
+            _ => {
+                // Along a distance at which no new value follows another, there are only copies.
+                let sources = Set::union(cases.iter().map(|case| &case.points));
+                let mut copied_along = Vec::new();
+                for distance in distances {
+                    if !sources.overlaps(&sources.translate(distance))? {
+                        copied_along.push(distance);
+                    }
+                }
+                vec![self.opaque(variable, &copied_along)]
+            }
+        };
+        Ok(())
+    }
+
+    /// A variable as a value of its own, which is the same along each of `distances`.
+    fn opaque(&mut self, variable: VariableId, distances: &[&[i64]]) -> Case {
+        let mut arguments = self.variables.iterators[variable].as_arguments(self.nest.dimensions());
+        for distance in distances {
+            // For (i, j) and the distance (1, 1), this leaves j - i.
+            if let Some(at) = arguments.iter().position(|argument| argument.linear(distance) != 0) {
+                let pivot = arguments.remove(at);
+                for argument in &mut arguments {
+                    let (step, pivot_step) = (argument.linear(distance), pivot.linear(distance));
+                    if step != 0 {
+                        *argument = argument.times(pivot_step).add_scaled(&pivot, -step);
+                    }
+                }
+            }
+        }
+        let form = Form::Variable { nest: self.nest.number, variable };
+        let value = self.operators.forms.value(form, arguments);
+        self.everywhere(value)
+    }
+
+    fn everywhere(&self, value: Value) -> Case {
+        Case { points: Set::universe(self.nest.dimensions()), value }
+    }
+
+    fn whole_equation(&mut self, position: usize) -> Result<Vec<Case>> {
+        let equation = &self.nest.checked.equations[position];
+        self.equation = position;
+        self.node(equation.root(), &self.nest.domain(equation)?)
+    }
+
+    /// The cases of a node of the present equation, which is evaluated in `domain`.
+    fn node(&mut self, node: NodeId, domain: &Set) -> Result<Vec<Case>> {
+        if domain.is_empty() {
+            return Ok(Vec::new());
+        }
+        let (nest, dimensions) = (self.nest, self.nest.dimensions());
+        let only = |value| vec![Case { points: domain.clone(), value }];
+        let cases = merged(match &nest.checked.equations[self.equation].nodes[node] {
+            Node::Literal(word) | Node::Float(word) => only(Value::literal(dimensions, *word)),
+            Node::Parameter(x) => only(Value::position(nest.parameter(*x).clone())),
+            Node::Iterator(x) => only(Value::position(Affine::variable(dimensions, *x))),
+            Node::Input(element) => {
+                self.effects[self.equation].elements_read.push((element, domain.clone()));
+                let (version, arguments) = nest.identify(element);
+                let form = Form::Element { array: nest.array(element), version };
+                only(self.operators.forms.value(form, arguments))
+            }
+            Node::Variable(read) => self.variable(read, domain)?,
+            Node::Guard(guard) => self.outcomes(&nest.predicate(guard)?, domain)?,
+            Node::Apply(operator, element, operands) => {
+                self.apply(*operator, *element, operands, domain)?
+            }
+            Node::Reduce(reduction) => only(self.reduce(reduction, domain)?),
+        });
+        Ok(if cases.len() > MAX_CASES { only(self.as_one(node, &cases)?) } else { cases })
+    }
+
+    /// One value for all the cases of `node`.
+    fn as_one(&mut self, node: NodeId, cases: &[Case]) -> Result<Value> {
+        let (nest, equation) = (self.nest, self.equation);
+        let iterators =
+            self.variables.iterators_of_nodes(nest, &nest.checked.equations[equation])?;
+        let form = Form::Node { nest: nest.number, equation, node };
+        Ok(Value {
+            has_data: cases.iter().any(|case| case.value.has_data),
+            is_product: cases.iter().any(|case| case.value.is_product),
+            ..self.operators.forms.value(form, iterators[node].as_arguments(nest.dimensions()))
+        })
+    }
+
+    fn variable(&mut self, read: &'a VariableRead, domain: &Set) -> Result<Vec<Case>> {
+        self.effects[self.equation].variables_read.push((read, domain.clone()));
+        let (mut instance, dimensions) = (self.nest.identity(), self.nest.dimensions());
+        instance.iter_mut().zip(&read.distance).for_each(|(x, back)| x.constant -= back);
+        instance[self.nest.reduction_dimensions()].fill(Affine::constant(dimensions, 0));
+        let seen_from_reader = |Case { points, value }: &Case| {
+            let points = domain.intersect(&points.substitute(dimensions, &instance)?)?;
+            Ok(Case { points, value: value.substitute(&instance) })
+        };
+        self.cases[read.variable].iter().map(seen_from_reader).collect()
+    }
+
+    /// 1 where `condition` holds, and 0 elsewhere.
+    fn outcomes(&self, condition: &Predicate, domain: &Set) -> Result<Vec<Case>> {
+        let case = |holds: bool| {
+            let value = Value::literal(self.nest.dimensions(), holds.into());
+            Ok(Case { points: condition.side(holds, domain)?, value })
+        };
+        Ok(vec![case(true)?, case(false)?])
+    }
+
+    fn apply(
+        &mut self,
+        operator: Operator,
+        element: ElementType,
+        operands: &[NodeId],
+        domain: &Set,
+    ) -> Result<Vec<Case>> {
+        let first = self.node(operands[0], domain)?;
+        if operator == Operator::Select
+            && let Some([chosen, other]) = sides(&first)?
+        {
+            return Ok([self.node(operands[1], &chosen)?, self.node(operands[2], &other)?].concat());
+        }
+
+        // Each combination of the operands' cases that occurs somewhere.
+        let mut combinations: Vec<_> =
+            first.into_iter().map(|case| (case.points, vec![case.value])).collect();
+        for &operand in &operands[1..] {
+            let cases = self.node(operand, domain)?;
+            for (points, values) in std::mem::take(&mut combinations) {
+                for case in &cases {
+                    let points = match (&points == domain, cases.len()) {
+                        (_, 1) => points.clone(),
+                        (true, _) => case.points.clone(),
+                        (false, _) => points.intersect(&case.points)?,
+                    };
+                    if !points.is_empty() {
+                        let values = [&values[..], std::slice::from_ref(&case.value)].concat();
+                        combinations.push((points, values));
+                    }
+                }
+            }
+        }
+
+        let mut cases = Vec::new();
+        for (points, values) in combinations {
+            if let (Operator::Compare(comparison), ElementType::I32) = (operator, element)
+                && let (Some(a), Some(b)) = (values[0].as_position(), values[1].as_position())
+            {
+                cases.extend(self.outcomes(&Predicate::Compare(a.minus(b), comparison), &points)?);
+                continue;
+            }
+            let (value, operations) = self.operators.apply(operator, element, values);
+            self.effects[self.equation].computed.push((value.clone(), operations, points.clone()));
+            cases.push(Case { points, value });
+        }
+        Ok(cases)
+    }
+
+    fn reduce(&mut self, reduction: &Reduction, domain: &Set) -> Result<Value> {
+        let &Reduction { operator, element, dimension, ref range, body } = reduction;
+        let (first, last) = (self.nest.affine(&range.first), self.nest.affine(&range.last));
+        let (mut images, dimensions) = (self.nest.identity(), self.nest.dimensions());
+        // Outside the reduction its iterator is 0. Putting that in frees it.
+        let iterator = std::mem::replace(&mut images[dimension], Affine::constant(dimensions, 0));
+        let earlier_terms = iterator.minus(&first);
+        let terms = domain.substitute(dimensions, &images)?;
+        let terms = terms.with(&earlier_terms)?.with(&last.minus(&iterator))?;
+
+        let term = match &self.node(body, &terms)?[..] {
+            [] => return Ok(Value::literal(dimensions, identity(operator, element))),
+            [only] => only.value.clone(),
+            several => self.as_one(body, several)?,
+        };
+        let opcodes = instructions(operator, element);
+        let (so_far, operations) = self.operators.fold(opcodes, &term, dimension, &first);
+        // An integer fold begins with its first term. A float one needs the identity, as 0.0 + x
+        // is not always x.
+        let steps = match element {
+            ElementType::F32 => terms,
+            _ => terms.with(&earlier_terms.plus(-1))?,
+        };
+        images[dimension] = last;
+        let result = so_far.substitute(&images);
+        self.effects[self.equation].computed.push((so_far, operations, steps));
+        Ok(result)
+    }
+}
+
+/// Where a condition holds and where it does not, if that follows from the iterators.
+fn sides(condition: &[Case]) -> Result<Option<[Set; 2]>> {
+    let mut sides = [Set::default(), Set::default()];
+    for Case { points, value } in condition {
+        let Some(position) = value.as_position() else { return Ok(None) };
+        let holds = Predicate::Compare(position.clone(), Comparison::NotEqual);
+        sides[0].unite(&holds.side(true, points)?);
+        sides[1].unite(&holds.side(false, points)?);
+    }
+    Ok(Some(sides))
+}
+
+/// One case for each value that has points.
+fn merged(cases: Vec<Case>) -> Vec<Case> {
+    let mut merged = Vec::<Case>::new();
+    for case in cases.into_iter().filter(|case| !case.points.is_empty()) {
+        match merged.iter_mut().find(|earlier| earlier.value == case.value) {
+            Some(earlier) => earlier.points = Set::union([&earlier.points, &case.points]),
+            None => merged.push(case),
+        }
+    }
+    merged
+}

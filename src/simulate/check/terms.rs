@@ -1,0 +1,382 @@
+//! Terms over the input elements, each stored once and known by its number.
+//!
+//! They are kept in a normal form, so that equations and instructions meet: constants
+//! are folded, the operands of a commutative operation are sorted, a multiply-accumulate
+//! is a product and a sum, an integer identity is dropped, and a shift left by a constant is a product.
+
+use super::chains::{self, Chain, Chains};
+use super::store::{Store, Term, table_bytes};
+use super::sums::{Sum, Sums};
+use crate::arch::isa::Opcode;
+use crate::base::error::join;
+use crate::data::{Array, Contents, ElementType};
+use crate::front::lang::exponential::Calculator;
+use crate::front::lang::reference::{Arithmetic, Site};
+use crate::front::lang::{Comparison, Equation, Loop, Operator, Program, Span, numbers};
+use hashbrown::{HashMap, HashSet};
+use std::cmp::Reverse;
+
+/// The term of a bank's word that nobody has written.
+pub const UNDEFINED: u32 = 0;
+
+/// Which terms a job may form beside those of the equations. Its outputs must be theirs in any case.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Grouping {
+    /// Only those of a reduction that begins with what the source applies to its result.
+    AsWritten,
+    /// Any integer sum, product, minimum or maximum, and moves of words that nothing uses.
+    Free,
+}
+
+pub struct Terms<'a> {
+    program: &'a Program,
+    arrays: &'a [Array],
+    store: Store,
+    /// The bytes that the terms may take.
+    allowance: usize,
+    /// Whether they have needed more. Each new term is then [`UNDEFINED`], and no verdict holds.
+    pub is_full: bool,
+    /// The equation that defines each output element.
+    definitions: HashMap<(usize, usize), Span>,
+    /// Only for a loop in which a reduction may be regrouped.
+    chains: Option<Chains>,
+    /// The terms that such a reduction may begin with, and what it has made of them so far.
+    regrouped: HashSet<u32>,
+    grouping: Grouping,
+    /// Only where the grouping is free.
+    sums: Option<Sums>,
+}
+
+impl<'a> Terms<'a> {
+    pub fn new(
+        program: &'a Program,
+        arrays: &'a [Array],
+        allowance: usize,
+        grouping: Grouping,
+    ) -> Self {
+        let mut store = Store::default();
+        store.add(Term::Undefined);
+        let (definitions, regrouped) = Default::default();
+        let regroups = |e: &Equation| e.nodes.indices().any(|x| e.continued_reduction(x).is_some());
+        let mut equations = program.nests.iter().flat_map(|nest| &nest.checked.equations);
+        let chains = (grouping == Grouping::Free || equations.any(regroups)).then(Chains::default);
+        Self {
+            program,
+            arrays,
+            store,
+            allowance,
+            is_full: false,
+            definitions,
+            chains,
+            regrouped,
+            grouping,
+            sums: (grouping == Grouping::Free).then(Sums::default),
+        }
+    }
+
+    /// A symbol for every input element.
+    pub fn inputs(&mut self) -> Contents {
+        let (arrays, declared) = (self.arrays, self.program.signature.arrays.len());
+        let symbols = |(number, array): (usize, &Array)| {
+            let elements = if array.role.is_input() { array.elements() } else { 0 };
+            (0..elements as u32).map(|at| self.intern(Term::Input(number as u32, at))).collect()
+        };
+        arrays.iter().take(declared).enumerate().map(symbols).collect()
+    }
+
+    pub fn constant(&mut self, bits: u32) -> u32 {
+        self.intern(Term::Constant(bits))
+    }
+
+    pub fn bits(&self, term: u32) -> Option<u32> {
+        match self.store.term(term) {
+            Term::Constant(bits) => Some(bits),
+            _ => None,
+        }
+    }
+
+    fn intern(&mut self, term: Term) -> u32 {
+        if let Some(known) = self.store.find(term) {
+            return known;
+        }
+        self.is_full |= self.bytes() > self.allowance;
+        if self.is_full {
+            return UNDEFINED;
+        }
+        let number = self.store.add(term);
+        if let Some((chain, chains)) = self.chain(term) {
+            chains.name(chain, number);
+        }
+        if let Some((sum, sums)) = self.sum(term) {
+            sums.name(sum, number);
+        }
+        number
+    }
+
+    /// The memory of all that grows with the number of terms.
+    fn bytes(&self) -> usize {
+        let chains = self.chains.as_ref().map_or(0, Chains::bytes);
+        let sums = self.sums.as_ref().map_or(0, Sums::bytes);
+        self.store.bytes() + chains + sums + table_bytes::<u32>(self.regrouped.len())
+    }
+
+    fn chain(&mut self, term: Term) -> Option<(Chain, &mut Chains)> {
+        let Term::Apply(opcode, [a, b, _]) = term else { return None };
+        // The sums know all that a chain of additions would.
+        if opcode == Opcode::Add && self.sums.is_some() {
+            return None;
+        }
+        let (operands, chains) = ([a, b].map(|x| (x, self.bits(x))), self.chains.as_mut()?);
+        Some((chains.join(opcode, operands)?, chains))
+    }
+
+    fn sum(&mut self, term: Term) -> Option<(Sum, &mut Sums)> {
+        let Term::Apply(opcode, [a, b, _]) = term else { return None };
+        let (operands, sums) = ([a, b].map(|x| (x, self.bits(x))), self.sums.as_mut()?);
+        Some((sums.join(opcode, operands)?, sums))
+    }
+
+    /// A stored term with the value of this one, in any grouping that is allowed.
+    fn equal_term(&mut self, term: Term) -> Option<u32> {
+        let as_chain = self.chain(term).and_then(|(chain, chains)| chains.term(chain));
+        let Some((sum, sums)) = self.sum(term) else { return as_chain };
+        // A product with a constant is both a chain and a sum, and each must lead to the same term.
+        let equal = sums.term(sum).or(as_chain)?;
+        sums.alias(sum, equal);
+        if let Some((chain, chains)) = self.chain(term).filter(|_| as_chain.is_none()) {
+            chains.alias(chain, equal);
+        }
+        Some(equal)
+    }
+
+    /// `opcode` must be neither a move nor a multiply-accumulate.
+    fn normal_form(&mut self, mut opcode: Opcode, mut operands: [u32; 3]) -> Term {
+        use Opcode::*;
+        let mut bits = operands.map(|operand| self.bits(operand));
+        bits[opcode.arity()..].fill(Some(0));
+        operands[opcode.arity()..].fill(UNDEFINED);
+        match bits {
+            [Some(a), Some(b), Some(c)] => return Term::Constant(opcode.apply([a, b, c])),
+            [_, Some(count), _] if opcode == Shl => {
+                (opcode, operands[1]) = (Mul, self.constant(1 << (count % 32)));
+            }
+            _ => {}
+        }
+        let is_identity = |&x: &usize| {
+            self.bits(operands[x]).is_some_and(|bits| chains::identity(opcode) == Some(bits))
+        };
+        if let Some(x) = (0..2).find(is_identity) {
+            return self.store.term(operands[1 - x]);
+        }
+        if opcode.commutes() {
+            operands[..2].sort_unstable();
+        }
+        let term = Term::Apply(opcode, operands);
+        if self.chains.is_none() {
+            return term;
+        }
+        let equal = self.store.find(term).or_else(|| self.equal_term(term));
+        equal.map_or(term, |equal| self.store.term(equal))
+    }
+
+    /// The result of an instruction, or else what the equations have in its place.
+    pub fn recognise(&mut self, opcode: Opcode, operands: [u32; 3]) -> Result<u32, String> {
+        let ([a, b, c], is_free) = (operands, self.grouping == Grouping::Free);
+        let sum = match opcode {
+            Opcode::Mov if is_free => return Ok(a),
+            _ if operands.contains(&UNDEFINED) => return Err("no equation reads that".into()),
+            Opcode::Mov => return Ok(a),
+            Opcode::Mac => Opcode::Add,
+            Opcode::Msub => Opcode::Sub,
+            _ => {
+                let term = self.normal_form(opcode, operands);
+                // Such a partial result is in no equation. Its reduction's last one has to be.
+                let is_associative = chains::identity(opcode).is_some();
+                let regroups = is_associative
+                    && operands[..2].iter().any(|operand| self.regrouped.contains(operand));
+                let is_shift = opcode == Opcode::Shl && self.bits(b).is_some();
+                let may_be_new = regroups || is_free && (is_associative || is_shift);
+                let known = match (term, self.store.find(term)) {
+                    (Term::Apply(opcode, operands), None) if !may_be_new => {
+                        return Err(self.nearest(opcode, operands));
+                    }
+                    (_, Some(known)) => known,
+                    (_, None) => self.intern(term),
+                };
+                self.regrouped.extend(regroups.then_some(known));
+                self.store.set_done(known);
+                return Ok(known);
+            }
+        };
+        let product = self.recognise(Opcode::Mul, operands)?;
+        self.recognise(sum, [c, product, c])
+    }
+
+    /// The first term of the equations that is still to do and shares the most with a wrong one.
+    fn nearest(&self, opcode: Opcode, operands: [u32; 3]) -> String {
+        let ranked = (0..self.store.count()).filter_map(|number| {
+            let Term::Apply(right_opcode, right) = self.store.term(number) else { return None };
+            let shared = operands.iter().filter(|&&x| x != UNDEFINED && right.contains(&x));
+            let symbols = shared.clone().filter(|&&x| self.bits(x).is_none()).count();
+            let is_open = !self.store.is_done(number)?;
+            let rank = (symbols, right_opcode == opcode, is_open, shared.count(), Reverse(number));
+            Some((rank, number, right_opcode, right))
+        });
+        ranked.max().map_or(
+            "no equation computes with that".into(),
+            |(_, number, opcode, right)| {
+                let needs =
+                    join(right[..opcode.arity()].iter().map(|&x| self.describe(x)), " and ");
+                format!("the equation {} needs `{opcode}` of {needs}", self.describe(number))
+            },
+        )
+    }
+
+    pub fn describe(&self, term: u32) -> String {
+        match (self.store.term(term), self.store.origin(term)) {
+            (Term::Constant(bits), _) => (bits as i32).to_string(),
+            (Term::Input(array, element), _) => {
+                self.arrays[array as usize].element_name(element as usize)
+            }
+            (Term::Narrowed(element, wide), _) => format!("{} as {element}", self.describe(wide)),
+            (_, Some((span, iteration))) => {
+                let values = self.nest_at(span).iterators.iter().zip(iteration);
+                let values = values.map(|(iterator, value)| format!("{}={value}", iterator.name));
+                format!("({}, at {})", self.nest_at(span).cite(span), join(values, ", "))
+            }
+            (Term::Apply(opcode, _), None) => format!("a partial result of `{opcode}`"),
+            _ => "a word that the host has not put into its bank".into(),
+        }
+    }
+
+    /// What an element of this array holds once `word` is written to it.
+    pub fn in_array(&mut self, array: usize, word: u32) -> u32 {
+        self.written(self.arrays[array].element, word)
+    }
+
+    /// The array of each element that an equation defines.
+    pub fn defined_arrays(&self) -> impl Iterator<Item = usize> {
+        self.definitions.keys().map(|&(array, _)| array)
+    }
+
+    /// The nest that has this piece of the source.
+    fn nest_at(&self, span: &Span) -> &Loop {
+        let begun = self.program.nests.partition_point(|nest| nest.span.start <= span.start);
+        &self.program.nests[begun.saturating_sub(1)].checked
+    }
+
+    /// An output element and the equation that defines it.
+    pub fn output(&self, array: usize, element: usize) -> String {
+        let name = self.arrays[array].element_name(element);
+        match self.definitions.get(&(array, element)) {
+            Some(span) => format!("{name} ({})", self.nest_at(span).cite(span)),
+            None => format!("{name} (which no equation defines)"),
+        }
+    }
+}
+
+/// Makes a term for each step of the function at `site`.
+struct Steps<'a, 'b> {
+    terms: &'a mut Terms<'b>,
+    site: Site<'a>,
+}
+
+impl Calculator for Steps<'_, '_> {
+    fn literal(&mut self, bits: u32) -> u32 {
+        self.terms.constant(bits)
+    }
+
+    fn binary(&mut self, element: ElementType, a: u32, operator: Operator, b: u32) -> u32 {
+        let unused = self.terms.constant(0);
+        self.terms.apply(operator, element, [a, b, unused], self.site)
+    }
+}
+
+impl Arithmetic for Terms<'_> {
+    fn constant(&mut self, bits: u32) -> u32 {
+        Terms::constant(self, bits)
+    }
+
+    fn apply(&mut self, operator: Operator, element: ElementType, of: [u32; 3], site: Site) -> u32 {
+        use {Comparison::*, Opcode::*};
+        if self.is_full {
+            return UNDEFINED;
+        }
+        let ([a, b, _], zero, ones) = (of, self.constant(0), self.constant(!0));
+        // The reference folds constants, so a wrong opcode here cannot agree with the mapper's.
+        if let [Some(a), Some(b), Some(c)] = of.map(|term| self.bits(term)) {
+            return self.constant(numbers::apply(operator, element, [a, b, c]));
+        }
+        if let Some((reduction, seed)) = site.equation.continued_reduction(site.node) {
+            self.regrouped.insert(of[usize::from(seed > reduction)]);
+        }
+        // For `i32`, `u32` and `f32`.
+        let typed = |opcodes: [Opcode; 3]| opcodes[element as usize];
+        let (opcode, operands) = match operator {
+            Operator::Cast(to) if (to == ElementType::F32) == (element == ElementType::F32) => {
+                return a;
+            }
+            Operator::Cast(to) => {
+                (typed([Itof, Utof, if to == ElementType::I32 { Ftoi } else { Ftou }]), of)
+            }
+            Operator::Abs if element == ElementType::U32 => return a,
+            Operator::Abs => (typed([Abs, Abs, Fabs]), of),
+            Operator::Exp => return Steps { terms: self, site }.exp(a),
+            Operator::Sqrt => (Fsqrt, of),
+            Operator::Negate if element == ElementType::F32 => (Fneg, of),
+            Operator::Negate => (Sub, [zero, a, zero]),
+            Operator::Invert => (Xor, [a, ones, zero]),
+            Operator::Not => (Eq, [a, zero, zero]),
+            Operator::Compare(Equal) => (typed([Eq, Eq, Feq]), of),
+            Operator::Compare(NotEqual) => (typed([Ne, Ne, Fne]), of),
+            Operator::Compare(Less) => (typed([Lt, Ltu, Flt]), of),
+            Operator::Compare(LessOrEqual) => (typed([Le, Leu, Fle]), of),
+            Operator::Compare(Greater) => (typed([Lt, Ltu, Flt]), [b, a, zero]),
+            Operator::Compare(GreaterOrEqual) => (typed([Le, Leu, Fle]), [b, a, zero]),
+            Operator::Select => (Sel, of),
+            Operator::LogicalOr => (Lor, of),
+            Operator::LogicalAnd => (Land, of),
+            Operator::Or => (Or, of),
+            Operator::Xor => (Xor, of),
+            Operator::And => (And, of),
+            Operator::ShiftLeft => (Shl, of),
+            Operator::ShiftRight => (typed([Sra, Shr, Nop]), of),
+            Operator::Add => (typed([Add, Add, Fadd]), of),
+            Operator::Subtract => (typed([Sub, Sub, Fsub]), of),
+            Operator::Multiply => (typed([Mul, Mul, Fmul]), of),
+            Operator::Divide => (typed([Div, Divu, Fdiv]), of),
+            Operator::Remainder => (typed([Rem, Remu, Nop]), of),
+            Operator::Min => (typed([Min, Minu, Fmin]), of),
+            Operator::Max => (typed([Max, Maxu, Fmax]), of),
+        };
+        let term = self.normal_form(opcode, operands);
+        let number = self.intern(term);
+        let iteration = &site.point[..site.point.len() - site.checked.signature.parameters.len()];
+        let is_root = site.node == site.equation.root();
+        let span =
+            if is_root { &site.equation.target_span } else { &site.equation.spans[site.node] };
+        self.store.set_origin(number, span, iteration);
+        number
+    }
+
+    fn written(&mut self, element: ElementType, word: u32) -> u32 {
+        if !element.is_narrow() {
+            return word;
+        }
+        match self.store.term(word) {
+            Term::Undefined => word,
+            Term::Constant(bits) => self.constant(numbers::written(element, bits)),
+            // Only the narrowest counts, so copying to and fro makes no new terms.
+            Term::Narrowed(earlier, _) if earlier == element => word,
+            Term::Input(array, _) if self.arrays[array as usize].element == element => word,
+            Term::Narrowed(earlier, wide) if earlier.bytes() >= element.bytes() => {
+                self.written(element, wide)
+            }
+            _ => self.intern(Term::Narrowed(element, word)),
+        }
+    }
+
+    fn defines(&mut self, array: usize, element: usize, site: Site) {
+        self.definitions.insert((array, element), site.equation.target_span.clone());
+    }
+}

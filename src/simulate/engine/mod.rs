@@ -1,0 +1,69 @@
+//! Running a job on the Verilog under a simulator, or on a board, and judging the results.
+//!
+//! Each engine is a [`crate::artifact::job::Target`], as the model is: it gets a pass's bitstream and
+//! words, and gives the words that are read back and the cycles.
+
+#[cfg(feature = "board")]
+mod board;
+mod cache;
+mod comparison;
+#[cfg(feature = "board")]
+mod link;
+mod port;
+mod scratch;
+mod session;
+mod simulator;
+#[cfg(test)]
+mod tests;
+#[cfg(test)]
+mod tests_of_hosting;
+mod waveform;
+
+#[cfg(feature = "board")]
+pub use board::Board;
+pub use comparison::Comparison;
+#[cfg(feature = "board")]
+pub use link::Link;
+pub use simulator::{Simulator, Tool};
+
+use crate::artifact::job::{Cost, Job, Target};
+use crate::base::error::Result;
+use crate::data::Contents;
+use crate::hardware::rtl::SimulatedMemory;
+use crate::simulate::model::{Bits, Model, SideBySide};
+
+/// A job and its arrays, which the run changes in place.
+pub struct Execution<'a> {
+    pub job: &'a Job,
+    pub contents: &'a mut Contents,
+    /// Cycles after which a pass counts as hung, if not those that its configuration allows.
+    pub time_limit: Option<u32>,
+    /// It matters only with a memory port.
+    pub memory: SimulatedMemory,
+}
+
+impl Execution<'_> {
+    pub fn run_on_model(self) -> Result<Cost> {
+        let time_limit = self.time_limit;
+        self.carry_out(&mut SideBySide(Model::new(&mut Bits, time_limit)))
+    }
+
+    /// With a model of the host, or of the memory port if there is one.
+    fn carry_out(self, array: &mut impl Target) -> Result<Cost> {
+        match self.job.architecture.memory {
+            Some(_) => self.job.carry_out_on_port(self.memory.latency, self.contents, array),
+            None => self.job.carry_out(self.contents, array),
+        }
+    }
+
+    /// A simulator that has been built for it leaves its waveform in `waveform`, even if the run fails.
+    pub fn run_on(self, simulator: &Simulator, waveform: &mut Vec<u8>) -> Result<Cost> {
+        if self.job.architecture.memory.is_some() {
+            return self.run_through_port(simulator, waveform);
+        }
+        let mut session = session::Session::begin(simulator, self.time_limit)?;
+        let cost = self.job.carry_out(self.contents, &mut session);
+        let verdict = session.end(waveform);
+        cost.and_then(|cost| verdict.map(|()| cost))
+    }
+}

@@ -1,0 +1,229 @@
+//! The I/O banks and their address generators.
+//!
+//! A generator depends on nothing else, so it runs ahead by a [`Stretch`] at a time. Nothing is
+//! stored in a bank that reads, so its words can be fetched early too.
+
+use super::scanner::Scanner;
+use super::{Fault, Words};
+use crate::arch::Architecture;
+use crate::arch::ports::BankSite;
+use crate::artifact::config::BankSettings;
+use crate::data::Direction;
+use std::cmp::Reverse;
+use std::collections::binary_heap::{BinaryHeap, PeekMut};
+
+const NEVER: u64 = u64::MAX;
+
+/// A bank that is not enabled for more cycles than this is set aside until then.
+const SHORT_PAUSE: u64 = 32;
+
+/// Words that are fetched at once. Full banks exceed the host's first cache, and it can wait for
+/// many words in the time of one.
+const BATCH: usize = 64;
+
+/// Those of one pass.
+pub struct Banks<'a, T> {
+    pub all: Vec<Bank<'a, T>>,
+    /// Those that read, or soon will, and those that are set aside until their `due`.
+    awake: Vec<usize>,
+    asleep: BinaryHeap<Reverse<(u64, usize)>>,
+    /// The first cycle in which none is busy.
+    pub end: u64,
+}
+
+impl<'a, T: Copy + Default> Banks<'a, T> {
+    pub fn new(all: Vec<Bank<'a, T>>) -> Self {
+        let end = all.iter().map(|bank| bank.scanner.end()).max().unwrap_or(0);
+        let asleep = all.iter().enumerate().map(|(at, bank)| Reverse((bank.due, at))).collect();
+        Self { all, awake: Vec::new(), asleep, end }
+    }
+
+    /// Ends a cycle. `send` gets each word that was read in the last, with its bank's position.
+    #[inline]
+    pub fn step(
+        &mut self,
+        cycle: u64,
+        undefined: T,
+        mut send: impl FnMut(usize, T) -> Result<(), Fault>,
+    ) -> Result<(), Fault> {
+        let Self { all, awake, asleep, .. } = self;
+        while let Some(first) = asleep.peek_mut().filter(|first| first.0.0 == cycle) {
+            awake.push(PeekMut::pop(first).0.1);
+        }
+        let (all, mut any_pauses) = (all.as_mut_slice(), false);
+        for &at in &*awake {
+            let bank = &mut all[at];
+            if bank.sends_in == cycle {
+                send(at, bank.next_word())?;
+            }
+            if bank.due == cycle {
+                bank.fetch(undefined).map_err(|cause| (bank.site.pe, cause))?;
+                any_pauses |= bank.pauses_after(cycle);
+            }
+        }
+        if any_pauses {
+            let pauses = |at: &mut usize| all[*at].pauses_after(cycle);
+            asleep.extend(awake.extract_if(.., pauses).map(|at| Reverse((all[at].due, at))));
+        }
+        Ok(())
+    }
+}
+
+pub struct Bank<'a, T> {
+    settings: &'a BankSettings,
+    pub site: BankSite,
+    depth: u32,
+    /// It stands at the end of `stretch`.
+    scanner: Scanner<'a>,
+    stretch: Stretch,
+    /// The first cycle whose read, if it has one, is not in `batch`.
+    due: u64,
+    batch: [T; BATCH],
+    /// How many of those are sent, and the cycle in which the next is in the read register.
+    sent: usize,
+    sends_in: u64,
+    memory: Vec<T>,
+}
+
+/// Iterations in which a bank is not enabled, or in which it is and its address moves evenly.
+/// Either all these addresses are in the bank, or none is.
+#[derive(Default)]
+struct Stretch {
+    /// The cycle in which the first begins, and that after the last.
+    start: u64,
+    end: u64,
+    interval: u64,
+    /// That of the first. Nothing if the bank is not enabled.
+    address: Option<i32>,
+    slope: i32,
+}
+
+impl Stretch {
+    /// Nothing if the bank is not enabled in this cycle, which is before `end`.
+    fn address_in(&self, cycle: u64) -> Option<i32> {
+        let first = self.address?;
+        let iterations = cycle.checked_sub(self.start)? / self.interval;
+        Some(first.wrapping_add(self.slope.wrapping_mul(iterations as i32)))
+    }
+}
+
+/// A word of a memory that grows as it is used.
+pub fn word<T: Copy>(memory: &mut Vec<T>, address: u32, undefined: T) -> &mut T {
+    if memory.len() <= address as usize {
+        memory.resize(address as usize + 1, undefined);
+    }
+    &mut memory[address as usize]
+}
+
+impl<'a, T: Copy + Default> Bank<'a, T> {
+    pub fn new(
+        architecture: &Architecture,
+        settings: &'a BankSettings,
+        memory: Option<Vec<T>>,
+    ) -> Self {
+        let (scanner, is_read) =
+            (Scanner::new(architecture, &settings.scan), settings.direction == Direction::In);
+        Self {
+            settings,
+            site: architecture.bank_site(settings.bank),
+            depth: architecture.banks.depth,
+            due: scanner.cycle().filter(|_| is_read).unwrap_or(NEVER),
+            batch: [T::default(); BATCH],
+            sent: 0,
+            sends_in: NEVER,
+            scanner,
+            stretch: Stretch::default(),
+            memory: memory.unwrap_or_default(),
+        }
+    }
+
+    pub fn into_memory(self) -> (u32, Vec<T>) {
+        (self.settings.bank, self.memory)
+    }
+
+    /// Fetches the words of the reads from `due` on, in that cycle.
+    #[inline(never)]
+    fn fetch(&mut self, undefined: T) -> Result<(), String> {
+        if self.due >= self.stretch.end {
+            self.next_stretch();
+        }
+        let Stretch { end, interval, slope, .. } = self.stretch;
+        let Some(first) = self.stretch.address_in(self.due) else {
+            (self.due, self.sends_in) = (end, NEVER);
+            return Ok(());
+        };
+        let (mut address, memory) = (self.checked(first)?, self.memory.as_slice());
+        let count = ((end - self.due) / interval).min(BATCH as u64);
+        for word in &mut self.batch[..count as usize] {
+            *word = memory.get(address as usize).copied().unwrap_or(undefined);
+            address = address.wrapping_add_signed(slope);
+        }
+        (self.sent, self.sends_in) = (0, self.due + 1);
+        self.due += count * interval;
+        Ok(())
+    }
+
+    #[inline]
+    fn next_word(&mut self) -> T {
+        let word = self.batch[self.sent];
+        self.sent += 1;
+        self.sends_in += self.stretch.interval;
+        word
+    }
+
+    fn pauses_after(&self, cycle: u64) -> bool {
+        self.sends_in == NEVER && self.due - cycle > SHORT_PAUSE
+    }
+
+    /// Takes a word from the array.
+    pub fn receive(
+        &mut self,
+        cycle: u64,
+        word: T,
+        words: &mut impl Words<Word = T>,
+    ) -> Result<(), String> {
+        while cycle >= self.stretch.end {
+            self.next_stretch();
+        }
+        let bank = self.settings.bank;
+        let Some(address) = self.stretch.address_in(cycle) else {
+            let word = words.describe(word);
+            return Err(format!("address fault: bank {bank} is not enabled, and gets {word}"));
+        };
+        let address = self.checked(address)?;
+        words.store(bank, address, word)?;
+        *self::word(&mut self.memory, address, words.undefined()) = word;
+        Ok(())
+    }
+
+    fn next_stretch(&mut self) {
+        let scanner = &mut self.scanner;
+        let Some(start) = scanner.cycle() else {
+            return self.stretch = Stretch { end: NEVER, ..Stretch::default() };
+        };
+        let (mut is_enabled, mut span) = scanner.in_box();
+        for guard in 1..scanner.accumulators() {
+            is_enabled &= scanner.value(guard) >= 0;
+            span = scanner.steady(guard, 0, span);
+        }
+        let address = is_enabled.then(|| scanner.value(0));
+        if is_enabled {
+            span = scanner.steady(0, self.depth.into(), scanner.steady(0, 0, span));
+        }
+        let (interval, slope) = (scanner.interval(), scanner.slope(0));
+        scanner.pass(span);
+        self.stretch =
+            Stretch { start, end: start + u64::from(span) * interval, interval, address, slope };
+    }
+
+    #[inline]
+    fn checked(&self, address: i32) -> Result<u32, String> {
+        let in_range = u32::try_from(address).ok().filter(|&address| address < self.depth);
+        in_range.ok_or_else(|| self.lacks(address))
+    }
+
+    #[cold]
+    fn lacks(&self, address: i32) -> String {
+        format!("address fault: bank {} has no word {address}", self.settings.bank)
+    }
+}

@@ -1,0 +1,116 @@
+//! The global controller, and the way of its signals to the PEs.
+
+use super::Fault;
+use super::layers::{ControlWord, Layers, Link, Source};
+use super::scanner::Scanner;
+use crate::arch::Architecture;
+use crate::arch::ports::Position;
+use crate::artifact::config::{ConcreteConfiguration, ControllerSettings, PeSettings};
+
+pub struct ControlNetwork<'a> {
+    controller: Controller<'a>,
+    /// Signals that the controller has worked out in the last cycle, and those that it shows.
+    fresh: ControlWord,
+    shown: ControlWord,
+    layers: Layers,
+    members: Vec<Position>,
+}
+
+impl<'a> ControlNetwork<'a> {
+    pub fn new(
+        configuration: &'a ConcreteConfiguration,
+        members: &[Position],
+        settings: &[PeSettings],
+    ) -> Self {
+        let ConcreteConfiguration { architecture, region, .. } = configuration;
+        let size = architecture.size();
+        let link = |(&position, settings): (&Position, &PeSettings)| {
+            let link = settings.control?;
+            let source = match link.side {
+                None => (position == region.anchor(size)).then_some(Source::Controller)?,
+                Some(side) => {
+                    Source::Layer(members.binary_search(&position.neighbour(side, size)?).ok()?)
+                }
+            };
+            Some(Link { source, delay: link.delay })
+        };
+        let links: Vec<_> = members.iter().zip(settings).map(link).collect();
+        Self {
+            controller: Controller::new(architecture, &configuration.controller),
+            fresh: None,
+            shown: None,
+            layers: Layers::new(&links, architecture.wrapper.control_depth as usize),
+            members: members.to_vec(),
+        }
+    }
+
+    /// One per PE.
+    pub fn words(&self) -> &[ControlWord] {
+        &self.layers.words
+    }
+
+    pub fn step(&mut self, cycle: u32) -> Result<(), Fault> {
+        if let Some(signals) = self.fresh
+            && self.shown.replace(signals) != self.fresh
+        {
+            self.layers.change(u64::from(cycle) + 1, signals);
+        }
+        self.fresh = self.controller.step(cycle.into());
+        self.layers.step(cycle.into()).map_err(|full| {
+            let cause = format!("overflow: the control layer holds {} changes", self.layers.depth);
+            (self.members[full], cause)
+        })
+    }
+}
+
+pub struct Controller<'a> {
+    settings: &'a ControllerSettings,
+    dimensions: usize,
+    scanner: Scanner<'a>,
+    /// The comparators' last results, and the signals that follow from them.
+    known: Option<(u128, u64)>,
+}
+
+impl<'a> Controller<'a> {
+    pub fn new(architecture: &Architecture, controller: &'a ControllerSettings) -> Self {
+        Self {
+            settings: controller,
+            dimensions: architecture.scanner.dimensions as usize,
+            scanner: Scanner::new(architecture, &controller.scan),
+            known: None,
+        }
+    }
+
+    /// Returns the signals of the iteration that begins in this cycle, unless no comparator can
+    /// have got another result than in the last.
+    #[inline]
+    pub fn step(&mut self, cycle: u64) -> ControlWord {
+        (self.scanner.cycle() == Some(cycle)).then(|| self.next_signals())
+    }
+
+    /// Passes the iterations for which they hold.
+    fn next_signals(&mut self) -> u64 {
+        let (scanner, mut results, mut span) = (&self.scanner, 0, self.scanner.rest_of_row());
+        for comparator in self.settings.comparators.iter().rev() {
+            let (operand, threshold) = (comparator.operand as usize, comparator.threshold);
+            let value = match operand.checked_sub(self.dimensions) {
+                None => scanner.counter(operand) as i32,
+                Some(accumulator) => {
+                    span = scanner.steady(accumulator, threshold.into(), span);
+                    scanner.value(accumulator)
+                }
+            };
+            if operand == 0 && value < threshold {
+                span = span.min(threshold.abs_diff(value));
+            }
+            results = results << 1 | u128::from(value >= threshold);
+        }
+        self.scanner.pass(span);
+        if let Some((_, signals)) = self.known.filter(|known| known.0 == results) {
+            return signals;
+        }
+        let terms = self.settings.terms.iter();
+        let met = terms.filter(|term| term.ones & !results == 0 && term.zeros & results == 0);
+        self.known.insert((results, met.fold(0, |signals, term| signals | term.signals))).1
+    }
+}

@@ -1,0 +1,180 @@
+//! The wrappers' data layers, as the words that are on their way.
+//!
+//! A stage is a register that holds a word for one cycle: an output register, the register of a
+//! sink that leads out of its wrapper, or a bank's read register, whose word is kept by the bank.
+
+use super::bank::Banks;
+use super::pe::Pe;
+use super::program::input_fifo;
+use super::{Fault, Words};
+use crate::arch::ports::{BankSite, Port, Position};
+use crate::artifact::config::{ConcreteConfiguration, PeSettings};
+use crate::data::Direction;
+use std::collections::BTreeMap;
+
+/// Where its word goes. PEs and banks are numbered as the machine lists them.
+#[derive(Clone, Default)]
+struct Stage {
+    /// Most have at most one input register, so that is kept apart.
+    input: Option<Input>,
+    others: Vec<Hop>,
+    bank: Option<usize>,
+}
+
+#[derive(Clone, Copy)]
+struct Input {
+    pe: u32,
+    fifo: u8,
+}
+
+#[derive(Clone, Copy)]
+enum Hop {
+    Stage(usize),
+    Input(Input),
+}
+
+impl Stage {
+    /// To input registers and to further stages.
+    #[inline(always)]
+    fn spread<T: Copy + Default>(
+        &self,
+        word: T,
+        next: &mut Vec<(usize, T)>,
+        pes: &mut [Pe<T>],
+        words: &impl Words<Word = T>,
+    ) -> Result<(), Fault> {
+        if let Some(input) = self.input {
+            input.take(word, pes, words)?;
+        }
+        for &hop in &self.others {
+            match hop {
+                Hop::Stage(stage) => next.push((stage, word)),
+                Hop::Input(input) => input.take(word, pes, words)?,
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Input {
+    #[inline(always)]
+    fn take<T: Copy + Default>(
+        self,
+        word: T,
+        pes: &mut [Pe<T>],
+        words: &impl Words<Word = T>,
+    ) -> Result<(), Fault> {
+        let pe = &mut pes[self.pe as usize];
+        pe.registers.push(self.fifo, word, words).map_err(|cause| (pe.position, cause))
+    }
+}
+
+pub struct Fabric<T> {
+    /// The output registers PE by PE, then the banks, then the sinks' registers.
+    stages: Vec<Stage>,
+    output_registers: usize,
+    first_bank: usize,
+    /// The stage of each PE's sinks.
+    registers: BTreeMap<(usize, Port), usize>,
+    /// The stages that hold a word in this cycle, and those that will in the next.
+    current: Vec<(usize, T)>,
+    next: Vec<(usize, T)>,
+}
+
+impl<T: Copy + Default> Fabric<T> {
+    pub fn new(
+        configuration: &ConcreteConfiguration,
+        members: &[Position],
+        settings: &[PeSettings],
+    ) -> Self {
+        let ConcreteConfiguration { architecture, banks, .. } = configuration;
+        let output_registers = architecture.pe.output_registers as usize;
+        let first_bank = members.len() * output_registers;
+        let mut stages = vec![Stage::default(); first_bank + banks.len()];
+        let bank_numbers: BTreeMap<u32, usize> = banks.iter().map(|b| b.bank).zip(0..).collect();
+        let bank_on = |pe: usize, port: Port, direction: Direction| {
+            let Port::Side(side, channel) = port else { return None };
+            let bank = architecture.bank_at(BankSite { pe: members[pe], side, channel })?;
+            bank_numbers.get(&bank).copied().filter(|&at| banks[at].direction == direction)
+        };
+        let switches = || {
+            let all = settings.iter().enumerate();
+            all.flat_map(|(pe, own)| own.sources.iter().map(move |(&to, &from)| (pe, from, to)))
+        };
+        let mut registers = BTreeMap::new();
+        for (pe, _, sink) in switches().filter(|(.., sink)| matches!(sink, Port::Side(..))) {
+            registers.insert((pe, sink), stages.len());
+            let bank = bank_on(pe, sink, Direction::Out);
+            stages.push(Stage { bank, ..Stage::default() });
+        }
+        for (pe, source, sink) in switches() {
+            let from = match source {
+                Port::Pe(register) => Some(pe * output_registers + usize::from(register)),
+                Port::Side(side, _) => match members[pe].neighbour(side, architecture.size()) {
+                    Some(neighbour) => members
+                        .binary_search(&neighbour)
+                        .ok()
+                        .and_then(|next| registers.get(&(next, source.sibling())).copied()),
+                    None => bank_on(pe, source, Direction::In).map(|bank| first_bank + bank),
+                },
+            };
+            let Some(from) = from.map(|from| &mut stages[from]) else { continue };
+            match sink {
+                Port::Pe(register) => {
+                    let input = Input { pe: pe as u32, fifo: input_fifo(register) };
+                    from.others.extend(from.input.replace(input).map(Hop::Input));
+                }
+                Port::Side(..) => from.others.push(Hop::Stage(registers[&(pe, sink)])),
+            }
+        }
+        Self {
+            stages,
+            output_registers,
+            first_bank,
+            registers,
+            current: Vec::new(),
+            next: Vec::new(),
+        }
+    }
+
+    /// The word in an output register, or in the register of a sink on a side.
+    pub fn leaving(&self, pe: usize, port: Port) -> Option<T> {
+        let stage = match port {
+            Port::Pe(register) => pe * self.output_registers + usize::from(register),
+            Port::Side(..) => *self.registers.get(&(pe, port))?,
+        };
+        self.current.iter().find(|held| held.0 == stage).map(|held| held.1)
+    }
+
+    #[inline]
+    pub fn send_from_pe(&mut self, pe: usize, register: u8, word: T) {
+        self.next.push((pe * self.output_registers + usize::from(register), word));
+    }
+
+    /// Moves this cycle's words on, those of the banks too, and ends the cycle for both.
+    #[inline(never)]
+    pub fn step(
+        &mut self,
+        cycle: u64,
+        pes: &mut [Pe<T>],
+        banks: &mut Banks<T>,
+        words: &mut impl Words<Word = T>,
+    ) -> Result<(), Fault> {
+        let Self { stages, first_bank, current, next, .. } = self;
+        let (stages, of_banks) = (stages.as_slice(), &stages[*first_bank..]);
+        for &(stage, word) in &*current {
+            let stage = &stages[stage];
+            stage.spread(word, next, pes, words)?;
+            if let Some(bank) = stage.bank {
+                let bank = &mut banks.all[bank];
+                bank.receive(cycle, word, words).map_err(|cause| (bank.site.pe, cause))?;
+            }
+        }
+        banks.step(cycle, words.undefined(), |at, word| {
+            of_banks[at].spread(word, next, pes, words)
+        })?;
+        std::mem::swap(current, next);
+        next.clear();
+        Ok(())
+    }
+}

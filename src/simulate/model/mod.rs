@@ -1,0 +1,103 @@
+//! The cycle-accurate model: a pass and its inputs in, outputs and cycles out.
+//!
+//! It has the Verilog's registers and changes them in the same cycles, but looks only
+//! at the loop's region and only at words that move. Where the hardware sets a fault
+//! flag, the model stops and names the place. What a word means is left to [`Words`],
+//! so that the checker can run the same machine on symbols.
+
+mod bank;
+mod control;
+mod destinations;
+mod fabric;
+mod jump;
+mod lanes;
+mod layers;
+mod machine;
+mod pe;
+pub mod probes;
+mod program;
+mod registers;
+mod scanner;
+#[cfg(test)]
+mod tests_of_lanes;
+#[cfg(test)]
+mod tests_of_scans;
+mod words;
+
+pub use lanes::SideBySide;
+pub use machine::Machine;
+pub use pe::Activity;
+pub use words::{Bits, Words};
+
+use crate::arch::ports::Position;
+use crate::artifact::job::{Answer, Job, Pass, Run, Target};
+use crate::base::error::Result;
+use std::collections::BTreeMap;
+
+/// A fault and the PE that has it; a bank's faults are its PE's.
+type Fault = (Position, String);
+
+/// An array whose banks keep their words from one pass to the next.
+pub struct Model<'a, W> {
+    pub words: &'a mut W,
+    /// Cycles after which a pass counts as hung, if not those that its configuration allows.
+    time_limit: Option<u32>,
+    memories: Memories<u32>,
+    /// Per PE of the region, what it did in the last pass.
+    pub activities: Vec<(Position, Activity)>,
+}
+
+impl<'a, W: Words<Word = u32>> Model<'a, W> {
+    pub fn new(words: &'a mut W, time_limit: Option<u32>) -> Self {
+        let memories = Memories { words: BTreeMap::new(), undefined: words.undefined() };
+        Self { words, time_limit, memories, activities: Vec::new() }
+    }
+
+    /// Runs one pass. `watch` sees the machine at the beginning of every cycle.
+    pub fn run_watched(
+        &mut self,
+        pass: &Pass,
+        inputs: &[u32],
+        watch: impl FnMut(&Machine) -> Result<()>,
+    ) -> Result<Answer> {
+        let (configuration, memories) = (&pass.configuration.settings, &mut self.memories);
+        // An output that is never written must not pass for what an earlier pass has left.
+        let undefined = memories.undefined;
+        pass.reads.iter().for_each(|run| memories.of(run).fill(undefined));
+        let mut inputs = inputs.iter();
+        for run in &pass.writes {
+            memories.of(run).iter_mut().zip(&mut inputs).for_each(|(word, input)| *word = *input);
+        }
+
+        let (cycles, activities) =
+            Machine::run(configuration, self.time_limit, memories, self.words, watch)?;
+        self.activities = activities;
+        let mut outputs = Vec::new();
+        pass.reads.iter().for_each(|run| outputs.extend_from_slice(memories.of(run)));
+        Ok(Answer { outputs, cost: pass.cost(cycles) })
+    }
+}
+
+impl<W: Words<Word = u32>> Target for Model<'_, W> {
+    fn run(&mut self, _: &Job, pass: &Pass, inputs: &[u32]) -> Result<Answer> {
+        self.run_watched(pass, inputs, |_| Ok(()))
+    }
+
+    fn zero(&mut self) -> u32 {
+        self.words.constant(0)
+    }
+}
+
+/// The banks' words by bank, each as far as it has been used.
+struct Memories<T> {
+    words: BTreeMap<u32, Vec<T>>,
+    undefined: T,
+}
+
+impl<T: Copy> Memories<T> {
+    fn of(&mut self, run: &Run) -> &mut [T] {
+        let (memory, end) = (self.words.entry(run.bank).or_default(), run.address + run.count);
+        bank::word(memory, end - 1, self.undefined);
+        &mut memory[run.address as usize..end as usize]
+    }
+}

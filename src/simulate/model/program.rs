@@ -1,0 +1,99 @@
+//! A unit's program in the form in which the model runs it: all that does not change from one
+//! execution of an instruction to the next is worked out once.
+
+use super::Words;
+use super::destinations::Destinations;
+use super::jump::{self, Jump, Next, has_result};
+use crate::arch::MAX_REGISTERS;
+use crate::arch::isa::{OPERANDS, Opcode, Source};
+use crate::artifact::config::{Instruction, Operation};
+use std::rc::Rc;
+
+/// Every source has a place in one table of this size. The FIFOs' heads are its second half.
+pub const PLACES: usize = 2 * FIFOS;
+/// Places for all feedback registers that a PE can have, then for all input registers.
+pub const FIFOS: usize = 2 * KIND;
+const KIND: usize = MAX_REGISTERS as usize;
+
+pub fn place(source: Source) -> usize {
+    match source {
+        Source::Zero => 0,
+        Source::Immediate => 1,
+        Source::Origin(axis) => 2 + axis as usize,
+        Source::General(register) => KIND + usize::from(register),
+        Source::Feedback(register) => FIFOS + usize::from(register),
+        Source::Input(register) => FIFOS + KIND + usize::from(register),
+    }
+}
+
+/// The number of a feedback or an input register among the FIFOs.
+pub fn fifo(source: Source) -> Option<usize> {
+    place(source).checked_sub(FIFOS)
+}
+
+pub fn input_fifo(register: u8) -> u8 {
+    KIND as u8 + register
+}
+
+/// The reverse of [`fifo`].
+pub fn fifo_name(fifo: usize) -> Source {
+    match fifo.checked_sub(KIND) {
+        None => Source::Feedback(fifo as u8),
+        Some(input) => Source::Input(input as u8),
+    }
+}
+
+pub struct Decoded<'a, T> {
+    pub operation: &'a Operation,
+    pub opcode: Opcode,
+    pub has_result: bool,
+    pub places: [u8; OPERANDS],
+    pub immediate: T,
+    /// A bit for each FIFO that it takes a word from.
+    pub pops: u64,
+    pub writes: Destinations,
+    pub jump: Jump<'a>,
+}
+
+pub type Program<'a, T> = Rc<[Decoded<'a, T>]>;
+
+/// The programs of one pass. Many PEs have the same.
+#[derive(Default)]
+pub struct Programs<'a, T>(Vec<(&'a [Instruction], Program<'a, T>)>);
+
+impl<'a, T> Programs<'a, T> {
+    pub fn decoded(
+        &mut self,
+        program: &'a [Instruction],
+        words: &mut impl Words<Word = T>,
+    ) -> Program<'a, T> {
+        if let Some((_, known)) = self.0.iter().find(|own| std::ptr::eq(own.0, program)) {
+            return known.clone();
+        }
+        let landings = jump::landings(program);
+        let decoded: Program<T> =
+            program.iter().map(|own| Decoded::new(own, &landings, words)).collect();
+        self.0.push((program, decoded.clone()));
+        decoded
+    }
+}
+
+impl<'a, T> Decoded<'a, T> {
+    fn new(
+        Instruction { operation, branch }: &'a Instruction,
+        landings: &[Next],
+        words: &mut impl Words<Word = T>,
+    ) -> Self {
+        let Operation { opcode, sources, destinations, immediate } = operation;
+        Self {
+            operation,
+            opcode: *opcode,
+            has_result: has_result(operation),
+            places: sources.map(|source| place(source) as u8),
+            immediate: words.constant(*immediate),
+            pops: sources.iter().filter_map(|&own| fifo(own)).fold(0, |all, own| all | 1 << own),
+            writes: Destinations::of(destinations),
+            jump: Jump::new(branch, landings),
+        }
+    }
+}
