@@ -23,6 +23,10 @@ use index_vec::{IndexVec, index_vec};
 /// knows only the iterators that they depend on.
 const MAX_CASES: usize = 6;
 
+/// A reduction of up to so many terms is counted as the expression that it stands for. The mapper
+/// may unroll it, and then shares its steps with equal subexpressions beside it.
+const MAX_UNROLLED_TERMS: i64 = 8;
+
 /// What one equation does, each with the points where it does so.
 #[derive(Clone, Default)]
 pub struct Effects<'a> {
@@ -265,6 +269,14 @@ impl<'a> Evaluator<'a, '_> {
             [only] => only.value.clone(),
             several => self.as_one(body, several)?,
         };
+        let later_terms = range.last.minus(&range.first);
+        if later_terms.is_constant() && later_terms.constant < MAX_UNROLLED_TERMS {
+            let each_term = (0..=later_terms.constant).map(|offset| {
+                images[dimension] = first.plus(offset);
+                term.substitute(&images)
+            });
+            return Ok(self.unrolled(reduction, each_term.collect(), domain));
+        }
         let opcodes = instructions(operator, element);
         let (so_far, operations) = self.operators.fold(opcodes, &term, dimension, &first);
         // An integer fold begins with its first term. A float one needs the identity, as 0.0 + x
@@ -277,6 +289,23 @@ impl<'a> Evaluator<'a, '_> {
         let result = so_far.substitute(&images);
         self.effects[self.equation].computed.push((so_far, operations, steps));
         Ok(result)
+    }
+
+    /// There must be a term.
+    fn unrolled(&mut self, reduction: &Reduction, mut terms: Vec<Value>, domain: &Set) -> Value {
+        let &Reduction { operator, element, .. } = reduction;
+        let has_products = terms[0].is_product;
+        let mut so_far = match element {
+            ElementType::F32 => Value::literal(self.nest.dimensions(), identity(operator, element)),
+            _ => terms.remove(0),
+        };
+        for term in terms {
+            let (value, operations) = self.operators.apply(operator, element, vec![so_far, term]);
+            self.effects[self.equation].computed.push((value.clone(), operations, domain.clone()));
+            so_far = value;
+        }
+        // A sum of products can begin with whatever is added to it.
+        Value { is_product: so_far.is_product || has_products, ..so_far }
     }
 }
 

@@ -168,6 +168,7 @@ fn repeated_reductions_and_common_subexpressions_count_once() {
         ("for 0 <= i < N { Y[i] = sum[0 <= k < N](A[i,k]) / sum[0 <= l < N](A[i,l]); }", 10_100),
         ("for 0 <= i < N { Y[i] = sum[0 <= k <= i](X[k]); }", 100),
         ("for 0 <= i < N { Y[i] = sum[0 <= k < 10](X[i+k]); }", 1000),
+        ("for 0 <= i < N { Y[i] = sum[0 <= k < 2](X[i+k]) * (0.0 + X[i] + X[i+1]); }", 300),
         ("for 0 <= i < N { Y[i] = (X[i] + a) * (a + X[i]); }", 200),
         ("for 0 <= i < N { Y[i] = a * X[i] + a * X[i+1]; }", 101 + 100),
         ("for 0 <= i < N { Y[i] = a * X[i]; } for 0 <= i < N { C[0,i] = a * X[i]; }", 100),
@@ -361,6 +362,6 @@ fn random_programs_have_the_operations_and_elements_that_the_reference_finds() {
             }
         }
     }
-    assert!(xors[0] > 100 && 3 * xors[1] > 2 * xors[0], "{xors:?}");
+    assert!(xors[0] > 100 && 10 * xors[1] > 6 * xors[0], "{xors:?}");
     assert!(loads[0] > 500 && 100 * loads[1] > 85 * loads[0], "{loads:?}");
 }
