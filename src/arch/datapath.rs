@@ -2,7 +2,7 @@
 //!
 //! A unit without the keys `opcodes`, `reads` and `writes` has all that its kind and its PE have.
 
-use super::isa::{Condition, Destination, Opcode, Source};
+use super::isa::{Condition, Destination, Opcode, OperandSource};
 use super::{Architecture, MAX_REGISTERS, Unit};
 use crate::base::error::join;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
@@ -25,7 +25,7 @@ impl Named for Opcode {
     }
 }
 
-impl Named for Source {
+impl Named for OperandSource {
     const NAMES: &str = "`immediate`, `row`, `column`, or registers such as `rd0`, `fd0` and \
                          `id0`; every operand has `zero`";
 
@@ -86,8 +86,8 @@ impl Unit {
         opcode == Opcode::Nop || is_listed && opcode.runs_on(self.kind)
     }
 
-    pub fn can_read(&self, operand: usize, source: Source) -> bool {
-        source == Source::Zero
+    pub fn can_read(&self, operand: usize, source: OperandSource) -> bool {
+        source == OperandSource::Zero
             || self.reads.as_ref().is_none_or(|own| own[operand].0.contains(&source))
     }
 
@@ -107,7 +107,7 @@ impl Unit {
     /// The first connection that an instruction needs and this unit lacks, as a cause and a remedy.
     pub fn missing_connection(
         &self,
-        sources: &[Source],
+        sources: &[OperandSource],
         destinations: &[Destination],
     ) -> Option<(String, String)> {
         let name = &self.name;
@@ -144,7 +144,7 @@ impl Unit {
         let (sources, destinations) = (architecture.sources(), architecture.destinations());
         let mut read = self.reads.iter().flatten().flat_map(|own| &own.0);
         let mut written = self.writes.iter().flat_map(|own| &own.0);
-        let register = (read.find(|own| !sources.contains(own)).map(Source::to_string))
+        let register = (read.find(|own| !sources.contains(own)).map(OperandSource::to_string))
             .or_else(|| written.find(|own| !destinations.contains(own)).map(|d| d.to_string()))?;
         Some(format!("{name} is connected to `{register}`, and the PE has no such register"))
     }

@@ -4,7 +4,7 @@ use super::isa::Opcode;
 use std::convert::Infallible;
 
 /// What an instruction of the sequence reads.
-pub enum Input<T> {
+pub enum ExponentialOperand<T> {
     Value(T),
     Literal(u32),
 }
@@ -25,9 +25,9 @@ const FRACTION_BITS: u32 = 23;
 /// Hands each instruction to `emit`, which returns its result. None has two literals.
 pub fn exponential<T: Clone, E>(
     x: T,
-    mut emit: impl FnMut(Opcode, T, Input<T>) -> Result<T, E>,
+    mut emit: impl FnMut(Opcode, T, ExponentialOperand<T>) -> Result<T, E>,
 ) -> Result<T, E> {
-    use {Input::*, Opcode::*};
+    use {ExponentialOperand::*, Opcode::*};
     let float = |number: f32| Literal(number.to_bits());
 
     // x = k ln 2 + r. The limits work on the bits, so that a NaN stays in r.
@@ -74,8 +74,11 @@ pub fn opcodes() -> Vec<Opcode> {
 
 /// What those instructions compute.
 pub fn evaluate(x: u32) -> u32 {
-    let Ok(result) = exponential(x, |opcode, a, (Input::Value(b) | Input::Literal(b))| {
-        Ok::<_, Infallible>(opcode.apply([a, b, 0]))
-    });
+    let Ok(result) = exponential(
+        x,
+        |opcode, a, (ExponentialOperand::Value(b) | ExponentialOperand::Literal(b))| {
+            Ok::<_, Infallible>(opcode.apply([a, b, 0]))
+        },
+    );
     result
 }

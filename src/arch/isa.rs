@@ -182,7 +182,7 @@ impl Axis {
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
-pub enum Source {
+pub enum OperandSource {
     #[default]
     Zero,
     Immediate,
@@ -193,7 +193,7 @@ pub enum Source {
     Input(u8),
 }
 
-impl Source {
+impl OperandSource {
     /// The sources that every architecture has. Their codes come before those of the registers.
     pub const FIXED: [Self; 4] =
         [Self::Zero, Self::Immediate, Self::Origin(Axis::Row), Self::Origin(Axis::Column)];
@@ -224,12 +224,12 @@ fn numbered<T>(count: u32, make: fn(u8) -> T) -> impl Iterator<Item = T> {
 
 /// In each of these lists, an entry's position is its code in an instruction.
 impl Architecture {
-    fn each_source(&self) -> impl Iterator<Item = Source> {
-        Source::FIXED
+    fn each_source(&self) -> impl Iterator<Item = OperandSource> {
+        OperandSource::FIXED
             .into_iter()
-            .chain(numbered(self.pe.general_registers, Source::General))
-            .chain(numbered(self.pe.feedback_registers, Source::Feedback))
-            .chain(numbered(self.pe.input_registers, Source::Input))
+            .chain(numbered(self.pe.general_registers, OperandSource::General))
+            .chain(numbered(self.pe.feedback_registers, OperandSource::Feedback))
+            .chain(numbered(self.pe.input_registers, OperandSource::Input))
     }
 
     fn each_destination(&self) -> impl Iterator<Item = Destination> {
@@ -245,7 +245,7 @@ impl Architecture {
             .chain(numbered(self.pe.units.len() as u32, Condition::Negative))
     }
 
-    pub fn sources(&self) -> Vec<Source> {
+    pub fn sources(&self) -> Vec<OperandSource> {
         self.each_source().collect()
     }
 
@@ -280,7 +280,7 @@ impl Architecture {
     }
 }
 
-impl fmt::Display for Source {
+impl fmt::Display for OperandSource {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::Zero => write!(out, "zero"),
@@ -297,8 +297,8 @@ impl fmt::Display for Source {
 impl fmt::Display for Destination {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match *self {
-            Self::General(index) => Source::General(index).fmt(out),
-            Self::Feedback(index) => Source::Feedback(index).fmt(out),
+            Self::General(index) => OperandSource::General(index).fmt(out),
+            Self::Feedback(index) => OperandSource::Feedback(index).fmt(out),
             Self::Output(index) => write!(out, "od{index}"),
         }
     }

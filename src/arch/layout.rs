@@ -76,12 +76,12 @@ impl Field {
 
 /// The fields of one record, packed from bit 0 of its first word upwards.
 #[derive(Clone, Debug)]
-pub struct Layout {
+pub struct RecordLayout {
     pub fields: Vec<Field>,
     pub bits: u32,
 }
 
-impl Layout {
+impl RecordLayout {
     pub fn words(&self) -> usize {
         self.bits.div_ceil(32) as usize
     }
@@ -98,7 +98,7 @@ pub const MAX_INITIATION_INTERVAL: u32 = 1 << INTERVAL_BITS;
 const INTERVAL_BITS: u32 = 12;
 
 impl Architecture {
-    pub fn layout(&self, record: Record) -> Layout {
+    pub fn layout(&self, record: Record) -> RecordLayout {
         let Self { pe, controller, scanner, .. } = self;
         let sides = 4 * self.wrapper.channels;
         // Name, width, count.
@@ -146,7 +146,7 @@ impl Architecture {
                 ("signals", controller.signals, 1),
             ],
         };
-        let mut layout = Layout { fields: Vec::new(), bits: 0 };
+        let mut layout = RecordLayout { fields: Vec::new(), bits: 0 };
         for &(name, width, count) in fields {
             layout.fields.push(Field { name, offset: layout.bits, width, count });
             layout.bits += width * count;

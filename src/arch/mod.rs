@@ -19,7 +19,7 @@ pub mod sequencer;
 pub use datapath::Listed;
 pub use file::{BUFFERS, BUILT_IN_NAMES, MAX_REGISTERS, MAX_SIDE, UNITS};
 
-use isa::{Destination, OPERANDS, Opcode, Source};
+use isa::{Destination, OPERANDS, Opcode, OperandSource};
 use ports::Side;
 use serde::{Deserialize, Serialize};
 
@@ -73,7 +73,7 @@ pub struct Unit {
     pub opcodes: Option<Listed<Opcode>>,
     /// Per operand. Without it, every source.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub reads: Option<[Listed<Source>; OPERANDS]>,
+    pub reads: Option<[Listed<OperandSource>; OPERANDS]>,
     /// Without it, every destination.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub writes: Option<Listed<Destination>>,

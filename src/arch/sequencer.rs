@@ -12,10 +12,10 @@ pub const VERSION: u32 = 1;
 
 /// The sequencer fetches blocks of commands, which begin and end at multiples of this.
 pub const BLOCK_WORDS: u32 = 4;
-/// The block at the start of an image. It holds one [`Operation::Begin`].
+/// The block at the start of an image. It holds one [`CommandCode::Begin`].
 pub const FIRST_BLOCK_WORDS: u32 = 8;
 
-/// Counter 0 is set by [`Operation::Ring`], and each of the others by a loop.
+/// Counter 0 is set by [`CommandCode::Ring`], and each of the others by a loop.
 pub const COUNTERS: usize = 9;
 pub const RING_COUNTER: usize = 0;
 
@@ -36,7 +36,7 @@ pub const WRITE_BEATS: u32 = 8;
 
 /// The value is the code in a command's header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Operation {
+pub enum CommandCode {
     Begin = 1,
     Load,
     Store,
@@ -50,7 +50,7 @@ pub enum Operation {
     Finish,
 }
 
-impl Operation {
+impl CommandCode {
     pub const ALL: [Self; 11] = [
         Self::Begin,
         Self::Load,
@@ -104,7 +104,7 @@ impl Elements {
 
 /// What a command may have. Those that it leaves out at its end are 0.
 #[derive(Clone, Copy, Debug)]
-pub enum Operand {
+pub enum CommandOperand {
     /// A block, as its first word and its length: the one behind the command.
     Next,
     /// Another: a loop's body, or a bitstream.
@@ -127,7 +127,7 @@ pub enum Operand {
     Record,
 }
 
-impl Operand {
+impl CommandOperand {
     pub const ALL: [Self; 14] = [
         Self::Next,
         Self::Target,
@@ -148,8 +148,8 @@ impl Operand {
 
 impl Architecture {
     /// The position of an operand's first word among those of its command.
-    pub fn operand_position(&self, operand: Operand) -> usize {
-        use Operand::*;
+    pub fn operand_position(&self, operand: CommandOperand) -> usize {
+        use CommandOperand::*;
         match operand {
             Next | Elements | Corner | Mask | Frame => 0,
             Address | Record => 1,
@@ -164,7 +164,7 @@ impl Architecture {
     pub fn operand_words(&self) -> usize {
         const AXES_WORDS: usize = 6;
         let ends = Record::ALL.map(|record| self.layout(record).words());
-        let ends = ends.map(|words| self.operand_position(Operand::Record) + words);
-        ends.into_iter().fold(self.operand_position(Operand::Axes) + AXES_WORDS, usize::max)
+        let ends = ends.map(|words| self.operand_position(CommandOperand::Record) + words);
+        ends.into_iter().fold(self.operand_position(CommandOperand::Axes) + AXES_WORDS, usize::max)
     }
 }

@@ -15,13 +15,13 @@ use std::time::{Duration, Instant};
 const QUIET: Duration = Duration::from_secs(2);
 
 /// The tasks that are under way and what shows them; nothing until [`enable`] is called.
-static BOARD: Mutex<Option<Board>> = Mutex::new(None);
+static BOARD: Mutex<Option<TaskList>> = Mutex::new(None);
 
 /// Work under way. It ends when this is dropped.
 #[must_use = "the task ends when this is dropped"]
-pub struct Task(Option<Arc<State>>);
+pub struct Task(Option<Arc<TaskState>>);
 
-struct State {
+struct TaskState {
     name: String,
     start: Instant,
     quiet: Duration,
@@ -48,7 +48,7 @@ impl Task {
     fn start(name: String, total: Option<u64>, quiet: Duration) -> Self {
         Self(board().as_mut().map(|board| {
             let done = AtomicU64::new(0);
-            let state = Arc::new(State { name, start: Instant::now(), quiet, total, done });
+            let state = Arc::new(TaskState { name, start: Instant::now(), quiet, total, done });
             board.tasks.push(Arc::clone(&state));
             board.refresh();
             state
@@ -74,7 +74,7 @@ impl Drop for Task {
     }
 }
 
-impl State {
+impl TaskState {
     fn percent(&self) -> Option<u64> {
         let total = u128::from(self.total?.max(1));
         let done = u128::from(self.done.load(Ordering::Relaxed)).min(total);
@@ -84,17 +84,17 @@ impl State {
 
 /// Where progress is shown.
 trait Screen: Send {
-    fn show(&mut self, task: &State, age: Duration);
+    fn show(&mut self, task: &TaskState, age: Duration);
     fn clear(&mut self);
 }
 
-struct Board {
+struct TaskList {
     /// The outermost first.
-    tasks: Vec<Arc<State>>,
+    tasks: Vec<Arc<TaskState>>,
     screen: Box<dyn Screen>,
 }
 
-impl Board {
+impl TaskList {
     fn refresh(&mut self) {
         let now = Instant::now();
         match due(&self.tasks, now) {
@@ -105,11 +105,11 @@ impl Board {
 }
 
 /// The innermost task whose quiet time is over.
-fn due(tasks: &[Arc<State>], now: Instant) -> Option<&State> {
+fn due(tasks: &[Arc<TaskState>], now: Instant) -> Option<&TaskState> {
     tasks.iter().rfind(|task| now - task.start >= task.quiet).map(|task| &**task)
 }
 
-fn board() -> MutexGuard<'static, Option<Board>> {
+fn board() -> MutexGuard<'static, Option<TaskList>> {
     BOARD.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -127,7 +127,7 @@ pub use screens::enable;
 
 #[cfg(feature = "toolchain")]
 mod screens {
-    use super::{Board, Screen, State, board};
+    use super::{Screen, TaskList, TaskState, board};
     use indicatif::{ProgressBar, ProgressStyle};
     use std::io::{self, IsTerminal, Write};
     use std::time::{Duration, Instant};
@@ -143,11 +143,11 @@ mod screens {
             true => Box::new(Terminal(None)),
             false => Box::new(Lines { out: io::stderr(), last: None }),
         };
-        *board() = Some(Board { tasks: Vec::new(), screen });
+        *board() = Some(TaskList { tasks: Vec::new(), screen });
         let redraw = || {
             loop {
                 std::thread::sleep(FRAME);
-                board().iter_mut().for_each(Board::refresh);
+                board().iter_mut().for_each(TaskList::refresh);
             }
         };
         // Without the thread there is less to see, and the work is done all the same.
@@ -163,7 +163,7 @@ mod screens {
     }
 
     impl Screen for Terminal {
-        fn show(&mut self, task: &State, age: Duration) {
+        fn show(&mut self, task: &TaskState, age: Duration) {
             let template = match task.total {
                 Some(_) => "[{bar:24}] {pos:>3}% {wide_msg}",
                 None => "{spinner} {wide_msg}",
@@ -191,7 +191,7 @@ mod screens {
     }
 
     impl<W: Write + Send> Screen for Lines<W> {
-        fn show(&mut self, task: &State, age: Duration) {
+        fn show(&mut self, task: &TaskState, age: Duration) {
             if self.last.is_some_and(|(start, then)| start == task.start && age < then + PAUSE) {
                 return;
             }
@@ -214,7 +214,7 @@ mod tests {
         let at = |second| origin + Duration::from_secs(second);
         let state = |name: &str, second, total| {
             let done = AtomicU64::new(0);
-            Arc::new(State { name: name.into(), start: at(second), quiet: QUIET, total, done })
+            Arc::new(TaskState { name: name.into(), start: at(second), quiet: QUIET, total, done })
         };
         let outer = state("Fitting", 0, Some(200));
         let mut tasks = vec![Arc::clone(&outer)];

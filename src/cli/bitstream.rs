@@ -23,7 +23,7 @@ pub struct Arguments {
     sizes: SizeOptions,
     /// How to write it [default: c for FILE.h, hex for FILE.hex, else tcb]
     #[arg(long, value_enum)]
-    format: Option<Format>,
+    format: Option<OutputFormat>,
     /// What the names in a C header begin with [default: the loop's name, then the file's]
     #[arg(long, value_parser = identifier)]
     name: Option<String>,
@@ -37,7 +37,7 @@ pub struct Arguments {
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Format {
+enum OutputFormat {
     /// Binary, for tcpa-gen and the library; one pass is also for the loader
     Tcb,
     /// One word per line, for $readmemh
@@ -48,7 +48,7 @@ enum Format {
     Image,
 }
 
-impl Format {
+impl OutputFormat {
     fn of(path: &Path) -> Self {
         match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
             Some("h" | "hh" | "hpp") => Self::C,
@@ -81,26 +81,26 @@ fn header<'a>(Compiled { job, words, .. }: &'a Compiled, image: Option<&'a Image
 
 impl Arguments {
     pub fn run(mut self) -> Result<()> {
-        let format = self.format.unwrap_or(Format::of(&self.output));
-        if self.name.is_some() && format != Format::C {
+        let format = self.format.unwrap_or(OutputFormat::of(&self.output));
+        if self.name.is_some() && format != OutputFormat::C {
             let error = Error::bad_input("--name is for a C header");
             return Err(error.remedy("leave it out, or add --format c"));
         }
-        if self.strides.are_given() && ![Format::C, Format::Image].contains(&format) {
+        if self.strides.are_given() && ![OutputFormat::C, OutputFormat::Image].contains(&format) {
             let error = Error::bad_input("--stride is for the memory port's image");
             return Err(error.remedy("leave it out, or add --format image or --format c"));
         }
-        self.options.prefers_one_pass = [Format::C, Format::Hex].contains(&format);
+        self.options.prefers_one_pass = [OutputFormat::C, OutputFormat::Hex].contains(&format);
         let (mut source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
         let mut outputs = self.options.architecture.outputs([]);
         outputs.check([&self.output].into_iter().chain(self.report.path()))?;
         let compiled = self.options.compile(&self.file, &mut source, &self.sizes, &mut report)?;
         let (job, mut image) = (&compiled.job, None);
         let bytes = match format {
-            Format::Tcb => to_bytes(&compiled.words),
-            Format::Hex => firmware::hex(&compiled.words).into(),
-            Format::Image => to_bytes(image.insert(self.strides.image(job)?).words()),
-            Format::C => {
+            OutputFormat::Tcb => to_bytes(&compiled.words),
+            OutputFormat::Hex => firmware::hex(&compiled.words).into(),
+            OutputFormat::Image => to_bytes(image.insert(self.strides.image(job)?).words()),
+            OutputFormat::C => {
                 if job.architecture.memory.is_some() || self.strides.are_given() {
                     image = Some(self.strides.image(job)?);
                 }
@@ -116,7 +116,7 @@ impl Arguments {
         outputs.write()?;
         say(summary(&compiled));
         image.iter().for_each(|image| say(image::summary(image, &job.arrays)));
-        for own in job.derived.iter().filter(|_| format != Format::Tcb) {
+        for own in job.derived.iter().filter(|_| format != OutputFormat::Tcb) {
             let parameters: Vec<_> = job.parameters.iter().map(|own| &own.0).collect();
             let formula = own.display(&|array| job.arrays[array].name.clone(), &parameters);
             note(format!(
@@ -126,13 +126,13 @@ impl Arguments {
         }
         let file = self.output.display();
         match format {
-            Format::C if image.is_none() && header(&compiled, None).tabulated().is_none() => {
+            OutputFormat::C if image.is_none() && header(&compiled, None).tabulated().is_none() => {
                 note(format!(
                     "{file} holds a job and no address tables: run it with the library's \
                  tcpa_gen_job_from_bytes"
                 ))
             }
-            Format::Hex if job.as_bitstream().is_none() => note(format!(
+            OutputFormat::Hex if job.as_bitstream().is_none() => note(format!(
                 "{file} holds a job, which the loader does not take: its words are for the \
                  library's tcpa_gen_job_from_bytes. `tcpa-gen testbench` simulates a job"
             )),

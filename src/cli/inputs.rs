@@ -18,7 +18,7 @@ use std::path::PathBuf;
 pub struct InputOptions {
     /// An input's file (.npy, .npz, FILE.npz:ARRAY, CSV or numbers between spaces), or a scalar's value
     #[arg(long = "input", value_name = "NAME=FILE", value_parser = OsStringValueParser::new().try_map(assignment))]
-    inputs: Vec<Assignment>,
+    inputs: Vec<InputArgument>,
     /// How to read an input's table: header, index, totals, totals-column or skip-blank, each also
     /// with `no-`; decimal-comma or decimal-point. Several go between commas
     #[arg(long = "table", value_name = "NAME=HOW", value_parser = instructions)]
@@ -29,7 +29,7 @@ pub struct InputOptions {
 }
 
 #[derive(Clone)]
-struct Assignment {
+struct InputArgument {
     name: String,
     /// A file, or a number.
     path: PathBuf,
@@ -37,10 +37,10 @@ struct Assignment {
     member: Option<String>,
 }
 
-fn assignment(text: OsString) -> Result<Assignment, &'static str> {
+fn assignment(text: OsString) -> Result<InputArgument, &'static str> {
     let (name, value) = text.split_once("=").ok_or("write a name and a file as in A=a.npy")?;
     let (path, member) = data_files::split_member(value);
-    Ok(Assignment { name: name.to_string_lossy().into(), path, member })
+    Ok(InputArgument { name: name.to_string_lossy().into(), path, member })
 }
 
 fn instructions(text: &str) -> Result<(String, String), &'static str> {
@@ -59,7 +59,7 @@ pub struct Given {
 impl InputOptions {
     /// Opens the files, and adds the parameters that their shapes determine.
     pub fn read(&self, source: &Source, parameters: &mut Vec<(String, i64)>) -> Result<Given> {
-        let as_input = |(name, value): (String, i64)| Assignment {
+        let as_input = |(name, value): (String, i64)| InputArgument {
             name,
             path: value.to_string().into(),
             member: None,
@@ -90,9 +90,9 @@ impl InputOptions {
         Ok(given)
     }
 
-    fn open(&self, more: &[Assignment]) -> Result<Vec<Input>> {
+    fn open(&self, more: &[InputArgument]) -> Result<Vec<Input>> {
         let mut inputs = Vec::<Input>::new();
-        for Assignment { name, path, member } in self.inputs.iter().chain(more) {
+        for InputArgument { name, path, member } in self.inputs.iter().chain(more) {
             if inputs.iter().any(|earlier| earlier.name == *name) {
                 let error = Error::bad_input(format!("input {name} is given twice"));
                 return Err(error.remedy("give it once"));

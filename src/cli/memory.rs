@@ -5,7 +5,7 @@ use crate::arch::Architecture;
 use crate::artifact::job::Job;
 use crate::base::error::{Error, Result};
 use crate::hardware::rtl::SimulatedMemory;
-use crate::instantiate::dma::Image;
+use crate::instantiate::dma::CommandImage;
 
 #[derive(clap::Args)]
 pub struct MemoryOptions {
@@ -29,8 +29,10 @@ impl MemoryOptions {
     pub fn predict(&self, job: &Job, report: &mut Report) -> Result<()> {
         let latency = self.of(&job.architecture)?.latency;
         if self.memory_latency.is_some() {
-            report
-                .set("predicted_total_cycles", Image::dense(job)?.predict(latency)?.total_cycles());
+            report.set(
+                "predicted_total_cycles",
+                CommandImage::dense(job)?.predict(latency)?.total_cycles(),
+            );
         }
         Ok(())
     }

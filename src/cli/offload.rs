@@ -5,8 +5,8 @@ use super::files;
 use super::{note, say};
 use crate::arch::Architecture;
 use crate::base::error::{Error, Result, join};
-use crate::flow::offload::neighbours::{self, Placement};
-use crate::flow::offload::{self, Target};
+use crate::flow::offload::neighbours::{self, Copies};
+use crate::flow::offload::{self, OffloadTarget};
 use crate::flow::{Driver, Figures};
 use crate::front::c::{Kernel, compiler};
 use crate::instantiate::plan::Cutting;
@@ -69,9 +69,9 @@ impl Arguments {
             .then(|| driver.instantiate(&mapped, Cutting::Allowed, Figures::default()))
             .transpose()?;
         let target = match &compiled {
-            Some(compiled) => Target::BareMetal(&compiled.job),
-            None if platform == Platform::Library => Target::Library(&mapped),
-            None => Target::Simulation(&mapped),
+            Some(compiled) => OffloadTarget::BareMetal(&compiled.job),
+            None if platform == Platform::Library => OffloadTarget::Library(&mapped),
+            None => OffloadTarget::Simulation(&mapped),
         };
         self.write(kernel, &interface, target)?;
         let kernel_uses_math = kernel.files().any(|file| file.ends_with("math.h"));
@@ -110,16 +110,16 @@ impl Arguments {
         &self,
         kernel: &Kernel,
         interface: &crate::front::c::Interface,
-        target: Target,
+        target: OffloadTarget,
     ) -> Result<()> {
-        let source = offload::Source {
+        let source = offload::OffloadedFile {
             kernel,
             options: &self.options.c.for_reader(),
             bytes: &files::read(&self.file, files::MAX_BYTES)?,
             stem: self.file.file_stem().unwrap_or_default().as_encoded_bytes(),
         };
         let offloaded = offload::offload(&source, interface, target)?;
-        let Placement { source: copy, neighbours } = neighbours::place(&self.file, kernel.files())
+        let Copies { source: copy, neighbours } = neighbours::place(&self.file, kernel.files())
             .map_err(|error| files::unreadable(&self.file, error))?;
         let originals = neighbours.iter().map(|(_, original)| original.as_path());
         let mut outputs =

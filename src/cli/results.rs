@@ -16,12 +16,12 @@ pub struct ResultOptions {
     #[arg(long, value_name = "DIR")]
     out_dir: Option<PathBuf>,
     /// The outputs' file format, and so their extension
-    #[arg(long, value_enum, default_value_t = Format::Npy, requires = "out_dir")]
-    out_format: Format,
+    #[arg(long, value_enum, default_value_t = ResultFormat::Npy, requires = "out_dir")]
+    out_format: ResultFormat,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Format {
+enum ResultFormat {
     Npy,
     Csv,
 }
@@ -36,8 +36,8 @@ fn outputs_of<'a>(
 impl ResultOptions {
     fn path_of(&self, array: &str) -> Option<PathBuf> {
         let extension = match self.out_format {
-            Format::Npy => "npy",
-            Format::Csv => "csv",
+            ResultFormat::Npy => "npy",
+            ResultFormat::Csv => "csv",
         };
         Some(self.out_dir.as_ref()?.join(format!("{array}.{extension}")))
     }
@@ -65,8 +65,8 @@ impl ResultOptions {
         for (array, words) in outputs_of(arrays, results) {
             let Some(path) = self.path_of(&array.name) else { continue };
             outputs.stream(path, |out| match self.out_format {
-                Format::Npy => npy::write(array, words, out),
-                Format::Csv => table::write(array, words, out),
+                ResultFormat::Npy => npy::write(array, words, out),
+                ResultFormat::Csv => table::write(array, words, out),
             })?;
         }
         Ok(())

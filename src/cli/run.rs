@@ -10,7 +10,7 @@ use super::{note, say};
 use crate::artifact::job::{Cost, Job};
 use crate::base::error::{Error, Result};
 use crate::data::{Array, Contents};
-use crate::simulate::engine::{self, Comparison, Execution, Simulator, Tool};
+use crate::simulate::engine::{self, Execution, OutputComparison, Simulator, Tool};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -145,7 +145,7 @@ impl Arguments {
             note(format!("{file} holds no equations, so the outputs were compared with nothing"));
             return Ok(());
         };
-        let mut comparison = Comparison::default();
+        let mut comparison = OutputComparison::default();
         expected
             .take_each(|array, right| comparison.add(&arrays[array], &contents[array], &right))?;
         let verdict = comparison.verdict();
@@ -186,9 +186,9 @@ impl Arguments {
         let (architecture, time_limit) = (&job.architecture, self.time_limit);
         #[cfg(feature = "board")]
         if let Some(port) = &self.port {
-            let link = engine::Link::open(port, self.baud)?;
+            let link = engine::SerialLink::open(port, self.baud)?;
             link.advice.iter().for_each(note);
-            let mut board = engine::Board::new(link, architecture, time_limit)?;
+            let mut board = engine::BoardRunner::new(link, architecture, time_limit)?;
             let cost = job.carry_out(contents, &mut board)?;
             if let repeats @ 1.. = board.link.repeats {
                 note(format!("the line is bad or slow: {repeats} requests were repeated"));

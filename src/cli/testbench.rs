@@ -10,9 +10,9 @@ use super::say;
 use crate::artifact::job::Job;
 use crate::base::error::Result;
 use crate::data::Contents;
-use crate::hardware::rtl::{self, Steps};
-use crate::instantiate::dma::Image;
-use crate::simulate::engine::Comparison;
+use crate::hardware::rtl::{self, TestbenchSteps};
+use crate::instantiate::dma::CommandImage;
+use crate::simulate::engine::OutputComparison;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -55,8 +55,8 @@ impl Arguments {
         self.memory.predict(job, &mut report)?;
         let steps = match job.architecture.memory {
             Some(_) => {
-                let image = Image::dense(job)?;
-                let mut steps = Steps::of_image(&image, memory, &contents);
+                let image = CommandImage::dense(job)?;
+                let mut steps = TestbenchSteps::of_image(&image, memory, &contents);
                 steps.compare_outputs(&image, &expected);
                 steps
             }
@@ -87,8 +87,9 @@ impl Arguments {
 }
 
 /// Each pass is checked against the model, and so the model's results against the reference.
-fn hosted_steps(job: &Job, contents: &mut Contents, expected: &Contents) -> Result<Steps> {
-    let (steps, mut comparison) = (Steps::of_job(job, contents, expected)?, Comparison::default());
+fn hosted_steps(job: &Job, contents: &mut Contents, expected: &Contents) -> Result<TestbenchSteps> {
+    let (steps, mut comparison) =
+        (TestbenchSteps::of_job(job, contents, expected)?, OutputComparison::default());
     let arrays = job.declared_arrays().iter().enumerate();
     for (number, array) in arrays.filter(|(_, array)| array.role.is_output()) {
         comparison.add(array, &contents[number], &expected[number]);

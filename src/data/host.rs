@@ -12,11 +12,11 @@ pub const MAX_STEPS: usize = 256;
 pub struct Derived {
     pub array: usize,
     /// They work on a stack of floats, and leave one.
-    pub steps: Vec<Step>,
+    pub steps: Vec<HostStep>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Step {
+pub enum HostStep {
     /// A float's bits.
     Literal(u32),
     /// An earlier scalar input of any type, as a float.
@@ -50,11 +50,11 @@ pub enum Function {
     Ceil,
 }
 
-type Meaning = fn(f32, f32) -> f32;
+type FloatFunction = fn(f32, f32) -> f32;
 
 /// In the order of the variants: each one's name in C, its operands and what it computes. Rust's
 /// functions call the C library's.
-const FUNCTIONS: [(Function, &str, usize, Meaning); 20] = [
+const FUNCTIONS: [(Function, &str, usize, FloatFunction); 20] = [
     (Function::Add, "+", 2, |a, b| a + b),
     (Function::Subtract, "-", 2, |a, b| a - b),
     (Function::Multiply, "*", 2, |a, b| a * b),
@@ -110,13 +110,13 @@ impl Derived {
     /// Carries out the steps on any kind of value. Nothing if they do not leave exactly one.
     fn fold<T: Clone>(
         &self,
-        leaf: impl Fn(Step) -> Option<T>,
+        leaf: impl Fn(HostStep) -> Option<T>,
         apply: impl Fn(Function, T, T) -> T,
     ) -> Option<T> {
         let mut stack = Vec::new();
         for &step in &self.steps {
             let value = match step {
-                Step::Apply(function) => {
+                HostStep::Apply(function) => {
                     let last: T = stack.pop()?;
                     let first = if function.operands() == 2 { stack.pop()? } else { last.clone() };
                     apply(function, first, last)
@@ -130,8 +130,8 @@ impl Derived {
 
     fn is_valid(&self, scalar: impl Fn(usize) -> Option<ElementType>, parameters: usize) -> bool {
         let leaf = |step| match step {
-            Step::Input(array) => scalar(array).filter(|_| array < self.array).map(drop),
-            Step::Parameter(number) => (number < parameters).then_some(()),
+            HostStep::Input(array) => scalar(array).filter(|_| array < self.array).map(drop),
+            HostStep::Parameter(number) => (number < parameters).then_some(()),
             _ => Some(()),
         };
         self.steps.len() <= MAX_STEPS
@@ -147,14 +147,14 @@ impl Derived {
         parameters: &[i64],
     ) -> u32 {
         let leaf = |step| match step {
-            Step::Input(array) => Some(match arrays[array].element {
+            HostStep::Input(array) => Some(match arrays[array].element {
                 ElementType::F32 => f32::from_bits(word(array)),
                 ElementType::U32 => word(array) as f32,
                 other => other.stored(word(array)) as i32 as f32,
             }),
-            Step::Parameter(number) => Some(parameters[number] as f32),
-            Step::Literal(bits) => Some(f32::from_bits(bits)),
-            Step::Apply(_) => None,
+            HostStep::Parameter(number) => Some(parameters[number] as f32),
+            HostStep::Literal(bits) => Some(f32::from_bits(bits)),
+            HostStep::Apply(_) => None,
         };
         self.fold(leaf, Function::apply).map_or(0, f32::to_bits)
     }
@@ -183,9 +183,9 @@ impl Derived {
         // Each text comes with whether it needs brackets as an operand.
         let leaf = |step| {
             Some(match step {
-                Step::Input(array) => (input(array), false),
-                Step::Parameter(number) => (parameter(number), false),
-                Step::Literal(bits) => match f32::from_bits(bits) {
+                HostStep::Input(array) => (input(array), false),
+                HostStep::Parameter(number) => (parameter(number), false),
+                HostStep::Literal(bits) => match f32::from_bits(bits) {
                     value if value.is_finite() => {
                         (format!("{value:?}{suffix}"), value.is_sign_negative())
                     }
@@ -197,7 +197,7 @@ impl Derived {
                         true,
                     ),
                 },
-                Step::Apply(_) => return None,
+                HostStep::Apply(_) => return None,
             })
         };
         let closed =

@@ -42,7 +42,7 @@ impl Input {
         let shape = match &mut numbers {
             Numbers::Scalar(_) => Ok(Vec::new()),
             Numbers::Npy(file) => open_npy(file).map(|reader| reader.shape),
-            Numbers::Npz(member) => member.open().and_then(npy::Reader::new).map(|r| r.shape),
+            Numbers::Npz(member) => member.open().and_then(npy::NpyReader::new).map(|r| r.shape),
             Numbers::Table(table) => Ok(table.shape().into()),
         };
         let shape = shape.map_err(|error| error.within(&origin))?;
@@ -183,14 +183,16 @@ impl Input {
             Numbers::Table(table) => return table.words(array),
             Numbers::Scalar(number) => number.word_at(array, 0).map(|word| vec![word]),
             Numbers::Npy(file) => open_npy(file).and_then(|reader| reader.words(array)),
-            Numbers::Npz(member) => member.open().and_then(|m| npy::Reader::new(m)?.words(array)),
+            Numbers::Npz(member) => {
+                member.open().and_then(|m| npy::NpyReader::new(m)?.words(array))
+            }
         };
         words.map_err(|error| error.within(&self.origin))
     }
 }
 
-fn open_npy(file: &mut File) -> Result<npy::Reader<BufReader<&mut File>>> {
+fn open_npy(file: &mut File) -> Result<npy::NpyReader<BufReader<&mut File>>> {
     let unreadable = |error| Error::bad_input(format!("{error}")).remedy("give a plain file");
     file.rewind().map_err(unreadable)?;
-    npy::Reader::new(BufReader::new(file))
+    npy::NpyReader::new(BufReader::new(file))
 }

@@ -18,25 +18,25 @@ const MAX_HEADER_BYTES: u64 = 10_000;
 const CHUNK: usize = 1 << 13;
 
 /// A file whose header has been read.
-pub struct Reader<R> {
+pub struct NpyReader<R> {
     pub shape: Vec<i64>,
     order: Order,
-    format: Format,
+    format: Dtype,
     elements: R,
 }
 
 /// How one element is stored.
 #[derive(Clone, Copy)]
-struct Format {
+struct Dtype {
     kind: TypeChar,
     bytes: usize,
     is_big_endian: bool,
 }
 
-impl<R: Read> Reader<R> {
+impl<R: Read> NpyReader<R> {
     pub fn new(mut file: R) -> Result<Self> {
         let header = read_header(&mut file).map_err(unreadable)?;
-        let Some(format) = Format::of(&header.dtype()) else {
+        let Some(format) = Dtype::of(&header.dtype()) else {
             let error = Error::bad_input(format!("it holds {}", header.dtype().descr()));
             return Err(error.remedy("convert it with astype to an integer type or float32"));
         };
@@ -125,7 +125,7 @@ fn modernized(dictionary: &str) -> String {
     dictionary.split_inclusive(['\'', '"', '(', ')', ',', ' ']).map(respell).collect()
 }
 
-impl Format {
+impl Dtype {
     fn of(dtype: &DType) -> Option<Self> {
         let DType::Plain(element) = dtype else { return None };
         let (kind, bytes) = (element.type_char(), element.size_field() as usize);
@@ -209,7 +209,7 @@ mod tests {
     use crate::data::Role;
 
     fn read(bytes: &[u8], array: &Array) -> Result<Vec<u32>> {
-        Reader::new(bytes)?.words(array)
+        NpyReader::new(bytes)?.words(array)
     }
 
     fn array(shape: &[i64]) -> Array {
@@ -244,7 +244,7 @@ mod tests {
         let data: Vec<u8> = [1i32, 2, 3, 4, 5, -6].iter().flat_map(|x| x.to_ne_bytes()).collect();
         for (descr, shape) in [("=i4", "(2, 3)"), ("i4", "(2L, 3L)"), ("=i4", "(2L,3L,)")] {
             let bytes = file(descr, "False", shape, &data);
-            assert_eq!(Reader::new(&bytes[..]).unwrap().shape, [2, 3], "{descr} {shape}");
+            assert_eq!(NpyReader::new(&bytes[..]).unwrap().shape, [2, 3], "{descr} {shape}");
             assert_eq!(read(&bytes, &array(&[2, 3])).unwrap(), [1, 2, 3, 4, 5, -6i32 as u32]);
         }
         assert_eq!(

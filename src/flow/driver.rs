@@ -10,7 +10,7 @@
 use crate::arch::Architecture;
 use crate::artifact::bitstream;
 use crate::artifact::job::{self, Job};
-use crate::artifact::symbolic::{Mapping, Statement, SymbolicProgram, Tables};
+use crate::artifact::symbolic::{Mapping, SymbolicProgram, SymbolicStatement, Tables};
 use crate::base::error::{Error, ErrorKind, Result, Text, join};
 use crate::base::progress::Task;
 use crate::data::{Contents, Signature};
@@ -187,7 +187,9 @@ impl Driver {
     fn best_job(&self, symbolic: &SymbolicProgram, figures: Figures) -> Result<Compiled> {
         let has_port =
             self.architecture.as_ref().unwrap_or(symbolic.architecture()).memory.is_some();
-        if self.prefers_one_pass && !has_port && matches!(symbolic.body[..], [Statement::Either(_)])
+        if self.prefers_one_pass
+            && !has_port
+            && matches!(symbolic.body[..], [SymbolicStatement::Either(_)])
         {
             let whole = self.instantiate(symbolic, Cutting::Never, figures.clone()).ok();
             if let Some(whole) = whole.filter(|whole| whole.job.predicted.passes == 1) {
@@ -252,7 +254,7 @@ impl Driver {
         let Some(wanted) = self.tile.as_ref().map(|names| names.join(",")) else {
             return Ok(allowed);
         };
-        allowed.keep_ways(|_| 0);
+        allowed.keep_variants(|_| 0);
         let mut is_met = false;
         for nest in allowed.nests.iter_mut().map(|nest| &mut nest.configuration) {
             let tiled = nest.mappings.iter().filter(|mapping| nest.tiling_of(mapping) == wanted);

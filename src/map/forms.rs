@@ -80,7 +80,7 @@ impl Forms {
 
 /// Which of a movement's reads get a step.
 #[derive(Clone, Copy)]
-enum Steps {
+enum SteppedReads {
     All,
     /// The form in which all reads move has been tried already.
     AllButLast,
@@ -141,9 +141,9 @@ impl<'a> Collector<'a> {
             // Then more are held, along a second iterator, and fewer, to save registers.
             let tiling = held_tilings.first().or(tilings.first()).copied();
             if let Some(across) = Reuse::by_holding(&held) {
-                self.climb(&across, tiling, Steps::All);
+                self.climb(&across, tiling, SteppedReads::All);
             }
-            self.climb(&holding, tiling, Steps::AllButLast);
+            self.climb(&holding, tiling, SteppedReads::AllButLast);
         } else {
             self.propagate(streamed, &tilings);
         }
@@ -199,18 +199,18 @@ impl<'a> Collector<'a> {
     /// Adds forms that propagate the reads of `form` across the tiles of its best `tilings`.
     fn propagate(&mut self, form: &Loop, tilings: &[Tiling]) {
         for &tiling in tilings.iter().take(PROPAGATED_TILINGS) {
-            self.climb(&Reuse::by_propagating(form, tiling.0), Some(tiling), Steps::All);
+            self.climb(&Reuse::by_propagating(form, tiling.0), Some(tiling), SteppedReads::All);
         }
     }
 
     /// Moves one read after the other, and adds the form after each step.
-    fn climb(&mut self, reuse: &Reuse, tiling: Option<Tiling>, steps: Steps) {
+    fn climb(&mut self, reuse: &Reuse, tiling: Option<Tiling>, steps: SteppedReads) {
         let mut moved = Vec::new();
         for (position, read) in reuse.reads.iter().enumerate() {
             let is_last = position + 1 == reuse.reads.len();
             // The first form and the thriftiest are used the most, so they get more choices.
             let breadth = match steps {
-                Steps::AllButLast if is_last => break,
+                SteppedReads::AllButLast if is_last => break,
                 _ if self.mappings.is_empty() => Breadth::WIDE,
                 _ if is_last => Breadth::ONE_TILING,
                 _ => Breadth::NARROW,

@@ -11,7 +11,7 @@
 //! forms of the loop. For each, [`shortlist`] tries the best-rated scan orders and tilings. For
 //! each of those, [`search`] raises the initiation interval until stages 3 and 4 succeed.
 //!
-//! [`tuning`] proposes a faster form. Around all that, [`ways`] tries the loop as other nests.
+//! [`tuning`] proposes a faster form. Around all that, [`variants`] tries the loop as other nests.
 
 // Each module uses only those above it.
 
@@ -31,7 +31,7 @@ mod tuning;
 
 mod forms;
 
-mod ways;
+mod variants;
 
 mod program;
 
@@ -46,7 +46,7 @@ mod tests_of_programs;
 #[cfg(test)]
 mod tests_of_rewrites;
 #[cfg(test)]
-mod tests_of_ways;
+mod tests_of_variants;
 
 pub use choose::dependence::DependenceGraph;
 pub use program::{MappedProgram, map_program};

@@ -2,11 +2,11 @@
 
 use super::transform::rounds::Rounds;
 use super::transform::temporaries::Arrays;
-use super::ways::{MappedWay, map_ways};
+use super::variants::{MappedVariant, map_variants};
 use super::{LowerBound, Mapped};
 use crate::arch::Architecture;
 use crate::artifact::symbolic::{
-    MAX_NESTS, Rewrite, Statement, SymbolicNest, SymbolicProgram, Way,
+    MAX_NESTS, Rewrite, SymbolicNest, SymbolicProgram, SymbolicStatement, Variant,
 };
 use crate::base::error::{Error, Result, join};
 use crate::base::progress::Task;
@@ -100,7 +100,11 @@ struct Mapper<'a> {
 }
 
 impl Mapper<'_> {
-    fn block(&mut self, block: &[lang::Statement], outer: &Rounds) -> Result<Vec<Statement>> {
+    fn block(
+        &mut self,
+        block: &[lang::Statement],
+        outer: &Rounds,
+    ) -> Result<Vec<SymbolicStatement>> {
         let source = self.source;
         let statement = |statement: &lang::Statement| match statement {
             lang::Statement::Nest(number) => {
@@ -115,28 +119,28 @@ impl Mapper<'_> {
             lang::Statement::Repeat(repeat) => {
                 let (rounds, inner) =
                     outer.enter(repeat).map_err(|error| error.within(&source.text.name))?;
-                Ok(Statement::Repeat { rounds, body: self.block(&repeat.body, &inner)? })
+                Ok(SymbolicStatement::Repeat { rounds, body: self.block(&repeat.body, &inner)? })
             }
         };
         block.iter().map(statement).collect()
     }
 
-    fn nest(&mut self, nest: &Nest, rounds: &Rounds) -> Result<Statement> {
+    fn nest(&mut self, nest: &Nest, rounds: &Rounds) -> Result<SymbolicStatement> {
         let is_whole = self.source.as_nest().is_some();
         let tile = self.tile.filter(|names| is_whole || has_iterators(nest, names));
         let checked = rounds.apply(&nest.checked)?;
         let first_free = self.source.signature.arrays.len() + self.temporaries.len();
         let mut arrays = Arrays::of(&checked, &nest.arrays, first_free);
-        let mapped = map_ways(&checked, self.architecture, tile, &mut arrays)?;
+        let mapped = map_variants(&checked, self.architecture, tile, &mut arrays)?;
         self.temporaries.extend(arrays.temporaries);
 
         let place = if is_whole { String::new() } else { nest.checked.place(&nest.span) };
-        let mut ways = Vec::new();
-        for MappedWay { rewrite, nests } in mapped {
+        let mut variants = Vec::new();
+        for MappedVariant { rewrite, nests } in mapped {
             let first = self.nests.len();
             // Each nest of the source keeps room for one.
             if first + nests.len() + self.source.nests.len() > MAX_NESTS
-                && nests.len() + ways.len() > 1
+                && nests.len() + variants.len() > 1
             {
                 continue;
             }
@@ -144,16 +148,18 @@ impl Mapper<'_> {
                 self.symbolic.push(SymbolicNest { configuration, arrays, place: place.clone() });
                 self.nests.push(MappedNest { lower_bound, forms });
             }
-            ways.push(Way { rewrite, nests: (first..self.nests.len()).collect() });
+            variants.push(Variant { rewrite, nests: (first..self.nests.len()).collect() });
         }
         self.task.advance(1);
-        match &ways[..] {
+        match &variants[..] {
             [] => Err(Error::does_not_fit(format!(
                 "split up, the program has over {MAX_NESTS} nests"
             ))
             .remedy("make several programs of it")),
-            [Way { rewrite: Rewrite::AsWritten, nests }] => Ok(Statement::Nest(nests[0])),
-            _ => Ok(Statement::Either(ways)),
+            [Variant { rewrite: Rewrite::AsWritten, nests }] => {
+                Ok(SymbolicStatement::Nest(nests[0]))
+            }
+            _ => Ok(SymbolicStatement::Either(variants)),
         }
     }
 }

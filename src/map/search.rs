@@ -37,7 +37,7 @@ index_vec::define_index_type! {
     struct LoweredId = usize;
 }
 
-pub struct Search<'a> {
+pub struct IntervalSearch<'a> {
     checked: &'a Loop,
     equations: Vec<usize>,
     architecture: &'a Architecture,
@@ -76,7 +76,7 @@ struct ScheduleKey {
     reading: Reading,
 }
 
-impl<'a> Search<'a> {
+impl<'a> IntervalSearch<'a> {
     pub fn new(
         checked: &'a Loop,
         equations: Vec<usize>,

@@ -5,7 +5,7 @@ use super::choose::dependence::{DependenceGraph, group_count};
 use super::choose::scan::{self, Scan};
 use super::choose::tiling::{Tiling, lopsided_extents, nominal_extents};
 use super::schedule::bounds::LowerBound;
-use super::search::Search;
+use super::search::IntervalSearch;
 use crate::arch::Architecture;
 use crate::artifact::symbolic::{Mapping, Tables, intern};
 use crate::base::effort::{self, Meter};
@@ -63,11 +63,11 @@ fn scans_and_search<'a>(
     architecture: &'a Architecture,
     feedback: Feedback,
     tables: &'a mut Tables,
-) -> Result<(Vec<Scan>, Search<'a>)> {
+) -> Result<(Vec<Scan>, IntervalSearch<'a>)> {
     let graph = DependenceGraph::new(checked)?;
     let (iterators, groups) = (checked.iterators.len(), group_count(checked));
     let scans = scan::legal_scans(iterators, groups, &graph.dependences(checked));
-    Ok((scans, Search::new(checked, graph.equations(), architecture, feedback, tables)))
+    Ok((scans, IntervalSearch::new(checked, graph.equations(), architecture, feedback, tables)))
 }
 
 /// The least initiation interval of a form in any order, and the cycles that one PE then takes
@@ -169,7 +169,7 @@ fn staged_conditions(mapping: &Mapping, stage_cycles: u32) -> usize {
 }
 
 #[derive(Clone, Copy)]
-struct Choice<'a> {
+struct RatedTiling<'a> {
     tiling: Tiling,
     scan: &'a Scan,
     /// Less is better.
@@ -180,7 +180,7 @@ struct Choice<'a> {
 /// order tried before any has its second.
 fn shortlist<'a>(
     checked: &Loop,
-    search: &mut Search,
+    search: &mut IntervalSearch,
     tilings: &[Tiling],
     scans: &'a [Scan],
     breadth: Breadth,
@@ -190,7 +190,7 @@ fn shortlist<'a>(
     for scan in scans {
         for &tiling in tilings {
             match search.rate(scan, tiling, &nominal) {
-                Ok(rating) => rated.push(Choice { tiling, scan, rating }),
+                Ok(rating) => rated.push(RatedTiling { tiling, scan, rating }),
                 Err(error) => *failure = error,
             }
         }
@@ -219,12 +219,12 @@ fn shortlist<'a>(
 /// one does the most for the lopsided problems that the earlier ones serve badly.
 fn best_tilings(
     checked: &Loop,
-    search: &mut Search,
-    rated: &[Choice],
+    search: &mut IntervalSearch,
+    rated: &[RatedTiling],
     most: usize,
 ) -> Result<Vec<Tiling>> {
     // Each tiling with its best order.
-    let mut open: Vec<(Choice, Vec<f64>)> = Vec::new();
+    let mut open: Vec<(RatedTiling, Vec<f64>)> = Vec::new();
     for &choice in rated {
         if open.iter().all(|(known, _)| known.tiling != choice.tiling) {
             open.push((choice, Vec::new()));
@@ -256,7 +256,7 @@ fn best_tilings(
 
 /// The best order for each outermost iterator, since that is the one which may grow without
 /// deepening a FIFO. `rated` has the best choices first.
-fn best_orders<'a>(rated: &[Choice<'a>], tiling: Tiling) -> Vec<&'a Scan> {
+fn best_orders<'a>(rated: &[RatedTiling<'a>], tiling: Tiling) -> Vec<&'a Scan> {
     let mut orders: Vec<&Scan> = Vec::new();
     for choice in rated.iter().filter(|choice| choice.tiling == tiling) {
         if orders.iter().all(|known| known.order[0] != choice.scan.order[0]) {

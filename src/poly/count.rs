@@ -12,7 +12,7 @@ const MAX_BOUND: u64 = 1 << 36;
 
 /// One loop. Its bounds use only the variables of the loops around it.
 #[derive(Clone)]
-struct Level {
+struct CountedLoop {
     variable: usize,
     first: Affine,
     last: Affine,
@@ -30,7 +30,7 @@ impl Polyhedron {
 
 /// The iterations of the `inner` loops, the outermost first, at all points of `outer`. The
 /// variables of those loops are 0 in `outer`.
-fn count_around(outer: Polyhedron, inner: &[Level]) -> Result<u128> {
+fn count_around(outer: Polyhedron, inner: &[CountedLoop]) -> Result<u128> {
     let Some(outer) = outer.tidy()? else { return Ok(0) };
     check_magnitudes(&outer, inner)?;
     let is_open = |&x: &usize| inner.iter().all(|level| level.variable != x);
@@ -48,7 +48,7 @@ fn count_around(outer: Polyhedron, inner: &[Level]) -> Result<u128> {
     count_by_bounds(&outer, inner, x)
 }
 
-fn check_magnitudes(outer: &Polyhedron, inner: &[Level]) -> Result<()> {
+fn check_magnitudes(outer: &Polyhedron, inner: &[CountedLoop]) -> Result<()> {
     let is_near =
         |bound: &Interval| bound.low.unsigned_abs().max(bound.high.unsigned_abs()) <= MAX_BOUND;
     let bounds = inner.iter().flat_map(|level| [&level.first, &level.last]);
@@ -59,13 +59,18 @@ fn check_magnitudes(outer: &Polyhedron, inner: &[Level]) -> Result<()> {
 }
 
 /// Replaces `y` by `start + modulus * y`, for each start that has points of its own.
-fn count_by_residue(outer: &Polyhedron, inner: &[Level], y: usize, modulus: i64) -> Result<u128> {
+fn count_by_residue(
+    outer: &Polyhedron,
+    inner: &[CountedLoop],
+    y: usize,
+    modulus: i64,
+) -> Result<u128> {
     let (dimensions, range) = (outer.dimensions(), outer.bounds()[y]);
     let mut images: Vec<_> = (0..dimensions).map(|x| Affine::variable(dimensions, x)).collect();
     let mut total = 0;
     for start in range.low..range.low + modulus.min(range.count()) {
         images[y] = Affine::variable(dimensions, y).times(modulus).plus(start);
-        let replaced = |level: &Level| Level {
+        let replaced = |level: &CountedLoop| CountedLoop {
             variable: level.variable,
             first: level.first.substitute(dimensions, &images),
             last: level.last.substitute(dimensions, &images),
@@ -78,7 +83,7 @@ fn count_by_residue(outer: &Polyhedron, inner: &[Level], y: usize, modulus: i64)
 
 /// Makes `x` the next loop, once for each pair of its bounds that can be the tightest. Its
 /// coefficients must be 1, 0 or -1.
-fn count_by_bounds(outer: &Polyhedron, inner: &[Level], x: usize) -> Result<u128> {
+fn count_by_bounds(outer: &Polyhedron, inner: &[CountedLoop], x: usize) -> Result<u128> {
     let dimensions = outer.dimensions();
     let (mut firsts, mut lasts, mut others) = (Vec::new(), Vec::new(), Vec::new());
     for mut constraint in outer.constraints() {
@@ -94,7 +99,7 @@ fn count_by_bounds(outer: &Polyhedron, inner: &[Level], x: usize) -> Result<u128
         for (upper, last) in lasts.iter().enumerate() {
             let conditions = tightest(&firsts, lower, 1).chain(tightest(&lasts, upper, -1));
             let case = conditions.fold(others.clone(), Polyhedron::with).with(last.minus(first));
-            let level = Level { variable: x, first: first.clone(), last: last.clone() };
+            let level = CountedLoop { variable: x, first: first.clone(), last: last.clone() };
             total = sum(total, count_around(case, &[&[level], inner].concat())?)?;
         }
     }
@@ -110,7 +115,7 @@ fn tightest(bounds: &[Affine], chosen: usize, sign: i64) -> impl Iterator<Item =
 }
 
 /// `point` has the variables of the loops around them.
-fn iterations(levels: &[Level], point: &mut [i64]) -> Result<u128> {
+fn iterations(levels: &[CountedLoop], point: &mut [i64]) -> Result<u128> {
     effort::spend(1 + levels.len())?;
     let Some((level, inner)) = levels.split_first() else { return Ok(1) };
     let range = Interval::new(level.first.evaluate(point), level.last.evaluate(point));
@@ -123,9 +128,9 @@ fn iterations(levels: &[Level], point: &mut [i64]) -> Result<u128> {
 }
 
 /// How many of the loops depend on `variable`, if only through others.
-fn degree(variable: usize, inner: &[Level]) -> usize {
+fn degree(variable: usize, inner: &[CountedLoop]) -> usize {
     let mut moving = vec![variable];
-    for Level { variable, first, last } in inner {
+    for CountedLoop { variable, first, last } in inner {
         if first.variables().chain(last.variables()).any(|(x, _)| moving.contains(&x)) {
             moving.push(*variable);
         }

@@ -14,7 +14,7 @@ use std::iter::zip;
 
 /// The values of `coordinates` at all `points`, which must be bounded.
 #[derive(Clone)]
-pub struct Image {
+pub struct AffineImage {
     pub coordinates: Vec<Affine>,
     pub points: Set,
 }
@@ -27,9 +27,9 @@ struct ConvexImage {
 
 /// The values in the union of `images`. All must have equally many coordinates, but each may have
 /// its own variables.
-pub fn distinct_values(images: &[Image]) -> Result<u128> {
+pub fn distinct_values(images: &[AffineImage]) -> Result<u128> {
     let (mut total, mut counted) = (0u128, Vec::<ConvexImage>::new());
-    for Image { coordinates, points } in images {
+    for AffineImage { coordinates, points } in images {
         for piece in points.clone().coalesce().pieces() {
             let mut image = ConvexImage { coordinates: coordinates.clone(), points: piece.clone() };
             let mut new = image.one_point_per_value()?;
@@ -146,8 +146,8 @@ mod tests {
         Affine { coefficients: coefficients.into(), constant }
     }
 
-    fn on_box(extents: &[i64], coordinates: &[(&[i64], i64)]) -> Image {
-        Image {
+    fn on_box(extents: &[i64], coordinates: &[(&[i64], i64)]) -> AffineImage {
+        AffineImage {
             coordinates: coordinates.iter().map(|&(factors, c)| affine(factors, c)).collect(),
             points: Set::new([Polyhedron::from_extents(extents)]).unwrap(),
         }
@@ -190,7 +190,7 @@ mod tests {
                     Ok(())
                 };
                 points.for_each_point(note_value).unwrap();
-                images.push(Image { coordinates, points: Set::new([points]).unwrap() });
+                images.push(AffineImage { coordinates, points: Set::new([points]).unwrap() });
             }
             let counted = distinct_values(&images).unwrap() as usize;
             assert!(counted <= values.len(), "{counted} of {values:?}");

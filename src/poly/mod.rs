@@ -20,7 +20,7 @@ mod tests;
 
 pub use affine::{Affine, Vector};
 #[cfg(feature = "toolchain")]
-pub use image::{Image, distinct_values};
+pub use image::{AffineImage, distinct_values};
 pub use parting::Parting;
 pub use polyhedron::{Interval, Polyhedron};
 pub use set::Set;

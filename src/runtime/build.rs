@@ -3,7 +3,7 @@
 use crate::arch::Architecture;
 use crate::artifact::symbolic::SymbolicProgram;
 use crate::base::error::Result;
-use crate::instantiate::plan::{Cutting, Planned, Request, plan};
+use crate::instantiate::plan::{Cutting, PlanRequest, Planned, plan};
 use std::time::{Duration, Instant};
 
 /// What is only known at run time.
@@ -29,7 +29,8 @@ pub fn build(
 ) -> Result<Built> {
     let parameters = &program.signature.bind(&sizes.parameters)?;
     let began = Instant::now();
-    let mut planned = plan(program, Request { architecture, parameters, pes: sizes.pes, cutting })?;
+    let mut planned =
+        plan(program, PlanRequest { architecture, parameters, pes: sizes.pes, cutting })?;
     let instantiation_time = began.elapsed() - planned.encode_time;
     planned.job =
         planned.job.at_corner(sizes.corner.unwrap_or(0))?.with_derived(&program.derived)?;

@@ -1,6 +1,6 @@
 //! A job as the words that the memory port's sequencer reads, and the buffers that it needs.
 
-use super::layout::Layout;
+use super::layout::HostLayout;
 use crate::artifact::job::Job;
 use crate::base::error::{Error, Result, join};
 use crate::data::{Array, Buffer};
@@ -41,13 +41,13 @@ pub struct Image {
 
 impl Image {
     pub(crate) fn new(job: &Job, strides: &[&[i64]]) -> Result<Self> {
-        Layout::new(job.declared_arrays(), strides)?;
+        HostLayout::new(job.declared_arrays(), strides)?;
         for (array, strides) in job.arrays.iter().zip(strides) {
             check_reach(array, strides)?;
             check_overlap(array, strides)?;
         }
         let given = |array: usize| strides.get(array).filter(|own| !own.is_empty());
-        let image = dma::Image::new(job, |array| given(array).map(|own| own.to_vec()))?;
+        let image = dma::CommandImage::new(job, |array| given(array).map(|own| own.to_vec()))?;
         let is_dense = strides.iter().all(|own| own.is_empty());
         let cost = if is_dense { job.predicted } else { image.predict(dma::DEFAULT_LATENCY)? };
         Ok(Self {

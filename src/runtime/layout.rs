@@ -5,9 +5,9 @@ use crate::data::Array;
 
 /// Per array, each extent with its stride. An array that has none is row-major.
 #[derive(Clone, Debug)]
-pub struct Layout(Vec<Vec<(i64, i64)>>);
+pub struct HostLayout(Vec<Vec<(i64, i64)>>);
 
-impl Layout {
+impl HostLayout {
     /// `strides` has a list for each array, or is empty.
     pub fn new(arrays: &[Array], strides: &[&[i64]]) -> Result<Self> {
         if !strides.is_empty() && strides.len() != arrays.len() {

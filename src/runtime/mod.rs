@@ -25,7 +25,7 @@ pub use region::{Corner, Region};
 pub use walk::{ArrayCopy, Step, Walk};
 
 use crate::arch::Architecture;
-use crate::artifact::bitstream::Format;
+use crate::artifact::bitstream::BitstreamFormat;
 use crate::artifact::config::ConcreteConfiguration;
 use crate::artifact::symbolic::{SymbolicConfiguration, SymbolicProgram};
 use crate::base::error::{Error, ErrorKind, Result, Text, join};
@@ -40,7 +40,7 @@ const AS_A_JOB: &str = "run it as a job, from `MappedLoop::job` or `tcpa_gen_job
 pub struct MappedLoop {
     symbolic: SymbolicProgram,
     architecture: Architecture,
-    format: Format,
+    format: BitstreamFormat,
 }
 
 /// A loop at one size on one region, in one pass.
@@ -55,7 +55,7 @@ impl MappedLoop {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let symbolic = SymbolicProgram::from_bytes(bytes)?;
         let architecture = symbolic.architecture().clone();
-        Ok(Self { format: Format::of(&architecture), architecture, symbolic })
+        Ok(Self { format: BitstreamFormat::of(&architecture), architecture, symbolic })
     }
 
     /// The same loop for other hardware with the same PE and wrapper. `architecture` is a
@@ -64,7 +64,7 @@ impl MappedLoop {
         let parse = || Architecture::parse(&Text::new("the architecture", architecture));
         let architecture = Architecture::built_in(architecture).map_or_else(parse, Ok)?;
         self.symbolic.nests[0].configuration.check_architecture(&architecture)?;
-        Ok(Self { format: Format::of(&architecture), architecture, ..self })
+        Ok(Self { format: BitstreamFormat::of(&architecture), architecture, ..self })
     }
 
     /// The parameters' names, in the order of the source.

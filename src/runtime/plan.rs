@@ -1,6 +1,6 @@
 //! The data placement plan: runs of words between the host's memory and the banks.
 
-use super::layout::Layout;
+use super::layout::HostLayout;
 use crate::artifact::config::ConcreteConfiguration;
 use crate::base::error::Result;
 use crate::data::{Direction, Role};
@@ -40,7 +40,7 @@ pub struct Transfer {
 /// The writes come first, then the reads, then what is to be cleared.
 pub fn plan(configuration: &ConcreteConfiguration, strides: &[&[i64]]) -> Result<Vec<Transfer>> {
     let arrays = &configuration.host.arrays;
-    let layout = Layout::new(arrays, strides)?;
+    let layout = HostLayout::new(arrays, strides)?;
     let mut runs = Vec::new();
     let mut add = |action, array: usize, element: usize, bus_address| {
         let offset = layout.offset(array, element);

@@ -1,6 +1,6 @@
 //! A job's work as the host's steps: bus addresses, and offsets in its own memory.
 
-use super::layout::Layout;
+use super::layout::HostLayout;
 use super::plan::{Action, Transfer, append};
 use crate::artifact::job::{self, Job, Pass, Rows, Run, Work};
 use crate::base::error::Result;
@@ -53,8 +53,8 @@ pub struct ArrayCopy {
 #[derive(Clone, Debug)]
 pub struct Walk {
     job: Arc<Job>,
-    layout: Layout,
-    place: job::Walk,
+    layout: HostLayout,
+    place: job::JobCursor,
     pending: Pending,
 }
 
@@ -77,9 +77,9 @@ enum Pending {
 
 impl Walk {
     pub(super) fn new(job: Arc<Job>, strides: &[&[i64]]) -> Result<Self> {
-        let layout = Layout::new(job.declared_arrays(), strides)?;
+        let layout = HostLayout::new(job.declared_arrays(), strides)?;
         let pending = Pending::Clear { array: 0, element: 0 };
-        Ok(Self { place: job::Walk::new(&job), job, layout, pending })
+        Ok(Self { place: job::JobCursor::new(&job), job, layout, pending })
     }
 
     fn next_pending(&mut self) -> Option<Step> {

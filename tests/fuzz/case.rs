@@ -7,7 +7,7 @@ use crate::arch::Architecture;
 use crate::arch::ports::Side;
 use crate::artifact::config::CORNERS;
 use crate::artifact::job::Job;
-use crate::artifact::symbolic::{Rewrite, Statement};
+use crate::artifact::symbolic::{Rewrite, SymbolicStatement};
 use crate::base::error::{Error, ErrorKind, Result, Text, join};
 use crate::front::lang;
 use crate::instantiate::plan::Cutting;
@@ -175,11 +175,11 @@ impl Run {
 }
 
 /// What has made the first ways of these statements.
-fn rewrites(block: &[Statement]) -> Vec<String> {
+fn rewrites(block: &[SymbolicStatement]) -> Vec<String> {
     let own = block.iter().flat_map(|statement| match statement {
-        Statement::Repeat { body, .. } => rewrites(body),
-        Statement::Either(ways) if ways[0].rewrite != Rewrite::AsWritten => {
-            vec![ways[0].rewrite.to_string()]
+        SymbolicStatement::Repeat { body, .. } => rewrites(body),
+        SymbolicStatement::Either(variants) if variants[0].rewrite != Rewrite::AsWritten => {
+            vec![variants[0].rewrite.to_string()]
         }
         _ => Vec::new(),
     });
@@ -200,7 +200,7 @@ impl Case<'_> {
             // Rewritten nests are smaller, so the later jobs of a case cut the written ones.
             let mut written =
                 ProgramFlow { checked: flow.checked.clone(), symbolic: flow.symbolic.clone() };
-            written.symbolic.keep_ways(|_| 0);
+            written.symbolic.keep_variants(|_| 0);
             for (number, trial) in self.trials.iter().enumerate() {
                 let job = match self.kind {
                     Kind::OnePass if flow.symbolic.first_nests().len() == 1 => {
@@ -217,7 +217,7 @@ impl Case<'_> {
                     Err(error) => return Err(error.within(self.arguments(trial))),
                 }
             }
-            let forced = self.run_other_ways(&flow);
+            let forced = self.run_other_variants(&flow);
             outcome
                 .runs
                 .extend(forced.map_err(|error| error.within(self.arguments(&self.trials[0])))?);
@@ -227,15 +227,15 @@ impl Case<'_> {
     }
 
     /// The rewritten ways, whether the planner would choose them or not.
-    fn run_other_ways(&self, whole: &ProgramFlow) -> Result<Vec<Run>> {
+    fn run_other_variants(&self, whole: &ProgramFlow) -> Result<Vec<Run>> {
         let (mut runs, mut most) = (Vec::new(), 0);
-        whole.symbolic.clone().keep_ways(|ways| {
-            most = most.max(ways);
+        whole.symbolic.clone().keep_variants(|variants| {
+            most = most.max(variants);
             0
         });
-        for way in 0..most {
+        for variant in 0..most {
             let mut symbolic = whole.symbolic.clone();
-            symbolic.keep_ways(|ways| way.min(ways - 1));
+            symbolic.keep_variants(|variants| variant.min(variants - 1));
             let rewrites = rewrites(&symbolic.body);
             if rewrites.is_empty() {
                 continue;

@@ -10,7 +10,7 @@ use crate::flow::{Driver, Figures};
 use crate::front::c::{Kernel, Options};
 use crate::front::lang::reference;
 use crate::instantiate::plan::Cutting;
-use crate::simulate::engine::Comparison;
+use crate::simulate::engine::OutputComparison;
 use std::process::Command;
 
 /// The function `kernel`, if the text has one. It takes `--double-as-float` where that is needed.
@@ -63,7 +63,7 @@ impl Call {
     }
 
     pub fn compare(&self, results: &Contents) -> Result<()> {
-        let mut comparison = Comparison::default();
+        let mut comparison = OutputComparison::default();
         for (number, array) in self.arrays.iter().enumerate().filter(|own| own.1.role.is_output()) {
             comparison.add(array, &results[number], &self.expected[number]);
         }

@@ -1,7 +1,7 @@
 //! Single changes that make a valid configuration of gemm wrong.
 
 use super::{Flow, OnePass, architecture};
-use crate::arch::isa::{Destination, Opcode, Source};
+use crate::arch::isa::{Destination, Opcode, OperandSource};
 use crate::arch::ports::Port;
 use crate::artifact::config::{ConcreteConfiguration, Operation};
 use crate::data::Direction;
@@ -34,7 +34,7 @@ pub fn operand(configuration: &mut ConcreteConfiguration) {
 /// A read of a feedback register that nothing writes.
 pub fn underflow(configuration: &mut ConcreteConfiguration) {
     let product = operations(configuration).find(|o| o.opcode == Opcode::Mac).unwrap();
-    product.sources[0] = Source::Feedback(15);
+    product.sources[0] = OperandSource::Feedback(15);
 }
 
 /// One word of a feedback register is never written.

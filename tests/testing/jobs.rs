@@ -11,7 +11,7 @@ use crate::hardware::rtl::SimulatedMemory;
 use crate::instantiate::plan::Cutting;
 use crate::report::roofline;
 use crate::runtime::Sizes;
-use crate::simulate::engine::{Comparison, Execution, Simulator};
+use crate::simulate::engine::{Execution, OutputComparison, Simulator};
 
 /// A program that is mapped once.
 pub struct ProgramFlow {
@@ -152,7 +152,7 @@ impl Prepared {
     }
 
     fn judge(&self, run: impl FnOnce(Execution) -> Result<Cost>) -> Result<Cost> {
-        let ((contents, cost), mut comparison) = (self.outcome(run)?, Comparison::default());
+        let ((contents, cost), mut comparison) = (self.outcome(run)?, OutputComparison::default());
         for (number, array) in self.job.declared_arrays().iter().enumerate() {
             comparison.add(array, &contents[number], &self.expected[number]);
         }

@@ -1,10 +1,10 @@
 //! Reads and writes the fields of one record.
 
-use crate::arch::layout::{Field, Layout};
+use crate::arch::layout::{Field, RecordLayout};
 use crate::base::error::{Error, Result};
 
 pub struct RecordWriter<'a> {
-    pub layout: &'a Layout,
+    pub layout: &'a RecordLayout,
     pub words: &'a mut [u32],
 }
 
@@ -66,7 +66,7 @@ fn too_wide(value: impl std::fmt::Display, Field { name, width, count, .. }: Fie
 
 #[derive(Clone, Copy)]
 pub struct RecordReader<'a> {
-    pub layout: &'a Layout,
+    pub layout: &'a RecordLayout,
     pub words: &'a [u32],
 }
 

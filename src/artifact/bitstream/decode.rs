@@ -9,12 +9,12 @@ use super::host;
 use crate::arch::Architecture;
 use crate::arch::control::ControlSource;
 use crate::arch::frames::{FrameHeader, HEADER_WORDS, HOST_FRAME, ScannerTarget, VERSION};
-use crate::arch::isa::{Condition, OPERANDS, Opcode, Source};
+use crate::arch::isa::{Condition, OPERANDS, Opcode, OperandSource};
 use crate::arch::layout::Record;
 use crate::arch::ports::{Topology, set_bits};
 use crate::artifact::config::{
     Accumulator, BankSettings, Branch, Comparator, ConcreteConfiguration, ControlLink, Dimension,
-    Instruction, Operation, PeGroup, PeMask, Scan, Switch, Term,
+    Instruction, Operation, PeGroup, PeMask, Scan, SignalTerm, Switch,
 };
 use crate::base::error::{Error, Result};
 use crate::data::Direction;
@@ -200,7 +200,7 @@ impl Decoder {
         let supply = &architecture.controller;
         if record == Record::Term {
             let term = |r: &RecordReader| {
-                Some(Term {
+                Some(SignalTerm {
                     ones: r.wide("ones"),
                     zeros: r.wide("zeros"),
                     signals: r.wide("signals") as u64,
@@ -222,10 +222,10 @@ fn instruction(record: &RecordReader, architecture: &Architecture) -> Option<Ins
         codes.into_iter().map(|code| list.get(code as usize).copied()).collect()
     }
     let opcode = Opcode::from_code(record.get("opcode"))?;
-    let sources: [Source; OPERANDS] =
+    let sources: [OperandSource; OPERANDS] =
         look_up(&architecture.sources(), record.all("source"))?.try_into().ok()?;
     // The hardware takes a word from every FIFO that a source names, read or not.
-    sources[opcode.arity()..].iter().all(|&source| source == Source::Zero).then_some(())?;
+    sources[opcode.arity()..].iter().all(|&source| source == OperandSource::Zero).then_some(())?;
     let all_destinations = architecture.destinations();
     let destinations =
         set_bits(record.wide("destinations")).map(|bit| all_destinations[bit]).collect();

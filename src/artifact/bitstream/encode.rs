@@ -2,13 +2,13 @@
 
 use super::bits::RecordWriter;
 use super::envelope::Envelope;
-use super::host::{self, Section};
+use super::host::{self, HostSection};
 use super::to_bytes;
 use crate::arch::Architecture;
 use crate::arch::control::ControlSource;
 use crate::arch::frames::{FrameHeader, HOST_FRAME, ScannerTarget, VERSION};
-use crate::arch::isa::{Condition, Destination, Source};
-use crate::arch::layout::{Layout, Record};
+use crate::arch::isa::{Condition, Destination, OperandSource};
+use crate::arch::layout::{Record, RecordLayout};
 use crate::arch::ports::Topology;
 use crate::artifact::config::{
     ConcreteConfiguration, ControllerSettings, Instruction, PeGroup, Scan,
@@ -34,27 +34,27 @@ impl Bitstream {
 }
 
 pub fn encode(configuration: &ConcreteConfiguration) -> Result<Bitstream> {
-    Format::of(&configuration.architecture).encode(configuration)
+    BitstreamFormat::of(&configuration.architecture).encode(configuration)
 }
 
 /// For one of a job's configurations. The job describes the architecture once for all.
 pub fn encode_pass(configuration: &ConcreteConfiguration) -> Result<Bitstream> {
-    let format = Format::of(&configuration.architecture);
-    encode_with(&format, configuration, |section| section != Section::Architecture)
+    let format = BitstreamFormat::of(&configuration.architecture);
+    encode_with(&format, configuration, |section| section != HostSection::Architecture)
 }
 
 /// All that encoding derives from an architecture. It serves any number of configurations.
 #[derive(Clone, Debug)]
-pub struct Format {
+pub struct BitstreamFormat {
     id: u32,
     /// The host frame that describes the architecture.
     description: Vec<u32>,
-    layouts: [Layout; Record::ALL.len()],
+    layouts: [RecordLayout; Record::ALL.len()],
     pub topology: Topology,
     codes: Codes,
 }
 
-impl Format {
+impl BitstreamFormat {
     pub fn of(architecture: &Architecture) -> Self {
         let (id, toml) = architecture.id_and_toml();
         Self {
@@ -77,9 +77,9 @@ impl Format {
 }
 
 fn encode_with(
-    format: &Format,
+    format: &BitstreamFormat,
     configuration: &ConcreteConfiguration,
-    is_wanted: fn(Section) -> bool,
+    is_wanted: fn(HostSection) -> bool,
 ) -> Result<Bitstream> {
     let ConcreteConfiguration { region, groups, controller, banks, host, .. } = configuration;
     let mut encoder = Encoder { words: Vec::with_capacity(USUAL_WORDS), format };
@@ -120,12 +120,12 @@ fn lacks(part: impl Debug) -> Error {
 
 struct Encoder<'a> {
     words: Vec<u32>,
-    format: &'a Format,
+    format: &'a BitstreamFormat,
 }
 
 #[derive(Clone, Debug)]
 struct Codes {
-    sources: Vec<Source>,
+    sources: Vec<OperandSource>,
     destinations: Vec<Destination>,
     conditions: Vec<Condition>,
 }
@@ -169,7 +169,7 @@ impl Encoder<'_> {
         record: Record,
         target: u32,
         items: &[T],
-        write: impl Fn(&Format, &T, &mut RecordWriter) -> Result<()>,
+        write: impl Fn(&BitstreamFormat, &T, &mut RecordWriter) -> Result<()>,
     ) -> Result<()> {
         if items.is_empty() {
             return Ok(());

@@ -12,7 +12,7 @@ use crate::poly::Affine;
 
 /// The `target` of a host frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Section {
+pub enum HostSection {
     Architecture,
     Summary,
     Parameter,
@@ -23,13 +23,13 @@ pub enum Section {
     OppositePlacement,
 }
 
-const SECTIONS: [Section; 6] = [
-    Section::Architecture,
-    Section::Summary,
-    Section::Parameter,
-    Section::Array,
-    Section::Placement,
-    Section::OppositePlacement,
+const SECTIONS: [HostSection; 6] = [
+    HostSection::Architecture,
+    HostSection::Summary,
+    HostSection::Parameter,
+    HostSection::Array,
+    HostSection::Placement,
+    HostSection::OppositePlacement,
 ];
 /// One pass needs no scratch array.
 pub const ROLES: [Role; 4] = [Role::In, Role::Out, Role::InOut, Role::Tmp];
@@ -53,11 +53,11 @@ fn append_signed(words: &mut Vec<u32>, values: &[i64]) -> Result<()> {
 pub fn encode(
     architecture: &[u32],
     plan: &HostPlan,
-    mut write: impl FnMut(Section, &[u32]) -> Result<()>,
+    mut write: impl FnMut(HostSection, &[u32]) -> Result<()>,
 ) -> Result<()> {
-    write(Section::Architecture, architecture)?;
+    write(HostSection::Architecture, architecture)?;
     let mut words = Vec::with_capacity(64);
-    let mut finish = |section: Section, words: &mut Vec<u32>| {
+    let mut finish = |section: HostSection, words: &mut Vec<u32>| {
         write(section, words)?;
         words.clear();
         Result::<()>::Ok(())
@@ -71,16 +71,16 @@ pub fn encode(
         plan.tile_sizes.len() as u32,
     ]);
     words.extend(plan.tile_sizes.iter().map(|&size| size as u32));
-    finish(Section::Summary, &mut words)?;
+    finish(HostSection::Summary, &mut words)?;
     for (name, value) in &plan.parameters {
         words.extend(text(name));
         append_signed(&mut words, &[*value])?;
-        finish(Section::Parameter, &mut words)?;
+        finish(HostSection::Parameter, &mut words)?;
     }
     for Array { name, role, element, shape } in &plan.arrays {
         words.extend(text(name).chain([*role as u32, *element as u32, shape.len() as u32]));
         append_signed(&mut words, shape)?;
-        finish(Section::Array, &mut words)?;
+        finish(HostSection::Array, &mut words)?;
     }
     for Placement { array, direction, bank, extents, constraints, address, index } in
         &plan.placements
@@ -93,17 +93,17 @@ pub fn encode(
             append_signed(&mut words, &[function.constant])?;
         }
         let section = match *direction == plan.arrays[*array].role.direction() {
-            true => Section::Placement,
-            false => Section::OppositePlacement,
+            true => HostSection::Placement,
+            false => HostSection::OppositePlacement,
         };
         finish(section, &mut words)?;
     }
     Ok(())
 }
 
-struct Reader<'a>(&'a [u32]);
+struct WordReader<'a>(&'a [u32]);
 
-impl<'a> Reader<'a> {
+impl<'a> WordReader<'a> {
     fn words(&mut self, count: usize) -> Option<&'a [u32]> {
         self.0.split_off(..count)
     }
@@ -140,17 +140,17 @@ impl<'a> Reader<'a> {
 
 /// The architecture that a host frame holds, if it is of that section and sound.
 pub fn decode_architecture(section: u32, words: &[u32]) -> Option<Architecture> {
-    let text = Reader(words).text().filter(|_| section == Section::Architecture as u32)?;
+    let text = WordReader(words).text().filter(|_| section == HostSection::Architecture as u32)?;
     Architecture::parse(&Text::new("unnamed", text)).ok()
 }
 
 /// Adds a host frame to `plan`, or returns nothing if it is malformed. Sections that
 /// this version does not know are skipped.
 pub fn decode(section: u32, words: &[u32], plan: &mut HostPlan, banks: u32) -> Option<()> {
-    let mut reader = Reader(words);
+    let mut reader = WordReader(words);
     match SECTIONS.get(section as usize) {
-        None | Some(Section::Architecture) => return Some(()),
-        Some(Section::Summary) => {
+        None | Some(HostSection::Architecture) => return Some(()),
+        Some(HostSection::Summary) => {
             plan.name = reader.name()?;
             [
                 plan.initiation_interval,
@@ -160,8 +160,10 @@ pub fn decode(section: u32, words: &[u32], plan: &mut HostPlan, banks: u32) -> O
             ] = reader.words(4)?.try_into().ok()?;
             plan.tile_sizes = reader.extents()?;
         }
-        Some(Section::Parameter) => plan.parameters.push((reader.name()?, reader.word()?.into())),
-        Some(Section::Array) => {
+        Some(HostSection::Parameter) => {
+            plan.parameters.push((reader.name()?, reader.word()?.into()))
+        }
+        Some(HostSection::Array) => {
             let array = Array {
                 name: reader.name()?,
                 role: *ROLES.get(reader.word()? as usize)?,
@@ -174,7 +176,7 @@ pub fn decode(section: u32, words: &[u32], plan: &mut HostPlan, banks: u32) -> O
             let is_new = plan.arrays.iter().all(|known| known.name != array.name);
             (is_new && elements as i64 <= MAX_ELEMENTS).then(|| plan.arrays.push(array))?;
         }
-        Some(section @ (Section::Placement | Section::OppositePlacement)) => {
+        Some(section @ (HostSection::Placement | HostSection::OppositePlacement)) => {
             let (array, bank) =
                 (reader.word()? as usize, reader.word().filter(|&bank| bank < banks)?);
             let extents = reader.extents()?;
@@ -188,7 +190,7 @@ pub fn decode(section: u32, words: &[u32], plan: &mut HostPlan, banks: u32) -> O
             let address = reader.functions(1, extents.len())?.pop()?;
             let index = reader.functions(plan.arrays.get(array)?.shape.len(), extents.len())?;
             let direction = match (section, plan.arrays[array].role) {
-                (Section::Placement, role) => role.direction(),
+                (HostSection::Placement, role) => role.direction(),
                 (_, Role::In) => return None,
                 (_, Role::InOut) => Direction::Out,
                 _ => Direction::In,

@@ -17,7 +17,7 @@ pub mod text;
 #[cfg(feature = "toolchain")]
 pub use crate::arch::frames::MAGIC;
 pub use decode::decode;
-pub use encode::{Format, encode, encode_pass};
+pub use encode::{BitstreamFormat, encode, encode_pass};
 #[cfg(test)]
 pub use envelope::seal;
 pub use envelope::{Envelope, check_architecture};

@@ -43,7 +43,7 @@ pub struct Placement {
 
 /// One word that the host puts into a bank or takes from it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Transfer {
+pub struct WordTransfer {
     pub array: usize,
     /// Row-major.
     pub element: usize,
@@ -67,7 +67,11 @@ impl HostPlan {
         }
     }
 
-    pub(super) fn transfers(&self, direction: Direction, bank_depth: u32) -> Result<Vec<Transfer>> {
+    pub(super) fn transfers(
+        &self,
+        direction: Direction,
+        bank_depth: u32,
+    ) -> Result<Vec<WordTransfer>> {
         let (mut transfers, mut used) = (Vec::new(), BTreeMap::<u32, u32>::new());
         for placement in self.placements.iter().filter(|p| p.direction == direction) {
             let &Placement { array, bank, .. } = placement;
@@ -88,7 +92,7 @@ impl HostPlan {
                 let address =
                     address.filter(|&address| address < bank_depth && *words <= bank_depth);
                 let (element, address) = element.zip(address).ok_or_else(unsound)?;
-                transfers.push(Transfer { array, element, bank, address });
+                transfers.push(WordTransfer { array, element, bank, address });
                 Ok(())
             };
             effort::limited(PLACEMENT_EFFORT, || points.for_each_point(add))?;

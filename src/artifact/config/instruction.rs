@@ -1,6 +1,6 @@
 //! One instruction of a functional unit: an operation and a branch.
 
-use crate::arch::isa::{Condition, Destination, Opcode, Source};
+use crate::arch::isa::{Condition, Destination, Opcode, OperandSource};
 use crate::base::error::join;
 use smallvec::SmallVec;
 use std::fmt;
@@ -14,8 +14,8 @@ pub struct Instruction {
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Operation {
     pub opcode: Opcode,
-    /// Those that the opcode does not read are [`Source::Zero`].
-    pub sources: [Source; 3],
+    /// Those that the opcode does not read are [`OperandSource::Zero`].
+    pub sources: [OperandSource; 3],
     /// In ascending order.
     pub destinations: SmallVec<[Destination; 8]>,
     pub immediate: u32,
@@ -32,7 +32,7 @@ pub struct Branch {
 impl fmt::Display for Operation {
     /// Such as `shri fd0,od1 rd0 1`; `_` stands for no destination.
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let suffix = if self.sources.contains(&Source::Immediate) { "i" } else { "" };
+        let suffix = if self.sources.contains(&OperandSource::Immediate) { "i" } else { "" };
         write!(out, "{}{suffix}", self.opcode)?;
         match &self.destinations[..] {
             [] if self.opcode == Opcode::Nop => {}
@@ -40,7 +40,7 @@ impl fmt::Display for Operation {
             destinations => write!(out, " {}", join(destinations, ","))?,
         }
         self.sources[..self.opcode.arity()].iter().try_for_each(|source| match source {
-            Source::Immediate => write!(out, " {}", self.immediate as i32),
+            OperandSource::Immediate => write!(out, " {}", self.immediate as i32),
             source => write!(out, " {source}"),
         })
     }

@@ -9,7 +9,7 @@ mod instruction;
 mod pe_settings;
 
 pub use corner::CORNERS;
-pub use host::{HostPlan, Placement, Transfer};
+pub use host::{HostPlan, Placement, WordTransfer};
 pub use instruction::{Branch, Instruction, Operation};
 pub use pe_settings::PeSettings;
 
@@ -44,7 +44,7 @@ impl ConcreteConfiguration {
     }
 
     /// Every word of the inputs or of the outputs, by array and element.
-    pub fn transfers(&self, direction: Direction) -> Result<Vec<Transfer>> {
+    pub fn transfers(&self, direction: Direction) -> Result<Vec<WordTransfer>> {
         self.host.transfers(direction, self.architecture.banks.depth)
     }
 }
@@ -175,7 +175,7 @@ pub fn wrap(value: i64, bits: u32) -> i32 {
 pub struct ControllerSettings {
     pub scan: Scan,
     pub comparators: Vec<Comparator>,
-    pub terms: Vec<Term>,
+    pub terms: Vec<SignalTerm>,
 }
 
 /// True while its operand is at least `threshold`.
@@ -189,7 +189,7 @@ pub struct Comparator {
 /// A convex piece of a one-domain: where the comparators in `ones` are true and
 /// those in `zeros` are false, the control signals in `signals` are 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Term {
+pub struct SignalTerm {
     pub ones: u128,
     pub zeros: u128,
     pub signals: u64,

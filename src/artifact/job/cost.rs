@@ -6,7 +6,7 @@
 
 use super::banks::{Footprints, Held};
 use super::steps::{Stretch, all_hold, stretches};
-use super::{Description, Step};
+use super::{Description, JobStep};
 use crate::base::effort;
 use crate::base::error::{Error, Result};
 
@@ -121,20 +121,20 @@ impl<'a> Prediction<'a> {
         Self { job, footprints, held: Held::default(), counters: vec![], times: 1, shares: vec![] }
     }
 
-    fn steps<'s>(&mut self, steps: impl Iterator<Item = &'s Step>) -> Result<Cost> {
+    fn steps<'s>(&mut self, steps: impl Iterator<Item = &'s JobStep>) -> Result<Cost> {
         let mut cost = Cost::default();
         for step in steps {
             effort::spend(1)?;
             match step {
-                Step::Repeat { count, body } => cost.add(self.repeat(*count, body)?, 1),
-                Step::Pass { class, conditions } if all_hold(conditions, &self.counters) => {
+                JobStep::Repeat { count, body } => cost.add(self.repeat(*count, body)?, 1),
+                JobStep::Pass { class, conditions } if all_hold(conditions, &self.counters) => {
                     effort::spend(self.job.classes[*class].placements.len())?;
                     cost.add(self.pass(*class), 1);
                 }
-                Step::Copy { copy, conditions } if all_hold(conditions, &self.counters) => {
+                JobStep::Copy { copy, conditions } if all_hold(conditions, &self.counters) => {
                     self.held.forget(copy.to);
                 }
-                Step::Pass { .. } | Step::Copy { .. } => {}
+                JobStep::Pass { .. } | JobStep::Copy { .. } => {}
             }
         }
         Ok(cost)
@@ -156,7 +156,7 @@ impl<'a> Prediction<'a> {
         cost
     }
 
-    fn repeat(&mut self, count: i64, body: &[Step]) -> Result<Cost> {
+    fn repeat(&mut self, count: i64, body: &[JobStep]) -> Result<Cost> {
         let (busy, stretches) = stretches(count, body, &self.counters)?;
         let mut cost = Cost::default();
         for Stretch { first, end, is_alike } in stretches {
@@ -180,7 +180,7 @@ impl<'a> Prediction<'a> {
         Ok(cost)
     }
 
-    fn round(&mut self, round: i64, body: &[&Step]) -> Result<Cost> {
+    fn round(&mut self, round: i64, body: &[&JobStep]) -> Result<Cost> {
         self.counters.push(round);
         let cost = self.steps(body.iter().copied());
         self.counters.pop();

@@ -6,7 +6,7 @@ use crate::artifact::bitstream::{seal, to_bytes, to_words};
 use crate::artifact::symbolic::{SymbolicConfiguration, SymbolicProgram};
 use crate::base::effort;
 use crate::base::error::{ErrorKind, Text, join};
-use crate::instantiate::plan::{Cutting, Request, plan};
+use crate::instantiate::plan::{Cutting, PlanRequest, plan};
 use crate::simulate::model::{Bits, Model, SideBySide};
 use crate::testing::{ProgramFlow, architecture, seeded};
 use proptest::prelude::*;
@@ -54,13 +54,13 @@ fn planned(program: &SymbolicProgram, size: i64) -> Result<Job> {
     let given: Vec<_> =
         program.signature.parameters.iter().map(|name| (name.clone(), size)).collect();
     let (architecture, parameters) = (program.architecture(), &program.signature.bind(&given)?);
-    let request = Request { architecture, parameters, pes: None, cutting: Cutting::Allowed };
+    let request = PlanRequest { architecture, parameters, pes: None, cutting: Cutting::Allowed };
     Ok(plan(program, request)?.job)
 }
 
 /// Walks the beginning of a job, or all of a short one. Returns whether it came to the end.
 fn walk_within_bounds(job: &Job) -> bool {
-    let (mut walk, mut passes) = (Walk::new(job), 0);
+    let (mut walk, mut passes) = (JobCursor::new(job), 0);
     for _ in 0..60 {
         match walk.next(job) {
             Ok(None) => {
@@ -106,7 +106,7 @@ fn exercise(job: &Job) {
         }
     }
     if job.architecture.memory.is_some() {
-        assert!(!dma::Image::dense(job).unwrap().to_words().is_empty());
+        assert!(!dma::CommandImage::dense(job).unwrap().to_words().is_empty());
         assert_eq!(job.predicted.passes, job.hosted.passes);
     }
     assembled(&text::disassemble(job)).ok();
@@ -194,7 +194,7 @@ fn refusal(change: impl FnOnce(&mut Job)) -> String {
 #[test]
 fn a_refusal_names_the_damaged_part() {
     fn rounds(job: &mut Job, rounds: i64) {
-        let Step::Repeat { count, .. } = &mut job.description.steps[0] else { panic!() };
+        let JobStep::Repeat { count, .. } = &mut job.description.steps[0] else { panic!() };
         *count = rounds;
     }
     assert!(refusal(|job| rounds(job, 4)).contains("bad number of passes"));
@@ -226,7 +226,7 @@ fn one_bitstream_stays_in_its_arrays_and_banks_too() {
 
     let empty = "in A: i32[2000000000,2000000000,2000000000,0]\nplace A[99,0,0,0] in bank 0 at 0";
     let job = read(empty).unwrap();
-    let error = Walk::new(&job).next(&job).err().unwrap();
+    let error = JobCursor::new(&job).next(&job).err().unwrap();
     assert!(error.to_string().contains("leaves the array"));
 }
 

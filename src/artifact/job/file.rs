@@ -6,7 +6,7 @@
 //! inputs that the host computes, and is written only if there are some.
 
 use super::validate::{self, MAX_COUNTERS};
-use super::{ArrayCopy, Configuration, Description, ElementBox, Job, PassClass, Step};
+use super::{ArrayCopy, Configuration, Description, ElementBox, Job, JobStep, PassClass};
 use crate::arch::Architecture;
 use crate::artifact::bitstream::{self, Envelope};
 use crate::base::error::{Error, Result, Text};
@@ -145,25 +145,25 @@ fn parts(envelope: &Envelope) -> Option<Parts<'_>> {
     ))
 }
 
-fn flatten(steps: &[Step], flat: &mut Vec<StoredStep>) {
+fn flatten(steps: &[JobStep], flat: &mut Vec<StoredStep>) {
     for step in steps {
         match step {
-            Step::Repeat { count, body } => {
+            JobStep::Repeat { count, body } => {
                 flat.push(StoredStep::Repeat(*count));
                 flatten(body, flat);
                 flat.push(StoredStep::End);
             }
-            Step::Pass { class, conditions } => {
+            JobStep::Pass { class, conditions } => {
                 flat.push(StoredStep::Pass(*class, conditions.clone()))
             }
-            Step::Copy { copy, conditions } => {
+            JobStep::Copy { copy, conditions } => {
                 flat.push(StoredStep::Copy(copy.clone(), conditions.clone()))
             }
         }
     }
 }
 
-fn unflatten(flat: Vec<StoredStep>) -> Option<Vec<Step>> {
+fn unflatten(flat: Vec<StoredStep>) -> Option<Vec<JobStep>> {
     // Each loop that is open, with the steps before it.
     let (mut open, mut steps) = (Vec::new(), Vec::new());
     for step in flat {
@@ -173,10 +173,10 @@ fn unflatten(flat: Vec<StoredStep>) -> Option<Vec<Step>> {
             StoredStep::End => {
                 let (count, before) = open.pop()?;
                 let body = std::mem::replace(&mut steps, before);
-                steps.push(Step::Repeat { count, body });
+                steps.push(JobStep::Repeat { count, body });
             }
-            StoredStep::Pass(class, conditions) => steps.push(Step::Pass { class, conditions }),
-            StoredStep::Copy(copy, conditions) => steps.push(Step::Copy { copy, conditions }),
+            StoredStep::Pass(class, conditions) => steps.push(JobStep::Pass { class, conditions }),
+            StoredStep::Copy(copy, conditions) => steps.push(JobStep::Copy { copy, conditions }),
         }
     }
     open.is_empty().then_some(steps)

@@ -1,13 +1,13 @@
 //! The host's side of a job: it keeps the arrays, and moves their words to and from the banks.
 
 use super::group::Group;
-use super::{Configuration, Cost, Job, Pass, Walk, Work};
+use super::{Configuration, Cost, Job, JobCursor, Pass, Work};
 use crate::base::error::{Error, Result};
 use crate::base::progress::Task;
 use crate::data::{Contents, ElementType};
 
 /// An array that runs passes. It keeps its configuration and its banks from one to the next.
-pub trait Target {
+pub trait PassRunner {
     /// `inputs` are the words of the pass's writes, in order.
     fn run(&mut self, job: &Job, pass: &Pass, inputs: &[u32]) -> Result<Answer>;
 
@@ -46,7 +46,7 @@ pub struct Answer {
 impl Job {
     /// Runs it on `contents`, which has an entry for each declared array. Those that are no
     /// inputs are set to 0 first.
-    pub fn carry_out(&self, contents: &mut Contents, target: &mut impl Target) -> Result<Cost> {
+    pub fn carry_out(&self, contents: &mut Contents, target: &mut impl PassRunner) -> Result<Cost> {
         let declared = contents.len();
         contents.resize(self.arrays.len(), Vec::new());
         for (array, words) in self.arrays.iter().zip(&mut *contents) {
@@ -60,9 +60,10 @@ impl Job {
         cost
     }
 
-    fn all_passes(&self, contents: &mut Contents, target: &mut impl Target) -> Result<Cost> {
+    fn all_passes(&self, contents: &mut Contents, target: &mut impl PassRunner) -> Result<Cost> {
         let task = Task::with_total(format!("Running {}", self.name), self.hosted.total_cycles());
-        let (mut walk, mut group, mut cost) = (Walk::new(self), Group::new(self), Cost::default());
+        let (mut walk, mut group, mut cost) =
+            (JobCursor::new(self), Group::new(self), Cost::default());
         loop {
             let work = walk.next(self);
             if !matches!(&work, Ok(Some(Work::Pass(pass))) if group.admits(pass)) {
@@ -96,7 +97,7 @@ impl Job {
         &self,
         passes: &[Pass],
         contents: &mut Contents,
-        target: &mut impl Target,
+        target: &mut impl PassRunner,
         cost: &mut Cost,
     ) -> Result<()> {
         let inputs: Vec<_> = passes.iter().map(|pass| inputs_of(pass, contents)).collect();

@@ -2,7 +2,7 @@
 //!
 //! Blocks are to passes what tiles are to PEs, and pass classes are the processor classes of
 //! that level. A job holds each class once, and loops that say when it runs, so its size does
-//! not grow with the problem. The planner makes one from a mapped program, [`Walk`] hands out its
+//! not grow with the problem. The planner makes one from a mapped program, [`JobCursor`] hands out its
 //! passes in order, and [`cost`] counts their cycles without visiting them all.
 //!
 //! [`file`] stores a job, [`text`] spells it out, and [`validate`] checks what either has read.
@@ -33,10 +33,10 @@ mod walk;
 
 pub use cost::Cost;
 #[cfg(feature = "toolchain")]
-pub use host::{Answer, Target};
+pub use host::{Answer, PassRunner};
 pub use runs::Run;
-pub use steps::{ArrayCopy, Step};
-pub use walk::{Pass, Rows, Walk, Work};
+pub use steps::{ArrayCopy, JobStep};
+pub use walk::{JobCursor, Pass, Rows, Work};
 
 use crate::arch::Architecture;
 use crate::artifact::bitstream;
@@ -77,7 +77,7 @@ pub struct Description {
     /// No two are equal, and all are at one corner.
     pub configurations: Vec<Configuration>,
     pub classes: Vec<PassClass>,
-    pub steps: Vec<Step>,
+    pub steps: Vec<JobStep>,
 }
 
 /// A description, and what follows from it.
@@ -175,7 +175,7 @@ impl Description {
             overwritten: BTreeMap::new(),
             configurations: vec![configuration],
             classes: vec![PassClass { configuration: 0, placements, patches: Vec::new() }],
-            steps: vec![Step::Pass { class: 0, conditions: Vec::new() }],
+            steps: vec![JobStep::Pass { class: 0, conditions: Vec::new() }],
         };
         if this.architecture.memory.is_some() {
             this.overwritten = this.overwritten_by_only_pass()?;
@@ -218,7 +218,7 @@ impl Job {
         let footprints = Footprints::new(&description)?;
         let hosted = cost::predict(&description, &footprints)?;
         let predicted = match description.architecture.memory {
-            Some(_) => dma::Image::dense(&description)?.predict(dma::DEFAULT_LATENCY)?,
+            Some(_) => dma::CommandImage::dense(&description)?.predict(dma::DEFAULT_LATENCY)?,
             None => hosted,
         };
         Ok(Self { description, is_one_bitstream: false, footprints, hosted, predicted })

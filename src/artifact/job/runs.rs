@@ -2,7 +2,7 @@
 
 use super::steps::{allowed_rounds, value};
 use super::{MovingPlacement, moved_by};
-use crate::artifact::config::{Placement, Transfer};
+use crate::artifact::config::{Placement, WordTransfer};
 use crate::base::effort;
 use crate::base::error::{Error, Result};
 use crate::data::{Array, Role};
@@ -25,9 +25,9 @@ impl Run {
         (0..i64::from(self.count)).map(move |n| (self.element as i64 + n * self.stride) as usize)
     }
 
-    pub fn words(self) -> impl Iterator<Item = Transfer> {
+    pub fn words(self) -> impl Iterator<Item = WordTransfer> {
         let Self { array, bank, address, .. } = self;
-        (address..).zip(self.elements()).map(move |(address, element)| Transfer {
+        (address..).zip(self.elements()).map(move |(address, element)| WordTransfer {
             array,
             element,
             bank,

@@ -9,11 +9,11 @@ use std::collections::BTreeSet;
 
 /// A step is carried out where all its `conditions` are non-negative.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Step {
+pub enum JobStep {
     /// Its body sees one more counter, which runs from 0 up to `count`.
     Repeat {
         count: i64,
-        body: Vec<Step>,
+        body: Vec<JobStep>,
     },
     Pass {
         class: usize,
@@ -79,9 +79,9 @@ pub struct Stretch {
 /// The steps of a loop that have work, and the rounds in which they have it.
 pub fn stretches<'a>(
     count: i64,
-    body: &'a [Step],
+    body: &'a [JobStep],
     outer_counters: &[i64],
-) -> Result<(Vec<&'a Step>, Vec<Stretch>)> {
+) -> Result<(Vec<&'a JobStep>, Vec<Stretch>)> {
     let own = outer_counters.len();
     let moves_inner_bound = |condition: &Affine| {
         condition.variables().any(|(x, _)| x == own) && condition.variables().any(|(x, _)| x > own)
@@ -109,7 +109,7 @@ pub fn stretches<'a>(
     Ok((busy, edges.iter().zip(edges.iter().skip(1)).map(stretch).collect()))
 }
 
-impl Step {
+impl JobStep {
     /// Calls `visit` on the conditions of each pass and copy in it.
     pub fn for_each_condition(&self, visit: &mut impl FnMut(&[Affine])) {
         match self {

@@ -6,7 +6,7 @@
 
 use super::MAX_SCRATCH_ELEMENTS;
 use super::banks::extent_in_bank;
-use super::{ArrayCopy, Description, Job, MovingPlacement, Step};
+use super::{ArrayCopy, Description, Job, JobStep, MovingPlacement};
 use crate::artifact::config::{ConcreteConfiguration, HostPlan, Placement};
 use crate::base::effort;
 use crate::base::error::{Error, ErrorKind, Result};
@@ -30,7 +30,7 @@ const MOST_COUNTING_EFFORT: u64 = 1 << 37;
 
 /// Each is numbered from 0. Steps count in the order of the file, loops included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Part {
+pub enum JobPart {
     Head,
     Array(usize),
     Configuration(usize),
@@ -40,7 +40,7 @@ pub enum Part {
     Steps,
 }
 
-impl fmt::Display for Part {
+impl fmt::Display for JobPart {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::Head => write!(out, "its head"),
@@ -58,11 +58,11 @@ impl fmt::Display for Part {
 
 /// What is wrong, and where. The remedy is for someone who has written the job by hand.
 pub struct Flaw {
-    pub part: Part,
+    pub part: JobPart,
     pub error: Error,
 }
 
-impl Part {
+impl JobPart {
     fn check<T>(self, check: impl FnOnce() -> Result<T>) -> Result<T, Flaw> {
         let error = |error| Flaw { part: self, error: as_bad_input(error) };
         effort::limited(EFFORT, check).map_err(error)
@@ -112,12 +112,12 @@ fn within_effort(
 /// The job of a description that nothing is known about, but how many `passes` it claims. So
 /// many may take that much longer to count.
 pub fn job(job: Description, passes: u64) -> Result<Job, Flaw> {
-    Part::Head.check(|| head(&job))?;
+    JobPart::Head.check(|| head(&job))?;
     arrays(&job.arrays)?;
     for (number, own) in job.configurations.iter().enumerate() {
-        Part::Configuration(number).check(|| configuration(&job, &own.settings))?;
+        JobPart::Configuration(number).check(|| configuration(&job, &own.settings))?;
     }
-    let mut checker = Steps { job: &job, reaches: classes(&job)?, checked: 0 };
+    let mut checker = StepValidator { job: &job, reaches: classes(&job)?, checked: 0 };
     checker.block(&job.steps, &[])?;
 
     // Counting visits no more rounds than the job has, and each step once in a round.
@@ -129,7 +129,7 @@ pub fn job(job: Description, passes: u64) -> Result<Job, Flaw> {
             .remedy("use fewer rounds, or announce the passes as in `steps passes 1000000000`")
     };
     within_effort(allowed.min(MOST_COUNTING_EFFORT), || Job::new(job), too_many)
-        .map_err(|error| Flaw { part: Part::Steps, error })
+        .map_err(|error| Flaw { part: JobPart::Steps, error })
 }
 
 fn head(
@@ -153,7 +153,7 @@ fn arrays(arrays: &[Array]) -> Result<(), Flaw> {
     let mut names = BTreeSet::new();
     let (mut declared, mut scratch) = (0, 0);
     for (number, array @ Array { name, role, shape, .. }) in arrays.iter().enumerate() {
-        Part::Array(number).check(|| {
+        JobPart::Array(number).check(|| {
             well_formed(is_name(name) && names.insert(name) && shape.len() <= MAX_COUNTERS)?;
             well_formed(shape.iter().all(|extent| (0..=MAX_VALUE).contains(extent)))?;
             let is_late = number > 0 && arrays[number - 1].role == Role::Scratch;
@@ -177,17 +177,17 @@ fn configuration(job: &Description, settings: &ConcreteConfiguration) -> Result<
 
 /// Per index of its array, the values that a placement has where all counters are 0. A placement
 /// without points has no entry.
-type Reach = Vec<Interval>;
+type IndexRanges = Vec<Interval>;
 /// The words of one pass, per bank and direction.
 type BankUse = BTreeMap<(u32, Direction), u64>;
 
 /// Returns the reach of each placement of each class.
-fn classes(job: &Description) -> Result<Vec<Vec<Reach>>, Flaw> {
+fn classes(job: &Description) -> Result<Vec<Vec<IndexRanges>>, Flaw> {
     // Only settings that can be changed say whether they have a patch's word.
     let mut patched = BTreeMap::new();
     let mut reaches = Vec::new();
     for (number, class) in job.classes.iter().enumerate() {
-        let settings = Part::Class(number).check(|| {
+        let settings = JobPart::Class(number).check(|| {
             well_formed(class.configuration < job.configurations.len())?;
             let settings = &job.configurations[class.configuration].settings;
             for patch in &class.patches {
@@ -199,7 +199,7 @@ fn classes(job: &Description) -> Result<Vec<Vec<Reach>>, Flaw> {
         })?;
         let mut used = BankUse::new();
         let own = class.placements.iter().enumerate().map(|(at, moving)| {
-            Part::Placement { class: number, placement: at }.check(|| {
+            JobPart::Placement { class: number, placement: at }.check(|| {
                 placement(job, settings, moving)?;
                 in_bank(&moving.placement, &job.arrays, job.architecture.banks.depth, &mut used)?;
                 reach(&moving.placement)
@@ -247,9 +247,9 @@ fn in_bank(own: &Placement, arrays: &[Array], depth: u32, used: &mut BankUse) ->
     Ok(())
 }
 
-fn reach(placement: &Placement) -> Result<Reach> {
+fn reach(placement: &Placement) -> Result<IndexRanges> {
     let Some(points) = within(&placement.extents, &placement.constraints)? else {
-        return Ok(Reach::new());
+        return Ok(IndexRanges::new());
     };
     placement.index.iter().map(|index| points.range(index)).collect()
 }
@@ -287,31 +287,31 @@ fn has_loops(counters: usize, counts: &[i64]) -> Result<()> {
     Err(Error::bad_input(message).remedy("put it inside one more `repeat`"))
 }
 
-struct Steps<'a> {
+struct StepValidator<'a> {
     job: &'a Description,
-    reaches: Vec<Vec<Reach>>,
+    reaches: Vec<Vec<IndexRanges>>,
     checked: usize,
 }
 
-impl Steps<'_> {
+impl StepValidator<'_> {
     /// `counts` are those of the loops around the steps.
-    fn block(&mut self, steps: &[Step], counts: &[i64]) -> Result<(), Flaw> {
+    fn block(&mut self, steps: &[JobStep], counts: &[i64]) -> Result<(), Flaw> {
         for step in steps {
-            let part = Part::Step(self.checked);
+            let part = JobPart::Step(self.checked);
             self.checked += 1;
             match step {
-                Step::Repeat { count, body } => {
+                JobStep::Repeat { count, body } => {
                     let is_sound = (1..=MAX_ROUNDS).contains(count) && counts.len() < MAX_COUNTERS;
                     part.check(|| well_formed(is_sound))?;
                     self.block(body, &[counts, &[*count]].concat())?;
                     // An inner loop has just been found to hold one.
-                    let has_pass = body.iter().any(|step| !matches!(step, Step::Copy { .. }));
+                    let has_pass = body.iter().any(|step| !matches!(step, JobStep::Copy { .. }));
                     part.check(|| require(has_pass, "this loop holds no pass", "remove it"))?;
                 }
-                Step::Pass { class, conditions } => {
+                JobStep::Pass { class, conditions } => {
                     part.check(|| self.pass(*class, conditions, counts))?;
                 }
-                Step::Copy { copy, conditions } => part.check(|| {
+                JobStep::Copy { copy, conditions } => part.check(|| {
                     conditions.iter().chain(&copy.corner).try_for_each(|f| modest(f, counts))?;
                     self.copy(copy)
                 })?,

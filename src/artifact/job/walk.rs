@@ -2,8 +2,8 @@
 
 use super::banks::Held;
 use super::steps::{all_hold, value};
-use super::{ArrayCopy, Configuration, Cost, Job, PassClass, Run, Step, runs};
-use crate::artifact::config::Transfer;
+use super::{ArrayCopy, Configuration, Cost, Job, JobStep, PassClass, Run, runs};
+use crate::artifact::config::WordTransfer;
 use crate::base::error::{Error, Result};
 use crate::data::Direction;
 use crate::poly::Interval;
@@ -33,7 +33,7 @@ pub struct Pass<'a> {
 
 impl Pass<'_> {
     /// Each word that it reads, in order.
-    pub fn output_words(&self) -> impl Iterator<Item = Transfer> {
+    pub fn output_words(&self) -> impl Iterator<Item = WordTransfer> {
         self.reads.iter().flat_map(|run| run.words())
     }
 
@@ -47,9 +47,9 @@ impl Pass<'_> {
 
 /// A place in a job. It relies on the array's keeping what earlier passes left in it.
 #[derive(Clone, Debug)]
-pub struct Walk {
+pub struct JobCursor {
     /// The whole job, then each loop that it is in.
-    levels: Vec<Level>,
+    levels: Vec<WalkLevel>,
     counters: Vec<i64>,
     held: Held,
     /// The steps since the last pass.
@@ -57,17 +57,17 @@ pub struct Walk {
 }
 
 #[derive(Clone, Debug)]
-struct Level {
+struct WalkLevel {
     /// The positions of the steps that may have work, each with its rounds.
     busy: Vec<(usize, Interval)>,
     /// How many of those this round has begun.
     begun: usize,
 }
 
-impl Walk {
+impl JobCursor {
     pub fn new(job: &Job) -> Self {
         let busy = (0..job.steps.len()).map(|step| (step, Interval::ALL)).collect();
-        let levels = vec![Level { busy, begun: 0 }];
+        let levels = vec![WalkLevel { busy, begun: 0 }];
         Self { levels, counters: Vec::new(), held: Held::default(), idle: 0 }
     }
 
@@ -86,12 +86,16 @@ impl Walk {
             self.idle += 1;
             match self.advance(job) {
                 None if self.levels.is_empty() => return Ok(None),
-                Some(Step::Repeat { count, body }) => self.enter(*count, body),
-                Some(Step::Pass { class, conditions }) if all_hold(conditions, &self.counters) => {
+                Some(JobStep::Repeat { count, body }) => self.enter(*count, body),
+                Some(JobStep::Pass { class, conditions })
+                    if all_hold(conditions, &self.counters) =>
+                {
                     self.idle = 0;
                     return Ok(Some(Work::Pass(self.pass(job, *class)?.into())));
                 }
-                Some(Step::Copy { copy, conditions }) if all_hold(conditions, &self.counters) => {
+                Some(JobStep::Copy { copy, conditions })
+                    if all_hold(conditions, &self.counters) =>
+                {
                     self.held.forget(copy.to);
                     let rows = Rows::new(copy, &job.arrays[copy.from].shape, &self.counters);
                     return Ok(Some(Work::Copy { from: copy.from, to: copy.to, rows }));
@@ -104,15 +108,15 @@ impl Walk {
     }
 
     /// The next step of this round. If there is none, goes to the next round or leaves the loop.
-    fn advance<'a>(&mut self, job: &'a Job) -> Option<&'a Step> {
+    fn advance<'a>(&mut self, job: &'a Job) -> Option<&'a JobStep> {
         let (level, outer) = self.levels.split_last_mut()?;
         let round = self.counters.last().copied();
         let is_due = |rounds: &Interval| round.is_none_or(|x| rounds.low <= x && x <= rounds.high);
         if let Some(skipped) = level.busy[level.begun..].iter().position(|(_, r)| is_due(r)) {
             level.begun += skipped + 1;
-            let current = |level: &Level| level.busy[level.begun - 1].0;
+            let current = |level: &WalkLevel| level.busy[level.begun - 1].0;
             let body = outer.iter().fold(&job.steps, |steps, outer| match &steps[current(outer)] {
-                Step::Repeat { body, .. } => body,
+                JobStep::Repeat { body, .. } => body,
                 _ => steps,
             });
             return Some(&body[current(level)]);
@@ -132,12 +136,12 @@ impl Walk {
     }
 
     /// Puts it just before a loop's first round.
-    fn enter(&mut self, count: i64, body: &[Step]) {
+    fn enter(&mut self, count: i64, body: &[JobStep]) {
         let busy = body.iter().enumerate().filter_map(|(position, step)| {
             let rounds = step.busy_rounds(&self.counters)?;
             Some((position, rounds.intersect(Interval::new(0, count - 1))))
         });
-        self.levels.push(Level { busy: busy.collect(), begun: 0 });
+        self.levels.push(WalkLevel { busy: busy.collect(), begun: 0 });
         self.counters.push(-1);
     }
 
@@ -229,7 +233,7 @@ mod tests {
             steps\nrepeat t0 < 0x10000000000\ncopy A size to B\npass c if t0 <= -1\nend";
         let words = assemble(&Text::new("", text), None).unwrap();
         let job = Job::from_bytes(&to_bytes(&words), None).unwrap();
-        let mut walk = Walk { idle: IDLE_STEPS - 100, ..Walk::new(&job) };
+        let mut walk = JobCursor { idle: IDLE_STEPS - 100, ..JobCursor::new(&job) };
         let error = (0..100).find_map(|_| walk.next(&job).err()).unwrap();
         assert!(error.to_string().contains("without a pass"));
     }

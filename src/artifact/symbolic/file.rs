@@ -8,7 +8,8 @@
 
 use super::program::{MAX_NESTS, MAX_REPEAT_DEPTH};
 use super::{
-    Mapping, Rewrite, Statement, SymbolicConfiguration, SymbolicNest, SymbolicProgram, Tables, Way,
+    Mapping, Rewrite, SymbolicConfiguration, SymbolicNest, SymbolicProgram, SymbolicStatement,
+    Tables, Variant,
 };
 use crate::arch::Architecture;
 use crate::base::error::{Error, Result};
@@ -51,7 +52,7 @@ enum Mark {
     Repeat(Affine),
     /// Closes the innermost one.
     End,
-    Either(Vec<Way>),
+    Either(Vec<Variant>),
 }
 
 impl SymbolicProgram {
@@ -63,7 +64,7 @@ impl SymbolicProgram {
             return nest.to_bytes();
         }
         let stored = StoredProgram::of(self);
-        if stored.has_skewed_way() {
+        if stored.has_skewed_variant() {
             seal(SKEWED_VERSION, &(stored, &self.derived))
         } else if self.derived.is_empty() {
             seal(PROGRAM_VERSION, &stored)
@@ -114,9 +115,11 @@ impl StoredProgram {
         }
     }
 
-    fn has_skewed_way(&self) -> bool {
-        let is_skewed = |way: &Way| way.rewrite == Rewrite::Skewed;
-        self.body.iter().any(|own| matches!(own, Mark::Either(ways) if ways.iter().any(is_skewed)))
+    fn has_skewed_variant(&self) -> bool {
+        let is_skewed = |variant: &Variant| variant.rewrite == Rewrite::Skewed;
+        self.body
+            .iter()
+            .any(|own| matches!(own, Mark::Either(variants) if variants.iter().any(is_skewed)))
     }
 
     fn unpack(self) -> Result<SymbolicProgram, &'static str> {
@@ -150,12 +153,12 @@ impl StoredProgram {
     }
 }
 
-fn flatten(block: &[Statement], marks: &mut Vec<Mark>) {
+fn flatten(block: &[SymbolicStatement], marks: &mut Vec<Mark>) {
     for statement in block {
         match statement {
-            Statement::Nest(nest) => marks.push(Mark::Nest(*nest)),
-            Statement::Either(ways) => marks.push(Mark::Either(ways.clone())),
-            Statement::Repeat { rounds, body } => {
+            SymbolicStatement::Nest(nest) => marks.push(Mark::Nest(*nest)),
+            SymbolicStatement::Either(variants) => marks.push(Mark::Either(variants.clone())),
+            SymbolicStatement::Repeat { rounds, body } => {
                 marks.push(Mark::Repeat(rounds.clone()));
                 flatten(body, marks);
                 marks.push(Mark::End);
@@ -165,20 +168,20 @@ fn flatten(block: &[Statement], marks: &mut Vec<Mark>) {
 }
 
 /// Nothing if the marks do not pair up, or nest too deeply.
-fn statements(marks: Vec<Mark>) -> Option<Vec<Statement>> {
+fn statements(marks: Vec<Mark>) -> Option<Vec<SymbolicStatement>> {
     let mut block = Vec::new();
     // Per open `repeat`, its rounds and the statements before it.
     let mut open = Vec::new();
     for mark in marks {
         match mark {
-            Mark::Nest(nest) => block.push(Statement::Nest(nest)),
-            Mark::Either(ways) => block.push(Statement::Either(ways)),
+            Mark::Nest(nest) => block.push(SymbolicStatement::Nest(nest)),
+            Mark::Either(variants) => block.push(SymbolicStatement::Either(variants)),
             Mark::Repeat(_) if open.len() == MAX_REPEAT_DEPTH => return None,
             Mark::Repeat(rounds) => open.push((rounds, std::mem::take(&mut block))),
             Mark::End => {
                 let (rounds, outer) = open.pop()?;
                 let body = std::mem::replace(&mut block, outer);
-                block.push(Statement::Repeat { rounds, body });
+                block.push(SymbolicStatement::Repeat { rounds, body });
             }
         }
     }

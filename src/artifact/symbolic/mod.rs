@@ -16,12 +16,12 @@ mod tests;
 mod validate;
 
 pub use file::MAGIC;
-pub use program::{MAX_NESTS, Rewrite, Statement, SymbolicNest, SymbolicProgram, Way};
+pub use program::{MAX_NESTS, Rewrite, SymbolicNest, SymbolicProgram, SymbolicStatement, Variant};
 pub use queues::Queues;
 pub use tables::{ConditionId, Constant, ConstantId, LabelId, Tables, intern};
 
 use crate::arch::Architecture;
-use crate::arch::isa::{Destination, Opcode, Source};
+use crate::arch::isa::{Destination, Opcode, OperandSource};
 use crate::arch::ports::{CHANNEL_LATENCY, Port, Side};
 use crate::base::error::{Error, Result, join};
 use crate::data::Signature;
@@ -103,7 +103,7 @@ pub struct Leaf<T> {
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Operand {
-    Register(Source),
+    Register(OperandSource),
     Constant(ConstantId),
     /// This iterator's value at the start of the tile.
     TileStart(usize),

@@ -11,7 +11,7 @@ use crate::poly::Affine;
 use serde::{Deserialize, Serialize};
 
 /// The most that a stored program may have. The language allows a quarter of these nests, which
-/// leaves room for their other [`Way`]s.
+/// leaves room for their other [`Variant`]s.
 pub const MAX_NESTS: usize = 1024;
 pub const MAX_REPEAT_DEPTH: usize = 8;
 
@@ -20,13 +20,13 @@ pub struct SymbolicProgram {
     pub signature: Signature,
     /// The inputs that the host computes.
     pub derived: Vec<Derived>,
-    /// Arrays that the mapper has added between the nests of a [`Way`]. They are numbered behind
+    /// Arrays that the mapper has added between the nests of a [`Variant`]. They are numbered behind
     /// those of the signature.
     pub temporaries: Vec<Declaration>,
     /// In the order of the source. There is at least one, and all have the same architecture.
     pub nests: Vec<SymbolicNest>,
     /// It names each nest once.
-    pub body: Vec<Statement>,
+    pub body: Vec<SymbolicStatement>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -43,27 +43,27 @@ pub struct SymbolicNest {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Statement {
+pub enum SymbolicStatement {
     Nest(usize),
     Repeat {
         /// Over the program's parameters, then the rounds of the `repeat`s around it. Below 1,
         /// there is no round.
         rounds: Affine,
-        body: Vec<Statement>,
+        body: Vec<SymbolicStatement>,
     },
     /// One nest of the source, which the planner runs in any one of these ways.
-    Either(Vec<Way>),
+    Either(Vec<Variant>),
 }
 
 /// Nests that together do what one nest of the source does.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Way {
+pub struct Variant {
     pub rewrite: Rewrite,
     /// In the order in which they run. There is at least one.
     pub nests: Vec<usize>,
 }
 
-/// What has made a [`Way`] of the source's nest.
+/// What has made a [`Variant`] of the source's nest.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Rewrite {
     AsWritten,
@@ -96,14 +96,14 @@ impl SymbolicProgram {
             derived: Vec::new(),
             temporaries: Vec::new(),
             nests: vec![nest],
-            body: vec![Statement::Nest(0)],
+            body: vec![SymbolicStatement::Nest(0)],
         }
     }
 
     /// The nest that it was made of, if [`Self::of_nest`] gives it.
     pub fn as_nest(&self) -> Option<&SymbolicConfiguration> {
         let [SymbolicNest { configuration, arrays, place }] = &self.nests[..] else { return None };
-        let is_whole = self.body == [Statement::Nest(0)]
+        let is_whole = self.body == [SymbolicStatement::Nest(0)]
             && configuration.signature == self.signature
             && arrays.iter().copied().eq(0..self.signature.arrays.len())
             && place.is_empty()
@@ -112,28 +112,30 @@ impl SymbolicProgram {
         is_whole.then_some(configuration)
     }
 
-    /// The nests that run if each [`Statement::Either`] takes its first way.
+    /// The nests that run if each [`SymbolicStatement::Either`] takes its first way.
     pub fn first_nests(&self) -> Vec<usize> {
-        fn of(block: &[Statement]) -> Vec<usize> {
+        fn of(block: &[SymbolicStatement]) -> Vec<usize> {
             let own = block.iter().flat_map(|statement| match statement {
-                Statement::Nest(nest) => vec![*nest],
-                Statement::Repeat { body, .. } => of(body),
-                Statement::Either(ways) => ways[0].nests.clone(),
+                SymbolicStatement::Nest(nest) => vec![*nest],
+                SymbolicStatement::Repeat { body, .. } => of(body),
+                SymbolicStatement::Either(variants) => variants[0].nests.clone(),
             });
             own.collect()
         }
         of(&self.body)
     }
 
-    /// Leaves each [`Statement::Either`] the way that `choose` picks from so many. The result is
+    /// Leaves each [`SymbolicStatement::Either`] the way that `choose` picks from so many. The result is
     /// for planning and not for storing, since the nests of the other ways stay.
-    pub fn keep_ways(&mut self, mut choose: impl FnMut(usize) -> usize) {
-        let mut pending: Vec<&mut Statement> = self.body.iter_mut().collect();
+    pub fn keep_variants(&mut self, mut choose: impl FnMut(usize) -> usize) {
+        let mut pending: Vec<&mut SymbolicStatement> = self.body.iter_mut().collect();
         while let Some(statement) = pending.pop() {
             match statement {
-                Statement::Nest(_) => {}
-                Statement::Repeat { body, .. } => pending.extend(body),
-                Statement::Either(ways) => *ways = vec![ways.swap_remove(choose(ways.len()))],
+                SymbolicStatement::Nest(_) => {}
+                SymbolicStatement::Repeat { body, .. } => pending.extend(body),
+                SymbolicStatement::Either(variants) => {
+                    *variants = vec![variants.swap_remove(choose(variants.len()))]
+                }
             }
         }
     }

@@ -4,7 +4,7 @@
 //! queue of its own, and with `n` registers, queue `q` lies in register `q mod n`.
 
 use crate::arch::Architecture;
-use crate::arch::isa::{Destination, Source};
+use crate::arch::isa::{Destination, OperandSource};
 
 #[derive(Clone, Copy)]
 pub struct Queues {
@@ -27,9 +27,9 @@ impl Queues {
     }
 
     /// A mapping's source, as an instruction names it.
-    pub fn source(self, source: Source) -> Source {
+    pub fn source(self, source: OperandSource) -> OperandSource {
         match source {
-            Source::Feedback(queue) => Source::Feedback(self.register(queue)),
+            OperandSource::Feedback(queue) => OperandSource::Feedback(self.register(queue)),
             other => other,
         }
     }

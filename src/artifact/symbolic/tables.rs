@@ -67,10 +67,10 @@ impl Tables {
 
 /// A word that depends on the parameters alone, as a postfix program.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Constant(Vec<Step>);
+pub struct Constant(Vec<ConstantStep>);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-enum Step {
+enum ConstantStep {
     Literal(u32),
     Parameter(usize),
     Apply(Opcode),
@@ -80,21 +80,21 @@ enum Step {
 
 impl Constant {
     pub fn literal(word: u32) -> Self {
-        Self(vec![Step::Literal(word)])
+        Self(vec![ConstantStep::Literal(word)])
     }
 
     pub fn parameter(parameter: usize) -> Self {
-        Self(vec![Step::Parameter(parameter)])
+        Self(vec![ConstantStep::Parameter(parameter)])
     }
 
     pub fn apply(opcode: Opcode, operands: &[&Self]) -> Self {
         let steps = operands.iter().flat_map(|operand| operand.0.iter().copied());
-        let result = Self(steps.chain([Step::Apply(opcode)]).collect());
+        let result = Self(steps.chain([ConstantStep::Apply(opcode)]).collect());
         result.evaluate(&[]).map_or(result, Self::literal)
     }
 
     pub fn exponential(&self) -> Self {
-        let result = Self([&self.0[..], &[Step::Exponential]].concat());
+        let result = Self([&self.0[..], &[ConstantStep::Exponential]].concat());
         result.evaluate(&[]).map_or(result, Self::literal)
     }
 
@@ -103,16 +103,16 @@ impl Constant {
         let mut stack = Vec::new();
         for step in &self.0 {
             let word = match *step {
-                Step::Literal(word) => word,
-                Step::Parameter(parameter) => *parameters.get(parameter)? as u32,
-                Step::Apply(opcode) => {
+                ConstantStep::Literal(word) => word,
+                ConstantStep::Parameter(parameter) => *parameters.get(parameter)? as u32,
+                ConstantStep::Apply(opcode) => {
                     let mut sources = [0; 3];
                     for source in sources[..opcode.arity()].iter_mut().rev() {
                         *source = stack.pop()?;
                     }
                     opcode.apply(sources)
                 }
-                Step::Exponential => exponential::evaluate(stack.pop()?),
+                ConstantStep::Exponential => exponential::evaluate(stack.pop()?),
             };
             stack.push(word);
         }
@@ -126,18 +126,18 @@ impl Constant {
         let mut stack: Vec<Linear> = Vec::new();
         for step in &self.0 {
             let value = match *step {
-                Step::Literal(word) => Linear::fixed(word),
-                Step::Parameter(x) if x < known.len() => Linear::fixed(known[x] as u32),
-                Step::Parameter(x) => {
+                ConstantStep::Literal(word) => Linear::fixed(word),
+                ConstantStep::Parameter(x) if x < known.len() => Linear::fixed(known[x] as u32),
+                ConstantStep::Parameter(x) => {
                     let mut factors = vec![0; count];
                     *factors.get_mut(x - known.len())? = 1;
                     Linear { constant: 0, factors }
                 }
-                Step::Apply(opcode) => {
+                ConstantStep::Apply(opcode) => {
                     let operands = stack.split_off(stack.len().checked_sub(opcode.arity())?);
                     Linear::apply(opcode, &operands)?
                 }
-                Step::Exponential => {
+                ConstantStep::Exponential => {
                     let argument = stack.pop().filter(Linear::is_fixed)?;
                     Linear::fixed(exponential::evaluate(argument.constant))
                 }

@@ -26,10 +26,10 @@ fn the_stored_program_still_runs() {
 fn each_stored_way_still_runs() {
     let source = include_str!("../../../tests/formats/v2-ways.loop");
     let stored = std::fs::read("tests/formats/v2-ways.tcs").unwrap();
-    let passes = [0, 1].map(|way| {
+    let passes = [0, 1].map(|variant| {
         let checked = check_program(&Text::new("v2-ways.loop", source)).unwrap();
         let mut symbolic = SymbolicProgram::from_bytes(&stored).unwrap();
-        symbolic.keep_ways(|_| way);
+        symbolic.keep_variants(|_| variant);
         let prepared = ProgramFlow { checked, symbolic }.at(&[5]).unwrap();
         prepared.verify(None).unwrap();
         prepared.job.predicted.passes
@@ -59,7 +59,7 @@ fn a_program_that_contradicts_itself_is_refused() {
         change(&mut program);
         SymbolicProgram::from_bytes(&program.to_bytes().unwrap()).unwrap_err().to_string()
     };
-    assert!(refusal(|p| p.body.push(Statement::Nest(0))).contains("list of statements"));
+    assert!(refusal(|p| p.body.push(SymbolicStatement::Nest(0))).contains("list of statements"));
     assert!(refusal(|p| p.body.truncate(1)).contains("list of statements"));
     assert!(refusal(|p| p.nests[0].arrays[0] = 9).contains("arrays of a nest"));
     assert!(refusal(|p| p.signature.arrays[0].extents[0].constant += 1).contains("arrays of a"));

@@ -6,7 +6,7 @@
 use super::program::{MAX_NESTS, MAX_REPEAT_DEPTH};
 use super::{
     AccessMapping, ConditionId, ConditionSpace, InstructionNode, Mapping, Offsets, Operand, Queues,
-    Statement, Stream, SymbolicConfiguration, SymbolicNest, SymbolicProgram,
+    Stream, SymbolicConfiguration, SymbolicNest, SymbolicProgram, SymbolicStatement,
 };
 use crate::arch::layout::MAX_INITIATION_INTERVAL;
 use crate::arch::ports::Topology;
@@ -66,18 +66,23 @@ impl SymbolicProgram {
     }
 
     /// A block inside `depth` repeats. It must name the nests from `next_nest` on, in order.
-    fn validate_block(&self, block: &[Statement], depth: usize, next_nest: &mut usize) -> Verdict {
+    fn validate_block(
+        &self,
+        block: &[SymbolicStatement],
+        depth: usize,
+        next_nest: &mut usize,
+    ) -> Verdict {
         require(!block.is_empty() && depth <= MAX_REPEAT_DEPTH, "list of statements")?;
         for statement in block {
             match statement {
-                Statement::Nest(nest) => self.validate_nests(&[*nest], depth, next_nest)?,
-                Statement::Either(ways) => {
-                    require(!ways.is_empty(), "list of statements")?;
-                    for way in ways {
-                        self.validate_nests(&way.nests, depth, next_nest)?;
+                SymbolicStatement::Nest(nest) => self.validate_nests(&[*nest], depth, next_nest)?,
+                SymbolicStatement::Either(variants) => {
+                    require(!variants.is_empty(), "list of statements")?;
+                    for variant in variants {
+                        self.validate_nests(&variant.nests, depth, next_nest)?;
                     }
                 }
-                Statement::Repeat { rounds, body } => {
+                SymbolicStatement::Repeat { rounds, body } => {
                     let parameters = self.signature.parameters.len() + depth;
                     require(is_sound(rounds, parameters), "number of rounds")?;
                     self.validate_block(body, depth + 1, next_nest)?;

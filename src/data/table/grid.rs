@@ -6,7 +6,7 @@ use csv::{ReaderBuilder, StringRecord};
 use std::ops::Range;
 use std::sync::Arc;
 
-pub struct Grid {
+pub struct CellGrid {
     pub text: Arc<Text>,
     pub separator: char,
     /// All lines but the comments, up to the last one that is not blank.
@@ -22,7 +22,7 @@ struct Row {
     cells: Range<usize>,
 }
 
-impl Grid {
+impl CellGrid {
     pub fn new(text: &Arc<Text>, decimal_comma: Option<bool>) -> Result<Self> {
         let contents = text.contents.trim_end_matches(['\n', ' ']);
         let separator = separator(contents, decimal_comma);

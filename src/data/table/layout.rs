@@ -6,11 +6,11 @@
 use super::Table;
 use super::answers::{Answers, Question};
 use super::cell::{self, counts_from, is_label, is_year};
-use super::grid::Grid;
+use super::grid::CellGrid;
 use crate::base::error::{Error, Result, join};
 
 impl Table {
-    pub(super) fn locate(grid: Grid, answers: Answers) -> Result<Self> {
+    pub(super) fn locate(grid: CellGrid, answers: Answers) -> Result<Self> {
         let mut rows: Vec<_> = grid.rows().filter(|&row| grid.width(row) > 0).collect();
         let headings: Vec<_> = rows.drain(..count_headings(&grid, &rows, &answers)).collect();
         rows.pop_if(|_| answers.get(Question::Totals) == Some(true));
@@ -114,7 +114,7 @@ fn listed(what: &str, unit: &str, numbers: impl ExactSizeIterator<Item = usize>)
 }
 
 /// How many of the first `rows` are titles or the header.
-fn count_headings(grid: &Grid, rows: &[usize], answers: &Answers) -> usize {
+fn count_headings(grid: &CellGrid, rows: &[usize], answers: &Answers) -> usize {
     let digits = rows.last().map_or(0, |&last| grid.cell(last, 0).len());
     let is_text = |&&row: &&usize| {
         let cells = grid.cells(row);
@@ -148,7 +148,7 @@ fn count_headings(grid: &Grid, rows: &[usize], answers: &Answers) -> usize {
 
 /// Whether `row` is a header such as `,0,1` or `id,2020,2021`. Its first cell shows that, by being
 /// empty or the only name in its column.
-fn names_columns_by_numbers(grid: &Grid, row: usize, below: &[usize]) -> bool {
+fn names_columns_by_numbers(grid: &CellGrid, row: usize, below: &[usize]) -> bool {
     let mut index = below.iter().map(|&row| grid.cell(row, 0));
     let is_series =
         counts_from(grid.cells(row).skip(1)).is_some_and(|start| start == 0 || is_year(start));

@@ -19,13 +19,13 @@ pub use doubts::Doubt;
 use super::Array;
 use crate::base::error::{Result, Text, join};
 use answers::Question;
-use grid::Grid;
+use grid::CellGrid;
 use std::io::{self, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
 pub struct Table {
-    grid: Grid,
+    grid: CellGrid,
     answers: Answers,
     /// The titles and the header. Like `rows`, they are positions in the grid.
     headings: Vec<usize>,
@@ -41,7 +41,7 @@ impl Table {
     /// What `answers` leaves open is read in one way, and listed by [`Self::doubts`].
     pub fn read(text: &Arc<Text>, answers: Answers) -> Result<Self> {
         let mut table =
-            Self::locate(Grid::new(text, answers.get(Question::DecimalComma))?, answers)?;
+            Self::locate(CellGrid::new(text, answers.get(Question::DecimalComma))?, answers)?;
         table.decimal_mark = table.find_decimal_mark()?;
         table.check_values()?;
         Ok(table)

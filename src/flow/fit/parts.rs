@@ -1,6 +1,6 @@
 //! The parts that pruning can take out of an architecture one by one.
 
-use crate::arch::isa::{Destination, OPERANDS, Opcode, Source};
+use crate::arch::isa::{Destination, OPERANDS, Opcode, OperandSource};
 use crate::arch::ports::{Port, Side, Topology};
 use crate::arch::{Architecture, Listed, Unit};
 use crate::artifact::job::Job;
@@ -8,11 +8,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 /// Units go by their names, since their numbers change.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Part {
+pub enum HardwarePart {
     Unit(String),
     Opcode(String, Opcode),
     /// By one of the operands.
-    Read(String, usize, Source),
+    Read(String, usize, OperandSource),
     Write(String, Destination),
     Route {
         sink: Port,
@@ -41,14 +41,16 @@ impl Kind {
         }
     }
 
-    pub fn parts(self, architecture: &Architecture) -> Vec<Part> {
+    pub fn parts(self, architecture: &Architecture) -> Vec<HardwarePart> {
         let units = architecture.pe.units.iter();
         match self {
             // The scheduler prefers the first.
-            Self::Units => units.rev().map(|unit| Part::Unit(unit.name.clone())).collect(),
+            Self::Units => units.rev().map(|unit| HardwarePart::Unit(unit.name.clone())).collect(),
             Self::Opcodes => {
                 let own = |unit: &Unit| {
-                    Vec::from_iter(opcodes(unit).map(|own| Part::Opcode(unit.name.clone(), own)))
+                    Vec::from_iter(
+                        opcodes(unit).map(|own| HardwarePart::Opcode(unit.name.clone(), own)),
+                    )
                 };
                 units.flat_map(own).collect()
             }
@@ -56,14 +58,16 @@ impl Kind {
             Self::Routes => {
                 let topology = &Topology::new(architecture);
                 let to = |&sink: &Port| {
-                    topology.choices(sink).map(move |source| Part::Route { sink, source })
+                    topology.choices(sink).map(move |source| HardwarePart::Route { sink, source })
                 };
                 topology.sinks.iter().flat_map(to).collect()
             }
             // Every region has the north and the west.
             Self::Banks => {
                 let on = |side| {
-                    (0..architecture.banks.on(side) as u8).rev().map(move |c| Part::Banks(side, c))
+                    (0..architecture.banks.on(side) as u8)
+                        .rev()
+                        .map(move |c| HardwarePart::Banks(side, c))
                 };
                 [Side::South, Side::East, Side::West, Side::North]
                     .into_iter()
@@ -78,8 +82,13 @@ fn opcodes(unit: &Unit) -> impl Iterator<Item = Opcode> {
     Opcode::ALL.iter().copied().filter(|&opcode| opcode != Opcode::Nop && unit.has(opcode))
 }
 
-fn reads(unit: &Unit, operand: usize, architecture: &Architecture) -> impl Iterator<Item = Source> {
-    let sources = architecture.sources().into_iter().filter(|&source| source != Source::Zero);
+fn reads(
+    unit: &Unit,
+    operand: usize,
+    architecture: &Architecture,
+) -> impl Iterator<Item = OperandSource> {
+    let sources =
+        architecture.sources().into_iter().filter(|&source| source != OperandSource::Zero);
     sources.filter(move |&source| unit.can_read(operand, source))
 }
 
@@ -87,10 +96,13 @@ fn writes(unit: &Unit, architecture: &Architecture) -> impl Iterator<Item = Dest
     architecture.destinations().into_iter().filter(|&destination| unit.can_write(destination))
 }
 
-fn connections(unit: &Unit, architecture: &Architecture) -> Vec<Part> {
+fn connections(unit: &Unit, architecture: &Architecture) -> Vec<HardwarePart> {
     let name = || unit.name.clone();
-    let read = |at| reads(unit, at, architecture).map(move |source| Part::Read(name(), at, source));
-    let written = writes(unit, architecture).map(|destination| Part::Write(name(), destination));
+    let read = |at| {
+        reads(unit, at, architecture).map(move |source| HardwarePart::Read(name(), at, source))
+    };
+    let written =
+        writes(unit, architecture).map(|destination| HardwarePart::Write(name(), destination));
     (0..OPERANDS).flat_map(read).chain(written).collect()
 }
 
@@ -107,40 +119,45 @@ pub fn inventory(architecture: &Architecture) -> [(&'static str, u32); 5] {
 }
 
 /// The parts that jobs use, each with the number of places that name it.
-pub fn usage<'a>(jobs: impl Iterator<Item = &'a Job>) -> BTreeMap<Part, usize> {
+pub fn usage<'a>(jobs: impl Iterator<Item = &'a Job>) -> BTreeMap<HardwarePart, usize> {
     let mut usage = BTreeMap::new();
-    let mut count = |part: Part| *usage.entry(part).or_default() += 1;
+    let mut count = |part: HardwarePart| *usage.entry(part).or_default() += 1;
     for settings in jobs.flat_map(|job| &job.configurations).map(|own| &own.settings) {
         let architecture = &settings.architecture;
         for (unit, program) in settings.groups.iter().flat_map(|group| &group.programs) {
             let name = || architecture.pe.units[*unit].name.clone();
             for operation in program.iter().map(|instruction| &instruction.operation) {
-                count(Part::Unit(name()));
-                count(Part::Opcode(name(), operation.opcode));
-                (0..OPERANDS).for_each(|at| count(Part::Read(name(), at, operation.sources[at])));
-                operation.destinations.iter().for_each(|&own| count(Part::Write(name(), own)));
+                count(HardwarePart::Unit(name()));
+                count(HardwarePart::Opcode(name(), operation.opcode));
+                (0..OPERANDS)
+                    .for_each(|at| count(HardwarePart::Read(name(), at, operation.sources[at])));
+                operation
+                    .destinations
+                    .iter()
+                    .for_each(|&own| count(HardwarePart::Write(name(), own)));
             }
         }
         for switch in settings.groups.iter().flat_map(|group| &group.switches) {
-            count(Part::Route { sink: switch.sink, source: switch.source });
+            count(HardwarePart::Route { sink: switch.sink, source: switch.source });
         }
         for site in settings.banks.iter().map(|own| architecture.bank_site(own.bank)) {
-            (0..=site.channel).for_each(|channel| count(Part::Banks(site.side, channel)));
+            (0..=site.channel).for_each(|channel| count(HardwarePart::Banks(site.side, channel)));
         }
     }
     usage
 }
 
 /// `architecture` without these parts, which are of one kind.
-pub fn without(architecture: &Architecture, kind: Kind, parts: &[Part]) -> Architecture {
+pub fn without(architecture: &Architecture, kind: Kind, parts: &[HardwarePart]) -> Architecture {
     let gone: BTreeSet<_> = parts.iter().collect();
-    let stays = |part: Part| !gone.contains(&part);
+    let stays = |part: HardwarePart| !gone.contains(&part);
     let mut smaller = architecture.clone();
     match kind {
-        Kind::Units => smaller.pe.units.retain(|unit| stays(Part::Unit(unit.name.clone()))),
+        Kind::Units => smaller.pe.units.retain(|unit| stays(HardwarePart::Unit(unit.name.clone()))),
         Kind::Opcodes => {
             for unit in &mut smaller.pe.units {
-                let kept = opcodes(unit).filter(|&own| stays(Part::Opcode(unit.name.clone(), own)));
+                let kept = opcodes(unit)
+                    .filter(|&own| stays(HardwarePart::Opcode(unit.name.clone(), own)));
                 unit.opcodes = Some(kept.collect());
             }
         }
@@ -149,18 +166,18 @@ pub fn without(architecture: &Architecture, kind: Kind, parts: &[Part]) -> Archi
                 let name = || unit.name.clone();
                 let read = |at| -> Listed<_> {
                     reads(unit, at, architecture)
-                        .filter(|&own| stays(Part::Read(name(), at, own)))
+                        .filter(|&own| stays(HardwarePart::Read(name(), at, own)))
                         .collect()
                 };
-                let written =
-                    writes(unit, architecture).filter(|&own| stays(Part::Write(name(), own)));
+                let written = writes(unit, architecture)
+                    .filter(|&own| stays(HardwarePart::Write(name(), own)));
                 (unit.reads, unit.writes) =
                     (Some(std::array::from_fn(read)), Some(written.collect()));
             }
         }
         Kind::Routes => {
-            let rule = |part: Part| match part {
-                Part::Route { sink, source } if !gone.contains(&part) => {
+            let rule = |part: HardwarePart| match part {
+                HardwarePart::Route { sink, source } if !gone.contains(&part) => {
                     Some(format!("{} -> {}", source.source_name(), sink.sink_name()))
                 }
                 _ => None,
@@ -172,7 +189,8 @@ pub fn without(architecture: &Architecture, kind: Kind, parts: &[Part]) -> Archi
             // Banks sit on the first channels, so those behind a gap go too.
             let counts = Side::ALL.map(|side| {
                 let channels = 0..architecture.banks.on(side) as u8;
-                channels.take_while(|&channel| stays(Part::Banks(side, channel))).count() as u32
+                channels.take_while(|&channel| stays(HardwarePart::Banks(side, channel))).count()
+                    as u32
             });
             let most = counts.into_iter().fold(0, u32::max);
             smaller.banks.per_position = most;

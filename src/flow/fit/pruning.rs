@@ -10,17 +10,17 @@
 //! 4. Each part that is left is tried without, the least used first.
 
 use super::keys::{DEPTHS, Key, greatest};
-use super::parts::{Kind, Part, usage, without};
+use super::parts::{HardwarePart, Kind, usage, without};
 use super::probes::Probed;
-use super::search::{Fitted, Loops, Search, Workload, at_greatest};
+use super::search::{FitSearch, Fitted, Loops, Workload, at_greatest};
 use crate::arch::Architecture;
 use crate::base::error::{ErrorKind, Result};
 use crate::base::progress::Task;
 use std::collections::BTreeSet;
 
-type Pruner<'a> = Search<Vec<Probed<'a>>>;
+type Pruner<'a> = FitSearch<Vec<Probed<'a>>>;
 
-/// `budget` is that of [`Search::new`]. The counts get half of it.
+/// `budget` is that of [`FitSearch::new`]. The counts get half of it.
 pub fn prune(given: &Architecture, workloads: &[Workload], budget: u64) -> Result<Fitted> {
     let (mut most, mut keys) = (greatest(given), Key::that_vary(given));
     for key in
@@ -40,7 +40,7 @@ pub fn prune(given: &Architecture, workloads: &[Workload], budget: u64) -> Resul
     }?;
     drop(task);
 
-    let mut search = Search::new(start, loops, "Lowering the capacities", budget / 2);
+    let mut search = FitSearch::new(start, loops, "Lowering the capacities", budget / 2);
     let mut unsettled = Vec::new();
     remove_unused(&mut search, Kind::Units);
     unsettled.extend(remove_each(&mut search, Kind::Units));
@@ -69,7 +69,7 @@ fn remove_unused(search: &mut Pruner, kind: Kind) {
 
 /// Without a part the mapper may choose otherwise, and worse. If not all can go, each half is tried.
 /// The first trial is made whatever the budget, since it takes out by far the most.
-fn remove(search: &mut Pruner, kind: Kind, parts: &[Part]) {
+fn remove(search: &mut Pruner, kind: Kind, parts: &[HardwarePart]) {
     if parts.is_empty() || search.try_out(without(&search.architecture, kind, parts)) {
         return;
     }

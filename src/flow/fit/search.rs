@@ -5,7 +5,7 @@
 //! passes through holds the loops, so it may end anywhere.
 
 use super::keys::Key;
-use crate::arch::isa::{Destination, Source};
+use crate::arch::isa::{Destination, OperandSource};
 use crate::arch::{Architecture, BUFFERS};
 use crate::artifact::job::Job;
 use crate::base::effort::Meter;
@@ -55,7 +55,7 @@ pub fn at_greatest(error: Error) -> Error {
     }
 }
 
-pub struct Search<L> {
+pub struct FitSearch<L> {
     /// The least architecture so far, and the loops on it.
     pub architecture: Architecture,
     pub loops: L,
@@ -66,7 +66,7 @@ pub struct Search<L> {
     task: Task,
 }
 
-impl<L: Loops> Search<L> {
+impl<L: Loops> FitSearch<L> {
     /// `budget` is in the steps of [`crate::base::effort`]. The trial that exceeds it is finished,
     /// since a mapper that is cut short would not find what it finds for the user later.
     pub fn new(architecture: Architecture, loops: L, task: &str, budget: u64) -> Self {
@@ -186,9 +186,9 @@ fn registers(job: &Job, key: &str) -> u32 {
     for instruction in programs.flat_map(|(_, program)| program) {
         for source in instruction.operation.sources {
             match (key, source) {
-                ("pe.general_registers", Source::General(number))
-                | ("pe.feedback_registers", Source::Feedback(number))
-                | ("pe.input_registers", Source::Input(number)) => numbers.insert(number),
+                ("pe.general_registers", OperandSource::General(number))
+                | ("pe.feedback_registers", OperandSource::Feedback(number))
+                | ("pe.input_registers", OperandSource::Input(number)) => numbers.insert(number),
                 _ => false,
             };
         }

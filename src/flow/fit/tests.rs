@@ -147,7 +147,7 @@ fn with_gaps(seed: u64) -> Architecture {
     own.banks.per_side = Some([random.u32(2..=4), random.u32(0..=4), random.u32(0..=4), 3]);
     let mut gone = Kind::Connections.parts(&own);
     gone.retain(|part| {
-        let is_fixed = matches!(part, parts::Part::Read(.., source) if crate::arch::isa::Source::FIXED.contains(source));
+        let is_fixed = matches!(part, parts::HardwarePart::Read(.., source) if crate::arch::isa::OperandSource::FIXED.contains(source));
         random.u32(0..if is_fixed { 16 } else { 4 }) == 0
     });
     without(&own, Kind::Connections, &gone)

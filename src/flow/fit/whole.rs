@@ -5,7 +5,7 @@
 //! passes. More memory would always make it faster, so it gets no say in the memories' depths.
 
 use super::keys::{DEPTHS, Key, greatest};
-use super::search::{Fitted, Loops, Oversized, Search, Workload, at_greatest};
+use super::search::{FitSearch, Fitted, Loops, Oversized, Workload, at_greatest};
 use crate::arch::Architecture;
 use crate::artifact::job::{Cost, Job};
 use crate::artifact::symbolic::SymbolicProgram;
@@ -18,15 +18,15 @@ use crate::runtime::{Sizes, build};
 /// Other registers give another schedule, whose prolog may be longer by this share.
 const SLACK: u64 = 16;
 
-/// `budget` is that of [`Search::new`].
+/// `budget` is that of [`FitSearch::new`].
 pub fn fit(given: &Architecture, workloads: &[Workload], budget: u64) -> Result<Fitted> {
     let task = Task::new("Compiling the loops for the greatest capacities");
     let start = greatest(given);
-    let loops = workloads.iter().map(|workload| Compiled::new(workload, &start, None));
+    let loops = workloads.iter().map(|workload| FittedLoop::new(workload, &start, None));
     let loops = loops.collect::<Result<Vec<_>>>().map_err(at_greatest)?;
     drop(task);
 
-    let mut search = Search::new(start, loops, "Lowering the capacities", budget);
+    let mut search = FitSearch::new(start, loops, "Lowering the capacities", budget);
     let (mut keys, mut unsettled) = (Key::that_vary(given), Vec::new());
     if search.loops.iter().any(|one| one.oversize.is_some()) {
         let depths = keys.extract_if(.., |key| DEPTHS.contains(&key.name)).collect();
@@ -43,7 +43,10 @@ pub fn fit(given: &Architecture, workloads: &[Workload], budget: u64) -> Result<
 
 /// Puts the depths back to the given ones, or as near as the loops that are not oversized
 /// allow. Returns those for which the budget has not lasted.
-fn settle_depths(search: &mut Search<Vec<Compiled>>, mut depths: Vec<Key>) -> Vec<&'static str> {
+fn settle_depths(
+    search: &mut FitSearch<Vec<FittedLoop>>,
+    mut depths: Vec<Key>,
+) -> Vec<&'static str> {
     let mut as_given = search.architecture.clone();
     for key in &mut depths {
         key.least = key.given;
@@ -58,7 +61,7 @@ fn settle_depths(search: &mut Search<Vec<Compiled>>, mut depths: Vec<Key>) -> Ve
 }
 
 /// One loop on one architecture.
-struct Compiled<'a> {
+struct FittedLoop<'a> {
     workload: &'a Workload,
     symbolic: SymbolicProgram,
     job: Job,
@@ -93,7 +96,7 @@ impl Merit {
     }
 }
 
-impl<'a> Compiled<'a> {
+impl<'a> FittedLoop<'a> {
     /// The mappings of `known` are used again where they suit the architecture. Without it, this
     /// is the first architecture, which decides whether the nests may be cut.
     fn new(
@@ -123,11 +126,11 @@ impl<'a> Compiled<'a> {
     }
 }
 
-impl Loops for Vec<Compiled<'_>> {
+impl Loops for Vec<FittedLoop<'_>> {
     fn on(&self, architecture: &Architecture) -> Option<Self> {
         let is_as_good =
-            |new: &Compiled| new.best.is_none_or(|best| Merit::of(&new.job).is_as_good_as(best));
-        let again = self.iter().map(|old| Compiled::new(old.workload, architecture, Some(old)));
+            |new: &FittedLoop| new.best.is_none_or(|best| Merit::of(&new.job).is_as_good_as(best));
+        let again = self.iter().map(|old| FittedLoop::new(old.workload, architecture, Some(old)));
         again.map(|new| new.ok().filter(is_as_good)).collect()
     }
 

@@ -1,14 +1,14 @@
 //! Puts the call of the array into the user's file. Every byte that the file had stays, and so do
 //! the numbers of its lines.
 
-use super::Source;
+use super::OffloadedFile;
 use crate::base::error::{Error, Result, join};
 use crate::data::{Declaration, ElementType};
 use crate::front::c::{Argument, CallersArray, DEFINE_TEXT, Interface, MacroCheck, Size};
 
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
-pub fn inserted(source: &Source, interface: &Interface, function: &str) -> Result<Vec<u8>> {
+pub fn inserted(source: &OffloadedFile, interface: &Interface, function: &str) -> Result<Vec<u8>> {
     let bytes = source.bytes;
     let mut braces = (0..bytes.len()).filter(|&at| bytes[at] == b'{');
     let body = braces.nth(interface.body.braces_before).ok_or_else(|| {
@@ -23,7 +23,7 @@ pub fn inserted(source: &Source, interface: &Interface, function: &str) -> Resul
 }
 
 /// What goes before the user's first line.
-fn preamble(source: &Source, interface: &Interface) -> String {
+fn preamble(source: &OffloadedFile, interface: &Interface) -> String {
     let default = |definition: &String| {
         let (head, value) = definition.split_once('=').unwrap_or((definition, "1"));
         let name = head.split('(').next().unwrap_or(head);
@@ -39,7 +39,7 @@ fn preamble(source: &Source, interface: &Interface) -> String {
 }
 
 /// What goes behind the brace that opens the function's body.
-fn block(source: &Source, interface: &Interface, function: &str) -> String {
+fn block(source: &OffloadedFile, interface: &Interface, function: &str) -> String {
     let other_model = "it was offloaded for another data model; offload it with this compiler and its flags in $CC";
     let data_model = interface.data_model.iter().map(|condition| assertion(condition, other_model));
     let lines =
@@ -78,7 +78,7 @@ fn macro_checks(checks: &[MacroCheck], indent: &str) -> String {
 }
 
 /// The sizes of the elements, and the extents that are numbers.
-fn type_checks(source: &Source, interface: &Interface) -> Vec<String> {
+fn type_checks(source: &OffloadedFile, interface: &Interface) -> Vec<String> {
     let (mut conditions, declarations) = (Vec::new(), &source.kernel.program.signature.arrays);
     for (argument, Declaration { element, .. }) in interface.arguments.iter().zip(declarations) {
         let scalar = match argument {
@@ -101,7 +101,7 @@ fn type_checks(source: &Source, interface: &Interface) -> Vec<String> {
     conditions.iter().map(|condition| assertion(condition, message)).collect()
 }
 
-fn call(source: &Source, interface: &Interface, function: &str) -> Vec<String> {
+fn call(source: &OffloadedFile, interface: &Interface, function: &str) -> Vec<String> {
     let mut lines = vec![format!(
         "extern int {function}(const long long *, const void *const *, const unsigned char *);"
     )];

@@ -1,7 +1,7 @@
 //! The C file between the user's call and the driver. include/offload/glue.c.j2 has its form.
 
 use super::expressions::{condition, quotient};
-use super::{Source, Target};
+use super::{OffloadTarget, OffloadedFile};
 use crate::artifact::bitstream::firmware::{table, word_table};
 use crate::artifact::job::Job;
 use crate::base::error::{Result, join};
@@ -15,21 +15,28 @@ use serde_json::{Value, json};
 const TEMPLATE: (&str, &str) = ("glue.c", include_str!("../../../include/offload/glue.c.j2"));
 
 struct Glue<'a> {
-    source: &'a Source<'a>,
+    source: &'a OffloadedFile<'a>,
     interface: &'a Interface,
     signature: &'a Signature,
-    target: Target<'a>,
+    target: OffloadTarget<'a>,
 }
 
-pub fn text(source: &Source, interface: &Interface, name: &str, target: Target) -> Result<String> {
+pub fn text(
+    source: &OffloadedFile,
+    interface: &Interface,
+    name: &str,
+    target: OffloadTarget,
+) -> Result<String> {
     let glue = Glue { source, interface, signature: &source.kernel.program.signature, target };
     let bytes = |bytes: Vec<u8>| table(bytes.iter().map(u8::to_string).collect(), 24);
     let (driver, architecture, stored) = match target {
-        Target::Simulation(own) => {
+        OffloadTarget::Simulation(own) => {
             ("simulation", own.architecture(), bytes(own.to_bytes()?).into())
         }
-        Target::Library(own) => ("library", own.architecture(), bytes(own.to_bytes()?).into()),
-        Target::BareMetal(job) => ("bare_metal", &job.architecture, glue.built_in(job)?),
+        OffloadTarget::Library(own) => {
+            ("library", own.architecture(), bytes(own.to_bytes()?).into())
+        }
+        OffloadTarget::BareMetal(job) => ("bare_metal", &job.architecture, glue.built_in(job)?),
     };
     let (arrays, extents) = glue.arrays()?;
     let passed = glue.passed(interface.arguments.len())..;
@@ -66,7 +73,7 @@ impl Glue<'_> {
 
     /// What the sizes must meet, once the given ones are known to be positive.
     fn conditions(&self) -> Vec<String> {
-        if let Target::BareMetal(job) = self.target {
+        if let OffloadTarget::BareMetal(job) = self.target {
             return job
                 .parameters
                 .iter()
@@ -108,7 +115,7 @@ impl Glue<'_> {
     /// each call, and on bare metal the memory for a copy.
     fn is_whole(&self, number: usize) -> Result<bool> {
         let Some(CallersArray { reach, .. }) = self.callers_array(number) else { return Ok(true) };
-        let Target::BareMetal(job) = self.target else { return Ok(false) };
+        let OffloadTarget::BareMetal(job) = self.target else { return Ok(false) };
         let shape = &job.arrays[number].shape;
         if self.is_copied(number) || shape.contains(&0) {
             return Ok(false);
@@ -128,7 +135,7 @@ impl Glue<'_> {
                 &self.signature.arrays[number];
             let derived =
                 self.source.kernel.program.derived.iter().find(|derived| derived.array == number);
-            if derived.is_some() && matches!(self.target, Target::Simulation(_)) {
+            if derived.is_some() && matches!(self.target, OffloadTarget::Simulation(_)) {
                 continue;
             }
             let (array, is_whole) = (self.callers_array(number), self.is_whole(number)?);
@@ -159,7 +166,7 @@ impl Glue<'_> {
                 "formula": derived.map(|derived| self.formula(derived)),
             }));
             extents.extend(declaration.extents.iter().map(|extent| match self.target {
-                Target::BareMetal(job) => extent.evaluate(&job.values()).to_string(),
+                OffloadTarget::BareMetal(job) => extent.evaluate(&job.values()).to_string(),
                 _ => extent.display(&self.signature.parameters),
             }));
         }

@@ -23,14 +23,14 @@ use crate::hardware::rtl::{self, File};
 
 /// Where the program will run, and what it needs there.
 #[derive(Clone, Copy)]
-pub enum Target<'a> {
+pub enum OffloadTarget<'a> {
     Simulation(&'a SymbolicProgram),
     Library(&'a SymbolicProgram),
     /// The job is for a memory port.
     BareMetal(&'a Job),
 }
 
-pub struct Source<'a> {
+pub struct OffloadedFile<'a> {
     pub kernel: &'a Kernel,
     pub options: &'a c::Options,
     /// The file as it is stored, and its name without the extension.
@@ -50,7 +50,11 @@ macro_rules! driver {
     };
 }
 
-pub fn offload(source: &Source, interface: &c::Interface, target: Target) -> Result<Offloaded> {
+pub fn offload(
+    source: &OffloadedFile,
+    interface: &c::Interface,
+    target: OffloadTarget,
+) -> Result<Offloaded> {
     let function = format!("tcpa_{}", firmware::name_in_file(&interface.name, source.stem));
     let mut others = vec![
         (format!("{function}.c"), glue::text(source, interface, &function, target)?),
@@ -58,15 +62,15 @@ pub fn offload(source: &Source, interface: &c::Interface, target: Target) -> Res
         driver!("tcpa_offload.h"),
     ];
     match target {
-        Target::Simulation(_) => {
+        OffloadTarget::Simulation(_) => {
             others.extend([driver!("tcpa_hosted.h"), driver!("tcpa_simulation.h")])
         }
-        Target::Library(program) => {
+        OffloadTarget::Library(program) => {
             others.extend(hardware_headers(program.architecture())?);
             others.extend([driver!("tcpa_hosted.h"), driver!("tcpa_library.h")]);
             others.push(("tcpa_gen.h".into(), include_str!("../../../include/tcpa_gen.h").into()));
         }
-        Target::BareMetal(job) => {
+        OffloadTarget::BareMetal(job) => {
             others.extend(hardware_headers(&job.architecture)?);
             others.push(driver!("tcpa_bare_metal.h"));
         }

@@ -9,7 +9,7 @@ use std::path::{Component, Path, PathBuf};
 const SUBFOLDER: &str = "tcpa_sources";
 
 /// The copies of a source and its neighbours, by their paths in the output folder.
-pub struct Placement {
+pub struct Copies {
     pub source: PathBuf,
     /// Each with its original.
     pub neighbours: Vec<(PathBuf, PathBuf)>,
@@ -20,7 +20,7 @@ pub struct Placement {
 /// The copies lie in the output folder as the originals lie in the source's. But `../inc/a.h` would
 /// then leave it, and an included `table.c` would be compiled twice by `cc out/*.c`. In those cases
 /// they all go into a subfolder.
-pub fn place<'a>(source: &Path, headers: impl Iterator<Item = &'a Path>) -> io::Result<Placement> {
+pub fn place<'a>(source: &Path, headers: impl Iterator<Item = &'a Path>) -> io::Result<Copies> {
     let given_folder = source.parent().unwrap_or(Path::new(""));
     let folder = Path::new(".").join(given_folder).canonicalize()?;
     let source = folder.join(source.file_name().unwrap_or_default());
@@ -48,7 +48,7 @@ pub fn place<'a>(source: &Path, headers: impl Iterator<Item = &'a Path>) -> io::
     };
     let subfolder = if root == folder && !files.iter().any(is_compiled) { "" } else { SUBFOLDER };
     let copy = |file: &Path| Path::new(subfolder).join(file.strip_prefix(root).unwrap_or(file));
-    Ok(Placement {
+    Ok(Copies {
         source: copy(&source),
         neighbours: files.iter().map(|file| (copy(file), file.clone())).collect(),
     })

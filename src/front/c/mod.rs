@@ -82,8 +82,8 @@ pub struct Kernel {
 }
 
 struct Analysis {
-    unit: tree::Unit,
-    model: model::Model,
+    unit: tree::TranslationUnit,
+    model: model::AffineModel,
     remarks: extract::Remarks,
 }
 
@@ -97,7 +97,7 @@ fn with_deep_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T
 }
 
 /// Runs a stage within the limit on effort. An error without a place gets the kernel's.
-fn stage<T>(unit: &tree::Unit, work: impl FnOnce() -> Result<T>) -> Result<T> {
+fn stage<T>(unit: &tree::TranslationUnit, work: impl FnOnce() -> Result<T>) -> Result<T> {
     effort::limited(MAX_EFFORT, work).map_err(|error| match (error.place(), error.kind()) {
         (None, ErrorKind::DoesNotFit) => {
             let kernel = &unit.functions[unit.kernel];

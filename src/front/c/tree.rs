@@ -19,7 +19,7 @@ define_index_type! {
     pub struct FunctionId = usize;
 }
 
-pub struct Unit {
+pub struct TranslationUnit {
     pub places: Places,
     pub variables: IndexVec<VariableId, Variable>,
     /// None of them calls itself.
@@ -36,7 +36,7 @@ pub struct Function {
     pub place: Place,
     pub result: Type,
     pub arguments: Vec<VariableId>,
-    pub body: Statement,
+    pub body: CStatement,
     /// The `{` that opens it.
     pub body_token: usize,
 }
@@ -92,23 +92,23 @@ pub struct Unusable {
 }
 
 #[derive(Debug)]
-pub enum Statement {
-    Block(Vec<Statement>),
+pub enum CStatement {
+    Block(Vec<CStatement>),
     Declare(VariableId, Option<Initializer>),
     Evaluate(Expression),
-    If(Expression, Box<Statement>, Box<Statement>),
+    If(Expression, Box<CStatement>, Box<CStatement>),
     /// A `for` after its first clause, or a `while`.
-    Loop(Box<Loop>),
+    Loop(Box<LoopStatement>),
     Continue(Place),
     Return(Option<Expression>, Place),
 }
 
 #[derive(Debug)]
-pub struct Loop {
+pub struct LoopStatement {
     pub place: Place,
     pub condition: Expression,
-    pub body: Statement,
-    pub step: Statement,
+    pub body: CStatement,
+    pub step: CStatement,
     /// The variables that any of the three assigns.
     pub assigned: BTreeSet<VariableId>,
     pub assigned_in_body: BTreeSet<VariableId>,

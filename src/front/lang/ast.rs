@@ -9,22 +9,22 @@ pub struct File {
     pub parameters: Vec<Name>,
     pub assumptions: Vec<Expression>,
     pub declarations: Vec<Declaration>,
-    pub body: Vec<Statement>,
+    pub body: Vec<ParsedStatement>,
 }
 
 #[derive(Clone)]
-pub enum Statement {
-    Nest(Nest),
-    Repeat { range: Expression, body: Vec<Statement> },
+pub enum ParsedStatement {
+    Nest(ParsedNest),
+    Repeat { range: Expression, body: Vec<ParsedStatement> },
 }
 
 /// A `for` with its equations. A single equation is a nest without ranges.
 #[derive(Clone)]
-pub struct Nest {
+pub struct ParsedNest {
     /// Of `for`, or of the single equation's left side.
     pub span: Span,
     pub ranges: Vec<Expression>,
-    pub equations: Vec<Equation>,
+    pub equations: Vec<ParsedEquation>,
 }
 
 #[derive(Clone)]
@@ -43,7 +43,7 @@ pub struct Declaration {
 }
 
 #[derive(Clone)]
-pub struct Equation {
+pub struct ParsedEquation {
     pub target: Reference,
     pub value: Expression,
     pub condition: Option<Expression>,
@@ -59,14 +59,14 @@ pub struct Reference {
 
 #[derive(Clone)]
 pub struct Expression {
-    pub form: Form,
+    pub form: ParsedForm,
     pub span: Span,
     /// The longest path down to a leaf. It bounds the recursion of later passes.
     pub height: usize,
 }
 
 #[derive(Clone)]
-pub enum Form {
+pub enum ParsedForm {
     Number(u32),
     /// Its bits.
     Float(u32),
@@ -86,9 +86,9 @@ pub enum Form {
     Reduce(Operator, Box<[Expression; 2]>),
 }
 
-impl Statement {
+impl ParsedStatement {
     /// The nests in it, in the order of the text.
-    pub fn nests(&self) -> Vec<&Nest> {
+    pub fn nests(&self) -> Vec<&ParsedNest> {
         match self {
             Self::Nest(nest) => vec![nest],
             Self::Repeat { body, .. } => body.iter().flat_map(Self::nests).collect(),
@@ -96,7 +96,7 @@ impl Statement {
     }
 }
 
-impl Form {
+impl ParsedForm {
     pub fn children(&self) -> &[Expression] {
         match self {
             Self::Number(_) | Self::Float(_) => &[],
@@ -125,7 +125,7 @@ impl Form {
 impl Expression {
     /// Reads `a < b <= c` as its operands and the comparisons between them.
     pub fn chain(&self) -> (Vec<&Self>, Vec<Comparison>) {
-        let Form::Apply(Operator::Compare(comparison), sides) = &self.form else {
+        let ParsedForm::Apply(Operator::Compare(comparison), sides) = &self.form else {
             return (vec![self], Vec::new());
         };
         let (left, right) = (sides[0].chain(), sides[1].chain());

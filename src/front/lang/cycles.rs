@@ -6,7 +6,7 @@
 //! question is undecidable in general, so that search has a budget; a cycle that
 //! it misses has no schedule either, and the mapper refuses the loop.
 
-use super::{Loop, Node, Predicate, Span, Target, VariableRead};
+use super::{EquationTarget, Loop, Node, Predicate, Span, VariableRead};
 use crate::base::error::Result;
 use crate::data::subscripted;
 use crate::poly::{Set, Vector};
@@ -19,10 +19,10 @@ use std::collections::{BTreeMap, VecDeque};
 const BUDGET: usize = 20_000;
 
 /// An edge leads from an equation to one that it reads.
-type Graph<'a> = DiGraph<(), Read<'a>>;
+type Graph<'a> = DiGraph<(), Dependency<'a>>;
 
 #[derive(Clone)]
-struct Read<'a> {
+struct Dependency<'a> {
     distance: &'a Vector,
     span: &'a Span,
     /// The iterations that make it, if guards keep some of its equation's from doing so.
@@ -37,7 +37,7 @@ pub fn refuse_cycles(checked: &Loop) -> Result<()> {
         for (position, node) in equation.nodes.iter_enumerated() {
             let Node::Variable(VariableRead { variable, distance }) = node else { continue };
             let guarded = guarded_part(checked, &equation.domain, &guards[position])?;
-            let read = Read { distance, span: &equation.spans[position], guarded };
+            let read = Dependency { distance, span: &equation.spans[position], guarded };
             let readers = read.guarded.as_ref().unwrap_or(&equation.domain);
             for (writer, definition) in checked.definitions(*variable) {
                 if definition.domain.translate(distance).overlaps(readers)? {
@@ -103,7 +103,7 @@ fn search(checked: &Loop, graph: &Graph, start: NodeIndex, budget: usize) -> Res
     for _ in 0..budget {
         let Some((node, behind, iterations)) = walks.pop_front() else { break };
         for edge in graph.edges(node) {
-            let Read { distance, span, guarded } = edge.weight();
+            let Dependency { distance, span, guarded } = edge.weight();
             let iterations = match guarded {
                 Some(readers) => &iterations.intersect(&readers.translate(&behind))?,
                 None => &iterations,
@@ -112,7 +112,7 @@ fn search(checked: &Loop, graph: &Graph, start: NodeIndex, budget: usize) -> Res
             let defined = checked.equations[edge.target().index()].domain.translate(&behind);
             let iterations = iterations.intersect(&defined)?;
             if (edge.target(), &behind) == (start, &origin)
-                && let Target::Variable(variable) = equation.target
+                && let EquationTarget::Variable(variable) = equation.target
                 && let Some(point) = checked.witness(&iterations)?
             {
                 let name = subscripted(&checked.variables[variable], &point[..origin.len()]);

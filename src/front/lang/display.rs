@@ -1,7 +1,7 @@
 //! A checked loop as text, for looking at what the compiler has made of it.
 
 use super::parser::LEVELS;
-use super::{Element, Equation, Loop, Node, NodeId, Operator, Target, VariableId};
+use super::{Element, Equation, EquationTarget, Loop, Node, NodeId, Operator, VariableId};
 use crate::base::error::join;
 use crate::data::{ElementType, subscripted};
 use crate::poly::Affine;
@@ -15,10 +15,10 @@ impl Loop {
 
     pub fn show_target(&self, equation: &Equation) -> String {
         match &equation.target {
-            Target::Variable(variable) => {
+            EquationTarget::Variable(variable) => {
                 self.show_instance(*variable, &vec![0; self.iterators.len()])
             }
-            Target::Output(element) => self.show_element(element),
+            EquationTarget::Output(element) => self.show_element(element),
         }
     }
 

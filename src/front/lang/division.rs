@@ -8,7 +8,9 @@
 //! The new `y` is the old one's quotient. Each copy of an equation has the old range as a
 //! condition, and its own internal variables. A `repeat` gets a copy of its body per remainder.
 
-use super::ast::{Equation, Expression, File, Form, Name, Nest, Reference, Statement};
+use super::ast::{
+    Expression, File, Name, ParsedEquation, ParsedForm, ParsedNest, ParsedStatement, Reference,
+};
 use super::scope::Scope;
 use super::{Comparison, Operator, Span};
 use crate::base::error::{Result, Text};
@@ -36,18 +38,18 @@ pub fn unroll(text: &Arc<Text>, file: &mut File) -> Result<()> {
     Unroller { text, arrays }.block(&mut file.body, 1)
 }
 
-fn node(form: Form, span: &Span) -> Expression {
+fn node(form: ParsedForm, span: &Span) -> Expression {
     let height = 1 + form.children().iter().map(|child| child.height).max().unwrap_or(0);
     Expression { form, span: span.clone(), height }
 }
 
 fn apply<const N: usize>(operator: Operator, operands: [Expression; N]) -> Expression {
     let span = operands[0].span.clone();
-    node(Form::Apply(operator, operands.into()), &span)
+    node(ParsedForm::Apply(operator, operands.into()), &span)
 }
 
 fn plus(expression: Expression, constant: i64) -> Expression {
-    let number = node(Form::Number(constant.unsigned_abs() as u32), &expression.span);
+    let number = node(ParsedForm::Number(constant.unsigned_abs() as u32), &expression.span);
     match constant {
         0 => expression,
         1.. => apply(Operator::Add, [expression, number]),
@@ -57,17 +59,20 @@ fn plus(expression: Expression, constant: i64) -> Expression {
 
 fn named(name: &str, span: &Span) -> Expression {
     let name = Name { text: name.into(), span: span.clone() };
-    node(Form::Reference(Reference { name, subscripts: Vec::new(), span: span.clone() }), span)
+    node(
+        ParsedForm::Reference(Reference { name, subscripts: Vec::new(), span: span.clone() }),
+        span,
+    )
 }
 
 /// What `name` must be a multiple of, for all divisions of it to be exact. `outer` is the product
 /// of the divisors around this place, and 0 where a division is the array's own.
 fn factor(expression: &Expression, name: &str, outer: i64) -> i64 {
     let outer = match &expression.form {
-        Form::Reference(own) if own.name.text == name => return outer.max(1),
-        Form::Reference(_) => 1,
-        Form::Apply(Operator::Divide | Operator::Remainder, sides) => match sides[1].form {
-            Form::Number(divisor @ 1..) => outer.saturating_mul(divisor.into()),
+        ParsedForm::Reference(own) if own.name.text == name => return outer.max(1),
+        ParsedForm::Reference(_) => 1,
+        ParsedForm::Apply(Operator::Divide | Operator::Remainder, sides) => match sides[1].form {
+            ParsedForm::Number(divisor @ 1..) => outer.saturating_mul(divisor.into()),
             _ => outer,
         },
         _ => outer,
@@ -79,8 +84,8 @@ fn common_multiple(factors: impl Iterator<Item = i64>) -> i64 {
     factors.fold(1, |all, own| (all / gcd(all as u128, own as u128) as i64).saturating_mul(own))
 }
 
-fn factor_in(nest: &Nest, name: &str) -> i64 {
-    let of_equation = |Equation { target, value, condition }: &Equation| {
+fn factor_in(nest: &ParsedNest, name: &str) -> i64 {
+    let of_equation = |ParsedEquation { target, value, condition }: &ParsedEquation| {
         let positions = target.subscripts.iter().chain(condition).map(|own| factor(own, name, 1));
         common_multiple(positions.chain([factor(value, name, 0)]))
     };
@@ -90,16 +95,18 @@ fn factor_in(nest: &Nest, name: &str) -> i64 {
 /// The `c` of `name + c`.
 fn offset(index: &Expression, name: &str) -> Option<i64> {
     let number = |own: &Expression| {
-        if let Form::Number(value) = own.form { Some(i64::from(value)) } else { None }
+        if let ParsedForm::Number(value) = own.form { Some(i64::from(value)) } else { None }
     };
     match &index.form {
-        Form::Reference(own) => (own.name.text == name).then_some(0),
-        Form::Parentheses(inner) => offset(inner, name),
-        Form::Apply(Operator::Add, sides) if number(&sides[0]).is_some() => {
+        ParsedForm::Reference(own) => (own.name.text == name).then_some(0),
+        ParsedForm::Parentheses(inner) => offset(inner, name),
+        ParsedForm::Apply(Operator::Add, sides) if number(&sides[0]).is_some() => {
             Some(number(&sides[0])? + offset(&sides[1], name)?)
         }
-        Form::Apply(Operator::Add, sides) => Some(offset(&sides[0], name)? + number(&sides[1])?),
-        Form::Apply(Operator::Subtract, sides) => {
+        ParsedForm::Apply(Operator::Add, sides) => {
+            Some(offset(&sides[0], name)? + number(&sides[1])?)
+        }
+        ParsedForm::Apply(Operator::Subtract, sides) => {
             Some(offset(&sides[0], name)? - number(&sides[1])?)
         }
         _ => None,
@@ -108,15 +115,15 @@ fn offset(index: &Expression, name: &str) -> Option<i64> {
 
 impl Unroller<'_> {
     /// `copies` is how often the `repeat`s around it have been unrolled.
-    fn block(&self, block: &mut Vec<Statement>, copies: i64) -> Result<()> {
+    fn block(&self, block: &mut Vec<ParsedStatement>, copies: i64) -> Result<()> {
         for statement in block {
             match statement {
-                Statement::Nest(nest) => self.nest(nest, copies)?,
-                Statement::Repeat { range, body } => {
+                ParsedStatement::Nest(nest) => self.nest(nest, copies)?,
+                ParsedStatement::Repeat { range, body } => {
                     let needed = |name: &str| {
                         common_multiple(
                             body.iter()
-                                .flat_map(Statement::nests)
+                                .flat_map(ParsedStatement::nests)
                                 .map(|nest| factor_in(nest, name)),
                         )
                     };
@@ -164,7 +171,7 @@ impl Unroller<'_> {
         let [first, last] = [0, 1].map(|end| {
             let (bound, inwards) = written.bounds[end];
             node(
-                Form::Quotient {
+                ParsedForm::Quotient {
                     of: plus(bound.clone(), inwards).into(),
                     divisor: factor,
                     is_last: end == 1,
@@ -182,7 +189,7 @@ impl Unroller<'_> {
         Ok(Some((name, factor, std::mem::replace(range, new))))
     }
 
-    fn nest(&self, nest: &mut Nest, mut copies: i64) -> Result<()> {
+    fn nest(&self, nest: &mut ParsedNest, mut copies: i64) -> Result<()> {
         for axis in 0..nest.ranges.len() {
             let mut range = nest.ranges[axis].clone();
             let Some((name, factor, old)) =
@@ -211,13 +218,13 @@ impl Unroller<'_> {
         Ok(())
     }
 
-    fn in_round(&self, statement: &mut Statement, copy: &Copy, range: &Expression) {
+    fn in_round(&self, statement: &mut ParsedStatement, copy: &Copy, range: &Expression) {
         match statement {
-            Statement::Nest(nest) => {
+            ParsedStatement::Nest(nest) => {
                 nest.ranges.iter_mut().for_each(|own| self.expression(own, copy, None));
                 nest.equations.iter_mut().for_each(|own| self.equation(own, copy, range, None));
             }
-            Statement::Repeat { range: inner, body } => {
+            ParsedStatement::Repeat { range: inner, body } => {
                 self.expression(inner, copy, None);
                 body.iter_mut().for_each(|own| self.in_round(own, copy, range));
             }
@@ -227,12 +234,12 @@ impl Unroller<'_> {
     /// `axis` is the iterator's, if it is one of a nest.
     fn equation(
         &self,
-        equation: &mut Equation,
+        equation: &mut ParsedEquation,
         copy: &Copy,
         range: &Expression,
         axis: Option<usize>,
     ) {
-        let within = node(Form::Parentheses(range.clone().into()), &range.span);
+        let within = node(ParsedForm::Parentheses(range.clone().into()), &range.span);
         let mut condition = match equation.condition.take() {
             Some(own) => apply(Operator::LogicalAnd, [own, within]),
             None => within,
@@ -245,13 +252,13 @@ impl Unroller<'_> {
 
     fn expression(&self, expression: &mut Expression, copy: &Copy, axis: Option<usize>) {
         match &mut expression.form {
-            Form::Reference(own) if own.name.text == copy.name => {
-                let factor = node(Form::Number(copy.factor as u32), &expression.span);
+            ParsedForm::Reference(own) if own.name.text == copy.name => {
+                let factor = node(ParsedForm::Number(copy.factor as u32), &expression.span);
                 let value =
                     plus(apply(Operator::Multiply, [expression.clone(), factor]), copy.remainder);
-                expression.form = Form::Parentheses(value.into());
+                expression.form = ParsedForm::Parentheses(value.into());
             }
-            Form::Reference(own) => self.reference(own, copy, axis),
+            ParsedForm::Reference(own) => self.reference(own, copy, axis),
             form => form.children_mut().iter_mut().for_each(|own| self.expression(own, copy, axis)),
         }
     }

@@ -1,10 +1,10 @@
 //! `host` scalars: inputs that the host computes from other scalars, with its C library.
 
-use super::ast::{Expression, File, Form};
+use super::ast::{Expression, File, ParsedForm};
 use super::scope::{Meaning, Scope};
 use super::{Operator, Span};
 use crate::base::error::{Result, Text, join};
-use crate::data::host::{Derived, Function, MAX_STEPS, Step};
+use crate::data::host::{Derived, Function, HostStep, MAX_STEPS};
 use crate::data::{Role, Signature};
 use std::sync::Arc;
 
@@ -59,19 +59,19 @@ fn append(
     };
     let operands = expression.form.children();
     let step = match &expression.form {
-        Form::Parentheses(inner) => return append(inner, scope, signature, own),
-        Form::Number(value) => Some(Step::Literal((*value as f32).to_bits())),
-        Form::Float(bits) => Some(Step::Literal(*bits)),
-        Form::Reference(reference) if operands.is_empty() => {
+        ParsedForm::Parentheses(inner) => return append(inner, scope, signature, own),
+        ParsedForm::Number(value) => Some(HostStep::Literal((*value as f32).to_bits())),
+        ParsedForm::Float(bits) => Some(HostStep::Literal(*bits)),
+        ParsedForm::Reference(reference) if operands.is_empty() => {
             match scope.meaning(&reference.name)? {
-                Meaning::Parameter(number) => Some(Step::Parameter(number)),
-                Meaning::Array(array) if is_earlier_scalar(array) => Some(Step::Input(array)),
+                Meaning::Parameter(number) => Some(HostStep::Parameter(number)),
+                Meaning::Array(array) if is_earlier_scalar(array) => Some(HostStep::Input(array)),
                 _ => None,
             }
         }
-        Form::Apply(operator, _) => host_function(*operator).map(Step::Apply),
-        Form::Library(function, _) if function.operands() == operands.len() => {
-            Some(Step::Apply(*function))
+        ParsedForm::Apply(operator, _) => host_function(*operator).map(HostStep::Apply),
+        ParsedForm::Library(function, _) if function.operands() == operands.len() => {
+            Some(HostStep::Apply(*function))
         }
         _ => None,
     };

@@ -113,7 +113,7 @@ pub struct LoopIterator {
 
 #[derive(Clone, Debug)]
 pub struct Equation {
-    pub target: Target,
+    pub target: EquationTarget,
     pub target_span: Span,
     /// The right-hand side. Operands come before their users, and the result is last.
     pub nodes: IndexVec<NodeId, Node>,
@@ -125,7 +125,7 @@ pub struct Equation {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Target {
+pub enum EquationTarget {
     Variable(VariableId),
     Output(Element),
 }
@@ -219,7 +219,7 @@ impl Loop {
     /// The equations that define an internal variable, with their positions.
     pub fn definitions(&self, variable: VariableId) -> impl Iterator<Item = (usize, &Equation)> {
         let equations = self.equations.iter().enumerate();
-        equations.filter(move |(_, equation)| equation.target == Target::Variable(variable))
+        equations.filter(move |(_, equation)| equation.target == EquationTarget::Variable(variable))
     }
 
     /// Adds a variable whose name starts with `stem`.
@@ -229,7 +229,7 @@ impl Loop {
 
     /// Adds the equation `variable = value` in `domain`, unless that is empty.
     pub fn add_copy(&mut self, variable: VariableId, value: Node, span: &Span, domain: Set) {
-        let mut equation = Equation::new(Target::Variable(variable), span, domain);
+        let mut equation = Equation::new(EquationTarget::Variable(variable), span, domain);
         equation.push(value, span);
         self.equations.extend(Some(equation).filter(|equation| !equation.domain.is_empty()));
     }
@@ -273,7 +273,7 @@ impl Node {
 
 impl Equation {
     /// One that the compiler adds, without nodes yet. Only its domain says where it holds.
-    pub fn new(target: Target, span: &Span, domain: Set) -> Self {
+    pub fn new(target: EquationTarget, span: &Span, domain: Set) -> Self {
         let (target_span, condition) = (span.clone(), Predicate::All(Vec::new()));
         Self {
             target,

@@ -1,6 +1,9 @@
 //! A recursive-descent parser for `.loop` files.
 
-use super::ast::{Declaration, Equation, Expression, File, Form, Name, Nest, Reference, Statement};
+use super::ast::{
+    Declaration, Expression, File, Name, ParsedEquation, ParsedForm, ParsedNest, ParsedStatement,
+    Reference,
+};
 use super::habits::Failure;
 use super::lexer::{Token, tokenize};
 use super::{Comparison, MAX_NESTING, MAX_REPEAT_DEPTH, Operator, Span};
@@ -34,7 +37,7 @@ pub const LEVELS: [&[(&str, Operator)]; 10] = {
 
 pub fn parse(text: &Arc<Text>) -> Result<File> {
     let mut parser =
-        Parser { text, tokens: tokenize(text)?, position: 0, depth: 0, is_for_host: false };
+        LoopParser { text, tokens: tokenize(text)?, position: 0, depth: 0, is_for_host: false };
     parser.file().map_err(|error| {
         let spans = parser.tokens.iter().map(|(_, span)| span.clone()).collect();
         match Failure::new(&text.contents, spans, parser.position).hint() {
@@ -44,7 +47,7 @@ pub fn parse(text: &Arc<Text>) -> Result<File> {
     })
 }
 
-struct Parser<'a> {
+struct LoopParser<'a> {
     text: &'a Arc<Text>,
     tokens: Vec<(Token<'a>, Span)>,
     position: usize,
@@ -53,7 +56,7 @@ struct Parser<'a> {
     is_for_host: bool,
 }
 
-impl<'a> Parser<'a> {
+impl<'a> LoopParser<'a> {
     fn peek(&self) -> Token<'a> {
         self.tokens[self.position].0
     }
@@ -158,7 +161,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Statements up to a `}`, inside so many `repeat`s.
-    fn block(&mut self, repeats: usize) -> Result<Vec<Statement>> {
+    fn block(&mut self, repeats: usize) -> Result<Vec<ParsedStatement>> {
         let mut statements = Vec::new();
         while !self.eat("}") {
             statements.push(self.statement(repeats)?);
@@ -166,7 +169,7 @@ impl<'a> Parser<'a> {
         Ok(statements)
     }
 
-    fn statement(&mut self, repeats: usize) -> Result<Statement> {
+    fn statement(&mut self, repeats: usize) -> Result<ParsedStatement> {
         let span = self.span();
         if self.role().is_some()
             || self.begins_host_scalar()
@@ -181,17 +184,21 @@ impl<'a> Parser<'a> {
         if !self.eat("for") {
             let equation = self.equation("`for`, `repeat`, an equation or `}`")?;
             let span = equation.target.span.clone();
-            return Ok(Statement::Nest(Nest { span, ranges: vec![], equations: vec![equation] }));
+            return Ok(ParsedStatement::Nest(ParsedNest {
+                span,
+                ranges: vec![],
+                equations: vec![equation],
+            }));
         }
         let ranges = self.list("{", Self::expression)?;
         let mut equations = Vec::new();
         while !self.eat("}") {
             equations.push(self.equation("an equation or `}`")?);
         }
-        Ok(Statement::Nest(Nest { span, ranges, equations }))
+        Ok(ParsedStatement::Nest(ParsedNest { span, ranges, equations }))
     }
 
-    fn repeat(&mut self, outer: usize) -> Result<Statement> {
+    fn repeat(&mut self, outer: usize) -> Result<ParsedStatement> {
         if outer == MAX_REPEAT_DEPTH {
             let message = format!("`repeat` may be nested at most {MAX_REPEAT_DEPTH} deep");
             return Err(self
@@ -204,16 +211,16 @@ impl<'a> Parser<'a> {
         self.expect("{").map_err(|error| {
             error.remedy("a `repeat` has one range, as in `repeat 0 <= t < T { ... }`")
         })?;
-        Ok(Statement::Repeat { range, body: self.block(outer + 1)? })
+        Ok(ParsedStatement::Repeat { range, body: self.block(outer + 1)? })
     }
 
-    fn equation(&mut self, what: &str) -> Result<Equation> {
+    fn equation(&mut self, what: &str) -> Result<ParsedEquation> {
         let target = self.reference(what)?;
         self.expect("=")?;
         let value = self.expression()?;
         let condition = self.eat("if").then(|| self.expression()).transpose()?;
         self.expect(";")?;
-        Ok(Equation { target, value, condition })
+        Ok(ParsedEquation { target, value, condition })
     }
 
     /// The part after the role.
@@ -276,7 +283,7 @@ impl<'a> Parser<'a> {
         result
     }
 
-    fn finish(&self, start: usize, form: Form) -> Result<Expression> {
+    fn finish(&self, start: usize, form: ParsedForm) -> Result<Expression> {
         let height = 1 + form.children().iter().map(|child| child.height).max().unwrap_or(0);
         if height > MAX_NESTING {
             return Err(self.too_deep());
@@ -293,7 +300,7 @@ impl<'a> Parser<'a> {
             let chosen = parser.expression()?;
             parser.expect(":")?;
             let (start, other) = (first.span.start, parser.expression()?);
-            parser.finish(start, Form::Apply(Operator::Select, vec![first, chosen, other]))
+            parser.finish(start, ParsedForm::Apply(Operator::Select, vec![first, chosen, other]))
         })
     }
 
@@ -303,7 +310,7 @@ impl<'a> Parser<'a> {
         while let Some((level, operator)) = self.binary_operator(loosest) {
             self.position += 1;
             let (start, right) = (left.span.start, self.binary(level + 1)?);
-            left = self.finish(start, Form::Apply(operator, vec![left, right]))?;
+            left = self.finish(start, ParsedForm::Apply(operator, vec![left, right]))?;
         }
         Ok(left)
     }
@@ -319,23 +326,23 @@ impl<'a> Parser<'a> {
         let start = self.span().start;
         let prefixes = [("-", Operator::Negate), ("~", Operator::Invert), ("!", Operator::Not)];
         let form = if let Some((_, operator)) = prefixes.iter().find(|(text, _)| self.eat(text)) {
-            Form::Apply(*operator, vec![self.nested(Self::unary)?])
+            ParsedForm::Apply(*operator, vec![self.nested(Self::unary)?])
         } else if self.eat("+") {
             return self.nested(Self::unary);
         } else if self.eat("(") {
             let inner = self.expression()?;
             self.expect(")")?;
-            Form::Parentheses(Box::new(inner))
+            ParsedForm::Parentheses(Box::new(inner))
         } else if let Token::Number(value) = self.peek() {
             self.position += 1;
-            Form::Number(value)
+            ParsedForm::Number(value)
         } else if let Token::Float(bits) = self.peek() {
             self.position += 1;
-            Form::Float(bits)
+            ParsedForm::Float(bits)
         } else {
             let reference = self.reference("an expression")?;
             match (self.eat("("), reference.subscripts.is_empty()) {
-                (false, _) => Form::Reference(reference),
+                (false, _) => ParsedForm::Reference(reference),
                 (true, true) => self.call(&reference.name)?,
                 (true, false) => return self.reduction(reference),
             }
@@ -359,15 +366,16 @@ impl<'a> Parser<'a> {
         };
         let body = self.expression()?;
         self.expect(")")?;
-        let nest =
-            |body, range| self.finish(span.start, Form::Reduce(operator, Box::new([range, body])));
+        let nest = |body, range| {
+            self.finish(span.start, ParsedForm::Reduce(operator, Box::new([range, body])))
+        };
         subscripts.into_iter().rev().try_fold(body, nest)
     }
 
-    fn call(&mut self, Name { text: name, span }: &Name) -> Result<Form> {
+    fn call(&mut self, Name { text: name, span }: &Name) -> Result<ParsedForm> {
         if self.is_for_host {
             let function = super::host::function(self.text, name, span)?;
-            return Ok(Form::Library(function, self.list(")", Self::expression)?));
+            return Ok(ParsedForm::Library(function, self.list(")", Self::expression)?));
         }
         let (operator, arity) = match name.as_str() {
             "min" => (Operator::Min, 2),
@@ -396,6 +404,6 @@ impl<'a> Parser<'a> {
             let message = format!("`{name}` takes {wanted}, not {}", arguments.len());
             return Err(self.text.error(&self.since(span.start), message));
         }
-        Ok(Form::Apply(operator, arguments))
+        Ok(ParsedForm::Apply(operator, arguments))
     }
 }

@@ -4,8 +4,8 @@ use super::ast::{self, Expression, File};
 use super::resolve::{Context, Selects, resolve};
 use super::scope::{Meaning, Scope};
 use super::{
-    Element, Equation, Loop, LoopIterator, MAX_EFFORT, MAX_NESTS, MAX_PARAMETERS, MAX_RANK,
-    MAX_TOTAL_EFFORT, Node, Span, Target, cycles, division, host, parser, verify,
+    Element, Equation, EquationTarget, Loop, LoopIterator, MAX_EFFORT, MAX_NESTS, MAX_PARAMETERS,
+    MAX_RANK, MAX_TOTAL_EFFORT, Node, Span, cycles, division, host, parser, verify,
 };
 use crate::base::effort;
 use crate::base::error::{Result, Text};
@@ -84,7 +84,7 @@ pub fn check_program(text: &Arc<Text>) -> Result<Program> {
         let mut scope = Scope::new(text);
         let signature = effort::limited(MAX_EFFORT, || signature(&file, &mut scope))?;
         let derived = host::derived(&file, &scope, &signature)?;
-        let nests: Vec<_> = file.body.iter().flat_map(ast::Statement::nests).collect();
+        let nests: Vec<_> = file.body.iter().flat_map(ast::ParsedStatement::nests).collect();
         scope.limit(nests.iter().map(|nest| &nest.span), MAX_NESTS, "nests")?;
         if nests.is_empty() {
             let error = text.error(&file.name.span, "this loop has no equation");
@@ -146,18 +146,18 @@ struct Checker<'a> {
 impl Checker<'_> {
     fn block<'a>(
         &mut self,
-        block: &'a [ast::Statement],
+        block: &'a [ast::ParsedStatement],
         scope: &Scope<'a>,
     ) -> Result<Vec<Statement>> {
         let mut statements = Vec::new();
         for statement in block {
             match statement {
-                ast::Statement::Nest(nest) => {
+                ast::ParsedStatement::Nest(nest) => {
                     statements.push(Statement::Nest(self.nests.len()));
                     self.nest(nest, scope)?;
                     self.note_writes(statement, scope);
                 }
-                ast::Statement::Repeat { range, body } => {
+                ast::ParsedStatement::Repeat { range, body } => {
                     // Whatever it writes, an earlier round can have written.
                     self.note_writes(statement, scope);
                     let repeat = self.repeat(range, body, scope)?;
@@ -170,7 +170,7 @@ impl Checker<'_> {
         Ok(statements)
     }
 
-    fn note_writes(&mut self, statement: &ast::Statement, scope: &Scope) {
+    fn note_writes(&mut self, statement: &ast::ParsedStatement, scope: &Scope) {
         for equation in statement.nests().into_iter().flat_map(|nest| &nest.equations) {
             if let Some(&Meaning::Array(array)) = scope.names.get(&*equation.target.name.text) {
                 self.is_readable[array] = true;
@@ -181,7 +181,7 @@ impl Checker<'_> {
     fn repeat<'a>(
         &mut self,
         range: &'a Expression,
-        body: &'a [ast::Statement],
+        body: &'a [ast::ParsedStatement],
         scope: &Scope<'a>,
     ) -> Result<Repeat> {
         if scope.parameters.len() == MAX_PARAMETERS {
@@ -202,7 +202,7 @@ impl Checker<'_> {
 
     /// A `?:` is one cheap instruction, and a guard splits the iterations. So a nest gets
     /// guards only if it is not valid without them.
-    fn nest(&mut self, nest: &ast::Nest, scope: &Scope) -> Result<()> {
+    fn nest(&mut self, nest: &ast::ParsedNest, scope: &Scope) -> Result<()> {
         let context = Context {
             signature: with_parameters(self.signature, &scope.parameters),
             repeats: &self.repeats,
@@ -247,7 +247,7 @@ fn keep_own_arrays(nest: &mut Nest) {
     let Loop { signature, equations, .. } = &mut nest.checked;
     let mut accesses: Vec<(&mut Element, Role)> = Vec::new();
     for Equation { target, nodes, .. } in equations {
-        if let Target::Output(element) = target {
+        if let EquationTarget::Output(element) = target {
             accesses.push((element, Role::Out));
         }
         for node in nodes {

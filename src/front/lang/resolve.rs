@@ -1,11 +1,11 @@
 //! Makes a [`Loop`] of one nest: gives its names their meaning, and turns indices, bounds and
 //! conditions into affine form. Arrays still have their numbers and roles in the program.
 
-use super::ast::{self, Expression, Form, Reference};
+use super::ast::{self, Expression, ParsedForm, Reference};
 use super::scope::{Meaning, Range, Scope};
 use super::{
-    AS_REPEAT, Element, Equation, HIDDEN_ITERATOR, Loop, LoopIterator, MAX_EQUATIONS,
-    MAX_ITERATORS, Node, NodeId, Operator, Predicate, Reduction, Span, Target, VariableId,
+    AS_REPEAT, Element, Equation, EquationTarget, HIDDEN_ITERATOR, Loop, LoopIterator,
+    MAX_EQUATIONS, MAX_ITERATORS, Node, NodeId, Operator, Predicate, Reduction, Span, VariableId,
     VariableRead, over_iterators, types,
 };
 use crate::base::error::{Result, Text};
@@ -37,7 +37,7 @@ struct Resolver<'a> {
     text: &'a Arc<Text>,
     scope: Scope<'a>,
     context: &'a Context<'a>,
-    nest: &'a ast::Nest,
+    nest: &'a ast::ParsedNest,
     selects: Selects,
     /// The iterator that the next reduction takes.
     next_dimension: usize,
@@ -46,7 +46,7 @@ struct Resolver<'a> {
 pub fn resolve(
     scope: &Scope,
     context: &Context,
-    nest: &ast::Nest,
+    nest: &ast::ParsedNest,
     selects: Selects,
 ) -> Result<Loop> {
     scope.limit(nest.ranges.iter().map(|range| &range.span), MAX_ITERATORS, "ranges")?;
@@ -126,7 +126,7 @@ impl<'a> Resolver<'a> {
 
     /// A dimension takes the name of the first reduction at its depth.
     fn name_dimensions(&mut self, expression: &'a Expression, mut next: usize) -> Result<()> {
-        if let Form::Reduce(_, parts) = &expression.form {
+        if let ParsedForm::Reduce(_, parts) = &expression.form {
             if next == MAX_ITERATORS {
                 let message =
                     format!("with this range the loop has more than {MAX_ITERATORS} dimensions");
@@ -171,7 +171,7 @@ impl<'a> Resolver<'a> {
     /// Declares each new name that an equation defines as an internal variable.
     fn variables(&mut self) -> Result<IndexVec<VariableId, String>> {
         let mut variables = IndexVec::new();
-        for ast::Equation { target: Reference { name, .. }, .. } in &self.nest.equations {
+        for ast::ParsedEquation { target: Reference { name, .. }, .. } in &self.nest.equations {
             if self.scope.names.contains_key(name.text.as_str()) {
                 continue;
             }
@@ -262,15 +262,15 @@ impl<'a> Resolver<'a> {
         subscripted(&reference.name.text, &self.scope.iterators[..self.nest.ranges.len()])
     }
 
-    fn target(&self, target: &Reference) -> Result<Target> {
+    fn target(&self, target: &Reference) -> Result<EquationTarget> {
         let name = &target.name.text;
         match self.scope.meaning(&target.name)? {
             Meaning::Array(array) => {
-                self.element(target, array, Direction::Out).map(Target::Output)
+                self.element(target, array, Direction::Out).map(EquationTarget::Output)
             }
             Meaning::Variable(variable) => {
                 if self.instance(target, variable)?.distance.iter().all(|&d| d == 0) {
-                    return Ok(Target::Variable(variable));
+                    return Ok(EquationTarget::Variable(variable));
                 }
                 let error =
                     self.text.error(&target.span, format!("`{name}` is defined at an offset"));
@@ -283,7 +283,7 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    fn equation(&mut self, equation: &'a ast::Equation, space: &Set) -> Result<Equation> {
+    fn equation(&mut self, equation: &'a ast::ParsedEquation, space: &Set) -> Result<Equation> {
         let target = self.target(&equation.target)?;
         let mut nodes = IndexVec::new();
         self.flatten(&equation.value, &mut nodes)?;
@@ -298,7 +298,7 @@ impl<'a> Resolver<'a> {
 
     /// Whether an expression reads an array or an internal variable.
     fn reads(&self, expression: &Expression) -> bool {
-        let Form::Reference(Reference { name, .. }) = &expression.form else {
+        let ParsedForm::Reference(Reference { name, .. }) = &expression.form else {
             return expression.form.children().iter().any(|child| self.reads(child));
         };
         let meaning = self.scope.names.get(name.text.as_str());
@@ -320,9 +320,9 @@ impl<'a> Resolver<'a> {
         nodes: &mut IndexVec<NodeId, (Node, Span)>,
     ) -> Result<NodeId> {
         let node = match &expression.form {
-            Form::Number(value) => Node::Literal(*value),
-            Form::Float(bits) => Node::Float(*bits),
-            Form::Reduce(operator, parts) => {
+            ParsedForm::Number(value) => Node::Literal(*value),
+            ParsedForm::Float(bits) => Node::Float(*bits),
+            ParsedForm::Reduce(operator, parts) => {
                 let ([range, body], dimension) = (&**parts, self.next_dimension);
                 let (name, range) = self.range(range, dimension)?;
                 self.next_dimension += 1;
@@ -332,9 +332,11 @@ impl<'a> Resolver<'a> {
                 let (operator, element) = (*operator, ElementType::I32);
                 Node::Reduce(Box::new(Reduction { operator, element, dimension, range, body }))
             }
-            Form::Library(..) | Form::Quotient { .. } => unreachable!("no equation has one"),
-            Form::Parentheses(inner) => return self.flatten(inner, nodes),
-            Form::Reference(reference) => match self.scope.meaning(&reference.name)? {
+            ParsedForm::Library(..) | ParsedForm::Quotient { .. } => {
+                unreachable!("no equation has one")
+            }
+            ParsedForm::Parentheses(inner) => return self.flatten(inner, nodes),
+            ParsedForm::Reference(reference) => match self.scope.meaning(&reference.name)? {
                 Meaning::Parameter(x) => {
                     self.scope.no_subscripts(reference).map(|()| Node::Parameter(x))?
                 }
@@ -344,7 +346,7 @@ impl<'a> Resolver<'a> {
                 Meaning::Array(x) => Node::Input(self.element(reference, x, Direction::In)?),
                 Meaning::Variable(x) => Node::Variable(self.instance(reference, x)?),
             },
-            Form::Apply(operator, operands) => {
+            ParsedForm::Apply(operator, operands) => {
                 let mut positions = Vec::new();
                 if let Some(guard) = self.guard(*operator, operands) {
                     positions.push(nodes.push((Node::Guard(guard), operands[0].span.clone())));

@@ -1,6 +1,6 @@
 //! What names mean at one place in a file, and the affine forms of expressions there.
 
-use super::ast::{Expression, Form, Name, Reference};
+use super::ast::{Expression, Name, ParsedForm, Reference};
 use super::{Comparison, LoopIterator, Operator, Predicate, Span, VariableId};
 use crate::base::error::{Result, Text};
 use crate::poly::{Affine, MAX_COEFFICIENT, MAX_VALUE};
@@ -103,13 +103,13 @@ impl<'a> Scope<'a> {
             comparisons = comparisons.iter().rev().map(mirrored).collect();
         }
         let (
-            &[low, Expression { form: Form::Reference(iterator), .. }, high],
+            &[low, Expression { form: ParsedForm::Reference(iterator), .. }, high],
             &[above @ (Less | LessOrEqual), below @ (Less | LessOrEqual)],
         ) = (&operands[..], &comparisons[..])
         else {
             let error = self.text.error(&range.span, "this is not a range");
             return Err(error.remedy(match range.form {
-                Form::Parentheses(_) => "leave out the parentheses",
+                ParsedForm::Parentheses(_) => "leave out the parentheses",
                 _ => "write `LOW <= name < HIGH`, with `<` or `<=` on each side",
             }));
         };
@@ -147,11 +147,15 @@ impl<'a> Scope<'a> {
             error.remedy("use sums of iterators and parameters with constant factors")
         };
         let result = match &expression.form {
-            Form::Number(value) => Affine::constant(self.dimensions(), (*value).into()),
-            Form::Parentheses(inner) => self.affine(inner, role)?,
-            Form::Quotient { of, divisor, is_last } => self.quotient(of, *divisor, *is_last)?,
-            Form::Float(_) | Form::Reduce(..) | Form::Library(..) => return Err(not_affine()),
-            Form::Reference(reference) => {
+            ParsedForm::Number(value) => Affine::constant(self.dimensions(), (*value).into()),
+            ParsedForm::Parentheses(inner) => self.affine(inner, role)?,
+            ParsedForm::Quotient { of, divisor, is_last } => {
+                self.quotient(of, *divisor, *is_last)?
+            }
+            ParsedForm::Float(_) | ParsedForm::Reduce(..) | ParsedForm::Library(..) => {
+                return Err(not_affine());
+            }
+            ParsedForm::Reference(reference) => {
                 let variable = match self.meaning(&reference.name)? {
                     Meaning::Iterator(x) => x,
                     Meaning::Parameter(x) => self.iterators.len() + x,
@@ -160,7 +164,7 @@ impl<'a> Scope<'a> {
                 self.no_subscripts(reference)?;
                 Affine::variable(self.dimensions(), variable)
             }
-            Form::Apply(operator, operands) => {
+            ParsedForm::Apply(operator, operands) => {
                 let operands = operands.iter().map(|operand| self.affine(operand, role));
                 match (operator, &operands.collect::<Result<Vec<_>>>()?[..]) {
                     (Operator::Negate, [a]) => a.times(-1),
@@ -222,13 +226,15 @@ impl<'a> Scope<'a> {
             operands.iter().map(|operand| self.predicate(operand)).collect()
         };
         match &expression.form {
-            Form::Parentheses(inner) => self.predicate(inner),
-            Form::Apply(Operator::LogicalAnd, operands) => parts(operands).map(Predicate::All),
-            Form::Apply(Operator::LogicalOr, operands) => parts(operands).map(Predicate::Any),
-            Form::Apply(Operator::Not, operands) => {
+            ParsedForm::Parentheses(inner) => self.predicate(inner),
+            ParsedForm::Apply(Operator::LogicalAnd, operands) => {
+                parts(operands).map(Predicate::All)
+            }
+            ParsedForm::Apply(Operator::LogicalOr, operands) => parts(operands).map(Predicate::Any),
+            ParsedForm::Apply(Operator::Not, operands) => {
                 Ok(Predicate::Not(Box::new(self.predicate(&operands[0])?)))
             }
-            Form::Apply(Operator::Compare(_), _) => {
+            ParsedForm::Apply(Operator::Compare(_), _) => {
                 let (operands, comparisons) = expression.chain();
                 let sides = operands.iter().map(|operand| self.affine(operand, "condition"));
                 let sides = sides.collect::<Result<Vec<_>>>()?;
@@ -252,13 +258,13 @@ impl<'a> Scope<'a> {
         let affine =
             |side: &Expression| self.affine(side, "condition").ok().filter(|_| !divides(side));
         Some(match &expression.form {
-            Form::Parentheses(inner) => self.guard(inner)?,
-            Form::Apply(Operator::LogicalAnd, operands) => Predicate::All(parts(operands)?),
-            Form::Apply(Operator::LogicalOr, operands) => Predicate::Any(parts(operands)?),
-            Form::Apply(Operator::Not, operands) => {
+            ParsedForm::Parentheses(inner) => self.guard(inner)?,
+            ParsedForm::Apply(Operator::LogicalAnd, operands) => Predicate::All(parts(operands)?),
+            ParsedForm::Apply(Operator::LogicalOr, operands) => Predicate::Any(parts(operands)?),
+            ParsedForm::Apply(Operator::Not, operands) => {
                 Predicate::Not(Box::new(self.guard(&operands[0])?))
             }
-            Form::Apply(Operator::Compare(comparison), sides) => {
+            ParsedForm::Apply(Operator::Compare(comparison), sides) => {
                 Predicate::Compare(affine(&sides[0])?.minus(&affine(&sides[1])?), *comparison)
             }
             _ => Predicate::Compare(affine(expression)?, Comparison::NotEqual),
@@ -272,6 +278,6 @@ fn divided(expression: &Affine, divide: impl Fn(i64) -> i64) -> Affine {
 }
 
 fn divides(expression: &Expression) -> bool {
-    matches!(expression.form, Form::Apply(Operator::Divide | Operator::Remainder, _))
+    matches!(expression.form, ParsedForm::Apply(Operator::Divide | Operator::Remainder, _))
         || expression.form.children().iter().any(divides)
 }

@@ -6,7 +6,7 @@
 //! float a truth value, the conversion becomes a node of its own. A narrow array is read as
 //! `i32`, and takes either integer type.
 
-use super::{Comparison, Equation, Loop, Node, NodeId, Operator, Span, Target};
+use super::{Comparison, Equation, EquationTarget, Loop, Node, NodeId, Operator, Span};
 use crate::base::error::Result;
 use crate::data::ElementType::{self, F32, I32, U32};
 use index_vec::IndexVec;
@@ -171,12 +171,12 @@ impl Inference<'_> {
         let (value, span) =
             (classes[last][1], equation.target_span.start..equation.spans[last].end);
         let target = match &equation.target {
-            Target::Variable(variable) => TYPES + variable.index(),
-            Target::Output(element) if arrays[element.array].element.is_narrow() => {
+            EquationTarget::Variable(variable) => TYPES + variable.index(),
+            EquationTarget::Output(element) if arrays[element.array].element.is_narrow() => {
                 self.narrowed.push((value, span));
                 return Ok(classes);
             }
-            Target::Output(element) => arrays[element.array].element as usize,
+            EquationTarget::Output(element) => arrays[element.array].element as usize,
         };
         self.unify(target, value, &span)?;
         Ok(classes)

@@ -3,8 +3,8 @@
 //! fails, the error gives the smallest parameter values and an iteration that show it.
 
 use super::{
-    Element, Equation, HIDDEN_ITERATOR, Loop, Node, NodeId, Operator, Predicate, Reduction, Span,
-    Target, VariableRead,
+    Element, Equation, EquationTarget, HIDDEN_ITERATOR, Loop, Node, NodeId, Operator, Predicate,
+    Reduction, Span, VariableRead,
 };
 use crate::base::error::{Result, join};
 use crate::data::subscripted;
@@ -38,12 +38,12 @@ pub fn verify(checked: &Loop) -> Result<()> {
                 }
             }
             match &equation.target {
-                Target::Output(element) => {
+                EquationTarget::Output(element) => {
                     let remedy = "narrow the condition, enlarge the array, or add an `assume`";
                     Usage::new(checked, equation, &equation.target_span, &[])?
                         .is_within_array(element, || remedy)
                 }
-                Target::Variable(_) => Ok(()),
+                EquationTarget::Variable(_) => Ok(()),
             }
         };
         verify_equation().map_err(|error| match error.place() {
@@ -131,7 +131,7 @@ fn defined_once(checked: &Loop, earlier: &Equation, later: &Equation) -> Result<
     let is_same = std::ptr::eq(earlier, later);
     let line = || checked.text.position(earlier.target_span.start).0;
     let message = match (&earlier.target, &later.target) {
-        (Target::Variable(a), Target::Variable(b)) if a == b && !is_same => {
+        (EquationTarget::Variable(a), EquationTarget::Variable(b)) if a == b && !is_same => {
             let both = earlier.domain.intersect(&later.domain)?;
             checked.witness(&both)?.map(|point| {
                 let name = subscripted(&checked.variables[*a], &point[..checked.ranges]);
@@ -139,7 +139,7 @@ fn defined_once(checked: &Loop, earlier: &Equation, later: &Equation) -> Result<
                 format!("{name} is defined twice, here and in line {line}, {place}")
             })
         }
-        (Target::Output(a), Target::Output(b)) if a.array == b.array => {
+        (EquationTarget::Output(a), EquationTarget::Output(b)) if a.array == b.array => {
             let clashes = same_element(checked, [(later, b), (earlier, a)], is_same)?;
             checked.witness(&clashes)?.map(|point| {
                 let (name, place) = (checked.element_at(b, &point), checked.describe(&point));

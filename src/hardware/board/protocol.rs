@@ -17,7 +17,7 @@ pub const MAX_WORDS: usize = 64;
 pub const DEFAULT_BAUD: u32 = 1_000_000;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Command {
+pub enum BridgeCommand {
     Read = 1,
     Write = 2,
     /// Writes all words to the same address.

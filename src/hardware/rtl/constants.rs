@@ -3,7 +3,7 @@
 use super::fields::{camel_case, field, fields};
 use crate::arch::control::ControlSource;
 use crate::arch::frames::{self, FrameHeader, HeaderWord, RegionWord, ScannerTarget};
-use crate::arch::isa::{Axis, CANONICAL_NAN, OPERANDS, Opcode, Source};
+use crate::arch::isa::{Axis, CANONICAL_NAN, OPERANDS, Opcode, OperandSource};
 use crate::arch::layout::Record;
 use crate::arch::ports::{Port, Side, Topology, set_bits};
 use crate::arch::registers::{self, FAULTS, FIRST_BANK_WINDOW, LOADER_BITS, STATUS_BITS};
@@ -102,7 +102,7 @@ fn bitstream(architecture: &Architecture) -> Value {
         "format": format(),
         "region": fields(&RegionWord::FIELDS),
         "frame": fields(&FrameHeader::FIELDS),
-        "axes": positions(Axis::BOTH.map(Source::Origin)),
+        "axes": positions(Axis::BOTH.map(OperandSource::Origin)),
         "records": Record::ALL.map(|record| layout(architecture, record)),
         "record_bits": widest(&[&Record::ALL]),
         "record_words": widest(&[&Record::ALL]).map(|bits| bits.div_ceil(32)),
@@ -230,7 +230,7 @@ fn probe_values(architecture: &Architecture) -> Value {
     let (pe, signals) = (&architecture.pe, architecture.controller.signals);
     let topology = Topology::new(architecture);
     let unit = |number: usize| format!("`W.u_pe.unit_{}", pe.units[number].name);
-    let fifo = |register: Source| {
+    let fifo = |register: OperandSource| {
         let name = register.to_string();
         let (kind, number) = name.split_at(stem(&name).len());
         format!("`W.u_pe.g_{kind}[{number}].u_fifo")

@@ -17,7 +17,7 @@ mod tests_of_floats;
 mod tests_of_synthesis;
 
 pub use port_steps::{POISON, SimulatedMemory};
-pub use steps::Steps;
+pub use steps::TestbenchSteps;
 
 use crate::arch::Architecture;
 use crate::base::error::{Error, Result};

@@ -3,7 +3,7 @@
 use super::POISON;
 use super::fields::{camel_case, fields};
 use crate::arch::registers::{JOB_FAULTS, JOB_STATUS_BITS, NAMED_FOR_JOBS};
-use crate::arch::sequencer::{self, CommandHeader, Elements, Operand, Operation};
+use crate::arch::sequencer::{self, CommandCode, CommandHeader, CommandOperand, Elements};
 use crate::arch::{Architecture, Memory, bits_for};
 use crate::instantiate::dma::REQUESTS;
 use serde_json::{Value, json};
@@ -12,8 +12,9 @@ use serde_json::{Value, json};
 pub fn constants(architecture: &Architecture) -> Value {
     let Some(port) = architecture.memory else { return json!({ "memory": null }) };
     let named = NAMED_FOR_JOBS.map(|(name, value)| (camel_case(name), format!("{value:02x}")));
-    let operations = Operation::ALL.map(|own| (format!("{own:?}"), own as u32));
-    let operands = Operand::ALL.map(|own| (format!("{own:?}"), architecture.operand_position(own)));
+    let operations = CommandCode::ALL.map(|own| (format!("{own:?}"), own as u32));
+    let operands =
+        CommandOperand::ALL.map(|own| (format!("{own:?}"), architecture.operand_position(own)));
     // A bank is one RAM per lane. Even the shallowest gets a bit for the row in those.
     let row_bits = bits_for(architecture.banks.depth.div_ceil(port.lanes()));
     json!({

@@ -1,13 +1,13 @@
 //! The testbench's steps for a job on a memory port; `tb_jobs.j2` lists the commands.
 
-use super::Steps;
+use super::TestbenchSteps;
 use crate::arch::registers::{
     BUFFER, BUFFER_LENGTH, BUFFER_STRIDE, JOB_ADDRESS, JOB_BUFFERS, JOB_LENGTH,
 };
 use crate::artifact::bitstream::firmware::hex;
 use crate::artifact::bitstream::to_words;
 use crate::data::Contents;
-use crate::instantiate::dma::{DEFAULT_LATENCY, Image};
+use crate::instantiate::dma::{CommandImage, DEFAULT_LATENCY};
 
 /// What the simulated memory holds where nothing has been put.
 pub const POISON: u32 = 0xdead_beef;
@@ -26,9 +26,9 @@ impl Default for SimulatedMemory {
     }
 }
 
-impl Steps {
+impl TestbenchSteps {
     /// Puts a dense image and its inputs into memory, and runs the job.
-    pub fn of_image(image: &Image, memory: SimulatedMemory, contents: &Contents) -> Self {
+    pub fn of_image(image: &CommandImage, memory: SimulatedMemory, contents: &Contents) -> Self {
         let (mut steps, words) = (Self::default(), image.to_words());
         let (addresses, buffers) = (image.layout.simulated_addresses(), image.layout.lengths.len());
         let end = addresses[buffers] / 4 + words.len() as u32;
@@ -59,7 +59,7 @@ impl Steps {
         steps
     }
 
-    pub fn compare_outputs(&mut self, image: &Image, expected: &Contents) {
+    pub fn compare_outputs(&mut self, image: &CommandImage, expected: &Contents) {
         let (addresses, arrays) = (image.layout.simulated_addresses(), &image.job.arrays);
         for (number, array) in arrays.iter().enumerate().filter(|own| own.1.role.is_output()) {
             let (address, count) =

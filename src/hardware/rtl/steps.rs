@@ -2,7 +2,7 @@
 
 use super::File;
 use crate::artifact::bitstream::firmware::hex;
-use crate::artifact::job::{Answer, Job, Pass, Target};
+use crate::artifact::job::{Answer, Job, Pass, PassRunner};
 use crate::base::error::Result;
 use crate::data::Contents;
 use crate::simulate::model::{Bits, Model};
@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 
 #[derive(Default)]
-pub struct Steps {
+pub struct TestbenchSteps {
     text: String,
     /// Each bitstream's file, by its words.
     bitstreams: BTreeMap<Vec<u32>, String>,
@@ -19,8 +19,8 @@ pub struct Steps {
 }
 
 /// Takes the place of the array, and notes what is asked of it.
-struct Recorder<'a> {
-    steps: Steps,
+struct StepRecorder<'a> {
+    steps: TestbenchSteps,
     answers: Answers<'a>,
 }
 
@@ -30,7 +30,7 @@ enum Answers<'a> {
     Modelled(Model<'a, Bits>),
 }
 
-impl Steps {
+impl TestbenchSteps {
     /// A whole job on `contents`, which it leaves with the results that the testbench expects.
     ///
     /// One pass is checked against `expected`. Of several, each gets the words that it gets on
@@ -41,7 +41,7 @@ impl Steps {
             Some(_) => Answers::Known(expected),
             None => Answers::Modelled(Model::new(bits, None)),
         };
-        let mut recorder = Recorder { steps: Self::default(), answers };
+        let mut recorder = StepRecorder { steps: Self::default(), answers };
         job.carry_out(contents, &mut recorder)?;
         Ok(recorder.steps)
     }
@@ -138,7 +138,7 @@ impl Steps {
     }
 }
 
-impl Target for Recorder<'_> {
+impl PassRunner for StepRecorder<'_> {
     fn run(&mut self, job: &Job, pass: &Pass, inputs: &[u32]) -> Result<Answer> {
         let (settings, steps) = (&pass.configuration.settings, &mut self.steps);
         let answer = match &mut self.answers {

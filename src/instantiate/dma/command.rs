@@ -1,15 +1,15 @@
 //! What the sequencer can be told. Each [`Affine`] here is over the sequencer's counters.
 
-use crate::arch::sequencer::{COUNTERS, Operation};
+use crate::arch::sequencer::{COUNTERS, CommandCode};
 use crate::poly::Affine;
 use std::collections::BTreeSet;
 
-pub type Banks = BTreeSet<u32>;
+pub type BankSet = BTreeSet<u32>;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Command {
     Begin,
-    Transfer(Transfer),
+    Transfer(DmaTransfer),
     /// Sets the ring counter to `index & mask`.
     Ring {
         index: Word,
@@ -24,10 +24,10 @@ pub enum Command {
         addend: Word,
     },
     /// Waits for the array and for all transfers, and swaps these banks' halves.
-    Swap(Banks),
+    Swap(BankSet),
     /// The same, and then starts a pass. `counters` are the job's.
     Start {
-        swaps: Banks,
+        swaps: BankSet,
         class: usize,
         counters: Vec<Round>,
     },
@@ -67,14 +67,14 @@ impl Round {
 
 /// Between an array and the halves of the banks that the PEs do not use.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Transfer {
+pub struct DmaTransfer {
     /// `Load`, `Store` or `Clear`.
-    pub operation: Operation,
+    pub operation: CommandCode,
     pub array: usize,
     /// Of the first element, in bytes from the start of the array's buffer.
     pub offset: Word,
     /// A load goes to all of them, and a store has one.
-    pub banks: Banks,
+    pub banks: BankSet,
     pub shape: Shape,
 }
 
@@ -84,12 +84,12 @@ pub struct Shape {
     pub address: u32,
     pub count: u32,
     /// Rows, then planes.
-    pub axes: [Axis; 2],
+    pub axes: [DmaAxis; 2],
 }
 
 /// Both distances wrap, so that they can lead backward.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Axis {
+pub struct DmaAxis {
     pub last: u32,
     /// Bytes in memory.
     pub stride: u32,

@@ -2,10 +2,10 @@
 //!
 //! A copy goes through a bank's spare half, as much at a time as that holds.
 
-use super::command::{Axis, Banks, Command, Shape, Transfer, Word};
+use super::command::{BankSet, Command, DmaAxis, DmaTransfer, Shape, Word};
 use super::emitter::{Emitter, over_sequencer};
-use super::layout::Layout;
-use crate::arch::sequencer::{COUNTERS, Operation};
+use super::layout::BufferLayout;
+use crate::arch::sequencer::{COUNTERS, CommandCode};
 use crate::artifact::job::{ArrayCopy, Description, ElementBox, whole_box};
 use crate::base::error::Result;
 use crate::poly::{Affine, Interval};
@@ -13,20 +13,20 @@ use std::ops::Range;
 
 /// Each pair is for the source and the destination.
 #[derive(Clone, Copy)]
-struct Side {
+struct CopyAxis {
     count: i64,
     strides: [i64; 2],
 }
 
 pub struct Copier<'a> {
     pub job: &'a Description,
-    pub layout: &'a Layout,
+    pub layout: &'a BufferLayout,
     pub emitter: &'a mut Emitter,
 }
 
 /// Zeros, if it has no source.
 #[derive(Clone, Copy)]
-struct Route {
+struct CopyEnds {
     from: Option<usize>,
     to: usize,
 }
@@ -39,7 +39,7 @@ impl Copier<'_> {
         let mut clear = |part: &ElementBox| {
             let side =
                 |own: &Range<i64>| (Affine::constant(COUNTERS, own.start), own.end - own.start);
-            self.move_box(Route { from: None, to: array }, part.iter().map(side).collect())
+            self.move_box(CopyEnds { from: None, to: array }, part.iter().map(side).collect())
         };
         let mut rest = whole_box(&job.arrays[array]);
         let Some(spared) = job.overwritten.get(&array) else { return clear(&rest) };
@@ -70,18 +70,19 @@ impl Copier<'_> {
             let own = own.intersect(Interval::new(0, size - 1));
             ranges.push((Affine::constant(COUNTERS, own.low), own.high - own.low + 1));
         }
-        self.move_box(Route { from: Some(copy.from), to: copy.to }, ranges)
+        self.move_box(CopyEnds { from: Some(copy.from), to: copy.to }, ranges)
     }
 
     /// Per index, `ranges` has the first value and the number of values.
-    fn move_box(&mut self, route: Route, ranges: Vec<(Affine, i64)>) -> Result<()> {
+    fn move_box(&mut self, route: CopyEnds, ranges: Vec<(Affine, i64)>) -> Result<()> {
         if ranges.iter().any(|&(_, count)| count <= 0) {
             return Ok(());
         }
         let places = [route.from.unwrap_or(route.to), route.to].map(|x| &self.layout.places[x]);
         let mut offsets = places.map(|place| Word::constant(place.start));
         // From the innermost, which is always a row. Sides that continue one another are joined.
-        let mut sides = vec![Side { count: 1, strides: places.map(|p| p.element_bytes.into()) }];
+        let mut sides =
+            vec![CopyAxis { count: 1, strides: places.map(|p| p.element_bytes.into()) }];
         for (x, (first, count)) in ranges.into_iter().enumerate().rev() {
             let strides = places.map(|place| place.strides[x]);
             offsets = [0, 1].map(|end| offsets[end].add_scaled(&first, strides[end]));
@@ -89,7 +90,7 @@ impl Copier<'_> {
                 Some(inner) if inner.strides.map(|by| by * inner.count) == strides => {
                     inner.count *= count
                 }
-                _ if count > 1 => sides.push(Side { count, strides }),
+                _ if count > 1 => sides.push(CopyAxis { count, strides }),
                 _ => {}
             }
         }
@@ -97,7 +98,7 @@ impl Copier<'_> {
     }
 
     /// Cuts the outermost side until what is left is one plane that fits a bank.
-    fn chunks(&mut self, route: Route, sides: &[Side], offsets: [Word; 2]) -> Result<()> {
+    fn chunks(&mut self, route: CopyEnds, sides: &[CopyAxis], offsets: [Word; 2]) -> Result<()> {
         let Some((&outer, inner)) = sides.split_last() else { return Ok(()) };
         let fitting = match inner {
             [] => self.job.architecture.banks.depth.into(),
@@ -110,7 +111,7 @@ impl Copier<'_> {
         let size = fitting.max(1);
         let chunk = |this: &mut Self, number: Affine, count: i64| {
             let offsets = [0, 1].map(|x| offsets[x].add_scaled(&number, size * outer.strides[x]));
-            let own = (fitting > 0).then_some(Side { count, ..outer });
+            let own = (fitting > 0).then_some(CopyAxis { count, ..outer });
             this.chunks(route, &[inner, own.as_slice()].concat(), offsets)
         };
         let (whole, rest) = (outer.count / size, outer.count % size);
@@ -127,21 +128,21 @@ impl Copier<'_> {
     }
 
     /// `sides` are a row, and perhaps the plane around it.
-    fn transfers(&mut self, route: Route, sides: &[Side], offsets: [Word; 2]) -> Result<()> {
-        let mut emit = |operation, array, end: usize, banks: Banks| {
+    fn transfers(&mut self, route: CopyEnds, sides: &[CopyAxis], offsets: [Word; 2]) -> Result<()> {
+        let mut emit = |operation, array, end: usize, banks: BankSet| {
             let mut shape = Shape::row(0, sides[0].count as u32);
             if let Some(rows) = sides.get(1) {
                 let (last, stride) = (rows.count as u32 - 1, rows.strides[end] as u32);
-                shape.axes[0] = Axis { last, stride, step: shape.count };
+                shape.axes[0] = DmaAxis { last, stride, step: shape.count };
             }
-            let transfer = Transfer { operation, array, offset: offsets[end], banks, shape };
+            let transfer = DmaTransfer { operation, array, offset: offsets[end], banks, shape };
             self.emitter.emit(Command::Transfer(transfer))
         };
         match route.from {
-            None => emit(Operation::Clear, route.to, 1, Banks::new()),
+            None => emit(CommandCode::Clear, route.to, 1, BankSet::new()),
             Some(from) => {
-                emit(Operation::Load, from, 0, [0].into())?;
-                emit(Operation::Store, route.to, 1, [0].into())
+                emit(CommandCode::Load, from, 0, [0].into())?;
+                emit(CommandCode::Store, route.to, 1, [0].into())
             }
         }
     }

@@ -3,14 +3,14 @@
 //! It fetches exactly one block at a time, and the last command of a block names the next. So a
 //! command is padded if it ends a block, or if a loop's body begins behind it.
 
-use super::command::{Banks, Command, Transfer, Word};
-use super::layout::Layout;
+use super::command::{BankSet, Command, DmaTransfer, Word};
+use super::layout::BufferLayout;
 use super::list::List;
 use super::schedule;
 use crate::arch::Memory;
 use crate::arch::sequencer::{
-    BLOCK_WORDS, COUNTERS, CommandHeader, Elements, FIRST_BLOCK_WORDS, MAGIC, Operand, Operation,
-    RING_COUNTER, VERSION,
+    BLOCK_WORDS, COUNTERS, CommandCode, CommandHeader, CommandOperand, Elements, FIRST_BLOCK_WORDS,
+    MAGIC, RING_COUNTER, VERSION,
 };
 use crate::artifact::job::Description;
 use crate::base::error::{Error, Result};
@@ -19,10 +19,10 @@ use std::collections::{BTreeMap, BTreeSet};
 /// A command's header, value and checksum.
 const FIXED_WORDS: u32 = 3;
 
-pub struct Image<'a> {
+pub struct CommandImage<'a> {
     pub job: &'a Description,
     pub port: Memory,
-    pub layout: Layout,
+    pub layout: BufferLayout,
     /// For each pass, if not that of its configuration.
     pub time_limit: Option<u32>,
     pub(super) commands: List,
@@ -54,7 +54,7 @@ pub struct Cursor {
 
 /// A command without its padding.
 struct Parts {
-    operation: Operation,
+    operation: CommandCode,
     value: Word,
     operands: Vec<u32>,
 }
@@ -66,13 +66,13 @@ impl Parts {
     }
 }
 
-impl<'a> Image<'a> {
+impl<'a> CommandImage<'a> {
     /// For row-major arrays without padding.
     pub fn dense(job: &'a Description) -> Result<Self> {
         Self::new(job, |_| None)
     }
 
-    /// `strides` are as for [`Layout::new`].
+    /// `strides` are as for [`BufferLayout::new`].
     pub fn new(job: &'a Description, strides: impl Fn(usize) -> Option<Vec<i64>>) -> Result<Self> {
         let port = job.architecture.memory.ok_or_else(|| {
             Error::bad_input(format!(
@@ -81,7 +81,7 @@ impl<'a> Image<'a> {
             ))
             .remedy("use `soc`, or add a section [memory]")
         })?;
-        let layout = Layout::new(&job.arrays, port, strides)?;
+        let layout = BufferLayout::new(&job.arrays, port, strides)?;
         let commands = schedule::commands(job, &layout)?;
         let starts = vec![0; commands.len() + 1];
         let mut image = Self {
@@ -181,7 +181,7 @@ impl<'a> Image<'a> {
     fn parts(&self, number: usize) -> Parts {
         let architecture = &self.job.architecture;
         let mut operands = Vec::new();
-        let mut set = |operand: Operand, words: &[u32]| {
+        let mut set = |operand: CommandOperand, words: &[u32]| {
             let position = architecture.operand_position(operand);
             operands.resize(operands.len().max(position + words.len()), 0);
             operands[position..position + words.len()].copy_from_slice(words);
@@ -189,64 +189,64 @@ impl<'a> Image<'a> {
         let pair = |Block { start, words }: Block| [start, words];
         let (operation, value) = match &*self.commands.at(number) {
             Command::Begin => {
-                set(Operand::Next, &pair(self.block(number + 1)));
-                set(Operand::Magic, &[u32::from_le_bytes(*MAGIC)]);
-                set(Operand::Version, &[VERSION]);
-                (Operation::Begin, Word::constant(architecture.id()))
+                set(CommandOperand::Next, &pair(self.block(number + 1)));
+                set(CommandOperand::Magic, &[u32::from_le_bytes(*MAGIC)]);
+                set(CommandOperand::Version, &[VERSION]);
+                (CommandCode::Begin, Word::constant(architecture.id()))
             }
-            Command::Transfer(transfer @ Transfer { banks, shape, .. }) => {
-                set(Operand::Elements, &[self.elements(transfer).0]);
-                set(Operand::Address, &[shape.address]);
-                set(Operand::Count, &[shape.count]);
-                set(Operand::Banks, &mask(banks));
+            Command::Transfer(transfer @ DmaTransfer { banks, shape, .. }) => {
+                set(CommandOperand::Elements, &[self.elements(transfer).0]);
+                set(CommandOperand::Address, &[shape.address]);
+                set(CommandOperand::Count, &[shape.count]);
+                set(CommandOperand::Banks, &mask(banks));
                 let used = shape.axes.iter().rposition(|axis| axis.last > 0);
                 if let Some(used) = used {
                     let axes = shape.axes.map(|axis| [axis.last, axis.stride, axis.step]);
-                    set(Operand::Axes, &axes[..=used].concat());
+                    set(CommandOperand::Axes, &axes[..=used].concat());
                 }
                 (transfer.operation, transfer.offset)
             }
             Command::Ring { index, mask } => {
-                set(Operand::Mask, &[*mask]);
-                (Operation::Ring, *index)
+                set(CommandOperand::Mask, &[*mask]);
+                (CommandCode::Ring, *index)
             }
             Command::Configure(configuration) => {
-                set(Operand::Next, &pair(self.block(number + 1)));
-                set(Operand::Target, &pair(self.bitstream(*configuration)));
+                set(CommandOperand::Next, &pair(self.block(number + 1)));
+                set(CommandOperand::Target, &pair(self.bitstream(*configuration)));
                 let words = self.job.configurations[*configuration].words.len();
-                (Operation::Configure, Word::constant(words as u32))
+                (CommandCode::Configure, Word::constant(words as u32))
             }
             Command::Record { frame, words, addend } => {
-                set(Operand::Frame, &[*frame]);
+                set(CommandOperand::Frame, &[*frame]);
                 let used = words.iter().rposition(|&word| word != 0).map_or(0, |last| last + 1);
-                set(Operand::Record, &words[..used]);
-                (Operation::Record, *addend)
+                set(CommandOperand::Record, &words[..used]);
+                (CommandCode::Record, *addend)
             }
             Command::Swap(banks) => {
-                set(Operand::Banks, &mask(banks));
-                (Operation::Swap, Word::default())
+                set(CommandOperand::Banks, &mask(banks));
+                (CommandCode::Swap, Word::default())
             }
             Command::Start { swaps, class, .. } => {
                 let configuration =
                     &self.job.configurations[self.job.classes[*class].configuration];
-                set(Operand::Corner, &[configuration.settings.region.corner]);
-                set(Operand::Banks, &mask(swaps));
+                set(CommandOperand::Corner, &[configuration.settings.region.corner]);
+                set(CommandOperand::Banks, &mask(swaps));
                 let time_limit =
                     self.time_limit.unwrap_or(configuration.settings.host.time_limit());
-                (Operation::Start, Word::constant(time_limit))
+                (CommandCode::Start, Word::constant(time_limit))
             }
             Command::Repeat { counter, last, body } => {
-                set(Operand::Next, &pair(self.block(number + 1)));
-                set(Operand::Target, &pair(self.block(*body)));
-                set(Operand::Counter, &[*counter as u32]);
-                (Operation::Repeat, Word::constant(*last))
+                set(CommandOperand::Next, &pair(self.block(number + 1)));
+                set(CommandOperand::Target, &pair(self.block(*body)));
+                set(CommandOperand::Counter, &[*counter as u32]);
+                (CommandCode::Repeat, Word::constant(*last))
             }
-            Command::Finish => (Operation::Finish, Word::default()),
+            Command::Finish => (CommandCode::Finish, Word::default()),
         };
         Parts { operation, value, operands }
     }
 
-    fn elements(&self, transfer: &Transfer) -> Elements {
+    fn elements(&self, transfer: &DmaTransfer) -> Elements {
         let (place, mut elements) = (&self.layout.places[transfer.array], Elements(0));
         elements.set_buffer(place.buffer as u32);
         elements.set_size(place.element_bytes.ilog2());
@@ -256,7 +256,7 @@ impl<'a> Image<'a> {
 }
 
 /// As many words as its highest bank needs.
-fn mask(banks: &Banks) -> Vec<u32> {
+fn mask(banks: &BankSet) -> Vec<u32> {
     let mut words = vec![0; banks.last().map_or(0, |&last| last as usize / 32 + 1)];
     banks.iter().for_each(|&bank| words[bank as usize / 32] |= 1 << (bank % 32));
     words

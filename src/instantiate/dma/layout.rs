@@ -14,15 +14,15 @@ const ALIGNMENT: u64 = 64;
 const MAX_BYTES: u64 = 7 << 29;
 
 #[derive(Clone, Debug)]
-pub struct Layout {
+pub struct BufferLayout {
     /// Per array of the job.
-    pub places: Vec<Place>,
+    pub places: Vec<ArrayPlace>,
     /// Per buffer, the least length in bytes.
     pub lengths: Vec<u32>,
 }
 
 #[derive(Clone, Debug)]
-pub struct Place {
+pub struct ArrayPlace {
     pub buffer: usize,
     /// Bytes from the buffer's start to the element whose indices are all 0.
     pub start: u32,
@@ -32,7 +32,7 @@ pub struct Place {
     pub is_signed: bool,
 }
 
-impl Layout {
+impl BufferLayout {
     /// `strides` may give those of an array that has a buffer of its own, in elements. That buffer
     /// begins with the element that has the lowest address.
     pub fn new(
@@ -56,7 +56,7 @@ impl Layout {
             let first = lengths[buffer].next_multiple_of(ALIGNMENT);
             lengths[buffer] = first + bytes.min(MAX_BYTES + 1);
             let (start, is_signed) = (first.wrapping_add(before) as u32, array.element.is_signed());
-            places.push(Place { buffer, start, strides, element_bytes, is_signed });
+            places.push(ArrayPlace { buffer, start, strides, element_bytes, is_signed });
         }
         if lengths.iter().sum::<u64>() > MAX_BYTES {
             let message = "the job's arrays exceed the memory port's 32-bit addresses";

@@ -4,7 +4,7 @@
 //! 2. [`schedule`] turns the steps into [`command`]s, so that transfers overlap the runs. It takes
 //!    transfers from [`shapes`], changes of configuration from [`records`], and emits through
 //!    [`emitter`] into a [`list`], as [`copies`] does.
-//! 3. [`Image`] gives each command its place and its words.
+//! 3. [`CommandImage`] gives each command its place and its words.
 //! 4. [`timing`] follows the port cycle by cycle. [`predict`] skips the rounds that are alike, and
 //!    [`run`] leaves none out and moves the data too. [`timeline`] records what `view` draws.
 
@@ -26,7 +26,7 @@ mod tests;
 mod timeline;
 mod timing;
 
-pub use image::Image;
+pub use image::CommandImage;
 pub use layout::buffers;
 #[cfg(feature = "toolchain")]
 pub use timeline::{Activity, Phase, Timeline};

@@ -4,7 +4,7 @@
 //! They differ only in where their rows lie within beats and pages.
 
 use super::command::Command;
-use super::image::{Cursor, Image};
+use super::image::{CommandImage, Cursor};
 use super::timing::{Tally, Timing};
 use crate::arch::sequencer::COUNTERS;
 use crate::artifact::job::Cost;
@@ -32,7 +32,7 @@ impl Sampling {
     }
 }
 
-impl Image<'_> {
+impl CommandImage<'_> {
     /// With a simulated memory that answers after `latency` cycles.
     pub fn predict(&self, latency: u32) -> Result<Cost> {
         follow(self, latency, |_, _, _| {})
@@ -55,7 +55,7 @@ pub enum Event {
 
 /// `watch` sees each command that has been carried out.
 pub fn follow(
-    image: &Image,
+    image: &CommandImage,
     latency: u32,
     mut watch: impl FnMut(&Command, &Timing, Event),
 ) -> Result<Cost> {

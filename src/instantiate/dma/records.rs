@@ -41,7 +41,7 @@ struct Slot {
     key: u32,
 }
 
-type State = BTreeMap<Slot, Setting>;
+type LoadedSettings = BTreeMap<Slot, Setting>;
 
 /// Those that have been asked for.
 #[derive(Default)]
@@ -85,10 +85,10 @@ fn change(job: &Description, from: Option<&PassClass>, to: &PassClass, most: usi
 }
 
 /// What the array holds after a bitstream and its patches.
-fn state(Configuration { settings, words }: &Configuration, patches: &[Patch]) -> State {
+fn state(Configuration { settings, words }: &Configuration, patches: &[Patch]) -> LoadedSettings {
     let (architecture, size) = (&settings.architecture, settings.architecture.size());
     let layouts = Record::ALL.map(|record| architecture.layout(record));
-    let (mut state, mut selected) = (State::new(), Vec::new());
+    let (mut state, mut selected) = (LoadedSettings::new(), Vec::new());
     // The frames so far: groups, and programs in this group.
     let (mut groups, mut programs) = (0usize, 0usize);
     let mut rest = &words[HEADER_WORDS..words.len() - 1];
@@ -162,7 +162,11 @@ fn read(words: &[u32], field: Field) -> u32 {
 
 /// The records that make `new` of `old`. Nothing if a unit loses its program, which only a clear
 /// can do.
-fn difference(old: &State, new: &State, architecture: &Architecture) -> Option<Vec<Setting>> {
+fn difference(
+    old: &LoadedSettings,
+    new: &LoadedSettings,
+    architecture: &Architecture,
+) -> Option<Vec<Setting>> {
     // The counters may have changed, so a patched record is always sent.
     let is_due =
         |(slot, own): &(&Slot, &Setting)| old.get(slot) != Some(own) || !own.factors.is_empty();

@@ -3,20 +3,20 @@
 //! Each takes effect at once. That gives the hardware's results, since transfers keep their order
 //! and never touch the halves that the PEs use. [`Timing`] counts the cycles beside it.
 
-use super::command::{Banks, Command, Transfer};
-use super::image::{Cursor, Image};
-use super::layout::Layout;
+use super::command::{BankSet, Command, DmaTransfer};
+use super::image::{CommandImage, Cursor};
+use super::layout::BufferLayout;
 use super::timing::Timing;
-use crate::arch::sequencer::{COUNTERS, Operation};
-use crate::artifact::job::{Cost, Job, Target, Walk};
+use crate::arch::sequencer::{COUNTERS, CommandCode};
+use crate::artifact::job::{Cost, Job, JobCursor, PassRunner};
 use crate::base::error::{Error, Result};
 use crate::base::progress::Task;
 use crate::data::Contents;
 use std::ops::Range;
 
-struct Machine<'a> {
+struct PortMachine<'a> {
     job: &'a Job,
-    layout: &'a Layout,
+    layout: &'a BufferLayout,
     contents: &'a mut Contents,
     banks: Vec<Halves>,
 }
@@ -35,9 +35,9 @@ impl Job {
         &self,
         latency: u32,
         contents: &mut Contents,
-        target: &mut impl Target,
+        target: &mut impl PassRunner,
     ) -> Result<Cost> {
-        let image = Image::dense(self)?;
+        let image = CommandImage::dense(self)?;
         let declared = contents.len();
         contents.resize(self.arrays.len(), Vec::new());
         for (array, words) in self.arrays.iter().zip(&mut *contents) {
@@ -47,15 +47,20 @@ impl Job {
             }
         }
         let banks = vec![Halves::default(); self.architecture.bank_count() as usize];
-        let mut machine = Machine { job: self, layout: &image.layout, contents, banks };
+        let mut machine = PortMachine { job: self, layout: &image.layout, contents, banks };
         let cost = machine.run(&image, Timing::new(&image, latency), target);
         contents.truncate(declared);
         cost
     }
 }
 
-impl Machine<'_> {
-    fn run(&mut self, image: &Image, mut timing: Timing, target: &mut impl Target) -> Result<Cost> {
+impl PortMachine<'_> {
+    fn run(
+        &mut self,
+        image: &CommandImage,
+        mut timing: Timing,
+        target: &mut impl PassRunner,
+    ) -> Result<Cost> {
         let predicted = self.job.predicted;
         let task = Task::with_total(format!("Running {}", self.job.name), predicted.total_cycles());
         let mut cursor = Cursor::default();
@@ -79,7 +84,7 @@ impl Machine<'_> {
         Ok(timing.tally().cost())
     }
 
-    fn swap(&mut self, banks: &Banks) {
+    fn swap(&mut self, banks: &BankSet) {
         for &bank in banks {
             let Halves { active, spare } = &mut self.banks[bank as usize];
             std::mem::swap(active, spare);
@@ -87,8 +92,13 @@ impl Machine<'_> {
     }
 
     /// The target gets whatever the banks hold where the pass expects its inputs.
-    fn pass(&mut self, class: usize, counters: &[i64], target: &mut impl Target) -> Result<u64> {
-        let (pass, mut inputs) = (Walk::lone_pass(self.job, class, counters)?, Vec::new());
+    fn pass(
+        &mut self,
+        class: usize,
+        counters: &[i64],
+        target: &mut impl PassRunner,
+    ) -> Result<u64> {
+        let (pass, mut inputs) = (JobCursor::lone_pass(self.job, class, counters)?, Vec::new());
         for run in &pass.writes {
             let half = &mut self.banks[run.bank as usize].active;
             inputs.extend_from_slice(words(half, run.address, run.count, target));
@@ -103,27 +113,27 @@ impl Machine<'_> {
 
     fn transfer(
         &mut self,
-        transfer: &Transfer,
+        transfer: &DmaTransfer,
         counters: &[u32; COUNTERS],
-        target: &mut impl Target,
+        target: &mut impl PassRunner,
     ) -> Result<()> {
-        let Transfer { operation, array, offset, banks, shape } = transfer;
+        let DmaTransfer { operation, array, offset, banks, shape } = transfer;
         // It only shows that its buffer is long enough.
-        if *operation == Operation::Load && banks.is_empty() {
+        if *operation == CommandCode::Load && banks.is_empty() {
             return Ok(());
         }
         let (element, offset) = (self.job.arrays[*array].element, offset.value(counters));
         for (ahead, address) in (0..shape.rows()).map(|row| shape.start_of(row)) {
             let elements = self.elements(*array, offset.wrapping_add(ahead), shape.count)?;
             let row = &mut self.contents[*array][elements];
-            if *operation == Operation::Clear {
+            if *operation == CommandCode::Clear {
                 row.fill(target.zero());
             }
             for &bank in banks {
                 let half = &mut self.banks[bank as usize].spare;
                 let spare = words(half, address, shape.count, target);
                 match operation {
-                    Operation::Load => spare.copy_from_slice(row),
+                    CommandCode::Load => spare.copy_from_slice(row),
                     _ => {
                         for (own, word) in row.iter_mut().zip(spare) {
                             *own = target.stored(element, *word);
@@ -151,7 +161,7 @@ fn words<'a>(
     half: &'a mut Vec<u32>,
     address: u32,
     count: u32,
-    target: &impl Target,
+    target: &impl PassRunner,
 ) -> &'a mut [u32] {
     let end = (address + count) as usize;
     half.resize(half.len().max(end), target.undefined());

@@ -15,17 +15,17 @@
 //! sequencer. What a round leaves in the banks does not depend on what it has found there, so
 //! every further round finds the same, and one body serves them all.
 
-use super::command::{Banks, Command, Round, Shape, Transfer, Word};
+use super::command::{BankSet, Command, DmaTransfer, Round, Shape, Word};
 use super::copies::Copier;
 use super::emitter::{Emitter, over_sequencer};
-use super::layout::Layout;
+use super::layout::BufferLayout;
 use super::list::List;
 use super::records::Changes;
 use super::shapes::{self, Layers, Piece};
-use crate::arch::sequencer::{COUNTERS, Operation, RING_COUNTER};
+use crate::arch::sequencer::{COUNTERS, CommandCode, RING_COUNTER};
 use crate::artifact::config::Placement;
 use crate::artifact::job::steps::{Stretch, all_hold, stretches};
-use crate::artifact::job::{Description, MovingPlacement, Step};
+use crate::artifact::job::{Description, JobStep, MovingPlacement};
 use crate::base::effort;
 use crate::base::error::Result;
 use crate::data::{Direction, Role};
@@ -38,14 +38,14 @@ use std::collections::btree_map::Entry;
 pub const LARGE_IMAGE: usize = 1 << 18;
 pub const MANY_RECORDS: usize = 64;
 
-pub fn commands(job: &Description, layout: &Layout) -> Result<List> {
+pub fn commands(job: &Description, layout: &BufferLayout) -> Result<List> {
     let mut scheduler = Scheduler {
         job,
         layout,
         emitter: Emitter::new(),
         counters: Vec::new(),
         visited: 0,
-        state: State::default(),
+        state: SequencerState::default(),
         pieces: BTreeMap::new(),
         changes: Changes::default(),
     };
@@ -63,20 +63,20 @@ pub fn commands(job: &Description, layout: &Layout) -> Result<List> {
 
 struct Scheduler<'a> {
     job: &'a Description,
-    layout: &'a Layout,
+    layout: &'a BufferLayout,
     emitter: Emitter,
     /// The job's, over the sequencer's.
     counters: Vec<Affine>,
     /// The passes and copies so far.
     visited: u64,
-    state: State<'a>,
+    state: SequencerState<'a>,
     pieces: BTreeMap<(&'a Placement, Layers), Vec<Piece>>,
     changes: Changes,
 }
 
 /// What holds behind the commands so far.
 #[derive(Clone, Default)]
-struct State<'a> {
+struct SequencerState<'a> {
     /// The class whose configuration the array has.
     class: Option<usize>,
     /// The counters of its pass, while the results of that are still to be stored.
@@ -119,11 +119,11 @@ impl<'a> Scheduler<'a> {
             let array = self.layout.places.iter().rposition(|place| place.buffer == buffer);
             let Some(array) = array.filter(|_| length > 0) else { continue };
             let bytes = self.layout.places[array].element_bytes;
-            self.emitter.emit(Command::Transfer(Transfer {
-                operation: Operation::Load,
+            self.emitter.emit(Command::Transfer(DmaTransfer {
+                operation: CommandCode::Load,
                 array,
                 offset: Word::constant(length - bytes),
-                banks: Banks::new(),
+                banks: BankSet::new(),
                 shape: Shape::row(0, 1),
             }))?;
         }
@@ -135,29 +135,29 @@ impl<'a> Scheduler<'a> {
         self.counters.iter().map(|counter| counter.constant).collect()
     }
 
-    fn step(&mut self, step: &'a Step) -> Result<()> {
+    fn step(&mut self, step: &'a JobStep) -> Result<()> {
         effort::spend(1)?;
         match step {
-            Step::Repeat { count, body } => {
+            JobStep::Repeat { count, body } => {
                 let (busy, stretches) = stretches(*count, body, &self.sample())?;
                 stretches.into_iter().try_for_each(|stretch| self.stretch(stretch, &busy))
             }
-            Step::Pass { class, conditions } if all_hold(conditions, &self.sample()) => {
+            JobStep::Pass { class, conditions } if all_hold(conditions, &self.sample()) => {
                 self.visited += 1;
                 self.pass(*class)
             }
-            Step::Copy { copy, conditions } if all_hold(conditions, &self.sample()) => {
+            JobStep::Copy { copy, conditions } if all_hold(conditions, &self.sample()) => {
                 self.visited += 1;
                 self.finish_pass()?;
                 self.forget(copy.to);
                 let counters = self.counters.clone();
                 self.copier().copy(copy, &counters)
             }
-            Step::Pass { .. } | Step::Copy { .. } => Ok(()),
+            JobStep::Pass { .. } | JobStep::Copy { .. } => Ok(()),
         }
     }
 
-    fn stretch(&mut self, stretch: Stretch, body: &[&'a Step]) -> Result<()> {
+    fn stretch(&mut self, stretch: Stretch, body: &[&'a JobStep]) -> Result<()> {
         let Stretch { first, end, is_alike } = stretch;
         let visited = self.visited;
         self.round(Affine::constant(COUNTERS, first), body)?;
@@ -171,7 +171,7 @@ impl<'a> Scheduler<'a> {
     }
 
     /// Makes one loop of these rounds, which are like the one before. False if it cannot.
-    fn roll(&mut self, first: i64, end: i64, body: &[&'a Step]) -> Result<bool> {
+    fn roll(&mut self, first: i64, end: i64, body: &[&'a JobStep]) -> Result<bool> {
         let Some(open) = self.emitter.open(end - first) else { return Ok(false) };
         let (before, counter) = (self.state.clone(), Affine::variable(COUNTERS, open.counter));
         // The pass that is running is that of the round before, whichever round this is.
@@ -184,7 +184,7 @@ impl<'a> Scheduler<'a> {
             self.state = before;
             return Ok(false);
         }
-        let State { running, held, .. } = &mut self.state;
+        let SequencerState { running, held, .. } = &mut self.state;
         let of_held = held.values_mut().flatten().flat_map(|moved| &mut moved.by);
         for function in running.iter_mut().flatten().chain(of_held) {
             function.constant +=
@@ -193,7 +193,7 @@ impl<'a> Scheduler<'a> {
         Ok(true)
     }
 
-    fn round(&mut self, counter: Affine, body: &[&'a Step]) -> Result<()> {
+    fn round(&mut self, counter: Affine, body: &[&'a JobStep]) -> Result<()> {
         self.counters.push(counter);
         body.iter().try_for_each(|step| self.step(step))?;
         self.counters.pop();
@@ -223,10 +223,10 @@ impl<'a> Scheduler<'a> {
     /// Waits for the running pass and stores its results.
     fn finish_pass(&mut self) -> Result<()> {
         let results = self.take_results();
-        self.swap_and_store(&results, Banks::new())
+        self.swap_and_store(&results, BankSet::new())
     }
 
-    fn swap_and_store(&mut self, results: &[Moved<'a>], mut swaps: Banks) -> Result<()> {
+    fn swap_and_store(&mut self, results: &[Moved<'a>], mut swaps: BankSet) -> Result<()> {
         swaps.extend(banks_of(results));
         if !swaps.is_empty() {
             self.emitter.emit(Command::Swap(swaps))?;
@@ -295,8 +295,8 @@ impl<'a> Scheduler<'a> {
     }
 
     /// Fills banks, each with all its placements. Those that get the same are filled together.
-    fn load(&mut self, banks: &[(&u32, &Vec<Moved<'a>>)]) -> Result<Banks> {
-        let mut filled = Banks::new();
+    fn load(&mut self, banks: &[(&u32, &Vec<Moved<'a>>)]) -> Result<BankSet> {
+        let mut filled = BankSet::new();
         for &(bank, own) in banks {
             if filled.contains(bank) {
                 continue;
@@ -304,8 +304,8 @@ impl<'a> Scheduler<'a> {
             let is_same = |other: &[Moved]| {
                 own.len() == other.len() && own.iter().zip(other).all(|(a, b)| a.is_twin(b))
             };
-            let twins: Banks = banks.iter().filter(|it| is_same(it.1)).map(|it| *it.0).collect();
-            own.iter().try_for_each(|moved| self.transfer(Operation::Load, moved, &twins))?;
+            let twins: BankSet = banks.iter().filter(|it| is_same(it.1)).map(|it| *it.0).collect();
+            own.iter().try_for_each(|moved| self.transfer(CommandCode::Load, moved, &twins))?;
             filled.extend(twins);
         }
         Ok(filled)
@@ -313,10 +313,15 @@ impl<'a> Scheduler<'a> {
 
     fn store(&mut self, results: &[Moved<'a>]) -> Result<()> {
         let mut all = results.iter();
-        all.try_for_each(|own| self.transfer(Operation::Store, own, &[own.placement.bank].into()))
+        all.try_for_each(|own| self.transfer(CommandCode::Store, own, &[own.placement.bank].into()))
     }
 
-    fn transfer(&mut self, operation: Operation, moved: &Moved<'a>, banks: &Banks) -> Result<()> {
+    fn transfer(
+        &mut self,
+        operation: CommandCode,
+        moved: &Moved<'a>,
+        banks: &BankSet,
+    ) -> Result<()> {
         let (array, mut by) = (moved.placement.array, moved.by.clone());
         let place = &self.layout.places[array];
         // A ring is an ordinary array while all indices stay within one lap.
@@ -340,7 +345,7 @@ impl<'a> Scheduler<'a> {
                 let layer = wrapped(&mut self.emitter, by[0].plus(layer), size)?;
                 offset = offset.add_scaled(&layer, place.strides[0]);
             }
-            let transfer = Transfer { operation, array, offset, banks: banks.clone(), shape };
+            let transfer = DmaTransfer { operation, array, offset, banks: banks.clone(), shape };
             self.emitter.emit(Command::Transfer(transfer))?;
         }
         Ok(())
@@ -377,6 +382,6 @@ fn wrapped(emitter: &mut Emitter, index: Affine, size: i64) -> Result<Affine> {
     Ok(Affine::constant(COUNTERS, index.constant.rem_euclid(size)))
 }
 
-fn banks_of(all: &[Moved]) -> Banks {
+fn banks_of(all: &[Moved]) -> BankSet {
     all.iter().map(|moved| moved.placement.bank).collect()
 }

@@ -4,8 +4,8 @@
 //! join into rows, evenly spaced rows of one length into a plane, and such planes into a shape.
 //! So a box of up to three indices is one transfer, and a triangle has one per row.
 
-use super::command::{Axis, Shape};
-use super::layout::Place;
+use super::command::{DmaAxis, Shape};
+use super::layout::ArrayPlace;
 use crate::artifact::config::Placement;
 use crate::artifact::job::runs::for_each_row;
 use crate::artifact::job::steps::value;
@@ -29,7 +29,7 @@ pub enum Layers {
     Apart,
 }
 
-pub fn pieces(placement: &Placement, place: &Place, layers: Layers) -> Result<Vec<Piece>> {
+pub fn pieces(placement: &Placement, place: &ArrayPlace, layers: Layers) -> Result<Vec<Piece>> {
     let (outer, inner) = placement.index.split_at(usize::from(layers == Layers::Apart));
     let word_at = |point: &[i64]| {
         let terms = inner.iter().zip(&place.strides[outer.len()..]);
@@ -82,7 +82,7 @@ fn stack(pieces: &mut Vec<Piece>, axis: usize) {
             && pile.shape.axes[..axis] == next.shape.axes[..axis];
         let is_even = [stride, step] == [own.stride, own.step].map(|by| by.wrapping_mul(height));
         match own.last {
-            0 if is_alike => pile.shape.axes[axis] = Axis { last: 1, stride, step },
+            0 if is_alike => pile.shape.axes[axis] = DmaAxis { last: 1, stride, step },
             _ if is_alike && is_even => pile.shape.axes[axis].last += 1,
             _ => return false,
         }

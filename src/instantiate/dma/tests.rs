@@ -1,6 +1,6 @@
 //! Jobs on the model of the memory port, and the port's timing against its Verilog.
 
-use super::Image;
+use super::CommandImage;
 use super::command::Command;
 use super::schedule::{LARGE_IMAGE, MANY_RECORDS};
 use crate::arch::Architecture;
@@ -102,7 +102,7 @@ fn an_image_does_not_grow_with_the_problem() {
     {
         let [small, large] = [size, 8 * size - 7].map(|size| {
             let job = on_soc(&example_text(name), &vec![size; rank]);
-            Image::dense(&job).unwrap().to_words().len()
+            CommandImage::dense(&job).unwrap().to_words().len()
         });
         assert!(large <= 3 * small, "{name}: {small} words, then {large}");
     }
@@ -146,7 +146,7 @@ fn a_large_image_changes_classes_by_whole_bitstreams() {
     (wide.array.rows, wide.array.columns) = (4, 4);
     let prepared = ProgramFlow::of(text, &wide).unwrap().at(&[1500]).unwrap();
     prepared.verify(None).unwrap();
-    let commands = Image::dense(&prepared.job).unwrap().commands;
+    let commands = CommandImage::dense(&prepared.job).unwrap().commands;
     let kinds: Vec<_> = commands.kinds().collect();
     let longest_change = |part: &[&Command]| {
         part.split(|own| !matches!(own, Command::Record { .. })).map(<[_]>::len).max().unwrap()

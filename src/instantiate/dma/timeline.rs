@@ -4,10 +4,10 @@
 //! columns. Rounds that the prediction skips get the averages of those that it has measured.
 
 use super::command::Command;
-use super::image::Image;
+use super::image::CommandImage;
 use super::predict::{Event, follow};
 use super::timing::Timing;
-use crate::arch::sequencer::{COUNTERS, Operation};
+use crate::arch::sequencer::{COUNTERS, CommandCode};
 use crate::base::error::Result;
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -39,7 +39,7 @@ pub struct Phase {
     pub cycles: Range<u64>,
     pub array: Activity,
     /// What the DMA does, and with which of the job's arrays.
-    pub transfer: Option<(Operation, usize)>,
+    pub transfer: Option<(CommandCode, usize)>,
 }
 
 pub struct Timeline {
@@ -52,7 +52,7 @@ pub struct Timeline {
     pub last: VecDeque<Phase>,
 }
 
-impl Image<'_> {
+impl CommandImage<'_> {
     /// With a simulated memory that answers after `latency` cycles.
     pub fn timeline(&self, latency: u32) -> Result<Timeline> {
         let timeline = Timeline {
@@ -62,7 +62,7 @@ impl Image<'_> {
             first: Vec::new(),
             last: VecDeque::new(),
         };
-        let mut recorder = Recorder {
+        let mut recorder = TimelineRecorder {
             timeline,
             recorded: 0,
             skipped: 0,
@@ -76,18 +76,18 @@ impl Image<'_> {
 }
 
 /// Its cycles are those of [`Timing`], which does not count the skipped ones.
-struct Recorder {
+struct TimelineRecorder {
     timeline: Timeline,
     recorded: u64,
     skipped: u64,
     /// The latest of each.
     pass: Range<u64>,
-    transfer: Option<(Operation, usize)>,
+    transfer: Option<(CommandCode, usize)>,
     /// Per open loop, the totals before its measured rounds.
     marks: [Amounts; COUNTERS],
 }
 
-impl Recorder {
+impl TimelineRecorder {
     /// Records the cycles that `command` has taken. What it starts begins only after them.
     fn command(&mut self, command: &Command, timing: &Timing, event: Event) {
         let configures = matches!(command, Command::Configure(_) | Command::Record { .. });
@@ -99,7 +99,7 @@ impl Recorder {
             let array = match transfer {
                 _ if self.pass.contains(&start) => Activity::Running,
                 _ if configures && start >= self.pass.end => Activity::Configuring,
-                Some((Operation::Load, _)) => Activity::WaitingForLoads,
+                Some((CommandCode::Load, _)) => Activity::WaitingForLoads,
                 Some(_) => Activity::WaitingForStores,
                 None => Activity::WaitingForCommands,
             };
@@ -143,7 +143,7 @@ impl Phase {
     /// What the array does, and what the DMA does if anything.
     pub fn activities(&self) -> impl Iterator<Item = Activity> + use<> {
         let of_dma = self.transfer.map(|(operation, _)| match operation {
-            Operation::Load => Activity::Loading,
+            CommandCode::Load => Activity::Loading,
             _ => Activity::Storing,
         });
         [self.array].into_iter().chain(of_dma)
@@ -202,7 +202,7 @@ mod tests {
 
     fn recorded(flow: &ProgramFlow, sizes: &[i64]) -> (Job, Timeline) {
         let job = flow.compile(None, flow.sizes(sizes), Cutting::Allowed).unwrap().job;
-        let timeline = Image::dense(&job).unwrap().timeline(DEFAULT_LATENCY).unwrap();
+        let timeline = CommandImage::dense(&job).unwrap().timeline(DEFAULT_LATENCY).unwrap();
         (job, timeline)
     }
 

@@ -8,7 +8,7 @@ use super::accesses::estimated_words;
 use super::concretize::Concrete;
 use super::tiles::Tiles;
 use super::trial::{Outcome, Trial};
-use super::{Instantiated, Target};
+use super::{Hardware, Instantiated};
 use crate::arch::ports::Topology;
 use crate::arch::{Architecture, MAX_SIDE};
 use crate::artifact::config::ConcreteConfiguration;
@@ -67,11 +67,11 @@ pub fn instantiate_with(
     check_request(symbolic, architecture, most)?;
     let choose = || {
         let arrays = symbolic.signature.arrays(parameters)?;
-        let target = Target { architecture, topology, arrays, most };
+        let target = Hardware { architecture, topology, arrays, most };
         let concretes =
             symbolic.mappings.iter().map(|mapping| Concrete::new(symbolic, mapping, parameters));
         let concretes = concretes.collect::<Result<Vec<_>>>()?;
-        Search::new(&target, &concretes, trials).fastest_that_fits()
+        RegionSearch::new(&target, &concretes, trials).fastest_that_fits()
     };
     effort::limited(TOTAL_EFFORT, choose).map_err(|error| architecture.vet(error, SMALLER))
 }
@@ -86,8 +86,8 @@ struct Plan<'a> {
     rank: i64,
 }
 
-struct Search<'a> {
-    target: &'a Target<'a>,
+struct RegionSearch<'a> {
+    target: &'a Hardware<'a>,
     concretes: &'a [Concrete<'a>],
     trials: &'a mut Vec<Trial>,
     /// Plans that are still to be tried.
@@ -103,8 +103,8 @@ struct Search<'a> {
     program_time: Duration,
 }
 
-impl<'a> Search<'a> {
-    fn new(target: &'a Target, concretes: &'a [Concrete], trials: &'a mut Vec<Trial>) -> Self {
+impl<'a> RegionSearch<'a> {
+    fn new(target: &'a Hardware, concretes: &'a [Concrete], trials: &'a mut Vec<Trial>) -> Self {
         Self {
             target,
             concretes,
@@ -168,7 +168,7 @@ impl<'a> Search<'a> {
             return;
         }
         self.added.push((mapping, spread));
-        let Target { architecture, most, .. } = *self.target;
+        let Hardware { architecture, most, .. } = *self.target;
         match Tiles::new(&self.concretes[mapping], spread, most[1], architecture) {
             Ok(tiles) if self.known.contains(&(mapping, tiles.sizes.clone())) => {}
             Ok(tiles) => {
@@ -305,7 +305,7 @@ pub fn instantiate_on(
     program_time: &mut Duration,
 ) -> Result<ConcreteConfiguration> {
     let architecture = &symbolic.architecture;
-    let target = Target { architecture, topology: &Topology::new(architecture), arrays, most };
+    let target = Hardware { architecture, topology: &Topology::new(architecture), arrays, most };
     let concrete = Concrete::new(symbolic, &symbolic.mappings[0], &[])?;
     let mut attempt = |padding: i64| {
         let tiles = Tiles::padded(&concrete, spread, most[1], architecture, padding)?;

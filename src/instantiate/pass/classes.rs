@@ -8,7 +8,7 @@
 //! and cuts tile 2, and `i >= 1` cuts tile 0. So there are three cells. The first two are joined
 //! if their PEs read the first word from the same register, be it a bank's or a neighbour's.
 
-use super::grid::{Grid, Tile};
+use super::grid::{Tile, TileGrid};
 use super::tiles::Tiles;
 use super::tree::{ConcreteTree, LeafKey, concrete_tree};
 use crate::artifact::config::PeMask;
@@ -30,7 +30,7 @@ pub struct ProcessorClass {
 const AXES: [usize; 2] = [0, 1];
 
 /// Cells that have the same specialized tree.
-struct Draft {
+struct DraftClass {
     cells: Vec<Polyhedron>,
     /// Per domain of the tree, which of the specializer's sets it has become.
     sets: Vec<usize>,
@@ -44,19 +44,19 @@ pub fn processor_classes(tiles: &Tiles) -> Result<Vec<ProcessorClass>> {
     let mut specializer = Specializer::new(tiles, &tree, &varies);
 
     // Each cell's first tile stands for it. The cell joins the first class with an equal tree.
-    let mut drafts: Vec<Draft> = Vec::new();
+    let mut drafts: Vec<DraftClass> = Vec::new();
     for cell in cells(tiles, partings)? {
         let first = cell.extreme_point(0..2, 1)?;
         let sets = specializer.all_domains([first[0], first[1]])?;
         match specializer.find_equal(&sets, &drafts)? {
             Some(class) => drafts[class].cells.push(cell),
-            None => drafts.push(Draft { cells: vec![cell], sets }),
+            None => drafts.push(DraftClass { cells: vec![cell], sets }),
         }
     }
 
     // A class keeps the leaves that some iteration of its tiles has.
     let sets: Rc<[Set]> = specializer.sets.into();
-    let class = |draft: Draft| {
+    let class = |draft: DraftClass| {
         let leaves = tree.leaves.iter().map(|&(key, domain)| (key, draft.sets[domain]));
         let leaves = leaves.filter(|&(_, set)| !sets[set].is_empty()).collect();
         ProcessorClass { cells: draft.cells, leaves, sets: Rc::clone(&sets) }
@@ -112,7 +112,7 @@ impl<'a> Specializer<'a> {
     }
 
     /// The first of `drafts` in which every domain has the points that it has in `own`.
-    fn find_equal(&self, own: &[usize], drafts: &[Draft]) -> Result<Option<usize>> {
+    fn find_equal(&self, own: &[usize], drafts: &[DraftClass]) -> Result<Option<usize>> {
         for (class, draft) in drafts.iter().enumerate() {
             if self.are_equal(own, &draft.sets)? {
                 return Ok(Some(class));
@@ -150,7 +150,7 @@ impl ProcessorClass {
     }
 
     /// Its PEs, as few products of a set of rows and a set of columns.
-    pub fn masks(&self, grid: Grid) -> Result<SmallVec<[PeMask; 2]>> {
+    pub fn masks(&self, grid: TileGrid) -> Result<SmallVec<[PeMask; 2]>> {
         // Rectangles that have the same rows are joined.
         let mut columns_by_rows: BTreeMap<u32, u32> = BTreeMap::new();
         for cell in &self.cells {

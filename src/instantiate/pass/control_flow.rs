@@ -11,10 +11,10 @@ use crate::poly::Set;
 
 /// Node 0 runs first.
 pub struct ControlFlowGraph {
-    pub nodes: Vec<Node>,
+    pub nodes: Vec<ControlFlowNode>,
 }
 
-pub struct Node {
+pub struct ControlFlowNode {
     pub kernel: Kernel,
     /// Its predecessors belong to the iteration before, and not to its own.
     begins_iteration: bool,
@@ -29,7 +29,7 @@ pub struct Edge {
     pub transition_space: Set,
 }
 
-impl Node {
+impl ControlFlowNode {
     fn iterations(&self) -> Set {
         Set::union(self.edges.iter().map(|edge| &edge.transition_space))
     }
@@ -60,7 +60,7 @@ impl ControlFlowGraph {
         let mut nodes = Vec::new();
         for (part, classes) in parts.into_iter().enumerate() {
             for class in classes {
-                let mut node = Node {
+                let mut node = ControlFlowNode {
                     kernel: class.kernel,
                     begins_iteration: part == 0,
                     edges: Vec::with_capacity(4),
@@ -101,7 +101,7 @@ impl ControlFlowGraph {
             None => node.edges.len() - degree,
         };
         let (kernel, begins_iteration) = (node.kernel.clone(), node.begins_iteration);
-        let half = Node { kernel, begins_iteration, edges: node.edges.split_off(kept) };
+        let half = ControlFlowNode { kernel, begins_iteration, edges: node.edges.split_off(kept) };
         let moved = half.iterations();
         let leads_there = scan.advance(&moved, -i64::from(begins_iteration))?;
         self.nodes.push(half);

@@ -3,7 +3,7 @@
 use super::programs::Programs;
 use super::tiles::{Tiles, check_time};
 use crate::arch::Architecture;
-use crate::artifact::config::{Comparator, ControllerSettings, Dimension, Scan, Term};
+use crate::artifact::config::{Comparator, ControllerSettings, Dimension, Scan, SignalTerm};
 use crate::base::error::{Capacity, Result};
 use crate::poly::{Affine, Interval, Polyhedron};
 
@@ -70,8 +70,8 @@ fn innermost(test: &Affine) -> usize {
     test.variables().last().map_or(0, |(x, _)| x)
 }
 
-fn terms(programs: &Programs, tests: &[Affine]) -> Vec<Term> {
-    let mut terms: Vec<Term> = Vec::new();
+fn terms(programs: &Programs, tests: &[Affine]) -> Vec<SignalTerm> {
+    let mut terms: Vec<SignalTerm> = Vec::new();
     for (signal, one_domain) in programs.one_domains.iter().enumerate() {
         for piece in one_domain.pieces() {
             let (mut ones, mut zeros) = (0, 0);
@@ -81,7 +81,7 @@ fn terms(programs: &Programs, tests: &[Affine]) -> Vec<Term> {
             }
             match terms.iter_mut().find(|term| (term.ones, term.zeros) == (ones, zeros)) {
                 Some(term) => term.signals |= 1 << signal,
-                None => terms.push(Term { ones, zeros, signals: 1 << signal }),
+                None => terms.push(SignalTerm { ones, zeros, signals: 1 << signal }),
             }
         }
     }

@@ -1,6 +1,6 @@
 //! Checks that no feedback or input register has to hold more words than it can.
 
-use super::tiles::{Link, Tiles};
+use super::tiles::{TileLink, Tiles};
 use crate::arch::Architecture;
 use crate::artifact::symbolic::{Border, Queues};
 use crate::base::error::{Capacity, Result};
@@ -21,7 +21,7 @@ pub fn check_depths(tiles: &Tiles, architecture: &Architecture) -> Result<()> {
             }
         };
         // The words in a FIFO at one time are those read within the longest wait.
-        let window = |link: &Link| tiles.longest_wait(link) / tiles.interval() + 1;
+        let window = |link: &TileLink| tiles.longest_wait(link) / tiles.interval() + 1;
         let users = || tiles.links().filter(|other| waits_with(&link, other, queues));
         if users().map(|user| window(&user)).sum::<i64>() > depth.into() {
             let words = users().map(|user| most_reads(tiles, &user, window(&user)));
@@ -35,14 +35,14 @@ pub fn check_depths(tiles: &Tiles, architecture: &Architecture) -> Result<()> {
 }
 
 /// Whether the words of `other` wait in the same FIFO as those of `link`, at the same time.
-fn waits_with(link: &Link, other: &Link, queues: Queues) -> bool {
+fn waits_with(link: &TileLink, other: &TileLink, queues: Queues) -> bool {
     let is_itself = std::ptr::eq(link.stream, other.stream) && link.channel == other.channel;
     let are_local = link.channel.is_none() && other.channel.is_none();
     is_itself || are_local && queues.are_mates(link.stream.feedback, other.stream.feedback)
 }
 
 /// A bound on the words that any PE reads from a link in `window` iterations.
-fn most_reads(tiles: &Tiles, link: &Link, window: i64) -> Result<i64> {
+fn most_reads(tiles: &Tiles, link: &TileLink, window: i64) -> Result<i64> {
     let concrete = tiles.concrete;
     let borders =
         concrete.mapping.tiled.into_iter().zip(link.displacement).filter_map(|(tiled, step)| {

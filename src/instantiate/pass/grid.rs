@@ -18,13 +18,13 @@ use smallvec::{SmallVec, smallvec};
 pub type Tile = [i64; 2];
 
 #[derive(Clone, Copy)]
-pub struct Grid {
+pub struct TileGrid {
     counts: [u32; 2],
     /// The columns of PEs that it may use.
     width: u32,
 }
 
-impl Grid {
+impl TileGrid {
     /// More than `width` columns of tiles must be one row.
     pub fn new(counts: [u32; 2], width: u32) -> Self {
         Self { counts, width }

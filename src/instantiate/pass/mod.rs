@@ -54,7 +54,7 @@ pub struct Instantiated {
 }
 
 /// What stays the same over all attempts.
-struct Target<'a> {
+struct Hardware<'a> {
     architecture: &'a Architecture,
     topology: &'a Topology,
     arrays: Vec<Array>,
@@ -62,7 +62,7 @@ struct Target<'a> {
     most: [u32; 2],
 }
 
-impl Target<'_> {
+impl Hardware<'_> {
     fn configure(
         &self,
         tiles: &Tiles,

@@ -4,9 +4,9 @@
 //! branches; if that has too few targets, the last slots are duplicated into a tree.
 
 use super::classes::{ProcessorClass, processor_classes};
-use super::control_flow::{ControlFlowGraph, Edge, Node};
+use super::control_flow::{ControlFlowGraph, ControlFlowNode, Edge};
 use super::kernels::{Grain, kernel_classes};
-use super::signals::{self, Assignment, PartialSignal};
+use super::signals::{self, PartialSignal, SignalAssignment};
 use super::tiles::Tiles;
 use crate::arch::isa::Condition;
 use crate::arch::{Architecture, Unit};
@@ -28,14 +28,14 @@ pub struct Programs {
 }
 
 /// An instruction whose branch still names partial signals and nodes.
-struct Draft {
+struct DraftInstruction {
     operation: Operation,
     conditions: Range<usize>,
-    targets: SmallVec<[Target; 4]>,
+    targets: SmallVec<[BranchTarget; 4]>,
 }
 
 #[derive(Clone, Copy)]
-enum Target {
+enum BranchTarget {
     Address(usize),
     /// Nothing halts.
     Node(Option<usize>),
@@ -66,7 +66,7 @@ pub fn instantiate_programs(
     for (class, unit, graph) in graphs {
         let targets = architecture.pe.branch_targets as usize;
         let mut program =
-            Program { drafts: Vec::new(), entries: Vec::new(), targets, chooses_codes };
+            DraftProgram { drafts: Vec::new(), entries: Vec::new(), targets, chooses_codes };
         for node in &graph.nodes {
             program.entries.push(program.drafts.len());
             program.append(node, 0, &node.edges, &mut partials)?;
@@ -121,8 +121,8 @@ fn unit_graph(
     Ok(Some((graph, iterations)))
 }
 
-struct Program {
-    drafts: Vec<Draft>,
+struct DraftProgram {
+    drafts: Vec<DraftInstruction>,
     /// The address of each node.
     entries: Vec<usize>,
     /// How many a branch can have.
@@ -130,20 +130,24 @@ struct Program {
     chooses_codes: bool,
 }
 
-impl Program {
+impl DraftProgram {
     /// Appends a node's instructions from `slot` on, for the iterations that take `edges`.
     fn append(
         &mut self,
-        node: &Node,
+        node: &ControlFlowNode,
         slot: usize,
         edges: &[Edge],
         partials: &mut Vec<PartialSignal>,
-    ) -> Result<Target> {
+    ) -> Result<BranchTarget> {
         let Some(operation) = node.kernel.get(slot).cloned() else {
-            return Ok(Target::Node(edges[0].target));
+            return Ok(BranchTarget::Node(edges[0].target));
         };
         let address = self.drafts.len();
-        self.drafts.push(Draft { operation, conditions: 0..0, targets: SmallVec::new() });
+        self.drafts.push(DraftInstruction {
+            operation,
+            conditions: 0..0,
+            targets: SmallVec::new(),
+        });
         // Later slots decide as much as they can, which duplicates the fewest.
         let left_for_later = self.targets.saturating_pow((node.kernel.len() - 1 - slot) as u32);
         let mut arms: SmallVec<[&[Edge]; 4]> = edges.rchunks(left_for_later).rev().collect();
@@ -153,7 +157,7 @@ impl Program {
         let bits = arms.len().next_power_of_two().ilog2() as usize;
         let first_signal = partials.len();
         partials.resize_with(first_signal + bits, PartialSignal::default);
-        let mut targets = smallvec![Target::Node(None); 1 << bits];
+        let mut targets = smallvec![BranchTarget::Node(None); 1 << bits];
         for (position, arm) in arms.iter().enumerate() {
             let code = prefix_code(position, arms.len());
             for (signal, &bit) in partials[first_signal..].iter_mut().zip(&code) {
@@ -171,12 +175,12 @@ impl Program {
         }
         self.drafts[address].conditions = first_signal..first_signal + bits;
         self.drafts[address].targets = targets;
-        Ok(Target::Address(address))
+        Ok(BranchTarget::Address(address))
     }
 
     /// The mapper has seen to its own operands, but a pass adds others.
     fn check_connections(&self, unit: &Unit) -> Result<()> {
-        for Draft { operation, .. } in &self.drafts {
+        for DraftInstruction { operation, .. } in &self.drafts {
             if let Some((cause, remedy)) =
                 unit.missing_connection(&operation.sources, &operation.destinations)
             {
@@ -186,21 +190,24 @@ impl Program {
         Ok(())
     }
 
-    fn finish(self, assignments: &[Assignment]) -> Vec<Instruction> {
-        let address = |target: Target| match target {
-            Target::Address(address) => Some(address as u32),
-            Target::Node(node) => node.map(|node| self.entries[node] as u32),
+    fn finish(self, assignments: &[SignalAssignment]) -> Vec<Instruction> {
+        let address = |target: BranchTarget| match target {
+            BranchTarget::Address(address) => Some(address as u32),
+            BranchTarget::Node(node) => node.map(|node| self.entries[node] as u32),
         };
-        let instruction = |Draft { operation, conditions, targets }: Draft| {
-            let used = assignments[conditions].iter();
-            let flips: usize =
-                used.clone().enumerate().map(|(n, a)| usize::from(a.inverted) << n).sum();
-            let branch = Branch {
-                conditions: used.map(|a| Condition::Signal(a.signal as u8)).collect(),
-                targets: (0..targets.len()).map(|index| address(targets[index ^ flips])).collect(),
+        let instruction =
+            |DraftInstruction { operation, conditions, targets }: DraftInstruction| {
+                let used = assignments[conditions].iter();
+                let flips: usize =
+                    used.clone().enumerate().map(|(n, a)| usize::from(a.inverted) << n).sum();
+                let branch = Branch {
+                    conditions: used.map(|a| Condition::Signal(a.signal as u8)).collect(),
+                    targets: (0..targets.len())
+                        .map(|index| address(targets[index ^ flips]))
+                        .collect(),
+                };
+                Instruction { operation, branch }
             };
-            Instruction { operation, branch }
-        };
         self.drafts.into_iter().map(instruction).collect()
     }
 }

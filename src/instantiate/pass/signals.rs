@@ -39,7 +39,7 @@ pub struct GlobalSignal {
 
 /// The global signal that serves a partial one.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Assignment {
+pub struct SignalAssignment {
     pub signal: usize,
     pub inverted: bool,
 }
@@ -47,7 +47,7 @@ pub struct Assignment {
 impl PartialSignal {
     /// Those of a signal of its own.
     pub fn least_terms(&self) -> Result<usize> {
-        Ok(new_signal(&Form::both(self), 0)?.global.cost())
+        Ok(new_signal(&SignalPolarity::both(self), 0)?.global.cost())
     }
 
     fn inverse(&self) -> Self {
@@ -165,7 +165,7 @@ enum Thrift {
 }
 
 /// Each partial signal's assignment names one of the global signals.
-type Allocation = (Vec<GlobalSignal>, Vec<Assignment>);
+type Allocation = (Vec<GlobalSignal>, Vec<SignalAssignment>);
 
 pub fn allocate(partials: &[PartialSignal], supply: &Controller) -> Result<Allocation> {
     let most = supply.signals as usize;
@@ -192,7 +192,7 @@ fn wires(supply: &Controller) -> Capacity {
 /// signal is compared with each colour's union.
 fn colour(partials: &[PartialSignal], supply: &Controller, thrift: Thrift) -> Result<Allocation> {
     let mut signals = Vec::new();
-    let mut assignments = vec![Assignment::default(); partials.len()];
+    let mut assignments = vec![SignalAssignment::default(); partials.len()];
     let mut order: Vec<usize> = (0..partials.len()).collect();
     // Where they have to share, those that leave the least open go first, and often serve the rest.
     if partials.len() > supply.signals as usize {
@@ -212,7 +212,7 @@ fn colour(partials: &[PartialSignal], supply: &Controller, thrift: Thrift) -> Re
 }
 
 /// A partial signal as it is, or inverted.
-struct Form {
+struct SignalPolarity {
     needs: PartialSignal,
     inverted: bool,
 }
@@ -220,11 +220,11 @@ struct Form {
 /// A way to serve a partial signal, and what the global one then is.
 #[derive(Default)]
 struct Proposal {
-    assignment: Assignment,
+    assignment: SignalAssignment,
     global: GlobalSignal,
 }
 
-impl Form {
+impl SignalPolarity {
     fn both(partial: &PartialSignal) -> [Self; 2] {
         [
             Self { needs: partial.clone(), inverted: false },
@@ -234,7 +234,7 @@ impl Form {
 }
 
 impl Proposal {
-    fn accept(self, signals: &mut Vec<GlobalSignal>) -> Assignment {
+    fn accept(self, signals: &mut Vec<GlobalSignal>) -> SignalAssignment {
         match signals.get_mut(self.assignment.signal) {
             Some(old) => *old = self.global,
             None => signals.push(self.global),
@@ -249,11 +249,11 @@ fn assign(
     signals: &mut Vec<GlobalSignal>,
     supply: usize,
     thrift: Thrift,
-) -> Result<Assignment> {
+) -> Result<SignalAssignment> {
     if let Some(assignment) = served_already(partial, signals)? {
         return Ok(assignment);
     }
-    let forms = Form::both(partial);
+    let forms = SignalPolarity::both(partial);
     let mut best = new_signal(&forms, signals.len())?;
     // Joining uses up don't-cares and takes time, so it waits until half the signals are taken.
     if 2 * signals.len() >= supply {
@@ -272,17 +272,19 @@ fn dissolve(
     signal: usize,
     partials: &[PartialSignal],
     signals: &mut Vec<GlobalSignal>,
-    assignments: &mut [Assignment],
+    assignments: &mut [SignalAssignment],
 ) -> Result<()> {
     let (mut others, mut moved) = (signals.clone(), Vec::new());
     others.remove(signal);
     for user in (0..partials.len()).filter(|&user| assignments[user].signal == signal) {
         let assignment = match served_already(&partials[user], &mut others)? {
             Some(assignment) => assignment,
-            None => match cheapest_join(&Form::both(&partials[user]), &others, 0, None)? {
-                Some(join) => join.accept(&mut others),
-                None => return Ok(()),
-            },
+            None => {
+                match cheapest_join(&SignalPolarity::both(&partials[user]), &others, 0, None)? {
+                    Some(join) => join.accept(&mut others),
+                    None => return Ok(()),
+                }
+            }
         };
         moved.push((user, assignment));
     }
@@ -296,14 +298,14 @@ fn dissolve(
 fn served_already(
     partial: &PartialSignal,
     signals: &mut [GlobalSignal],
-) -> Result<Option<Assignment>> {
+) -> Result<Option<SignalAssignment>> {
     let PartialSignal { ones, zeros } = partial;
     for (signal, GlobalSignal { needs, one_domain }) in signals.iter_mut().enumerate() {
         for (ones, zeros, inverted) in [(ones, zeros, false), (zeros, ones, true)] {
             if !zeros.overlaps(one_domain)? && ones.is_subset(one_domain)? {
                 needs.ones.unite(ones);
                 needs.zeros.unite(zeros);
-                return Ok(Some(Assignment { signal, inverted }));
+                return Ok(Some(SignalAssignment { signal, inverted }));
             }
         }
     }
@@ -311,16 +313,18 @@ fn served_already(
 }
 
 /// A signal of its own, with this number, for the form that takes fewer terms.
-fn new_signal(forms: &[Form], signal: usize) -> Result<Proposal> {
+fn new_signal(forms: &[SignalPolarity], signal: usize) -> Result<Proposal> {
     let mut best: Option<Proposal> = None;
-    for Form { needs, inverted } in forms {
+    for SignalPolarity { needs, inverted } in forms {
         let most = best.as_ref().map(|best| best.global.cost() - 1);
         if most == Some(0) && !needs.ones.is_empty() {
             break;
         }
         if let Some(global) = GlobalSignal::default().joined(needs, most)? {
-            best =
-                Some(Proposal { assignment: Assignment { signal, inverted: *inverted }, global });
+            best = Some(Proposal {
+                assignment: SignalAssignment { signal, inverted: *inverted },
+                global,
+            });
         }
     }
     Ok(best.unwrap_or_default())
@@ -328,18 +332,20 @@ fn new_signal(forms: &[Form], signal: usize) -> Result<Proposal> {
 
 /// The first join that adds no more terms than are `fine`, or else the one that adds the fewest.
 fn cheapest_join(
-    forms: &[Form],
+    forms: &[SignalPolarity],
     signals: &[GlobalSignal],
     fine: usize,
     mut most_added: Option<usize>,
 ) -> Result<Option<Proposal>> {
     let mut best = None;
     for (signal, old) in signals.iter().enumerate() {
-        for Form { needs, inverted } in forms {
+        for SignalPolarity { needs, inverted } in forms {
             let Some(global) = old.joined(needs, most_added)? else { continue };
             let added = global.terms().saturating_sub(old.terms());
-            best =
-                Some(Proposal { assignment: Assignment { signal, inverted: *inverted }, global });
+            best = Some(Proposal {
+                assignment: SignalAssignment { signal, inverted: *inverted },
+                global,
+            });
             if added <= fine {
                 return Ok(best);
             }

@@ -1,6 +1,6 @@
 use super::concretize::Concrete;
 use super::*;
-use crate::arch::isa::Source;
+use crate::arch::isa::OperandSource;
 use crate::base::error::{Capacity, ErrorKind};
 use crate::data::Direction;
 use crate::map::paper_schedule;
@@ -193,7 +193,7 @@ fn a_long_lived_value_waits_in_a_feedback_register() {
     assert_eq!(configuration.host.initiation_interval, 1);
     let programs = configuration.groups.iter().flat_map(|group| &group.programs);
     let mut sources = programs.flat_map(|(_, all)| all).flat_map(|i| i.operation.sources);
-    assert!(sources.any(|source| matches!(source, Source::Feedback(_))));
+    assert!(sources.any(|source| matches!(source, OperandSource::Feedback(_))));
 }
 
 #[test]

@@ -5,7 +5,7 @@
 //! idle iterations are added to the innermost loop until it holds.
 
 use super::concretize::Concrete;
-use super::grid::Grid;
+use super::grid::TileGrid;
 use super::scan::ScanSpace;
 use crate::arch::Architecture;
 use crate::artifact::symbolic::{Border, Channel, Stream};
@@ -20,7 +20,7 @@ pub struct Tiles<'a> {
     pub sizes: Vector,
     /// Rows and columns of tiles.
     pub counts: [u32; 2],
-    pub grid: Grid,
+    pub grid: TileGrid,
     /// A tile with its padding.
     pub scan: ScanSpace,
     /// Cycles from a tile's start to that of the one below, and of the one to the right.
@@ -28,7 +28,7 @@ pub struct Tiles<'a> {
 }
 
 /// The words of a stream that take one channel, or stay in their tile.
-pub struct Link<'a> {
+pub struct TileLink<'a> {
     pub stream: &'a Stream,
     pub channel: Option<&'a Channel>,
     pub distance: Vector,
@@ -75,7 +75,7 @@ impl<'a> Tiles<'a> {
                 architecture,
             )?;
             let scan = ScanSpace::new(extents);
-            let (sizes, grid) = (sizes.clone(), Grid::new(counts, width));
+            let (sizes, grid) = (sizes.clone(), TileGrid::new(counts, width));
             let tiles = Self { concrete, sizes, counts, grid, scan, skew: [0; 2] };
             if let Some(skew) = tiles.least_skew()? {
                 return Ok(Self { skew, ..tiles });
@@ -94,12 +94,12 @@ impl<'a> Tiles<'a> {
     }
 
     /// The links that tiles of this size have room for.
-    pub fn links(&self) -> impl Iterator<Item = Link<'a>> + '_ {
+    pub fn links(&self) -> impl Iterator<Item = TileLink<'a>> + '_ {
         let all = live_streams(self.concrete).flat_map(|(stream, distance)| {
             let channels = std::iter::once(None).chain(stream.channels.iter().map(Some));
             channels.map(move |channel| {
                 let displacement = channel.map_or([0, 0], Channel::displacement);
-                Link { stream, channel, distance: distance.clone(), displacement }
+                TileLink { stream, channel, distance: distance.clone(), displacement }
             })
         });
         all.filter(|link| {
@@ -111,14 +111,14 @@ impl<'a> Tiles<'a> {
     }
 
     /// Cycles that a word waits in its FIFO, apart from the skew and the two offsets.
-    fn own_wait(&self, link: &Link) -> i64 {
+    fn own_wait(&self, link: &TileLink) -> i64 {
         let steps = self.concrete.tiled().into_iter().zip(link.displacement);
         let to_tile = steps.filter_map(|(x, k)| Some(k * self.sizes[x?] * self.scan.strides[x?]));
         let iterations = self.scan.index(&link.distance) - to_tile.sum::<i64>();
         self.interval() * iterations - link.channel.map_or(0, Channel::latency)
     }
 
-    pub fn longest_wait(&self, link: &Link) -> i64 {
+    pub fn longest_wait(&self, link: &TileLink) -> i64 {
         self.own_wait(link) + self.start(link.displacement) + i64::from(link.stream.greatest_wait)
     }
 

@@ -1,7 +1,7 @@
 //! The concrete syntax tree: each fragment of an instruction, and the iterations that have it.
 
 use super::tiles::Tiles;
-use crate::arch::isa::{Axis, Destination, Opcode, Source};
+use crate::arch::isa::{Axis, Destination, Opcode, OperandSource};
 use crate::artifact::symbolic::{ConditionSpace, Operand, Queues, intern};
 use crate::base::error::Result;
 use crate::poly::{Polyhedron, Set};
@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Fragment {
     Opcode(Opcode),
-    Source(usize, Source),
+    Source(usize, OperandSource),
     Immediate(u32),
     Destination(Destination),
 }
@@ -24,7 +24,7 @@ pub struct LeafKey {
 }
 
 /// A window of a tile, and the set over the whole iteration space that applies to it.
-pub type Part = (Polyhedron, Set);
+pub type TilePart = (Polyhedron, Set);
 
 /// The union of these parts.
 pub type Domain = SmallVec<[usize; 4]>;
@@ -33,7 +33,7 @@ pub type Domain = SmallVec<[usize; 4]>;
 pub struct ConcreteTree {
     pub leaves: Vec<(LeafKey, usize)>,
     pub domains: Vec<Domain>,
-    pub parts: Vec<Part>,
+    pub parts: Vec<TilePart>,
 }
 
 /// What a part of a domain is made from: the spaces of an instruction and of its leaf, and
@@ -57,7 +57,7 @@ pub fn concrete_tree(tiles: &Tiles) -> Result<ConcreteTree> {
                 for leaf in leaves {
                     let (source, word) = source(tiles, leaf.fragment);
                     add(Fragment::Source(position, queues.source(source)), &leaf.space);
-                    if source == Source::Immediate {
+                    if source == OperandSource::Immediate {
                         add(Fragment::Immediate(word), &leaf.space);
                     }
                 }
@@ -97,7 +97,7 @@ pub fn concrete_tree(tiles: &Tiles) -> Result<ConcreteTree> {
 }
 
 /// How an instruction reads an operand, and the immediate that this takes.
-fn source(tiles: &Tiles, operand: Operand) -> (Source, u32) {
+fn source(tiles: &Tiles, operand: Operand) -> (OperandSource, u32) {
     let concrete = tiles.concrete;
     let word = match operand {
         Operand::Register(source) => return (source, 0),
@@ -110,12 +110,13 @@ fn source(tiles: &Tiles, operand: Operand) -> (Source, u32) {
                     && tiles.counts[*axis as usize] > 1
             };
             if let Some(axis) = Axis::BOTH.into_iter().find(is_spread) {
-                return (Source::Origin(axis), 0);
+                return (OperandSource::Origin(axis), 0);
             }
             Some(concrete.corner[concrete.variable(iterator)] as u32)
         }
     };
-    word.filter(|&word| word != 0).map_or((Source::Zero, 0), |word| (Source::Immediate, word))
+    word.filter(|&word| word != 0)
+        .map_or((OperandSource::Zero, 0), |word| (OperandSource::Immediate, word))
 }
 
 /// Lets the last tile write to a channel as the others do, so that it can share their

@@ -4,7 +4,7 @@ use super::class::Class;
 use crate::artifact::config::ConcreteConfiguration;
 use crate::artifact::job::MAX_SCRATCH_ELEMENTS;
 use crate::artifact::job::{
-    Configuration, Description, Job, PassClass, Step, Walk, Work, moved_by, whole_box,
+    Configuration, Description, Job, JobCursor, JobStep, PassClass, Work, moved_by, whole_box,
 };
 use crate::base::error::{Error, Result};
 use crate::data::{Array, MAX_ELEMENTS, Role};
@@ -12,8 +12,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 /// `job` has its steps, the program's arrays and its temporaries. The steps name `classes`, and both name those
 /// arrays, a snapshot of each, and `faces`.
-pub fn assemble(mut job: Description, classes: Vec<Class>, faces: Vec<Array>) -> Result<Job> {
-    let array_numbers = add_scratch_arrays(&mut job, &classes, faces)?;
+pub fn assemble(mut job: Description, classes: Vec<Class>, halos: Vec<Array>) -> Result<Job> {
+    let array_numbers = add_scratch_arrays(&mut job, &classes, halos)?;
     let (mut known_words, mut known_classes) = (BTreeMap::new(), BTreeMap::new());
     let mut class_numbers = Vec::new();
     for Class { settings, mut placements, patches } in classes {
@@ -41,7 +41,7 @@ pub fn assemble(mut job: Description, classes: Vec<Class>, faces: Vec<Array>) ->
 fn add_scratch_arrays(
     job: &mut Description,
     classes: &[Class],
-    faces: Vec<Array>,
+    halos: Vec<Array>,
 ) -> Result<Vec<usize>> {
     let placements = classes.iter().flat_map(|class| &class.placements);
     let used: BTreeSet<usize> = placements.map(|moving| moving.placement.array).collect();
@@ -50,11 +50,11 @@ fn add_scratch_arrays(
         role: Role::Scratch,
         ..array.clone()
     };
-    let numbered = |(n, face): (usize, Array)| Array { name: format!("{}{n}", face.name), ..face };
+    let numbered = |(n, halo): (usize, Array)| Array { name: format!("{}{n}", halo.name), ..halo };
     let declared = job.arrays.iter().take_while(|array| array.role != Role::Scratch).count();
     let mut scratch = job.arrays[declared..].to_vec();
     scratch.extend(job.arrays.iter().map(snapshot));
-    scratch.extend(faces.into_iter().enumerate().map(numbered));
+    scratch.extend(halos.into_iter().enumerate().map(numbered));
     job.arrays.truncate(declared);
     let (mut numbers, mut elements) = ((0..declared).collect::<Vec<_>>(), 0);
     for mut array in scratch {
@@ -87,14 +87,14 @@ pub fn check_scratch(array: &Array, others: i64) -> Result<()> {
 }
 
 /// A copy to a snapshot that no pass reads is dropped.
-fn renumber(steps: &mut Vec<Step>, classes: &[usize], arrays: &[usize]) {
+fn renumber(steps: &mut Vec<JobStep>, classes: &[usize], arrays: &[usize]) {
     steps.retain_mut(|step| {
         match step {
-            Step::Repeat { body, .. } => renumber(body, classes, arrays),
-            Step::Pass { class, .. } => *class = classes[*class],
-            Step::Copy { copy, .. } => copy.to = arrays[copy.to],
+            JobStep::Repeat { body, .. } => renumber(body, classes, arrays),
+            JobStep::Pass { class, .. } => *class = classes[*class],
+            JobStep::Copy { copy, .. } => copy.to = arrays[copy.to],
         }
-        !matches!(step, Step::Copy { copy, .. } if copy.to == usize::MAX)
+        !matches!(step, JobStep::Copy { copy, .. } if copy.to == usize::MAX)
     });
 }
 
@@ -103,7 +103,7 @@ fn as_one_pass(job: &Job) -> Result<Option<ConcreteConfiguration>> {
     if job.predicted.passes != 1 || job.declared_arrays().len() != job.arrays.len() {
         return Ok(None);
     }
-    let mut walk = Walk::new(job);
+    let mut walk = JobCursor::new(job);
     let Some(Work::Pass(pass)) = walk.next(job)? else { return Ok(None) };
     let mut settings = pass.configuration.into_owned().settings;
     settings.host.name = job.name.clone();

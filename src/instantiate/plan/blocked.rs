@@ -14,9 +14,9 @@
 //! a block, then the counters: those of the `repeat`s, and one per cut iterator.
 
 use super::blocks::Blocks;
-use super::nest::{Carried, Element, Nest};
+use super::nest::{Carried, ConcreteNest, Element};
 use crate::arch::Unit;
-use crate::arch::isa::{Destination, Source};
+use crate::arch::isa::{Destination, OperandSource};
 use crate::artifact::symbolic::{ConditionId, LabelId, Leaf, Offsets, Operand};
 use crate::base::error::Result;
 use crate::data::{Array, Direction, ElementType, Role};
@@ -24,7 +24,7 @@ use crate::poly::{Affine, Interval, Polyhedron, Set, Vector};
 use std::collections::BTreeMap;
 
 pub struct Blocked<'a> {
-    pub nest: &'a Nest<'a>,
+    pub nest: &'a ConcreteNest<'a>,
     pub blocks: &'a Blocks,
     pub cut: Vec<usize>,
     /// The nest's variables over these.
@@ -35,7 +35,7 @@ pub struct Blocked<'a> {
     pub conditions: BTreeMap<ConditionId, Set>,
     pub ports: Vec<Port>,
     /// They are numbered behind the program's arrays and the snapshots of those.
-    pub faces: Vec<Array>,
+    pub halos: Vec<Array>,
 }
 
 /// In each iteration of `domain`, a word passes between the PE and an element.
@@ -59,12 +59,12 @@ pub enum Purpose {
 
 impl Purpose {
     /// Whether all instructions that read or write its words are connected to this register.
-    pub fn can_use(&self, register: u8, nest: &Nest, units: &[Unit]) -> bool {
+    pub fn can_use(&self, register: u8, nest: &ConcreteNest, units: &[Unit]) -> bool {
         let is_access = |direction: Direction, own: u8| {
             nest.access_by(direction, own).is_some_and(|at| *self == Self::Access(at, direction))
         };
         let loads = |leaf: &Leaf<Operand>| match leaf.fragment {
-            Operand::Register(Source::Input(own)) => is_access(Direction::In, own),
+            Operand::Register(OperandSource::Input(own)) => is_access(Direction::In, own),
             _ => false,
         };
         let reads = |operand: &[Leaf<Operand>]| match nest.stream_read_by(operand) {
@@ -84,7 +84,7 @@ impl Purpose {
                 _ => node.destinations.iter().any(stores),
             };
             let mut operands = node.sources.iter().enumerate().filter(|(_, own)| reads(own));
-            operands.all(|(at, _)| unit.can_read(at, Source::Input(register)))
+            operands.all(|(at, _)| unit.can_read(at, OperandSource::Input(register)))
                 && (!writes || unit.can_write(Destination::Output(register)))
         })
     }
@@ -107,7 +107,7 @@ pub struct Crossing {
 
 /// Streams with a common writer carry the same value. They share a face if all their words are
 /// ready within one initiation interval. Copies of an input need none.
-pub fn crossings(nest: &Nest, blocks: &Blocks) -> Vec<Crossing> {
+pub fn crossings(nest: &ConcreteNest, blocks: &Blocks) -> Vec<Crossing> {
     let mut all: Vec<Crossing> = Vec::new();
     for (stream, own) in nest.carried.iter().enumerate().filter(|(_, s)| s.copy_of.is_none()) {
         let is_same_value = |&other: &usize| {
@@ -133,7 +133,7 @@ pub fn crossings(nest: &Nest, blocks: &Blocks) -> Vec<Crossing> {
 
 impl<'a> Blocked<'a> {
     /// The blocks must have an order. The faces get the numbers from `first_face` on.
-    pub fn new(nest: &'a Nest, blocks: &'a Blocks, first_face: usize) -> Result<Self> {
+    pub fn new(nest: &'a ConcreteNest, blocks: &'a Blocks, first_halo: usize) -> Result<Self> {
         let cut: Vec<usize> = blocks.cut(nest).collect();
         let variables = nest.variables() + cut.len();
         let mut images: Vec<_> =
@@ -154,7 +154,7 @@ impl<'a> Blocked<'a> {
             space: Set::default(),
             conditions: BTreeMap::new(),
             ports: Vec::new(),
-            faces: Vec::new(),
+            halos: Vec::new(),
         };
         this.space = this.set(&nest.space)?;
         for (&id, set) in &nest.conditions {
@@ -176,7 +176,7 @@ impl<'a> Blocked<'a> {
             }
         }
         for crossing in crossings(nest, blocks) {
-            this.add_face(&crossing, first_face + this.faces.len())?;
+            this.add_halo(&crossing, first_halo + this.halos.len())?;
         }
         Ok(this)
     }
@@ -238,7 +238,7 @@ impl<'a> Blocked<'a> {
     }
 
     /// Adds a face with the number `array`, its writer and its readers.
-    fn add_face(&mut self, crossing: &Crossing, array: usize) -> Result<()> {
+    fn add_halo(&mut self, crossing: &Crossing, array: usize) -> Result<()> {
         let (nest, along) = (self.nest, crossing.along);
         let streams: Vec<&Carried> = crossing.streams.iter().map(|&s| &nest.carried[s]).collect();
         let (mut writers, mut departures) = (Set::default(), Set::default());
@@ -289,7 +289,7 @@ impl<'a> Blocked<'a> {
             label: streams[0].stream.label,
         });
         let (role, element) = (Role::Scratch, ElementType::I32);
-        self.faces.push(Array { name: "face".into(), role, element, shape });
+        self.halos.push(Array { name: "face".into(), role, element, shape });
         Ok(())
     }
 }

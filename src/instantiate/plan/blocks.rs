@@ -1,6 +1,6 @@
 //! The size and the order of a nest's blocks, and the cuts that its streams cross.
 
-use super::nest::Nest;
+use super::nest::ConcreteNest;
 use crate::poly::Vector;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -12,19 +12,19 @@ pub struct Blocks {
 }
 
 impl Blocks {
-    pub fn count(&self, nest: &Nest, x: usize) -> i64 {
+    pub fn count(&self, nest: &ConcreteNest, x: usize) -> i64 {
         (nest.extents[x] + self.sizes[x] - 1) / self.sizes[x]
     }
 
     /// The iterators that have several blocks, from the outermost loop to the innermost.
-    pub fn cut(&self, nest: &Nest) -> impl Iterator<Item = usize> + Clone {
+    pub fn cut(&self, nest: &ConcreteNest) -> impl Iterator<Item = usize> + Clone {
         let order = (0..self.sizes.len()).filter(|&x| x != self.innermost).chain([self.innermost]);
         order.filter(|&x| self.sizes[x] < nest.extents[x])
     }
 
     /// The cut iterators along which a distance can be the first to leave a block. One that
     /// it always leaves along hides all later ones.
-    pub fn crossed(&self, nest: &Nest, distance: &[i64]) -> impl Iterator<Item = usize> {
+    pub fn crossed(&self, nest: &ConcreteNest, distance: &[i64]) -> impl Iterator<Item = usize> {
         let mut may_stay = distance.iter().zip(&nest.extents).all(|(d, &extent)| d.abs() < extent);
         let reached = self.cut(nest).take_while(move |&x| {
             let is_reached = may_stay;
@@ -36,7 +36,7 @@ impl Blocks {
 
     /// Whether every word that leaves its block goes to a later one. Blocks of one iteration in
     /// the scan's order always pass, since each distance points forward in it.
-    pub fn can_be_ordered(&self, nest: &Nest) -> bool {
+    pub fn can_be_ordered(&self, nest: &ConcreteNest) -> bool {
         let mut distances = nest.carried.iter().map(|carried| &carried.distance);
         distances.all(|distance| self.crossed(nest, distance).all(|x| distance[x] > 0))
     }

@@ -9,7 +9,7 @@ use super::staging::{self, SharedBank, Turn};
 use super::syntax::{MovingWord, Syntax};
 use super::wiring::{LocalPort, Wiring};
 use crate::arch::Architecture;
-use crate::arch::isa::Source;
+use crate::arch::isa::OperandSource;
 use crate::arch::layout::MAX_INITIATION_INTERVAL;
 use crate::artifact::config::{ConcreteConfiguration, Placement};
 use crate::artifact::job::{MovingPlacement, Patch, PatchPlace};
@@ -379,7 +379,7 @@ fn patches(
         for (program, (_, instructions)) in own.programs.iter_mut().enumerate() {
             for (address, instruction) in instructions.iter_mut().enumerate() {
                 let operation = &mut instruction.operation;
-                if operation.sources.contains(&Source::Immediate)
+                if operation.sources.contains(&OperandSource::Immediate)
                     && let Some(word) = immediates.get(&operation.immediate)
                 {
                     operation.immediate = word.start;

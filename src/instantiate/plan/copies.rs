@@ -8,8 +8,8 @@
 //! Every word of `a` is `A[i,k]`. So a block that does not begin at `j = 0` reads `A` itself,
 //! and needs nothing from the block before it.
 
-use super::nest::{Element, Nest};
-use crate::arch::isa::{Destination, Opcode, Source};
+use super::nest::{ConcreteNest, Element};
+use crate::arch::isa::{Destination, Opcode, OperandSource};
 use crate::artifact::symbolic::{InstructionNode, Operand};
 use crate::data::Direction;
 use std::collections::BTreeMap;
@@ -19,7 +19,7 @@ type Known = BTreeMap<Destination, Element>;
 
 /// Guesses each register's element from any one writer, then drops the guesses that another
 /// writer contradicts. What remains holds by induction over the iterations.
-pub fn find(nest: &mut Nest) {
+pub fn find(nest: &mut ConcreteNest) {
     let mut writers = BTreeMap::<Destination, Vec<&InstructionNode>>::new();
     for (_, node) in nest.nodes() {
         for leaf in node.destinations.iter() {
@@ -48,7 +48,7 @@ pub fn find(nest: &mut Nest) {
 
 /// The element that an instruction puts into a register, as the register's reader indexes it.
 fn written(
-    nest: &Nest,
+    nest: &ConcreteNest,
     node: &InstructionNode,
     register: Destination,
     known: &Known,
@@ -56,9 +56,13 @@ fn written(
     let operand = node.sources.first().filter(|_| node.opcode == Opcode::Mov)?;
     // A stream's first leaf is its feedback register.
     let moved = match operand.first()?.fragment {
-        Operand::Register(Source::General(from)) => known.get(&Destination::General(from))?,
-        Operand::Register(Source::Feedback(from)) => known.get(&Destination::Feedback(from))?,
-        Operand::Register(Source::Input(from)) if operand.len() == 1 => {
+        Operand::Register(OperandSource::General(from)) => {
+            known.get(&Destination::General(from))?
+        }
+        Operand::Register(OperandSource::Feedback(from)) => {
+            known.get(&Destination::Feedback(from))?
+        }
+        Operand::Register(OperandSource::Input(from)) if operand.len() == 1 => {
             &nest.accesses[nest.access_by(Direction::In, from)?].element
         }
         _ => return None,

@@ -3,7 +3,7 @@
 //! A nest writes an element at most once. So if it stores as many words as the box around them
 //! has elements, it writes them all.
 
-use super::nest::Nest;
+use super::nest::ConcreteNest;
 use crate::artifact::job::ElementBox;
 use crate::base::effort;
 use crate::base::error::Result;
@@ -22,7 +22,7 @@ pub struct Coverage {
 
 impl Coverage {
     /// `arrays` are the program's. Where counting is too hard, the array is cleared.
-    pub fn add(&mut self, nest: &Nest, arrays: &[Array]) {
+    pub fn add(&mut self, nest: &ConcreteNest, arrays: &[Array]) {
         for number in nest.accesses.iter().map(|access| access.element.array) {
             if self.touched.insert(number)
                 && [Role::Out, Role::Tmp].contains(&arrays[number].role)
@@ -36,7 +36,7 @@ impl Coverage {
 
 /// The elements that the nest writes in the first round of all `repeat`s, if they are a box and
 /// it reads none.
-fn first_writes(nest: &Nest, array: usize) -> Result<Option<ElementBox>> {
+fn first_writes(nest: &ConcreteNest, array: usize) -> Result<Option<ElementBox>> {
     let iterators = nest.extents.iter().map(|extent| Interval::new(0, extent - 1));
     let first_round = nest.rounds.iter().map(|_| Interval::new(0, 0));
     let iterations = Polyhedron::from_bounds(iterators.chain(first_round));

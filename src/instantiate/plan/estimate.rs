@@ -5,8 +5,8 @@
 
 use super::blocks::Blocks;
 use super::cells::parting;
-use super::estimator::{Estimator, Layout, product};
-use super::flows::Flows;
+use super::estimator::{Estimator, TiledBlocks, product};
+use super::flows::BankFlows;
 use super::needs::{Need, Needs};
 use super::traffic::Passes;
 use crate::instantiate::pass::tile_size_and_count;
@@ -45,7 +45,7 @@ impl Estimator<'_> {
         let nest = self.nest;
         let counts = (0..nest.iterators()).map(|x| blocks.count(nest, x)).collect();
         let innermost = blocks.cut(nest).last();
-        let mut layout = Layout { blocks, counts, tile: blocks.sizes.clone(), innermost };
+        let mut layout = TiledBlocks { blocks, counts, tile: blocks.sizes.clone(), innermost };
         let mut tiles = [1; 2];
         for (axis, x) in nest.tiled().into_iter().enumerate().filter_map(|(a, x)| Some((a, x?))) {
             let distances = self.staying(blocks).map(|stream| nest.carried[stream].distance[x]);
@@ -57,7 +57,7 @@ impl Estimator<'_> {
         // Tiles that start far apart cannot take their words from one bank.
         let early_words = (filling - LATENCY_CYCLES) / f64::from(nest.mapping.initiation_interval);
         let shares_banks = early_words < self.architecture.pe.input_depth.into();
-        let flows = Flows { estimator: self, layout: &layout, shares_banks };
+        let flows = BankFlows { estimator: self, layout: &layout, shares_banks };
         let (transfers, scratch) = flows.transfers(&mut needs);
         needs[Need::Side] = layout.tile.iter().max().map_or(1.0, |&side| side as f64);
         let outer = &blocks.sizes[..nest.iterators() - 1];
@@ -101,7 +101,7 @@ impl Estimator<'_> {
     }
 
     /// The cycles of one tile, and those that the last tile ends later than they begin.
-    fn timing(&self, layout: &Layout, tiles: [u32; 2], needs: &mut Needs) -> (f64, f64) {
+    fn timing(&self, layout: &TiledBlocks, tiles: [u32; 2], needs: &mut Needs) -> (f64, f64) {
         let (nest, tile) = (self.nest, &layout.tile);
         let interval = f64::from(nest.mapping.initiation_interval);
         let stride = |x: usize| product(tile[x + 1..].iter().map(|&size| size as f64));
@@ -132,7 +132,7 @@ impl Estimator<'_> {
     }
 
     /// How often the class changes from one pass to the next.
-    fn changes(&self, layout: &Layout) -> f64 {
+    fn changes(&self, layout: &TiledBlocks) -> f64 {
         let (mut rounds, mut changes) = (1.0, 0.0f64);
         for x in layout.blocks.cut(self.nest) {
             let kinds = self.kinds(layout, x).max(self.slanted_kinds(layout, x));
@@ -143,7 +143,7 @@ impl Estimator<'_> {
     }
 
     /// How many blocks in a row along an iterator one slanted constraint cuts, each in its own place.
-    fn slanted_kinds(&self, layout: &Layout, x: usize) -> f64 {
+    fn slanted_kinds(&self, layout: &TiledBlocks, x: usize) -> f64 {
         let sizes = &layout.blocks.sizes;
         let cut = self.slants.iter().filter(|slant| slant.coefficients[x] != 0).map(|slant| {
             parting(slant, sizes).values.count() / (slant.coefficients[x].abs() * sizes[x])
@@ -152,7 +152,7 @@ impl Estimator<'_> {
     }
 
     /// A slanted constraint gives a class for each place at which it can cut a block.
-    fn classes(&self, layout: &Layout) -> f64 {
+    fn classes(&self, layout: &TiledBlocks) -> f64 {
         let (nest, sizes) = (self.nest, &layout.blocks.sizes);
         let mut places = 1.0f64;
         for slant in &self.slants {
@@ -174,7 +174,7 @@ impl Estimator<'_> {
 
     /// How many kinds of block there are along an iterator. Where words cross the cuts, the first
     /// and the last differ from the others. Elsewhere only a last one that is smaller does.
-    fn kinds(&self, layout: &Layout, x: usize) -> f64 {
+    fn kinds(&self, layout: &TiledBlocks, x: usize) -> f64 {
         let mut streams = self.nest.carried.iter().filter(|own| own.copy_of.is_none());
         if self.is_slanted[x] || streams.any(|own| own.distance[x] != 0) {
             (layout.counts[x] as f64).min(KINDS)

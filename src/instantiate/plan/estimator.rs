@@ -1,7 +1,7 @@
 //! What the formulas of the estimate know about a nest, and about one choice of blocks and tiles.
 
 use super::blocks::Blocks;
-use super::nest::Nest;
+use super::nest::ConcreteNest;
 use crate::arch::Architecture;
 use crate::artifact::symbolic::Operand;
 use crate::base::error::Result;
@@ -11,7 +11,7 @@ use std::collections::BTreeSet;
 
 /// What does not depend on the blocks.
 pub struct Estimator<'a> {
-    pub nest: &'a Nest<'a>,
+    pub nest: &'a ConcreteNest<'a>,
     /// The program's.
     pub arrays: &'a [Array],
     pub architecture: &'a Architecture,
@@ -29,7 +29,7 @@ pub struct Estimator<'a> {
 }
 
 /// Blocks on a region.
-pub struct Layout<'a> {
+pub struct TiledBlocks<'a> {
     pub blocks: &'a Blocks,
     pub counts: Vector,
     pub tile: Vector,
@@ -38,7 +38,7 @@ pub struct Layout<'a> {
 
 impl<'a> Estimator<'a> {
     pub fn new(
-        nest: &'a Nest<'a>,
+        nest: &'a ConcreteNest<'a>,
         arrays: &'a [Array],
         architecture: &'a Architecture,
         scratch_words: f64,

@@ -1,7 +1,7 @@
 //! What each access and each stream that crosses a cut puts into banks, by formula.
 
 use super::blocked::crossings;
-use super::estimator::{Estimator, Layout, product};
+use super::estimator::{Estimator, TiledBlocks, product};
 use super::needs::{Need, Needs};
 use super::nest::Element;
 use super::traffic::Transfers;
@@ -10,9 +10,9 @@ use crate::poly::{Affine, Vector};
 
 const WORD_BYTES: f64 = 4.0;
 
-pub struct Flows<'a> {
+pub struct BankFlows<'a> {
     pub estimator: &'a Estimator<'a>,
-    pub layout: &'a Layout<'a>,
+    pub layout: &'a TiledBlocks<'a>,
     /// Whether tiles that read the same words can have one bank.
     pub shares_banks: bool,
 }
@@ -27,7 +27,7 @@ struct Flow<'a> {
     cut: Option<(usize, i64)>,
 }
 
-impl Flows<'_> {
+impl BankFlows<'_> {
     /// What crosses the bus, and the words of the faces.
     pub fn transfers(&self, needs: &mut Needs) -> (Vec<Transfers>, f64) {
         let (Estimator { nest, accesses, readers, .. }, blocks) =

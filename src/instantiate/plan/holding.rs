@@ -5,7 +5,7 @@
 //! has only one iteration, so any feedback or general register serves that has room at that time.
 
 use super::syntax::{StagedUse, Syntax};
-use crate::arch::isa::{Destination, Source};
+use crate::arch::isa::{Destination, OperandSource};
 use crate::arch::{Architecture, Unit};
 use crate::artifact::symbolic::{Offsets, Operand, Queues};
 use crate::base::error::{Capacity, Error, Result};
@@ -31,10 +31,10 @@ pub struct StagedWord {
 }
 
 impl Holder {
-    pub fn source(self) -> Source {
+    pub fn source(self) -> OperandSource {
         match self {
-            Self::Feedback(register) => Source::Feedback(register),
-            Self::General(register) => Source::General(register),
+            Self::Feedback(register) => OperandSource::Feedback(register),
+            Self::General(register) => OperandSource::General(register),
         }
     }
 

@@ -12,7 +12,7 @@
 //! 4. [`class`] instantiates one block of each cell, through [`frame`], [`wiring`], [`syntax`],
 //!    [`staging`] and [`holding`].
 //!
-//! Where a nest has several [`ways`], each is planned so. Then [`residents`] keeps constant inputs in their banks, and [`assemble`] makes the job.
+//! Where a nest has several [`variants`], each is planned so. Then [`residents`] keeps constant inputs in their banks, and [`assemble`] makes the job.
 
 mod assemble;
 mod blocked;
@@ -37,14 +37,14 @@ mod snapshots;
 mod staging;
 mod syntax;
 mod traffic;
-mod ways;
+mod variants;
 mod wiring;
 
 pub use record::{Chosen, Entry};
 
 use crate::arch::Architecture;
-use crate::artifact::job::{Description, Job, Step};
-use crate::artifact::symbolic::{Statement, SymbolicProgram};
+use crate::artifact::job::{Description, Job, JobStep};
+use crate::artifact::symbolic::{SymbolicProgram, SymbolicStatement};
 use crate::base::effort;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::data::{Array, Declaration, Role};
@@ -52,7 +52,7 @@ use crate::instantiate::pass::{Instantiated, check_request, instantiate};
 use crate::poly::{Interval, Polyhedron};
 use class::Class;
 use coverage::Coverage;
-use nest::Nest;
+use nest::ConcreteNest;
 use std::cell::RefCell;
 use std::time::{Duration, Instant};
 
@@ -74,7 +74,7 @@ pub enum Cutting {
 }
 
 #[derive(Clone, Copy)]
-pub struct Request<'a> {
+pub struct PlanRequest<'a> {
     pub architecture: &'a Architecture,
     /// Bound by the program's signature.
     pub parameters: &'a [i64],
@@ -108,7 +108,7 @@ struct Planner<'a> {
     cutting: Cutting,
     /// The program's, then its temporaries.
     arrays: Vec<Array>,
-    faces: Vec<Array>,
+    halos: Vec<Array>,
     classes: Vec<Class>,
     coverage: Coverage,
     /// Why nests have not got their cheapest choice.
@@ -121,8 +121,8 @@ struct Planner<'a> {
     program_time: Duration,
 }
 
-pub fn plan(program: &SymbolicProgram, request: Request) -> Result<Planned> {
-    let Request { architecture, parameters, pes, cutting } = request;
+pub fn plan(program: &SymbolicProgram, request: PlanRequest) -> Result<Planned> {
+    let PlanRequest { architecture, parameters, pes, cutting } = request;
     let most = pes.unwrap_or(architecture.size());
     check_request(&program.nests[0].configuration, architecture, most)?;
     let temporary = |Declaration { name, element, extents, .. }: &Declaration| Array {
@@ -141,7 +141,7 @@ pub fn plan(program: &SymbolicProgram, request: Request) -> Result<Planned> {
         most,
         cutting,
         arrays,
-        faces: Vec::new(),
+        halos: Vec::new(),
         classes: Vec::new(),
         coverage: Coverage::default(),
         obstacles: Vec::new(),
@@ -151,8 +151,8 @@ pub fn plan(program: &SymbolicProgram, request: Request) -> Result<Planned> {
         program_time: Duration::ZERO,
     };
     let planned = match &program.body[..] {
-        [Statement::Nest(only)] => planner.of_one_nest(*only),
-        [Statement::Either(ways)] => planner.best_job(ways),
+        [SymbolicStatement::Nest(only)] => planner.of_one_nest(*only),
+        [SymbolicStatement::Either(variants)] => planner.best_job(variants),
         body => planner.in_passes(body),
     }?;
     Ok(Planned { record: record.into_inner(), ..planned })
@@ -165,7 +165,7 @@ impl Planner<'_> {
 
     /// The job of a program that is just this nest.
     fn of_one_nest(self, nest: usize) -> Result<Planned> {
-        let (body, may_cut) = (&[Statement::Nest(nest)], self.cutting == Cutting::Allowed);
+        let (body, may_cut) = (&[SymbolicStatement::Nest(nest)], self.cutting == Cutting::Allowed);
         let is_temporary = |&array: &usize| array >= self.declared_arrays().len();
         if self.cutting == Cutting::Finest
             || self.program.nests[nest].arrays.iter().any(is_temporary)
@@ -187,21 +187,21 @@ impl Planner<'_> {
         }
     }
 
-    fn in_passes(mut self, body: &[Statement]) -> Result<Planned> {
+    fn in_passes(mut self, body: &[SymbolicStatement]) -> Result<Planned> {
         let steps = self.steps(body, &[])?;
         let description = self.description(steps);
-        let Self { architecture, arrays, mut faces, mut classes, chosen, program_time, .. } = self;
+        let Self { architecture, arrays, mut halos, mut classes, chosen, program_time, .. } = self;
         if architecture.memory.is_some() {
             // The sequencer wraps an index around by taking its low bits.
-            for face in &mut faces {
-                face.shape[0] = face.shape[0].unsigned_abs().next_power_of_two() as i64;
+            for halo in &mut halos {
+                halo.shape[0] = halo.shape[0].unsigned_abs().next_power_of_two() as i64;
             }
         } else if classes.len() > 1 {
             // A memory port swaps whole halves of banks, so there nothing can stay beside what changes.
             residents::move_apart(&mut classes, &arrays, architecture)?;
         }
         let began = Instant::now();
-        let job = assemble::assemble(description, classes, faces)?;
+        let job = assemble::assemble(description, classes, halos)?;
         let reason = self.obstacles.first().map_or(NO_GAIN.into(), Error::to_string);
         let uses_fewer =
             job.predicted.passes > 0 && job.working_pes() < self.most[0] * self.most[1];
@@ -210,7 +210,7 @@ impl Planner<'_> {
         Ok(Planned { job, chosen, is_uncut: false, record, notes, program_time, encode_time })
     }
 
-    fn description(&self, steps: Vec<Step>) -> Description {
+    fn description(&self, steps: Vec<JobStep>) -> Description {
         let signature = &self.program.signature;
         let names = signature.parameters.iter().cloned();
         Description {
@@ -244,13 +244,13 @@ impl Planner<'_> {
     }
 
     /// `counts` has the most rounds of each `repeat` around the statements.
-    fn steps(&mut self, statements: &[Statement], counts: &[i64]) -> Result<Vec<Step>> {
+    fn steps(&mut self, statements: &[SymbolicStatement], counts: &[i64]) -> Result<Vec<JobStep>> {
         let mut steps = Vec::new();
         for statement in statements {
             match statement {
-                Statement::Nest(nest) => steps.extend(self.nest(*nest)?),
-                Statement::Either(ways) => steps.extend(self.best_steps(ways)?),
-                Statement::Repeat { rounds, body } => {
+                SymbolicStatement::Nest(nest) => steps.extend(self.nest(*nest)?),
+                SymbolicStatement::Either(variants) => steps.extend(self.best_steps(variants)?),
+                SymbolicStatement::Repeat { rounds, body } => {
                     // A nest's own conditions leave out the rounds that do not exist.
                     let parameters =
                         self.parameters.iter().map(|&value| Interval::new(value, value));
@@ -260,7 +260,7 @@ impl Planner<'_> {
                     nest::check_rounds(count)?;
                     if count > 0 {
                         let body = self.steps(body, &[counts, &[count]].concat())?;
-                        steps.extend((!body.is_empty()).then_some(Step::Repeat { count, body }));
+                        steps.extend((!body.is_empty()).then_some(JobStep::Repeat { count, body }));
                     }
                 }
             }
@@ -268,7 +268,7 @@ impl Planner<'_> {
         Ok(steps)
     }
 
-    fn nest(&mut self, number: usize) -> Result<Vec<Step>> {
+    fn nest(&mut self, number: usize) -> Result<Vec<JobStep>> {
         let (symbolic, architecture) = (&self.program.nests[number], self.architecture);
         let placed = |error: Error| match (architecture.vet(error, SIMPLER), &symbolic.place[..]) {
             (error, "") => error,
@@ -276,7 +276,8 @@ impl Planner<'_> {
         };
         let mut mappings = Vec::new();
         for mapping in &symbolic.configuration.mappings {
-            let nest = effort::limited(EFFORT, || Nest::new(symbolic, mapping, self.parameters));
+            let nest =
+                effort::limited(EFFORT, || ConcreteNest::new(symbolic, mapping, self.parameters));
             let Some(mut nest) = nest.map_err(placed)? else { return Ok(Vec::new()) };
             copies::find(&mut nest);
             mappings.push(nest);
@@ -287,7 +288,7 @@ impl Planner<'_> {
         let passes = search::cheapest_passes(self, number, &mappings).map_err(placed)?;
         self.obstacles.extend(passes.obstacle.map(placed));
         self.classes.extend(passes.classes);
-        self.faces.extend(passes.faces);
+        self.halos.extend(passes.halos);
         Ok(passes.steps)
     }
 }

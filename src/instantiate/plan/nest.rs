@@ -4,7 +4,7 @@
 //! Each iterator counts from 0. Where its lower bound moves with the rounds, it counts from that
 //! bound: `t < i < N` becomes `0 <= i < N - 1 - t`, so that only the last block changes with `t`.
 
-use crate::arch::isa::{Destination, Source};
+use crate::arch::isa::{Destination, OperandSource};
 use crate::artifact::symbolic::{
     AccessMapping, ConditionId, InstructionNode, Leaf, Mapping, Offsets, Operand, Stream,
     SymbolicNest, Tables,
@@ -15,7 +15,7 @@ use crate::poly::{Affine, Interval, MAX_VALUE, Polyhedron, Set, Vector};
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
-pub struct Nest<'a> {
+pub struct ConcreteNest<'a> {
     pub symbolic: &'a SymbolicNest,
     pub mapping: &'a Mapping,
     pub parameters: &'a [i64],
@@ -27,7 +27,7 @@ pub struct Nest<'a> {
     pub rounds: Vec<Interval>,
     pub space: Set,
     pub conditions: BTreeMap<ConditionId, Set>,
-    pub accesses: Vec<Access<'a>>,
+    pub accesses: Vec<NestAccess<'a>>,
     pub carried: Vec<Carried<'a>>,
 }
 
@@ -38,7 +38,7 @@ pub struct Element {
     pub index: Vec<Affine>,
 }
 
-pub struct Access<'a> {
+pub struct NestAccess<'a> {
     pub mapping: &'a AccessMapping,
     pub direction: Direction,
     pub element: Element,
@@ -58,7 +58,7 @@ pub struct Carried<'a> {
     pub copy_of: Option<Element>,
 }
 
-impl<'a> Nest<'a> {
+impl<'a> ConcreteNest<'a> {
     /// Nothing if it has no iteration in any round.
     pub fn new(
         symbolic: &'a SymbolicNest,
@@ -157,7 +157,8 @@ impl<'a> Nest<'a> {
 
     /// The access that has this register.
     pub fn access_by(&self, direction: Direction, register: u8) -> Option<usize> {
-        let is_it = |own: &Access| (own.direction, own.mapping.register) == (direction, register);
+        let is_it =
+            |own: &NestAccess| (own.direction, own.mapping.register) == (direction, register);
         self.accesses.iter().position(is_it)
     }
 
@@ -240,11 +241,11 @@ impl<'a> Nest<'a> {
         Ok(())
     }
 
-    fn access(&self, mapping: &'a AccessMapping) -> Access<'a> {
+    fn access(&self, mapping: &'a AccessMapping) -> NestAccess<'a> {
         let declared = &self.symbolic.configuration.signature.arrays[mapping.array];
         let index = mapping.index.iter().map(|index| self.affine(index)).collect();
         let element = Element { array: self.symbolic.arrays[mapping.array], index };
-        Access { mapping, direction: declared.role.direction(), element }
+        NestAccess { mapping, direction: declared.role.direction(), element }
     }
 
     /// Nothing for a stream within one iteration, or one that only counts along a tile.
@@ -286,5 +287,7 @@ pub fn check_rounds(count: i64) -> Result<()> {
 
 /// An operand that comes from a stream has one leaf for the stream's feedback register.
 fn reads(operand: &[Leaf<Operand>], stream: &Stream) -> bool {
-    operand.iter().any(|leaf| leaf.fragment == Operand::Register(Source::Feedback(stream.feedback)))
+    operand
+        .iter()
+        .any(|leaf| leaf.fragment == Operand::Register(OperandSource::Feedback(stream.feedback)))
 }

@@ -5,9 +5,9 @@ use super::blocked::{Blocked, Purpose};
 use super::blocks::Blocks;
 use super::cells::{Cell, cells};
 use super::class::{Class, ClassMaker};
-use super::nest::Nest;
+use super::nest::ConcreteNest;
 use super::snapshots::Snapshots;
-use crate::artifact::job::Step;
+use crate::artifact::job::JobStep;
 use crate::base::effort;
 use crate::base::error::{Error, Result};
 use crate::data::Array;
@@ -18,7 +18,7 @@ use std::collections::BTreeMap;
 const EFFORT: u64 = 10 * effort::SECOND;
 
 #[derive(Clone, Copy)]
-pub struct Choice<'a> {
+pub struct BlockChoice<'a> {
     pub blocks: &'a Blocks,
     pub pes: [u32; 2],
     /// Blocks of one iteration, whose words share banks.
@@ -27,20 +27,20 @@ pub struct Choice<'a> {
 
 pub struct NestPasses {
     /// They see the counters of the `repeat`s around the nest.
-    pub steps: Vec<Step>,
+    pub steps: Vec<JobStep>,
     /// They are numbered behind those that the planner has.
     pub classes: Vec<Class>,
-    pub faces: Vec<Array>,
+    pub halos: Vec<Array>,
     /// Why a cheaper choice was given up.
     pub obstacle: Option<Error>,
 }
 
 impl NestPasses {
-    pub fn new(planner: &mut Planner, nest: &Nest, choice: Choice) -> Result<Self> {
-        let Choice { blocks, pes, is_staged } = choice;
+    pub fn new(planner: &mut Planner, nest: &ConcreteNest, choice: BlockChoice) -> Result<Self> {
+        let BlockChoice { blocks, pes, is_staged } = choice;
         let arrays = planner.arrays.len();
         let (blocked, snapshots, mut cells) = effort::limited(EFFORT, || -> Result<_> {
-            let mut blocked = Blocked::new(nest, blocks, 2 * arrays + planner.faces.len())?;
+            let mut blocked = Blocked::new(nest, blocks, 2 * arrays + planner.halos.len())?;
             let snapshots = Snapshots::find(nest, blocks, arrays)?;
             for port in &mut blocked.ports {
                 let reads_snapshot = match &port.purpose {
@@ -71,20 +71,21 @@ impl NestPasses {
                 continue;
             };
             let conditions = cell.counters.constraints().collect();
-            passes.push(Step::Pass { class: planner.classes.len() + classes.len(), conditions });
+            passes.push(JobStep::Pass { class: planner.classes.len() + classes.len(), conditions });
             classes.push(class);
         }
 
-        let in_loop =
-            |body: Vec<Step>, &x: &usize| vec![Step::Repeat { count: blocks.count(nest, x), body }];
+        let in_loop = |body: Vec<JobStep>, &x: &usize| {
+            vec![JobStep::Repeat { count: blocks.count(nest, x), body }]
+        };
         let rounds = Polyhedron::from_bounds(nest.rounds.iter().copied());
         let copies = snapshots.copies.into_iter();
         let copies =
-            copies.map(|copy| Step::Copy { copy, conditions: rounds.constraints().collect() });
+            copies.map(|copy| JobStep::Copy { copy, conditions: rounds.constraints().collect() });
         let steps = match passes.is_empty() {
             true => Vec::new(),
             false => copies.chain(blocked.cut.iter().rev().fold(passes, in_loop)).collect(),
         };
-        Ok(Self { steps, classes, faces: blocked.faces, obstacle: None })
+        Ok(Self { steps, classes, halos: blocked.halos, obstacle: None })
     }
 }

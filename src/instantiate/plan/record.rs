@@ -1,6 +1,6 @@
 //! What the planner has considered and what it has chosen, for `--explain`.
 
-use crate::artifact::symbolic::Way;
+use crate::artifact::symbolic::Variant;
 use crate::base::error::Result;
 use crate::instantiate::pass::Trial;
 
@@ -9,7 +9,7 @@ pub enum Entry {
     /// A choice for the nest with this number.
     Trial(usize, Trial),
     /// It follows the trials of its nests, and has its total cycles.
-    Way(Way, Result<u64>),
+    Variant(Variant, Result<u64>),
 }
 
 /// A nest that the job runs, and the position of its mapping.
@@ -29,7 +29,7 @@ impl Chosen {
     ) -> Result<u128> {
         let symbolic = &program.nests[self.nest];
         let mapping = &symbolic.configuration.mappings[self.mapping];
-        let Some(nest) = super::nest::Nest::new(symbolic, mapping, parameters)? else {
+        let Some(nest) = super::nest::ConcreteNest::new(symbolic, mapping, parameters)? else {
             return Ok(0);
         };
         let pieces = nest.space.simplify()?;

@@ -8,8 +8,8 @@ use super::blocks::Blocks;
 use super::estimate::Estimate;
 use super::estimator::Estimator;
 use super::needs::{Need, Needs};
-use super::nest::Nest;
-use super::passes::{Choice, NestPasses};
+use super::nest::ConcreteNest;
+use super::passes::{BlockChoice, NestPasses};
 use super::record::{Chosen, Entry};
 use super::{Cutting, Planner, sizes};
 use crate::arch::Architecture;
@@ -39,7 +39,7 @@ struct Candidate {
     estimate: Estimate,
 }
 
-struct Search<'a> {
+struct BlockSearch<'a> {
     estimators: Vec<Estimator<'a>>,
     cutting: Cutting,
     most: [u32; 2],
@@ -53,7 +53,7 @@ struct Search<'a> {
 pub fn cheapest_passes(
     planner: &mut Planner,
     number: usize,
-    mappings: &[Nest],
+    mappings: &[ConcreteNest],
 ) -> Result<NestPasses> {
     let elements: usize = planner.declared_arrays().iter().map(|array| array.elements()).sum();
     let scratch = FREE_SCRATCH_WORDS.max(elements / 4) as f64;
@@ -61,7 +61,7 @@ pub fn cheapest_passes(
     let estimators =
         mappings.iter().map(|nest| Estimator::new(nest, &arrays, architecture, scratch));
     let (cutting, most) = (planner.cutting, planner.most);
-    let mut search = Search {
+    let mut search = BlockSearch {
         estimators: estimators.collect::<Result<_>>()?,
         cutting,
         most,
@@ -94,7 +94,7 @@ pub fn cheapest_passes(
         if !tried.insert((best.mapping, best.estimate.tiles, best.blocks.clone())) {
             continue;
         }
-        let choice = Choice { blocks: &best.blocks, pes: best.pes, is_staged: false };
+        let choice = BlockChoice { blocks: &best.blocks, pes: best.pes, is_staged: false };
         let note = |planner: &Planner, candidate: &Candidate, outcome| {
             planner.record.borrow_mut().push(Entry::Trial(number, candidate.trial(outcome)));
         };
@@ -136,14 +136,14 @@ pub fn cheapest_passes(
 /// If even these fail, no size would fit, and their failure says why.
 fn single_iterations(
     planner: &mut Planner,
-    mappings: &[Nest],
+    mappings: &[ConcreteNest],
 ) -> Result<(usize, Blocks, NestPasses)> {
     let mut failure = Error::bad_input("there is no mapping");
     for is_staged in [false, true] {
         for (mapping, nest) in mappings.iter().enumerate() {
             let sizes = Vector::from_elem(1, nest.iterators());
             let blocks = &Blocks { sizes, innermost: nest.iterators() - 1 };
-            match NestPasses::new(planner, nest, Choice { blocks, pes: [1, 1], is_staged }) {
+            match NestPasses::new(planner, nest, BlockChoice { blocks, pes: [1, 1], is_staged }) {
                 Err(error) if error.kind() == ErrorKind::DoesNotFit => failure = error,
                 result => return Ok((mapping, blocks.clone(), result?)),
             }
@@ -159,7 +159,7 @@ impl Candidate {
     }
 }
 
-impl Search<'_> {
+impl BlockSearch<'_> {
     fn put_forward(&mut self, mapping: usize, pes: [u32; 2], limits: Needs) {
         let estimator = &self.estimators[mapping];
         let found = match self.cutting {

@@ -5,7 +5,7 @@
 //! `A[i+1]` from `A` itself, as `C[i,j] = C[i,j] + ...` does `C`.
 
 use super::blocks::Blocks;
-use super::nest::{Element, Nest};
+use super::nest::{ConcreteNest, Element};
 use crate::artifact::job::ArrayCopy;
 use crate::base::error::Result;
 use crate::data::Direction;
@@ -23,7 +23,7 @@ pub struct Snapshots {
 
 impl Snapshots {
     /// The program has so many `arrays`.
-    pub fn find(nest: &Nest, blocks: &Blocks, arrays: usize) -> Result<Self> {
+    pub fn find(nest: &ConcreteNest, blocks: &Blocks, arrays: usize) -> Result<Self> {
         let mut this = Self::default();
         for (number, access) in nest.accesses.iter().enumerate() {
             let domain = &nest.conditions[&access.mapping.space];
@@ -47,7 +47,13 @@ impl Snapshots {
     }
 
     /// Adds the box that a read covers in one round. Boxes that move alike become one.
-    fn include(&mut self, nest: &Nest, read: &Element, domain: &Set, arrays: usize) -> Result<()> {
+    fn include(
+        &mut self,
+        nest: &ConcreteNest,
+        read: &Element,
+        domain: &Set,
+        arrays: usize,
+    ) -> Result<()> {
         let (mut corner, mut extents) = (Vec::new(), Vec::new());
         for index in &read.index {
             let mut within_round = index.clone();
@@ -81,7 +87,12 @@ impl Snapshots {
 
 /// Whether the nest writes an element that is read, in an iteration that comes earlier along
 /// some cut iterator. A writer in an earlier block is such an iteration.
-fn may_be_overwritten(nest: &Nest, blocks: &Blocks, read: &Element, domain: &Set) -> Result<bool> {
+fn may_be_overwritten(
+    nest: &ConcreteNest,
+    blocks: &Blocks,
+    read: &Element,
+    domain: &Set,
+) -> Result<bool> {
     // The reader's variables, then the writer's iterators. The round is the same.
     let (iterators, all) = (nest.iterators(), nest.variables() + nest.iterators());
     let reader: Vec<_> = (0..nest.variables()).map(|x| Affine::variable(all, x)).collect();

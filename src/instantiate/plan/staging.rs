@@ -17,10 +17,10 @@
 use super::blocked::{Blocked, Purpose};
 use super::frame::Frame;
 use super::holding::{Holder, StagedWord, choose_holders};
-use super::nest::Nest;
+use super::nest::ConcreteNest;
 use super::syntax::Syntax;
 use super::wiring::LocalPort;
-use crate::arch::isa::{Destination, Opcode, Source};
+use crate::arch::isa::{Destination, Opcode, OperandSource};
 use crate::arch::{Architecture, MAX_REGISTERS, Unit};
 use crate::artifact::symbolic::{ConditionSpace, InstructionNode, Leaf, Offsets, Operand};
 use crate::base::error::{Error, Result};
@@ -52,14 +52,14 @@ impl Turn {
     }
 
     /// A row is at least as long as from the body up to this turn, if the pass has it.
-    pub fn end_of_row(nest: &Nest, frame: &Frame, architecture: &Architecture) -> Self {
+    pub fn end_of_row(nest: &ConcreteNest, frame: &Frame, architecture: &Architecture) -> Self {
         let half_counter = 1i64 << (architecture.scanner.counter_bits - 1);
         let body = body_iterations(nest, frame, &architecture.pe.units);
         Self { row: 0, column: half_counter.min(body.into()) - 1 }
     }
 
     /// The first in which all results of the body are ready.
-    fn after_body(nest: &Nest, frame: &Frame, architecture: &Architecture) -> Self {
+    fn after_body(nest: &ConcreteNest, frame: &Frame, architecture: &Architecture) -> Self {
         let iterations = body_iterations(nest, frame, &architecture.pe.units);
         let row_length = Self::end_of_row(nest, frame, architecture).column as u32 + 1;
         match frame.dimensions() {
@@ -79,7 +79,7 @@ pub struct Carriers {
 
 impl Carriers {
     pub fn new(
-        nest: &Nest,
+        nest: &ConcreteNest,
         frame: &Frame,
         ports: &[LocalPort],
         direction: Direction,
@@ -116,12 +116,13 @@ impl Carriers {
 /// The unit that moves the words, and its latency: the quickest of those that are best connected.
 fn mover(units: &[Unit]) -> (usize, u32) {
     let rank = |(_, unit): &(usize, &Unit)| {
-        let reads =
-            |kind: fn(u8) -> Source| (0..MAX_REGISTERS as u8).any(|r| unit.can_read(0, kind(r)));
+        let reads = |kind: fn(u8) -> OperandSource| {
+            (0..MAX_REGISTERS as u8).any(|r| unit.can_read(0, kind(r)))
+        };
         let writes =
             |kind: fn(u8) -> Destination| (0..MAX_REGISTERS as u8).any(|r| unit.can_write(kind(r)));
-        let takes_in = reads(Source::Input) && writes(Destination::Feedback);
-        let gives_out = reads(Source::Feedback) && writes(Destination::Output);
+        let takes_in = reads(OperandSource::Input) && writes(Destination::Feedback);
+        let gives_out = reads(OperandSource::Feedback) && writes(Destination::Output);
         (!unit.has(Opcode::Mov), !(takes_in && gives_out), unit.latency)
     };
     units
@@ -135,20 +136,20 @@ fn mover(units: &[Unit]) -> (usize, u32) {
 pub fn can_move(direction: Direction, register: u8, units: &[Unit]) -> bool {
     let unit = &units[mover(units).0];
     match direction {
-        Direction::In => unit.can_read(0, Source::Input(register)),
+        Direction::In => unit.can_read(0, OperandSource::Input(register)),
         Direction::Out => unit.can_write(Destination::Output(register)),
     }
 }
 
 /// The iterations until all results of the delayed body are ready.
-pub fn body_iterations(nest: &Nest, frame: &Frame, units: &[Unit]) -> u32 {
+pub fn body_iterations(nest: &ConcreteNest, frame: &Frame, units: &[Unit]) -> u32 {
     let ready = nest.nodes().map(|((unit, _), node)| node.offset + units[unit].latency);
     (mover(units).1 + ready.max().unwrap_or(0)).div_ceil(frame.initiation_interval)
 }
 
 /// The words of all ports but the nest's own accesses.
 fn staged_words(
-    nest: &Nest,
+    nest: &ConcreteNest,
     ports: &[LocalPort],
     syntax: &Syntax,
     units: &[Unit],
@@ -240,7 +241,7 @@ pub fn stage(
                 Direction::In => (
                     Turn { row: 0, column: -1 - turns },
                     0,
-                    Source::Input(register),
+                    OperandSource::Input(register),
                     holder.destination(),
                 ),
                 Direction::Out => {

@@ -7,7 +7,7 @@
 use super::blocked::{Blocked, Purpose};
 use super::frame::{Frame, Moving};
 use super::wiring::{LocalPort, Wiring};
-use crate::arch::isa::{Destination, Source};
+use crate::arch::isa::{Destination, OperandSource};
 use crate::artifact::symbolic::{
     Border, ConditionId, ConditionSpace, Constant, InstructionNode, Leaf, Operand, Tables,
 };
@@ -174,17 +174,17 @@ impl Builder<'_> {
         let mut local = Vec::new();
         for leaf in leaves {
             let fragment = match (leaf.fragment, stream) {
-                (Operand::Register(Source::Input(register)), None) => {
+                (Operand::Register(OperandSource::Input(register)), None) => {
                     let load = nest.access_by(Direction::In, register).into_iter();
                     for port in
                         load.flat_map(|load| ports_for(Purpose::Access(load, Direction::In)))
                     {
-                        let register = Source::Input(port.register.unwrap_or_default());
+                        let register = OperandSource::Input(port.register.unwrap_or_default());
                         local.push(self.leaf_of(port, Operand::Register(register)));
                     }
                     continue;
                 }
-                (Operand::Register(Source::Input(register)), Some(stream)) => {
+                (Operand::Register(OperandSource::Input(register)), Some(stream)) => {
                     let mut channels = wiring.channels(nest.carried[stream].stream.feedback);
                     channels.any(|channel| channel.input == register).then_some(leaf.fragment)
                 }
@@ -197,9 +197,8 @@ impl Builder<'_> {
         for (number, port) in wiring.ports.iter().enumerate() {
             match port.register.filter(|_| !self.is_staged()) {
                 _ if Some(&port.purpose) != arrival.as_ref() => {}
-                Some(register) => {
-                    local.push(self.leaf_of(port, Operand::Register(Source::Input(register))))
-                }
+                Some(register) => local
+                    .push(self.leaf_of(port, Operand::Register(OperandSource::Input(register)))),
                 None => self.note_staged_use(number, unit, Some(position)),
             }
         }

@@ -42,7 +42,7 @@ pub struct LocalPort {
 }
 
 /// A register, and the rows and columns of PEs in which it is taken.
-struct Use {
+struct RegisterUse {
     direction: Direction,
     register: u8,
     pes: [Interval; 2],
@@ -129,21 +129,26 @@ impl Wiring {
             let connected = free.clone().filter(|&r| can_have(number, &port.purpose, r));
             let register = (connected.min_by_key(rank))
                 .ok_or_else(|| lack_of_registers(architecture, direction, free.next().is_some()))?;
-            uses.push(Use { direction, register, pes, has_banks: true });
+            uses.push(RegisterUse { direction, register, pes, has_banks: true });
             self.ports[number].register = Some(register);
         }
         Ok(())
     }
 
     /// A channel ends in every PE that has its producer. Any PE may write to it.
-    fn channel_uses(&self) -> Vec<Use> {
+    fn channel_uses(&self) -> Vec<RegisterUse> {
         let everywhere = self.counts.map(|count| Interval::new(0, i64::from(count) - 1));
         let mut uses = Vec::new();
         for channel in self.streams.iter().flat_map(|own| &own.stream.channels) {
             let step = channel.displacement();
             let ends =
                 [0, 1].map(|x| Interval::new(step[x].max(0), everywhere[x].high + step[x].min(0)));
-            let by = |direction, register, pes| Use { direction, register, pes, has_banks: false };
+            let by = |direction, register, pes| RegisterUse {
+                direction,
+                register,
+                pes,
+                has_banks: false,
+            };
             uses.push(by(Direction::In, channel.input, ends));
             uses.push(by(Direction::Out, channel.output, everywhere));
         }

@@ -9,15 +9,15 @@
 //! Its clauses join those of the routes, which choose the input and output registers.
 
 use super::registers::{Bundle, Registers, StreamId};
-use crate::arch::isa::{Axis, Destination, Source};
+use crate::arch::isa::{Axis, Destination, OperandSource};
 use crate::arch::{Architecture, Unit};
 use crate::artifact::symbolic::Queues;
 use crate::base::error::{Error, Result};
 use crate::front::lang::{Loop, Span};
 use crate::map::choose::tiling::Tiling;
 use crate::map::schedule::builder::literal;
-use crate::map::schedule::dataflow::{Dataflow, Operand, OperationId};
-use crate::map::schedule::sat::{Formula, Literal};
+use crate::map::schedule::dataflow::{Dataflow, DataflowOperand, OperationId};
+use crate::map::schedule::sat::{Literal, SatFormula};
 use crate::map::schedule::slots::Schedule;
 use index_vec::IndexVec;
 use std::fmt::Display;
@@ -70,7 +70,7 @@ pub struct Binder<'a> {
 
 /// New numbers below `supply` for the registers up to the last that is `used`, no two alike.
 fn renumbering(
-    formula: &mut Formula,
+    formula: &mut SatFormula,
     used: impl Iterator<Item = u8>,
     supply: u32,
 ) -> Vec<Choice<u8>> {
@@ -88,7 +88,7 @@ fn of_kind<T>(choice: &Choice<u8>, kind: fn(u8) -> T) -> Choice<T> {
 
 impl<'a> Binder<'a> {
     pub fn new(
-        formula: &mut Formula,
+        formula: &mut SatFormula,
         dataflow: &'a Dataflow,
         registers: &'a Registers<'a>,
         ports: Ports,
@@ -107,7 +107,7 @@ impl<'a> Binder<'a> {
     /// Adds that each operation's unit is connected to all that it reads and writes, and solves.
     pub fn connect(
         &self,
-        formula: &mut Formula,
+        formula: &mut SatFormula,
         checked: &Loop,
         schedule: &Schedule,
         tiling: Tiling,
@@ -118,7 +118,7 @@ impl<'a> Binder<'a> {
             for (at, (operand, span)) in operation.operands.iter().enumerate() {
                 let other = if at < 2 && operation.opcode.commutes() { 1 - at } else { at };
                 for choice in self.sources(id, operand, tiling) {
-                    let can_read = |&(source, _): &(Source, _)| {
+                    let can_read = |&(source, _): &(OperandSource, _)| {
                         unit.can_read(at, source) || unit.can_read(other, source)
                     };
                     if !choice.iter().any(can_read) {
@@ -158,29 +158,33 @@ impl<'a> Binder<'a> {
     fn sources(
         &self,
         reader: OperationId,
-        operand: &Operand,
+        operand: &DataflowOperand,
         tiling: Tiling,
-    ) -> Vec<Choice<Source>> {
-        let fixed = |source: Source| vec![(source, self.truth)];
+    ) -> Vec<Choice<OperandSource>> {
+        let fixed = |source: OperandSource| vec![(source, self.truth)];
         match operand {
             _ if *operand == literal(0) => Vec::new(),
-            Operand::Constant(_) => vec![fixed(Source::Immediate)],
-            Operand::TileStart(iterator) => {
+            DataflowOperand::Constant(_) => vec![fixed(OperandSource::Immediate)],
+            DataflowOperand::TileStart(iterator) => {
                 let axes =
                     Axis::BOTH.into_iter().filter(|&x| tiling.0[x as usize] == Some(*iterator));
-                axes.map(Source::Origin).chain([Source::Immediate]).map(fixed).collect()
+                axes.map(OperandSource::Origin)
+                    .chain([OperandSource::Immediate])
+                    .map(fixed)
+                    .collect()
             }
-            Operand::Input(element) => {
+            DataflowOperand::Input(element) => {
                 let loads = self.dataflow.loads.iter().zip(&self.ports.loads);
                 let own = loads.filter(|(load, _)| load.element == *element);
-                own.map(|(_, input)| of_kind(input, Source::Input)).collect()
+                own.map(|(_, input)| of_kind(input, OperandSource::Input)).collect()
             }
-            Operand::Value(value, distance) => {
+            DataflowOperand::Value(value, distance) => {
                 let [general, feedback, _, inputs] =
                     self.of_bundles(|own| own.serves(reader, *value, distance));
-                let general = general.into_iter().map(|own| of_kind(own, Source::General));
-                let feedback = feedback.into_iter().map(|own| of_kind(own, Source::Feedback));
-                let inputs = inputs.into_iter().map(|own| of_kind(own, Source::Input));
+                let general = general.into_iter().map(|own| of_kind(own, OperandSource::General));
+                let feedback =
+                    feedback.into_iter().map(|own| of_kind(own, OperandSource::Feedback));
+                let inputs = inputs.into_iter().map(|own| of_kind(own, OperandSource::Input));
                 general.chain(feedback).chain(inputs).collect()
             }
         }
@@ -217,7 +221,7 @@ impl<'a> Binder<'a> {
         self.swaps.iter().map(|&swap| !swap)
     }
 
-    pub fn solution(&self, formula: &Formula) -> Binding {
+    pub fn solution(&self, formula: &SatFormula) -> Binding {
         let chosen =
             |choices: &[Choice<u8>]| choices.iter().map(|own| formula.chosen(own)).collect();
         let swapped = self.swaps.indices().filter(|&id| formula.holds(self.swaps[id])).collect();

@@ -14,8 +14,8 @@ use crate::artifact::symbolic::Channel;
 use crate::base::error::{Capacity, Error, Result};
 use crate::front::lang::Loop;
 use crate::map::choose::tiling::{Displacement, Tiling};
-use crate::map::schedule::dataflow::{Access, Dataflow, Use};
-use crate::map::schedule::sat::{Formula, Literal};
+use crate::map::schedule::dataflow::{BankAccess, Dataflow, Use};
+use crate::map::schedule::sat::{Literal, SatFormula};
 use crate::map::schedule::slots::Schedule;
 use index_vec::{IndexVec, index_vec};
 use petgraph::graphmap::DiGraphMap;
@@ -30,12 +30,12 @@ pub struct Routes {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-enum Node {
+enum RouteNode {
     Source(Port),
     Sink(Port),
 }
 
-impl Node {
+impl RouteNode {
     fn port(self) -> Port {
         let (Self::Source(port) | Self::Sink(port)) = self;
         port
@@ -66,14 +66,14 @@ fn sides(displacement: Displacement) -> Vec<Side> {
 
 /// An edge leads from a source to each adjacent sink, and from a sink on a side to
 /// the neighbour's source.
-fn reduced_topology_graph(architecture: &Architecture) -> DiGraphMap<Node, ()> {
+fn reduced_topology_graph(architecture: &Architecture) -> DiGraphMap<RouteNode, ()> {
     let (topology, mut graph) = (Topology::new(architecture), DiGraphMap::new());
     for &sink in &topology.sinks {
         for source in topology.choices(sink) {
-            graph.add_edge(Node::Source(source), Node::Sink(sink), ());
+            graph.add_edge(RouteNode::Source(source), RouteNode::Sink(sink), ());
         }
         if let Port::Side(..) = sink {
-            graph.add_edge(Node::Sink(sink), Node::Source(sink.sibling()), ());
+            graph.add_edge(RouteNode::Sink(sink), RouteNode::Source(sink.sibling()), ());
         }
     }
     graph
@@ -102,7 +102,7 @@ pub fn route(
     // Each channel takes a path, and each access to a bank a register.
     let graph = reduced_topology_graph(architecture);
     let mut router =
-        Router { architecture, graph, formula: Formula::new(), users: BTreeMap::new() };
+        Router { architecture, graph, formula: SatFormula::new(), users: BTreeMap::new() };
     let paths: IndexVec<DemandId, _> = displacements.iter().map(|&d| router.path(d)).collect();
     let mut wishes = Vec::new();
     let mut loads = Vec::new();
@@ -135,7 +135,7 @@ pub fn route(
     // Where units lack connections, those narrow the choice of registers.
     let mut binder = None;
     if !architecture.is_fully_connected() {
-        let ends = |(demand, path): (&Demand, &Vec<Step>)| {
+        let ends = |(demand, path): (&Demand, &Vec<RouteStep>)| {
             (demand.stream, numbers(&path[0]), numbers(&path[path.len() - 1]))
         };
         let ports = Ports {
@@ -151,8 +151,8 @@ pub fn route(
     formula.prefer(&wishes);
 
     // The solution, read back.
-    let number = |step: &Step| formula.chosen(step).number();
-    let hop = |step: &Step| match formula.chosen(step).port() {
+    let number = |step: &RouteStep| formula.chosen(step).number();
+    let hop = |step: &RouteStep| match formula.chosen(step).port() {
         Port::Side(side, channel) => Some((side, channel)),
         Port::Pe(_) => None,
     };
@@ -167,7 +167,7 @@ pub fn route(
     Ok(Routes { channels, loads, stores, binding })
 }
 
-fn numbers(step: &Step) -> Choice<u8> {
+fn numbers(step: &RouteStep) -> Choice<u8> {
     step.iter().map(|&(node, taken)| (node.number(), taken)).collect()
 }
 
@@ -239,7 +239,7 @@ fn pair_loads(
 }
 
 /// Whether `load` feeds another definition of the value that the reader of `this` defines.
-fn starts_recurrence(dataflow: &Dataflow, load: &Access, this: &Use) -> bool {
+fn starts_recurrence(dataflow: &Dataflow, load: &BankAccess, this: &Use) -> bool {
     let result = dataflow.operations[this.reader].result;
     load.operations.iter().any(|&(other, _)| dataflow.operations[other].result == result)
 }
@@ -248,7 +248,7 @@ fn starts_recurrence(dataflow: &Dataflow, load: &Access, this: &Use) -> bool {
 fn stays_in_first_tile(
     checked: &Loop,
     dataflow: &Dataflow,
-    load: &Access,
+    load: &BankAccess,
     x: usize,
     size: i64,
 ) -> Result<bool> {
@@ -260,39 +260,41 @@ fn stays_in_first_tile(
 }
 
 /// The nodes that a route may take at one point, exactly one of which it does.
-type Step = Choice<Node>;
+type RouteStep = Choice<RouteNode>;
 
 struct Router<'a> {
     architecture: &'a Architecture,
-    graph: DiGraphMap<Node, ()>,
-    formula: Formula,
+    graph: DiGraphMap<RouteNode, ()>,
+    formula: SatFormula,
     /// Per node, a literal for each step that can take it.
-    users: BTreeMap<Node, Vec<Literal>>,
+    users: BTreeMap<RouteNode, Vec<Literal>>,
 }
 
 impl Router<'_> {
-    fn inputs(&self) -> Vec<Node> {
-        (0..self.architecture.pe.input_registers as u8).map(|r| Node::Sink(Port::Pe(r))).collect()
+    fn inputs(&self) -> Vec<RouteNode> {
+        (0..self.architecture.pe.input_registers as u8)
+            .map(|r| RouteNode::Sink(Port::Pe(r)))
+            .collect()
     }
 
-    fn outputs(&self) -> Vec<Node> {
+    fn outputs(&self) -> Vec<RouteNode> {
         (0..self.architecture.pe.output_registers as u8)
-            .map(|r| Node::Source(Port::Pe(r)))
+            .map(|r| RouteNode::Source(Port::Pe(r)))
             .collect()
     }
 
     /// A step that takes exactly one of `nodes`.
-    fn take(&mut self, nodes: Vec<Node>) -> Step {
+    fn take(&mut self, nodes: Vec<RouteNode>) -> RouteStep {
         let step = self.formula.choice(nodes);
         step.iter().for_each(|&(node, taken)| self.users.entry(node).or_default().push(taken));
         step
     }
 
     /// An output register, the sink by which it leaves each wrapper, an input register.
-    fn path(&mut self, displacement: Displacement) -> Vec<Step> {
+    fn path(&mut self, displacement: Displacement) -> Vec<RouteStep> {
         let (sides, channels) = (sides(displacement), self.architecture.wrapper.channels as u8);
         let exits = sides.iter().flat_map(|&side| (0..channels).map(move |c| Port::Side(side, c)));
-        let exits: Vec<_> = exits.map(Node::Sink).collect();
+        let exits: Vec<_> = exits.map(RouteNode::Sink).collect();
         let mut path = vec![self.take(self.outputs())];
         path.extend(sides.iter().map(|_| self.take(exits.clone())));
         path.push(self.take(self.inputs()));
@@ -301,14 +303,14 @@ impl Router<'_> {
         for pair in path.windows(2) {
             for &(node, taken) in &pair[0] {
                 let (from, left_by) = match node {
-                    Node::Sink(Port::Side(side, _)) => {
+                    RouteNode::Sink(Port::Side(side, _)) => {
                         (self.graph.neighbors(node).next(), Some(side))
                     }
                     _ => (Some(node), None),
                 };
-                let follows = |next: Node| {
+                let follows = |next: RouteNode| {
                     from.is_some_and(|from| self.graph.contains_edge(from, next))
-                        && !matches!(next, Node::Sink(Port::Side(side, _)) if Some(side) == left_by)
+                        && !matches!(next, RouteNode::Sink(Port::Side(side, _)) if Some(side) == left_by)
                 };
                 let options = pair[1].iter().filter(|(next, _)| follows(*next)).map(|(_, l)| *l);
                 self.formula.clause(options.chain([!taken]));
@@ -319,12 +321,12 @@ impl Router<'_> {
 
     /// Requires that a register has a way to a bank that every region has, which is
     /// one on the north or west border. Returns wishes for a way to each side.
-    fn reach_banks(&mut self, register: &Step) -> Vec<Literal> {
-        let reaches = |node: Node, side: Side| {
+    fn reach_banks(&mut self, register: &RouteStep) -> Vec<Literal> {
+        let reaches = |node: RouteNode, side: Side| {
             let banks = self.architecture.banks.on(side) as u8;
             (0..banks).map(|channel| Port::Side(side, channel)).any(|port| match node {
-                Node::Sink(_) => self.graph.contains_edge(Node::Source(port), node),
-                Node::Source(_) => self.graph.contains_edge(node, Node::Sink(port)),
+                RouteNode::Sink(_) => self.graph.contains_edge(RouteNode::Source(port), node),
+                RouteNode::Source(_) => self.graph.contains_edge(node, RouteNode::Sink(port)),
             })
         };
         let options = |sides: &[Side]| -> Vec<Literal> {
@@ -343,9 +345,10 @@ impl Router<'_> {
     }
 
     /// A wish that a channel leaves the tracks on which banks sit to the banks.
-    fn avoid_banks(&mut self, step: &Step) -> Option<Literal> {
+    fn avoid_banks(&mut self, step: &RouteStep) -> Option<Literal> {
         let banks = |side: Side| self.architecture.banks.on(side) as u8;
-        let is_spare = |node| matches!(node, Node::Sink(Port::Side(side, c)) if c >= banks(side));
+        let is_spare =
+            |node| matches!(node, RouteNode::Sink(Port::Side(side, c)) if c >= banks(side));
         let spare: Vec<_> =
             step.iter().filter(|(node, _)| is_spare(*node)).map(|(_, l)| *l).collect();
         // wish  =>  the step takes a track that has no bank

@@ -16,7 +16,7 @@
 use crate::arch::Architecture;
 use crate::artifact::symbolic::Offsets;
 use crate::base::error::{Capacity, Result};
-use crate::map::schedule::dataflow::{Dataflow, OperationId, Use, Value};
+use crate::map::schedule::dataflow::{Dataflow, DataflowValue, OperationId, Use};
 use crate::map::schedule::slots::Schedule;
 use crate::poly::Vector;
 use index_vec::IndexVec;
@@ -112,7 +112,7 @@ impl<'a> Bundle<'a> {
     }
 
     /// Whether `reader` gets this value from it, of the iteration so far back.
-    pub fn serves(&self, reader: OperationId, value: Value, distance: &Vector) -> bool {
+    pub fn serves(&self, reader: OperationId, value: DataflowValue, distance: &Vector) -> bool {
         self.uses.iter().any(|u| (u.reader, u.value, &u.distance) == (reader, value, distance))
     }
 

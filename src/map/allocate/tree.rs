@@ -5,7 +5,7 @@
 
 use super::channels::Routes;
 use super::registers::{Bundle, Registers, StreamId};
-use crate::arch::isa::{Destination, Source};
+use crate::arch::isa::{Destination, OperandSource};
 use crate::artifact::symbolic::{
     AccessMapping, Border, ConditionSpace, InstructionNode, Leaf, Mapping, Offsets, Operand,
     Stream, Tables,
@@ -13,7 +13,7 @@ use crate::artifact::symbolic::{
 use crate::base::error::Result;
 use crate::front::lang::Loop;
 use crate::map::choose::tiling::Tiling;
-use crate::map::schedule::dataflow::{self, Access, Dataflow, OperationId};
+use crate::map::schedule::dataflow::{self, BankAccess, Dataflow, OperationId};
 use crate::map::schedule::slots::{Schedule, Slot};
 use crate::poly::{Set, Vector};
 
@@ -80,12 +80,17 @@ impl Decisions<'_> {
 
     /// The registers of a stream, each with the part of the tile from which going
     /// `distance` back leads to its other end.
-    fn parts(&self, stream: StreamId, distance: &[i64]) -> Vec<(Source, Destination, Vec<Border>)> {
+    fn parts(
+        &self,
+        stream: StreamId,
+        distance: &[i64],
+    ) -> Vec<(OperandSource, Destination, Vec<Border>)> {
         let feedback = self.registers.feedback[stream];
-        let local = (Source::Feedback(feedback), Destination::Feedback(feedback), [0, 0]);
+        let local = (OperandSource::Feedback(feedback), Destination::Feedback(feedback), [0, 0]);
         let channels = self.routes.channels[stream].iter();
-        let remote = channels
-            .map(|c| (Source::Input(c.input), Destination::Output(c.output), c.displacement()));
+        let remote = channels.map(|c| {
+            (OperandSource::Input(c.input), Destination::Output(c.output), c.displacement())
+        });
         let mut parts: Vec<_> = std::iter::once(local)
             .chain(remote)
             .map(|(source, destination, by)| {
@@ -105,25 +110,28 @@ impl Decisions<'_> {
     fn sources(
         &self,
         reader: OperationId,
-        operand: &dataflow::Operand,
+        operand: &dataflow::DataflowOperand,
         tables: &mut Tables,
     ) -> Vec<Leaf<Operand>> {
         let whole = |operand: Operand| vec![(operand, Vec::new())];
         let parts = match operand {
-            dataflow::Operand::Constant(c) => {
+            dataflow::DataflowOperand::Constant(c) => {
                 whole(Operand::Constant(tables.add_constant(c.clone())))
             }
-            dataflow::Operand::TileStart(iterator) => whole(Operand::TileStart(*iterator)),
-            dataflow::Operand::Input(element) => {
+            dataflow::DataflowOperand::TileStart(iterator) => whole(Operand::TileStart(*iterator)),
+            dataflow::DataflowOperand::Input(element) => {
                 let loads = self.dataflow.loads.iter().zip(&self.routes.loads);
                 let own = loads.filter(|(load, _)| load.element == *element);
-                own.flat_map(|(_, &register)| whole(Operand::Register(Source::Input(register))))
-                    .collect()
+                own.flat_map(|(_, &register)| {
+                    whole(Operand::Register(OperandSource::Input(register)))
+                })
+                .collect()
             }
-            dataflow::Operand::Value(value, distance) => {
+            dataflow::DataflowOperand::Value(value, distance) => {
                 let serves = |bundle: &Bundle| bundle.serves(reader, *value, distance);
                 let general = self.registers.general.iter().filter(|(bundle, _)| serves(bundle));
-                let general = general.map(|(_, register)| (Source::General(*register), Vec::new()));
+                let general =
+                    general.map(|(_, register)| (OperandSource::General(*register), Vec::new()));
                 let queued = self.registers.streams.position(serves).into_iter();
                 let queued = queued.flat_map(|stream| self.parts(stream, distance));
                 let all = general.chain(queued.map(|(source, _, borders)| (source, borders)));
@@ -187,7 +195,7 @@ impl Decisions<'_> {
 
     fn access(
         &self,
-        access: &Access,
+        access: &BankAccess,
         register: u8,
         time: fn(Slot) -> u32,
         tables: &mut Tables,

@@ -1,7 +1,7 @@
 //! The reduced dependence graph of a loop's equations.
 
 use crate::base::error::{Result, join};
-use crate::front::lang::{Loop, Target, VariableId};
+use crate::front::lang::{EquationTarget, Loop, VariableId};
 use crate::poly::Vector;
 use petgraph::dot::Dot;
 use petgraph::graph::{DiGraph, NodeIndex};
@@ -37,7 +37,7 @@ impl DependenceGraph {
         let mut graph = DiGraph::new();
         let mut nodes = BTreeMap::new();
         for (position, equation) in checked.equations.iter().enumerate() {
-            if matches!(equation.target, Target::Output(_)) && !equation.domain.is_empty() {
+            if matches!(equation.target, EquationTarget::Output(_)) && !equation.domain.is_empty() {
                 nodes.insert(position, graph.add_node(position));
             }
         }
@@ -97,7 +97,7 @@ pub fn group_count(checked: &Loop) -> usize {
 
 pub fn group_of(checked: &Loop, equation: usize) -> GroupId {
     match checked.equations[equation].target {
-        Target::Variable(variable) => GroupId::of(variable),
-        Target::Output(_) => GroupId::new(checked.variables.len() + equation),
+        EquationTarget::Variable(variable) => GroupId::of(variable),
+        EquationTarget::Output(_) => GroupId::new(checked.variables.len() + equation),
     }
 }

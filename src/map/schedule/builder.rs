@@ -1,6 +1,6 @@
 //! Collects the machine operations of a loop, and numbers their results.
 
-use super::dataflow::{Operand, Operation, Operations, Value};
+use super::dataflow::{DataflowOperand, DataflowOperation, DataflowValue, Operations};
 use crate::arch::isa::Opcode;
 use crate::artifact::symbolic::{Border, Constant};
 use crate::front::lang::{Loop, Span};
@@ -23,23 +23,23 @@ impl<'a> Builder<'a> {
     pub fn emit(
         &mut self,
         opcode: Opcode,
-        operands: Vec<(Operand, Span)>,
+        operands: Vec<(DataflowOperand, Span)>,
         domain: &Set,
-    ) -> Operand {
+    ) -> DataflowOperand {
         let result = self.new_value();
         let domain = domain.clone();
-        self.operations.push(Operation { opcode, operands, result, domain, border: None });
+        self.operations.push(DataflowOperation { opcode, operands, result, domain, border: None });
         self.now(result)
     }
 
-    fn new_value(&mut self) -> Value {
+    fn new_value(&mut self) -> DataflowValue {
         self.values += 1;
-        Value(self.values - 1)
+        DataflowValue(self.values - 1)
     }
 
     /// A value of this iteration.
-    pub fn now(&self, value: Value) -> Operand {
-        Operand::Value(value, Vector::from_elem(0, self.checked.iterators.len()))
+    pub fn now(&self, value: DataflowValue) -> DataflowOperand {
+        DataflowOperand::Value(value, Vector::from_elem(0, self.checked.iterators.len()))
     }
 
     /// An iterator's value, from two operations that count along it within each tile:
@@ -48,7 +48,7 @@ impl<'a> Builder<'a> {
     /// n = mov (i at the tile's start)   if i-1 in another tile
     /// n = add n[i-1], 1                 if i-1 in this tile
     /// ```
-    pub fn counter(&mut self, iterator: usize, span: &Span) -> Operand {
+    pub fn counter(&mut self, iterator: usize, span: &Span) -> DataflowOperand {
         let border = |crosses| Some(Border { iterator, distance: 1, crosses });
         if let Some(start) = self.operations.iter().find(|o| o.border == border(true)) {
             return self.now(start.result);
@@ -57,17 +57,17 @@ impl<'a> Builder<'a> {
         let everywhere = Set::universe(self.checked.dimensions());
         let step = Affine::variable(self.checked.iterators.len(), iterator).coefficients;
         for (opcode, operands, crosses) in [
-            (Opcode::Mov, vec![Operand::TileStart(iterator)], true),
-            (Opcode::Add, vec![Operand::Value(result, step), literal(1)], false),
+            (Opcode::Mov, vec![DataflowOperand::TileStart(iterator)], true),
+            (Opcode::Add, vec![DataflowOperand::Value(result, step), literal(1)], false),
         ] {
             let operands = operands.into_iter().map(|operand| (operand, span.clone())).collect();
             let (domain, border) = (everywhere.clone(), border(crosses));
-            self.operations.push(Operation { opcode, operands, result, domain, border });
+            self.operations.push(DataflowOperation { opcode, operands, result, domain, border });
         }
         self.now(result)
     }
 }
 
-pub fn literal(word: u32) -> Operand {
-    Operand::Constant(Constant::literal(word))
+pub fn literal(word: u32) -> DataflowOperand {
+    DataflowOperand::Constant(Constant::literal(word))
 }

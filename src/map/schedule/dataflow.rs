@@ -17,42 +17,42 @@ define_index_type! {
     pub struct ClassId = usize;
 }
 
-pub type Operations = IndexVec<OperationId, Operation>;
+pub type Operations = IndexVec<OperationId, DataflowOperation>;
 
 /// One word per iteration: a variable, a subexpression or an iterator's value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Value(pub usize);
+pub struct DataflowValue(pub usize);
 
-impl From<VariableId> for Value {
+impl From<VariableId> for DataflowValue {
     fn from(variable: VariableId) -> Self {
         Self(variable.index())
     }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Operand {
+pub enum DataflowOperand {
     Constant(Constant),
     /// This iterator's value at the start of the tile.
     TileStart(usize),
     /// A value of the iteration this far back.
-    Value(Value, Vector),
+    Value(DataflowValue, Vector),
     Input(Element),
 }
 
 /// Operations that have the same result never run in the same iteration.
 #[derive(Clone, Debug)]
-pub struct Operation {
+pub struct DataflowOperation {
     pub opcode: Opcode,
     /// Each with its place in the source.
-    pub operands: Vec<(Operand, Span)>,
-    pub result: Value,
+    pub operands: Vec<(DataflowOperand, Span)>,
+    pub result: DataflowValue,
     pub domain: Set,
     /// Set for the operations that count an iterator. They run in this part of every
     /// tile, and their recurrence never leaves the tile.
     pub border: Option<Border>,
 }
 
-impl Operation {
+impl DataflowOperation {
     pub fn may_meet(&self, other: &Self) -> Result<bool> {
         let apart = |(a, b): (Border, Border)| a.iterator == b.iterator && a.crosses != b.crosses;
         Ok(!self.border.zip(other.border).is_some_and(apart)
@@ -64,7 +64,7 @@ impl Operation {
 #[derive(Clone, Debug)]
 pub struct Use {
     pub reader: OperationId,
-    pub value: Value,
+    pub value: DataflowValue,
     pub distance: Vector,
     pub writers: Vec<OperationId>,
     pub span: Span,
@@ -89,7 +89,7 @@ impl Use {
 
 /// Words between a bank and a PE, one in each iteration of a domain. A load's is convex.
 #[derive(Clone, Debug)]
-pub struct Access {
+pub struct BankAccess {
     pub element: Element,
     pub domain: Set,
     /// The operations that read or write the words, each with the iterations in which
@@ -104,8 +104,8 @@ pub struct Dataflow {
     pub space: Set,
     pub operations: Operations,
     pub uses: Vec<Use>,
-    pub loads: Vec<Access>,
-    pub stores: Vec<Access>,
+    pub loads: Vec<BankAccess>,
+    pub stores: Vec<BankAccess>,
     pub class_of: IndexVec<OperationId, ClassId>,
     /// Per pair of classes, whether they can run in the same iteration.
     pub classes_meet: IndexVec<ClassId, IndexVec<ClassId, bool>>,
@@ -115,19 +115,20 @@ impl Dataflow {
     pub fn new(
         space: Set,
         operations: Operations,
-        loads: Vec<Access>,
-        stores: Vec<Access>,
+        loads: Vec<BankAccess>,
+        stores: Vec<BankAccess>,
     ) -> Result<Self> {
         // The first member stands for each class.
-        let mut classes: IndexVec<ClassId, &Operation> = IndexVec::new();
+        let mut classes: IndexVec<ClassId, &DataflowOperation> = IndexVec::new();
         let mut class_of = IndexVec::new();
         for operation in &operations {
-            let same =
-                |o: &&Operation| (&o.domain, o.border) == (&operation.domain, operation.border);
+            let same = |o: &&DataflowOperation| {
+                (&o.domain, o.border) == (&operation.domain, operation.border)
+            };
             let class = classes.position(same).unwrap_or_else(|| classes.push(operation));
             class_of.push(class);
         }
-        let row = |a: &&Operation| classes.iter().map(|b| a.may_meet(b)).collect();
+        let row = |a: &&DataflowOperation| classes.iter().map(|b| a.may_meet(b)).collect();
         let classes_meet = classes.iter().map(row).collect::<Result<_>>()?;
         let uses = find_uses(&operations)?;
         Ok(Self { space, operations, uses, loads, stores, class_of, classes_meet })
@@ -156,7 +157,7 @@ fn find_uses(operations: &Operations) -> Result<Vec<Use>> {
     let mut uses = Vec::new();
     for (reader, operation) in operations.iter_enumerated() {
         for (position, (operand, span)) in operation.operands.iter().enumerate() {
-            let Operand::Value(value, distance) = operand else { continue };
+            let DataflowOperand::Value(value, distance) = operand else { continue };
             // An operation that reads a value twice takes one word.
             if operation.operands[..position].iter().any(|(earlier, _)| earlier == operand) {
                 continue;

@@ -8,17 +8,17 @@
 //! An expression of literals and parameters becomes one constant, which instantiation computes.
 
 use super::builder::{Builder, literal};
-use super::dataflow::{Dataflow, Operand, Value};
+use super::dataflow::{Dataflow, DataflowOperand, DataflowValue};
 use super::instruction::instructions;
 use super::sharing::{self, Output};
 use crate::arch::Architecture;
-use crate::arch::exponential::{Input, exponential};
+use crate::arch::exponential::{ExponentialOperand, exponential};
 use crate::arch::isa::Opcode;
 use crate::artifact::symbolic::Constant;
 use crate::base::error::{Error, Result};
 use crate::data::ElementType;
 use crate::front::lang::{
-    Comparison, Element, Equation, Loop, Node, NodeId, Operator, Span, Target,
+    Comparison, Element, Equation, EquationTarget, Loop, Node, NodeId, Operator, Span,
 };
 use crate::map::choose::dependence::{Dependence, GroupId, group_of};
 use crate::map::choose::scan::Reindexing;
@@ -88,7 +88,7 @@ struct Selector<'a, 'b> {
     images: Vec<Affine>,
     domain: Set,
     /// Subexpressions that are already computed.
-    known: BTreeMap<(Opcode, Vec<Operand>), Operand>,
+    known: BTreeMap<(Opcode, Vec<DataflowOperand>), DataflowOperand>,
 }
 
 impl Selector<'_, '_> {
@@ -97,7 +97,7 @@ impl Selector<'_, '_> {
         let is_computed = self.known.values().any(|result| *result == root.0);
         match (&self.equation.target, &root.0) {
             // Whatever defines a value can write it to a bank as well.
-            (Target::Output(element), Operand::Value(value, _))
+            (EquationTarget::Output(element), DataflowOperand::Value(value, _))
                 if root.0 == self.builder.now(*value) =>
             {
                 return Ok(Some(self.output(element, *value)));
@@ -109,17 +109,17 @@ impl Selector<'_, '_> {
         // The last operation gives the result.
         let last = self.builder.operations.last_idx();
         Ok(match &self.equation.target {
-            Target::Output(element) => {
+            EquationTarget::Output(element) => {
                 Some(self.output(element, self.builder.operations[last].result))
             }
-            Target::Variable(variable) => {
-                self.builder.operations[last].result = Value::from(*variable);
+            EquationTarget::Variable(variable) => {
+                self.builder.operations[last].result = DataflowValue::from(*variable);
                 None
             }
         })
     }
 
-    fn output(&self, element: &Element, value: Value) -> Output {
+    fn output(&self, element: &Element, value: DataflowValue) -> Output {
         let (domain, span) = (self.domain.clone(), self.equation.target_span.clone());
         Output { element: self.element(element), value, domain, span }
     }
@@ -129,14 +129,16 @@ impl Selector<'_, '_> {
         Element { array: *array, index: index.collect(), part: *part }
     }
 
-    fn node(&mut self, position: NodeId) -> Result<(Operand, Span)> {
+    fn node(&mut self, position: NodeId) -> Result<(DataflowOperand, Span)> {
         let span = &self.equation.spans[position];
         let operand = match &self.equation.nodes[position] {
             Node::Literal(word) | Node::Float(word) => literal(*word),
             Node::Reduce(_) | Node::Guard(_) => {
                 return Err(Error::failed("a reduction or a guard has not been expanded"));
             }
-            Node::Parameter(parameter) => Operand::Constant(Constant::parameter(*parameter)),
+            Node::Parameter(parameter) => {
+                DataflowOperand::Constant(Constant::parameter(*parameter))
+            }
             Node::Iterator(x) => {
                 // The counter has the new iterator, and the source means its own.
                 let counter = (self.builder.counter(*x, span), span.clone());
@@ -147,11 +149,14 @@ impl Selector<'_, '_> {
                     _ => self.apply(Opcode::Sub, vec![shift, counter], span)?,
                 }
             }
-            Node::Input(element) => Operand::Input(self.element(element)),
+            Node::Input(element) => DataflowOperand::Input(self.element(element)),
             Node::Variable(instance) => {
                 let (from, distance) = (GroupId::of(instance.variable), instance.distance.clone());
                 let dependence = Dependence { from, to: self.group, distance };
-                Operand::Value(instance.variable.into(), self.reindexing.distance(&dependence))
+                DataflowOperand::Value(
+                    instance.variable.into(),
+                    self.reindexing.distance(&dependence),
+                )
             }
             Node::Apply(operator, element, operands) => {
                 self.operator(*operator, *element, operands, span)?
@@ -160,7 +165,7 @@ impl Selector<'_, '_> {
         Ok((operand, span.clone()))
     }
 
-    fn nodes(&mut self, positions: &[NodeId]) -> Result<Vec<(Operand, Span)>> {
+    fn nodes(&mut self, positions: &[NodeId]) -> Result<Vec<(DataflowOperand, Span)>> {
         positions.iter().map(|&position| self.node(position)).collect()
     }
 
@@ -197,7 +202,7 @@ impl Selector<'_, '_> {
         element: ElementType,
         at: &[NodeId],
         span: &Span,
-    ) -> Result<Operand> {
+    ) -> Result<DataflowOperand> {
         use Comparison::*;
         let is_float = element == ElementType::F32;
         if let Some((opcode, positions)) = self.fused(operator, at).filter(|_| !is_float) {
@@ -219,14 +224,14 @@ impl Selector<'_, '_> {
         self.apply(opcode, operands, span)
     }
 
-    fn exponential(&mut self, x: Operand, span: &Span) -> Result<Operand> {
+    fn exponential(&mut self, x: DataflowOperand, span: &Span) -> Result<DataflowOperand> {
         if let Some(constant) = as_constant(&x) {
-            return Ok(Operand::Constant(constant.exponential()));
+            return Ok(DataflowOperand::Constant(constant.exponential()));
         }
         exponential(x, |opcode, a, b| {
             let b = match b {
-                Input::Value(operand) => operand,
-                Input::Literal(word) => literal(word),
+                ExponentialOperand::Value(operand) => operand,
+                ExponentialOperand::Literal(word) => literal(word),
             };
             self.apply(opcode, vec![(a, span.clone()), (b, span.clone())], span)
         })
@@ -235,13 +240,13 @@ impl Selector<'_, '_> {
     fn apply(
         &mut self,
         mut opcode: Opcode,
-        mut operands: Vec<(Operand, Span)>,
+        mut operands: Vec<(DataflowOperand, Span)>,
         span: &Span,
-    ) -> Result<Operand> {
+    ) -> Result<DataflowOperand> {
         let constants: Vec<&Constant> =
             operands.iter().filter_map(|(o, _)| as_constant(o)).collect();
         if constants.len() == operands.len() {
-            return Ok(Operand::Constant(Constant::apply(opcode, &constants)));
+            return Ok(DataflowOperand::Constant(Constant::apply(opcode, &constants)));
         }
         // Without a multiplier, a shift can stand in for a power of two.
         if opcode == Opcode::Mul && !self.architecture.has(Opcode::Mul) {
@@ -269,16 +274,20 @@ impl Selector<'_, '_> {
         Ok(self.emit_once(opcode, operands))
     }
 
-    fn emit_once(&mut self, opcode: Opcode, operands: Vec<(Operand, Span)>) -> Operand {
+    fn emit_once(
+        &mut self,
+        opcode: Opcode,
+        operands: Vec<(DataflowOperand, Span)>,
+    ) -> DataflowOperand {
         let key = (opcode, operands.iter().map(|(operand, _)| operand.clone()).collect());
         let emit = || self.builder.emit(opcode, operands, &self.domain);
         self.known.entry(key).or_insert_with(emit).clone()
     }
 }
 
-fn as_constant(operand: &Operand) -> Option<&Constant> {
+fn as_constant(operand: &DataflowOperand) -> Option<&Constant> {
     match operand {
-        Operand::Constant(constant) => Some(constant),
+        DataflowOperand::Constant(constant) => Some(constant),
         _ => None,
     }
 }

@@ -14,8 +14,8 @@
 //! A dependence along an outer iterator is left out, since its `n` depends on the tile sizes.
 //! Instantiation pads a tile that is too small for it.
 
-use super::dataflow::{Access, ClassId, Dataflow, OperationId, Use};
-use super::sat::{Formula, Ladder, Literal};
+use super::dataflow::{BankAccess, ClassId, Dataflow, OperationId, Use};
+use super::sat::{Ladder, Literal, SatFormula};
 use super::slots::{Schedule, Slot, UnitId, able_units};
 use crate::arch::Architecture;
 use index_vec::IndexVec;
@@ -59,7 +59,7 @@ pub struct Problem<'a> {
     pub dataflow: &'a Dataflow,
     pub innermost: usize,
     pub interval: i64,
-    pub formula: Formula,
+    pub formula: SatFormula,
     pub operations: IndexVec<OperationId, Unknowns>,
 }
 
@@ -75,7 +75,7 @@ impl<'a> Problem<'a> {
             dataflow,
             innermost,
             interval: interval.into(),
-            formula: Formula::new(),
+            formula: SatFormula::new(),
             operations: IndexVec::new(),
         };
         for (operation, window) in dataflow.operations.iter().zip(windows) {
@@ -190,7 +190,7 @@ impl<'a> Problem<'a> {
                 self.ready_in_time(always, this, iterations);
             }
         }
-        let users = |access: &Access| -> Vec<_> {
+        let users = |access: &BankAccess| -> Vec<_> {
             access.operations.iter().map(|&(operation, _)| operation).collect()
         };
         for load in &dataflow.loads {

@@ -31,7 +31,7 @@ impl Callbacks for Budget {
     }
 }
 
-pub struct Formula {
+pub struct SatFormula {
     solver: batsat::Solver<Budget>,
     /// A literal that always holds.
     pub truth: Literal,
@@ -54,7 +54,7 @@ impl Ladder {
     }
 }
 
-impl Formula {
+impl SatFormula {
     pub fn new() -> Self {
         let mut solver = batsat::Solver::new(Default::default(), Budget::default());
         let truth = Literal::new(solver.new_var_default(), true);

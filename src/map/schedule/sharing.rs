@@ -10,7 +10,7 @@
 //! ```
 
 use super::builder::Builder;
-use super::dataflow::{Access, Operand, OperationId, Operations, Value};
+use super::dataflow::{BankAccess, DataflowOperand, DataflowValue, OperationId, Operations};
 use crate::arch::isa::Opcode;
 use crate::base::error::Result;
 use crate::front::lang::{Element, Span};
@@ -20,14 +20,14 @@ use std::collections::BTreeMap;
 /// An equation that writes `value` to an output.
 pub struct Output {
     pub element: Element,
-    pub value: Value,
+    pub value: DataflowValue,
     pub domain: Set,
     pub span: Span,
 }
 
 /// The operations that read one operand.
 struct Readers {
-    operand: Operand,
+    operand: DataflowOperand,
     span: Span,
     operations: Vec<OperationId>,
     domain: Set,
@@ -35,7 +35,10 @@ struct Readers {
     overlap: bool,
 }
 
-fn readers(operations: &Operations, wanted: impl Fn(&Operand) -> bool) -> Result<Vec<Readers>> {
+fn readers(
+    operations: &Operations,
+    wanted: impl Fn(&DataflowOperand) -> bool,
+) -> Result<Vec<Readers>> {
     let mut all: Vec<Readers> = Vec::new();
     for (position, operation) in operations.iter_enumerated().filter(|(_, o)| o.border.is_none()) {
         for (operand, span) in operation.operands.iter().filter(|(operand, _)| wanted(operand)) {
@@ -70,7 +73,7 @@ fn copy(builder: &mut Builder, readers: &Readers, domain: &Set) {
 }
 
 pub fn copy_carried_values(builder: &mut Builder) -> Result<()> {
-    let is_carried = |o: &Operand| matches!(o, Operand::Value(_, d) if d.iter().any(|&d| d != 0));
+    let is_carried = |o: &DataflowOperand| matches!(o, DataflowOperand::Value(_, d) if d.iter().any(|&d| d != 0));
     for readers in readers(&builder.operations, is_carried)?.iter().filter(|r| r.overlap) {
         copy(builder, readers, &readers.domain.simplify()?);
     }
@@ -78,10 +81,10 @@ pub fn copy_carried_values(builder: &mut Builder) -> Result<()> {
 }
 
 /// One access per distinct element that is read.
-pub fn loads(builder: &mut Builder) -> Result<Vec<Access>> {
+pub fn loads(builder: &mut Builder) -> Result<Vec<BankAccess>> {
     let mut loads = Vec::new();
-    for mut readers in readers(&builder.operations, |o| matches!(o, Operand::Input(_)))? {
-        let Operand::Input(element) = readers.operand.clone() else { continue };
+    for mut readers in readers(&builder.operations, |o| matches!(o, DataflowOperand::Input(_)))? {
+        let DataflowOperand::Input(element) = readers.operand.clone() else { continue };
         let convex = readers.domain.as_convex()?;
         let has_gaps = convex.is_none();
         // Filling the gaps must not lead outside the array.
@@ -96,7 +99,7 @@ pub fn loads(builder: &mut Builder) -> Result<Vec<Access>> {
             readers.operations = vec![builder.operations.last_idx()];
         }
         let operations = readers.operations.iter().map(|&o| (o, domain.clone())).collect();
-        loads.push(Access { element, domain, operations, span: readers.span });
+        loads.push(BankAccess { element, domain, operations, span: readers.span });
     }
     Ok(loads)
 }
@@ -136,7 +139,7 @@ impl Store {
 
 /// One access per distinct element that is written, or several if different operations
 /// write separate parts of it: those need not agree on a time.
-pub fn stores(operations: &Operations, outputs: &[Output]) -> Result<Vec<Access>> {
+pub fn stores(operations: &Operations, outputs: &[Output]) -> Result<Vec<BankAccess>> {
     let mut by_element: BTreeMap<&Element, Vec<&Output>> = BTreeMap::new();
     for output in outputs {
         by_element.entry(&output.element).or_default().push(output);
@@ -152,7 +155,7 @@ pub fn stores(operations: &Operations, outputs: &[Output]) -> Result<Vec<Access>
             related.iter().for_each(|other| store.absorb(other));
             stores.push(store);
         }
-        accesses.extend(stores.into_iter().map(|Store { domain, writers }| Access {
+        accesses.extend(stores.into_iter().map(|Store { domain, writers }| BankAccess {
             element: element.clone(),
             domain,
             operations: writers.into_iter().collect(),

@@ -10,7 +10,7 @@
 //! and so is kept only where it shortens the initiation interval.
 
 use crate::base::error::Result;
-use crate::front::lang::{Element, Equation, Loop, Node, Target, VariableId, VariableRead};
+use crate::front::lang::{Element, Equation, EquationTarget, Loop, Node, VariableId, VariableRead};
 use crate::poly::Vector;
 
 /// Each reader is split once per definition, so the equations multiply.
@@ -56,7 +56,7 @@ pub fn inlined(checked: &Loop, shared: SharedInputs) -> Result<Option<Loop>> {
 fn inline(checked: &Loop, variable: VariableId, definitions: &[Equation]) -> Result<Option<Loop>> {
     let mut result = Loop { equations: Vec::new(), ..checked.clone() };
     let mut pending = checked.equations.clone();
-    pending.retain(|equation| equation.target != Target::Variable(variable));
+    pending.retain(|equation| equation.target != EquationTarget::Variable(variable));
     pending.reverse();
     while let Some(mut equation) = pending.pop() {
         let read =
@@ -66,9 +66,9 @@ fn inline(checked: &Loop, variable: VariableId, definitions: &[Equation]) -> Res
             continue;
         };
         // An output that stays one equation keeps one bank.
-        if let Target::Output(_) = equation.target {
+        if let EquationTarget::Output(_) = equation.target {
             let (value, span) = (result.add_variable("value"), equation.target_span.clone());
-            let target = std::mem::replace(&mut equation.target, Target::Variable(value));
+            let target = std::mem::replace(&mut equation.target, EquationTarget::Variable(value));
             let mut output = Equation::new(target, &span, equation.domain.clone());
             let distance = Vector::from_elem(0, checked.iterators.len());
             output.push(Node::Variable(VariableRead { variable: value, distance }), &span);

@@ -4,8 +4,8 @@ use super::phases::within_limits;
 use crate::base::error::{Error, Result};
 use crate::data::ElementType;
 use crate::front::lang::{
-    Element, Equation, Loop, LoopIterator, Node, NodeId, Operator, Span, Target, VariableId,
-    VariableRead,
+    Element, Equation, EquationTarget, Loop, LoopIterator, Node, NodeId, Operator, Span,
+    VariableId, VariableRead,
 };
 use crate::poly::{Affine, Set, Vector};
 
@@ -70,7 +70,7 @@ impl<'a> Copier<'a> {
     /// A whole equation, with its target and its domain.
     pub fn equation(&self, from: &Equation, replace: &mut Replace) -> Result<Equation> {
         let target = match &from.target {
-            Target::Output(element) => Target::Output(self.element(element)?),
+            EquationTarget::Output(element) => EquationTarget::Output(self.element(element)?),
             variable => variable.clone(),
         };
         let mut copy = Equation::new(target, &from.target_span, self.set(&from.domain)?);
@@ -168,7 +168,7 @@ pub fn outline(checked: &mut Loop, position: usize, nodes: &[NodeId]) -> Result<
     let (copier, whole) = (Copier::new(checked), &checked.equations[position]);
     let mut parts = Vec::new();
     for (&node, &variable) in nodes.iter().zip(&variables) {
-        let (target, domain) = (Target::Variable(variable), whole.domain.clone());
+        let (target, domain) = (EquationTarget::Variable(variable), whole.domain.clone());
         let mut part = Equation::new(target, &whole.spans[node], domain);
         copier.expression(whole, node, &mut part, &mut unchanged)?;
         parts.push(part);
@@ -187,8 +187,8 @@ pub fn prune(checked: &mut Loop) {
     checked.equations.retain(|equation| !equation.domain.is_empty());
     let mut is_read = vec![false; checked.variables.len()];
     let is_live = |equation: &Equation, is_read: &[bool]| match equation.target {
-        Target::Variable(variable) => is_read[variable.index()],
-        Target::Output(_) => true,
+        EquationTarget::Variable(variable) => is_read[variable.index()],
+        EquationTarget::Output(_) => true,
     };
     loop {
         let live = checked.equations.iter().filter(|equation| is_live(equation, &is_read));

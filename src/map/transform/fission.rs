@@ -14,7 +14,9 @@
 use super::expression::{here, outline, prune};
 use super::temporaries::Arrays;
 use crate::base::error::Result;
-use crate::front::lang::{Element, Equation, Loop, Node, NodeId, Target, VariableId, VariableRead};
+use crate::front::lang::{
+    Element, Equation, EquationTarget, Loop, Node, NodeId, VariableId, VariableRead,
+};
 use crate::poly::{Set, Vector};
 use index_vec::IndexVec;
 use petgraph::graphmap::DiGraphMap;
@@ -76,13 +78,13 @@ fn parts(whole: &Loop, arrays: &Arrays) -> (Vec<Vec<usize>>, usize) {
         Variable(VariableId),
     }
     let is_in_place = |position: usize| match &whole.equations[position].target {
-        Target::Output(element) => arrays.is_in_place(whole, element),
-        Target::Variable(_) => false,
+        EquationTarget::Output(element) => arrays.is_in_place(whole, element),
+        EquationTarget::Variable(_) => false,
     };
     let owner = |position: usize| {
         let equation = &whole.equations[position];
         match (&equation.target, equation.nodes.as_raw_slice()) {
-            (&Target::Variable(variable), _) => Owner::Variable(variable),
+            (&EquationTarget::Variable(variable), _) => Owner::Variable(variable),
             // To store a variable in another nest, this one would have to store it first.
             (_, [Node::Variable(read)]) if !is_in_place(position) => Owner::Variable(read.variable),
             _ => Owner::Output(position),
@@ -93,7 +95,7 @@ fn parts(whole: &Loop, arrays: &Arrays) -> (Vec<Vec<usize>>, usize) {
     // A search from the outputs finds each part after those that it reads, and near them.
     let mut graph = DiGraphMap::<Owner, ()>::new();
     for (equation, &owner) in whole.equations.iter().zip(&owners) {
-        if let Target::Output(_) = equation.target {
+        if let EquationTarget::Output(_) = equation.target {
             graph.add_node(owner);
         }
     }
@@ -118,7 +120,8 @@ fn parts(whole: &Loop, arrays: &Arrays) -> (Vec<Vec<usize>>, usize) {
 
 /// The variables that the first half defines and the second reads.
 fn crossing([first, second]: &[Vec<&Equation>; 2]) -> BTreeSet<VariableId> {
-    let is_defined = |own: &VariableId| first.iter().any(|e| e.target == Target::Variable(*own));
+    let is_defined =
+        |own: &VariableId| first.iter().any(|e| e.target == EquationTarget::Variable(*own));
     let reads = second.iter().flat_map(|equation| equation.variable_reads());
     reads.map(|(read, _)| read.variable).filter(is_defined).collect()
 }
@@ -130,7 +133,7 @@ fn burden(halves: &[Vec<&Equation>; 2]) -> usize {
         let mut elements: BTreeSet<&Element> = BTreeSet::new();
         let mut streams: BTreeSet<&VariableRead> = BTreeSet::new();
         for equation in half {
-            if let Target::Output(element) = &equation.target {
+            if let EquationTarget::Output(element) = &equation.target {
                 elements.insert(element);
             }
             for node in &equation.nodes {
@@ -168,7 +171,7 @@ fn pass_through_memory(
     let Some(array) = arrays.add(first, &first.variables[variable], &iterators, &wanted)? else {
         return Ok(false);
     };
-    let mut store = Equation::new(Target::Output(array.written), &span, wanted);
+    let mut store = Equation::new(EquationTarget::Output(array.written), &span, wanted);
     store.push(here(first, variable), &span);
     first.equations.push(store);
     for node in second.equations.iter_mut().flat_map(|equation| &mut equation.nodes) {

@@ -17,7 +17,7 @@
 use super::expression::{Copier, prune, unchanged};
 use super::temporaries::{Arrays, bounds};
 use crate::base::error::Result;
-use crate::front::lang::{Equation, Loop, Node, NodeId, Target};
+use crate::front::lang::{Equation, EquationTarget, Loop, Node, NodeId};
 use crate::poly::{Affine, Set};
 
 /// No more reductions are taken out of one nest.
@@ -53,7 +53,7 @@ fn hoist_one(rest: &mut Loop, arrays: &mut Arrays) -> Result<Option<Loop>> {
         // The outermost come first.
         let reductions: Vec<_> = equation.nodes.indices().rev().filter(is_reduction).collect();
 
-        if let Target::Output(element) = &equation.target
+        if let EquationTarget::Output(element) = &equation.target
             && !reductions.is_empty()
             && !arrays.is_in_place(rest, element)
             && let Some(own) = Hoisted::of(rest, equation, equation.root(), &element.index)?
@@ -66,8 +66,8 @@ fn hoist_one(rest: &mut Loop, arrays: &mut Arrays) -> Result<Option<Loop>> {
         for node in reductions {
             let Some(own) = Hoisted::of(rest, equation, node, &[])? else { continue };
             let stem = match equation.target {
-                Target::Variable(variable) => &rest.variables[variable],
-                Target::Output(_) => "reduction",
+                EquationTarget::Variable(variable) => &rest.variables[variable],
+                EquationTarget::Output(_) => "reduction",
             };
             let Some(array) = arrays.add(rest, stem, &own.used, &own.equation.domain)? else {
                 continue;
@@ -78,7 +78,7 @@ fn hoist_one(rest: &mut Loop, arrays: &mut Arrays) -> Result<Option<Loop>> {
             };
             let without = Copier::new(rest).equation(equation, &mut { read })?;
             rest.equations[position] = without;
-            return own.into_nest(rest, Target::Output(array.written)).map(Some);
+            return own.into_nest(rest, EquationTarget::Output(array.written)).map(Some);
         }
     }
     Ok(None)
@@ -129,7 +129,7 @@ impl Hoisted {
         Ok(bounds.map(|bounds| Self { equation, used, bounds, around: has_several.len() }))
     }
 
-    fn into_nest(self, source: &Loop, target: Target) -> Result<Loop> {
+    fn into_nest(self, source: &Loop, target: EquationTarget) -> Result<Loop> {
         let Self { equation, mut used, bounds, around } = self;
         let space = equation.domain.clone();
         let equations = vec![Equation { target, ..equation }];

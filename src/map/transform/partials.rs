@@ -19,8 +19,8 @@ use super::temporaries::bounds;
 use crate::base::error::Result;
 use crate::data::ElementType;
 use crate::front::lang::{
-    Equation, Loop, LoopIterator, MAX_ITERATORS, Node, NodeId, Operator, Target, VariableId,
-    VariableRead,
+    Equation, EquationTarget, Loop, LoopIterator, MAX_ITERATORS, Node, NodeId, Operator,
+    VariableId, VariableRead,
 };
 use crate::poly::{Affine, Set};
 use std::collections::BTreeSet;
@@ -77,12 +77,12 @@ fn long_iterators(source: &Loop) -> Result<Vec<(usize, Affine)>> {
 
 /// A step `fold = fold[x-1] OP term` of a recurrence that may be regrouped.
 #[derive(Clone, Copy)]
-struct Step {
+struct FoldStep {
     operator: (Operator, ElementType),
     term: NodeId,
 }
 
-impl Step {
+impl FoldStep {
     fn of(equation: &Equation, fold: VariableId, x: usize) -> Option<Self> {
         use Operator::{Add, And, Max, Min, Multiply, Or, Xor};
         let &Node::Apply(operator, element, ref operands) = &equation.nodes[equation.root()] else {
@@ -108,8 +108,8 @@ fn is_fold(source: &Loop, fold: VariableId, x: usize, at_end: &Affine) -> Result
     for equation in &source.equations {
         let reads = equation.variable_reads().filter(|(read, _)| read.variable == fold);
         let reads: Vec<_> = reads.map(|(read, _)| read).collect();
-        let is_fine = if equation.target == Target::Variable(fold) {
-            let step = Step::of(equation, fold, x);
+        let is_fine = if equation.target == EquationTarget::Variable(fold) {
+            let step = FoldStep::of(equation, fold, x);
             all.unite(&equation.domain);
             match step {
                 Some(step) => operators.push(step.operator),
@@ -169,12 +169,12 @@ fn fold_by_lanes(result: &mut Loop, fold: VariableId, x: usize) -> Result<()> {
     let mut joins = Set::default();
     let mut last_step = None;
     for mut equation in result.equations.iter().cloned() {
-        if equation.target != Target::Variable(fold) {
+        if equation.target != EquationTarget::Variable(fold) {
             for node in &mut equation.nodes {
                 let Node::Variable(read) = node else { continue };
                 read.variable = if read.variable == fold { joined } else { read.variable };
             }
-        } else if let Some(step) = Step::of(&equation, fold, x) {
+        } else if let Some(step) = FoldStep::of(&equation, fold, x) {
             joins.unite(&equation.domain.with(&steps)?.with(&lanes.plus(LANES - 2))?);
             let later = all.translate(&steps.coefficients[..=lane]);
             let firsts = equation.domain.subtract(&later)?.simplify()?;
@@ -191,7 +191,7 @@ fn fold_by_lanes(result: &mut Loop, fold: VariableId, x: usize) -> Result<()> {
     let Some(((operator, element), span)) = last_step else { return Ok(()) };
     let firsts = all.with(&steps)?.subtract(&joins)?.simplify()?;
     result.add_copy(joined, here(result, fold), &span, firsts);
-    let mut join = Equation::new(Target::Variable(joined), &span, joins.simplify()?);
+    let mut join = Equation::new(EquationTarget::Variable(joined), &span, joins.simplify()?);
     let so_far = VariableRead { variable: joined, distance: lanes.coefficients[..=lane].into() };
     let operands = [Node::Variable(so_far), here(result, fold)].map(|own| join.push(own, &span));
     join.push(Node::Apply(operator, element, operands.into()), &span);

@@ -10,7 +10,7 @@
 
 use super::expression::{Copier, outline, prune, unchanged};
 use crate::base::error::Result;
-use crate::front::lang::{Equation, Loop, Node, NodeId, Target};
+use crate::front::lang::{Equation, EquationTarget, Loop, Node, NodeId};
 use crate::poly::Affine;
 use index_vec::IndexVec;
 
@@ -59,7 +59,7 @@ pub fn spread(source: &Loop, x: usize) -> Result<Option<Loop>> {
         let Equation { target, nodes, domain, .. } = &result.equations[position];
         let operands = nodes[nodes.last_idx()].operands().iter();
         let first = operands.copied().find(|&operand| !nodes[operand].operands().is_empty());
-        let is_last = matches!(target, Target::Output(_))
+        let is_last = matches!(target, EquationTarget::Output(_))
             && !domain.translate(&step).overlaps(&result.space)?;
         let stays = first.filter(|_| is_last);
         moves.push(stays.is_some());
@@ -74,7 +74,7 @@ fn moved(mut result: Loop, moves: &[bool], x: usize, end: End) -> Result<Loop> {
     let source = &result.clone();
     let mut has_moved = vec![false; result.variables.len()];
     for (equation, &moves) in result.equations.iter().zip(moves) {
-        if let Target::Variable(variable) = equation.target {
+        if let EquationTarget::Variable(variable) = equation.target {
             has_moved[variable.index()] = moves;
         }
     }
@@ -99,7 +99,7 @@ fn moved(mut result: Loop, moves: &[bool], x: usize, end: End) -> Result<Loop> {
 fn hold_back(checked: &Loop, end: End, moves: &mut [bool]) -> bool {
     let before = moves.to_vec();
     for (position, equation) in checked.equations.iter().enumerate() {
-        if let Target::Variable(variable) = equation.target {
+        if let EquationTarget::Variable(variable) = equation.target {
             moves[position] &= checked.definitions(variable).all(|(other, _)| before[other]);
         }
         for (read, _) in equation.variable_reads() {

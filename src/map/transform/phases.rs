@@ -8,7 +8,7 @@
 //! Phase `p` ends at `p` times the longest range, in every dimension that reductions have.
 
 use crate::base::error::{Error, Result};
-use crate::front::lang::{AS_REPEAT, Equation, Loop, Node, Reduction, Target, VariableId};
+use crate::front::lang::{AS_REPEAT, Equation, EquationTarget, Loop, Node, Reduction, VariableId};
 use crate::poly::{Affine, MAX_COEFFICIENT, MAX_VALUE};
 use index_vec::{IndexVec, index_vec};
 
@@ -43,8 +43,8 @@ impl Phases {
     pub fn of_equation(&self, equation: &Equation) -> i64 {
         // All equations of one variable share a phase.
         let mut phase = match equation.target {
-            Target::Variable(variable) => self.of_variable[variable],
-            Target::Output(_) => 0,
+            EquationTarget::Variable(variable) => self.of_variable[variable],
+            EquationTarget::Output(_) => 0,
         };
         for (node, scope) in equation.nodes.iter().zip(equation.scopes()) {
             if let Node::Variable(read) = node {
@@ -68,7 +68,7 @@ impl Phases {
         for equation in &source.equations {
             let phase = self.of_equation(equation);
             self.last = self.last.max(phase);
-            let Target::Variable(variable) = equation.target else { continue };
+            let EquationTarget::Variable(variable) = equation.target else { continue };
             has_moved |= self.of_variable[variable] != phase;
             self.of_variable[variable] = phase;
             // More phases than variables mean that some variable waits for itself.

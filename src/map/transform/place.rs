@@ -9,7 +9,7 @@ use crate::front::lang::{Element, Loop, Predicate, Reduction};
 use crate::poly::{Affine, Set};
 
 #[derive(Clone)]
-pub struct Place<'a> {
+pub struct Placing<'a> {
     source: &'a Loop,
     phases: &'a Phases,
     pub phase: i64,
@@ -21,7 +21,7 @@ pub struct Place<'a> {
     next: usize,
 }
 
-impl<'a> Place<'a> {
+impl<'a> Placing<'a> {
     /// The place of an equation with this `domain`, outside all its reductions.
     pub fn outermost(
         source: &'a Loop,

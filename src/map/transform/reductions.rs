@@ -11,7 +11,7 @@
 //! ```
 //!
 //! Reductions at the same depth of nesting share a dimension, along which each is moved so that
-//! it ends at 0; see [`Place`]. One whose body reads a variable runs later; see [`Phases`].
+//! it ends at 0; see [`Placing`]. One whose body reads a variable runs later; see [`Phases`].
 //!
 //! Every fold keeps the order of its terms. An integer one is regrouped to begin with the input
 //! that is applied to its result, which frees a unit at its end. With `B[i] + sum[...]` above,
@@ -33,11 +33,12 @@
 use super::expression::{here, value_of};
 use super::identity::identity;
 use super::phases::Phases;
-use super::place::Place;
+use super::place::Placing;
 use crate::base::error::Result;
 use crate::data::ElementType;
 use crate::front::lang::{
-    Equation, Loop, Node, NodeId, Operator, Reduction, Span, Target, VariableId, VariableRead,
+    Equation, EquationTarget, Loop, Node, NodeId, Operator, Reduction, Span, VariableId,
+    VariableRead,
 };
 use crate::poly::{Affine, Set};
 use std::collections::BTreeMap;
@@ -107,7 +108,7 @@ impl<'a> Fold<'a> {
         domain: Set,
     ) -> Equation {
         let &Reduction { operator, element, body, .. } = self.reduction;
-        let mut equation = Equation::new(Target::Variable(variable), self.span, domain);
+        let mut equation = Equation::new(EquationTarget::Variable(variable), self.span, domain);
         let factors: Vec<_> = factors.iter().map(|factor| factor.add_to(&mut equation)).collect();
         if factors.len() > 1 {
             let product = Node::Apply(Operator::Multiply, element, factors);
@@ -145,9 +146,9 @@ fn needs(equation: &Equation, node: NodeId) -> Needs {
 impl Expander<'_> {
     fn equation(&mut self, equation: &Equation) -> Result<()> {
         let phase = self.phases.of_equation(equation);
-        let place = Place::outermost(self.source, self.phases, &equation.domain, phase)?;
+        let place = Placing::outermost(self.source, self.phases, &equation.domain, phase)?;
         let target = match &equation.target {
-            Target::Output(element) => Target::Output(place.element(element)?),
+            EquationTarget::Output(element) => EquationTarget::Output(place.element(element)?),
             variable => variable.clone(),
         };
         self.define(target, &equation.target_span, equation, equation.root(), &place)
@@ -156,14 +157,14 @@ impl Expander<'_> {
     /// Adds the equations by which `target` is `node` at `place`.
     fn define(
         &mut self,
-        target: Target,
+        target: EquationTarget,
         span: &Span,
         from: &Equation,
         node: NodeId,
-        place: &Place,
+        place: &Placing,
     ) -> Result<()> {
         // An output that stays one equation keeps one bank.
-        if let Target::Variable(_) = target
+        if let EquationTarget::Variable(_) = target
             && let Some((guard, sides)) = from.guarded_sides(node)
         {
             for (side, part) in sides.into_iter().zip(place.split(guard)?) {
@@ -184,7 +185,7 @@ impl Expander<'_> {
         &mut self,
         from: &Equation,
         node: NodeId,
-        place: &Place,
+        place: &Placing,
         into: &mut Equation,
     ) -> Result<NodeId> {
         let span = &from.spans[node];
@@ -194,7 +195,7 @@ impl Expander<'_> {
                 [true, false] => self.expression(from, other, place, into),
                 [false, false] => {
                     let variable = self.result.add_variable("chosen");
-                    self.define(Target::Variable(variable), span, from, node, place)?;
+                    self.define(EquationTarget::Variable(variable), span, from, node, place)?;
                     Ok(into.push(here(self.source, variable), span))
                 }
             };
@@ -229,7 +230,7 @@ impl Expander<'_> {
     }
 
     /// Adds the equations of a fold, and returns the read of its result at `outer`.
-    fn recurrence(&mut self, fold: &Fold, outer: &Place) -> Result<Node> {
+    fn recurrence(&mut self, fold: &Fold, outer: &Placing) -> Result<Node> {
         let &Fold { from, reduction, span, seed } = fold;
         let (inner, earlier_terms) = outer.inside(reduction)?;
         let is_first = earlier_terms.times(-1);
@@ -261,7 +262,7 @@ impl Expander<'_> {
 
     /// A fold's term as one leaf, or as two if it is an integer product. That product stays in the
     /// recurrence, where it can become a multiply-accumulate.
-    fn factors(&mut self, fold: &Fold, inner: &Place) -> Result<Vec<Leaf>> {
+    fn factors(&mut self, fold: &Fold, inner: &Placing) -> Result<Vec<Leaf>> {
         let Reduction { body, element, .. } = fold.reduction;
         let factors = match &fold.from.nodes[*body] {
             Node::Apply(Operator::Multiply, _, factors) if *element != ElementType::F32 => factors,
@@ -271,7 +272,7 @@ impl Expander<'_> {
     }
 
     /// One node for an expression: itself if it is a leaf, or else a new variable.
-    fn leaf(&mut self, from: &Equation, node: NodeId, place: &Place) -> Result<Leaf> {
+    fn leaf(&mut self, from: &Equation, node: NodeId, place: &Placing) -> Result<Leaf> {
         let span = from.spans[node].clone();
         // The target is set once it is known that the equation is needed.
         let mut equation = Equation::new(from.target.clone(), &span, place.domain()?);
@@ -280,7 +281,7 @@ impl Expander<'_> {
             return Ok(Leaf { node: equation.nodes[root].clone(), span });
         }
         let variable = self.result.add_variable("term");
-        equation.target = Target::Variable(variable);
+        equation.target = EquationTarget::Variable(variable);
         self.result.equations.push(equation);
         Ok(Leaf { node: here(self.source, variable), span })
     }
@@ -301,7 +302,8 @@ impl Expander<'_> {
 
         // It takes the value where that is made.
         let domains = source.definitions(variable).map(|(_, equation)| &equation.domain);
-        let mut place = Place::outermost(source, phases, &Set::union(domains).simplify()?, phase)?;
+        let mut place =
+            Placing::outermost(source, phases, &Set::union(domains).simplify()?, phase)?;
         self.result.add_copy(carrier, here(self.source, variable), span, place.domain()?);
 
         // From there it spreads along one dimension after the other, up to the last phase's end.

@@ -20,7 +20,7 @@
 
 use super::reads::{Read, Reads, reads, redirect};
 use crate::base::error::Result;
-use crate::front::lang::{Element, Loop, Node, Target, VariableRead};
+use crate::front::lang::{Element, EquationTarget, Loop, Node, VariableRead};
 use crate::poly::{Affine, MAX_VALUE, Set, Vector};
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
@@ -99,8 +99,8 @@ impl<'a> Reuse<'a> {
 pub fn accesses(checked: &Loop) -> (usize, usize) {
     let live = checked.equations.iter().filter(|equation| !equation.domain.is_empty());
     let written = live.filter_map(|equation| match &equation.target {
-        Target::Output(element) => Some(element),
-        Target::Variable(_) => None,
+        EquationTarget::Output(element) => Some(element),
+        EquationTarget::Variable(_) => None,
     });
     (reads(checked).len(), written.collect::<BTreeSet<_>>().len())
 }

@@ -16,7 +16,7 @@ use super::reductions;
 use crate::base::error::{Error, Result};
 use crate::data::ElementType::{F32, I32};
 use crate::front::lang::{
-    Element, Equation, Loop, LoopIterator, Node, NodeId, Operator, Repeat, Span, Target,
+    Element, Equation, EquationTarget, Loop, LoopIterator, Node, NodeId, Operator, Repeat, Span,
     VariableRead,
 };
 use crate::poly::{Affine, MAX_COEFFICIENT, MAX_VALUE, Polyhedron, Set, Vector};
@@ -139,7 +139,7 @@ impl Renumbering<'_> {
         let domain = self.set(&source.domain)?;
         let mut result = Equation::new(source.target.clone(), &source.target_span, domain);
         result.condition = source.condition.try_map(&|x| self.affine(x))?;
-        if let Target::Output(element) = &mut result.target {
+        if let EquationTarget::Output(element) = &mut result.target {
             self.element(element)?;
         }
         let mut positions: IndexVec<NodeId, NodeId> = IndexVec::new();
@@ -227,7 +227,7 @@ fn keep_constants_affine(source: &Loop, first_round: usize) -> Loop {
         let mut changed = equation.clone();
         for &node in moved {
             let variable = result.add_variable("round");
-            let definition = part(equation, node, Target::Variable(variable));
+            let definition = part(equation, node, EquationTarget::Variable(variable));
             result.equations.push(definition);
             let distance = Vector::from_elem(0, source.iterators.len());
             changed.nodes[node] = Node::Variable(VariableRead { variable, distance });
@@ -238,7 +238,7 @@ fn keep_constants_affine(source: &Loop, first_round: usize) -> Loop {
 }
 
 /// The equation that defines `target` as one node of `whole`, in the same iterations.
-fn part(whole: &Equation, node: NodeId, target: Target) -> Equation {
+fn part(whole: &Equation, node: NodeId, target: EquationTarget) -> Equation {
     fn copy(from: &Equation, node: NodeId, into: &mut Equation) -> NodeId {
         let mut copied = from.nodes[node].clone();
         if let Node::Apply(_, _, operands) = &mut copied {

@@ -2,7 +2,7 @@
 
 use crate::base::error::Result;
 use crate::data::{Declaration, ElementType, Role};
-use crate::front::lang::{Element, Loop, Node, Target};
+use crate::front::lang::{Element, EquationTarget, Loop, Node};
 use crate::poly::{Affine, Polyhedron, Set};
 
 /// Of several bounds, the one is taken that is tightest with all parameters at this value.
@@ -36,7 +36,7 @@ impl Arrays {
     pub fn declare(&self, nest: &mut Loop) -> Vec<usize> {
         let mut count = self.declarations.len() - 2 * self.temporaries.len();
         for equation in &nest.equations {
-            if let Target::Output(element) = &equation.target {
+            if let EquationTarget::Output(element) = &equation.target {
                 count = count.max(element.array + 1);
             }
             for node in &equation.nodes {

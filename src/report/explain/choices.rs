@@ -61,15 +61,15 @@ impl Decisions {
                 };
                 format!("    {}: {outcome}", self.describe(*nest, trial))
             }
-            Entry::Way(way, outcome) => {
-                let is_chosen = self.chosen.iter().any(|own| way.nests.contains(&own.nest));
+            Entry::Variant(variant, outcome) => {
+                let is_chosen = self.chosen.iter().any(|own| variant.nests.contains(&own.nest));
                 let outcome = match outcome {
                     Ok(cycles) if is_chosen => format!("about {cycles} cycles in all; chosen"),
                     Ok(cycles) => format!("about {cycles} cycles in all"),
                     Err(error) => error.to_string(),
                 };
-                let nests = if way.nests.len() == 1 { "nest" } else { "nests" };
-                format!("  {} ({nests} {}): {outcome}", way.rewrite, join(&way.nests, ", "))
+                let nests = if variant.nests.len() == 1 { "nest" } else { "nests" };
+                format!("  {} ({nests} {}): {outcome}", variant.rewrite, join(&variant.nests, ", "))
             }
         }
     }

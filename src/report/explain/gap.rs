@@ -13,7 +13,7 @@
 
 use crate::artifact::job::Job;
 use crate::base::error::Result;
-use crate::instantiate::dma::{Activity, DEFAULT_LATENCY, Image};
+use crate::instantiate::dma::{Activity, CommandImage, DEFAULT_LATENCY};
 use crate::report::roofline::Limit;
 
 pub struct Gap {
@@ -41,7 +41,7 @@ impl Gap {
         let configuring = match job.architecture.memory {
             None => cost.configuration_cycles + cost.handshake_cycles,
             Some(_) => {
-                let timeline = Image::dense(job)?.timeline(DEFAULT_LATENCY)?;
+                let timeline = CommandImage::dense(job)?.timeline(DEFAULT_LATENCY)?;
                 timeline.totals[Activity::Configuring as usize].round() as u64
             }
         };

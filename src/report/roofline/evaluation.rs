@@ -1,18 +1,18 @@
-//! Evaluates a nest on [`Value`]s, and lists what each equation computes and reads, and where.
+//! Evaluates a nest on [`DistinctValue`]s, and lists what each equation computes and reads, and where.
 //!
 //! An expression's value is a list of [`Case`]s. A condition on the iterators is 1 in one case and
 //! 0 in the other, so a `?:` on it costs nothing, and each side counts only where it is chosen. A
 //! read of a variable gets the cases of its equations, so that copies hide nothing.
 
-use super::operations::{Operation, Operators};
+use super::operations::{CountedOperation, Operators};
 use super::sized_nest::SizedNest;
-use super::values::{Case, Form, Forms, Value};
+use super::values::{Case, DistinctValue, Forms, ValueForm};
 use super::variables::{Variables, propagation};
 use crate::base::error::Result;
 use crate::data::ElementType;
 use crate::front::lang::numbers::identity;
 use crate::front::lang::{
-    Comparison, Element, Node, NodeId, Operator, Predicate, Reduction, Target, VariableId,
+    Comparison, Element, EquationTarget, Node, NodeId, Operator, Predicate, Reduction, VariableId,
     VariableRead,
 };
 use crate::map::instructions;
@@ -30,7 +30,7 @@ const MAX_UNROLLED_TERMS: i64 = 8;
 /// What one equation does, each with the points where it does so.
 #[derive(Clone, Default)]
 pub struct Effects<'a> {
-    pub computed: Vec<(Value, Vec<Operation>, Set)>,
+    pub computed: Vec<(DistinctValue, Vec<CountedOperation>, Set)>,
     pub elements_read: Vec<(&'a Element, Set)>,
     pub variables_read: Vec<(&'a VariableRead, Set)>,
 }
@@ -59,7 +59,7 @@ pub fn evaluate<'a>(
         evaluator.define(variable)?;
     }
     for (position, equation) in checked.equations.iter().enumerate() {
-        if let Target::Output(_) = equation.target {
+        if let EquationTarget::Output(_) = equation.target {
             evaluator.whole_equation(position)?;
         }
     }
@@ -91,7 +91,7 @@ impl<'a> Evaluator<'a, '_> {
             return Ok(());
         }
         let cases = merged(cases);
-        let stays = |value: &Value| {
+        let stays = |value: &DistinctValue| {
             let is_unchanged =
                 |argument: &Affine| distances.iter().all(|d| argument.linear(d) == 0);
             value.arguments.iter().all(is_unchanged)
@@ -129,12 +129,12 @@ impl<'a> Evaluator<'a, '_> {
                 }
             }
         }
-        let form = Form::Variable { nest: self.nest.number, variable };
+        let form = ValueForm::Variable { nest: self.nest.number, variable };
         let value = self.operators.forms.value(form, arguments);
         self.everywhere(value)
     }
 
-    fn everywhere(&self, value: Value) -> Case {
+    fn everywhere(&self, value: DistinctValue) -> Case {
         Case { points: Set::universe(self.nest.dimensions()), value }
     }
 
@@ -152,13 +152,15 @@ impl<'a> Evaluator<'a, '_> {
         let (nest, dimensions) = (self.nest, self.nest.dimensions());
         let only = |value| vec![Case { points: domain.clone(), value }];
         let cases = merged(match &nest.checked.equations[self.equation].nodes[node] {
-            Node::Literal(word) | Node::Float(word) => only(Value::literal(dimensions, *word)),
-            Node::Parameter(x) => only(Value::position(nest.parameter(*x).clone())),
-            Node::Iterator(x) => only(Value::position(Affine::variable(dimensions, *x))),
+            Node::Literal(word) | Node::Float(word) => {
+                only(DistinctValue::literal(dimensions, *word))
+            }
+            Node::Parameter(x) => only(DistinctValue::position(nest.parameter(*x).clone())),
+            Node::Iterator(x) => only(DistinctValue::position(Affine::variable(dimensions, *x))),
             Node::Input(element) => {
                 self.effects[self.equation].elements_read.push((element, domain.clone()));
                 let (version, arguments) = nest.identify(element);
-                let form = Form::Element { array: nest.array(element), version };
+                let form = ValueForm::Element { array: nest.array(element), version };
                 only(self.operators.forms.value(form, arguments))
             }
             Node::Variable(read) => self.variable(read, domain)?,
@@ -172,12 +174,12 @@ impl<'a> Evaluator<'a, '_> {
     }
 
     /// One value for all the cases of `node`.
-    fn as_one(&mut self, node: NodeId, cases: &[Case]) -> Result<Value> {
+    fn as_one(&mut self, node: NodeId, cases: &[Case]) -> Result<DistinctValue> {
         let (nest, equation) = (self.nest, self.equation);
         let iterators =
             self.variables.iterators_of_nodes(nest, &nest.checked.equations[equation])?;
-        let form = Form::Node { nest: nest.number, equation, node };
-        Ok(Value {
+        let form = ValueForm::Node { nest: nest.number, equation, node };
+        Ok(DistinctValue {
             has_data: cases.iter().any(|case| case.value.has_data),
             is_product: cases.iter().any(|case| case.value.is_product),
             ..self.operators.forms.value(form, iterators[node].as_arguments(nest.dimensions()))
@@ -199,7 +201,7 @@ impl<'a> Evaluator<'a, '_> {
     /// 1 where `condition` holds, and 0 elsewhere.
     fn outcomes(&self, condition: &Predicate, domain: &Set) -> Result<Vec<Case>> {
         let case = |holds: bool| {
-            let value = Value::literal(self.nest.dimensions(), holds.into());
+            let value = DistinctValue::literal(self.nest.dimensions(), holds.into());
             Ok(Case { points: condition.side(holds, domain)?, value })
         };
         Ok(vec![case(true)?, case(false)?])
@@ -254,7 +256,7 @@ impl<'a> Evaluator<'a, '_> {
         Ok(cases)
     }
 
-    fn reduce(&mut self, reduction: &Reduction, domain: &Set) -> Result<Value> {
+    fn reduce(&mut self, reduction: &Reduction, domain: &Set) -> Result<DistinctValue> {
         let &Reduction { operator, element, dimension, ref range, body } = reduction;
         let (first, last) = (self.nest.affine(&range.first), self.nest.affine(&range.last));
         let (mut images, dimensions) = (self.nest.identity(), self.nest.dimensions());
@@ -265,7 +267,7 @@ impl<'a> Evaluator<'a, '_> {
         let terms = terms.with(&earlier_terms)?.with(&last.minus(&iterator))?;
 
         let term = match &self.node(body, &terms)?[..] {
-            [] => return Ok(Value::literal(dimensions, identity(operator, element))),
+            [] => return Ok(DistinctValue::literal(dimensions, identity(operator, element))),
             [only] => only.value.clone(),
             several => self.as_one(body, several)?,
         };
@@ -292,11 +294,18 @@ impl<'a> Evaluator<'a, '_> {
     }
 
     /// There must be a term.
-    fn unrolled(&mut self, reduction: &Reduction, mut terms: Vec<Value>, domain: &Set) -> Value {
+    fn unrolled(
+        &mut self,
+        reduction: &Reduction,
+        mut terms: Vec<DistinctValue>,
+        domain: &Set,
+    ) -> DistinctValue {
         let &Reduction { operator, element, .. } = reduction;
         let has_products = terms[0].is_product;
         let mut so_far = match element {
-            ElementType::F32 => Value::literal(self.nest.dimensions(), identity(operator, element)),
+            ElementType::F32 => {
+                DistinctValue::literal(self.nest.dimensions(), identity(operator, element))
+            }
             _ => terms.remove(0),
         };
         for term in terms {
@@ -305,7 +314,7 @@ impl<'a> Evaluator<'a, '_> {
             so_far = value;
         }
         // A sum of products can begin with whatever is added to it.
-        Value { is_product: so_far.is_product || has_products, ..so_far }
+        DistinctValue { is_product: so_far.is_product || has_products, ..so_far }
     }
 }
 

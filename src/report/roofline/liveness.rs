@@ -10,7 +10,7 @@ use super::evaluation::Effects;
 use super::sized_nest::SizedNest;
 use super::variables::Variables;
 use crate::base::error::Result;
-use crate::front::lang::{Target, VariableId};
+use crate::front::lang::{EquationTarget, VariableId};
 use crate::poly::{Affine, Set};
 
 /// A round goes once through the variables, and can add pieces to every set. Ordinary loops take
@@ -25,7 +25,7 @@ pub fn live_points(
     effects: &[Effects],
 ) -> Result<Vec<Set>> {
     let readers_first = || variables.order.iter().rev().copied();
-    let mut search = Search::of_outputs(nest, effects);
+    let mut search = LivenessSearch::of_outputs(nest, effects);
     search.add_whole_equations();
     for _ in 0..MAX_ROUNDS {
         let mut has_shrunk = false;
@@ -37,7 +37,7 @@ pub fn live_points(
         }
     }
 
-    let mut search = Search::of_outputs(nest, effects);
+    let mut search = LivenessSearch::of_outputs(nest, effects);
     for variable in (0..MAX_ROUNDS).flat_map(|_| readers_first()) {
         let read = search.instances_read(variable, |_| true)?.simplify()?;
         nest.checked.definitions(variable).for_each(|(at, _)| search.live[at] = read.clone());
@@ -45,18 +45,18 @@ pub fn live_points(
     Ok(search.live)
 }
 
-struct Search<'a> {
+struct LivenessSearch<'a> {
     nest: &'a SizedNest<'a>,
     /// Both have an entry per equation.
     effects: &'a [Effects<'a>],
     live: Vec<Set>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> LivenessSearch<'a> {
     fn of_outputs(nest: &'a SizedNest<'a>, effects: &'a [Effects<'a>]) -> Self {
         let live = nest.checked.equations.iter().map(|equation| match equation.target {
-            Target::Output(_) => Set::universe(nest.dimensions()),
-            Target::Variable(_) => Set::default(),
+            EquationTarget::Output(_) => Set::universe(nest.dimensions()),
+            EquationTarget::Variable(_) => Set::default(),
         });
         Self { nest, effects, live: live.collect() }
     }
@@ -98,7 +98,8 @@ impl<'a> Search<'a> {
     /// at which it reads itself. So the unread end of a recurrence goes in one round.
     fn upstream_of_other_readers(&self, variable: VariableId) -> Result<Set> {
         let (checked, dimensions) = (self.nest.checked, self.nest.dimensions());
-        let is_other = |at: usize| checked.equations[at].target != Target::Variable(variable);
+        let is_other =
+            |at: usize| checked.equations[at].target != EquationTarget::Variable(variable);
         let mut upstream = self.instances_read(variable, is_other)?;
         let reads =
             checked.definitions(variable).flat_map(|(at, _)| &self.effects[at].variables_read);

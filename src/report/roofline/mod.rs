@@ -31,7 +31,7 @@ use crate::arch::{Architecture, UnitKind};
 use crate::base::effort;
 use crate::base::error::{Error, Result, join};
 use crate::front::lang::Program;
-use operations::Operation;
+use operations::CountedOperation;
 use sized_nest::sized_nests;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
@@ -99,7 +99,7 @@ fn of_units(counts: &Counts, architecture: &Architecture) -> Result<Limit> {
 fn of_kinds(kinds: &[UnitKind], counts: &Counts, architecture: &Architecture) -> Result<Limit> {
     let (inside, outside): (Vec<_>, Vec<_>) =
         architecture.pe.units.iter().map(|unit| unit.kind).partition(|kind| kinds.contains(kind));
-    let runs = |operation: Operation, units: &[UnitKind]| {
+    let runs = |operation: CountedOperation, units: &[UnitKind]| {
         units.iter().any(|&kind| operation.runs_on(kind))
     };
     let mut confined = counts.clone();
@@ -112,10 +112,11 @@ fn of_kinds(kinds: &[UnitKind], counts: &Counts, architecture: &Architecture) ->
     let cycles = operations.div_ceil(u128::from(pes) * inside.len() as u128).try_into();
     let cycles = cycles.map_err(|_| Error::does_not_fit("the loop takes more than 2^64 cycles"))?;
     let multiplies = |&kind: &UnitKind| Opcode::Mul.runs_on(kind) || Opcode::Fmul.runs_on(kind);
-    let cause = match kinds.iter().all(multiplies) && confined.keys().all(Operation::is_product) {
-        true => MULTIPLIERS.into(),
-        false => join(kinds.iter().map(|&kind| plural(kind)).collect::<BTreeSet<_>>(), " and "),
-    };
+    let cause =
+        match kinds.iter().all(multiplies) && confined.keys().all(CountedOperation::is_product) {
+            true => MULTIPLIERS.into(),
+            false => join(kinds.iter().map(|&kind| plural(kind)).collect::<BTreeSet<_>>(), " and "),
+        };
     Ok(Limit { cycles, cause })
 }
 

@@ -3,7 +3,7 @@
 //! Copies, constants and affine expressions in the iterators cost nothing. Neither does an integer
 //! addition that a multiply-accumulate can do along with its product.
 
-use super::values::{Form, Forms, Value};
+use super::values::{DistinctValue, Forms, ValueForm};
 use crate::arch::UnitKind;
 use crate::arch::isa::Opcode;
 use crate::data::ElementType;
@@ -13,7 +13,7 @@ use crate::poly::{Affine, MAX_COEFFICIENT, MAX_VALUE};
 
 /// What takes a unit for one cycle. A multiply-accumulate counts as its multiplication.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Operation {
+pub enum CountedOperation {
     Instruction(Opcode),
     /// An integer product with a constant, which an ALU may do by shifting.
     Scaling,
@@ -22,7 +22,7 @@ pub enum Operation {
     Accumulation,
 }
 
-impl Operation {
+impl CountedOperation {
     pub fn runs_on(self, kind: UnitKind) -> bool {
         match self {
             Self::Instruction(opcode) => opcode.runs_on(kind),
@@ -53,14 +53,14 @@ impl Operators<'_> {
         &mut self,
         operator: Operator,
         element: ElementType,
-        mut operands: Vec<Value>,
-    ) -> (Value, Vec<Operation>) {
+        mut operands: Vec<DistinctValue>,
+    ) -> (DistinctValue, Vec<CountedOperation>) {
         let opcodes = instructions(operator, element);
         let is_product = opcodes == [Opcode::Mul];
         if opcodes.is_empty() {
             return (operands.swap_remove(0), Vec::new());
         } else if let Some(known) = self.without_data(operator, element, &operands) {
-            return (Value { is_product, ..known }, Vec::new());
+            return (DistinctValue { is_product, ..known }, Vec::new());
         }
 
         // Two spellings of one instruction, such as `a > b` and `b < a`, get one form.
@@ -69,10 +69,10 @@ impl Operators<'_> {
                 operands.swap(0, 1)
             }
             Operator::Negate if element != ElementType::F32 => {
-                operands.insert(0, Value::literal(self.dimensions, 0))
+                operands.insert(0, DistinctValue::literal(self.dimensions, 0))
             }
-            Operator::Invert => operands.push(Value::literal(self.dimensions, !0)),
-            Operator::Not => operands.push(Value::literal(self.dimensions, 0)),
+            Operator::Invert => operands.push(DistinctValue::literal(self.dimensions, !0)),
+            Operator::Not => operands.push(DistinctValue::literal(self.dimensions, 0)),
             _ => {}
         }
         if matches!(opcodes[..], [only] if only.commutes()) {
@@ -80,10 +80,10 @@ impl Operators<'_> {
         }
 
         let operations = self.operations(&opcodes, &operands);
-        let form = Form::Apply(opcodes, operands.iter().map(|operand| operand.form).collect());
+        let form = ValueForm::Apply(opcodes, operands.iter().map(|operand| operand.form).collect());
         let has_data = operands.iter().any(|operand| operand.has_data);
         let arguments = operands.into_iter().flat_map(|operand| operand.arguments).collect();
-        let result = Value { has_data, is_product, ..self.forms.value(form, arguments) };
+        let result = DistinctValue { has_data, is_product, ..self.forms.value(form, arguments) };
         self.free_if_constant(result, operations)
     }
 
@@ -92,10 +92,10 @@ impl Operators<'_> {
     pub fn fold(
         &mut self,
         opcodes: Vec<Opcode>,
-        term: &Value,
+        term: &DistinctValue,
         x: usize,
         first: &Affine,
-    ) -> (Value, Vec<Operation>) {
+    ) -> (DistinctValue, Vec<CountedOperation>) {
         let earlier_terms = Affine::variable(self.dimensions, x).minus(first);
         let steps: Vec<_> =
             term.arguments.iter().map(|argument| argument.coefficients[x]).collect();
@@ -105,35 +105,39 @@ impl Operators<'_> {
         arguments.push(earlier_terms);
 
         let operations = self.operations(&opcodes, std::slice::from_ref(term));
-        let result = self.forms.value(Form::Fold { opcodes, body: term.form, steps }, arguments);
+        let result =
+            self.forms.value(ValueForm::Fold { opcodes, body: term.form, steps }, arguments);
         // A sum of products can begin with whatever is added to it.
-        let result = Value { has_data: term.has_data, is_product: term.is_product, ..result };
+        let result =
+            DistinctValue { has_data: term.has_data, is_product: term.is_product, ..result };
         self.free_if_constant(result, operations)
     }
 
     fn free_if_constant(
         &self,
-        result: Value,
-        operations: Vec<Operation>,
-    ) -> (Value, Vec<Operation>) {
+        result: DistinctValue,
+        operations: Vec<CountedOperation>,
+    ) -> (DistinctValue, Vec<CountedOperation>) {
         let operations = if result.is_constant(self.ranges) { Vec::new() } else { operations };
         (result, operations)
     }
 
-    fn operations(&self, opcodes: &[Opcode], operands: &[Value]) -> Vec<Operation> {
-        let is_constant = |value: &Value| value.is_constant(self.ranges);
-        let is_free = |value: &Value| is_constant(value) || value.as_position().is_some();
+    fn operations(&self, opcodes: &[Opcode], operands: &[DistinctValue]) -> Vec<CountedOperation> {
+        let is_constant = |value: &DistinctValue| value.is_constant(self.ranges);
+        let is_free = |value: &DistinctValue| is_constant(value) || value.as_position().is_some();
         let addends = match opcodes {
             [Opcode::Add] if self.accumulates => operands,
             [Opcode::Sub] if self.accumulates => &operands[1..],
-            [Opcode::Mul] if operands.iter().any(is_constant) => return vec![Operation::Scaling],
+            [Opcode::Mul] if operands.iter().any(is_constant) => {
+                return vec![CountedOperation::Scaling];
+            }
             _ => &[],
         };
         let mut products = addends.iter().filter(|addend| addend.is_product).peekable();
         if products.peek().is_none() {
-            opcodes.iter().copied().map(Operation::Instruction).collect()
+            opcodes.iter().copied().map(CountedOperation::Instruction).collect()
         } else if products.all(is_free) {
-            vec![Operation::Accumulation]
+            vec![CountedOperation::Accumulation]
         } else {
             Vec::new()
         }
@@ -144,15 +148,17 @@ impl Operators<'_> {
         &self,
         operator: Operator,
         element: ElementType,
-        operands: &[Value],
-    ) -> Option<Value> {
-        if let Some(mut words) = operands.iter().map(Value::as_literal).collect::<Option<Vec<_>>>()
+        operands: &[DistinctValue],
+    ) -> Option<DistinctValue> {
+        if let Some(mut words) =
+            operands.iter().map(DistinctValue::as_literal).collect::<Option<Vec<_>>>()
         {
             words.resize(3, 0);
             let word = numbers::apply(operator, element, [words[0], words[1], words[2]]);
-            return Some(Value::literal(self.dimensions, word));
+            return Some(DistinctValue::literal(self.dimensions, word));
         }
-        let positions: Vec<_> = operands.iter().map(Value::as_position).collect::<Option<_>>()?;
+        let positions: Vec<_> =
+            operands.iter().map(DistinctValue::as_position).collect::<Option<_>>()?;
         let result = match (operator, &positions[..]) {
             _ if element == ElementType::F32 => return None,
             (Operator::Add, [a, b]) => a.add_scaled(b, 1),
@@ -164,6 +170,6 @@ impl Operators<'_> {
         };
         let is_modest = result.constant.abs() <= MAX_VALUE
             && result.variables().all(|(_, factor)| factor.abs() <= MAX_COEFFICIENT);
-        is_modest.then(|| Value::position(result))
+        is_modest.then(|| DistinctValue::position(result))
     }
 }

@@ -5,7 +5,9 @@
 
 use super::values::{Iterators, Version};
 use crate::base::error::Result;
-use crate::front::lang::{Element, Equation, Loop, Predicate, Program, Repeat, Statement, Target};
+use crate::front::lang::{
+    Element, Equation, EquationTarget, Loop, Predicate, Program, Repeat, Statement,
+};
 use crate::poly::{Affine, Set};
 use std::ops::Range;
 
@@ -100,8 +102,10 @@ impl SizedNest<'_> {
         let writes = |&number: &usize| {
             let nest = &self.program.nests[number];
             nest.checked.equations.iter().any(|equation| match &equation.target {
-                Target::Output(written) => nest.arrays[written.array] == self.array(element),
-                Target::Variable(_) => false,
+                EquationTarget::Output(written) => {
+                    nest.arrays[written.array] == self.array(element)
+                }
+                EquationTarget::Variable(_) => false,
             })
         };
         let nests_of = |repeat: &&Repeat| -> Vec<usize> {

@@ -1,4 +1,4 @@
-use super::operations::Operation;
+use super::operations::CountedOperation;
 use super::sized_nest::sized_nests;
 use super::work::Work;
 use super::{Limit, limit, operation_count, traffic};
@@ -345,7 +345,7 @@ fn random_programs_have_the_operations_and_elements_that_the_reference_finds() {
         }
         reference::run_in(&program, &values, &mut contents, &mut symbols).unwrap();
 
-        let counted = counts.get(&Operation::Instruction(Opcode::Xor)).copied().unwrap_or(0);
+        let counted = counts.get(&CountedOperation::Instruction(Opcode::Xor)).copied().unwrap_or(0);
         assert!(counted <= symbols.xor_sites.len() as u128, "{counted} at {values:?}: {text}");
         if symbols.distinct_xors() > 0 {
             xors = [xors[0] + 1, xors[1] + usize::from(counted == symbols.distinct_xors())];

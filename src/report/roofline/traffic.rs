@@ -6,10 +6,10 @@
 //! `repeat` reads `Y`, but only where it was written before. Nothing of it need be loaded.
 
 use super::sized_nest::SizedNest;
-use super::work::{Access, Accesses};
+use super::work::{Accesses, SourceAccess};
 use crate::base::error::Result;
 use crate::data::Array;
-use crate::poly::{Affine, Image, Set, distinct_values};
+use crate::poly::{Affine, AffineImage, Set, distinct_values};
 use std::iter::zip;
 
 /// Elements that are too hard to count are left out, which can only lower the limit.
@@ -26,8 +26,10 @@ pub fn bytes(nests: &[SizedNest], arrays: &[Array], accesses: &Accesses) -> u64 
 
 pub fn elements_stored(accesses: &Accesses, array: usize) -> Result<u128> {
     let writes = accesses.writes.iter().filter(|write| write.array == array);
-    let image =
-        |write: &Access| Image { coordinates: write.index.clone(), points: write.points.clone() };
+    let image = |write: &SourceAccess| AffineImage {
+        coordinates: write.index.clone(),
+        points: write.points.clone(),
+    };
     distinct_values(&writes.map(image).collect::<Vec<_>>())
 }
 
@@ -42,13 +44,13 @@ pub fn elements_loaded(nests: &[SizedNest], accesses: &Accesses, array: usize) -
                 unwritten = unwritten.subtract(&written_before(read, write, nests)?)?;
             }
         }
-        first_reads.push(Image { coordinates: read.index.clone(), points: unwritten });
+        first_reads.push(AffineImage { coordinates: read.index.clone(), points: unwritten });
     }
     distinct_values(&first_reads)
 }
 
 /// The points at which `read` gets an element that `write` has set. Both must have a point.
-fn written_before(read: &Access, write: &Access, nests: &[SizedNest]) -> Result<Set> {
+fn written_before(read: &SourceAccess, write: &SourceAccess, nests: &[SizedNest]) -> Result<Set> {
     // Pairs of points have the reader's coordinates, then the writer's.
     let [of_read, of_write] = [read, write].map(|access| access.points.pieces()[0].dimensions());
     let all = of_read + of_write;

@@ -22,7 +22,7 @@ define_index_type! {
 
 /// Each form has a fixed number of arguments.
 #[derive(PartialEq, Eq, Hash)]
-pub enum Form {
+pub enum ValueForm {
     /// The one argument itself. A literal has its bits there.
     Position,
     /// The arguments are the index, then the rounds of the `repeat`s that write the array.
@@ -51,12 +51,12 @@ pub struct Version {
     pub innermost_repeat: Option<usize>,
 }
 
-pub struct Forms(IndexSet<Form>);
+pub struct Forms(IndexSet<ValueForm>);
 
 const POSITION: FormId = FormId::from_raw_unchecked(0);
 
 #[derive(Clone, PartialEq)]
-pub struct Value {
+pub struct DistinctValue {
     pub form: FormId,
     pub arguments: Vec<Affine>,
     /// Whether an array or a recurrence goes into it.
@@ -69,27 +69,27 @@ pub struct Value {
 #[derive(Clone)]
 pub struct Case {
     pub points: Set,
-    pub value: Value,
+    pub value: DistinctValue,
 }
 
 impl Forms {
     pub fn new() -> Self {
-        Self([Form::Position].into())
+        Self([ValueForm::Position].into())
     }
 
     /// A value that depends on data, and is no product.
-    pub fn value(&mut self, form: Form, arguments: Vec<Affine>) -> Value {
+    pub fn value(&mut self, form: ValueForm, arguments: Vec<Affine>) -> DistinctValue {
         let form = FormId::new(self.0.insert_full(form).0);
         if arguments.len() <= MAX_ARGUMENTS {
-            return Value { form, arguments, has_data: true, is_product: false };
+            return DistinctValue { form, arguments, has_data: true, is_product: false };
         }
         let dimensions = arguments[0].coefficients.len();
         let iterators = arguments.iter().map(Iterators::of).collect::<Iterators>();
-        self.value(Form::Abridged(form, arguments), iterators.as_arguments(dimensions))
+        self.value(ValueForm::Abridged(form, arguments), iterators.as_arguments(dimensions))
     }
 }
 
-impl Value {
+impl DistinctValue {
     pub fn position(position: Affine) -> Self {
         Self { form: POSITION, arguments: vec![position], has_data: false, is_product: false }
     }

@@ -4,7 +4,7 @@
 use super::sized_nest::SizedNest;
 use super::values::Iterators;
 use crate::base::error::Result;
-use crate::front::lang::{Equation, Loop, Node, NodeId, Target, VariableId};
+use crate::front::lang::{Equation, EquationTarget, Loop, Node, NodeId, VariableId};
 use index_vec::{IndexVec, index_vec};
 use petgraph::algo::tarjan_scc;
 use petgraph::graphmap::DiGraphMap;
@@ -22,7 +22,7 @@ pub struct Variables {
 /// The distance of an equation that only hands its variable on, as `a[i,j] = a[i,j-1]` does.
 pub fn propagation(equation: &Equation) -> Option<&[i64]> {
     match equation.nodes.as_raw_slice() {
-        [Node::Variable(read)] if equation.target == Target::Variable(read.variable) => {
+        [Node::Variable(read)] if equation.target == EquationTarget::Variable(read.variable) => {
             Some(&read.distance)
         }
         _ => None,

@@ -2,19 +2,19 @@
 
 use super::evaluation::evaluate;
 use super::liveness::live_points;
-use super::operations::Operation;
+use super::operations::CountedOperation;
 use super::sized_nest::SizedNest;
 use super::values::Forms;
 use super::variables::Variables;
 use crate::base::error::Result;
-use crate::front::lang::{Element, Target};
-use crate::poly::{Affine, Image, Set, distinct_values};
+use crate::front::lang::{Element, EquationTarget};
+use crate::poly::{Affine, AffineImage, Set, distinct_values};
 use std::collections::BTreeMap;
 
-pub type Counts = BTreeMap<Operation, u128>;
+pub type Counts = BTreeMap<CountedOperation, u128>;
 
 /// A read or a write in the source.
-pub struct Access {
+pub struct SourceAccess {
     pub nest: usize,
     /// One of the program's.
     pub array: usize,
@@ -24,8 +24,8 @@ pub struct Access {
 
 #[derive(Default)]
 pub struct Accesses {
-    pub reads: Vec<Access>,
-    pub writes: Vec<Access>,
+    pub reads: Vec<SourceAccess>,
+    pub writes: Vec<SourceAccess>,
 }
 
 pub struct Work {
@@ -38,12 +38,12 @@ impl Work {
     pub fn of(nests: &[SizedNest], accumulates: bool) -> Result<Self> {
         let (mut forms, mut accesses) = (Forms::new(), Accesses::default());
         // By the form and the operations that give it, the arguments with which it is computed.
-        let mut computed = BTreeMap::<_, Vec<Image>>::new();
+        let mut computed = BTreeMap::<_, Vec<AffineImage>>::new();
         for nest in nests {
             let variables = Variables::of(nest)?;
             let effects = evaluate(nest, &variables, &mut forms, accumulates)?;
             let live = live_points(nest, &variables, &effects)?;
-            let access = |element: &Element, points| Access {
+            let access = |element: &Element, points| SourceAccess {
                 nest: nest.number,
                 array: nest.array(element),
                 index: nest.index(element),
@@ -55,13 +55,13 @@ impl Work {
                     if !operations.is_empty() {
                         let (coordinates, points) = (value.arguments, points.intersect(&live)?);
                         let images = computed.entry((value.form, operations)).or_default();
-                        images.push(Image { coordinates, points });
+                        images.push(AffineImage { coordinates, points });
                     }
                 }
                 for (element, points) in effects.elements_read {
                     accesses.reads.push(access(element, points.intersect(&live)?));
                 }
-                if let Target::Output(element) = &equation.target {
+                if let EquationTarget::Output(element) = &equation.target {
                     accesses.writes.push(access(element, nest.domain(equation)?));
                 }
             }

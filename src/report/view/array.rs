@@ -1,7 +1,7 @@
 //! The drawing of the array: PEs, routes and banks. A PE's cell is 100 units wide.
 
 use super::class_of;
-use super::routes::{Route, arrays_in};
+use super::routes::{DrawnRoute, arrays_in};
 use crate::arch::ports::{BankSite, Port, Position};
 use crate::artifact::config::{ConcreteConfiguration, Switch};
 use crate::base::error::join;
@@ -27,10 +27,11 @@ const COLOURS: [&str; 10] = [
 
 type Point = [f64; 2];
 
-pub fn drawing(configuration: &ConcreteConfiguration, routes: &[Route]) -> Value {
+pub fn drawing(configuration: &ConcreteConfiguration, routes: &[DrawnRoute]) -> Value {
     let ConcreteConfiguration { architecture, region, banks, .. } = configuration;
     let size = architecture.size();
-    let grid = Grid { width: PORTS, pitch: PORTS / f64::from(architecture.wrapper.channels) };
+    let grid =
+        DrawingGrid { width: PORTS, pitch: PORTS / f64::from(architecture.wrapper.channels) };
     let in_banks = banks.iter().map(|bank| arrays_in(configuration, bank.bank));
     let variables: BTreeSet<_> =
         routes.iter().map(|route| route.carries.clone()).chain(in_banks).collect();
@@ -45,7 +46,7 @@ pub fn drawing(configuration: &ConcreteConfiguration, routes: &[Route]) -> Value
         let class = class_of(configuration, pe).filter(|_| is_member);
         json!({ "at": centre(pe), "class": class, "title": format!("{pe}{}", join(switches, "")) })
     });
-    let routes = routes.iter().map(|Route { carries, switches }| {
+    let routes = routes.iter().map(|DrawnRoute { carries, switches }| {
         let ((first_pe, first), (last_pe, last)) = (switches[0], switches[switches.len() - 1]);
         let (from, to) = (first.source.source_name(), last.sink.sink_name());
         json!({
@@ -89,14 +90,14 @@ fn centre(pe: Position) -> Point {
     [pe.column, pe.row].map(|at| CELL * (f64::from(at) + 0.5))
 }
 
-struct Grid {
+struct DrawingGrid {
     /// The distance between two channels.
     pitch: f64,
     /// What all channels of a side take.
     width: f64,
 }
 
-impl Grid {
+impl DrawingGrid {
     /// A port lies `reach` from the centre towards its side, and along that side by its channel.
     fn place(&self, pe: Position, port: Port, reach: f64) -> Point {
         let ([x, y], Port::Side(side, channel)) = (centre(pe), port) else { return centre(pe) };
@@ -121,7 +122,8 @@ impl Grid {
         let [from, to] = [source, sink].map(|port| self.place(pe, port, CELL / 2.0));
         // From the border to the PE's edge, where the channels lie closer together.
         let inwards = |side: Port| {
-            let narrow = Grid { pitch: self.pitch * NARROWING, width: self.width * NARROWING };
+            let narrow =
+                DrawingGrid { pitch: self.pitch * NARROWING, width: self.width * NARROWING };
             let edge = narrow.place(pe, side, PE_RADIUS);
             vec![self.place(pe, side, CELL / 2.0), self.place(pe, side, TURN), edge]
         };

@@ -11,15 +11,15 @@ mod routes;
 mod timeline;
 mod usage;
 
-use crate::arch::isa::Source;
+use crate::arch::isa::OperandSource;
 use crate::arch::ports::Position;
 use crate::artifact::config::ConcreteConfiguration;
 use crate::artifact::job::text::{class_name, configuration_name};
-use crate::artifact::job::{Job, Walk};
+use crate::artifact::job::{Job, JobCursor};
 use crate::artifact::symbolic::{Mapping, Operand, Queues, Tables};
 use crate::base::error::{Error, Result, join};
 use crate::base::progress::Task;
-use crate::instantiate::dma::{DEFAULT_LATENCY, Image};
+use crate::instantiate::dma::{CommandImage, DEFAULT_LATENCY};
 use crate::simulate::model::{Bits, Model};
 use minijinja::value::Serde;
 use minijinja::{AutoEscape, Environment, UndefinedBehavior};
@@ -33,7 +33,8 @@ pub fn page(
 ) -> Result<String> {
     let _task = Task::new(format!("Drawing {}", job.name));
     let shares = overview::shares(job)?;
-    let timeline = job.architecture.memory.map(|_| Image::dense(job)?.timeline(DEFAULT_LATENCY));
+    let timeline =
+        job.architecture.memory.map(|_| CommandImage::dense(job)?.timeline(DEFAULT_LATENCY));
     let timeline = timeline.transpose()?;
     let has_overview = job.as_bitstream().is_none() || timeline.is_some();
     let drawn = overview::heaviest_class(job, &shares);
@@ -61,7 +62,7 @@ fn pass(
     counters: &[i64],
     mapping: Option<(&Mapping, &Tables)>,
 ) -> Result<Value> {
-    let pass = Walk::lone_pass(job, class, counters)?;
+    let pass = JobCursor::lone_pass(job, class, counters)?;
     // Banks and routes are named after the arrays, which a job's configuration does not know.
     let mut named = pass.configuration.settings.clone();
     named.host.arrays = job.arrays.clone();
@@ -122,7 +123,7 @@ fn schedule(configuration: &ConcreteConfiguration, mapping: &Mapping) -> Value {
                 let sources = node.sources.iter().map(|leaves| {
                     let names = leaves.iter().map(|leaf| match leaf.fragment {
                         Operand::Register(source) => queues.source(source),
-                        _ => Source::Immediate,
+                        _ => OperandSource::Immediate,
                     });
                     join(names, "|")
                 });

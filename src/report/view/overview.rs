@@ -136,7 +136,7 @@ fn configuration(job: &Job, number: usize, cost: Cost) -> Value {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::artifact::job::{Walk, Work};
+    use crate::artifact::job::{JobCursor, Work};
     use crate::instantiate::plan::Cutting;
     use crate::testing::{ProgramFlow, architecture};
 
@@ -145,7 +145,7 @@ mod tests {
         let flow = ProgramFlow::example("trisolv", &architecture("[banks]\ndepth = 16"));
         let job = flow.compile(None, flow.sizes(&[150]), Cutting::Allowed).unwrap().job;
         let (mut walk, mut walked) =
-            (Walk::new(&job), vec![Cost::default(); job.configurations.len()]);
+            (JobCursor::new(&job), vec![Cost::default(); job.configurations.len()]);
         while let Some(work) = walk.next(&job).unwrap() {
             let Work::Pass(pass) = work else { continue };
             let number = job.configurations.iter().position(|own| *own == *pass.configuration);

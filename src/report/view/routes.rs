@@ -8,7 +8,7 @@ use crate::data::Direction;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The way of a word from a PE or a bank to another.
-pub struct Route {
+pub struct DrawnRoute {
     /// The array or the variable; without a mapping, the register that it leaves by.
     pub carries: String,
     /// In the order in which a word passes them. There is at least one.
@@ -18,7 +18,7 @@ pub struct Route {
 pub fn routes(
     configuration: &ConcreteConfiguration,
     mapping: Option<(&Mapping, &Tables)>,
-) -> Vec<Route> {
+) -> Vec<DrawnRoute> {
     let size = configuration.architecture.size();
     let mut source_of = BTreeMap::new();
     for pe in Position::all(size).filter(|&pe| configuration.region.contains(pe, size)) {
@@ -45,7 +45,7 @@ pub fn routes(
             next = driver(pe, source);
         }
         switches.reverse();
-        routes.push(Route { carries: carried(configuration, mapping, &switches), switches });
+        routes.push(DrawnRoute { carries: carried(configuration, mapping, &switches), switches });
     }
     routes
 }
@@ -102,7 +102,7 @@ mod tests {
         let configuration = flow.at(&[6], [2, 3]).unwrap().configuration;
         let mapping = (&flow.symbolic.mappings[0], &flow.symbolic.tables);
         let mut found = BTreeMap::<_, Vec<_>>::new();
-        for Route { carries, switches } in routes(&configuration, Some(mapping)) {
+        for DrawnRoute { carries, switches } in routes(&configuration, Some(mapping)) {
             let (from, to) = (switches[0].0, switches[switches.len() - 1].0);
             found.entry(carries).or_default().push([from, to].map(|pe| (pe.row, pe.column)));
         }

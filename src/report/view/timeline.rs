@@ -1,6 +1,6 @@
 //! A job's time line on a memory port: the whole in columns, and its two ends cycle by cycle.
 
-use crate::arch::sequencer::Operation;
+use crate::arch::sequencer::CommandCode;
 use crate::artifact::job::Job;
 use crate::instantiate::dma::{Activity, Phase, Timeline};
 use serde_json::{Value, json};
@@ -111,14 +111,14 @@ fn excerpt(title: &str, job: &Job, phases: &[Phase]) -> Value {
 }
 
 /// The operation and the array's name, if `activity` is the DMA's.
-fn transfer<'a>(job: &'a Job, activity: Activity, phase: &Phase) -> Option<(Operation, &'a str)> {
+fn transfer<'a>(job: &'a Job, activity: Activity, phase: &Phase) -> Option<(CommandCode, &'a str)> {
     let (operation, array) = phase.transfer.filter(|_| activity != phase.array)?;
     Some((operation, &job.arrays[array].name))
 }
 
 fn describe(job: &Job, activity: Activity, phase: &Phase) -> String {
     match transfer(job, activity, phase) {
-        Some((Operation::Clear, array)) => format!("Setting {array} to 0"),
+        Some((CommandCode::Clear, array)) => format!("Setting {array} to 0"),
         Some((_, array)) => format!("{} {array}", name(activity)),
         None => name(activity).into(),
     }

@@ -1,6 +1,6 @@
 //! What a configuration uses of each of the architecture's capacities.
 
-use crate::arch::isa::{Destination, Source};
+use crate::arch::isa::{Destination, OperandSource};
 use crate::arch::ports::{Port, Position};
 use crate::artifact::config::ConcreteConfiguration;
 use crate::artifact::job::Pass;
@@ -15,10 +15,11 @@ pub fn table(pass: &Pass, activities: &[(Position, Activity)]) -> Value {
     let (pe, supply) = (&architecture.pe, &architecture.controller);
     let programs = || groups.iter().flat_map(|group| &group.programs).map(|(_, program)| program);
     let operations = || programs().flatten().map(|instruction| &instruction.operation);
-    let sources: BTreeSet<Source> = operations().flat_map(|operation| operation.sources).collect();
+    let sources: BTreeSet<OperandSource> =
+        operations().flat_map(|operation| operation.sources).collect();
     let destinations: BTreeSet<Destination> =
         operations().flat_map(|o| o.destinations.iter().copied()).collect();
-    let read = |is_kind: fn(&&Source) -> bool| sources.iter().filter(is_kind).count();
+    let read = |is_kind: fn(&&OperandSource) -> bool| sources.iter().filter(is_kind).count();
     let most_words =
         |kind: usize| activities.iter().map(|(_, activity)| activity.most_words[kind]).max();
     let channels = Position::all(architecture.size()).flat_map(|position| {
@@ -39,16 +40,20 @@ pub fn table(pass: &Pass, activities: &[(Position, Activity)]) -> Value {
         ("Instructions in a unit", programs().map(Vec::len).max(), pe.instructions),
         (
             "General registers",
-            Some(read(|s| matches!(s, Source::General(_)))),
+            Some(read(|s| matches!(s, OperandSource::General(_)))),
             pe.general_registers,
         ),
         (
             "Feedback registers",
-            Some(read(|s| matches!(s, Source::Feedback(_)))),
+            Some(read(|s| matches!(s, OperandSource::Feedback(_)))),
             pe.feedback_registers,
         ),
         ("Words in a feedback register", most_words(0), pe.feedback_depth),
-        ("Input registers", Some(read(|s| matches!(s, Source::Input(_)))), pe.input_registers),
+        (
+            "Input registers",
+            Some(read(|s| matches!(s, OperandSource::Input(_)))),
+            pe.input_registers,
+        ),
         ("Words in an input register", most_words(1), pe.input_depth),
         ("Output registers", Some(outputs), pe.output_registers),
         ("Channels out of one side", channels.max(), architecture.wrapper.channels),

@@ -28,7 +28,7 @@ mod tests;
 
 use crate::arch::isa::Opcode;
 use crate::artifact::job::cost::ACCESS_CYCLES;
-use crate::artifact::job::{Answer, Job, Pass, Target};
+use crate::artifact::job::{Answer, Job, Pass, PassRunner};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::progress::Task;
 use crate::data::{Array, Contents, ElementType};
@@ -190,7 +190,7 @@ struct Checker<'a> {
 /// The model on terms, which is told before each pass where its outputs belong.
 struct Checked<'a, 'b>(Model<'a, Checker<'b>>);
 
-impl Target for Checked<'_, '_> {
+impl PassRunner for Checked<'_, '_> {
     fn run(&mut self, job: &Job, pass: &Pass, inputs: &[u32]) -> Result<Answer> {
         let places = pass.output_words().map(|t| ((t.bank, t.address), (t.array, t.element)));
         self.0.words.places = places.collect();

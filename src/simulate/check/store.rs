@@ -9,7 +9,7 @@ use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
 use std::hash::BuildHasher;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Term {
+pub enum SymbolicTerm {
     Undefined,
     Constant(u32),
     /// An array and an element.
@@ -46,7 +46,7 @@ fn make_room<T>(list: &mut Vec<T>, more: usize) {
 
 #[derive(Default)]
 pub struct Store {
-    terms: Vec<(Term, Option<Origin>)>,
+    terms: Vec<(SymbolicTerm, Option<Origin>)>,
     /// Positions in `terms`, by the hash of the term there.
     numbers: HashTable<u32>,
     hasher: DefaultHashBuilder,
@@ -68,16 +68,16 @@ impl Store {
         self.terms.len() as u32
     }
 
-    pub fn term(&self, number: u32) -> Term {
+    pub fn term(&self, number: u32) -> SymbolicTerm {
         self.terms[number as usize].0
     }
 
-    pub fn find(&self, term: Term) -> Option<u32> {
+    pub fn find(&self, term: SymbolicTerm) -> Option<u32> {
         self.numbers.find(self.hasher.hash_one(term), |&known| self.term(known) == term).copied()
     }
 
     /// `term` must be new.
-    pub fn add(&mut self, term: Term) -> u32 {
+    pub fn add(&mut self, term: SymbolicTerm) -> u32 {
         let number = self.count();
         let Self { terms, numbers, hasher, .. } = self;
         make_room(terms, 1);

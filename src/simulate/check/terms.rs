@@ -5,7 +5,7 @@
 //! is a product and a sum, an integer identity is dropped, and a shift left by a constant is a product.
 
 use super::chains::{self, Chain, Chains};
-use super::store::{Store, Term, table_bytes};
+use super::store::{Store, SymbolicTerm, table_bytes};
 use super::sums::{Sum, Sums};
 use crate::arch::isa::Opcode;
 use crate::base::error::join;
@@ -55,7 +55,7 @@ impl<'a> Terms<'a> {
         grouping: Grouping,
     ) -> Self {
         let mut store = Store::default();
-        store.add(Term::Undefined);
+        store.add(SymbolicTerm::Undefined);
         let (definitions, regrouped) = Default::default();
         let regroups = |e: &Equation| e.nodes.indices().any(|x| e.continued_reduction(x).is_some());
         let mut equations = program.nests.iter().flat_map(|nest| &nest.checked.equations);
@@ -79,23 +79,25 @@ impl<'a> Terms<'a> {
         let (arrays, declared) = (self.arrays, self.program.signature.arrays.len());
         let symbols = |(number, array): (usize, &Array)| {
             let elements = if array.role.is_input() { array.elements() } else { 0 };
-            (0..elements as u32).map(|at| self.intern(Term::Input(number as u32, at))).collect()
+            (0..elements as u32)
+                .map(|at| self.intern(SymbolicTerm::Input(number as u32, at)))
+                .collect()
         };
         arrays.iter().take(declared).enumerate().map(symbols).collect()
     }
 
     pub fn constant(&mut self, bits: u32) -> u32 {
-        self.intern(Term::Constant(bits))
+        self.intern(SymbolicTerm::Constant(bits))
     }
 
     pub fn bits(&self, term: u32) -> Option<u32> {
         match self.store.term(term) {
-            Term::Constant(bits) => Some(bits),
+            SymbolicTerm::Constant(bits) => Some(bits),
             _ => None,
         }
     }
 
-    fn intern(&mut self, term: Term) -> u32 {
+    fn intern(&mut self, term: SymbolicTerm) -> u32 {
         if let Some(known) = self.store.find(term) {
             return known;
         }
@@ -120,8 +122,8 @@ impl<'a> Terms<'a> {
         self.store.bytes() + chains + sums + table_bytes::<u32>(self.regrouped.len())
     }
 
-    fn chain(&mut self, term: Term) -> Option<(Chain, &mut Chains)> {
-        let Term::Apply(opcode, [a, b, _]) = term else { return None };
+    fn chain(&mut self, term: SymbolicTerm) -> Option<(Chain, &mut Chains)> {
+        let SymbolicTerm::Apply(opcode, [a, b, _]) = term else { return None };
         // The sums know all that a chain of additions would.
         if opcode == Opcode::Add && self.sums.is_some() {
             return None;
@@ -130,14 +132,14 @@ impl<'a> Terms<'a> {
         Some((chains.join(opcode, operands)?, chains))
     }
 
-    fn sum(&mut self, term: Term) -> Option<(Sum, &mut Sums)> {
-        let Term::Apply(opcode, [a, b, _]) = term else { return None };
+    fn sum(&mut self, term: SymbolicTerm) -> Option<(Sum, &mut Sums)> {
+        let SymbolicTerm::Apply(opcode, [a, b, _]) = term else { return None };
         let (operands, sums) = ([a, b].map(|x| (x, self.bits(x))), self.sums.as_mut()?);
         Some((sums.join(opcode, operands)?, sums))
     }
 
     /// A stored term with the value of this one, in any grouping that is allowed.
-    fn equal_term(&mut self, term: Term) -> Option<u32> {
+    fn equal_term(&mut self, term: SymbolicTerm) -> Option<u32> {
         let as_chain = self.chain(term).and_then(|(chain, chains)| chains.term(chain));
         let Some((sum, sums)) = self.sum(term) else { return as_chain };
         // A product with a constant is both a chain and a sum, and each must lead to the same term.
@@ -150,13 +152,13 @@ impl<'a> Terms<'a> {
     }
 
     /// `opcode` must be neither a move nor a multiply-accumulate.
-    fn normal_form(&mut self, mut opcode: Opcode, mut operands: [u32; 3]) -> Term {
+    fn normal_form(&mut self, mut opcode: Opcode, mut operands: [u32; 3]) -> SymbolicTerm {
         use Opcode::*;
         let mut bits = operands.map(|operand| self.bits(operand));
         bits[opcode.arity()..].fill(Some(0));
         operands[opcode.arity()..].fill(UNDEFINED);
         match bits {
-            [Some(a), Some(b), Some(c)] => return Term::Constant(opcode.apply([a, b, c])),
+            [Some(a), Some(b), Some(c)] => return SymbolicTerm::Constant(opcode.apply([a, b, c])),
             [_, Some(count), _] if opcode == Shl => {
                 (opcode, operands[1]) = (Mul, self.constant(1 << (count % 32)));
             }
@@ -171,7 +173,7 @@ impl<'a> Terms<'a> {
         if opcode.commutes() {
             operands[..2].sort_unstable();
         }
-        let term = Term::Apply(opcode, operands);
+        let term = SymbolicTerm::Apply(opcode, operands);
         if self.chains.is_none() {
             return term;
         }
@@ -197,7 +199,7 @@ impl<'a> Terms<'a> {
                 let is_shift = opcode == Opcode::Shl && self.bits(b).is_some();
                 let may_be_new = regroups || is_free && (is_associative || is_shift);
                 let known = match (term, self.store.find(term)) {
-                    (Term::Apply(opcode, operands), None) if !may_be_new => {
+                    (SymbolicTerm::Apply(opcode, operands), None) if !may_be_new => {
                         return Err(self.nearest(opcode, operands));
                     }
                     (_, Some(known)) => known,
@@ -215,7 +217,9 @@ impl<'a> Terms<'a> {
     /// The first term of the equations that is still to do and shares the most with a wrong one.
     fn nearest(&self, opcode: Opcode, operands: [u32; 3]) -> String {
         let ranked = (0..self.store.count()).filter_map(|number| {
-            let Term::Apply(right_opcode, right) = self.store.term(number) else { return None };
+            let SymbolicTerm::Apply(right_opcode, right) = self.store.term(number) else {
+                return None;
+            };
             let shared = operands.iter().filter(|&&x| x != UNDEFINED && right.contains(&x));
             let symbols = shared.clone().filter(|&&x| self.bits(x).is_none()).count();
             let is_open = !self.store.is_done(number)?;
@@ -234,17 +238,19 @@ impl<'a> Terms<'a> {
 
     pub fn describe(&self, term: u32) -> String {
         match (self.store.term(term), self.store.origin(term)) {
-            (Term::Constant(bits), _) => (bits as i32).to_string(),
-            (Term::Input(array, element), _) => {
+            (SymbolicTerm::Constant(bits), _) => (bits as i32).to_string(),
+            (SymbolicTerm::Input(array, element), _) => {
                 self.arrays[array as usize].element_name(element as usize)
             }
-            (Term::Narrowed(element, wide), _) => format!("{} as {element}", self.describe(wide)),
+            (SymbolicTerm::Narrowed(element, wide), _) => {
+                format!("{} as {element}", self.describe(wide))
+            }
             (_, Some((span, iteration))) => {
                 let values = self.nest_at(span).iterators.iter().zip(iteration);
                 let values = values.map(|(iterator, value)| format!("{}={value}", iterator.name));
                 format!("({}, at {})", self.nest_at(span).cite(span), join(values, ", "))
             }
-            (Term::Apply(opcode, _), None) => format!("a partial result of `{opcode}`"),
+            (SymbolicTerm::Apply(opcode, _), None) => format!("a partial result of `{opcode}`"),
             _ => "a word that the host has not put into its bank".into(),
         }
     }
@@ -276,12 +282,12 @@ impl<'a> Terms<'a> {
 }
 
 /// Makes a term for each step of the function at `site`.
-struct Steps<'a, 'b> {
+struct TermBuilder<'a, 'b> {
     terms: &'a mut Terms<'b>,
     site: Site<'a>,
 }
 
-impl Calculator for Steps<'_, '_> {
+impl Calculator for TermBuilder<'_, '_> {
     fn literal(&mut self, bits: u32) -> u32 {
         self.terms.constant(bits)
     }
@@ -321,7 +327,7 @@ impl Arithmetic for Terms<'_> {
             }
             Operator::Abs if element == ElementType::U32 => return a,
             Operator::Abs => (typed([Abs, Abs, Fabs]), of),
-            Operator::Exp => return Steps { terms: self, site }.exp(a),
+            Operator::Exp => return TermBuilder { terms: self, site }.exp(a),
             Operator::Sqrt => (Fsqrt, of),
             Operator::Negate if element == ElementType::F32 => (Fneg, of),
             Operator::Negate => (Sub, [zero, a, zero]),
@@ -364,15 +370,15 @@ impl Arithmetic for Terms<'_> {
             return word;
         }
         match self.store.term(word) {
-            Term::Undefined => word,
-            Term::Constant(bits) => self.constant(numbers::written(element, bits)),
+            SymbolicTerm::Undefined => word,
+            SymbolicTerm::Constant(bits) => self.constant(numbers::written(element, bits)),
             // Only the narrowest counts, so copying to and fro makes no new terms.
-            Term::Narrowed(earlier, _) if earlier == element => word,
-            Term::Input(array, _) if self.arrays[array as usize].element == element => word,
-            Term::Narrowed(earlier, wide) if earlier.bytes() >= element.bytes() => {
+            SymbolicTerm::Narrowed(earlier, _) if earlier == element => word,
+            SymbolicTerm::Input(array, _) if self.arrays[array as usize].element == element => word,
+            SymbolicTerm::Narrowed(earlier, wide) if earlier.bytes() >= element.bytes() => {
                 self.written(element, wide)
             }
-            _ => self.intern(Term::Narrowed(element, word)),
+            _ => self.intern(SymbolicTerm::Narrowed(element, word)),
         }
     }
 

@@ -1,22 +1,22 @@
 //! Passes on a board: load, fill, start, wait and read, as docs/integration.md lists them.
 
-use super::link::Link;
+use super::link::SerialLink;
 use crate::arch::registers::{self, FAULTS, LOADER_BITS, status_mask};
 use crate::arch::{Architecture, BUILT_IN_NAMES};
 use crate::artifact::config::ConcreteConfiguration;
-use crate::artifact::job::{Answer, Job, Pass, Run, Target};
+use crate::artifact::job::{Answer, Job, Pass, PassRunner, Run};
 use crate::base::error::{Error, Result, join};
-use crate::hardware::board::protocol::Command;
+use crate::hardware::board::protocol::BridgeCommand;
 use crate::simulate::model::Bits;
 
 /// The board counts the array's cycles. Those of the bus are what the testbench's host would
 /// take for the same accesses, since the serial line sets the real pace.
-pub struct Board<'a> {
-    pub link: Link<'a>,
+pub struct BoardRunner<'a> {
+    pub link: SerialLink<'a>,
     time_limit: Option<u32>,
 }
 
-impl Target for Board<'_> {
+impl PassRunner for BoardRunner<'_> {
     fn run(&mut self, job: &Job, pass: &Pass, mut inputs: &[u32]) -> Result<Answer> {
         if pass.loads_configuration {
             self.load(&pass.configuration.words)?;
@@ -24,10 +24,14 @@ impl Target for Board<'_> {
         let (link, settings) = (&mut self.link, &pass.configuration.settings);
         // An output that is never written must not pass for what an earlier pass has left.
         for (address, count) in spans(&pass.reads, &job.architecture) {
-            link.write(Command::Write, address, &vec![Bits::UNDEFINED; count])?;
+            link.write(BridgeCommand::Write, address, &vec![Bits::UNDEFINED; count])?;
         }
         for (address, count) in spans(&pass.writes, &job.architecture) {
-            link.write(Command::Write, address, inputs.split_off(..count).unwrap_or_default())?;
+            link.write(
+                BridgeCommand::Write,
+                address,
+                inputs.split_off(..count).unwrap_or_default(),
+            )?;
         }
         command(link, settings.region.corner, registers::START)?;
         let cycles = self.wait(settings)?;
@@ -48,10 +52,10 @@ fn spans(runs: &[Run], architecture: &Architecture) -> impl Iterator<Item = (u32
     })
 }
 
-impl<'a> Board<'a> {
+impl<'a> BoardRunner<'a> {
     /// It stops any loop that the board is running.
     pub fn new(
-        mut link: Link<'a>,
+        mut link: SerialLink<'a>,
         architecture: &Architecture,
         time_limit: Option<u32>,
     ) -> Result<Self> {
@@ -63,8 +67,8 @@ impl<'a> Board<'a> {
     }
 
     fn load(&mut self, words: &[u32]) -> Result<()> {
-        self.link.write(Command::Write, registers::LOADER, &[0])?;
-        self.link.write(Command::Send, registers::CONFIG, words)?;
+        self.link.write(BridgeCommand::Write, registers::LOADER, &[0])?;
+        self.link.write(BridgeCommand::Send, registers::CONFIG, words)?;
         let loader = self.link.read(registers::LOADER, 1)?[0];
         if loader != 0 {
             let bits = (0..).zip(LOADER_BITS).filter(|(bit, _)| loader >> bit & 1 == 1);
@@ -80,8 +84,9 @@ impl<'a> Board<'a> {
         let (architecture, corner) = (&settings.architecture, settings.region.corner);
         let (link, time_limit) =
             (&mut self.link, self.time_limit.unwrap_or(settings.host.time_limit()));
-        let read =
-            |link: &mut Link, offset| Ok(link.read(registers::of_corner(corner, offset), 1)?[0]);
+        let read = |link: &mut SerialLink, offset| {
+            Ok(link.read(registers::of_corner(corner, offset), 1)?[0])
+        };
         // The board's counter wraps, so this one adds up its steps.
         let (mut counted, mut last) = (0, 0);
         loop {
@@ -107,8 +112,8 @@ impl<'a> Board<'a> {
     }
 }
 
-fn command(link: &mut Link, corner: u32, command: u32) -> Result<()> {
-    link.write(Command::Write, registers::of_corner(corner, registers::COMMAND), &[command])
+fn command(link: &mut SerialLink, corner: u32, command: u32) -> Result<()> {
+    link.write(BridgeCommand::Write, registers::of_corner(corner, registers::COMMAND), &[command])
 }
 
 fn check_id(found: u32, wanted: &Architecture) -> Result<()> {

@@ -7,12 +7,12 @@ use crate::data::Array;
 const MISMATCHES_SHOWN: usize = 10;
 
 #[derive(Default)]
-pub struct Comparison {
+pub struct OutputComparison {
     wrong: usize,
     shown: String,
 }
 
-impl Comparison {
+impl OutputComparison {
     pub fn add(&mut self, array: &Array, actual: &[u32], expected: &[u32]) {
         assert_eq!(actual.len(), expected.len(), "{} has two sizes", array.name);
         let pairs = actual.iter().zip(expected).enumerate();

@@ -5,7 +5,7 @@
 
 use crate::base::error::{Error, Result};
 use crate::hardware::board::ftdi;
-use crate::hardware::board::protocol::{Command, FrameFinder, Header, MAX_WORDS, frame};
+use crate::hardware::board::protocol::{BridgeCommand, FrameFinder, Header, MAX_WORDS, frame};
 use serial2::SerialPort;
 use std::io;
 use std::path::Path;
@@ -15,7 +15,7 @@ const ATTEMPTS: u32 = 8;
 /// Attempt `n` waits `n` times this, beside twice the time that its bytes take.
 const PATIENCE: Duration = Duration::from_millis(100);
 
-pub struct Link<'a> {
+pub struct SerialLink<'a> {
     path: &'a Path,
     port: SerialPort,
     baud: u32,
@@ -27,7 +27,7 @@ pub struct Link<'a> {
     pub advice: Option<String>,
 }
 
-impl<'a> Link<'a> {
+impl<'a> SerialLink<'a> {
     /// The first request must be a read, since the shell may remember an earlier host's write.
     pub fn open(path: &'a Path, baud: u32) -> Result<Self> {
         ftdi::rate(baud)?;
@@ -56,16 +56,16 @@ impl<'a> Link<'a> {
         let mut words = Vec::with_capacity(count);
         while words.len() < count {
             let (at, count) = (address + 4 * words.len() as u32, count - words.len());
-            words.extend(self.exchange(Command::Read, at, count.min(MAX_WORDS), &[])?);
+            words.extend(self.exchange(BridgeCommand::Read, at, count.min(MAX_WORDS), &[])?);
         }
         Ok(words)
     }
 
-    /// To consecutive addresses, or with [`Command::Send`] to one.
-    pub fn write(&mut self, command: Command, mut address: u32, words: &[u32]) -> Result<()> {
+    /// To consecutive addresses, or with [`BridgeCommand::Send`] to one.
+    pub fn write(&mut self, command: BridgeCommand, mut address: u32, words: &[u32]) -> Result<()> {
         for words in words.chunks(MAX_WORDS) {
             self.exchange(command, address, words.len(), words)?;
-            address += if command == Command::Send { 0 } else { 4 * words.len() as u32 };
+            address += if command == BridgeCommand::Send { 0 } else { 4 * words.len() as u32 };
         }
         Ok(())
     }
@@ -73,7 +73,7 @@ impl<'a> Link<'a> {
     /// Returns the words that were read.
     fn exchange(
         &mut self,
-        command: Command,
+        command: BridgeCommand,
         address: u32,
         count: usize,
         words: &[u32],

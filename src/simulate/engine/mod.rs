@@ -20,13 +20,13 @@ mod tests_of_hosting;
 mod waveform;
 
 #[cfg(feature = "board")]
-pub use board::Board;
-pub use comparison::Comparison;
+pub use board::BoardRunner;
+pub use comparison::OutputComparison;
 #[cfg(feature = "board")]
-pub use link::Link;
+pub use link::SerialLink;
 pub use simulator::{Simulator, Tool};
 
-use crate::artifact::job::{Cost, Job, Target};
+use crate::artifact::job::{Cost, Job, PassRunner};
 use crate::base::error::Result;
 use crate::data::Contents;
 use crate::hardware::rtl::SimulatedMemory;
@@ -49,7 +49,7 @@ impl Execution<'_> {
     }
 
     /// With a model of the host, or of the memory port if there is one.
-    fn carry_out(self, array: &mut impl Target) -> Result<Cost> {
+    fn carry_out(self, array: &mut impl PassRunner) -> Result<Cost> {
         match self.job.architecture.memory {
             Some(_) => self.job.carry_out_on_port(self.memory.latency, self.contents, array),
             None => self.job.carry_out(self.contents, array),

@@ -9,8 +9,8 @@ use crate::artifact::job::Cost;
 use crate::base::error::{Error, Result};
 use crate::base::progress::Task;
 use crate::data::{Contents, Role};
-use crate::hardware::rtl::{POISON, Steps};
-use crate::instantiate::dma::Image;
+use crate::hardware::rtl::{POISON, TestbenchSteps};
+use crate::instantiate::dma::CommandImage;
 use std::fs;
 use std::io::{BufRead, BufReader};
 use std::path::Path;
@@ -22,9 +22,9 @@ impl Execution<'_> {
         waveform: &mut Vec<u8>,
     ) -> Result<Cost> {
         let _task = Task::new(format!("Running {}", self.job.name));
-        let mut image = Image::dense(self.job)?;
+        let mut image = CommandImage::dense(self.job)?;
         image.time_limit = self.time_limit;
-        let mut steps = Steps::of_image(&image, self.memory, self.contents);
+        let mut steps = TestbenchSteps::of_image(&image, self.memory, self.contents);
         [JOB_PASSES, JOB_ARRAY_CYCLES, JOB_ARRAY_CYCLES + 4]
             .into_iter()
             .for_each(|x| steps.read(x));
@@ -67,7 +67,7 @@ fn read_words(path: &Path) -> Result<Vec<u32>> {
 }
 
 /// Fails if the job has changed any byte but those of its outputs and its scratch memory.
-fn take_outputs(image: &Image, words: Vec<u32>, contents: &mut Contents) -> Result<()> {
+fn take_outputs(image: &CommandImage, words: Vec<u32>, contents: &mut Contents) -> Result<()> {
     let after = crate::artifact::bitstream::to_bytes(&words);
     let mut before = POISON.to_le_bytes().repeat(words.len());
     let addresses = image.layout.simulated_addresses();

@@ -6,9 +6,9 @@
 use super::scratch::ScratchFolder;
 use super::simulator::{Simulator, cannot_run, no_scratch_space};
 use crate::artifact::bitstream::firmware::hex;
-use crate::artifact::job::{Answer, Cost, Job, Pass, Target};
+use crate::artifact::job::{Answer, Cost, Job, Pass, PassRunner};
 use crate::base::error::{Error, Result};
-use crate::hardware::rtl::Steps;
+use crate::hardware::rtl::TestbenchSteps;
 use std::fs;
 use std::io::{BufRead, BufReader, Lines, Write};
 use std::process::{Child, ChildStdin, ChildStdout, Stdio};
@@ -92,9 +92,9 @@ impl<'a> Session<'a> {
     }
 }
 
-impl Target for Session<'_> {
+impl PassRunner for Session<'_> {
     fn run(&mut self, job: &Job, pass: &Pass, inputs: &[u32]) -> Result<Answer> {
-        let (configuration, mut steps) = (&pass.configuration.settings, Steps::default());
+        let (configuration, mut steps) = (&pass.configuration.settings, TestbenchSteps::default());
         steps.lap();
         if pass.loads_configuration {
             let path = self.folder.path().join(BITSTREAM_FILE);
@@ -120,7 +120,7 @@ impl Target for Session<'_> {
             self.verdict()?;
             return Err(Error::tool("the simulator's output is incomplete"));
         };
-        let defined = |(place, word): (crate::artifact::config::Transfer, Option<u32>)| {
+        let defined = |(place, word): (crate::artifact::config::WordTransfer, Option<u32>)| {
             let name = || job.arrays[place.array].element_name(place.element);
             word.ok_or_else(|| Error::failed(format!("{} has undefined bits", name())))
         };

@@ -132,7 +132,7 @@ impl Simulator {
 
     /// Runs the testbench from its files, as `tcpa-gen testbench` leaves them.
     #[cfg(test)]
-    pub fn run(&self, steps: rtl::Steps) -> Result<Log> {
+    pub fn run(&self, steps: rtl::TestbenchSteps) -> Result<Log> {
         let folder = tempfile::tempdir().map_err(no_scratch_space)?;
         write_files(folder.path(), &steps.into_files())?;
         let output = output_of(self.command().current_dir(&folder))?;

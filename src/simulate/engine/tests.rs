@@ -5,7 +5,7 @@ use crate::arch::Architecture;
 use crate::arch::ports::Position;
 use crate::artifact::config::ConcreteConfiguration;
 use crate::base::error::{ErrorKind, join};
-use crate::hardware::rtl::Steps;
+use crate::hardware::rtl::TestbenchSteps;
 use crate::testing::{Flow, OnePass, Prepared, architecture, example, faults};
 
 fn verilator(architecture: &Architecture) -> Simulator {
@@ -122,7 +122,7 @@ fn every_operator_is_right_on_edge_values() {
 /// What the self-checking testbench says against an instance, if anything.
 fn complaint(instance: &OnePass) -> Option<String> {
     let Prepared { job, mut inputs, expected, .. } = instance.prepared();
-    let steps = Steps::of_job(&job, &mut inputs, &expected).unwrap();
+    let steps = TestbenchSteps::of_job(&job, &mut inputs, &expected).unwrap();
     let error = verilator(&job.architecture).run(steps).err()?;
     assert_eq!(error.kind(), ErrorKind::Failed);
     Some(error.to_string())

@@ -3,9 +3,9 @@
 use super::*;
 use crate::arch::registers::*;
 use crate::artifact::bitstream::seal;
-use crate::artifact::job::{Pass, Run, Walk, Work};
+use crate::artifact::job::{JobCursor, Pass, Run, Work};
 use crate::data::Direction;
-use crate::hardware::rtl::Steps;
+use crate::hardware::rtl::TestbenchSteps;
 use crate::testing::{Flow, OnePass, architecture, faults};
 
 fn instance(name: &str, values: &[i64], pes: [u32; 2], corner: u32) -> OnePass {
@@ -24,7 +24,9 @@ fn register(corner: u32, offset: u32) -> u32 {
 /// Calls `visit` with the pass, the words that it is given, and those that it must give.
 fn with_pass(instance: &OnePass, visit: impl FnOnce(&Job, &Pass, &[u32], &[u32])) {
     let job = instance.prepared().job;
-    let Ok(Some(Work::Pass(pass))) = Walk::new(&job).next(&job) else { panic!("there is no pass") };
+    let Ok(Some(Work::Pass(pass))) = JobCursor::new(&job).next(&job) else {
+        panic!("there is no pass")
+    };
     let words = |runs: &[Run]| -> Vec<u32> {
         runs.iter()
             .flat_map(|run| run.words())
@@ -37,7 +39,7 @@ fn with_pass(instance: &OnePass, visit: impl FnOnce(&Job, &Pass, &[u32], &[u32])
 /// The testbench's steps, with what its reads and waits must give.
 #[derive(Default)]
 struct Host {
-    steps: Steps,
+    steps: TestbenchSteps,
     results: Vec<Option<u32>>,
     cycles: Vec<u32>,
 }

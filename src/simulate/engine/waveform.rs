@@ -3,10 +3,10 @@
 use super::Execution;
 use crate::arch::ports::Position;
 use crate::artifact::config::CORNERS;
-use crate::artifact::job::{Answer, Cost, Job, Pass, Target};
+use crate::artifact::job::{Answer, Cost, Job, Pass, PassRunner};
 use crate::base::error::{Error, Result};
 use crate::simulate::model::probes::{NamedProbe, probes, scope};
-use crate::simulate::model::{Bits, Machine, Model};
+use crate::simulate::model::{Bits, Model, RegionState};
 use std::collections::{BTreeMap, HashMap};
 use std::io::{self, BufRead, Write};
 use vcd::{Command, Header, IdCode, Parser, ScopeItem, TimescaleUnit, Value};
@@ -20,7 +20,7 @@ struct Watched<'a, F> {
     watch: F,
 }
 
-impl<F: FnMut(&Machine) -> Result<()>> Target for Watched<'_, F> {
+impl<F: FnMut(&RegionState) -> Result<()>> PassRunner for Watched<'_, F> {
     fn run(&mut self, _: &Job, pass: &Pass, inputs: &[u32]) -> Result<Answer> {
         self.model.run_watched(pass, inputs, &mut self.watch)
     }
@@ -34,7 +34,7 @@ struct Signal {
 }
 
 /// One pass follows the other in the waveform, without the time of the bus between them.
-struct Recorder<W: Write> {
+struct WaveformRecorder<W: Write> {
     writer: vcd::Writer<W>,
     probes: Vec<NamedProbe>,
     cycle: Signal,
@@ -43,7 +43,7 @@ struct Recorder<W: Write> {
     time: u64,
 }
 
-impl<W: Write> Recorder<W> {
+impl<W: Write> WaveformRecorder<W> {
     fn new(job: &Job, waveform: W) -> io::Result<Self> {
         let (mut writer, probes) = (vcd::Writer::new(waveform), probes(&job.architecture));
         let wire = |writer: &mut vcd::Writer<W>, bits: u32, name: &str| {
@@ -64,7 +64,7 @@ impl<W: Write> Recorder<W> {
         Ok(Self { writer, probes, cycle, signals, time: 0 })
     }
 
-    fn record(&mut self, machine: &Machine) -> io::Result<()> {
+    fn record(&mut self, machine: &RegionState) -> io::Result<()> {
         let Self { writer, probes, cycle, signals, time } = self;
         writer.timestamp(*time)?;
         *time += PERIOD;
@@ -153,7 +153,7 @@ impl<R: BufRead> Replay<R> {
 }
 
 impl Execution<'_> {
-    fn watch(self, watch: impl FnMut(&Machine) -> Result<()>) -> Result<Cost> {
+    fn watch(self, watch: impl FnMut(&RegionState) -> Result<()>) -> Result<Cost> {
         let bits = &mut Bits;
         let model = Model::new(bits, self.time_limit);
         self.carry_out(&mut Watched { model, watch })
@@ -162,7 +162,7 @@ impl Execution<'_> {
     /// Runs on the model, and writes its waveform up to the end or the fault.
     pub fn trace_on_model(self, waveform: impl Write) -> Result<Cost> {
         let unwritable = |error| Error::bad_input(format!("cannot write the waveform: {error}"));
-        let mut recorder = Recorder::new(self.job, waveform).map_err(unwritable)?;
+        let mut recorder = WaveformRecorder::new(self.job, waveform).map_err(unwritable)?;
         self.watch(|machine| recorder.record(machine).map_err(unwritable))
     }
 

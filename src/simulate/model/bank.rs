@@ -22,7 +22,7 @@ const SHORT_PAUSE: u64 = 32;
 const BATCH: usize = 64;
 
 /// Those of one pass.
-pub struct Banks<'a, T> {
+pub struct PassBanks<'a, T> {
     pub all: Vec<Bank<'a, T>>,
     /// Those that read, or soon will, and those that are set aside until their `due`.
     awake: Vec<usize>,
@@ -31,7 +31,7 @@ pub struct Banks<'a, T> {
     pub end: u64,
 }
 
-impl<'a, T: Copy + Default> Banks<'a, T> {
+impl<'a, T: Copy + Default> PassBanks<'a, T> {
     pub fn new(all: Vec<Bank<'a, T>>) -> Self {
         let end = all.iter().map(|bank| bank.scanner.end()).max().unwrap_or(0);
         let asleep = all.iter().enumerate().map(|(at, bank)| Reverse((bank.due, at))).collect();

@@ -1,7 +1,7 @@
 //! The global controller, and the way of its signals to the PEs.
 
 use super::Fault;
-use super::layers::{ControlWord, Layers, Link, Source};
+use super::layers::{ControlWord, Layers, SignalLink, SignalSource};
 use super::scanner::Scanner;
 use crate::arch::Architecture;
 use crate::arch::ports::Position;
@@ -27,12 +27,12 @@ impl<'a> ControlNetwork<'a> {
         let link = |(&position, settings): (&Position, &PeSettings)| {
             let link = settings.control?;
             let source = match link.side {
-                None => (position == region.anchor(size)).then_some(Source::Controller)?,
-                Some(side) => {
-                    Source::Layer(members.binary_search(&position.neighbour(side, size)?).ok()?)
-                }
+                None => (position == region.anchor(size)).then_some(SignalSource::Controller)?,
+                Some(side) => SignalSource::Layer(
+                    members.binary_search(&position.neighbour(side, size)?).ok()?,
+                ),
             };
-            Some(Link { source, delay: link.delay })
+            Some(SignalLink { source, delay: link.delay })
         };
         let links: Vec<_> = members.iter().zip(settings).map(link).collect();
         Self {

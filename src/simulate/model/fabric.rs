@@ -3,7 +3,7 @@
 //! A stage is a register that holds a word for one cycle: an output register, the register of a
 //! sink that leads out of its wrapper, or a bank's read register, whose word is kept by the bank.
 
-use super::bank::Banks;
+use super::bank::PassBanks;
 use super::pe::Pe;
 use super::program::input_fifo;
 use super::{Fault, Words};
@@ -16,13 +16,13 @@ use std::collections::BTreeMap;
 #[derive(Clone, Default)]
 struct Stage {
     /// Most have at most one input register, so that is kept apart.
-    input: Option<Input>,
+    input: Option<InputFifo>,
     others: Vec<Hop>,
     bank: Option<usize>,
 }
 
 #[derive(Clone, Copy)]
-struct Input {
+struct InputFifo {
     pe: u32,
     fifo: u8,
 }
@@ -30,7 +30,7 @@ struct Input {
 #[derive(Clone, Copy)]
 enum Hop {
     Stage(usize),
-    Input(Input),
+    Input(InputFifo),
 }
 
 impl Stage {
@@ -56,7 +56,7 @@ impl Stage {
     }
 }
 
-impl Input {
+impl InputFifo {
     #[inline(always)]
     fn take<T: Copy + Default>(
         self,
@@ -121,7 +121,7 @@ impl<T: Copy + Default> Fabric<T> {
             let Some(from) = from.map(|from| &mut stages[from]) else { continue };
             match sink {
                 Port::Pe(register) => {
-                    let input = Input { pe: pe as u32, fifo: input_fifo(register) };
+                    let input = InputFifo { pe: pe as u32, fifo: input_fifo(register) };
                     from.others.extend(from.input.replace(input).map(Hop::Input));
                 }
                 Port::Side(..) => from.others.push(Hop::Stage(registers[&(pe, sink)])),
@@ -157,7 +157,7 @@ impl<T: Copy + Default> Fabric<T> {
         &mut self,
         cycle: u64,
         pes: &mut [Pe<T>],
-        banks: &mut Banks<T>,
+        banks: &mut PassBanks<T>,
         words: &mut impl Words<Word = T>,
     ) -> Result<(), Fault> {
         let Self { stages, first_bank, current, next, .. } = self;

@@ -4,9 +4,9 @@
 //! So one machine can carry the words of all these passes, each in a lane of its own. After a
 //! fault, or a flag on which the lanes differ, the passes run again one by one.
 
-use super::{Bits, Machine, Memories, Model, Words};
+use super::{Bits, Memories, Model, RegionState, Words};
 use crate::arch::isa::Opcode;
-use crate::artifact::job::{Answer, Configuration, Job, Pass, Target};
+use crate::artifact::job::{Answer, Configuration, Job, Pass, PassRunner};
 use crate::base::error::Result;
 use std::collections::BTreeSet;
 use std::iter::zip;
@@ -56,7 +56,7 @@ impl Words for Lanes {
 /// The model, for a run that nobody watches.
 pub struct SideBySide<'a>(pub Model<'a, Bits>);
 
-impl Target for SideBySide<'_> {
+impl PassRunner for SideBySide<'_> {
     fn run(&mut self, job: &Job, pass: &Pass, inputs: &[u32]) -> Result<Answer> {
         self.0.run(job, pass, inputs)
     }
@@ -74,7 +74,7 @@ impl Target for SideBySide<'_> {
         let (settings, model) = (&passes.first()?.configuration.settings, &mut self.0);
         let mut wide = before_each(&model.memories, passes, inputs);
         let (cycles, _) =
-            Machine::run(settings, model.time_limit, &mut wide, &mut Lanes, |_| Ok(())).ok()?;
+            RegionState::run(settings, model.time_limit, &mut wide, &mut Lanes, |_| Ok(())).ok()?;
         let answer = |(lane, pass): (usize, &Pass)| {
             let mut outputs = Vec::new();
             for run in &pass.reads {

@@ -11,14 +11,14 @@ pub type ControlWord = Option<u64>;
 const NEVER: u64 = u64::MAX;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Source {
+pub enum SignalSource {
     Controller,
     Layer(usize),
 }
 
 #[derive(Clone, Copy)]
-pub struct Link {
-    pub source: Source,
+pub struct SignalLink {
+    pub source: SignalSource,
     pub delay: u32,
 }
 
@@ -48,17 +48,17 @@ struct Layer {
 }
 
 impl Layers {
-    pub fn new(links: &[Option<Link>], depth: usize) -> Self {
+    pub fn new(links: &[Option<SignalLink>], depth: usize) -> Self {
         let mut followers = BTreeMap::<_, Vec<_>>::new();
         for (number, link) in links.iter().enumerate() {
-            let Some(Link { source, delay }) = *link else { continue };
+            let Some(SignalLink { source, delay }) = *link else { continue };
             followers.entry(source).or_default().push((number, u64::from(delay)));
         }
-        let (mut reached, mut sources) = (Vec::new(), vec![(Source::Controller, 0)]);
+        let (mut reached, mut sources) = (Vec::new(), vec![(SignalSource::Controller, 0)]);
         while let Some((source, lag)) = sources.pop() {
             for (number, delay) in followers.remove(&source).unwrap_or_default() {
                 reached.push(Layer { number, delay, lag: lag + delay, shown: 0, due: NEVER });
-                sources.push((Source::Layer(number), lag + delay));
+                sources.push((SignalSource::Layer(number), lag + delay));
             }
         }
         Self {
@@ -119,14 +119,15 @@ mod tests {
 
     fn step_plainly(
         all: &mut [Plain],
-        links: &[Option<Link>],
+        links: &[Option<SignalLink>],
         controller: ControlWord,
         cycle: u64,
     ) {
         let before = all.to_vec();
         for (own, link) in all.iter_mut().zip(links) {
-            let Some(Link { source, delay }) = *link else { continue };
-            let word = if let Source::Layer(at) = source { before[at].word } else { controller };
+            let Some(SignalLink { source, delay }) = *link else { continue };
+            let word =
+                if let SignalSource::Layer(at) = source { before[at].word } else { controller };
             if std::mem::replace(&mut own.previous, word) != word {
                 own.held.push_back((cycle + u64::from(delay), word));
             }
@@ -145,10 +146,10 @@ mod tests {
             // Some have no link, and some follow each other in a circle.
             let link = |_| {
                 let source = match random.usize(0..count + 2) {
-                    at if at < count => Source::Layer(at),
-                    _ => Source::Controller,
+                    at if at < count => SignalSource::Layer(at),
+                    _ => SignalSource::Controller,
                 };
-                (random.u32(0..8) > 0).then(|| Link { source, delay: random.u32(1..12) })
+                (random.u32(0..8) > 0).then(|| SignalLink { source, delay: random.u32(1..12) })
             };
             let links: Vec<_> = (0..count).map(link).collect();
             let (mut layers, mut plain) =

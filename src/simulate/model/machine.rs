@@ -1,6 +1,6 @@
 //! The configured array, from a pass's start to its end.
 
-use super::bank::{Bank, Banks};
+use super::bank::{Bank, PassBanks};
 use super::control::ControlNetwork;
 use super::fabric::Fabric;
 use super::layers::ControlWord;
@@ -12,15 +12,15 @@ use crate::artifact::config::{BankSettings, ConcreteConfiguration};
 use crate::base::error::{Error, Result};
 
 /// The region's state at the beginning of a cycle. Cycle 0 follows the start.
-pub struct Machine<'a, T = u32> {
+pub struct RegionState<'a, T = u32> {
     pub cycle: u32,
     pub(super) control: ControlNetwork<'a>,
     pub(super) pes: Vec<Pe<'a, T>>,
-    banks: Banks<'a, T>,
+    banks: PassBanks<'a, T>,
     pub(super) fabric: Fabric<T>,
 }
 
-impl<'a, T: Copy + Default> Machine<'a, T> {
+impl<'a, T: Copy + Default> RegionState<'a, T> {
     /// Runs a pass on the words in `memories`, and returns its cycles and what each PE has done.
     /// `watch` sees the machine at the beginning of every cycle.
     pub(super) fn run(
@@ -67,7 +67,7 @@ impl<'a, T: Copy + Default> Machine<'a, T> {
             cycle: 0,
             control: ControlNetwork::new(configuration, &members, &settings),
             pes: members.iter().zip(&settings).map(pe).collect(),
-            banks: Banks::new(banks.iter().map(bank).collect()),
+            banks: PassBanks::new(banks.iter().map(bank).collect()),
             fabric: Fabric::new(configuration, &members, &settings),
         }
     }

@@ -25,12 +25,12 @@ mod tests_of_scans;
 mod words;
 
 pub use lanes::SideBySide;
-pub use machine::Machine;
+pub use machine::RegionState;
 pub use pe::Activity;
 pub use words::{Bits, Words};
 
 use crate::arch::ports::Position;
-use crate::artifact::job::{Answer, Job, Pass, Run, Target};
+use crate::artifact::job::{Answer, Job, Pass, PassRunner, Run};
 use crate::base::error::Result;
 use std::collections::BTreeMap;
 
@@ -58,7 +58,7 @@ impl<'a, W: Words<Word = u32>> Model<'a, W> {
         &mut self,
         pass: &Pass,
         inputs: &[u32],
-        watch: impl FnMut(&Machine) -> Result<()>,
+        watch: impl FnMut(&RegionState) -> Result<()>,
     ) -> Result<Answer> {
         let (configuration, memories) = (&pass.configuration.settings, &mut self.memories);
         // An output that is never written must not pass for what an earlier pass has left.
@@ -70,7 +70,7 @@ impl<'a, W: Words<Word = u32>> Model<'a, W> {
         }
 
         let (cycles, activities) =
-            Machine::run(configuration, self.time_limit, memories, self.words, watch)?;
+            RegionState::run(configuration, self.time_limit, memories, self.words, watch)?;
         self.activities = activities;
         let mut outputs = Vec::new();
         pass.reads.iter().for_each(|run| outputs.extend_from_slice(memories.of(run)));
@@ -78,7 +78,7 @@ impl<'a, W: Words<Word = u32>> Model<'a, W> {
     }
 }
 
-impl<W: Words<Word = u32>> Target for Model<'_, W> {
+impl<W: Words<Word = u32>> PassRunner for Model<'_, W> {
     fn run(&mut self, _: &Job, pass: &Pass, inputs: &[u32]) -> Result<Answer> {
         self.run_watched(pass, inputs, |_| Ok(()))
     }

@@ -3,9 +3,9 @@
 use super::Words;
 use super::destinations::{Destinations, members};
 use super::jump::{HALTED, Jump, Next};
-use super::program::{Decoded, PLACES, Program, Programs, place};
+use super::program::{Decoded, DecodedProgram, PLACES, Programs, place};
 use super::registers::Registers;
-use crate::arch::isa::{Condition, OPERANDS, Opcode, Source};
+use crate::arch::isa::{Condition, OPERANDS, Opcode, OperandSource};
 use crate::arch::ports::Position;
 use crate::arch::{self, Architecture};
 use crate::artifact::config::{Branch, PeSettings};
@@ -21,7 +21,7 @@ pub struct Pe<'a, T> {
     first: Option<u32>,
     last: u32,
     /// Those that have not halted.
-    units: Vec<Unit<'a, T>>,
+    units: Vec<UnitState<'a, T>>,
     /// Per unit of the architecture, its last result.
     last_results: Vec<Option<T>>,
     /// A ring, by the cycle at whose end they are written. Its length is a power of two that no
@@ -38,12 +38,12 @@ pub struct Activity {
     pub most_words: [usize; 2],
 }
 
-struct Unit<'a, T> {
+struct UnitState<'a, T> {
     number: u32,
     description: &'a arch::Unit,
     /// The cycles from an instruction's to that in which its result is written.
     lag: u32,
-    program: Program<'a, T>,
+    program: DecodedProgram<'a, T>,
     /// The next instruction that must be run, and its cycle. Until then it passes `nop`s.
     address: u32,
     due: u32,
@@ -65,7 +65,7 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
         programs: &mut Programs<'a, T>,
         words: &mut impl Words<Word = T>,
     ) -> Self {
-        let unit = |(&number, &program): (&usize, _)| Unit {
+        let unit = |(&number, &program): (&usize, _)| UnitState {
             number: number as u32,
             description: &architecture.pe.units[number],
             lag: architecture.pe.units[number].latency - 1,
@@ -169,7 +169,7 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
                 self.last_results[unit as usize] = Some(word);
             }
             for own in members(destinations.general) {
-                registers.words[place(Source::General(own))] = word;
+                registers.words[place(OperandSource::General(own))] = word;
             }
             for own in members(destinations.feedback) {
                 registers.push(own, word, words)?;
@@ -203,7 +203,7 @@ fn merged<T: Copy>(
     Ok(flags.chain(by_register.into_iter().map(write)).collect())
 }
 
-impl<T: Copy + Default> Unit<'_, T> {
+impl<T: Copy + Default> UnitState<'_, T> {
     /// The instruction's result. Its operands stay in their FIFOs until all units have read theirs.
     #[inline(always)]
     fn execute(
@@ -219,7 +219,7 @@ impl<T: Copy + Default> Unit<'_, T> {
             let cause = operation.sources.iter().find_map(|&own| registers.underflow(own, words));
             return Err(fault(cause.unwrap_or_default()));
         }
-        registers.words[place(Source::Immediate)] = instruction.immediate;
+        registers.words[place(OperandSource::Immediate)] = instruction.immediate;
         let operands: [T; OPERANDS] =
             std::array::from_fn(|at| registers.words[usize::from(instruction.places[at]) % PLACES]);
         words.apply(instruction.opcode, operands).map_err(|cause| {

@@ -1,8 +1,8 @@
 //! The registers that waveforms show, under the same names in the model and the Verilog.
 
-use super::Machine;
+use super::RegionState;
 use super::program::place;
-use crate::arch::isa::Source;
+use crate::arch::isa::OperandSource;
 use crate::arch::ports::{Port, Position, Topology};
 use crate::arch::{Architecture, bits_for};
 
@@ -16,8 +16,8 @@ pub enum Probe {
     Address(usize),
     General(u8),
     /// Of a feedback or an input register.
-    Count(Source),
-    Head(Source),
+    Count(OperandSource),
+    Head(OperandSource),
     /// Of an output register, or of the register of a sink that leaves the wrapper.
     Valid(Port),
     Word(Port),
@@ -41,9 +41,9 @@ pub fn probes(architecture: &Architecture) -> Vec<NamedProbe> {
     }
     for source in architecture.sources() {
         let depth = match source {
-            Source::Feedback(_) => pe.feedback_depth,
-            Source::Input(_) => pe.input_depth,
-            Source::General(register) => {
+            OperandSource::Feedback(_) => pe.feedback_depth,
+            OperandSource::Input(_) => pe.input_depth,
+            OperandSource::General(register) => {
                 add(Probe::General(register), source.to_string(), 32);
                 continue;
             }
@@ -66,7 +66,7 @@ pub fn scope(pe: Position) -> String {
     format!("pe_{}_{}", pe.row, pe.column)
 }
 
-impl Machine<'_> {
+impl RegionState<'_> {
     /// The region's PEs, in the order of their numbers.
     pub fn positions(&self) -> impl Iterator<Item = Position> {
         self.pes.iter().map(|pe| pe.position)
@@ -80,7 +80,7 @@ impl Machine<'_> {
             Probe::Busy(unit) => own.address(unit, self.cycle).is_some().into(),
             Probe::Address(unit) => own.address(unit, self.cycle).unwrap_or(0).into(),
             Probe::General(register) => {
-                own.registers.words[place(Source::General(register))].into()
+                own.registers.words[place(OperandSource::General(register))].into()
             }
             Probe::Count(fifo) => own.registers.count(fifo) as u64,
             Probe::Head(fifo) if own.registers.count(fifo) == 0 => 0,

@@ -5,7 +5,7 @@ use super::Words;
 use super::destinations::Destinations;
 use super::jump::{self, Jump, Next, has_result};
 use crate::arch::MAX_REGISTERS;
-use crate::arch::isa::{OPERANDS, Opcode, Source};
+use crate::arch::isa::{OPERANDS, Opcode, OperandSource};
 use crate::artifact::config::{Instruction, Operation};
 use std::rc::Rc;
 
@@ -15,19 +15,19 @@ pub const PLACES: usize = 2 * FIFOS;
 pub const FIFOS: usize = 2 * KIND;
 const KIND: usize = MAX_REGISTERS as usize;
 
-pub fn place(source: Source) -> usize {
+pub fn place(source: OperandSource) -> usize {
     match source {
-        Source::Zero => 0,
-        Source::Immediate => 1,
-        Source::Origin(axis) => 2 + axis as usize,
-        Source::General(register) => KIND + usize::from(register),
-        Source::Feedback(register) => FIFOS + usize::from(register),
-        Source::Input(register) => FIFOS + KIND + usize::from(register),
+        OperandSource::Zero => 0,
+        OperandSource::Immediate => 1,
+        OperandSource::Origin(axis) => 2 + axis as usize,
+        OperandSource::General(register) => KIND + usize::from(register),
+        OperandSource::Feedback(register) => FIFOS + usize::from(register),
+        OperandSource::Input(register) => FIFOS + KIND + usize::from(register),
     }
 }
 
 /// The number of a feedback or an input register among the FIFOs.
-pub fn fifo(source: Source) -> Option<usize> {
+pub fn fifo(source: OperandSource) -> Option<usize> {
     place(source).checked_sub(FIFOS)
 }
 
@@ -36,10 +36,10 @@ pub fn input_fifo(register: u8) -> u8 {
 }
 
 /// The reverse of [`fifo`].
-pub fn fifo_name(fifo: usize) -> Source {
+pub fn fifo_name(fifo: usize) -> OperandSource {
     match fifo.checked_sub(KIND) {
-        None => Source::Feedback(fifo as u8),
-        Some(input) => Source::Input(input as u8),
+        None => OperandSource::Feedback(fifo as u8),
+        Some(input) => OperandSource::Input(input as u8),
     }
 }
 
@@ -55,23 +55,23 @@ pub struct Decoded<'a, T> {
     pub jump: Jump<'a>,
 }
 
-pub type Program<'a, T> = Rc<[Decoded<'a, T>]>;
+pub type DecodedProgram<'a, T> = Rc<[Decoded<'a, T>]>;
 
 /// The programs of one pass. Many PEs have the same.
 #[derive(Default)]
-pub struct Programs<'a, T>(Vec<(&'a [Instruction], Program<'a, T>)>);
+pub struct Programs<'a, T>(Vec<(&'a [Instruction], DecodedProgram<'a, T>)>);
 
 impl<'a, T> Programs<'a, T> {
     pub fn decoded(
         &mut self,
         program: &'a [Instruction],
         words: &mut impl Words<Word = T>,
-    ) -> Program<'a, T> {
+    ) -> DecodedProgram<'a, T> {
         if let Some((_, known)) = self.0.iter().find(|own| std::ptr::eq(own.0, program)) {
             return known.clone();
         }
         let landings = jump::landings(program);
-        let decoded: Program<T> =
+        let decoded: DecodedProgram<T> =
             program.iter().map(|own| Decoded::new(own, &landings, words)).collect();
         self.0.push((program, decoded.clone()));
         decoded

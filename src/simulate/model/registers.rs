@@ -3,7 +3,7 @@
 use super::Words;
 use super::program::{FIFOS, PLACES, fifo, fifo_name, input_fifo, place};
 use crate::arch::ProcessingElement;
-use crate::arch::isa::{Axis, Source};
+use crate::arch::isa::{Axis, OperandSource};
 use std::collections::VecDeque;
 
 pub struct Registers<T> {
@@ -29,7 +29,7 @@ impl<T: Copy + Default> Registers<T> {
     ) -> Self {
         let mut table = [words.constant(0); PLACES];
         for (axis, origin) in Axis::BOTH.into_iter().zip(origins) {
-            table[place(Source::Origin(axis))] = words.constant(origin);
+            table[place(OperandSource::Origin(axis))] = words.constant(origin);
         }
         Self {
             words: table,
@@ -43,7 +43,7 @@ impl<T: Copy + Default> Registers<T> {
     }
 
     /// How many words a feedback or an input register holds.
-    pub fn count(&self, source: Source) -> usize {
+    pub fn count(&self, source: OperandSource) -> usize {
         let is_filled = |&fifo: &usize| self.filled >> fifo & 1 == 1;
         let count = |fifo: usize| 1 + self.queues.get(fifo).map_or(0, VecDeque::len);
         fifo(source).filter(is_filled).map_or(0, count)
@@ -62,7 +62,7 @@ impl<T: Copy + Default> Registers<T> {
     }
 
     /// The fault, if `source` is a FIFO without a word.
-    pub fn underflow(&self, source: Source, words: &impl Words<Word = T>) -> Option<String> {
+    pub fn underflow(&self, source: OperandSource, words: &impl Words<Word = T>) -> Option<String> {
         let fifo = fifo(source).filter(|_| self.count(source) == 0)?;
         Some(match self.used >> fifo & 1 {
             0 => format!("underflow: {source} has had no word yet"),
@@ -106,7 +106,7 @@ impl<T: Copy + Default> Registers<T> {
             self.queues.resize_with(fifo + 1, VecDeque::new);
         }
         let (name, queue) = (fifo_name(fifo), &mut self.queues[fifo]);
-        let kind = usize::from(matches!(name, Source::Input(_)));
+        let kind = usize::from(matches!(name, OperandSource::Input(_)));
         if queue.len() + 2 > self.depths[kind] as usize {
             return Err(overflow(name, self.depths[kind], words.describe(word)));
         }
@@ -118,6 +118,6 @@ impl<T: Copy + Default> Registers<T> {
 }
 
 #[cold]
-fn overflow(name: Source, depth: u32, word: String) -> String {
+fn overflow(name: OperandSource, depth: u32, word: String) -> String {
     format!("overflow: {name} is full with {depth} words, and gets {word}")
 }

@@ -2,7 +2,7 @@
 
 use super::{Bits, Model, SideBySide};
 use crate::artifact::bitstream::to_bytes;
-use crate::artifact::job::{Answer, Configuration, Job, Pass, Target, text};
+use crate::artifact::job::{Answer, Configuration, Job, Pass, PassRunner, text};
 use crate::base::error::{Result, Text};
 use crate::data::Contents;
 use crate::testing::{ProgramFlow, architecture};
@@ -13,7 +13,7 @@ struct Counting<'a> {
     groups: Vec<usize>,
 }
 
-impl Target for Counting<'_> {
+impl PassRunner for Counting<'_> {
     fn run(&mut self, job: &Job, pass: &Pass, inputs: &[u32]) -> Result<Answer> {
         self.model.run(job, pass, inputs)
     }

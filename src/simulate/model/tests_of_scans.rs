@@ -1,11 +1,11 @@
 //! Banks and controllers run ahead. Here they are held against a scanner that takes every step.
 
 use super::Bits;
-use super::bank::{Bank, Banks};
+use super::bank::{Bank, PassBanks};
 use super::control::Controller;
 use crate::arch::Architecture;
 use crate::artifact::config::{
-    Accumulator, BankSettings, Comparator, ControllerSettings, Dimension, Scan, Term,
+    Accumulator, BankSettings, Comparator, ControllerSettings, Dimension, Scan, SignalTerm,
 };
 use crate::data::Direction;
 use crate::testing::architecture;
@@ -95,7 +95,8 @@ fn a_bank_reads_each_word_in_its_cycle_and_faults_in_that_of_a_bad_address() {
     for seed in 0..SEEDS {
         let scan = random_scan(&mut Rng::with_seed(seed));
         let settings = BankSettings { bank: 0, direction: Direction::In, scan: scan.clone() };
-        let mut banks = Banks::new(vec![Bank::new(&narrow, &settings, Some((0..DEPTH).collect()))]);
+        let mut banks =
+            PassBanks::new(vec![Bank::new(&narrow, &settings, Some((0..DEPTH).collect()))]);
         let (cycles, mut last_read) = (cycles(&scan), None);
         assert_eq!(banks.end, cycles.len() as u64, "seed {seed}");
         for (cycle, own) in (0..).zip(cycles.into_iter().chain([None, None])) {
@@ -156,7 +157,9 @@ fn a_controller_gives_each_change_of_its_signals() {
         };
         let settings = ControllerSettings {
             comparators: (0..count).map(comparator).collect(),
-            terms: (0..count).map(|n| Term { ones: 1 << n, zeros: 0, signals: 1 << n }).collect(),
+            terms: (0..count)
+                .map(|n| SignalTerm { ones: 1 << n, zeros: 0, signals: 1 << n })
+                .collect(),
             scan,
         };
         let (mut controller, mut found, mut expected) =

@@ -1,11 +1,11 @@
 //! Text to a concrete configuration. Every error points at its token.
 
 use super::line::Line;
-use super::program::Draft;
+use super::program::UnresolvedProgram;
 use super::scanners::{self, CONTROLLER_KEYWORDS, SCAN_KEYWORDS};
 use super::{VERSION, frame, host};
 use crate::arch::control::ControlSource;
-use crate::arch::isa::{Axis, Source};
+use crate::arch::isa::{Axis, OperandSource};
 use crate::arch::ports::Topology;
 use crate::arch::{Architecture, BUILT_IN_NAMES};
 use crate::artifact::config::{
@@ -21,19 +21,19 @@ const GROUP_KEYWORDS: [&str; 4] = ["unit", "switch", "control", "origin"];
 
 /// What the indented lines belong to.
 #[derive(PartialEq)]
-enum Section {
+enum OpenSection {
     None,
     Pes,
     Controller,
     Bank,
 }
 
-struct Parser<'a> {
+struct PassParser<'a> {
     text: &'a Arc<Text>,
     topology: Topology,
     result: ConcreteConfiguration,
-    section: Section,
-    program: Option<Draft<'a>>,
+    section: OpenSection,
+    program: Option<UnresolvedProgram<'a>>,
 }
 
 /// A text of any version, whose first lines have been read.
@@ -110,11 +110,11 @@ pub fn parse_settings<'a>(
     };
     first.take();
     let region = region(&mut first, architecture)?;
-    let mut parser = Parser {
+    let mut parser = PassParser {
         text,
         topology: Topology::new(architecture),
         result: ConcreteConfiguration::empty(architecture, region),
-        section: Section::None,
+        section: OpenSection::None,
         program: None,
     };
     for mut line in lines {
@@ -149,7 +149,7 @@ fn mask(line: &mut Line, key: &str, count: u32) -> Result<u32> {
     Ok(runs.into_iter().fold(0, |mask, run| mask | run))
 }
 
-impl<'a> Parser<'a> {
+impl<'a> PassParser<'a> {
     fn finish_program(&mut self) -> Result<()> {
         if let Some((draft, group)) = self.program.take().zip(self.result.groups.last_mut()) {
             group.programs.push((draft.unit, draft.finish(self.text)?));
@@ -180,19 +180,19 @@ impl<'a> Parser<'a> {
                     })
                 })?;
                 groups.push(PeGroup { pes: pes.into(), ..PeGroup::default() });
-                self.section = Section::Pes;
+                self.section = OpenSection::Pes;
             }
-            _ if line.eat("controller") => self.section = Section::Controller,
+            _ if line.eat("controller") => self.section = OpenSection::Controller,
             _ if line.eat("bank") => self.bank(line)?,
-            (Section::Pes, _) if is_in(&GROUP_KEYWORDS) => self.pe_setting(line)?,
-            (Section::Controller, _) if is_in(&CONTROLLER_KEYWORDS) => {
+            (OpenSection::Pes, _) if is_in(&GROUP_KEYWORDS) => self.pe_setting(line)?,
+            (OpenSection::Controller, _) if is_in(&CONTROLLER_KEYWORDS) => {
                 scanners::parse_controller(line, controller, architecture)?;
             }
-            (Section::Controller, _) if is_in(&SCAN_KEYWORDS) => {
+            (OpenSection::Controller, _) if is_in(&SCAN_KEYWORDS) => {
                 let accumulators = architecture.controller.accumulators;
                 scanners::parse_scan(line, &mut controller.scan, accumulators, architecture)?;
             }
-            (Section::Bank, Some(bank)) if is_in(&SCAN_KEYWORDS) => {
+            (OpenSection::Bank, Some(bank)) if is_in(&SCAN_KEYWORDS) => {
                 scanners::parse_scan(
                     line,
                     &mut bank.scan,
@@ -222,7 +222,7 @@ impl<'a> Parser<'a> {
         let roles = [("reads", Direction::In), ("writes", Direction::Out)];
         let (_, direction) = line.one_of("the bank's role", roles, |role| role.0)?;
         banks.push(BankSettings { bank, direction, scan: Scan::idle() });
-        self.section = Section::Bank;
+        self.section = OpenSection::Bank;
         Ok(())
     }
 
@@ -233,7 +233,7 @@ impl<'a> Parser<'a> {
             "unit" => {
                 let units = &architecture.pe.units;
                 let unit = line.one_of("a unit", 0..units.len(), |&at| &units[at].name)?;
-                self.program = Some(Draft::new(unit));
+                self.program = Some(UnresolvedProgram::new(unit));
             }
             "switch" => {
                 let source =
@@ -252,7 +252,8 @@ impl<'a> Parser<'a> {
                 group.control = Some(ControlLink { side, delay });
             }
             _ => {
-                let axis = line.one_of("an axis", Axis::BOTH, |&axis| Source::Origin(axis))?;
+                let axis =
+                    line.one_of("an axis", Axis::BOTH, |&axis| OperandSource::Origin(axis))?;
                 group.origins[axis as usize] = Some(line.word()?);
             }
         }

@@ -3,7 +3,7 @@
 use super::{VERSION, frame, host, program, scanners};
 use crate::arch::Architecture;
 use crate::arch::control::ControlSource;
-use crate::arch::isa::{Axis, Source};
+use crate::arch::isa::{Axis, OperandSource};
 use crate::arch::ports::{BankSite, set_bits};
 use crate::artifact::config::{
     BankSettings, CORNERS, ConcreteConfiguration, ControlLink, PeGroup, Switch,
@@ -85,7 +85,7 @@ fn settings(group: &PeGroup, architecture: &Architecture) -> Vec<String> {
     }
     for (axis, origin) in Axis::BOTH.into_iter().zip(group.origins) {
         lines.extend(
-            origin.map(|value| format!("origin {} {}", Source::Origin(axis), value as i32)),
+            origin.map(|value| format!("origin {} {}", OperandSource::Origin(axis), value as i32)),
         );
     }
     lines

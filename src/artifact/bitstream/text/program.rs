@@ -4,7 +4,7 @@
 
 use super::line::Line;
 use crate::arch::Architecture;
-use crate::arch::isa::{Condition, Opcode, Source};
+use crate::arch::isa::{Condition, Opcode, OperandSource};
 use crate::artifact::config::{Branch, Instruction, Operation};
 use crate::base::error::{Capacity, Result, Text, join};
 use std::collections::BTreeMap;
@@ -30,7 +30,7 @@ pub fn print(program: &[Instruction], architecture: &Architecture) -> Vec<String
 }
 
 /// A program whose labels may still be undefined.
-pub struct Draft<'a> {
+pub struct UnresolvedProgram<'a> {
     pub unit: usize,
     instructions: Vec<Instruction>,
     /// Per instruction, its targets as they are written.
@@ -38,7 +38,7 @@ pub struct Draft<'a> {
     labels: BTreeMap<&'a str, u32>,
 }
 
-impl<'a> Draft<'a> {
+impl<'a> UnresolvedProgram<'a> {
     pub fn new(unit: usize) -> Self {
         Self { unit, instructions: Vec::new(), targets: Vec::new(), labels: BTreeMap::new() }
     }
@@ -146,14 +146,16 @@ fn operation(line: &mut Line, unit: usize, architecture: &Architecture) -> Resul
     for position in 0..opcode.arity() {
         operation.sources[position] = if line.at_number() {
             let word = line.word()?;
-            if operation.sources.contains(&Source::Immediate) && word != operation.immediate {
+            if operation.sources.contains(&OperandSource::Immediate) && word != operation.immediate
+            {
                 let remedy = "move the other to a register first, or write `zero` for 0";
                 return Err(line.refuse("an instruction has only one immediate", remedy));
             }
             operation.immediate = word;
-            Source::Immediate
+            OperandSource::Immediate
         } else {
-            let registers = architecture.sources().into_iter().filter(|&s| s != Source::Immediate);
+            let registers =
+                architecture.sources().into_iter().filter(|&s| s != OperandSource::Immediate);
             line.one_of("a source or a number", registers, |&source| source)?
         };
     }

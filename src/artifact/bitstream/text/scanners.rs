@@ -4,7 +4,9 @@ use super::line::Line;
 use crate::arch::Architecture;
 use crate::arch::layout::MAX_INITIATION_INTERVAL;
 use crate::arch::ports::set_bits;
-use crate::artifact::config::{Accumulator, Comparator, ControllerSettings, Dimension, Scan, Term};
+use crate::artifact::config::{
+    Accumulator, Comparator, ControllerSettings, Dimension, Scan, SignalTerm,
+};
 use crate::base::error::{Result, join};
 
 pub const SCAN_KEYWORDS: [&str; 3] = ["scan", "counter", "accumulator"];
@@ -50,7 +52,7 @@ pub fn print_controller(
     for (number, comparator) in controller.comparators.iter().enumerate() {
         lines.push(format!("comparator c{number} = {}", test(comparator, ">=")));
     }
-    for &Term { ones, zeros, signals } in &controller.terms {
+    for &SignalTerm { ones, zeros, signals } in &controller.terms {
         let factors =
             || set_bits(ones).map(|c| (c, "", ">=")).chain(set_bits(zeros).map(|c| (c, "!", "<")));
         let meanings = factors()
@@ -143,7 +145,7 @@ pub fn parse_controller(
             "raise controller.terms",
         ));
     }
-    let mut term = Term { ones: 0, zeros: 0, signals: 0 };
+    let mut term = SignalTerm { ones: 0, zeros: 0, signals: 0 };
     if !line.eat("_") {
         line.list(",", |line| {
             line.numbered("a signal", "ic", supply.signals).map(|n| term.signals |= 1 << n)

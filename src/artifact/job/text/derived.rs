@@ -3,7 +3,7 @@
 use crate::artifact::bitstream::text::Line;
 use crate::artifact::job::Description;
 use crate::base::error::{Result, join};
-use crate::data::host::{self, Derived, Function, Step};
+use crate::data::host::{self, Derived, Function, HostStep};
 
 fn word(function: Function) -> String {
     format!("{function:?}").to_lowercase()
@@ -11,10 +11,10 @@ fn word(function: Function) -> String {
 
 pub fn print(own: &Derived, job: &Description) -> String {
     let steps = own.steps.iter().map(|&step| match step {
-        Step::Literal(bits) => format!("bits {bits:#010x}"),
-        Step::Input(array) => format!("input {}", job.arrays[array].name),
-        Step::Parameter(number) => format!("parameter {}", job.parameters[number].0),
-        Step::Apply(function) => word(function),
+        HostStep::Literal(bits) => format!("bits {bits:#010x}"),
+        HostStep::Input(array) => format!("input {}", job.arrays[array].name),
+        HostStep::Parameter(number) => format!("parameter {}", job.parameters[number].0),
+        HostStep::Apply(function) => word(function),
     });
     format!("host {} {}", job.arrays[own.array].name, join(steps, " "))
 }
@@ -34,14 +34,17 @@ pub fn parse(line: &mut Line, job: &Description) -> Result<Derived> {
     let mut own = Derived { array: array(line)?, steps: Vec::new() };
     while line.end().is_err() {
         own.steps.push(if line.eat("bits") {
-            Step::Literal(line.number(0..=u32::MAX.into())? as u32)
+            HostStep::Literal(line.number(0..=u32::MAX.into())? as u32)
         } else if line.eat("input") {
-            Step::Input(array(line)?)
+            HostStep::Input(array(line)?)
         } else if line.eat("parameter") {
-            Step::Parameter(among(line, job.parameters.iter().map(|own| own.0.clone()).collect())?)
+            HostStep::Parameter(among(
+                line,
+                job.parameters.iter().map(|own| own.0.clone()).collect(),
+            )?)
         } else {
             let all: Vec<_> = Function::all().collect();
-            Step::Apply(all[among(line, all.iter().map(|&own| word(own)).collect())?])
+            HostStep::Apply(all[among(line, all.iter().map(|&own| word(own)).collect())?])
         });
     }
     let all = [&job.derived[..], std::slice::from_ref(&own)].concat();

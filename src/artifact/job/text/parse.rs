@@ -5,11 +5,11 @@
 
 use super::{DERIVED_VERSION, NOTATION, VERSION, derived, over_counters, steps};
 use crate::arch::Architecture;
-use crate::arch::isa::{Axis, Source};
+use crate::arch::isa::{Axis, OperandSource};
 use crate::artifact::bitstream;
 use crate::artifact::bitstream::text::{Line, Listing, host, parse_settings};
 use crate::artifact::config::ConcreteConfiguration;
-use crate::artifact::job::validate::{self, Flaw, MAX_COUNTERS, Part};
+use crate::artifact::job::validate::{self, Flaw, JobPart, MAX_COUNTERS};
 use crate::artifact::job::{
     Configuration, Description, ElementBox, MovingPlacement, PassClass, Patch, PatchPlace,
     whole_box,
@@ -39,9 +39,9 @@ pub fn assemble(text: &Arc<Text>, given: Option<&Architecture>) -> Result<Vec<u3
         classes: Vec::new(),
         steps: Vec::new(),
     };
-    let mut parser = Parser { text, job, passes: 0, spans: BTreeMap::new() };
+    let mut parser = JobParser { text, job, passes: 0, spans: BTreeMap::new() };
     parser.read(Sections::new(lines)?)?;
-    let Parser { job, passes, spans, .. } = parser;
+    let JobParser { job, passes, spans, .. } = parser;
     let placed = |Flaw { part, error }| error.at(text, spans.get(&part).unwrap_or(&(0..0)));
     validate::job(job, passes).map_err(placed)?.to_words()
 }
@@ -55,14 +55,14 @@ fn one_bitstream(settings: &ConcreteConfiguration) -> Result<Vec<u32>> {
 }
 
 /// Its first line, read up to the name, and the others.
-type Section<'a> = (Line<'a>, Vec<Line<'a>>);
+type JobSection<'a> = (Line<'a>, Vec<Line<'a>>);
 
 #[derive(Default)]
 struct Sections<'a> {
     head: Vec<Line<'a>>,
-    steps: Option<Section<'a>>,
-    classes: Vec<Section<'a>>,
-    configurations: Vec<Section<'a>>,
+    steps: Option<JobSection<'a>>,
+    classes: Vec<JobSection<'a>>,
+    configurations: Vec<JobSection<'a>>,
     class_names: Names<'a>,
     configuration_names: Names<'a>,
 }
@@ -116,15 +116,15 @@ impl<'a> Names<'a> {
     }
 }
 
-struct Parser<'a> {
+struct JobParser<'a> {
     text: &'a Arc<Text>,
     job: Description,
     /// As many as the text announces.
     passes: u64,
-    spans: BTreeMap<Part, Range<usize>>,
+    spans: BTreeMap<JobPart, Range<usize>>,
 }
 
-impl<'a> Parser<'a> {
+impl<'a> JobParser<'a> {
     fn read(&mut self, sections: Sections<'a>) -> Result<()> {
         for mut line in sections.head {
             match line.eat("host") {
@@ -150,8 +150,8 @@ impl<'a> Parser<'a> {
         let class = |line: &mut Line| sections.class_names.number(line, "class");
         let (steps, spans) = steps::parse(self.text, lines, &self.job.arrays, class)?;
         self.job.steps = steps;
-        self.spans.insert(Part::Steps, first.whole_span());
-        self.spans.extend((0..).map(Part::Step).zip(spans));
+        self.spans.insert(JobPart::Steps, first.whole_span());
+        self.spans.extend((0..).map(JobPart::Step).zip(spans));
         Ok(())
     }
 
@@ -169,13 +169,13 @@ impl<'a> Parser<'a> {
             let role = line.one_of("a declaration", roles, |&role| role).map_err(|error| {
                 error.remedy("declare an array, or begin `steps`, a `class` or a `configuration`")
             })?;
-            self.spans.insert(Part::Array(arrays.len()), line.whole_span());
+            self.spans.insert(JobPart::Array(arrays.len()), line.whole_span());
             arrays.push(host::array(line, role, arrays, NOTATION)?);
         }
         Ok(())
     }
 
-    fn configuration(&mut self, (first, lines): Section<'a>) -> Result<()> {
+    fn configuration(&mut self, (first, lines): JobSection<'a>) -> Result<()> {
         first.end()?;
         let belongs_to_job = |line: &&Line| {
             let keyword = line.keyword();
@@ -191,23 +191,24 @@ impl<'a> Parser<'a> {
         let encoded = bitstream::encode_pass(&written).map_err(|error| first.place(error))?;
         let settings = bitstream::decode(&encoded.to_bytes(), Some(architecture));
         let settings = settings.map_err(|error| first.place(error))?;
-        self.spans.insert(Part::Configuration(self.job.configurations.len()), first.whole_span());
+        self.spans
+            .insert(JobPart::Configuration(self.job.configurations.len()), first.whole_span());
         self.job.configurations.push(Configuration { settings, words: encoded.words });
         Ok(())
     }
 
-    fn class(&mut self, (mut first, lines): Section, configurations: &Names) -> Result<()> {
+    fn class(&mut self, (mut first, lines): JobSection, configurations: &Names) -> Result<()> {
         let Description { architecture, arrays, classes, .. } = &self.job;
         first.expect("uses")?;
         let configuration = configurations.number(&mut first, "configuration")?;
         first.end()?;
-        self.spans.insert(Part::Class(classes.len()), first.whole_span());
+        self.spans.insert(JobPart::Class(classes.len()), first.whole_span());
         let (mut placements, mut patches) = (Vec::new(), Vec::new());
         for mut line in lines {
             if line.eat("patch") {
                 patches.push(patch(&mut line, &self.job.configurations[configuration].settings)?);
             } else if host::PLACEMENT_KEYWORDS.contains(&line.peek(0)) {
-                let part = Part::Placement { class: classes.len(), placement: placements.len() };
+                let part = JobPart::Placement { class: classes.len(), placement: placements.len() };
                 self.spans.insert(part, line.whole_span());
                 let (placement, shifts) =
                     host::placement(&mut line, arrays, architecture, NOTATION)?;
@@ -235,14 +236,14 @@ fn patch(line: &mut Line, settings: &ConcreteConfiguration) -> Result<Patch> {
         let instructions = &own.programs[program].1;
         line.expect("instruction")?;
         let address = line.number(0..=instructions.len() as i64 - 1)? as usize;
-        if !instructions[address].operation.sources.contains(&Source::Immediate) {
+        if !instructions[address].operation.sources.contains(&OperandSource::Immediate) {
             let remedy = "write its value in the first round as a source, `0` and not `zero`";
             return Err(line.refuse("this instruction has no number to patch", remedy));
         }
         PatchPlace::Immediate { group, program, address }
     } else {
         let axes = (0..2).filter(|&axis| own.origins[axis].is_some());
-        let name = |&axis: &usize| Source::Origin(Axis::BOTH[axis]);
+        let name = |&axis: &usize| OperandSource::Origin(Axis::BOTH[axis]);
         PatchPlace::Origin { group, axis: line.one_of("an origin of this group", axes, name)? }
     };
     line.expect("adds")?;

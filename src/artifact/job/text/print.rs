@@ -3,7 +3,7 @@
 use super::{
     DERIVED_VERSION, VERSION, class_name, configuration_name, derived, over_counters, steps,
 };
-use crate::arch::isa::{Axis, Source};
+use crate::arch::isa::{Axis, OperandSource};
 use crate::artifact::bitstream::text::{self, frame, host, indented};
 use crate::artifact::config::ConcreteConfiguration;
 use crate::artifact::job::{Job, MovingPlacement, Patch, PatchPlace, whole_box};
@@ -62,7 +62,7 @@ fn patch(Patch { place, factors }: &Patch, settings: &ConcreteConfiguration) -> 
             format!("group {group} unit {unit} instruction {address}")
         }
         PatchPlace::Origin { group, axis } => {
-            format!("group {group} origin {}", Source::Origin(Axis::BOTH[axis]))
+            format!("group {group} origin {}", OperandSource::Origin(Axis::BOTH[axis]))
         }
     };
     let coefficients = factors.iter().map(|&factor| i64::from(factor as i32)).collect();

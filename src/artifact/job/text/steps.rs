@@ -3,7 +3,7 @@
 use super::{NOTATION, class_name, over_counters};
 use crate::artifact::bitstream::text::{Line, host, indented};
 use crate::artifact::job::validate::{MAX_COUNTERS, MAX_ROUNDS};
-use crate::artifact::job::{ArrayCopy, Description, Step};
+use crate::artifact::job::{ArrayCopy, Description, JobStep};
 use crate::base::error::{Result, Text};
 use crate::data::{Array, subscripted};
 use crate::poly::Affine;
@@ -15,7 +15,7 @@ pub fn print(job: &Description) -> Vec<String> {
 }
 
 /// Steps inside `depth` loops.
-fn block(steps: &[Step], arrays: &[Array], depth: usize) -> Vec<String> {
+fn block(steps: &[JobStep], arrays: &[Array], depth: usize) -> Vec<String> {
     let notation = over_counters(depth);
     let guard = |conditions: &[Affine]| match conditions {
         [] => String::new(),
@@ -24,15 +24,15 @@ fn block(steps: &[Step], arrays: &[Array], depth: usize) -> Vec<String> {
     let mut lines = Vec::new();
     for step in steps {
         match step {
-            Step::Repeat { count, body } => {
+            JobStep::Repeat { count, body } => {
                 lines.push(format!("repeat t{depth} < {count}"));
                 lines.extend(indented(block(body, arrays, depth + 1)));
                 lines.push("end".into());
             }
-            Step::Pass { class, conditions } => {
+            JobStep::Pass { class, conditions } => {
                 lines.push(format!("pass {}{}", class_name(*class), guard(conditions)));
             }
-            Step::Copy { copy: ArrayCopy { from, to, corner, extents }, conditions } => {
+            JobStep::Copy { copy: ArrayCopy { from, to, corner, extents }, conditions } => {
                 let corner = corner.iter().map(|first| notation.show(first));
                 let (from, to) = (subscripted(&arrays[*from].name, corner), &arrays[*to].name);
                 let size = subscripted("size", extents);
@@ -49,7 +49,7 @@ pub fn parse(
     lines: Vec<Line>,
     arrays: &[Array],
     class: impl Fn(&mut Line) -> Result<usize>,
-) -> Result<(Vec<Step>, Vec<Range<usize>>)> {
+) -> Result<(Vec<JobStep>, Vec<Range<usize>>)> {
     let (mut steps, mut spans) = (Vec::new(), Vec::new());
     // Per loop that is open: its place, its count and the steps before it.
     let mut open = Vec::new();
@@ -72,14 +72,14 @@ pub fn parse(
                 let unopened = || line.refuse("no loop is open here", "remove this line");
                 let (_, count, before) = open.pop().ok_or_else(unopened)?;
                 let body = std::mem::replace(&mut steps, before);
-                steps.push(Step::Repeat { count, body });
+                steps.push(JobStep::Repeat { count, body });
             }
             "pass" => {
-                steps.push(Step::Pass { class: class(line)?, conditions: guard(line, depth)? })
+                steps.push(JobStep::Pass { class: class(line)?, conditions: guard(line, depth)? })
             }
             _ => {
                 let copy = copy(line, arrays, depth)?;
-                steps.push(Step::Copy { copy, conditions: guard(line, depth)? });
+                steps.push(JobStep::Copy { copy, conditions: guard(line, depth)? });
             }
         }
         line.end()?;

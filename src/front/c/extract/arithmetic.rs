@@ -5,7 +5,7 @@
 
 use super::Extractor;
 use super::polynomial::Polynomial;
-use super::value::{Atom, Value, integers, word_type};
+use super::value::{Atom, SymbolicValue, integers, word_type};
 use crate::base::error::Result;
 use crate::data::ElementType;
 use crate::front::c::model::{self, Term};
@@ -29,13 +29,13 @@ fn is_modular(operator: Operator) -> bool {
     matches!(operator, Add | Subtract | Multiply | Negate | Invert | And | Or | Xor)
 }
 
-fn is_constant(value: &Value) -> bool {
+fn is_constant(value: &SymbolicValue) -> bool {
     integers(value).is_some_and(|cases| cases.iter().all(|case| case.1.constant().is_some()))
 }
 
 impl Extractor<'_> {
     /// Whether each case is the C value itself, and an `int`. For a position that is made so.
-    pub fn is_exact(&mut self, value: &Value, kind: Scalar, place: Place) -> Result<bool> {
+    pub fn is_exact(&mut self, value: &SymbolicValue, kind: Scalar, place: Place) -> Result<bool> {
         let Some(cases) = integers(value) else { return Ok(false) };
         let greatest =
             ((1i64 << (kind.bits().min(32) - u32::from(!kind.is_unsigned()))) - 1).min(MAX_VALUE);
@@ -69,11 +69,11 @@ impl Extractor<'_> {
 
     pub fn convert(
         &mut self,
-        value: Value,
+        value: SymbolicValue,
         from: Scalar,
         to: Scalar,
         place: Place,
-    ) -> Result<Value> {
+    ) -> Result<SymbolicValue> {
         if from == to {
             return Ok(value);
         } else if to == Scalar::Bool {
@@ -132,9 +132,9 @@ impl Extractor<'_> {
         &mut self,
         operator: Operator,
         kind: Scalar,
-        operands: Vec<Value>,
+        operands: Vec<SymbolicValue>,
         place: Place,
-    ) -> Result<Value> {
+    ) -> Result<SymbolicValue> {
         let is_shift = matches!(operator, Operator::ShiftLeft | Operator::ShiftRight);
         let kinds = [kind, if is_shift { Scalar::I32 } else { kind }];
         let mut is_known = operands.iter().all(|operand| integers(operand).is_some());
@@ -144,7 +144,7 @@ impl Extractor<'_> {
             }
         }
         // No range is known for a product, so nothing shows that it has not wrapped.
-        let is_affine = |value: &Value| {
+        let is_affine = |value: &SymbolicValue| {
             let dimensions = self.space.dimensions();
             integers(value)
                 .is_some_and(|cases| cases.iter().all(|case| case.1.affine(dimensions).is_some()))
@@ -184,7 +184,7 @@ impl Extractor<'_> {
         a: &Polynomial,
         b: &Polynomial,
         place: Place,
-    ) -> Result<Option<Value>> {
+    ) -> Result<Option<SymbolicValue>> {
         let power = b.constant().filter(|count| (0..31).contains(count)).map(|count| 1 << count);
         let result = match (operator, a.constant(), b.constant()) {
             (Operator::Add, ..) => a.plus(b),
@@ -226,7 +226,12 @@ impl Extractor<'_> {
             .then(|| self.always(Atom::Integer(result))))
     }
 
-    fn either(&self, chosen: Set, set: &Set, [a, b]: [Polynomial; 2]) -> Result<Option<Value>> {
+    fn either(
+        &self,
+        chosen: Set,
+        set: &Set,
+        [a, b]: [Polynomial; 2],
+    ) -> Result<Option<SymbolicValue>> {
         Ok(Some(vec![(set.subtract(&chosen)?, Atom::Integer(b)), (chosen, Atom::Integer(a))]))
     }
 

@@ -6,7 +6,7 @@
 use super::Extractor;
 use crate::base::error::{Result, join};
 use crate::data::{MAX_ELEMENTS, Role};
-use crate::front::c::model::Array;
+use crate::front::c::model::ModelArray;
 use crate::front::c::model::bounds::gist;
 use crate::front::c::places::Place;
 use crate::poly::{Affine, MAX_VALUE, Polyhedron, Set};
@@ -67,7 +67,7 @@ impl Extractor<'_> {
 
     /// The limits from [`Self::limit_sizes`], but for those that every call keeps anyway: no size is
     /// beyond an `int`, and no array has over [`MAX_ELEMENTS`].
-    pub fn size_limits(&self, arrays: &[Array]) -> Result<Vec<Affine>> {
+    pub fn size_limits(&self, arrays: &[ModelArray]) -> Result<Vec<Affine>> {
         let any_size = self.at_most(&vec![MAX_VALUE; self.greatest_sizes.len()]);
         let mut kept = any_size.into_iter().fold(self.context.clone(), Polyhedron::with);
         for array in arrays.iter().filter(|array| array.role != Role::Tmp) {

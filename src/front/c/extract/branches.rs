@@ -12,13 +12,13 @@
 
 use super::Extractor;
 use super::expressions::scalar_type;
-use super::value::{Atom, Value, integers, word_type};
+use super::value::{Atom, SymbolicValue, integers, word_type};
 use crate::base::error::Result;
 use crate::data::ElementType;
 use crate::front::c::model::formula::Guard;
 use crate::front::c::model::{self, ArrayId, Term};
 use crate::front::c::places::Place;
-use crate::front::c::tree::{Expression, Function, Scalar, Statement, Type};
+use crate::front::c::tree::{CStatement, Expression, Function, Scalar, Type};
 use crate::front::lang::Operator;
 use crate::poly::Set;
 
@@ -36,16 +36,16 @@ pub struct Frame {
 }
 
 /// Runs one side of a branch.
-type Side<'a, 'b> = &'b mut dyn FnMut(&mut Extractor<'a>, bool) -> Result<Value>;
+type BranchSide<'a, 'b> = &'b mut dyn FnMut(&mut Extractor<'a>, bool) -> Result<SymbolicValue>;
 
 impl<'a> Extractor<'a> {
-    pub fn body(&mut self, function: &Function) -> Result<Value> {
+    pub fn body(&mut self, function: &Function) -> Result<SymbolicValue> {
         let element = word_type(scalar_type(&function.result));
         let result = self.temporary(&format!("{}_result", function.name), element, function.place);
         self.write(result, Term::Literal(element, 0), function.place)?;
         self.in_frame(Some(result), function.place, &function.body)?;
         match function.result {
-            Type::Void => Ok(Value::new()),
+            Type::Void => Ok(SymbolicValue::new()),
             _ => self.scalar(result, function.place),
         }
     }
@@ -54,7 +54,7 @@ impl<'a> Extractor<'a> {
         &mut self,
         result: Option<ArrayId>,
         place: Place,
-        body: &Statement,
+        body: &CStatement,
     ) -> Result<()> {
         let (flag, domain) =
             (self.temporary("goes_on", ElementType::I32, place), self.state.domain.clone());
@@ -72,22 +72,23 @@ impl<'a> Extractor<'a> {
         Ok(())
     }
 
-    pub fn execute(&mut self, statement: &Statement) -> Result<()> {
+    pub fn execute(&mut self, statement: &CStatement) -> Result<()> {
         match statement {
             _ if self.state.domain.is_empty() => Ok(()),
-            Statement::Block(all) => self.block(all),
-            Statement::Declare(variable, values) => self.declare(*variable, values.as_ref()),
-            Statement::Evaluate(expression) => self.perform(expression),
-            Statement::Loop(own) => self.repeat(own),
-            Statement::If(test, chosen, other) => {
+            CStatement::Block(all) => self.block(all),
+            CStatement::Declare(variable, values) => self.declare(*variable, values.as_ref()),
+            CStatement::Evaluate(expression) => self.perform(expression),
+            CStatement::Loop(own) => self.repeat(own),
+            CStatement::If(test, chosen, other) => {
                 let value = self.evaluate(test)?;
                 let mut side = |this: &mut Self, outcome| {
-                    this.execute(if outcome { chosen } else { other }).map(|()| Value::new())
+                    this.execute(if outcome { chosen } else { other })
+                        .map(|()| SymbolicValue::new())
                 };
                 self.branch(&value, test.place, &mut side).map(drop)
             }
-            Statement::Continue(place) => self.leave(*place),
-            Statement::Return(value, place) => {
+            CStatement::Continue(place) => self.leave(*place),
+            CStatement::Return(value, place) => {
                 let result = self.state.frames.last().and_then(|frame| frame.result);
                 if let Some((value, result)) = value.as_ref().zip(result) {
                     let value = self.evaluate(value)?;
@@ -108,7 +109,7 @@ impl<'a> Extractor<'a> {
         Ok(())
     }
 
-    fn block(&mut self, all: &[Statement]) -> Result<()> {
+    fn block(&mut self, all: &[CStatement]) -> Result<()> {
         let exits = |this: &Self| this.state.frames.last().map(|frame| frame.doubtful_exits);
         let before = exits(self);
         for (position, statement) in all.iter().enumerate() {
@@ -121,7 +122,7 @@ impl<'a> Extractor<'a> {
             if let Some(&Frame { flag, place, .. }) = frame {
                 let mut rest = |this: &mut Self, goes_on| {
                     this.block(if goes_on { &all[position + 1..] } else { &[] })
-                        .map(|()| Value::new())
+                        .map(|()| SymbolicValue::new())
                 };
                 return self
                     .branch(&self.data(self.stored(flag, place)), place, &mut rest)
@@ -136,7 +137,7 @@ impl<'a> Extractor<'a> {
         &mut self,
         [test, chosen, other]: &[Expression; 3],
         kind: &Type,
-    ) -> Result<Value> {
+    ) -> Result<SymbolicValue> {
         let mut value = self.evaluate(test)?;
         let has_effects = chosen.has_effects || other.has_effects;
         if has_effects {
@@ -162,12 +163,17 @@ impl<'a> Extractor<'a> {
     }
 
     /// Runs both sides. Returns the value of each, in the iterations that may take it.
-    fn branch(&mut self, test: &Value, place: Place, side: Side<'a, '_>) -> Result<[Value; 2]> {
+    fn branch(
+        &mut self,
+        test: &SymbolicValue,
+        place: Place,
+        side: BranchSide<'a, '_>,
+    ) -> Result<[SymbolicValue; 2]> {
         let (domain, term) = (self.state.domain.clone(), self.term(test, Scalar::I32, place)?);
         let is_affine = integers(test).is_some();
         let (known, first_new) = (self.state.known.clone(), self.arrays.next_idx());
         let (mut values, mut after, mut starts) =
-            ([Value::new(), Value::new()], Set::default(), [0; 2]);
+            ([SymbolicValue::new(), SymbolicValue::new()], Set::default(), [0; 2]);
         let mut kept = known.clone();
         let condition = (!is_affine).then(|| self.trace(&term));
         // Each side starts from the traces that were there before the branch.
@@ -220,7 +226,7 @@ impl<'a> Extractor<'a> {
         {
             let value =
                 Term::cases([a, b].map(|own| (own.domain.clone(), own.value.clone())).into());
-            let both = model::Statement {
+            let both = model::AffineStatement {
                 domain: Set::union([&a.domain, &b.domain]).simplify()?,
                 value,
                 ..a.clone()
@@ -235,13 +241,13 @@ impl<'a> Extractor<'a> {
     fn under_condition(
         &mut self,
         test: Term,
-        sides: [Vec<model::Statement>; 2],
+        sides: [Vec<model::AffineStatement>; 2],
         first_new: ArrayId,
         place: Place,
     ) -> Result<()> {
         let select = |test: &Term, a, b| Term::apply(Operator::Select, vec![test.clone(), a, b]);
         let depth = self.state.loops.len();
-        let old = |this: &Self, own: &model::Statement| this.read(own.target.clone());
+        let old = |this: &Self, own: &model::AffineStatement| this.read(own.target.clone());
         // A single write needs no variable for the condition, and two of one element need no old value.
         let single = match [&sides[0][..], &sides[1][..]] {
             [[], []] => return Ok(()),
@@ -255,18 +261,18 @@ impl<'a> Extractor<'a> {
         if let Some((own, value)) =
             single.filter(|(own, _)| own.loops.len() == depth && own.target.array < first_new)
         {
-            self.statements.push(model::Statement { value, ..own.clone() });
+            self.statements.push(model::AffineStatement { value, ..own.clone() });
             return Ok(());
         }
         let condition = self.temporary("condition", ElementType::I32, place);
         self.write(condition, test, place)?;
         let test = self.stored(condition, place);
         // What the other side overwrites without reading, the first may write in any case.
-        let is_replaced = |own: &model::Statement| {
-            let reads = |other: &model::Statement| {
+        let is_replaced = |own: &model::AffineStatement| {
+            let reads = |other: &model::AffineStatement| {
                 other.value.accesses().any(|read| read.array == own.target.array)
             };
-            let is_same = |other: &model::Statement| {
+            let is_same = |other: &model::AffineStatement| {
                 (&other.target, &other.domain, &other.loops)
                     == (&own.target, &own.domain, &own.loops)
             };
@@ -280,7 +286,7 @@ impl<'a> Extractor<'a> {
             } else {
                 select(&test, own.value.clone(), old(self, own))
             };
-            all.push(model::Statement { value, ..own.clone() });
+            all.push(model::AffineStatement { value, ..own.clone() });
         }
         for own in &sides[1] {
             let is_free = own.target.array >= first_new;
@@ -289,7 +295,7 @@ impl<'a> Extractor<'a> {
             } else {
                 select(&test, old(self, own), own.value.clone())
             };
-            all.push(model::Statement { value, ..own.clone() });
+            all.push(model::AffineStatement { value, ..own.clone() });
         }
         self.statements.extend(all);
         Ok(())

@@ -8,7 +8,7 @@
 
 use super::Extractor;
 use super::polynomial::Polynomial;
-use super::value::{Atom, Value};
+use super::value::{Atom, SymbolicValue};
 use crate::base::error::Result;
 use crate::front::c::places::Place;
 use crate::front::lang::Operator;
@@ -26,7 +26,7 @@ impl Extractor<'_> {
         constant: i64,
         set: &Set,
         place: Place,
-    ) -> Result<Option<Value>> {
+    ) -> Result<Option<SymbolicValue>> {
         let is_mask = operator == Operator::And;
         let divisor = if is_mask { constant.saturating_add(1) } else { constant.saturating_abs() };
         let is_fit =
@@ -37,7 +37,7 @@ impl Extractor<'_> {
         // Rounding towards 0 is rounding down, of a negative numerator once it is raised.
         let negative = if is_mask { Set::default() } else { set.with(&affine.complement())? };
         let parts = [(set.subtract(&negative)?, 0), (negative, divisor - 1)];
-        let mut result = Value::new();
+        let mut result = SymbolicValue::new();
         for (part, raise) in parts.into_iter().filter(|own| !own.0.is_empty()) {
             let Some(cases) = self.floor(&numerator.offset(raise), divisor, &part, place)? else {
                 return Ok(None);
@@ -61,7 +61,7 @@ impl Extractor<'_> {
         divisor: i64,
         set: &Set,
         place: Place,
-    ) -> Result<Option<Value>> {
+    ) -> Result<Option<SymbolicValue>> {
         let (whole, rest) = numerator.divide(&Polynomial::number(divisor));
         let Some(rest) =
             rest.affine(self.space.dimensions()).filter(|_| divisor <= MAX_COEFFICIENT)

@@ -3,7 +3,7 @@
 use super::Extractor;
 use super::polynomial::Polynomial;
 use super::sequencing::Effect;
-use super::value::{Atom, Pointer, Value, integers};
+use super::value::{Atom, Pointer, SymbolicValue, integers};
 use crate::base::effort;
 use crate::base::error::Result;
 use crate::data::{ElementType, Role};
@@ -19,7 +19,7 @@ const STEPS_PER_NODE: usize = 50;
 enum Location {
     Scalar(ArrayId),
     /// With the pointer to it.
-    Element(Value),
+    Element(SymbolicValue),
 }
 
 pub fn scalar_type(kind: &Type) -> Scalar {
@@ -27,7 +27,7 @@ pub fn scalar_type(kind: &Type) -> Scalar {
 }
 
 impl Extractor<'_> {
-    pub fn evaluate(&mut self, expression: &Expression) -> Result<Value> {
+    pub fn evaluate(&mut self, expression: &Expression) -> Result<SymbolicValue> {
         effort::spend(STEPS_PER_NODE)?;
         let Expression { form, kind, place, .. } = expression;
         let is_double = || {
@@ -94,7 +94,7 @@ impl Extractor<'_> {
         &mut self,
         all: &[Expression],
         takers: Option<&[VariableId]>,
-    ) -> Result<Vec<Value>> {
+    ) -> Result<Vec<SymbolicValue>> {
         let (mut values, mut starts) = (Vec::new(), Vec::new());
         for (position, operand) in all.iter().enumerate() {
             starts.push(self.effects.len());
@@ -112,7 +112,7 @@ impl Extractor<'_> {
     }
 
     /// A value that later writes do not change.
-    pub fn keep(&mut self, mut value: Value, place: Place) -> Result<Value> {
+    pub fn keep(&mut self, mut value: SymbolicValue, place: Place) -> Result<SymbolicValue> {
         let domain = self.state.domain.clone();
         for (set, atom) in &mut value {
             if let Atom::Data(term) = atom {
@@ -143,7 +143,7 @@ impl Extractor<'_> {
         }
     }
 
-    fn fetch(&mut self, location: &Location, kind: &Type, place: Place) -> Result<Value> {
+    fn fetch(&mut self, location: &Location, kind: &Type, place: Place) -> Result<SymbolicValue> {
         if let &Location::Scalar(array) = location {
             self.effects.push(Effect { array, is_write: false });
         }
@@ -159,7 +159,7 @@ impl Extractor<'_> {
     }
 
     /// Of a variable, or of the first element of an array.
-    fn address(&mut self, expression: &Expression) -> Result<Value> {
+    fn address(&mut self, expression: &Expression) -> Result<SymbolicValue> {
         match self.location(expression)? {
             Location::Scalar(array) => {
                 Ok(self
@@ -170,7 +170,7 @@ impl Extractor<'_> {
     }
 
     /// From a pointer to a row, one to the row's first element.
-    fn first_of(&self, mut pointer: Value, place: Place) -> Result<Value> {
+    fn first_of(&self, mut pointer: SymbolicValue, place: Place) -> Result<SymbolicValue> {
         for (_, atom) in &mut pointer {
             match atom {
                 Atom::Pointer(own) if own.index.len() < self.arrays[own.array].extents.len() => {
@@ -182,7 +182,12 @@ impl Extractor<'_> {
         Ok(pointer)
     }
 
-    pub fn offset(&mut self, pointer: &Value, steps: &Value, place: Place) -> Result<Value> {
+    pub fn offset(
+        &mut self,
+        pointer: &SymbolicValue,
+        steps: &SymbolicValue,
+        place: Place,
+    ) -> Result<SymbolicValue> {
         let moved = self.pairwise(pointer, steps, |this, _, pointer, steps| {
             let (Atom::Pointer(pointer), Atom::Integer(steps)) = (pointer, steps) else {
                 return Ok(None);
@@ -215,7 +220,12 @@ impl Extractor<'_> {
     }
 
     /// Compares or subtracts two pointers into one row.
-    fn relate(&mut self, operator: Operator, pair: &[Value], place: Place) -> Result<Value> {
+    fn relate(
+        &mut self,
+        operator: Operator,
+        pair: &[SymbolicValue],
+        place: Place,
+    ) -> Result<SymbolicValue> {
         let distance = self.pairwise(&pair[0], &pair[1], |this, _, a, b| {
             Ok(distance(a, b).map(|own| this.always(Atom::Integer(own))))
         })?;
@@ -225,7 +235,7 @@ impl Extractor<'_> {
         self.apply(operator, Scalar::I64, vec![distance, self.number(0)], place)
     }
 
-    fn assignment(&mut self, assignment: &Assignment, is_used: bool) -> Result<Value> {
+    fn assignment(&mut self, assignment: &Assignment, is_used: bool) -> Result<SymbolicValue> {
         let Assignment { target, update, value, gives_old_value } = assignment;
         let (kind, place) = (scalar_type(&target.kind), target.place);
         let is_positional =
@@ -264,11 +274,11 @@ impl Extractor<'_> {
         match old.filter(|_| *gives_old_value) {
             Some(old) => Ok(old),
             None if is_used => self.fetch(&location, &target.kind, place),
-            None => Ok(Value::new()),
+            None => Ok(SymbolicValue::new()),
         }
     }
 
-    fn call(&mut self, function: FunctionId, given: &[Expression]) -> Result<Value> {
+    fn call(&mut self, function: FunctionId, given: &[Expression]) -> Result<SymbolicValue> {
         let function = &self.unit.functions[function];
         let values = self.operands(given, Some(&function.arguments))?;
         for ((&argument, value), given) in function.arguments.iter().zip(values).zip(given) {
@@ -280,7 +290,7 @@ impl Extractor<'_> {
     }
 
     /// A pointer to rows of another length would see other elements.
-    pub fn check_rows(&mut self, kind: &Type, value: &Value, place: Place) -> Result<()> {
+    pub fn check_rows(&mut self, kind: &Type, value: &SymbolicValue, place: Place) -> Result<()> {
         for (level, extent) in kind.levels().skip(1).filter_map(Type::extent).enumerate() {
             let extent = self.extent(extent)?;
             for (set, atom) in value {

@@ -7,8 +7,8 @@
 use super::Extractor;
 use crate::base::error::Result;
 use crate::data::Role;
-use crate::front::c::model::formula::{Formula, Guard, Node};
-use crate::front::c::model::{Access, ArrayId, Term};
+use crate::front::c::model::formula::{Formula, FormulaNode, Guard};
+use crate::front::c::model::{ArrayAccess, ArrayId, Term};
 use crate::front::lang::Operator;
 use crate::poly::Set;
 use std::collections::BTreeMap;
@@ -17,7 +17,7 @@ use std::sync::Arc;
 /// An access that the C function makes to an array of its caller.
 #[derive(Clone)]
 pub struct Touch {
-    pub access: Access,
+    pub access: ArrayAccess,
     /// The iterations that make it, if its guards let them.
     pub iterations: Set,
     pub guards: Vec<Guard>,
@@ -51,7 +51,7 @@ impl Traces {
                 let operands = vec![condition.clone(), chosen.formula, trace.formula.clone()];
                 let element = operands[1].element().or(operands[2].element());
                 trace.formula = element.map_or(Formula::data(), |element| {
-                    Formula::new(Node::Apply(Operator::Select, element, operands))
+                    Formula::new(FormulaNode::Apply(Operator::Select, element, operands))
                 });
             }
         }
@@ -62,23 +62,23 @@ impl Extractor<'_> {
     /// The formula of a term at the present point.
     pub fn trace(&self, term: &Term) -> Formula {
         Formula::new(match term {
-            Term::Literal(element, bits) => Node::Literal(*element, *bits),
-            Term::Position(value) => Node::Position(value.clone()),
+            Term::Literal(element, bits) => FormulaNode::Literal(*element, *bits),
+            Term::Position(value) => FormulaNode::Position(value.clone()),
             Term::Read(element, access) if self.is_lasting(term) => {
-                Node::Input(*element, access.array)
+                FormulaNode::Input(*element, access.array)
             }
             Term::Read(_, access) => {
                 let Some(trace) = self.state.traces.0.get(&access.array) else {
                     return Formula::data();
                 };
                 return match trace.formula.node() {
-                    Node::Within(written, [formula, _]) if *written == self.state.domain => {
+                    FormulaNode::Within(written, [formula, _]) if *written == self.state.domain => {
                         formula.clone()
                     }
                     _ => trace.formula.clone(),
                 };
             }
-            Term::Apply(operator, element, operands) => Node::Apply(
+            Term::Apply(operator, element, operands) => FormulaNode::Apply(
                 *operator,
                 *element,
                 operands.iter().map(|operand| self.trace(operand)).collect(),
@@ -86,16 +86,16 @@ impl Extractor<'_> {
             Term::Cases(cases) => {
                 let traced = cases.iter().rev().map(|(set, term)| (set, self.trace(term)));
                 let whole = traced.reduce(|(_, rest), (set, formula)| {
-                    (set, Formula::new(Node::Within(set.clone(), [formula, rest])))
+                    (set, Formula::new(FormulaNode::Within(set.clone(), [formula, rest])))
                 });
                 return whole.map_or(Formula::data(), |(_, formula)| formula);
             }
-            Term::Variable(..) => Node::Data,
+            Term::Variable(..) => FormulaNode::Data,
         })
     }
 
     /// Notes that `target` gets `value` in the iterations of `domain`.
-    pub fn trace_write(&mut self, domain: &Set, target: &Access, value: &Term) {
+    pub fn trace_write(&mut self, domain: &Set, target: &ArrayAccess, value: &Term) {
         let storage = &self.arrays[target.array];
         if storage.array.role != Role::Tmp || storage.is_addressed || !target.index.is_empty() {
             return;
@@ -105,7 +105,9 @@ impl Extractor<'_> {
         let trace = self.state.traces.0.entry(target.array).or_insert_with(first);
         trace.formula = match *trace.lifetime == *domain {
             true => formula,
-            false => Formula::new(Node::Within(domain.clone(), [formula, trace.formula.clone()])),
+            false => {
+                Formula::new(FormulaNode::Within(domain.clone(), [formula, trace.formula.clone()]))
+            }
         };
     }
 
@@ -116,7 +118,7 @@ impl Extractor<'_> {
         })
     }
 
-    pub fn note_touch(&mut self, iterations: &Set, access: &Access, is_write: bool) {
+    pub fn note_touch(&mut self, iterations: &Set, access: &ArrayAccess, is_write: bool) {
         if self.arrays[access.array].array.role != Role::Tmp && !access.index.is_empty() {
             let (access, iterations) = (access.clone(), iterations.clone());
             self.remarks.touches.push(Touch {

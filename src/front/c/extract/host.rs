@@ -4,7 +4,7 @@
 
 use super::Extractor;
 use crate::base::error::Result;
-use crate::data::host::{Derived, Function, Step};
+use crate::data::host::{Derived, Function, HostStep};
 use crate::data::{ElementType, Role};
 use crate::front::c::model::{ArrayId, Term};
 use crate::front::c::places::Place;
@@ -41,21 +41,21 @@ impl Extractor<'_> {
     }
 
     /// Appends the steps that leave a float on the host's stack.
-    fn steps(&self, term: &Term, steps: &mut Vec<Step>) -> Option<()> {
+    fn steps(&self, term: &Term, steps: &mut Vec<HostStep>) -> Option<()> {
         let step = match term {
-            Term::Literal(ElementType::F32, bits) => Step::Literal(*bits),
-            Term::Read(ElementType::F32, access) => Step::Input(access.array.index()),
+            Term::Literal(ElementType::F32, bits) => HostStep::Literal(*bits),
+            Term::Read(ElementType::F32, access) => HostStep::Input(access.array.index()),
             Term::Apply(Operator::Cast(ElementType::F32), _, operands) => match &operands[0] {
-                Term::Read(_, access) => Step::Input(access.array.index()),
+                Term::Read(_, access) => HostStep::Input(access.array.index()),
                 Term::Position(value) => {
                     let mut sizes = self.space.parameter_variables();
-                    Step::Parameter(sizes.position(|x| *value == self.space.variable(x))?)
+                    HostStep::Parameter(sizes.position(|x| *value == self.space.variable(x))?)
                 }
                 _ => return None,
             },
             Term::Apply(operator, ElementType::F32, operands) => {
                 operands.iter().try_for_each(|operand| self.steps(operand, steps))?;
-                Step::Apply(crate::front::lang::host_function(*operator)?)
+                HostStep::Apply(crate::front::lang::host_function(*operator)?)
             }
             _ => return None,
         };
@@ -80,7 +80,7 @@ impl Extractor<'_> {
         let was_for_host = self.remarks.host_calls.contains(&place);
         let was_own = self.remarks.own_calls.contains(&place);
         if is_for_host && !was_own {
-            steps.push(Step::Apply(function));
+            steps.push(HostStep::Apply(function));
             self.remarks.host_calls.insert(place);
             let array = match self.derived.iter().find(|own| own.steps == steps) {
                 Some(same) => ArrayId::new(same.array),

@@ -7,14 +7,14 @@
 use super::Extractor;
 use super::expressions::distance;
 use super::polynomial::Polynomial;
-use super::value::{Atom, Value};
+use super::value::{Atom, SymbolicValue};
 use crate::base::error::{Error, Result};
 use crate::front::c::model::ArrayId;
-use crate::front::c::tree::Loop;
+use crate::front::c::tree::LoopStatement;
 
 pub struct Counter {
     pub array: ArrayId,
-    pub start: Value,
+    pub start: SymbolicValue,
     pub stride: Polynomial,
 }
 
@@ -26,11 +26,11 @@ pub struct Guess {
 
 impl Extractor<'_> {
     /// The storage of the variables that a loop assigns, and that were there before it.
-    pub fn changed_by(&self, own: &Loop) -> Vec<ArrayId> {
+    pub fn changed_by(&self, own: &LoopStatement) -> Vec<ArrayId> {
         own.assigned.iter().filter_map(|variable| self.storage.get(variable).copied()).collect()
     }
 
-    pub fn guess_counters(&mut self, own: &Loop) -> Result<Guess> {
+    pub fn guess_counters(&mut self, own: &LoopStatement) -> Result<Guess> {
         let mut starts = Vec::new();
         for variable in own.assigned.iter().filter(|&variable| self.positional.contains(variable)) {
             let Some(&array) = self.storage.get(variable) else { continue };
@@ -70,7 +70,11 @@ impl Extractor<'_> {
     }
 
     /// By how much a variable now differs from `earlier`, if that is the same in every case.
-    pub fn moved_from(&mut self, array: ArrayId, earlier: &Value) -> Result<Option<Polynomial>> {
+    pub fn moved_from(
+        &mut self,
+        array: ArrayId,
+        earlier: &SymbolicValue,
+    ) -> Result<Option<Polynomial>> {
         let Some(now) = self.positionally(true, |this| this.recall(array))? else {
             return Ok(None);
         };
@@ -84,7 +88,11 @@ impl Extractor<'_> {
     }
 
     /// A counter's value after so many iterations.
-    pub fn after(&mut self, counter: &Counter, trips: &Value) -> Result<Option<Value>> {
+    pub fn after(
+        &mut self,
+        counter: &Counter,
+        trips: &SymbolicValue,
+    ) -> Result<Option<SymbolicValue>> {
         self.pairwise(&counter.start, trips, |this, _, start, trips| {
             let Atom::Integer(trips) = trips else { return Ok(None) };
             let mut value = start.clone();

@@ -5,11 +5,11 @@
 
 use super::induction::{Counter, Guess};
 use super::polynomial::Polynomial;
-use super::value::{Atom, Value, integers};
+use super::value::{Atom, SymbolicValue, integers};
 use super::{Extractor, MAX_DEPTH};
 use crate::base::error::Result;
 use crate::front::c::model::{self, ArrayId, Term, where_zero};
-use crate::front::c::tree::{Form, Loop, Scalar};
+use crate::front::c::tree::{Form, LoopStatement, Scalar};
 use crate::front::lang::{Comparison, Operator};
 use crate::poly::{Affine, Polyhedron, Set};
 
@@ -19,21 +19,21 @@ const NEVER_ENDS: (&str, &str) = ("never becomes false", "compare the counter wi
 struct Iterations {
     domain: Set,
     /// How many have gone before.
-    trips: Value,
+    trips: SymbolicValue,
     /// The iterations of the loops around it, each with the number of trips that it makes in all.
-    total: Option<Value>,
+    total: Option<SymbolicValue>,
 }
 
 enum Outcome {
     /// With the number of trips, if that is wished for.
-    Proved(Option<Value>),
+    Proved(Option<SymbolicValue>),
     /// This guess was wrong.
     NoCounter(usize),
 }
 
 impl Extractor<'_> {
     /// Returns the variable of the new loop's iterator.
-    pub fn open(&mut self, own: model::Loop) -> Result<usize> {
+    pub fn open(&mut self, own: model::ModelLoop) -> Result<usize> {
         let depth = self.state.loops.len();
         if depth == MAX_DEPTH {
             let message = format!("loops are nested over {MAX_DEPTH} deep");
@@ -49,7 +49,7 @@ impl Extractor<'_> {
         Ok(depth)
     }
 
-    pub fn repeat(&mut self, own: &Loop) -> Result<()> {
+    pub fn repeat(&mut self, own: &LoopStatement) -> Result<()> {
         let changed = self.changed_by(own);
         let Guess { mut counters, body_error } = self.guess_counters(own)?;
         let total = loop {
@@ -92,7 +92,7 @@ impl Extractor<'_> {
     /// Runs the body for all iterations at once.
     fn run_once(
         &mut self,
-        own: &Loop,
+        own: &LoopStatement,
         changed: &[ArrayId],
         counters: &[Counter],
     ) -> Result<Outcome> {
@@ -122,9 +122,9 @@ impl Extractor<'_> {
     fn set_counters(
         &mut self,
         counters: &[Counter],
-        trips: &Value,
-        own: &Loop,
-    ) -> Result<Vec<Value>> {
+        trips: &SymbolicValue,
+        own: &LoopStatement,
+    ) -> Result<Vec<SymbolicValue>> {
         let mut values = Vec::new();
         for counter in counters {
             let value =
@@ -136,7 +136,7 @@ impl Extractor<'_> {
         Ok(values)
     }
 
-    fn bound_is_not_affine(&self, own: &Loop, test: Option<&Term>) -> crate::Error {
+    fn bound_is_not_affine(&self, own: &LoopStatement, test: Option<&Term>) -> crate::Error {
         let (place, places) = (own.condition.place, &self.unit.places);
         let (what, remedy) = match test.and_then(|test| test.accesses().next()) {
             Some(read)
@@ -167,7 +167,11 @@ impl Extractor<'_> {
     }
 
     /// The error for a loop like `for (i = 0; i < n; i += step)`.
-    fn step_is_not_constant(&self, repeated: &Loop, counters: &[Counter]) -> Option<crate::Error> {
+    fn step_is_not_constant(
+        &self,
+        repeated: &LoopStatement,
+        counters: &[Counter],
+    ) -> Option<crate::Error> {
         let is_tested = |array: ArrayId| {
             repeated.tested.iter().any(|variable| self.storage.get(variable) == Some(&array))
         };
@@ -182,9 +186,9 @@ impl Extractor<'_> {
     /// The part of `set` where the loop's condition holds.
     fn passing(
         &mut self,
-        own: &Loop,
+        own: &LoopStatement,
         counters: &[Counter],
-        trips: &Value,
+        trips: &SymbolicValue,
         set: &Set,
         is_probe: bool,
     ) -> Result<Set> {
@@ -201,7 +205,7 @@ impl Extractor<'_> {
         test.may_be(true, set)
     }
 
-    fn iterations(&mut self, own: &Loop, counters: &[Counter]) -> Result<Iterations> {
+    fn iterations(&mut self, own: &LoopStatement, counters: &[Counter]) -> Result<Iterations> {
         let dimensions = self.space.dimensions();
         let tested: Vec<_> =
             own.tested.iter().filter_map(|variable| self.storage.get(variable)).collect();
@@ -227,9 +231,10 @@ impl Extractor<'_> {
                 1,
             ),
         };
-        let opened = model::Loop { name, place: own.place, direction };
+        let opened = model::ModelLoop { name, place: own.place, direction };
         let x = self.open(opened.clone())?;
-        let (mut trips, mut first, mut begun) = (Value::new(), Set::default(), Set::default());
+        let (mut trips, mut first, mut begun) =
+            (SymbolicValue::new(), Set::default(), Set::default());
         for (set, start) in integers(&start).unwrap_or_default() {
             let count = Polynomial::variable(x).minus(start).scaled(direction);
             let affine =
@@ -273,7 +278,7 @@ impl Extractor<'_> {
     }
 
     /// The points of `set`, and all that come after one of them along `x`.
-    fn onwards(&self, set: &Set, x: usize, direction: i64, own: &Loop) -> Result<Set> {
+    fn onwards(&self, set: &Set, x: usize, direction: i64, own: &LoopStatement) -> Result<Set> {
         let mut result = Set::default();
         for piece in set.pieces() {
             let lasting = piece.constraints().filter(|own| own.coefficients[x] * direction >= 0);
@@ -293,10 +298,10 @@ impl Extractor<'_> {
         &mut self,
         last: &Set,
         x: usize,
-        trips: &Value,
-        own: &Loop,
-    ) -> Result<Option<Value>> {
-        let mut total = Value::new();
+        trips: &SymbolicValue,
+        own: &LoopStatement,
+    ) -> Result<Option<SymbolicValue>> {
+        let mut total = SymbolicValue::new();
         for piece in last.simplify()?.pieces() {
             // Being the only one, that value is the greatest that some upper bound allows.
             for mut bound in piece.constraints().filter(|own| own.coefficients[x] < 0) {
@@ -331,10 +336,11 @@ impl Extractor<'_> {
         whole: Iterations,
         x: usize,
         factor: i64,
-        opened: model::Loop,
+        opened: model::ModelLoop,
     ) -> Result<Iterations> {
         self.loops[self.state.loops[x]].name = format!("{}_high", opened.name);
-        let inner = self.open(model::Loop { name: format!("{}_low", opened.name), ..opened })?;
+        let inner =
+            self.open(model::ModelLoop { name: format!("{}_low", opened.name), ..opened })?;
         let (inner, mut images) = (self.space.variable(inner), self.space.identity());
         images[x] = inner.add_scaled(&images[x], factor);
         let domain = whole.domain.substitute(images.len(), &images)?;
@@ -349,7 +355,7 @@ impl Extractor<'_> {
     /// For `i = 0; i < n*m; i++`: the counter's name and the factors, the innermost last.
     fn factors_of_bound(
         &mut self,
-        own: &Loop,
+        own: &LoopStatement,
         counters: &[Counter],
     ) -> Result<Option<(String, Vec<Affine>)>> {
         let Form::Apply(Operator::Compare(Comparison::Less | Comparison::NotEqual), sides) =
@@ -393,7 +399,7 @@ impl Extractor<'_> {
     /// One loop per factor.
     fn product_iterations(
         &mut self,
-        own: &Loop,
+        own: &LoopStatement,
         name: &str,
         factors: &[Affine],
     ) -> Result<Iterations> {
@@ -406,7 +412,7 @@ impl Extractor<'_> {
                 own.condition.place,
                 ("has a negative factor", "mend the bound"),
             )?;
-            let x = self.open(model::Loop {
+            let x = self.open(model::ModelLoop {
                 name: format!("{name}_{number}"),
                 place: own.place,
                 direction: 1,

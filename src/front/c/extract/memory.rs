@@ -2,11 +2,11 @@
 
 use super::polynomial::Polynomial;
 use super::sequencing::Effect;
-use super::value::{Atom, Pointer, Value};
+use super::value::{Atom, Pointer, SymbolicValue};
 use super::{Extractor, MAX_STATEMENTS};
 use crate::base::error::Result;
 use crate::data::Role;
-use crate::front::c::model::{Access, Array, ArrayId, Statement, Term, bounds};
+use crate::front::c::model::{AffineStatement, ArrayAccess, ArrayId, ModelArray, Term, bounds};
 use crate::front::c::places::Place;
 use crate::front::c::tree::{Type, VariableId};
 use crate::poly::{Affine, Set};
@@ -22,7 +22,7 @@ const MAY_BE_OUTSIDE: (&str, &str) = (
 /// An array while its extents are not all known.
 pub struct Storage {
     /// Without its extents.
-    pub array: Array,
+    pub array: ModelArray,
     pub variable: Option<VariableId>,
     /// One per index that C writes. Those of a pointer are open.
     pub extents: Vec<Option<Affine>>,
@@ -33,7 +33,7 @@ pub struct Storage {
 }
 
 /// An access to an array that has an open extent.
-pub struct Use {
+pub struct OpenAccess {
     pub array: ArrayId,
     pub set: Set,
     pub index: Vec<Polynomial>,
@@ -52,10 +52,10 @@ impl Extractor<'_> {
     /// The elements that a pointer reaches, case by case.
     fn accesses(
         &mut self,
-        pointer: &Value,
+        pointer: &SymbolicValue,
         is_write: bool,
         place: Place,
-    ) -> Result<Vec<(Set, Access)>> {
+    ) -> Result<Vec<(Set, ArrayAccess)>> {
         let mut all = Vec::new();
         for (set, atom) in pointer {
             let Atom::Pointer(Pointer { array, index }) = atom else {
@@ -66,7 +66,7 @@ impl Extractor<'_> {
                 if index.iter().any(|own| own.constant() != Some(0)) {
                     return Err(self.not_affine(place));
                 }
-                all.push((set, Access { array: *array, index: Vec::new(), place }));
+                all.push((set, ArrayAccess { array: *array, index: Vec::new(), place }));
                 continue;
             };
             for (set, last) in self.split(&index[flat], &self.rows(*array), set, place)? {
@@ -89,7 +89,7 @@ impl Extractor<'_> {
         extents: &[Option<Affine>],
         mut set: Set,
         place: Place,
-    ) -> Result<(Set, Access)> {
+    ) -> Result<(Set, ArrayAccess)> {
         let (mut affine, flat) = (Vec::new(), extents.len() - 1);
         for (axis, own) in index.iter().enumerate() {
             let extent = extents.get(axis).and_then(Option::as_ref);
@@ -117,9 +117,16 @@ impl Extractor<'_> {
         if extents.contains(&None) {
             let mut places = self.state.loops.iter().map(|&own| self.loops[own].place);
             let is_in_product_loop = places.any(|own| self.product_loops.contains(&own));
-            self.uses.push(Use { array, set: set.clone(), index, flat, place, is_in_product_loop });
+            self.uses.push(OpenAccess {
+                array,
+                set: set.clone(),
+                index,
+                flat,
+                place,
+                is_in_product_loop,
+            });
         }
-        Ok((set, Access { array, index: affine, place }))
+        Ok((set, ArrayAccess { array, index: affine, place }))
     }
 
     /// Whether it is declared as an array. A pointer may have more memory before and behind it.
@@ -130,7 +137,7 @@ impl Extractor<'_> {
         })
     }
 
-    pub fn read(&self, access: Access) -> Term {
+    pub fn read(&self, access: ArrayAccess) -> Term {
         let Storage { array, extents, table, .. } = &self.arrays[access.array];
         let position = access.index.iter().zip(extents).try_fold(0, |position, (own, extent)| {
             own.is_constant().then_some(position * extent.as_ref()?.constant + own.constant)
@@ -139,7 +146,7 @@ impl Extractor<'_> {
         entry.cloned().unwrap_or(Term::Read(array.element.widened(), access))
     }
 
-    pub fn load(&mut self, pointer: &Value, place: Place) -> Result<Value> {
+    pub fn load(&mut self, pointer: &SymbolicValue, place: Place) -> Result<SymbolicValue> {
         let (mut cases, mut rest) = (Vec::new(), self.state.domain.clone());
         for (set, access) in self.accesses(pointer, false, place)? {
             rest = rest.subtract(&set)?;
@@ -155,14 +162,14 @@ impl Extractor<'_> {
         })
     }
 
-    pub fn store(&mut self, pointer: &Value, value: &Term, place: Place) -> Result<()> {
+    pub fn store(&mut self, pointer: &SymbolicValue, value: &Term, place: Place) -> Result<()> {
         for (domain, target) in self.accesses(pointer, true, place)? {
             self.emit(domain, target, value.clone())?;
         }
         Ok(())
     }
 
-    pub fn emit(&mut self, domain: Set, target: Access, value: Term) -> Result<()> {
+    pub fn emit(&mut self, domain: Set, target: ArrayAccess, value: Term) -> Result<()> {
         if self.statements.len() == MAX_STATEMENTS {
             let message = format!(
                 "with its calls written out, the kernel has over {MAX_STATEMENTS} assignments"
@@ -172,12 +179,12 @@ impl Extractor<'_> {
         self.state.formulas.remove(&target.array);
         self.trace_write(&domain, &target, &value);
         let (place, loops) = (target.place, self.state.loops.clone());
-        self.statements.push(Statement { place, loops, domain, target, value });
+        self.statements.push(AffineStatement { place, loops, domain, target, value });
         Ok(())
     }
 
     /// An open extent is as long as the accesses reach.
-    pub fn with_extents(&mut self, array: ArrayId) -> Result<Array> {
+    pub fn with_extents(&mut self, array: ArrayId) -> Result<ModelArray> {
         let mut result = self.arrays[array].array.clone();
         let dimensions = self.space.dimensions();
         for (axis, extent) in self.arrays[array].extents.iter().enumerate() {

@@ -1,4 +1,4 @@
-//! Makes a [`Model`] of a kernel, by running it once on symbols in place of numbers.
+//! Makes a [`AffineModel`] of a kernel, by running it once on symbols in place of numbers.
 //!
 //! The run keeps the set of iterations that reach the present point, and what it knows of each
 //! variable there. An assignment becomes a statement with that set. What is known stays out of
@@ -42,16 +42,16 @@ mod induction;
 pub use guards::Touch;
 
 use super::model::formula::{Formula, Guard};
-use super::model::{self, ArrayId, LoopId, Model, Quotient, Space};
+use super::model::{self, AffineModel, ArrayId, LoopId, Quotient, Space};
 use super::places::Place;
-use super::tree::{Unit, VariableId};
+use super::tree::{TranslationUnit, VariableId};
 use crate::base::error::{Error, Result};
 use crate::data::host::Derived;
 use crate::poly::{MAX_VALUE, Polyhedron, Set};
 use index_vec::IndexVec;
 use polynomial::Polynomial;
 use std::collections::{BTreeMap, BTreeSet};
-use value::Value;
+use value::SymbolicValue;
 
 /// With the loops that a division or a product splits off.
 const MAX_DEPTH: usize = 12;
@@ -73,11 +73,11 @@ struct Wishes {
 
 /// What changes from one statement to the next.
 #[derive(Clone)]
-struct State {
+struct SymbolicState {
     /// The iterations that get here.
     domain: Set,
     /// The values of scalars, wherever no data decides them.
-    known: BTreeMap<ArrayId, Value>,
+    known: BTreeMap<ArrayId, SymbolicValue>,
     /// Counters, by the loop that has left them with a value that is not worked out.
     left_by: BTreeMap<ArrayId, Place>,
     /// Scalars that the host could compute, and how.
@@ -95,7 +95,7 @@ struct State {
 }
 
 struct Extractor<'a> {
-    unit: &'a Unit,
+    unit: &'a TranslationUnit,
     positional: &'a BTreeSet<VariableId>,
     /// The variables that are the space's parameters.
     parameters: &'a [VariableId],
@@ -105,13 +105,13 @@ struct Extractor<'a> {
     context: Polyhedron,
     /// For each of the space's first parameters, the greatest value at which no position overflows.
     greatest_sizes: Vec<i64>,
-    state: State,
+    state: SymbolicState,
     storage: BTreeMap<VariableId, ArrayId>,
     arrays: IndexVec<ArrayId, memory::Storage>,
-    loops: IndexVec<LoopId, model::Loop>,
-    statements: Vec<model::Statement>,
+    loops: IndexVec<LoopId, model::ModelLoop>,
+    statements: Vec<model::AffineStatement>,
     /// Each use of an array that has an open extent.
-    uses: Vec<memory::Use>,
+    uses: Vec<memory::OpenAccess>,
     /// Each read and write so far, in the order in which they are evaluated here.
     effects: Vec<sequencing::Effect>,
     /// What the source multiplies by other variables. The lengths of rows are among them.
@@ -149,7 +149,7 @@ pub enum DeclaredExtent {
     Other(Formula),
 }
 
-pub fn extract(unit: &Unit) -> Result<(Model, Remarks)> {
+pub fn extract(unit: &TranslationUnit) -> Result<(AffineModel, Remarks)> {
     let positional = roles::positional_variables(unit);
     let kernel = &unit.functions[unit.kernel];
     let is_size = |variable: &&VariableId| {
@@ -175,7 +175,7 @@ pub fn extract(unit: &Unit) -> Result<(Model, Remarks)> {
 
 impl<'a> Extractor<'a> {
     fn new(
-        unit: &'a Unit,
+        unit: &'a TranslationUnit,
         positional: &'a BTreeSet<VariableId>,
         parameters: &'a [VariableId],
         wishes: Wishes,
@@ -187,7 +187,7 @@ impl<'a> Extractor<'a> {
         });
         let space =
             Space { depth: wishes.depth, parameters: names, quotients: quotients.collect() };
-        let state = State {
+        let state = SymbolicState {
             domain: space.everywhere(),
             known: BTreeMap::new(),
             left_by: BTreeMap::new(),
@@ -222,7 +222,7 @@ impl<'a> Extractor<'a> {
         }
     }
 
-    fn kernel(&mut self) -> Result<IndexVec<ArrayId, model::Array>> {
+    fn kernel(&mut self) -> Result<IndexVec<ArrayId, model::ModelArray>> {
         let function = &self.unit.functions[self.unit.kernel];
         self.state.domain = Set::new([self.space.positive().restrict(&self.space.divided())])?;
         self.declare_interface(function)?;
@@ -233,7 +233,10 @@ impl<'a> Extractor<'a> {
         self.arrays.indices().map(|array| self.with_extents(array)).collect()
     }
 
-    fn finish(mut self, arrays: IndexVec<ArrayId, model::Array>) -> Result<(Model, Remarks)> {
+    fn finish(
+        mut self,
+        arrays: IndexVec<ArrayId, model::ModelArray>,
+    ) -> Result<(AffineModel, Remarks)> {
         for statement in &mut self.statements {
             statement.domain = statement.domain.restrict(&self.context)?;
         }
@@ -252,7 +255,7 @@ impl<'a> Extractor<'a> {
         let Self { space, context, derived, loops, statements, remarks, unit, .. } = self;
         let name = unit.functions[unit.kernel].name.clone();
         Ok((
-            Model { name, space, context, size_limits, arrays, derived, loops, statements },
+            AffineModel { name, space, context, size_limits, arrays, derived, loops, statements },
             remarks,
         ))
     }
@@ -309,7 +312,7 @@ impl<'a> Extractor<'a> {
 
 /// A point of the run that it can go back to.
 struct Mark {
-    state: State,
+    state: SymbolicState,
     statements: usize,
     uses: usize,
     touches: usize,

@@ -3,10 +3,10 @@
 //! In `h = n - 1; for (i = 0; i < h; i++) y[i] = x[i] + bias;` they are `i`, `h` and `n`. So `n`
 //! is a parameter, and `bias` an input.
 
-use crate::front::c::tree::{Expression, Form, Statement, Type, Unit, VariableId};
+use crate::front::c::tree::{CStatement, Expression, Form, TranslationUnit, Type, VariableId};
 use std::collections::{BTreeMap, BTreeSet};
 
-pub fn positional_variables(unit: &Unit) -> BTreeSet<VariableId> {
+pub fn positional_variables(unit: &TranslationUnit) -> BTreeSet<VariableId> {
     let mut survey =
         Survey { unit, sources: BTreeMap::new(), pending: Vec::new(), returned: Vec::new() };
     // A callee comes before its callers.
@@ -29,7 +29,7 @@ pub fn positional_variables(unit: &Unit) -> BTreeSet<VariableId> {
 }
 
 struct Survey<'a> {
-    unit: &'a Unit,
+    unit: &'a TranslationUnit,
     /// What each variable's values are made from.
     sources: BTreeMap<VariableId, Vec<VariableId>>,
     pending: Vec<VariableId>,
@@ -56,30 +56,30 @@ impl Survey<'_> {
         sources
     }
 
-    fn statement(&mut self, statement: &Statement) {
+    fn statement(&mut self, statement: &CStatement) {
         match statement {
-            Statement::Block(all) => all.iter().for_each(|own| self.statement(own)),
-            Statement::Declare(variable, values) => {
+            CStatement::Block(all) => all.iter().for_each(|own| self.statement(own)),
+            CStatement::Declare(variable, values) => {
                 self.extents(&self.unit.variables[*variable].kind);
                 values.iter().flatten().for_each(|(_, value)| drop(self.flow(*variable, value)));
             }
-            Statement::Evaluate(expression) => drop(self.expression(expression)),
-            Statement::Return(Some(value), _) => {
+            CStatement::Evaluate(expression) => drop(self.expression(expression)),
+            CStatement::Return(Some(value), _) => {
                 let mut sources = self.expression(value);
                 sources.retain(|own| self.unit.globals.contains(own));
                 self.returned.last_mut().into_iter().for_each(|all| all.extend(&sources));
             }
-            Statement::If(test, chosen, other) => {
+            CStatement::If(test, chosen, other) => {
                 self.expression(test);
                 self.statement(chosen);
                 self.statement(other);
             }
-            Statement::Loop(own) => {
+            CStatement::Loop(own) => {
                 self.position(&own.condition);
                 self.statement(&own.body);
                 self.statement(&own.step);
             }
-            Statement::Continue(_) | Statement::Return(None, _) => {}
+            CStatement::Continue(_) | CStatement::Return(None, _) => {}
         }
     }
 

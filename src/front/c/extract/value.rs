@@ -17,7 +17,7 @@ use crate::poly::Set;
 const MAX_CASES: usize = 64;
 
 /// Its cases do not overlap, and cover the iterations that evaluate it.
-pub type Value = Vec<(Set, Atom)>;
+pub type SymbolicValue = Vec<(Set, Atom)>;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Atom {
@@ -41,7 +41,7 @@ pub fn word_type(kind: Scalar) -> ElementType {
 }
 
 /// The cases of a value in which no data takes part.
-pub fn integers(value: &Value) -> Option<Vec<(&Set, &Polynomial)>> {
+pub fn integers(value: &SymbolicValue) -> Option<Vec<(&Set, &Polynomial)>> {
     let cases = value.iter().map(|(set, atom)| match atom {
         Atom::Integer(own) if value.len() <= MAX_CASES => Some((set, own)),
         _ => None,
@@ -50,7 +50,7 @@ pub fn integers(value: &Value) -> Option<Vec<(&Set, &Polynomial)>> {
 }
 
 /// Adds a case, or widens the one that has the same atom.
-pub fn add_case(value: &mut Value, set: Set, atom: Atom) {
+pub fn add_case(value: &mut SymbolicValue, set: Set, atom: Atom) {
     match value.iter_mut().find(|case| case.1 == atom) {
         _ if set.is_empty() => {}
         Some(case) => case.0.unite(&set),
@@ -59,15 +59,15 @@ pub fn add_case(value: &mut Value, set: Set, atom: Atom) {
 }
 
 impl Extractor<'_> {
-    pub fn always(&self, atom: Atom) -> Value {
+    pub fn always(&self, atom: Atom) -> SymbolicValue {
         vec![(self.space.everywhere(), atom)]
     }
 
-    pub fn number(&self, value: i64) -> Value {
+    pub fn number(&self, value: i64) -> SymbolicValue {
         self.always(Atom::Integer(Polynomial::number(value)))
     }
 
-    pub fn data(&self, term: Term) -> Value {
+    pub fn data(&self, term: Term) -> SymbolicValue {
         self.always(Atom::Data(term))
     }
 
@@ -77,8 +77,8 @@ impl Extractor<'_> {
     }
 
     /// Drops the cases that do not occur here. A single one is left without a condition.
-    pub fn tidy(&self, value: Value) -> Result<Value> {
-        let mut result = Value::new();
+    pub fn tidy(&self, value: SymbolicValue) -> Result<SymbolicValue> {
+        let mut result = SymbolicValue::new();
         let is_single = value.len() == 1;
         for (set, atom) in value {
             if is_single || set.overlaps(&self.state.domain)? {
@@ -94,11 +94,11 @@ impl Extractor<'_> {
     /// Applies `combine` to each pair of cases that occurs. It may give up.
     pub fn pairwise(
         &mut self,
-        a: &Value,
-        b: &Value,
-        mut combine: impl FnMut(&mut Self, &Set, &Atom, &Atom) -> Result<Option<Value>>,
-    ) -> Result<Option<Value>> {
-        let mut result = Value::new();
+        a: &SymbolicValue,
+        b: &SymbolicValue,
+        mut combine: impl FnMut(&mut Self, &Set, &Atom, &Atom) -> Result<Option<SymbolicValue>>,
+    ) -> Result<Option<SymbolicValue>> {
+        let mut result = SymbolicValue::new();
         for (left_set, left) in a {
             for (right_set, right) in b {
                 let both = self.here(&left_set.intersect(right_set)?)?;
@@ -115,7 +115,7 @@ impl Extractor<'_> {
     }
 
     /// How the array computes a value of this type.
-    pub fn term(&self, value: &Value, kind: Scalar, place: Place) -> Result<Term> {
+    pub fn term(&self, value: &SymbolicValue, kind: Scalar, place: Place) -> Result<Term> {
         let cases = value.iter().map(|(set, atom)| match atom {
             Atom::Data(term) => Ok((set.clone(), term.clone())),
             Atom::Integer(own) => {

@@ -5,11 +5,11 @@
 
 use super::memory::Storage;
 use super::polynomial::Polynomial;
-use super::value::{Atom, Pointer, Value, add_case, integers, word_type};
+use super::value::{Atom, Pointer, SymbolicValue, add_case, integers, word_type};
 use super::{DeclaredExtent, Extractor};
 use crate::base::error::Result;
 use crate::data::{ElementType, Role};
-use crate::front::c::model::{self, Access, Array, ArrayId, Term, where_zero};
+use crate::front::c::model::{self, ArrayAccess, ArrayId, ModelArray, Term, where_zero};
 use crate::front::c::places::Place;
 use crate::front::c::tree::{Expression, Function, Initializer, Scalar, Type, VariableId};
 use crate::front::lang::{Comparison, Operator};
@@ -23,7 +23,7 @@ impl Extractor<'_> {
     /// A scalar that is no variable of the source.
     pub fn temporary(&mut self, name: &str, element: ElementType, place: Place) -> ArrayId {
         let array =
-            Array { name: name.into(), place, role: Role::Tmp, element, extents: Vec::new() };
+            ModelArray { name: name.into(), place, role: Role::Tmp, element, extents: Vec::new() };
         let storage = Storage {
             array,
             variable: None,
@@ -145,7 +145,7 @@ impl Extractor<'_> {
         self.assign(copy, value, own.place)
     }
 
-    pub fn give_result(&mut self, function: &Function, value: Value) -> Result<()> {
+    pub fn give_result(&mut self, function: &Function, value: SymbolicValue) -> Result<()> {
         let (kind, place) = match function.result {
             Type::Void => return Ok(()),
             ref kind => (kind.scalar(), function.place),
@@ -157,7 +157,7 @@ impl Extractor<'_> {
         let array = self.temporary("return", element, place);
         self.arrays[array].array.role = Role::Out;
         let value = self.term(&value, kind, place)?;
-        self.emit(self.state.domain.clone(), Access { array, index: Vec::new(), place }, value)
+        self.emit(self.state.domain.clone(), ArrayAccess { array, index: Vec::new(), place }, value)
     }
 
     pub fn declare(&mut self, variable: VariableId, values: Option<&Initializer>) -> Result<()> {
@@ -218,20 +218,23 @@ impl Extractor<'_> {
             for (own, extent) in index.iter_mut().zip(&shape).rev() {
                 (own.constant, rest) = (rest % extent, rest / extent);
             }
-            self.fill_row(Access { array, index, place }, entries)?;
+            self.fill_row(ArrayAccess { array, index, place }, entries)?;
         }
         self.arrays[array].table = own.table.is_some().then_some(entries);
         Ok(())
     }
 
     /// `t[] = {5, 7, 0, 0}` becomes `for (e = 0; e < 4; e++) t[e] = e == 0 ? 5 : e == 1 ? 7 : 0`.
-    fn fill_row(&mut self, row: Access, entries: &[Term]) -> Result<()> {
+    fn fill_row(&mut self, row: ArrayAccess, entries: &[Term]) -> Result<()> {
         let mut first = 0;
         while first < entries.len() {
             let equal = entries[first..].iter().take_while(|&own| *own == entries[first]).count();
             let end = (first + equal.max(ENTRIES_PER_LOOP)).min(entries.len());
-            let x =
-                self.open(model::Loop { name: "entry".into(), place: row.place, direction: 1 })?;
+            let x = self.open(model::ModelLoop {
+                name: "entry".into(),
+                place: row.place,
+                direction: 1,
+            })?;
             let position = self.space.variable(x);
             let mut value = entries[end - 1].clone();
             for number in (first..end).rev().filter(|&own| entries[own] != entries[end - 1]) {
@@ -249,7 +252,7 @@ impl Extractor<'_> {
             };
             self.emit(
                 domain,
-                Access { index: [&row.index[..], &[position]].concat(), ..row.clone() },
+                ArrayAccess { index: [&row.index[..], &[position]].concat(), ..row.clone() },
                 value,
             )?;
             self.state.loops.pop();
@@ -260,11 +263,11 @@ impl Extractor<'_> {
 
     /// What a scalar's storage holds.
     pub fn stored(&self, array: ArrayId, place: Place) -> Term {
-        self.read(Access { array, index: Vec::new(), place })
+        self.read(ArrayAccess { array, index: Vec::new(), place })
     }
 
     pub fn write(&mut self, array: ArrayId, value: Term, place: Place) -> Result<()> {
-        self.emit(self.state.domain.clone(), Access { array, index: Vec::new(), place }, value)
+        self.emit(self.state.domain.clone(), ArrayAccess { array, index: Vec::new(), place }, value)
     }
 
     /// A term that keeps this value, whatever is written afterwards.
@@ -280,7 +283,7 @@ impl Extractor<'_> {
     /// Whether it is a literal, or an input that nothing writes.
     pub fn is_lasting(&self, term: &Term) -> bool {
         match term {
-            Term::Read(_, Access { array, index, .. }) => {
+            Term::Read(_, ArrayAccess { array, index, .. }) => {
                 let own = self.arrays[*array].variable.map(|own| &self.unit.variables[own]);
                 let is_fixed =
                     own.is_none_or(|own| own.is_argument || !own.is_assigned && !own.is_addressed);
@@ -290,7 +293,7 @@ impl Extractor<'_> {
         }
     }
 
-    pub fn assign(&mut self, array: ArrayId, value: Value, place: Place) -> Result<()> {
+    pub fn assign(&mut self, array: ArrayId, value: SymbolicValue, place: Place) -> Result<()> {
         if !value.iter().any(|(_, atom)| matches!(atom, Atom::Pointer(_))) {
             let is_unsigned = self.arrays[array].array.element == ElementType::U32;
             let term =
@@ -303,9 +306,9 @@ impl Extractor<'_> {
     }
 
     /// Other iterations keep what they knew.
-    pub fn remember(&mut self, array: ArrayId, value: Value) -> Result<()> {
+    pub fn remember(&mut self, array: ArrayId, value: SymbolicValue) -> Result<()> {
         self.state.left_by.remove(&array);
-        let mut known = Value::new();
+        let mut known = SymbolicValue::new();
         for (set, atom) in self.state.known.remove(&array).unwrap_or_default() {
             add_case(&mut known, set.subtract(&self.state.domain)?, atom);
         }
@@ -321,7 +324,7 @@ impl Extractor<'_> {
     }
 
     /// The value of a scalar, if it is known in every iteration that gets here.
-    pub fn recall(&mut self, array: ArrayId) -> Result<Option<Value>> {
+    pub fn recall(&mut self, array: ArrayId) -> Result<Option<SymbolicValue>> {
         if let Some(&place) = self.state.left_by.get(&array).filter(|_| self.state.is_positional) {
             return Err(self.wish(|wishes| _ = wishes.exits.insert(place)));
         }
@@ -330,7 +333,7 @@ impl Extractor<'_> {
         self.state.domain.is_subset(&everywhere)?.then(|| self.tidy(known.clone())).transpose()
     }
 
-    pub fn scalar(&mut self, array: ArrayId, place: Place) -> Result<Value> {
+    pub fn scalar(&mut self, array: ArrayId, place: Place) -> Result<SymbolicValue> {
         Ok(self.recall(array)?.unwrap_or_else(|| self.data(self.stored(array, place))))
     }
 }

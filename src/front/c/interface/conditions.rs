@@ -8,8 +8,8 @@ use super::values::CallerNames;
 use crate::base::error::Result;
 use crate::data::ElementType::{self, I32, U32};
 use crate::front::c::extract::Touch;
-use crate::front::c::model::formula::{Formula, Guard, Node, split, widened};
-use crate::front::c::model::{Model, where_holds};
+use crate::front::c::model::formula::{Formula, FormulaNode, Guard, split, widened};
+use crate::front::c::model::{AffineModel, where_holds};
 use crate::front::lang::{Comparison, Operator};
 use crate::poly::{Affine, Interval, MAX_VALUE, Polyhedron, Set};
 
@@ -23,7 +23,7 @@ const MAX_ASSUMED: usize = 10;
 type Cases = Vec<(Set, Affine)>;
 
 pub struct Conditions<'a> {
-    model: &'a Model,
+    model: &'a AffineModel,
     names: CallerNames,
     /// As C expressions, each with the range of its type.
     pub values: Vec<(String, Interval)>,
@@ -41,7 +41,7 @@ fn range_of(element: ElementType) -> Interval {
 }
 
 impl<'a> Conditions<'a> {
-    pub fn new(model: &'a Model, names: CallerNames) -> Self {
+    pub fn new(model: &'a AffineModel, names: CallerNames) -> Self {
         Self { model, names, values: Vec::new(), assumed: Vec::new(), undecided: None }
     }
 
@@ -157,9 +157,9 @@ impl<'a> Conditions<'a> {
         if let Some(value) = truth.and_then(|text| self.number_of(text, Interval::new(0, 1))) {
             return Ok(vec![(set.clone(), set.with(&self.variable_of(value).plus(-1))?)]);
         }
-        let zero = Formula::new(Node::Literal(I32, 0));
+        let zero = Formula::new(FormulaNode::Literal(I32, 0));
         let (comparison, element, sides) = match condition.node() {
-            Node::Apply(Operator::Compare(how), element, sides) => {
+            FormulaNode::Apply(Operator::Compare(how), element, sides) => {
                 (*how, *element, [&sides[0], &sides[1]])
             }
             _ => (Comparison::NotEqual, I32, [condition, &zero]),
@@ -204,10 +204,10 @@ impl<'a> Conditions<'a> {
             _ if set.is_empty() || formula.element() == Some(ElementType::F32) => {
                 return Ok(Cases::new());
             }
-            Node::Literal(_, bits) => {
+            FormulaNode::Literal(_, bits) => {
                 return everywhere(Affine::constant(dimensions, (*bits as i32).into()));
             }
-            Node::Position(value) => {
+            FormulaNode::Position(value) => {
                 return everywhere(value.substitute(dimensions, &self.model_variables()));
             }
             _ => {}
@@ -217,20 +217,22 @@ impl<'a> Conditions<'a> {
         }
         let mut cases = Cases::new();
         match formula.node() {
-            Node::Apply(Operator::Cast(_), _, operands) => return self.modular(&operands[0], set),
-            Node::Apply(operator @ (Operator::Add | Operator::Subtract), _, operands) => {
+            FormulaNode::Apply(Operator::Cast(_), _, operands) => {
+                return self.modular(&operands[0], set);
+            }
+            FormulaNode::Apply(operator @ (Operator::Add | Operator::Subtract), _, operands) => {
                 let sign = if *operator == Operator::Add { 1 } else { -1 };
                 for (set, left) in self.modular(&operands[0], set)? {
                     let rights = self.modular(&operands[1], &set)?.into_iter();
                     cases.extend(rights.map(|(set, right)| (set, left.add_scaled(&right, sign))));
                 }
             }
-            Node::Within(region, sides) => {
+            FormulaNode::Within(region, sides) => {
                 for (side, part) in sides.iter().zip(split(set, region)?) {
                     cases.extend(self.modular(side, &part)?);
                 }
             }
-            Node::Apply(Operator::Select, _, operands) => {
+            FormulaNode::Apply(Operator::Select, _, operands) => {
                 for (side, outcome) in [(&operands[1], true), (&operands[2], false)] {
                     let part = set.subtract(&self.may_be(&operands[0], !outcome, set)?)?;
                     cases.extend(self.modular(side, &part)?);

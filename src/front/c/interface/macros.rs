@@ -6,7 +6,7 @@
 use crate::base::error::{Result, join};
 use crate::front::c::lexer::{is_word, lexemes};
 use crate::front::c::places::Places;
-use crate::front::c::tree::Unit;
+use crate::front::c::tree::TranslationUnit;
 use crate::front::c::{Options, compiler, read};
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -44,7 +44,12 @@ pub struct MacroCheck {
 }
 
 /// `body` is the offset behind the brace that opens the kernel's body, in the file at `path`.
-pub fn checks(unit: &Unit, path: &Path, options: &Options, body: usize) -> Result<MacroChecks> {
+pub fn checks(
+    unit: &TranslationUnit,
+    path: &Path,
+    options: &Options,
+    body: usize,
+) -> Result<MacroChecks> {
     let (places, mut checks) = (&unit.places, MacroChecks::default());
     let (tested, written) = words_of_kernel(unit);
     let mut usages = Vec::new();
@@ -77,7 +82,7 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
 }
 
 /// The words of the `#if`s that decide what the kernel's text is, and the words of that text.
-fn words_of_kernel(unit: &Unit) -> (BTreeSet<&str>, BTreeSet<&str>) {
+fn words_of_kernel(unit: &TranslationUnit) -> (BTreeSet<&str>, BTreeSet<&str>) {
     let places = &unit.places;
     let mut lines = BTreeMap::<usize, BTreeSet<usize>>::new();
     for item in &unit.sources {
@@ -165,7 +170,7 @@ fn usage(places: &Places, name: &str) -> Option<String> {
 
 /// Asks the preprocessor for the text of each usage at the start of the file, and then at `body`.
 fn expansions<'a>(
-    unit: &Unit,
+    unit: &TranslationUnit,
     path: &Path,
     options: &Options,
     body: usize,

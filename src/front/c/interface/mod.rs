@@ -10,9 +10,9 @@ pub use macros::{DEFINE_TEXT, MacroCheck, MacroChecks};
 pub use reach::{Piece, Reach};
 
 use super::data_model::DataModel;
-use super::model::{ArrayId, Model, Quotient};
+use super::model::{AffineModel, ArrayId, Quotient};
 use super::places::Place;
-use super::tree::{Type, Unit, Variable, VariableId};
+use super::tree::{TranslationUnit, Type, Variable, VariableId};
 use super::{Analysis, Kernel, Options, stage, with_deep_stack};
 use crate::base::error::{Error, Result};
 use crate::data::Role;
@@ -119,13 +119,13 @@ impl Kernel {
 }
 
 /// `expression` has no iterator and no quotient.
-fn over_parameters(model: &Model, expression: &Affine) -> Affine {
+fn over_parameters(model: &AffineModel, expression: &Affine) -> Affine {
     let coefficients = expression.coefficients[model.space.parameter_variables()].into();
     Affine { coefficients, constant: expression.constant }
 }
 
 /// Where the `{` that opens the kernel's body is in the user's file.
-fn body_offset(unit: &Unit) -> Result<usize> {
+fn body_offset(unit: &TranslationUnit) -> Result<usize> {
     let (kernel, places) = (&unit.functions[unit.kernel], &unit.places);
     let (text, span) = places.locate(Place::of(kernel.body_token));
     if places.tokens[kernel.body_token].file != 0 || &text.contents[span.clone()] != "{" {
@@ -136,7 +136,7 @@ fn body_offset(unit: &Unit) -> Result<usize> {
 }
 
 /// A variable that only a callee uses may be unknown or hidden where the kernel's body begins.
-fn visible_name(unit: &Unit, id: VariableId) -> Result<String> {
+fn visible_name(unit: &TranslationUnit, id: VariableId) -> Result<String> {
     let (kernel, Variable { name, place, .. }) =
         (&unit.functions[unit.kernel], &unit.variables[id]);
     let is_hidden = kernel.arguments.iter().any(|&other| unit.variables[other].name == *name);
@@ -207,7 +207,7 @@ fn arguments(Analysis { unit, model, remarks }: &Analysis) -> Result<(Vec<Argume
     Ok((arguments, conditions.values.into_iter().map(|(text, _)| text).collect()))
 }
 
-fn may_not_exist(unit: &Unit, array: &Variable, access: Place) -> Error {
+fn may_not_exist(unit: &TranslationUnit, array: &Variable, access: Place) -> Error {
     let message = format!(
         "data decides whether C touches `{}`, so nothing shows that `{}` is that long",
         unit.places.quote(access),
@@ -220,7 +220,7 @@ fn may_not_exist(unit: &Unit, array: &Variable, access: Place) -> Error {
     unit.places.error(access, message, &remedy)
 }
 
-fn pointers_to_rows(unit: &Unit, array: &Variable) -> Result<usize> {
+fn pointers_to_rows(unit: &TranslationUnit, array: &Variable) -> Result<usize> {
     let inner = || array.kind.levels().skip(1);
     let is_pointer = |level: &&Type| matches!(level, Type::Pointer(_));
     let pointers = inner().take_while(is_pointer).count();

@@ -8,7 +8,7 @@ use super::conditions::{Conditions, MAX_VALUES};
 use crate::base::error::Result;
 use crate::front::c::extract::{DeclaredExtent, Touch};
 use crate::front::c::model::formula::widened;
-use crate::front::c::model::{Model, bounds};
+use crate::front::c::model::{AffineModel, bounds};
 use crate::front::c::places::Place;
 use crate::poly::{Affine, Interval, Polyhedron, Set};
 
@@ -64,7 +64,7 @@ impl Reach {
 
 /// The accesses to one array. Its sets have the variables of [`Conditions`], and then the indices.
 pub struct Footprint<'a> {
-    model: &'a Model,
+    model: &'a AffineModel,
     rank: usize,
     /// How many of the indices, the first ones, choose a pointer to a row.
     pointers: usize,
@@ -78,7 +78,7 @@ pub struct Footprint<'a> {
 
 impl<'a> Footprint<'a> {
     pub fn new(
-        model: &'a Model,
+        model: &'a AffineModel,
         conditions: &mut Conditions,
         mut touches: Vec<&Touch>,
         declared: Option<&DeclaredExtent>,

@@ -6,7 +6,7 @@
 use crate::base::error::join;
 use crate::data::ElementType::{self, F32, I32, U32};
 use crate::front::c::model::ArrayId;
-use crate::front::c::model::formula::{Formula, Node};
+use crate::front::c::model::formula::{Formula, FormulaNode};
 use crate::front::lang::{LEVELS, Operator};
 use std::collections::BTreeMap;
 
@@ -21,15 +21,15 @@ impl CallerNames {
     /// Nothing if the formula depends on an iterator or on data, or cannot be evaluated safely.
     pub fn to_c(&self, formula: &Formula) -> Option<String> {
         Some(match formula.node() {
-            Node::Data | Node::Within(..) => return None,
-            Node::Literal(I32, bits) if (*bits as i32) >= 0 => bits.to_string(),
-            Node::Literal(F32, bits) => {
+            FormulaNode::Data | FormulaNode::Within(..) => return None,
+            FormulaNode::Literal(I32, bits) if (*bits as i32) >= 0 => bits.to_string(),
+            FormulaNode::Literal(F32, bits) => {
                 let value = Some(f32::from_bits(*bits)).filter(|value| value.is_finite())?;
                 format!("({value:?}f)")
             }
-            Node::Literal(element, bits) => cast(*element, &format!("{bits}u")),
-            Node::Input(element, array) => cast(*element, self.inputs.get(array)?),
-            Node::Position(value) => {
+            FormulaNode::Literal(element, bits) => cast(*element, &format!("{bits}u")),
+            FormulaNode::Input(element, array) => cast(*element, self.inputs.get(array)?),
+            FormulaNode::Position(value) => {
                 let product = |(x, factor)| {
                     Some(format!("{}u * (unsigned){}", factor as u32, self.sizes.get(&x)?))
                 };
@@ -37,7 +37,7 @@ impl CallerNames {
                 terms.push(format!("{}u", value.constant as u32));
                 cast(I32, &format!("({})", join(terms, " + ")))
             }
-            Node::Apply(operator, element, operands) => {
+            FormulaNode::Apply(operator, element, operands) => {
                 self.operation(*operator, *element, operands)?
             }
         })
@@ -58,7 +58,7 @@ impl CallerNames {
         // Unsigned arithmetic wraps as the array's does.
         let wrapping = |text: String| cast(element, &format!("({text})"));
         let is_positive =
-            |operand: &Formula| matches!(operand.node(), Node::Literal(_, 1..0x8000_0000));
+            |operand: &Formula| matches!(operand.node(), FormulaNode::Literal(_, 1..0x8000_0000));
         Some(match (operator, element) {
             (Select, _) => format!("({a} ? {b} : {})", texts[2]),
             (Compare(_), _) => format!("({a} {symbol} {b})"),

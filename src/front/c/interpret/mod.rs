@@ -8,7 +8,8 @@ mod watch;
 
 use super::places::Place;
 use super::tree::{
-    Assignment, Expression, Form, Function, Initializer, Scalar, Statement, Type, Unit, VariableId,
+    Assignment, CStatement, Expression, Form, Function, Initializer, Scalar, TranslationUnit, Type,
+    VariableId,
 };
 use crate::base::error::{Error, Result};
 use crate::base::progress::Task;
@@ -62,8 +63,8 @@ enum Exit {
     Early,
 }
 
-struct Machine<'a> {
-    unit: &'a Unit,
+struct Interpreter<'a> {
+    unit: &'a TranslationUnit,
     host_calls: &'a BTreeSet<Place>,
     /// No function calls itself, so each variable needs one place. That of an array points at it.
     values: IndexVec<VariableId, Value>,
@@ -75,13 +76,17 @@ struct Machine<'a> {
 }
 
 /// Returns the watched conditions that have gone only one way.
-pub fn interpret(unit: &Unit, call: Call, contents: &mut Contents) -> Result<Vec<OneWayCondition>> {
+pub fn interpret(
+    unit: &TranslationUnit,
+    call: Call,
+    contents: &mut Contents,
+) -> Result<Vec<OneWayCondition>> {
     let kernel = &unit.functions[unit.kernel];
     let _task = Task::new(format!("Interpreting {}", kernel.name));
     let marked = call.variables.iter().zip(call.is_random);
     let random: Vec<_> =
         marked.filter_map(|(variable, &is_random)| variable.filter(|_| is_random)).collect();
-    let mut machine = Machine {
+    let mut machine = Interpreter {
         unit,
         host_calls: call.host_calls,
         values: index_vec![Value::Integer(0); unit.variables.len()],
@@ -162,7 +167,7 @@ impl Value {
     }
 }
 
-impl Machine<'_> {
+impl Interpreter<'_> {
     /// `shape` may have more extents than C has indices. The last index then runs over all the rest.
     fn create(&mut self, variable: VariableId, words: Vec<u32>, shape: &[i64]) {
         let rank = self.unit.variables[variable].kind.rank();
@@ -212,23 +217,23 @@ impl Machine<'_> {
         Ok(self.result)
     }
 
-    fn execute(&mut self, statement: &Statement) -> Result<Exit> {
+    fn execute(&mut self, statement: &CStatement) -> Result<Exit> {
         match statement {
-            Statement::Block(all) => {
+            CStatement::Block(all) => {
                 for own in all {
                     if self.execute(own)? == Exit::Early {
                         return Ok(Exit::Early);
                     }
                 }
             }
-            Statement::Declare(variable, values) => self.declare(*variable, values.as_ref())?,
-            Statement::Evaluate(expression) => drop(self.evaluate(expression)?),
-            Statement::If(test, chosen, other) => {
+            CStatement::Declare(variable, values) => self.declare(*variable, values.as_ref())?,
+            CStatement::Evaluate(expression) => drop(self.evaluate(expression)?),
+            CStatement::If(test, chosen, other) => {
                 let holds = self.evaluate(test)?.integer() != 0;
                 return self.execute(if holds { chosen } else { other });
             }
             // No `return` lies in a loop, so an early exit from its body is a `continue`.
-            Statement::Loop(own) => {
+            CStatement::Loop(own) => {
                 self.loops += 1;
                 while self.evaluate(&own.condition)?.integer() != 0 {
                     self.execute(&own.body)?;
@@ -236,8 +241,8 @@ impl Machine<'_> {
                 }
                 self.loops -= 1;
             }
-            Statement::Continue(_) | Statement::Return(None, _) => return Ok(Exit::Early),
-            Statement::Return(Some(value), _) => {
+            CStatement::Continue(_) | CStatement::Return(None, _) => return Ok(Exit::Early),
+            CStatement::Return(Some(value), _) => {
                 self.result = self.evaluate(value)?;
                 return Ok(Exit::Early);
             }

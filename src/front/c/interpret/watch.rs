@@ -5,7 +5,9 @@
 //! statements. A pointer stands for the elements that it points at.
 
 use crate::front::c::places::{Place, Places};
-use crate::front::c::tree::{Expression, Form, FunctionId, Statement, Unit, VariableId};
+use crate::front::c::tree::{
+    CStatement, Expression, Form, FunctionId, TranslationUnit, VariableId,
+};
 use crate::front::lang::Operator;
 use crate::front::lang::conditions::{Dependence, OneWayCondition, Outcomes};
 use index_vec::{IndexVec, index_vec};
@@ -21,8 +23,8 @@ fn address(expression: &Expression) -> usize {
 
 impl Watch {
     /// `random` are the arguments and global variables whose values were drawn at random.
-    pub fn new(unit: &Unit, random: &[VariableId]) -> Self {
-        let mut search = Search {
+    pub fn new(unit: &TranslationUnit, random: &[VariableId]) -> Self {
+        let mut search = RandomnessSearch {
             unit,
             variables: index_vec![Dependence::default(); unit.variables.len()],
             results: index_vec![Dependence::default(); unit.functions.len()],
@@ -60,28 +62,28 @@ impl Watch {
 }
 
 /// Passes dependences on through assignments and calls, until none changes.
-struct Search<'a> {
-    unit: &'a Unit,
+struct RandomnessSearch<'a> {
+    unit: &'a TranslationUnit,
     variables: IndexVec<VariableId, Dependence>,
     results: IndexVec<FunctionId, Dependence>,
     has_changed: bool,
     watch: Watch,
 }
 
-impl Search<'_> {
-    fn statement(&mut self, function: FunctionId, statement: &Statement) {
+impl RandomnessSearch<'_> {
+    fn statement(&mut self, function: FunctionId, statement: &CStatement) {
         match statement {
-            Statement::Block(all) => all.iter().for_each(|inner| self.statement(function, inner)),
-            Statement::Declare(variable, values) => {
+            CStatement::Block(all) => all.iter().for_each(|inner| self.statement(function, inner)),
+            CStatement::Declare(variable, values) => {
                 values.iter().flatten().for_each(|(_, value)| self.bind(*variable, value));
             }
-            Statement::Evaluate(expression) => drop(self.expression(expression)),
-            Statement::If(test, chosen, other) => {
+            CStatement::Evaluate(expression) => drop(self.expression(expression)),
+            CStatement::If(test, chosen, other) => {
                 self.expression(test);
                 self.statement(function, chosen);
                 self.statement(function, other);
             }
-            Statement::Loop(repeated) => {
+            CStatement::Loop(repeated) => {
                 for &variable in &repeated.assigned {
                     self.has_changed |= self.variables[variable].absorb(Dependence::VARYING);
                 }
@@ -89,11 +91,11 @@ impl Search<'_> {
                 self.statement(function, &repeated.body);
                 self.statement(function, &repeated.step);
             }
-            Statement::Return(Some(value), _) => {
+            CStatement::Return(Some(value), _) => {
                 let dependence = self.expression(value);
                 self.has_changed |= self.results[function].absorb(dependence);
             }
-            Statement::Continue(_) | Statement::Return(None, _) => {}
+            CStatement::Continue(_) | CStatement::Return(None, _) => {}
         }
     }
 

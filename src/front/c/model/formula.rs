@@ -16,11 +16,11 @@ const MAX_NODES: usize = 256;
 /// Two that share their node have the same value in each iteration, even if that is unknown.
 #[derive(Clone)]
 pub struct Formula {
-    node: Arc<Node>,
+    node: Arc<FormulaNode>,
     nodes: usize,
 }
 
-pub enum Node {
+pub enum FormulaNode {
     /// Something that the elements of an array decide.
     Data,
     Literal(ElementType, u32),
@@ -46,29 +46,31 @@ pub struct Guard {
 pub type Judge<'a> = dyn FnMut(&Formula, bool, &Set) -> Result<Set> + 'a;
 
 impl Formula {
-    pub fn new(node: Node) -> Self {
+    pub fn new(node: FormulaNode) -> Self {
         let nodes = 1 + node.children().iter().map(|child| child.nodes).sum::<usize>();
         if nodes > MAX_NODES { Self::data() } else { Self { node: node.into(), nodes } }
     }
 
     pub fn data() -> Self {
-        Self::new(Node::Data)
+        Self::new(FormulaNode::Data)
     }
 
-    pub fn node(&self) -> &Node {
+    pub fn node(&self) -> &FormulaNode {
         &self.node
     }
 
     /// The type of its value, unless nothing tells.
     pub fn element(&self) -> Option<ElementType> {
         match self.node() {
-            Node::Data => None,
-            Node::Position(_) | Node::Apply(Operator::Compare(_), ..) => Some(ElementType::I32),
-            Node::Apply(Operator::Cast(element), ..)
-            | Node::Apply(_, element, _)
-            | Node::Literal(element, _)
-            | Node::Input(element, _) => Some(*element),
-            Node::Within(_, sides) => sides.iter().find_map(Self::element),
+            FormulaNode::Data => None,
+            FormulaNode::Position(_) | FormulaNode::Apply(Operator::Compare(_), ..) => {
+                Some(ElementType::I32)
+            }
+            FormulaNode::Apply(Operator::Cast(element), ..)
+            | FormulaNode::Apply(_, element, _)
+            | FormulaNode::Literal(element, _)
+            | FormulaNode::Input(element, _) => Some(*element),
+            FormulaNode::Within(_, sides) => sides.iter().find_map(Self::element),
         }
     }
 
@@ -82,22 +84,22 @@ impl Formula {
         if set.is_empty() {
             return Ok(Set::default());
         }
-        let is_zero = |operand: &Self| matches!(operand.node(), Node::Literal(_, 0));
+        let is_zero = |operand: &Self| matches!(operand.node(), FormulaNode::Literal(_, 0));
         let (parts, sides) = match self.node() {
-            Node::Literal(_, bits) if (*bits != 0) == outcome => return Ok(set.clone()),
-            Node::Literal(..) => return Ok(Set::default()),
-            Node::Apply(
+            FormulaNode::Literal(_, bits) if (*bits != 0) == outcome => return Ok(set.clone()),
+            FormulaNode::Literal(..) => return Ok(Set::default()),
+            FormulaNode::Apply(
                 Operator::Compare(how @ (Comparison::Equal | Comparison::NotEqual)),
                 ElementType::I32 | ElementType::U32,
                 operands,
             ) if is_zero(&operands[1]) => {
                 return operands[0].may_be(outcome == (*how == Comparison::NotEqual), set, judge);
             }
-            Node::Apply(Operator::Select, _, operands) => {
+            FormulaNode::Apply(Operator::Select, _, operands) => {
                 let mut part = |outcome| operands[0].may_be(outcome, set, judge);
                 ([part(true)?, part(false)?], &operands[1..])
             }
-            Node::Within(region, sides) => (split(set, region)?, &sides[..]),
+            FormulaNode::Within(region, sides) => (split(set, region)?, &sides[..]),
             _ => return judge(self, outcome, set),
         };
         let mut possible = sides[0].may_be(outcome, &parts[0], judge)?;
@@ -106,7 +108,7 @@ impl Formula {
     }
 }
 
-impl Node {
+impl FormulaNode {
     pub fn children(&self) -> &[Formula] {
         match self {
             Self::Apply(_, _, operands) => operands,

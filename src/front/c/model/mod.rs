@@ -15,7 +15,7 @@ pub mod bounds;
 pub mod formula;
 mod term;
 
-pub use term::{Access, Term};
+pub use term::{ArrayAccess, Term};
 
 use super::places::Place;
 use crate::data::host::Derived;
@@ -35,7 +35,7 @@ define_index_type! {
 }
 
 #[derive(Clone)]
-pub struct Model {
+pub struct AffineModel {
     pub name: String,
     pub space: Space,
     /// The parameter values for which the model holds.
@@ -43,12 +43,12 @@ pub struct Model {
     /// Further limits on them, below which no position overflows its type. The analysis does not
     /// need them, so they stand apart.
     pub size_limits: Vec<Affine>,
-    pub arrays: IndexVec<ArrayId, Array>,
+    pub arrays: IndexVec<ArrayId, ModelArray>,
     /// Scalars that the host computes. Their formulas number the arrays as the model does.
     pub derived: Vec<Derived>,
-    pub loops: IndexVec<LoopId, Loop>,
+    pub loops: IndexVec<LoopId, ModelLoop>,
     /// In the order of the text.
-    pub statements: Vec<Statement>,
+    pub statements: Vec<AffineStatement>,
 }
 
 #[derive(Clone)]
@@ -67,7 +67,7 @@ pub struct Quotient {
 }
 
 #[derive(Clone)]
-pub struct Array {
+pub struct ModelArray {
     pub name: String,
     pub place: Place,
     pub role: Role,
@@ -77,7 +77,7 @@ pub struct Array {
 }
 
 #[derive(Clone)]
-pub struct Loop {
+pub struct ModelLoop {
     pub name: String,
     pub place: Place,
     /// 1 if its iterator counts up, and else -1.
@@ -85,16 +85,16 @@ pub struct Loop {
 }
 
 #[derive(Clone)]
-pub struct Statement {
+pub struct AffineStatement {
     pub place: Place,
     /// Those around it, the outermost first. Its domain leaves the deeper iterators free.
     pub loops: Vec<LoopId>,
     pub domain: Set,
-    pub target: Access,
+    pub target: ArrayAccess,
     pub value: Term,
 }
 
-impl Model {
+impl AffineModel {
     /// What the parameters must keep non-negative, beside being positive.
     pub fn assumptions(&self) -> crate::base::error::Result<Vec<Affine>> {
         Ok([bounds::gist(&self.context, &self.space.positive())?, self.size_limits.clone()]
@@ -148,14 +148,14 @@ impl Space {
     }
 }
 
-impl Statement {
+impl AffineStatement {
     /// How many loops lie around both.
     pub fn common_depth(&self, other: &Self) -> usize {
         self.loops.iter().zip(&other.loops).take_while(|(a, b)| a == b).count()
     }
 
     /// Each read, with the iterations that make it.
-    pub fn reads(&self) -> crate::base::error::Result<Vec<(&Access, Set)>> {
+    pub fn reads(&self) -> crate::base::error::Result<Vec<(&ArrayAccess, Set)>> {
         let mut all = Vec::new();
         self.value.collect_reads(&self.domain, &mut all)?;
         Ok(all)

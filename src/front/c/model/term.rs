@@ -8,13 +8,13 @@ use crate::front::lang::{Comparison, Operator, numbers};
 use crate::poly::{Affine, Set};
 
 #[derive(Clone, Debug)]
-pub struct Access {
+pub struct ArrayAccess {
     pub array: ArrayId,
     pub index: Vec<Affine>,
     pub place: Place,
 }
 
-impl PartialEq for Access {
+impl PartialEq for ArrayAccess {
     fn eq(&self, other: &Self) -> bool {
         (self.array, &self.index) == (other.array, &other.index)
     }
@@ -26,7 +26,7 @@ pub enum Term {
     /// The value of an affine expression, as an `i32`.
     Position(Affine),
     /// With the type that it gives.
-    Read(ElementType, Access),
+    Read(ElementType, ArrayAccess),
     /// With the type that it works in.
     Apply(Operator, ElementType, Vec<Term>),
     /// Exactly one holds in each iteration, and only that one is evaluated.
@@ -132,7 +132,7 @@ impl Term {
         all
     }
 
-    pub fn accesses(&self) -> impl Iterator<Item = &Access> {
+    pub fn accesses(&self) -> impl Iterator<Item = &ArrayAccess> {
         self.parts().into_iter().filter_map(|part| match part {
             Self::Read(_, access) => Some(access),
             _ => None,
@@ -143,7 +143,7 @@ impl Term {
         self.parts().into_iter().filter(|part| matches!(part, Self::Apply(..))).count()
     }
 
-    pub fn change_accesses(&mut self, change: &mut impl FnMut(&mut Access)) {
+    pub fn change_accesses(&mut self, change: &mut impl FnMut(&mut ArrayAccess)) {
         match self {
             Self::Read(_, access) => change(access),
             Self::Apply(_, _, all) => all.iter_mut().for_each(|own| own.change_accesses(change)),
@@ -156,7 +156,7 @@ impl Term {
     pub fn collect_reads<'a>(
         &'a self,
         domain: &Set,
-        all: &mut Vec<(&'a Access, Set)>,
+        all: &mut Vec<(&'a ArrayAccess, Set)>,
     ) -> Result<()> {
         match self {
             Self::Read(_, access) => all.push((access, domain.clone())),
@@ -204,7 +204,7 @@ impl Term {
             Self::Position(value) => Self::Position(moved(value)),
             Self::Read(element, access) => {
                 let index = access.index.iter().map(moved).collect();
-                Self::Read(*element, Access { index, ..access.clone() })
+                Self::Read(*element, ArrayAccess { index, ..access.clone() })
             }
             Self::Apply(operator, element, operands) => {
                 let operands = operands.iter().map(|operand| operand.substitute(images));

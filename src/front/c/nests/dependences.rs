@@ -5,13 +5,13 @@
 
 use super::latest::latest;
 use crate::base::error::Result;
-use crate::front::c::model::{Access, Model, Statement, where_zero};
+use crate::front::c::model::{AffineModel, AffineStatement, ArrayAccess, where_zero};
 use crate::poly::{Affine, Set};
 
 /// Statements within one round.
 #[derive(Clone, Copy)]
 pub struct Group<'a> {
-    pub model: &'a Model,
+    pub model: &'a AffineModel,
     /// By their numbers, in rising order.
     pub members: &'a [usize],
     /// The depths of the loops that have become `repeat`s, the outermost `repeat` first.
@@ -22,20 +22,20 @@ pub struct Group<'a> {
 #[derive(Clone, Copy)]
 pub struct Touch<'a> {
     pub statement: usize,
-    pub access: &'a Access,
+    pub access: &'a ArrayAccess,
     pub set: &'a Set,
 }
 
 /// In `set`, a read gets what that iteration of a statement has written.
 #[derive(Clone)]
-pub struct Source {
+pub struct LastWrite {
     pub set: Set,
     pub statement: usize,
     pub iteration: Vec<Affine>,
 }
 
 impl<'a> Group<'a> {
-    pub fn statement(&self, number: usize) -> &'a Statement {
+    pub fn statement(&self, number: usize) -> &'a AffineStatement {
         &self.model.statements[number]
     }
 
@@ -56,11 +56,11 @@ impl<'a> Group<'a> {
     }
 
     pub fn write(&self, number: usize) -> Touch<'a> {
-        let Statement { target, domain, .. } = self.statement(number);
+        let AffineStatement { target, domain, .. } = self.statement(number);
         Touch { statement: number, access: target, set: domain }
     }
 
-    pub fn writes_of(&self, access: &'a Access) -> impl Iterator<Item = Touch<'a>> {
+    pub fn writes_of(&self, access: &'a ArrayAccess) -> impl Iterator<Item = Touch<'a>> {
         self.members
             .iter()
             .map(|&own| self.write(own))
@@ -138,7 +138,7 @@ impl<'a> Group<'a> {
 
     /// For each first iteration of `pairs`, candidates for the last (`sign` 1) or the first (-1)
     /// second one.
-    fn nearest(&self, pairs: &Set, writer: usize, sign: i64) -> Result<Option<Vec<Source>>> {
+    fn nearest(&self, pairs: &Set, writer: usize, sign: i64) -> Result<Option<Vec<LastWrite>>> {
         let space = &self.model.space;
         let dimensions = space.dimensions();
         let depths = 0..self.statement(writer).loops.len();
@@ -152,7 +152,7 @@ impl<'a> Group<'a> {
                 let set = Set::new([part.substitute(dimensions, &images)])?;
                 let iteration =
                     values.iter().map(|own| own.substitute(dimensions, &images)).collect();
-                all.push(Source { set, statement: writer, iteration });
+                all.push(LastWrite { set, statement: writer, iteration });
             }
         }
         Ok(Some(all))
@@ -160,7 +160,7 @@ impl<'a> Group<'a> {
 
     /// The last write before each iteration of a read. Where there is none, the read gets what
     /// was there before the group. Nothing if the answer has no affine form.
-    pub fn sources(&self, read: Touch<'a>) -> Result<Option<Vec<Source>>> {
+    pub fn sources(&self, read: Touch<'a>) -> Result<Option<Vec<LastWrite>>> {
         let mut candidates = Vec::new();
         for write in self.writes_of(read.access) {
             candidates.extend(
@@ -174,7 +174,7 @@ impl<'a> Group<'a> {
         let (mut found, mut open) = (Vec::new(), read.set.clone());
         let first = &self.images()[0];
         for level in candidates.chunk_by(|a, b| a.0 == b.0) {
-            let mut best: Vec<Source> = Vec::new();
+            let mut best: Vec<LastWrite> = Vec::new();
             for (_, writer, pairs) in level {
                 if !pairs.overlaps(&open.substitute(first[0].coefficients.len(), first)?)? {
                     continue;
@@ -183,20 +183,20 @@ impl<'a> Group<'a> {
                 for source in sources {
                     self.compete(
                         &mut best,
-                        Source { set: source.set.intersect(&open)?, ..source },
+                        LastWrite { set: source.set.intersect(&open)?, ..source },
                     )?;
                 }
             }
             for source in best {
                 open = open.subtract(&source.set)?;
-                found.push(Source { set: source.set.simplify()?, ..source });
+                found.push(LastWrite { set: source.set.simplify()?, ..source });
             }
         }
         Ok(Some(found))
     }
 
     /// Adds `new` to sources that do not overlap, wherever it is the latest.
-    fn compete(&self, best: &mut Vec<Source>, mut new: Source) -> Result<()> {
+    fn compete(&self, best: &mut Vec<LastWrite>, mut new: LastWrite) -> Result<()> {
         for old in best.iter_mut() {
             let (mut tied, mut later) = (old.set.intersect(&new.set)?, Set::default());
             for x in 0..self.statement(old.statement).common_depth(self.statement(new.statement)) {

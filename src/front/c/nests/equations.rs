@@ -10,13 +10,13 @@
 use super::dependences::Group;
 use super::flows::{Computation, Flows};
 use super::merging::merge;
-use super::nest::{Equation, Nest, Target};
-use super::placement::{Placement, place};
-use super::routes::{Axes, Chain, Reader, Route};
+use super::nest::{UniformEquation, UniformNest, UniformTarget};
+use super::placement::{Embedding, place};
+use super::routes::{Axes, Chain, Consumer, ValueRoute};
 use super::{Attempt, Obstacle, Reason};
 use crate::base::error::Result;
 use crate::data::{ElementType, Role};
-use crate::front::c::model::{Access, Term};
+use crate::front::c::model::{ArrayAccess, Term};
 use crate::front::c::places::Place;
 use crate::front::lang::MAX_ITERATORS;
 use crate::poly::Set;
@@ -36,15 +36,15 @@ struct OpenChain {
 struct Writer<'a> {
     flows: &'a Flows<'a>,
     axes: Axes<'a>,
-    placements: &'a BTreeMap<usize, Placement>,
-    nest: Nest,
+    placements: &'a BTreeMap<usize, Embedding>,
+    nest: UniformNest,
     /// The variable of each computation that is read.
     variables: BTreeMap<usize, usize>,
     open: Vec<OpenChain>,
     obstacle: Option<Obstacle>,
 }
 
-pub fn as_nest(group: Group) -> Result<Attempt<Nest>> {
+pub fn as_nest(group: Group) -> Result<Attempt<UniformNest>> {
     let flows = match Flows::new(group)? {
         Ok(flows) => flows,
         Err(obstacle) => return Ok(Err(obstacle)),
@@ -53,7 +53,7 @@ pub fn as_nest(group: Group) -> Result<Attempt<Nest>> {
         (group.statement(number).loops.len(), own.value.operations())
     };
     let Some((&anchor, _)) = flows.computations.iter().rev().max_by_key(|&own| size(own)) else {
-        return Ok(Ok(Nest::default()));
+        return Ok(Ok(UniformNest::default()));
     };
     let (depths, own) = (group.free_depths(anchor), group.statement(anchor));
     if depths.len() > MAX_ITERATORS {
@@ -65,8 +65,10 @@ pub fn as_nest(group: Group) -> Result<Attempt<Nest>> {
         Ok(placements) => placements,
         Err(obstacle) => return Ok(Err(obstacle)),
     };
-    let nest =
-        Nest { iterators: depths.iter().map(|&x| (x, own.loops[x])).collect(), ..Nest::default() };
+    let nest = UniformNest {
+        iterators: depths.iter().map(|&x| (x, own.loops[x])).collect(),
+        ..UniformNest::default()
+    };
     let mut writer = Writer {
         flows: &flows,
         axes,
@@ -84,13 +86,14 @@ pub fn as_nest(group: Group) -> Result<Attempt<Nest>> {
     Ok(Ok(writer.nest))
 }
 
-impl Nest {
+impl UniformNest {
     /// Whether its variables need each other in a circle, within one iteration.
     pub fn has_circle(&self) -> bool {
         let mut graph = DiGraphMap::<usize, ()>::new();
-        for Equation { target, value, .. } in &self.equations {
+        for UniformEquation { target, value, .. } in &self.equations {
             for part in value.parts() {
-                if let (Target::Variable(own), Term::Variable(_, read, distance)) = (target, part)
+                if let (UniformTarget::Variable(own), Term::Variable(_, read, distance)) =
+                    (target, part)
                     && distance.iter().all(|&own| own == 0)
                 {
                     graph.add_edge(*own, *read, ());
@@ -135,7 +138,7 @@ impl Writer<'_> {
                 let (set, origin) = self.axes.start(chain)?;
                 legs.push(
                     self.axes
-                        .whole_route(&set, &origin, Reader::Chain)?
+                        .whole_route(&set, &origin, Consumer::Chain)?
                         .map_or(0, |route| route.chains.len()),
                 );
             }
@@ -162,11 +165,14 @@ impl Writer<'_> {
             .index
             .iter()
             .map(|own| own.substitute(placement.own.len(), &placement.own));
-        let target = Target::Element(Access { index: index.collect(), ..statement.target.clone() });
+        let target = UniformTarget::Element(ArrayAccess {
+            index: index.collect(),
+            ..statement.target.clone()
+        });
         match self.variables.get(&number) {
             Some(&variable) => {
                 let stored = self.here(value.element(), variable);
-                self.define(Target::Variable(variable), &domain, value, place)?;
+                self.define(UniformTarget::Variable(variable), &domain, value, place)?;
                 self.define(target, &placement.set(self.axes, &own.stores)?, stored, place)
             }
             None => self.define(target, &domain, value, place),
@@ -174,7 +180,13 @@ impl Writer<'_> {
     }
 
     /// One equation for each case.
-    fn define(&mut self, target: Target, domain: &Set, value: Term, place: Place) -> Result<()> {
+    fn define(
+        &mut self,
+        target: UniformTarget,
+        domain: &Set,
+        value: Term,
+        place: Place,
+    ) -> Result<()> {
         match value {
             _ if domain.is_empty() => {}
             Term::Cases(cases) => {
@@ -182,7 +194,7 @@ impl Writer<'_> {
                     self.define(target.clone(), &domain.intersect(&set)?, term, place)?;
                 }
             }
-            value => self.nest.equations.push(Equation {
+            value => self.nest.equations.push(UniformEquation {
                 place,
                 target,
                 domain: domain.simplify()?,
@@ -209,7 +221,7 @@ impl Writer<'_> {
                     self.fetch(
                         writer,
                         *element,
-                        self.axes.route(domain, &origin, Reader::Statement)?,
+                        self.axes.route(domain, &origin, Consumer::Statement)?,
                         access.place,
                     )
                 }
@@ -242,7 +254,7 @@ impl Writer<'_> {
                     return Ok(value);
                 }
                 let variable = self.add_variable(self.name_for(term));
-                self.define(Target::Variable(variable), domain, value, place)?;
+                self.define(UniformTarget::Variable(variable), domain, value, place)?;
                 named.push((term.clone(), domain.clone(), self.here(term.element(), variable)));
                 Ok(self.here(term.element(), variable))
             }
@@ -251,7 +263,7 @@ impl Writer<'_> {
     }
 
     fn name_for(&self, cases: &Term) -> String {
-        let name = |access: &Access| match self.flows.writer(access) {
+        let name = |access: &ArrayAccess| match self.flows.writer(access) {
             Some(writer) => self.name_of(writer),
             None => &self.flows.group.model.arrays[access.array].name,
         };
@@ -263,15 +275,15 @@ impl Writer<'_> {
         &mut self,
         writer: usize,
         element: ElementType,
-        route: Route,
+        route: ValueRoute,
         place: Place,
     ) -> Result<Term> {
         let (chain, distance) = match route {
-            Route::Direct(distance) => {
+            ValueRoute::Direct(distance) => {
                 return Ok(Term::Variable(element, self.variables[&writer], distance));
             }
-            Route::Chain(chain, distance) => (chain, distance),
-            Route::Blocked(reason) => {
+            ValueRoute::Chain(chain, distance) => (chain, distance),
+            ValueRoute::Blocked(reason) => {
                 let write = Some(self.flows.group.statement(writer).place);
                 self.obstacle.get_or_insert(Obstacle { write, ..Obstacle::new(place, reason) });
                 return Ok(Term::Literal(element, 0));
@@ -303,12 +315,12 @@ impl Writer<'_> {
         chain.domain = chain.domain.simplify()?;
         let (start, origin) = self.axes.start(&chain)?;
         let first =
-            self.fetch(writer, element, self.axes.route(&start, &origin, Reader::Chain)?, place)?;
-        self.define(Target::Variable(variable), &start, first, place)?;
+            self.fetch(writer, element, self.axes.route(&start, &origin, Consumer::Chain)?, place)?;
+        self.define(UniformTarget::Variable(variable), &start, first, place)?;
         let mut step = vec![0; self.axes.all.len()];
         step[chain.axis] = self.axes.all[chain.axis].1;
         self.define(
-            Target::Variable(variable),
+            UniformTarget::Variable(variable),
             &chain.domain.subtract(&start)?,
             Term::Variable(element, variable, step),
             place,
@@ -319,9 +331,9 @@ impl Writer<'_> {
     fn disorder(&self) -> Option<Obstacle> {
         let is_stored_by = |x: usize| {
             let mut targets = self.nest.equations.iter().map(|own| &own.target);
-            targets.any(|own| matches!(own, Target::Element(own) if own.index.iter().any(|own| own.coefficients[x] != 0)))
+            targets.any(|own| matches!(own, UniformTarget::Element(own) if own.index.iter().any(|own| own.coefficients[x] != 0)))
         };
-        for Equation { place, value, .. } in &self.nest.equations {
+        for UniformEquation { place, value, .. } in &self.nest.equations {
             for part in value.parts() {
                 let Term::Variable(_, _, distance) = part else { continue };
                 // The steps of a stencil over time exchange data both ways. Over a plane they are

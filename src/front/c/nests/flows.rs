@@ -9,11 +9,11 @@
 //!
 //! A mere copy, such as S0, is read through.
 
-use super::dependences::{Group, Source, Touch};
+use super::dependences::{Group, LastWrite, Touch};
 use super::{Attempt, Obstacle, Reason, or_give_up};
 use crate::base::error::Result;
 use crate::data::Role;
-use crate::front::c::model::{Access, ArrayId, Term};
+use crate::front::c::model::{ArrayAccess, ArrayId, Term};
 use crate::poly::Set;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -36,7 +36,7 @@ pub struct Flows<'a> {
 impl<'a> Flows<'a> {
     /// A read of an iteration has the statement as its array, numbered behind the real ones, and
     /// the iteration as its index.
-    pub fn writer(&self, access: &Access) -> Option<usize> {
+    pub fn writer(&self, access: &ArrayAccess) -> Option<usize> {
         access.array.index().checked_sub(self.group.model.arrays.len())
     }
 
@@ -81,12 +81,15 @@ impl<'a> Flows<'a> {
                 return Ok(leaf.clone());
             };
             let (mut cases, mut rest) = (Vec::new(), set.clone());
-            for Source { set, statement, iteration } in sources {
+            for LastWrite { set, statement, iteration } in sources {
                 rest = rest.subtract(&set)?;
                 let array = self.group.model.arrays.next_idx() + statement;
                 cases.push((
                     set,
-                    Term::Read(*element, Access { array, index: iteration, place: access.place }),
+                    Term::Read(
+                        *element,
+                        ArrayAccess { array, index: iteration, place: access.place },
+                    ),
                 ));
             }
             cases.insert(0, (rest.simplify()?, leaf.clone()));

@@ -6,11 +6,11 @@
 //! | Give separate uses separate storage | `t = a[i]; x[i] = t; t = b[i]; y[i] = t;` | `t` and another `t` |
 //! | Give each iteration its own, where that lets a loop be split | `for i { s = ...; y[i] = s; }` | `s[i]` |
 
-use super::dependences::{Group, Source, Touch};
+use super::dependences::{Group, LastWrite, Touch};
 use super::or_give_up;
 use crate::base::error::Result;
 use crate::data::Role;
-use crate::front::c::model::{Access, ArrayId, Model, Statement, bounds};
+use crate::front::c::model::{AffineModel, AffineStatement, ArrayAccess, ArrayId, bounds};
 use crate::poly::Set;
 use petgraph::unionfind::UnionFind;
 use std::collections::{BTreeMap, BTreeSet};
@@ -24,7 +24,7 @@ fn writers(group: Group, read: Touch) -> Vec<usize> {
 }
 
 /// Drops the writes of local variables that no result is made from. It needs no sets.
-pub fn drop_unread(model: &mut Model) {
+pub fn drop_unread(model: &mut AffineModel) {
     let mut read: BTreeSet<_> =
         model.arrays.indices().filter(|&own| model.arrays[own].role != Role::Tmp).collect();
     let mut known = 0;
@@ -40,10 +40,10 @@ pub fn drop_unread(model: &mut Model) {
 }
 
 /// The first two steps.
-pub fn separate(model: &mut Model) -> Result<()> {
+pub fn separate(model: &mut AffineModel) -> Result<()> {
     let all: Vec<_> = (0..model.statements.len()).collect();
     let group = Group { model, members: &all, repeats: &[] };
-    let is_local = |access: &Access| model.arrays[access.array].role == Role::Tmp;
+    let is_local = |access: &ArrayAccess| model.arrays[access.array].role == Role::Tmp;
     let mut pending: Vec<_> =
         all.iter().copied().filter(|&own| !is_local(&model.statements[own].target)).collect();
     // Per statement that counts, one writer for each of its reads. All writers of a read are united.
@@ -74,7 +74,7 @@ pub fn separate(model: &mut Model) -> Result<()> {
             storage.insert(uses.find(statement), model.arrays.push(model.arrays[array].clone()));
         }
     }
-    let rename = |access: &mut Access, writer: Option<usize>| {
+    let rename = |access: &mut ArrayAccess, writer: Option<usize>| {
         access.array = writer
             .and_then(|writer| storage.get(&uses.find(writer)).copied())
             .unwrap_or(access.array)
@@ -89,13 +89,13 @@ pub fn separate(model: &mut Model) -> Result<()> {
     Ok(())
 }
 
-pub fn touches(statement: &Statement, array: ArrayId) -> bool {
+pub fn touches(statement: &AffineStatement, array: ArrayId) -> bool {
     statement.target.array == array || statement.value.accesses().any(|read| read.array == array)
 }
 
 /// The third step, for the loop at `depth` around all `members`. Returns whether anything changed.
 pub fn expand(
-    model: &mut Model,
+    model: &mut AffineModel,
     members: &[usize],
     repeats: &[usize],
     depth: usize,
@@ -123,7 +123,7 @@ pub fn expand(
         let all = Set::union(users.iter().map(|&user| &model.statements[user].domain));
         let Some([first, last]) = bounds::range(space, &all, depth, &[])? else { continue };
         model.arrays[array].extents.push(last.minus(&first).plus(1));
-        let mut widen = |access: &mut Access| {
+        let mut widen = |access: &mut ArrayAccess| {
             access.index.extend((access.array == array).then(|| iterator.minus(&first)))
         };
         for user in users {
@@ -146,7 +146,7 @@ fn is_private(group: Group, array: ArrayId, depth: usize) -> Result<bool> {
                 return Ok(false);
             };
             let mut open = set.clone();
-            for Source { set, iteration, .. } in sources {
+            for LastWrite { set, iteration, .. } in sources {
                 let lag = group.model.space.variable(depth).minus(&iteration[depth]);
                 open = open.subtract(&crate::front::c::model::where_zero(&set, &lag)?)?;
             }

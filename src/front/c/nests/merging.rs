@@ -8,12 +8,12 @@
 //! Two variables that are never defined in the same iteration can always be one. Where their
 //! equations look alike, that saves registers, channels and control signals.
 
-use super::nest::{Equation, Nest, Target};
+use super::nest::{UniformEquation, UniformNest, UniformTarget};
 use crate::base::error::Result;
-use crate::front::c::model::{Access, Term};
+use crate::front::c::model::{ArrayAccess, Term};
 use crate::poly::Set;
 
-pub fn merge(nest: &mut Nest) -> Result<()> {
+pub fn merge(nest: &mut UniformNest) -> Result<()> {
     for later in 1..nest.variables.len() {
         for earlier in 0..later {
             if are_alike(nest, earlier, later)? {
@@ -26,9 +26,9 @@ pub fn merge(nest: &mut Nest) -> Result<()> {
             }
         }
     }
-    let mut all: Vec<Equation> = Vec::new();
+    let mut all: Vec<UniformEquation> = Vec::new();
     'equations: for own in std::mem::take(&mut nest.equations) {
-        if let (Target::Element(target), Term::Read(_, read)) = (&own.target, &own.value)
+        if let (UniformTarget::Element(target), Term::Read(_, read)) = (&own.target, &own.value)
             && are_same(target, read, &own.domain)?
         {
             continue;
@@ -46,9 +46,9 @@ pub fn merge(nest: &mut Nest) -> Result<()> {
 }
 
 /// Whether they lie apart, and each equation of `later` has the form of one of `earlier`.
-fn are_alike(nest: &Nest, earlier: usize, later: usize) -> Result<bool> {
+fn are_alike(nest: &UniformNest, earlier: usize, later: usize) -> Result<bool> {
     let equations = |variable: usize| {
-        nest.equations.iter().filter(move |own| own.target == Target::Variable(variable))
+        nest.equations.iter().filter(move |own| own.target == UniformTarget::Variable(variable))
     };
     for own in equations(later) {
         let mut has_twin = false;
@@ -80,13 +80,13 @@ fn agree(a: &Term, b: &Term, set: &Set, is_strict: bool) -> Result<bool> {
     }
 }
 
-fn are_same(a: &Access, b: &Access, set: &Set) -> Result<bool> {
+fn are_same(a: &ArrayAccess, b: &ArrayAccess, set: &Set) -> Result<bool> {
     a.index.iter().zip(&b.index).try_fold(a.array == b.array, |all, (a, b)| {
         Ok(all && set.implies(&a.minus(b))? && set.implies(&b.minus(a))?)
     })
 }
 
-fn rename(nest: &mut Nest, from: usize, to: usize) {
+fn rename(nest: &mut UniformNest, from: usize, to: usize) {
     fn within(term: &mut Term, from: usize, to: usize) {
         match term {
             Term::Variable(_, own, _) if *own == from => *own = to,
@@ -96,10 +96,10 @@ fn rename(nest: &mut Nest, from: usize, to: usize) {
             _ => {}
         }
     }
-    for Equation { target, value, .. } in &mut nest.equations {
+    for UniformEquation { target, value, .. } in &mut nest.equations {
         within(value, from, to);
-        if *target == Target::Variable(from) {
-            *target = Target::Variable(to);
+        if *target == UniformTarget::Variable(from) {
+            *target = UniformTarget::Variable(to);
         }
     }
 }

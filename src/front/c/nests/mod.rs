@@ -1,4 +1,4 @@
-//! Arranges the statements of a [`Model`] as uniform nests and `repeat`s.
+//! Arranges the statements of a [`AffineModel`] as uniform nests and `repeat`s.
 //!
 //! 1. Loops are distributed. Statements stay together only if they depend on each other in a circle.
 //! 2. Each such group becomes one nest, if all its values can travel at constant distances.
@@ -33,9 +33,9 @@ mod distribution;
 
 mod joining;
 
-pub use nest::{Equation, Nest, Target};
+pub use nest::{UniformEquation, UniformNest, UniformTarget};
 
-use super::model::{LoopId, Model};
+use super::model::{AffineModel, LoopId};
 use super::places::{Place, Places};
 use crate::base::effort;
 use crate::base::error::{Error, Result};
@@ -49,9 +49,9 @@ const NEST_EFFORT: u64 = effort::SECOND;
 /// For all such questions. After that every loop that is left becomes a `repeat`.
 const ANALYSIS_EFFORT: u64 = 6 * effort::SECOND;
 
-pub enum Part {
+pub enum ProgramPart {
     /// With the statements that it stands for.
-    Nest(Nest, Vec<usize>),
+    Nest(UniformNest, Vec<usize>),
     Repeat(Repeat),
 }
 
@@ -60,7 +60,7 @@ pub struct Repeat {
     pub depth: usize,
     /// The iterations of all statements in it.
     pub domain: Set,
-    pub body: Vec<Part>,
+    pub body: Vec<ProgramPart>,
 }
 
 /// Why statements make no nest.
@@ -99,7 +99,7 @@ fn or_give_up<T>(work: impl FnOnce() -> Result<Option<T>>) -> Option<T> {
 pub type NestKey = (Vec<usize>, Vec<usize>);
 
 struct Arranger<'a> {
-    model: &'a mut Model,
+    model: &'a mut AffineModel,
     places: &'a Places,
     avoided: &'a [NestKey],
     notes: Vec<String>,
@@ -109,10 +109,10 @@ struct Arranger<'a> {
 
 /// Returns a note for each `repeat` too. No nest is one of `avoided`, unless nothing else is left.
 pub fn arrange(
-    model: &mut Model,
+    model: &mut AffineModel,
     places: &Places,
     avoided: &[NestKey],
-) -> Result<(Vec<Part>, Vec<String>)> {
+) -> Result<(Vec<ProgramPart>, Vec<String>)> {
     locals::drop_unread(model);
     // Each changes the model only once it has all the answers for that.
     let _ = effort::limited(NEST_EFFORT, || totals::regroup(model));
@@ -137,7 +137,7 @@ impl Arranger<'_> {
         Group { model: self.model, members, repeats }
     }
 
-    fn block(&mut self, members: &[usize], repeats: &[usize]) -> Result<Vec<Part>> {
+    fn block(&mut self, members: &[usize], repeats: &[usize]) -> Result<Vec<ProgramPart>> {
         let mut parts = Vec::new();
         for group in self.distribute(self.round(members, repeats)) {
             parts.extend(self.group(&group, repeats)?);
@@ -146,7 +146,7 @@ impl Arranger<'_> {
         Ok(parts)
     }
 
-    fn nest(&self, members: &[usize], repeats: &[usize]) -> Attempt<Nest> {
+    fn nest(&self, members: &[usize], repeats: &[usize]) -> Attempt<UniformNest> {
         let group = self.round(members, repeats);
         let place = group.statement(members[0]).place;
         let attempt = if members.len() == 1 && group.shared_depths().is_empty() {
@@ -159,7 +159,7 @@ impl Arranger<'_> {
         attempt.unwrap_or(Err(Obstacle::new(place, Reason::Unknown)))
     }
 
-    fn group(&mut self, members: &[usize], repeats: &[usize]) -> Result<Vec<Part>> {
+    fn group(&mut self, members: &[usize], repeats: &[usize]) -> Result<Vec<ProgramPart>> {
         let whole = self.nest(members, repeats);
         if (whole.is_err() || self.has_costly_ends(members, repeats))
             && self.falls_apart(members, repeats)
@@ -168,7 +168,7 @@ impl Arranger<'_> {
         }
         let obstacle =
             match whole.or_else(|obstacle| self.reordered(members, repeats).ok_or(obstacle)) {
-                Ok(nest) => return Ok(vec![Part::Nest(nest, members.to_vec())]),
+                Ok(nest) => return Ok(vec![ProgramPart::Nest(nest, members.to_vec())]),
                 Err(obstacle) => obstacle,
             };
         let group = self.round(members, repeats);
@@ -185,7 +185,7 @@ impl Arranger<'_> {
         let note = self.note(&obstacle, id);
         self.notes.extend((!self.notes.contains(&note)).then_some(note));
         let body = self.block(members, &[repeats, &[depth]].concat())?;
-        Ok(vec![Part::Repeat(Repeat { id, depth, domain, body })])
+        Ok(vec![ProgramPart::Repeat(Repeat { id, depth, domain, body })])
     }
 
     /// Whether statements around a deep loop would take its slots. A pass of their own is cheaper.
@@ -220,7 +220,7 @@ impl Arranger<'_> {
     }
 
     /// The nest that the group makes once its updates are in another order. They then stay so.
-    fn reordered(&mut self, members: &[usize], repeats: &[usize]) -> Option<Nest> {
+    fn reordered(&mut self, members: &[usize], repeats: &[usize]) -> Option<UniformNest> {
         let mut trial = self.model.clone();
         self.optional(NEST_EFFORT, || updates::reorder(&mut trial, members, repeats))
             .filter(|&has_moved| has_moved)?;

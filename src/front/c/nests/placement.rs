@@ -17,10 +17,10 @@
 
 use super::flows::Flows;
 use super::latest::solve;
-use super::routes::{Axes, Reader};
+use super::routes::{Axes, Consumer};
 use super::{Attempt, Obstacle, Reason};
 use crate::base::error::Result;
-use crate::front::c::model::{Access, Space, bounds, where_zero};
+use crate::front::c::model::{ArrayAccess, Space, bounds, where_zero};
 use crate::poly::{Affine, Set};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -36,7 +36,7 @@ const DIAGONAL_STEP: usize = 4;
 const BACKWARD_STEP: usize = 5;
 
 #[derive(Clone)]
-pub struct Placement {
+pub struct Embedding {
     /// The statement's variables, in terms of the nest's.
     pub own: Vec<Affine>,
     /// The nest's iterators, in terms of those of them that the statement has.
@@ -45,7 +45,7 @@ pub struct Placement {
     back: Vec<Affine>,
 }
 
-impl Placement {
+impl Embedding {
     /// The same, with the loop at `depth` so many steps further along its axis.
     fn shifted(&self, depth: usize, steps: i64) -> Self {
         let mut moved = self.clone();
@@ -77,7 +77,7 @@ impl Placement {
 struct Flow<'a> {
     reader: usize,
     writer: usize,
-    access: &'a Access,
+    access: &'a ArrayAccess,
     set: Set,
 }
 
@@ -87,7 +87,7 @@ struct Placer<'a> {
     anchor: usize,
     ends: Ends,
     all: &'a [Flow<'a>],
-    placed: BTreeMap<usize, Placement>,
+    placed: BTreeMap<usize, Embedding>,
 }
 
 /// `axes` are the loops of `anchor`.
@@ -95,7 +95,7 @@ pub fn place(
     flows: &Flows,
     anchor: usize,
     axes: Axes,
-) -> Result<Attempt<BTreeMap<usize, Placement>>> {
+) -> Result<Attempt<BTreeMap<usize, Embedding>>> {
     let mut all = Vec::new();
     for (&reader, own) in &flows.computations {
         let mut reads = Vec::new();
@@ -126,7 +126,7 @@ enum Ends {
 }
 
 struct Placed {
-    placements: BTreeMap<usize, Placement>,
+    placements: BTreeMap<usize, Embedding>,
     detours: usize,
 }
 
@@ -169,8 +169,8 @@ impl Placer<'_> {
         Ok(Ok(Placed { placements: self.placed, detours }))
     }
 
-    fn cheapest(&mut self, number: usize) -> Result<Option<(Cost, Placement)>> {
-        let mut best: Option<(Cost, Placement)> = None;
+    fn cheapest(&mut self, number: usize) -> Result<Option<(Cost, Embedding)>> {
+        let mut best: Option<(Cost, Embedding)> = None;
         for candidate in self.candidates(number)? {
             self.placed.insert(number, candidate.clone());
             let cost = self.cost(number)?;
@@ -246,7 +246,7 @@ impl Placer<'_> {
             match self.axes.whole_route(
                 &reader.set(self.axes, &flow.set)?,
                 &origin,
-                Reader::Statement,
+                Consumer::Statement,
             )? {
                 // Within one iteration, the statements keep their order.
                 Ok(route)
@@ -287,7 +287,7 @@ impl Placer<'_> {
         let reads = |number: usize| {
             let (images, all) =
                 (&self.placed[&number].own, self.flows.computations[&number].value.accesses());
-            let placed = |read: &Access| {
+            let placed = |read: &ArrayAccess| {
                 (
                     read.array,
                     read.index
@@ -323,7 +323,7 @@ impl Placer<'_> {
     }
 
     /// The likeliest first.
-    fn candidates(&self, number: usize) -> Result<Vec<Placement>> {
+    fn candidates(&self, number: usize) -> Result<Vec<Embedding>> {
         let (group, space) = (self.flows.group, self.axes.space);
         let common = group.statement(number).common_depth(group.statement(self.anchor));
         // Which of the nest's variables each of its loops gets. A loop around both keeps its own.
@@ -344,7 +344,7 @@ impl Placer<'_> {
         let (mut all, ends) = (Vec::new(), self.ends()?);
         for choice in choices {
             let mut first =
-                Placement { own: space.identity(), position: Vec::new(), back: space.identity() };
+                Embedding { own: space.identity(), position: Vec::new(), back: space.identity() };
             for (x, &y) in choice.iter().enumerate() {
                 (first.own[x], first.back[y]) = (space.variable(y), space.variable(x));
             }
@@ -365,14 +365,14 @@ impl Placer<'_> {
             && inner == common
             && group.statement(number).loops.len() == inner + 1
         {
-            let shifted = |own: &Placement| SHIFTS.map(|steps| own.shifted(inner, steps));
+            let shifted = |own: &Embedding| SHIFTS.map(|steps| own.shifted(inner, steps));
             all.extend(all.first().map(shifted).into_iter().flatten());
         }
         Ok(all)
     }
 
     /// With `value` as the position along the next axis. It may use the earlier axes.
-    fn extended(&self, earlier: &Placement, value: &Affine) -> Placement {
+    fn extended(&self, earlier: &Embedding, value: &Affine) -> Embedding {
         let (mut images, mut result) = (self.axes.space.identity(), earlier.clone());
         for (&(x, _), position) in self.axes.all.iter().zip(&earlier.position) {
             images[x] = position.clone();

@@ -26,13 +26,13 @@ pub struct Axes<'a> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Reader {
+pub enum Consumer {
     Statement,
     /// The start of one.
     Chain,
 }
 
-pub enum Route {
+pub enum ValueRoute {
     /// With the distance along each axis. It never points ahead in the order of the loops.
     Direct(Vec<i64>),
     /// It is read from the chain, at this distance.
@@ -73,7 +73,7 @@ impl Axes<'_> {
     }
 
     /// The first leg of the way back from the iterations in `set` to `origin`.
-    pub fn route(&self, set: &Set, origin: &[Affine], reader: Reader) -> Result<Route> {
+    pub fn route(&self, set: &Set, origin: &[Affine], reader: Consumer) -> Result<ValueRoute> {
         let (mut origin, mut distances) = (origin.to_vec(), Vec::new());
         for (&(x, _), own) in self.all.iter().zip(&mut origin) {
             let distance = constant_on(set, &self.space.variable(x).minus(own))?;
@@ -82,13 +82,13 @@ impl Axes<'_> {
         }
         if let Some(distances) = distances.iter().copied().collect::<Option<Vec<_>>>() {
             return Ok(match self.is_forward(&distances) {
-                true => Route::Direct(distances),
-                false => Route::Blocked(Reason::Backward),
+                true => ValueRoute::Direct(distances),
+                false => ValueRoute::Blocked(Reason::Backward),
             });
         }
         // A chain that feeds another runs in the origin's own row, where statements may share it.
         let mut back: Vec<_> = distances.iter().map(|own| own.unwrap_or(0)).collect();
-        if reader == Reader::Statement || !self.is_forward(&back) {
+        if reader == Consumer::Statement || !self.is_forward(&back) {
             back.fill(0);
         }
         let mut shift = vec![0; self.space.depth];
@@ -106,10 +106,10 @@ impl Axes<'_> {
             let gap = i64::from(set.implies(&lag.plus(-1))?);
             if let Some(earlier) = self.up_to(set, x, direction)? {
                 let domain = earlier.with(&lag.plus(-gap))?;
-                return Ok(Route::Chain(Chain { axis, origin, gap, domain }, back));
+                return Ok(ValueRoute::Chain(Chain { axis, origin, gap, domain }, back));
             }
         }
-        Ok(Route::Blocked(Reason::Varying))
+        Ok(ValueRoute::Blocked(Reason::Varying))
     }
 
     /// The points of `set`, and all that come before one of them along `x`.
@@ -137,16 +137,16 @@ impl Axes<'_> {
         &self,
         set: &Set,
         origin: &[Affine],
-        reader: Reader,
+        reader: Consumer,
     ) -> Result<Result<WholeRoute, Reason>> {
         Ok(match self.route(set, origin, reader)? {
-            Route::Direct(distance) => {
+            ValueRoute::Direct(distance) => {
                 Ok(WholeRoute { chains: Vec::new(), distances: vec![distance] })
             }
-            Route::Blocked(reason) => Err(reason),
-            Route::Chain(chain, distance) => {
+            ValueRoute::Blocked(reason) => Err(reason),
+            ValueRoute::Chain(chain, distance) => {
                 let (set, origin) = self.start(&chain)?;
-                self.whole_route(&set, &origin, Reader::Chain)?.map(|mut rest| {
+                self.whole_route(&set, &origin, Consumer::Chain)?.map(|mut rest| {
                     rest.chains.push(chain.axis);
                     rest.distances.push(distance);
                     rest

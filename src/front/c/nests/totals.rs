@@ -13,12 +13,12 @@ use super::locals::touches;
 use super::updates::update;
 use crate::base::error::Result;
 use crate::data::{ElementType, Role};
-use crate::front::c::model::{Access, Array, Model, Statement, Term, bounds};
+use crate::front::c::model::{AffineModel, AffineStatement, ArrayAccess, ModelArray, Term, bounds};
 use crate::front::lang::{Operator, numbers};
 use crate::poly::Set;
 use std::ops::Range;
 
-pub fn regroup(model: &mut Model) -> Result<()> {
+pub fn regroup(model: &mut AffineModel) -> Result<()> {
     for own in &mut model.statements {
         if !own.loops.is_empty() && is_fixed_in(&own.target, own.loops.len() - 1) {
             own.value = as_plain_update(&own.value, &own.target);
@@ -36,7 +36,7 @@ pub fn regroup(model: &mut Model) -> Result<()> {
     Ok(())
 }
 
-fn is_fixed_in(access: &Access, depth: usize) -> bool {
+fn is_fixed_in(access: &ArrayAccess, depth: usize) -> bool {
     access.index.iter().all(|own| own.coefficients[depth] == 0)
 }
 
@@ -46,7 +46,7 @@ fn identity(operator: Operator, element: ElementType) -> Term {
 }
 
 /// `c ? x + e : x` becomes `x + (c ? e : 0)`, and `x - e` becomes `x + -e` below a choice.
-fn as_plain_update(value: &Term, target: &Access) -> Term {
+fn as_plain_update(value: &Term, target: &ArrayAccess) -> Term {
     let Term::Apply(Operator::Select, element, operands) = value else { return value.clone() };
     let own = Term::Read(*element, target.clone());
     let sides = [1, 2].map(|side| match &operands[side] {
@@ -69,7 +69,7 @@ fn as_plain_update(value: &Term, target: &Access) -> Term {
 }
 
 /// The operator by which a statement only adds to its element. A subtraction counts as a sum.
-fn operator_of(Statement { target, value, .. }: &Statement) -> Option<Operator> {
+fn operator_of(AffineStatement { target, value, .. }: &AffineStatement) -> Option<Operator> {
     let (operator, terms) = match value {
         Term::Apply(Operator::Subtract, element, terms)
             if *element != ElementType::F32 && terms[0] == Term::Read(*element, target.clone()) =>
@@ -84,8 +84,8 @@ fn operator_of(Statement { target, value, .. }: &Statement) -> Option<Operator> 
 
 /// The depth of the innermost loop whose length varies, if the statement's element stays the same
 /// in that loop, and in one around it too.
-fn loop_to_regroup(model: &Model, statement: usize) -> Result<Option<usize>> {
-    let own @ Statement { loops, domain, target, .. } = &model.statements[statement];
+fn loop_to_regroup(model: &AffineModel, statement: usize) -> Result<Option<usize>> {
+    let own @ AffineStatement { loops, domain, target, .. } = &model.statements[statement];
     if operator_of(own).is_none() || domain.is_empty() {
         return Ok(None);
     }
@@ -99,8 +99,9 @@ fn loop_to_regroup(model: &Model, statement: usize) -> Result<Option<usize>> {
 }
 
 /// The statements in the loop at `depth` around this one.
-fn body(model: &Model, statement: usize, depth: usize) -> Range<usize> {
-    let is_inside = |other: &&Statement| other.common_depth(&model.statements[statement]) > depth;
+fn body(model: &AffineModel, statement: usize, depth: usize) -> Range<usize> {
+    let is_inside =
+        |other: &&AffineStatement| other.common_depth(&model.statements[statement]) > depth;
     let (before, after) = model.statements.split_at(statement);
     statement - before.iter().rev().take_while(is_inside).count()
         ..statement + after.iter().take_while(is_inside).count()
@@ -108,7 +109,7 @@ fn body(model: &Model, statement: usize, depth: usize) -> Range<usize> {
 
 /// Lets the loop at `depth` collect its updates in a new variable. False if the loop also uses the
 /// array in some other way.
-fn total_by_itself(model: &mut Model, statement: usize, depth: usize) -> Result<bool> {
+fn total_by_itself(model: &mut AffineModel, statement: usize, depth: usize) -> Result<bool> {
     let (first, body) = (model.statements[statement].clone(), body(model, statement, depth));
     let (target, element) = (&first.target, first.value.element());
     let Some(operator) = operator_of(&first) else { return Ok(false) };
@@ -130,8 +131,10 @@ fn total_by_itself(model: &mut Model, statement: usize, depth: usize) -> Result<
 
     // Nothing can fail from here on.
     let name = format!("{}_part", model.arrays[target.array].name);
-    let array = Array { name, place: first.place, role: Role::Tmp, element, extents: Vec::new() };
-    let part = Access { array: model.arrays.push(array), index: Vec::new(), place: target.place };
+    let array =
+        ModelArray { name, place: first.place, role: Role::Tmp, element, extents: Vec::new() };
+    let part =
+        ArrayAccess { array: model.arrays.push(array), index: Vec::new(), place: target.place };
     for user in users {
         let user = &mut model.statements[user];
         user.target = part.clone();
@@ -141,7 +144,7 @@ fn total_by_itself(model: &mut Model, statement: usize, depth: usize) -> Result<
             }
         });
     }
-    let around = |target: &Access, value| Statement {
+    let around = |target: &ArrayAccess, value| AffineStatement {
         place: first.place,
         loops: first.loops[..depth].to_vec(),
         domain: domain.clone(),

@@ -11,11 +11,11 @@
 use super::dependences::Group;
 use crate::base::error::Result;
 use crate::data::ElementType;
-use crate::front::c::model::{Access, Model, Term, where_zero};
+use crate::front::c::model::{AffineModel, ArrayAccess, Term, where_zero};
 use crate::front::lang::Operator;
 
 /// For `x = x + e` and its like, in every case: the operator, and each `e`.
-pub fn update<'a>(value: &'a Term, target: &Access) -> Option<(Operator, Vec<&'a Term>)> {
+pub fn update<'a>(value: &'a Term, target: &ArrayAccess) -> Option<(Operator, Vec<&'a Term>)> {
     if let Term::Cases(cases) = value {
         let all = cases.iter().map(|case| update(&case.1, target)).collect::<Option<Vec<_>>>()?;
         let operator = all.first()?.0;
@@ -36,7 +36,7 @@ pub fn update<'a>(value: &'a Term, target: &Access) -> Option<(Operator, Vec<&'a
 }
 
 /// Returns whether anything has moved.
-pub fn reorder(model: &mut Model, members: &[usize], repeats: &[usize]) -> Result<bool> {
+pub fn reorder(model: &mut AffineModel, members: &[usize], repeats: &[usize]) -> Result<bool> {
     let mut has_moved = false;
     // From the end, so that those which move keep their order.
     for start in (0..members.len()).rev() {

@@ -4,8 +4,8 @@ mod conditions;
 mod names;
 mod terms;
 
-use super::model::{ArrayId, Model, Term, bounds};
-use super::nests::{Equation, Nest, NestKey, Part, Repeat, Target};
+use super::model::{AffineModel, ArrayId, Term, bounds};
+use super::nests::{NestKey, ProgramPart, Repeat, UniformEquation, UniformNest, UniformTarget};
 use super::places::{Place, Places};
 use crate::base::error::{Result, Text, join};
 use crate::data::{Role, subscripted};
@@ -22,7 +22,7 @@ pub struct Printed {
 
 /// What holds at one level of the program.
 #[derive(Clone)]
-struct Level {
+struct PrintLevel {
     taken: Names,
     /// By the model's variables.
     names: Vec<String>,
@@ -36,7 +36,7 @@ struct Level {
 }
 
 struct Printer<'a> {
-    model: &'a Model,
+    model: &'a AffineModel,
     places: &'a Places,
     arrays: BTreeMap<ArrayId, String>,
     blank: BTreeSet<ArrayId>,
@@ -44,8 +44,8 @@ struct Printer<'a> {
     nests: Vec<NestKey>,
 }
 
-impl Part {
-    fn equations(&self) -> Vec<&Equation> {
+impl ProgramPart {
+    fn equations(&self) -> Vec<&UniformEquation> {
         match self {
             Self::Nest(nest, _) => nest.equations.iter().collect(),
             Self::Repeat(repeat) => repeat.body.iter().flat_map(Self::equations).collect(),
@@ -54,14 +54,19 @@ impl Part {
 
     fn written(&self) -> impl Iterator<Item = ArrayId> {
         self.equations().into_iter().filter_map(|own| match &own.target {
-            Target::Element(access) => Some(access.array),
-            Target::Variable(_) => None,
+            UniformTarget::Element(access) => Some(access.array),
+            UniformTarget::Variable(_) => None,
         })
     }
 }
 
 /// `place` is the kernel's.
-pub fn print(model: &Model, parts: &[Part], places: &Places, place: Place) -> Result<Printed> {
+pub fn print(
+    model: &AffineModel,
+    parts: &[ProgramPart],
+    places: &Places,
+    place: Place,
+) -> Result<Printed> {
     let (space, mut taken) = (&model.space, Names::default());
     let mut names = vec![String::new(); space.dimensions()];
     for (x, name) in space.parameter_variables().zip(&space.parameters) {
@@ -79,7 +84,7 @@ pub fn print(model: &Model, parts: &[Part], places: &Places, place: Place) -> Re
     printer
         .lines
         .push((format!("loop {}({parameters}) {{", Names::default().take(&model.name)), place));
-    let mut level = Level {
+    let mut level = PrintLevel {
         taken,
         names,
         known: model.context.clone(),
@@ -104,12 +109,12 @@ pub fn print(model: &Model, parts: &[Part], places: &Places, place: Place) -> Re
     })
 }
 
-fn needs_quotients(model: &Model, part: &Part) -> Result<bool> {
+fn needs_quotients(model: &AffineModel, part: &ProgramPart) -> Result<bool> {
     let space = &model.space;
     let has_quotient =
         |own: &Affine| own.variables().any(|(x, _)| space.quotient_variables().contains(&x));
-    for Equation { target, domain, value, .. } in part.equations() {
-        let is_named = matches!(target, Target::Element(own) if own.index.iter().any(has_quotient))
+    for UniformEquation { target, domain, value, .. } in part.equations() {
+        let is_named = matches!(target, UniformTarget::Element(own) if own.index.iter().any(has_quotient))
             || value.accesses().any(|own| own.index.iter().any(has_quotient))
             || value
                 .parts()
@@ -123,18 +128,23 @@ fn needs_quotients(model: &Model, part: &Part) -> Result<bool> {
 }
 
 impl Printer<'_> {
-    fn line(&mut self, level: &Level, text: String, place: Place) {
+    fn line(&mut self, level: &PrintLevel, text: String, place: Place) {
         self.lines.push((format!("{}{text}", "  ".repeat(level.indent)), place));
     }
 
-    fn declarations(&mut self, parts: &[Part], level: &mut Level, place: Place) -> Result<()> {
-        let Model { space, context, arrays, derived, .. } = self.model;
+    fn declarations(
+        &mut self,
+        parts: &[ProgramPart],
+        level: &mut PrintLevel,
+        place: Place,
+    ) -> Result<()> {
+        let AffineModel { space, context, arrays, derived, .. } = self.model;
         let assumed =
             conditions::conjunction(space, &self.model.assumptions()?, context, &level.names)?;
         if !assumed.is_empty() {
             self.line(level, format!("assume {};", join(assumed, ", ")), place);
         }
-        let written: BTreeSet<_> = parts.iter().flat_map(Part::written).collect();
+        let written: BTreeSet<_> = parts.iter().flat_map(ProgramPart::written).collect();
         self.blank = arrays.indices().filter(|&own| !arrays[own].role.is_input()).collect();
         // The caller's arrays come first, so that they keep their names.
         let (own, given): (Vec<_>, Vec<_>) =
@@ -168,7 +178,7 @@ impl Printer<'_> {
     /// Gives variable `x` a name and a range that holds `set`. Returns the range as it is written.
     fn open(
         &self,
-        level: &mut Level,
+        level: &mut PrintLevel,
         x: usize,
         (name, place): (&str, Place),
         set: &Set,
@@ -186,9 +196,14 @@ impl Printer<'_> {
     }
 
     /// A quotient is the one round of a `repeat` in which the conditions hold.
-    fn with_quotients(&mut self, part: &Part, outer: &Level, place: Place) -> Result<()> {
+    fn with_quotients(
+        &mut self,
+        part: &ProgramPart,
+        outer: &PrintLevel,
+        place: Place,
+    ) -> Result<()> {
         let (space, mut level) =
-            (&self.model.space, Level { has_quotients: true, ..outer.clone() });
+            (&self.model.space, PrintLevel { has_quotients: true, ..outer.clone() });
         let all = Set::new([self.model.context.intersect(&space.divided())])?;
         for (x, quotient) in space.quotient_variables().zip(&space.quotients) {
             let range = self.open(&mut level, x, ("quotient", place), &all, &[], false)?;
@@ -205,14 +220,14 @@ impl Printer<'_> {
         Ok(())
     }
 
-    fn part(&mut self, part: &Part, outer: &Level) -> Result<()> {
+    fn part(&mut self, part: &ProgramPart, outer: &PrintLevel) -> Result<()> {
         match part {
             _ if part.equations().is_empty() => {}
-            Part::Nest(nest, members) => {
+            ProgramPart::Nest(nest, members) => {
                 self.nests.push((members.clone(), outer.repeats.clone()));
                 self.nest(nest, outer)?;
             }
-            Part::Repeat(Repeat { id, depth, domain, body }) => {
+            ProgramPart::Repeat(Repeat { id, depth, domain, body }) => {
                 part.written().for_each(|array| _ = self.blank.remove(&array));
                 let (own, mut level) = (&self.model.loops[*id], outer.clone());
                 let range = self.open(
@@ -234,7 +249,7 @@ impl Printer<'_> {
         Ok(())
     }
 
-    fn nest(&mut self, nest: &Nest, outer: &Level) -> Result<()> {
+    fn nest(&mut self, nest: &UniformNest, outer: &PrintLevel) -> Result<()> {
         let (space, mut level) = (&self.model.space, outer.clone());
         let all = Set::union(nest.equations.iter().map(|own| &own.domain));
         let (mut ranges, mut iterators, mut earlier) =
@@ -258,8 +273,9 @@ impl Printer<'_> {
             self.line(outer, format!("for {} {{", join(&ranges, ", ")), place);
             level.indent += 1;
         }
-        let is_defined =
-            |variable| nest.equations.iter().any(|own| own.target == Target::Variable(variable));
+        let is_defined = |variable| {
+            nest.equations.iter().any(|own| own.target == UniformTarget::Variable(variable))
+        };
         let variables: Vec<_> = (0..)
             .zip(&nest.variables)
             .map(
@@ -268,8 +284,8 @@ impl Printer<'_> {
                 },
             )
             .collect();
-        for Equation { place, target, domain, value } in &nest.equations {
-            let scope = terms::Scope {
+        for UniformEquation { place, target, domain, value } in &nest.equations {
+            let scope = terms::NestNames {
                 names: &level.names,
                 iterators: &iterators,
                 variables: &variables,
@@ -277,8 +293,8 @@ impl Printer<'_> {
                 blank: &self.blank,
             };
             let (target, value) = match target {
-                Target::Variable(variable) => (scope.variable(*variable, &[]), value),
-                Target::Element(own) => (
+                UniformTarget::Variable(variable) => (scope.variable(*variable, &[]), value),
+                UniformTarget::Element(own) => (
                     scope.element(own),
                     value.before_narrowing(self.model.arrays[own.array].element),
                 ),

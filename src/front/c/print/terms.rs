@@ -2,7 +2,7 @@
 
 use crate::base::error::join;
 use crate::data::{ElementType, subscripted};
-use crate::front::c::model::{Access, ArrayId, Term};
+use crate::front::c::model::{ArrayAccess, ArrayId, Term};
 use crate::front::lang::{LEVELS, Operator};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,7 +12,7 @@ const PREFIX: usize = LEVELS.len() + 1;
 const WHOLE: usize = PREFIX + 1;
 
 /// What the names of a nest stand for.
-pub struct Scope<'a> {
+pub struct NestNames<'a> {
     /// By the model's variables.
     pub names: &'a [String],
     pub iterators: &'a [String],
@@ -22,8 +22,8 @@ pub struct Scope<'a> {
     pub blank: &'a BTreeSet<ArrayId>,
 }
 
-impl Scope<'_> {
-    pub fn element(&self, access: &Access) -> String {
+impl NestNames<'_> {
+    pub fn element(&self, access: &ArrayAccess) -> String {
         subscripted(
             &self.arrays[&access.array],
             access.index.iter().map(|own| own.display(self.names).replace(' ', "")),

@@ -1,11 +1,11 @@
 //! Types and declarators.
 
 use super::types;
-use super::{Meaning, Parser};
+use super::{CParser, NameMeaning};
 use crate::base::error::Result;
 use crate::front::c::lexer::is_word;
 use crate::front::c::places::Place;
-use crate::front::c::tree::{Scalar, Statement, Type, Unusable, Variable, VariableId};
+use crate::front::c::tree::{CStatement, Scalar, Type, Unusable, Variable, VariableId};
 use std::sync::Arc;
 
 pub struct Specifiers {
@@ -73,12 +73,12 @@ impl Specifiers {
     }
 }
 
-impl<'a> Parser<'a> {
+impl<'a> CParser<'a> {
     pub fn begins_type(&self, word: &str) -> bool {
         QUALIFIERS.contains(&word)
             || types::is_type_word(word)
             || matches!(word, "struct" | "union" | "enum" | "__attribute__" | "_Alignas")
-            || matches!(self.meaning(word), Some(Meaning::Type(_)))
+            || matches!(self.meaning(word), Some(NameMeaning::Type(_)))
     }
 
     /// Skips attributes, and returns their words.
@@ -108,7 +108,7 @@ impl<'a> Parser<'a> {
                 words.push(self.next());
             } else if matches!(word, "struct" | "union" | "enum") {
                 named = Some(self.tagged_type()?);
-            } else if let Some(Meaning::Type(kind)) = self.meaning(word).filter(|_| !has_type) {
+            } else if let Some(NameMeaning::Type(kind)) = self.meaning(word).filter(|_| !has_type) {
                 named = Some(kind.clone());
                 self.next();
             } else if has_type {
@@ -237,12 +237,12 @@ impl<'a> Parser<'a> {
             is_addressed: false,
             is_used: false,
         });
-        self.declare(name, Meaning::Variable(variable));
+        self.declare(name, NameMeaning::Variable(variable));
         variable
     }
 
     /// One inside a function.
-    pub fn declaration(&mut self) -> Result<Statement> {
+    pub fn declaration(&mut self) -> Result<CStatement> {
         let (specifiers, mut all) = (self.specifiers()?, Vec::new());
         while !self.take(";") {
             let Declarator { name, place, kind, arguments } = self.declarator(&specifiers.kind)?;
@@ -250,7 +250,7 @@ impl<'a> Parser<'a> {
             if name.is_empty() {
                 return Err(self.unexpected("a name"));
             } else if specifiers.is_typedef {
-                self.declare(name, Meaning::Type(kind));
+                self.declare(name, NameMeaning::Type(kind));
             } else if specifiers.outlives_call && !(is_constant && self.peek() == "=") {
                 let message = format!("`{name}` keeps its value from one call to the next");
                 return Err(self.refuse(place, message, "make it `const`, local or an argument"));
@@ -267,14 +267,14 @@ impl<'a> Parser<'a> {
                     self.globals.push(variable);
                 } else {
                     self.assigned.push((variable, false));
-                    all.push(Statement::Declare(variable, values));
+                    all.push(CStatement::Declare(variable, values));
                 }
             }
             if self.peek() != ";" {
                 self.expect(",")?;
             }
         }
-        Ok(Statement::Block(all))
+        Ok(CStatement::Block(all))
     }
 
     /// Refuses a type whose values the array cannot hold.

@@ -150,7 +150,7 @@ fn is_scaled_integer(operator: Operator, operands: &[Expression]) -> bool {
 
 /// The magnitude of a constant that is plus or minus a power of two.
 fn power_of_two(expression: &Expression) -> Option<f64> {
-    let grid = Grid::of_constant(constant(expression)?)?;
+    let grid = FixedPoint::of_constant(constant(expression)?)?;
     (grid.step == grid.magnitude).then_some(grid.step)
 }
 
@@ -163,18 +163,18 @@ fn is_always_a_float(expression: &Expression) -> bool {
         Form::Convert(inner) if !inner.kind.is_integer() => true,
         Form::Apply(Negate | Abs | Min | Max, operands) => operands.iter().all(is_always_a_float),
         Form::Choose(parts) => parts[1..].iter().all(is_always_a_float),
-        _ => Grid::of(expression).is_some(),
+        _ => FixedPoint::of(expression).is_some(),
     }
 }
 
 /// The multiples of `step`, a power of two, up to `magnitude`. All of them are floats.
 #[derive(Clone, Copy)]
-struct Grid {
+struct FixedPoint {
     step: f64,
     magnitude: f64,
 }
 
-impl Grid {
+impl FixedPoint {
     fn new(step: f64, magnitude: f64) -> Option<Self> {
         let has_only_floats = SAFE_STEPS.contains(&step) && magnitude <= step * FLOAT_INTEGERS;
         has_only_floats.then_some(Self { step, magnitude })

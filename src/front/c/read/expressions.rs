@@ -1,6 +1,6 @@
 //! The grammar of expressions. [`super::typing`] builds their nodes.
 
-use super::{Meaning, Parser, literals};
+use super::{CParser, NameMeaning, literals};
 use crate::base::error::Result;
 use crate::front::c::lexer::{is_number, is_word};
 use crate::front::c::places::Place;
@@ -18,7 +18,7 @@ fn step_operator(token: &str) -> Operator {
     if token == "++" { Operator::Add } else { Operator::Subtract }
 }
 
-impl Parser<'_> {
+impl CParser<'_> {
     pub fn expression(&mut self) -> Result<Expression> {
         let mut left = self.assignment()?;
         while self.take(",") {
@@ -173,10 +173,10 @@ impl Parser<'_> {
     fn named(&mut self) -> Result<Expression> {
         let (place, name) = (self.here(), self.next());
         match self.meaning(name).cloned() {
-            Some(Meaning::Constant(value, kind)) => {
+            Some(NameMeaning::Constant(value, kind)) => {
                 self.node(Form::Integer(value), Type::Scalar(kind), place)
             }
-            Some(Meaning::Variable(variable)) => {
+            Some(NameMeaning::Variable(variable)) => {
                 // An extent outside functions is read early, and must not count as a use.
                 if self.is_in_kernel {
                     self.note_use(variable)?;
@@ -189,7 +189,7 @@ impl Parser<'_> {
                 };
                 self.node(Form::Variable(variable), kind, place)
             }
-            Some(Meaning::Function(Some(definition)))
+            Some(NameMeaning::Function(Some(definition)))
                 if self.peek() == "(" && self.is_in_kernel =>
             {
                 let function = self.function(definition, place)?;

@@ -1,6 +1,6 @@
 //! What follows `=` in a declaration.
 
-use super::Parser;
+use super::CParser;
 use crate::base::error::Result;
 use crate::front::c::tree::{Expression, Form, Initializer, Type, VariableId};
 use std::sync::Arc;
@@ -11,7 +11,7 @@ pub fn is_constant(expression: &Expression) -> bool {
         && expression.form.children().into_iter().all(is_constant)
 }
 
-impl Parser<'_> {
+impl CParser<'_> {
     /// An array without a first extent gets it from here.
     pub fn initializer(&mut self, variable: VariableId) -> Result<Initializer> {
         let place = self.variables[variable].place;

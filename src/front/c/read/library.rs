@@ -1,6 +1,6 @@
 //! The functions of the C library that a kernel may call.
 
-use super::Parser;
+use super::CParser;
 use crate::base::error::Result;
 use crate::front::c::places::Place;
 use crate::front::c::tree::{Expression, Form, Library, Scalar, Type};
@@ -27,7 +27,7 @@ fn on_floats(name: &str) -> Option<(Callee, usize)> {
     exact.or(library.map(|function| (Callee::Library(function), function.operands())))
 }
 
-impl Parser<'_> {
+impl CParser<'_> {
     pub fn library_call(&mut self, written: &str, start: Place) -> Result<Expression> {
         let name = written.strip_prefix("__builtin_").unwrap_or(written);
         if matches!(name, "inff" | "inf" | "huge_valf" | "huge_val") {

@@ -1,4 +1,4 @@
-//! Reads C: a file in, the [`Unit`] of its kernel out.
+//! Reads C: a file in, the [`TranslationUnit`] of its kernel out.
 //!
 //! The parser is our own, for two reasons. `(T)-a * b` cannot be read without knowing whether `T`
 //! is a type, and a parser that guesses gives a wrong result. And what a file holds outside the
@@ -31,7 +31,7 @@ pub use output::tokenize;
 
 use super::data_model::DataModel;
 use super::places::{Place, Places};
-use super::tree::{Function, FunctionId, Scalar, Type, Unit, Variable, VariableId};
+use super::tree::{Function, FunctionId, Scalar, TranslationUnit, Type, Variable, VariableId};
 use super::{Options, compiler};
 use crate::base::error::{Error, Result, Text};
 use index_vec::IndexVec;
@@ -43,7 +43,7 @@ use std::sync::Arc;
 const MAX_NESTING: usize = 200;
 
 #[derive(Clone)]
-enum Meaning {
+enum NameMeaning {
     Type(Type),
     Variable(VariableId),
     /// A member of an `enum`, `true` or `false`.
@@ -53,21 +53,21 @@ enum Meaning {
 }
 
 /// What C23 has without a header. Older programs may declare these names themselves.
-static PREDECLARED: [(&str, Meaning); 3] = [
-    ("bool", Meaning::Type(Type::Scalar(Scalar::Bool))),
-    ("false", Meaning::Constant(0, Scalar::Bool)),
-    ("true", Meaning::Constant(1, Scalar::Bool)),
+static PREDECLARED: [(&str, NameMeaning); 3] = [
+    ("bool", NameMeaning::Type(Type::Scalar(Scalar::Bool))),
+    ("false", NameMeaning::Constant(0, Scalar::Bool)),
+    ("true", NameMeaning::Constant(1, Scalar::Bool)),
 ];
 
 /// What a file or a block declares.
 #[derive(Default)]
-struct Scope<'a> {
-    names: BTreeMap<&'a str, Meaning>,
+struct BlockScope<'a> {
+    names: BTreeMap<&'a str, NameMeaning>,
     /// The type of each `enum`, by its tag.
     enums: BTreeMap<&'a str, Scalar>,
 }
 
-struct Parser<'a> {
+struct CParser<'a> {
     places: &'a Places,
     options: &'a Options,
     data_model: DataModel,
@@ -77,7 +77,7 @@ struct Parser<'a> {
     /// False while the declarations outside functions are read, whose errors are dropped.
     is_in_kernel: bool,
     /// The file's, then those of the blocks around the position.
-    scopes: Vec<Scope<'a>>,
+    scopes: Vec<BlockScope<'a>>,
     /// The declaration or definition outside functions that is being read.
     item: Place,
     /// For each name outside functions, the items that declare it.
@@ -100,16 +100,20 @@ struct Parser<'a> {
 }
 
 /// The unit, and a note for each liberty that was taken.
-pub fn read(path: &Path, source: &Arc<Text>, options: &Options) -> Result<(Unit, Vec<String>)> {
+pub fn read(
+    path: &Path,
+    source: &Arc<Text>,
+    options: &Options,
+) -> Result<(TranslationUnit, Vec<String>)> {
     let places = tokenize(compiler::preprocess(path, source, &options.flags())?, source);
-    let mut parser = Parser {
+    let mut parser = CParser {
         places: &places,
         options,
         data_model: DataModel::of(&places)?,
         position: 0,
         depth: 0,
         is_in_kernel: false,
-        scopes: vec![Scope::default()],
+        scopes: vec![BlockScope::default()],
         item: Place::default(),
         declared_by: BTreeMap::new(),
         definitions: Vec::new(),
@@ -124,7 +128,7 @@ pub fn read(path: &Path, source: &Arc<Text>, options: &Options) -> Result<(Unit,
     };
     let kernel = parser.kernel()?;
     let sources = parser.sources_of(kernel);
-    let Parser { variables, functions, globals, double_literal, .. } = parser;
+    let CParser { variables, functions, globals, double_literal, .. } = parser;
     let notes = double_literal.map(|place| {
         format!(
             "{}: the `double` literal in `{}` is taken as a `float`, like any other; compare \
@@ -134,12 +138,12 @@ pub fn read(path: &Path, source: &Arc<Text>, options: &Options) -> Result<(Unit,
         )
     });
     Ok((
-        Unit { places, variables, functions, kernel, globals, sources },
+        TranslationUnit { places, variables, functions, kernel, globals, sources },
         notes.into_iter().collect(),
     ))
 }
 
-impl<'a> Parser<'a> {
+impl<'a> CParser<'a> {
     /// Empty at the end of the file.
     fn peek(&self) -> &'a str {
         self.places.spelling(self.position)
@@ -205,12 +209,12 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn meaning(&self, name: &str) -> Option<&Meaning> {
+    fn meaning(&self, name: &str) -> Option<&NameMeaning> {
         let declared = self.scopes.iter().rev().find_map(|scope| scope.names.get(name));
         declared.or_else(|| PREDECLARED.iter().find(|entry| entry.0 == name).map(|entry| &entry.1))
     }
 
-    fn declare(&mut self, name: &'a str, meaning: Meaning) {
+    fn declare(&mut self, name: &'a str, meaning: NameMeaning) {
         if let Some(scope) = self.scopes.last_mut() {
             scope.names.insert(name, meaning);
         }
@@ -224,7 +228,7 @@ impl<'a> Parser<'a> {
     }
 
     fn in_scope<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        self.scopes.push(Scope::default());
+        self.scopes.push(BlockScope::default());
         let result = work(self);
         self.scopes.pop();
         result

@@ -1,7 +1,7 @@
 //! The top level of a file: what it declares, and which function is the kernel.
 
 use super::declarations::{Declarator, takes_remarks};
-use super::{Meaning, Parser};
+use super::{CParser, NameMeaning};
 use crate::base::error::{Error, Result, join};
 use crate::front::c::lexer::is_word;
 use crate::front::c::places::Place;
@@ -26,7 +26,7 @@ enum Progress {
 /// Each callee is copied into its caller.
 const MAX_CALL_DEPTH: usize = 12;
 
-impl<'a> Parser<'a> {
+impl<'a> CParser<'a> {
     pub fn kernel(&mut self) -> Result<FunctionId> {
         while !self.peek().is_empty() {
             let start = self.position;
@@ -34,7 +34,7 @@ impl<'a> Parser<'a> {
             let end = self.position.min(self.places.tokens.len());
             self.item = Place { first: start, last: end - 1 };
             if let Some(name) = name {
-                self.declare(name, Meaning::Function(Some(self.definitions.len())));
+                self.declare(name, NameMeaning::Function(Some(self.definitions.len())));
                 let progress = Progress::Unread;
                 self.definitions.push(Definition { name, tokens: start..end, progress });
             } else {
@@ -118,10 +118,10 @@ impl<'a> Parser<'a> {
                 self.skip_brackets();
             }
             if specifiers.is_typedef {
-                self.declare(name, Meaning::Type(kind));
+                self.declare(name, NameMeaning::Type(kind));
             } else if arguments.is_some() {
                 let known = self.meaning(name).cloned();
-                self.declare(name, known.unwrap_or(Meaning::Function(None)));
+                self.declare(name, known.unwrap_or(NameMeaning::Function(None)));
             } else if initializer.is_none() && self.scopes[0].names.contains_key(name) {
                 self.note_declared(name);
             } else {

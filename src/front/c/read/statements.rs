@@ -1,23 +1,23 @@
 //! Statements. Those that no affine program has are refused here.
 
-use super::Parser;
+use super::CParser;
 use crate::base::error::{Error, Result};
 use crate::front::c::lexer::is_word;
 use crate::front::c::places::Place;
-use crate::front::c::tree::{Loop, Statement, Type};
+use crate::front::c::tree::{CStatement, LoopStatement, Type};
 use std::collections::BTreeMap;
 
-const NOTHING: Statement = Statement::Block(Vec::new());
+const NOTHING: CStatement = CStatement::Block(Vec::new());
 
-impl Parser<'_> {
-    pub fn statement(&mut self) -> Result<Statement> {
+impl CParser<'_> {
+    pub fn statement(&mut self) -> Result<CStatement> {
         while is_word(self.peek()) && self.peek_second() == ":" && self.peek() != "default" {
             self.position += 2;
         }
         self.deeper(Self::unlabelled)
     }
 
-    fn unlabelled(&mut self) -> Result<Statement> {
+    fn unlabelled(&mut self) -> Result<CStatement> {
         let (place, word) = (self.here(), self.peek());
         let remedy = match word {
             "goto" => "write a `for` loop, an `if` or `continue`",
@@ -39,7 +39,7 @@ impl Parser<'_> {
             "return" => return self.result(),
             "continue" if self.loops > 0 => {
                 self.next();
-                return self.expect(";").map(|()| Statement::Continue(place));
+                return self.expect(";").map(|()| CStatement::Continue(place));
             }
             _ => return self.simple(),
         };
@@ -47,14 +47,14 @@ impl Parser<'_> {
     }
 
     /// A declaration, an expression or nothing, and its semicolon.
-    fn simple(&mut self) -> Result<Statement> {
+    fn simple(&mut self) -> Result<CStatement> {
         if self.begins_type(self.peek()) {
             return self.declaration();
         }
         self.expression_up_to(";")
     }
 
-    fn expression_up_to(&mut self, end: &str) -> Result<Statement> {
+    fn expression_up_to(&mut self, end: &str) -> Result<CStatement> {
         if self.take(end) {
             return Ok(NOTHING);
         }
@@ -62,7 +62,7 @@ impl Parser<'_> {
         let expression =
             self.expression().map_err(|error| self.as_assertion(start).unwrap_or(error))?;
         self.expect(end)?;
-        Ok(Statement::Evaluate(expression))
+        Ok(CStatement::Evaluate(expression))
     }
 
     /// The error for the statement at this token, if it is what the macro `assert` has left. Each
@@ -83,16 +83,16 @@ impl Parser<'_> {
         })
     }
 
-    fn block(&mut self) -> Result<Statement> {
+    fn block(&mut self) -> Result<CStatement> {
         self.expect("{")?;
         let mut all = Vec::new();
         while !self.take("}") {
             all.push(self.statement()?);
         }
-        Ok(Statement::Block(all))
+        Ok(CStatement::Block(all))
     }
 
-    fn branch(&mut self) -> Result<Statement> {
+    fn branch(&mut self) -> Result<CStatement> {
         self.next();
         self.expect("(")?;
         let condition = self.expression()?;
@@ -100,10 +100,10 @@ impl Parser<'_> {
         self.expect(")")?;
         let chosen = self.statement()?;
         let other = if self.take("else") { self.statement()? } else { NOTHING };
-        Ok(Statement::If(condition, chosen.into(), other.into()))
+        Ok(CStatement::If(condition, chosen.into(), other.into()))
     }
 
-    fn repetition(&mut self) -> Result<Statement> {
+    fn repetition(&mut self) -> Result<CStatement> {
         let (place, is_for) = (self.here(), self.next() == "for");
         self.expect("(")?;
         let start = if is_for { self.simple()? } else { NOTHING };
@@ -126,14 +126,22 @@ impl Parser<'_> {
         let moved = firsts.into_iter().filter(|own| own.1).map(|own| own.0).collect();
         let (assigned, assigned_in_body) = (since(earlier), since(before_body));
         let tested = condition.variables();
-        let repeated =
-            Loop { place, condition, body, step, assigned, assigned_in_body, moved, tested };
-        let repeated = Statement::Loop(repeated.into());
-        Ok(Statement::Block(vec![start, repeated]))
+        let repeated = LoopStatement {
+            place,
+            condition,
+            body,
+            step,
+            assigned,
+            assigned_in_body,
+            moved,
+            tested,
+        };
+        let repeated = CStatement::Loop(repeated.into());
+        Ok(CStatement::Block(vec![start, repeated]))
     }
 
     /// `do { ... } while (0)`, which macros use to make one statement of several.
-    fn once(&mut self) -> Result<Statement> {
+    fn once(&mut self) -> Result<CStatement> {
         let place = self.here();
         self.next();
         let loops = std::mem::take(&mut self.loops);
@@ -148,7 +156,7 @@ impl Parser<'_> {
         self.expect(";").map(|()| body)
     }
 
-    fn result(&mut self) -> Result<Statement> {
+    fn result(&mut self) -> Result<CStatement> {
         let place = self.here();
         self.next();
         if self.loops > 0 {
@@ -158,11 +166,12 @@ impl Parser<'_> {
         let value = (self.peek() != ";").then(|| self.expression()).transpose()?;
         self.expect(";")?;
         Ok(match value {
-            Some(value) if matches!(self.result, Type::Void) => {
-                Statement::Block(vec![Statement::Evaluate(value), Statement::Return(None, place)])
-            }
-            Some(value) => Statement::Return(Some(self.convert(value, &self.result)?), place),
-            None => Statement::Return(None, place),
+            Some(value) if matches!(self.result, Type::Void) => CStatement::Block(vec![
+                CStatement::Evaluate(value),
+                CStatement::Return(None, place),
+            ]),
+            Some(value) => CStatement::Return(Some(self.convert(value, &self.result)?), place),
+            None => CStatement::Return(None, place),
         })
     }
 }

@@ -1,6 +1,6 @@
 //! The types that words such as `unsigned long` or `enum colour` name, under the compiler's data model.
 
-use super::{Meaning, Parser};
+use super::{CParser, NameMeaning};
 use crate::base::error::Result;
 use crate::front::c::compiler;
 use crate::front::c::lexer::is_word;
@@ -44,7 +44,7 @@ pub fn is_type_word(word: &str) -> bool {
     TYPE_WORDS.contains(&word) || UNKNOWN_TYPE_WORDS.contains(&word)
 }
 
-impl<'a> Parser<'a> {
+impl<'a> CParser<'a> {
     pub fn float(&self) -> Type {
         match self.data_model.has_excess_precision {
             true => Type::Other(&WIDE_FLOAT),
@@ -127,7 +127,7 @@ impl<'a> Parser<'a> {
             }
             // Up to the closing brace, a constant that is no `int` has the type of its value.
             let so_far = if fits(Scalar::I32, value) { Scalar::I32 } else { kind };
-            self.declare(name, Meaning::Constant(value, fixed_type.unwrap_or(so_far)));
+            self.declare(name, NameMeaning::Constant(value, fixed_type.unwrap_or(so_far)));
             members.push((name, value));
             value = value.wrapping_add(1);
             if self.peek() != "}" {
@@ -147,7 +147,7 @@ impl<'a> Parser<'a> {
             candidates.find(|&kind| kind.bits() >= least_bits && holds_all(kind)).unwrap_or(I64);
         let widens_all = self.data_model.widens_all_enum_constants && !holds_all(I32);
         for &(name, value) in members.iter().filter(|member| widens_all || !fits(I32, member.1)) {
-            self.declare(name, Meaning::Constant(value, kind));
+            self.declare(name, NameMeaning::Constant(value, kind));
         }
         Ok(kind)
     }

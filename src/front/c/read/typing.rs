@@ -2,7 +2,7 @@
 //!
 //! With `char c` and `float x`, `c * 2 + x` becomes `(float)((int)c * 2) + x`.
 
-use super::{MAX_NESTING, Parser, doubles};
+use super::{CParser, MAX_NESTING, doubles};
 use crate::base::error::{Error, Result};
 use crate::front::c::places::Place;
 use crate::front::c::tree::{Assignment, Expression, Form, FunctionId, Scalar, Type};
@@ -17,7 +17,7 @@ fn is_shift(operator: Operator) -> bool {
     matches!(operator, Operator::ShiftLeft | Operator::ShiftRight)
 }
 
-impl Parser<'_> {
+impl CParser<'_> {
     pub fn node(&self, form: Form, kind: Type, place: Place) -> Result<Expression> {
         let node = Expression::new(form, kind, place);
         if node.height > MAX_NESTING { Err(self.too_deep(place)) } else { Ok(node) }

@@ -5,44 +5,44 @@ use super::watch::Watch;
 use crate::data::{Array, ElementType};
 use crate::front::lang::conditions::Outcomes;
 use crate::front::lang::{
-    Comparison, Element, Equation, Nest, Node, NodeId, Operator, Predicate, Reduction, Target,
-    VariableId, VariableRead,
+    Comparison, Element, Equation, EquationTarget, Nest, Node, NodeId, Operator, Predicate,
+    Reduction, VariableId, VariableRead,
 };
 use crate::poly::Affine;
 use std::cell::Cell;
 
-pub struct Formula<'a> {
+pub struct CompiledEquation<'a> {
     pub equation: &'a Equation,
     pub condition: Test,
-    pub place: Place,
-    pub value: Term<'a>,
+    pub place: ResultPlace,
+    pub value: FormulaTerm<'a>,
 }
 
 /// Where a formula's value goes.
-pub enum Place {
+pub enum ResultPlace {
     Variable(VariableId),
-    Element(Access),
+    Element(ElementAccess),
 }
 
-pub enum Term<'a> {
+pub enum FormulaTerm<'a> {
     Constant(u32),
     /// An iterator or a parameter, by its position in a point.
     Coordinate(usize),
-    Element(Access),
+    Element(ElementAccess),
     Instance(&'a VariableRead),
-    Apply(Operation<'a>),
+    Apply(FormulaOperation<'a>),
     Fold(Box<Fold<'a>>),
     /// A guard, and the sides for true and for false.
-    Choice(Test, Box<[Term<'a>; 2]>),
+    Choice(Test, Box<[FormulaTerm<'a>; 2]>),
     /// A condition on data, and where its outcomes are noted.
-    Watched(Box<Term<'a>>, &'a Cell<Outcomes>),
+    Watched(Box<FormulaTerm<'a>>, &'a Cell<Outcomes>),
 }
 
-pub struct Operation<'a> {
+pub struct FormulaOperation<'a> {
     pub node: NodeId,
     pub operator: Operator,
     pub element: ElementType,
-    pub operands: Vec<Term<'a>>,
+    pub operands: Vec<FormulaTerm<'a>>,
 }
 
 pub struct Fold<'a> {
@@ -50,10 +50,10 @@ pub struct Fold<'a> {
     pub reduction: &'a Reduction,
     pub first: Sum,
     pub last: Sum,
-    pub body: Term<'a>,
+    pub body: FormulaTerm<'a>,
 }
 
-pub struct Access {
+pub struct ElementAccess {
     pub array: usize,
     /// Each index with the array's extent.
     pub axes: Vec<(Sum, i64)>,
@@ -72,18 +72,20 @@ pub enum Test {
     Not(Box<Test>),
 }
 
-impl<'a> Formula<'a> {
+impl<'a> CompiledEquation<'a> {
     pub fn new(nest: &Nest, arrays: &[Array], equation: &'a Equation, watch: &'a Watch) -> Self {
         let place = match &equation.target {
-            Target::Variable(variable) => Place::Variable(*variable),
-            Target::Output(element) => Place::Element(Access::new(nest, arrays, element)),
+            EquationTarget::Variable(variable) => ResultPlace::Variable(*variable),
+            EquationTarget::Output(element) => {
+                ResultPlace::Element(ElementAccess::new(nest, arrays, element))
+            }
         };
-        let value = Term::new(nest, arrays, equation, equation.root(), watch);
+        let value = FormulaTerm::new(nest, arrays, equation, equation.root(), watch);
         Self { equation, condition: Test::new(&equation.condition), place, value }
     }
 }
 
-impl<'a> Term<'a> {
+impl<'a> FormulaTerm<'a> {
     fn new(
         nest: &Nest,
         arrays: &[Array],
@@ -113,11 +115,11 @@ impl<'a> Term<'a> {
             Node::Literal(word) | Node::Float(word) => Self::Constant(*word),
             Node::Iterator(x) => Self::Coordinate(*x),
             Node::Parameter(x) => Self::Coordinate(nest.checked.iterators.len() + x),
-            Node::Input(element) => Self::Element(Access::new(nest, arrays, element)),
+            Node::Input(element) => Self::Element(ElementAccess::new(nest, arrays, element)),
             Node::Variable(read) => Self::Instance(read),
             &Node::Apply(operator, element, ref operands) => {
                 let operands = operands.iter().map(|&operand| term(operand)).collect();
-                Self::Apply(Operation { node, operator, element, operands })
+                Self::Apply(FormulaOperation { node, operator, element, operands })
             }
             Node::Reduce(reduction) => {
                 let Reduction { range, body, .. } = &**reduction;
@@ -131,7 +133,7 @@ impl<'a> Term<'a> {
     }
 }
 
-impl Access {
+impl ElementAccess {
     fn new(nest: &Nest, arrays: &[Array], element: &Element) -> Self {
         let array = nest.arrays[element.array];
         let axes = element.index.iter().map(Sum::new).zip(arrays[array].shape.iter().copied());

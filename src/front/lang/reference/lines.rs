@@ -4,7 +4,7 @@
 //! piece of a row of `B`, and adds that to all the sums. Each iteration keeps the order of its own
 //! operations, and so its bits.
 
-use super::formula::{Access, Fold, Operation, Term, Test};
+use super::formula::{ElementAccess, Fold, FormulaOperation, FormulaTerm, Test};
 use super::window;
 use crate::data::Contents;
 use crate::front::lang::numbers::{apply, identity};
@@ -26,26 +26,26 @@ pub struct Line<'a> {
 
 impl Line<'_> {
     /// Fills `out` with the values of a term that reads no internal variable.
-    pub fn values(&mut self, term: &Term, out: &mut [u32]) -> Option<()> {
+    pub fn values(&mut self, term: &FormulaTerm, out: &mut [u32]) -> Option<()> {
         match term {
-            Term::Constant(word) => out.fill(*word),
-            Term::Coordinate(x) if *x == self.axis => {
+            FormulaTerm::Constant(word) => out.fill(*word),
+            FormulaTerm::Coordinate(x) if *x == self.axis => {
                 zip(out, self.point[*x]..).for_each(|(word, value)| *word = value as u32)
             }
-            Term::Coordinate(x) => out.fill(self.point[*x] as u32),
-            Term::Element(access) => {
+            FormulaTerm::Coordinate(x) => out.fill(self.point[*x] as u32),
+            FormulaTerm::Element(access) => {
                 let (array, elements) =
                     (&self.contents[access.array], self.elements(access, out.len())?);
                 zip(out, elements).for_each(|(word, element)| *word = array[element]);
             }
-            Term::Instance(_) => return None,
-            Term::Apply(operation) => self.apply(operation, out)?,
-            Term::Fold(fold) => self.fold(fold, out)?,
-            Term::Watched(condition, outcomes) => {
+            FormulaTerm::Instance(_) => return None,
+            FormulaTerm::Apply(operation) => self.apply(operation, out)?,
+            FormulaTerm::Fold(fold) => self.fold(fold, out)?,
+            FormulaTerm::Watched(condition, outcomes) => {
                 self.values(condition, out)?;
                 outcomes.set(out.iter().fold(outcomes.get(), |seen, &word| seen.with(word != 0)));
             }
-            Term::Choice(guard, sides) => {
+            FormulaTerm::Choice(guard, sides) => {
                 for (part, holds) in self.parts(guard, out.len()) {
                     self.within(part, &sides[usize::from(!holds)], out)?;
                 }
@@ -58,7 +58,7 @@ impl Line<'_> {
     /// in range if it is at both ends.
     pub fn elements(
         &self,
-        access: &Access,
+        access: &ElementAccess,
         length: usize,
     ) -> Option<impl Iterator<Item = usize> + use<>> {
         let (mut first, mut stride) = (0, 0);
@@ -92,7 +92,7 @@ impl Line<'_> {
     }
 
     /// Fills only a part of `out`.
-    fn within(&mut self, part: Range<usize>, term: &Term, out: &mut [u32]) -> Option<()> {
+    fn within(&mut self, part: Range<usize>, term: &FormulaTerm, out: &mut [u32]) -> Option<()> {
         self.moved(part.start, |line| line.values(term, &mut out[part]))
     }
 
@@ -103,12 +103,12 @@ impl Line<'_> {
         result
     }
 
-    fn apply(&mut self, operation: &Operation, out: &mut [u32]) -> Option<()> {
+    fn apply(&mut self, operation: &FormulaOperation, out: &mut [u32]) -> Option<()> {
         let mut of = [[0; LONGEST]; 3];
         for (operand, values) in zip(&operation.operands, &mut of) {
             self.values(operand, &mut values[..out.len()])?;
         }
-        let &Operation { operator, element, .. } = operation;
+        let &FormulaOperation { operator, element, .. } = operation;
         for at in 0..out.len() {
             out[at] = apply(operator, element, [of[0][at], of[1][at], of[2][at]]);
         }

@@ -36,7 +36,7 @@ use crate::base::error::Result;
 use crate::base::progress::Task;
 use crate::data::Contents;
 use arithmetic::Numbers;
-use nest::{Machine, Plan};
+use nest::{Plan, ReferenceState};
 use watch::Watch;
 
 /// `contents` with every output computed. `parameters` must be bound by the signature.
@@ -97,14 +97,14 @@ fn carry_out(
     }
     let plans =
         (0..program.nests.len()).map(|nest| Plan::new(program, nest, &arrays, watch)).collect();
-    let machine = Machine::new(contents, arithmetic);
+    let machine = ReferenceState::new(contents, arithmetic);
     let mut runner = Runner { plans, machine, values: parameters.to_vec() };
     runner.block(&program.body, Some(&format!("Evaluating {}", program.signature.name)))
 }
 
 struct Runner<'a, A> {
     plans: Vec<Plan<'a>>,
-    machine: Machine<'a, A>,
+    machine: ReferenceState<'a, A>,
     /// The parameters, then the iterators of the `repeat`s that are under way.
     values: Vec<i64>,
 }

@@ -1,11 +1,13 @@
 //! Evaluates one nest.
 
 use super::arithmetic::{Arithmetic, Site};
-use super::formula::{Access, Fold, Formula, Operation, Place, Term, Test};
+use super::formula::{
+    CompiledEquation, ElementAccess, Fold, FormulaOperation, FormulaTerm, ResultPlace, Test,
+};
 use super::lines::{self, Line};
-use super::order::{self, Level, Part};
+use super::order::{self, EquationGroup, ScanLevel};
 use super::watch::Watch;
-use super::window::{self, Layout, State, Window};
+use super::window::{self, SlotLayout, SlotState, Window};
 use super::writes::HeldWrites;
 use crate::base::error::{Error, Result};
 use crate::base::progress::Task;
@@ -13,8 +15,8 @@ use crate::data::{Array, Contents, ElementType};
 use crate::front::lang::conditions::Outcomes;
 use crate::front::lang::numbers::identity;
 use crate::front::lang::{
-    Element, Loop, MAX_ITERATORS, Nest, Node, NodeId, Program, Reduction, Target, VariableId,
-    VariableRead,
+    Element, EquationTarget, Loop, MAX_ITERATORS, Nest, Node, NodeId, Program, Reduction,
+    VariableId, VariableRead,
 };
 use index_vec::{IndexVec, index_vec};
 use std::cell::Cell;
@@ -25,8 +27,8 @@ const HERE: [i64; MAX_ITERATORS] = [0; MAX_ITERATORS];
 pub struct Plan<'a> {
     nest: &'a Nest,
     /// One per equation.
-    formulas: Vec<Formula<'a>>,
-    parts: Vec<Part>,
+    formulas: Vec<CompiledEquation<'a>>,
+    parts: Vec<EquationGroup>,
     /// Per variable, the positions of its formulas, and its own among those of its part.
     definitions: IndexVec<VariableId, Vec<usize>>,
     ranks: IndexVec<VariableId, usize>,
@@ -40,8 +42,11 @@ impl<'a> Plan<'a> {
     pub fn new(program: &'a Program, number: usize, arrays: &[Array], watch: &'a Watch) -> Self {
         let nest = &program.nests[number];
         let checked = &nest.checked;
-        let formulas =
-            checked.equations.iter().map(|e| Formula::new(nest, arrays, e, watch)).collect();
+        let formulas = checked
+            .equations
+            .iter()
+            .map(|e| CompiledEquation::new(nest, arrays, e, watch))
+            .collect();
         let parts = order::parts(checked);
         let positions = |variable| checked.definitions(variable).map(|(at, _)| at).collect();
         let definitions = checked.variables.indices().map(positions).collect();
@@ -62,7 +67,7 @@ fn held_arrays(Nest { checked, arrays, .. }: &Nest) -> Vec<usize> {
     for equation in &checked.equations {
         for node in &equation.nodes {
             match (node, &equation.target) {
-                (Node::Input(read), Target::Output(written)) if is_same(read, written) => {}
+                (Node::Input(read), EquationTarget::Output(written)) if is_same(read, written) => {}
                 (Node::Input(read), _) => held.push(arrays[read.array]),
                 _ => {}
             }
@@ -74,7 +79,7 @@ fn held_arrays(Nest { checked, arrays, .. }: &Nest) -> Vec<usize> {
 }
 
 /// What lasts from nest to nest.
-pub struct Machine<'a, A> {
+pub struct ReferenceState<'a, A> {
     contents: &'a mut Contents,
     /// One per array.
     writes: Vec<HeldWrites>,
@@ -82,7 +87,7 @@ pub struct Machine<'a, A> {
     zero: u32,
 }
 
-impl<'a, A: Arithmetic> Machine<'a, A> {
+impl<'a, A: Arithmetic> ReferenceState<'a, A> {
     pub fn new(contents: &'a mut Contents, arithmetic: &'a mut A) -> Self {
         let writes = contents.iter().map(|_| HeldWrites::default()).collect();
         Self { contents, writes, zero: arithmetic.constant(0), arithmetic }
@@ -98,7 +103,7 @@ impl<'a, A: Arithmetic> Machine<'a, A> {
             return Ok(());
         };
         for part in &plan.parts {
-            let layout = Layout::smallest(part, &extents).map_err(placed)?;
+            let layout = SlotLayout::smallest(part, &extents).map_err(placed)?;
             let outermost = layout.order.levels.first();
             let steps = outermost.map_or(1, |level| extents[level.iterator].values.count());
             let mut visitor = Visitor {
@@ -129,16 +134,16 @@ enum Stop<'a> {
 
 /// Goes through the iterations of one part.
 struct Visitor<'a, 'm, A> {
-    machine: &'a mut Machine<'m, A>,
+    machine: &'a mut ReferenceState<'m, A>,
     plan: &'a Plan<'a>,
     checked: &'a Loop,
-    part: &'a Part,
+    part: &'a EquationGroup,
     window: Window<'a>,
     /// The iterators' values, then the parameters'.
     point: Vec<i64>,
     /// The formulas that wait for an instance, each with the read by which `point` has left its
     /// iteration. Such chains can grow with the loop, so they are no recursion.
-    suspended: Vec<(&'a Formula<'a>, &'a VariableRead)>,
+    suspended: Vec<(&'a CompiledEquation<'a>, &'a VariableRead)>,
     task: Option<Task>,
 }
 
@@ -148,7 +153,7 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
         if depth == order.sliding {
             self.window.forget_all();
         }
-        let Some(&Level { iterator, step }) = order.levels.get(depth) else {
+        let Some(&ScanLevel { iterator, step }) = order.levels.get(depth) else {
             return self.iteration();
         };
         let range = &self.checked.iterators[iterator];
@@ -206,8 +211,8 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
     }
 
     /// Writes nothing if it fails.
-    fn at_once(&mut self, formula: &Formula, axis: usize, length: usize) -> Option<()> {
-        let Place::Element(access) = &formula.place else { return None };
+    fn at_once(&mut self, formula: &CompiledEquation, axis: usize, length: usize) -> Option<()> {
+        let ResultPlace::Element(access) = &formula.place else { return None };
         let (mut line, words) = (self.along(axis), &mut [0; lines::LONGEST][..length]);
         line.values(&formula.value, words)?;
         for (element, &word) in line.elements(access, length)?.zip(&*words) {
@@ -222,8 +227,8 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
             if !formula.condition.holds(&self.point) {
                 continue;
             }
-            if let Place::Variable(variable) = formula.place
-                && self.window.states[self.slot_here(variable)] == State::Known
+            if let ResultPlace::Variable(variable) = formula.place
+                && self.window.states[self.slot_here(variable)] == SlotState::Known
             {
                 continue;
             }
@@ -234,7 +239,7 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
 
     /// Computes a formula at `point`. Whenever it lacks an instance, it turns to that one's
     /// formula, and afterwards tries again.
-    fn carry_out(&mut self, mut formula: &'a Formula<'a>) -> Result<()> {
+    fn carry_out(&mut self, mut formula: &'a CompiledEquation<'a>) -> Result<()> {
         loop {
             match self.value(formula, &formula.value) {
                 Ok(word) => {
@@ -252,17 +257,17 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
     /// Moves `point` to the instance that `reader` lacks, and returns its formula.
     fn follow(
         &mut self,
-        reader: &'a Formula<'a>,
+        reader: &'a CompiledEquation<'a>,
         read: &'a VariableRead,
-    ) -> Result<&'a Formula<'a>> {
-        if let Place::Variable(variable) = reader.place {
+    ) -> Result<&'a CompiledEquation<'a>> {
+        if let ResultPlace::Variable(variable) = reader.place {
             let slot = self.slot_here(variable);
-            self.window.states[slot] = State::Waiting;
+            self.window.states[slot] = SlotState::Waiting;
         }
         self.suspended.push((reader, read));
         self.point[self.checked.ranges..self.checked.iterators.len()].fill(0);
         self.point.iter_mut().zip(&read.distance).for_each(|(x, back)| *x -= back);
-        if self.window.states[self.slot_here(read.variable)] == State::Waiting {
+        if self.window.states[self.slot_here(read.variable)] == SlotState::Waiting {
             return Err(self.meaningless(reader, "dependence cycle"));
         }
         let plan = self.plan;
@@ -271,14 +276,14 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
         found.ok_or_else(|| self.meaningless(reader, "an instance is not defined"))
     }
 
-    fn store(&mut self, formula: &Formula, word: u32) -> Result<()> {
+    fn store(&mut self, formula: &CompiledEquation, word: u32) -> Result<()> {
         match &formula.place {
-            Place::Variable(variable) => {
+            ResultPlace::Variable(variable) => {
                 let slot = self.slot_here(*variable);
                 self.window.values[slot] = word;
-                self.window.states[slot] = State::Known;
+                self.window.states[slot] = SlotState::Known;
             }
-            Place::Element(access) => {
+            ResultPlace::Element(access) => {
                 let (array, element) = (access.array, self.element(formula, access)?);
                 self.write(array, element, word);
                 let site = site(self.plan, formula, formula.equation.root(), &self.point);
@@ -290,7 +295,7 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
 
     #[inline]
     fn write(&mut self, array: usize, element: usize, word: u32) {
-        let Machine { contents, writes, arithmetic, .. } = &mut *self.machine;
+        let ReferenceState { contents, writes, arithmetic, .. } = &mut *self.machine;
         let word = arithmetic.written(self.plan.types[array], word);
         match self.plan.held.contains(&array) {
             true => writes[array].write(&contents[array], element, word),
@@ -300,32 +305,38 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
 
     /// Half of all terms are leaves, and this spares them a call.
     #[inline(always)]
-    fn value(&mut self, formula: &Formula, term: &Term<'a>) -> Result<u32, Stop<'a>> {
+    fn value(
+        &mut self,
+        formula: &CompiledEquation,
+        term: &FormulaTerm<'a>,
+    ) -> Result<u32, Stop<'a>> {
         match term {
-            Term::Constant(word) => Ok(self.machine.arithmetic.constant(*word)),
-            Term::Coordinate(x) => Ok(self.machine.arithmetic.constant(self.point[*x] as u32)),
-            Term::Element(access) => {
+            FormulaTerm::Constant(word) => Ok(self.machine.arithmetic.constant(*word)),
+            FormulaTerm::Coordinate(x) => {
+                Ok(self.machine.arithmetic.constant(self.point[*x] as u32))
+            }
+            FormulaTerm::Element(access) => {
                 let element = self.element(formula, access).map_err(Stop::Failed)?;
                 Ok(self.machine.contents[access.array][element])
             }
-            Term::Instance(read) => {
+            FormulaTerm::Instance(read) => {
                 let slot = self.window.slot(read.variable, &self.point, &read.distance);
                 match self.window.states[slot] {
-                    State::Known => Ok(self.window.values[slot]),
-                    State::Unknown | State::Waiting => Err(Stop::Lacks(read)),
+                    SlotState::Known => Ok(self.window.values[slot]),
+                    SlotState::Unknown | SlotState::Waiting => Err(Stop::Lacks(read)),
                 }
             }
-            Term::Apply(operation) => self.apply(formula, operation),
-            Term::Fold(fold) => self.fold(formula, fold),
-            Term::Choice(guard, sides) => self.choose(formula, guard, sides),
-            Term::Watched(condition, outcomes) => self.watched(formula, condition, outcomes),
+            FormulaTerm::Apply(operation) => self.apply(formula, operation),
+            FormulaTerm::Fold(fold) => self.fold(formula, fold),
+            FormulaTerm::Choice(guard, sides) => self.choose(formula, guard, sides),
+            FormulaTerm::Watched(condition, outcomes) => self.watched(formula, condition, outcomes),
         }
     }
 
     fn watched(
         &mut self,
-        formula: &Formula,
-        condition: &Term<'a>,
+        formula: &CompiledEquation,
+        condition: &FormulaTerm<'a>,
         outcomes: &Cell<Outcomes>,
     ) -> Result<u32, Stop<'a>> {
         let word = self.value(formula, condition)?;
@@ -333,7 +344,11 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
         Ok(word)
     }
 
-    fn apply(&mut self, formula: &Formula, operation: &Operation<'a>) -> Result<u32, Stop<'a>> {
+    fn apply(
+        &mut self,
+        formula: &CompiledEquation,
+        operation: &FormulaOperation<'a>,
+    ) -> Result<u32, Stop<'a>> {
         let mut of = [self.machine.zero; 3];
         for (position, operand) in operation.operands.iter().enumerate() {
             of[position] = self.value(formula, operand)?;
@@ -342,7 +357,7 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
         Ok(self.machine.arithmetic.apply(operation.operator, operation.element, of, site))
     }
 
-    fn fold(&mut self, formula: &Formula, fold: &Fold<'a>) -> Result<u32, Stop<'a>> {
+    fn fold(&mut self, formula: &CompiledEquation, fold: &Fold<'a>) -> Result<u32, Stop<'a>> {
         let &Reduction { operator, element, dimension, .. } = fold.reduction;
         let (first, last) = (fold.first.at(&self.point), fold.last.at(&self.point));
         let mut folded = self.machine.arithmetic.constant(identity(operator, element));
@@ -358,15 +373,15 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
 
     fn choose(
         &mut self,
-        formula: &Formula,
+        formula: &CompiledEquation,
         guard: &Test,
-        [chosen, other]: &[Term<'a>; 2],
+        [chosen, other]: &[FormulaTerm<'a>; 2],
     ) -> Result<u32, Stop<'a>> {
         self.value(formula, if guard.holds(&self.point) { chosen } else { other })
     }
 
     #[inline(always)]
-    fn element(&self, formula: &Formula, access: &Access) -> Result<usize> {
+    fn element(&self, formula: &CompiledEquation, access: &ElementAccess) -> Result<usize> {
         let (mut position, point) = (0, self.point.as_slice());
         for (index, extent) in &access.axes {
             let index = index.at(point);
@@ -383,12 +398,17 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
     }
 
     #[cold]
-    fn meaningless(&self, formula: &Formula, problem: &str) -> Error {
+    fn meaningless(&self, formula: &CompiledEquation, problem: &str) -> Error {
         let message = format!("{problem}, {}", self.checked.describe(&self.point));
         self.checked.text.error(&formula.equation.target_span, message)
     }
 }
 
-fn site<'a>(plan: &'a Plan, formula: &'a Formula, node: NodeId, point: &'a [i64]) -> Site<'a> {
+fn site<'a>(
+    plan: &'a Plan,
+    formula: &'a CompiledEquation,
+    node: NodeId,
+    point: &'a [i64],
+) -> Site<'a> {
     Site { checked: &plan.nest.checked, equation: formula.equation, node, point }
 }

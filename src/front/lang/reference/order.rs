@@ -5,12 +5,12 @@
 //! each of their values starts afresh. Then comes one along which demand runs only a few steps
 //! ahead, so that a window of a few slices can slide along it.
 
-use crate::front::lang::{Equation, Loop, Target, VariableId};
+use crate::front::lang::{Equation, EquationTarget, Loop, VariableId};
 use petgraph::unionfind::UnionFind;
 use std::collections::BTreeMap;
 
 /// Equations that share no variable with the nest's others, and so have an order of their own.
-pub struct Part {
+pub struct EquationGroup {
     /// Their positions in the nest; those of variables come first.
     pub equations: Vec<usize>,
     pub variables: Vec<VariableId>,
@@ -20,15 +20,15 @@ pub struct Part {
 
 pub struct Order {
     /// The iterators of `for`, the outermost first. Each one's bounds use only those before it.
-    pub levels: Vec<Level>,
+    pub levels: Vec<ScanLevel>,
     /// The first level along which anything is read; the number of levels if there is none.
     pub sliding: usize,
     /// The slices in use along that level, unless they can be any.
-    pub reach: Option<Reach>,
+    pub reach: Option<Lookaround>,
 }
 
 #[derive(Clone, Copy)]
-pub struct Level {
+pub struct ScanLevel {
     pub iterator: usize,
     /// 1 or -1.
     pub step: i64,
@@ -36,14 +36,14 @@ pub struct Level {
 
 /// In steps from the slice that is being visited.
 #[derive(Clone, Copy)]
-pub struct Reach {
+pub struct Lookaround {
     pub ahead: i64,
     pub behind: i64,
 }
 
 /// Readers and writers are known by [`subject`].
 #[derive(Clone, Copy)]
-struct Read<'a> {
+struct OrderedRead<'a> {
     reader: usize,
     writer: usize,
     distance: &'a [i64],
@@ -52,21 +52,21 @@ struct Read<'a> {
 /// A number for what an equation defines: its variable's, or else one of its own.
 fn subject(checked: &Loop, position: usize) -> usize {
     match checked.equations[position].target {
-        Target::Variable(variable) => variable.index(),
-        Target::Output(_) => checked.variables.len() + position,
+        EquationTarget::Variable(variable) => variable.index(),
+        EquationTarget::Output(_) => checked.variables.len() + position,
     }
 }
 
-fn reads_of(checked: &Loop, position: usize) -> impl Iterator<Item = Read<'_>> {
+fn reads_of(checked: &Loop, position: usize) -> impl Iterator<Item = OrderedRead<'_>> {
     let reader = subject(checked, position);
-    checked.equations[position].variable_reads().map(move |(read, _)| Read {
+    checked.equations[position].variable_reads().map(move |(read, _)| OrderedRead {
         reader,
         writer: read.variable.index(),
         distance: &read.distance,
     })
 }
 
-pub fn parts(checked: &Loop) -> Vec<Part> {
+pub fn parts(checked: &Loop) -> Vec<EquationGroup> {
     let positions = 0..checked.equations.len();
     let mut connected = UnionFind::new(checked.variables.len() + checked.equations.len());
     for read in positions.clone().flat_map(|position| reads_of(checked, position)) {
@@ -79,9 +79,9 @@ pub fn parts(checked: &Loop) -> Vec<Part> {
     members.into_values().map(|equations| part(checked, equations)).collect()
 }
 
-fn part(checked: &Loop, mut equations: Vec<usize>) -> Part {
+fn part(checked: &Loop, mut equations: Vec<usize>) -> EquationGroup {
     let variable_of = |&position: &usize| match checked.equations[position] {
-        Equation { target: Target::Variable(variable), .. } => Some(variable),
+        Equation { target: EquationTarget::Variable(variable), .. } => Some(variable),
         _ => None,
     };
     equations.sort_by_key(|position| variable_of(position).is_none());
@@ -112,16 +112,16 @@ fn part(checked: &Loop, mut equations: Vec<usize>) -> Part {
     if orders.is_empty() {
         orders.push(order(&independent, independent.len(), &reads));
     }
-    Part { equations, variables, orders }
+    EquationGroup { equations, variables, orders }
 }
 
 /// Gives each iterator the direction in which demand runs least far ahead.
-fn order(iterators: &[usize], sliding: usize, reads: &[Read]) -> Order {
+fn order(iterators: &[usize], sliding: usize, reads: &[OrderedRead]) -> Order {
     let mut order = Order { levels: Vec::new(), sliding, reach: None };
     // The reads that stay within one value of each level so far.
     let mut open = reads.to_vec();
     for (depth, &iterator) in iterators.iter().enumerate() {
-        let [up, down] = [1, -1].map(|step| Level { iterator, step });
+        let [up, down] = [1, -1].map(|step| ScanLevel { iterator, step });
         let bounded =
             [up, down].into_iter().filter_map(|level| Some((level, reach(level, &open)?)));
         let best = bounded.min_by_key(|(_, reach)| reach.ahead);
@@ -135,8 +135,8 @@ fn order(iterators: &[usize], sliding: usize, reads: &[Read]) -> Order {
 }
 
 /// Nothing if a chain of reads can lead ahead without end.
-fn reach(level: Level, reads: &[Read]) -> Option<Reach> {
-    let steps_back = |read: &Read| level.step * read.distance[level.iterator];
+fn reach(level: ScanLevel, reads: &[OrderedRead]) -> Option<Lookaround> {
+    let steps_back = |read: &OrderedRead| level.step * read.distance[level.iterator];
     // Earlier slices are complete, so a read of them demands nothing further.
     let behind = reads.iter().map(steps_back).fold(0, i64::max);
     // How far ahead each subject can be demanded. Only a cycle keeps these growing.
@@ -152,7 +152,7 @@ fn reach(level: Level, reads: &[Read]) -> Option<Reach> {
             }
         }
         if !has_grown {
-            return Some(Reach { ahead: leads.into_values().fold(0, i64::max), behind });
+            return Some(Lookaround { ahead: leads.into_values().fold(0, i64::max), behind });
         }
     }
     None

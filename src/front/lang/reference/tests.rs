@@ -1,7 +1,7 @@
 //! The window, the held writes and the lines, which must not show in any result.
 
 use super::order::parts;
-use super::window::{Layout, Window, extents};
+use super::window::{SlotLayout, Window, extents};
 use super::{Arithmetic, Site, run, run_in};
 use crate::base::error::Text;
 use crate::data::{Contents, ElementType};
@@ -24,7 +24,7 @@ fn instances(body: &str, size: i64) -> usize {
     let checked = &program.nests[0].checked;
     let extents = extents(checked, &[size]).unwrap().unwrap();
     let size = |part| {
-        let layout = Layout::smallest(part, &extents).unwrap();
+        let layout = SlotLayout::smallest(part, &extents).unwrap();
         Window::new(layout, &Default::default()).values.len()
     };
     parts(checked).iter().map(size).max().unwrap()

@@ -2,7 +2,7 @@
 
 use crate::front::lang::conditions::{Dependence, OneWayCondition, Outcomes};
 use crate::front::lang::{
-    Equation, Nest, Node, NodeId, Operator, Program, Span, Target, VariableId,
+    Equation, EquationTarget, Nest, Node, NodeId, Operator, Program, Span, VariableId,
 };
 use index_vec::{IndexVec, index_vec};
 use std::cell::Cell;
@@ -33,8 +33,8 @@ impl Watch {
                 for equation in &nest.checked.equations {
                     let nodes = dependences(nest, equation, &arrays, variables);
                     let target = match &equation.target {
-                        Target::Variable(variable) => &mut variables[*variable],
-                        Target::Output(element) => &mut arrays[nest.arrays[element.array]],
+                        EquationTarget::Variable(variable) => &mut variables[*variable],
+                        EquationTarget::Output(element) => &mut arrays[nest.arrays[element.array]],
                     };
                     has_changed |= target.absorb(nodes[equation.root()]);
                     for node in conditions(equation).filter(|&node| nodes[node].is_worth_watching())

@@ -4,7 +4,7 @@
 //! that are in use together would meet: at once before the sliding level, after its reach there,
 //! and after the length of the longest range further inside.
 
-use super::order::{Level, Order, Part};
+use super::order::{EquationGroup, Order, ScanLevel};
 use crate::base::error::{Error, Result};
 use crate::front::lang::{Loop, VariableId};
 use crate::poly::{Affine, Interval, MAX_VALUE};
@@ -52,14 +52,14 @@ pub fn extents(checked: &Loop, parameters: &[i64]) -> Result<Option<Vec<Extent>>
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum State {
+pub enum SlotState {
     Unknown,
     /// Its operands are being computed.
     Waiting,
     Known,
 }
 
-struct Axis {
+struct WindowAxis {
     iterator: usize,
     origin: i64,
     length: i64,
@@ -68,23 +68,23 @@ struct Axis {
     stride: usize,
 }
 
-impl Axis {
+impl WindowAxis {
     fn offset(&self, coordinate: i64) -> usize {
         ((coordinate - self.origin) & self.mask) as usize * self.stride
     }
 }
 
 /// Where each instance has its slot.
-pub struct Layout<'a> {
+pub struct SlotLayout<'a> {
     pub order: &'a Order,
     /// The innermost first.
-    axes: Vec<Axis>,
+    axes: Vec<WindowAxis>,
     slots: usize,
 }
 
-impl<'a> Layout<'a> {
+impl<'a> SlotLayout<'a> {
     /// That of the order which needs the fewest slots.
-    pub fn smallest(part: &'a Part, extents: &[Extent]) -> Result<Self> {
+    pub fn smallest(part: &'a EquationGroup, extents: &[Extent]) -> Result<Self> {
         let layouts = part.orders.iter().map(|order| Self::new(part, order, extents));
         let smallest = layouts.min_by_key(|layout| layout.slots);
         smallest.filter(|layout| layout.slots <= MAX_INSTANCES).ok_or_else(|| {
@@ -95,9 +95,9 @@ impl<'a> Layout<'a> {
         })
     }
 
-    fn new(part: &Part, order: &'a Order, extents: &[Extent]) -> Self {
+    fn new(part: &EquationGroup, order: &'a Order, extents: &[Extent]) -> Self {
         let mut layout = Self { order, axes: Vec::new(), slots: part.variables.len() };
-        for (depth, &Level { iterator, .. }) in order.levels.iter().enumerate().rev() {
+        for (depth, &ScanLevel { iterator, .. }) in order.levels.iter().enumerate().rev() {
             let Extent { values, longest } = extents[iterator];
             let in_use = match order.reach {
                 _ if depth < order.sliding => 1,
@@ -110,7 +110,7 @@ impl<'a> Layout<'a> {
             let (length, mask) =
                 if period < values.count() { (period, period - 1) } else { (values.count(), -1) };
             let stride = layout.slots;
-            layout.axes.push(Axis { iterator, origin: values.low, length, mask, stride });
+            layout.axes.push(WindowAxis { iterator, origin: values.low, length, mask, stride });
             layout.slots = stride.saturating_mul(length as usize);
         }
         layout
@@ -118,17 +118,17 @@ impl<'a> Layout<'a> {
 }
 
 pub struct Window<'a> {
-    pub layout: Layout<'a>,
+    pub layout: SlotLayout<'a>,
     /// Each variable's position among those of its part.
     ranks: &'a IndexVec<VariableId, usize>,
     /// Both by slot.
     pub values: Vec<u32>,
-    pub states: Vec<State>,
+    pub states: Vec<SlotState>,
 }
 
 impl<'a> Window<'a> {
-    pub fn new(layout: Layout<'a>, ranks: &'a IndexVec<VariableId, usize>) -> Self {
-        let (values, states) = (vec![0; layout.slots], vec![State::Unknown; layout.slots]);
+    pub fn new(layout: SlotLayout<'a>, ranks: &'a IndexVec<VariableId, usize>) -> Self {
+        let (values, states) = (vec![0; layout.slots], vec![SlotState::Unknown; layout.slots]);
         Self { layout, ranks, values, states }
     }
 
@@ -143,19 +143,19 @@ impl<'a> Window<'a> {
     }
 
     pub fn forget_all(&mut self) {
-        self.states.fill(State::Unknown);
+        self.states.fill(SlotState::Unknown);
     }
 
     /// The sliding level has come to `value`. The slice that comes within reach takes the slots
     /// of one that is out of reach.
     pub fn slide_to(&mut self, value: i64) {
-        let Layout { order, axes, .. } = &self.layout;
+        let SlotLayout { order, axes, .. } = &self.layout;
         let axis = &axes[axes.len() - 1 - order.sliding];
         let Some(reach) = order.reach else { return };
         // Otherwise the axis has room for a whole range.
         if axis.mask != -1 && reach.behind + reach.ahead < axis.length {
             let start = axis.offset(value + order.levels[order.sliding].step * reach.ahead);
-            self.states[start..start + axis.stride].fill(State::Unknown);
+            self.states[start..start + axis.stride].fill(SlotState::Unknown);
         }
     }
 }

@@ -4,11 +4,11 @@
 //! that repeats the last request's header is answered again, but not carried out again.
 
 use super::frames::{Reader, Writer};
-use crate::hardware::board::protocol::{Command, MAX_WORDS};
+use crate::hardware::board::protocol::{BridgeCommand, MAX_WORDS};
 use rust_hdl::prelude::*;
 
 #[derive(Clone, Copy, Debug, PartialEq, LogicState)]
-enum State {
+enum BridgeState {
     Listening,
     Opening,
     Echoing,
@@ -40,7 +40,7 @@ pub struct Bus {
 
 /// What a request's header asks for.
 #[derive(LogicBlock)]
-struct Request {
+struct BridgeRequest {
     pub header: Signal<In, Bits<32>>,
     pub count: Signal<Out, Bits<8>>,
     pub reads: Signal<Out, Bit>,
@@ -53,17 +53,21 @@ struct Request {
     most: Constant<Bits<8>>,
 }
 
-impl Default for Request {
+impl Default for BridgeRequest {
     fn default() -> Self {
-        let [read, write, send, most] =
-            [Command::Read as u8, Command::Write as u8, Command::Send as u8, MAX_WORDS as u8]
-                .map(|byte| Constant::new(byte.to_bits()));
+        let [read, write, send, most] = [
+            BridgeCommand::Read as u8,
+            BridgeCommand::Write as u8,
+            BridgeCommand::Send as u8,
+            MAX_WORDS as u8,
+        ]
+        .map(|byte| Constant::new(byte.to_bits()));
         let (header, count, reads, advances, is_known, command) = Default::default();
         Self { header, count, reads, advances, is_known, command, read, write, send, most }
     }
 }
 
-impl Logic for Request {
+impl Logic for BridgeRequest {
     #[hdl_gen]
     fn update(&mut self) {
         self.command.next = self.header.val().get_bits::<8>(0);
@@ -93,10 +97,10 @@ pub struct Bridge {
     pub refused: Signal<Out, Bit>,
     reader: Reader,
     writer: Writer,
-    request: Request,
+    request: BridgeRequest,
     words: RAM<Bits<32>, 7>,
     length: Signal<Local, Bits<8>>,
-    state: DFF<State>,
+    state: DFF<BridgeState>,
     /// The words that have come, and then the accesses that are done.
     position: DFF<Bits<8>>,
     header: DFF<Bits<32>>,
@@ -123,11 +127,12 @@ impl Logic for Bridge {
 
         self.reader.bit_cycles.next = self.bit_cycles.val();
         self.reader.line.next = self.receive.val();
-        self.reader.listens.next = (self.state.q.val() == State::Listening) & !self.reset.val();
+        self.reader.listens.next =
+            (self.state.q.val() == BridgeState::Listening) & !self.reset.val();
         self.writer.bit_cycles.next = self.bit_cycles.val();
         self.send.next = self.writer.line.val();
-        self.writer.opens.next = self.state.q.val() == State::Opening;
-        self.writer.closes.next = self.state.q.val() == State::Closing;
+        self.writer.opens.next = self.state.q.val() == BridgeState::Opening;
+        self.writer.closes.next = self.state.q.val() == BridgeState::Closing;
         self.writer.adds.next = false;
         self.writer.word.next = self.answer.q.val();
 
@@ -154,14 +159,14 @@ impl Logic for Bridge {
         self.arvalid.d.next = self.arvalid.q.val() & !self.bus.arready.val();
 
         match self.state.q.val() {
-            State::Listening => {
+            BridgeState::Listening => {
                 if self.reader.ends.val() {
                     self.position.d.next = 0.into();
                     if self.reader.is_sound.val()
                         & self.request.is_known.val()
                         & (self.position.q.val() == self.length.val())
                     {
-                        self.state.d.next = State::Opening;
+                        self.state.d.next = BridgeState::Opening;
                         self.parity.d.next = !self.parity.q.val();
                     } else if self.position.q.val() != 0 {
                         self.has_dropped.d.next = true;
@@ -175,17 +180,17 @@ impl Logic for Bridge {
                     }
                 }
             }
-            State::Opening => {
+            BridgeState::Opening => {
                 if self.writer.ready.val() {
                     self.answer.d.next = self.header.q.val();
-                    self.state.d.next = State::Echoing;
+                    self.state.d.next = BridgeState::Echoing;
                 }
             }
-            State::Echoing => {
+            BridgeState::Echoing => {
                 self.writer.adds.next = true;
                 if self.writer.ready.val() {
                     self.last_header.d.next = self.header.q.val();
-                    self.state.d.next = State::Fetching;
+                    self.state.d.next = BridgeState::Fetching;
                     if !self.request.reads.val() & (self.header.q.val() == self.last_header.q.val())
                     {
                         self.position.d.next = self.request.count.val();
@@ -194,23 +199,23 @@ impl Logic for Bridge {
                     }
                 }
             }
-            State::Fetching => {
-                self.state.d.next = State::Asking;
+            BridgeState::Fetching => {
+                self.state.d.next = BridgeState::Asking;
                 if self.position.q.val() == self.request.count.val() {
                     self.answer.d.next = bit_cast::<32, 8>(self.refusals.q.val());
-                    self.state.d.next = State::Reporting;
+                    self.state.d.next = BridgeState::Reporting;
                 }
             }
-            State::Asking => {
+            BridgeState::Asking => {
                 self.arvalid.d.next = self.request.reads.val();
                 self.awvalid.d.next = !self.request.reads.val();
                 self.wvalid.d.next = !self.request.reads.val();
-                self.state.d.next = State::Waiting;
+                self.state.d.next = BridgeState::Waiting;
             }
-            State::Waiting => {
+            BridgeState::Waiting => {
                 if self.bus.bvalid.val() | self.bus.rvalid.val() {
                     self.answer.d.next = self.bus.rdata.val();
-                    self.state.d.next = State::Answering;
+                    self.state.d.next = BridgeState::Answering;
                 }
                 if (self.bus.bvalid.val() & self.bus.bresp.val().any())
                     | (self.bus.rvalid.val() & self.bus.rresp.val().any())
@@ -218,32 +223,32 @@ impl Logic for Bridge {
                     self.refusals.d.next = self.refusals.q.val() + 1;
                 }
             }
-            State::Answering => {
+            BridgeState::Answering => {
                 self.writer.adds.next = self.request.reads.val();
                 if self.writer.ready.val() | !self.request.reads.val() {
                     self.position.d.next = self.position.q.val() + 1;
-                    self.state.d.next = State::Fetching;
+                    self.state.d.next = BridgeState::Fetching;
                     if self.request.advances.val() {
                         self.address.d.next = self.address.q.val() + 4;
                     }
                 }
             }
-            State::Reporting => {
+            BridgeState::Reporting => {
                 self.writer.adds.next = true;
                 if self.writer.ready.val() {
-                    self.state.d.next = State::Closing;
+                    self.state.d.next = BridgeState::Closing;
                 }
             }
-            State::Closing => {
+            BridgeState::Closing => {
                 self.position.d.next = 0.into();
                 if self.writer.ready.val() {
-                    self.state.d.next = State::Listening;
+                    self.state.d.next = BridgeState::Listening;
                 }
             }
         }
 
         if self.reset.val() {
-            self.state.d.next = State::Listening;
+            self.state.d.next = BridgeState::Listening;
             self.position.d.next = 0.into();
             self.last_header.d.next = 0.into();
             self.refusals.d.next = 0.into();

@@ -1,7 +1,7 @@
 //! The timing of `tcpa_bursts.v`, which cuts a transfer into bursts, and of `tcpa_mover.v`, which
 //! moves their elements between beats and banks.
 
-use super::memory::{Handshakes, Purpose, Request};
+use super::memory::{Handshakes, MemoryRequest, Purpose};
 use crate::arch::Memory;
 use crate::arch::sequencer::{BURST_BEATS, OPEN_BURSTS, PAGE_BYTES, WRITE_BEATS};
 use crate::instantiate::dma::command::Shape;
@@ -13,7 +13,7 @@ const STORE_CYCLES: u64 = 3;
 pub struct Dma {
     memory: Memory,
     pub purpose: Purpose,
-    walk: Option<Walk>,
+    walk: Option<TransferCursor>,
     /// The next burst, once it has been measured.
     sized: Option<Burst>,
     open: VecDeque<Burst>,
@@ -25,7 +25,7 @@ pub struct Dma {
 }
 
 /// What is left of a transfer.
-pub struct Walk {
+pub struct TransferCursor {
     /// The address of its first element.
     pub address: u32,
     pub element_bytes: u32,
@@ -76,14 +76,17 @@ impl Dma {
         self.walk.is_none() && (purpose == self.purpose || self.is_idle())
     }
 
-    pub fn begin(&mut self, purpose: Purpose, walk: Walk) {
+    pub fn begin(&mut self, purpose: Purpose, walk: TransferCursor) {
         (self.purpose, self.walk) = (purpose, Some(walk));
     }
 
-    pub fn wish(&self) -> Option<Request> {
+    pub fn wish(&self) -> Option<MemoryRequest> {
         let burst = self.sized.filter(|_| self.open.len() < OPEN_BURSTS as usize)?;
         let bytes = burst.byte + burst.elements * burst.element_bytes;
-        Some(Request { purpose: self.purpose, beats: bytes.div_ceil(self.memory.beat_bytes()) })
+        Some(MemoryRequest {
+            purpose: self.purpose,
+            beats: bytes.div_ceil(self.memory.beat_bytes()),
+        })
     }
 
     pub fn has_beat(&self, now: u64) -> bool {
@@ -135,7 +138,7 @@ impl Dma {
     }
 }
 
-impl Walk {
+impl TransferCursor {
     fn next_burst(&self, memory: Memory) -> Burst {
         let (row, _) = self.shape.start_of(self.row);
         let address = self.address.wrapping_add(row).wrapping_add(self.done * self.element_bytes);

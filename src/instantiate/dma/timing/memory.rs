@@ -17,15 +17,15 @@ pub enum Purpose {
 }
 
 #[derive(Clone, Copy)]
-pub struct Request {
+pub struct MemoryRequest {
     pub purpose: Purpose,
     pub beats: u32,
 }
 
-pub struct SimulatedMemory {
+pub struct MemoryTiming {
     latency: u64,
     /// Each with the cycle of its first beat.
-    reads: VecDeque<(u64, Request)>,
+    reads: VecDeque<(u64, MemoryRequest)>,
     /// The beats that each write still lacks.
     writes: VecDeque<u32>,
     /// The cycle of each response.
@@ -36,7 +36,7 @@ pub struct SimulatedMemory {
 
 /// What the master offers in a cycle.
 pub struct Offers {
-    pub request: Option<Request>,
+    pub request: Option<MemoryRequest>,
     pub takes_beat: bool,
     pub has_beat: bool,
 }
@@ -49,7 +49,7 @@ pub struct Handshakes {
     pub response: bool,
 }
 
-impl SimulatedMemory {
+impl MemoryTiming {
     pub fn new(latency: u32) -> Self {
         let (reads, writes, responses) = Default::default();
         Self { latency: latency.into(), reads, writes, responses, beats_read: 0, beats_written: 0 }
@@ -84,7 +84,7 @@ impl SimulatedMemory {
             }
         }
         match request {
-            Some(Request { purpose: Purpose::Store, beats }) => self.writes.push_back(beats),
+            Some(MemoryRequest { purpose: Purpose::Store, beats }) => self.writes.push_back(beats),
             Some(read) => self.reads.push_back((now + self.latency, read)),
             None => {}
         }

@@ -10,12 +10,12 @@ mod memory;
 pub use memory::{DEFAULT_LATENCY, REQUESTS};
 
 use super::command::Command;
-use super::image::{Block, Cursor, Image};
-use crate::arch::sequencer::Operation;
+use super::image::{Block, CommandImage, Cursor};
+use crate::arch::sequencer::CommandCode;
 use crate::artifact::job::cost::{ACCESS_CYCLES, Cost};
-use dma::{Dma, Walk};
+use dma::{Dma, TransferCursor};
 use fetch::Fetch;
-use memory::{Offers, Purpose, Request, SimulatedMemory};
+use memory::{MemoryRequest, MemoryTiming, Offers, Purpose};
 
 /// Beside two per buffer, the host writes their number, the image's address and length, and the start.
 const HOST_ACCESSES: u64 = 4;
@@ -48,7 +48,7 @@ impl Tally {
 }
 
 pub struct Timing<'a> {
-    image: &'a Image<'a>,
+    image: &'a CommandImage<'a>,
     addresses: Vec<u32>,
     beat_bytes: u64,
     pub now: u64,
@@ -62,14 +62,14 @@ pub struct Timing<'a> {
     fetch: Fetch,
     dma: Dma,
     /// The registers on the address channels and on the read channel.
-    request: Option<Request>,
+    request: Option<MemoryRequest>,
     beat: Option<Purpose>,
-    memory: SimulatedMemory,
+    memory: MemoryTiming,
 }
 
 impl<'a> Timing<'a> {
     /// In the cycle in which the sequencer begins.
-    pub fn new(image: &'a Image, latency: u32) -> Self {
+    pub fn new(image: &'a CommandImage, latency: u32) -> Self {
         let port = image.port;
         let mut fetch = Fetch::new(port.lanes());
         fetch.jump(Block::FIRST);
@@ -87,7 +87,7 @@ impl<'a> Timing<'a> {
             dma: Dma::new(port),
             request: None,
             beat: None,
-            memory: SimulatedMemory::new(latency),
+            memory: MemoryTiming::new(latency),
         }
     }
 
@@ -110,7 +110,7 @@ impl<'a> Timing<'a> {
         self.take_words(image.words_of(cursor.command));
         match command {
             Command::Transfer(transfer) => {
-                let is_load = transfer.operation == Operation::Load;
+                let is_load = transfer.operation == CommandCode::Load;
                 let purpose = if is_load { Purpose::Load } else { Purpose::Store };
                 while !self.dma.accepts(purpose) {
                     self.tick(false);
@@ -120,7 +120,10 @@ impl<'a> Timing<'a> {
                 let offset = transfer.offset.value(&cursor.counters);
                 let address = self.addresses[place.buffer].wrapping_add(offset);
                 let (element_bytes, shape) = (place.element_bytes, transfer.shape);
-                self.dma.begin(purpose, Walk { address, element_bytes, shape, row: 0, done: 0 });
+                self.dma.begin(
+                    purpose,
+                    TransferCursor { address, element_bytes, shape, row: 0, done: 0 },
+                );
             }
             Command::Record { .. } => {
                 self.wait_for_array();
@@ -195,7 +198,8 @@ impl<'a> Timing<'a> {
         let fetched = self.fetch.wish().filter(|_| is_free);
         let data = self.dma.wish().filter(|_| is_free && fetched.is_none());
         if is_free {
-            self.request = fetched.map(|beats| Request { purpose: Purpose::Fetch, beats }).or(data);
+            self.request =
+                fetched.map(|beats| MemoryRequest { purpose: Purpose::Fetch, beats }).or(data);
         }
         self.fetch.step(fetched, self.beat == Some(Purpose::Fetch), takes_word);
         self.dma.step(self.now, data.is_some(), moved, &bus);

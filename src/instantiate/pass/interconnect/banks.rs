@@ -25,7 +25,7 @@ pub struct Connected {
 
 /// Whether PEs that read the same words get them from one bank.
 #[derive(Clone, Copy, PartialEq)]
-enum Banks {
+enum BankSharing {
     Shared,
     Apart,
 }
@@ -46,9 +46,9 @@ pub fn connect(
     (architecture, topology): (&Architecture, &Topology),
 ) -> Result<Connected> {
     let (audience_of, count) = audiences(accesses);
-    let attempt = |region: [u32; 2], banks: Banks| {
+    let attempt = |region: [u32; 2], banks: BankSharing| {
         Capacity::new("banks", "banks.per_position", banks_around(region, architecture))
-            .check(if banks == Banks::Shared { count } else { accesses.len() }, || {
+            .check(if banks == BankSharing::Shared { count } else { accesses.len() }, || {
                 format!("a region of {}x{}", region[0], region[1])
             })?;
         let in_order = |order: &[usize]| {
@@ -56,12 +56,13 @@ pub fn connect(
             interconnect.with_banks(
                 accesses,
                 order,
-                (banks == Banks::Shared).then_some(&audience_of),
+                (banks == BankSharing::Shared).then_some(&audience_of),
             )
         };
         let mut order: Vec<_> = (0..accesses.len()).collect();
         let first = in_order(&order);
-        if first.is_ok() || tiles.counts != [1, 1] || region != most || banks == Banks::Shared {
+        if first.is_ok() || tiles.counts != [1, 1] || region != most || banks == BankSharing::Shared
+        {
             return first;
         }
         // A single PE is the last resort. Its inputs may have taken the only banks that some output
@@ -73,16 +74,22 @@ pub fn connect(
     // equal banks at once, and is better served by routes that stay the same from pass to pass.
     let own = tiles.grid.size();
     let order = match architecture.memory {
-        None => {
-            [(own, Banks::Shared), (own, Banks::Apart), (most, Banks::Shared), (most, Banks::Apart)]
-        }
-        Some(_) => {
-            [(own, Banks::Apart), (most, Banks::Apart), (own, Banks::Shared), (most, Banks::Shared)]
-        }
+        None => [
+            (own, BankSharing::Shared),
+            (own, BankSharing::Apart),
+            (most, BankSharing::Shared),
+            (most, BankSharing::Apart),
+        ],
+        Some(_) => [
+            (own, BankSharing::Apart),
+            (most, BankSharing::Apart),
+            (own, BankSharing::Shared),
+            (most, BankSharing::Shared),
+        ],
     };
     let mut results: Vec<(_, Result<Connected>)> = Vec::new();
     for (region, banks) in order {
-        let banks = if count == accesses.len() { Banks::Apart } else { banks };
+        let banks = if count == accesses.len() { BankSharing::Apart } else { banks };
         if results.iter().all(|(tried, _)| *tried != (region, banks)) {
             match attempt(region, banks) {
                 Ok(connected) => return Ok(connected),
@@ -91,7 +98,7 @@ pub fn connect(
         }
     }
     // The way that needs the least says best what is lacking.
-    let thriftiest = results.iter().position(|(tried, _)| *tried == (most, Banks::Shared));
+    let thriftiest = results.iter().position(|(tried, _)| *tried == (most, BankSharing::Shared));
     results.swap_remove(thriftiest.unwrap_or(results.len() - 1)).1
 }
 

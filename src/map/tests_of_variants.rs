@@ -1,7 +1,7 @@
 //! Loops that keep the PEs busy only after a rewrite: the rewrite is chosen, and is right.
 
 use crate::artifact::job::Job;
-use crate::artifact::symbolic::{Rewrite, Statement};
+use crate::artifact::symbolic::{Rewrite, SymbolicStatement};
 use crate::simulate::check::check;
 use crate::testing::{ProgramFlow, architecture, example_text};
 
@@ -22,8 +22,8 @@ fn verified(flow: &ProgramFlow, values: &[i64]) -> Job {
 }
 
 fn rewrites(flow: &ProgramFlow) -> Vec<(Rewrite, usize)> {
-    let [Statement::Either(ways)] = &flow.symbolic.body[..] else { return Vec::new() };
-    ways.iter().map(|way| (way.rewrite, way.nests.len())).collect()
+    let [SymbolicStatement::Either(variants)] = &flow.symbolic.body[..] else { return Vec::new() };
+    variants.iter().map(|variant| (variant.rewrite, variant.nests.len())).collect()
 }
 
 #[test]
@@ -51,7 +51,7 @@ fn a_hoisted_nest_leaves_an_array_as_it_was_for_the_others() {
         "loop t(N) { inout X: i32[N]; out Y: i32[N,N]; for 0 <= i < N, 0 <= j < N {
            X[i] = sum[0 <= k <= i](X[k]) if j == 0; Y[i,j] = X[j] - max[0 <= k < N](X[k]); } }",
     );
-    flow.symbolic.keep_ways(|ways| ways - 1);
+    flow.symbolic.keep_variants(|variants| variants - 1);
     assert_eq!(rewrites(&flow), [(Rewrite::Hoisted, 3)]);
     verified(&flow, &[9]);
 }
@@ -62,7 +62,7 @@ fn an_integer_sum_is_spread_at_every_length_and_a_float_sum_is_not() {
     assert_eq!(rewrites(&flow(&text.replace("i32", "f32"))), []);
     let mut dot = flow(&text);
     assert!(verified(&dot, &[4000]).predicted.cycles < 500);
-    dot.symbolic.keep_ways(|ways| ways - 1);
+    dot.symbolic.keep_variants(|variants| variants - 1);
     assert_eq!(rewrites(&dot), [(Rewrite::PartialResults, 1)]);
     for length in [1, 2, 63, 64, 65, 128, 129, 1001] {
         verified(&dot, &[length]);

@@ -17,7 +17,7 @@ const EFFORT: u64 = 20 * effort::SECOND;
 /// A nest is halved at most so often.
 const MAX_BISECTIONS: usize = 4;
 
-pub struct MappedWay {
+pub struct MappedVariant {
     pub rewrite: Rewrite,
     /// Each with the program's numbers for its arrays.
     pub nests: Vec<(Mapped, Vec<usize>)>,
@@ -25,17 +25,17 @@ pub struct MappedWay {
 
 /// The ways that could be mapped, of which there is at least one. It adds their temporary
 /// arrays to `arrays`. A user who names a `tile` gets only the written way.
-pub fn map_ways(
+pub fn map_variants(
     source: &Loop,
     architecture: &Architecture,
     tile: Option<&[String]>,
     arrays: &mut Arrays,
-) -> Result<Vec<MappedWay>> {
-    let (mut ways, mut failure) = (Vec::new(), None);
+) -> Result<Vec<MappedVariant>> {
+    let (mut variants, mut failure) = (Vec::new(), None);
     match map(source, architecture, tile) {
         Ok(mapped) => {
             let nests = vec![(mapped, arrays.numbers.clone())];
-            ways.push(MappedWay { rewrite: Rewrite::AsWritten, nests });
+            variants.push(MappedVariant { rewrite: Rewrite::AsWritten, nests });
         }
         Err(error) if error.kind() == ErrorKind::DoesNotFit => failure = Some(error),
         Err(error) => return Err(error),
@@ -44,7 +44,7 @@ pub fn map_ways(
     for rewrite in others.into_iter().filter(|_| tile.is_none()) {
         let is_wanted = match rewrite {
             Rewrite::Skewed => failure.is_none(),
-            Rewrite::Split => ways.is_empty(),
+            Rewrite::Split => variants.is_empty(),
             _ => true,
         };
         if !is_wanted {
@@ -54,15 +54,15 @@ pub fn map_ways(
         match effort::limited(EFFORT, || splitter.apply(rewrite, source)) {
             Ok(true) => {
                 *arrays = splitter.arrays;
-                ways.push(MappedWay { rewrite, nests: splitter.nests });
+                variants.push(MappedVariant { rewrite, nests: splitter.nests });
             }
             Err(error) if error.kind() == ErrorKind::Failed => return Err(error),
             Ok(false) | Err(_) => {}
         }
     }
     match failure {
-        Some(error) if ways.is_empty() => Err(error),
-        _ => Ok(ways),
+        Some(error) if variants.is_empty() => Err(error),
+        _ => Ok(variants),
     }
 }
 

@@ -3,8 +3,8 @@
 
 use super::record::Entry;
 use super::{Cutting, Planned, Planner};
-use crate::artifact::job::Step;
-use crate::artifact::symbolic::{Statement, Way};
+use crate::artifact::job::JobStep;
+use crate::artifact::symbolic::{SymbolicStatement, Variant};
 use crate::base::error::{Error, ErrorKind, Result};
 
 /// A later way must be this much cheaper than an earlier one, which is nearer to the source,
@@ -13,15 +13,16 @@ const LATER_WAY_SHARE: f64 = 0.9;
 
 impl<'a> Planner<'a> {
     /// For a program that is just this nest. The jobs themselves are compared.
-    pub(super) fn best_job(&self, ways: &[Way]) -> Result<Planned> {
-        let plan = |way: &Way| match way.nests[..] {
+    pub(super) fn best_job(&self, variants: &[Variant]) -> Result<Planned> {
+        let plan = |variant: &Variant| match variant.nests[..] {
             [only] => self.clone().of_one_nest(only),
-            _ => self
-                .clone()
-                .in_passes(&Vec::from_iter(way.nests.iter().copied().map(Statement::Nest))),
+            _ => self.clone().in_passes(&Vec::from_iter(
+                variant.nests.iter().copied().map(SymbolicStatement::Nest),
+            )),
         };
         // Without cuts the caller wants one pass, if there is any.
-        let is_wanted = |way: &&Way| self.cutting != Cutting::Never || way.nests.len() == 1;
+        let is_wanted =
+            |variant: &&Variant| self.cutting != Cutting::Never || variant.nests.len() == 1;
         let total = |planned: &Planned| planned.job.predicted.total_cycles() as f64;
         let is_better = |new: &Planned, old: &Planned| {
             let [own, other] = [new, old].map(|planned| planned.job.predicted);
@@ -32,7 +33,7 @@ impl<'a> Planner<'a> {
                 false => total(new) < LATER_WAY_SHARE * total(old),
             }
         };
-        let (wanted, others): (Vec<_>, Vec<_>) = ways.iter().partition(is_wanted);
+        let (wanted, others): (Vec<_>, Vec<_>) = variants.iter().partition(is_wanted);
         self.best_of(&wanted, plan, total, is_better).or_else(|error| {
             self.best_of(&others, plan, total, is_better)
                 .map_err(|own| if wanted.is_empty() { own } else { error })
@@ -40,22 +41,22 @@ impl<'a> Planner<'a> {
     }
 
     /// For one nest among others. The estimates are compared.
-    pub(super) fn best_steps(&mut self, ways: &[Way]) -> Result<Vec<Step>> {
-        let plan = |way: &Way| {
+    pub(super) fn best_steps(&mut self, variants: &[Variant]) -> Result<Vec<JobStep>> {
+        let plan = |variant: &Variant| {
             let (mut planner, mut steps) = (Self { cost: 0.0, ..self.clone() }, Vec::new());
-            for &nest in &way.nests {
+            for &nest in &variant.nests {
                 steps.extend(planner.nest(nest)?);
             }
             Ok((planner, steps))
         };
-        let cost = |(planner, _): &(Self, Vec<Step>)| planner.cost;
+        let cost = |(planner, _): &(Self, Vec<JobStep>)| planner.cost;
         let is_better = |new: &(Self, _), old: &(Self, _)| {
             let is_smaller = new.0.classes.len() < old.0.classes.len();
             // Without cuts, the estimates do not say what a job with them would choose.
             self.cutting == Cutting::Allowed
                 && cost(new) < cost(old) * if is_smaller { 1.0 } else { LATER_WAY_SHARE }
         };
-        let (planner, steps) = self.best_of(&Vec::from_iter(ways), plan, cost, is_better)?;
+        let (planner, steps) = self.best_of(&Vec::from_iter(variants), plan, cost, is_better)?;
         *self = planner;
         Ok(steps)
     }
@@ -63,16 +64,16 @@ impl<'a> Planner<'a> {
     /// If no way can be planned, the error is that of the first.
     fn best_of<T>(
         &self,
-        ways: &[&Way],
-        plan: impl Fn(&Way) -> Result<T>,
+        variants: &[&Variant],
+        plan: impl Fn(&Variant) -> Result<T>,
         cycles: impl Fn(&T) -> f64,
         is_better: impl Fn(&T, &T) -> bool,
     ) -> Result<T> {
         let (mut best, mut failure) = (None, None);
-        for &way in ways {
-            let result = self.has_room_for(way).and_then(|()| plan(way));
+        for &variant in variants {
+            let result = self.has_room_for(variant).and_then(|()| plan(variant));
             let outcome = result.as_ref().map(|own| cycles(own) as u64).map_err(Error::clone);
-            self.record.borrow_mut().push(Entry::Way(way.clone(), outcome));
+            self.record.borrow_mut().push(Entry::Variant(variant.clone(), outcome));
             match result {
                 Ok(new) if best.as_ref().is_none_or(|old| is_better(&new, old)) => best = Some(new),
                 Ok(_) => {}
@@ -84,9 +85,9 @@ impl<'a> Planner<'a> {
     }
 
     /// Fails if a temporary array of the way is too large at these sizes.
-    fn has_room_for(&self, way: &Way) -> Result<()> {
+    fn has_room_for(&self, variant: &Variant) -> Result<()> {
         let declared = self.program.signature.arrays.len();
-        let used = way.nests.iter().flat_map(|&nest| &self.program.nests[nest].arrays);
+        let used = variant.nests.iter().flat_map(|&nest| &self.program.nests[nest].arrays);
         used.filter(|&&array| array >= declared)
             .try_for_each(|&array| super::assemble::check_scratch(&self.arrays[array], 0))
     }
