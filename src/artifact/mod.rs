@@ -10,4 +10,5 @@
 pub mod bitstream;
 pub mod config;
 pub mod job;
+mod migrate;
 pub mod symbolic;

@@ -60,8 +60,8 @@ fn one_pass_with_narrow_arrays_is_stored_in_version_2() {
     folder.run("tcpa-gen disasm n.tcb -o n.tca");
     folder.run("tcpa-gen asm n.tca -o again.tcb");
     assert_eq!(folder.read("again.tcb"), folder.read("n.tcb"));
+    assert_eq!(folder.read("n.tcb")[4..8], 2u32.to_le_bytes());
     for name in ["n.tcs", "n.tcb"] {
-        assert_eq!(folder.read(name)[4..8], 2u32.to_le_bytes(), "{name}");
         let out = folder.run(&format!("tcpa-gen run {name} --input u8=x.npy")).out;
         assert!(out.contains(NEST_RESULT), "{out}");
     }

@@ -17,7 +17,7 @@ static FILES: LazyLock<(Vec<u8>, Vec<u32>)> = LazyLock::new(|| {
     let text = "loop t(N) { in L: i32[N, N]; out X: i32[N]; for 0 <= i < N, 0 <= j <= i {
         s[i,j] = i if j == 0; s[i,j] = s[i,j-1] * L[i,j] + N if j > 0; X[i] = s[i,j] if j == i; } }";
     let flow = Flow::of(text, &architecture("paper"), "i,j").unwrap();
-    (flow.symbolic.to_bytes().unwrap(), flow.at(&[7], [2, 2]).unwrap().words)
+    (flow.as_program().symbolic.to_bytes().unwrap(), flow.at(&[7], [2, 2]).unwrap().words)
 });
 
 /// All that the tool does with a decoded bitstream.

@@ -20,7 +20,7 @@ const PROGRAM: &str = "loop t(N) { inout X: i32[N]; tmp s: i32; in a: u8; host k
     repeat 0 <= t < N {
     s = sum[t <= i < N](X[i]); for 0 <= i < N { X[i] = X[N-1-i] * t + s; } } }";
 
-/// One nest, which is version 1, and a program of version 3. Both are cut at sizes above 20.
+/// One nest, and a program with an input that the host computes. Both are cut at sizes above 20.
 static MAPPED: LazyLock<[Vec<u8>; 2]> = LazyLock::new(|| {
     let nest = "loop t(N) { in L: i32[N,N]; out X: i32[N]; for 0 <= i < N, 0 <= j <= i {
         s[i,j] = i if j == 0; s[i,j] = s[i,j-1] * L[i,j] + N if j > 0; X[i] = s[i,j] if j == i; } }";

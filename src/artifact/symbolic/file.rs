@@ -1,30 +1,27 @@
 //! The `.tcs` file: a magic number, a version, the contents in postcard encoding, and a
 //! CRC-32 of all that. Both numbers are 32-bit little-endian.
 //!
-//! Version 1 holds one nest without narrow arrays and chains, as a [`SymbolicConfiguration`]. Version 2 holds
-//! any other program, as a [`StoredProgram`]. Version 3 is that, followed by the inputs that the
-//! host computes, and is written only if there are some. Version 4 has the same parts, and is
-//! written only if a way is skewed. postcard is positional, so none may change.
+//! The contents are a [`StoredProgram`], and then the inputs that the host computes. postcard is
+//! positional, so a change to any type in them needs a new [`VERSION`], and a step in
+//! [`crate::artifact::migrate`] that reads the one before.
 
 use super::program::{MAX_NESTS, MAX_REPEAT_DEPTH};
 use super::{
-    Mapping, Rewrite, SymbolicConfiguration, SymbolicNest, SymbolicProgram, SymbolicStatement,
+    Mapping, SymbolicConfiguration, SymbolicNest, SymbolicProgram, SymbolicStatement,
     Tables, Variant,
 };
 use crate::arch::Architecture;
+use crate::artifact::migrate;
 use crate::base::error::{Error, Result};
 use crate::data::{Declaration, Signature};
 use crate::poly::Affine;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 pub const MAGIC: &[u8; 4] = b"TCPS";
-const NEST_VERSION: u32 = 1;
-const PROGRAM_VERSION: u32 = 2;
-const DERIVED_VERSION: u32 = 3;
-const SKEWED_VERSION: u32 = 4;
+const VERSION: u32 = 4;
 
 #[derive(Serialize, Deserialize)]
-struct StoredProgram {
+pub struct StoredProgram {
     #[serde(with = "as_text")]
     architecture: Architecture,
     signature: Signature,
@@ -57,46 +54,22 @@ enum Mark {
 
 impl SymbolicProgram {
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        if let Some(nest) = self.as_nest()
-            && !nest.has_chains
-            && !self.signature.has_narrow_arrays()
-        {
-            return nest.to_bytes();
-        }
-        let stored = StoredProgram::of(self);
-        if stored.has_skewed_variant() {
-            seal(SKEWED_VERSION, &(stored, &self.derived))
-        } else if self.derived.is_empty() {
-            seal(PROGRAM_VERSION, &stored)
-        } else {
-            seal(DERIVED_VERSION, &(stored, &self.derived))
-        }
+        seal(&(StoredProgram::of(self), &self.derived))
     }
 
+    /// Reads a file of any version.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let program = match unseal(bytes)? {
-            (NEST_VERSION, body) => Self::of_nest(decode(body)?),
-            (PROGRAM_VERSION, body) => {
-                decode::<StoredProgram>(body)?.unpack().map_err(malformed)?
-            }
-            (_, body) => {
-                let (stored, derived): (StoredProgram, _) = decode(body)?;
-                Self { derived, ..stored.unpack().map_err(malformed)? }
-            }
-        };
+        let (version, contents) = unseal(bytes)?;
+        let contents = migrate::symbolic_program(version, contents).ok_or_else(|| malformed("encoding"))?;
+        let (stored, derived): (StoredProgram, _) = decode(&contents)?;
+        let program = Self { derived, ..stored.unpack().map_err(malformed)? };
         program.validate().map_err(malformed)?;
         Ok(program)
     }
 }
 
-impl SymbolicConfiguration {
-    pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        seal(NEST_VERSION, self)
-    }
-}
-
 impl StoredProgram {
-    fn of(program: &SymbolicProgram) -> Self {
+    pub fn of(program: &SymbolicProgram) -> Self {
         let nest = |nest: &SymbolicNest| {
             let SymbolicNest { configuration, arrays, place } = nest.clone();
             let SymbolicConfiguration {
@@ -113,13 +86,6 @@ impl StoredProgram {
             nests: program.nests.iter().map(nest).collect(),
             body,
         }
-    }
-
-    fn has_skewed_variant(&self) -> bool {
-        let is_skewed = |variant: &Variant| variant.rewrite == Rewrite::Skewed;
-        self.body
-            .iter()
-            .any(|own| matches!(own, Mark::Either(variants) if variants.iter().any(is_skewed)))
     }
 
     fn unpack(self) -> Result<SymbolicProgram, &'static str> {
@@ -188,8 +154,8 @@ fn statements(marks: Vec<Mark>) -> Option<Vec<SymbolicStatement>> {
     open.is_empty().then_some(block)
 }
 
-fn seal(version: u32, contents: &impl Serialize) -> Result<Vec<u8>> {
-    let header = [*MAGIC, version.to_le_bytes()].concat();
+fn seal(contents: &impl Serialize) -> Result<Vec<u8>> {
+    let header = [*MAGIC, VERSION.to_le_bytes()].concat();
     let mut bytes = postcard::to_extend(contents, header)
         .map_err(|error| Error::failed(format!("cannot encode the mapping: {error}")))?;
     bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
@@ -204,9 +170,9 @@ fn unseal(bytes: &[u8]) -> Result<(u32, &[u8])> {
     let parts = rest.split_first_chunk().and_then(|(v, rest)| Some((v, rest.split_last_chunk()?)));
     let (version, (body, checksum)) = parts.ok_or_else(|| refuse("the file is truncated"))?;
     let version = u32::from_le_bytes(*version);
-    if !(NEST_VERSION..=SKEWED_VERSION).contains(&version) {
+    if !(1..=VERSION).contains(&version) {
         let message = format!(
-            "it has format version {version}, and this tool reads {NEST_VERSION} to {SKEWED_VERSION}"
+            "it has format version {version}, and this tool reads 1 to {VERSION}"
         );
         return Err(Error::bad_input(message).remedy("use a newer tcpa-gen"));
     }
@@ -232,7 +198,7 @@ fn malformed(part: &str) -> Error {
 }
 
 /// Stores an architecture as TOML, which new keys do not outdate.
-pub(super) mod as_text {
+pub mod as_text {
     use crate::arch::Architecture;
     use crate::base::error::Text;
     use serde::{Deserialize, Deserializer, Serializer, de::Error};

@@ -15,7 +15,7 @@ mod tables;
 mod tests;
 mod validate;
 
-pub use file::MAGIC;
+pub use file::{MAGIC, StoredProgram, as_text};
 pub use program::{MAX_NESTS, Rewrite, SymbolicNest, SymbolicProgram, SymbolicStatement, Variant};
 pub use queues::Queues;
 pub use tables::{ConditionId, Constant, ConstantId, LabelId, Tables, intern};
@@ -28,10 +28,9 @@ use crate::data::Signature;
 use crate::poly::{Affine, Vector};
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct SymbolicConfiguration {
     /// What it was mapped for. Any architecture with the same PE and wrapper will do.
-    #[serde(with = "file::as_text")]
     pub architecture: Architecture,
     pub signature: Signature,
     pub iterators: Vec<String>,
@@ -39,8 +38,7 @@ pub struct SymbolicConfiguration {
     /// The most promising first. There is at least one.
     pub mappings: Vec<Mapping>,
     /// Whether a mapping that tiles one iterator may run as a chain over all rows of PEs. It may
-    /// not where the user has asked for one row, which a file of version 1 cannot rule out.
-    #[serde(skip)]
+    /// not where the user has asked for one row.
     pub has_chains: bool,
 }
 

@@ -5,7 +5,7 @@ use crate::base::error::{ErrorKind, Text};
 use crate::front::lang::check_program;
 use crate::instantiate::pass::instantiate;
 use crate::testing::ProgramFlow;
-use crate::testing::{architecture, seeded};
+use crate::testing::seeded;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use std::sync::LazyLock;
@@ -38,18 +38,14 @@ fn each_stored_way_still_runs() {
 }
 
 #[test]
-fn one_tiled_nest_over_inputs_and_outputs_stays_version_1() {
-    let version = |role: &str, tile: Option<&[String]>| {
-        let text = format!("loop t(N) {{ {role} Y: i32[N]; for 0 <= i < N {{ Y[i] = i; }} }}");
-        let checked = check_program(&Text::new("t.loop", text)).unwrap();
-        ProgramFlow::map(checked, &architecture("small"), tile)
-            .unwrap()
-            .symbolic
-            .to_bytes()
-            .unwrap()[4]
-    };
-    assert_eq!(["out", "inout", "tmp"].map(|role| version(role, Some(&["i".into()]))), [1, 2, 2]);
-    assert_eq!(version("out", None), 2);
+fn a_file_of_any_version_is_written_as_the_newest_and_means_the_same() {
+    for (name, version) in [("v1", 1), ("v2", 2), ("v2-ways", 2), ("v3", 3), ("v4", 4)] {
+        let stored = std::fs::read(format!("tests/formats/{name}.tcs")).unwrap();
+        let program = SymbolicProgram::from_bytes(&stored).unwrap();
+        let written = program.to_bytes().unwrap();
+        assert_eq!([stored[4], written[4]], [version, 4], "{name}");
+        assert!(SymbolicProgram::from_bytes(&written).unwrap() == program, "{name}");
+    }
 }
 
 #[test]
