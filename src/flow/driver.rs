@@ -116,6 +116,10 @@ pub struct Figures {
 }
 
 impl Driver {
+    pub fn new(architecture: &Architecture, sizes: Sizes) -> Self {
+        Self { architecture: Some(architecture.clone()), sizes, ..Self::default() }
+    }
+
     pub fn map(&self, program: &Program, figures: &mut Figures) -> Result<MappedProgram> {
         let architecture = self.architecture.clone().or_else(|| Architecture::built_in("default"));
         let _task = Task::new(format!("Mapping {}", program.signature.name));
@@ -199,6 +203,12 @@ impl Driver {
         self.instantiate(symbolic, Cutting::Allowed, figures)
     }
 
+    /// The job as the planner leaves it, for a search that compares many and runs none.
+    pub fn plan(&self, symbolic: &SymbolicProgram, cutting: Cutting) -> Result<Built> {
+        let architecture = self.architecture.as_ref().unwrap_or(symbolic.architecture());
+        build(symbolic, architecture, &self.sizes, cutting)
+    }
+
     pub fn instantiate(
         &self,
         symbolic: &SymbolicProgram,
@@ -206,9 +216,7 @@ impl Driver {
         mut figures: Figures,
     ) -> Result<Compiled> {
         let _task = Task::new(format!("Instantiating {}", symbolic.signature.name));
-        let architecture = self.architecture.as_ref().unwrap_or(symbolic.architecture());
-        let Built { planned, instantiation_time } =
-            build(symbolic, architecture, &self.sizes, cutting)?;
+        let Built { planned, instantiation_time } = self.plan(symbolic, cutting)?;
         let began = Instant::now();
         let words = planned.job.to_words()?;
         figures.times.extend([

@@ -11,8 +11,8 @@ use crate::artifact::symbolic::SymbolicProgram;
 use crate::base::error::{ErrorKind, Result};
 use crate::data::Signature;
 use crate::instantiate::plan::Cutting;
-use crate::map::map_program;
-use crate::runtime::{Sizes, build};
+use crate::flow::Driver;
+use crate::runtime::Sizes;
 use std::rc::Rc;
 
 /// For a parameter that has no value. Its tiles are whole on 1, 2, 3, 4, 6 and 8 PEs.
@@ -95,7 +95,7 @@ impl Probe {
     ) -> Result<Self> {
         let cutting =
             if standard == Standard::LastResort { Cutting::Finest } else { Cutting::Allowed };
-        let job = build(symbolic, architecture, &sizes, cutting)?.planned.job;
+        let job = Driver::new(architecture, sizes.clone()).plan(symbolic, cutting)?.planned.job;
         Ok(Self { sizes, standard, best: Merit::of(&job), job })
     }
 
@@ -122,7 +122,7 @@ impl<'a> Probed<'a> {
             let known = all.iter().position(|own| own.workload.program.text.contents == *text);
             let at = known.unwrap_or(all.len());
             if known.is_none() {
-                let symbolic = map_program(&workload.program, architecture, None)?.program.into();
+                let symbolic = workload.map(architecture)?.into();
                 all.push(Self { workload, symbolic, probes: Vec::new() });
             }
             all[at].add_probes(&workload.parameters, architecture)?;
@@ -163,7 +163,7 @@ impl<'a> Probed<'a> {
         let symbolic =
             match Vec::<Self>::are_mapped_again(self.symbolic.architecture(), architecture) {
                 true => {
-                    map_program(&self.workload.program, architecture, None).ok()?.program.into()
+                    self.workload.map(architecture).ok()?.into()
                 }
                 false => Rc::clone(&self.symbolic),
             };

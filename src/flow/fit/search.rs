@@ -9,7 +9,10 @@ use crate::arch::isa::{Destination, OperandSource};
 use crate::arch::{Architecture, BUFFERS};
 use crate::artifact::job::Job;
 use crate::base::effort::Meter;
-use crate::base::error::Error;
+use crate::artifact::symbolic::SymbolicProgram;
+use crate::base::error::{Error, Result};
+use crate::flow::{Driver, Figures};
+use crate::runtime::Sizes;
 use crate::base::progress::Task;
 use crate::front::lang::Program;
 use crate::instantiate::dma::buffers;
@@ -18,6 +21,13 @@ use std::collections::BTreeSet;
 pub struct Workload {
     pub program: Program,
     pub parameters: Vec<(String, i64)>,
+}
+
+impl Workload {
+    pub fn map(&self, architecture: &Architecture) -> Result<SymbolicProgram> {
+        let driver = Driver::new(architecture, Sizes::default());
+        Ok(driver.map(&self.program, &mut Figures::default())?.program)
+    }
 }
 
 pub struct Fitted {

@@ -12,8 +12,8 @@ use crate::artifact::symbolic::SymbolicProgram;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::progress::Task;
 use crate::instantiate::plan::Cutting;
-use crate::map::map_program;
-use crate::runtime::{Sizes, build};
+use crate::flow::Driver;
+use crate::runtime::Sizes;
 
 /// Other registers give another schedule, whose prolog may be longer by this share.
 const SLACK: u64 = 16;
@@ -108,10 +108,11 @@ impl<'a> FittedLoop<'a> {
             Some(known) if known.architecture().mapping_difference(architecture).is_none() => {
                 known.clone()
             }
-            _ => map_program(&workload.program, architecture, None)?.program,
+            _ => workload.map(architecture)?,
         };
         let sizes = Sizes { parameters: workload.parameters.clone(), ..Sizes::default() };
-        let job = |cutting| build(&symbolic, architecture, &sizes, cutting).map(|b| b.planned.job);
+        let driver = Driver::new(architecture, sizes);
+        let job = |cutting| driver.plan(&symbolic, cutting).map(|built| built.planned.job);
         let (job, oversize) = match known.and_then(|known| known.oversize.clone()) {
             Some(cause) => (job(Cutting::Allowed)?, Some(cause)),
             None => match job(Cutting::Never) {
