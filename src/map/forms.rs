@@ -1,8 +1,9 @@
 //! Chooses the forms of a loop that a symbolic configuration holds mappings of.
 //!
-//! It begins with every read streamed. Then one read after the other is held or propagated,
-//! and stays so if the registers and channels allow a mapping. Each such step needs fewer
-//! banks than the last, so instantiation can take the fastest for which it has the banks.
+//! In the first form every read is streamed, which means that it has a bank of its own in each PE.
+//! Then one read after the other is held in a FIFO or propagated from PE to PE (see [`reuse`]), and
+//! stays so if the registers and channels allow a mapping. Each such step needs fewer banks than
+//! the one before, so instantiation can take the fastest form for which it has the banks.
 //!
 //! Where [`tuning`] finds a faster form, all that is done for it too, and its mappings come first.
 //!
@@ -23,7 +24,8 @@ use crate::base::effort::{self, Meter};
 use crate::base::error::Result;
 use crate::front::lang::Loop;
 
-/// For how many of a form's tilings its reads are propagated. Each makes forms of its own.
+/// Reads are propagated for this many of a form's best tilings. Each tiling leads to separate
+/// forms.
 const PROPAGATED_TILINGS: usize = 2;
 
 /// The effort after which no further form is tried. A loop that has no mapping yet gets more,
@@ -46,13 +48,13 @@ pub struct Forms {
     pub mappings: Vec<Mapping>,
     /// The forms that the mappings were made from.
     pub loops: Vec<Loop>,
-    /// Of the first mapping.
+    /// The lower bound on the initiation interval of the first mapping.
     pub lower_bound: LowerBound,
 }
 
 impl Forms {
-    /// Each of the `preferences` is a fallback for the one before. If no form has a mapping, the
-    /// error is that of the first.
+    /// Maps all forms of `source`. Each list of tilings in `preferences` is the fallback for the
+    /// one before it. If no form has a mapping, the error is that of the first form.
     pub fn of(
         source: &Loop,
         architecture: &Architecture,
@@ -62,10 +64,10 @@ impl Forms {
         let mut collector = Collector::new(architecture, preferences, Tables::default());
         collector.add_all(&streamed);
         if collector.lacks("pe.feedback_registers") {
-            collector.resort_to(|this| this.add_all(&streamed));
+            collector.resort_to(|collector| collector.add_all(&streamed));
         }
         if collector.lacks("pe.input_registers") || !collector.mappings.is_empty() {
-            collector.resort_to(|this| this.add_thrifty(&streamed));
+            collector.resort_to(|collector| collector.add_for_fewest_banks(&streamed));
         }
         collector.resort_to(Collector::add_widened);
         let tuned = || tuning::tuned(source, &streamed, architecture);
@@ -78,15 +80,15 @@ impl Forms {
     }
 }
 
-/// Which of a movement's reads get a step.
+/// For which reads of a [`Reuse`] a form is added.
 #[derive(Clone, Copy)]
 enum SteppedReads {
     All,
-    /// The form in which all reads move has been tried already.
+    /// The last step is left out, since the form in which all reads move has been tried already.
     AllButLast,
 }
 
-/// The forms so far.
+/// Collects the forms that have been mapped so far, with their mappings.
 struct Collector<'a> {
     architecture: &'a Architecture,
     preferences: &'a [Vec<Tiling>],
@@ -113,19 +115,20 @@ impl<'a> Collector<'a> {
         }
     }
 
-    /// Puts the mappings of another loop's forms before all others.
+    /// Maps the forms of the tuned loop, and puts their mappings before all others.
     fn add_tuned(&mut self, streamed: &Loop) {
         // The tables are a copy, so that a form without mappings leaves nothing in them.
-        let mut own = Self::new(self.architecture, self.preferences, self.tables.clone());
-        own.add_all(streamed);
-        if !own.mappings.is_empty() {
-            (self.tables, self.first) = (own.tables, own.first);
-            self.mappings.splice(..0, own.mappings);
-            self.loops.splice(..0, own.loops);
+        let mut tuned = Self::new(self.architecture, self.preferences, self.tables.clone());
+        tuned.add_all(streamed);
+        if !tuned.mappings.is_empty() {
+            (self.tables, self.first) = (tuned.tables, tuned.first);
+            self.mappings.splice(..0, tuned.mappings);
+            self.loops.splice(..0, tuned.loops);
         }
     }
 
-    /// The steps that save the most come first, in case the effort runs out.
+    /// Adds the streamed form, and those that hold or propagate its reads. The forms that save the
+    /// most banks come first, in case the effort runs out.
     fn add_all(&mut self, streamed: &Loop) {
         // Every read has a bank of its own.
         let tilings = self.add(streamed, None, Breadth::WIDE);
@@ -141,21 +144,23 @@ impl<'a> Collector<'a> {
             // Then more are held, along a second iterator, and fewer, to save registers.
             let tiling = held_tilings.first().or(tilings.first()).copied();
             if let Some(across) = Reuse::by_holding(&held) {
-                self.climb(&across, tiling, SteppedReads::All);
+                self.add_stepwise(&across, tiling, SteppedReads::All);
             }
-            self.climb(&holding, tiling, SteppedReads::AllButLast);
+            self.add_stepwise(&holding, tiling, SteppedReads::AllButLast);
         } else {
             self.propagate(streamed, &tilings);
         }
     }
 
-    /// Whether no form has a mapping, and the first for want of what this key supplies.
+    /// Whether no form has a mapping yet, and the first form failed for lack of the resource that
+    /// this `key` of the architecture sets, such as `pe.input_registers`.
     fn lacks(&self, key: &str) -> bool {
         let Some(Err(error)) = &self.first else { return false };
         error.lacks(key)
     }
 
-    /// A last resort may share feedback registers, and has an effort of its own.
+    /// Runs `add` as a last resort: values may share feedback registers, and the effort is counted
+    /// afresh.
     fn resort_to(&mut self, add: impl FnOnce(&mut Self)) {
         self.feedback = Feedback::Shared;
         effort::limited(EFFORT_FOR_RESORT, || {
@@ -165,9 +170,10 @@ impl<'a> Collector<'a> {
     }
 
     /// Holds reads, diagonally too, until a mapping gets by with the banks of a single PE.
-    fn add_thrifty(&mut self, streamed: &Loop) {
+    fn add_for_fewest_banks(&mut self, streamed: &Loop) {
         let inputs = self.architecture.pe.input_registers as usize;
         let banks = CORNER_SIDES.map(|side| self.architecture.banks.on(side) as usize).iter().sum();
+        // By how many accesses a form exceeds the input registers or the banks of one PE.
         let excess = |form: &Loop| {
             let (reads, writes) = reuse::accesses(form);
             reads.saturating_sub(inputs).max((reads + writes).saturating_sub(banks))
@@ -199,16 +205,21 @@ impl<'a> Collector<'a> {
     /// Adds forms that propagate the reads of `form` across the tiles of its best `tilings`.
     fn propagate(&mut self, form: &Loop, tilings: &[Tiling]) {
         for &tiling in tilings.iter().take(PROPAGATED_TILINGS) {
-            self.climb(&Reuse::by_propagating(form, tiling.0), Some(tiling), SteppedReads::All);
+            self.add_stepwise(
+                &Reuse::by_propagating(form, tiling.0),
+                Some(tiling),
+                SteppedReads::All,
+            );
         }
     }
 
-    /// Moves one read after the other, and adds the form after each step.
-    fn climb(&mut self, reuse: &Reuse, tiling: Option<Tiling>, steps: SteppedReads) {
+    /// Applies `reuse` to one more of its reads at a time, and adds the form after each step.
+    fn add_stepwise(&mut self, reuse: &Reuse, tiling: Option<Tiling>, steps: SteppedReads) {
         let mut moved = Vec::new();
         for (position, read) in reuse.reads.iter().enumerate() {
             let is_last = position + 1 == reuse.reads.len();
-            // The first form and the thriftiest are used the most, so they get more choices.
+            // The first form and the one with the fewest banks are used the most, so they get more
+            // tilings and scan orders.
             let breadth = match steps {
                 SteppedReads::AllButLast if is_last => break,
                 _ if self.mappings.is_empty() => Breadth::WIDE,
@@ -220,8 +231,9 @@ impl<'a> Collector<'a> {
                 Ok(form) => !self.add(&form, tiling, breadth).is_empty(),
                 Err(_) => false,
             };
-            // A step that does not fit is taken back. Without a tiling no form has fitted before
-            // this climb, and it may take several steps to reach one.
+            // A step that does not fit is taken back. The exception is when there is no `tiling`:
+            // then no earlier form has fitted, and it may take several steps to reach one that
+            // does.
             if !fits && tiling.is_some() {
                 moved.pop();
             }

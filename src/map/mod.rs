@@ -2,16 +2,19 @@
 //!
 //! It never sees a parameter's value or the number of PEs. The stages, in order:
 //!
-//! 1. [`rewrite`]: reductions become recurrences, and reads may be held or propagated.
+//! 1. [`transform`]: reductions become recurrences, and reads may be held or propagated.
 //! 2. [`choose`]: dependences, the legal scan orders, tilings and their cost.
 //! 3. [`schedule`]: machine operations, and a modulo schedule for them.
 //! 4. [`allocate`]: registers, channels and the syntax tree.
 //!
 //! A stage can fail for want of a resource, so three nested searches drive them. [`forms`] tries
-//! forms of the loop. For each, [`shortlist`] tries the best-rated scan orders and tilings. For
-//! each of those, [`search`] raises the initiation interval until stages 3 and 4 succeed.
+//! forms of the loop, which are equivalent nests that differ in how they fetch their inputs. For
+//! each form, [`shortlist`] tries the best-rated scan orders and tilings. For each of those,
+//! [`search`] raises the initiation interval until stages 3 and 4 succeed.
 //!
-//! [`tuning`] proposes a faster form. Around all that, [`variants`] tries the loop as other nests.
+//! [`tuning`] proposes a form that takes fewer cycles. Around all that, [`variants`] maps the nest
+//! once as it is written and once after each of the larger transformations, such as skewing or loop
+//! distribution. The planner later chooses among those variants.
 
 // Each module uses only those above it.
 
@@ -61,20 +64,22 @@ use crate::front::lang::Loop;
 use choose::tiling::Tiling;
 use forms::Forms;
 
-/// The limit for all forms together.
+/// The limit on the effort for all forms of one nest together.
 const TOTAL_EFFORT: u64 = 60 * effort::SECOND;
 
 pub struct Mapped {
     pub configuration: SymbolicConfiguration,
-    /// Of the first mapping.
+    /// The lower bound on the initiation interval of the first mapping.
     pub lower_bound: LowerBound,
     /// The forms of the loop that the mappings were made from.
     pub forms: Vec<Loop>,
 }
 
-/// `tile` names the iterators to spread over rows and columns, or over columns alone.
+/// Maps one nest. If `tile` is given, it fixes the tiling: two names are the iterators to spread
+/// over the rows and the columns of PEs, and a single name is spread over the columns alone.
 pub fn map(source: &Loop, architecture: &Architecture, tile: Option<&[String]>) -> Result<Mapped> {
-    // Fewer tiled iterators need fewer channels, so each list is a fallback for the last.
+    // Fewer tiled iterators need fewer channels, so each list of tilings is the fallback for the
+    // one before it.
     let preferences = match tile {
         Some(names) => vec![vec![named_tiling(source, names)?]],
         None => {

@@ -21,7 +21,7 @@ pub struct MappedProgram {
 }
 
 impl MappedProgram {
-    /// The greatest of those of these nests, and of equal ones the first.
+    /// The greatest lower bound among the given `nests`. If several are equal, it is the first.
     pub fn lower_bound(&self, nests: Vec<usize>) -> Option<LowerBound> {
         let bounds = nests.into_iter().rev().map(|nest| &self.nests[nest].lower_bound);
         bounds.max_by_key(|bound| bound.initiation_interval).cloned()
@@ -30,7 +30,7 @@ impl MappedProgram {
 
 /// What the mapper knows of a nest beyond its mappings.
 pub struct MappedNest {
-    /// Of the first mapping.
+    /// The lower bound on the initiation interval of the first mapping.
     pub lower_bound: LowerBound,
     /// The forms of the nest that the mappings were made from.
     pub forms: Vec<Loop>,
@@ -93,7 +93,7 @@ struct Mapper<'a> {
     architecture: &'a Architecture,
     tile: Option<&'a [String]>,
     task: Task,
-    /// Both have an entry for each nest so far.
+    /// `symbolic` and `nests` each have one entry per nest that has been mapped so far.
     symbolic: Vec<SymbolicNest>,
     nests: Vec<MappedNest>,
     temporaries: Vec<Declaration>,
@@ -138,7 +138,9 @@ impl Mapper<'_> {
         let mut variants = Vec::new();
         for MappedVariant { rewrite, nests } in mapped {
             let first = self.nests.len();
-            // Each nest of the source keeps room for one.
+            // A program may have only so many nests, and room is kept for one per nest of the
+            // source. A variant that exceeds that is dropped, unless it is a single nest and no
+            // other variant has been kept.
             if first + nests.len() + self.source.nests.len() > MAX_NESTS
                 && nests.len() + variants.len() > 1
             {

@@ -1,8 +1,8 @@
 //! Finds the mapping with the least initiation interval for one scan and tiling.
 //!
-//! When registers or channels run short it tries, in this order: fetching shared
-//! values with a move, reading results sooner, and a longer interval. Choices have
-//! much in common, so lowered loops and schedules are kept.
+//! When registers or channels run short it tries, in this order: fetching shared values with a
+//! move, reading results sooner, and a longer interval. Different scans and tilings often need the
+//! same lowered loop and the same schedule, so those are cached.
 
 use super::allocate::registers::Feedback;
 use super::allocate::tree::Decisions;
@@ -13,8 +13,8 @@ use super::schedule::bounds::{self, LowerBound};
 use super::schedule::dataflow::Dataflow;
 use super::schedule::lower::{self, Fetch};
 use super::schedule::slots::Schedule;
+use super::schedule::soft_constraints::Reading;
 use super::schedule::solver;
-use super::schedule::wishes::Reading;
 use crate::arch::Architecture;
 use crate::arch::isa::Opcode;
 use crate::arch::layout::MAX_INITIATION_INTERVAL;
@@ -28,8 +28,9 @@ use std::rc::Rc;
 
 /// Intervals are tried one by one this many times, then in growing steps.
 const SINGLE_STEPS: u32 = 6;
-/// After each such effort the steps double, until one step passes any interval.
-const PATIENCE: u64 = effort::SECOND;
+/// Each time the search has spent this much effort, the step between intervals doubles. After
+/// `MAX_DOUBLINGS`, one step is longer than any interval.
+const EFFORT_PER_DOUBLING: u64 = effort::SECOND;
 const MAX_DOUBLINGS: u64 = 12;
 
 index_vec::define_index_type! {
@@ -43,7 +44,7 @@ pub struct IntervalSearch<'a> {
     architecture: &'a Architecture,
     feedback: Feedback,
     lowered: BTreeMap<Reindexing, Result<Rc<Lowered>>>,
-    /// The second key is the innermost iterator.
+    /// The lower bounds, by lowered loop and innermost iterator.
     bounds: BTreeMap<(LoweredId, usize), Result<LowerBound>>,
     schedules: BTreeMap<ScheduleKey, Option<Schedule>>,
     tables: &'a mut Tables,
@@ -52,15 +53,16 @@ pub struct IntervalSearch<'a> {
 struct Lowered {
     id: LoweredId,
     plain: Dataflow,
-    /// With moves for shared values, if there are any.
+    /// The loop as lowered with [`Fetch::Once`], if that adds any moves.
     with_moves: Option<Dataflow>,
-    /// The distances that need a FIFO whatever the schedule, and those that need channels.
+    /// `carried` has the distances of the values that need a FIFO whatever the schedule.
+    /// `travelling` has those of them that can cross a tile's border, and so may need channels.
     carried: Vec<Vector>,
     travelling: Vec<Vector>,
 }
 
 impl Lowered {
-    /// The faster one first.
+    /// The dataflow graphs to try, the faster one first.
     fn dataflows(&self) -> impl Iterator<Item = (Fetch, &Dataflow)> {
         let with_moves = self.with_moves.iter().map(|dataflow| (Fetch::Once, dataflow));
         std::iter::once((Fetch::Each, &self.plain)).chain(with_moves)
@@ -110,10 +112,10 @@ impl<'a> IntervalSearch<'a> {
             lower::lower(self.checked, &self.equations, self.architecture, reindexing, fetch)
         };
         let plain = lower(Fetch::Each)?;
-        let carried: Vec<_> = plain.carried().map(|this| this.distance.clone()).collect();
-        let travelling = plain.carried().filter(|this| plain.can_travel(this));
-        let travelling = travelling.map(|this| this.distance.clone()).collect();
-        let carried_uses = plain.uses.iter().filter(|this| this.is_carried()).count();
+        let carried: Vec<_> = plain.carried().map(|usage| usage.distance.clone()).collect();
+        let travelling = plain.carried().filter(|usage| plain.can_travel(usage));
+        let travelling = travelling.map(|usage| usage.distance.clone()).collect();
+        let carried_uses = plain.uses.iter().filter(|usage| usage.is_carried()).count();
         let mut with_moves = None;
         if carried_uses > carried.len() && self.architecture.has(Opcode::Mov) {
             let dataflow = lower(Fetch::Once)?;
@@ -130,7 +132,8 @@ impl<'a> IntervalSearch<'a> {
         self.bounds.entry((lowered.id, innermost)).or_insert_with(find).clone()
     }
 
-    /// A guess at the cycles that a choice takes at these `extents`, or why no schedule could save it.
+    /// Estimates the cycles that a scan and a tiling take when the iterators have these `extents`.
+    /// It fails if they need more registers or channels than the PE has, whatever the schedule.
     pub fn rate(&mut self, scan: &Scan, tiling: Tiling, extents: &[f64]) -> Result<f64> {
         let (lowered, architecture) = (self.lowered(&scan.reindexing)?, self.architecture);
         let Dataflow { loads, stores, .. } = &lowered.plain;
@@ -139,8 +142,8 @@ impl<'a> IntervalSearch<'a> {
         let channels: Vec<_> =
             lowered.travelling.iter().flat_map(|d| tiling.displacements(d)).collect();
         // At best, every channel shares its input register with a load.
-        let own_inputs = loads.len().saturating_sub(channels.len());
-        channels::check_counts(&channels, own_inputs, stores.len(), architecture)?;
+        let unshared_inputs = loads.len().saturating_sub(channels.len());
+        channels::check_counts(&channels, unshared_inputs, stores.len(), architecture)?;
         let iterations = tiling.rate(scan, &lowered.travelling, extents, architecture);
         Ok(iterations * f64::from(self.lower_bound(scan)?.initiation_interval))
     }
@@ -163,14 +166,15 @@ impl<'a> IntervalSearch<'a> {
                 return Ok(mapping);
             }
             let step = (interval - least).saturating_sub(SINGLE_STEPS - 1).max(1);
-            let step = step << (meter.spent() / PATIENCE).min(MAX_DOUBLINGS);
+            let step = step << (meter.spent() / EFFORT_PER_DOUBLING).min(MAX_DOUBLINGS);
             // No step passes over `most`.
             interval = (interval + step).min(most.max(interval + 1));
         }
         Err(failure)
     }
 
-    /// Nothing if no schedule with this interval fits. What was short is then left in `failure`.
+    /// Schedules, allocates and routes the loop at this interval. Returns `None` if that fails. If
+    /// a resource was lacking, the error that names it is left in `failure`.
     fn try_interval(
         &mut self,
         lowered: &Lowered,

@@ -26,25 +26,31 @@ impl Breadth {
     pub const NARROW: Self = Self { tilings: 1, orders: 1 };
 }
 
-/// Beside tilings of two iterators, so many chains are kept.
+/// How many tilings for a chain of PEs, which tile one iterator, are kept beside the tilings of two
+/// iterators.
 const CHAINS: Breadth = Breadth { tilings: 3, orders: 2 };
 
-/// Successors per kernel that the first mappings should be able to branch to.
-/// Below that, a slower mapping is added whose longer kernel has room for more.
+/// A kernel should be able to branch to this many successors. If the fastest mapping's kernel is
+/// too short for that, a slower mapping is added whose longer kernel has room for more branches.
 const COMFORTABLE_SUCCESSORS: u32 = 16;
 
-/// Mappings with fewer stages are added where they save one in so many of the control signals.
-/// Each processor class may need its own, so that is enough to decide what fits.
+/// Mappings with fewer pipeline stages are added if they can save at least `1 / SHARE_OF_SIGNALS`
+/// of the controller's signals. Each processor class may need signals of its own, so such a saving
+/// can decide whether the loop fits.
 const SHARE_OF_SIGNALS: usize = 5;
+/// The rows of tiles that are assumed when the signals of non-rectangular conditions are counted.
 const ROWS_OF_TILES: usize = 4;
 
-/// A tiling's rating counts as one percent worse for each likeness to one that is already kept.
+/// A tiling's rating counts as one percent worse for each point of [`Tiling::likeness`] to the
+/// tilings that are already kept. That favours a varied choice.
 const PERCENT: f64 = 100.0;
-/// The middling problem counts for this much beside each lopsided one.
+/// The weight of the problem of nominal size in the choice of tilings. Each lopsided problem, in
+/// which some parameters are small, has the weight 1.
 const NOMINAL_WEIGHT: f64 = 0.1;
 
-/// The effort after which no more choices are tried: once one has a mapping, and
-/// otherwise before fewer iterators are tiled.
+/// The effort after which no more scans and tilings are tried. `EFFORT_FOR_MORE` applies once one
+/// of them has a mapping. Until then `EFFORT_FOR_FIRST` applies, after which the search falls back
+/// on tiling fewer iterators.
 const EFFORT_FOR_MORE: u64 = effort::SECOND;
 pub const EFFORT_FOR_FIRST: u64 = 3 * effort::SECOND;
 
@@ -70,8 +76,8 @@ fn scans_and_search<'a>(
     Ok((scans, IntervalSearch::new(checked, graph.equations(), architecture, feedback, tables)))
 }
 
-/// The least initiation interval of a form in any order, and the cycles that one PE then takes
-/// at middling sizes.
+/// Returns the lower bound on a form's initiation interval in its best scan order, and the cycles
+/// that a single PE would then take at nominal sizes.
 pub fn least_cycles(checked: &Loop, architecture: &Architecture) -> Result<(u32, f64)> {
     let (extents, tables) = (nominal_extents(checked)?, &mut Tables::default());
     let (mut scans, mut search) = scans_and_search(checked, architecture, Feedback::Apart, tables)?;
@@ -113,6 +119,7 @@ pub fn best_mappings(
         found.sort_by_key(|(mapping, ..)| mapping.initiation_interval);
         let Some(&(_, scan, tiling)) = found.first() else { continue };
         let mut mappings: Vec<_> = found.into_iter().map(|(mapping, ..)| mapping).collect();
+        // The best choice is mapped again at longer intervals, which need less control.
         if checked.iterators.len() > 1 && breadth != Breadth::NARROW {
             for interval in
                 intervals_with_less_control(checked, &mappings[0], architecture, breadth)
@@ -135,14 +142,16 @@ fn intervals_with_less_control(
 ) -> Vec<u32> {
     // Each slot of a kernel multiplies its successors by the targets of one branch.
     let mut intervals = vec![COMFORTABLE_SUCCESSORS.ilog(architecture.pe.branch_targets).max(2)];
-    // A condition is a control signal in each stage that tests it. So try half as many stages,
-    // two, and one. One that is slanted is another signal in each row of tiles.
-    let in_one_stage = staged_conditions(fastest, u32::MAX);
-    let saved = staged_conditions(fastest, fastest.initiation_interval) - in_one_stage;
+    // A condition takes one control signal in each pipeline stage that tests it. So the intervals
+    // to try are those that leave half as many stages, two stages, and one. A non-rectangular
+    // condition, such as `j <= i`, takes another signal in each row of tiles.
+    let in_one_stage = condition_stage_pairs(fastest, u32::MAX);
+    let saved = condition_stage_pairs(fastest, fastest.initiation_interval) - in_one_stage;
     let pieces = checked.equations.iter().flat_map(|equation| equation.domain.pieces());
-    let is_slanted =
+    let is_non_rectangular =
         |cut: &Affine| cut.variables().filter(|&(x, _)| x < checked.iterators.len()).count() > 1;
-    let rows = if pieces.flat_map(Polyhedron::cuts).any(is_slanted) { ROWS_OF_TILES } else { 1 };
+    let rows =
+        if pieces.flat_map(Polyhedron::cuts).any(is_non_rectangular) { ROWS_OF_TILES } else { 1 };
     if breadth == Breadth::WIDE
         && rows * saved * SHARE_OF_SIGNALS >= architecture.controller.signals as usize
     {
@@ -155,8 +164,9 @@ fn intervals_with_less_control(
     intervals
 }
 
-/// The distinct pairs of a condition and a pipeline stage in a syntax tree.
-fn staged_conditions(mapping: &Mapping, stage_cycles: u32) -> usize {
+/// Counts the distinct pairs of a condition and a pipeline stage in a mapping's syntax tree, if a
+/// stage is `stage_cycles` long.
+fn condition_stage_pairs(mapping: &Mapping, stage_cycles: u32) -> usize {
     let mut pairs = Vec::new();
     for node in mapping.tree.iter().flatten() {
         let sources = node.sources.iter().flatten().map(|leaf| &leaf.space);
@@ -197,8 +207,9 @@ fn shortlist<'a>(
     }
     rated.sort_by(|a, b| a.rating.total_cmp(&b.rating));
 
-    // Grids and chains fail at different sizes, so some of each kind are kept.
-    let (chains, grids): (Vec<_>, Vec<_>) = rated.iter().partition(|own| own.tiling.is_chain());
+    // Grids and chains of PEs fail at different sizes, so some tilings of each kind are kept.
+    let (chains, grids): (Vec<_>, Vec<_>) =
+        rated.iter().partition(|choice| choice.tiling.is_chain());
     let few = Breadth {
         tilings: breadth.tilings.min(CHAINS.tilings),
         orders: breadth.orders.min(CHAINS.orders),
@@ -215,8 +226,9 @@ fn shortlist<'a>(
     Ok(kept.into_iter().map(|(_, tiling, scan)| (tiling, scan)).collect())
 }
 
-/// The first is the best for a middling problem. Any iterator may turn out short, so each further
-/// one does the most for the lopsided problems that the earlier ones serve badly.
+/// Chooses up to `most` tilings. The first is the best at nominal sizes. Any iterator may turn out
+/// short, so each further tiling is the one that most improves the lopsided problems, given the
+/// tilings that are already chosen.
 fn best_tilings(
     checked: &Loop,
     search: &mut IntervalSearch,
@@ -236,6 +248,8 @@ fn best_tilings(
         *ratings = shapes.iter().map(rate).collect::<Result<_>>()?;
     }
 
+    // Choose greedily. `best_so_far` has, for each lopsided problem, the best rating of a chosen
+    // tiling. Logarithms are summed, so that large and small problems count alike.
     let mut chosen: Vec<Tiling> = Vec::new();
     let mut best_so_far = vec![f64::INFINITY; shapes.len()];
     while chosen.len() < most && !open.is_empty() {
@@ -243,12 +257,13 @@ fn best_tilings(
             let (choice, ratings) = &open[at];
             let repeats: usize = chosen.iter().map(|other| choice.tiling.likeness(*other)).sum();
             let nominal = choice.rating * (1.0 + repeats as f64 / PERCENT);
-            let lopsided = ratings.iter().zip(&best_so_far).map(|(own, best)| own.min(*best).ln());
+            let lopsided =
+                ratings.iter().zip(&best_so_far).map(|(rating, best)| rating.min(*best).ln());
             NOMINAL_WEIGHT * nominal.ln() + if chosen.is_empty() { 0.0 } else { lopsided.sum() }
         };
         let best = (0..open.len()).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(0);
         let (choice, ratings) = open.remove(best);
-        best_so_far.iter_mut().zip(ratings).for_each(|(best, own)| *best = best.min(own));
+        best_so_far.iter_mut().zip(ratings).for_each(|(best, rating)| *best = best.min(rating));
         chosen.push(choice.tiling);
     }
     Ok(chosen)

@@ -28,8 +28,13 @@ fn the_lower_bound_is_met_and_names_its_cause() {
 
 #[test]
 fn mapping_twice_gives_the_same_bytes() {
-    let bytes =
-        || Flow::example("edit_distance", &architecture("default")).as_program().symbolic.to_bytes().unwrap();
+    let bytes = || {
+        Flow::example("edit_distance", &architecture("default"))
+            .as_program()
+            .symbolic
+            .to_bytes()
+            .unwrap()
+    };
     assert_eq!(bytes(), bytes());
 }
 

@@ -50,7 +50,7 @@ fn a_tiling_applies_to_the_nests_that_have_its_iterators() {
     let tilings = |name: &str| {
         let mapped = map_program(&checked, &architecture("default"), Some(&[name.into()]))?;
         let nests = mapped.program.nests.iter().map(|nest| &nest.configuration);
-        Ok::<Vec<_>, crate::Error>(nests.map(|own| own.tiling_of(&own.mappings[0])).collect())
+        Ok::<Vec<_>, crate::Error>(nests.map(|nest| nest.tiling_of(&nest.mappings[0])).collect())
     };
     assert_eq!(tilings("j").unwrap(), ["j", "i"]);
     let error = tilings("k").unwrap_err();

@@ -1,15 +1,15 @@
-//! Each rewrite that shortens the interval is applied to random loops, whether it pays or not.
-//! The rewritten loop must compute what the source does.
+//! Each transformation that shortens the interval is applied to random loops, whether it pays or
+//! not. The transformed loop must compute what the source does.
 
 use super::transform::peeling::{End, peeled, spread};
-use super::transform::{copies, reductions, shifts, unrolling};
+use super::transform::{copies, reductions, strength_reduction, unrolling};
 use crate::base::error::{ErrorKind, Result, Text};
 use crate::front::lang::{self, Loop};
 use crate::fuzz::campaign::{Campaign, Verdict};
 use crate::fuzz::random_formula;
 use crate::testing::{Flow, architecture};
 
-/// `rewrite` gets the source, and that without its reductions.
+/// `rewrite` gets the source, the source with its reductions expanded, and the seed.
 fn agrees_on_random_loops(rewrite: fn(&Loop, &Loop, u64) -> Result<Option<Loop>>) {
     let default = architecture("default");
     Campaign::new(10).run(move |seed| {
@@ -69,8 +69,8 @@ fn random_loops_agree_when_unrolled() {
 
 #[test]
 fn random_loops_agree_with_shifts_for_products() {
-    agrees_on_random_loops(|_, streamed, _| match &shifts::products(streamed)[..] {
+    agrees_on_random_loops(|_, streamed, _| match &strength_reduction::products(streamed)[..] {
         [] => Ok(None),
-        products => shifts::shifted(streamed, products).map(Some),
+        products => strength_reduction::shifted(streamed, products).map(Some),
     });
 }

@@ -1,4 +1,5 @@
-//! Loops that keep the PEs busy only after a rewrite: the rewrite is chosen, and is right.
+//! Loops that keep the PEs busy only after a transformation. The tests check that its variant is
+//! chosen, and gives the right results.
 
 use crate::artifact::job::Job;
 use crate::artifact::symbolic::{Rewrite, SymbolicStatement};

@@ -1,10 +1,11 @@
-//! The ways to run one nest of the source. Which is the best depends on the sizes, so all are
-//! mapped, and the planner chooses.
+//! The variants of one nest of the source: the nest as it is written, and what the larger loop
+//! transformations make of it. Which is the best depends on the sizes, so all are mapped, and the
+//! planner chooses.
 
 use super::choose::skew;
 use super::transform::copies::{self, SharedInputs};
 use super::transform::temporaries::Arrays;
-use super::transform::{fission, hoisting, partials, reductions, skewing};
+use super::transform::{distribution, hoisting, partials, reductions, skewing};
 use super::{Mapped, map};
 use crate::arch::Architecture;
 use crate::artifact::symbolic::Rewrite;
@@ -12,19 +13,21 @@ use crate::base::effort;
 use crate::base::error::{ErrorKind, Result};
 use crate::front::lang::Loop;
 
-/// The effort for each way but the written one.
+/// The limit on the effort for each variant other than the nest as written.
 const EFFORT: u64 = 20 * effort::SECOND;
-/// A nest is halved at most so often.
+/// Loop distribution cuts a nest in two, then perhaps each half again, at most this many levels
+/// deep.
 const MAX_BISECTIONS: usize = 4;
 
 pub struct MappedVariant {
     pub rewrite: Rewrite,
-    /// Each with the program's numbers for its arrays.
+    /// The mapped nests in the order in which they run, each with the program's numbers for its
+    /// arrays.
     pub nests: Vec<(Mapped, Vec<usize>)>,
 }
 
-/// The ways that could be mapped, of which there is at least one. It adds their temporary
-/// arrays to `arrays`. A user who names a `tile` gets only the written way.
+/// Returns the variants that could be mapped, of which there is at least one, and adds their
+/// temporary arrays to `arrays`. If the user names a `tile`, only the nest as written is mapped.
 pub fn map_variants(
     source: &Loop,
     architecture: &Architecture,
@@ -42,6 +45,8 @@ pub fn map_variants(
     }
     let others = [Rewrite::Hoisted, Rewrite::PartialResults, Rewrite::Skewed, Rewrite::Split];
     for rewrite in others.into_iter().filter(|_| tile.is_none()) {
+        // Skewing is tried only for a nest that fits as written. Loop distribution is the last
+        // resort, for a nest that has no other variant.
         let is_wanted = match rewrite {
             Rewrite::Skewed => failure.is_none(),
             Rewrite::Split => variants.is_empty(),
@@ -66,7 +71,7 @@ pub fn map_variants(
     }
 }
 
-/// One way, as it is put together.
+/// Collects the mapped nests of one variant.
 struct Splitter<'a> {
     architecture: &'a Architecture,
     arrays: Arrays,
@@ -74,7 +79,8 @@ struct Splitter<'a> {
 }
 
 impl Splitter<'_> {
-    /// False if the rewrite has nothing to offer.
+    /// Transforms `source` and maps the resulting nests. Returns false if the transformation does
+    /// not apply to it.
     fn apply(&mut self, rewrite: Rewrite, source: &Loop) -> Result<bool> {
         match rewrite {
             Rewrite::Hoisted => {
@@ -82,7 +88,8 @@ impl Splitter<'_> {
                     return Ok(false);
                 };
                 for nest in nests {
-                    // A reduction that has lost all iterators around it would keep one PE busy.
+                    // A hoisted reduction with no iterator left around it would keep only one PE
+                    // busy, so it is split into partial results if possible.
                     let is_spread = nest.ranges == 0 && self.add_in_lanes(&nest).unwrap_or(false);
                     if !is_spread {
                         self.add(nest, MAX_BISECTIONS)?;
@@ -97,7 +104,8 @@ impl Splitter<'_> {
         }
     }
 
-    /// Maps a nest, or else its halves.
+    /// Maps a nest. If it does not fit, it is distributed into two and those are mapped, up to
+    /// `bisections` levels deep.
     fn add(&mut self, mut nest: Loop, bisections: usize) -> Result<()> {
         let numbers = self.arrays.declare(&mut nest);
         match map(&nest, self.architecture, None) {
@@ -113,7 +121,8 @@ impl Splitter<'_> {
     fn add_in_lanes(&mut self, nest: &Loop) -> Result<bool> {
         let nest = reductions::expand(nest)?;
         let mut in_lanes = partials::with_lanes(&nest)?;
-        // A recurrence may pass through a copy, which chooses between its start and its last step.
+        // A recurrence may be hidden behind a copy that chooses between its initial value and its
+        // previous one. Copy propagation then exposes it.
         if in_lanes.is_none()
             && let Some(direct) = copies::inlined(&nest, SharedInputs::Inlined)?
         {
@@ -134,7 +143,8 @@ impl Splitter<'_> {
 
     fn add_halves(&mut self, nest: &Loop, bisections: usize) -> Result<bool> {
         let most_reads = self.architecture.pe.input_registers as usize / 2;
-        let halves = fission::bisected(&reductions::expand(nest)?, most_reads, &mut self.arrays)?;
+        let halves =
+            distribution::bisected(&reductions::expand(nest)?, most_reads, &mut self.arrays)?;
         let Some(halves) = halves else { return Ok(false) };
         halves.into_iter().try_for_each(|half| self.add(half, bisections - 1))?;
         Ok(true)

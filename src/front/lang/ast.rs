@@ -21,7 +21,7 @@ pub enum ParsedStatement {
 /// A `for` with its equations. A single equation is a nest without ranges.
 #[derive(Clone)]
 pub struct ParsedNest {
-    /// Of `for`, or of the single equation's left side.
+    /// The place of the word `for`, or of the single equation's left side.
     pub span: Span,
     pub ranges: Vec<Expression>,
     pub equations: Vec<ParsedEquation>,
@@ -38,7 +38,7 @@ pub struct Declaration {
     pub role: Role,
     pub element: ElementType,
     pub extents: Vec<Expression>,
-    /// Of a `host` scalar.
+    /// The formula of a `host` scalar. Other declarations have none.
     pub formula: Option<Expression>,
 }
 
@@ -68,19 +68,20 @@ pub struct Expression {
 #[derive(Clone)]
 pub enum ParsedForm {
     Number(u32),
-    /// Its bits.
+    /// A float literal, as its bits.
     Float(u32),
     Reference(Reference),
-    /// Kept because they end a chain of comparisons.
+    /// Parentheses are kept, since `(a < b) < c` is not the chained comparison `a < b < c`.
     Parentheses(Box<Expression>),
     Apply(Operator, Vec<Expression>),
-    /// A bound of an iterator that has been divided. It may lie further out than it has to.
+    /// The bound `of / divisor` of an iterator that has been unrolled for a division. To be affine
+    /// it may be rounded outwards, and so include more values than it has to.
     Quotient {
         of: Box<Expression>,
         divisor: i64,
         is_last: bool,
     },
-    /// Only in a `host` formula.
+    /// A call of the C library, which only a `host` formula can have.
     Library(Function, Vec<Expression>),
     /// The operator that folds, then one range and the body. Further ranges nest in the body.
     Reduce(Operator, Box<[Expression; 2]>),
@@ -124,11 +125,11 @@ impl ParsedForm {
 
 impl Expression {
     /// Reads `a < b <= c` as its operands and the comparisons between them.
-    pub fn chain(&self) -> (Vec<&Self>, Vec<Comparison>) {
+    pub fn chained_comparison(&self) -> (Vec<&Self>, Vec<Comparison>) {
         let ParsedForm::Apply(Operator::Compare(comparison), sides) = &self.form else {
             return (vec![self], Vec::new());
         };
-        let (left, right) = (sides[0].chain(), sides[1].chain());
+        let (left, right) = (sides[0].chained_comparison(), sides[1].chained_comparison());
         ([left.0, right.0].concat(), [left.1, vec![*comparison], right.1].concat())
     }
 }

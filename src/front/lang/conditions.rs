@@ -31,7 +31,7 @@ impl Dependence {
     }
 }
 
-/// How often a condition has been false and true, as far as a byte counts.
+/// How often a condition has been false, and how often true. The counts stop at 255.
 #[derive(Clone, Copy, Default)]
 pub struct Outcomes([u8; 2]);
 
@@ -43,7 +43,8 @@ impl Outcomes {
         self
     }
 
-    /// The only outcome of a condition that has had the chance to have both.
+    /// The outcome of a condition that has been evaluated at least twice, if it was always the
+    /// same.
     pub fn only(self) -> Option<bool> {
         match self.0 {
             [2..=u8::MAX, 0] => Some(false),

@@ -25,7 +25,8 @@ type Graph<'a> = DiGraph<(), Dependency<'a>>;
 struct Dependency<'a> {
     distance: &'a Vector,
     span: &'a Span,
-    /// The iterations that make it, if guards keep some of its equation's from doing so.
+    /// The iterations that make this read, if guards restrict it. `None` stands for the whole
+    /// domain of its equation.
     guarded: Option<Set>,
 }
 
@@ -51,8 +52,8 @@ pub fn refuse_cycles(checked: &Loop) -> Result<()> {
     starts.iter().try_for_each(|&start| search(checked, &graph, start, BUDGET / starts.len()))
 }
 
-/// The part of `domain` in which guards let a read happen; nothing if no guard says.
-/// One that depends on a reduction's iterator is taken to let it happen for some term.
+/// The part of `domain` in which the guards let a read happen, or `None` if no guard restricts it.
+/// A guard that depends on a reduction's iterator is ignored, as if it held for some term.
 fn guarded_part(
     checked: &Loop,
     domain: &Set,
@@ -84,6 +85,8 @@ fn drop_harmless_edges(graph: &mut Graph, iterators: usize) -> bool {
             }
         }
     }
+    // A step along an iterator can be part of such a cycle only if its component also has a step in
+    // the opposite direction.
     let before = graph.edge_count();
     graph.retain_edges(|graph, edge| {
         let component = graph.edge_endpoints(edge).and_then(|(from, to)| inside(from, to));
@@ -95,6 +98,9 @@ fn drop_harmless_edges(graph: &mut Graph, iterators: usize) -> bool {
     graph.edge_count() < before
 }
 
+/// Follows reads from the equation `start`, breadth first, and fails if they lead back to the same
+/// instance. A walk consists of the equation that it has reached, the sum of its distances, and the
+/// iterations of `start` that can take it.
 fn search(checked: &Loop, graph: &Graph, start: NodeIndex, budget: usize) -> Result<()> {
     let equation = &checked.equations[start.index()];
     let origin = Vector::from_elem(0, checked.iterators.len());

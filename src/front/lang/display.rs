@@ -22,7 +22,7 @@ impl Loop {
         }
     }
 
-    /// With its whole domain as the condition.
+    /// Shows an equation, with its whole domain as the condition.
     pub fn show_equation(&self, equation: &Equation) -> String {
         let pieces = equation.domain.pieces().iter().map(|piece| piece.constraints());
         let value = self.show_node(equation, equation.root(), ElementType::I32);

@@ -5,8 +5,8 @@
 //!                                                               Y[2*y+1] = X[(2*y+1)/2]; }
 //! ```
 //!
-//! The new `y` is the old one's quotient. Each copy of an equation has the old range as a
-//! condition, and its own internal variables. A `repeat` gets a copy of its body per remainder.
+//! The new `y` is the quotient of the old one. Each copy of an equation has the old range as a
+//! condition, and separate internal variables. A `repeat` gets one copy of its body per remainder.
 
 use super::ast::{
     Expression, File, Name, ParsedEquation, ParsedForm, ParsedNest, ParsedStatement, Reference,
@@ -18,7 +18,7 @@ use crate::poly::gcd;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-/// The copies of one equation, for all iterators together.
+/// The most copies of one equation, for all unrolled iterators together.
 const MAX_COPIES: i64 = 64;
 
 struct Unroller<'a> {
@@ -26,7 +26,7 @@ struct Unroller<'a> {
     arrays: BTreeSet<String>,
 }
 
-/// One iterator, in one of its copies.
+/// One copy of an unrolled iterator. In it, `factor * name + remainder` takes the place of `name`.
 struct Copy<'a> {
     name: &'a str,
     factor: i64,
@@ -34,7 +34,8 @@ struct Copy<'a> {
 }
 
 pub fn unroll(text: &Arc<Text>, file: &mut File) -> Result<()> {
-    let arrays = file.declarations.iter().map(|own| own.name.text.clone()).collect();
+    let arrays =
+        file.declarations.iter().map(|declaration| declaration.name.text.clone()).collect();
     Unroller { text, arrays }.block(&mut file.body, 1)
 }
 
@@ -65,11 +66,12 @@ fn named(name: &str, span: &Span) -> Expression {
     )
 }
 
-/// What `name` must be a multiple of, for all divisions of it to be exact. `outer` is the product
-/// of the divisors around this place, and 0 where a division is the array's own.
+/// The factor by which the iterator `name` must be unrolled so that all divisions of it in
+/// `expression` become exact. For `X[i/2] + X[i/3]` it is 6. `outer` is the product of the divisors
+/// around this place. It is 0 in a value outside any index, where the PEs do the division.
 fn factor(expression: &Expression, name: &str, outer: i64) -> i64 {
     let outer = match &expression.form {
-        ParsedForm::Reference(own) if own.name.text == name => return outer.max(1),
+        ParsedForm::Reference(reference) if reference.name.text == name => return outer.max(1),
         ParsedForm::Reference(_) => 1,
         ParsedForm::Apply(Operator::Divide | Operator::Remainder, sides) => match sides[1].form {
             ParsedForm::Number(divisor @ 1..) => outer.saturating_mul(divisor.into()),
@@ -81,24 +83,27 @@ fn factor(expression: &Expression, name: &str, outer: i64) -> i64 {
 }
 
 fn common_multiple(factors: impl Iterator<Item = i64>) -> i64 {
-    factors.fold(1, |all, own| (all / gcd(all as u128, own as u128) as i64).saturating_mul(own))
+    factors.fold(1, |all, factor| {
+        (all / gcd(all as u128, factor as u128) as i64).saturating_mul(factor)
+    })
 }
 
 fn factor_in(nest: &ParsedNest, name: &str) -> i64 {
     let of_equation = |ParsedEquation { target, value, condition }: &ParsedEquation| {
-        let positions = target.subscripts.iter().chain(condition).map(|own| factor(own, name, 1));
+        let positions =
+            target.subscripts.iter().chain(condition).map(|expression| factor(expression, name, 1));
         common_multiple(positions.chain([factor(value, name, 0)]))
     };
     common_multiple(nest.equations.iter().map(of_equation))
 }
 
-/// The `c` of `name + c`.
+/// Returns `c` if `index` has the form `name + c`.
 fn offset(index: &Expression, name: &str) -> Option<i64> {
-    let number = |own: &Expression| {
-        if let ParsedForm::Number(value) = own.form { Some(i64::from(value)) } else { None }
+    let number = |operand: &Expression| {
+        if let ParsedForm::Number(value) = operand.form { Some(i64::from(value)) } else { None }
     };
     match &index.form {
-        ParsedForm::Reference(own) => (own.name.text == name).then_some(0),
+        ParsedForm::Reference(reference) => (reference.name.text == name).then_some(0),
         ParsedForm::Parentheses(inner) => offset(inner, name),
         ParsedForm::Apply(Operator::Add, sides) if number(&sides[0]).is_some() => {
             Some(number(&sides[0])? + offset(&sides[1], name)?)
@@ -114,7 +119,8 @@ fn offset(index: &Expression, name: &str) -> Option<i64> {
 }
 
 impl Unroller<'_> {
-    /// `copies` is how often the `repeat`s around it have been unrolled.
+    /// Unrolls the statements of `block`. `copies` is how many copies of it the surrounding
+    /// `repeat`s have already made.
     fn block(&self, block: &mut Vec<ParsedStatement>, copies: i64) -> Result<()> {
         for statement in block {
             match statement {
@@ -131,16 +137,18 @@ impl Unroller<'_> {
                         self.block(body, copies)?;
                         continue;
                     };
+                    // The new body has one copy of the old one per remainder, in the order in which
+                    // the `repeat` counts.
                     let counts_down = Scope::new(self.text).range(&old)?.counts_down;
                     for step in (0..factor)
                         .map(|step| if counts_down { factor - 1 - step } else { step })
                         .zip(vec![std::mem::take(body); factor as usize])
                     {
-                        let (remainder, mut own) = step;
-                        own.iter_mut().for_each(|own| {
-                            self.in_round(own, &Copy { name: &name, factor, remainder }, &old)
+                        let (remainder, mut statements) = step;
+                        statements.iter_mut().for_each(|statement| {
+                            self.in_round(statement, &Copy { name: &name, factor, remainder }, &old)
                         });
-                        body.extend(own);
+                        body.extend(statements);
                     }
                     self.block(body, copies * factor)?;
                 }
@@ -149,14 +157,15 @@ impl Unroller<'_> {
         Ok(())
     }
 
-    /// Makes `range` that of the quotient. Returns the iterator, the factor and the old range.
+    /// If the iterator of `range` must be unrolled, replaces `range` by the range of the quotient.
+    /// It then returns the iterator's name, the factor and the old range.
     fn divide(
         &self,
         range: &mut Expression,
         needed: impl Fn(&str) -> i64,
         copies: i64,
     ) -> Result<Option<(String, i64, Expression)>> {
-        // What is no range is refused later.
+        // An expression that is not a range is left alone here. Name resolution refuses it later.
         let Ok(written) = Scope::new(self.text).range(range) else { return Ok(None) };
         let (name, factor) = (written.name.text.clone(), needed(&written.name.text));
         if factor == 1 {
@@ -198,7 +207,7 @@ impl Unroller<'_> {
                 continue;
             };
             if let Some(later) =
-                nest.ranges[axis + 1..].iter().find(|own| self::factor(own, &name, 2) > 1)
+                nest.ranges[axis + 1..].iter().find(|range| self::factor(range, &name, 2) > 1)
             {
                 let error = self.text.error(
                     &later.span,
@@ -208,11 +217,16 @@ impl Unroller<'_> {
             }
             (nest.ranges[axis], copies) = (range, copies * factor);
             let equations = std::mem::take(&mut nest.equations);
-            for (remainder, mut own) in (0..factor)
-                .flat_map(|remainder| equations.iter().map(move |own| (remainder, own.clone())))
-            {
-                self.equation(&mut own, &Copy { name: &name, factor, remainder }, &old, Some(axis));
-                nest.equations.push(own);
+            for (remainder, mut equation) in (0..factor).flat_map(|remainder| {
+                equations.iter().map(move |equation| (remainder, equation.clone()))
+            }) {
+                self.equation(
+                    &mut equation,
+                    &Copy { name: &name, factor, remainder },
+                    &old,
+                    Some(axis),
+                );
+                nest.equations.push(equation);
             }
         }
         Ok(())
@@ -221,17 +235,22 @@ impl Unroller<'_> {
     fn in_round(&self, statement: &mut ParsedStatement, copy: &Copy, range: &Expression) {
         match statement {
             ParsedStatement::Nest(nest) => {
-                nest.ranges.iter_mut().for_each(|own| self.expression(own, copy, None));
-                nest.equations.iter_mut().for_each(|own| self.equation(own, copy, range, None));
+                nest.ranges
+                    .iter_mut()
+                    .for_each(|nest_range| self.expression(nest_range, copy, None));
+                nest.equations
+                    .iter_mut()
+                    .for_each(|equation| self.equation(equation, copy, range, None));
             }
             ParsedStatement::Repeat { range: inner, body } => {
                 self.expression(inner, copy, None);
-                body.iter_mut().for_each(|own| self.in_round(own, copy, range));
+                body.iter_mut().for_each(|statement| self.in_round(statement, copy, range));
             }
         }
     }
 
-    /// `axis` is the iterator's, if it is one of a nest.
+    /// Turns `equation` into its `copy`, and adds the old `range` to its condition. `axis` is the
+    /// iterator's position in the nest, or `None` for the iterator of a `repeat`.
     fn equation(
         &self,
         equation: &mut ParsedEquation,
@@ -241,7 +260,7 @@ impl Unroller<'_> {
     ) {
         let within = node(ParsedForm::Parentheses(range.clone().into()), &range.span);
         let mut condition = match equation.condition.take() {
-            Some(own) => apply(Operator::LogicalAnd, [own, within]),
+            Some(written) => apply(Operator::LogicalAnd, [written, within]),
             None => within,
         };
         self.expression(&mut condition, copy, axis);
@@ -252,18 +271,21 @@ impl Unroller<'_> {
 
     fn expression(&self, expression: &mut Expression, copy: &Copy, axis: Option<usize>) {
         match &mut expression.form {
-            ParsedForm::Reference(own) if own.name.text == copy.name => {
+            ParsedForm::Reference(reference) if reference.name.text == copy.name => {
                 let factor = node(ParsedForm::Number(copy.factor as u32), &expression.span);
                 let value =
                     plus(apply(Operator::Multiply, [expression.clone(), factor]), copy.remainder);
                 expression.form = ParsedForm::Parentheses(value.into());
             }
-            ParsedForm::Reference(own) => self.reference(own, copy, axis),
-            form => form.children_mut().iter_mut().for_each(|own| self.expression(own, copy, axis)),
+            ParsedForm::Reference(reference) => self.reference(reference, copy, axis),
+            form => {
+                form.children_mut().iter_mut().for_each(|child| self.expression(child, copy, axis))
+            }
         }
     }
 
-    /// In the copy for remainder 0 of 2, the variable `v[y-1]` is `v'1[y-1]`.
+    /// Rewrites the indices of a reference. An internal variable is split into one variable per
+    /// remainder: with a factor of 2, `v[y-1]` becomes `v'1[y-1]` in the copy for remainder 0.
     fn reference(&self, reference: &mut Reference, copy: &Copy, axis: Option<usize>) {
         let axis = axis.filter(|_| !self.arrays.contains(&reference.name.text));
         for (position, index) in reference.subscripts.iter_mut().enumerate() {

@@ -1,12 +1,12 @@
 //! `exp` in the language's own operators, line by line as docs/language.md defines it.
 //!
-//! The reference and the checker use this. The mapper has its own instructions, which the
-//! checker thereby holds to the definition.
+//! The reference evaluator and the checker use this definition. The mapper has a separate sequence
+//! of instructions, which the checker thereby compares with the definition.
 
 use super::Operator::{self, Add, Max, Min, Multiply, ShiftLeft, ShiftRight, Subtract};
 use crate::data::ElementType::{self, F32, I32, U32};
 
-/// Words that stand for numbers or for symbols.
+/// Arithmetic on words. A word is either a number or one of the checker's symbols.
 pub trait Calculator {
     fn literal(&mut self, bits: u32) -> u32;
     fn binary(&mut self, element: ElementType, a: u32, operator: Operator, b: u32) -> u32;

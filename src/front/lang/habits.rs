@@ -1,5 +1,5 @@
-//! Hints for text that has the spelling of another language. They are looked for only where
-//! parsing has failed, so they take no name away from the user.
+//! Hints for text that has the spelling of another language, such as `for i in range(N)`. They are
+//! looked for only where parsing has failed, so they reserve no words.
 
 use super::Span;
 use crate::base::error::join;
@@ -43,8 +43,8 @@ impl<'a> Failure<'a> {
         }
     }
 
-    /// The first of `stops` from `start` on that is outside brackets, or else the bracket or the
-    /// `;` that ends what `start` is in.
+    /// The position of the first token from `start` on that is one of `stops` and outside brackets.
+    /// The search also ends at a `;`, at a brace, and at the bracket that closes around `start`.
     fn find(&self, start: usize, stops: &[&str]) -> usize {
         let mut depth = 0;
         for (at, &word) in self.words.iter().enumerate().skip(start) {
@@ -69,7 +69,7 @@ impl<'a> Failure<'a> {
         })
     }
 
-    /// Where the statement begins that goes on at `at`.
+    /// The position of the first token of the statement that contains the token `at`.
     fn statement_at(&self, at: usize) -> usize {
         let end_of_last = self.words[..at].iter().rposition(|word| [";", "{", "}"].contains(word));
         end_of_last.map_or(0, |end| end + 1)
@@ -240,7 +240,7 @@ impl<'a> Failure<'a> {
     }
 
     fn is_declared(&self, name: &str) -> bool {
-        let declares = |three: &[&str]| matches!(three, ["in" | "out" | "inout" | "tmp", own, ":"] if *own == name);
+        let declares = |three: &[&str]| matches!(three, ["in" | "out" | "inout" | "tmp", declared, ":"] if *declared == name);
         self.words[..self.at].windows(3).any(declares)
     }
 

@@ -35,14 +35,14 @@ pub fn derived(file: &File, scope: &Scope, signature: &Signature) -> Result<Vec<
     let mut all = Vec::new();
     for (array, declaration) in file.declarations.iter().enumerate() {
         let Some(formula) = &declaration.formula else { continue };
-        let mut own = Derived { array, steps: Vec::new() };
-        append(formula, scope, signature, &mut own)?;
-        if own.steps.len() > MAX_STEPS {
+        let mut scalar = Derived { array, steps: Vec::new() };
+        append(formula, scope, signature, &mut scalar)?;
+        if scalar.steps.len() > MAX_STEPS {
             let error =
                 scope.text.error(&formula.span, format!("this formula has over {MAX_STEPS} parts"));
             return Err(error.remedy("name a part of it with another `host` scalar"));
         }
-        all.push(own);
+        all.push(scalar);
     }
     Ok(all)
 }
@@ -51,15 +51,15 @@ fn append(
     expression: &Expression,
     scope: &Scope,
     signature: &Signature,
-    own: &mut Derived,
+    scalar: &mut Derived,
 ) -> Result<()> {
     let is_earlier_scalar = |array: usize| {
         let declared = &signature.arrays[array];
-        array < own.array && declared.role == Role::In && declared.extents.is_empty()
+        array < scalar.array && declared.role == Role::In && declared.extents.is_empty()
     };
     let operands = expression.form.children();
     let step = match &expression.form {
-        ParsedForm::Parentheses(inner) => return append(inner, scope, signature, own),
+        ParsedForm::Parentheses(inner) => return append(inner, scope, signature, scalar),
         ParsedForm::Number(value) => Some(HostStep::Literal((*value as f32).to_bits())),
         ParsedForm::Float(bits) => Some(HostStep::Literal(*bits)),
         ParsedForm::Reference(reference) if operands.is_empty() => {
@@ -80,7 +80,7 @@ fn append(
             "use numbers, parameters, earlier `in` scalars, `+ - * /`, and calls such as `powf(x, y)`",
         ));
     };
-    operands.iter().try_for_each(|operand| append(operand, scope, signature, own))?;
-    own.steps.push(step);
+    operands.iter().try_for_each(|operand| append(operand, scope, signature, scalar))?;
+    scalar.steps.push(step);
     Ok(())
 }

@@ -9,12 +9,12 @@ pub enum Token<'a> {
     Word(&'a str),
     Symbol(&'a str),
     Number(u32),
-    /// Its bits.
+    /// A float literal, as its bits.
     Float(u32),
     End,
 }
 
-/// No rule takes `..`, but the parser has a hint for it.
+/// The symbols of two characters. The grammar has no `..`, but the parser has a hint for it.
 const PAIRS: [&str; 9] = ["||", "&&", "==", "!=", "<=", ">=", "<<", ">>", ".."];
 const SINGLES: &str = "(){}[],;:?|^&<>+-*/%~!=";
 
@@ -38,6 +38,8 @@ pub fn tokenize(text: &Arc<Text>) -> Result<Vec<(Token<'_>, Span)>> {
             let unclosed = || text.error(&(start..start + 2), "this comment never ends");
             (comment.find("*/").ok_or_else(|| unclosed().remedy("close it with `*/`"))? + 4, None)
         } else if rest.strip_prefix('.').unwrap_or(rest).starts_with(|c: char| c.is_ascii_digit()) {
+            // A number takes all letters, digits and dots that follow, and a sign after the `e` of
+            // an exponent. It ends before `..`, as in `0..N`.
             let (is_decimal, mut last) = (!rest.starts_with("0x") && !rest.starts_with("0X"), ' ');
             let end = rest.find(|c: char| {
                 let follows_exponent = "eE".contains(std::mem::replace(&mut last, c)) && is_decimal;

@@ -63,18 +63,19 @@ pub const MAX_ITERATORS: usize = 8;
 const MAX_RANK: usize = 8;
 const MAX_NESTS: usize = 256;
 const MAX_REPEAT_DEPTH: usize = 8;
-/// For one nest, and for all of them together.
+/// The limits on the effort for checking one nest, and for checking all nests together.
 const MAX_EFFORT: u64 = 5 * effort::SECOND;
 const MAX_TOTAL_EFFORT: u64 = 30 * effort::SECOND;
 
-/// The one iterator of a single equation that has no reduction. No source can name it.
+/// Every loop needs an iterator, so a single equation without a reduction gets this one. No source
+/// can name it.
 const HIDDEN_ITERATOR: &str = "(once)";
 
 /// The remedy for a recurrence that passes through the body of a reduction.
 pub const AS_REPEAT: &str = "to let a reduction read earlier results, keep them in an array and \
     make their iterator a `repeat`: `repeat 0 <= i < N { X[i] = B[i] - sum[0 <= k < i](A[i,k] * X[k]); }`";
 
-/// For a file that is one nest over `in` and `out` arrays.
+/// Checks a file that is one nest over `in` and `out` arrays, and returns that nest.
 #[cfg(test)]
 pub fn check(text: &Arc<Text>) -> crate::base::error::Result<Loop> {
     check_program(text)?.as_nest().cloned().ok_or_else(|| {
@@ -91,11 +92,13 @@ pub fn check(text: &Arc<Text>) -> crate::base::error::Result<Loop> {
 pub struct Loop {
     pub text: Arc<Text>,
     pub signature: Signature,
-    /// Those of `for`, then one per depth of reductions, which is 0 outside them.
+    /// The iterators of `for`, followed by one iterator per depth of nested reductions. Outside the
+    /// reductions of its depth, such an iterator is 0.
     pub iterators: Vec<LoopIterator>,
     /// How many of the iterators are those of `for`.
     pub ranges: usize,
-    /// How many of the parameters, the last ones, stand for the `repeat`s around it.
+    /// How many of the parameters stand for the iterators of the surrounding `repeat`s. They come
+    /// last.
     pub repeats: usize,
     /// The names of the internal variables.
     pub variables: IndexVec<VariableId, String>,
@@ -135,7 +138,7 @@ pub enum EquationTarget {
 pub struct Element {
     pub array: usize,
     pub index: Vec<Affine>,
-    /// Reads that differ in this get separate banks. It is 0 in the source.
+    /// Reads of the same element that differ in `part` get separate banks. It is 0 in the source.
     pub part: usize,
 }
 
@@ -167,7 +170,7 @@ pub enum Node {
 pub struct Reduction {
     pub operator: Operator,
     pub element: ElementType,
-    /// The loop's iterator that stands for the range's.
+    /// Which of the loop's iterators runs through the range.
     pub dimension: usize,
     pub range: LoopIterator,
     pub body: NodeId,
@@ -272,7 +275,8 @@ impl Node {
 }
 
 impl Equation {
-    /// One that the compiler adds, without nodes yet. Only its domain says where it holds.
+    /// Starts an equation that the compiler adds. It has no nodes yet, and no written condition:
+    /// only its domain says where it holds.
     pub fn new(target: EquationTarget, span: &Span, domain: Set) -> Self {
         let (target_span, condition) = (span.clone(), Predicate::All(Vec::new()));
         Self {
@@ -338,13 +342,17 @@ impl Equation {
         guards
     }
 
-    /// If `node` applies an integer reduction's own operator to its result: that reduction, and
-    /// the other operand. The fold may then begin with that operand.
+    /// Recognises an expression such as `b + sum[...](...)`, which applies an integer reduction's
+    /// operator once more to its result. Returns the reduction and the other operand. The fold may
+    /// then begin with that operand.
     pub fn continued_reduction(&self, node: NodeId) -> Option<(NodeId, NodeId)> {
         let Node::Apply(operator, element, operands) = &self.nodes[node] else { return None };
         let &[a, b] = &operands[..] else { return None };
-        let is_own = |&(reduction, _): &(NodeId, NodeId)| matches!(&self.nodes[reduction], Node::Reduce(r) if (r.operator, r.element) == (*operator, *element));
-        [(a, b), (b, a)].into_iter().find(is_own).filter(|_| *element != ElementType::F32)
+        let has_same_operator = |&(reduction, _): &(NodeId, NodeId)| matches!(&self.nodes[reduction], Node::Reduce(r) if (r.operator, r.element) == (*operator, *element));
+        [(a, b), (b, a)]
+            .into_iter()
+            .find(has_same_operator)
+            .filter(|_| *element != ElementType::F32)
     }
 
     /// The internal variables that it reads, and where the source does so.
@@ -356,7 +364,7 @@ impl Equation {
     }
 }
 
-/// An expression in the parameters, with `iterators` variables put before them.
+/// Turns an expression in the parameters into one over `iterators` iterators and the parameters.
 fn over_iterators(iterators: usize, expression: &Affine) -> Affine {
     let zeros = std::iter::repeat_n(0, iterators);
     let coefficients = zeros.chain(expression.coefficients.iter().copied()).collect();

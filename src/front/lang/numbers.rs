@@ -99,7 +99,7 @@ fn on_floats(operator: Operator, operands: [u32; 3]) -> u32 {
         Operator::Abs => a.abs(),
         Operator::Sqrt => a.sqrt(),
         Operator::Exp => return Words.exp(operands[0]),
-        // The two can differ only in the sign of zero.
+        // Equal operands can differ only in the sign of zero, and -0.0 counts as the smaller.
         Operator::Min if a == b => f64::from_bits(a.to_bits() | b.to_bits()),
         Operator::Max if a == b => f64::from_bits(a.to_bits() & b.to_bits()),
         Operator::Min | Operator::Max if a.is_nan() => b,

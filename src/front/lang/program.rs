@@ -29,11 +29,12 @@ pub struct Program {
 /// A `for` with its equations, or a single equation.
 #[derive(Clone, Debug)]
 pub struct Nest {
-    /// Its parameters are the program's, then the iterators of the `repeat`s around it. Those
-    /// need not be positive: its space has their ranges.
+    /// The nest as a loop. Its parameters are the program's, followed by the iterators of the
+    /// surrounding `repeat`s. Unlike the program's parameters, those need not be positive: the
+    /// loop's space has their ranges as constraints.
     pub checked: Loop,
-    /// Which of the program's arrays each of its own is. One that it reads and writes is there
-    /// twice, as an input and as an output.
+    /// For each array of the nest, its number in the program. An array that the nest both reads and
+    /// writes appears twice, as an input and as an output.
     pub arrays: Vec<usize>,
     /// Where it begins.
     pub span: Span,
@@ -100,7 +101,7 @@ pub fn check_program(text: &Arc<Text>) -> Result<Program> {
         let is_whole = matches!(body[..], [Statement::Nest(_)])
             && signature.arrays.iter().all(|array| matches!(array.role, Role::In | Role::Out));
         if !is_whole {
-            nests.iter_mut().for_each(keep_own_arrays);
+            nests.iter_mut().for_each(keep_used_arrays);
         }
         Ok(Program { text: text.clone(), signature, derived, nests, body })
     })
@@ -158,7 +159,8 @@ impl Checker<'_> {
                     self.note_writes(statement, scope);
                 }
                 ast::ParsedStatement::Repeat { range, body } => {
-                    // Whatever it writes, an earlier round can have written.
+                    // The body may read whatever it writes, since an earlier round can have written
+                    // that.
                     self.note_writes(statement, scope);
                     let repeat = self.repeat(range, body, scope)?;
                     if !repeat.body.is_empty() {
@@ -200,8 +202,8 @@ impl Checker<'_> {
         Ok(Repeat { range: Box::new(range), counts_down: written.counts_down, body })
     }
 
-    /// A `?:` is one cheap instruction, and a guard splits the iterations. So a nest gets
-    /// guards only if it is not valid without them.
+    /// Checks a nest. A `?:` that computes both sides is one cheap instruction, whereas a guard
+    /// splits the iterations. So the nest gets guards only if it is not valid without them.
     fn nest(&mut self, nest: &ast::ParsedNest, scope: &Scope) -> Result<()> {
         let context = Context {
             signature: with_parameters(self.signature, &scope.parameters),
@@ -231,7 +233,7 @@ fn prove(checked: &Loop) -> Result<()> {
     })
 }
 
-/// `signature` over `parameters`, which begin with its own.
+/// Extends `signature` to `parameters`, which begin with the parameters that it already has.
 fn with_parameters(signature: &Signature, parameters: &[String]) -> Signature {
     let mut result = Signature { parameters: parameters.to_vec(), ..signature.clone() };
     let assumed = result.assumptions.iter_mut().flat_map(|a| a.alternatives.iter_mut().flatten());
@@ -242,8 +244,9 @@ fn with_parameters(signature: &Signature, parameters: &[String]) -> Signature {
     result
 }
 
-/// Leaves a nest one input for each array that it reads, and one output for each that it writes.
-fn keep_own_arrays(nest: &mut Nest) {
+/// Reduces a nest's signature to one input for each array that it reads and one output for each
+/// array that it writes, and renumbers its accesses to match.
+fn keep_used_arrays(nest: &mut Nest) {
     let Loop { signature, equations, .. } = &mut nest.checked;
     let mut accesses: Vec<(&mut Element, Role)> = Vec::new();
     for Equation { target, nodes, .. } in equations {
@@ -256,13 +259,14 @@ fn keep_own_arrays(nest: &mut Nest) {
             }
         }
     }
-    let own: BTreeSet<_> = accesses.iter().map(|(element, role)| (element.array, *role)).collect();
-    let own = Vec::from_iter(own);
+    let distinct: BTreeSet<_> =
+        accesses.iter().map(|(element, role)| (element.array, *role)).collect();
+    let used = Vec::from_iter(distinct);
     for (element, role) in accesses {
-        element.array = own.partition_point(|&earlier| earlier < (element.array, role));
+        element.array = used.partition_point(|&earlier| earlier < (element.array, role));
     }
     let declare =
         |&(array, role): &(usize, Role)| Declaration { role, ..signature.arrays[array].clone() };
-    signature.arrays = own.iter().map(declare).collect();
-    nest.arrays = own.iter().map(|&(array, _)| array).collect();
+    signature.arrays = used.iter().map(declare).collect();
+    nest.arrays = used.iter().map(|&(array, _)| array).collect();
 }

@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 /// What a nest takes from the program around it.
 pub struct Context<'a> {
-    /// The program's, with the iterators of the `repeat`s as further parameters.
+    /// The program's signature, with the iterators of the `repeat`s as further parameters.
     pub signature: Signature,
     /// The ranges of those `repeat`s, each over the parameters before its own.
     pub repeats: &'a [LoopIterator],
@@ -27,9 +27,9 @@ pub struct Context<'a> {
 /// What becomes of an affine condition of `?:`.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Selects {
-    /// A value like any other. Both sides are computed.
+    /// The condition is a value like any other, and both sides are computed.
     Compute,
-    /// A [`Node::Guard`], if a side reads anything.
+    /// The condition becomes a [`Node::Guard`], if a side reads an array or a variable.
     Guard,
 }
 
@@ -73,6 +73,8 @@ pub fn resolve(
     Ok(checked)
 }
 
+/// The iteration space: the iterators and the `repeat`s stay within their ranges, the program's
+/// parameters are positive, and its assumptions hold.
 fn space(Context { signature, repeats, .. }: &Context, iterators: &[LoopIterator]) -> Result<Set> {
     let dimensions = iterators.len() + signature.parameters.len();
     let first_repeat = dimensions - repeats.len();
@@ -124,7 +126,8 @@ impl<'a> Resolver<'a> {
         Ok(iterators)
     }
 
-    /// A dimension takes the name of the first reduction at its depth.
+    /// Adds an iterator for each depth of reductions in `expression`. It takes the name of the
+    /// first reduction at that depth.
     fn name_dimensions(&mut self, expression: &'a Expression, mut next: usize) -> Result<()> {
         if let ParsedForm::Reduce(_, parts) = &expression.form {
             if next == MAX_ITERATORS {

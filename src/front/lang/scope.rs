@@ -9,24 +9,25 @@ use std::sync::Arc;
 
 #[derive(Clone, Copy)]
 pub enum Meaning {
-    /// The iterator of a `repeat` is one too.
+    /// A parameter of the program, or the iterator of a `repeat`.
     Parameter(usize),
     Iterator(usize),
-    /// With its number in the program.
+    /// An array, with its number in the program.
     Array(usize),
     Variable(VariableId),
 }
 
-/// Affine expressions range over its iterators, then its parameters.
+/// The names that are visible at one place. The variables of affine expressions there are its
+/// iterators, then its parameters.
 #[derive(Clone)]
 pub struct Scope<'a> {
     pub text: &'a Arc<Text>,
     pub names: BTreeMap<&'a str, Meaning>,
-    /// There are none outside a nest.
+    /// The iterators of the current nest. There are none outside a nest.
     pub iterators: Vec<String>,
-    /// The program's, then the iterators of the `repeat`s around this place.
+    /// The program's parameters, then the iterators of the `repeat`s around this place.
     pub parameters: Vec<String>,
-    /// How many of those are the program's, and so positive.
+    /// How many of `parameters` are the program's, and so are known to be positive.
     pub sizes: usize,
 }
 
@@ -95,7 +96,7 @@ impl<'a> Scope<'a> {
     /// Takes a range apart, whichever way it counts.
     pub fn range(&self, range: &'a Expression) -> Result<Range<'a>> {
         use Comparison::{Greater, GreaterOrEqual, Less, LessOrEqual};
-        let (mut operands, mut comparisons) = range.chain();
+        let (mut operands, mut comparisons) = range.chained_comparison();
         let counts_down = comparisons.iter().all(|c| matches!(c, Greater | GreaterOrEqual));
         if counts_down {
             operands.reverse();
@@ -181,7 +182,7 @@ impl<'a> Scope<'a> {
                                  conditions; for `N/2`, declare a parameter `H` with `assume 2*H <= N, N <= 2*H + 1`",
                             ));
                         }
-                        let quotient = divided(a, |own| own.div_euclid(b.constant));
+                        let quotient = divided(a, |coefficient| coefficient.div_euclid(b.constant));
                         if *operator == Operator::Divide {
                             quotient
                         } else {
@@ -201,7 +202,8 @@ impl<'a> Scope<'a> {
         Ok(result)
     }
 
-    /// A bound on a quotient. `(N-1)/2` is at most `N-1`, and at least 0.
+    /// An affine bound on `of / divisor`: an upper one if `is_last`, and otherwise a lower one. For
+    /// example, `(N-1)/2` is at most `N-1`, and at least 0.
     fn quotient(&self, of: &Expression, divisor: i64, is_last: bool) -> Result<Affine> {
         let bound = self.affine(of, "bound")?;
         let is_size =
@@ -215,8 +217,9 @@ impl<'a> Scope<'a> {
         }
         // It is exact where all parameters are 1, and its slopes are rounded outwards.
         let sign = if is_last { -1 } else { 1 };
-        let slopes =
-            divided(&bound.plus(-bound.constant), |own| sign * (sign * own).div_euclid(divisor));
+        let slopes = divided(&bound.plus(-bound.constant), |coefficient| {
+            sign * (sign * coefficient).div_euclid(divisor)
+        });
         let ones = vec![1; self.dimensions()];
         Ok(slopes.plus(bound.evaluate(&ones).div_euclid(divisor) - slopes.evaluate(&ones)))
     }
@@ -235,7 +238,7 @@ impl<'a> Scope<'a> {
                 Ok(Predicate::Not(Box::new(self.predicate(&operands[0])?)))
             }
             ParsedForm::Apply(Operator::Compare(_), _) => {
-                let (operands, comparisons) = expression.chain();
+                let (operands, comparisons) = expression.chained_comparison();
                 let sides = operands.iter().map(|operand| self.affine(operand, "condition"));
                 let sides = sides.collect::<Result<Vec<_>>>()?;
                 let links = sides.windows(2).zip(comparisons);
@@ -249,12 +252,14 @@ impl<'a> Scope<'a> {
         }
     }
 
-    /// The condition of a `?:`, if it is affine. A chain is not: there it has C's meaning.
+    /// The condition of a `?:` as a predicate, if it is affine. A chained comparison such as
+    /// `0 < i < N` is not, since before `?` it has C's meaning, `(0 < i) < N`.
     pub fn guard(&self, expression: &Expression) -> Option<Predicate> {
         let parts = |operands: &[Expression]| -> Option<Vec<Predicate>> {
             operands.iter().map(|operand| self.guard(operand)).collect()
         };
-        // In an expression a division rounds towards 0, and in an affine form down.
+        // A division rounds towards 0 in a value, but down in an affine form. So a side that
+        // divides cannot be part of a guard.
         let affine =
             |side: &Expression| self.affine(side, "condition").ok().filter(|_| !divides(side));
         Some(match &expression.form {
@@ -273,7 +278,8 @@ impl<'a> Scope<'a> {
 }
 
 fn divided(expression: &Affine, divide: impl Fn(i64) -> i64) -> Affine {
-    let coefficients = expression.coefficients.iter().map(|&own| divide(own)).collect();
+    let coefficients =
+        expression.coefficients.iter().map(|&coefficient| divide(coefficient)).collect();
     Affine { coefficients, constant: divide(expression.constant) }
 }
 

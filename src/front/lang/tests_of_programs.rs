@@ -52,8 +52,9 @@ fn the_new_keywords_are_still_names() {
 fn a_nest_has_its_own_signature() {
     let program = checked("repeat 0 <= t < N { X[t] = X[0] + U; }").unwrap();
     let Nest { checked, arrays, .. } = &program.nests[0];
-    let own = checked.signature.arrays.iter().map(|array| format!("{} {}", array.role, array.name));
-    assert_eq!(own.collect::<Vec<_>>(), ["in X", "out X", "in U"]);
+    let declared =
+        checked.signature.arrays.iter().map(|array| format!("{} {}", array.role, array.name));
+    assert_eq!(declared.collect::<Vec<_>>(), ["in X", "out X", "in U"]);
     assert_eq!(arrays, &[0, 0, 3]);
     assert_eq!(checked.signature.parameters, ["N", "t"]);
 }

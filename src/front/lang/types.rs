@@ -12,7 +12,8 @@ use crate::data::ElementType::{self, F32, I32, U32};
 use index_vec::IndexVec;
 use petgraph::unionfind::UnionFind;
 
-/// The first classes stand for the types themselves; the variables' follow.
+/// The first classes of the union-find structure stand for the types themselves. One class per
+/// internal variable follows.
 const TYPES: usize = ElementType::ALL.len();
 
 /// Sets the type of every operator in the loop.
@@ -21,11 +22,13 @@ pub fn infer(checked: &mut Loop) -> Result<()> {
     let mut inference = Inference { checked, classes, shifts: Vec::new(), narrowed: Vec::new() };
     let classes = checked.equations.iter().map(|equation| inference.equation(equation));
     let classes = classes.collect::<Result<Vec<_>>>()?;
+    // A value that is written to a narrow array may be `u32`. Otherwise it must be `i32`.
     for (value, span) in std::mem::take(&mut inference.narrowed) {
         if inference.type_of(value) != Some(U32) {
             inference.unify(I32 as usize, value, &span)?;
         }
     }
+    // A shifted value that still has no type takes that of its count.
     for (value, count) in std::mem::take(&mut inference.shifts) {
         if inference.type_of(value).is_none() {
             inference.classes.union(value, count);
@@ -40,7 +43,8 @@ pub fn infer(checked: &mut Loop) -> Result<()> {
     Ok(())
 }
 
-/// `types` has, per node, the type that it works in and the type of its result.
+/// Rebuilds an equation with its types filled in and its conversions as nodes. `types` has, for
+/// each node, the type that it works in and the type of its result.
 fn with_types(
     checked: &Loop,
     equation: &Equation,
@@ -72,6 +76,7 @@ fn with_types(
                     return Err(error.remedy("convert the operands with i32(...) or u32(...)"));
                 }
                 let is_logical = [Not, LogicalAnd, LogicalOr].contains(&operator);
+                // A float that is used as a truth value is compared with 0.
                 let operands = operands.iter().enumerate().map(|(place, &operand)| {
                     if types[operand][1] != F32 || !(is_logical || operator == Select && place == 0)
                     {
@@ -101,7 +106,8 @@ fn with_types(
 struct Inference<'a> {
     checked: &'a Loop,
     classes: UnionFind<usize>,
-    /// A shift's count may have either type; it gives its own to a value that has none.
+    /// The classes of each shift's value and count. The count may have either integer type, and
+    /// passes it on to a value that has no type otherwise.
     shifts: Vec<(usize, usize)>,
     /// The values that are written to narrow arrays, each with its equation.
     narrowed: Vec<(usize, Span)>,

@@ -54,7 +54,8 @@ pub fn verify(checked: &Loop) -> Result<()> {
     Ok(())
 }
 
-/// The remedy for a bad read: `usual`, unless a `?:` around it looks like a guard and is none.
+/// The remedy for a bad read. It is `usual`, unless the read lies in a `?:` with a chained
+/// comparison, which looks like a guard but is none.
 fn advice(equation: &Equation, read: NodeId, usual: &'static str) -> &'static str {
     let is_comparison =
         |x: NodeId| matches!(equation.nodes[x], Node::Apply(Operator::Compare(_), ..));
@@ -62,17 +63,20 @@ fn advice(equation: &Equation, read: NodeId, usual: &'static str) -> &'static st
         let (outer, inner) = (&equation.spans[outer], &equation.spans[inner]);
         outer.start <= inner.start && inner.end <= outer.end
     };
-    let is_chain = |x: NodeId| {
+    let is_chained_comparison = |x: NodeId| {
         is_comparison(x) && equation.nodes[x].operands().iter().any(|&side| is_comparison(side))
     };
-    let is_under_chain = equation.nodes.iter().any(|node| match node {
+    let is_under_chained_comparison = equation.nodes.iter().any(|node| match node {
         Node::Apply(Operator::Select, _, operands) => {
             operands[1..].iter().any(|&side| contains(side, read))
-                && equation.nodes.indices().any(|x| is_chain(x) && contains(operands[0], x))
+                && equation
+                    .nodes
+                    .indices()
+                    .any(|x| is_chained_comparison(x) && contains(operands[0], x))
         }
         _ => false,
     });
-    match is_under_chain {
+    match is_under_chained_comparison {
         true => "before `?`, a chain has C's meaning and guards nothing: write `0 < i && i < N`",
         false => usual,
     }
@@ -116,8 +120,9 @@ impl Loop {
         subscripted(name, element.index.iter().map(|index| index.evaluate(point)))
     }
 
-    /// For sets over (iterators, parameters, iterators again): the images that read
-    /// an ordinary expression at the first iteration, and those for the second.
+    /// Serves to build sets of pairs of iterations, whose variables are the first iteration, the
+    /// parameters, and the second iteration. Returns two substitutions: one evaluates an ordinary
+    /// expression at the first iteration, and the other at the second.
     pub fn iteration_pair(&self) -> [Vec<Affine>; 2] {
         let (iterators, dimensions) = (self.iterators.len(), self.dimensions());
         [0, dimensions].map(|shift| {
@@ -180,7 +185,8 @@ fn same_element(checked: &Loop, writes: [(&Equation, &Element); 2], distinct: bo
     Ok(apart)
 }
 
-/// `set` at any value of these iterators, which it fixes by plain bounds.
+/// Removes the constraints on these `iterators` from `set`, in which they must have only plain
+/// bounds.
 fn freed(set: &Set, iterators: Range<usize>) -> Result<Set> {
     let free = |piece| {
         iterators.clone().fold(piece, |piece: Polyhedron, x| piece.rebound(x, Interval::ALL))

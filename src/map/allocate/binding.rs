@@ -1,4 +1,5 @@
-//! Chooses registers that the units are connected to, where they are not connected to all.
+//! Register binding for PEs whose units are not connected to every register. It chooses registers
+//! so that each operation's unit can read its operands and write its result.
 //!
 //! It may renumber the general and the feedback registers, and swap operands that commute:
 //!
@@ -22,7 +23,7 @@ use crate::map::schedule::slots::Schedule;
 use index_vec::IndexVec;
 use std::fmt::Display;
 
-/// Options, each with a literal. Exactly one of these holds.
+/// A set of options, each with a SAT literal that holds if it is chosen. Exactly one holds.
 pub type Choice<T> = Vec<(T, Literal)>;
 
 /// The input and output registers that the routes may take.
@@ -33,7 +34,7 @@ pub struct Ports {
     pub channels: Vec<(StreamId, Choice<u8>, Choice<u8>)>,
 }
 
-/// The default changes nothing.
+/// The binder's result. The default keeps all register numbers and swaps no operands.
 #[derive(Default)]
 pub struct Binding {
     /// The new number of each general register, and of each feedback register.
@@ -68,7 +69,8 @@ pub struct Binder<'a> {
     truth: Literal,
 }
 
-/// New numbers below `supply` for the registers up to the last that is `used`, no two alike.
+/// Adds the choice of a new number, below `supply`, for each register from 0 to the highest that is
+/// `used`. No two registers get the same number.
 fn renumbering(
     formula: &mut SatFormula,
     used: impl Iterator<Item = u8>,
@@ -77,7 +79,7 @@ fn renumbering(
     let count = used.max().map_or(0, |last| last + 1);
     let choices: Vec<_> = (0..count).map(|_| formula.choice(0..supply as u8)).collect();
     for new in 0..supply as usize {
-        formula.at_most_one(&Vec::from_iter(choices.iter().map(|own| own[new].1)));
+        formula.at_most_one(&Vec::from_iter(choices.iter().map(|choice| choice[new].1)));
     }
     choices
 }
@@ -99,12 +101,13 @@ impl<'a> Binder<'a> {
         let general = renumbering(formula, general, pe.general_registers);
         let feedback = registers.feedback.iter().map(|&queue| queues.register(queue));
         let feedback = renumbering(formula, feedback, pe.feedback_registers);
-        let commutes = dataflow.operations.iter().map(|own| own.opcode.commutes());
+        let commutes = dataflow.operations.iter().map(|operation| operation.opcode.commutes());
         let swaps = commutes.map(|may| if may { formula.literal() } else { !truth }).collect();
         Self { dataflow, registers, architecture, ports, general, feedback, swaps, truth }
     }
 
-    /// Adds that each operation's unit is connected to all that it reads and writes, and solves.
+    /// Adds clauses which say that each operation's unit is connected to all that the operation
+    /// reads and writes. Then it solves the formula.
     pub fn connect(
         &self,
         formula: &mut SatFormula,
@@ -137,7 +140,8 @@ impl<'a> Binder<'a> {
                 }
             }
             for choice in self.destinations(id) {
-                let connected = choice.iter().filter(|(own, _)| unit.can_write(*own));
+                let connected =
+                    choice.iter().filter(|(destination, _)| unit.can_write(*destination));
                 let connected: Vec<_> = connected.map(|&(_, taken)| taken).collect();
                 if connected.is_empty() {
                     let what = format!("write {}", kind(&choice));
@@ -154,7 +158,9 @@ impl<'a> Binder<'a> {
         Ok(())
     }
 
-    /// Each is a place that an operand comes from in some iterations.
+    /// The places that an operand comes from, each as a choice of registers. There can be several:
+    /// a carried value comes from a feedback register within a tile, and from an input register at
+    /// the tile's border.
     fn sources(
         &self,
         reader: OperationId,
@@ -175,29 +181,32 @@ impl<'a> Binder<'a> {
             }
             DataflowOperand::Input(element) => {
                 let loads = self.dataflow.loads.iter().zip(&self.ports.loads);
-                let own = loads.filter(|(load, _)| load.element == *element);
-                own.map(|(_, input)| of_kind(input, OperandSource::Input)).collect()
+                let of_element = loads.filter(|(load, _)| load.element == *element);
+                of_element.map(|(_, input)| of_kind(input, OperandSource::Input)).collect()
             }
             DataflowOperand::Value(value, distance) => {
                 let [general, feedback, _, inputs] =
-                    self.of_bundles(|own| own.serves(reader, *value, distance));
-                let general = general.into_iter().map(|own| of_kind(own, OperandSource::General));
+                    self.of_bundles(|bundle| bundle.serves(reader, *value, distance));
+                let general =
+                    general.into_iter().map(|choice| of_kind(choice, OperandSource::General));
                 let feedback =
-                    feedback.into_iter().map(|own| of_kind(own, OperandSource::Feedback));
-                let inputs = inputs.into_iter().map(|own| of_kind(own, OperandSource::Input));
+                    feedback.into_iter().map(|choice| of_kind(choice, OperandSource::Feedback));
+                let inputs = inputs.into_iter().map(|choice| of_kind(choice, OperandSource::Input));
                 general.chain(feedback).chain(inputs).collect()
             }
         }
     }
 
     fn destinations(&self, writer: OperationId) -> Vec<Choice<Destination>> {
-        let [general, feedback, mut outputs, _] = self.of_bundles(|own| own.is_written_by(writer));
+        let [general, feedback, mut outputs, _] =
+            self.of_bundles(|bundle| bundle.is_written_by(writer));
         for (store, output) in self.dataflow.stores.iter().zip(&self.ports.stores) {
-            outputs.extend(store.operations.iter().any(|own| own.0 == writer).then_some(output));
+            outputs
+                .extend(store.operations.iter().any(|write| write.0 == writer).then_some(output));
         }
-        let general = general.into_iter().map(|own| of_kind(own, Destination::General));
-        let feedback = feedback.into_iter().map(|own| of_kind(own, Destination::Feedback));
-        let outputs = outputs.into_iter().map(|own| of_kind(own, Destination::Output));
+        let general = general.into_iter().map(|choice| of_kind(choice, Destination::General));
+        let feedback = feedback.into_iter().map(|choice| of_kind(choice, Destination::Feedback));
+        let outputs = outputs.into_iter().map(|choice| of_kind(choice, Destination::Output));
         general.chain(feedback).chain(outputs).collect()
     }
 
@@ -207,7 +216,7 @@ impl<'a> Binder<'a> {
             (self.registers, Queues::of(self.architecture));
         let general = general.iter().filter(|(bundle, _)| wanted(bundle));
         let queued = feedback.iter_enumerated().filter(|&(stream, _)| wanted(&streams[stream]));
-        let channels = || self.ports.channels.iter().filter(|own| wanted(&streams[own.0]));
+        let channels = || self.ports.channels.iter().filter(|channel| wanted(&streams[channel.0]));
         [
             general.map(|&(_, register)| &self.general[usize::from(register)]).collect(),
             queued.map(|(_, &queue)| &self.feedback[usize::from(queues.register(queue))]).collect(),
@@ -216,20 +225,20 @@ impl<'a> Binder<'a> {
         ]
     }
 
-    /// That the operands stay in the order of the source.
-    pub fn wishes(&self) -> impl Iterator<Item = Literal> {
+    /// Soft constraints that keep the operands in the order of the source.
+    pub fn soft_constraints(&self) -> impl Iterator<Item = Literal> {
         self.swaps.iter().map(|&swap| !swap)
     }
 
     pub fn solution(&self, formula: &SatFormula) -> Binding {
         let chosen =
-            |choices: &[Choice<u8>]| choices.iter().map(|own| formula.chosen(own)).collect();
+            |choices: &[Choice<u8>]| choices.iter().map(|choice| formula.chosen(choice)).collect();
         let swapped = self.swaps.indices().filter(|&id| formula.holds(self.swaps[id])).collect();
         Binding { general: chosen(&self.general), feedback: chosen(&self.feedback), swapped }
     }
 }
 
-/// Such as `` `fd` `` or `` `immediate` ``.
+/// The kind of a choice's registers for a message, such as `` `fd` `` or `` `immediate` ``.
 fn kind<T: Display>(choice: &Choice<T>) -> String {
     format!("`{}`", crate::base::error::stem(&choice[0].0.to_string()))
 }

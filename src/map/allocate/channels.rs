@@ -41,7 +41,7 @@ impl RouteNode {
         port
     }
 
-    /// Of its register or its channel.
+    /// The number of the node's register or channel.
     fn number(self) -> u8 {
         let (Port::Pe(number) | Port::Side(_, number)) = self.port();
         number
@@ -58,7 +58,8 @@ struct Demand {
     displacement: Displacement,
 }
 
-/// The sides by which a channel leaves wrappers, in either order.
+/// The sides by which a channel with this displacement leaves wrappers. A diagonal channel has two,
+/// and may take them in either order.
 fn sides(displacement: Displacement) -> Vec<Side> {
     let is_towards = |side: &Side| side.step().iter().zip(displacement).any(|(a, b)| a * b > 0);
     Side::ALL.into_iter().filter(is_towards).collect()
@@ -96,27 +97,27 @@ pub fn route(
     }
     let partners = pair_loads(checked, dataflow, registers, tiling, &demands, architecture)?;
     let displacements: Vec<_> = demands.iter().map(|demand| demand.displacement).collect();
-    let own_inputs = partners.iter().filter(|partner| partner.is_none()).count();
-    check_counts(&displacements, own_inputs, dataflow.stores.len(), architecture)?;
+    let unshared_inputs = partners.iter().filter(|partner| partner.is_none()).count();
+    check_counts(&displacements, unshared_inputs, dataflow.stores.len(), architecture)?;
 
     // Each channel takes a path, and each access to a bank a register.
     let graph = reduced_topology_graph(architecture);
     let mut router =
         Router { architecture, graph, formula: SatFormula::new(), users: BTreeMap::new() };
     let paths: IndexVec<DemandId, _> = displacements.iter().map(|&d| router.path(d)).collect();
-    let mut wishes = Vec::new();
+    let mut soft_constraints = Vec::new();
     let mut loads = Vec::new();
     for partner in partners {
         let input = match partner {
             Some(demand) => paths[demand][paths[demand].len() - 1].clone(),
             None => router.take(router.inputs()),
         };
-        wishes.extend(router.reach_banks(&input));
+        soft_constraints.extend(router.reach_banks(&input));
         loads.push(input);
     }
     let stores: Vec<_> = dataflow.stores.iter().map(|_| router.take(router.outputs())).collect();
-    stores.iter().for_each(|output| wishes.extend(router.reach_banks(output)));
-    wishes.extend(paths.iter().flatten().filter_map(|step| router.avoid_banks(step)));
+    stores.iter().for_each(|output| soft_constraints.extend(router.reach_banks(output)));
+    soft_constraints.extend(paths.iter().flatten().filter_map(|step| router.avoid_banks(step)));
     let Router { mut formula, users, .. } = router;
     // No two routes take the same node.
     users.values().for_each(|users| formula.at_most_one(users));
@@ -143,12 +144,12 @@ pub fn route(
             stores: stores.iter().map(numbers).collect(),
             channels: demands.iter().zip(&paths).map(ends).collect(),
         };
-        let own = Binder::new(&mut formula, dataflow, registers, ports, architecture);
-        own.connect(&mut formula, checked, schedule, tiling)?;
-        wishes.extend(own.wishes());
-        binder = Some(own);
+        let new_binder = Binder::new(&mut formula, dataflow, registers, ports, architecture);
+        new_binder.connect(&mut formula, checked, schedule, tiling)?;
+        soft_constraints.extend(new_binder.soft_constraints());
+        binder = Some(new_binder);
     }
-    formula.prefer(&wishes);
+    formula.prefer(&soft_constraints);
 
     // The solution, read back.
     let number = |step: &RouteStep| formula.chosen(step).number();
@@ -163,7 +164,7 @@ pub fn route(
         channels[demand.stream].push(Channel { output, hops, input });
     }
     let (loads, stores) = (loads.iter().map(number).collect(), stores.iter().map(number).collect());
-    let binding = binder.map(|own| own.solution(&formula)).unwrap_or_default();
+    let binding = binder.map(|binder| binder.solution(&formula)).unwrap_or_default();
     Ok(Routes { channels, loads, stores, binding })
 }
 
@@ -194,14 +195,15 @@ pub fn check_counts(
 /// Why a load should share the input register of a channel.
 #[derive(Clone, Copy)]
 enum Motive {
-    /// It starts the recurrence that the channel continues. Sharing then gives the first PE the
-    /// program of the others.
+    /// The load gives the initial value of the recurrence that the channel continues. If both use
+    /// one register, the first PE can run the same program as the others.
     SameProgram,
     /// The input registers would not suffice otherwise.
     Shortage,
 }
 
-/// Per load, a channel whose input register it can use because no PE needs both.
+/// Finds for each load a channel whose input register it can share, if there is one. They can share
+/// it when no PE needs both.
 fn pair_loads(
     checked: &Loop,
     dataflow: &Dataflow,
@@ -215,10 +217,10 @@ fn pair_loads(
         for (position, load) in dataflow.loads.iter().enumerate() {
             let inputs = demands.len() + partners.iter().filter(|p| p.is_none()).count();
             for (id, demand) in demands.iter_enumerated() {
-                let this = registers.streams[demand.stream].uses[0];
+                let usage = registers.streams[demand.stream].uses[0];
                 let is_free = partners[position].is_none() && !partners.contains(&Some(id));
                 let is_wanted = match motive {
-                    Motive::SameProgram => starts_recurrence(dataflow, load, this),
+                    Motive::SameProgram => starts_recurrence(dataflow, load, usage),
                     Motive::Shortage => inputs > architecture.pe.input_registers as usize,
                 };
                 if !is_free || !is_wanted {
@@ -227,7 +229,7 @@ fn pair_loads(
                 // Nothing arrives on the channel in the first tile along an axis that it follows.
                 for (tiled, step) in tiling.0.into_iter().zip(demand.displacement) {
                     if let Some(x) = tiled.filter(|_| step > 0)
-                        && stays_in_first_tile(checked, dataflow, load, x, this.distance[x])?
+                        && stays_in_first_tile(checked, dataflow, load, x, usage.distance[x])?
                     {
                         partners[position] = Some(id);
                     }
@@ -238,13 +240,15 @@ fn pair_loads(
     Ok(partners)
 }
 
-/// Whether `load` feeds another definition of the value that the reader of `this` defines.
-fn starts_recurrence(dataflow: &Dataflow, load: &BankAccess, this: &Use) -> bool {
-    let result = dataflow.operations[this.reader].result;
+/// Whether `load` gives the initial value of the recurrence that `usage` continues. That is so if a
+/// reader of the load defines the same value as the reader of `usage`.
+fn starts_recurrence(dataflow: &Dataflow, load: &BankAccess, usage: &Use) -> bool {
+    let result = dataflow.operations[usage.reader].result;
     load.operations.iter().any(|&(other, _)| dataflow.operations[other].result == result)
 }
 
-/// Whether `load` happens only in the first `size` iterations along `x`. No tile is smaller.
+/// Whether `load` happens only in the first `size` iterations along `x`. No tile is smaller than
+/// that, so it then happens only in the first tile.
 fn stays_in_first_tile(
     checked: &Loop,
     dataflow: &Dataflow,
@@ -259,7 +263,7 @@ fn stays_in_first_tile(
     Ok(!far_ahead.overlaps(&dataflow.space.substitute(all, &there)?)?)
 }
 
-/// The nodes that a route may take at one point, exactly one of which it does.
+/// One step of a route: the nodes that it may take there. It takes exactly one of them.
 type RouteStep = Choice<RouteNode>;
 
 struct Router<'a> {
@@ -290,7 +294,8 @@ impl Router<'_> {
         step
     }
 
-    /// An output register, the sink by which it leaves each wrapper, an input register.
+    /// Adds the steps of a channel: an output register, then the sink by which it leaves each
+    /// wrapper on its way, and last an input register.
     fn path(&mut self, displacement: Displacement) -> Vec<RouteStep> {
         let (sides, channels) = (sides(displacement), self.architecture.wrapper.channels as u8);
         let exits = sides.iter().flat_map(|&side| (0..channels).map(move |c| Port::Side(side, c)));
@@ -319,8 +324,9 @@ impl Router<'_> {
         path
     }
 
-    /// Requires that a register has a way to a bank that every region has, which is
-    /// one on the north or west border. Returns wishes for a way to each side.
+    /// Requires that the register can be connected to a bank on the north or the west border, since
+    /// every region has those. Returns one soft constraint per side, which says that it can be
+    /// connected to a bank on that side.
     fn reach_banks(&mut self, register: &RouteStep) -> Vec<Literal> {
         let reaches = |node: RouteNode, side: Side| {
             let banks = self.architecture.banks.on(side) as u8;
@@ -335,27 +341,28 @@ impl Router<'_> {
         };
         // The register is one that reaches the north or the west.
         self.formula.clause(options(&[Side::North, Side::West]));
-        // wish  =>  the register is one that reaches this side
-        let wish = |side: Side| {
-            let wish = self.formula.literal();
-            self.formula.clause(options(&[side]).into_iter().chain([!wish]));
-            wish
+        // soft  =>  the register is one that reaches this side
+        let soft = |side: Side| {
+            let soft = self.formula.literal();
+            self.formula.clause(options(&[side]).into_iter().chain([!soft]));
+            soft
         };
-        Side::ALL.map(wish).into()
+        Side::ALL.map(soft).into()
     }
 
-    /// A wish that a channel leaves the tracks on which banks sit to the banks.
+    /// A soft constraint that this step of a channel takes a track without a bank, so that the
+    /// other tracks stay free for the banks. `None` if the step has no such track to take.
     fn avoid_banks(&mut self, step: &RouteStep) -> Option<Literal> {
         let banks = |side: Side| self.architecture.banks.on(side) as u8;
         let is_spare =
             |node| matches!(node, RouteNode::Sink(Port::Side(side, c)) if c >= banks(side));
         let spare: Vec<_> =
             step.iter().filter(|(node, _)| is_spare(*node)).map(|(_, l)| *l).collect();
-        // wish  =>  the step takes a track that has no bank
+        // soft  =>  the step takes a track that has no bank
         (!spare.is_empty()).then(|| {
-            let wish = self.formula.literal();
-            self.formula.clause(spare.into_iter().chain([!wish]));
-            wish
+            let soft = self.formula.literal();
+            self.formula.clause(spare.into_iter().chain([!soft]));
+            soft
         })
     }
 }

@@ -23,7 +23,8 @@ use index_vec::IndexVec;
 use petgraph::graph::{NodeIndex, UnGraph};
 use std::collections::BTreeSet;
 
-/// So many in each of up to 32 feedback registers keep the number of a queue within a byte.
+/// The most carried values that share one feedback register. With up to 32 registers, the number of
+/// a queue then fits a byte.
 const MOST_SHARERS: usize = 8;
 
 index_vec::define_index_type! {
@@ -34,14 +35,15 @@ index_vec::define_index_type! {
 /// Whether carried values may share a feedback register.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Feedback {
-    /// Each has the whole depth of a register.
+    /// Each carried value has a register, and so its whole depth, to itself.
     Apart,
-    /// As few as must share one, and its depth.
+    /// Values share a register, and its depth, but only as many as is needed to fit the PE.
     Shared,
 }
 
 impl Feedback {
-    /// The feedback registers that values with these distances take, whatever the schedule.
+    /// The least number of feedback registers that values with these distances need, whatever the
+    /// schedule.
     pub fn least_registers(self, distances: &[Vector]) -> usize {
         match self {
             Self::Apart => distances.len(),
@@ -59,7 +61,7 @@ pub struct Bundle<'a> {
 }
 
 pub struct Registers<'a> {
-    /// Each with its general register.
+    /// The bundles that live in general registers, each with its register's number.
     pub general: Vec<(Bundle<'a>, u8)>,
     pub streams: IndexVec<StreamId, Bundle<'a>>,
     /// The queue of each stream, as [`Queues`](crate::artifact::symbolic::Queues) numbers them.
@@ -67,17 +69,18 @@ pub struct Registers<'a> {
 }
 
 impl<'a> Bundle<'a> {
-    fn new(this: &'a Use, schedule: &Schedule) -> Self {
-        let reads = Offsets::at(schedule.slots[this.reader].issue);
-        let writes = this.writers.iter().map(|&writer| Offsets::at(schedule.slots[writer].ready));
-        Self { uses: vec![this], writes: writes.reduce(Offsets::hull).unwrap_or(reads), reads }
+    fn new(usage: &'a Use, schedule: &Schedule) -> Self {
+        let reads = Offsets::at(schedule.slots[usage.reader].issue);
+        let writes = usage.writers.iter().map(|&writer| Offsets::at(schedule.slots[writer].ready));
+        Self { uses: vec![usage], writes: writes.reduce(Offsets::hull).unwrap_or(reads), reads }
     }
 
     fn life(&self) -> Offsets {
         self.writes.hull(self.reads)
     }
 
-    /// Whether its word is read in its own iteration, before the next one's is written.
+    /// Whether the bundle's word is read in the iteration that writes it, before the next iteration
+    /// overwrites it. It then fits a general register.
     fn is_short_lived(&self, interval: u32) -> bool {
         !self.uses[0].is_carried() && self.life().fits(interval)
     }
@@ -86,7 +89,7 @@ impl<'a> Bundle<'a> {
     fn fits_a_fifo(&self, dataflow: &Dataflow, schedule: &Schedule) -> bool {
         let interval = schedule.initiation_interval;
         // Two readers in one iteration can share a word only by taking it in the same cycle.
-        let issue = |this: &Use| schedule.slots[this.reader].issue;
+        let issue = |usage: &Use| schedule.slots[usage.reader].issue;
         let share = |a: &Use, b: &Use| issue(a) == issue(b) || !dataflow.meet(a.reader, b.reader);
         self.writes.fits(interval)
             && self.reads.fits(interval)
@@ -95,11 +98,12 @@ impl<'a> Bundle<'a> {
 
     /// Whether the words of both leave one FIFO in the order in which they enter it.
     fn alternates_with(&self, other: &Self, dataflow: &Dataflow, interval: u32) -> bool {
-        // With equal distances, the words of all iterations wait for equally many.
+        // Only with equal distances do the words of both wait for equally many iterations.
         if !self.uses[0].is_carried() || self.uses[0].distance != other.uses[0].distance {
             return false;
         }
-        // If no iteration has a word of both, the iterations only must not overtake each other.
+        // If no iteration has a word of both bundles, it is enough that no iteration overtakes the
+        // one before. Otherwise the two must interleave alike at the writes and at the reads.
         let take_turns = self.writes.hull(other.writes).fits(interval)
             && self.reads.hull(other.reads).fits(interval)
             && !self.readers().any(|a| other.readers().any(|b| dataflow.meet(a, b)));
@@ -108,32 +112,35 @@ impl<'a> Bundle<'a> {
     }
 
     fn readers(&self) -> impl Iterator<Item = OperationId> + '_ {
-        self.uses.iter().map(|this| this.reader)
+        self.uses.iter().map(|usage| usage.reader)
     }
 
-    /// Whether `reader` gets this value from it, of the iteration so far back.
+    /// Whether `reader` gets `value`, from the iteration `distance` back, through this bundle.
     pub fn serves(&self, reader: OperationId, value: DataflowValue, distance: &Vector) -> bool {
         self.uses.iter().any(|u| (u.reader, u.value, &u.distance) == (reader, value, distance))
     }
 
     pub fn is_written_by(&self, operation: OperationId) -> bool {
-        self.uses.iter().any(|this| this.writers.contains(&operation))
+        self.uses.iter().any(|usage| usage.writers.contains(&operation))
     }
 
     fn writers(&self) -> impl Iterator<Item = OperationId> + '_ {
-        self.uses.iter().flat_map(|this| this.writers.iter().copied())
+        self.uses.iter().flat_map(|usage| usage.writers.iter().copied())
     }
 }
 
-/// The `n` for which the cycles of `other` lie strictly between those that `own` takes `n` and
-/// `n + 1` iterations later. Nothing if the two can fall into one cycle.
-fn gap(own: Offsets, other: Offsets, interval: u32) -> Option<i64> {
+/// Returns the `n` for which the cycles of `other` lie strictly between those of `base` in the
+/// iterations `n` and `n + 1` later. It is `None` if the two can fall into one cycle. For example,
+/// with an interval of 4 and `base` at offset 1, `other` gives 0 at offset 2, 1 at offset 6, and
+/// `None` at offset 5.
+fn gap(base: Offsets, other: Offsets, interval: u32) -> Option<i64> {
     let interval = i64::from(interval);
-    let n = (i64::from(other.first) - i64::from(own.last) - 1).div_euclid(interval);
-    (i64::from(other.last) < i64::from(own.first) + (n + 1) * interval).then_some(n)
+    let n = (i64::from(other.first) - i64::from(base.last) - 1).div_euclid(interval);
+    (i64::from(other.last) < i64::from(base.first) + (n + 1) * interval).then_some(n)
 }
 
-/// Adds `new` to the first bundle of its value that stays `sound` with it, or apart.
+/// Merges `new` into the first bundle that reads the same value at the same distance and is still
+/// `sound` after the merge. If there is none, `new` becomes a separate bundle.
 fn gather<'a>(bundles: &mut Vec<Bundle<'a>>, new: Bundle<'a>, sound: impl Fn(&Bundle) -> bool) {
     for bundle in bundles.iter_mut().filter(|bundle| bundle.uses[0].reads_same_as(new.uses[0])) {
         let uses = [&bundle.uses[..], &new.uses].concat();
@@ -158,19 +165,20 @@ pub fn allocate<'a>(
 ) -> Result<Registers<'a>> {
     let interval = schedule.initiation_interval;
 
-    // Short-lived values ask for general registers, and all others queue.
+    // Short-lived values are candidates for general registers. All others wait in FIFOs.
     let mut short = Vec::new();
     let mut queued = Vec::new();
-    for this in &dataflow.uses {
-        let bundle = Bundle::new(this, schedule);
+    for usage in &dataflow.uses {
+        let bundle = Bundle::new(usage, schedule);
         if bundle.is_short_lived(interval) {
             gather(&mut short, bundle, |joined| joined.is_short_lived(interval));
         } else {
-            queued.push(this);
+            queued.push(usage);
         }
     }
 
-    // They are coloured in the order in which their lives begin. Those left over queue too.
+    // The candidates are coloured in the order in which their lives begin. Those that find no
+    // colour spill into FIFOs.
     short.sort_by_key(|bundle| bundle.life().first % interval);
     let colours = colour(&short, dataflow, interval, architecture.pe.general_registers as u8);
     let has_spilled = colours.contains(&None);
@@ -182,9 +190,10 @@ pub fn allocate<'a>(
         }
     }
 
+    // Uses that one FIFO can serve form a stream, and each stream gets a feedback register.
     let mut streams = Vec::new();
-    for this in queued {
-        let bundle = Bundle::new(this, schedule);
+    for usage in queued {
+        let bundle = Bundle::new(usage, schedule);
         gather(&mut streams, bundle, |joined| joined.fits_a_fifo(dataflow, schedule));
     }
     let share_beyond = match sharing {
@@ -204,8 +213,9 @@ pub fn allocate<'a>(
     }
 }
 
-/// Sorts `streams`, and returns the register of each. The long-lived ones come first, with one
-/// each unless that makes more than `share_beyond` in all. The short-lived ones share the rest.
+/// Sorts `streams`, and returns the feedback register of each. The long-lived streams come first.
+/// They get one register each, unless more than `share_beyond` registers would then be used in all.
+/// The short-lived streams share further registers, by colouring.
 fn feedback_registers(
     streams: &mut [Bundle],
     dataflow: &Dataflow,
@@ -227,7 +237,8 @@ fn feedback_registers(
     registers
 }
 
-/// A register for each bundle. Up to `excess` of them get that of others with which they alternate.
+/// Assigns a feedback register to each bundle. To save up to `excess` registers, a bundle joins the
+/// register of earlier ones if its words alternate with theirs in the FIFO.
 fn alternate(bundles: &[Bundle], dataflow: &Dataflow, interval: u32, excess: usize) -> Vec<usize> {
     let mut users: Vec<Vec<&Bundle>> = Vec::new();
     let mut registers = Vec::new();
@@ -247,7 +258,8 @@ fn alternate(bundles: &[Bundle], dataflow: &Dataflow, interval: u32, excess: usi
     registers
 }
 
-/// Carried values in one register get a queue each. Others use theirs one after the other.
+/// Numbers the queue of each stream. Carried values that share a register get a separate queue
+/// each. Other streams use their register one after the other, and so share its first queue.
 fn queues(
     streams: &[Bundle],
     registers: &[usize],
@@ -270,14 +282,16 @@ pub fn feedback_capacity(architecture: &Architecture) -> Capacity {
     Capacity::new("feedback registers", "pe.feedback_registers", architecture.pe.feedback_registers)
 }
 
-/// Gives each bundle in turn the first of `colours` that none of its rivals has, if there is one.
+/// Colours the interference graph greedily. Each bundle in turn gets the lowest colour below
+/// `colours` that no interfering bundle has, or `None` if all are taken.
 fn colour(bundles: &[Bundle], dataflow: &Dataflow, interval: u32, colours: u8) -> Vec<Option<u8>> {
     let interfere = |a: &Bundle, b: &Bundle| {
         // Lives are arcs on a circle of one interval.
         let starts_in = |a: Offsets, b: Offsets| {
             (a.first + interval - b.first % interval) % interval <= b.last - b.first
         };
-        // Bundles that no iteration has both of may overlap, if they stay within one interval.
+        // If no iteration writes both bundles, their lives may overlap, as long as both together
+        // stay within one interval.
         let take_turns = a.life().hull(b.life()).fits(interval)
             && !a.writers().any(|x| b.writers().any(|y| dataflow.meet(x, y)));
         !take_turns && (starts_in(a.life(), b.life()) || starts_in(b.life(), a.life()))

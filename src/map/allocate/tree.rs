@@ -1,7 +1,8 @@
 //! Assembles a mapping: the polyhedral syntax tree, the streams and the access mappings.
 //!
-//! A FIFO is written only in iterations whose consumer exists: the readers' domain,
-//! moved back by the dependence, in the part of the tile that this FIFO serves.
+//! A FIFO is written only in iterations whose result some later iteration reads from it. Those are
+//! the readers' domain, moved back by the dependence, and restricted to the part of the tile that
+//! this FIFO serves.
 
 use super::channels::Routes;
 use super::registers::{Bundle, Registers, StreamId};
@@ -78,8 +79,9 @@ impl Decisions<'_> {
             .simplify()
     }
 
-    /// The registers of a stream, each with the part of the tile from which going
-    /// `distance` back leads to its other end.
+    /// The FIFOs of a stream: its feedback register, then its channels. Each comes as the register
+    /// to read, the register to write, and the part of the tile that it serves. That part holds the
+    /// iterations from which going `distance` back leads to the PE at the FIFO's other end.
     fn parts(
         &self,
         stream: StreamId,
@@ -97,7 +99,8 @@ impl Decisions<'_> {
                 (source, destination, self.tiling.borders(distance, by))
             })
             .collect();
-        // A counter's domain has no bounds, so its tile ends it along untiled iterators too.
+        // A counter's domain has no bounds, so the tile's border must end its recurrence, even
+        // along an iterator that is not tiled.
         if let Some(border) =
             self.dataflow.operations[self.registers.streams[stream].uses[0].reader].border
         {
@@ -121,11 +124,12 @@ impl Decisions<'_> {
             dataflow::DataflowOperand::TileStart(iterator) => whole(Operand::TileStart(*iterator)),
             dataflow::DataflowOperand::Input(element) => {
                 let loads = self.dataflow.loads.iter().zip(&self.routes.loads);
-                let own = loads.filter(|(load, _)| load.element == *element);
-                own.flat_map(|(_, &register)| {
-                    whole(Operand::Register(OperandSource::Input(register)))
-                })
-                .collect()
+                let of_element = loads.filter(|(load, _)| load.element == *element);
+                of_element
+                    .flat_map(|(_, &register)| {
+                        whole(Operand::Register(OperandSource::Input(register)))
+                    })
+                    .collect()
             }
             dataflow::DataflowOperand::Value(value, distance) => {
                 let serves = |bundle: &Bundle| bundle.serves(reader, *value, distance);
@@ -179,8 +183,8 @@ impl Decisions<'_> {
 
     fn stream(&self, stream: StreamId, tables: &mut Tables) -> Result<Stream> {
         let (bundle, slots) = (&self.registers.streams[stream], &self.schedule.slots);
-        let waits = bundle.uses.iter().flat_map(|this| {
-            this.writers.iter().map(|&w| slots[this.reader].issue as i32 - slots[w].ready as i32)
+        let waits = bundle.uses.iter().flat_map(|usage| {
+            usage.writers.iter().map(|&w| slots[usage.reader].issue as i32 - slots[w].ready as i32)
         });
         Ok(Stream {
             label: tables.add_label(self.checked.cite(&bundle.uses[0].span)),

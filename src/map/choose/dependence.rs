@@ -41,6 +41,7 @@ impl DependenceGraph {
                 nodes.insert(position, graph.add_node(position));
             }
         }
+        // Search backwards from the outputs, so that equations which no output needs get no node.
         let mut visited = 0;
         while visited < graph.node_count() {
             let reader = NodeIndex::new(visited);
@@ -66,7 +67,7 @@ impl DependenceGraph {
         positions
     }
 
-    /// In Graphviz's language.
+    /// The graph in Graphviz's DOT language.
     pub fn to_dot(&self, checked: &Loop) -> String {
         let name = |_, &position: &usize| {
             let equation = &checked.equations[position];
@@ -90,7 +91,8 @@ impl DependenceGraph {
     }
 }
 
-/// The variables' groups come first. One number per equation follows, of which outputs use theirs.
+/// The number of group ids. The variables' groups come first. One id per equation follows, but only
+/// the equations of outputs use theirs.
 pub fn group_count(checked: &Loop) -> usize {
     checked.variables.len() + checked.equations.len()
 }

@@ -1,4 +1,4 @@
-//! Stage 2: a loop in, the ways to run it out.
+//! Stage 2: a loop in, its possible scan orders and tilings out.
 //!
 //! From the [`dependence`] graph follow the legal [`scan`] orders. A choice is one of those
 //! together with a [`tiling`], and has a rating by which the choices are tried. The graph also says

@@ -50,18 +50,20 @@ impl Reindexing {
         self.signs[*to][x] * distance[x] + self.shifts[*to][x] - self.shifts[*from][x]
     }
 
-    /// Gives `x` the direction in `groups` that needs the least shifts, if any will do.
+    /// Chooses the direction of iterator `x` for `groups`: the one that needs the smaller shifts.
+    /// Returns `None` if neither direction satisfies the `open` dependences.
     fn orient(&mut self, x: usize, groups: &[GroupId], open: &[&Dependence]) -> Option<()> {
         let open: Vec<_> = open.iter().copied().filter(|d| groups.contains(&d.to)).collect();
-        let options = [1, -1].map(|sign| Some((self.straighten(x, sign, groups, &open)?, sign)));
+        let options = [1, -1].map(|sign| Some((self.retime(x, sign, groups, &open)?, sign)));
         // Trying both has left the second in place, so the better one is applied again.
         let (_, sign) = options.into_iter().flatten().min_by_key(|&(shifts, _)| shifts)?;
-        self.straighten(x, sign, groups, &open).map(drop)
+        self.retime(x, sign, groups, &open).map(drop)
     }
 
-    /// Makes every dependence's component along `x` non-negative, by the least
-    /// shifts. Returns their sum, or nothing if a cycle has a negative total.
-    fn straighten(
+    /// Gives `x` the direction `sign`, and shifts the groups as little as possible so that no open
+    /// dependence points backward along `x`. Returns the sum of the shifts. It is `None` if the
+    /// distances around a cycle add up to less than 0, which no shifts can mend.
+    fn retime(
         &mut self,
         x: usize,
         sign: i64,
@@ -99,7 +101,8 @@ impl Scan {
     }
 }
 
-/// None if the dependences allow no order.
+/// The legal scans, at most [`MAX_ORDERS`] of them. The list is empty if the dependences allow no
+/// order.
 pub fn legal_scans(iterators: usize, groups: usize, dependences: &[Dependence]) -> Vec<Scan> {
     let mut all: Vec<_> = (0..groups).map(GroupId::new).collect();
     let together = scans_of_parts(iterators, groups, &[&all], dependences);
@@ -143,7 +146,8 @@ fn scans_of_parts(
             unused.filter_map(|x| extend(scan, parts, open, x))
         });
         let extended: Vec<_> = extended.collect();
-        // An iterator that can be scanned stays so, so no choice here is a dead end.
+        // Too many orders are thinned out evenly. That is safe: an iterator that can be scanned now
+        // can still be scanned further inside, so no partial order is a dead end.
         let stride = extended.len().div_ceil(MAX_ORDERS).max(1);
         partial = extended.into_iter().step_by(stride).collect();
     }

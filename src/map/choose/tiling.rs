@@ -15,20 +15,23 @@ pub struct Tiling(pub [Option<usize>; 2]);
 /// The consumer's PE minus the producer's, as (rows, columns).
 pub type Displacement = [i64; 2];
 
-/// The side of the array that choices are rated on. A chain has all its PEs.
+/// Choices are rated on a square array with this many PEs per side. A chain of PEs is taken to have
+/// all PEs of that array.
 const NOMINAL_SIDE: f64 = 4.0;
 /// The loop that they are rated on has about 2^18 iterations, with parameters from 2^3 to 2^6.
 const NOMINAL_VOLUME_BITS: usize = 18;
 const NOMINAL_PARAMETER_BITS: [usize; 2] = [3, 6];
-/// A parameter that is too small to fill a side.
+/// The value of a small parameter in a lopsided problem. It is too small to fill a side of the
+/// array.
 const SMALL_PARAMETER: i64 = 3;
-/// About the iterations that a word spends between two PEs.
+/// Roughly how many iterations pass while a word travels from one PE to the next.
 const CHANNEL_DELAY: f64 = 3.0;
-/// A choice whose FIFOs fill beyond this share at the nominal size will overflow them at a
-/// somewhat larger one. Each further whole depth makes its rating worse by the penalty.
+/// If a choice fills its FIFOs beyond this share at the nominal size, it will overflow them at a
+/// somewhat larger one. Its rating gets worse by `OVERFLOW_PENALTY` for each whole FIFO depth
+/// beyond that share.
 const SAFE_FILL: f64 = 0.25;
 const OVERFLOW_PENALTY: f64 = 1.0 / 16.0;
-/// Below that, the fill only breaks ties.
+/// Below `SAFE_FILL`, this much smaller penalty only breaks ties.
 const FILL_PENALTY: f64 = 1.0 / 1024.0;
 
 impl Tiling {
@@ -41,17 +44,20 @@ impl Tiling {
         pairs.filter(|[row, column]| row.is_none() || row != column).map(Self).collect()
     }
 
+    /// Whether it tiles a single iterator, so that the tiles lie on a chain of PEs.
     pub fn is_chain(self) -> bool {
         matches!(self.0, [None, Some(_)])
     }
 
-    /// How many iterators both tile, counting twice those on the same axis.
+    /// How alike two tilings are. An iterator that both tile counts 1, or 2 if both put it on the
+    /// same axis.
     pub fn likeness(self, other: Self) -> usize {
-        let own = self.0.into_iter().zip(other.0).filter(|(own, _)| own.is_some());
-        own.map(|(own, same_axis)| {
-            usize::from(other.0.contains(&own)) + usize::from(own == same_axis)
-        })
-        .sum()
+        let tiled_axes = self.0.into_iter().zip(other.0).filter(|(iterator, _)| iterator.is_some());
+        tiled_axes
+            .map(|(iterator, same_axis)| {
+                usize::from(other.0.contains(&iterator)) + usize::from(iterator == same_axis)
+            })
+            .sum()
     }
 
     /// The other tiles that a dependence can reach.
@@ -111,22 +117,24 @@ impl Tiling {
     }
 }
 
-/// The iterators' extents at middling parameter values.
+/// The iterators' extents when all parameters have their nominal value.
 pub fn nominal_extents(checked: &Loop) -> Result<Vec<f64>> {
     extents(checked, |_| false)
 }
 
-/// Their extents in lopsided problems: where one parameter is small, and where all others are.
+/// The iterators' extents in lopsided problems. Each parameter gives two such problems: one in
+/// which only it is small, and one in which all the others are.
 pub fn lopsided_extents(checked: &Loop) -> Result<Vec<Vec<f64>>> {
     let mut shapes = Vec::new();
     for parameter in 0..checked.signature.parameters.len() - checked.repeats {
-        shapes.push(extents(checked, |own| own == parameter)?);
-        shapes.push(extents(checked, |own| own != parameter)?);
+        shapes.push(extents(checked, |candidate| candidate == parameter)?);
+        shapes.push(extents(checked, |candidate| candidate != parameter)?);
     }
     Ok(shapes)
 }
 
-/// Over all rounds of the `repeat`s, up to a middling number.
+/// The iterators' extents when the parameters for which `is_small` holds are small, and the others
+/// nominal. They cover all rounds of the surrounding `repeat`s, up to a nominal number of rounds.
 fn extents(checked: &Loop, is_small: impl Fn(usize) -> bool) -> Result<Vec<f64>> {
     let (iterators, dimensions) = (checked.iterators.len(), checked.dimensions());
     let [least, most] = NOMINAL_PARAMETER_BITS;

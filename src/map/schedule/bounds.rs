@@ -18,10 +18,10 @@ pub fn least_latency(architecture: &Architecture, opcode: Opcode) -> u32 {
     able_units(architecture, opcode).map(|(_, latency)| latency).min().unwrap_or(1)
 }
 
-/// Why an operation cannot issue earlier: in this use it waits for this writer.
+/// Why an operation cannot issue earlier: its read `usage` waits for the result of `writer`.
 #[derive(Clone, Copy)]
 struct Wait<'a> {
-    this: &'a Use,
+    usage: &'a Use,
     writer: OperationId,
 }
 
@@ -41,16 +41,16 @@ pub fn earliest_offsets<'a>(
     let mut last_delay = None;
     for _ in 0..=count {
         last_delay = None;
-        for this in &dataflow.uses {
-            let Some(iterations) = this.fixed_span(innermost) else { continue };
+        for usage in &dataflow.uses {
+            let Some(iterations) = usage.fixed_span(innermost) else { continue };
             let head_start = iterations * i64::from(initiation_interval);
-            for &writer in &this.writers {
+            for &writer in &usage.writers {
                 let latency = least_latency(architecture, dataflow.operations[writer].opcode);
                 let ready = offsets[writer] + i64::from(latency) - head_start;
-                if ready > offsets[this.reader] {
-                    offsets[this.reader] = ready;
-                    waits[this.reader] = Some(Wait { this, writer });
-                    last_delay = waits[this.reader];
+                if ready > offsets[usage.reader] {
+                    offsets[usage.reader] = ready;
+                    waits[usage.reader] = Some(Wait { usage, writer });
+                    last_delay = waits[usage.reader];
                 }
             }
         }
@@ -58,10 +58,11 @@ pub fn earliest_offsets<'a>(
             return Ok(offsets);
         }
     }
-    // As many steps back as there are operations lead onto the cycle.
+    // The offsets still grow, so some cycle is too long. Following the waits back for as many steps
+    // as there are operations is sure to end on that cycle.
     let trail = std::iter::successors(last_delay, |wait| waits[wait.writer]);
-    let cycle = trail.skip(count).take(count).map(|wait| wait.this);
-    Err(cycle.max_by_key(|this| this.is_carried()).unwrap_or(&dataflow.uses[0]))
+    let cycle = trail.skip(count).take(count).map(|wait| wait.usage);
+    Err(cycle.max_by_key(|usage| usage.is_carried()).unwrap_or(&dataflow.uses[0]))
 }
 
 /// An initiation interval at which the operations can run one after the other.
@@ -77,21 +78,22 @@ pub fn lower_bound(
     innermost: usize,
 ) -> Result<LowerBound> {
     let offsets = |interval| earliest_offsets(dataflow, architecture, innermost, interval);
-    if let Err(this) = offsets(serial_length(dataflow, architecture)) {
+    if let Err(usage) = offsets(serial_length(dataflow, architecture)) {
         let message = "these equations need each other within an iteration, in an order that \
                        differs from one iteration to another";
-        let error = Error::does_not_fit(message).at(&checked.text, &this.span);
+        let error = Error::does_not_fit(message).at(&checked.text, &usage.span);
         return Err(error.remedy("split them by condition, so that one order serves all"));
     }
     let mut bound = resource_bound(dataflow, architecture);
-    while let Err(this) = offsets(bound.initiation_interval) {
+    while let Err(usage) = offsets(bound.initiation_interval) {
         bound.initiation_interval += 1;
-        bound.cause = format!("the recurrence through {}", checked.cite(&this.span));
+        bound.cause = format!("the recurrence through {}", checked.cite(&usage.span));
     }
     Ok(bound)
 }
 
-/// Operations that pairwise meet need a slot each.
+/// The bound that the functional units set. Operations that pairwise can run in the same iteration
+/// need a slot each. They are counted for each group of kinds of units.
 fn resource_bound(dataflow: &Dataflow, architecture: &Architecture) -> LowerBound {
     use UnitKind::{Alu, Div, Fadd, Fdiv, Fdivsqrt, Fmul, Mac};
     let mut bound = LowerBound { initiation_interval: 1, cause: "the cycle time".into() };
@@ -111,7 +113,7 @@ fn resource_bound(dataflow: &Dataflow, architecture: &Architecture) -> LowerBoun
         &[],
     ];
     for kinds in groups {
-        // No kinds stands for all operations, moves included.
+        // The empty group stands for all units and all operations, moves included.
         let counts =
             |kind: Option<UnitKind>| kinds.is_empty() || kind.is_some_and(|k| kinds.contains(&k));
         let units = architecture.pe.units.iter();
@@ -132,7 +134,8 @@ fn resource_bound(dataflow: &Dataflow, architecture: &Architecture) -> LowerBoun
     bound
 }
 
-/// The weight of the heaviest clique of classes that meet, as a greedy pass from each finds it.
+/// The weight of a heavy clique of classes, in which every two can run in the same iteration. A
+/// clique is grown greedily from each class and the heaviest counts, so it may not be the optimum.
 fn heavy_clique(dataflow: &Dataflow, weights: &IndexVec<ClassId, u32>) -> u32 {
     let mut order: Vec<_> = weights.indices().collect();
     order.sort_by_key(|&class| std::cmp::Reverse(weights[class]));

@@ -37,7 +37,7 @@ impl<'a> Builder<'a> {
         DataflowValue(self.values - 1)
     }
 
-    /// A value of this iteration.
+    /// The operand that reads `value` from the current iteration.
     pub fn now(&self, value: DataflowValue) -> DataflowOperand {
         DataflowOperand::Value(value, Vector::from_elem(0, self.checked.iterators.len()))
     }

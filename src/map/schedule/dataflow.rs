@@ -43,7 +43,7 @@ pub enum DataflowOperand {
 #[derive(Clone, Debug)]
 pub struct DataflowOperation {
     pub opcode: Opcode,
-    /// Each with its place in the source.
+    /// The operands, each with its place in the source.
     pub operands: Vec<(DataflowOperand, Span)>,
     pub result: DataflowValue,
     pub domain: Set,
@@ -76,7 +76,8 @@ impl Use {
         self.distance.iter().any(|&d| d != 0)
     }
 
-    /// How many iterations its words wait, if the tile sizes have no say in that.
+    /// How many iterations lie between the write and the read. It is `None` if that depends on the
+    /// tile sizes, as it does for a distance along any iterator but the `innermost`.
     pub fn fixed_span(&self, innermost: usize) -> Option<i64> {
         let mut outer = self.distance.iter().enumerate().filter(|&(x, _)| x != innermost);
         outer.all(|(_, &d)| d == 0).then_some(self.distance[innermost])
@@ -87,7 +88,8 @@ impl Use {
     }
 }
 
-/// Words between a bank and a PE, one in each iteration of a domain. A load's is convex.
+/// A load or a store. It moves one word between a bank and a PE in each iteration of its domain.
+/// The domain of a load is convex.
 #[derive(Clone, Debug)]
 pub struct BankAccess {
     pub element: Element,
@@ -134,22 +136,22 @@ impl Dataflow {
         Ok(Self { space, operations, uses, loads, stores, class_of, classes_meet })
     }
 
-    /// Whether two operations can run in the same iteration.
+    /// Whether two operations meet, which means that they can run in the same iteration.
     pub fn meet(&self, a: OperationId, b: OperationId) -> bool {
         self.classes_meet[self.class_of[a]][self.class_of[b]]
     }
 
     /// The distinct carried reads: one use for each value and distance.
     pub fn carried(&self) -> impl Iterator<Item = &Use> {
-        let is_first = |&(at, this): &(usize, &Use)| {
-            this.is_carried() && !self.uses[..at].iter().any(|other| other.reads_same_as(this))
+        let is_first = |&(at, usage): &(usize, &Use)| {
+            usage.is_carried() && !self.uses[..at].iter().any(|other| other.reads_same_as(usage))
         };
-        self.uses.iter().enumerate().filter(is_first).map(|(_, this)| this)
+        self.uses.iter().enumerate().filter(is_first).map(|(_, usage)| usage)
     }
 
     /// Whether the words of a use can come from another tile.
-    pub fn can_travel(&self, this: &Use) -> bool {
-        self.operations[this.reader].border.is_none()
+    pub fn can_travel(&self, usage: &Use) -> bool {
+        self.operations[usage.reader].border.is_none()
     }
 }
 

@@ -5,8 +5,9 @@ use crate::arch::isa::Opcode::{self, *};
 use crate::data::ElementType;
 use crate::front::lang::{Comparison::*, Operator};
 
-/// `element` is the type that the operator works in. None if the result is the operand, and several
-/// only for `exp`. An instruction may need the operands swapped, or a constant beside them.
+/// The opcodes that carry out `operator` in the type `element`. The list is empty if the result is
+/// simply the operand, and only `exp` has several. An instruction may need the operands swapped, or
+/// a constant beside them.
 pub fn instructions(operator: Operator, element: ElementType) -> Vec<Opcode> {
     let is_float = element == ElementType::F32;
     let by_type = |signed, unsigned| if element == ElementType::I32 { signed } else { unsigned };

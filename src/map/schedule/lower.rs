@@ -31,9 +31,9 @@ const MAX_OPERATIONS: usize = 512;
 /// How operations of one iteration get a carried value that they all read.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Fetch {
-    /// Each from a FIFO of its own, which is the fastest.
+    /// Each operation reads it from a separate FIFO, which is the fastest.
     Each,
-    /// From a move that fetches it once, which saves FIFOs.
+    /// One move reads it from a FIFO, and the operations read that copy. This saves FIFOs.
     Once,
 }
 
@@ -71,7 +71,9 @@ pub fn lower(
     }
     let loads = sharing::loads(&mut builder)?;
     // Moves and counters have no operator in the source.
-    if let Some(added) = builder.operations.iter().find(|own| !architecture.has(own.opcode)) {
+    if let Some(added) =
+        builder.operations.iter().find(|operation| !architecture.has(operation.opcode))
+    {
         return Err(architecture.lack_of(added.opcode).at(&checked.text, &added.operands[0].1));
     }
     let stores = sharing::stores(&builder.operations, &outputs)?;
@@ -140,7 +142,8 @@ impl Selector<'_, '_> {
                 DataflowOperand::Constant(Constant::parameter(*parameter))
             }
             Node::Iterator(x) => {
-                // The counter has the new iterator, and the source means its own.
+                // The counter counts the reindexed iterator, but the equation means the source's.
+                // So the shift and the reversal are undone here.
                 let counter = (self.builder.counter(*x, span), span.clone());
                 let shift = (literal(self.reindexing.shifts[self.group][*x] as u32), span.clone());
                 match self.reindexing.signs[self.group][*x] {
@@ -248,7 +251,7 @@ impl Selector<'_, '_> {
         if constants.len() == operands.len() {
             return Ok(DataflowOperand::Constant(Constant::apply(opcode, &constants)));
         }
-        // Without a multiplier, a shift can stand in for a power of two.
+        // Strength reduction: without a multiplier, a shift can multiply by a power of two.
         if opcode == Opcode::Mul && !self.architecture.has(Opcode::Mul) {
             let factor = constants.first().and_then(|constant| constant.evaluate(&[]));
             if let Some(factor) = factor.filter(|factor| factor.is_power_of_two()) {

@@ -13,5 +13,5 @@ mod problem;
 pub mod sat;
 mod sharing;
 pub mod slots;
+pub mod soft_constraints;
 pub mod solver;
-pub mod wishes;

@@ -13,7 +13,8 @@ use std::collections::BTreeMap;
 /// long before would leave a result waiting for its reader.
 const LOOK_BACK: u32 = 2;
 
-/// Nothing if some operation finds no slot. `earliest` has each one's least offset.
+/// Places the operations by list scheduling. `earliest` has the least offset of each. Returns
+/// `None` if some operation finds no slot.
 pub fn first_fit(
     dataflow: &Dataflow,
     architecture: &Architecture,
@@ -23,8 +24,8 @@ pub fn first_fit(
     let operations = &dataflow.operations;
     // Per operation, those of its own iteration that it waits for.
     let mut writers: IndexVec<OperationId, Vec<_>> = index_vec![Vec::new(); operations.len()];
-    for this in dataflow.uses.iter().filter(|this| !this.is_carried()) {
-        writers[this.reader].extend(this.writers.iter().copied());
+    for usage in dataflow.uses.iter().filter(|usage| !usage.is_carried()) {
+        writers[usage.reader].extend(usage.writers.iter().copied());
     }
     let mut slots: IndexVec<OperationId, Option<Slot>> = index_vec![None; operations.len()];
     // Per unit and slot, the operations in it and their offset.
@@ -37,7 +38,8 @@ pub fn first_fit(
         let operands = writers[next].iter().filter_map(|&writer| Some(slots[writer]?.ready));
         let first = operands.fold(frontier.max(earliest[next] as u32), u32::max);
 
-        // The constraint on resources: a slot is shared only at one offset, by turns.
+        // Two operations can share a slot only if they have the same offset and never run in the
+        // same iteration.
         let is_free = |unit, issue: u32| {
             let mut others = taken.get(&(unit, issue % interval)).into_iter().flatten();
             others.all(|&(other, offset)| offset == issue && !dataflow.meet(other, next))

@@ -104,7 +104,12 @@ impl<'a> Problem<'a> {
     /// Resources. Operations in one slot and one stage belong to the same iteration, and so can
     /// share the slot if no iteration runs both.
     fn share_units(&mut self) {
-        let latest = self.operations.iter().map(|own| *own.issue.values().end()).max().unwrap_or(0);
+        let latest = self
+            .operations
+            .iter()
+            .map(|unknowns| *unknowns.issue.values().end())
+            .max()
+            .unwrap_or(0);
         let last_stage = latest / self.interval;
         for contenders in self.contenders().values() {
             self.agree_on_stage(contenders, last_stage);
@@ -184,10 +189,10 @@ impl<'a> Problem<'a> {
     fn order_operations(&mut self) {
         let dataflow = self.dataflow;
         let always = self.formula.truth;
-        for this in &dataflow.uses {
-            self.keep_in_order(always, &this.writers, Event::Ready);
-            if let Some(iterations) = this.fixed_span(self.innermost) {
-                self.ready_in_time(always, this, iterations);
+        for usage in &dataflow.uses {
+            self.keep_in_order(always, &usage.writers, Event::Ready);
+            if let Some(iterations) = usage.fixed_span(self.innermost) {
+                self.ready_in_time(always, usage, iterations);
             }
         }
         let users = |access: &BankAccess| -> Vec<_> {
@@ -216,9 +221,9 @@ impl<'a> Problem<'a> {
     }
 
     /// Dependence: guard  =>  issue(reader) + iterations * II >= ready(w), for each writer `w`.
-    pub fn ready_in_time(&mut self, guard: Literal, this: &Use, iterations: i64) {
-        let issue = &self.operations[this.reader].issue;
-        for &writer in &this.writers {
+    pub fn ready_in_time(&mut self, guard: Literal, usage: &Use, iterations: i64) {
+        let issue = &self.operations[usage.reader].issue;
+        for &writer in &usage.writers {
             let ready = &self.operations[writer].ready;
             self.formula.separate(guard, ready, issue, -iterations * self.interval);
         }
@@ -227,9 +232,9 @@ impl<'a> Problem<'a> {
     /// The literals that put the operations into these slots.
     pub fn literals_of(&self, slots: &[Slot]) -> Vec<Literal> {
         let mut literals = Vec::new();
-        for (own, slot) in self.operations.iter().zip(slots) {
-            literals.extend(own.on_unit(slot.unit));
-            literals.extend(self.formula.equals(&own.issue, slot.issue.into()));
+        for (unknowns, slot) in self.operations.iter().zip(slots) {
+            literals.extend(unknowns.on_unit(slot.unit));
+            literals.extend(self.formula.equals(&unknowns.issue, slot.issue.into()));
         }
         literals
     }

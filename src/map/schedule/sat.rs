@@ -37,12 +37,14 @@ pub struct SatFormula {
     pub truth: Literal,
     /// The last solution.
     model: Vec<lbool>,
-    /// Of [`IMPROVEMENT_BUDGET`].
+    /// The conflicts that are left of [`IMPROVEMENT_BUDGET`].
     improvement_left: u64,
     meter: Meter,
 }
 
-/// An integer from `least` up. Rung `n` holds if it is more than `least + n`.
+/// An integer unknown in order encoding. Its value is `least` or more, and the literal `rungs[n]`
+/// holds if it is more than `least + n`. With `least = 2` and three rungs, the value 4 is true,
+/// true, false.
 pub struct Ladder {
     least: i64,
     rungs: Vec<Literal>,
@@ -78,7 +80,8 @@ impl SatFormula {
         self.solver.add_clause_reuse(&mut literals.into_iter().collect());
     }
 
-    /// By a chain of literals that each say that one so far holds, which takes linear space.
+    /// At most one of `literals` holds. This is the sequential encoding, which takes linear space:
+    /// after each literal, an auxiliary one says that some literal so far holds.
     pub fn at_most_one(&mut self, literals: &[Literal]) {
         let Some((&first, rest)) = literals.split_first() else { return };
         let mut earlier = first;
@@ -157,24 +160,26 @@ impl SatFormula {
             || self.solve_assuming(&[], FIRST_BUDGET)
     }
 
-    /// Moves to a solution in which all `wishes` hold, and keeps them from then on.
-    pub fn grant(&mut self, wishes: &[Literal]) -> bool {
+    /// Looks for a solution in which all `literals` hold. If it finds one within the budget, they
+    /// become hard constraints and it returns true. Otherwise the last solution stays.
+    pub fn try_require(&mut self, literals: &[Literal]) -> bool {
         let budget = self.improvement_left.min(ATTEMPT_BUDGET);
-        let granted = budget > 0
+        let is_met = budget > 0
             && self.meter.spent() < IMPROVEMENT_EFFORT
-            && self.solve_assuming(wishes, budget);
+            && self.solve_assuming(literals, budget);
         let spent = budget.saturating_sub(self.solver.cb().0).max(1);
         self.improvement_left = self.improvement_left.saturating_sub(spent);
-        if granted {
-            wishes.iter().for_each(|&wish| self.clause([wish]));
+        if is_met {
+            literals.iter().for_each(|&literal| self.clause([literal]));
         }
-        granted
+        is_met
     }
 
-    /// Grants as many wishes as it can, the earlier ones first.
-    pub fn prefer(&mut self, wishes: &[Literal]) {
-        if !wishes.is_empty() && !self.grant(wishes) && wishes.len() > 1 {
-            let (earlier, later) = wishes.split_at(wishes.len() / 2);
+    /// Treats `literals` as soft constraints, and satisfies as many as it can, the earlier ones
+    /// first. It tries all at once, and if that fails, each half in turn.
+    pub fn prefer(&mut self, literals: &[Literal]) {
+        if !literals.is_empty() && !self.try_require(literals) && literals.len() > 1 {
+            let (earlier, later) = literals.split_at(literals.len() / 2);
             self.prefer(earlier);
             self.prefer(later);
         }

@@ -137,8 +137,8 @@ impl Store {
     }
 }
 
-/// One access per distinct element that is written, or several if different operations
-/// write separate parts of it: those need not agree on a time.
+/// Makes one access per distinct element that is written. If different operations write separate
+/// parts of its domain, each part gets an access, since those operations need not agree on a time.
 pub fn stores(operations: &Operations, outputs: &[Output]) -> Result<Vec<BankAccess>> {
     let mut by_element: BTreeMap<&Element, Vec<&Output>> = BTreeMap::new();
     for output in outputs {

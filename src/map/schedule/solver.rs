@@ -1,15 +1,15 @@
 //! Modulo scheduling and unit binding, as one SAT problem per initiation interval.
 //!
-//! The solver first finds a schedule that meets the constraints of [`Problem`]. It then grants
-//! as many [`wishes`] as it can, and last shortens the schedule. For a large loop it searches
-//! only near a first placement.
+//! The solver first finds a schedule that meets the constraints of [`Problem`]. It then satisfies
+//! as many [`soft_constraints`] as it can, and last shortens the schedule. For a large loop it
+//! searches only near a first placement.
 
 use super::bounds::{earliest_offsets, serial_length};
 use super::dataflow::{Dataflow, OperationId};
 use super::placement::first_fit;
 use super::problem::{Problem, Window};
 use super::slots::{Schedule, Slot};
-use super::wishes::{self, Reading};
+use super::soft_constraints::{self, Reading};
 use crate::arch::Architecture;
 use index_vec::IndexVec;
 
@@ -20,12 +20,13 @@ const SMALL_LOOP: usize = 32;
 const MEDIUM_LOOP: usize = 80;
 /// How far from its first placement an operation may move.
 const REACH: u32 = 4;
-/// A free operation may wait for a unit this many intervals beyond the critical path, and then
-/// these cycles. More would only enlarge the formula.
+/// Without a first placement, an operation may wait for a unit beyond the critical path by up to
+/// `SPARE_INTERVALS` intervals plus `SPARE_CYCLES` cycles. More would only enlarge the formula.
 const SPARE_INTERVALS: u32 = 3;
 const SPARE_CYCLES: u32 = 2;
 
-/// Nothing if there is no schedule with this interval, or none within the solver's budget.
+/// Finds a schedule with this interval. Returns `None` if there is none, or if the solver finds
+/// none within its budget.
 pub fn schedule(
     dataflow: &Dataflow,
     architecture: &Architecture,
@@ -69,12 +70,12 @@ fn free_windows(
 
 /// `placed` is a schedule to try first, or empty.
 fn solve(mut problem: Problem, reading: Reading, placed: &[Slot]) -> Option<Schedule> {
-    let wishes = wishes::all(&mut problem, reading);
+    let soft_constraints = soft_constraints::all(&mut problem, reading);
     let hint = problem.literals_of(placed);
     if !problem.formula.solve(&hint) {
         return None;
     }
-    problem.formula.prefer(&wishes);
+    problem.formula.prefer(&soft_constraints);
     shorten(&mut problem);
     Some(problem.solution())
 }
@@ -83,15 +84,17 @@ fn solve(mut problem: Problem, reading: Reading, placed: &[Slot]) -> Option<Sche
 fn shorten(Problem { formula, operations, .. }: &mut Problem) {
     let mut too_short = 0;
     loop {
-        let length = operations.iter().map(|own| formula.value(&own.ready)).max().unwrap_or(0);
+        let length =
+            operations.iter().map(|unknowns| formula.value(&unknowns.ready)).max().unwrap_or(0);
         if length <= too_short + 1 {
             return;
         }
         let goal = too_short.midpoint(length);
         // ready(o) <= goal, for every operation o
-        let in_time = operations.iter().map(|own| formula.at_most(&own.ready, goal.into()));
+        let in_time =
+            operations.iter().map(|unknowns| formula.at_most(&unknowns.ready, goal.into()));
         let in_time: Vec<_> = in_time.collect();
-        if !formula.grant(&in_time) {
+        if !formula.try_require(&in_time) {
             too_short = goal;
         }
     }

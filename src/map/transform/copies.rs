@@ -19,12 +19,13 @@ const MAX_EQUATIONS: usize = 64;
 /// What becomes of a variable that begins with an input and has several readers.
 #[derive(Clone, Copy, PartialEq)]
 pub enum SharedInputs {
-    /// They would share the input through a move, which gives the first PE a program of its own.
+    /// The variable stays. Without it, its readers would share the input through an extra move, and
+    /// the first PE would need a different program from the others.
     Kept,
     Inlined,
 }
 
-/// Nothing if no variable is a mere copy of another.
+/// Returns the loop with its copies propagated, or `None` if it has no copy that can be removed.
 pub fn inlined(checked: &Loop, shared: SharedInputs) -> Result<Option<Loop>> {
     let mut result = checked.clone();
     let mut has_changed = false;
@@ -39,7 +40,9 @@ pub fn inlined(checked: &Loop, shared: SharedInputs) -> Result<Option<Loop>> {
         let reads_variable = |equation: &Equation| equation.variable_reads().next().is_some();
         let reads = result.equations.iter().flat_map(Equation::variable_reads);
         let is_shared_input = reads.filter(|(read, _)| read.variable == variable).count() > 1
-            && definitions.iter().any(|own| matches!(own.nodes[own.root()], Node::Input(_)));
+            && definitions
+                .iter()
+                .any(|definition| matches!(definition.nodes[definition.root()], Node::Input(_)));
         if definitions.iter().all(is_copy)
             && !(is_shared_input && shared == SharedInputs::Kept)
             && definitions.iter().any(reads_variable)
@@ -65,7 +68,8 @@ fn inline(checked: &Loop, variable: VariableId, definitions: &[Equation]) -> Res
             result.equations.push(equation);
             continue;
         };
-        // An output that stays one equation keeps one bank.
+        // An output that is split into several equations could need several banks. So its value
+        // goes into a new variable, and that is split instead.
         if let EquationTarget::Output(_) = equation.target {
             let (value, span) = (result.add_variable("value"), equation.target_span.clone());
             let target = std::mem::replace(&mut equation.target, EquationTarget::Variable(value));
@@ -79,7 +83,7 @@ fn inline(checked: &Loop, variable: VariableId, definitions: &[Equation]) -> Res
             let domain = equation.domain.intersect(&definition.domain.translate(&read.distance))?;
             let mut part = Equation { domain, ..equation.clone() };
             for node in &mut part.nodes {
-                if matches!(node, Node::Variable(own) if *own == read) {
+                if matches!(node, Node::Variable(candidate) if *candidate == read) {
                     *node = seen_from(&definition.nodes[definition.root()], &read.distance);
                 }
             }
@@ -92,7 +96,8 @@ fn inline(checked: &Loop, variable: VariableId, definitions: &[Equation]) -> Res
     Ok(Some(result))
 }
 
-/// What a leaf is to the iteration `distance` later.
+/// Expresses `leaf` from the view of the iteration `distance` later. With a distance of 1, `y[i-1]`
+/// becomes `y[i-2]`, and `A[i]` becomes `A[i-1]`.
 fn seen_from(leaf: &Node, distance: &[i64]) -> Node {
     match leaf {
         Node::Variable(instance) => Node::Variable(VariableRead {

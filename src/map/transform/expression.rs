@@ -13,10 +13,11 @@ use crate::poly::{Affine, Set, Vector};
 const MAX_DEPTH: usize = 512;
 const MAX_NODES: usize = 4096;
 
-/// What stands for a node in the copy. `None` leaves the node to the copier.
+/// A callback that may replace a node while it is copied. It appends the replacement to the new
+/// equation and returns its id, or returns `None` to have the node copied as usual.
 pub type Replace<'a> = dyn FnMut(NodeId, &mut Equation) -> Result<Option<NodeId>> + 'a;
 
-/// A change of iterators.
+/// Copies expressions, sets and equations into new iterators.
 pub struct Copier<'a> {
     source: &'a Loop,
     /// The source's iterators and parameters in terms of the new ones.
@@ -26,12 +27,13 @@ pub struct Copier<'a> {
 }
 
 impl<'a> Copier<'a> {
-    /// One that changes nothing until its `images` are changed.
+    /// A copier that keeps all iterators as they are, until its `images` are changed.
     pub fn new(source: &'a Loop) -> Self {
         Self::keeping(source, &Vec::from_iter(0..source.iterators.len()), 0)
     }
 
-    /// The new iterators are those in `kept`, then so many `added` ones. The others become 0.
+    /// A copier whose new iterators are those in `kept`, followed by `added` further ones. The
+    /// source's other iterators become 0.
     pub fn keeping(source: &'a Loop, kept: &[usize], added: usize) -> Self {
         let (iterators, parameters) = (kept.len() + added, source.signature.parameters.len());
         let variable = |x: usize| Affine::variable(iterators + parameters, x);
@@ -78,7 +80,8 @@ impl<'a> Copier<'a> {
         Ok(copy)
     }
 
-    /// Appends `node` and all below it. A variable's distance keeps its first entries.
+    /// Appends a copy of `node` and of all nodes below it to `into`. The distance of a variable's
+    /// read is only cut, or padded with zeros, to the new number of iterators.
     pub fn expression(
         &self,
         from: &Equation,
@@ -131,8 +134,9 @@ pub fn unchanged(_: NodeId, _: &mut Equation) -> Result<Option<NodeId>> {
     Ok(None)
 }
 
-/// Nodes that compute an affine expression over so many `iterators` and the parameters. Its
-/// constant and its parameters come first, so that lowering folds them into one immediate.
+/// Appends nodes that compute an affine expression, whose variables are `iterators` iterators and
+/// then the parameters. The constant and the parameters are added first, so that lowering folds
+/// them into one immediate.
 pub fn value_of(expression: &Affine, iterators: usize, span: &Span, into: &mut Equation) -> NodeId {
     let integer = |operator, a, b| Node::Apply(operator, ElementType::I32, vec![a, b]);
     let mut sum = None;
@@ -161,8 +165,8 @@ pub fn here(checked: &Loop, variable: VariableId) -> Node {
     Node::Variable(VariableRead { variable, distance })
 }
 
-/// Gives each of these `nodes` of the equation at `position` a variable of its own. None may lie
-/// below another.
+/// Moves each of these `nodes` out of the equation at `position`, into the equation of a new
+/// variable. None of the nodes may lie below another.
 pub fn outline(checked: &mut Loop, position: usize, nodes: &[NodeId]) -> Result<()> {
     let variables: Vec<_> = nodes.iter().map(|_| checked.add_variable("part")).collect();
     let (copier, whole) = (Copier::new(checked), &checked.equations[position]);
@@ -174,7 +178,7 @@ pub fn outline(checked: &mut Loop, position: usize, nodes: &[NodeId]) -> Result<
         parts.push(part);
     }
     let rest = copier.equation(whole, &mut |node, into| {
-        let variable = nodes.iter().position(|&own| own == node).map(|at| variables[at]);
+        let variable = nodes.iter().position(|&outlined| outlined == node).map(|at| variables[at]);
         Ok(variable.map(|variable| into.push(here(checked, variable), &whole.spans[node])))
     })?;
     checked.equations[position] = rest;
@@ -182,7 +186,8 @@ pub fn outline(checked: &mut Loop, position: usize, nodes: &[NodeId]) -> Result<
     Ok(())
 }
 
-/// Leaves the equations that an output depends on, and just their iterations.
+/// Dead code elimination: keeps only the equations that an output depends on, and shrinks the
+/// loop's space to their iterations.
 pub fn prune(checked: &mut Loop) {
     checked.equations.retain(|equation| !equation.domain.is_empty());
     let mut is_read = vec![false; checked.variables.len()];

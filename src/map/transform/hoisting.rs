@@ -1,4 +1,5 @@
-//! Hoisting: a reduction that is the same for all values of an iterator gets a nest without it.
+//! Loop-invariant code motion: a reduction that is the same for all values of an iterator is
+//! hoisted into a separate nest without that iterator.
 //!
 //! ```text
 //! for 0 <= i < N, 0 <= j < M {                   for 0 <= i < N {
@@ -10,9 +11,9 @@
 //!                                                }
 //! ```
 //!
-//! A variable that the reduction reads comes along, if it is one plain expression. An output's
-//! equation that has no use for the iterator moves as a whole, and needs no array between the
-//! nests. Every reduction keeps the order of its terms.
+//! If the reduction reads a variable that has a single equation without reductions, that equation
+//! is inlined into the new nest. If the whole equation of an output is invariant, it moves as a
+//! whole, and needs no array between the nests. Every reduction keeps the order of its terms.
 
 use super::expression::{Copier, prune, unchanged};
 use super::temporaries::{Arrays, bounds};
@@ -25,15 +26,16 @@ const MAX_HOISTED: usize = 16;
 /// Variables that read variables are followed this far.
 const MAX_INLINED_DEPTH: usize = 8;
 
-/// The nests in the order in which they run. Nothing if no reduction is repeated.
+/// Returns the resulting nests in the order in which they run, or `None` if no reduction is
+/// loop-invariant.
 pub fn hoisted(source: &Loop, arrays: &mut Arrays) -> Result<Option<Vec<Loop>>> {
     let (mut rest, mut nests) = (source.clone(), Vec::new());
     prune(&mut rest);
     while nests.len() < MAX_HOISTED
-        && let Some(own) = hoist_one(&mut rest, arrays)?
+        && let Some(nest) = hoist_one(&mut rest, arrays)?
     {
-        // A reduction within it may be repeated too.
-        nests.extend(hoisted(&own, arrays)?.unwrap_or(vec![own]));
+        // The hoisted nest may itself contain an invariant reduction.
+        nests.extend(hoisted(&nest, arrays)?.unwrap_or(vec![nest]));
         prune(&mut rest);
     }
     if nests.is_empty() {
@@ -45,7 +47,7 @@ pub fn hoisted(source: &Loop, arrays: &mut Arrays) -> Result<Option<Vec<Loop>>> 
     Ok(Some(nests))
 }
 
-/// Takes the first repeated reduction out of `rest`, and returns its nest.
+/// Takes the first invariant reduction out of `rest`, and returns the nest that computes it.
 fn hoist_one(rest: &mut Loop, arrays: &mut Arrays) -> Result<Option<Loop>> {
     for position in 0..rest.equations.len() {
         let equation = &rest.equations[position];
@@ -53,32 +55,36 @@ fn hoist_one(rest: &mut Loop, arrays: &mut Arrays) -> Result<Option<Loop>> {
         // The outermost come first.
         let reductions: Vec<_> = equation.nodes.indices().rev().filter(is_reduction).collect();
 
+        // First try to move an output's whole equation.
         if let EquationTarget::Output(element) = &equation.target
             && !reductions.is_empty()
             && !arrays.is_in_place(rest, element)
-            && let Some(own) = Hoisted::of(rest, equation, equation.root(), &element.index)?
+            && let Some(invariant) = Hoisted::of(rest, equation, equation.root(), &element.index)?
         {
-            let nest = own.into_nest(rest, equation.target.clone())?;
+            let nest = invariant.into_nest(rest, equation.target.clone())?;
             rest.equations.remove(position);
             return Ok(Some(nest));
         }
 
+        // Otherwise a single reduction moves, and the equation reads its result from an array.
         for node in reductions {
-            let Some(own) = Hoisted::of(rest, equation, node, &[])? else { continue };
+            let Some(invariant) = Hoisted::of(rest, equation, node, &[])? else { continue };
             let stem = match equation.target {
                 EquationTarget::Variable(variable) => &rest.variables[variable],
                 EquationTarget::Output(_) => "reduction",
             };
-            let Some(array) = arrays.add(rest, stem, &own.used, &own.equation.domain)? else {
+            let Some(array) =
+                arrays.add(rest, stem, &invariant.used, &invariant.equation.domain)?
+            else {
                 continue;
             };
-            let read = |own: NodeId, into: &mut Equation| {
-                let read = || into.push(Node::Input(array.read.clone()), &equation.spans[own]);
-                Ok((own == node).then(read))
+            let read = |visited: NodeId, into: &mut Equation| {
+                let read = || into.push(Node::Input(array.read.clone()), &equation.spans[visited]);
+                Ok((visited == node).then(read))
             };
             let without = Copier::new(rest).equation(equation, &mut { read })?;
             rest.equations[position] = without;
-            return own.into_nest(rest, EquationTarget::Output(array.written)).map(Some);
+            return invariant.into_nest(rest, EquationTarget::Output(array.written)).map(Some);
         }
     }
     Ok(None)
@@ -96,7 +102,9 @@ struct Hoisted {
 }
 
 impl Hoisted {
-    /// Nothing if `node` is not repeated, or cannot stand alone. `index` is where it is stored.
+    /// Returns `None` if `node` is not loop-invariant, or cannot be computed in a separate nest.
+    /// `index` is the index of the output that it is stored to, if any. Its iterators count as
+    /// used.
     fn of(nest: &Loop, from: &Equation, node: NodeId, index: &[Affine]) -> Result<Option<Self>> {
         let mut equation = Equation::new(from.target.clone(), &from.target_span, Set::default());
         if !copy_inlined(nest, from, node, &mut equation, 0)? {
@@ -106,8 +114,8 @@ impl Hoisted {
         let ranges = nest.iterators[..nest.ranges].iter().chain(scope.iter().map(|r| &r.range));
         let has_several: Vec<bool> = ranges.map(|range| range.first != range.last).collect();
         let is_used = |&x: &usize| {
-            equation.nodes.iter().any(|own| uses(own, x))
-                || index.iter().any(|own| own.coefficients[x] != 0)
+            equation.nodes.iter().any(|node| uses(node, x))
+                || index.iter().any(|subscript| subscript.coefficients[x] != 0)
         };
         let (used, unused): (Vec<_>, Vec<_>) = (0..has_several.len()).partition(is_used);
         if !unused.iter().any(|&x| has_several[x]) {
@@ -153,8 +161,8 @@ fn copy_inlined(
     depth: usize,
 ) -> Result<bool> {
     let mut is_whole = true;
-    Copier::new(nest).expression(from, node, into, &mut |own, into| {
-        let Node::Variable(read) = &from.nodes[own] else { return Ok(None) };
+    Copier::new(nest).expression(from, node, into, &mut |visited, into| {
+        let Node::Variable(read) = &from.nodes[visited] else { return Ok(None) };
         let definitions: Vec<_> = nest.definitions(read.variable).collect();
         is_whole = match definitions[..] {
             [(_, only)] if is_whole && depth < MAX_INLINED_DEPTH => {
@@ -171,21 +179,23 @@ fn copy_inlined(
 
 fn uses(node: &Node, x: usize) -> bool {
     match node {
-        Node::Iterator(own) => *own == x,
-        Node::Input(element) => element.index.iter().any(|own| own.coefficients[x] != 0),
+        Node::Iterator(iterator) => *iterator == x,
+        Node::Input(element) => element.index.iter().any(|index| index.coefficients[x] != 0),
         Node::Guard(guard) => guard.uses(&(x..x + 1)),
-        Node::Reduce(own) => {
-            own.range.first.coefficients[x] != 0 || own.range.last.coefficients[x] != 0
+        Node::Reduce(reduction) => {
+            reduction.range.first.coefficients[x] != 0 || reduction.range.last.coefficients[x] != 0
         }
         _ => false,
     }
 }
 
-/// The values of the iterators around `node` at which it is evaluated. Deeper ones are 0.
+/// The values of the iterators around `node` at which it is evaluated. The iterators of deeper
+/// reductions are 0.
 fn where_evaluated(nest: &Loop, equation: &Equation, node: NodeId) -> Result<Set> {
     let mut domain = equation.domain.clone();
     for reduction in &equation.scopes()[node] {
-        // Outside the reduction its iterator is 0. Putting that in frees it.
+        // The domain fixes the reduction's iterator at 0. Substituting 0 for it removes that
+        // constraint, and the reduction's range then takes its place.
         let mut freeing = Copier::new(nest);
         let zero = Affine::constant(nest.dimensions(), 0);
         let x = std::mem::replace(&mut freeing.images[reduction.dimension], zero);
@@ -197,7 +207,7 @@ fn where_evaluated(nest: &Loop, equation: &Equation, node: NodeId) -> Result<Set
     guards.iter().try_fold(domain, |domain, (guard, outcome)| guard.side(*outcome, &domain))
 }
 
-/// One more than the deepest dimension that a reduction has, and at `least` so many.
+/// How many iterators the nest needs: enough for its deepest reduction, and no fewer than `least`.
 fn used_iterators(nest: &Loop, least: usize) -> usize {
     let nodes = nest.equations.iter().flat_map(|equation| &equation.nodes);
     let dimensions = nodes.filter_map(|node| match node {
@@ -207,13 +217,13 @@ fn used_iterators(nest: &Loop, least: usize) -> usize {
     dimensions.fold(least, usize::max)
 }
 
-/// The same nest with only the `kept` iterators, of which so many are `ranges` of `for`.
+/// The same nest with only the `kept` iterators. The first `ranges` of them are those of `for`.
 fn with_iterators(nest: &Loop, kept: &[usize], ranges: usize) -> Result<Loop> {
     // A nest has at least one iterator. If all were those of reductions, they are 0 now.
     let (kept, ranges) = if kept.is_empty() { (&[0][..], 1) } else { (kept, ranges) };
     let copier = Copier::keeping(nest, kept, 0);
     let iterators = kept.iter().map(|&x| copier.range(&nest.iterators[x]));
-    let equations = nest.equations.iter().map(|own| copier.equation(own, &mut unchanged));
+    let equations = nest.equations.iter().map(|equation| copier.equation(equation, &mut unchanged));
     Ok(Loop {
         iterators: iterators.collect::<Result<_>>()?,
         ranges,

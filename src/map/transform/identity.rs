@@ -1,4 +1,5 @@
-//! The word that a fold begins with. The reference evaluator has its own, so that it can judge this.
+//! The identity element that a reduction begins with. The reference evaluator has a separate
+//! implementation, so that it can check this one.
 
 use crate::data::ElementType::{self, F32, I32, U32};
 use crate::front::lang::Operator::{self, Max, Min, Multiply};

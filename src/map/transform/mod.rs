@@ -3,14 +3,17 @@
 //! [`reductions`] must be applied, since the later stages know only recurrences. The others are
 //! options:
 //!
-//! - [`reuse`] and [`widening`] trade banks for registers and cycles.
-//! - [`copies`], [`peeling`], [`shifts`] and [`unrolling`] shorten the initiation interval.
-//! - [`partials`] adds an iterator, and [`skewing`] changes one. [`hoisting`] and [`fission`] make
-//!   several nests, with [`temporaries`] between them.
+//! - [`reuse`] (data reuse) and [`widening`] ask less of the banks, at a cost in registers and
+//!   cycles.
+//! - [`copies`] (copy propagation), [`peeling`], [`strength_reduction`] and [`unrolling`] shorten
+//!   the initiation interval.
+//! - [`partials`] (partial results of a reduction) adds an iterator, and [`skewing`] changes one.
+//! - [`hoisting`] (loop-invariant code motion) and [`distribution`] make several nests of one,
+//!   with [`temporaries`] between them.
 
 pub mod copies;
+pub mod distribution;
 mod expression;
-pub mod fission;
 pub mod hoisting;
 mod identity;
 pub mod partials;
@@ -21,8 +24,8 @@ mod reads;
 pub mod reductions;
 pub mod reuse;
 pub mod rounds;
-pub mod shifts;
 pub mod skewing;
+pub mod strength_reduction;
 pub mod temporaries;
 pub mod unrolling;
 pub mod widening;

@@ -31,8 +31,9 @@ const ENOUGH_ITERATIONS: i64 = 16;
 /// One other iterator whose extent is not known may turn out short. With two that is unlikely.
 const MOST_LONG_ITERATORS: usize = 2;
 
-/// `source` has no reductions. Nothing unless just one long iterator has recurrences, all are of
-/// that kind, and nothing reads them before their end.
+/// Splits the recurrences of `source`, which must have no reductions, into lanes. Returns `None`
+/// unless exactly one long iterator carries recurrences, all of those are such integer folds, and
+/// nothing reads them before their last step.
 pub fn with_lanes(source: &Loop) -> Result<Option<Loop>> {
     let mut source = source.clone();
     prune(&mut source);
@@ -57,7 +58,8 @@ pub fn with_lanes(source: &Loop) -> Result<Option<Loop>> {
     Ok(Some(result))
 }
 
-/// Those that can be long, each with its last value. None if the others have enough values.
+/// The iterators that can have more values than there are lanes, each with its last value. The list
+/// is empty if the other iterators already have enough iterations to fill the array.
 fn long_iterators(source: &Loop) -> Result<Vec<(usize, Affine)>> {
     if source.equations.is_empty() || source.iterators.len() == MAX_ITERATORS {
         return Ok(Vec::new());
@@ -102,7 +104,9 @@ impl FoldStep {
     }
 }
 
-/// Whether a variable starts once along `x`, takes such steps, and is read only `at_end`.
+/// Whether `fold` can be split into lanes. It must start only once along `x`, continue by
+/// [`FoldStep`]s with one operator, and be read by other equations only where `at_end` is not
+/// negative.
 fn is_fold(source: &Loop, fold: VariableId, x: usize, at_end: &Affine) -> Result<bool> {
     let (mut starts, mut all, mut operators) = (Set::default(), Set::default(), Vec::new());
     for equation in &source.equations {
@@ -127,7 +131,7 @@ fn is_fold(source: &Loop, fold: VariableId, x: usize, at_end: &Affine) -> Result
     }
     let followers = all.translate(&Affine::variable(source.iterators.len(), x).coefficients);
     Ok(!operators.is_empty()
-        && operators.iter().all(|&own| own == operators[0])
+        && operators.iter().all(|&operator| operator == operators[0])
         && !starts.overlaps(&followers)?
         && all.as_convex()?.is_some())
 }
@@ -136,12 +140,12 @@ fn is_fold(source: &Loop, fold: VariableId, x: usize, at_end: &Affine) -> Result
 fn in_lanes(source: &Loop, x: usize, last: &Affine) -> Result<Loop> {
     let lane = source.iterators.len();
     let mut copier = Copier::keeping(source, &Vec::from_iter(0..lane), 1);
-    let [steps, lanes] = [x, lane].map(|own| Affine::variable(copier.dimensions(), own));
+    let [steps, lanes] = [x, lane].map(|iterator| Affine::variable(copier.dimensions(), iterator));
     let beyond_last = lanes.add_scaled(&steps, LANES);
     copier.images[x] = copier.affine(last)?.add_scaled(&beyond_last, 1);
 
     let mut iterators: Vec<_> =
-        source.iterators.iter().map(|own| copier.range(own)).collect::<Result<_>>()?;
+        source.iterators.iter().map(|iterator| copier.range(iterator)).collect::<Result<_>>()?;
     let [first, last] = [1 - LANES, 0].map(|end| Affine::constant(copier.dimensions(), end));
     iterators.push(LoopIterator { name: format!("{}_lane", iterators[x].name), first, last });
     let mut equations = Vec::new();
@@ -159,11 +163,12 @@ fn in_lanes(source: &Loop, x: usize, last: &Affine) -> Result<Loop> {
     Ok(Loop { iterators, ranges: lane + 1, equations, ..source.clone() })
 }
 
-/// A step of `fold` now reads its own lane. This starts each lane, and joins them at the end.
+/// After [`in_lanes`], each step of `fold` reads the step before in the same lane. This adds the
+/// equations that start each lane, and those that join the lanes at the end.
 fn fold_by_lanes(result: &mut Loop, fold: VariableId, x: usize) -> Result<()> {
     let lane = result.iterators.len() - 1;
-    let [steps, lanes] = [x, lane].map(|own| Affine::variable(result.dimensions(), own));
-    let all = Set::union(result.definitions(fold).map(|(_, own)| &own.domain));
+    let [steps, lanes] = [x, lane].map(|iterator| Affine::variable(result.dimensions(), iterator));
+    let all = Set::union(result.definitions(fold).map(|(_, definition)| &definition.domain));
     let joined = result.add_variable("joined");
     let (copier, mut equations) = (Copier::new(result), Vec::new());
     let mut joins = Set::default();
@@ -176,6 +181,7 @@ fn fold_by_lanes(result: &mut Loop, fold: VariableId, x: usize) -> Result<()> {
             }
         } else if let Some(step) = FoldStep::of(&equation, fold, x) {
             joins.unite(&equation.domain.with(&steps)?.with(&lanes.plus(LANES - 2))?);
+            // A step that has no predecessor in its lane starts the lane with just its term.
             let later = all.translate(&steps.coefficients[..=lane]);
             let firsts = equation.domain.subtract(&later)?.simplify()?;
             let mut first = Equation::new(equation.target.clone(), &equation.target_span, firsts);
@@ -188,12 +194,14 @@ fn fold_by_lanes(result: &mut Loop, fold: VariableId, x: usize) -> Result<()> {
     }
     result.equations = equations;
 
+    // In the last step, `joined` folds the lanes' results one after the other.
     let Some(((operator, element), span)) = last_step else { return Ok(()) };
     let firsts = all.with(&steps)?.subtract(&joins)?.simplify()?;
     result.add_copy(joined, here(result, fold), &span, firsts);
     let mut join = Equation::new(EquationTarget::Variable(joined), &span, joins.simplify()?);
     let so_far = VariableRead { variable: joined, distance: lanes.coefficients[..=lane].into() };
-    let operands = [Node::Variable(so_far), here(result, fold)].map(|own| join.push(own, &span));
+    let operands =
+        [Node::Variable(so_far), here(result, fold)].map(|operand| join.push(operand, &span));
     join.push(Node::Apply(operator, element, operands.into()), &span);
     result.equations.push(join);
     Ok(())

@@ -1,4 +1,5 @@
-//! Peeling: what runs only in the first or last step along an iterator gets a step of its own.
+//! Loop peeling: what runs only in the first or the last step along an iterator moves into an extra
+//! step before or after the others.
 //!
 //! Its operations then share their slots with those of the other steps, and no longer add to the
 //! initiation interval:
@@ -20,15 +21,17 @@ pub enum End {
     Last = 1,
 }
 
-/// `source` has no reductions. Nothing if no equation can move beyond this end of iterator `x`.
+/// Peels this `end` of iterator `x`. `source` must have no reductions. Returns `None` if no
+/// equation can move, or if all would.
 pub fn peeled(source: &Loop, x: usize, end: End) -> Result<Option<Loop>> {
     let mut result = source.clone();
     prune(&mut result);
     let step = Affine::variable(source.iterators.len(), x).times(end as i64).coefficients;
     let space = result.space.clone();
-    let is_at_end = |own: &Equation| Ok(!own.domain.translate(&step).overlaps(&space)?);
+    let is_at_end = |equation: &Equation| Ok(!equation.domain.translate(&step).overlaps(&space)?);
 
-    // A recurrence stays, but what it begins with may move.
+    // The first equation of a recurrence cannot move, but the operands that it computes from inputs
+    // alone can. They get equations of their own for that.
     for position in (0..result.equations.len()).filter(|_| end == End::First) {
         let operands = invariant_operands(&result.equations[position], x);
         if !operands.is_empty() && is_at_end(&result.equations[position])? {
@@ -84,6 +87,7 @@ fn moved(mut result: Loop, moves: &[bool], x: usize, end: End) -> Result<Loop> {
         if moves {
             *equation = copier.equation(equation, &mut unchanged)?;
         }
+        // A read's distance changes if only one of its reader and its writer has moved.
         for node in &mut equation.nodes {
             let Node::Variable(read) = node else { continue };
             let apart = i64::from(moves) - i64::from(has_moved[read.variable.index()]);
@@ -94,8 +98,8 @@ fn moved(mut result: Loop, moves: &[bool], x: usize, end: End) -> Result<Loop> {
     Ok(result)
 }
 
-/// Keeps in place the equations that would make a read point forward, or part the equations of
-/// one variable. True if there were any.
+/// Clears `moves` for each equation whose move would make a read point forward, or would separate
+/// it from the other equations of its variable. Returns whether it has cleared any.
 fn hold_back(checked: &Loop, end: End, moves: &mut [bool]) -> bool {
     let before = moves.to_vec();
     for (position, equation) in checked.equations.iter().enumerate() {
@@ -120,7 +124,7 @@ fn invariant_operands(equation: &Equation, x: usize) -> Vec<NodeId> {
     let mut reads: IndexVec<NodeId, bool> = IndexVec::new();
     for node in &equation.nodes {
         is_invariant.push(match node {
-            Node::Input(element) => element.index.iter().all(|own| own.coefficients[x] == 0),
+            Node::Input(element) => element.index.iter().all(|index| index.coefficients[x] == 0),
             Node::Variable(_) | Node::Iterator(_) => false,
             _ => node.operands().iter().all(|&operand| is_invariant[operand]),
         });

@@ -32,7 +32,8 @@ impl Phases {
             lengths: vec![Affine::constant(source.dimensions(), 1); source.iterators.len()],
         };
         while phases.delay_readers(source)? {}
-        // A single phase ends at 0, whatever its length.
+        // A single phase ends at 0, whatever its length, so the lengths matter only if there are
+        // several.
         if phases.last > 0 {
             phases.measure(source)?;
         }
@@ -56,7 +57,7 @@ impl Phases {
         phase
     }
 
-    /// How far dimension `x` is beyond the end of `phase`.
+    /// The affine expression for how far iterator `x` is beyond the end of `phase`.
     pub fn beyond(&self, x: usize, phase: i64) -> Affine {
         let length = &self.lengths[x];
         Affine::variable(length.coefficients.len(), x).add_scaled(length, -phase)
@@ -91,8 +92,9 @@ impl Phases {
                 // Parameters are positive, so the greater of each coefficient bounds both.
                 let longest = &mut self.lengths[reduction.dimension];
                 longest.constant = longest.constant.max(length.constant);
-                for (known, own) in longest.coefficients.iter_mut().zip(length.coefficients) {
-                    *known = own.max(*known);
+                for (known, coefficient) in longest.coefficients.iter_mut().zip(length.coefficients)
+                {
+                    *known = coefficient.max(*known);
                 }
             }
         }
@@ -105,7 +107,7 @@ fn greatest_length(source: &Loop, reduction: &Reduction, scope: &[&Reduction]) -
     let mut ranges: Vec<_> = source.iterators[..source.ranges].iter().collect();
     ranges.extend(scope.iter().map(|outer| &outer.range));
     let mut length = reduction.range.last.minus(&reduction.range.first).plus(1);
-    // From the inside out, each iterator gives way to the bound that makes the length greatest.
+    // From the inside out, each iterator is replaced by the bound that makes the length greatest.
     for (x, range) in ranges.into_iter().enumerate().rev() {
         let factor = std::mem::take(&mut length.coefficients[x]);
         let end = if factor > 0 { &range.last } else { &range.first };
@@ -114,7 +116,8 @@ fn greatest_length(source: &Loop, reduction: &Reduction, scope: &[&Reduction]) -
     Ok(length)
 }
 
-/// Bounds within bounds multiply their factors, so each product is checked before the next.
+/// Refuses an expression whose factors or constant are too large. Substituting one bound into
+/// another multiplies their factors, so each result is checked before it is used again.
 pub fn within_limits(expression: Affine, source: &Loop) -> Result<Affine> {
     if expression.variables().all(|(_, factor)| factor.abs() <= MAX_COEFFICIENT)
         && expression.constant.abs() <= MAX_CONSTANT

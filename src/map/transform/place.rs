@@ -31,7 +31,8 @@ impl<'a> Placing<'a> {
     ) -> Result<Self> {
         let dimensions = source.dimensions();
         let mut images: Vec<_> = (0..dimensions).map(|x| Affine::variable(dimensions, x)).collect();
-        // The source has the reductions' dimensions at 0 here. Saying so frees them in `open`.
+        // The source's domain fixes the reductions' iterators at 0. Substituting 0 for them removes
+        // those constraints from `open`.
         images[source.ranges..source.iterators.len()].fill(Affine::constant(dimensions, 0));
         let open = domain.substitute(dimensions, &images)?;
         Ok(Self { source, phases, phase, images, open, next: source.ranges })
@@ -49,7 +50,8 @@ impl<'a> Placing<'a> {
         Ok((inner, earlier_terms))
     }
 
-    /// This place, drawn out along the next dimension `x` as far as two constraints allow.
+    /// This place, extended along the next dimension `x` over the values where neither `from` nor
+    /// `up_to` is negative.
     pub fn along(&self, x: usize, from: &Affine, up_to: &Affine) -> Result<Self> {
         let open = self.open.with(from)?.with(up_to)?;
         Ok(Self { open, next: x + 1, ..self.clone() })
@@ -73,7 +75,8 @@ impl<'a> Placing<'a> {
         self.open.is_empty()
     }
 
-    /// Its iterations: in the dimensions that it is not inside of, at the end of the phase.
+    /// The iterations of this place. In the dimensions of reductions that it is not inside of, they
+    /// lie at the end of the phase.
     pub fn domain(&self) -> Result<Set> {
         let mut domain = self.open.clone();
         for x in self.next..self.source.iterators.len() {

@@ -1,4 +1,4 @@
-//! A loop's reads of inputs, for the rewrites that put a variable in their place.
+//! A loop's reads of inputs, for the transformations that put a variable in their place.
 
 use crate::front::lang::{Element, Loop, Node, Span, VariableId, VariableRead};
 use crate::poly::{Set, Vector};
@@ -34,7 +34,7 @@ pub fn redirect(
     distance: Vector,
 ) {
     for node in checked.equations[..equations].iter_mut().flat_map(|equation| &mut equation.nodes) {
-        if matches!(node, Node::Input(own) if own == element) {
+        if matches!(node, Node::Input(read) if read == element) {
             *node = Node::Variable(VariableRead { variable, distance: distance.clone() });
         }
     }

@@ -63,7 +63,8 @@ pub fn expand(source: &Loop) -> Result<Loop> {
 struct Expander<'a> {
     source: &'a Loop,
     phases: &'a Phases,
-    /// For a variable that later phases read, the one that brings its value there.
+    /// Maps each variable that later phases read to its carrier: the variable that copies its value
+    /// along into those phases.
     carriers: BTreeMap<VariableId, VariableId>,
     result: Loop,
 }
@@ -163,7 +164,8 @@ impl Expander<'_> {
         node: NodeId,
         place: &Placing,
     ) -> Result<()> {
-        // An output that stays one equation keeps one bank.
+        // A guarded `?:` splits a variable into one equation per side. An output is not split,
+        // since as one equation it needs only one bank.
         if let EquationTarget::Variable(_) = target
             && let Some((guard, sides)) = from.guarded_sides(node)
         {
@@ -240,8 +242,8 @@ impl Expander<'_> {
         let running = inner.domain()?;
         let identity = Node::Literal(identity(reduction.operator, reduction.element));
 
-        // The first term meets the seed, or stands alone. A float cannot do without the identity:
-        // 0.0 + x is not x if that is -0.0 or a NaN.
+        // The first term is combined with the seed, or else stands alone. A float reduction must
+        // begin with the identity, since 0.0 + x is not x if x is -0.0 or a NaN.
         let start = match (seed, reduction.element) {
             (Some(seed), _) => Some(self.leaf(from, seed, &inner.with(&is_first)?)?),
             (None, ElementType::F32) => Some(Leaf { node: identity.clone(), span: span.clone() }),
@@ -249,13 +251,13 @@ impl Expander<'_> {
         };
         let first = fold.step(variable, start, &factors, running.with(&is_first)?);
 
-        // Each later term meets the fold so far.
+        // Each later term is combined with the result so far.
         let so_far =
             Leaf { node: self.one_back(variable, reduction.dimension), span: span.clone() };
         let later = fold.step(variable, Some(so_far), &factors, running.with(&is_later)?);
         self.result.equations.extend([first, later]);
 
-        // No terms give the identity.
+        // Where the range is empty, the result is the identity.
         self.result.add_copy(variable, identity, span, outer.where_empty(reduction)?);
         Ok(here(self.source, variable))
     }

@@ -1,4 +1,4 @@
-//! Data movement: how a read can get its element without a bank in every PE.
+//! Data reuse: how a read can get its element without a bank in every PE.
 //!
 //! As written, each read streams from a bank of its own PE. That is the fastest way while
 //! the banks last. A [`Reuse`] finds the reads that can do otherwise, and rewrites chosen ones.
@@ -10,7 +10,8 @@
 //!                                    Y[i] = A_window[i-2] + A_window[i];
 //! ```
 //!
-//! A read is *propagated* if its element stays the same across tiles, here those of `j`:
+//! A read is *propagated* if its element stays the same across tiles, here those of `j`. The
+//! element then travels from PE to PE along a broadcast chain:
 //!
 //! ```text
 //! Y[i,j] = U[i] * V[j];      =>      U_passed[i,j] = U_passed[i,j-1]   if j > 0;
@@ -29,7 +30,8 @@ use std::collections::{BTreeMap, BTreeSet};
 type Tiled = [Option<usize>; 2];
 
 enum Movement {
-    /// The PE holds the element for some of these steps. The read needs no bank.
+    /// The PE keeps an element that another read has fetched, for some multiple of this step
+    /// through the iterations. The read needs no bank.
     Held(Vector),
     /// The element enters at the border of the iteration space. Each PE holds it while its
     /// tile reads it, and passes it on, so only the first PEs need a bank.
@@ -40,7 +42,7 @@ enum Movement {
 pub struct Reuse<'a> {
     checked: &'a Loop,
     movement: Movement,
-    /// The most rewarding first.
+    /// The reads that can move in this way, the most rewarding first.
     pub reads: Vec<Element>,
 }
 
@@ -105,7 +107,8 @@ pub fn accesses(checked: &Loop) -> (usize, usize) {
     (reads(checked).len(), written.collect::<BTreeSet<_>>().len())
 }
 
-/// After how many times `step` the `element` is what `other` is now.
+/// Returns the `n` for which `element`, `n` times `step` later, is the element that `other` is now.
+/// For `A[i]` and `A[i+2]` with a step of 1 along `i`, it is 2.
 fn lag(element: &Element, other: &Element, step: &[i64]) -> Option<i64> {
     let gain = |index: &Affine| index.linear(step);
     let pairs = || element.index.iter().zip(&other.index);
@@ -115,7 +118,8 @@ fn lag(element: &Element, other: &Element, step: &[i64]) -> Option<i64> {
     (is_shifted && steps.abs() <= MAX_VALUE).then_some(steps)
 }
 
-/// The foremost of the reads that `element` follows along `step`, and by how many steps.
+/// Finds the leader of `element`: the read that fetches the same elements earliest along `step`.
+/// Returns how many steps it is ahead, and that read.
 fn leader<'a>(reads: &'a Reads, element: &Element, step: &[i64]) -> Option<(i64, &'a Element)> {
     let ahead = reads.keys().filter_map(|other| Some((lag(element, other, step)?, other)));
     ahead.max_by_key(|(steps, _)| *steps).filter(|(steps, _)| *steps > 0)
@@ -148,8 +152,9 @@ fn hold(checked: &Loop, step: &[i64], chosen: &[Element]) -> Result<Loop> {
     Ok(result)
 }
 
-/// Steps along `x`, or along `x` and one other iterator, the straight one first. The last
-/// entry that is not 0 is positive, as in a reduction, so that no sum of them is 0.
+/// The unit step along `x`, followed by the diagonal steps along `x` and one other iterator. In
+/// each, the last entry that is not 0 is positive, as in a reduction. So no sum of such steps is 0,
+/// and they cannot form a dependence cycle.
 fn directions(iterators: usize, x: usize) -> impl Iterator<Item = Vector> {
     let diagonals = (0..iterators).filter(move |&y| y != x).flat_map(|y| [(y, 1), (y, -1)]);
     std::iter::once((x, 1)).chain(diagonals).map(move |(y, sign)| {
@@ -167,7 +172,8 @@ struct Propagation {
     steps: Vec<Vector>,
 }
 
-/// Nothing if the read has no such steps.
+/// Finds how `element` can travel between tiles. Returns `None` if its domain is not convex, or if
+/// no step into another tile leads to the same element.
 fn propagation(
     checked: &Loop,
     element: &Element,

@@ -1,7 +1,7 @@
 //! Replaces the iterator of each `repeat` by the number of its round, which counts up from 1.
 //!
-//! The other rewrites rely on positive parameters, and a job patches an immediate from round to
-//! round by an affine function. So a constant that would not be affine in the rounds is computed
+//! The other transformations rely on positive parameters, and a job patches an immediate from round
+//! to round by an affine function. So a constant that would not be affine in the rounds is computed
 //! by the PEs, from a variable:
 //!
 //! ```text
@@ -39,7 +39,7 @@ impl Rounds {
         let outer = self.images.len();
         let first = substitute(&repeat.range.first, &self.images)?;
         let last = substitute(&repeat.range.last, &self.images)?;
-        let count = modest(last.minus(&first).plus(1))?;
+        let count = within_limits(last.minus(&first).plus(1))?;
         let (start, step) = if repeat.counts_down { (last, -1) } else { (first, 1) };
         let mut images = self.images.clone();
         images.push(start.plus(-step));
@@ -85,8 +85,9 @@ impl Rounds {
     }
 }
 
-/// Bounds within bounds multiply their factors, so each product is checked before the next.
-fn modest(expression: Affine) -> Result<Affine> {
+/// Refuses an expression whose factors or constant are too large. Substituting one bound into
+/// another multiplies their factors, so each result is checked before it is used again.
+fn within_limits(expression: Affine) -> Result<Affine> {
     if expression.variables().all(|(_, a)| a.abs() <= 2 * MAX_COEFFICIENT)
         && expression.constant.abs() <= 4 * MAX_VALUE
     {
@@ -97,7 +98,7 @@ fn modest(expression: Affine) -> Result<Affine> {
 }
 
 fn substitute(expression: &Affine, images: &[Affine]) -> Result<Affine> {
-    modest(expression.substitute(images.len(), images))
+    within_limits(expression.substitute(images.len(), images))
 }
 
 /// Puts the rounds into the parts of one nest.
@@ -105,7 +106,7 @@ struct Renumbering<'a> {
     rounds: &'a Rounds,
     /// The first parameter that is a round.
     first_round: usize,
-    /// Those of `rounds`, with the nest's iterators before them.
+    /// The images of `rounds`, preceded by the nest's iterators, which stay as they are.
     images: Vec<Affine>,
 }
 
@@ -166,7 +167,7 @@ impl Renumbering<'_> {
 }
 
 /// Adds nodes for an expression in the parameters. They are never a single leaf, so no later
-/// rewrite takes them for a copy and moves them into another expression.
+/// transformation takes them for a copy and moves them into another expression.
 fn push_value(expression: &Affine, span: &Span, into: &mut Equation) -> NodeId {
     let mut sum = into.push(Node::Literal(expression.constant as u32), span);
     for (x, factor) in expression.variables() {
@@ -181,12 +182,12 @@ fn push_value(expression: &Affine, span: &Span, into: &mut Equation) -> NodeId {
 /// What a node's value depends on.
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
-    /// The program's parameters at most.
+    /// It depends on nothing but literals and the program's parameters.
     Fixed,
-    /// The rounds too, and it is affine in them.
-    Stepping,
+    /// It also depends on the rounds, and is affine in them.
+    AffineInRounds,
     /// It would be a constant that is not affine in the rounds.
-    Curved,
+    NonAffine,
     /// The PEs compute it.
     Computed,
 }
@@ -196,17 +197,19 @@ fn kinds(equation: &Equation, first_round: usize) -> IndexVec<NodeId, Kind> {
     for node in &equation.nodes {
         let count = |kind| node.operands().iter().filter(|&&x| kinds[x] == kind).count();
         let kind = match node {
-            Node::Parameter(x) if *x >= first_round => Kind::Stepping,
+            Node::Parameter(x) if *x >= first_round => Kind::AffineInRounds,
             Node::Parameter(_) | Node::Literal(_) | Node::Float(_) => Kind::Fixed,
             Node::Apply(operator, element, _)
-                if count(Kind::Computed) + count(Kind::Curved) == 0 =>
+                if count(Kind::Computed) + count(Kind::NonAffine) == 0 =>
             {
-                match (operator, count(Kind::Stepping)) {
+                match (operator, count(Kind::AffineInRounds)) {
                     (_, 0) => Kind::Fixed,
-                    _ if *element == F32 => Kind::Curved,
-                    (Operator::Add | Operator::Subtract | Operator::Negate, _) => Kind::Stepping,
-                    (Operator::Multiply, 1) => Kind::Stepping,
-                    _ => Kind::Curved,
+                    _ if *element == F32 => Kind::NonAffine,
+                    (Operator::Add | Operator::Subtract | Operator::Negate, _) => {
+                        Kind::AffineInRounds
+                    }
+                    (Operator::Multiply, 1) => Kind::AffineInRounds,
+                    _ => Kind::NonAffine,
                 }
             }
             _ => Kind::Computed,
@@ -216,14 +219,17 @@ fn kinds(equation: &Equation, first_round: usize) -> IndexVec<NodeId, Kind> {
     kinds
 }
 
-/// Puts a stepping operand of each curved node into a variable. `source` has no reductions.
+/// For each constant that would not be affine in the rounds, moves an operand that depends on the
+/// rounds into a variable, so that the PEs compute the constant. `source` has no reductions.
 fn keep_constants_affine(source: &Loop, first_round: usize) -> Loop {
     let mut result = Loop { equations: Vec::new(), ..source.clone() };
     for equation in &source.equations {
         let kinds = kinds(equation, first_round);
-        let curved = equation.nodes.iter_enumerated().filter(|(x, _)| kinds[*x] == Kind::Curved);
-        let is_stepping = |x: &&NodeId| kinds[**x] == Kind::Stepping;
-        let moved = curved.filter_map(|(_, node)| node.operands().iter().find(is_stepping));
+        let non_affine =
+            equation.nodes.iter_enumerated().filter(|(x, _)| kinds[*x] == Kind::NonAffine);
+        let is_affine_in_rounds = |x: &&NodeId| kinds[**x] == Kind::AffineInRounds;
+        let moved =
+            non_affine.filter_map(|(_, node)| node.operands().iter().find(is_affine_in_rounds));
         let mut changed = equation.clone();
         for &node in moved {
             let variable = result.add_variable("round");

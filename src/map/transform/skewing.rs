@@ -14,7 +14,8 @@ use crate::base::error::Result;
 use crate::front::lang::{Loop, Node};
 use crate::poly::{Affine, Vector};
 
-/// An iterator with no more values than this, such as a filter's, needs no cut.
+/// An iterator with no more values than this, such as that over a filter's taps, need not be cut
+/// into blocks, and so is not skewed.
 const SHORT_EXTENT: i64 = 64;
 
 /// `inner + factor * outer` takes the place of `inner`.
@@ -33,7 +34,8 @@ impl Skew {
     }
 }
 
-/// `source` has no reductions. Nothing if the inner iterator is short.
+/// Applies `skew` to `source`, which must have no reductions. Returns `None` if the inner iterator
+/// is short.
 pub fn skewed(source: &Loop, skew: Skew) -> Result<Option<Loop>> {
     let Skew { outer, inner, factor } = skew;
     let is_short = |[first, last]: [Affine; 2]| {

@@ -1,4 +1,5 @@
-//! The arrays of the nests that one nest is split into: its own, and those between them.
+//! Keeps track of the arrays when one nest is split into several: those of the original nest, and
+//! the temporary ones that pass values between the new nests.
 
 use crate::base::error::Result;
 use crate::data::{Declaration, ElementType, Role};
@@ -10,17 +11,18 @@ const TYPICAL_PARAMETER: i64 = 1000;
 
 #[derive(Clone)]
 pub struct Arrays {
-    /// As the nests declare them: a temporary array once as an output and once as an input.
+    /// The arrays as the nests declare them. A temporary array appears twice, as an output and as
+    /// an input.
     declarations: Vec<Declaration>,
-    /// Which of the program's arrays each of those is.
+    /// For each of `declarations`, the number of that array in the program.
     pub numbers: Vec<usize>,
-    /// As the program declares them.
+    /// The temporary arrays as the program declares them.
     pub temporaries: Vec<Declaration>,
-    /// The program's number for the first of those.
+    /// The program's number for the first temporary array.
     first_free: usize,
 }
 
-/// The element of a temporary array that an iteration has.
+/// An iteration's element of a temporary array, as one nest writes it and as a later nest reads it.
 pub struct Temporary {
     pub written: Element,
     pub read: Element,
@@ -32,7 +34,8 @@ impl Arrays {
         Self { declarations, numbers: numbers.into(), temporaries: Vec::new(), first_free }
     }
 
-    /// Lets a nest know the arrays up to the last that it uses, and returns their numbers.
+    /// Declares in `nest` the original arrays, and the temporary ones up to the last that it uses.
+    /// Returns their numbers in the program.
     pub fn declare(&self, nest: &mut Loop) -> Vec<usize> {
         let mut count = self.declarations.len() - 2 * self.temporaries.len();
         for equation in &nest.equations {
@@ -48,7 +51,8 @@ impl Arrays {
         self.numbers[..count].into()
     }
 
-    /// Whether a nest reads the array that it writes as `output`. It must find that as it was.
+    /// Whether `nest` also reads the array that it writes as `output`. Such reads must see the
+    /// array as it was before the nest.
     pub fn is_in_place(&self, nest: &Loop, output: &Element) -> bool {
         let mut nodes = nest.equations.iter().flat_map(|equation| &equation.nodes);
         let is_it = |read: &Element| self.numbers[read.array] == self.numbers[output.array];
@@ -96,17 +100,24 @@ pub fn bounds(nest: &Loop, domain: &Set, x: usize) -> Result<Option<[Affine; 2]>
     let dimensions = nest.dimensions();
     let others = (0..nest.iterators.len()).filter(|&other| other != x);
     let others: Vec<_> = others.chain(dimensions - nest.repeats..dimensions).collect();
+    // Project out the other iterators and the rounds, so that only `x` and the parameters remain.
     let mut shadows = Set::default();
     for piece in domain.pieces() {
-        let onto_x = |piece: Polyhedron, &other: &usize| piece.shadow(other).map(|own| own.0);
+        let onto_x =
+            |piece: Polyhedron, &other: &usize| piece.shadow(other).map(|projection| projection.0);
         shadows.insert(others.iter().try_fold(piece.clone(), onto_x)?)?;
     }
     let (around, itself) = (shadows.envelope()?, Affine::variable(dimensions, x));
     let typical = vec![TYPICAL_PARAMETER; dimensions];
     // `x - first >= 0`, and `last - x >= 0`
-    let tightest = |sign: i64| {
-        let own = around.constraints().filter(|constraint| constraint.coefficients[x] == sign);
-        Some(itself.add_scaled(&own.min_by_key(|own| own.evaluate(&typical))?, -sign))
-    };
+    let tightest =
+        |sign: i64| {
+            let candidates =
+                around.constraints().filter(|constraint| constraint.coefficients[x] == sign);
+            Some(itself.add_scaled(
+                &candidates.min_by_key(|constraint| constraint.evaluate(&typical))?,
+                -sign,
+            ))
+        };
     Ok(tightest(1).zip(tightest(-1)).map(|(first, last)| [first, last]))
 }

@@ -17,12 +17,15 @@ use crate::front::lang::{Equation, Loop, Node, NodeId, Reduction};
 const MAX_TERMS: i64 = 8;
 const MAX_NODES: usize = 160;
 
-/// Nothing unless every reduction from some depth on is that short.
+/// Unrolls the reductions from the innermost depth outwards, as long as all at that depth are short
+/// and no equation grows too large. Returns `None` if not even the innermost can be unrolled.
 pub fn unrolled(source: &Loop) -> Result<Option<Loop>> {
     let nodes = || source.equations.iter().flat_map(|equation| &equation.nodes);
     let is_short = |x: &usize| {
         nodes().all(|node| match node {
-            Node::Reduce(own) if own.dimension == *x => terms(source, own).is_some(),
+            Node::Reduce(reduction) if reduction.dimension == *x => {
+                terms(source, reduction).is_some()
+            }
             _ => true,
         })
     };
@@ -39,7 +42,7 @@ pub fn unrolled(source: &Loop) -> Result<Option<Loop>> {
     Ok(result)
 }
 
-/// How many there are, if they are few.
+/// The number of a reduction's terms, if that is a constant that is small enough to unroll.
 fn terms(source: &Loop, Reduction { range, .. }: &Reduction) -> Option<i64> {
     let count = range.last.minus(&range.first).plus(1);
     // A term could turn a round into a constant that is not affine in it.
@@ -58,7 +61,8 @@ fn unroll(source: &Loop, equation: &Equation, x: usize) -> Result<Equation> {
             return Ok(None);
         };
         let &Reduction { operator, element, body, .. } = &**reduction;
-        // A float cannot do without the identity: 0.0 + x is not x if that is -0.0 or a NaN.
+        // A float reduction must begin with the identity, since 0.0 + x is not x if x is -0.0 or a
+        // NaN.
         let start = Node::Literal(identity(operator, element));
         let mut so_far = (element == ElementType::F32).then(|| into.push(start, span));
         for offset in 0..count {

@@ -13,7 +13,8 @@ use crate::base::error::Result;
 use crate::front::lang::{Element, Loop, Node};
 use crate::poly::{Affine, Polyhedron, Set, Vector};
 
-/// Nothing if no read has more than `supply` constraints on several iterators and can lose some.
+/// Widens each read whose domain has more than `supply` constraints on several iterators, if it can
+/// lose enough of them. Returns `None` if no read is widened.
 pub fn widened(checked: &Loop, supply: usize) -> Result<Option<Loop>> {
     let mut result = checked.clone();
     for (element, Read { domain, span }) in reads(checked) {
@@ -44,7 +45,7 @@ fn wider_domain(
     }
     let envelope = domain.envelope()?;
     let (mut kept, mut fixed): (Vec<_>, Vec<_>) = envelope.constraints().partition(needs_test);
-    // Where a constraint goes, the array's own limits may have to take its place.
+    // Once a constraint is dropped, the array's bounds may be needed to keep the read in range.
     fixed.extend(checked.limits(element));
     // The loop's ranges are free to test, and may make those limits needless.
     for constraint in checked.space.pieces().iter().flat_map(Polyhedron::constraints) {

@@ -4,16 +4,17 @@ use crate::data::ElementType;
 use crate::front::lang::{Equation, Loop, NodeId, Operator, numbers};
 
 pub trait Arithmetic {
-    /// Whether it is [`Numbers`]. Those need no sites, so many iterations can be done at once.
+    /// Whether this is [`Numbers`]. Plain numbers need no [`Site`], so many iterations can be
+    /// evaluated at once.
     const IS_NUMBERS: bool = false;
 
     fn constant(&mut self, bits: u32) -> u32;
-    /// Operands that the operator does not have are the constant 0. It may be asked twice for
-    /// one site.
+    /// Applies an operator. Operands that it does not have are the constant 0. This may be called
+    /// twice for one site.
     fn apply(&mut self, operator: Operator, element: ElementType, of: [u32; 3], site: Site) -> u32;
     /// What an element of this type holds once `word` is written to it.
     fn written(&mut self, element: ElementType, word: u32) -> u32;
-    /// The equation at `site` writes this element of this array of the program.
+    /// Reports that the equation at `site` has written this element of this array of the program.
     fn defines(&mut self, _array: usize, _element: usize, _site: Site) {}
 }
 

@@ -15,8 +15,9 @@ use std::ops::Range;
 pub const LONGEST: usize = 64;
 pub const SHORTEST: i64 = 4;
 
-/// Its methods give nothing if a term has no meaning somewhere. Going through the iterations
-/// one by one then finds the place.
+/// A run of consecutive iterations along one iterator. Its methods return `None` if a term cannot
+/// be evaluated somewhere, as when an index is out of range. The caller then goes through the
+/// iterations one by one to find the place.
 pub struct Line<'a> {
     pub contents: &'a Contents,
     /// The line's first iteration. The others follow along `axis`.
@@ -54,8 +55,8 @@ impl Line<'_> {
         Some(())
     }
 
-    /// Where the elements of so many iterations are in their array. An index is affine, so it is
-    /// in range if it is at both ends.
+    /// The positions in the array that `access` has in the first `length` iterations. An index is
+    /// affine, so it is in range throughout if it is in range at both ends.
     pub fn elements(
         &self,
         access: &ElementAccess,
@@ -73,7 +74,8 @@ impl Line<'_> {
         Some((0..length as i64).map(move |at| (first + at * stride) as usize))
     }
 
-    /// Cuts so many iterations where the outcome of `test` changes.
+    /// Splits the first `length` iterations into runs in which `test` has one outcome, and returns
+    /// each run with that outcome.
     pub fn parts(&mut self, test: &Test, length: usize) -> Vec<(Range<usize>, bool)> {
         if !test.uses(self.axis) {
             return vec![(0..length, test.holds(self.point))];
@@ -122,7 +124,8 @@ impl Line<'_> {
         let mut terms = [0; LONGEST];
         out.fill(identity(operator, element));
         if ranges_differ {
-            // Each iteration then is on its own, and its terms form the lines.
+            // The iterations have different ranges, so each is folded separately, and the lines run
+            // along its terms instead.
             for (at, folded) in out.iter_mut().enumerate() {
                 let range = self.moved(at, |line| line.range(fold))?;
                 for first in range.clone().step_by(LONGEST) {

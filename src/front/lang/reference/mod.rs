@@ -4,8 +4,9 @@
 //! has its own arithmetic and its own order, and shares no code with `map` or `instantiate`, so
 //! that it can judge them.
 //!
-//! Its time is linear in the iterations and terms. Beside the arrays it holds a [`window`] of
-//! the internal variables, and the [`writes`] that a nest in place must not see yet.
+//! Its time is linear in the iterations and terms. Beside the arrays it holds a [`window`] of the
+//! internal variables. It also holds back a nest's [`writes`] to an array that the nest reads too,
+//! since those reads must see the old values.
 
 // Each module uses only those above it.
 

@@ -23,18 +23,20 @@ use std::cell::Cell;
 
 const HERE: [i64; MAX_ITERATORS] = [0; MAX_ITERATORS];
 
-/// What holds for a nest in every round.
+/// What is worked out once per nest, and reused in every round of the surrounding `repeat`s.
 pub struct Plan<'a> {
     nest: &'a Nest,
     /// One per equation.
     formulas: Vec<CompiledEquation<'a>>,
     parts: Vec<EquationGroup>,
-    /// Per variable, the positions of its formulas, and its own among those of its part.
+    /// For each variable, `definitions` has the positions of its formulas, and `ranks` has its
+    /// position among the variables of its [`EquationGroup`].
     definitions: IndexVec<VariableId, Vec<usize>>,
     ranks: IndexVec<VariableId, usize>,
-    /// The program's arrays whose old elements it may read after writing them.
+    /// The program's arrays whose old elements the nest may read after writing them. Writes to
+    /// these are held back until the nest ends.
     held: Vec<usize>,
-    /// Of each of the program's arrays.
+    /// The element type of each of the program's arrays.
     types: Vec<ElementType>,
 }
 
@@ -59,7 +61,8 @@ impl<'a> Plan<'a> {
     }
 }
 
-/// An element is written once, so the equation that writes it may read it without any delay.
+/// The arrays to which writes must be held back: those that the nest reads. A read of the very
+/// element that its equation writes does not count, since each element is written only once.
 fn held_arrays(Nest { checked, arrays, .. }: &Nest) -> Vec<usize> {
     let is_same =
         |a: &Element, b: &Element| (arrays[a.array], &a.index) == (arrays[b.array], &b.index);
@@ -132,7 +135,7 @@ enum Stop<'a> {
     Failed(Error),
 }
 
-/// Goes through the iterations of one part.
+/// Goes through the iterations of one [`EquationGroup`].
 struct Visitor<'a, 'm, A> {
     machine: &'a mut ReferenceState<'m, A>,
     plan: &'a Plan<'a>,
@@ -141,8 +144,9 @@ struct Visitor<'a, 'm, A> {
     window: Window<'a>,
     /// The iterators' values, then the parameters'.
     point: Vec<i64>,
-    /// The formulas that wait for an instance, each with the read by which `point` has left its
-    /// iteration. Such chains can grow with the loop, so they are no recursion.
+    /// The stack of formulas that wait for an instance, each with the read by which `point` has
+    /// left its iteration. It can grow with the size of the loop, so recursion would overflow the
+    /// call stack.
     suspended: Vec<(&'a CompiledEquation<'a>, &'a VariableRead)>,
     task: Option<Task>,
 }
@@ -158,6 +162,7 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
         };
         let range = &self.checked.iterators[iterator];
         let (first, last) = (range.first.evaluate(&self.point), range.last.evaluate(&self.point));
+        // Without internal variables, the innermost level can be evaluated a line at a time.
         let is_plain = A::IS_NUMBERS && self.part.variables.is_empty();
         if is_plain && depth + 1 == order.levels.len() && last - first + 1 >= lines::SHORTEST {
             for start in (first..=last).step_by(lines::LONGEST) {
@@ -210,7 +215,8 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
         Line { contents: self.machine.contents, point: &mut self.point, axis }
     }
 
-    /// Writes nothing if it fails.
+    /// Evaluates and stores `formula` for `length` iterations along `axis` at once. If that fails,
+    /// it writes nothing.
     fn at_once(&mut self, formula: &CompiledEquation, axis: usize, length: usize) -> Option<()> {
         let ResultPlace::Element(access) = &formula.place else { return None };
         let (mut line, words) = (self.along(axis), &mut [0; lines::LONGEST][..length]);

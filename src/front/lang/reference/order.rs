@@ -1,9 +1,10 @@
 //! The orders in which the reference may visit a nest's iterations.
 //!
-//! Instances are computed on demand, so every order gives the same results. A good one lets
-//! them be forgotten soon. It begins with the iterators along which nothing is read, so that
-//! each of their values starts afresh. Then comes one along which demand runs only a few steps
-//! ahead, so that a window of a few slices can slide along it.
+//! Instances are computed on demand, so every order gives the same results. A good order lets them
+//! be forgotten soon. Its outermost iterators are those along which no variable is read, since no
+//! instance has to be kept from one of their values to the next. Then comes an iterator along which
+//! reads reach only a few steps ahead. A window of a few slices can slide along that one, where a
+//! slice is all instances at one value of the iterator.
 
 use crate::front::lang::{Equation, EquationTarget, Loop, VariableId};
 use petgraph::unionfind::UnionFind;
@@ -11,10 +12,11 @@ use std::collections::BTreeMap;
 
 /// Equations that share no variable with the nest's others, and so have an order of their own.
 pub struct EquationGroup {
-    /// Their positions in the nest; those of variables come first.
+    /// The equations' positions in the nest. Those that define variables come first.
     pub equations: Vec<usize>,
     pub variables: Vec<VariableId>,
-    /// There is at least one. Which needs the least memory depends on the sizes.
+    /// The possible orders, of which there is at least one. Which needs the least memory depends on
+    /// the sizes.
     pub orders: Vec<Order>,
 }
 
@@ -23,7 +25,7 @@ pub struct Order {
     pub levels: Vec<ScanLevel>,
     /// The first level along which anything is read; the number of levels if there is none.
     pub sliding: usize,
-    /// The slices in use along that level, unless they can be any.
+    /// How far reads reach along that level, or `None` if there is no limit.
     pub reach: Option<Lookaround>,
 }
 
@@ -34,14 +36,14 @@ pub struct ScanLevel {
     pub step: i64,
 }
 
-/// In steps from the slice that is being visited.
+/// How many slices ahead of the current one, and how many behind it, can be in use.
 #[derive(Clone, Copy)]
 pub struct Lookaround {
     pub ahead: i64,
     pub behind: i64,
 }
 
-/// Readers and writers are known by [`subject`].
+/// A read of a variable. Its reader and its writer are numbered by [`subject`].
 #[derive(Clone, Copy)]
 struct OrderedRead<'a> {
     reader: usize,
@@ -49,7 +51,8 @@ struct OrderedRead<'a> {
     distance: &'a [i64],
 }
 
-/// A number for what an equation defines: its variable's, or else one of its own.
+/// Numbers what an equation defines. All equations of a variable share the variable's number, and
+/// each equation of an output has a separate one.
 fn subject(checked: &Loop, position: usize) -> usize {
     match checked.equations[position].target {
         EquationTarget::Variable(variable) => variable.index(),
@@ -90,17 +93,20 @@ fn part(checked: &Loop, mut equations: Vec<usize>) -> EquationGroup {
     variables.dedup();
     let reads: Vec<_> = equations.iter().flat_map(|&at| reads_of(checked, at)).collect();
 
+    // An iterator can come next only if its bounds use no iterators but the `outer` ones.
     let is_ready = |x: usize, outer: &[usize]| {
         let range = &checked.iterators[x];
         let mut used = range.first.variables().chain(range.last.variables());
         used.all(|(y, _)| y >= checked.ranges || outer.contains(&y))
     };
+    // The iterators along which nothing is read go outermost.
     let mut independent = Vec::new();
     for x in 0..checked.ranges {
         if is_ready(x, &independent) && reads.iter().all(|read| read.distance[x] == 0) {
             independent.push(x);
         }
     }
+    // Each other iterator that can come next gives one order, in which the window slides along it.
     let rest: Vec<_> = (0..checked.ranges).filter(|x| !independent.contains(x)).collect();
     let sliding_along = |x: usize| {
         let others = rest.iter().copied().filter(|&y| y != x);
@@ -134,7 +140,8 @@ fn order(iterators: &[usize], sliding: usize, reads: &[OrderedRead]) -> Order {
     order
 }
 
-/// Nothing if a chain of reads can lead ahead without end.
+/// How far `reads` reach along `level`. Returns `None` if following one read after another can lead
+/// ahead without end.
 fn reach(level: ScanLevel, reads: &[OrderedRead]) -> Option<Lookaround> {
     let steps_back = |read: &OrderedRead| level.step * read.distance[level.iterator];
     // Earlier slices are complete, so a read of them demands nothing further.

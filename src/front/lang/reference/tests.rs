@@ -168,7 +168,8 @@ fn lines_give_what_single_iterations_give() {
     for (text, parameters) in (0..200).flat_map(|seed| [random_program(seed), random_formula(seed)])
     {
         let program = check_program(&Text::new("random.loop", &text)).unwrap();
-        let larger: Vec<_> = parameters.into_iter().map(|(name, own)| (name, own + 4)).collect();
+        let larger: Vec<_> =
+            parameters.into_iter().map(|(name, value)| (name, value + 4)).collect();
         if let Ok(values) = program.signature.bind(&larger) {
             lines_change_nothing(&program, &values);
             compared += 1;

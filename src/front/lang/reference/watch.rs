@@ -26,7 +26,8 @@ impl Watch {
             |nest: &Nest| index_vec![Dependence::default(); nest.checked.variables.len()];
         let mut variables: Vec<_> = program.nests.iter().map(of_variables).collect();
 
-        // What is written passes its dependence on, to earlier equations and rounds too.
+        // A write passes its value's dependence on to its target, which earlier equations and later
+        // rounds may read too. So this repeats until nothing changes.
         let (mut watch, mut has_changed) = (Self::default(), is_random.contains(&true));
         while std::mem::take(&mut has_changed) {
             for (nest, variables) in program.nests.iter().zip(&mut variables) {
@@ -48,7 +49,7 @@ impl Watch {
         watch
     }
 
-    /// Nothing unless a watched condition stands there.
+    /// The outcomes of the watched condition at `span`, if there is one.
     pub fn at(&self, span: &Span) -> Option<&Cell<Outcomes>> {
         self.0.get(&(span.start, span.end))
     }

@@ -1,8 +1,9 @@
 //! The instances of internal variables that can still be read.
 //!
-//! A window has one axis per level of an [`Order`]. An axis wraps around as soon as no two values
-//! that are in use together would meet: at once before the sliding level, after its reach there,
-//! and after the length of the longest range further inside.
+//! A window has one axis per level of an [`Order`]. Each axis is a ring buffer, which needs room
+//! only for the values that are in use at the same time. Outside the sliding level that is one
+//! value. At the sliding level it is the reach of the reads, and further inside it is the longest
+//! range.
 
 use super::order::{EquationGroup, Order, ScanLevel};
 use crate::base::error::{Error, Result};
@@ -24,13 +25,13 @@ pub fn count(first: i64, last: i64) -> Result<i64> {
 
 /// What the values of one iterator can be.
 pub struct Extent {
-    /// Over all iterations.
+    /// Its least and greatest value over all iterations.
     pub values: Interval,
-    /// The most while the iterators in its bounds stay the same.
+    /// The most values that it takes while the iterators in its bounds stay the same.
     longest: i64,
 }
 
-/// One per iterator of `for`; nothing if there plainly is no iteration.
+/// The extent of each iterator of `for`, or `None` if the nest plainly has no iteration.
 pub fn extents(checked: &Loop, parameters: &[i64]) -> Result<Option<Vec<Extent>>> {
     let mut extents: Vec<Extent> = Vec::new();
     for range in &checked.iterators[..checked.ranges] {
@@ -63,7 +64,8 @@ struct WindowAxis {
     iterator: usize,
     origin: i64,
     length: i64,
-    /// Wraps a coordinate around the length, which then is a power of two; or all ones.
+    /// If the axis wraps around, its length is a power of two and this is `length - 1`. Otherwise
+    /// all bits are set.
     mask: i64,
     stride: usize,
 }
@@ -83,7 +85,7 @@ pub struct SlotLayout<'a> {
 }
 
 impl<'a> SlotLayout<'a> {
-    /// That of the order which needs the fewest slots.
+    /// The layout for the order that needs the fewest slots.
     pub fn smallest(part: &'a EquationGroup, extents: &[Extent]) -> Result<Self> {
         let layouts = part.orders.iter().map(|order| Self::new(part, order, extents));
         let smallest = layouts.min_by_key(|layout| layout.slots);
@@ -121,7 +123,7 @@ pub struct Window<'a> {
     pub layout: SlotLayout<'a>,
     /// Each variable's position among those of its part.
     ranks: &'a IndexVec<VariableId, usize>,
-    /// Both by slot.
+    /// `values` and `states` are both indexed by slot.
     pub values: Vec<u32>,
     pub states: Vec<SlotState>,
 }

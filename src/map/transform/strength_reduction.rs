@@ -1,4 +1,5 @@
-//! Shifts: integer multiplications by some constants move from the multiplier to idle ALUs.
+//! Strength reduction: integer multiplications by some constants become shifts, and so move from
+//! the multiplier to idle ALUs.
 //!
 //! ```text
 //! 4 * x   =>   x << 2            5 * x   =>   (x << 2) + x            7 * x   =>   (x << 3) - x
@@ -18,32 +19,42 @@ pub struct Product {
     operand: NodeId,
     element: ElementType,
     shift: u32,
-    /// How the operand joins the shifted one, unless the factor is a power of two.
+    /// Whether the operand is added to the shifted value or subtracted from it. It is `None` if the
+    /// factor is a power of two.
     correction: Option<Operator>,
 }
 
-/// Those that take the fewest operations come first.
+/// The multiplications that can be replaced. Those that take the fewest operations come first.
 pub fn products(source: &Loop) -> Vec<Product> {
     let mut found = Vec::new();
-    for (equation, own) in source.equations.iter().enumerate() {
-        found.extend(own.nodes.indices().filter_map(|node| product(own, equation, node)));
+    for (equation, source_equation) in source.equations.iter().enumerate() {
+        found.extend(
+            source_equation
+                .nodes
+                .indices()
+                .filter_map(|node| product(source_equation, equation, node)),
+        );
     }
     found.sort_by_key(|product| product.correction.is_some());
     found
 }
 
-fn product(own: &Equation, equation: usize, node: NodeId) -> Option<Product> {
-    let &Node::Apply(Operator::Multiply, element, ref factors) = &own.nodes[node] else {
+fn product(source_equation: &Equation, equation: usize, node: NodeId) -> Option<Product> {
+    let &Node::Apply(Operator::Multiply, element, ref factors) = &source_equation.nodes[node]
+    else {
         return None;
     };
-    let (factor, operand) = (0..2).find_map(|side| match own.nodes[factors[side]] {
+    let (factor, operand) = (0..2).find_map(|side| match source_equation.nodes[factors[side]] {
         Node::Literal(factor) => Some((factor, factors[1 - side])),
         _ => None,
     })?;
-    // Only a read is cheap to use twice, and only what varies is multiplied at all.
-    let is_read = matches!(own.nodes[operand], Node::Input(_) | Node::Variable(_));
+    // A correction uses the operand twice, which is cheap only for a read. A product of constants
+    // is left alone, since lowering folds it.
+    let is_read = matches!(source_equation.nodes[operand], Node::Input(_) | Node::Variable(_));
     let (power, correction) = match factor {
-        _ if element == ElementType::F32 || factor < 2 || !varies(own, operand) => return None,
+        _ if element == ElementType::F32 || factor < 2 || !varies(source_equation, operand) => {
+            return None;
+        }
         _ if factor.is_power_of_two() => (factor, None),
         _ if is_read && (factor - 1).is_power_of_two() => (factor - 1, Some(Operator::Add)),
         _ if is_read && factor.wrapping_add(1).is_power_of_two() => {
@@ -64,9 +75,10 @@ fn varies(equation: &Equation, node: NodeId) -> bool {
 pub fn shifted(source: &Loop, chosen: &[Product]) -> Result<Loop> {
     let mut result = source.clone();
     for (position, from) in source.equations.iter().enumerate() {
-        let own: Vec<_> = chosen.iter().filter(|own| own.equation == position).copied().collect();
+        let in_equation: Vec<_> =
+            chosen.iter().filter(|product| product.equation == position).copied().collect();
         let mut into = Equation::new(from.target.clone(), &from.target_span, from.domain.clone());
-        copy(&Copier::new(source), from, from.root(), &own, &mut into)?;
+        copy(&Copier::new(source), from, from.root(), &in_equation, &mut into)?;
         result.equations[position] = into;
     }
     Ok(result)
@@ -80,7 +92,9 @@ fn copy(
     into: &mut Equation,
 ) -> Result<NodeId> {
     copier.expression(from, top, into, &mut |node, into| {
-        let Some(product) = chosen.iter().find(|own| own.node == node) else { return Ok(None) };
+        let Some(product) = chosen.iter().find(|product| product.node == node) else {
+            return Ok(None);
+        };
         let (&Product { operand, element, shift, .. }, span) = (product, &from.spans[node]);
         let value = copy(copier, from, operand, chosen, into)?;
         let operands = vec![value, into.push(Node::Literal(shift), span)];

@@ -1,4 +1,4 @@
-//! Fission: a nest that asks too much of a PE becomes two, with arrays between them.
+//! Loop distribution: a nest that asks too much of a PE becomes two, with arrays between them.
 //!
 //! ```text
 //! for 0 <= i < N {                         for 0 <= i < N {
@@ -8,8 +8,9 @@
 //!                                          for 0 <= i < N { Y[i] = a_values[i] * D[i] * E[i]; }
 //! ```
 //!
-//! Variables that depend on each other stay together. These parts are put in an order in which
-//! each follows those that it reads, and that is cut where the halves need the fewest registers.
+//! Variables that depend on each other form a part, which stays in one nest. The parts are sorted
+//! so that each follows those that it reads. That list is cut where the two halves need the fewest
+//! registers.
 
 use super::expression::{here, outline, prune};
 use super::temporaries::Arrays;
@@ -22,8 +23,10 @@ use index_vec::IndexVec;
 use petgraph::graphmap::DiGraphMap;
 use std::collections::BTreeSet;
 
-/// `source` has no reductions. An expression with `most_reads` or more can be cut too. Nothing if
-/// all is one part.
+/// Cuts `source`, which must have no reductions, into two nests. A subexpression with at least
+/// `most_reads` reads first gets a variable, so that the cut can go through a large equation too.
+/// Returns `None` if there is no place to cut, or if no array can hold a value that crosses the
+/// cut.
 pub fn bisected(
     source: &Loop,
     most_reads: usize,
@@ -39,6 +42,7 @@ pub fn bisected(
         }
     }
 
+    // Choose the cut, and pass each variable that crosses it through an array.
     let (parts, last_cut) = parts(&whole, arrays);
     let halves = |cut: usize| {
         let equations = |parts: &[Vec<usize>]| {
@@ -46,7 +50,9 @@ pub fn bisected(
         };
         [equations(&parts[..cut]), equations(&parts[cut..])]
     };
-    let Some(cut) = (1..=last_cut).min_by_key(|&cut| burden(&halves(cut))) else { return Ok(None) };
+    let Some(cut) = (1..=last_cut).min_by_key(|&cut| register_pressure(&halves(cut))) else {
+        return Ok(None);
+    };
     let crossing = crossing(&halves(cut));
     let [mut first, mut second] = halves(cut)
         .map(|half| Loop { equations: half.into_iter().cloned().collect(), ..whole.clone() });
@@ -60,17 +66,21 @@ pub fn bisected(
     Ok(Some([first, second]))
 }
 
-/// The first operand that has so many reads below it, if the equation has more.
+/// Finds the first subexpression that has at least `most_reads` reads, and at least two, but fewer
+/// than the whole equation.
 fn large_operand(equation: &Equation, most_reads: usize) -> Option<NodeId> {
     let mut reads: IndexVec<NodeId, usize> = IndexVec::new();
     for node in &equation.nodes {
-        let own = usize::from(matches!(node, Node::Input(_) | Node::Variable(_)));
-        reads.push(own + node.operands().iter().map(|&operand| reads[operand]).sum::<usize>());
+        let direct_reads = usize::from(matches!(node, Node::Input(_) | Node::Variable(_)));
+        reads.push(
+            direct_reads + node.operands().iter().map(|&operand| reads[operand]).sum::<usize>(),
+        );
     }
     reads.position(|&count| count >= most_reads.max(2) && count < reads[equation.root()])
 }
 
-/// The positions of each part's equations, and the most parts that the first nest may have.
+/// Returns the parts in an order in which they can run, each as the positions of its equations. The
+/// second result is the greatest number of parts that the first nest may take.
 fn parts(whole: &Loop, arrays: &Arrays) -> (Vec<Vec<usize>>, usize) {
     #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
     enum Owner {
@@ -85,7 +95,8 @@ fn parts(whole: &Loop, arrays: &Arrays) -> (Vec<Vec<usize>>, usize) {
         let equation = &whole.equations[position];
         match (&equation.target, equation.nodes.as_raw_slice()) {
             (&EquationTarget::Variable(variable), _) => Owner::Variable(variable),
-            // To store a variable in another nest, this one would have to store it first.
+            // An output that only copies a variable stays with that variable. In another nest, it
+            // would need the variable to be stored in a temporary array first.
             (_, [Node::Variable(read)]) if !is_in_place(position) => Owner::Variable(read.variable),
             _ => Owner::Output(position),
         }
@@ -110,7 +121,8 @@ fn parts(whole: &Loop, arrays: &Arrays) -> (Vec<Vec<usize>>, usize) {
     let mut parts: Vec<_> =
         petgraph::algo::tarjan_scc(&graph).into_iter().map(equations_of).collect();
 
-    // No later nest may find an array changed that the source reads as it was.
+    // The source reads an array as it was before the nest. So a part that overwrites such an array
+    // must go into the second nest.
     let must_be_last = |part: &Vec<usize>| part.iter().any(|&position| is_in_place(position));
     parts.sort_by_key(must_be_last);
     let free = parts.partition_point(|part| !must_be_last(part));
@@ -120,14 +132,16 @@ fn parts(whole: &Loop, arrays: &Arrays) -> (Vec<Vec<usize>>, usize) {
 
 /// The variables that the first half defines and the second reads.
 fn crossing([first, second]: &[Vec<&Equation>; 2]) -> BTreeSet<VariableId> {
-    let is_defined =
-        |own: &VariableId| first.iter().any(|e| e.target == EquationTarget::Variable(*own));
+    let is_defined = |variable: &VariableId| {
+        first.iter().any(|e| e.target == EquationTarget::Variable(*variable))
+    };
     let reads = second.iter().flat_map(|equation| equation.variable_reads());
     reads.map(|(read, _)| read.variable).filter(is_defined).collect()
 }
 
-/// About the registers of the half that needs more, and the arrays between the two.
-fn burden(halves: &[Vec<&Equation>; 2]) -> usize {
+/// The cost of a cut: an estimate of the registers that the more demanding half needs, plus the
+/// number of arrays between the two.
+fn register_pressure(halves: &[Vec<&Equation>; 2]) -> usize {
     let crossing = crossing(halves);
     let registers = |half: &[&Equation], fetched: &BTreeSet<VariableId>| {
         let mut elements: BTreeSet<&Element> = BTreeSet::new();
@@ -144,8 +158,9 @@ fn burden(halves: &[Vec<&Equation>; 2]) -> usize {
                 }
             }
         }
-        streams
-            .retain(|own| fetched.contains(&own.variable) || own.distance.iter().any(|&d| d != 0));
+        streams.retain(|read| {
+            fetched.contains(&read.variable) || read.distance.iter().any(|&d| d != 0)
+        });
         elements.len() + streams.len()
     };
     let first = registers(&halves[0], &BTreeSet::new()) + crossing.len();
@@ -178,7 +193,8 @@ fn pass_through_memory(
         if let Node::Variable(read) = node
             && read.variable == variable
         {
-            let index = array.read.index.iter().map(|own| own.translate(&read.distance)).collect();
+            let index =
+                array.read.index.iter().map(|index| index.translate(&read.distance)).collect();
             *node = Node::Input(Element { index, ..array.read });
         }
     }
