@@ -81,7 +81,7 @@ fn growth(shell: &Shell, name: &str, [(few, _), (many, millions)]: [(&str, f64);
         small.extend((0..5).map(|_| run(few)));
     }
     let [short, long] = [&small, &large]
-        .map(|runs| runs.iter().map(|own| own.seconds).sum::<f64>() / runs.len() as f64);
+        .map(|runs| runs.iter().map(|timed| timed.seconds).sum::<f64>() / runs.len() as f64);
     let ratio = long / short;
     target(
         &format!("Time of `run`, {name} {many} against {few}"),

@@ -151,9 +151,10 @@ pub fn run(shell: &Shell) {
         }
     };
     print("Time of program instantiation, relative to one PE (processor classes)", &|e, r, x| {
-        let own =
+        let measured =
             (r.microseconds[x] / r.microseconds[0], r.runs[x].get("/processor_classes") as u32);
-        [own, (e.paper[x].0, e.paper[x].1)].map(|(time, classes)| format!("{time:.2} ({classes})"))
+        [measured, (e.paper[x].0, e.paper[x].1)]
+            .map(|(time, classes)| format!("{time:.2} ({classes})"))
     });
     print("Size of the bitstream, relative to the `.tcs`", &|e, r, x| {
         [r.runs[x].get("/bitstream_bytes") / r.symbolic_bytes, e.paper[x].2]
@@ -171,8 +172,8 @@ pub fn run(shell: &Shell) {
         target(figure, shown.join(", "), goal, values.iter().all(|[value, most]| value <= most));
     };
     list("Processor classes", "≤ 1, 9, 2, 4", 0, &|e, r| {
-        let own = r.runs.iter().map(|run| run.get("/processor_classes"));
-        [own.fold(0.0, f64::max), e.paper.iter().map(|cell| cell.1).max().unwrap().into()]
+        let classes = r.runs.iter().map(|run| run.get("/processor_classes"));
+        [classes.fold(0.0, f64::max), e.paper.iter().map(|cell| cell.1).max().unwrap().into()]
     });
     list("Program instantiation, 32×32 against 4×4", "≤ 1.1×", 2, &|e, r| {
         [r.microseconds[e.compared()[1]] / r.microseconds[e.compared()[0]], 1.1]

@@ -18,10 +18,10 @@ impl ControlSource {
         Self::Neighbour(Side::West),
     ];
 
-    /// Code 0 is that of a cleared wrapper, which takes nothing.
+    /// The first code of a source. Code 0 means no source, and is what a cleared wrapper has.
     const FIRST_CODE: u32 = 1;
 
-    /// How many codes there are, with 0.
+    /// The number of codes, including 0.
     pub const CODES: u32 = Self::FIRST_CODE + Self::ALL.len() as u32;
 
     pub fn code(self) -> u32 {

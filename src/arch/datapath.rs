@@ -1,6 +1,7 @@
 //! What one functional unit can do: its opcodes, and the registers that it is connected to.
 //!
-//! A unit without the keys `opcodes`, `reads` and `writes` has all that its kind and its PE have.
+//! A unit without the keys `opcodes`, `reads` and `writes` has every opcode of its kind, and is
+//! connected to every register of its PE.
 
 use super::isa::{Condition, Destination, Opcode, OperandSource};
 use super::{Architecture, MAX_REGISTERS, Unit};
@@ -11,7 +12,7 @@ use std::fmt::{self, Display};
 
 /// Something that an architecture file lists by its name in a program.
 pub trait Named: Copy + Ord + Display {
-    /// The names, for someone who has written another.
+    /// A description of the valid names, for the error message about an unknown one.
     const NAMES: &str;
 
     fn each() -> impl Iterator<Item = Self>;
@@ -82,20 +83,21 @@ impl<'de, T: Named> Deserialize<'de> for Listed<T> {
 
 impl Unit {
     pub fn has(&self, opcode: Opcode) -> bool {
-        let is_listed = self.opcodes.as_ref().is_none_or(|own| own.0.contains(&opcode));
+        let is_listed = self.opcodes.as_ref().is_none_or(|listed| listed.0.contains(&opcode));
         opcode == Opcode::Nop || is_listed && opcode.runs_on(self.kind)
     }
 
     pub fn can_read(&self, operand: usize, source: OperandSource) -> bool {
         source == OperandSource::Zero
-            || self.reads.as_ref().is_none_or(|own| own[operand].0.contains(&source))
+            || self.reads.as_ref().is_none_or(|reads| reads[operand].0.contains(&source))
     }
 
     pub fn can_write(&self, destination: Destination) -> bool {
-        self.writes.as_ref().is_none_or(|own| own.0.contains(&destination))
+        self.writes.as_ref().is_none_or(|writes| writes.0.contains(&destination))
     }
 
-    /// Only programs by hand branch on flags, so they go with the other destinations.
+    /// Whether branches can test this unit's flags. Only hand-written programs do that, so a unit
+    /// that restricts its destinations with `writes` has no flags either.
     pub fn has_flags(&self) -> bool {
         self.writes.is_none()
     }
@@ -115,12 +117,13 @@ impl Unit {
             let cause = format!("{name} cannot read `{}` as operand {}", sources[at], at + 1);
             return Some((cause, format!("add that to the `reads` of {name} in pe.units")));
         }
-        let destination = destinations.iter().find(|&&own| !self.can_write(own))?;
+        let destination = destinations.iter().find(|&&destination| !self.can_write(destination))?;
         let cause = format!("{name} cannot write `{destination}`");
         Some((cause, format!("add that to the `writes` of {name} in pe.units")))
     }
 
-    /// Its keys as `key=value`. Those that it has left out stay out, so they do not change an id.
+    /// The unit's keys as `key=value`. Optional keys that are absent are left out, so that they do
+    /// not change the architecture's id.
     pub(super) fn keys(&self) -> Vec<String> {
         let kind = format!("{:?}", self.kind).to_lowercase();
         let mut keys = vec![
@@ -128,24 +131,29 @@ impl Unit {
             format!("kind=\"{kind}\""),
             format!("latency={}", self.latency),
         ];
-        keys.extend(self.opcodes.iter().map(|own| format!("opcodes={own}")));
-        keys.extend(self.reads.iter().map(|own| format!("reads=[{}]", join(own, ","))));
-        keys.extend(self.writes.iter().map(|own| format!("writes={own}")));
+        keys.extend(self.opcodes.iter().map(|opcodes| format!("opcodes={opcodes}")));
+        keys.extend(self.reads.iter().map(|reads| format!("reads=[{}]", join(reads, ","))));
+        keys.extend(self.writes.iter().map(|writes| format!("writes={writes}")));
         keys
     }
 
-    /// Why its lists do not suit its kind or its PE, if they do not.
+    /// The reason why the unit's `opcodes`, `reads` or `writes` do not suit its kind or its PE, if
+    /// there is one.
     pub(super) fn list_problem(&self, architecture: &Architecture) -> Option<String> {
         let name = &self.name;
-        let mut opcodes = self.opcodes.iter().flat_map(|own| &own.0);
+        let mut opcodes = self.opcodes.iter().flat_map(|listed| &listed.0);
         if let Some(opcode) = opcodes.find(|opcode| !opcode.runs_on(self.kind)) {
             return Some(format!("{name} lists `{opcode}`, which its kind does not have"));
         }
         let (sources, destinations) = (architecture.sources(), architecture.destinations());
-        let mut read = self.reads.iter().flatten().flat_map(|own| &own.0);
-        let mut written = self.writes.iter().flat_map(|own| &own.0);
-        let register = (read.find(|own| !sources.contains(own)).map(OperandSource::to_string))
-            .or_else(|| written.find(|own| !destinations.contains(own)).map(|d| d.to_string()))?;
+        let mut read = self.reads.iter().flatten().flat_map(|listed| &listed.0);
+        let mut written = self.writes.iter().flat_map(|listed| &listed.0);
+        let register = (read
+            .find(|source| !sources.contains(source))
+            .map(OperandSource::to_string))
+        .or_else(|| {
+            written.find(|destination| !destinations.contains(destination)).map(|d| d.to_string())
+        })?;
         Some(format!("{name} is connected to `{register}`, and the PE has no such register"))
     }
 }

@@ -9,20 +9,22 @@ pub enum ExponentialOperand<T> {
     Literal(u32),
 }
 
-/// 1.5 * 2^23 + 254. A sum with it is a whole number k + `ROUNDER`, whose low bits are k + 254.
+/// 1.5 * 2^23 + 254. Floats of this size have no fraction bits, so adding it rounds a number to the
+/// nearest integer k. The low bits of the sum are then k + 254.
 const ROUNDER: f32 = 12_583_166.0;
 /// Beyond these powers of two every result is 0 or infinite.
 const POWERS: [f32; 2] = [-151.0, 128.0];
 /// ln 2 in two parts. The first is so short that its product with k is exact.
 const LN_2: [f32; 2] = [0.693_145_75, 1.428_606_8e-6];
-/// Less than any remainder of an argument whose power was in range.
+/// A lower limit for the remainder r. Only an argument whose k was out of range falls below it.
 const LEAST_REMAINDER: f32 = -0.5;
-/// Of r^5 down to r^0.
+/// The coefficients of the polynomial that approximates e^r, from r^5 down to r^0.
 const COEFFICIENTS: [f32; 6] =
     [0.008_244_272, 0.041_905_55, 0.166_684_9, 0.499_990_73, 0.999_999_34, 1.0];
 const FRACTION_BITS: u32 = 23;
 
-/// Hands each instruction to `emit`, which returns its result. None has two literals.
+/// Calls `emit` for each instruction of `exp(x)`, which returns that instruction's result. No
+/// instruction has two literal operands.
 pub fn exponential<T: Clone, E>(
     x: T,
     mut emit: impl FnMut(Opcode, T, ExponentialOperand<T>) -> Result<T, E>,
@@ -30,7 +32,8 @@ pub fn exponential<T: Clone, E>(
     use {ExponentialOperand::*, Opcode::*};
     let float = |number: f32| Literal(number.to_bits());
 
-    // x = k ln 2 + r. The limits work on the bits, so that a NaN stays in r.
+    // Range reduction: x = k ln 2 + r. The clamps are integer instructions on the floats' bits, so
+    // that a NaN survives in r.
     let quotient = emit(Fmul, x.clone(), float(std::f32::consts::LOG2_E))?;
     let mut biased = emit(Fadd, quotient, float(ROUNDER))?;
     biased = emit(Max, biased, float(ROUNDER + POWERS[0]))?;
@@ -52,7 +55,8 @@ pub fn exponential<T: Clone, E>(
         factor = Value(result.clone());
     }
 
-    // 2^k may be no float, but its two halves are.
+    // 2^k may be outside the range of a float, so multiply by two powers of two with about half the
+    // exponent each.
     let half = emit(Shr, biased.clone(), Literal(1))?;
     let rest = emit(Sub, biased, Value(half.clone()))?;
     for exponent in [half, rest] {
@@ -62,7 +66,7 @@ pub fn exponential<T: Clone, E>(
     Ok(result)
 }
 
-/// Those instructions in order, without their operands.
+/// The opcodes of the sequence, in order.
 pub fn opcodes() -> Vec<Opcode> {
     let mut opcodes = Vec::new();
     let Ok(()) = exponential((), |opcode, (), _| {
@@ -72,7 +76,7 @@ pub fn opcodes() -> Vec<Opcode> {
     opcodes
 }
 
-/// What those instructions compute.
+/// The result of the sequence for the float with the bits `x`.
 pub fn evaluate(x: u32) -> u32 {
     let Ok(result) = exponential(
         x,

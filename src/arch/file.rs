@@ -9,13 +9,13 @@ use std::sync::Arc;
 
 pub const BUILT_IN_NAMES: [&str; 6] = ["default", "paper", "small", "large", "soc", "fpga4x4"];
 
-/// The limits that [`Architecture::counts`] does not have.
+/// This and the next limits are for keys that [`Architecture::counts`] does not list.
 pub(super) const BRANCH_TARGETS: [u32; 3] = [2, 4, 8];
 pub(super) const PORT_WIDTHS: [u32; 3] = [32, 64, 128];
 pub const BUFFERS: RangeInclusive<u32> = 2..=64;
 /// The most rows, and the most columns.
 pub const MAX_SIDE: u32 = 32;
-/// Of each kind.
+/// The most registers that a PE can have of each kind.
 pub const MAX_REGISTERS: u32 = 32;
 pub const UNITS: RangeInclusive<usize> = 1..=16;
 pub(super) const LATENCIES: RangeInclusive<u32> = 1..=32;
@@ -77,7 +77,8 @@ impl Architecture {
         self.id_and_toml().1
     }
 
-    /// The id is the checksum of that text with an empty name.
+    /// The id and the text of [`Self::to_toml`]. The id is the checksum of that text with an empty
+    /// name.
     pub fn id_and_toml(&self) -> (u32, String) {
         let Self { name, array, pe, wrapper, controller, scanner, banks, memory } = self;
         // Written out here because `id` is a checksum of this text: it must not
@@ -130,11 +131,12 @@ impl Architecture {
         (id, format!("name={}\n{keys}", quoted(name)))
     }
 
-    /// Only the keys that differ from those of `default`, which therefore never change.
+    /// Only the keys that differ from those of `default`. Reading such a text relies on the values
+    /// of `default`, so those must never change.
     pub fn to_short_toml(&self) -> String {
-        let (own, default) = (self.to_toml(), Self::default().to_toml());
+        let (full, default) = (self.to_toml(), Self::default().to_toml());
         let is_needed = |line: &&str| line.starts_with('[') || default.lines().all(|d| d != *line);
-        own.lines().filter(is_needed).map(|line| format!("{line}\n")).collect()
+        full.lines().filter(is_needed).map(|line| format!("{line}\n")).collect()
     }
 
     /// Every key that counts something, with its value and the least and most that it may be.

@@ -14,11 +14,11 @@ pub const VERSION: u32 = 1;
 pub enum HeaderWord {
     Magic,
     Version,
-    /// Its id.
+    /// The id of the architecture that the bitstream is for.
     Architecture,
     /// A [`RegionWord`].
     Region,
-    /// The words of all frames.
+    /// The number of words in all frames.
     Length,
     HeaderChecksum,
 }
@@ -67,7 +67,7 @@ bitfield! {
     pub kind, set_kind: KIND.msb(), KIND.lsb();
     /// A functional unit, an axis, or a [`ScannerTarget`].
     pub target, set_target: TARGET.msb(), TARGET.lsb();
-    /// Records; in a host frame, words.
+    /// The number of records, or of words in a host frame.
     pub count, set_count: COUNT.msb(), COUNT.lsb();
 }
 
@@ -79,7 +79,7 @@ impl FrameHeader {
 /// Whose scanner a frame is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ScannerTarget {
-    /// That of the region's corner.
+    /// The controller at the region's corner.
     Controller,
     Bank(u32),
 }

@@ -5,10 +5,10 @@ use serde::{Deserialize, Serialize};
 use std::cmp::Ordering;
 use std::fmt;
 
-/// The sources that an instruction names.
+/// The number of source operands in an instruction.
 pub const OPERANDS: usize = 3;
 
-/// The result of every float operation that gives no number.
+/// The one NaN that float operations give.
 pub const CANONICAL_NAN: u32 = 0x7fc0_0000;
 
 macro_rules! opcodes {
@@ -25,7 +25,8 @@ macro_rules! opcodes {
         impl Opcode {
             pub const ALL: &[Self] = &[$(Self::$name),*];
 
-            /// The least kind of unit that has this instruction; nothing if every unit has it.
+            /// The most basic kind of unit that has this instruction, or `None` if every unit has
+            /// it.
             pub fn kind(self) -> Option<UnitKind> {
                 match self { $(Self::$name => $kind),* }
             }
@@ -40,7 +41,8 @@ macro_rules! opcodes {
                 match (self, sources) { $((Self::$name, [$a, $b, $c]) => $result),* }
             }
 
-            /// The same for many sets of operands, in loops that a compiler can vectorize.
+            /// Like [`Self::apply`] for `N` sets of operands, in loops that a compiler can
+            /// vectorize.
             #[inline]
             pub fn apply_to_each<const N: usize>(self, sources: &[[u32; N]; OPERANDS]) -> [u32; N] {
                 let mut results = [0; N];
@@ -72,7 +74,8 @@ fn word(value: f32) -> u32 {
     if value.is_nan() { CANONICAL_NAN } else { value.to_bits() }
 }
 
-/// The operand that is `side` of the other. A NaN loses, and -0 is less than +0.
+/// The minimum of two floats if `side` is `Less`, and the maximum if it is `Greater`. A NaN is
+/// chosen only if both are NaN, and -0 is less than +0.
 fn extreme(a: u32, b: u32, side: Ordering) -> u32 {
     let takes_a = real(b).is_nan() || !real(a).is_nan() && real(a).total_cmp(&real(b)) == side;
     word(real(if takes_a { a } else { b }))

@@ -68,7 +68,7 @@ impl Architecture {
         text
     }
 
-    /// `key` is without its table.
+    /// The values that `key` may have, as text. `key` is given without its table, as in `rows`.
     fn allowed_values(&self, key: &str) -> Option<String> {
         match key {
             "branch_targets" => Some(choices(BRANCH_TARGETS)),
@@ -167,7 +167,7 @@ impl Architecture {
     }
 }
 
-/// A unit's lists get a line each.
+/// A unit as an inline TOML table, with one line for each of its lists.
 fn unit_lines(unit: &Unit) -> String {
     let spaced = |key: &String| key.replace('=', " = ").replace(',', ", ");
     let (lists, others): (Vec<_>, Vec<_>) =
@@ -175,7 +175,7 @@ fn unit_lines(unit: &Unit) -> String {
     format!("    {{ {} }},\n", join([others.join(", ")].into_iter().chain(lists), ",\n      "))
 }
 
-/// Many rules get a line for each run of them with the same sink.
+/// The adjacency rules as a TOML array. A long one gets a new line wherever the sink changes.
 fn rule_lines(rules: &[String]) -> String {
     const MOST_ON_ONE_LINE: usize = 6;
     let line = |rules: &[String]| join(rules.iter().map(|rule| format!("\"{rule}\"")), ", ");

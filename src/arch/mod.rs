@@ -34,7 +34,7 @@ pub struct Architecture {
     pub controller: Controller,
     pub scanner: Scanner,
     pub banks: Banks,
-    /// Without it, the host moves every word.
+    /// The memory port. Without one, the host moves every word to and from the banks.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub memory: Option<Memory>,
 }
@@ -68,13 +68,13 @@ pub struct Unit {
     pub kind: UnitKind,
     /// Cycles from issue until the result can be read.
     pub latency: u32,
-    /// Without it, all of its kind.
+    /// The unit's opcodes. `None` means all opcodes of its kind.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub opcodes: Option<Listed<Opcode>>,
-    /// Per operand. Without it, every source.
+    /// The sources that each operand can read. `None` means every source.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reads: Option<[Listed<OperandSource>; OPERANDS]>,
-    /// Without it, every destination.
+    /// The registers that the unit can write. `None` means all of them.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub writes: Option<Listed<Destination>>,
 }
@@ -85,9 +85,9 @@ pub enum UnitKind {
     Alu,
     Mac,
     Div,
-    /// Those three in one unit.
+    /// `Alu`, `Mac` and `Div` in one unit.
     General,
-    /// All of `f32` but its division.
+    /// Every `f32` instruction except division and square root.
     Fpu,
     Fdiv,
     /// What `Fpu` has, without multiplication.
@@ -138,12 +138,13 @@ pub struct Banks {
     pub depth: u32,
     /// Constraints on several iterators in a bank's enable domain.
     pub constraints: u32,
-    /// Where the north, east, south or west side has fewer than `per_position`.
+    /// The banks per position on the north, east, south and west side, if some side has fewer than
+    /// `per_position`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub per_side: Option<[u32; 4]>,
 }
 
-/// The memory port: a sequencer, DMA on an AXI4 master, and a second half in every bank.
+/// The memory port: a sequencer, DMA on an AXI4 master, and double buffering in every bank.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Memory {
@@ -158,19 +159,20 @@ impl Memory {
         self.width / 8
     }
 
-    /// The words of a beat. A bank takes or gives as many in a cycle.
+    /// The number of words in a beat. A bank reads or writes that many in one cycle.
     pub fn lanes(self) -> u32 {
         self.width / 32
     }
 }
 
 impl Banks {
-    /// Those of a bank's scanner: one for the address, and one per constraint.
+    /// The number of accumulators in a bank's scanner: one for the address, and one per constraint.
     pub fn accumulators(&self) -> u32 {
         1 + self.constraints
     }
 
-    /// How many a PE has on this side, if that is the array's border. They sit on the first channels.
+    /// The number of banks on this side of a PE that lies at that border of the array. They are
+    /// attached to the lowest channels.
     pub fn on(&self, side: Side) -> u32 {
         self.per_side.map_or(self.per_position, |counts| counts[side as usize])
     }

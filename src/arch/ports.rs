@@ -7,8 +7,8 @@ use super::Architecture;
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
-/// Cycles that a word spends between two PEs, beside one per hop: entering the
-/// input register.
+/// The cycles that a word needs to enter an input register. A route between two PEs takes this plus
+/// one cycle per hop.
 pub const CHANNEL_LATENCY: i64 = 1;
 /// Cycles from an address to its word in the input register of the bank's own PE.
 pub const BANK_READ_LATENCY: i64 = 2;
@@ -163,12 +163,13 @@ impl Topology {
             && self.sources_of[to] >> from & 1 == 1
     }
 
-    /// A bit for each source on a side, which is also one for each sink there.
+    /// The bit mask of the sources on a side. The sinks on that side have the same mask.
     pub fn on_side(&self, side: Side) -> u128 {
         ((1 << self.channels) - 1) << self.index(Port::Side(side, 0))
     }
 
-    /// What makes `sink` select `source`, if it can: its position among the [`Self::choices`], plus 1.
+    /// The multiplexer setting with which `sink` selects `source`, if it can. That is the position
+    /// of `source` among the [`Self::choices`], plus 1.
     pub fn setting(&self, source: Port, sink: Port) -> Option<u32> {
         let below = || self.sources_of[self.index(sink)] & ((1 << self.index(source)) - 1);
         self.adjacent(source, sink).then(|| 1 + below().count_ones())
@@ -234,7 +235,8 @@ impl Rule {
 }
 
 impl Pattern {
-    /// A bit for each of `count` ports that it names, if `#` stands for `number`.
+    /// The bit mask of the ports that the pattern matches, out of `count`, with `#` standing for
+    /// `number`.
     fn ports(&self, number: u8, channels: u8, count: usize) -> u128 {
         let wanted = self.index.or(self.linked.then_some(number)).map_or(!0, |only| 1u128 << only);
         let group = |first: u8, count: u8| (wanted & ((1 << count) - 1)) << first;
@@ -246,14 +248,18 @@ impl Pattern {
 }
 
 impl Architecture {
-    /// Drops the rules and connections that name a port or a register which it does not have.
+    /// Drops the adjacency rules and unit connections that name a port or a register which the
+    /// architecture does not have.
     pub fn drop_dangling(&mut self) {
         let whole = self.clone();
         self.wrapper.adjacency.retain(|rule| Rule::parse(rule, &whole).is_ok());
         let (sources, destinations) = (self.sources(), self.destinations());
         for unit in &mut self.pe.units {
-            unit.reads.iter_mut().flatten().for_each(|own| own.0.retain(|s| sources.contains(s)));
-            unit.writes.iter_mut().for_each(|own| own.0.retain(|d| destinations.contains(d)));
+            unit.reads
+                .iter_mut()
+                .flatten()
+                .for_each(|reads| reads.0.retain(|s| sources.contains(s)));
+            unit.writes.iter_mut().for_each(|writes| writes.0.retain(|d| destinations.contains(d)));
         }
     }
 }

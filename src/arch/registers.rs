@@ -20,7 +20,7 @@ pub const STATUS: u32 = 0x4;
 pub const CYCLES: u32 = 0x8;
 
 pub const START: u32 = 1;
-/// Abandons a running loop, which stays ready.
+/// Aborts a running loop. Its configuration stays loaded and ready.
 pub const STOP: u32 = 2;
 
 /// All of the above by name, for the Verilog and the C header.
@@ -60,7 +60,8 @@ pub fn of_corner(corner: u32, register: u32) -> u32 {
 pub const LOADER_BITS: [&str; 7] =
     ["loading", "magic", "version", "architecture", "checksum", "frame", "region"];
 
-/// With a memory port: the address of a job's image, a multiple of 16, and its bytes.
+/// With a memory port: the address of a job's image, a multiple of 16. `JOB_LENGTH` has its length
+/// in bytes.
 pub const JOB_ADDRESS: u32 = 0x10;
 pub const JOB_LENGTH: u32 = 0x14;
 /// Takes [`START`] or [`STOP`].
@@ -74,9 +75,10 @@ pub const JOB_ARRAY_CYCLES: u32 = 0x28;
 pub const JOB_PASSES: u32 = 0x30;
 /// Reads how many words of the image lie before the current command.
 pub const JOB_POSITION: u32 = 0x34;
-/// How many buffers, from the first, a job may use.
+/// The number of buffers that a job may use, counted from buffer 0.
 pub const JOB_BUFFERS: u32 = 0x38;
-/// The address of buffer `n` is at `BUFFER + n * BUFFER_STRIDE`, and its bytes follow.
+/// The register at `BUFFER + n * BUFFER_STRIDE` holds the address of buffer `n`, and the next one
+/// its length in bytes.
 pub const BUFFER: u32 = 0x100;
 pub const BUFFER_STRIDE: u32 = 8;
 pub const BUFFER_LENGTH: u32 = 4;
@@ -110,7 +112,8 @@ pub const JOB_FAULTS: [(&str, &str); 7] = [
     ("timeout", "time-out: a pass is not done"),
 ];
 
-/// The addresses fall into equal windows. The registers have the first, and each bank the next.
+/// The address space is divided into windows of equal size. The registers have window 0, and bank
+/// `n` has window `FIRST_BANK_WINDOW + n`.
 pub const FIRST_BANK_WINDOW: u32 = 1;
 
 impl Architecture {

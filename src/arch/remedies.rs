@@ -1,9 +1,9 @@
-//! Remedies that suit the architecture at hand: for a missing operation, and without any key that
-//! cannot be raised far enough.
+//! Adapts the remedies in error messages to the architecture at hand. It says how to get a missing
+//! operation, and drops advice to raise a key that cannot be raised far enough.
 //!
-//! A remedy lists its alternatives as in "add to a, raise b or c", where a bare key is one more
-//! to raise. The stage that refuses a loop writes all that could help, and `vet` strikes out
-//! those that cannot help on the architecture at hand.
+//! A remedy lists alternatives, as in "add to a, raise b or c", where a bare key such as `c` also
+//! means "raise c". The stage that refuses a loop lists everything that might help, and
+//! [`Architecture::vet`] removes what cannot help on this architecture.
 
 use super::file::BUFFERS;
 use super::isa::Opcode;
@@ -15,8 +15,8 @@ use std::sync::LazyLock;
 /// The most that `pe.branch_targets` may be.
 const MOST_BRANCH_TARGETS: u32 = 8;
 
-/// Those with the most operations come first, so that following a remedy seldom leads to another
-/// missing one.
+/// The built-in architectures, those with the most operations first. A user who switches to the
+/// suggested one then seldom runs into another missing operation.
 static BUILT_INS: LazyLock<Vec<Architecture>> = LazyLock::new(|| {
     let mut all: Vec<_> = BUILT_IN_NAMES.into_iter().filter_map(Architecture::built_in).collect();
     all.sort_by_key(|built_in| Reverse(Opcode::ALL.iter().filter(|&&op| built_in.has(op)).count()));
@@ -38,7 +38,8 @@ impl Architecture {
         if let Some(unit) = units.iter().find(|unit| opcode.runs_on(unit.kind)) {
             return format!("add it to the `opcodes` of {} in pe.units", unit.name);
         }
-        // A loop that needs one half of an `fpu` mostly needs the other too.
+        // A loop that needs float addition or multiplication mostly needs both, so suggest an `fpu`
+        // if the architecture has neither.
         let lacks_floats = ![Opcode::Fadd, Opcode::Fmul].iter().any(|&half| self.has(half));
         let kind = opcode.kind().unwrap_or(UnitKind::Alu);
         let kind = if lacks_floats && UnitKind::Fpu.includes(kind) { UnitKind::Fpu } else { kind };
@@ -91,7 +92,9 @@ impl Architecture {
     }
 }
 
-/// The supply is in proportion to the key's value: a region has several banks `per_position`.
+/// Whether raising a key from `value` to `most` would cover the shortage. The supply grows in
+/// proportion to the key's value, but need not equal it: a region has several banks for each unit
+/// of `banks.per_position`.
 fn can_be_met(shortage: Shortage, value: u32, most: u32) -> bool {
     let per_unit = shortage.supply.checked_div(value.into()).unwrap_or(1);
     shortage.need <= per_unit * u64::from(most)

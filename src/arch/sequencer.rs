@@ -19,17 +19,19 @@ pub const FIRST_BLOCK_WORDS: u32 = 8;
 pub const COUNTERS: usize = 9;
 pub const RING_COUNTER: usize = 0;
 
-/// Beats of commands that are fetched ahead, and the most in one burst.
+/// How many beats of commands are fetched ahead. `FETCH_BURST_BEATS` is the most in one burst.
 pub const FETCH_BEATS: u32 = 32;
 pub const FETCH_BURST_BEATS: u32 = 8;
 /// The most beats of data in one burst. No burst crosses a multiple of [`PAGE_BYTES`].
 pub const BURST_BEATS: u32 = 16;
 pub const PAGE_BYTES: u32 = 4096;
-/// Bursts of data that may have been requested before the first of them has passed the banks.
+/// The most data bursts that can have been requested and not yet have passed through the banks.
 pub const OPEN_BURSTS: u32 = 16;
-/// No more read bursts are ever outstanding: those of data, and one for each beat of commands.
+/// The most read bursts that are ever outstanding: those for data, and one for each beat of
+/// commands.
 pub const OUTSTANDING_READS: u32 = OPEN_BURSTS + FETCH_BEATS;
-/// The port waits once so many write bursts lack their response. It counts them in 8 bits.
+/// The port stalls when this many write bursts are waiting for their response. It counts them in 8
+/// bits.
 pub const OUTSTANDING_WRITES: u8 = u8::MAX;
 /// Beats that wait between the banks and the write channel.
 pub const WRITE_BEATS: u32 = 8;
@@ -74,9 +76,9 @@ bitfield! {
     #[derive(Clone, Copy)]
     pub struct CommandHeader(pub u32);
     pub _, set_operation: OPERATION.msb(), OPERATION.lsb();
-    /// One for each counter from 0.
+    /// The number of factors. They belong to the counters from 0 upwards.
     pub _, set_factors: FACTORS.msb(), FACTORS.lsb();
-    /// All of the command's.
+    /// The length of the whole command in words.
     pub _, set_words: WORDS.msb(), WORDS.lsb();
 }
 
@@ -102,12 +104,12 @@ impl Elements {
     pub const FIELDS: [Field; 3] = [BUFFER, SIZE, SIGNED];
 }
 
-/// What a command may have. Those that it leaves out at its end are 0.
+/// The operands that commands can have. Operands that a command omits at its end are 0.
 #[derive(Clone, Copy, Debug)]
 pub enum CommandOperand {
-    /// A block, as its first word and its length: the one behind the command.
+    /// The block that follows the command, given as its first word and its length.
     Next,
-    /// Another: a loop's body, or a bitstream.
+    /// A second block, which is a loop's body or a bitstream.
     Target,
     Counter,
     Magic,
@@ -117,8 +119,8 @@ pub enum CommandOperand {
     Count,
     /// One bit per bank.
     Banks,
-    /// For rows and then for planes: the last one's number, its bytes in memory, and its words
-    /// in the bank.
+    /// The two outer axes of a transfer, first rows and then planes. Each has its last index, its
+    /// stride in memory in bytes, and its stride in the bank in words.
     Axes,
     Corner,
     Mask,
@@ -160,7 +162,7 @@ impl Architecture {
         }
     }
 
-    /// The most that any command has.
+    /// The most operand words that any command has.
     pub fn operand_words(&self) -> usize {
         const AXES_WORDS: usize = 6;
         let ends = Record::ALL.map(|record| self.layout(record).words());

@@ -47,7 +47,7 @@ struct Details {
     nest: Option<usize>,
 }
 
-/// What a loop was found to lack, by counting.
+/// A resource of which a loop needs more than the architecture has.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Shortage {
     pub key: &'static str,
@@ -61,7 +61,7 @@ pub(crate) struct Shortage {
 pub(crate) struct Text {
     pub name: String,
     pub contents: String,
-    /// If it was made from other files, where each of its lines came from.
+    /// For a generated text, the place in the user's files that each line came from.
     origins: Vec<(Arc<Text>, Range<usize>)>,
 }
 
@@ -70,7 +70,8 @@ impl Text {
         Self::generated(name.into(), contents.into(), Vec::new())
     }
 
-    /// What points into it is shown at the origin of its line.
+    /// A text that was generated from the user's files. An error in it is shown at the origin of
+    /// its line.
     pub fn generated(
         name: String,
         contents: String,
@@ -79,7 +80,7 @@ impl Text {
         Arc::new(Self { name, contents, origins })
     }
 
-    /// The place that the user has written.
+    /// The place in the user's files that `span` came from.
     pub fn origin(self: &Arc<Self>, span: &Range<usize>) -> (Arc<Self>, Range<usize>) {
         let origin =
             self.origins.first().and_then(|_| self.origins.get(self.position(span.start).0 - 1));
@@ -143,14 +144,15 @@ impl Error {
         Self::new(ErrorKind::Tool, message)
     }
 
-    /// Whether it is for want of what this key of the architecture supplies.
+    /// Whether the error is a shortage of the resource that this architecture key sets.
     pub(crate) fn lacks(&self, key: &str) -> bool {
-        self.shortage().is_some_and(|own| own.key == key)
+        self.shortage().is_some_and(|shortage| shortage.key == key)
     }
 
-    /// Whether it is for want of what a key in this section of the architecture supplies.
+    /// Whether the error is a shortage of a resource that is set in this section of the
+    /// architecture, such as `banks`.
     pub(crate) fn lacks_in(&self, section: &str) -> bool {
-        self.shortage().is_some_and(|own| own.key.split('.').next() == Some(section))
+        self.shortage().is_some_and(|shortage| shortage.key.split('.').next() == Some(section))
     }
 
     pub(crate) fn remedy(mut self, remedy: impl Into<String>) -> Self {
@@ -191,7 +193,7 @@ impl Error {
         self.0.nest
     }
 
-    /// Names another cause. Searches still see the same shortage.
+    /// Replaces the message. The shortage stays, so searches still react to it as before.
     pub(crate) fn reworded(mut self, message: impl Into<String>) -> Self {
         self.0.message = message.into();
         self
@@ -259,7 +261,7 @@ impl Capacity {
         if need <= self.supply { Ok(()) } else { Err(self.lacks(need, need, &user())) }
     }
 
-    /// For a `need` that is only known to be more than the supply.
+    /// The error for a `need` that is only known to exceed the supply, and not by how much.
     pub fn exceeded(self, need: impl fmt::Display, user: &str) -> Error {
         self.lacks(self.supply + 1, need, user)
     }

@@ -14,8 +14,8 @@ use std::time::{Duration, Instant};
 /// How long a task runs before it is shown.
 const QUIET: Duration = Duration::from_secs(2);
 
-/// The tasks that are under way and what shows them; nothing until [`enable`] is called.
-static BOARD: Mutex<Option<TaskList>> = Mutex::new(None);
+/// The running tasks and the screen that shows them. It is `None` until [`enable`] is called.
+static TASK_LIST: Mutex<Option<TaskList>> = Mutex::new(None);
 
 /// Work under way. It ends when this is dropped.
 #[must_use = "the task ends when this is dropped"]
@@ -46,16 +46,16 @@ impl Task {
     }
 
     fn start(name: String, total: Option<u64>, quiet: Duration) -> Self {
-        Self(board().as_mut().map(|board| {
+        Self(task_list().as_mut().map(|list| {
             let done = AtomicU64::new(0);
             let state = Arc::new(TaskState { name, start: Instant::now(), quiet, total, done });
-            board.tasks.push(Arc::clone(&state));
-            board.refresh();
+            list.tasks.push(Arc::clone(&state));
+            list.refresh();
             state
         }))
     }
 
-    /// One atomic addition, so an inner loop may call it.
+    /// Counts `steps` as done. It is one atomic addition, so an inner loop may call it.
     pub fn advance(&self, steps: u64) {
         if let Some(state) = &self.0 {
             state.done.fetch_add(steps, Ordering::Relaxed);
@@ -66,10 +66,10 @@ impl Task {
 impl Drop for Task {
     fn drop(&mut self) {
         if let Some(state) = &self.0
-            && let Some(board) = board().as_mut()
+            && let Some(list) = task_list().as_mut()
         {
-            board.tasks.retain(|other| !Arc::ptr_eq(other, state));
-            board.refresh();
+            list.tasks.retain(|other| !Arc::ptr_eq(other, state));
+            list.refresh();
         }
     }
 }
@@ -109,15 +109,15 @@ fn due(tasks: &[Arc<TaskState>], now: Instant) -> Option<&TaskState> {
     tasks.iter().rfind(|task| now - task.start >= task.quiet).map(|task| &**task)
 }
 
-fn board() -> MutexGuard<'static, Option<TaskList>> {
-    BOARD.lock().unwrap_or_else(PoisonError::into_inner)
+fn task_list() -> MutexGuard<'static, Option<TaskList>> {
+    TASK_LIST.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Runs `print` with no spinner in its way. It must not start or end a task.
+/// Clears the spinner and runs `print`, which must not start or end a task.
 pub fn suspend<T>(print: impl FnOnce() -> T) -> T {
-    let mut board = board();
-    if let Some(board) = board.as_mut() {
-        board.screen.clear();
+    let mut list = task_list();
+    if let Some(list) = list.as_mut() {
+        list.screen.clear();
     }
     print()
 }
@@ -127,12 +127,12 @@ pub use screens::enable;
 
 #[cfg(feature = "toolchain")]
 mod screens {
-    use super::{Screen, TaskList, TaskState, board};
+    use super::{Screen, TaskList, TaskState, task_list};
     use indicatif::{ProgressBar, ProgressStyle};
     use std::io::{self, IsTerminal, Write};
     use std::time::{Duration, Instant};
 
-    const FRAME: Duration = Duration::from_millis(120);
+    const REDRAW_PERIOD: Duration = Duration::from_millis(120);
 
     /// The time between two lines about one task.
     const PAUSE: Duration = Duration::from_secs(10);
@@ -143,11 +143,11 @@ mod screens {
             true => Box::new(Terminal(None)),
             false => Box::new(Lines { out: io::stderr(), last: None }),
         };
-        *board() = Some(TaskList { tasks: Vec::new(), screen });
+        *task_list() = Some(TaskList { tasks: Vec::new(), screen });
         let redraw = || {
             loop {
-                std::thread::sleep(FRAME);
-                board().iter_mut().for_each(TaskList::refresh);
+                std::thread::sleep(REDRAW_PERIOD);
+                task_list().iter_mut().for_each(TaskList::refresh);
             }
         };
         // Without the thread there is less to see, and the work is done all the same.

@@ -89,7 +89,8 @@ impl Arguments {
         let counts = counts.map(|((parts, old), (_, new))| (parts, old, new));
         // Plain fitting gives every side the same number of banks.
         let are_banks_evened = given.banks.per_side.is_some();
-        changes.extend(counts.filter(|own| self.prune || are_banks_evened && own.0 == "banks"));
+        changes
+            .extend(counts.filter(|change| self.prune || are_banks_evened && change.0 == "banks"));
         let lines = changes.iter().map(|(key, old, new)| format!("\n  {key:<23}{old:>7} -> {new}"));
         note(match changes[..] {
             [] => format!("fitting changed no key of {}", given.name),
@@ -132,14 +133,17 @@ impl Arguments {
         fitted: &[(&Path, Vec<(String, i64)>)],
     ) -> Result<Vec<Workload>> {
         let mut workloads = Vec::new();
-        for (path, own) in fitted {
+        for (path, loop_sizes) in fitted {
             let program = self.program(path, architecture)?;
             let is_wanted = |(name, _): &&(String, i64)| {
                 program.signature.parameters.contains(name)
-                    && own.iter().all(|(other, _)| other != name)
+                    && loop_sizes.iter().all(|(other, _)| other != name)
             };
-            let mut given: Vec<_> =
-                own.iter().chain(self.parameters.iter().filter(is_wanted)).cloned().collect();
+            let mut given: Vec<_> = loop_sizes
+                .iter()
+                .chain(self.parameters.iter().filter(is_wanted))
+                .cloned()
+                .collect();
             if self.prune {
                 given = fit::with_usual_sizes(&program.signature, given);
             }

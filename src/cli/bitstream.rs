@@ -116,12 +116,12 @@ impl Arguments {
         outputs.write()?;
         say(summary(&compiled));
         image.iter().for_each(|image| say(image::summary(image, &job.arrays)));
-        for own in job.derived.iter().filter(|_| format != OutputFormat::Tcb) {
-            let parameters: Vec<_> = job.parameters.iter().map(|own| &own.0).collect();
-            let formula = own.display(&|array| job.arrays[array].name.clone(), &parameters);
+        for derived in job.derived.iter().filter(|_| format != OutputFormat::Tcb) {
+            let parameters: Vec<_> = job.parameters.iter().map(|parameter| &parameter.0).collect();
+            let formula = derived.display(&|array| job.arrays[array].name.clone(), &parameters);
             note(format!(
                 "the host must set the input {} to {formula}",
-                job.arrays[own.array].name
+                job.arrays[derived.array].name
             ));
         }
         let file = self.output.display();

@@ -178,9 +178,11 @@ impl Source {
                 .signature
                 .arrays
                 .iter()
-                .filter(|own| own.role.is_input() && own.extents.is_empty())
+                .filter(|array| array.role.is_input() && array.extents.is_empty())
         };
-        parameters.extract_if(.., |(name, _)| scalars().any(|own| own.name == *name)).collect()
+        parameters
+            .extract_if(.., |(name, _)| scalars().any(|scalar| scalar.name == *name))
+            .collect()
     }
 
     /// The arrays in the shapes that the user has declared.
@@ -269,7 +271,7 @@ impl MapOptions {
                 "{name} is in no bound or index, so it is an input, and -p {name} has no effect here"
             ));
         }
-        let sizes = Sizes { parameters, pes: *pes, corner: corner.map(|own| own.0) };
+        let sizes = Sizes { parameters, pes: *pes, corner: corner.map(|numbered| numbered.0) };
         let compiled = Driver { sizes, ..self.driver(path)? }.compile(source)?;
         match source {
             Source::Assembly(text) if self.will_run => {

@@ -39,7 +39,8 @@ pub fn open(name: &str, path: &Path, member: Option<&str>, answers: Answers) -> 
     (&file).take(npy::MAGIC.len() as u64).read_to_end(&mut start).map_err(unreadable)?;
 
     // The extension only decides what a damaged file is called.
-    let is_named = |kind: &str| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(kind));
+    let is_named =
+        |kind: &str| path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case(kind));
     let is_archive = npz::MAGICS.iter().any(|magic| start.starts_with(magic));
     if start == npy::MAGIC || is_named("npy") && !is_archive {
         Input::new(name, origin, Numbers::Npy(seekable(file, &start).map_err(unreadable)?))

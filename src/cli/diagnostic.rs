@@ -51,9 +51,10 @@ fn excerpt(error: &Error) -> Option<String> {
     let mut drawn = String::new();
     let handler = GraphicalReportHandler::new_themed(GraphicalTheme::none()).with_context_lines(1);
     handler.render_report(&mut drawn, report.as_ref()).ok()?;
-    // Only the lines in the frame are kept, so that the first line can be the usual one.
-    let framed = drawn.lines().filter(|line| {
+    // Only the lines of the source excerpt are kept, so that the error's first line can have the
+    // usual form.
+    let excerpt = drawn.lines().filter(|line| {
         line.trim_start_matches(|c: char| c == ' ' || c.is_ascii_digit()).starts_with(['|', ':'])
     });
-    Some(framed.map(|line| format!("\n{line}")).collect())
+    Some(excerpt.map(|line| format!("\n{line}")).collect())
 }

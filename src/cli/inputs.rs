@@ -97,8 +97,8 @@ impl InputOptions {
                 let error = Error::bad_input(format!("input {name} is given twice"));
                 return Err(error.remedy("give it once"));
             }
-            let own = self.tables.iter().filter(|(input, _)| input == name);
-            let answers = Answers::parse(name, own.flat_map(|(_, how)| how.split(',')))?;
+            let table_options = self.tables.iter().filter(|(input, _)| input == name);
+            let answers = Answers::parse(name, table_options.flat_map(|(_, how)| how.split(',')))?;
             inputs.push(data_files::open(name, path, member.as_deref(), answers)?);
         }
         let tables = || inputs.iter().filter(|input| input.is_table()).map(|input| &input.name);
@@ -151,7 +151,7 @@ impl Given {
         parameters: Vec<i64>,
     ) -> Result<Stimulus<'a>> {
         let is_given = |array: &Array| {
-            array.role.is_input() && derived.iter().all(|own| arrays[own.array] != *array)
+            array.role.is_input() && derived.iter().all(|scalar| arrays[scalar.array] != *array)
         };
         let inputs = arrays.iter().filter(|array| is_given(array));
         self.check_names(&inputs.map(|array| &array.name).collect::<Vec<_>>())?;

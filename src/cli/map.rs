@@ -116,11 +116,11 @@ impl Arguments {
         for nest in nests {
             let symbolic = &mapped.program.nests[nest];
             let LowerBound { initiation_interval: bound, cause } = &mapped.nests[nest].lower_bound;
-            let own = match &symbolic.place[..] {
+            let prefix = match &symbolic.place[..] {
                 "" => String::new(),
                 place => format!("{place}: II {}; ", interval(symbolic)),
             };
-            say(format!("{own}the lower bound on II is {bound}, set by {cause}"));
+            say(format!("{prefix}the lower bound on II is {bound}, set by {cause}"));
         }
         Ok(())
     }

@@ -97,13 +97,14 @@ impl Arguments {
         if platform != Platform::BareMetal {
             return self.options.architecture.or_default();
         }
-        let own = self.options.architecture.or("soc")?;
-        if own.memory.is_none() {
-            let message = format!("bare metal needs a memory port, and {} has none", own.name);
+        let architecture = self.options.architecture.or("soc")?;
+        if architecture.memory.is_none() {
+            let message =
+                format!("bare metal needs a memory port, and {} has none", architecture.name);
             let remedy = "use `soc`, add a section [memory], or use --target library";
             return Err(Error::bad_input(message).remedy(remedy));
         }
-        Ok(own)
+        Ok(architecture)
     }
 
     fn write(

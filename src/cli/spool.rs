@@ -26,7 +26,9 @@ impl Spool {
         is_wanted: fn(&Array) -> bool,
     ) -> Result<Self> {
         let mut spool = Self { file: SpooledTempFile::new(BYTES_IN_MEMORY), arrays: Vec::new() };
-        for (number, words) in contents.iter().enumerate().filter(|own| is_wanted(&arrays[own.0])) {
+        for (number, words) in
+            contents.iter().enumerate().filter(|entry| is_wanted(&arrays[entry.0]))
+        {
             spool.arrays.push((number, words.len()));
             for chunk in words.chunks(WORDS_AT_ONCE) {
                 spool

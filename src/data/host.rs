@@ -7,11 +7,13 @@ use serde::{Deserialize, Serialize};
 
 pub const MAX_STEPS: usize = 256;
 
-/// Stored files hold it by position.
+/// A scalar input that the host computes. Stored files hold its fields by position, so their order
+/// must not change.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Derived {
     pub array: usize,
-    /// They work on a stack of floats, and leave one.
+    /// The formula in postfix order. The steps work on a stack of floats, and leave one value on
+    /// it.
     pub steps: Vec<HostStep>,
 }
 
@@ -79,16 +81,16 @@ const FUNCTIONS: [(Function, &str, usize, FloatFunction); 20] = [
 
 impl Function {
     pub fn named(name: &str) -> Option<Self> {
-        FUNCTIONS.iter().find(|own| own.1 == name).map(|own| own.0)
+        FUNCTIONS.iter().find(|entry| entry.1 == name).map(|entry| entry.0)
     }
 
     /// Those that are called by name.
     pub fn names() -> impl Iterator<Item = &'static str> {
-        FUNCTIONS[Self::Abs as usize..].iter().map(|own| own.1)
+        FUNCTIONS[Self::Abs as usize..].iter().map(|entry| entry.1)
     }
 
     pub fn all() -> impl Iterator<Item = Self> {
-        FUNCTIONS.iter().map(|own| own.0)
+        FUNCTIONS.iter().map(|entry| entry.0)
     }
 
     pub fn name(self) -> &'static str {
@@ -99,7 +101,7 @@ impl Function {
         FUNCTIONS[self as usize].2
     }
 
-    /// One of a single operand ignores `b`.
+    /// Applies the function. A function of one operand ignores `b`.
     pub fn apply(self, a: f32, b: f32) -> f32 {
         let result = FUNCTIONS[self as usize].3(a, b);
         if result.is_nan() { f32::from_bits(0x7fc0_0000) } else { result }
@@ -107,7 +109,7 @@ impl Function {
 }
 
 impl Derived {
-    /// Carries out the steps on any kind of value. Nothing if they do not leave exactly one.
+    /// Carries out the steps on any kind of value. Returns `None` unless they leave exactly one.
     fn fold<T: Clone>(
         &self,
         leaf: impl Fn(HostStep) -> Option<T>,
@@ -139,7 +141,7 @@ impl Derived {
             && self.fold(leaf, |_, (), ()| ()).is_some()
     }
 
-    /// Its word, given that of each earlier scalar.
+    /// The bits of the scalar's value. `word` gives the bits of each earlier scalar.
     pub fn evaluate(
         &self,
         arrays: &[Array],
@@ -223,20 +225,21 @@ pub fn are_valid(
     parameters: usize,
 ) -> bool {
     all.is_sorted_by(|a, b| a.array < b.array)
-        && all.iter().all(|own| own.is_valid(&scalar, parameters))
+        && all.iter().all(|derived| derived.is_valid(&scalar, parameters))
 }
 
 /// The type of an array that is an `in` scalar.
 pub fn scalar_input(arrays: &[Array], number: usize) -> Option<ElementType> {
     arrays
         .get(number)
-        .filter(|own| own.role == Role::In && own.shape.is_empty())
-        .map(|own| own.element)
+        .filter(|array| array.role == Role::In && array.shape.is_empty())
+        .map(|array| array.element)
 }
 
 /// Fills in the derived scalars of `contents`, which has the other inputs.
 pub fn derive(all: &[Derived], arrays: &[Array], parameters: &[i64], contents: &mut Contents) {
-    for own in all {
-        contents[own.array] = vec![own.evaluate(arrays, |array| contents[array][0], parameters)];
+    for derived in all {
+        contents[derived.array] =
+            vec![derived.evaluate(arrays, |array| contents[array][0], parameters)];
     }
 }

@@ -11,7 +11,7 @@ use std::io::{self, Read, Write};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 
-/// NumPy reads no longer header either.
+/// NumPy refuses longer headers too.
 const MAX_HEADER_BYTES: u64 = 10_000;
 
 /// How many elements are read at a time.

@@ -5,7 +5,7 @@ use crate::base::error::{Error, Result, join};
 use crate::poly::{Affine, Interval, MAX_VALUE, Polyhedron};
 use serde::{Deserialize, Serialize};
 
-/// Its affine expressions range over the parameters alone.
+/// The interface of a loop. Its affine expressions range over the parameters alone.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Signature {
     pub name: String,
@@ -71,14 +71,14 @@ impl Signature {
         Ok(values)
     }
 
-    /// `given`, and the parameters to which the assumptions then leave one value, as
-    /// `2*H <= N, N <= 2*H + 1` does to `H`.
+    /// Extends `given` by the parameters for which the assumptions then allow only one value. For
+    /// example, `2*H <= N, N <= 2*H + 1` determines `H` once `N` is given.
     fn with_determined(&self, given: &[(String, i64)]) -> Result<Vec<(String, i64)>> {
         if given.len() == self.parameters.len() {
             return Ok(given.into());
         }
-        let plain = self.assumptions.iter().filter(|own| own.alternatives.len() == 1);
-        let constraints = plain.flat_map(|own| own.alternatives[0].iter().cloned());
+        let plain = self.assumptions.iter().filter(|assumption| assumption.alternatives.len() == 1);
+        let constraints = plain.flat_map(|assumption| assumption.alternatives[0].iter().cloned());
         match constraints.fold(self.possible_values(given), Polyhedron::with).tidy()? {
             Some(possible) => self.with_fixed(given, possible),
             None => Ok(given.into()),

@@ -7,7 +7,7 @@ use std::fmt::Write;
 /// A point, a distance or a list of coefficients.
 pub type Vector = SmallVec<[i64; 8]>;
 
-/// Stored files hold its fields by position.
+/// An affine expression. Stored files hold its fields by position, so their order must not change.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Affine {
     pub coefficients: Vector,
@@ -15,7 +15,7 @@ pub struct Affine {
 }
 
 impl Clone for Affine {
-    /// A `SmallVec` would clone its entries one by one.
+    /// Copies the coefficients as a slice. A derived `clone` would copy them one by one.
     fn clone(&self) -> Self {
         self.plus(0)
     }
@@ -74,7 +74,7 @@ impl Affine {
         self.add_scaled(other, -1)
     }
 
-    /// Read as the constraint `self >= 0`, the constraint that holds everywhere else.
+    /// The negation of the constraint `self >= 0`, which over the integers is `-self - 1 >= 0`.
     pub fn complement(&self) -> Self {
         self.times(-1).plus(-1)
     }
@@ -90,8 +90,9 @@ impl Affine {
         self.variables().fold(start, |sum, (x, a)| sum.add_scaled(&images[x], a))
     }
 
-    /// Alternatives of constraints that are `>= 0`, as one would write them. The variables
-    /// from `parameters` on are known to be positive.
+    /// Prints a disjunction of conjunctions of constraints `>= 0`, such as
+    /// `i >= 1 && j == 0 || i == 0`. The variables from index `parameters` on are known to be
+    /// positive, so `N >= 1` is left out for them.
     pub fn display_condition(
         alternatives: impl Iterator<Item = impl Iterator<Item = Self>>,
         names: &[impl AsRef<str>],
@@ -106,6 +107,7 @@ impl Affine {
                 let (x, factor) = constraint.variables().next()?;
                 let left = Self::variable(constraint.coefficients.len(), x).times(factor.abs());
                 let right = left.add_scaled(constraint, -factor.signum());
+                // A constraint and its opposite make one equality, which is printed only once.
                 let relation = match (all.contains(&constraint.times(-1)), factor > 0) {
                     (true, true) => "==",
                     (true, false) => return None,

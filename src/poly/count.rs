@@ -1,8 +1,9 @@
-//! The number of points of a polyhedron, in a time that does not grow with it.
+//! Counts the points of a polyhedron, in a time that does not grow with their number.
 //!
-//! It is split into loop nests in which every variable has one lower and one upper bound, and no
-//! range is empty. There the points inside a value of a variable are a polynomial in that value,
-//! so a few samples give their sum.
+//! The polyhedron is split into loop nests in which every variable has one lower and one upper
+//! bound, and no range is empty. In such a nest, the number of inner iterations is a polynomial in
+//! the loop's variable, so a few samples determine its sum. For example, in `0 <= j <= i < 1000`
+//! the inner loop has `i + 1` iterations, and two samples are enough.
 
 use super::{Affine, Interval, MAX_COEFFICIENT, Polyhedron, Vector, effort, too_complex};
 use crate::base::error::Result;
@@ -19,7 +20,7 @@ struct CountedLoop {
 }
 
 impl Polyhedron {
-    /// It must be bounded.
+    /// The number of points. The polyhedron must be bounded.
     pub fn count(&self) -> Result<u128> {
         match self.clone().tidy()? {
             Some(points) => count_around(points.tighten()?, &[]),
@@ -28,17 +29,18 @@ impl Polyhedron {
     }
 }
 
-/// The iterations of the `inner` loops, the outermost first, at all points of `outer`. The
-/// variables of those loops are 0 in `outer`.
+/// The total iterations of the `inner` loops, which are listed outermost first, over all points of
+/// `outer`. The variables of those loops are fixed to 0 in `outer`.
 fn count_around(outer: Polyhedron, inner: &[CountedLoop]) -> Result<u128> {
     let Some(outer) = outer.tidy()? else { return Ok(0) };
     check_magnitudes(&outer, inner)?;
+    // The next loop outwards is the remaining variable with the smallest coefficients.
     let is_open = |&x: &usize| inner.iter().all(|level| level.variable != x);
     let steepness = |&x: &usize| outer.cuts().iter().map(|cut| cut.coefficients[x].abs()).max();
     let Some(x) = (0..outer.dimensions()).filter(is_open).min_by_key(steepness) else {
         return iterations(inner, &mut Vector::from_elem(0, outer.dimensions()));
     };
-    // `2*x <= y` gives no affine bound, unless even and odd `y` are taken apart.
+    // `2*x <= y` gives no affine bound on `x`, unless even and odd `y` are counted separately.
     for cut in outer.cuts().iter().filter(|cut| cut.coefficients[x] != 0) {
         let modulus = cut.coefficients[x].abs();
         if let Some((y, _)) = cut.variables().find(|(_, factor)| factor % modulus != 0) {
@@ -52,13 +54,13 @@ fn check_magnitudes(outer: &Polyhedron, inner: &[CountedLoop]) -> Result<()> {
     let is_near =
         |bound: &Interval| bound.low.unsigned_abs().max(bound.high.unsigned_abs()) <= MAX_BOUND;
     let bounds = inner.iter().flat_map(|level| [&level.first, &level.last]);
-    let mut factors = outer.cuts().iter().chain(bounds).flat_map(|own| &own.coefficients);
+    let mut factors = outer.cuts().iter().chain(bounds).flat_map(|affine| &affine.coefficients);
     let is_modest =
         outer.bounds().iter().all(is_near) && factors.all(|a| a.abs() <= MAX_COEFFICIENT);
     if is_modest { Ok(()) } else { Err(too_complex()) }
 }
 
-/// Replaces `y` by `start + modulus * y`, for each start that has points of its own.
+/// Counts each residue class of `y` separately, by replacing `y` with `start + modulus * y`.
 fn count_by_residue(
     outer: &Polyhedron,
     inner: &[CountedLoop],
@@ -106,15 +108,15 @@ fn count_by_bounds(outer: &Polyhedron, inner: &[CountedLoop], x: usize) -> Resul
     Ok(total)
 }
 
-/// The constraints for one bound to be the greatest (`sign` 1) or the least (`sign` -1). Of equal
-/// ones it is the earliest.
+/// The constraints under which `bounds[chosen]` is the greatest bound (`sign` 1) or the least
+/// (`sign` -1). A tie goes to the earliest bound, so that the cases are disjoint.
 fn tightest(bounds: &[Affine], chosen: usize, sign: i64) -> impl Iterator<Item = Affine> {
     let lead =
         move |(at, other)| bounds[chosen].minus(other).times(sign).plus(-i64::from(at < chosen));
     bounds.iter().enumerate().map(lead)
 }
 
-/// `point` has the variables of the loops around them.
+/// The number of iterations of the nest `levels`. `point` holds the values of the loops around it.
 fn iterations(levels: &[CountedLoop], point: &mut [i64]) -> Result<u128> {
     effort::spend(1 + levels.len())?;
     let Some((level, inner)) = levels.split_first() else { return Ok(1) };
@@ -127,7 +129,8 @@ fn iterations(levels: &[CountedLoop], point: &mut [i64]) -> Result<u128> {
     polynomial_sum(samples, range.count()).ok_or_else(too_complex)
 }
 
-/// How many of the loops depend on `variable`, if only through others.
+/// How many of the `inner` loops have bounds that depend on `variable`, directly or through other
+/// loops. This bounds the degree of the polynomial.
 fn degree(variable: usize, inner: &[CountedLoop]) -> usize {
     let mut moving = vec![variable];
     for CountedLoop { variable, first, last } in inner {
@@ -138,8 +141,8 @@ fn degree(variable: usize, inner: &[CountedLoop]) -> usize {
     moving.len() - 1
 }
 
-/// The sum of the first `count` values of the polynomial that begins with `values`, by Newton's
-/// forward differences. Nothing if it overflows.
+/// The sum of the first `count` values of the polynomial whose values begin with `values`, by
+/// Newton's forward differences. Returns `None` on overflow.
 fn polynomial_sum(mut values: Vec<i128>, count: i64) -> Option<u128> {
     let (mut total, mut binomial) = (0i128, 1i128);
     for order in 0.. {

@@ -19,14 +19,14 @@ pub struct AffineImage {
     pub points: Set,
 }
 
-/// The same for one polyhedron.
+/// An [`AffineImage`] whose points are a single polyhedron.
 struct ConvexImage {
     coordinates: Vec<Affine>,
     points: Polyhedron,
 }
 
-/// The values in the union of `images`. All must have equally many coordinates, but each may have
-/// its own variables.
+/// The number of distinct values in the union of `images`. All must have equally many coordinates,
+/// but each may have its own variables.
 pub fn distinct_values(images: &[AffineImage]) -> Result<u128> {
     let (mut total, mut counted) = (0u128, Vec::<ConvexImage>::new());
     for AffineImage { coordinates, points } in images {
@@ -48,7 +48,8 @@ pub fn distinct_values(images: &[AffineImage]) -> Result<u128> {
 }
 
 impl ConvexImage {
-    /// The pieces are disjoint. This may change the variables, and drop values.
+    /// A set of disjoint pieces with one point for each value of the image. This may change the
+    /// image's variables, and may lose values where a projection is inexact.
     fn one_point_per_value(&mut self) -> Result<Set> {
         loop {
             let (basis, unused) = self.basis_with_unused_variables()?;
@@ -69,8 +70,9 @@ impl ConvexImage {
         }
     }
 
-    /// The variables in terms of new ones, which run over the same integer points, and those of
-    /// the new ones that no coordinate uses. This is Euclid's algorithm on the columns.
+    /// Finds a unimodular change of variables after which the coordinates use as few variables as
+    /// possible, by Euclid's algorithm on the columns. Returns the old variables in terms of the
+    /// new ones, and the new variables that no coordinate uses.
     fn basis_with_unused_variables(&self) -> Result<(Vec<Affine>, Vec<usize>)> {
         let dimensions = self.points.dimensions();
         let identity = (0..dimensions).map(|x| Affine::variable(dimensions, x));
@@ -96,7 +98,8 @@ impl ConvexImage {
         Ok((rows.split_off(self.coordinates.len()), unused))
     }
 
-    /// Changes to the variables of `basis`, and leaves one value of `x`, which no coordinate uses.
+    /// Changes to the variables of `basis` and projects out `x`, which no coordinate uses.
+    /// Afterwards `x` is fixed to 0.
     fn eliminate(&mut self, x: usize, basis: &[Affine]) -> Result<()> {
         let dimensions = basis.len();
         for coordinate in &mut self.coordinates {
@@ -118,7 +121,7 @@ impl ConvexImage {
         Ok(())
     }
 
-    /// A set that holds every point whose value `other` has too, and maybe more.
+    /// A superset of the points of this image whose value also occurs in `other`.
     fn points_with_values_of(&self, other: &Self) -> Result<Set> {
         // A pair of points has the variables of this image, then those of the other.
         let kept = self.points.dimensions();

@@ -1,9 +1,9 @@
 //! Affine expressions and sets of integer points.
 //!
-//! Every answer is exact over the integers. Boxes, the common case, never reach
-//! the solver. A question too hard for the solver's budget or its 128-bit
-//! arithmetic fails with an error; it is never answered approximately.
-//! Shadows and images are the exceptions, and say in which direction they can err.
+//! Every answer is exact over the integers. Boxes, the common case, never reach the solver. A
+//! question too hard for the solver's budget or its 128-bit arithmetic fails with an error; it is
+//! never answered approximately. The exceptions are projections ("shadows") and the counts of
+//! images, whose documentation says in which direction they can err.
 
 mod affine;
 mod count;

@@ -9,9 +9,10 @@ use crate::base::error::Result;
 use smallvec::SmallVec;
 use std::ops::RangeInclusive;
 
-/// Rows that one question may create.
+/// The most rows that the solver may create for one question.
 const BUDGET: usize = 400_000;
-/// After so many, a variable with only a few values is taken value by value.
+/// After this many rows, the solver tries each value of a variable in turn, if one has at most
+/// `FEW_VALUES` values.
 const PATIENCE: usize = 4_000;
 const FEW_VALUES: i128 = 16;
 
@@ -37,19 +38,23 @@ impl System {
         Solver { budget: BUDGET }.solve_in_cases(self)
     }
 
-    /// The variable whose own bounds leave it the fewest values, if those are few.
+    /// The variable with the narrowest constant bounds, and its range, if that has at most
+    /// `FEW_VALUES` values.
     fn narrowest(&self) -> Option<(usize, RangeInclusive<i128>)> {
         let last = self.width - 1;
         let values = |x: usize| {
-            let own = |sign: i128| {
-                let is_own =
+            let tightest_bound = |sign: i128| {
+                let is_bound =
                     |row: &&[i128]| row[x] == sign && (0..last).all(|y| y == x || row[y] == 0);
-                self.rows().filter(is_own).map(|row| row[last]).min()
+                self.rows().filter(is_bound).map(|row| row[last]).min()
             };
-            Some((x, -own(1)?..=own(-1)?))
+            Some((x, -tightest_bound(1)?..=tightest_bound(-1)?))
         };
         let span = |(_, values): &(usize, RangeInclusive<i128>)| values.end() - values.start();
-        (0..last).filter_map(values).filter(|own| span(own) < FEW_VALUES).min_by_key(span)
+        (0..last)
+            .filter_map(values)
+            .filter(|candidate| span(candidate) < FEW_VALUES)
+            .min_by_key(span)
     }
 
     fn rows(&self) -> std::slice::ChunksExact<'_, i128> {
@@ -77,8 +82,9 @@ impl System {
         }
     }
 
-    /// Tightens rows and drops parallel ones. Returns an equality that two of them
-    /// imply, if there is one, or nothing at a contradiction.
+    /// Divides each row by the gcd of its coefficients, and keeps the tightest of parallel rows.
+    /// Returns `None` if the rows contradict each other. Otherwise the inner option has an equality
+    /// that two opposite rows imply, if there is one.
     fn normalize(&mut self) -> Option<Option<Vec<i128>>> {
         let (width, last) = (self.width, self.width - 1);
         // Parallel rows have the same fingerprint up to its sign, and so sort together.
@@ -149,8 +155,12 @@ impl Solver {
         effort::spend(rows)
     }
 
-    /// A division splits a loop as in `6*outer + inner`. Projecting `inner` away leaves factors that
-    /// are slow to decide, while each of its values lets the rows be divided by them.
+    /// Solves the system, and falls back on trying each value of a narrow variable if that takes
+    /// too long.
+    ///
+    /// This helps where a division has split an iterator, as in `6*outer + inner`. Projecting
+    /// `inner` away leaves large coefficients that are slow to decide. With `inner` fixed, the rows
+    /// can be divided by 6 instead.
     fn solve_in_cases(&mut self, system: System) -> Result<bool> {
         let Some((x, values)) = system.narrowest() else { return self.solve(system, None) };
         let withheld = self.budget.saturating_sub(PATIENCE);

@@ -52,20 +52,21 @@ impl Interval {
     }
 }
 
-/// Sets are moved and copied all the time, so only a few bounds lie in place.
+/// Polyhedra are moved and copied all the time, so only a few bounds are stored inline.
 type Bounds = SmallVec<[Interval; INLINE_BOUNDS]>;
 const INLINE_BOUNDS: usize = 4;
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Polyhedron {
     bounds: Bounds,
-    /// Each is `>= 0` and has coprime coefficients on two variables or more, or is
-    /// the constant -1. Sorted, and no two have the same coefficients.
+    /// The constraints beyond the box, each meaning `cut >= 0`. A cut has coprime coefficients on
+    /// two or more variables, or is the constant -1, which makes the polyhedron empty. They are
+    /// sorted, and no two have the same coefficients.
     cuts: Vec<Affine>,
 }
 
 impl Clone for Polyhedron {
-    /// A `SmallVec` would clone its entries one by one.
+    /// Copies the bounds as a slice. A derived `clone` would copy them one by one.
     #[inline]
     fn clone(&self) -> Self {
         let cuts = if self.cuts.is_empty() { Vec::new() } else { self.cuts.clone() };
@@ -124,7 +125,7 @@ impl Polyhedron {
         self
     }
 
-    /// The same in place.
+    /// The same, but it changes this polyhedron in place.
     pub fn add(&mut self, mut constraint: Affine) {
         let divisor = match constraint.coefficients.iter().any(|a| a.abs() == 1) {
             true => 1,
@@ -138,6 +139,8 @@ impl Polyhedron {
             let mut variables = constraint.variables();
             (variables.next(), variables.next())
         };
+        // A constraint without variables is always or never true, and one on a single variable
+        // tightens the box. Only the others become cuts.
         match (first, second) {
             (None, _) if constraint.constant >= 0 => return,
             (None, _) => constraint.constant = -1,
@@ -163,7 +166,7 @@ impl Polyhedron {
         self
     }
 
-    /// The same in place.
+    /// The same, but it changes this polyhedron in place.
     #[inline]
     pub fn narrow(&mut self, variable: usize, interval: Interval) {
         let bound = &mut self.bounds[variable];
@@ -197,7 +200,7 @@ impl Polyhedron {
     #[inline]
     pub(super) fn moved_box_meets(&self, by: &[i64], other: &Self) -> bool {
         let mut sides = self.bounds.iter().zip(by).zip(&other.bounds);
-        sides.all(|((own, &by), other)| !own.translate(by).intersect(*other).is_empty())
+        sides.all(|((bound, &by), other)| !bound.translate(by).intersect(*other).is_empty())
     }
 
     /// Every point moved by `by`, which may omit trailing zeros.
@@ -262,11 +265,12 @@ impl Polyhedron {
         if self.cuts.iter().any(|cut| self.box_minimum(cut, -1).is_some_and(|least| least > 0)) {
             return Ok(true);
         }
-        // A single cut that does not miss the box keeps one of its corners.
+        // If only one cut passes through the box, a corner of the box satisfies it.
         let binding = |cut: &&Affine| self.box_minimum(cut, 1).is_none_or(|least| least < 0);
         if self.cuts.iter().filter(binding).nth(1).is_none() {
             return Ok(false);
         }
+        // Otherwise ask the solver, about only those cuts and their variables.
         let cuts: SmallVec<[&Affine; 16]> = self.cuts.iter().filter(binding).collect();
         let matters = |&x: &usize| cuts.iter().any(|cut| cut.coefficients[x] != 0);
         let variables: SmallVec<[usize; 16]> = (0..self.dimensions()).filter(matters).collect();
@@ -286,7 +290,8 @@ impl Polyhedron {
         Ok(!system.has_point()?)
     }
 
-    /// True only if it has every point of `other`; it never calls the solver.
+    /// A quick test for containment that never calls the solver. If it is true, every point of
+    /// `other` is in this polyhedron. If it is false, nothing is known.
     pub(super) fn plainly_contains(&self, other: &Self) -> bool {
         let holds = |cut: &Affine| {
             let is_tighter =
@@ -297,7 +302,7 @@ impl Polyhedron {
             && self.cuts.iter().all(holds)
     }
 
-    /// The points that miss no constraint by more than one.
+    /// The polyhedron with every constraint relaxed by one.
     pub(super) fn grown(&self) -> Self {
         let grow = |b: &Interval| Interval::new(b.translate(-1).low, b.translate(1).high);
         let cuts = self.cuts.iter().map(|cut| cut.plus(1)).collect();
@@ -403,7 +408,9 @@ impl Polyhedron {
         Ok(rest.bounds.iter().map(|bound| bound.low).collect())
     }
 
-    /// The union with `other`, where a glance shows that it is convex.
+    /// The union with `other`, if a quick comparison shows that it is convex: either the cuts are
+    /// equal and the boxes are adjacent along one variable, or the boxes are equal and the cuts are
+    /// a subset or differ only in one complementary pair.
     pub(super) fn join(&self, other: &Self) -> Option<Self> {
         let mut differing = (0..self.dimensions()).filter(|&x| self.bounds[x] != other.bounds[x]);
         match (differing.next(), differing.next()) {
@@ -447,6 +454,7 @@ impl Polyhedron {
         effort::spend(1 + self.cuts.len())?;
         let Some(mut range) = self.bounds.get(x).copied() else { return visit(point) };
         point[x..].fill(0);
+        // Each cut bounds its last variable, given the values of the earlier ones.
         for cut in &self.cuts {
             if let Some((_, a)) = cut.variables().last().filter(|&(last, _)| last == x) {
                 let reach = cut.evaluate(point).div_euclid(a.abs());

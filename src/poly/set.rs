@@ -5,7 +5,7 @@ use crate::base::error::Result;
 use smallvec::SmallVec;
 use std::collections::BTreeSet;
 
-/// More pieces than this, and an operation gives up.
+/// An operation fails as too complex if its result has more pieces than this.
 const MAX_PIECES: usize = 4096;
 
 /// A union of polyhedra, none of them empty. They may overlap.
@@ -74,7 +74,8 @@ impl Set {
         self.pieces.is_empty()
     }
 
-    /// The points in the boxes around its pieces, which must be bounded: a quick guess at its size.
+    /// A quick estimate of the set's size: the total volume of its pieces' boxes, which must be
+    /// bounded.
     pub fn box_volume(&self) -> i64 {
         let of_box = |sides: &[Interval]| sides.iter().map(|side| side.count()).product::<i64>();
         self.pieces().iter().map(|piece| of_box(piece.bounds())).sum()
@@ -93,7 +94,7 @@ impl Set {
         }
     }
 
-    /// The same for a set that is not needed afterwards.
+    /// Like [`Self::unite`], but it consumes `other`, which can save a copy.
     pub fn absorb(&mut self, other: Self) {
         if self.is_empty() { *self = other } else { self.unite(&other) }
     }
@@ -196,6 +197,8 @@ impl Set {
         if !self.meets(region)? {
             return Ok(false);
         }
+        // Subtract the pieces from `region` depth first, and stop at the first part that no
+        // remaining piece meets.
         let mut pending = vec![(region.clone(), &self.pieces[..])];
         for _ in 0..16 * MAX_PIECES {
             let Some((part, mut holes)) = pending.pop() else { return Ok(true) };
@@ -241,7 +244,7 @@ impl Set {
         Self { pieces: self.pieces.iter().map(|piece| piece.translate(by)).collect() }
     }
 
-    /// Those of the moved points that lie in `region`.
+    /// The points moved by `by`, restricted to `region`.
     pub fn translate_into(&self, by: &[i64], region: &Polyhedron) -> Result<Self> {
         let mut inside = Self::default();
         for piece in self.pieces.iter().filter(|piece| piece.moved_box_meets(by, region)) {
@@ -317,6 +320,7 @@ impl Set {
             disjoint = Self::of(whole);
         }
         for mut piece in disjoint.coalesce().pieces {
+            // Merge the piece with any earlier one that it touches, if their union is convex.
             let mut at = 0;
             while at < pieces.len() {
                 let pair = Self { pieces: vec![pieces[at].clone(), piece.clone()].into() };
@@ -334,7 +338,7 @@ impl Set {
         Ok(Self { pieces: pieces.into() })
     }
 
-    /// The same points as one polyhedron, if their envelope has no others. It must not be empty.
+    /// The set as one polyhedron, if it equals its [`Self::envelope`]. The set must not be empty.
     pub fn as_convex(&self) -> Result<Option<Polyhedron>> {
         let mut envelope = Self::of(self.envelope()?);
         Ok(if envelope.is_subset(self)? { envelope.pieces.pop() } else { None })

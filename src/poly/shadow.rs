@@ -1,5 +1,5 @@
-//! Projection, by Fourier and Motzkin's method: each lower bound on a variable is paired with
-//! each upper one.
+//! Projection by Fourier-Motzkin elimination, in which each lower bound on a variable is paired
+//! with each upper bound. As in the Omega test, the result is called a shadow.
 
 use super::{Affine, MAX_COEFFICIENT, Polyhedron, Set, effort, too_complex};
 use crate::base::error::Result;
@@ -7,6 +7,7 @@ use crate::base::error::Result;
 /// With [`MAX_COEFFICIENT`], it keeps the combined constraints within 64 bits.
 const MAX_CONSTANT: i64 = 1 << 36;
 
+/// Returns `constraint`, or fails if its numbers are too large to be combined safely.
 pub(super) fn modest(constraint: Affine) -> Result<Affine> {
     let is_modest = constraint.variables().all(|(_, a)| a.abs() <= MAX_COEFFICIENT)
         && constraint.constant.abs() <= MAX_CONSTANT;
@@ -14,8 +15,9 @@ pub(super) fn modest(constraint: Affine) -> Result<Affine> {
 }
 
 impl Polyhedron {
-    /// A polyhedron that does not constrain `x` and holds this one, and whether each of its
-    /// points becomes one of this by some integer `x`.
+    /// Projects out `x`. The result contains this polyhedron and does not constrain `x`. The flag
+    /// says that the projection is exact: for each of its points, some integer `x` gives a point of
+    /// this polyhedron.
     pub fn shadow(&self, x: usize) -> Result<(Self, bool)> {
         let all = self.constraints().map(modest).collect::<Result<Vec<_>>>()?;
         let with_sign = |sign: i64| all.iter().filter(move |c| c.coefficients[x].signum() == sign);
@@ -25,7 +27,8 @@ impl Polyhedron {
             for upper in with_sign(-1) {
                 effort::spend(self.dimensions())?;
                 let (a, b) = (lower.coefficients[x], -upper.coefficients[x]);
-                // Between two fractions there need be no integer.
+                // If neither coefficient is 1, both bounds can be fractions with no integer between
+                // them.
                 is_exact &= a == 1 || b == 1;
                 shadow = shadow.with(modest(lower.times(b).add_scaled(upper, a))?);
             }
@@ -33,8 +36,8 @@ impl Polyhedron {
         Ok((shadow.without_redundant_cuts()?, is_exact))
     }
 
-    /// A polyhedron over the first `kept` variables alone. It holds every point that some values
-    /// of the others make a point of this one, and maybe more.
+    /// The projection onto the first `kept` variables. It can have more points than the exact
+    /// integer projection.
     pub fn shadow_on_first(&self, kept: usize) -> Result<Self> {
         let mut shadow = self.clone();
         for x in kept..self.dimensions() {
@@ -47,8 +50,7 @@ impl Polyhedron {
 }
 
 impl Set {
-    /// The points that some value of `x` makes points of this set. Nothing if that may be no
-    /// union of polyhedra.
+    /// Projects out `x` exactly. Returns `None` if the projection of some piece may be inexact.
     pub fn shadow(&self, x: usize) -> Result<Option<Self>> {
         let mut shadow = Self::default();
         for piece in self.pieces() {

@@ -146,7 +146,11 @@ impl Generator<'_> {
         match variable.is_flat {
             true => format!("{}[({}) * L + ({})]", variable.name, index[0], index[1]),
             false => {
-                format!("{}{}", variable.name, join(index.iter().map(|own| format!("[{own}]")), ""))
+                format!(
+                    "{}{}",
+                    variable.name,
+                    join(index.iter().map(|subscript| format!("[{subscript}]")), "")
+                )
             }
         }
     }
@@ -303,7 +307,7 @@ impl Generator<'_> {
                 ("0", "$ - @"),
             ];
             let (a, b) = self.tape.pick(&ends);
-            [first, end] = [a, b].map(|own| own.replace('@', &outer.text).replace('$', size));
+            [first, end] = [a, b].map(|bound| bound.replace('@', &outer.text).replace('$', size));
         } else if self.tape.once_in(6) {
             end = format!("{size} {}", self.tape.pick(&["- 1", "/ 2"]));
         }

@@ -28,7 +28,8 @@ pub enum Kind {
     Job,
     /// The same on a memory port: that of `soc`, or a random one on a random architecture.
     Port,
-    /// A loop that the mapper rewrites. It also runs in each way that the planner might not choose.
+    /// A loop that the mapper rewrites. Each of its variants is also run, even if the planner would
+    /// not choose it.
     Formula,
 }
 
@@ -51,7 +52,7 @@ pub struct Case<'a> {
 /// What a case has come to, if nothing went wrong.
 #[derive(Default)]
 pub struct Outcome {
-    /// Those that agreed.
+    /// The runs that agreed with the reference.
     pub runs: Vec<Run>,
     pub first_refusal: Option<Error>,
 }
@@ -59,10 +60,10 @@ pub struct Outcome {
 pub struct Run {
     pub passes: u64,
     pub classes: usize,
-    /// It is an extra run of a rewritten way.
+    /// Whether this is an extra run of a rewritten variant, which was forced on the planner.
     pub is_forced: bool,
-    /// Of the allowed PEs, the share that works, and the share of their limit that the array's
-    /// cycles reach. Nothing if the way was forced, or there is nothing to compute.
+    /// The share of the allowed PEs that work, and the roofline limit of those PEs as a share of
+    /// the array's cycles. `None` if the variant was forced, or there is nothing to compute.
     pub shares: Option<[f64; 2]>,
     pub remedies: Vec<String>,
 }
@@ -78,22 +79,22 @@ pub fn generate<'a>(
         0 if kind == Kind::Formula => match is_default || tape.once_in(2) {
             true => (architecture("default"), None),
             false => {
-                let own = architecture(tape.pick(&["soc", "default"]));
-                (Architecture { name: "tiny".into(), ..with_tiny_memories(own, tape) }, None)
+                let built_in = architecture(tape.pick(&["soc", "default"]));
+                (Architecture { name: "tiny".into(), ..with_tiny_memories(built_in, tape) }, None)
             }
         },
         0 => {
-            let own = match is_default {
+            let base = match is_default {
                 true => architecture(kind.usual_architecture()),
                 false => architectures::generate(tape),
             };
-            let own = match kind {
-                Kind::OnePass => own,
-                Kind::Port if is_default && tape.once_in(4) => own,
-                Kind::Port if !is_default => with_tiny_memories(with_port(own, tape), tape),
-                _ => with_tiny_memories(own, tape),
+            let adapted = match kind {
+                Kind::OnePass => base,
+                Kind::Port if is_default && tape.once_in(4) => base,
+                Kind::Port if !is_default => with_tiny_memories(with_port(base, tape), tape),
+                _ => with_tiny_memories(base, tape),
             };
-            (own, None)
+            (adapted, None)
         }
         count => {
             let (architecture, simulator) =
@@ -159,31 +160,32 @@ impl Run {
         (allowed.array.rows, allowed.array.columns) = (rows, columns);
         let values = flow.checked.signature.bind(&trial.parameters).unwrap();
         let limit =
-            roofline::limit(&flow.checked, &values, &allowed).ok().filter(|own| own.cycles > 0);
+            roofline::limit(&flow.checked, &values, &allowed).ok().filter(|limit| limit.cycles > 0);
         let shares = limit.map(|limit| {
             let reached = limit.cycles as f64 / job.predicted.cycles.max(1) as f64;
             [f64::from(job.working_pes()) / f64::from(rows * columns), reached]
         });
-        // Only in a folded chain do the control signals run both ways along rows.
-        let is_folded = job.configurations.iter().any(|own| {
-            let links = || own.settings.groups.iter().filter_map(|group| group.control?.side);
-            [Side::East, Side::West].iter().all(|&side| links().any(|own| own == side))
+        // Only in a folded chain of PEs do the control signals run both east and west.
+        let is_folded = job.configurations.iter().any(|configuration| {
+            let links =
+                || configuration.settings.groups.iter().filter_map(|group| group.control?.side);
+            [Side::East, Side::West].iter().all(|&side| links().any(|link| link == side))
         });
         let remedies = is_folded.then(|| "in a folded chain".into()).into_iter().collect();
         Self { shares, remedies, ..Self::of(job) }
     }
 }
 
-/// What has made the first ways of these statements.
+/// The names of the rewrites that produced the first variant of each of these statements.
 fn rewrites(block: &[SymbolicStatement]) -> Vec<String> {
-    let own = block.iter().flat_map(|statement| match statement {
+    let names = block.iter().flat_map(|statement| match statement {
         SymbolicStatement::Repeat { body, .. } => rewrites(body),
         SymbolicStatement::Either(variants) if variants[0].rewrite != Rewrite::AsWritten => {
             vec![variants[0].rewrite.to_string()]
         }
         _ => Vec::new(),
     });
-    own.collect()
+    names.collect()
 }
 
 impl Case<'_> {
@@ -197,7 +199,8 @@ impl Case<'_> {
                 }
                 flow => flow?,
             };
-            // Rewritten nests are smaller, so the later jobs of a case cut the written ones.
+            // Rewritten nests are smaller and may fit one pass. So the later trials of a case use
+            // the nests as written, which have to be cut into passes.
             let mut written =
                 ProgramFlow { checked: flow.checked.clone(), symbolic: flow.symbolic.clone() };
             written.symbolic.keep_variants(|_| 0);
@@ -226,7 +229,7 @@ impl Case<'_> {
         outcome.unwrap_or_else(|_| Err(Error::failed("panic")))
     }
 
-    /// The rewritten ways, whether the planner would choose them or not.
+    /// Runs the rewritten variants, whether the planner would choose them or not.
     fn run_other_variants(&self, whole: &ProgramFlow) -> Result<Vec<Run>> {
         let (mut runs, mut most) = (Vec::new(), 0);
         whole.symbolic.clone().keep_variants(|variants| {
@@ -259,7 +262,8 @@ impl Case<'_> {
         flow.check(&instance.configuration).map(|_| instance.prepared().job)
     }
 
-    /// What is refused here, and fits where the memories are deep, is refused for its size.
+    /// Runs and checks a job. If it is refused, but fits one pass on the same architecture with
+    /// deep memories, then it was refused only for its size, and that is a failure.
     fn run_job(&self, flow: &ProgramFlow, trial: &Sizes) -> Result<Job> {
         let prepared = flow.prepare(trial.clone(), Cutting::Allowed).map_err(|error| {
             let mut deep = architectures::with_deep_memories(self.architecture.clone());

@@ -83,7 +83,8 @@ struct Scope {
     guards: Vec<Test>,
     /// How many reductions are around it.
     inside: usize,
-    /// Only there can a reduction read a variable without closing a cycle.
+    /// Whether it defines an output. Only there can a reduction read a variable without closing a
+    /// cycle.
     is_output: bool,
 }
 
@@ -329,7 +330,7 @@ impl Generator<'_> {
             }
             1..11 if !self.inputs.is_empty() => {
                 let number = self.tape.below(self.inputs.len());
-                let Input { element: own, index, margin } = &self.inputs[number];
+                let Input { element: input_type, index, margin } = &self.inputs[number];
                 let offsets = index
                     .iter()
                     .map(|_| (self.tape.between(0, *margin), self.tape.below(scope.inside + 1)));
@@ -337,7 +338,7 @@ impl Generator<'_> {
                 let index = index.iter().zip(offsets).map(|(x, (offset, inner))| {
                     self.affine(&x.plus(offset)) + ["", "+r0", "+r1"][inner]
                 });
-                cast(crate::data::subscripted(&format!("A{number}"), index), own, element)
+                cast(crate::data::subscripted(&format!("A{number}"), index), input_type, element)
             }
             _ => self.tape.pick(&self.names).into(),
         }
@@ -375,20 +376,22 @@ impl Generator<'_> {
 
     /// Its range is whole, triangular or possibly empty.
     fn reduction(&mut self, depth: usize, element: &str, scope: &mut Scope) -> String {
-        let ([position, count], own) = (self.reach.clone().map(|x| self.affine(&x)), scope.inside);
-        let position = if own > 0 && self.tape.once_in(2) { "r0".into() } else { position };
+        let ([position, count], level) =
+            (self.reach.clone().map(|x| self.affine(&x)), scope.inside);
+        let position = if level > 0 && self.tape.once_in(2) { "r0".into() } else { position };
         let range = match self.tape.below(5) {
-            0 | 1 => format!("0 <= r{own} < {count}"),
-            2 => format!("0 <= r{own} <= {position}"),
-            3 => format!("{position} < r{own} < {count}"),
-            _ => format!("2 <= r{own} < {count}"),
+            0 | 1 => format!("0 <= r{level} < {count}"),
+            2 => format!("0 <= r{level} <= {position}"),
+            3 => format!("{position} < r{level} < {count}"),
+            _ => format!("2 <= r{level} < {count}"),
         };
         let name = self.tape.pick(&["sum", "sum", "prod", "min", "max"]);
         scope.inside += 1;
         let body = self.expression(depth.min(2), element, scope);
         scope.inside -= 1;
         let reduction = format!("{name}[{range}]({body})");
-        // Its own operator once more, which the mapper may regroup.
+        // Sometimes apply the reduction's operator to its result once more, which the mapper may
+        // regroup.
         match (name, self.tape.once_in(3).then(|| self.leaf(element, scope))) {
             (_, None) => reduction,
             ("sum", Some(other)) => format!("({other} + {reduction})"),
@@ -417,17 +420,18 @@ impl Generator<'_> {
         let mut value = self.expression(depth, element, &mut scope);
         if cases > 0 && !self.tape.once_in(3) {
             let distance = self.distance();
-            let own = self.read(variable, &distance, element, &mut scope);
-            value = format!("{own} {} {value}", self.operator(&["+", "^", "-", "* 3 +"], element));
+            let earlier = self.read(variable, &distance, element, &mut scope);
+            value =
+                format!("{earlier} {} {value}", self.operator(&["+", "^", "-", "* 3 +"], element));
         }
         if cases > 0 && self.tape.once_in(4) {
             scope.guards.push(self.random_test());
         }
         let guards = scope.guards.iter().map(|test| self.test(test));
-        let own: Vec<_> = conditions.iter().cloned().chain(guards).collect();
+        let all_conditions: Vec<_> = conditions.iter().cloned().chain(guards).collect();
         // Literals and iterators alone would leave the type open.
         let value = if scope.guards.is_empty() { format!("{element}({value})") } else { value };
-        self.equation(&self.instance(variable, &[0; 4]), &value, &own);
+        self.equation(&self.instance(variable, &[0; 4]), &value, &all_conditions);
         if !scope.guards.is_empty() {
             let negations = scope.guards.iter().map(|test| self.test(&test.negated()));
             conditions.push(format!("({})", join(negations, " || ")));

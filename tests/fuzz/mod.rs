@@ -179,7 +179,7 @@ fn random_jobs_agree_on_the_verilog_of_a_port() {
     campaign.assert_at_least("runs of many passes", soc.long_share(), 0.02, soc.cases);
 }
 
-/// The remedies are the folded chain and the four rewritten ways.
+/// The remedies are the folded chain and the four rewritten variants.
 #[test]
 fn random_formulas_agree_on_the_model() {
     let campaign = Campaign::new(83);

@@ -275,12 +275,12 @@ impl Generator<'_> {
 
     /// The equations of `v`.
     fn recurrence(&mut self) -> Vec<String> {
-        let own = self.of_nest();
-        let (element, along) = (self.tape.pick(self.types), self.tape.below(own.len()));
+        let counters = self.of_nest();
+        let (element, along) = (self.tape.pick(self.types), self.tape.below(counters.len()));
         let recurring =
             Variable { element, along, sign: self.tape.pick(&[1, 1, -1]), is_complete: false };
         self.variable = Some(recurring.clone());
-        let target = subscripted("v", own.iter().map(|counter| NAMES[counter.variable]));
+        let target = subscripted("v", counters.iter().map(|counter| NAMES[counter.variable]));
         let (earlier, tests) = self.earlier_instance(&recurring);
         let (operator, term) = (self.tape.pick(&["+", "-", "*"]), self.expression(element, 1));
         let (start, exists) = (self.leaf(element), all_hold(&tests));
@@ -341,8 +341,8 @@ impl Generator<'_> {
 
     /// It has at most one iterator, which is not yet `used` but is afterwards.
     fn index(&mut self, axis: Axis, used: &mut Vec<usize>) -> Affine {
-        let own = self.counter_over(Some(axis.parameter), used);
-        let Some(counter) = own.or_else(|| self.counter_over(None, used)) else {
+        let matching = self.counter_over(Some(axis.parameter), used);
+        let Some(counter) = matching.or_else(|| self.counter_over(None, used)) else {
             return self.tape.pick(&[number(0), axis.last(), number(1)]);
         };
         used.push(counter.variable);
@@ -352,7 +352,8 @@ impl Generator<'_> {
         if self.tape.once_in(6) { axis.last().minus(&upwards) } else { upwards }
     }
 
-    /// The tests that `index` is on `axis`, but for those which the extremes settle.
+    /// The conditions under which `index` lies within `axis`, except those that the iterators'
+    /// extremes already guarantee.
     fn doubts(&self, index: &Affine, axis: Axis) -> Vec<Affine> {
         let may_fail = |test: &Affine| {
             let mut least = test.clone();
@@ -396,16 +397,18 @@ impl Generator<'_> {
 
     /// An instance of `v` that comes before this one, and the tests that it exists.
     fn earlier_instance(&mut self, recurring: &Variable) -> (String, Vec<Affine>) {
-        let (own, mut distance) = (self.of_nest(), vec![0; NAMES.len()]);
-        for counter in &own {
+        let (counters, mut distance) = (self.of_nest(), vec![0; NAMES.len()]);
+        for counter in &counters {
             distance[counter.variable] = self.tape.pick(&[0, 0, 0, 1, -1]);
         }
-        distance[own[recurring.along].variable] = recurring.sign * self.tape.pick(&[1, 1, 1, 2]);
-        let bounds = own.iter().flat_map(|Counter { variable: x, first, last, .. }| {
+        distance[counters[recurring.along].variable] =
+            recurring.sign * self.tape.pick(&[1, 1, 1, 2]);
+        let bounds = counters.iter().flat_map(|Counter { variable: x, first, last, .. }| {
             [variable(*x).minus(first), last.minus(&variable(*x))]
         });
         let at_risk = bounds.filter(|bound| bound.linear(&distance) > 0);
-        let index = own.iter().map(|c| show(&variable(c.variable).plus(-distance[c.variable])));
+        let index =
+            counters.iter().map(|c| show(&variable(c.variable).plus(-distance[c.variable])));
         (subscripted("v", index), at_risk.map(|bound| bound.translate(&distance)).collect())
     }
 

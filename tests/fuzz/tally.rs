@@ -11,9 +11,10 @@ const MANY_PASSES: u64 = 5;
 pub struct Tally {
     pub cases: usize,
     runs: usize,
-    /// The runs of rewritten ways that were added to a case's own.
+    /// The extra runs in which a rewritten variant was forced.
     forced_runs: usize,
-    /// Those of the other runs that take at least [`MANY_PASSES`] of several classes, and all passes.
+    /// `long_runs` counts the unforced runs that take at least [`MANY_PASSES`] passes of several
+    /// classes. `passes` counts the passes of all runs.
     long_runs: usize,
     passes: u64,
     /// Summed over the runs that the planner has chosen: the share of the allowed PEs that work,

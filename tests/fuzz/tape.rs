@@ -13,7 +13,7 @@ pub struct Tape {
     pub choices: Choices,
     track: (&'static str, usize),
     next: usize,
-    /// Without it, choices beyond the recorded ones are 0.
+    /// The source of new choices. If it is `None`, choices beyond the recorded ones are 0.
     random: Option<fastrand::Rng>,
 }
 
@@ -75,7 +75,8 @@ pub fn shrink(
 ) -> Choices {
     let (mut size, mut before) = (fails(&choices).unwrap_or(0), usize::MAX);
     while size < std::mem::replace(&mut before, size) {
-        // Early choices decide the most, so all tracks' come first.
+        // Early choices decide the most, so the first choice of every track is edited before any
+        // second one.
         let longest = choices.values().map(Vec::len).max().unwrap_or(0);
         let tracks: Vec<_> = choices.keys().copied().collect();
         for (at, track) in (0..longest).flat_map(|at| tracks.iter().map(move |track| (at, track))) {
@@ -83,9 +84,9 @@ pub fn shrink(
                 let mut edited = choices.clone();
                 edited
                     .get_mut(track)
-                    .filter(|own| at < own.len())
+                    .filter(|numbers| at < numbers.len())
                     .into_iter()
-                    .for_each(|own| edit(own, at));
+                    .for_each(|numbers| edit(numbers, at));
                 if edited == choices || attempts == 0 {
                     continue;
                 }

@@ -35,13 +35,13 @@ fn try_function(text: &str, tape: &mut Tape, to_the_model: bool) -> Result<Optio
     if to_the_model {
         call.compare(&call.compiled(text, &[("n", sizes[0]), ("m", sizes[1])]))
             .map_err(|error| error.within(format!("cc at {sizes:?}")))?;
-        let own = if tape.once_in(3) {
+        let target = if tape.once_in(3) {
             with_tiny_memories(architecture("soc"), tape)
         } else {
             architecture("soc")
         };
         let prepared = call
-            .prepare(&c::map(&kernel, &own)?)
+            .prepare(&c::map(&kernel, &target)?)
             .map_err(|error| error.within(format!("{sizes:?}")))?;
         prepared.verify(None).map_err(|error| error.within(format!("{sizes:?}")))?;
         passes = prepared.job.predicted.passes;

@@ -12,8 +12,10 @@ fn programs(count: u64) -> impl Iterator<Item = RandomProgram> {
 }
 
 fn narrow_arrays(nest: &Nest, role: Role) -> impl Iterator<Item = usize> {
-    let own = nest.checked.signature.arrays.iter().zip(&nest.arrays);
-    own.filter(move |(own, _)| own.role == role && own.element.is_narrow()).map(|(_, &array)| array)
+    let declared = nest.checked.signature.arrays.iter().zip(&nest.arrays);
+    declared
+        .filter(move |(declaration, _)| declaration.role == role && declaration.element.is_narrow())
+        .map(|(_, &array)| array)
 }
 
 #[test]

@@ -44,7 +44,7 @@ impl Call {
     /// `sizes` may name scalar inputs too, and names that the kernel does not have.
     pub fn new(kernel: &Kernel, sizes: &[(&str, i64)]) -> Result<Self> {
         let signature = &kernel.program.signature;
-        let size = |name: &str| sizes.iter().find(|own| own.0 == name).map(|own| own.1);
+        let size = |name: &str| sizes.iter().find(|given| given.0 == name).map(|given| given.1);
         let given =
             signature.parameters.iter().filter_map(|name| Some((name.clone(), size(name)?)));
         let values = signature.bind(&given.collect::<Vec<_>>())?;
@@ -64,7 +64,9 @@ impl Call {
 
     pub fn compare(&self, results: &Contents) -> Result<()> {
         let mut comparison = OutputComparison::default();
-        for (number, array) in self.arrays.iter().enumerate().filter(|own| own.1.role.is_output()) {
+        for (number, array) in
+            self.arrays.iter().enumerate().filter(|entry| entry.1.role.is_output())
+        {
             comparison.add(array, &results[number], &self.expected[number]);
         }
         comparison.verdict()
@@ -116,12 +118,18 @@ impl Call {
             );
         }
         let declared = text.split_once(" kernel(").unwrap().1.split_once(") {").unwrap().0;
-        let given = declared.split(',').map(|own| {
-            let name =
-                own.split(['[', '/']).next().unwrap().trim().rsplit([' ', '*']).next().unwrap();
+        let given = declared.split(',').map(|argument| {
+            let name = argument
+                .split(['[', '/'])
+                .next()
+                .unwrap()
+                .trim()
+                .rsplit([' ', '*'])
+                .next()
+                .unwrap();
             match (
-                sizes.iter().find(|own| own.0 == name),
-                self.arrays.iter().find(|own| own.name == name),
+                sizes.iter().find(|size| size.0 == name),
+                self.arrays.iter().find(|array| array.name == name),
             ) {
                 (Some((_, value)), _) => value.to_string(),
                 (_, Some(array)) if array.shape.is_empty() => format!("{name}_.all[0]"),
@@ -129,7 +137,7 @@ impl Call {
                 _ => "0".into(),
             }
         });
-        let result = if self.arrays.iter().any(|own| own.name == "return") {
+        let result = if self.arrays.iter().any(|array| array.name == "return") {
             "return_.all[0] = "
         } else {
             ""

@@ -19,11 +19,11 @@ const MAX_LINKS: u32 = 40;
 /// Files that are written together, once all of them are known to be allowed and writable.
 #[derive(Default)]
 pub struct Outputs {
-    /// Not yet held against the [`rule`].
+    /// Files that have not yet been checked against the [`rule`].
     added: Vec<(PathBuf, Vec<u8>)>,
     allowed: Vec<(PathBuf, Vec<u8>)>,
     /// Per folder and per target, the finished file that lies beside the target.
-    staged: BTreeMap<PathBuf, BTreeMap<PathBuf, NamedTempFile>>,
+    temporaries: BTreeMap<PathBuf, BTreeMap<PathBuf, NamedTempFile>>,
     /// What goes to devices and pipes, which no rename may replace.
     for_streams: Vec<(PathBuf, Vec<u8>)>,
 }
@@ -58,7 +58,8 @@ impl Outputs {
         Ok(())
     }
 
-    /// For a file that is too large to be held in memory. It is staged at once.
+    /// Adds a file that is too large to be held in memory. It is written at once, to a temporary
+    /// file beside its target.
     pub fn stream(
         &mut self,
         path: PathBuf,
@@ -66,9 +67,9 @@ impl Outputs {
     ) -> Result<()> {
         self.check(None::<&Path>)?;
         match objection(&path)? {
-            None => self.stage(&path, write).map(drop),
-            Some(Objection::Unsigned) => match self.stage(&path, write)? {
-                Some(staged) if are_equal(&path, &staged).unwrap_or(false) => Ok(()),
+            None => self.write_temporary(&path, write).map(drop),
+            Some(Objection::Unsigned) => match self.write_temporary(&path, write)? {
+                Some(temporary) if are_equal(&path, &temporary).unwrap_or(false) => Ok(()),
                 _ => rule::refuse(&[(&path, Objection::Unsigned)]),
             },
             Some(cause) => rule::refuse(&[(&path, cause)]),
@@ -84,9 +85,9 @@ impl Outputs {
     pub fn write(mut self) -> Result<()> {
         self.check(None::<&Path>)?;
         for (path, bytes) in std::mem::take(&mut self.allowed) {
-            self.stage(&path, |out| out.write_all(&bytes))?;
+            self.write_temporary(&path, |out| out.write_all(&bytes))?;
         }
-        for (folder, files) in self.staged {
+        for (folder, files) in self.temporaries {
             put_in_place(&folder, files)?;
         }
         for (path, bytes) in self.for_streams {
@@ -99,8 +100,9 @@ impl Outputs {
         Ok(())
     }
 
-    /// Returns where the finished file waits, unless it is for a stream.
-    fn stage(
+    /// Writes the contents to a temporary file beside the target, and returns that file's path.
+    /// Contents for a device or a pipe are kept in memory instead, and `None` is returned.
+    fn write_temporary(
         &mut self,
         path: &Path,
         write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
@@ -116,7 +118,8 @@ impl Outputs {
         let target = target_of(path)?;
         let file = write_beside(&target, write).map_err(failed)?;
         let waiting = file.path().to_owned();
-        let in_folder = self.staged.entry(target.parent().unwrap_or(&target).into()).or_default();
+        let in_folder =
+            self.temporaries.entry(target.parent().unwrap_or(&target).into()).or_default();
         if in_folder.insert(target, file).is_some() {
             let message = format!("{} is the name of two outputs", path.display());
             return Err(Error::bad_input(message).remedy("give one of them another name"));
@@ -172,7 +175,7 @@ fn resolve(path: &Path, links_left: u32) -> io::Result<PathBuf> {
     }
 }
 
-/// Renames the staged files of one folder, and enters them in its record.
+/// Renames the temporary files of one folder to their targets, and enters them in its record.
 fn put_in_place(folder: &Path, files: BTreeMap<PathBuf, NamedTempFile>) -> Result<()> {
     let is_compiled = |file: &NamedTempFile| {
         signatures::start_of(file.path()).is_ok_and(|start| signatures::is_compiled(&start))

@@ -20,7 +20,7 @@ pub struct Pll {
     input_divider: u32,
     feedback_divider: u32,
     primary_divider: u32,
-    /// With this, the secondary output is the clock, and the primary one only feeds back.
+    /// If this is set, the secondary output is the clock, and the primary one only feeds back.
     secondary_divider: Option<u32>,
     compared_mhz: f64,
     primary_mhz: f64,

@@ -151,23 +151,27 @@ fn format() -> Value {
 }
 
 fn opcodes(kind: Option<UnitKind>) -> Value {
-    let own = Opcode::ALL.iter().filter(|opcode| opcode.kind() == kind);
-    own.map(|&opcode| json!({ "name": format!("{opcode:?}"), "code": opcode as u32 })).collect()
+    let of_kind = Opcode::ALL.iter().filter(|opcode| opcode.kind() == kind);
+    of_kind.map(|&opcode| json!({ "name": format!("{opcode:?}"), "code": opcode as u32 })).collect()
 }
 
 fn units(architecture: &Architecture) -> Value {
     let (sources, destinations) = (architecture.sources(), architecture.destinations());
     let units = architecture.pe.units.iter().map(|unit| {
-        let has = |kind| Opcode::ALL.iter().any(|&own| own.kind() == Some(kind) && unit.has(own));
+        let has = |kind| {
+            Opcode::ALL.iter().any(|&opcode| opcode.kind() == Some(kind) && unit.has(opcode))
+        };
         let (adds, multiplies) = (has(UnitKind::Fadd), has(UnitKind::Fmul));
         let (divides, takes_roots) = (has(UnitKind::Fdiv), has(UnitKind::Fdivsqrt));
         let opcodes = (0..1 << Opcode::BITS).map(Opcode::from_code);
-        let reads = (0..OPERANDS).flat_map(|at| sources[1..].iter().map(move |&own| (at, own)));
-        let writes: Vec<_> = destinations.iter().map(|&own| unit.can_write(own)).collect();
+        let reads =
+            (0..OPERANDS).flat_map(|at| sources[1..].iter().map(move |&source| (at, source)));
+        let writes: Vec<_> =
+            destinations.iter().map(|&destination| unit.can_write(destination)).collect();
         json!({
             "name": unit.name,
             "latency": unit.latency,
-            "opcodes": mask(opcodes.map(|own| own.is_some_and(|own| unit.has(own)))),
+            "opcodes": mask(opcodes.map(|opcode| opcode.is_some_and(|opcode| unit.has(opcode)))),
             "reads": mask(reads.map(|(at, source)| unit.can_read(at, source))),
             "writes": mask(writes.iter().copied()),
             "can_write": writes,
@@ -192,7 +196,8 @@ fn mask(bits: impl Iterator<Item = bool>) -> String {
     format!("{}'h{}", bits.len(), digits.collect::<String>())
 }
 
-/// Neighbouring sinks with the same sources, which are listed as ranges, the highest first.
+/// Groups neighbouring sinks that have the same sources. Each group lists its sources as ranges,
+/// the highest first.
 fn sink_runs(topology: &Topology) -> Value {
     let ranges = |sources: &[usize]| -> Value {
         let ranges = sources.chunk_by(|a, b| a + 1 == *b).rev();
@@ -201,9 +206,10 @@ fn sink_runs(topology: &Topology) -> Value {
     let sinks: Vec<_> = topology.sources_of.iter().copied().enumerate().collect();
     let runs = sinks.chunk_by(|a, b| a.1 == b.1).map(|run| {
         let sources: Vec<_> = set_bits(run[0].1).collect();
-        // The low bits of a setting choose the word. Where 0 would be the last setting's
-        // too, its source takes that place; elsewhere the first source takes both. Of six, the
-        // last goes there too, which saves the data layer's chain a link.
+        // The low bits of a setting select the word from `word_sources`. Setting 0 selects nothing,
+        // so its entry is free. With a power of two of sources, the last setting's low bits are 0
+        // too, and its source takes entry 0. With six, the last source also goes there, which saves
+        // the data layer's multiplexer a stage. Otherwise entry 0 repeats the first source.
         let word_sources = match sources[..] {
             [] => vec![0, 0],
             [_, .., last] if sources.len().is_power_of_two() || sources.len() == 6 => {

@@ -8,14 +8,15 @@ use crate::arch::{Architecture, Memory, bits_for};
 use crate::instantiate::dma::REQUESTS;
 use serde_json::{Value, json};
 
-/// `memory` is nothing if there is no port.
+/// The constants of the memory port. `memory` is null if there is no port.
 pub fn constants(architecture: &Architecture) -> Value {
     let Some(port) = architecture.memory else { return json!({ "memory": null }) };
     let named = NAMED_FOR_JOBS.map(|(name, value)| (camel_case(name), format!("{value:02x}")));
-    let operations = CommandCode::ALL.map(|own| (format!("{own:?}"), own as u32));
-    let operands =
-        CommandOperand::ALL.map(|own| (format!("{own:?}"), architecture.operand_position(own)));
-    // A bank is one RAM per lane. Even the shallowest gets a bit for the row in those.
+    let operations = CommandCode::ALL.map(|code| (format!("{code:?}"), code as u32));
+    let operands = CommandOperand::ALL
+        .map(|operand| (format!("{operand:?}"), architecture.operand_position(operand)));
+    // A bank consists of one RAM per lane. Their row address has at least one bit, however shallow
+    // the bank is.
     let row_bits = bits_for(architecture.banks.depth.div_ceil(port.lanes()));
     json!({
         "memory": {
@@ -60,7 +61,7 @@ pub fn constants(architecture: &Architecture) -> Value {
     })
 }
 
-/// Those of the AXI4 master.
+/// The signals of the AXI4 master.
 fn master_signals(port: Memory) -> Value {
     let request = [
         ("id", 1),

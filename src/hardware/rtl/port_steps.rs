@@ -53,7 +53,11 @@ impl TestbenchSteps {
         steps.write(JOB_BUFFERS, buffers as u32);
         steps.write(JOB_ADDRESS, addresses[buffers]);
         steps.write(JOB_LENGTH, 4 * words.len() as u32);
-        let limits = image.job.configurations.iter().map(|own| own.settings.host.time_limit());
+        let limits = image
+            .job
+            .configurations
+            .iter()
+            .map(|configuration| configuration.settings.host.time_limit());
         let longest_pass = image.time_limit.or(limits.max()).unwrap_or(0);
         steps.add(format_args!("job {:x}", longest_pass.saturating_add(memory.latency)));
         steps
@@ -61,7 +65,7 @@ impl TestbenchSteps {
 
     pub fn compare_outputs(&mut self, image: &CommandImage, expected: &Contents) {
         let (addresses, arrays) = (image.layout.simulated_addresses(), &image.job.arrays);
-        for (number, array) in arrays.iter().enumerate().filter(|own| own.1.role.is_output()) {
+        for (number, array) in arrays.iter().enumerate().filter(|entry| entry.1.role.is_output()) {
             let (address, count) =
                 (addresses[image.layout.places[number].buffer], array.elements());
             self.add(format_args!(

@@ -35,7 +35,7 @@ branch_targets = 2
 units = [{ name = 'only', kind = 'div', latency = 1 }]";
 
 /// [`TINY`] with the float units that have several stages, without registers and with many.
-pub fn with_staged_floats() -> String {
+pub fn with_pipelined_floats() -> String {
     let units = ["fadd", "fmul", "fdivsqrt"].into_iter().flat_map(|kind| {
         [1, 7].map(|n| format!("{{ name = '{kind}{n}', kind = '{kind}', latency = {n} }}"))
     });
@@ -47,7 +47,7 @@ pub fn with_staged_floats() -> String {
 
 #[test]
 fn verilators_lint_has_no_warning_on_odd_architectures() {
-    let odd = [TINY, &with_staged_floats(), "small", "fpga4x4"].map(architecture).into_iter();
+    let odd = [TINY, &with_pipelined_floats(), "small", "fpga4x4"].map(architecture).into_iter();
     for architecture in odd.chain(crate::fuzz::random_architectures().take(4)) {
         accepted_by(
             &architecture,
@@ -68,7 +68,7 @@ fn no_wrapper_or_bank_calls_a_function_as_it_runs() {
         let mut files = std::fs::read_dir(&folder).unwrap().map(|entry| entry.unwrap().path());
         files.any(|file| std::fs::read_to_string(file).unwrap().contains("__Vfunc"))
     };
-    for described in ["default", "fpga4x4", &with_staged_floats()] {
+    for described in ["default", "fpga4x4", &with_pipelined_floats()] {
         assert!(!calls_any(described, "tcpa_wrapper") && !calls_any(described, "tcpa_bank"));
     }
     assert!(calls_any("default", "tcpa_loader"));

@@ -1,6 +1,6 @@
 //! What Yosys makes of the Verilog.
 
-use super::tests::{TINY, accepted_by, with_staged_floats};
+use super::tests::{TINY, accepted_by, with_pipelined_floats};
 use crate::testing::architecture;
 
 fn yosys(described: &str, script: &str) {
@@ -11,7 +11,7 @@ fn yosys(described: &str, script: &str) {
 fn there_is_no_latch_and_no_logic_loop() {
     let script = "hierarchy -check -top tcpa_top; proc; flatten; opt_clean; check -assert; \
                   select -assert-none t:$dlatch";
-    for described in [TINY, &with_staged_floats(), "small"] {
+    for described in [TINY, &with_pipelined_floats(), "small"] {
         yosys(described, script);
     }
 }

@@ -6,11 +6,11 @@ use crate::base::error::{Result, join};
 use crate::instantiate::pass::{Outcome, Trial};
 use crate::instantiate::plan::{Chosen, Entry};
 
-/// Of the choices that were not worth trying, so many are shown in a row.
+/// How many consecutive choices are listed that were skipped for being slower.
 const SLOWER_SHOWN: usize = 3;
 const EFFORT_FOR_COUNTING: u64 = 2 * effort::SECOND;
 
-/// How a job has come about.
+/// The planner's decisions that led to a job.
 pub struct Decisions {
     pub program: SymbolicProgram,
     pub record: Vec<Entry>,
@@ -20,7 +20,7 @@ pub struct Decisions {
 impl Decisions {
     /// The cycles that one PE would take for all iterations.
     pub fn work(&self, parameters: &[i64]) -> Result<u128> {
-        let all = self.chosen.iter().map(|own| own.work(&self.program, parameters));
+        let all = self.chosen.iter().map(|chosen| chosen.work(&self.program, parameters));
         effort::limited(EFFORT_FOR_COUNTING, || all.sum())
     }
 
@@ -29,10 +29,10 @@ impl Decisions {
         let is_same_nest = |a: &Entry, b: &Entry| matches!((a, b), (Entry::Trial(a, _), Entry::Trial(b, _)) if a == b);
         for entries in self.record.chunk_by(is_same_nest) {
             if let (Entry::Trial(nest, _), [_, _, ..]) = (&entries[0], &self.program.nests[..]) {
-                let own = &self.program.nests[*nest];
-                let place = if own.place.is_empty() { "" } else { ", from " };
-                let iterators = own.configuration.iterators.join(",");
-                lines.push(format!("  nest {nest}, over {iterators}{place}{}:", own.place));
+                let symbolic = &self.program.nests[*nest];
+                let place = if symbolic.place.is_empty() { "" } else { ", from " };
+                let iterators = symbolic.configuration.iterators.join(",");
+                lines.push(format!("  nest {nest}, over {iterators}{place}{}:", symbolic.place));
             }
             let mut slower = 0;
             for entry in entries {
@@ -62,7 +62,8 @@ impl Decisions {
                 format!("    {}: {outcome}", self.describe(*nest, trial))
             }
             Entry::Variant(variant, outcome) => {
-                let is_chosen = self.chosen.iter().any(|own| variant.nests.contains(&own.nest));
+                let is_chosen =
+                    self.chosen.iter().any(|chosen| variant.nests.contains(&chosen.nest));
                 let outcome = match outcome {
                     Ok(cycles) if is_chosen => format!("about {cycles} cycles in all; chosen"),
                     Ok(cycles) => format!("about {cycles} cycles in all"),

@@ -1,7 +1,9 @@
 //! Splits the cycles by which a job misses its limit.
 //!
-//! Five levels rise from an ideal run to the total. Each cause gets the part of its step that
-//! lies above the limit, so the causes add up to the gap:
+//! Five cycle counts, called levels, rise from an ideal run to the job's total. Each cause is
+//! charged the step from the previous level to its level, as far as that step lies above the limit.
+//! So the causes add up to the gap. For example, with a limit of 100 and first levels of 80 and
+//! 130, the II is charged 0 cycles and idle PEs 30.
 //!
 //! | Level | Cause of the step up to it |
 //! |---|---|
@@ -18,7 +20,7 @@ use crate::report::roofline::Limit;
 
 pub struct Gap {
     limit: Option<Limit>,
-    /// Each with its cycles.
+    /// The name of each cause, and the cycles that it is charged.
     pub causes: [(&'static str, u64); 5],
     total: u64,
 }

@@ -19,15 +19,15 @@ use crate::map::instructions;
 use crate::poly::{Affine, Set};
 use index_vec::{IndexVec, index_vec};
 
-/// Each operator multiplies the cases of its operands. Beyond this many they become one, which
-/// knows only the iterators that they depend on.
+/// An operator has a case for each combination of its operands' cases. More than this many are
+/// merged into one, of which only the iterators that it depends on are known.
 const MAX_CASES: usize = 6;
 
 /// A reduction of up to so many terms is counted as the expression that it stands for. The mapper
 /// may unroll it, and then shares its steps with equal subexpressions beside it.
 const MAX_UNROLLED_TERMS: i64 = 8;
 
-/// What one equation does, each with the points where it does so.
+/// What one equation computes and reads. Each entry has the points at which it does so.
 #[derive(Clone, Default)]
 pub struct Effects<'a> {
     pub computed: Vec<(DistinctValue, Vec<CountedOperation>, Set)>,
@@ -70,10 +70,10 @@ struct Evaluator<'a, 'b> {
     nest: &'b SizedNest<'a>,
     variables: &'b Variables,
     operators: Operators<'b>,
-    /// Those of each variable that can be read by now.
+    /// The cases of each variable that has been evaluated so far.
     cases: IndexVec<VariableId, Vec<Case>>,
     effects: Vec<Effects<'a>>,
-    /// The position of the one that is being evaluated.
+    /// The position of the equation that is being evaluated.
     equation: usize,
 }
 
@@ -100,7 +100,8 @@ impl<'a> Evaluator<'a, '_> {
             [Case { value, .. }] if stays(value) => vec![self.everywhere(value.clone())],
             _ if distances.is_empty() && cases.len() <= MAX_CASES => cases,
             _ => {
-                // Along a distance at which no new value follows another, there are only copies.
+                // If no two points that compute new values lie a distance apart, the variable is
+                // only copied along that distance.
                 let sources = Set::union(cases.iter().map(|case| &case.points));
                 let mut copied_along = Vec::new();
                 for distance in distances {
@@ -114,7 +115,8 @@ impl<'a> Evaluator<'a, '_> {
         Ok(())
     }
 
-    /// A variable as a value of its own, which is the same along each of `distances`.
+    /// Treats a variable as an opaque value, whose definition is not looked into. The value is
+    /// constant along each of `distances`.
     fn opaque(&mut self, variable: VariableId, distances: &[&[i64]]) -> Case {
         let mut arguments = self.variables.iterators[variable].as_arguments(self.nest.dimensions());
         for distance in distances {
@@ -260,7 +262,8 @@ impl<'a> Evaluator<'a, '_> {
         let &Reduction { operator, element, dimension, ref range, body } = reduction;
         let (first, last) = (self.nest.affine(&range.first), self.nest.affine(&range.last));
         let (mut images, dimensions) = (self.nest.identity(), self.nest.dimensions());
-        // Outside the reduction its iterator is 0. Putting that in frees it.
+        // `domain` has the reduction's iterator fixed to 0. Substituting 0 for it removes that
+        // constraint, so that it can be given the reduction's range.
         let iterator = std::mem::replace(&mut images[dimension], Affine::constant(dimensions, 0));
         let earlier_terms = iterator.minus(&first);
         let terms = domain.substitute(dimensions, &images)?;
@@ -293,7 +296,7 @@ impl<'a> Evaluator<'a, '_> {
         Ok(result)
     }
 
-    /// There must be a term.
+    /// Counts a reduction as the expression that it stands for. `terms` must not be empty.
     fn unrolled(
         &mut self,
         reduction: &Reduction,

@@ -17,8 +17,8 @@ use crate::poly::{Affine, Set};
 /// one or two.
 const MAX_ROUNDS: usize = 5;
 
-/// Per equation, a set in which all its iterations are needed. It leaves the iterators of
-/// reductions free.
+/// For each equation, a set within which all of its iterations are needed. The set does not
+/// constrain the iterators of reductions.
 pub fn live_points(
     nest: &SizedNest,
     variables: &Variables,
@@ -61,7 +61,7 @@ impl<'a> LivenessSearch<'a> {
         Self { nest, effects, live: live.collect() }
     }
 
-    /// Adds every equation that a chain of reads leads to from a live one.
+    /// Marks as entirely live every equation that a live one reads, directly or indirectly.
     fn add_whole_equations(&mut self) {
         let mut pending: Vec<_> =
             (0..self.live.len()).filter(|&at| !self.live[at].is_empty()).collect();
@@ -77,7 +77,8 @@ impl<'a> LivenessSearch<'a> {
         }
     }
 
-    /// Whether `variable` had live instances that no live iteration reads.
+    /// Drops the live instances of `variable` that no live iteration reads, and returns whether
+    /// there were any.
     fn drop_unread(&mut self, variable: VariableId) -> Result<bool> {
         let read = self.instances_read(variable, |_| true)?;
         let mut has_unread = false;
@@ -94,8 +95,9 @@ impl<'a> LivenessSearch<'a> {
         Ok(has_unread)
     }
 
-    /// What other equations read of `variable`, and all that lies behind that along the distances
-    /// at which it reads itself. So the unread end of a recurrence goes in one round.
+    /// The instances of `variable` that other equations read, and all that precede those along the
+    /// distances at which it reads itself. With this, the unread tail of a recurrence is dropped in
+    /// one round, and not one instance per round.
     fn upstream_of_other_readers(&self, variable: VariableId) -> Result<Set> {
         let (checked, dimensions) = (self.nest.checked, self.nest.dimensions());
         let is_other =
@@ -119,7 +121,8 @@ impl<'a> LivenessSearch<'a> {
         Ok(upstream)
     }
 
-    /// By the live iterations of the equations whose positions `counts` accepts.
+    /// The instances of `variable` that are read by live iterations of the equations whose
+    /// positions `counts` accepts.
     fn instances_read(&self, variable: VariableId, counts: impl Fn(usize) -> bool) -> Result<Set> {
         let mut instances = Set::default();
         for reader in (0..self.live.len()).filter(|&reader| counts(reader)) {

@@ -78,8 +78,8 @@ pub fn operation_count(program: &Program, parameters: &[i64]) -> Result<u128> {
     Ok(work.counts.into_values().fold(0, u128::saturating_add))
 }
 
-/// The greatest limit of any set of kinds of unit. Of equal ones it is that of the multipliers,
-/// or else that of the fewest kinds.
+/// The greatest limit over all sets of unit kinds. A tie goes to the multipliers, or else to the
+/// set with the fewest kinds.
 fn of_units(counts: &Counts, architecture: &Architecture) -> Result<Limit> {
     let mut sets = vec![Vec::new()];
     for unit in &architecture.pe.units {
@@ -95,7 +95,8 @@ fn of_units(counts: &Counts, architecture: &Architecture) -> Result<Limit> {
     Ok(greatest.unwrap_or(Limit { cycles: 0, cause: "nothing".into() }))
 }
 
-/// The operations that only units of these kinds can run, over the array's number of such units.
+/// The limit that these unit kinds set: the number of operations that only they can run, divided by
+/// the number of such units in the array.
 fn of_kinds(kinds: &[UnitKind], counts: &Counts, architecture: &Architecture) -> Result<Limit> {
     let (inside, outside): (Vec<_>, Vec<_>) =
         architecture.pe.units.iter().map(|unit| unit.kind).partition(|kind| kinds.contains(kind));

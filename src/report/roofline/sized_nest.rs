@@ -96,8 +96,9 @@ impl SizedNest<'_> {
         element.index.iter().map(|index| self.affine(index)).collect()
     }
 
-    /// Which contents of its array a read gets, and all that its value depends on in them: the
-    /// index, and the rounds of the `repeat`s that write the array.
+    /// Identifies the value that a read gets. Returns the version of the array, and the arguments
+    /// that select a value within that version: the index, and the iterators of the surrounding
+    /// `repeat`s that write the array.
     pub fn identify(&self, element: &Element) -> (Version, Vec<Affine>) {
         let writes = |&number: &usize| {
             let nest = &self.program.nests[number];

@@ -1,9 +1,9 @@
 //! Names for the values that a program computes, so that equal ones are counted once.
 //!
-//! A value is a form with affine arguments. `alpha * A[i,k]` has the form "a product of `alpha`
-//! and an element of `A`", and the arguments `i` and `k`. Wherever both are the same, so is the
-//! value: at every `j`, and in every equation. Taking two different values for one only lowers
-//! the limit, so every doubt is settled that way.
+//! A value is a form with affine arguments. `alpha * A[i,k]` has the form "a product of `alpha` and
+//! an element of `A`", and the arguments `i` and `k`. Wherever both are the same, so is the value:
+//! at every `j`, and in every equation. Taking two different values for one only lowers the limit,
+//! so in case of doubt values count as equal.
 
 use crate::arch::isa::Opcode;
 use crate::front::lang::{NodeId, VariableId};
@@ -11,8 +11,9 @@ use crate::poly::{Affine, Set};
 use index_vec::define_index_type;
 use indexmap::IndexSet;
 
-/// An expression has the arguments of all its leaves. One with more than this gets its iterators
-/// in their place, since variables that are read twice would double the number again and again.
+/// An expression has the arguments of all its leaves. If those are more than this, the iterators
+/// that they use become its arguments instead. Otherwise each variable that is read twice would
+/// double the number.
 const MAX_ARGUMENTS: usize = 24;
 
 define_index_type! {
@@ -23,7 +24,8 @@ define_index_type! {
 /// Each form has a fixed number of arguments.
 #[derive(PartialEq, Eq, Hash)]
 pub enum ValueForm {
-    /// The one argument itself. A literal has its bits there.
+    /// An affine expression in the iterators, which is the only argument. A literal is a constant
+    /// one.
     Position,
     /// The arguments are the index, then the rounds of the `repeat`s that write the array.
     Element { array: usize, version: Version },
@@ -34,9 +36,9 @@ pub enum ValueForm {
     Fold { opcodes: Vec<Opcode>, body: FormId, steps: Vec<i64> },
     /// A variable that is not looked into. Its arguments tell its values apart.
     Variable { nest: usize, variable: VariableId },
-    /// The same for a node that has too many [`Case`]s.
+    /// Like `Variable`, for a node that has too many [`Case`]s.
     Node { nest: usize, equation: usize, node: NodeId },
-    /// The same for a value with too many arguments.
+    /// Like `Variable`, for a value that has too many arguments.
     Abridged(FormId, Vec<Affine>),
 }
 
@@ -61,7 +63,7 @@ pub struct DistinctValue {
     pub arguments: Vec<Affine>,
     /// Whether an array or a recurrence goes into it.
     pub has_data: bool,
-    /// Whether it ends in an integer product, which can take in an addition.
+    /// Whether its last operation is an integer product, with which an addition can be fused.
     pub is_product: bool,
 }
 

@@ -10,12 +10,12 @@ use petgraph::algo::tarjan_scc;
 use petgraph::graphmap::DiGraphMap;
 
 pub struct Variables {
-    /// Whether it comes back to itself other than as a mere copy, so that no expression without
-    /// it gives its value.
+    /// Whether the variable depends on itself other than by a plain copy, so that its value cannot
+    /// be written as an expression without it.
     pub is_recurrence: IndexVec<VariableId, bool>,
-    /// Each comes after those that it reads, except for recurrences.
+    /// An evaluation order: each variable comes after those that it reads, except for recurrences.
     pub order: Vec<VariableId>,
-    /// A variable has one value wherever these are the same.
+    /// The iterators that each variable depends on. Where they are equal, so is its value.
     pub iterators: IndexVec<VariableId, Iterators>,
 }
 
@@ -44,7 +44,8 @@ impl Variables {
             order: Vec::new(),
             iterators: index_vec![Iterators::default(); count],
         };
-        // A cycle is cut where it computes, so that the copies in it are still looked into.
+        // Cycles are first cut at variables that compute something, so that the copies in a cycle
+        // can still be looked through. Cycles of copies alone are cut afterwards.
         let computes = |variable| sources(checked, variable).any(|source| source.nodes.len() > 1);
         variables.cut_cycles(checked, computes);
         variables.cut_cycles(checked, |_| true);
@@ -99,7 +100,8 @@ impl Variables {
                 iterators = iterators.with(nest.iterators_of(&source.condition)?);
             }
         }
-        // Handing a value on changes nothing, unless it goes along one of its own iterators.
+        // Propagating a value adds no dependence, unless it moves along an iterator that the value
+        // already depends on.
         let mut with_moves = iterators;
         for (_, definition) in nest.checked.definitions(variable) {
             if let Some(moved) = propagation(definition).map(Iterators::along)

@@ -16,7 +16,7 @@ pub type Counts = BTreeMap<CountedOperation, u128>;
 /// A read or a write in the source.
 pub struct SourceAccess {
     pub nest: usize,
-    /// One of the program's.
+    /// A position among the program's arrays.
     pub array: usize,
     pub index: Vec<Affine>,
     pub points: Set,

@@ -128,7 +128,7 @@ fn schedule(configuration: &ConcreteConfiguration, mapping: &Mapping) -> Value {
                     join(names, "|")
                 });
                 let destinations = node.destinations.iter().map(|leaf| leaf.fragment);
-let destinations = join(destinations.map(|own| queues.destination(own)), ",");
+let destinations = join(destinations.map(|destination| queues.destination(destination)), ",");
                 format!("{} {destinations} {}", node.opcode, join(sources, " "))
             });
             texts.collect::<Value>()

@@ -73,7 +73,7 @@ fn configuration_costs(job: &Job, shares: &[Share]) -> Vec<Cost> {
     costs
 }
 
-/// With their numbers, the most costly first.
+/// Numbers the costs, and sorts them with the most cycles first.
 fn by_cycles(costs: impl IntoIterator<Item = Cost>) -> Vec<(usize, Cost)> {
     let mut numbered: Vec<_> = costs.into_iter().enumerate().collect();
     numbered.sort_by_key(|(_, cost)| Reverse(cost.total_cycles()));
@@ -106,8 +106,9 @@ fn array(array @ Array { name, role, element, shape }: &Array) -> Value {
 fn class(job: &Job, number: usize, cost: Cost) -> Value {
     let PassClass { configuration, placements, patches } = &job.classes[number];
     let arrays = |direction: Direction| {
-        let own = placements.iter().filter(|moving| moving.placement.direction == direction);
-        let numbers: BTreeSet<_> = own.map(|moving| moving.placement.array).collect();
+        let transferred =
+            placements.iter().filter(|moving| moving.placement.direction == direction);
+        let numbers: BTreeSet<_> = transferred.map(|moving| moving.placement.array).collect();
         join(numbers.into_iter().map(|array| &job.arrays[array].name), ", ")
     };
     json!({
@@ -148,7 +149,10 @@ mod tests {
             (JobCursor::new(&job), vec![Cost::default(); job.configurations.len()]);
         while let Some(work) = walk.next(&job).unwrap() {
             let Work::Pass(pass) = work else { continue };
-            let number = job.configurations.iter().position(|own| *own == *pass.configuration);
+            let number = job
+                .configurations
+                .iter()
+                .position(|configuration| *configuration == *pass.configuration);
             let cycles = pass.configuration.settings.host.predicted_cycles;
             walked[number.unwrap()].add(pass.cost(cycles), 1);
         }

@@ -7,7 +7,7 @@ use crate::base::error::join;
 use crate::data::Direction;
 use std::collections::{BTreeMap, BTreeSet};
 
-/// The way of a word from a PE or a bank to another.
+/// The path of a word from a PE or a bank to another.
 pub struct DrawnRoute {
     /// The array or the variable; without a mapping, the register that it leaves by.
     pub carries: String,
@@ -33,7 +33,7 @@ pub fn routes(
     let continued: BTreeSet<_> =
         source_of.iter().filter_map(|(&(pe, _), &source)| driver(pe, source)).collect();
 
-    // A sink has one source, so a route is known from its end.
+    // A sink has only one source, so each route is found by walking back from its last sink.
     let mut routes = Vec::new();
     for &end in source_of.keys().filter(|sink| !continued.contains(sink)) {
         let (mut switches, mut next) = (Vec::new(), Some(end));
@@ -53,8 +53,8 @@ pub fn routes(
 /// The arrays that a bank holds.
 pub fn arrays_in(configuration: &ConcreteConfiguration, bank: u32) -> String {
     let host = &configuration.host;
-    let own = host.placements.iter().filter(|placement| placement.bank == bank);
-    let names: BTreeSet<_> = own.map(|placement| &host.arrays[placement.array].name).collect();
+    let in_bank = host.placements.iter().filter(|placement| placement.bank == bank);
+    let names: BTreeSet<_> = in_bank.map(|placement| &host.arrays[placement.array].name).collect();
     if names.is_empty() { "no array".into() } else { join(names, ", ") }
 }
 

@@ -5,7 +5,8 @@ use crate::artifact::job::Job;
 use crate::instantiate::dma::{Activity, Phase, Timeline};
 use serde_json::{Value, json};
 
-/// From the top. The template has a colour for each [`Activity`], in their order.
+/// The lanes of a chart, from the top. The template has a colour for each [`Activity`], in their
+/// order.
 const LANES: [(&str, &[Activity]); 5] = [
     ("Loads", &[Activity::Loading]),
     ("Configuration", &[Activity::Configuring]),
@@ -64,7 +65,8 @@ fn whole(timeline: &Timeline) -> Value {
         // The highest comes first, and the others cover its lower part.
         for (top, &activity) in activities.iter().enumerate().rev() {
             let heights = timeline.columns.iter().map(|column| {
-                let cycles: f64 = activities[..=top].iter().map(|&own| column[own as usize]).sum();
+                let cycles: f64 =
+                    activities[..=top].iter().map(|&stacked| column[stacked as usize]).sum();
                 (100.0 * cycles / timeline.column_cycles()).round() as u32
             });
             let path = outline(&heights.collect::<Vec<_>>());
@@ -83,7 +85,8 @@ fn outline(heights: &[u32]) -> String {
     format!("M0 0{}V0z", steps.collect::<String>())
 }
 
-/// One bar for neighbouring phases that mean the same in a lane.
+/// A chart of `phases`, cycle by cycle. Neighbouring phases that mean the same in a lane share one
+/// bar.
 fn excerpt(title: &str, job: &Job, phases: &[Phase]) -> Value {
     let start = phases.first().map_or(0, |phase| phase.cycles.start);
     let end = phases.last().map_or(0, |phase| phase.cycles.end);
@@ -91,7 +94,7 @@ fn excerpt(title: &str, job: &Job, phases: &[Phase]) -> Value {
     let mut areas = Vec::new();
     for (lane, (_, activities)) in LANES.iter().enumerate() {
         let meaning = |phase: &Phase| {
-            let activity = phase.activities().find(|own| activities.contains(own))?;
+            let activity = phase.activities().find(|activity| activities.contains(activity))?;
             Some((activity, describe(job, activity, phase)))
         };
         for alike in phases.chunk_by(|a, b| meaning(a) == meaning(b)) {

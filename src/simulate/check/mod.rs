@@ -19,7 +19,7 @@
 //! constants alone are folded, so a wrong constant shows where it meets a symbol or
 //! reaches a bank. Time grows with the number of iterations, and memory with that of operations.
 
-mod chains;
+mod reductions;
 mod store;
 mod sums;
 mod terms;
@@ -44,8 +44,9 @@ const MAX_ITERATIONS: u64 = 1 << 23;
 /// The most memory that a check takes. Most of it goes to the terms.
 const MAX_BYTES: usize = 3 << 30;
 
-/// Beside the terms, it goes to each array element (its copies before and after the run), each
-/// word in a bank (its transfer and the maps of `Checker`) and each instance (value and state).
+/// The memory that a check takes beside the terms: per array element (its copies before and after
+/// the run), per word in a bank (its transfer and the maps of `Checker`), and per instance of a
+/// variable (its value and state).
 const ELEMENT_BYTES: usize = 16;
 const BANK_WORD_BYTES: usize = 256;
 const INSTANCE_BYTES: usize = 5;
@@ -56,12 +57,15 @@ pub struct Findings {
     pub cycles: u64,
 }
 
+/// Checks `job` against `program`. It first requires the operations to be grouped as in the source.
+/// If that fails, it tries again and allows integer operations to be regrouped.
 pub fn check(program: &Program, job: &Job) -> Result<Findings> {
     check_within(MAX_BYTES, Grouping::AsWritten, program, job).or_else(|error| {
-        // The strict check says best where a wrong job goes astray, so its error is kept.
+        // If both checks fail, the first error is reported, because the strict check points more
+        // precisely at where a wrong job goes astray.
         match error.kind() {
             ErrorKind::Failed => check_within(MAX_BYTES, Grouping::Free, program, job)
-                .map_err(|own| if own.kind() == ErrorKind::Failed { error } else { own }),
+                .map_err(|second| if second.kind() == ErrorKind::Failed { error } else { second }),
             _ => Err(error),
         }
     })
@@ -77,11 +81,12 @@ fn check_within(
     let fits =
         |values: &Vec<i64>| signature.arrays(values).is_ok_and(|a| a == job.declared_arrays());
     let Some(parameters) = signature.bind(&job.parameters).ok().filter(fits) else {
-        let (name, own) = (&signature.name, &job.name);
+        let (name, job_name) = (&signature.name, &job.name);
         let message =
-            format!("loop {name} has other parameters or arrays than the bitstream of {own}");
+            format!("loop {name} has other parameters or arrays than the bitstream of {job_name}");
         return Err(Error::bad_input(message).remedy("give the loop that it was made from"));
     };
+    // Estimate the work as if the whole job consisted of passes of its longest configuration.
     let iterations = job.longest_configuration().map_or(0, |longest| {
         let [rows, columns] = longest.region.size.map(u64::from);
         let like_it = job.predicted.cycles.div_ceil(longest.host.predicted_cycles.max(1).into());
@@ -102,7 +107,7 @@ fn check_within(
     let allowance = bytes.checked_sub(data_bytes(job) + instances * INSTANCE_BYTES);
     let allowance = allowance.ok_or_else(too_large)?;
 
-    // The equations form every term that a right job may form.
+    // Evaluate the equations on symbols. This creates every term that a correct job may compute.
     let _task = Task::new(format!("Checking {}", job.name));
     let mut terms = Terms::new(program, &job.arrays, allowance, grouping);
     let mut contents = terms.inputs();
@@ -112,7 +117,8 @@ fn check_within(
         return Err(too_large());
     }
 
-    // The job forms no others, and stores the right ones.
+    // Run the job on the same symbols. The checker stops it when it computes any other term, or
+    // stores a wrong one.
     let mut checker = Checker {
         terms,
         expected,
@@ -132,7 +138,7 @@ fn check_within(
     }
     let cycles = cost?.cycles;
 
-    // No output is left out.
+    // Finally, every array element must hold the term that the equations give it.
     for (array, (words, expected)) in contents.iter().zip(&checker.expected).enumerate() {
         let Some(element) = (0..words.len()).find(|&at| words[at] != expected[at]) else {
             continue;
@@ -152,13 +158,15 @@ fn check_within(
     Ok(Findings { operations: checker.operations, outputs, cycles })
 }
 
-/// Per array of the job, whether just one nest writes it, and that runs once.
+/// For each array of the job, whether exactly one nest writes it and that nest runs exactly once.
 fn written_once(program: &Program, arrays: usize) -> Vec<bool> {
     let mut runs = vec![0; arrays];
     for (number, nest) in program.nests.iter().enumerate() {
         let is_it = |statement: &Statement| matches!(statement, Statement::Nest(n) if *n == number);
-        for (own, &array) in nest.checked.signature.arrays.iter().zip(&nest.arrays) {
-            if own.role.is_output() {
+        for (declaration, &array) in nest.checked.signature.arrays.iter().zip(&nest.arrays) {
+            if declaration.role.is_output() {
+                // A nest that is not at the top level is inside a `repeat`, and counts as several
+                // runs.
                 runs[array] += if program.body.iter().any(is_it) { 1 } else { 2 };
             }
         }
@@ -178,16 +186,18 @@ fn data_bytes(job: &Job) -> usize {
 struct Checker<'a> {
     terms: Terms<'a>,
     expected: Contents,
-    /// Each store to such an array is checked as it happens. The others are checked at the end.
+    /// For each array, whether its elements are written only once. Stores to such an array are
+    /// checked as they happen. The other arrays are checked at the end.
     is_written_once: Vec<bool>,
-    /// The array and element that the host reads from each bank and address after this pass.
+    /// Maps a bank and an address to the array and element that the host reads from there after the
+    /// current pass.
     places: BTreeMap<(u32, u32), (usize, usize)>,
-    /// The bank to which each element of those arrays has been written.
+    /// Maps each element of a write-once array that has been stored to the bank that holds it.
     written: BTreeMap<(usize, usize), u32>,
     operations: u64,
 }
 
-/// The model on terms, which is told before each pass where its outputs belong.
+/// The model running on terms. Before each pass it tells the checker where the outputs belong.
 struct Checked<'a, 'b>(Model<'a, Checker<'b>>);
 
 impl PassRunner for Checked<'_, '_> {

@@ -1,4 +1,5 @@
-//! The checker's memory: each term once, and where the equations first form it.
+//! The checker's table of terms. It holds each term once, with the place and iteration at which the
+//! equations first compute it.
 //!
 //! There is a term per operation of the loop, so this is what limits the sizes that can be checked.
 
@@ -14,7 +15,7 @@ pub enum SymbolicTerm {
     Constant(u32),
     /// An array and an element.
     Input(u32, u32),
-    /// The operands beyond the opcode's own are undefined.
+    /// An operation on earlier terms. Operands that the opcode does not read are undefined.
     Apply(Opcode, [u32; 3]),
     /// The low bits of a term, as an element of a narrow type holds them.
     Narrowed(ElementType, u32),
@@ -27,12 +28,12 @@ struct Origin {
     span: u32,
     /// The number of an iteration in `Store::iterations`.
     iteration: u32,
-    /// Whether an instruction has formed it too.
+    /// Whether an instruction of the job has computed the term as well.
     is_done: bool,
 }
 
-/// The most that a hash table takes for `count` entries of type `T`, each with a control byte.
-/// It doubles when it is seven eighths full, and keeps the old table while it does.
+/// The peak bytes of a hash table with `count` entries of type `T`, each with a control byte. The
+/// table doubles when it is seven eighths full, and the old one stays allocated while it does.
 pub fn table_bytes<T>(count: usize) -> usize {
     count * (size_of::<T>() + 1) * 3 * 8 / 7
 }
@@ -58,7 +59,7 @@ pub struct Store {
 }
 
 impl Store {
-    /// The most memory that it has taken, or takes when it next grows.
+    /// An upper bound on the bytes that the store takes, including the next time that it grows.
     pub fn bytes(&self) -> usize {
         let lists = size_of_val(&self.terms[..]) + size_of_val(&self.iterations[..]);
         lists + lists / 8 + table_bytes::<u32>(self.terms.len())
@@ -76,7 +77,7 @@ impl Store {
         self.numbers.find(self.hasher.hash_one(term), |&known| self.term(known) == term).copied()
     }
 
-    /// `term` must be new.
+    /// Adds a term that is not yet in the store, and returns its number.
     pub fn add(&mut self, term: SymbolicTerm) -> u32 {
         let number = self.count();
         let Self { terms, numbers, hasher, .. } = self;
@@ -122,7 +123,7 @@ impl Store {
         }
     }
 
-    /// Whether an instruction has formed the term; nothing if the equations do not form it.
+    /// Whether an instruction has computed the term, or `None` if the equations never compute it.
     pub fn is_done(&self, number: u32) -> Option<bool> {
         self.terms[number as usize].1.map(|origin| origin.is_done)
     }

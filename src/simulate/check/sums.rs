@@ -1,9 +1,9 @@
-//! Integer sums of multiples that are equal however they are computed, such as `9 * x`,
-//! `(x << 3) + x` and `x + (x << 3)`.
+//! Recognises integer linear combinations that are equal however they are computed, such as
+//! `9 * x`, `(x << 3) + x` and `x + (x << 3)`.
 //!
-//! A sum is known by its constant and by a fingerprint: each term in it has a seeded 128-bit
-//! number, and these are multiplied and added as the terms are. Two sums whose factors differ
-//! modulo 2^32 get one fingerprint with a probability of at most 2^-96.
+//! A sum is identified by its constant and a fingerprint. Each term in the sum gets a pseudo-random
+//! 128-bit number, and these numbers are multiplied and added as the terms are. Two sums whose
+//! factors differ modulo 2^32 get the same fingerprint with a probability of at most 2^-96.
 
 use super::store::table_bytes;
 use crate::arch::isa::Opcode;
@@ -29,8 +29,9 @@ impl Sum {
 }
 
 impl Sums {
-    /// `opcode` of two terms, each with its bits if it is a constant. Nothing unless that is a sum,
-    /// a difference, or a product with a constant.
+    /// The sum that results from applying `opcode` to two terms. Each operand is a term's number,
+    /// with its bits if it is a constant. Returns `None` unless the operation is an addition, a
+    /// subtraction, or a multiplication by a constant.
     pub fn join(&mut self, opcode: Opcode, operands: [(u32, Option<u32>); 2]) -> Option<Sum> {
         let factor = operands[0].1.or(operands[1].1).filter(|_| opcode == Opcode::Mul);
         if factor.is_none() && !matches!(opcode, Opcode::Add | Opcode::Sub) {
@@ -39,7 +40,7 @@ impl Sums {
         let [a, b] = operands.map(|(term, bits)| self.sum_of(term, bits));
         let [x, y] = [a, b].map(|sum| u128::from_le_bytes(sum.fingerprint));
         let fingerprint = match factor {
-            // The constant's own fingerprint is 0.
+            // A constant's fingerprint is 0, so `x + y` is the fingerprint of the other operand.
             Some(factor) => x.wrapping_add(y).wrapping_mul(factor.into()),
             None if opcode == Opcode::Add => x.wrapping_add(y),
             None => x.wrapping_sub(y),
@@ -53,7 +54,8 @@ impl Sums {
             (None, Some(&sum)) => sum,
             (None, None) => {
                 let alone = Sum::new(fastrand::Rng::with_seed(term.into()).u128(..), 0);
-                // Summands that cancel lead back to this term.
+                // Register the term as a sum of one summand, so that `(x + y) - y` is found to be
+                // `x`.
                 self.alias(alone, term);
                 alone
             }
@@ -68,13 +70,13 @@ impl Sums {
         self.terms.get(&sum).copied()
     }
 
-    /// A new term is this sum.
+    /// Records that the newly created `term` is this sum.
     pub fn name(&mut self, sum: Sum, term: u32) {
         self.of_term.insert(term, sum);
         self.alias(sum, term);
     }
 
-    /// An earlier term has turned out to equal this sum.
+    /// Records that an existing term equals this sum, unless the sum already has a term.
     pub fn alias(&mut self, sum: Sum, term: u32) {
         self.terms.entry(sum).or_insert(term);
     }

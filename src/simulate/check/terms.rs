@@ -1,10 +1,11 @@
-//! Terms over the input elements, each stored once and known by its number.
+//! Symbolic terms over the input elements. Each is stored once and referred to by its number.
 //!
-//! They are kept in a normal form, so that equations and instructions meet: constants
-//! are folded, the operands of a commutative operation are sorted, a multiply-accumulate
-//! is a product and a sum, an integer identity is dropped, and a shift left by a constant is a product.
+//! Terms are kept in a normal form, so that an equation and the instructions that implement it give
+//! the same term. Constants are folded, the operands of a commutative operation are sorted, a
+//! multiply-accumulate becomes a product and a sum, an integer identity element is dropped, and a
+//! left shift by a constant becomes a product.
 
-use super::chains::{self, Chain, Chains};
+use super::reductions::{self, FlatReduction, FlatReductions};
 use super::store::{Store, SymbolicTerm, table_bytes};
 use super::sums::{Sum, Sums};
 use crate::arch::isa::Opcode;
@@ -19,10 +20,12 @@ use std::cmp::Reverse;
 /// The term of a bank's word that nobody has written.
 pub const UNDEFINED: u32 = 0;
 
-/// Which terms a job may form beside those of the equations. Its outputs must be theirs in any case.
+/// Which intermediate terms a job may compute beside those of the equations. Its outputs must equal
+/// those of the equations in either case.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Grouping {
-    /// Only those of a reduction that begins with what the source applies to its result.
+    /// Only the partial results of a reduction that starts from the value that the source combines
+    /// with its result, as when `c + sum(...)` is accumulated from `c`.
     AsWritten,
     /// Any integer sum, product, minimum or maximum, and moves of words that nothing uses.
     Free,
@@ -34,16 +37,17 @@ pub struct Terms<'a> {
     store: Store,
     /// The bytes that the terms may take.
     allowance: usize,
-    /// Whether they have needed more. Each new term is then [`UNDEFINED`], and no verdict holds.
+    /// Whether the terms have outgrown the allowance. Each new term is then [`UNDEFINED`], so the
+    /// check can neither pass nor find a fault.
     pub is_full: bool,
     /// The equation that defines each output element.
     definitions: HashMap<(usize, usize), Span>,
-    /// Only for a loop in which a reduction may be regrouped.
-    chains: Option<Chains>,
-    /// The terms that such a reduction may begin with, and what it has made of them so far.
+    /// Present only if the grouping is free or the program has a reduction that may be regrouped.
+    reductions: Option<FlatReductions>,
+    /// The terms that a regrouped reduction may start from, and its partial results so far.
     regrouped: HashSet<u32>,
     grouping: Grouping,
-    /// Only where the grouping is free.
+    /// Present only if the grouping is free.
     sums: Option<Sums>,
 }
 
@@ -59,7 +63,8 @@ impl<'a> Terms<'a> {
         let (definitions, regrouped) = Default::default();
         let regroups = |e: &Equation| e.nodes.indices().any(|x| e.continued_reduction(x).is_some());
         let mut equations = program.nests.iter().flat_map(|nest| &nest.checked.equations);
-        let chains = (grouping == Grouping::Free || equations.any(regroups)).then(Chains::default);
+        let reductions =
+            (grouping == Grouping::Free || equations.any(regroups)).then(FlatReductions::default);
         Self {
             program,
             arrays,
@@ -67,7 +72,7 @@ impl<'a> Terms<'a> {
             allowance,
             is_full: false,
             definitions,
-            chains,
+            reductions,
             regrouped,
             grouping,
             sums: (grouping == Grouping::Free).then(Sums::default),
@@ -97,6 +102,7 @@ impl<'a> Terms<'a> {
         }
     }
 
+    /// The number of `term`, which is added to the store if it is new.
     fn intern(&mut self, term: SymbolicTerm) -> u32 {
         if let Some(known) = self.store.find(term) {
             return known;
@@ -106,8 +112,8 @@ impl<'a> Terms<'a> {
             return UNDEFINED;
         }
         let number = self.store.add(term);
-        if let Some((chain, chains)) = self.chain(term) {
-            chains.name(chain, number);
+        if let Some((reduction, reductions)) = self.reduction(term) {
+            reductions.name(reduction, number);
         }
         if let Some((sum, sums)) = self.sum(term) {
             sums.name(sum, number);
@@ -117,19 +123,19 @@ impl<'a> Terms<'a> {
 
     /// The memory of all that grows with the number of terms.
     fn bytes(&self) -> usize {
-        let chains = self.chains.as_ref().map_or(0, Chains::bytes);
+        let reductions = self.reductions.as_ref().map_or(0, FlatReductions::bytes);
         let sums = self.sums.as_ref().map_or(0, Sums::bytes);
-        self.store.bytes() + chains + sums + table_bytes::<u32>(self.regrouped.len())
+        self.store.bytes() + reductions + sums + table_bytes::<u32>(self.regrouped.len())
     }
 
-    fn chain(&mut self, term: SymbolicTerm) -> Option<(Chain, &mut Chains)> {
+    fn reduction(&mut self, term: SymbolicTerm) -> Option<(FlatReduction, &mut FlatReductions)> {
         let SymbolicTerm::Apply(opcode, [a, b, _]) = term else { return None };
-        // The sums know all that a chain of additions would.
+        // `sums` already recognises every regrouping of additions.
         if opcode == Opcode::Add && self.sums.is_some() {
             return None;
         }
-        let (operands, chains) = ([a, b].map(|x| (x, self.bits(x))), self.chains.as_mut()?);
-        Some((chains.join(opcode, operands)?, chains))
+        let (operands, reductions) = ([a, b].map(|x| (x, self.bits(x))), self.reductions.as_mut()?);
+        Some((reductions.join(opcode, operands)?, reductions))
     }
 
     fn sum(&mut self, term: SymbolicTerm) -> Option<(Sum, &mut Sums)> {
@@ -140,18 +146,23 @@ impl<'a> Terms<'a> {
 
     /// A stored term with the value of this one, in any grouping that is allowed.
     fn equal_term(&mut self, term: SymbolicTerm) -> Option<u32> {
-        let as_chain = self.chain(term).and_then(|(chain, chains)| chains.term(chain));
-        let Some((sum, sums)) = self.sum(term) else { return as_chain };
-        // A product with a constant is both a chain and a sum, and each must lead to the same term.
-        let equal = sums.term(sum).or(as_chain)?;
+        let as_reduction =
+            self.reduction(term).and_then(|(reduction, reductions)| reductions.term(reduction));
+        let Some((sum, sums)) = self.sum(term) else { return as_reduction };
+        // A product with a constant is both a flat reduction and a sum. Both tables must lead to
+        // the same term.
+        let equal = sums.term(sum).or(as_reduction)?;
         sums.alias(sum, equal);
-        if let Some((chain, chains)) = self.chain(term).filter(|_| as_chain.is_none()) {
-            chains.alias(chain, equal);
+        if let Some((reduction, reductions)) =
+            self.reduction(term).filter(|_| as_reduction.is_none())
+        {
+            reductions.alias(reduction, equal);
         }
         Some(equal)
     }
 
-    /// `opcode` must be neither a move nor a multiply-accumulate.
+    /// The normal form of an operation, or an equal term that is already stored. `opcode` must be
+    /// neither a move nor a multiply-accumulate.
     fn normal_form(&mut self, mut opcode: Opcode, mut operands: [u32; 3]) -> SymbolicTerm {
         use Opcode::*;
         let mut bits = operands.map(|operand| self.bits(operand));
@@ -165,7 +176,7 @@ impl<'a> Terms<'a> {
             _ => {}
         }
         let is_identity = |&x: &usize| {
-            self.bits(operands[x]).is_some_and(|bits| chains::identity(opcode) == Some(bits))
+            self.bits(operands[x]).is_some_and(|bits| reductions::identity(opcode) == Some(bits))
         };
         if let Some(x) = (0..2).find(is_identity) {
             return self.store.term(operands[1 - x]);
@@ -174,14 +185,15 @@ impl<'a> Terms<'a> {
             operands[..2].sort_unstable();
         }
         let term = SymbolicTerm::Apply(opcode, operands);
-        if self.chains.is_none() {
+        if self.reductions.is_none() {
             return term;
         }
         let equal = self.store.find(term).or_else(|| self.equal_term(term));
         equal.map_or(term, |equal| self.store.term(equal))
     }
 
-    /// The result of an instruction, or else what the equations have in its place.
+    /// The term that an instruction computes. If the equations have no such term, the error
+    /// describes the most similar one that they do have.
     pub fn recognise(&mut self, opcode: Opcode, operands: [u32; 3]) -> Result<u32, String> {
         let ([a, b, c], is_free) = (operands, self.grouping == Grouping::Free);
         let sum = match opcode {
@@ -192,8 +204,9 @@ impl<'a> Terms<'a> {
             Opcode::Msub => Opcode::Sub,
             _ => {
                 let term = self.normal_form(opcode, operands);
-                // Such a partial result is in no equation. Its reduction's last one has to be.
-                let is_associative = chains::identity(opcode).is_some();
+                // A partial result of a regrouped reduction appears in no equation, so it may be a
+                // new term. Only the reduction's final result has to match.
+                let is_associative = reductions::identity(opcode).is_some();
                 let regroups = is_associative
                     && operands[..2].iter().any(|operand| self.regrouped.contains(operand));
                 let is_shift = opcode == Opcode::Shl && self.bits(b).is_some();
@@ -210,11 +223,14 @@ impl<'a> Terms<'a> {
                 return Ok(known);
             }
         };
+        // A multiply-accumulate is checked as a product and then a sum or a difference.
         let product = self.recognise(Opcode::Mul, operands)?;
         self.recognise(sum, [c, product, c])
     }
 
-    /// The first term of the equations that is still to do and shares the most with a wrong one.
+    /// Describes, for an error message, the term of the equations that a wrong operation was
+    /// probably meant to be. It prefers the most shared non-constant operands, then the same
+    /// opcode, then a term that the job has not computed yet.
     fn nearest(&self, opcode: Opcode, operands: [u32; 3]) -> String {
         let ranked = (0..self.store.count()).filter_map(|number| {
             let SymbolicTerm::Apply(right_opcode, right) = self.store.term(number) else {
@@ -309,14 +325,15 @@ impl Arithmetic for Terms<'_> {
             return UNDEFINED;
         }
         let ([a, b, _], zero, ones) = (of, self.constant(0), self.constant(!0));
-        // The reference folds constants, so a wrong opcode here cannot agree with the mapper's.
+        // Constants are folded by the reference evaluator and not through the opcodes below. So if
+        // this table and the mapper chose the same wrong opcode, the results would still differ.
         if let [Some(a), Some(b), Some(c)] = of.map(|term| self.bits(term)) {
             return self.constant(numbers::apply(operator, element, [a, b, c]));
         }
         if let Some((reduction, seed)) = site.equation.continued_reduction(site.node) {
             self.regrouped.insert(of[usize::from(seed > reduction)]);
         }
-        // For `i32`, `u32` and `f32`.
+        // Picks the opcode for the element type from those for `i32`, `u32` and `f32`.
         let typed = |opcodes: [Opcode; 3]| opcodes[element as usize];
         let (opcode, operands) = match operator {
             Operator::Cast(to) if (to == ElementType::F32) == (element == ElementType::F32) => {
@@ -372,7 +389,8 @@ impl Arithmetic for Terms<'_> {
         match self.store.term(word) {
             SymbolicTerm::Undefined => word,
             SymbolicTerm::Constant(bits) => self.constant(numbers::written(element, bits)),
-            // Only the narrowest counts, so copying to and fro makes no new terms.
+            // Only the narrowest conversion has an effect, so copying a value back and forth
+            // between arrays creates no new terms.
             SymbolicTerm::Narrowed(earlier, _) if earlier == element => word,
             SymbolicTerm::Input(array, _) if self.arrays[array as usize].element == element => word,
             SymbolicTerm::Narrowed(earlier, wide) if earlier.bytes() >= element.bytes() => {

@@ -9,8 +9,9 @@ use crate::base::error::{Error, Result, join};
 use crate::hardware::board::protocol::BridgeCommand;
 use crate::simulate::model::Bits;
 
-/// The board counts the array's cycles. Those of the bus are what the testbench's host would
-/// take for the same accesses, since the serial line sets the real pace.
+/// Runs passes on a board. The array's cycles are measured by the board. The bus cycles are
+/// computed as the testbench's host would need them, since real time is dominated by the serial
+/// line.
 pub struct BoardRunner<'a> {
     pub link: SerialLink<'a>,
     time_limit: Option<u32>,
@@ -22,7 +23,8 @@ impl PassRunner for BoardRunner<'_> {
             self.load(&pass.configuration.words)?;
         }
         let (link, settings) = (&mut self.link, &pass.configuration.settings);
-        // An output that is never written must not pass for what an earlier pass has left.
+        // Poison the output words, so that an output that is never written cannot look right
+        // because of what an earlier pass has left there.
         for (address, count) in spans(&pass.reads, &job.architecture) {
             link.write(BridgeCommand::Write, address, &vec![Bits::UNDEFINED; count])?;
         }
@@ -43,7 +45,8 @@ impl PassRunner for BoardRunner<'_> {
     }
 }
 
-/// The bus address and the length of each stretch of runs that follow one another in a bank.
+/// Merges runs that are adjacent in a bank, and gives the bus address and word count of each
+/// result.
 fn spans(runs: &[Run], architecture: &Architecture) -> impl Iterator<Item = (u32, usize)> {
     let stretches = runs.chunk_by(|a, b| (a.bank, a.address + a.count) == (b.bank, b.address));
     stretches.map(|all| {
@@ -53,7 +56,7 @@ fn spans(runs: &[Run], architecture: &Architecture) -> impl Iterator<Item = (u32
 }
 
 impl<'a> BoardRunner<'a> {
-    /// It stops any loop that the board is running.
+    /// Checks that the board holds this architecture, and stops any loop that it is running.
     pub fn new(
         mut link: SerialLink<'a>,
         architecture: &Architecture,
@@ -87,7 +90,8 @@ impl<'a> BoardRunner<'a> {
         let read = |link: &mut SerialLink, offset| {
             Ok(link.read(registers::of_corner(corner, offset), 1)?[0])
         };
-        // The board's counter wraps, so this one adds up its steps.
+        // The board's cycle counter wraps around, so `counted` adds up the differences between
+        // polls.
         let (mut counted, mut last) = (0, 0);
         loop {
             let (status, cycles): (u32, u32) =

@@ -17,8 +17,9 @@ fn root() -> Result<PathBuf> {
     })
 }
 
-/// The file `name` in the cache. If it is missing, `build` makes it in the empty folder
-/// that it gets, and returns its path. `waiting` wraps the time that this may take.
+/// Returns the path of the file `name` in the cache. If the file is missing, `build` is called with
+/// an empty folder, and returns the path of the file that it has built there. `waiting` is given
+/// the slow part to run, so that it can show progress.
 pub fn entry(
     name: &str,
     waiting: impl FnOnce(&mut dyn FnMut() -> Result<()>) -> Result<()>,

@@ -1,4 +1,4 @@
-//! Results against the reference's, one array at a time.
+//! Compares results with those of the reference, one array at a time.
 
 use crate::base::error::{Error, Result};
 use crate::data::Array;

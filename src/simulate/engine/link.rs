@@ -1,7 +1,7 @@
 //! The array's bus, through a serial port and the board shell.
 //!
-//! One request is under way at a time. It is sent again until its reply comes whole, which
-//! is safe since the shell carries out a repeated write only once.
+//! Only one request is outstanding at a time. It is sent again until an undamaged reply arrives.
+//! That is safe because the shell carries out a repeated write only once.
 
 use crate::base::error::{Error, Result};
 use crate::hardware::board::ftdi;
@@ -12,7 +12,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 const ATTEMPTS: u32 = 8;
-/// Attempt `n` waits `n` times this, beside twice the time that its bytes take.
+/// The time-out of attempt `n` is `n` times this, plus twice the transmission time of its bytes.
 const PATIENCE: Duration = Duration::from_millis(100);
 
 pub struct SerialLink<'a> {
@@ -61,7 +61,8 @@ impl<'a> SerialLink<'a> {
         Ok(words)
     }
 
-    /// To consecutive addresses, or with [`BridgeCommand::Send`] to one.
+    /// Writes `words` to consecutive addresses, or all to the same address if the command is
+    /// [`BridgeCommand::Send`].
     pub fn write(&mut self, command: BridgeCommand, mut address: u32, words: &[u32]) -> Result<()> {
         for words in words.chunks(MAX_WORDS) {
             self.exchange(command, address, words.len(), words)?;
@@ -85,6 +86,8 @@ impl<'a> SerialLink<'a> {
         header.set_sequence(self.sequence.into());
         let request = frame(&[&[header.0, address], words].concat());
         let reply_words = 2 + count - words.len();
+        // The bits on the line for request and reply. A byte takes ten, with its start and stop
+        // bits.
         let bits = 10 * (request.len() + 4 * reply_words + 6) as u32;
         let mut is_silent = true;
         for attempt in 1..=ATTEMPTS {
@@ -141,7 +144,8 @@ impl<'a> SerialLink<'a> {
     }
 }
 
-/// Two hosts on one port would spoil each other's runs. Windows refuses the second itself.
+/// Locks the port, because two hosts on it would spoil each other's runs. Windows needs no lock, as
+/// it refuses to open a port twice.
 fn claim(_port: &SerialPort) -> io::Result<()> {
     #[cfg(unix)]
     {

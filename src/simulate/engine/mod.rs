@@ -1,7 +1,7 @@
 //! Running a job on the Verilog under a simulator, or on a board, and judging the results.
 //!
-//! Each engine is a [`crate::artifact::job::Target`], as the model is: it gets a pass's bitstream and
-//! words, and gives the words that are read back and the cycles.
+//! Like the model, each engine is a [`PassRunner`]: it gets a pass's bitstream and input words, and
+//! returns the output words and the cycles.
 
 #[cfg(feature = "board")]
 mod board;
@@ -36,9 +36,9 @@ use crate::simulate::model::{Bits, Model, SideBySide};
 pub struct Execution<'a> {
     pub job: &'a Job,
     pub contents: &'a mut Contents,
-    /// Cycles after which a pass counts as hung, if not those that its configuration allows.
+    /// The cycles after which a pass counts as hung. `None` uses the limit in its configuration.
     pub time_limit: Option<u32>,
-    /// It matters only with a memory port.
+    /// The simulated memory, which is used only if the architecture has a memory port.
     pub memory: SimulatedMemory,
 }
 
@@ -48,7 +48,8 @@ impl Execution<'_> {
         self.carry_out(&mut SideBySide(Model::new(&mut Bits, time_limit)))
     }
 
-    /// With a model of the host, or of the memory port if there is one.
+    /// Runs the job's passes on `array`. The data is moved by a model of the memory port if there
+    /// is one, and otherwise by a model of the host.
     fn carry_out(self, array: &mut impl PassRunner) -> Result<Cost> {
         match self.job.architecture.memory {
             Some(_) => self.job.carry_out_on_port(self.memory.latency, self.contents, array),
@@ -56,7 +57,8 @@ impl Execution<'_> {
         }
     }
 
-    /// A simulator that has been built for it leaves its waveform in `waveform`, even if the run fails.
+    /// Runs the job on the Verilog. A simulator from [`Simulator::tracing`] leaves its waveform in
+    /// `waveform`, even if the run fails.
     pub fn run_on(self, simulator: &Simulator, waveform: &mut Vec<u8>) -> Result<Cost> {
         if self.job.architecture.memory.is_some() {
             return self.run_through_port(simulator, waveform);

@@ -1,5 +1,5 @@
-//! A job on the Verilog of an architecture with a memory port. The simulation runs by itself, and
-//! leaves its memory in a file.
+//! Runs a job on the Verilog of an architecture with a memory port. The simulation needs no
+//! interaction, and writes its final memory contents to a file.
 
 use super::Execution;
 use super::scratch::ScratchFolder;
@@ -66,9 +66,12 @@ fn read_words(path: &Path) -> Result<Vec<u32>> {
     lines.enumerate().map(word).collect()
 }
 
-/// Fails if the job has changed any byte but those of its outputs and its scratch memory.
+/// Copies the outputs from the final memory `words` into `contents`. Fails if the job has changed
+/// any byte outside its outputs and its scratch memory.
 fn take_outputs(image: &CommandImage, words: Vec<u32>, contents: &mut Contents) -> Result<()> {
     let after = crate::artifact::bitstream::to_bytes(&words);
+    // Rebuild the memory as it was before the run, but with the final bytes wherever the job may
+    // write. Any remaining difference from `after` is a stray write.
     let mut before = POISON.to_le_bytes().repeat(words.len());
     let addresses = image.layout.simulated_addresses();
     let mut put =
@@ -79,13 +82,13 @@ fn take_outputs(image: &CommandImage, words: Vec<u32>, contents: &mut Contents) 
     );
     for (number, (array, place)) in image.job.arrays.iter().zip(&image.layout.places).enumerate() {
         let start = (addresses[place.buffer] + place.start) as usize;
-        let own = &after[start..][..array.elements() * place.element_bytes as usize];
+        let array_bytes = &after[start..][..array.elements() * place.element_bytes as usize];
         if ![Role::In, Role::Scratch].contains(&array.role) {
-            contents[number] = array.element.words_in(own);
+            contents[number] = array.element.words_in(array_bytes);
         }
         match array.role.is_input() {
             true => put(start, &array.element.to_memory(&contents[number])),
-            false => put(start, own),
+            false => put(start, array_bytes),
         }
     }
     match before.iter().zip(&after).position(|(before, after)| before != after) {

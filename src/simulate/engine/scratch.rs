@@ -5,8 +5,8 @@ use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use tempfile::TempDir;
 
-/// It goes away even if this process is killed: a shell waits for the end of a pipe from here, and
-/// then removes it.
+/// A folder that is removed even if this process is killed. A shell reads from a pipe that this
+/// process holds open, and removes the folder when the pipe closes.
 pub struct ScratchFolder {
     folder: TempDir,
     cleaner: Child,
@@ -18,7 +18,7 @@ impl ScratchFolder {
         let mut shell = Command::new("/bin/sh");
         shell.args(["-c", r#"read -r _; rm -rf -- "$0""#]).arg(folder.path());
         shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
-        // In a process group of its own, it does not get the terminal's interrupt.
+        // The shell gets its own process group, so that Ctrl-C in the terminal does not kill it.
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut shell, 0);
         Ok(Self { cleaner: shell.spawn()?, folder })

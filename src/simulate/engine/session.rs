@@ -1,7 +1,7 @@
 //! A simulator that runs beside this program, and takes its steps from a pipe.
 //!
-//! What a pass writes depends on what earlier ones have read, so its steps are only sent once
-//! those have been answered. The simulation waits meanwhile, and counts no cycle for it.
+//! The inputs of a pass can depend on the outputs of earlier passes, so its steps are sent only
+//! after those have been answered. Simulated time stands still while the simulator waits.
 
 use super::scratch::ScratchFolder;
 use super::simulator::{Simulator, cannot_run, no_scratch_space};
@@ -21,20 +21,21 @@ pub struct Session<'a> {
     time_limit: Option<u32>,
     folder: ScratchFolder,
     process: Child,
-    /// Closing it ends the simulation.
+    /// The pipe to the simulator. Closing it ends the simulation.
     steps: Option<ChildStdin>,
     lines: Lines<BufReader<ChildStdout>>,
-    /// What it has printed that answers no step.
+    /// The simulator's output lines that are not replies to a step.
     messages: String,
 }
 
 /// What the testbench answers to the steps of one pass.
 #[derive(Default)]
 struct Replies {
-    /// The cycles up to the configuration, and for it, the poison, the inputs, the run and the outputs.
+    /// The cycles of the pass's six phases: the time before it, loading the configuration,
+    /// poisoning the output words, writing the inputs, running, and reading the outputs.
     laps: Vec<u64>,
     cycles: u64,
-    /// Nothing for a word with undefined bits.
+    /// The words that were read, with `None` for one that has undefined bits.
     words: Vec<Option<u32>>,
 }
 
@@ -54,7 +55,8 @@ impl<'a> Session<'a> {
         Ok(Self { simulator, time_limit, folder, process, steps, lines, messages: String::new() })
     }
 
-    /// Fails with the testbench's own messages, unless it passes. `waveform` is set either way.
+    /// Ends the simulation, and fails with the testbench's messages unless it has passed.
+    /// `waveform` is set in both cases.
     pub fn end(mut self, waveform: &mut Vec<u8>) -> Result<()> {
         let verdict = self.verdict();
         *waveform = fs::read(self.folder.path().join("waveform.vcd")).unwrap_or_default();
@@ -72,11 +74,13 @@ impl<'a> Session<'a> {
         self.simulator.judge(&std::process::Output { status, stdout, stderr })
     }
 
-    /// Nothing if the simulation ends before it has answered.
+    /// Sends the steps of one pass and collects the replies. Returns `None` if the simulation ends
+    /// before it has answered.
     fn exchange(&mut self, steps: &str) -> Option<Replies> {
         let (pipe, mut replies) = (self.steps.as_mut()?, Replies::default());
         std::thread::scope(|scope| {
-            // The answers begin before the steps end, and neither pipe holds them all.
+            // Write from another thread: replies arrive before all steps are sent, and either pipe
+            // could otherwise fill up and block both processes.
             scope.spawn(|| pipe.write_all(steps.as_bytes()));
             while replies.laps.len() < LAPS {
                 let line = self.lines.next()?.ok()?;

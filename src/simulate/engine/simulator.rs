@@ -65,19 +65,19 @@ pub struct Simulator {
 /// What a testbench that passed has reported.
 #[cfg(test)]
 pub struct Log {
-    /// One per `wait`.
+    /// The cycles of the run, for each `wait` step.
     pub cycles: Vec<u32>,
-    /// One per `read` or `try`; nothing for a word with undefined bits.
+    /// The word of each `read` or `try` step, or `None` if it has undefined bits.
     pub results: Vec<Option<u32>>,
 }
 
 impl Simulator {
-    /// Finds the simulator in the cache, or builds it and shows that it does.
+    /// Finds the simulator in the cache, or else builds it while showing progress.
     pub fn new(tool: Tool, architecture: &Architecture) -> Result<Self> {
         Self::cached(tool, architecture, "")
     }
 
-    /// The same for one that records a waveform, and is slower.
+    /// Like [`Self::new`], but the simulator records a waveform and is slower.
     pub fn tracing(tool: Tool, architecture: &Architecture) -> Result<Self> {
         Self::cached(tool, architecture, "-vcd")
     }
@@ -151,7 +151,7 @@ impl Simulator {
 /// A `make` that takes no options or variables from one that may have started this program.
 fn make() -> Command {
     let mut make = Command::new("make");
-    // It runs in another folder, where a relative path would lead elsewhere.
+    // `make` runs in another folder, so a relative `TMPDIR` has to be made absolute.
     make.envs(std::path::absolute(std::env::temp_dir()).map(|folder| ("TMPDIR", folder)));
     for variable in ["MAKEFLAGS", "GNUMAKEFLAGS", "MAKEFILES"] {
         make.env_remove(variable);

@@ -14,7 +14,7 @@ use vcd::{Command, Header, IdCode, Parser, ScopeItem, TimescaleUnit, Value};
 /// Time steps per cycle, as in the testbench.
 const PERIOD: u64 = 10;
 
-/// The model, with a witness that sees every cycle of every pass.
+/// The model, with a callback that sees every cycle of every pass.
 struct Watched<'a, F> {
     model: Model<'a, Bits>,
     watch: F,
@@ -33,7 +33,8 @@ struct Signal {
     last: Option<u64>,
 }
 
-/// One pass follows the other in the waveform, without the time of the bus between them.
+/// Writes the model's waveform. The passes follow each other directly, without the bus transfers
+/// between them.
 struct WaveformRecorder<W: Write> {
     writer: vcd::Writer<W>,
     probes: Vec<NamedProbe>,
@@ -55,8 +56,8 @@ impl<W: Write> WaveformRecorder<W> {
         let (region, size) = (job.region(), job.architecture.size());
         for pe in Position::all(size).filter(|&pe| region.contains(pe, size)) {
             writer.add_module(&scope(pe))?;
-            let own = probes.iter().map(|probe| wire(&mut writer, probe.bits, &probe.name));
-            signals.insert(pe, own.collect::<io::Result<_>>()?);
+            let pe_signals = probes.iter().map(|probe| wire(&mut writer, probe.bits, &probe.name));
+            signals.insert(pe, pe_signals.collect::<io::Result<_>>()?);
             writer.upscope()?;
         }
         writer.upscope()?;
@@ -64,14 +65,14 @@ impl<W: Write> WaveformRecorder<W> {
         Ok(Self { writer, probes, cycle, signals, time: 0 })
     }
 
-    fn record(&mut self, machine: &RegionState) -> io::Result<()> {
+    fn record(&mut self, state: &RegionState) -> io::Result<()> {
         let Self { writer, probes, cycle, signals, time } = self;
         writer.timestamp(*time)?;
         *time += PERIOD;
-        cycle.set(machine.cycle.into(), writer)?;
-        for (number, pe) in machine.positions().enumerate() {
+        cycle.set(state.cycle.into(), writer)?;
+        for (number, pe) in state.positions().enumerate() {
             for (named, signal) in probes.iter().zip(signals.get_mut(&pe).into_iter().flatten()) {
-                signal.set(machine.probe(number, named.probe), writer)?;
+                signal.set(state.probe(number, named.probe), writer)?;
             }
         }
         Ok(())
@@ -92,9 +93,9 @@ impl Signal {
 /// A simulator's waveform, read up to some time.
 struct Replay<R> {
     parser: Parser<R>,
-    /// By the last scope and the name.
+    /// Each signal's code, by its innermost scope and its name.
     codes: HashMap<(String, String), IdCode>,
-    /// Nothing for a value with undefined bits.
+    /// Each signal's current value, or `None` if it has undefined bits.
     values: HashMap<IdCode, Option<u64>>,
 }
 
@@ -163,7 +164,7 @@ impl Execution<'_> {
     pub fn trace_on_model(self, waveform: impl Write) -> Result<Cost> {
         let unwritable = |error| Error::bad_input(format!("cannot write the waveform: {error}"));
         let mut recorder = WaveformRecorder::new(self.job, waveform).map_err(unwritable)?;
-        self.watch(|machine| recorder.record(machine).map_err(unwritable))
+        self.watch(|state| recorder.record(state).map_err(unwritable))
     }
 
     /// Runs the model beside a simulator's waveform of the same job, and fails with the
@@ -173,15 +174,17 @@ impl Execution<'_> {
         let corner = format!("corner_{}", CORNERS[self.job.region().corner as usize]);
         let [running, cycle] = [replay.code(&corner, "running")?, replay.code(&corner, "cycle")?];
         let mut codes = Vec::new();
-        self.watch(|machine| {
-            let now = machine.cycle;
+        self.watch(|state| {
+            let now = state.cycle;
+            // A new pass may use other PEs, so the codes of their signals are looked up again.
             if now == 0 {
                 codes.clear();
             }
-            for pe in machine.positions().skip(codes.len()) {
-                let own = probes.iter().map(|named| replay.code(&scope(pe), &named.name));
-                codes.push(own.collect::<Result<Vec<_>>>()?);
+            for pe in state.positions().skip(codes.len()) {
+                let pe_codes = probes.iter().map(|named| replay.code(&scope(pe), &named.name));
+                codes.push(pe_codes.collect::<Result<Vec<_>>>()?);
             }
+            // Advance the simulator's waveform to the same cycle of the run.
             while [running, cycle].map(|code| replay.value(code)) != [Some(1), Some(now.into())] {
                 if !replay.advance()? {
                     return Err(Error::failed(format!(
@@ -189,9 +192,9 @@ impl Execution<'_> {
                     )));
                 }
             }
-            for (number, (pe, codes)) in machine.positions().zip(&codes).enumerate() {
+            for (number, (pe, codes)) in state.positions().zip(&codes).enumerate() {
                 for (NamedProbe { probe, name, .. }, &code) in probes.iter().zip(codes) {
-                    let (modelled, simulated) = (machine.probe(number, *probe), replay.value(code));
+                    let (modelled, simulated) = (state.probe(number, *probe), replay.value(code));
                     if simulated != Some(modelled) {
                         let simulated =
                             simulated.map_or("undefined".into(), |word| format!("{word:#x}"));

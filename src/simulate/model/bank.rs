@@ -1,7 +1,8 @@
 //! The I/O banks and their address generators.
 //!
-//! A generator depends on nothing else, so it runs ahead by a [`Stretch`] at a time. Nothing is
-//! stored in a bank that reads, so its words can be fetched early too.
+//! An address generator does not depend on the rest of the array, so the model advances it by a
+//! whole [`Stretch`] at a time. The array never stores into an input bank, so that bank's words can
+//! be fetched ahead of time too.
 
 use super::scanner::Scanner;
 use super::{Fault, Words};
@@ -14,20 +15,22 @@ use std::collections::binary_heap::{BinaryHeap, PeekMut};
 
 const NEVER: u64 = u64::MAX;
 
-/// A bank that is not enabled for more cycles than this is set aside until then.
+/// A bank that stays disabled for more cycles than this is put to sleep, and costs no time until
+/// its next read.
 const SHORT_PAUSE: u64 = 32;
 
-/// Words that are fetched at once. Full banks exceed the host's first cache, and it can wait for
-/// many words in the time of one.
+/// How many words are fetched at once. Full banks do not fit the host's first-level cache, and the
+/// cache misses of a batch overlap.
 const BATCH: usize = 64;
 
-/// Those of one pass.
+/// The banks that one pass uses.
 pub struct PassBanks<'a, T> {
     pub all: Vec<Bank<'a, T>>,
-    /// Those that read, or soon will, and those that are set aside until their `due`.
+    /// Indices into `all`. The awake banks are reading, or soon will. The others sleep until their
+    /// `due` cycle.
     awake: Vec<usize>,
     asleep: BinaryHeap<Reverse<(u64, usize)>>,
-    /// The first cycle in which none is busy.
+    /// The first cycle in which no bank is busy.
     pub end: u64,
 }
 
@@ -38,7 +41,8 @@ impl<'a, T: Copy + Default> PassBanks<'a, T> {
         Self { all, awake: Vec::new(), asleep, end }
     }
 
-    /// Ends a cycle. `send` gets each word that was read in the last, with its bank's position.
+    /// Ends a cycle. `send` gets each word that was read in the previous cycle, with the index of
+    /// its bank in `all`.
     #[inline]
     pub fn step(
         &mut self,
@@ -73,33 +77,34 @@ pub struct Bank<'a, T> {
     settings: &'a BankSettings,
     pub site: BankSite,
     depth: u32,
-    /// It stands at the end of `stretch`.
+    /// The address generator, which has already advanced to the end of `stretch`.
     scanner: Scanner<'a>,
     stretch: Stretch,
-    /// The first cycle whose read, if it has one, is not in `batch`.
+    /// The first cycle that `batch` does not cover, at which the bank must fetch again.
     due: u64,
     batch: [T; BATCH],
-    /// How many of those are sent, and the cycle in which the next is in the read register.
+    /// How many words of `batch` have been sent, and the cycle in which the next one is in the read
+    /// register.
     sent: usize,
     sends_in: u64,
     memory: Vec<T>,
 }
 
-/// Iterations in which a bank is not enabled, or in which it is and its address moves evenly.
-/// Either all these addresses are in the bank, or none is.
+/// Consecutive iterations in which a bank is either disabled throughout, or enabled with an address
+/// that changes by `slope` per iteration. Either all these addresses are in range, or none is.
 #[derive(Default)]
 struct Stretch {
-    /// The cycle in which the first begins, and that after the last.
+    /// The cycle in which the first iteration begins. `end` is the cycle after the last iteration.
     start: u64,
     end: u64,
     interval: u64,
-    /// That of the first. Nothing if the bank is not enabled.
+    /// The address in the first iteration, or `None` if the bank is disabled.
     address: Option<i32>,
     slope: i32,
 }
 
 impl Stretch {
-    /// Nothing if the bank is not enabled in this cycle, which is before `end`.
+    /// The address in `cycle`, which must be before `end`, or `None` if the bank is disabled then.
     fn address_in(&self, cycle: u64) -> Option<i32> {
         let first = self.address?;
         let iterations = cycle.checked_sub(self.start)? / self.interval;
@@ -141,7 +146,8 @@ impl<'a, T: Copy + Default> Bank<'a, T> {
         (self.settings.bank, self.memory)
     }
 
-    /// Fetches the words of the reads from `due` on, in that cycle.
+    /// Fetches the next batch of words, starting with the read in cycle `due`. It is called in that
+    /// cycle.
     #[inline(never)]
     fn fetch(&mut self, undefined: T) -> Result<(), String> {
         if self.due >= self.stretch.end {
@@ -201,6 +207,8 @@ impl<'a, T: Copy + Default> Bank<'a, T> {
         let Some(start) = scanner.cycle() else {
             return self.stretch = Stretch { end: NEVER, ..Stretch::default() };
         };
+        // Accumulator 0 is the address. The others are guards, which must all be non-negative. The
+        // stretch ends where a guard changes sign or the address enters or leaves the bank.
         let (mut is_enabled, mut span) = scanner.in_box();
         for guard in 1..scanner.accumulators() {
             is_enabled &= scanner.value(guard) >= 0;

@@ -1,4 +1,4 @@
-//! The global controller, and the way of its signals to the PEs.
+//! The global controller, and the network that carries its signals to the PEs.
 
 use super::Fault;
 use super::layers::{ControlWord, Layers, SignalLink, SignalSource};
@@ -9,7 +9,8 @@ use crate::artifact::config::{ConcreteConfiguration, ControllerSettings, PeSetti
 
 pub struct ControlNetwork<'a> {
     controller: Controller<'a>,
-    /// Signals that the controller has worked out in the last cycle, and those that it shows.
+    /// The controller's two pipeline stages: the signals that it computed in the previous cycle, if
+    /// any, and the signals on its output.
     fresh: ControlWord,
     shown: ControlWord,
     layers: Layers,
@@ -44,7 +45,7 @@ impl<'a> ControlNetwork<'a> {
         }
     }
 
-    /// One per PE.
+    /// The control signals that each PE sees in this cycle.
     pub fn words(&self) -> &[ControlWord] {
         &self.layers.words
     }
@@ -81,14 +82,15 @@ impl<'a> Controller<'a> {
         }
     }
 
-    /// Returns the signals of the iteration that begins in this cycle, unless no comparator can
-    /// have got another result than in the last.
+    /// Returns the signals of the iteration that begins in this cycle. Returns `None` if none
+    /// begins, or if it was skipped because no comparator's result can have changed.
     #[inline]
     pub fn step(&mut self, cycle: u64) -> ControlWord {
         (self.scanner.cycle() == Some(cycle)).then(|| self.next_signals())
     }
 
-    /// Passes the iterations for which they hold.
+    /// Computes the signals of the current iteration, and advances the scanner past the following
+    /// iterations for which they are sure to stay the same.
     fn next_signals(&mut self) -> u64 {
         let (scanner, mut results, mut span) = (&self.scanner, 0, self.scanner.rest_of_row());
         for comparator in self.settings.comparators.iter().rev() {
@@ -100,6 +102,7 @@ impl<'a> Controller<'a> {
                     scanner.value(accumulator)
                 }
             };
+            // The innermost counter is the only one that moves within a row.
             if operand == 0 && value < threshold {
                 span = span.min(threshold.abs_diff(value));
             }
@@ -109,6 +112,7 @@ impl<'a> Controller<'a> {
         if let Some((_, signals)) = self.known.filter(|known| known.0 == results) {
             return signals;
         }
+        // Each signal is an OR of terms, and each term an AND of comparator results.
         let terms = self.settings.terms.iter();
         let met = terms.filter(|term| term.ones & !results == 0 && term.zeros & results == 0);
         self.known.insert((results, met.fold(0, |signals, term| signals | term.signals))).1

@@ -25,9 +25,9 @@ impl Destinations {
         let mut set = Self::default();
         for destination in all {
             match destination {
-                Destination::General(own) => set.general |= 1 << own,
-                Destination::Feedback(own) => set.feedback |= 1 << own,
-                Destination::Output(own) => set.output |= 1 << own,
+                Destination::General(register) => set.general |= 1 << register,
+                Destination::Feedback(register) => set.feedback |= 1 << register,
+                Destination::Output(register) => set.output |= 1 << register,
             }
         }
         set
@@ -39,7 +39,7 @@ impl Destinations {
         general.chain(feedback).chain(members(self.output).map(Destination::Output))
     }
 
-    /// Adds `other`, and says whether one of them was there.
+    /// Adds the registers of `other`, and returns whether any of them was already in the set.
     #[inline]
     pub fn add_meets(&mut self, other: Self) -> bool {
         let Self { general, feedback, output } = *self;

@@ -1,4 +1,4 @@
-//! The wrappers' data layers, as the words that are on their way.
+//! The wrappers' data layers. Only the words that are in flight are modelled.
 //!
 //! A stage is a register that holds a word for one cycle: an output register, the register of a
 //! sink that leads out of its wrapper, or a bank's read register, whose word is kept by the bank.
@@ -12,10 +12,11 @@ use crate::artifact::config::{ConcreteConfiguration, PeSettings};
 use crate::data::Direction;
 use std::collections::BTreeMap;
 
-/// Where its word goes. PEs and banks are numbered as the machine lists them.
+/// The destinations of a stage's word. PEs and banks are numbered as in `RegionState`.
 #[derive(Clone, Default)]
 struct Stage {
-    /// Most have at most one input register, so that is kept apart.
+    /// The first input register that it feeds. Most stages feed at most one, so this saves going
+    /// through `others`.
     input: Option<InputFifo>,
     others: Vec<Hop>,
     bank: Option<usize>,
@@ -34,7 +35,7 @@ enum Hop {
 }
 
 impl Stage {
-    /// To input registers and to further stages.
+    /// Passes `word` on to the stage's input registers and following stages.
     #[inline(always)]
     fn spread<T: Copy + Default>(
         &self,
@@ -74,7 +75,7 @@ pub struct Fabric<T> {
     stages: Vec<Stage>,
     output_registers: usize,
     first_bank: usize,
-    /// The stage of each PE's sinks.
+    /// Maps a PE and a sink on one of its sides to that sink's stage.
     registers: BTreeMap<(usize, Port), usize>,
     /// The stages that hold a word in this cycle, and those that will in the next.
     current: Vec<(usize, T)>,
@@ -99,14 +100,17 @@ impl<T: Copy + Default> Fabric<T> {
         };
         let switches = || {
             let all = settings.iter().enumerate();
-            all.flat_map(|(pe, own)| own.sources.iter().map(move |(&to, &from)| (pe, from, to)))
+            all.flat_map(|(pe, of_pe)| of_pe.sources.iter().map(move |(&to, &from)| (pe, from, to)))
         };
+        // Every connected sink on a side has a register, and so becomes a stage.
         let mut registers = BTreeMap::new();
         for (pe, _, sink) in switches().filter(|(.., sink)| matches!(sink, Port::Side(..))) {
             registers.insert((pe, sink), stages.len());
             let bank = bank_on(pe, sink, Direction::Out);
             stages.push(Stage { bank, ..Stage::default() });
         }
+        // Make each sink a destination of the stage that drives its source: an output register, the
+        // neighbour's sink, or a bank at the border.
         for (pe, source, sink) in switches() {
             let from = match source {
                 Port::Pe(register) => Some(pe * output_registers + usize::from(register)),
@@ -151,7 +155,8 @@ impl<T: Copy + Default> Fabric<T> {
         self.next.push((pe * self.output_registers + usize::from(register), word));
     }
 
-    /// Moves this cycle's words on, those of the banks too, and ends the cycle for both.
+    /// Moves every word in flight on by one stage, including those that the banks read. This ends
+    /// the cycle for the fabric and the banks.
     #[inline(never)]
     pub fn step(
         &mut self,

@@ -1,7 +1,8 @@
 //! Where a unit goes after an instruction.
 //!
-//! With a long interval, most instructions are `nop / next`. A jump leads past those, and says how
-//! many cycles they take: in `q0: add / next`, `q1: nop / next`, `q2: mul`, `q2` follows `q0` in two.
+//! With a long initiation interval, most instructions are `nop / next`. The model's jumps skip
+//! those and record how many cycles they take. For example, in `q0: add / next`, `q1: nop / next`,
+//! `q2: mul`, the jump from `q0` leads to `q2` and takes two cycles.
 
 use crate::arch::isa::{Condition, Opcode};
 use crate::artifact::config::{Branch, Instruction, Operation};
@@ -10,7 +11,8 @@ use crate::artifact::config::{Branch, Instruction, Operation};
 pub const HALTED: u32 = u32::MAX;
 
 pub enum Jump<'a> {
-    /// Nearly all test at most two signals. Each has its bit here, and one that is absent has 0.
+    /// A branch that tests at most two control signals and no flag, as nearly all do. `masks` has
+    /// the bit of each tested signal, or 0 where there is none.
     OnSignals {
         masks: [u64; 2],
         targets: [Next; 4],
@@ -31,12 +33,13 @@ impl Next {
     }
 }
 
-/// All but a plain `nop` have one.
+/// Whether an operation has any effect. Only a `nop` without destinations has none.
 pub fn has_result(operation: &Operation) -> bool {
     operation.opcode != Opcode::Nop || !operation.destinations.is_empty()
 }
 
-/// Per address, what a jump to it leads to.
+/// For each address, the first instruction from there on that cannot be skipped, and the cycles
+/// from a jump until it runs.
 pub fn landings(program: &[Instruction]) -> Vec<Next> {
     let mut landings: Vec<_> = (0..program.len() as u32).map(Some).map(Next::at_once).collect();
     for following in (1..program.len()).rev() {

@@ -1,8 +1,9 @@
-//! Runs several passes of one configuration in the time of little more than one.
+//! Runs several passes of one configuration at once, as SIMD lanes, in little more than the time of
+//! one.
 //!
-//! Unless a program branches on a flag, what moves where and when does not depend on the data.
-//! So one machine can carry the words of all these passes, each in a lane of its own. After a
-//! fault, or a flag on which the lanes differ, the passes run again one by one.
+//! Unless a program branches on a flag, the movement of words does not depend on their values. So
+//! one run of the model can carry the words of several passes, each in its own lane. After a fault,
+//! or a branch on which the lanes disagree, the passes are run again one by one.
 
 use super::{Bits, Memories, Model, RegionState, Words};
 use crate::arch::isa::Opcode;
@@ -53,7 +54,7 @@ impl Words for Lanes {
     }
 }
 
-/// The model, for a run that nobody watches.
+/// The model, running passes side by side where it can. Single cycles cannot be watched.
 pub struct SideBySide<'a>(pub Model<'a, Bits>);
 
 impl PassRunner for SideBySide<'_> {
@@ -90,13 +91,14 @@ impl PassRunner for SideBySide<'_> {
     }
 }
 
-/// The banks that the passes use, as the host leaves them before each. What it puts there stays
-/// for the later passes, and lanes without a pass repeat the last.
+/// The contents of the banks that the passes use, with one lane per pass, as the host leaves them
+/// before that pass. What the host writes for one pass stays in the later lanes. Lanes without a
+/// pass repeat the last one.
 ///
-/// What the array has stored in earlier lanes is missing, but cannot matter: it does not read
-/// those banks, and each pass stores at the same addresses.
+/// A lane lacks the words that the array stores in earlier passes. That cannot matter: the array
+/// does not read its output banks, and every pass stores at the same addresses.
 fn before_each(memories: &Memories<u32>, passes: &[Pass], inputs: &[Vec<u32>]) -> Memories<Wide> {
-    let configured = passes[0].configuration.settings.banks.iter().map(|own| own.bank);
+    let configured = passes[0].configuration.settings.banks.iter().map(|used| used.bank);
     let runs = passes.iter().flat_map(|pass| pass.writes.iter().chain(&pass.reads));
     let banks: BTreeSet<u32> = configured.chain(runs.map(|run| run.bank)).collect();
     let used = memories.words.iter().filter(|(bank, _)| banks.contains(bank));

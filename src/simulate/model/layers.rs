@@ -1,11 +1,12 @@
 //! The wrappers' control layers.
 //!
-//! A layer repeats its source's word some cycles later. So each PE sees the controller's words
-//! after a lag of its own, the sum of the delays on the way, and one log of changes serves all.
+//! A layer repeats its source's control word after a delay. So each PE sees the controller's words
+//! after a fixed lag, which is the sum of the delays on the path to it. The model therefore keeps
+//! one log of the controller's changes, where the hardware has a FIFO in every layer.
 
 use std::collections::{BTreeMap, VecDeque};
 
-/// The control signals, once the run bit is set.
+/// The control signals, or `None` until the run bit is set.
 pub type ControlWord = Option<u64>;
 
 const NEVER: u64 = u64::MAX;
@@ -23,18 +24,18 @@ pub struct SignalLink {
 }
 
 pub struct Layers {
-    /// What each shows in this cycle.
+    /// The output of each layer in this cycle.
     pub words: Vec<ControlWord>,
-    /// Those that the controller reaches.
+    /// The layers that are connected to the controller, directly or through others.
     reached: Vec<Layer>,
     longest_lag: u64,
     /// How many changes a layer can hold.
     pub depth: usize,
-    /// The controller's changes, each with the cycle from which it holds, after the `forgotten`
-    /// ones that all layers have shown.
+    /// The controller's changes, as the cycle from which each holds and the new signals. The first
+    /// `forgotten` changes have passed all layers and have been dropped.
     log: VecDeque<(u64, u64)>,
     forgotten: usize,
-    /// The first cycle in which a layer gets a change too many, and that layer.
+    /// The first cycle in which a layer's FIFO overflows, and that layer.
     overflow: (u64, usize),
 }
 
@@ -42,7 +43,7 @@ struct Layer {
     number: usize,
     delay: u64,
     lag: u64,
-    /// How many changes it has shown, and the cycle in which it shows the next.
+    /// How many changes the layer has output, and the cycle in which it outputs the next.
     shown: usize,
     due: u64,
 }
@@ -72,7 +73,8 @@ impl Layers {
         }
     }
 
-    /// The controller shows other signals from `cycle` on, which is the next.
+    /// Records that the controller outputs new signals from `cycle` on, which must be the next
+    /// cycle.
     pub fn change(&mut self, cycle: u64, signals: u64) {
         while self.log.pop_front_if(|old| old.0 + self.longest_lag < cycle).is_some() {
             self.forgotten += 1;
@@ -109,7 +111,7 @@ impl Layers {
 mod tests {
     use super::*;
 
-    /// As the Verilog has it: a FIFO of changes in each layer.
+    /// A layer as the Verilog builds it, with its own FIFO of changes.
     #[derive(Clone, Default)]
     struct Plain {
         previous: ControlWord,
@@ -124,15 +126,15 @@ mod tests {
         cycle: u64,
     ) {
         let before = all.to_vec();
-        for (own, link) in all.iter_mut().zip(links) {
+        for (layer, link) in all.iter_mut().zip(links) {
             let Some(SignalLink { source, delay }) = *link else { continue };
             let word =
                 if let SignalSource::Layer(at) = source { before[at].word } else { controller };
-            if std::mem::replace(&mut own.previous, word) != word {
-                own.held.push_back((cycle + u64::from(delay), word));
+            if std::mem::replace(&mut layer.previous, word) != word {
+                layer.held.push_back((cycle + u64::from(delay), word));
             }
-            if let Some((_, word)) = own.held.pop_front_if(|change| change.0 == cycle + 1) {
-                own.word = word;
+            if let Some((_, word)) = layer.held.pop_front_if(|change| change.0 == cycle + 1) {
+                layer.word = word;
             }
         }
     }
@@ -161,13 +163,13 @@ mod tests {
                     layers.change(cycle + 1, cycle);
                     controller = Some(cycle);
                 }
-                let full = plain.iter().position(|own| own.held.len() > depth);
+                let full = plain.iter().position(|layer| layer.held.len() > depth);
                 assert_eq!(layers.step(cycle).err(), full, "seed {seed}, cycle {cycle}");
                 if full.is_some() {
                     overflows += 1;
                     break;
                 }
-                assert!(plain.iter().map(|own| &own.word).eq(&layers.words), "{seed}, {cycle}");
+                assert!(plain.iter().map(|layer| &layer.word).eq(&layers.words), "{seed}, {cycle}");
             }
         }
         assert!((100..400).contains(&overflows), "{overflows}");

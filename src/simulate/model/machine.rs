@@ -22,7 +22,7 @@ pub struct RegionState<'a, T = u32> {
 
 impl<'a, T: Copy + Default> RegionState<'a, T> {
     /// Runs a pass on the words in `memories`, and returns its cycles and what each PE has done.
-    /// `watch` sees the machine at the beginning of every cycle.
+    /// `watch` sees the state at the beginning of every cycle.
     pub(super) fn run(
         configuration: &'a ConcreteConfiguration,
         time_limit: Option<u32>,
@@ -31,22 +31,22 @@ impl<'a, T: Copy + Default> RegionState<'a, T> {
         mut watch: impl FnMut(&Self) -> Result<()>,
     ) -> Result<(u32, Vec<(Position, Activity)>)> {
         let time_limit = time_limit.unwrap_or(configuration.host.time_limit());
-        let mut machine = Self::new(configuration, memories, words);
-        watch(&machine)?;
-        while machine.is_busy() {
-            let cycle = machine.cycle;
+        let mut state = Self::new(configuration, memories, words);
+        watch(&state)?;
+        while state.is_busy() {
+            let cycle = state.cycle;
             if cycle >= time_limit {
                 let message = format!("time-out: the loop is not done after {time_limit} cycles");
                 return Err(Error::failed(message));
             }
             let fault = |(pe, cause): Fault| Error::failed(format!("{pe}, cycle {cycle}: {cause}"));
-            machine.step(words).map_err(fault)?;
-            watch(&machine)?;
+            state.step(words).map_err(fault)?;
+            watch(&state)?;
         }
-        memories.words.extend(machine.banks.all.into_iter().map(Bank::into_memory));
-        let activities = machine.pes.iter().map(|pe| (pe.position, pe.activity())).collect();
+        memories.words.extend(state.banks.all.into_iter().map(Bank::into_memory));
+        let activities = state.pes.iter().map(|pe| (pe.position, pe.activity())).collect();
         // It takes the hardware one more cycle to see that nothing is busy.
-        Ok((machine.cycle + 1, activities))
+        Ok((state.cycle + 1, activities))
     }
 
     fn new(
@@ -59,7 +59,9 @@ impl<'a, T: Copy + Default> RegionState<'a, T> {
         let members: Vec<_> = Position::all(size).filter(|&pe| region.contains(pe, size)).collect();
         let settings: Vec<_> = members.iter().map(|&pe| configuration.settings_of(pe)).collect();
         let programs = &mut Programs::default();
-        let pe = |(&position, own)| Pe::new(architecture, position, own, programs, words);
+        let pe = |(&position, pe_settings)| {
+            Pe::new(architecture, position, pe_settings, programs, words)
+        };
         let bank = |settings: &'a BankSettings| {
             Bank::new(architecture, settings, memories.words.remove(&settings.bank))
         };

@@ -34,13 +34,14 @@ use crate::artifact::job::{Answer, Job, Pass, PassRunner, Run};
 use crate::base::error::Result;
 use std::collections::BTreeMap;
 
-/// A fault and the PE that has it; a bank's faults are its PE's.
+/// The PE at which a fault occurs, and its cause. A bank's fault is reported at the PE that the
+/// bank is attached to.
 type Fault = (Position, String);
 
 /// An array whose banks keep their words from one pass to the next.
 pub struct Model<'a, W> {
     pub words: &'a mut W,
-    /// Cycles after which a pass counts as hung, if not those that its configuration allows.
+    /// The cycles after which a pass counts as hung. `None` uses the limit in its configuration.
     time_limit: Option<u32>,
     memories: Memories<u32>,
     /// Per PE of the region, what it did in the last pass.
@@ -53,7 +54,7 @@ impl<'a, W: Words<Word = u32>> Model<'a, W> {
         Self { words, time_limit, memories, activities: Vec::new() }
     }
 
-    /// Runs one pass. `watch` sees the machine at the beginning of every cycle.
+    /// Runs one pass. `watch` sees the state at the beginning of every cycle.
     pub fn run_watched(
         &mut self,
         pass: &Pass,
@@ -61,7 +62,8 @@ impl<'a, W: Words<Word = u32>> Model<'a, W> {
         watch: impl FnMut(&RegionState) -> Result<()>,
     ) -> Result<Answer> {
         let (configuration, memories) = (&pass.configuration.settings, &mut self.memories);
-        // An output that is never written must not pass for what an earlier pass has left.
+        // Poison the output words, so that an output that is never written cannot look right
+        // because of what an earlier pass has left there.
         let undefined = memories.undefined;
         pass.reads.iter().for_each(|run| memories.of(run).fill(undefined));
         let mut inputs = inputs.iter();
@@ -88,7 +90,7 @@ impl<W: Words<Word = u32>> PassRunner for Model<'_, W> {
     }
 }
 
-/// The banks' words by bank, each as far as it has been used.
+/// The contents of each bank, up to the highest address that has been used.
 struct Memories<T> {
     words: BTreeMap<u32, Vec<T>>,
     undefined: T,

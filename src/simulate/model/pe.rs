@@ -1,4 +1,4 @@
-//! A processing element: its functional units, and their results on the way to the registers.
+//! A processing element: its functional units, and the results in their pipelines.
 
 use super::Words;
 use super::destinations::{Destinations, members};
@@ -20,12 +20,12 @@ pub struct Pe<'a, T> {
     /// The first and the last cycle in which a unit runs.
     first: Option<u32>,
     last: u32,
-    /// Those that have not halted.
+    /// The units that have not halted.
     units: Vec<UnitState<'a, T>>,
     /// Per unit of the architecture, its last result.
     last_results: Vec<Option<T>>,
-    /// A ring, by the cycle at whose end they are written. Its length is a power of two that no
-    /// latency exceeds.
+    /// The results in the pipelines, in a ring buffer indexed by the cycle at whose end they are
+    /// written. Its length is a power of two that is at least the longest latency.
     results: Vec<Vec<Pending<T>>>,
 }
 
@@ -34,17 +34,18 @@ pub struct Pe<'a, T> {
 pub struct Activity {
     /// The first and the last cycle in which a unit has run.
     pub cycles: Option<[u32; 2]>,
-    /// The most words that a feedback register has held, and an input register.
+    /// The peak number of words in any feedback register, and in any input register.
     pub most_words: [usize; 2],
 }
 
 struct UnitState<'a, T> {
     number: u32,
     description: &'a arch::Unit,
-    /// The cycles from an instruction's to that in which its result is written.
+    /// The cycles from the issue of an instruction to the cycle in which its result is written.
     lag: u32,
     program: DecodedProgram<'a, T>,
-    /// The next instruction that must be run, and its cycle. Until then it passes `nop`s.
+    /// The next instruction that must be run, and its cycle. Until then the unit runs `nop`s, which
+    /// the model skips.
     address: u32,
     due: u32,
 }
@@ -91,7 +92,7 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
         !self.units.is_empty()
     }
 
-    /// Once it has halted.
+    /// What the PE has done in the pass. It is complete only once the PE has halted.
     pub fn activity(&self) -> Activity {
         Activity {
             cycles: self.first.map(|first| [first, self.last]),
@@ -99,10 +100,11 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
         }
     }
 
-    /// The next instruction of a unit that has not halted.
+    /// The program counter of a unit in `cycle`, as the hardware has it, or `None` if the unit has
+    /// halted.
     pub fn address(&self, unit: usize, cycle: u32) -> Option<u32> {
-        let own = self.units.iter().find(|own| own.number as usize == unit)?;
-        Some(own.address - own.due.saturating_sub(cycle))
+        let state = self.units.iter().find(|state| state.number as usize == unit)?;
+        Some(state.address - state.due.saturating_sub(cycle))
     }
 
     /// Runs one cycle with the run bit set. `send` gets what is written to output registers.
@@ -132,6 +134,7 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
                     word,
                 });
             }
+            // Branch to the unit's next instruction.
             let Next { address, cycles } = match instruction.jump {
                 Jump::OnSignals { masks, ref targets } => {
                     let holds = |at: usize| usize::from(signals & masks[at] != 0);
@@ -148,6 +151,7 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
                 (self.last, self.end) = (cycle, cycle.saturating_add(ring as u32));
             }
         }
+        // The FIFOs advance only now, so that all units have read the same words.
         self.registers.pop(pops);
         self.write_results(slot(0), words, send)
     }
@@ -161,21 +165,21 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
     ) -> Result<(), String> {
         let (due, registers) = (&mut self.results[slot], &mut self.registers);
         let mut written = Destinations::default();
-        if due.len() > 1 && due.iter().any(|own| written.add_meets(own.destinations)) {
+        if due.len() > 1 && due.iter().any(|result| written.add_meets(result.destinations)) {
             *due = merged(due, words)?;
         }
         for &Pending { unit, destinations, word } in &*due {
             if let Some(unit) = unit {
                 self.last_results[unit as usize] = Some(word);
             }
-            for own in members(destinations.general) {
-                registers.words[place(OperandSource::General(own))] = word;
+            for register in members(destinations.general) {
+                registers.words[place(OperandSource::General(register))] = word;
             }
-            for own in members(destinations.feedback) {
-                registers.push(own, word, words)?;
+            for register in members(destinations.feedback) {
+                registers.push(register, word, words)?;
             }
-            for own in members(destinations.output) {
-                send(own, word);
+            for register in members(destinations.output) {
+                send(register, word);
             }
         }
         due.clear();
@@ -183,7 +187,8 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
     }
 }
 
-/// The same results with one for each register: what it gets from all that go to it.
+/// Handles results that are written to the same register in one cycle. Returns equivalent results
+/// in which each register is written once, with the merged word.
 #[cold]
 fn merged<T: Copy>(
     due: &[Pending<T>],
@@ -198,7 +203,8 @@ fn merged<T: Copy>(
                 .insert(destination, both.map_err(|cause| format!("{destination} {cause}"))?);
         }
     }
-    let flags = due.iter().map(|&own| Pending { destinations: Destinations::default(), ..own });
+    let flags =
+        due.iter().map(|&result| Pending { destinations: Destinations::default(), ..result });
     let write = |(to, word)| Pending { unit: None, destinations: Destinations::of(&[to]), word };
     Ok(flags.chain(by_register.into_iter().map(write)).collect())
 }
@@ -216,7 +222,8 @@ impl<T: Copy + Default> UnitState<'_, T> {
         let fault =
             |cause: String| format!("{} runs `{operation}`: {cause}", self.description.name);
         if !registers.can_pop(instruction.pops) {
-            let cause = operation.sources.iter().find_map(|&own| registers.underflow(own, words));
+            let cause =
+                operation.sources.iter().find_map(|&source| registers.underflow(source, words));
             return Err(fault(cause.unwrap_or_default()));
         }
         registers.words[place(OperandSource::Immediate)] = instruction.immediate;

@@ -6,19 +6,20 @@ use crate::arch::isa::OperandSource;
 use crate::arch::ports::{Port, Position, Topology};
 use crate::arch::{Architecture, bits_for};
 
-/// A register of every PE. One that holds nothing shows 0.
+/// A register that every PE has. It reads as 0 while it holds no value.
 #[derive(Clone, Copy)]
 pub enum Probe {
     Run,
     Signals,
-    /// Of a functional unit.
+    /// Whether a functional unit is running. `Address` is its program counter.
     Busy(usize),
     Address(usize),
     General(u8),
-    /// Of a feedback or an input register.
+    /// The number of words in a feedback or an input register. `Head` is the first of them.
     Count(OperandSource),
     Head(OperandSource),
-    /// Of an output register, or of the register of a sink that leaves the wrapper.
+    /// Whether an output register, or the register of a sink that leaves the wrapper, holds a word.
+    /// `Word` is that word.
     Valid(Port),
     Word(Port),
 }
@@ -29,7 +30,8 @@ pub struct NamedProbe {
     pub bits: u32,
 }
 
-/// In the order in which a word passes through them, so that a cause comes before its effect.
+/// All probes, in the order in which a word passes through them, so that a cause is reported before
+/// its effect.
 pub fn probes(architecture: &Architecture) -> Vec<NamedProbe> {
     let (pe, mut probes) = (&architecture.pe, Vec::new());
     let mut add = |probe, name, bits| probes.push(NamedProbe { probe, name, bits });
@@ -73,18 +75,18 @@ impl RegionState<'_> {
     }
 
     pub fn probe(&self, pe: usize, probe: Probe) -> u64 {
-        let own = &self.pes[pe];
+        let state = &self.pes[pe];
         match probe {
             Probe::Run => self.control.words()[pe].is_some().into(),
             Probe::Signals => self.control.words()[pe].unwrap_or(0),
-            Probe::Busy(unit) => own.address(unit, self.cycle).is_some().into(),
-            Probe::Address(unit) => own.address(unit, self.cycle).unwrap_or(0).into(),
+            Probe::Busy(unit) => state.address(unit, self.cycle).is_some().into(),
+            Probe::Address(unit) => state.address(unit, self.cycle).unwrap_or(0).into(),
             Probe::General(register) => {
-                own.registers.words[place(OperandSource::General(register))].into()
+                state.registers.words[place(OperandSource::General(register))].into()
             }
-            Probe::Count(fifo) => own.registers.count(fifo) as u64,
-            Probe::Head(fifo) if own.registers.count(fifo) == 0 => 0,
-            Probe::Head(fifo) => own.registers.words[place(fifo)].into(),
+            Probe::Count(fifo) => state.registers.count(fifo) as u64,
+            Probe::Head(fifo) if state.registers.count(fifo) == 0 => 0,
+            Probe::Head(fifo) => state.registers.words[place(fifo)].into(),
             Probe::Valid(port) => self.fabric.leaving(pe, port).is_some().into(),
             Probe::Word(port) => self.fabric.leaving(pe, port).unwrap_or(0).into(),
         }

@@ -1,5 +1,5 @@
-//! A unit's program in the form in which the model runs it: all that does not change from one
-//! execution of an instruction to the next is worked out once.
+//! A unit's program, decoded for the model. Everything that is the same for each execution of an
+//! instruction is worked out once.
 
 use super::Words;
 use super::destinations::Destinations;
@@ -9,7 +9,8 @@ use crate::arch::isa::{OPERANDS, Opcode, OperandSource};
 use crate::artifact::config::{Instruction, Operation};
 use std::rc::Rc;
 
-/// Every source has a place in one table of this size. The FIFOs' heads are its second half.
+/// The size of a PE's table of operand sources, which [`place`] indexes. The second half of the
+/// table holds the first word of each FIFO.
 pub const PLACES: usize = 2 * FIFOS;
 /// Places for all feedback registers that a PE can have, then for all input registers.
 pub const FIFOS: usize = 2 * KIND;
@@ -57,7 +58,7 @@ pub struct Decoded<'a, T> {
 
 pub type DecodedProgram<'a, T> = Rc<[Decoded<'a, T>]>;
 
-/// The programs of one pass. Many PEs have the same.
+/// A cache of the decoded programs of one pass, since many PEs share a program.
 #[derive(Default)]
 pub struct Programs<'a, T>(Vec<(&'a [Instruction], DecodedProgram<'a, T>)>);
 
@@ -67,12 +68,12 @@ impl<'a, T> Programs<'a, T> {
         program: &'a [Instruction],
         words: &mut impl Words<Word = T>,
     ) -> DecodedProgram<'a, T> {
-        if let Some((_, known)) = self.0.iter().find(|own| std::ptr::eq(own.0, program)) {
+        if let Some((_, known)) = self.0.iter().find(|entry| std::ptr::eq(entry.0, program)) {
             return known.clone();
         }
         let landings = jump::landings(program);
         let decoded: DecodedProgram<T> =
-            program.iter().map(|own| Decoded::new(own, &landings, words)).collect();
+            program.iter().map(|instruction| Decoded::new(instruction, &landings, words)).collect();
         self.0.push((program, decoded.clone()));
         decoded
     }
@@ -91,7 +92,10 @@ impl<'a, T> Decoded<'a, T> {
             has_result: has_result(operation),
             places: sources.map(|source| place(source) as u8),
             immediate: words.constant(*immediate),
-            pops: sources.iter().filter_map(|&own| fifo(own)).fold(0, |all, own| all | 1 << own),
+            pops: sources
+                .iter()
+                .filter_map(|&source| fifo(source))
+                .fold(0, |all, number| all | 1 << number),
             writes: Destinations::of(destinations),
             jump: Jump::new(branch, landings),
         }

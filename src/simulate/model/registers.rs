@@ -7,16 +7,19 @@ use crate::arch::isa::{Axis, OperandSource};
 use std::collections::VecDeque;
 
 pub struct Registers<T> {
-    /// By [`place`]. A FIFO has its first word here.
+    /// The value of each operand source, indexed by [`place`]. A FIFO has its first word here.
     pub words: [T; PLACES],
-    /// A bit for each FIFO that has a word, and for each that has more.
+    /// `filled` has a bit for each FIFO with at least one word, and `queued` for each with at least
+    /// two.
     filled: u64,
     queued: u64,
-    /// A bit for each FIFO that has given a word. While it is empty, `words` keeps the last.
+    /// A bit for each FIFO that has ever been read. While such a FIFO is empty, `words` keeps its
+    /// last word for error messages.
     used: u64,
     /// Per FIFO, the words behind the first.
     queues: Vec<VecDeque<T>>,
-    /// Both are for the feedback registers, then for the input registers.
+    /// In both pairs, the first entry is for the feedback registers and the second for the input
+    /// registers.
     depths: [u32; 2],
     longest_queues: [usize; 2],
 }
@@ -49,7 +52,7 @@ impl<T: Copy + Default> Registers<T> {
         fifo(source).filter(is_filled).map_or(0, count)
     }
 
-    /// The most words that a feedback register has held, and an input register.
+    /// The peak number of words in any feedback register, and in any input register.
     pub fn most_words(&self) -> [usize; 2] {
         let (reached, first_input) = (self.used | self.filled, input_fifo(0));
         let of_kind = [reached % (1 << first_input), reached >> first_input];
@@ -73,7 +76,7 @@ impl<T: Copy + Default> Registers<T> {
         })
     }
 
-    /// Takes a word from each of these.
+    /// Removes the first word of each FIFO whose bit is set in `fifos`.
     #[inline]
     pub fn pop(&mut self, fifos: u64) {
         self.used |= fifos;

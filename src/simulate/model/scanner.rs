@@ -1,7 +1,8 @@
 //! The iteration scanner of a controller or a bank.
 //!
-//! It can pass many iterations of a row at once. In a row only the innermost counter moves, so each
-//! accumulator changes evenly, and one can tell for how long a comparison keeps its result.
+//! The model can skip many iterations of a row at once. A row is a run of iterations in which only
+//! the innermost counter moves. There each accumulator changes by a constant step, so one can
+//! compute for how long a comparison keeps its result.
 
 use crate::arch::Architecture;
 use crate::artifact::config::{Dimension, Scan};
@@ -10,23 +11,24 @@ pub struct Scanner<'a> {
     scan: &'a Scan,
     /// The bits above an accumulator's in a 32-bit word.
     unused_bits: u32,
-    /// The cycle in which the present iteration begins, and the iterations from that one on.
+    /// The cycle in which the current iteration begins, and the iterations left, including that
+    /// one.
     cycle: u64,
     left: u32,
     inner: Dimension,
     inner_counter: u32,
-    /// One per further configured dimension.
+    /// The counters of the other configured dimensions, from the inside out.
     outer_counters: Vec<u32>,
     are_outer_in_box: bool,
-    /// Each accumulator where the innermost counter was last 0, and what that counter adds.
+    /// For each accumulator, its value at the start of the row and its step per iteration.
     accumulators: Vec<(i32, i32)>,
 }
 
 impl<'a> Scanner<'a> {
     pub fn new(architecture: &Architecture, scan: &'a Scan) -> Self {
         let accumulators = scan.accumulators.iter();
-        let accumulators =
-            accumulators.map(|own| (own.start, own.increments.first().map_or(0, |&x| x)));
+        let accumulators = accumulators
+            .map(|settings| (settings.start, settings.increments.first().map_or(0, |&x| x)));
         Self {
             scan,
             unused_bits: 32 - architecture.scanner.value_bits,
@@ -35,12 +37,12 @@ impl<'a> Scanner<'a> {
             inner: scan.dimensions.first().copied().unwrap_or_default(),
             inner_counter: 0,
             outer_counters: vec![0; scan.dimensions.len().saturating_sub(1)],
-            are_outer_in_box: scan.dimensions.iter().skip(1).all(|own| own.low == 0),
+            are_outer_in_box: scan.dimensions.iter().skip(1).all(|dimension| dimension.low == 0),
             accumulators: accumulators.collect(),
         }
     }
 
-    /// In which the present iteration begins. Nothing after the last.
+    /// The cycle in which the current iteration begins, or `None` after the last.
     #[inline]
     pub fn cycle(&self) -> Option<u64> {
         (self.left > 0).then_some(self.cycle)
@@ -55,7 +57,7 @@ impl<'a> Scanner<'a> {
         self.cycle().map_or(0, |cycle| cycle + u64::from(self.left) * self.interval())
     }
 
-    /// One that is not configured stays 0.
+    /// The value of a counter. A counter that is not configured stays 0.
     pub fn counter(&self, number: usize) -> u32 {
         match number.checked_sub(1) {
             None => self.inner_counter,
@@ -63,7 +65,7 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    /// Of an accumulator. One that is not configured stays 0.
+    /// The value of an accumulator. An accumulator that is not configured stays 0.
     #[inline]
     pub fn value(&self, number: usize) -> i32 {
         let Some(&(base, step)) = self.accumulators.get(number) else { return 0 };
@@ -73,14 +75,14 @@ impl<'a> Scanner<'a> {
 
     /// What an accumulator gains from one iteration of a row to the next.
     pub fn slope(&self, number: usize) -> i32 {
-        self.accumulators.get(number).map_or(0, |own| own.1)
+        self.accumulators.get(number).map_or(0, |accumulator| accumulator.1)
     }
 
     pub fn accumulators(&self) -> usize {
         self.accumulators.len()
     }
 
-    // Each of the following spans begins with the present iteration, which it always includes.
+    // The next three functions count iterations from the current one, which is always included.
 
     #[inline]
     pub fn rest_of_row(&self) -> u32 {
@@ -99,8 +101,9 @@ impl<'a> Scanner<'a> {
         (is_inside, span.min(self.rest_of_row()))
     }
 
-    /// For how many of `span` iterations of the row an accumulator stays on its side of
-    /// `threshold`, and does not wrap around.
+    /// For how many of the next `span` iterations of the row an accumulator neither crosses
+    /// `threshold` nor wraps around. With the value 3, the slope 2 and the threshold 8, that is at
+    /// most three iterations: those with the values 3, 5 and 7.
     #[inline]
     pub fn steady(&self, number: usize, threshold: i64, span: u32) -> u32 {
         let (value, slope) = (i64::from(self.value(number)), i64::from(self.slope(number)));
@@ -116,7 +119,7 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    /// Passes so many iterations, at most the rest of the row.
+    /// Advances by `iterations`, which must not exceed the rest of the row.
     #[inline]
     pub fn pass(&mut self, iterations: u32) {
         self.cycle += u64::from(iterations) * self.interval();
@@ -128,12 +131,13 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    /// The innermost counter goes back to 0, and the first other that is not at its end steps.
+    /// Starts the next row. The innermost counter returns to 0 and carries into the outer ones, as
+    /// in an odometer.
     fn wrap(&mut self) {
         let outer = self.scan.dimensions.get(1..).unwrap_or_default();
-        let stepping = self.outer_counters.iter_mut().zip(outer).position(|(own, side)| {
-            *own = if *own == side.last { 0 } else { *own + 1 };
-            *own > 0
+        let stepping = self.outer_counters.iter_mut().zip(outer).position(|(counter, side)| {
+            *counter = if *counter == side.last { 0 } else { *counter + 1 };
+            *counter > 0
         });
         for (number, accumulator) in self.scan.accumulators.iter().enumerate() {
             let increment = stepping.map_or(0, |x| accumulator.increments[x + 1]);
@@ -141,6 +145,7 @@ impl<'a> Scanner<'a> {
         }
         self.inner_counter = 0;
         let mut pairs = self.outer_counters.iter().zip(outer);
-        self.are_outer_in_box = pairs.all(|(own, side)| (side.low..=side.high).contains(own));
+        self.are_outer_in_box =
+            pairs.all(|(counter, side)| (side.low..=side.high).contains(counter));
     }
 }

@@ -1,4 +1,4 @@
-//! Passes that run side by side are held against the same passes one by one.
+//! Compares passes that run side by side with the same passes run one by one.
 
 use super::{Bits, Model, SideBySide};
 use crate::artifact::bitstream::to_bytes;
@@ -27,8 +27,9 @@ impl PassRunner for Counting<'_> {
     }
 }
 
-/// Both ways must leave the same arrays and banks, at the same cost or with the same error.
-fn both_ways(job: &Job, inputs: &Contents) -> (Result<Contents>, Vec<usize>) {
+/// Runs a job side by side and one pass at a time. Both runs must leave the same arrays and banks,
+/// at the same cost or with the same error.
+fn run_and_compare(job: &Job, inputs: &Contents) -> (Result<Contents>, Vec<usize>) {
     let (mut bits, mut expected, mut contents) = ([Bits, Bits], inputs.clone(), inputs.clone());
     let [mut plain, model] = bits.each_mut().map(|bits| Model::new(bits, None));
     let mut counting = Counting { model: SideBySide(model), groups: Vec::new() };
@@ -59,8 +60,8 @@ fn absolute_sums(first: &str, a: [i32; 11], b: i32) -> (Result<Vec<u32>>, Vec<us
     );
     let words = text::assemble(&Text::new("t.tca", listing), None).unwrap();
     let job = Job::from_bytes(&to_bytes(&words), None).unwrap();
-    let inputs = vec![a.map(|own| own as u32).into(), vec![b as u32], vec![0; 14]];
-    let (outcome, groups) = both_ways(&job, &inputs);
+    let inputs = vec![a.map(|value| value as u32).into(), vec![b as u32], vec![0; 14]];
+    let (outcome, groups) = run_and_compare(&job, &inputs);
     (outcome.map(|contents| contents[2][3..].into()), groups)
 }
 
@@ -108,7 +109,7 @@ fn planned_jobs_are_the_same_side_by_side() {
     let mut with_groups = Vec::new();
     for (name, sizes) in jobs {
         let prepared = ProgramFlow::example(name, &tiny).at(sizes).unwrap();
-        let (contents, groups) = both_ways(&prepared.job, &prepared.inputs);
+        let (contents, groups) = run_and_compare(&prepared.job, &prepared.inputs);
         assert_eq!(contents.unwrap(), prepared.expected, "{name}");
         with_groups.extend(groups.first().map(|_| name));
     }

@@ -1,4 +1,5 @@
-//! Banks and controllers run ahead. Here they are held against a scanner that takes every step.
+//! The model's banks and controllers skip iterations. These tests compare them with a scanner that
+//! takes every step.
 
 use super::Bits;
 use super::bank::{Bank, PassBanks};
@@ -58,7 +59,7 @@ impl Iteration {
         self.values.get(number).map_or(0, |&value| value.into())
     }
 
-    /// If a bank is enabled.
+    /// The bank's address in this iteration, or `None` if the bank is disabled.
     fn address(&self, scan: &Scan) -> Option<i32> {
         let is_in_box = zip(&scan.dimensions, self.counters)
             .all(|(side, counter)| (side.low..=side.high).contains(&counter));
@@ -66,14 +67,16 @@ impl Iteration {
     }
 }
 
-/// For each cycle until the end: the iteration that it is in, and whether it is the first of that.
+/// For each cycle of the scan, the iteration that it belongs to, and whether it is the first cycle
+/// of that iteration.
 fn cycles(scan: &Scan) -> Vec<Option<(Iteration, bool)>> {
-    let values = scan.accumulators.iter().map(|own| own.start as i8).collect();
+    let values = scan.accumulators.iter().map(|accumulator| accumulator.start as i8).collect();
     let mut now = Iteration { counters: [0; DIMENSIONS], values };
     let mut all = vec![None; if scan.iterations > 0 { scan.delay as usize } else { 0 }];
     for _ in 0..scan.iterations {
         all.extend((0..scan.initiation_interval).map(|slot| Some((now.clone(), slot == 0))));
-        let stepping = zip(&scan.dimensions, now.counters).position(|(side, own)| own < side.last);
+        let stepping =
+            zip(&scan.dimensions, now.counters).position(|(side, counter)| counter < side.last);
         now.counters[..stepping.unwrap_or(DIMENSIONS)].fill(0);
         if let Some(x) = stepping {
             now.counters[x] += 1;
@@ -99,8 +102,8 @@ fn a_bank_reads_each_word_in_its_cycle_and_faults_in_that_of_a_bad_address() {
             PassBanks::new(vec![Bank::new(&narrow, &settings, Some((0..DEPTH).collect()))]);
         let (cycles, mut last_read) = (cycles(&scan), None);
         assert_eq!(banks.end, cycles.len() as u64, "seed {seed}");
-        for (cycle, own) in (0..).zip(cycles.into_iter().chain([None, None])) {
-            let address = own.filter(|own| own.1).and_then(|own| own.0.address(&scan));
+        for (cycle, state) in (0..).zip(cycles.into_iter().chain([None, None])) {
+            let address = state.filter(|state| state.1).and_then(|state| state.0.address(&scan));
             let mut sent = None;
             let outcome = banks.step(cycle, Bits::UNDEFINED, |_, word| {
                 sent = Some(word);
@@ -129,8 +132,8 @@ fn a_bank_stores_a_word_at_the_address_of_its_cycle_or_faults() {
         let mut expected = vec![0; DEPTH as usize];
         let mut bank = Bank::new(&narrow, &settings, Some(expected.clone()));
         let cycles = (0..).zip(cycles(&scan).into_iter().chain([None, None]));
-        for (cycle, own) in cycles.filter(|_| random.u32(0..4) == 0) {
-            let address = own.and_then(|own| own.0.address(&scan)).and_then(in_bank);
+        for (cycle, state) in cycles.filter(|_| random.u32(0..4) == 0) {
+            let address = state.and_then(|state| state.0.address(&scan)).and_then(in_bank);
             let outcome = bank.receive(cycle, cycle as u32, &mut Bits);
             assert_eq!(outcome.is_ok(), address.is_some(), "seed {seed}, cycle {cycle}");
             if let Some(address) = address {
@@ -164,8 +167,8 @@ fn a_controller_gives_each_change_of_its_signals() {
         };
         let (mut controller, mut found, mut expected) =
             (Controller::new(&narrow, &settings), None, None);
-        for (cycle, own) in (0..).zip(cycles(&settings.scan).into_iter().chain([None, None])) {
-            if let Some((now, true)) = own {
+        for (cycle, state) in (0..).zip(cycles(&settings.scan).into_iter().chain([None, None])) {
+            if let Some((now, true)) = state {
                 let holds = |&Comparator { operand, threshold }: &Comparator| match now
                     .counters
                     .get(operand as usize)

@@ -1,4 +1,5 @@
-//! What the machine moves and computes with: bits, or whatever stands for them.
+//! The values that the model computes with: real bits, or something that stands for them, such as
+//! the checker's terms.
 
 use crate::arch::isa::Opcode;
 
@@ -12,9 +13,9 @@ pub trait Words {
     fn apply(&mut self, opcode: Opcode, operands: [Self::Word; 3]) -> Result<Self::Word, String>;
     /// A word's bits, if they are known.
     fn bits(&self, word: Self::Word) -> Option<u32>;
-    /// Two results meet in one register.
+    /// The word that a register gets when two results are written to it in the same cycle.
     fn merge(&self, first: Self::Word, second: Self::Word) -> Result<Self::Word, String>;
-    /// A bank is about to store a word.
+    /// Called before a bank stores a word, so that the store can be refused.
     fn store(&mut self, bank: u32, address: u32, word: Self::Word) -> Result<(), String>;
     fn describe(&self, word: Self::Word) -> String;
 }

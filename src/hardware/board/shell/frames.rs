@@ -4,7 +4,7 @@ use super::uart::{Receiver, Sender};
 use crate::hardware::board::protocol::{ESCAPE, ESCAPED_BIT, FLAG};
 use rust_hdl::prelude::*;
 
-/// Bit by bit, so a byte takes 8 cycles. The line takes at least 40 for it.
+/// The CRC-32, computed bit by bit. A byte takes 8 cycles, and at least 40 on the serial line.
 #[derive(LogicBlock, Default)]
 struct Checksum {
     pub clock: Signal<In, Clock>,
@@ -70,11 +70,12 @@ pub struct Reader {
     pub clock: Signal<In, Clock>,
     pub bit_cycles: Signal<In, Bits<16>>,
     pub line: Signal<In, Bit>,
-    /// Otherwise bytes are dropped, which spoils their frame.
+    /// While this is low, bytes are dropped, which spoils their frame.
     pub listens: Signal<In, Bit>,
     pub word: Signal<Out, Bits<32>>,
     pub has_word: Signal<Out, Bit>,
-    /// A flag has come. `is_sound` tells of the bytes before it.
+    /// A flag byte has ended a frame. `is_sound` says whether the bytes before it are whole words
+    /// with the right checksum.
     pub ends: Signal<Out, Bit>,
     pub is_sound: Signal<Out, Bit>,
     marks: Marks,
@@ -100,7 +101,7 @@ impl Logic for Reader {
         }
         self.word.next = self.shifted.q.val();
         self.has_word.next = self.is_whole.q.val();
-        // Bytes that are followed by their own CRC-32 have this one.
+        // Any bytes that are followed by their correct CRC-32 have this constant as their CRC-32.
         self.is_sound.next = (self.checksum.value.val() == 0x2144_df1c) & (self.phase.q.val() == 0);
         self.ends.next = false;
         self.checksum.octet.next = self.plain.val();
@@ -128,7 +129,7 @@ impl Logic for Reader {
     }
 }
 
-/// While it is `ready`, it takes one of `opens`, `adds` and `closes`.
+/// Sends frames. While it is `ready`, it accepts one of the requests `opens`, `adds` and `closes`.
 #[derive(LogicBlock, Default)]
 pub struct Writer {
     pub clock: Signal<In, Clock>,

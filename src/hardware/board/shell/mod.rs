@@ -29,7 +29,8 @@ struct Shell {
     /// From bit 0: alive, traffic, done, damaged, refused.
     pub leds: Signal<Out, Bits<LEDS>>,
     bridge: Bridge,
-    /// Whether it could run, in each of the last cycles. The first two only synchronize.
+    /// Whether `halts` was low, in each of the last eight cycles. The two newest bits only serve as
+    /// a synchronizer.
     steady: DFF<Bits<8>>,
     runs: DFF<Bit>,
     uptime: DFF<Bits<26>>,
