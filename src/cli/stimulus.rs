@@ -20,7 +20,7 @@ use crate::report::roofline;
 const WORK_FOR_REDRAWS: u128 = 100_000_000;
 /// Even the largest run gets so many further draws.
 const LEAST_REDRAWS: usize = 2;
-/// The rest of the conditions are only counted.
+/// How many conditions get a warning each. The rest are only counted.
 const CONDITIONS_SHOWN: usize = 5;
 
 /// The inputs of a run: those that the user has given, and random ones for the others.
@@ -28,7 +28,7 @@ pub struct Stimulus<'a> {
     pub arrays: &'a [Array],
     pub derived: &'a [Derived],
     pub parameters: Vec<i64>,
-    /// It has the words of the given inputs.
+    /// The arrays' words, of which at first only the given inputs are filled in.
     pub contents: Contents,
     /// Per array, whether it is an input that is not given.
     pub is_random: Vec<bool>,

@@ -1,22 +1,22 @@
 //! The memory that a host gives to a job on the memory port.
 
-/// A stretch of the host's memory. The host writes its address and length to the registers of
-/// its number.
+/// A region of the host's memory. The host writes the address and length of buffer `n` to the
+/// port's registers for buffer `n`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Buffer {
-    /// The number of its `in`, `out` or `inout` array. Nothing for the scratch buffer, which holds
-    /// all other arrays and needs no first contents.
+    /// The number of its `in`, `out` or `inout` array. It is `None` for the scratch buffer, which
+    /// holds all other arrays and need not be initialised.
     pub array: Option<usize>,
-    /// Its least length.
+    /// The least length that the buffer must have, in bytes.
     pub bytes: u32,
-    /// The bytes before the element whose indices are all 0. Only a negative stride makes any.
+    /// The byte offset of the element whose indices are all 0. It is 0 unless a stride is negative.
     pub origin: u32,
-    /// Those of an element, or of the largest in the scratch buffer. The buffer's address must be
-    /// a multiple of them.
+    /// The size of an element, or of the largest element in the scratch buffer. The buffer's
+    /// address must be a multiple of it.
     pub element_bytes: u32,
-    /// The array's, in elements.
+    /// The array's strides, in elements.
     pub strides: Vec<i64>,
-    /// False for an `in` array.
+    /// Whether the job writes to the buffer, which is false only for an `in` array.
     pub is_written: bool,
 }

@@ -14,7 +14,7 @@ pub struct Input {
     pub name: String,
     /// The file or the option that it is from.
     pub origin: String,
-    /// Of the first reading, until one has been taken.
+    /// The shape of the default reading, until [`Self::settle`] has chosen one.
     shape: Vec<i64>,
     numbers: Numbers,
     /// A vector may stand for all the rows, as it does behind a pointer in C.
@@ -33,7 +33,7 @@ pub enum Numbers {
 #[derive(Clone)]
 pub struct Reading {
     pub shape: Vec<i64>,
-    /// Per doubt, whether it is settled against what was assumed.
+    /// For each doubt, whether this reading takes the opposite of the default answer.
     reversed: Vec<bool>,
 }
 
@@ -49,7 +49,7 @@ impl Input {
         Ok(Self { name: name.into(), origin, shape, numbers, may_be_flat: false })
     }
 
-    /// Those that matter for an array of this type.
+    /// The table's doubts that matter for an array of this type.
     pub fn doubts(&self, element: ElementType) -> Vec<Doubt> {
         let Numbers::Table(table) = &self.numbers else { return Vec::new() };
         let mut doubts = table.doubts();
@@ -57,7 +57,7 @@ impl Input {
         doubts
     }
 
-    /// A reading for each way to settle the doubts.
+    /// A reading for each combination of answers to the doubts.
     pub fn readings(&self, doubts: &[Doubt]) -> Vec<Reading> {
         let mut readings = vec![Reading { shape: self.shape.clone(), reversed: Vec::new() }];
         for doubt in doubts {
@@ -72,8 +72,9 @@ impl Input {
         readings
     }
 
-    /// What a shape says about the extents of an array; nothing if the rank is wrong. A vector
-    /// may be a row or a column, and a table's rows are shared by all extents but the last.
+    /// The extents that a file's `shape` implies for an array of this rank, with `None` for each
+    /// that it leaves open. Returns `None` if the rank is wrong. A vector may be a row or a column,
+    /// and a table's rows are shared by all extents but the last.
     pub fn extents(&self, shape: &[i64], rank: usize) -> Option<Vec<Option<i64>>> {
         match (shape, rank) {
             (&[1, _] | &[_, 1], 2..) if self.may_be_flat && self.is_table() => {

@@ -28,8 +28,8 @@ use std::fmt;
 /// The most elements that a loop's arrays may have together.
 pub const MAX_ELEMENTS: i64 = 1 << 28;
 
-/// The narrow types only store: nothing computes in them, and no file of version 1 has them. The
-/// order is that of the codes in the files.
+/// The type of an array's elements. The narrow types are only for storage: nothing computes in
+/// them, and no file of version 1 has them. The order is that of the codes in the files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum ElementType {
     I32,
@@ -45,7 +45,7 @@ impl ElementType {
     pub const ALL: [Self; 7] =
         [Self::I32, Self::U32, Self::F32, Self::I8, Self::U8, Self::I16, Self::U16];
 
-    /// The one that is written so.
+    /// The type with this name in the loop language, such as `i32`.
     pub fn named(name: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|element| element.to_string() == name)
     }
@@ -132,7 +132,8 @@ impl fmt::Display for ElementType {
     }
 }
 
-/// Which way words pass between an array and the PEs. The order is that of the codes in the files.
+/// Whether words pass from an array to the PEs or back. The order is that of the codes in the
+/// files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Direction {
     In,
@@ -146,18 +147,18 @@ pub enum Role {
     Out,
     InOut,
     Tmp,
-    /// Added by a job, for words on their way from one pass to another. Its first index wraps
+    /// An array that a job adds, to carry words from one pass to another. Its first index wraps
     /// around, so it can be a ring buffer.
     Scratch,
 }
 
 impl Role {
-    /// The caller gives its first values. All other arrays start as 0.
+    /// Whether the caller gives the array's initial values. All other arrays start as 0.
     pub fn is_input(self) -> bool {
         matches!(self, Self::In | Self::InOut)
     }
 
-    /// The caller gets its last values.
+    /// Whether the caller gets the array's final values.
     pub fn is_output(self) -> bool {
         matches!(self, Self::Out | Self::InOut)
     }
@@ -190,7 +191,7 @@ pub struct Array {
 pub type Contents = Vec<Vec<u32>>;
 
 impl Array {
-    /// How many elements it has; more than [`MAX_ELEMENTS`] is only known to be more.
+    /// The number of elements. Any number above [`MAX_ELEMENTS`] is given as `MAX_ELEMENTS + 1`.
     pub fn elements(&self) -> usize {
         let size = self.shape.iter().fold(1i64, |size, &extent| size.saturating_mul(extent));
         size.clamp(0, MAX_ELEMENTS + 1) as usize

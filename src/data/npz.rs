@@ -16,7 +16,8 @@ pub struct Member {
 }
 
 impl Member {
-    /// The array called `chosen`. Without that, the one called as the `input`, or the only one.
+    /// Finds the array named `chosen`. If none is chosen, it takes the archive's only array, or
+    /// else the one named like the `input`.
     pub fn find(file: File, chosen: Option<&str>, input: &str) -> Result<Self> {
         let archive = ZipArchive::new(file).map_err(damaged)?;
         let mut names = Vec::new();

@@ -14,7 +14,8 @@ pub enum Distribution {
     /// roots are real and long products stay in range.
     Positive,
     /// Positive floats, and in a square matrix each diagonal element exceeds the rest of its row
-    /// and of its column. So it can be factored and solved without pivoting. Integers are few.
+    /// and of its column. So it can be factored and solved without pivoting. Integers are as in
+    /// `FewValues`.
     DominantDiagonal,
     /// Both signs. Floats are below one over the root of the longest extent, so repeated products
     /// with a matrix do not grow. Integers are within that extent, as an index would be.
@@ -24,13 +25,14 @@ pub enum Distribution {
 }
 
 impl Array {
-    /// What `run` draws first.
+    /// The contents that `tcpa-gen run` tries first.
     #[cfg(test)]
     pub fn random(&self, seed: u64) -> Vec<u32> {
         self.drawn(Distribution::Mixed, seed, 1)
     }
 
-    /// `longest_extent` is that of all arrays that are used with this one.
+    /// Random contents. `longest_extent` is the longest extent of all arrays that are used together
+    /// with this one.
     pub fn drawn(&self, distribution: Distribution, seed: u64, longest_extent: i64) -> Vec<u32> {
         let stream = u64::from(crc32fast::hash(self.name.as_bytes())) << 32;
         let mut random = Rng::with_seed(seed ^ stream);

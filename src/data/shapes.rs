@@ -42,7 +42,7 @@ pub fn to_declarations(
     for Candidates { input, doubts, readings, .. } in &mut all {
         summaries.extend(input.settle(doubts, readings)?);
     }
-    let known: Vec<_> = all.iter().map(|one| one.known(&one.readings[0].shape)).collect();
+    let known: Vec<_> = all.iter().map(|input| input.known(&input.readings[0].shape)).collect();
     *parameters = signature.infer(parameters, &known)?;
     Ok(summaries)
 }
@@ -108,9 +108,10 @@ impl Fit<'_> {
         self.signature.admits(self.parameters, known)
     }
 
-    /// Drops each reading that contradicts the inputs which have only one, or all readings of some
-    /// other input. Where that would leave none, only the first stays, and the array's final shape
-    /// shows the fault. Returns whether any went.
+    /// Drops each reading that contradicts the inputs with a single reading, or contradicts every
+    /// reading of some other input. If that would leave an input without a reading, its first one
+    /// stays, and the later check of its shape reports the fault. Returns whether any reading was
+    /// dropped.
     fn narrow(&self, all: &mut [Candidates]) -> Result<bool> {
         let mut has_changed = false;
         for number in 0..all.len() {

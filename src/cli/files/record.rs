@@ -48,7 +48,7 @@ pub struct Record {
 }
 
 impl Record {
-    /// For looking files up. It is an error if the folder has no record.
+    /// Opens the record for looking files up. Fails if the folder has no record.
     pub fn read(folder: &Path) -> io::Result<Self> {
         let file = File::open(path_in(folder)?)?;
         // Some network file systems have no locks. One command at a time needs none.
@@ -56,7 +56,7 @@ impl Record {
         Self::parse(folder, file)
     }
 
-    /// For adding files. The record is created if there is none.
+    /// Opens the record for adding files, and creates it if there is none.
     pub fn edit(folder: &Path) -> io::Result<Self> {
         let mut options = File::options();
         let file = options.read(true).write(true).create(true).open(path_in(folder)?)?;
@@ -91,7 +91,7 @@ impl Record {
         self.fingerprints.insert(escaped(path.file_name().unwrap_or_default()), fingerprint);
     }
 
-    /// Leaves out the files that are gone.
+    /// Writes the record back, without the files that no longer exist.
     pub fn save(mut self) -> io::Result<()> {
         let names = self.folder.read_dir()?.map(|entry| Ok(escaped(&entry?.file_name())));
         let present: BTreeSet<String> = names.collect::<io::Result<_>>()?;

@@ -39,11 +39,13 @@ pub enum Objection {
     Changed,
     /// Nothing shows that tcpa-gen wrote it.
     Foreign,
-    /// The same, but it is of a kind that has no signature, so it may equal the new file.
+    /// Like `Foreign`, but tcpa-gen writes this kind of file without a signature. It may still be
+    /// replaced if it equals the new file.
     Unsigned,
 }
 
-/// What speaks against replacing `target`, whatever the new contents are. It has no links in it.
+/// The objection to replacing `target`, whatever the new contents are. The path must contain no
+/// links.
 pub fn objection(target: &Path) -> Option<Objection> {
     let metadata = target.metadata().ok().filter(|metadata| metadata.is_file())?;
     let is_target = |path: &&PathBuf| same_file::is_same_file(path, target).unwrap_or(false);

@@ -1,5 +1,6 @@
-//! Knows a generated file by its contents, where its folder's record does not name it: the file
-//! was copied there, or version 0.1.0 wrote it, which kept no record.
+//! Recognises a generated file by its contents. This is needed when its folder's record does not
+//! name it, because the file was copied there, or was written by version 0.1.0, which kept no
+//! record.
 //!
 //! A signature cannot show that a file has been edited. So the files that are there to be edited,
 //! which are loops, architectures and assembly, have none.

@@ -2,7 +2,7 @@
 
 use crate::data::number::Number;
 
-/// Its number, if `decimal` is the only mark in it.
+/// The cell's number, if it has no mark other than the decimal mark `decimal`.
 pub fn number(cell: &str, decimal: char) -> Option<Number> {
     let truth = || ["false", "true"].iter().position(|word| cell.eq_ignore_ascii_case(word));
     Number::parse(cell)
@@ -15,7 +15,8 @@ fn other_mark(mark: char) -> char {
     if mark == '.' { ',' } else { '.' }
 }
 
-/// Its number, if spaces, apostrophes or the mark that is not `decimal` stand between thousands.
+/// The cell's number, if its thousands are separated by spaces, apostrophes, or the mark that is
+/// not `decimal`, as in `1 234,5`.
 pub fn grouped_number(cell: &str, decimal: char) -> Option<Number> {
     let (whole, fraction) = cell.split_once(decimal).unwrap_or((cell, ""));
     let marks = [other_mark(decimal), ' ', '\u{a0}', '\u{202f}', '\''];
@@ -37,7 +38,7 @@ fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
-/// With either decimal mark.
+/// Whether the cell is a number with a decimal point or with a decimal comma.
 pub fn is_number(cell: &str) -> bool {
     number(cell, '.').or_else(|| number(cell, ',')).is_some()
 }
@@ -71,7 +72,7 @@ fn is_date_or_time(cell: &str) -> bool {
     is_date && !may_group(start, '.') || names_month || parts(':') > Some(1)
 }
 
-/// The first of these cells, if each is an integer and one more than the last.
+/// The first number of these cells, if they are consecutive integers such as `3 4 5`.
 pub fn counts_from<'a>(mut cells: impl Iterator<Item = &'a str>) -> Option<u64> {
     let first: u32 = cells.next()?.parse().ok()?;
     let mut expected = (u64::from(first) + 1..).zip(&mut cells);

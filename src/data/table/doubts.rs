@@ -1,4 +1,4 @@
-//! The rows and columns of which a table does not show whether they are data.
+//! Finds the rows and columns of a table that may or may not be data.
 //!
 //! Each test looks for what scripts and spreadsheets add to data, and passes over what plain
 //! data often looks like, such as `1 2 3` above `4 5 6`.
@@ -32,7 +32,7 @@ impl Doubt {
 }
 
 impl Table {
-    /// Those that `--table` has not answered.
+    /// The doubts that `--table` has not answered.
     pub fn doubts(&self) -> Vec<Doubt> {
         let mut doubts = Vec::new();
         let mut add = |question, change: [i64; 2], cell, observation| {
@@ -109,7 +109,8 @@ impl Table {
         self.header().is_some_and(|row| self.grid.width(row) > 1 || self.width == 1)
     }
 
-    /// pandas numbers columns from 0, and people from 1 or by years.
+    /// Whether the first row looks like column numbers. pandas numbers columns from 0, and people
+    /// from 1 or by years.
     fn first_row_counts(&self) -> bool {
         let [first, second, ..] = self.rows[..] else { return false };
         let cells = self.columns.clone().map(|column| self.grid.cell(first, column));
@@ -124,7 +125,8 @@ impl Table {
         }
     }
 
-    /// A second row of names gives units. With one word in every cell, that word may be `error`.
+    /// The second heading row, if it repeats one word in every cell. Such a row normally gives
+    /// units, but it may also be a row of damaged values such as `error`.
     fn repeated_word_below_header(&self) -> Option<usize> {
         let [.., upper, lower] = self.headings[..] else { return None };
         let is_full = |row| self.grid.width(row) == self.width;

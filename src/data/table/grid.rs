@@ -112,7 +112,8 @@ fn is_comment(line: &str) -> bool {
     }
 }
 
-/// That of the last line of numbers, since the first lines may be prose. A few notes may follow it.
+/// Guesses the separator from the last line of numbers, since the first lines may be prose. A few
+/// lines of notes may follow that line.
 fn separator(contents: &str, decimal_comma: Option<bool>) -> char {
     let lines =
         || contents.rsplit('\n').filter(|line| !line.trim().is_empty() && !is_comment(line));

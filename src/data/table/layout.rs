@@ -42,7 +42,8 @@ impl Table {
         self.headings.last().copied().filter(|&row| self.grid.width(row) + 1 >= self.width)
     }
 
-    /// As R writes a table with row names.
+    /// Whether the header has one cell fewer than the rows, as when R writes a table with row
+    /// names.
     pub(super) fn has_short_header(&self) -> bool {
         self.header().is_some_and(|row| self.grid.length(row) + 1 == self.width)
     }
@@ -72,7 +73,8 @@ impl Table {
         start + (start..self.width - 1).take_while(|&column| self.holds_names(column)).count()
     }
 
-    /// In a single row, text may as well be a damaged value.
+    /// Whether a column holds only names. This takes at least two rows, because in a single row a
+    /// text may as well be a damaged value.
     fn holds_names(&self, column: usize) -> bool {
         let mut filled = self.column(column).filter(|cell| !cell.is_empty()).peekable();
         self.rows.len() > 1 && filled.peek().is_some() && filled.all(is_label)

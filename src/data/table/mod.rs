@@ -38,7 +38,8 @@ pub struct Table {
 }
 
 impl Table {
-    /// What `answers` leaves open is read in one way, and listed by [`Self::doubts`].
+    /// Reads a table. Each question that `answers` leaves open gets a default answer, and is listed
+    /// by [`Self::doubts`].
     pub fn read(text: &Arc<Text>, answers: Answers) -> Result<Self> {
         let mut table =
             Self::locate(CellGrid::new(text, answers.get(Question::DecimalComma))?, answers)?;
@@ -47,7 +48,7 @@ impl Table {
         Ok(table)
     }
 
-    /// The same text, with these doubts settled the other way.
+    /// Reads the same text again, with the opposite answer to each of these doubts.
     pub fn reversing<'a>(&self, doubts: impl Iterator<Item = &'a Doubt>) -> Result<Self> {
         let mut answers = self.answers.clone();
         doubts.for_each(|doubt| answers.set(doubt.question, !doubt.assumed));

@@ -1,4 +1,4 @@
-//! What the FTDI chip between the host and the shell asks of both: its rates, and its timer.
+//! The baud rates and the latency timer of the FTDI chip that connects the host to the shell.
 
 use crate::base::error::{Error, Result};
 use std::fs;

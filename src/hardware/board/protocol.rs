@@ -44,7 +44,7 @@ pub fn frame(words: &[u32]) -> Vec<u8> {
     bytes
 }
 
-/// Finds the sound frames in a stream of bytes.
+/// Finds the undamaged frames in a stream of bytes.
 #[derive(Default)]
 pub struct FrameFinder {
     bytes: Vec<u8>,

@@ -14,7 +14,7 @@ pub fn field(field: &Field) -> Value {
         "width": field.width,
         "count": field.count,
         "bits": field.bits(),
-        // That of a signal which holds the field alone.
+        // The top bit of a signal that holds only this field.
         "msb": field.bits() - 1,
         "range": format!("[{}:{}]", field.msb(), field.lsb()),
     })
@@ -22,5 +22,5 @@ pub fn field(field: &Field) -> Value {
 
 /// Fields by their names.
 pub fn fields(fields: &[Field]) -> Value {
-    fields.iter().map(|each| (each.name, field(each))).collect()
+    fields.iter().map(|member| (member.name, field(member))).collect()
 }

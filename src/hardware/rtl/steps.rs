@@ -31,10 +31,12 @@ enum Answers<'a> {
 }
 
 impl TestbenchSteps {
-    /// A whole job on `contents`, which it leaves with the results that the testbench expects.
+    /// The steps that run a whole job on `contents`. Afterwards `contents` holds the results that
+    /// the testbench expects.
     ///
-    /// One pass is checked against `expected`. Of several, each gets the words that it gets on
-    /// the model, and must give those that it gives there. So the caller has to compare.
+    /// A job of one pass is checked against `expected`. In a longer job, each pass gets the inputs
+    /// that it gets on the model, and is checked against the model's outputs. The caller must then
+    /// compare `contents` with `expected` itself.
     pub fn of_job(job: &Job, contents: &mut Contents, expected: &Contents) -> Result<Self> {
         let bits = &mut Bits;
         let answers = match job.as_bitstream() {

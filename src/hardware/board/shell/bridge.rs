@@ -101,7 +101,7 @@ pub struct Bridge {
     words: RAM<Bits<32>, 7>,
     length: Signal<Local, Bits<8>>,
     state: DFF<BridgeState>,
-    /// The words that have come, and then the accesses that are done.
+    /// While listening, the number of words received. Afterwards, the number of bus accesses done.
     position: DFF<Bits<8>>,
     header: DFF<Bits<32>>,
     last_header: DFF<Bits<32>>,
@@ -136,7 +136,8 @@ impl Logic for Bridge {
         self.writer.adds.next = false;
         self.writer.word.next = self.answer.q.val();
 
-        // Header, address and checksum, and a write's words.
+        // A request consists of a header, an address and a checksum. A write also has its data
+        // words.
         self.request.header.next = self.header.q.val();
         self.length.next = self.request.count.val() + 3;
         if self.request.reads.val() {

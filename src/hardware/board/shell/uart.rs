@@ -11,7 +11,7 @@ pub struct Receiver {
     pub bit_cycles: Signal<In, Bits<16>>,
     pub line: Signal<In, Bit>,
     pub octet: Signal<Out, Bits<8>>,
-    /// For one cycle per byte that has its stop bit.
+    /// High for one cycle after each byte with a valid stop bit.
     pub valid: Signal<Out, Bit>,
     unsettled: DFF<Bit>,
     is_low: DFF<Bit>,
@@ -59,7 +59,7 @@ pub struct Sender {
     pub clock: Signal<In, Clock>,
     pub bit_cycles: Signal<In, Bits<16>>,
     pub octet: Signal<In, Bits<8>>,
-    /// Counts only while it is `ready`.
+    /// Starts sending `octet`. It is ignored unless the sender is `ready`.
     pub start: Signal<In, Bit>,
     pub ready: Signal<Out, Bit>,
     pub line: Signal<Out, Bit>,
