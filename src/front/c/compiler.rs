@@ -8,7 +8,8 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-/// Macros can expand without bounds, and a header can be a device. These end both.
+/// A macro can expand without bounds, and a header can be a device that never ends. These two
+/// limits stop the preprocessor in such cases.
 const MAX_OUTPUT_BYTES: u64 = 1 << 24;
 const MAX_TIME: Duration = Duration::from_secs(20);
 const POLL: Duration = Duration::from_millis(2);
@@ -83,7 +84,8 @@ pub fn preprocess(path: &Path, source: &Arc<Text>, flags: &[OsString]) -> Result
     }
 }
 
-/// Nothing if it has passed a limit.
+/// Waits for the preprocessor. Stops it and returns `None` if it exceeds the limit on time or
+/// output.
 fn wait(mut child: Child, files: [&std::fs::File; 2]) -> std::io::Result<Option<ExitStatus>> {
     let began = Instant::now();
     loop {
@@ -99,7 +101,8 @@ fn wait(mut child: Child, files: [&std::fs::File; 2]) -> std::io::Result<Option<
     }
 }
 
-/// `cc` leaves the work to a process of its own, which would outlive it.
+/// Stops the compiler and its children. `cc` leaves the work to a child process, which would
+/// otherwise outlive it.
 fn stop(child: &mut Child) -> std::io::Result<()> {
     let list = format!("/proc/{0}/task/{0}/children", child.id());
     for worker in std::fs::read_to_string(list).unwrap_or_default().split_whitespace() {

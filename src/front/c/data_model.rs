@@ -10,7 +10,7 @@ use crate::base::error::{Error, Result};
 #[derive(Clone, Copy)]
 pub struct DataModel {
     pub plain_char: Scalar,
-    /// The signed one.
+    /// The type of `signed long`.
     pub long: Scalar,
     /// The signed integer that is as wide as a pointer, like `ptrdiff_t`.
     pub pointer: Scalar,

@@ -36,7 +36,7 @@ pub fn is_number(text: &str) -> bool {
     text.strip_prefix('.').unwrap_or(text).starts_with(|c: char| c.is_ascii_digit())
 }
 
-/// Of the token that `rest` begins with.
+/// The length in bytes of the token that `rest` begins with.
 fn length(rest: &str) -> usize {
     let first = rest.chars().next().unwrap_or(' ');
     let mut last = ' ';

@@ -48,7 +48,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub const MAX_FILE_BYTES: usize = 4 << 20;
-/// For finding the statements, and again for arranging them.
+/// The limit on effort for each stage, such as extracting the statements or arranging them in
+/// nests.
 const MAX_EFFORT: u64 = 15 * effort::SECOND;
 /// Each stage recurses once per level of the source, within its limit on nesting.
 const STACK_BYTES: usize = 256 << 20;
@@ -63,7 +64,7 @@ pub struct Options {
 }
 
 impl Options {
-    /// For the C compiler.
+    /// The `-I` and `-D` flags to pass to the C compiler.
     fn flags(&self) -> Vec<OsString> {
         let includes = self.includes.iter().flat_map(|folder| ["-I".into(), folder.into()]);
         includes.chain(self.definitions.iter().map(|text| format!("-D{text}").into())).collect()
@@ -77,14 +78,17 @@ pub struct Kernel {
     pub program: Program,
     /// What the user should know about the results, and about the speed.
     pub notes: Vec<String>,
+    /// The nests of `program`, in the order of its text.
     nests: Vec<NestKey>,
+    /// The nests that an architecture could not hold, and that were avoided in making `program`.
     avoided: Vec<NestKey>,
 }
 
+/// What is known of the C function before its statements are arranged in nests.
 struct Analysis {
     unit: tree::TranslationUnit,
     model: model::AffineModel,
-    remarks: extract::Remarks,
+    source_info: extract::SourceInfo,
 }
 
 fn with_deep_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
@@ -96,7 +100,8 @@ fn with_deep_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T
     })
 }
 
-/// Runs a stage within the limit on effort. An error without a place gets the kernel's.
+/// Runs a stage within the limit on effort. If the stage exceeds a limit and its error has no place
+/// in the source, the error is reported at the kernel function.
 fn stage<T>(unit: &tree::TranslationUnit, work: impl FnOnce() -> Result<T>) -> Result<T> {
     effort::limited(MAX_EFFORT, work).map_err(|error| match (error.place(), error.kind()) {
         (None, ErrorKind::DoesNotFit) => {
@@ -122,14 +127,14 @@ impl Kernel {
         }
         with_deep_stack(|| {
             let (unit, notes) = read::read(path, source, options)?;
-            let (model, mut remarks) = stage(&unit, || extract::extract(&unit))?;
-            remarks.notes.splice(0..0, notes);
-            Self::arranged(Analysis { unit, model, remarks }.into(), Vec::new())
+            let (model, mut source_info) = stage(&unit, || extract::extract(&unit))?;
+            source_info.notes.splice(0..0, notes);
+            Self::arranged(Analysis { unit, model, source_info }.into(), Vec::new())
         })
     }
 
     fn arranged(analysis: Arc<Analysis>, avoided: Vec<NestKey>) -> Result<Self> {
-        let Analysis { unit, model, remarks } = &*analysis;
+        let Analysis { unit, model, source_info } = &*analysis;
         let (mut model, kernel) = (model.clone(), &unit.functions[unit.kernel]);
         let (parts, notes) = stage(unit, || nests::arrange(&mut model, &unit.places, &avoided))?;
         let print::Printed { text, nests } =
@@ -143,24 +148,25 @@ impl Kernel {
             ));
         }
         let (program, notes) =
-            (lang::check_program(&text)?, [remarks.notes.clone(), notes].concat());
+            (lang::check_program(&text)?, [source_info.notes.clone(), notes].concat());
         Ok(Self { analysis, program, notes, nests, avoided })
     }
 
-    /// The same function without one of its nests, which an architecture cannot hold. Nothing if
-    /// that nest is as simple as can be.
+    /// Arranges the same function again, avoiding a nest that an architecture cannot hold. Returns
+    /// `None` if that nest cannot be made any simpler.
     pub fn without_nest(&self, nest: usize) -> Option<Self> {
         let key = self.nests.get(nest).filter(|key| !self.avoided.contains(key))?;
         let avoided = [&self.avoided[..], std::slice::from_ref(key)].concat();
         with_deep_stack(|| Self::arranged(self.analysis.clone(), avoided)).ok()
     }
 
-    /// Whether C has one index for an array. The program may have several.
+    /// Whether the C source accesses this array with a single index. The program may have several
+    /// indices for it, after delinearization.
     pub fn is_vector(&self, name: &str) -> bool {
-        let Analysis { unit, remarks, .. } = &*self.analysis;
-        let mut pairs = self.program.signature.arrays.iter().zip(&remarks.given);
+        let Analysis { unit, source_info, .. } = &*self.analysis;
+        let mut pairs = self.program.signature.arrays.iter().zip(&source_info.given);
         pairs.any(|(array, variable)| {
-            array.name == name && variable.is_some_and(|own| unit.variables[own].kind.rank() == 1)
+            array.name == name && variable.is_some_and(|id| unit.variables[id].kind.rank() == 1)
         })
     }
 
@@ -176,27 +182,28 @@ impl Kernel {
         self.interpret_watching(parameters, contents, &[]).map(drop)
     }
 
-    /// Runs the C statements on `contents`, which has the inputs of the program's arrays. Returns
-    /// the conditions on the arrays marked in `is_random` that have gone only one way.
+    /// Runs the C statements on `contents`, which holds the inputs of the program's arrays. Returns
+    /// the conditions that depend on an array marked in `is_random` and were always true or always
+    /// false.
     pub fn interpret_watching(
         &self,
         parameters: &[i64],
         contents: &mut Contents,
         is_random: &[bool],
     ) -> Result<Vec<lang::conditions::OneWayCondition>> {
-        let Analysis { unit, remarks, .. } = &*self.analysis;
+        let Analysis { unit, source_info, .. } = &*self.analysis;
         let arrays = self.program.signature.arrays(parameters)?;
         let call = interpret::Call {
-            parameters: remarks
+            parameters: source_info
                 .parameters
                 .iter()
                 .copied()
                 .zip(parameters.iter().copied())
                 .collect(),
-            variables: &remarks.given,
+            variables: &source_info.given,
             arrays: &arrays,
             is_random,
-            host_calls: &remarks.host_calls,
+            host_calls: &source_info.host_calls,
         };
         with_deep_stack(|| interpret::interpret(unit, call, contents))
     }

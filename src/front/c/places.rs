@@ -52,7 +52,7 @@ pub struct Token {
 
 pub struct SourceFile {
     pub name: String,
-    /// It is read when something points into it.
+    /// The file is read only when a place in it is first located.
     pub text: OnceLock<Arc<Text>>,
     /// It belongs to the compiler or to the C library.
     pub is_system: bool,
@@ -61,14 +61,14 @@ pub struct SourceFile {
 }
 
 pub struct Macro {
-    /// How many it has, if it is written like a function.
+    /// The number of parameters, for a function-like macro.
     pub parameters: Option<usize>,
     pub body: String,
     /// The file that defines it.
     pub file: usize,
 }
 
-/// A larger header is not shown.
+/// Diagnostics do not quote from a header that is larger than this.
 const MAX_SHOWN_BYTES: u64 = 1 << 24;
 
 impl Places {
@@ -86,7 +86,8 @@ impl Places {
         })
     }
 
-    /// The file, and as much of the place as lies in its first line.
+    /// Returns the file that a place lies in, and its span there, cut off at the end of its first
+    /// line.
     pub fn locate(&self, place: Place) -> (Arc<Text>, Span) {
         let Some(last_token) = self.tokens.len().checked_sub(1) else {
             return (self.file(0).clone(), 0..0);
@@ -98,6 +99,7 @@ impl Places {
         let begin = first - self.tokens[..first].iter().rev().take_while(is_in_line).count();
         let end = first + self.tokens[first..].iter().take_while(is_in_line).count();
 
+        // Count the tokens that agree with the written line from its front, and then from its back.
         let mut lines = text.contents.split_inclusive('\n');
         let offset: usize = lines.by_ref().take(line.saturating_sub(1)).map(str::len).sum();
         let written = lines.next().unwrap_or_default();

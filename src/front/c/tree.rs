@@ -22,10 +22,10 @@ define_index_type! {
 pub struct TranslationUnit {
     pub places: Places,
     pub variables: IndexVec<VariableId, Variable>,
-    /// None of them calls itself.
+    /// No function is recursive.
     pub functions: IndexVec<FunctionId, Function>,
     pub kernel: FunctionId,
-    /// The variables outside functions that those use, in the order of their first use.
+    /// The global variables that these functions use, in the order of their first use.
     pub globals: Vec<VariableId>,
     /// The declarations and definitions outside functions that the kernel is made from.
     pub sources: Vec<Place>,
@@ -37,7 +37,7 @@ pub struct Function {
     pub result: Type,
     pub arguments: Vec<VariableId>,
     pub body: CStatement,
-    /// The `{` that opens it.
+    /// The number of the `{` token that opens the body.
     pub body_token: usize,
 }
 
@@ -47,7 +47,7 @@ pub struct Variable {
     pub kind: Type,
     /// The values of a `const` variable outside functions.
     pub table: Option<Initializer>,
-    /// An argument that is declared as an array is a pointer.
+    /// It is an argument of a function. Such a variable is a pointer even if `kind` is an array.
     pub is_argument: bool,
     /// Something other than its declaration gives it a value.
     pub is_assigned: bool,
@@ -58,7 +58,7 @@ pub struct Variable {
 /// Values by their row-major position. All other elements are 0.
 pub type Initializer = Vec<(usize, Expression)>;
 
-/// A type of C's numbers, by what the compiler's data model makes of it.
+/// An arithmetic type of C, named by the width and sign that the compiler's data model gives it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Scalar {
     Bool,
@@ -109,12 +109,13 @@ pub struct LoopStatement {
     pub condition: Expression,
     pub body: CStatement,
     pub step: CStatement,
-    /// The variables that any of the three assigns.
+    /// The variables that the condition, the body or the step assigns.
     pub assigned: BTreeSet<VariableId>,
     pub assigned_in_body: BTreeSet<VariableId>,
-    /// Those of them that may go on from their values before the loop.
+    /// The assigned variables whose new value may be computed from their value before the loop, as
+    /// in `i++`. The counter of an inner loop, which starts anew with `j = 0`, is not among them.
     pub moved: BTreeSet<VariableId>,
-    /// Those that the condition names.
+    /// The variables that occur in the condition.
     pub tested: BTreeSet<VariableId>,
 }
 
@@ -134,14 +135,16 @@ pub struct Expression {
 pub enum Form {
     Integer(i64),
     Float(f32),
-    /// The reader turns each expression with such a literal into one on floats, or refuses it.
+    /// A `double` literal. The reader rewrites each expression that has one in `float`, or refuses
+    /// it.
     Double(f64),
     Variable(VariableId),
     /// What a pointer points at.
     Target(Box<Expression>),
-    /// A pointer to a variable or a target. For an array, to its first element.
+    /// A pointer to a variable or to a [`Form::Target`]. For an array, it points at the first
+    /// element.
     Address(Box<Expression>),
-    /// A pointer, moved by a number of its targets.
+    /// A pointer plus an integer. The integer counts the objects that the pointer points at.
     Offset(Box<[Expression; 2]>),
     /// The operands have one type, except for a shift's count. Pointers are only compared or
     /// subtracted.
@@ -161,10 +164,10 @@ pub use crate::data::host::Function as Library;
 #[derive(Clone, Debug)]
 pub struct Assignment {
     pub target: Expression,
-    /// For `+=` and its like: the operator, and the type that it works in.
+    /// For a compound assignment such as `+=`: the operator, and the type that it is computed in.
     pub update: Option<(Operator, Type)>,
     pub value: Expression,
-    /// As `x++` does.
+    /// The expression yields the target's value from before the assignment, as `x++` does.
     pub gives_old_value: bool,
 }
 
@@ -197,7 +200,7 @@ impl Scalar {
         }
     }
 
-    /// What an integer becomes in this integer type.
+    /// Converts an integer to this integer type, wrapping it if it is out of range.
     pub fn wrap(self, value: i64) -> i64 {
         let unused = 64 - self.bits();
         match self {
@@ -207,7 +210,7 @@ impl Scalar {
         }
     }
 
-    /// The type of an array that holds it. There is none of 64 bits.
+    /// The element type of an array of this scalar. Returns `None` for the 64-bit types.
     pub fn element(self) -> Option<ElementType> {
         Some(match self {
             Self::I8 => ElementType::I8,
@@ -233,7 +236,7 @@ impl Type {
         self.scalar().is_some_and(|scalar| !scalar.is_float())
     }
 
-    /// What an index into it gives.
+    /// The type that indexing this pointer or array gives.
     pub fn inner(&self) -> Option<&Self> {
         match self {
             Self::Pointer(inner) | Self::Array(inner, _) => Some(inner),
@@ -241,7 +244,7 @@ impl Type {
         }
     }
 
-    /// Itself, then what each further index gives.
+    /// This type, and then the type after each further index: `int[2][3]`, `int[3]`, `int`.
     pub fn levels(&self) -> impl Iterator<Item = &Self> {
         std::iter::successors(Some(self), |kind| kind.inner())
     }

@@ -1,7 +1,9 @@
-//! Operators and conversions. They stay with known integers while they can.
+//! Operators and conversions. A result stays a known integer, a polynomial in the iterators and
+//! parameters, as long as that is possible. Otherwise it becomes a term that the array computes.
 //!
-//! Sums and products may wrap, since only their low bits count. What compares, divides or widens
-//! needs the true value, so its operands must be shown to lie within their type.
+//! Sums and products may wrap, since only their low bits count. A comparison, a division or a
+//! widening conversion needs the true value, so its operands must be shown to lie within their
+//! type.
 
 use super::Extractor;
 use super::polynomial::Polynomial;
@@ -14,11 +16,13 @@ use crate::front::c::tree::Scalar;
 use crate::front::lang::{Comparison, Operator};
 use crate::poly::{MAX_VALUE, Set};
 
-/// A value that overflows only at greater sizes than this limits the sizes. One that overflows at
-/// smaller ones is left to the array, which wraps as C does. No array has more elements.
+/// If a value overflows only when a size exceeds this, the sizes are limited so that it does not.
+/// If it overflows at smaller sizes, it is left to the array, which wraps as C does. No array has
+/// more elements than this.
 const LEAST_SIZE_LIMIT: i64 = crate::data::MAX_ELEMENTS;
 
-/// The same for a bound or an index. If it overflows at smaller sizes, it narrows the context.
+/// The same threshold for a bound or an index. Such a value cannot be left to the array, so if it
+/// overflows at smaller sizes, the context is narrowed.
 const LEAST_SIZE_LIMIT_OF_POSITIONS: i64 = 1 << 20;
 
 const WRAPS: (&str, &str) = ("leaves the range of its type", "use `int` for counters and sizes");
@@ -34,7 +38,8 @@ fn is_constant(value: &SymbolicValue) -> bool {
 }
 
 impl Extractor<'_> {
-    /// Whether each case is the C value itself, and an `int`. For a position that is made so.
+    /// Whether each case of `value` equals the C value without having wrapped, and fits in an
+    /// `int`. For a position or a 64-bit value, assumptions on the sizes are added to make it so.
     pub fn is_exact(&mut self, value: &SymbolicValue, kind: Scalar, place: Place) -> Result<bool> {
         let Some(cases) = integers(value) else { return Ok(false) };
         let greatest =
@@ -43,15 +48,16 @@ impl Extractor<'_> {
         let is_wide_position = self.state.is_positional && kind.bits() >= 32;
         let least_limit =
             if is_wide_position { LEAST_SIZE_LIMIT_OF_POSITIONS } else { LEAST_SIZE_LIMIT };
-        for (set, own) in cases {
-            let Some(own) = own.affine(self.space.dimensions()) else {
-                // A product reaches an index or a bound only in parts, each of which is checked.
+        for (set, polynomial) in cases {
+            let Some(affine) = polynomial.affine(self.space.dimensions()) else {
+                // A product reaches an index or a bound only after it has been split into affine
+                // parts, and each of those is checked.
                 return Ok(is_wide_position);
             };
             let set = self.here(set)?;
-            for limit in [own.plus(-least), own.times(-1).plus(greatest)] {
+            for limit in [affine.plus(-least), affine.times(-1).plus(greatest)] {
                 // That an unsigned value is not negative must hold at every size.
-                let is_sign = least == 0 && limit == own;
+                let is_sign = least == 0 && limit == affine;
                 if self.holds(&set, &limit)?
                     || !is_sign && self.limit_sizes(&set, &limit, least_limit)?
                 {
@@ -90,8 +96,9 @@ impl Extractor<'_> {
             );
         }
         let widens = to.is_float() || to.bits() == 64 && from.bits() == 32;
-        if let Some([(_, own)]) = integers(&value).as_deref()
-            && let Some(constant) = own.constant()
+        // A constant is converted here and now.
+        if let Some([(_, polynomial)]) = integers(&value).as_deref()
+            && let Some(constant) = polynomial.constant()
         {
             let constant = from.wrap(constant);
             let float = if from == Scalar::U64 { constant as u64 as f32 } else { constant as f32 };
@@ -101,7 +108,8 @@ impl Extractor<'_> {
             });
         }
         if integers(&value).is_some() && !to.is_float() {
-            // A narrow value is always kept exact.
+            // A known integer stays known if the conversion does not change it. For a narrow type,
+            // it must lie in that type's range. For a wider type, it must not have wrapped.
             let is_kept = match to.bits() {
                 8 | 16 => self.is_exact(&value, to, place)?,
                 _ => !widens || self.is_exact(&value, from, place)?,
@@ -115,6 +123,7 @@ impl Extractor<'_> {
         {
             return Err(self.too_wide(place));
         }
+        // All other conversions are left to the array.
         let term = self.term(&value, from, place)?;
         Ok(self.data(match to.element() {
             Some(narrow) if narrow.is_narrow() => term.narrowed(narrow),
@@ -143,7 +152,8 @@ impl Extractor<'_> {
                 is_known &= self.is_exact(operand, kind, place)?;
             }
         }
-        // No range is known for a product, so nothing shows that it has not wrapped.
+        // No range is known for a product of variables, so it may have wrapped. Its quotient cannot
+        // be worked out symbolically then.
         let is_affine = |value: &SymbolicValue| {
             let dimensions = self.space.dimensions();
             integers(value)
@@ -166,7 +176,9 @@ impl Extractor<'_> {
                 return Ok(value);
             }
         }
-        // Exact operands are `int`s, and so is what these operators make of them.
+        // The array computes the operation in 32 bits. That is right for a 64-bit type if only the
+        // low half matters, or if the operands are exact: they then fit in an `int`, and so does
+        // the result of these operators.
         if kind.bits() == 64 && !is_modular(operator) && (!is_known || has_product || is_shift) {
             return Err(self.too_wide(place));
         }
@@ -175,7 +187,8 @@ impl Extractor<'_> {
         Ok(self.data(Term::apply(operator, terms.collect::<Result<_>>()?)))
     }
 
-    /// Nothing if the result is left to the array.
+    /// Applies an operator to known integers. Returns `None` if the result must be left to the
+    /// array.
     fn on_integers(
         &mut self,
         operator: Operator,
@@ -221,11 +234,12 @@ impl Extractor<'_> {
             _ => return Ok(None),
         };
         let result =
-            result.constant().map_or(result.clone(), |own| Polynomial::number(kind.wrap(own)));
-        Ok((result.is_modest() || result.constant().is_some())
+            result.constant().map_or(result.clone(), |value| Polynomial::number(kind.wrap(value)));
+        Ok((result.is_within_limits() || result.constant().is_some())
             .then(|| self.always(Atom::Integer(result))))
     }
 
+    /// The value that is `a` in `chosen`, and `b` in the rest of `set`.
     fn either(
         &self,
         chosen: Set,
@@ -235,7 +249,8 @@ impl Extractor<'_> {
         Ok(Some(vec![(set.subtract(&chosen)?, Atom::Integer(b)), (chosen, Atom::Integer(a))]))
     }
 
-    /// The part of `set` where `difference` compares so with 0, if it is affine.
+    /// The part of `set` where comparing `difference` with 0 gives true. Returns `None` if
+    /// `difference` is not affine.
     pub fn where_holds(
         &self,
         comparison: Comparison,

@@ -1,4 +1,4 @@
-//! Narrows the parameter values to those at which the model is the C function.
+//! Narrows the parameter values to those at which the model behaves as the C function does.
 //!
 //! `float a[20]` with `a[i]` for `i < n` gives `assume n <= 20`. The context stays convex, so it
 //! may also lose some sizes at which a loop is empty.
@@ -16,8 +16,8 @@ impl Extractor<'_> {
         Ok(self.state.domain.is_empty() || set.restrict(&self.context)?.implies(constraint)?)
     }
 
-    /// Makes `constraint` hold on `set` by limiting the sizes, none to less than `least_limit`.
-    /// Returns whether that can be done.
+    /// Tries to make `constraint` hold on `set` by giving the sizes upper limits, none of them
+    /// below `least_limit`. Returns whether that can be done.
     pub fn limit_sizes(
         &mut self,
         set: &Set,
@@ -38,13 +38,14 @@ impl Extractor<'_> {
         if !holds_up_to(&greatest)? {
             return Ok(false);
         }
-        // Each size that has no part in it goes back to its earlier limit.
+        // Each size that does not affect the constraint gets its earlier limit back.
         for size in 0..greatest.len() {
             let limit = std::mem::replace(&mut greatest[size], before[size]);
             if !holds_up_to(&greatest)? {
                 greatest[size] = limit;
             }
         }
+        // Double the remaining limits for as long as the constraint still holds.
         loop {
             let doubled: Vec<_> =
                 greatest.iter().zip(before).map(|(size, most)| (2 * size).min(*most)).collect();
@@ -59,14 +60,14 @@ impl Extractor<'_> {
         Ok(true)
     }
 
-    /// Says that the first parameters are no greater than these.
+    /// The constraints that each of the first parameters is at most its entry in `greatest`.
     fn at_most(&self, greatest: &[i64]) -> Vec<Affine> {
         let pairs = self.space.parameter_variables().zip(greatest);
         pairs.map(|(x, &greatest)| self.space.variable(x).times(-1).plus(greatest)).collect()
     }
 
-    /// The limits from [`Self::limit_sizes`], but for those that every call keeps anyway: no size is
-    /// beyond an `int`, and no array has over [`MAX_ELEMENTS`].
+    /// The limits from [`Self::limit_sizes`], without those that every call keeps anyway: each size
+    /// fits in an `int`, and no array has over [`MAX_ELEMENTS`] elements.
     pub fn size_limits(&self, arrays: &[ModelArray]) -> Result<Vec<Affine>> {
         let any_size = self.at_most(&vec![MAX_VALUE; self.greatest_sizes.len()]);
         let mut kept = any_size.into_iter().fold(self.context.clone(), Polyhedron::with);
@@ -84,7 +85,8 @@ impl Extractor<'_> {
         gist(&Polyhedron::from_constraints(self.space.dimensions(), limits), &kept)
     }
 
-    /// Makes `constraint` hold on `set`. If no sizes are left then, `problem` is refused.
+    /// Narrows the context so that `constraint` holds on `set`. If no sizes would be left, it
+    /// returns an error with the description and the remedy in `problem`.
     pub fn require(
         &mut self,
         set: &Set,
@@ -97,14 +99,17 @@ impl Extractor<'_> {
         })
     }
 
-    /// Leaves only sizes at which `bad` is empty.
+    /// Narrows the context to sizes at which `bad` is empty.
     pub fn exclude(&mut self, bad: &Set, place: Place, problem: (&str, &str)) -> Result<()> {
         let all = Polyhedron::universe(self.space.dimensions());
-        bad.pieces().iter().try_for_each(|own| self.exclude_from(&all, own.clone(), place, problem))
+        bad.pieces()
+            .iter()
+            .try_for_each(|piece| self.exclude_from(&all, piece.clone(), place, problem))
     }
 
-    /// The same for a part of the iterations `whole`. Of the assumptions that would do, it prefers
-    /// one that leaves some of those: `if (n == 1) a[m] = 0;` limits `m`, and not `n`.
+    /// Narrows the context to sizes at which `bad`, a part of the iterations `whole`, is empty. If
+    /// several assumptions would do, it prefers one under which `whole` still has iterations:
+    /// `if (n == 1) a[m] = 0;` limits `m`, and not `n`.
     fn exclude_from(
         &mut self,
         whole: &Polyhedron,
@@ -116,15 +121,18 @@ impl Extractor<'_> {
         if self.state.is_probe || bad.is_empty()? {
             return Ok(());
         }
+        // Project `bad` onto the parameters, which gives the sizes at which the problem may occur.
         let mut sizes = bad.clone();
         for x in (0..self.space.depth).chain(self.space.quotient_variables()).rev() {
             sizes = sizes.shadow(x)?.0;
         }
-        let (whole, mut ways) = (whole.intersect(&self.context), Vec::new());
+        // Negating any one constraint of those sizes rules the problem out.
+        let (whole, mut options) = (whole.intersect(&self.context), Vec::new());
         for cause in gist(&sizes, &self.context)? {
-            ways.push((!whole.implies(&cause)?, cause.complement()));
+            options.push((!whole.implies(&cause)?, cause.complement()));
         }
-        let best = ways.into_iter().max_by_key(|(leaves_some, own)| (*leaves_some, room(own)));
+        let best =
+            options.into_iter().max_by_key(|(leaves_some, limit)| (*leaves_some, room(limit)));
         let Some((_, assumption)) = best else {
             let message =
                 format!("`{}` {problem}{}", self.unit.places.quote(place), self.witness(&bad)?);
@@ -134,7 +142,7 @@ impl Extractor<'_> {
         Ok(())
     }
 
-    /// Such as `, at i=0 when n=1`.
+    /// Describes one point of `piece` for an error message, such as `, at i=0 when n=1`.
     fn witness(&self, piece: &Polyhedron) -> Result<String> {
         let (parameters, depth) = (self.space.parameter_variables(), self.state.loops.len());
         let mut piece = piece.clone();
@@ -144,7 +152,7 @@ impl Extractor<'_> {
         let order = (self.space.depth..self.space.dimensions()).chain(0..self.space.depth);
         let Ok(point) = piece.extreme_point(order, 1) else { return Ok(String::new()) };
         let loops = self.state.loops.iter().zip(&point);
-        let iteration = join(loops.map(|(&own, x)| format!("{}={x}", self.loops[own].name)), ", ");
+        let iteration = join(loops.map(|(&id, x)| format!("{}={x}", self.loops[id].name)), ", ");
         let sizes = self.space.parameters.iter().zip(&point[parameters]);
         let sizes = join(sizes.map(|(name, value)| format!("{name}={value}")), ", ");
         Ok(match (iteration.is_empty(), sizes.is_empty()) {
@@ -156,7 +164,8 @@ impl Extractor<'_> {
     }
 }
 
-/// How much an assumption leaves. Of `n <= 20` and `m <= 2`, the first is the one that is meant.
+/// Estimates how many sizes an assumption still allows. Of `n <= 20` and `m <= 2`, the first allows
+/// more, and is more likely what the programmer meant.
 fn room(assumption: &Affine) -> i64 {
     const ROOMY: i64 = 1 << 16;
     let is_cap = assumption.variables().all(|(_, factor)| factor < 0);

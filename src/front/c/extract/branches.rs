@@ -1,14 +1,15 @@
 //! Statements, and the conditions around them.
 //!
-//! An affine condition parts the iterations. Under one on data both sides run, and each write
-//! becomes a choice:
+//! An affine condition splits the iterations between its two sides. A condition on data is removed
+//! by if-conversion: both sides run, and each write selects between the new value and the old one.
 //!
 //! ```text
 //! if (x[i] > m) { m = x[i]; k = i; }        c = x[i] > m;  m = c ? x[i] : m;  k = c ? i : k;
 //! ```
 //!
-//! `continue` and `return` take iterations out. If data decides, they clear a flag instead, and
-//! all that follows them runs under that flag.
+//! `continue` and `return` remove iterations from the current domain. Under a condition on data
+//! they clear a flag instead, and all that follows them runs under the condition that the flag is
+//! set.
 
 use super::Extractor;
 use super::expressions::scalar_type;
@@ -22,15 +23,15 @@ use crate::front::c::tree::{CStatement, Expression, Function, Scalar, Type};
 use crate::front::lang::Operator;
 use crate::poly::Set;
 
-/// A function's or a loop's body.
+/// A body that can be left early: that of a function by `return`, or that of a loop by `continue`.
 #[derive(Clone)]
-pub struct Frame {
-    /// 1 until the body is left early.
+pub struct ExitScope {
+    /// A scalar that is 1 until the body is left early.
     flag: ArrayId,
-    /// How many conditions on data lay around it when it began.
+    /// The number of conditions on data that lie around the body.
     guards: usize,
-    /// How often it has been left under a further one.
-    doubtful_exits: usize,
+    /// The number of early exits so far that lie under a condition on data inside the body.
+    guarded_exits: usize,
     result: Option<ArrayId>,
     place: Place,
 }
@@ -43,14 +44,14 @@ impl<'a> Extractor<'a> {
         let element = word_type(scalar_type(&function.result));
         let result = self.temporary(&format!("{}_result", function.name), element, function.place);
         self.write(result, Term::Literal(element, 0), function.place)?;
-        self.in_frame(Some(result), function.place, &function.body)?;
+        self.in_exit_scope(Some(result), function.place, &function.body)?;
         match function.result {
             Type::Void => Ok(SymbolicValue::new()),
             _ => self.scalar(result, function.place),
         }
     }
 
-    pub fn in_frame(
+    pub fn in_exit_scope(
         &mut self,
         result: Option<ArrayId>,
         place: Place,
@@ -59,15 +60,15 @@ impl<'a> Extractor<'a> {
         let (flag, domain) =
             (self.temporary("goes_on", ElementType::I32, place), self.state.domain.clone());
         self.write(flag, Term::integer(1), place)?;
-        self.state.frames.push(Frame {
+        self.state.exit_scopes.push(ExitScope {
             flag,
             guards: self.state.guards.len(),
-            doubtful_exits: 0,
+            guarded_exits: 0,
             result,
             place,
         });
         self.execute(body)?;
-        self.state.frames.pop();
+        self.state.exit_scopes.pop();
         self.state.domain = domain;
         Ok(())
     }
@@ -78,7 +79,7 @@ impl<'a> Extractor<'a> {
             CStatement::Block(all) => self.block(all),
             CStatement::Declare(variable, values) => self.declare(*variable, values.as_ref()),
             CStatement::Evaluate(expression) => self.perform(expression),
-            CStatement::Loop(own) => self.repeat(own),
+            CStatement::Loop(source_loop) => self.run_loop(source_loop),
             CStatement::If(test, chosen, other) => {
                 let value = self.evaluate(test)?;
                 let mut side = |this: &mut Self, outcome| {
@@ -89,7 +90,7 @@ impl<'a> Extractor<'a> {
             }
             CStatement::Continue(place) => self.leave(*place),
             CStatement::Return(value, place) => {
-                let result = self.state.frames.last().and_then(|frame| frame.result);
+                let result = self.state.exit_scopes.last().and_then(|scope| scope.result);
                 if let Some((value, result)) = value.as_ref().zip(result) {
                     let value = self.evaluate(value)?;
                     self.assign(result, value, *place)?;
@@ -101,25 +102,27 @@ impl<'a> Extractor<'a> {
 
     fn leave(&mut self, place: Place) -> Result<()> {
         let guards = self.state.guards.len();
-        let Some(frame) = self.state.frames.last_mut() else { return Ok(()) };
-        frame.doubtful_exits += usize::from(guards > frame.guards);
-        let flag = frame.flag;
+        let Some(scope) = self.state.exit_scopes.last_mut() else { return Ok(()) };
+        scope.guarded_exits += usize::from(guards > scope.guards);
+        let flag = scope.flag;
         self.write(flag, Term::integer(0), place)?;
         self.state.domain = Set::default();
         Ok(())
     }
 
     fn block(&mut self, all: &[CStatement]) -> Result<()> {
-        let exits = |this: &Self| this.state.frames.last().map(|frame| frame.doubtful_exits);
+        let exits = |this: &Self| this.state.exit_scopes.last().map(|scope| scope.guarded_exits);
         let before = exits(self);
         for (position, statement) in all.iter().enumerate() {
             self.execute(statement)?;
-            let frame = self
+            // If data decides whether this statement leaves the body, the rest of the block runs
+            // under the body's flag.
+            let scope = self
                 .state
-                .frames
+                .exit_scopes
                 .last()
                 .filter(|_| exits(self) != before && position + 1 < all.len());
-            if let Some(&Frame { flag, place, .. }) = frame {
+            if let Some(&ExitScope { flag, place, .. }) = scope {
                 let mut rest = |this: &mut Self, goes_on| {
                     this.block(if goes_on { &all[position + 1..] } else { &[] })
                         .map(|()| SymbolicValue::new())
@@ -144,11 +147,12 @@ impl<'a> Extractor<'a> {
             value = self.keep(value, test.place)?;
         }
         let mut side = |this: &mut Self, outcome| {
-            let own = if outcome { chosen } else { other };
-            let value = this.evaluate(own)?;
-            if has_effects { this.keep(value, own.place) } else { Ok(value) }
+            let operand = if outcome { chosen } else { other };
+            let value = this.evaluate(operand)?;
+            if has_effects { this.keep(value, operand.place) } else { Ok(value) }
         };
         let [a, b] = self.branch(&value, test.place, &mut side)?;
+        // An affine condition needs no selection, since the two sides cover different iterations.
         if integers(&value).is_some() || matches!(kind, Type::Void) {
             return self.tidy([a, b].concat());
         }
@@ -162,7 +166,8 @@ impl<'a> Extractor<'a> {
         Ok(self.data(Term::apply(Operator::Select, operands)))
     }
 
-    /// Runs both sides. Returns the value of each, in the iterations that may take it.
+    /// Runs both sides of a branch. Returns the value of each side, in the iterations that may take
+    /// it.
     fn branch(
         &mut self,
         test: &SymbolicValue,
@@ -175,9 +180,9 @@ impl<'a> Extractor<'a> {
         let (mut values, mut after, mut starts) =
             ([SymbolicValue::new(), SymbolicValue::new()], Set::default(), [0; 2]);
         let mut kept = known.clone();
-        let condition = (!is_affine).then(|| self.trace(&term));
-        // Each side starts from the traces that were there before the branch.
-        let mut other_traces = self.state.traces.clone();
+        let condition = (!is_affine).then(|| self.formula_of(&term));
+        // Each side starts from the formulas that the scalars had before the branch.
+        let mut other_formulas = self.state.scalar_formulas.clone();
         for (number, outcome) in [true, false].into_iter().enumerate() {
             starts[number] = self.statements.len();
             let part = term.may_be(outcome, &domain)?;
@@ -191,15 +196,19 @@ impl<'a> Extractor<'a> {
                 }
             }
             after.unite(&self.state.domain);
+            // After a condition on data, a value is still known only if neither side has changed
+            // it.
             if !is_affine {
                 kept.retain(|array, value| self.state.known.get(array) == Some(value));
                 self.state.known = known.clone();
                 self.state.guards.pop();
             }
             match &condition {
-                Some(_) if outcome => std::mem::swap(&mut self.state.traces, &mut other_traces),
+                Some(_) if outcome => {
+                    std::mem::swap(&mut self.state.scalar_formulas, &mut other_formulas)
+                }
                 Some(condition) => {
-                    self.state.traces.join(condition, std::mem::take(&mut other_traces))
+                    self.state.scalar_formulas.join(condition, std::mem::take(&mut other_formulas))
                 }
                 None => {}
             }
@@ -212,20 +221,22 @@ impl<'a> Extractor<'a> {
             self.state.known = kept;
             let other = self.statements.split_off(starts[1]);
             let chosen = self.statements.split_off(starts[0]);
-            self.under_condition(term, [chosen, other], first_new, place)?;
+            self.if_convert(term, [chosen, other], first_new, place)?;
         }
         Ok(values)
     }
 
-    /// If each side of an affine condition is one write of the same element, they are one statement.
+    /// If each side of an affine condition is a single write of the same element, merges the two
+    /// into one statement with two cases. `first` and `second` are where the sides' statements
+    /// begin.
     fn unite_sides(&mut self, [first, second]: [usize; 2]) -> Result<()> {
         let depth = self.state.loops.len();
         if let ([a], [b]) = (&self.statements[first..second], &self.statements[second..])
             && a.target == b.target
-            && [a, b].iter().all(|own| own.loops.len() == depth)
+            && [a, b].iter().all(|side| side.loops.len() == depth)
         {
             let value =
-                Term::cases([a, b].map(|own| (own.domain.clone(), own.value.clone())).into());
+                Term::cases([a, b].map(|side| (side.domain.clone(), side.value.clone())).into());
             let both = model::AffineStatement {
                 domain: Set::union([&a.domain, &b.domain]).simplify()?,
                 value,
@@ -236,9 +247,10 @@ impl<'a> Extractor<'a> {
         Ok(())
     }
 
-    /// Appends the statements of both sides, so that each takes effect only if it is chosen.
-    /// The arrays from `first_new` on belong to a side, and nothing else sees what they hold.
-    fn under_condition(
+    /// If-conversion: appends the statements of both sides, each changed so that it takes effect
+    /// only if `test` chooses its side. The arrays from `first_new` on were declared inside a side.
+    /// Nothing else sees what they hold, so they are written unconditionally.
+    fn if_convert(
         &mut self,
         test: Term,
         sides: [Vec<model::AffineStatement>; 2],
@@ -247,8 +259,10 @@ impl<'a> Extractor<'a> {
     ) -> Result<()> {
         let select = |test: &Term, a, b| Term::apply(Operator::Select, vec![test.clone(), a, b]);
         let depth = self.state.loops.len();
-        let old = |this: &Self, own: &model::AffineStatement| this.read(own.target.clone());
-        // A single write needs no variable for the condition, and two of one element need no old value.
+        let old =
+            |this: &Self, statement: &model::AffineStatement| this.read(statement.target.clone());
+        // If there is only one write, the condition needs no variable. If both sides write the same
+        // element once, the old value is not needed either.
         let single = match [&sides[0][..], &sides[1][..]] {
             [[], []] => return Ok(()),
             [[a], []] => Some((a, select(&test, a.value.clone(), old(self, a)))),
@@ -258,44 +272,46 @@ impl<'a> Extractor<'a> {
             }
             _ => None,
         };
-        if let Some((own, value)) =
-            single.filter(|(own, _)| own.loops.len() == depth && own.target.array < first_new)
-        {
-            self.statements.push(model::AffineStatement { value, ..own.clone() });
+        if let Some((statement, value)) = single.filter(|(statement, _)| {
+            statement.loops.len() == depth && statement.target.array < first_new
+        }) {
+            self.statements.push(model::AffineStatement { value, ..statement.clone() });
             return Ok(());
         }
+        // Store the condition first, since the sides may change what it reads.
         let condition = self.temporary("condition", ElementType::I32, place);
         self.write(condition, test, place)?;
         let test = self.stored(condition, place);
-        // What the other side overwrites without reading, the first may write in any case.
-        let is_replaced = |own: &model::AffineStatement| {
+        // The first side may write an element unconditionally if the second side writes the same
+        // element and does not read its array.
+        let is_replaced = |statement: &model::AffineStatement| {
             let reads = |other: &model::AffineStatement| {
-                other.value.accesses().any(|read| read.array == own.target.array)
+                other.value.accesses().any(|read| read.array == statement.target.array)
             };
             let is_same = |other: &model::AffineStatement| {
                 (&other.target, &other.domain, &other.loops)
-                    == (&own.target, &own.domain, &own.loops)
+                    == (&statement.target, &statement.domain, &statement.loops)
             };
             sides[1].iter().any(is_same) && !sides[1].iter().any(reads)
         };
         let mut all = Vec::new();
-        for own in &sides[0] {
-            let is_free = own.target.array >= first_new || is_replaced(own);
+        for statement in &sides[0] {
+            let is_free = statement.target.array >= first_new || is_replaced(statement);
             let value = if is_free {
-                own.value.clone()
+                statement.value.clone()
             } else {
-                select(&test, own.value.clone(), old(self, own))
+                select(&test, statement.value.clone(), old(self, statement))
             };
-            all.push(model::AffineStatement { value, ..own.clone() });
+            all.push(model::AffineStatement { value, ..statement.clone() });
         }
-        for own in &sides[1] {
-            let is_free = own.target.array >= first_new;
+        for statement in &sides[1] {
+            let is_free = statement.target.array >= first_new;
             let value = if is_free {
-                own.value.clone()
+                statement.value.clone()
             } else {
-                select(&test, old(self, own), own.value.clone())
+                select(&test, old(self, statement), statement.value.clone())
             };
-            all.push(model::AffineStatement { value, ..own.clone() });
+            all.push(model::AffineStatement { value, ..statement.clone() });
         }
         self.statements.extend(all);
         Ok(())

@@ -3,7 +3,7 @@
 //! | Numerator | How `/ 2` becomes affine |
 //! |---|---|
 //! | `2*i + r`, with few values of `r` | One case for each value of `r / 2` |
-//! | `i` | Its loop is split, so that `i` is `2*outer + inner` |
+//! | `i` | Its loop is strip-mined, so that `i` is `2*outer + inner` |
 //! | `n` | `n / 2` becomes a [`Quotient`](crate::front::c::model::Quotient) |
 
 use super::Extractor;
@@ -34,11 +34,12 @@ impl Extractor<'_> {
         let Some(affine) = numerator.affine(self.space.dimensions()).filter(|_| is_fit) else {
             return Ok(None);
         };
-        // Rounding towards 0 is rounding down, of a negative numerator once it is raised.
+        // C rounds towards 0. For a negative numerator, that equals adding `divisor - 1` and then
+        // rounding down.
         let negative = if is_mask { Set::default() } else { set.with(&affine.complement())? };
         let parts = [(set.subtract(&negative)?, 0), (negative, divisor - 1)];
         let mut result = SymbolicValue::new();
-        for (part, raise) in parts.into_iter().filter(|own| !own.0.is_empty()) {
+        for (part, raise) in parts.into_iter().filter(|case| !case.0.is_empty()) {
             let Some(cases) = self.floor(&numerator.offset(raise), divisor, &part, place)? else {
                 return Ok(None);
             };
@@ -54,7 +55,8 @@ impl Extractor<'_> {
         Ok(Some(result))
     }
 
-    /// The quotient, rounded down. Nothing if it is no position, and would need a wish.
+    /// The quotient, rounded down. If making it affine needs a new decision, the extraction
+    /// restarts for a position. For any other value the result is `None`, and the array divides.
     pub fn floor(
         &mut self,
         numerator: &Polynomial,
@@ -68,7 +70,8 @@ impl Extractor<'_> {
         else {
             return Ok(None);
         };
-        // Each quotient that the space has already may leave a remainder of few values.
+        // Try the rest as it is, and then relative to each quotient that the space already has. For
+        // example, `n + 1 - 2*(n/2)` has only two values, although `n + 1` has many.
         let known = self.space.quotient_variables().zip(&self.space.quotients);
         let known = known.filter(|(_, quotient)| quotient.divisor == divisor);
         let mut starts = vec![self.space.number(0)];
@@ -88,13 +91,14 @@ impl Extractor<'_> {
             return (least..=greatest).map(case).collect::<Result<_>>().map(Some);
         }
         if self.state.is_positional {
-            Err(self.wish_to_divide(&rest, divisor, set, place)?)
+            Err(self.restart_for_division(&rest, divisor, set, place)?)
         } else {
             Ok(None)
         }
     }
 
-    /// The least and the greatest, if they are close.
+    /// The least and the greatest value of `value / divisor` on `set`, if there are few enough
+    /// values to give each a case.
     fn few_quotients(&self, value: &Affine, divisor: i64, set: &Set) -> Result<Option<[i64; 2]>> {
         let is_bounded =
             set.implies(&value.plus(1 << 32))? && set.implies(&value.times(-1).plus(1 << 32))?;
@@ -105,33 +109,39 @@ impl Extractor<'_> {
         Ok((greatest - least < MAX_QUOTIENT_CASES).then_some([least, greatest]))
     }
 
-    fn wish_to_divide(
+    /// Makes a decision that helps to make `rest / divisor` affine, and returns the error that
+    /// restarts the extraction. If no decision helps, the error refuses the division.
+    fn restart_for_division(
         &mut self,
         rest: &Affine,
         divisor: i64,
         set: &Set,
         place: Place,
     ) -> Result<crate::Error> {
+        // First choice: strip-mine the loop of an iterator in the numerator.
         let mut of_sizes = rest.clone();
         for (x, factor) in rest.variables().filter(|&(x, _)| x < self.state.loops.len()) {
             of_sizes.coefficients[x] = 0;
-            let own = self.loops[self.state.loops[x]].place;
-            let split = self.wishes.factors.get(&own).copied().unwrap_or(1);
+            let loop_place = self.loops[self.state.loops[x]].place;
+            let split = self.decisions.strip_factors.get(&loop_place).copied().unwrap_or(1);
             let needed = divisor / gcd(divisor as u128, factor.unsigned_abs().into()) as i64;
-            let is_inner = x > 0 && self.loops[self.state.loops[x - 1]].place == own;
+            let is_inner = x > 0 && self.loops[self.state.loops[x - 1]].place == loop_place;
             let has_few =
                 self.few_quotients(&self.space.variable(x).times(factor), divisor, set)?.is_some();
             if !is_inner
                 && !has_few
-                && !self.product_loops.contains(&own)
+                && !self.product_loops.contains(&loop_place)
                 && split * needed <= MAX_COEFFICIENT
             {
-                return Ok(self.wish(|wishes| _ = wishes.factors.insert(own, split * needed)));
+                return Ok(self.restart_with(|decisions| {
+                    _ = decisions.strip_factors.insert(loop_place, split * needed)
+                }));
             }
         }
+        // Second choice: add a quotient for the part of the numerator that has no iterators.
         of_sizes.constant = of_sizes.constant.rem_euclid(divisor);
         let quotient = (Polynomial::of(&of_sizes), divisor);
-        let quotients = &self.wishes.quotients;
+        let quotients = &self.decisions.quotients;
         if of_sizes.is_constant()
             || quotients.contains(&quotient)
             || quotients.len() == MAX_QUOTIENTS
@@ -143,6 +153,6 @@ impl Extractor<'_> {
                 "write a loop for the quotient and one for the remainder",
             ));
         }
-        Ok(self.wish(|wishes| wishes.quotients.push(quotient)))
+        Ok(self.restart_with(|decisions| decisions.quotients.push(quotient)))
     }
 }

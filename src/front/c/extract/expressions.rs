@@ -12,13 +12,14 @@ use crate::front::c::places::Place;
 use crate::front::c::tree::{Assignment, Expression, Form, FunctionId, Scalar, Type, VariableId};
 use crate::front::lang::Operator;
 
-/// Counts towards the limit on effort, since calls within calls can multiply without bounds.
+/// The effort that evaluating one node counts as. Without a limit, calls within calls could
+/// multiply the work without bounds.
 const STEPS_PER_NODE: usize = 50;
 
 /// What can be assigned.
 enum Location {
     Scalar(ArrayId),
-    /// With the pointer to it.
+    /// An element of an array, given by a pointer to it.
     Element(SymbolicValue),
 }
 
@@ -89,7 +90,8 @@ impl Extractor<'_> {
         }
     }
 
-    /// From left to right. `takers` are the variables that get them, if a function does.
+    /// Evaluates operands from left to right. For a call of a function of the source, `takers` are
+    /// the arguments that receive them.
     fn operands(
         &mut self,
         all: &[Expression],
@@ -111,7 +113,7 @@ impl Extractor<'_> {
         Ok(values)
     }
 
-    /// A value that later writes do not change.
+    /// Copies the data in `value` to temporaries, so that later writes do not change it.
     pub fn keep(&mut self, mut value: SymbolicValue, place: Place) -> Result<SymbolicValue> {
         let domain = self.state.domain.clone();
         for (set, atom) in &mut value {
@@ -158,7 +160,7 @@ impl Extractor<'_> {
         }
     }
 
-    /// Of a variable, or of the first element of an array.
+    /// The address of a variable, or of the first element of an array.
     fn address(&mut self, expression: &Expression) -> Result<SymbolicValue> {
         match self.location(expression)? {
             Location::Scalar(array) => {
@@ -169,12 +171,12 @@ impl Extractor<'_> {
         }
     }
 
-    /// From a pointer to a row, one to the row's first element.
+    /// Turns a pointer to a row into a pointer to the row's first element.
     fn first_of(&self, mut pointer: SymbolicValue, place: Place) -> Result<SymbolicValue> {
         for (_, atom) in &mut pointer {
             match atom {
-                Atom::Pointer(own) if own.index.len() < self.arrays[own.array].extents.len() => {
-                    own.index.push(Polynomial::default())
+                Atom::Pointer(row) if row.index.len() < self.arrays[row.array].extents.len() => {
+                    row.index.push(Polynomial::default())
                 }
                 _ => return Err(self.data_pointer(place)),
             }
@@ -227,7 +229,7 @@ impl Extractor<'_> {
         place: Place,
     ) -> Result<SymbolicValue> {
         let distance = self.pairwise(&pair[0], &pair[1], |this, _, a, b| {
-            Ok(distance(a, b).map(|own| this.always(Atom::Integer(own))))
+            Ok(distance(a, b).map(|steps| this.always(Atom::Integer(steps))))
         })?;
         let distance = distance.ok_or_else(|| {
             self.refuse(place, "these pointers are not into one row", "compare indices")
@@ -239,7 +241,7 @@ impl Extractor<'_> {
         let Assignment { target, update, value, gives_old_value } = assignment;
         let (kind, place) = (scalar_type(&target.kind), target.place);
         let is_positional =
-            matches!(target.form, Form::Variable(own) if self.positional.contains(&own));
+            matches!(target.form, Form::Variable(variable) if self.positional.contains(&variable));
         let mut starts = vec![self.effects.len()];
         let (location, old, new) = self.positionally(is_positional, |this| {
             let mut new = this.evaluate(value)?;
@@ -248,6 +250,7 @@ impl Extractor<'_> {
             }
             starts.push(this.effects.len());
             let location = this.location(target)?;
+            // A compound assignment reads the target, and computes in the operator's type.
             let Some((operator, works_in)) = update else { return Ok((location, None, new)) };
             let old = this.fetch(&location, &target.kind, place)?;
             let old = if is_used && *gives_old_value { this.keep(old, place)? } else { old };
@@ -289,14 +292,16 @@ impl Extractor<'_> {
         self.body(function)
     }
 
-    /// A pointer to rows of another length would see other elements.
+    /// Requires that the pointer `value` points at rows of the lengths that the type `kind`
+    /// declares. With other lengths, the same indices would reach other elements.
     pub fn check_rows(&mut self, kind: &Type, value: &SymbolicValue, place: Place) -> Result<()> {
         for (level, extent) in kind.levels().skip(1).filter_map(Type::extent).enumerate() {
             let extent = self.extent(extent)?;
             for (set, atom) in value {
                 let Atom::Pointer(Pointer { array, index }) = atom else { continue };
-                let own = self.arrays[*array].extents.get(index.len() + level).cloned().flatten();
-                let Some((a, b)) = own.zip(extent.clone()) else {
+                let actual =
+                    self.arrays[*array].extents.get(index.len() + level).cloned().flatten();
+                let Some((a, b)) = actual.zip(extent.clone()) else {
                     return Err(self.data_pointer(place));
                 };
                 let problem =
@@ -315,8 +320,9 @@ pub fn distance(a: &Atom, b: &Atom) -> Option<Polynomial> {
     match (a, b) {
         (Atom::Integer(a), Atom::Integer(b)) => Some(a.minus(b)),
         (Atom::Pointer(a), Atom::Pointer(b)) if a.array == b.array => {
-            let ((own, row), (other, other_row)) = (a.index.split_last()?, b.index.split_last()?);
-            (row == other_row).then(|| own.minus(other))
+            let ((column, row), (other, other_row)) =
+                (a.index.split_last()?, b.index.split_last()?);
+            (row == other_row).then(|| column.minus(other))
         }
         _ => None,
     }

@@ -1,8 +1,10 @@
 //! Follows the conditions on data around each access.
 //!
-//! The array makes every access, whatever such a condition says, and then discards what C would not
-//! have had. But the caller's memory may only be touched where C touches it. So each access to it is
-//! noted with its guards, and each scalar with the formula that it holds.
+//! After if-conversion the array makes every access, whatever such a condition says, and discards
+//! the values that C would not have used. But the caller's memory may only be touched where C
+//! touches it. So each access to that memory is recorded with its guards, the conditions around it.
+//! To express the guards in terms of the kernel's arguments, the formula that each local scalar
+//! holds is recorded too.
 
 use super::Extractor;
 use crate::base::error::Result;
@@ -16,41 +18,42 @@ use std::sync::Arc;
 
 /// An access that the C function makes to an array of its caller.
 #[derive(Clone)]
-pub struct Touch {
-    pub access: ArrayAccess,
-    /// The iterations that make it, if its guards let them.
+pub struct CallerAccess {
+    pub reference: ArrayAccess,
+    /// The iterations that make the access, provided that its guards hold.
     pub iterations: Set,
     pub guards: Vec<Guard>,
     pub is_write: bool,
 }
 
-/// What each local scalar holds.
+/// Maps each local scalar to the formula that it holds.
 #[derive(Clone, Default)]
-pub struct Traces(BTreeMap<ArrayId, Trace>);
+pub struct ScalarFormulas(BTreeMap<ArrayId, ScalarFormula>);
 
 #[derive(Clone)]
-struct Trace {
+struct ScalarFormula {
     /// The iterations in which the scalar exists.
     lifetime: Arc<Set>,
     formula: Formula,
 }
 
-impl Traces {
-    /// A loop has changed the scalar, or will have by a later iteration.
+impl ScalarFormulas {
+    /// Marks the scalar's value as unknown, because a loop assigns it.
     pub fn forget(&mut self, scalar: ArrayId) {
-        if let Some(trace) = self.0.get_mut(&scalar) {
-            trace.formula = Formula::data();
+        if let Some(held) = self.0.get_mut(&scalar) {
+            held.formula = Formula::data();
         }
     }
 
-    /// Joins these, from behind the `else` side of a branch, with those from behind its first side.
+    /// Merges the formulas after a branch on `condition`. `self` has those from the end of the
+    /// `else` side, and `first_side` those from the end of the other side.
     pub fn join(&mut self, condition: &Formula, first_side: Self) {
         for (scalar, chosen) in first_side.0 {
-            let trace = self.0.entry(scalar).or_insert(chosen.clone());
-            if !trace.formula.is(&chosen.formula) {
-                let operands = vec![condition.clone(), chosen.formula, trace.formula.clone()];
+            let held = self.0.entry(scalar).or_insert(chosen.clone());
+            if !held.formula.is(&chosen.formula) {
+                let operands = vec![condition.clone(), chosen.formula, held.formula.clone()];
                 let element = operands[1].element().or(operands[2].element());
-                trace.formula = element.map_or(Formula::data(), |element| {
+                held.formula = element.map_or(Formula::data(), |element| {
                     Formula::new(FormulaNode::Apply(Operator::Select, element, operands))
                 });
             }
@@ -60,32 +63,32 @@ impl Traces {
 
 impl Extractor<'_> {
     /// The formula of a term at the present point.
-    pub fn trace(&self, term: &Term) -> Formula {
+    pub fn formula_of(&self, term: &Term) -> Formula {
         Formula::new(match term {
             Term::Literal(element, bits) => FormulaNode::Literal(*element, *bits),
             Term::Position(value) => FormulaNode::Position(value.clone()),
-            Term::Read(element, access) if self.is_lasting(term) => {
+            Term::Read(element, access) if self.is_invariant(term) => {
                 FormulaNode::Input(*element, access.array)
             }
             Term::Read(_, access) => {
-                let Some(trace) = self.state.traces.0.get(&access.array) else {
+                let Some(held) = self.state.scalar_formulas.0.get(&access.array) else {
                     return Formula::data();
                 };
-                return match trace.formula.node() {
+                return match held.formula.node() {
                     FormulaNode::Within(written, [formula, _]) if *written == self.state.domain => {
                         formula.clone()
                     }
-                    _ => trace.formula.clone(),
+                    _ => held.formula.clone(),
                 };
             }
             Term::Apply(operator, element, operands) => FormulaNode::Apply(
                 *operator,
                 *element,
-                operands.iter().map(|operand| self.trace(operand)).collect(),
+                operands.iter().map(|operand| self.formula_of(operand)).collect(),
             ),
             Term::Cases(cases) => {
-                let traced = cases.iter().rev().map(|(set, term)| (set, self.trace(term)));
-                let whole = traced.reduce(|(_, rest), (set, formula)| {
+                let formulas = cases.iter().rev().map(|(set, term)| (set, self.formula_of(term)));
+                let whole = formulas.reduce(|(_, rest), (set, formula)| {
                     (set, Formula::new(FormulaNode::Within(set.clone(), [formula, rest])))
                 });
                 return whole.map_or(Formula::data(), |(_, formula)| formula);
@@ -95,18 +98,18 @@ impl Extractor<'_> {
     }
 
     /// Notes that `target` gets `value` in the iterations of `domain`.
-    pub fn trace_write(&mut self, domain: &Set, target: &ArrayAccess, value: &Term) {
+    pub fn note_formula(&mut self, domain: &Set, target: &ArrayAccess, value: &Term) {
         let storage = &self.arrays[target.array];
         if storage.array.role != Role::Tmp || storage.is_addressed || !target.index.is_empty() {
             return;
         }
-        let formula = self.trace(value);
-        let first = || Trace { lifetime: domain.clone().into(), formula: Formula::data() };
-        let trace = self.state.traces.0.entry(target.array).or_insert_with(first);
-        trace.formula = match *trace.lifetime == *domain {
+        let formula = self.formula_of(value);
+        let first = || ScalarFormula { lifetime: domain.clone().into(), formula: Formula::data() };
+        let held = self.state.scalar_formulas.0.entry(target.array).or_insert_with(first);
+        held.formula = match *held.lifetime == *domain {
             true => formula,
             false => {
-                Formula::new(FormulaNode::Within(domain.clone(), [formula, trace.formula.clone()]))
+                Formula::new(FormulaNode::Within(domain.clone(), [formula, held.formula.clone()]))
             }
         };
     }
@@ -118,11 +121,11 @@ impl Extractor<'_> {
         })
     }
 
-    pub fn note_touch(&mut self, iterations: &Set, access: &ArrayAccess, is_write: bool) {
+    pub fn note_caller_access(&mut self, iterations: &Set, access: &ArrayAccess, is_write: bool) {
         if self.arrays[access.array].array.role != Role::Tmp && !access.index.is_empty() {
             let (access, iterations) = (access.clone(), iterations.clone());
-            self.remarks.touches.push(Touch {
-                access,
+            self.source_info.caller_accesses.push(CallerAccess {
+                reference: access,
                 iterations,
                 guards: self.state.guards.clone(),
                 is_write,

@@ -14,25 +14,25 @@ use crate::front::lang::Operator;
 const MAX_FORMULA_PARTS: usize = 128;
 
 impl Extractor<'_> {
-    /// Writes a scalar, and notes if the host could compute its value.
+    /// Writes a scalar. If the host could compute its value, also records how.
     pub fn write_remembering(&mut self, array: ArrayId, value: Term, place: Place) -> Result<()> {
         let is_always = self.state.loops.is_empty()
             && self.state.guards.is_empty()
             && self.state.domain.covers(&self.context.intersect(&self.space.divided()))?;
-        let formula = is_always.then(|| self.formula(&value)).flatten();
+        let formula = is_always.then(|| self.host_formula(&value)).flatten();
         self.write(array, value, place)?;
-        self.state.formulas.extend(formula.map(|formula| (array, formula)));
+        self.state.host_formulas.extend(formula.map(|formula| (array, formula)));
         Ok(())
     }
 
-    /// A term in inputs and parameters alone.
-    fn formula(&self, term: &Term) -> Option<Term> {
+    /// Rewrites a term so that it uses only scalar inputs and parameters, if that is possible.
+    fn host_formula(&self, term: &Term) -> Option<Term> {
         let formula = match term {
             Term::Position(_) => term.clone(),
-            _ if self.is_lasting(term) => term.clone(),
-            Term::Read(_, access) => self.state.formulas.get(&access.array)?.clone(),
+            _ if self.is_invariant(term) => term.clone(),
+            Term::Read(_, access) => self.state.host_formulas.get(&access.array)?.clone(),
             Term::Apply(operator, element, operands) => {
-                let operands = operands.iter().map(|operand| self.formula(operand));
+                let operands = operands.iter().map(|operand| self.host_formula(operand));
                 Term::Apply(*operator, *element, operands.collect::<Option<_>>()?)
             }
             _ => return None,
@@ -70,19 +70,22 @@ impl Extractor<'_> {
         place: Place,
     ) -> Result<Term> {
         let mut steps = Vec::new();
-        // A probe runs a loop's body without opening the loop.
+        // A trial run executes a loop's body without opening the loop, so it counts as inside one.
         let is_outside = self.state.loops.is_empty() && !self.state.is_probe;
         let is_for_host = is_outside
-            && operands.iter().all(|own| {
-                self.formula(own).and_then(|own| self.steps(&own, &mut steps)).is_some()
+            && operands.iter().all(|operand| {
+                self.host_formula(operand)
+                    .and_then(|formula| self.steps(&formula, &mut steps))
+                    .is_some()
             });
-        // The interpreter knows a call only by its place, so all outside loops must go one way.
-        let was_for_host = self.remarks.host_calls.contains(&place);
-        let was_own = self.remarks.own_calls.contains(&place);
-        if is_for_host && !was_own {
+        // The interpreter knows a call only by its place in the source. So outside loops, either
+        // the host makes all calls at one place, or the array makes them all.
+        let was_for_host = self.source_info.host_calls.contains(&place);
+        let was_for_array = self.source_info.array_calls.contains(&place);
+        if is_for_host && !was_for_array {
             steps.push(HostStep::Apply(function));
-            self.remarks.host_calls.insert(place);
-            let array = match self.derived.iter().find(|own| own.steps == steps) {
+            self.source_info.host_calls.insert(place);
+            let array = match self.derived.iter().find(|scalar| scalar.steps == steps) {
                 Some(same) => ArrayId::new(same.array),
                 None => {
                     let array = self.temporary(
@@ -97,8 +100,8 @@ impl Extractor<'_> {
             };
             return Ok(self.stored(array, place));
         } else if function == Function::Exp && !(was_for_host && is_outside) {
-            self.remarks.own_calls.extend(is_outside.then_some(place));
-            self.remarks.own_exponential.get_or_insert(place);
+            self.source_info.array_calls.extend(is_outside.then_some(place));
+            self.source_info.array_exponential.get_or_insert(place);
             return Ok(Term::apply(Operator::Exp, operands));
         }
         let remedy =

@@ -1,4 +1,5 @@
-//! Finds the variables that each iteration of a loop moves by the same amount.
+//! Finds a loop's induction variables, here called counters: the variables that each iteration
+//! moves by the same amount.
 //!
 //! In `for (i = 0, p = a; i < n; i++) { *p = i; p += m; }` a trial iteration moves `i` by 1 and `p`
 //! by `m`. So `p` is guessed to be `a + i*m`. The guess stands only if the real run, which starts
@@ -20,37 +21,47 @@ pub struct Counter {
 
 pub struct Guess {
     pub counters: Vec<Counter>,
-    /// Why the trial could not run the body. The counters that it moves are missing then.
+    /// The error, if the trial iteration could not run the body. The counters that the body moves
+    /// are then missing from `counters`.
     pub body_error: Option<Error>,
 }
 
 impl Extractor<'_> {
     /// The storage of the variables that a loop assigns, and that were there before it.
-    pub fn changed_by(&self, own: &LoopStatement) -> Vec<ArrayId> {
-        own.assigned.iter().filter_map(|variable| self.storage.get(variable).copied()).collect()
+    pub fn changed_by(&self, source_loop: &LoopStatement) -> Vec<ArrayId> {
+        source_loop
+            .assigned
+            .iter()
+            .filter_map(|variable| self.storage.get(variable).copied())
+            .collect()
     }
 
-    pub fn guess_counters(&mut self, own: &LoopStatement) -> Result<Guess> {
+    pub fn guess_counters(&mut self, source_loop: &LoopStatement) -> Result<Guess> {
         let mut starts = Vec::new();
-        for variable in own.assigned.iter().filter(|&variable| self.positional.contains(variable)) {
+        for variable in
+            source_loop.assigned.iter().filter(|&variable| self.positional.contains(variable))
+        {
             let Some(&array) = self.storage.get(variable) else { continue };
-            // What an earlier loop has left is worked out only for a variable that this one goes on with.
-            let is_moved = own.moved.contains(variable);
+            // Asking for a position makes an earlier loop work out its counter's final value. That
+            // is needed only if this loop continues from that value.
+            let is_moved = source_loop.moved.contains(variable);
             if let Some(start) =
                 self.positionally(is_moved, |this| this.recall(array))?.filter(|_| is_moved)
             {
-                starts.push((array, start, own.assigned_in_body.contains(variable)));
+                starts.push((array, start, source_loop.assigned_in_body.contains(variable)));
             }
         }
+        // Run one iteration, and see by how much it moves each candidate.
         let trial = |this: &mut Self, with_body: bool| {
             this.probe(|this| {
-                this.perform(&own.condition)?;
+                this.perform(&source_loop.condition)?;
                 if with_body {
-                    this.in_frame(None, own.place, &own.body)?;
+                    this.in_exit_scope(None, source_loop.place, &source_loop.body)?;
                 }
-                this.execute(&own.step)?;
+                this.execute(&source_loop.step)?;
                 let mut counters = Vec::new();
-                for (array, start, _) in starts.iter().filter(|own| with_body || !own.2) {
+                for (array, start, _) in starts.iter().filter(|candidate| with_body || !candidate.2)
+                {
                     let stride = this.moved_from(*array, start)?;
                     counters.extend(stride.map(|stride| Counter {
                         array: *array,
@@ -61,8 +72,9 @@ impl Extractor<'_> {
                 Ok(counters)
             })
         };
-        match trial(self, starts.iter().any(|own| own.2)) {
-            Err(error) if !self.has_new_wish => {
+        // The body is run only if it assigns a candidate. If it fails, try again without it.
+        match trial(self, starts.iter().any(|candidate| candidate.2)) {
+            Err(error) if !self.must_restart => {
                 Ok(Guess { counters: trial(self, false)?, body_error: Some(error) })
             }
             counters => Ok(Guess { counters: counters?, body_error: None }),
@@ -79,7 +91,7 @@ impl Extractor<'_> {
             return Ok(None);
         };
         let moved = self.pairwise(&now, earlier, |this, _, a, b| {
-            Ok(distance(a, b).map(|own| this.always(Atom::Integer(own))))
+            Ok(distance(a, b).map(|steps| this.always(Atom::Integer(steps))))
         })?;
         Ok(match moved.as_deref() {
             Some([(_, Atom::Integer(stride))]) => Some(stride.clone()),
@@ -87,7 +99,7 @@ impl Extractor<'_> {
         })
     }
 
-    /// A counter's value after so many iterations.
+    /// A counter's value after `trips` iterations.
     pub fn after(
         &mut self,
         counter: &Counter,
@@ -97,13 +109,13 @@ impl Extractor<'_> {
             let Atom::Integer(trips) = trips else { return Ok(None) };
             let mut value = start.clone();
             let position = match &mut value {
-                Atom::Integer(own) => Some(own),
-                Atom::Pointer(own) => own.index.last_mut(),
+                Atom::Integer(integer) => Some(integer),
+                Atom::Pointer(pointer) => pointer.index.last_mut(),
                 Atom::Data(_) => None,
             };
             let Some(position) = position else { return Ok(None) };
             *position = position.plus(&trips.times(&counter.stride));
-            Ok(position.is_modest().then(|| this.always(value)))
+            Ok(position.is_within_limits().then(|| this.always(value)))
         })
     }
 }

@@ -18,44 +18,51 @@ const NEVER_ENDS: (&str, &str) = ("never becomes false", "compare the counter wi
 /// The iterations of a loop that is open.
 struct Iterations {
     domain: Set,
-    /// How many have gone before.
+    /// In each iteration, the number of iterations of this loop that have gone before it.
     trips: SymbolicValue,
-    /// The iterations of the loops around it, each with the number of trips that it makes in all.
+    /// The loop's trip count in each iteration of the loops around it, if it has been worked out.
     total: Option<SymbolicValue>,
 }
 
 enum Outcome {
-    /// With the number of trips, if that is wished for.
+    /// All guessed counters are confirmed. It holds the trip count, if that has been worked out.
     Proved(Option<SymbolicValue>),
-    /// This guess was wrong.
+    /// The guessed counter with this number does not move by its stride.
     NoCounter(usize),
 }
 
 impl Extractor<'_> {
-    /// Returns the variable of the new loop's iterator.
-    pub fn open(&mut self, own: model::ModelLoop) -> Result<usize> {
+    /// Opens a loop inside the present ones. Returns the variable of its iterator.
+    pub fn open(&mut self, model_loop: model::ModelLoop) -> Result<usize> {
         let depth = self.state.loops.len();
         if depth == MAX_DEPTH {
             let message = format!("loops are nested over {MAX_DEPTH} deep");
-            return Err(self.refuse(own.place, message, "leave the outer ones to the caller"));
+            return Err(self.refuse(
+                model_loop.place,
+                message,
+                "leave the outer ones to the caller",
+            ));
         } else if depth == self.space.depth {
-            // The variables get new numbers, so wishes that name some are dropped.
-            return Err(self.wish(|wishes| {
-                (wishes.depth, wishes.quotients, wishes.rows) =
+            // The space needs one more iterator. That renumbers the parameters, so the decisions
+            // that refer to them by number are dropped.
+            return Err(self.restart_with(|decisions| {
+                (decisions.depth, decisions.quotients, decisions.row_lengths) =
                     (depth + 1, Vec::new(), Default::default())
             }));
         }
-        self.state.loops.push(self.loops.push(own));
+        self.state.loops.push(self.loops.push(model_loop));
         Ok(depth)
     }
 
-    pub fn repeat(&mut self, own: &LoopStatement) -> Result<()> {
-        let changed = self.changed_by(own);
-        let Guess { mut counters, body_error } = self.guess_counters(own)?;
+    pub fn run_loop(&mut self, source_loop: &LoopStatement) -> Result<()> {
+        let changed = self.changed_by(source_loop);
+        let Guess { mut counters, body_error } = self.guess_counters(source_loop)?;
+        // Run the loop with the guessed counters. Drop a guess that proves wrong, and run it again.
         let total = loop {
             let mark = self.mark();
-            // Without the counters that the body moves, the bound or an index only seems at fault.
-            let outcome = self.run_once(own, &changed, &counters);
+            // If the trial iteration has failed in the body, that error is the real cause. A bound
+            // or an index then fails only for lack of the counters that the body moves.
+            let outcome = self.run_once(source_loop, &changed, &counters);
             match outcome.map_err(|error| body_error.clone().unwrap_or(error))? {
                 Outcome::Proved(total) => {
                     (self.state.domain, self.state.loops) = (mark.state.domain, mark.state.loops);
@@ -65,52 +72,56 @@ impl Extractor<'_> {
             };
             self.go_back(mark);
         };
+        // Give each counter its final value. If the trip count has not been asked for, note the
+        // loop, so that a later use of the counter can ask.
         self.forget(&changed);
         for counter in &counters {
             match total.as_ref().map(|trips| self.after(counter, trips)).transpose()?.flatten() {
                 Some(value) => self.remember(counter.array, value)?,
-                None if self.wishes.exits.contains(&own.place) => {}
-                None => drop(self.state.left_by.insert(counter.array, own.place)),
+                None if self.decisions.needs_trip_count.contains(&source_loop.place) => {}
+                None => drop(self.state.left_by.insert(counter.array, source_loop.place)),
             }
         }
         // The test that ends the loop has its effects too, as in `while (n--)`.
-        self.perform(&own.condition)
+        self.perform(&source_loop.condition)
     }
 
     fn forget(&mut self, arrays: &[ArrayId]) {
         for array in arrays {
             self.state.known.remove(array);
             self.state.left_by.remove(array);
-            self.state.traces.forget(*array);
+            self.state.scalar_formulas.forget(*array);
         }
-        // A pointer may reach any of these.
+        // The loop may also have changed, through a pointer, any scalar whose address is taken.
         self.state
-            .formulas
+            .host_formulas
             .retain(|array, _| !arrays.contains(array) && !self.arrays[*array].is_addressed);
     }
 
     /// Runs the body for all iterations at once.
     fn run_once(
         &mut self,
-        own: &LoopStatement,
+        source_loop: &LoopStatement,
         changed: &[ArrayId],
         counters: &[Counter],
     ) -> Result<Outcome> {
         self.forget(changed);
-        let Iterations { domain, trips, total } = match self.factors_of_bound(own, counters)? {
-            Some((name, factors)) => self.product_iterations(own, &name, &factors)?,
-            None => self.iterations(own, counters)?,
-        };
+        let Iterations { domain, trips, total } =
+            match self.factors_of_bound(source_loop, counters)? {
+                Some((name, factors)) => self.product_iterations(source_loop, &name, &factors)?,
+                None => self.iterations(source_loop, counters)?,
+            };
         self.state.domain = domain;
         if self.state.domain.is_empty() {
             return Ok(Outcome::Proved(total));
         }
-        let values = self.set_counters(counters, &trips, own)?;
+        let values = self.set_counters(counters, &trips, source_loop)?;
         self.positionally(false, |this| {
-            this.perform(&own.condition)?;
-            this.in_frame(None, own.place, &own.body)?;
-            this.execute(&own.step)
+            this.perform(&source_loop.condition)?;
+            this.in_exit_scope(None, source_loop.place, &source_loop.body)?;
+            this.execute(&source_loop.step)
         })?;
+        // The induction step: one iteration must have moved each counter by its stride.
         for (number, (counter, value)) in counters.iter().zip(&values).enumerate() {
             if self.moved_from(counter.array, value)?.as_ref() != Some(&counter.stride) {
                 return Ok(Outcome::NoCounter(number));
@@ -123,12 +134,13 @@ impl Extractor<'_> {
         &mut self,
         counters: &[Counter],
         trips: &SymbolicValue,
-        own: &LoopStatement,
+        source_loop: &LoopStatement,
     ) -> Result<Vec<SymbolicValue>> {
         let mut values = Vec::new();
         for counter in counters {
-            let value =
-                self.after(counter, trips)?.ok_or_else(|| self.bound_is_not_affine(own, None))?;
+            let value = self
+                .after(counter, trips)?
+                .ok_or_else(|| self.bound_is_not_affine(source_loop, None))?;
             self.state.known.remove(&counter.array);
             self.remember(counter.array, value.clone())?;
             values.push(value);
@@ -136,15 +148,19 @@ impl Extractor<'_> {
         Ok(values)
     }
 
-    fn bound_is_not_affine(&self, own: &LoopStatement, test: Option<&Term>) -> crate::Error {
-        let (place, places) = (own.condition.place, &self.unit.places);
+    fn bound_is_not_affine(
+        &self,
+        source_loop: &LoopStatement,
+        test: Option<&Term>,
+    ) -> crate::Error {
+        let (place, places) = (source_loop.condition.place, &self.unit.places);
         let (what, remedy) = match test.and_then(|test| test.accesses().next()) {
             Some(read)
                 if read.index.is_empty()
-                    && own
+                    && source_loop
                         .assigned
                         .iter()
-                        .any(|own| self.storage.get(own) == Some(&read.array)) =>
+                        .any(|variable| self.storage.get(variable) == Some(&read.array)) =>
             {
                 (
                     format!(
@@ -186,7 +202,7 @@ impl Extractor<'_> {
     /// The part of `set` where the loop's condition holds.
     fn passing(
         &mut self,
-        own: &LoopStatement,
+        source_loop: &LoopStatement,
         counters: &[Counter],
         trips: &SymbolicValue,
         set: &Set,
@@ -194,25 +210,29 @@ impl Extractor<'_> {
     ) -> Result<Set> {
         let mark = self.mark();
         (self.state.domain, self.state.is_probe) = (set.clone(), self.state.is_probe || is_probe);
-        self.set_counters(counters, trips, own)?;
-        let value = self.positionally(true, |this| this.evaluate(&own.condition))?;
-        let test = self.term(&value, Scalar::I32, own.condition.place)?;
+        self.set_counters(counters, trips, source_loop)?;
+        let value = self.positionally(true, |this| this.evaluate(&source_loop.condition))?;
+        let test = self.term(&value, Scalar::I32, source_loop.condition.place)?;
         if integers(&value).is_none() {
-            let error = self.step_is_not_constant(own, counters);
-            return Err(error.unwrap_or_else(|| self.bound_is_not_affine(own, Some(&test))));
+            let error = self.step_is_not_constant(source_loop, counters);
+            return Err(error.unwrap_or_else(|| self.bound_is_not_affine(source_loop, Some(&test))));
         }
         self.go_back(mark);
         test.may_be(true, set)
     }
 
-    fn iterations(&mut self, own: &LoopStatement, counters: &[Counter]) -> Result<Iterations> {
+    fn iterations(
+        &mut self,
+        source_loop: &LoopStatement,
+        counters: &[Counter],
+    ) -> Result<Iterations> {
         let dimensions = self.space.dimensions();
         let tested: Vec<_> =
-            own.tested.iter().filter_map(|variable| self.storage.get(variable)).collect();
+            source_loop.tested.iter().filter_map(|variable| self.storage.get(variable)).collect();
         let moving = || {
-            counters
-                .iter()
-                .filter(|own| tested.contains(&&own.array) && own.stride.constant() != Some(0))
+            counters.iter().filter(|counter| {
+                tested.contains(&&counter.array) && counter.stride.constant() != Some(0)
+            })
         };
         let is_iterator = |counter: &&Counter| {
             matches!(counter.stride.constant(), Some(1 | -1))
@@ -220,95 +240,110 @@ impl Extractor<'_> {
                     cases.iter().all(|case| case.1.affine(dimensions).is_some())
                 })
         };
+        // A tested counter with a stride of 1 or -1 is the iterator. Otherwise a new one counts the
+        // trips.
         let name = |counter: &Counter| self.arrays[counter.array].array.name.clone();
         let (name, start, direction) = match moving().find(is_iterator) {
             Some(counter) => {
                 (name(counter), counter.start.clone(), counter.stride.constant().unwrap_or(1))
             }
             None => (
-                moving().next().map_or("trip".into(), |own| name(own) + "_trip"),
+                moving().next().map_or("trip".into(), |counter| name(counter) + "_trip"),
                 self.number(0),
                 1,
             ),
         };
-        let opened = model::ModelLoop { name, place: own.place, direction };
+        let opened = model::ModelLoop { name, place: source_loop.place, direction };
         let x = self.open(opened.clone())?;
+        // `first` is the loop's first iteration, and `begun` has all iterations from that one on.
         let (mut trips, mut first, mut begun) =
             (SymbolicValue::new(), Set::default(), Set::default());
         for (set, start) in integers(&start).unwrap_or_default() {
             let count = Polynomial::variable(x).minus(start).scaled(direction);
-            let affine =
-                count.affine(dimensions).ok_or_else(|| self.bound_is_not_affine(own, None))?;
+            let affine = count
+                .affine(dimensions)
+                .ok_or_else(|| self.bound_is_not_affine(source_loop, None))?;
             first.unite(&where_zero(&self.here(set)?, &affine)?);
             begun.unite(&self.here(set)?.with(&affine)?);
             trips.push((set.clone(), Atom::Integer(count)));
         }
 
         // An iteration runs if no test up to it has failed.
-        let passing = self.passing(own, counters, &trips, &begun, true)?;
+        let passing = self.passing(source_loop, counters, &trips, &begun, true)?;
         let mut step = vec![0; x + 1];
         step[x] = direction;
         let domain = match passing.is_subset(&Set::union([&first, &passing.translate(&step)]))? {
             true => passing,
             false => begun
-                .subtract(&self.onwards(&begun.subtract(&passing)?, x, direction, own)?)?
+                .subtract(&self.onwards(&begun.subtract(&passing)?, x, direction, source_loop)?)?
                 .simplify()?,
         };
+        // A piece without a bound in the loop's direction never ends. Exclude the sizes that have
+        // one.
         let is_open = |piece: &&Polyhedron| {
-            piece.constraints().all(|own| own.coefficients[x] * direction >= 0)
+            piece.constraints().all(|bound| bound.coefficients[x] * direction >= 0)
         };
         let endless = Set::new(domain.pieces().iter().filter(is_open).cloned())?;
-        self.exclude(&endless, own.condition.place, NEVER_ENDS)?;
+        self.exclude(&endless, source_loop.condition.place, NEVER_ENDS)?;
         let domain = Set::new(domain.pieces().iter().filter(|piece| !is_open(piece)).cloned())?;
 
         // The tests that C really makes must not wrap.
         let made = Set::union([&first, &domain.translate(&step)]);
-        self.passing(own, counters, &trips, &made, false)?;
-        let is_wished = self.wishes.exits.contains(&own.place);
-        let total = if is_wished {
-            self.total_trips(&made.subtract(&domain)?, x, &trips, own)?
+        self.passing(source_loop, counters, &trips, &made, false)?;
+        let needs_total = self.decisions.needs_trip_count.contains(&source_loop.place);
+        let total = if needs_total {
+            self.total_trips(&made.subtract(&domain)?, x, &trips, source_loop)?
         } else {
             None
         };
         let whole = Iterations { domain, trips, total };
-        match self.wishes.factors.get(&own.place).copied() {
-            Some(factor) => self.in_two_loops(whole, x, factor, opened),
+        match self.decisions.strip_factors.get(&source_loop.place).copied() {
+            Some(factor) => self.strip_mine(whole, x, factor, opened),
             None => Ok(whole),
         }
     }
 
     /// The points of `set`, and all that come after one of them along `x`.
-    fn onwards(&self, set: &Set, x: usize, direction: i64, own: &LoopStatement) -> Result<Set> {
+    fn onwards(
+        &self,
+        set: &Set,
+        x: usize,
+        direction: i64,
+        source_loop: &LoopStatement,
+    ) -> Result<Set> {
         let mut result = Set::default();
         for piece in set.pieces() {
-            let lasting = piece.constraints().filter(|own| own.coefficients[x] * direction >= 0);
+            let lasting =
+                piece.constraints().filter(|bound| bound.coefficients[x] * direction >= 0);
             let lasting = Polyhedron::from_constraints(self.space.dimensions(), lasting);
             let (shadow, is_exact) = piece.shadow(x)?;
             if !is_exact {
                 let message = "whether this loop ends depends on what its bound is a multiple of";
-                return Err(self.refuse(own.condition.place, message, NEVER_ENDS.1));
+                return Err(self.refuse(source_loop.condition.place, message, NEVER_ENDS.1));
             }
             result.insert(lasting.restrict(&shadow))?;
         }
         Ok(result)
     }
 
-    /// `last` has one value of `x` for each iteration of the outer loops: that of the failing test.
+    /// Computes the loop's trip count. For each iteration of the outer loops, `last` has one value
+    /// of the iterator `x`: the one at which the loop's test fails.
     fn total_trips(
         &mut self,
         last: &Set,
         x: usize,
         trips: &SymbolicValue,
-        own: &LoopStatement,
+        source_loop: &LoopStatement,
     ) -> Result<Option<SymbolicValue>> {
         let mut total = SymbolicValue::new();
         for piece in last.simplify()?.pieces() {
-            // Being the only one, that value is the greatest that some upper bound allows.
-            for mut bound in piece.constraints().filter(|own| own.coefficients[x] < 0) {
+            // Since that value is the only one, it is the greatest that one of the upper bounds
+            // allows.
+            for mut bound in piece.constraints().filter(|bound| bound.coefficients[x] < 0) {
                 let divisor = -std::mem::take(&mut bound.coefficients[x]);
                 let (outer, bound) = (self.state.domain.clone(), Polynomial::of(&bound));
                 let values = self.positionally(true, |this| {
-                    this.floor(&bound, divisor, &outer, own.condition.place)
+                    this.floor(&bound, divisor, &outer, source_loop.condition.place)
                 })?;
                 let Some(values) = values else { return Ok(None) };
                 for (case, value) in integers(&values).unwrap_or_default() {
@@ -330,8 +365,9 @@ impl Extractor<'_> {
         Ok(Some(total))
     }
 
-    /// Writes the iterator `x` as `factor * x + inner`.
-    fn in_two_loops(
+    /// Strip-mines a loop: its iterator `x` is replaced by `factor * x + inner`, with a new inner
+    /// loop.
+    fn strip_mine(
         &mut self,
         whole: Iterations,
         x: usize,
@@ -352,14 +388,15 @@ impl Extractor<'_> {
         Ok(Iterations { domain, trips: trips.collect(), total: whole.total })
     }
 
-    /// For `i = 0; i < n*m; i++`: the counter's name and the factors, the innermost last.
+    /// Recognizes a loop whose bound is a product, such as `i = 0; i < n*m; i++`. Returns the
+    /// counter's name and the factors, the innermost last.
     fn factors_of_bound(
         &mut self,
-        own: &LoopStatement,
+        source_loop: &LoopStatement,
         counters: &[Counter],
     ) -> Result<Option<(String, Vec<Affine>)>> {
         let Form::Apply(Operator::Compare(Comparison::Less | Comparison::NotEqual), sides) =
-            &own.condition.form
+            &source_loop.condition.form
         else {
             return Ok(None);
         };
@@ -373,13 +410,14 @@ impl Extractor<'_> {
                 && counter.stride.constant() == Some(1)
                 && counter.start == self.number(0)
         };
-        if own.condition.has_effects || !counters.iter().any(|own| is_it(&own)) {
+        if source_loop.condition.has_effects || !counters.iter().any(|counter| is_it(&counter)) {
             return Ok(None);
         }
         let bound = self.probe(|this| this.positionally(true, |this| this.evaluate(&sides[1])))?;
         let [(_, Atom::Integer(bound))] = &bound[..] else { return Ok(None) };
+        // Divide by the known row lengths and then by single sizes, until what is left is affine.
         let (mut rest, mut factors) = (bound.clone(), Vec::new());
-        let rows = self.wishes.rows.values().flatten().cloned();
+        let rows = self.decisions.row_lengths.values().flatten().cloned();
         for factor in rows.chain(self.space.parameter_variables().rev().map(Polynomial::variable)) {
             let dimensions = self.space.dimensions();
             while rest.affine(dimensions).is_none() && rest.divide(&factor).1.constant() == Some(0)
@@ -396,33 +434,34 @@ impl Extractor<'_> {
             .map(|factors| (self.unit.variables[*variable].name.clone(), factors)))
     }
 
-    /// One loop per factor.
+    /// Opens one loop for each factor of a bound that is a product.
     fn product_iterations(
         &mut self,
-        own: &LoopStatement,
+        source_loop: &LoopStatement,
         name: &str,
         factors: &[Affine],
     ) -> Result<Iterations> {
-        self.product_loops.insert(own.place);
+        self.product_loops.insert(source_loop.place);
         let (mut domain, mut trips) = (self.state.domain.clone(), Polynomial::default());
         for (number, factor) in factors.iter().enumerate() {
             self.require(
                 &domain,
                 factor,
-                own.condition.place,
+                source_loop.condition.place,
                 ("has a negative factor", "mend the bound"),
             )?;
             let x = self.open(model::ModelLoop {
                 name: format!("{name}_{number}"),
-                place: own.place,
+                place: source_loop.place,
                 direction: 1,
             })?;
             let iterator = self.space.variable(x);
             domain = domain.with(&iterator)?.with(&factor.minus(&iterator).plus(-1))?;
             trips = trips.times(&Polynomial::of(factor)).plus(&Polynomial::variable(x));
         }
-        let total =
-            factors.iter().fold(Polynomial::number(1), |all, own| all.times(&Polynomial::of(own)));
+        let total = factors
+            .iter()
+            .fold(Polynomial::number(1), |all, factor| all.times(&Polynomial::of(factor)));
         Ok(Iterations {
             domain,
             trips: self.always(Atom::Integer(trips)),

@@ -21,10 +21,11 @@ const MAY_BE_OUTSIDE: (&str, &str) = (
 
 /// An array while its extents are not all known.
 pub struct Storage {
-    /// Without its extents.
+    /// The array as the model will have it, but with its extents still empty.
     pub array: ModelArray,
     pub variable: Option<VariableId>,
-    /// One per index that C writes. Those of a pointer are open.
+    /// One extent per index that the C source writes. It is `None`, or open, if the declaration
+    /// gives no affine extent, as for a pointer.
     pub extents: Vec<Option<Affine>>,
     /// The values of a constant table.
     pub table: Option<Vec<Term>>,
@@ -37,7 +38,7 @@ pub struct OpenAccess {
     pub array: ArrayId,
     pub set: Set,
     pub index: Vec<Polynomial>,
-    /// The last of C's indices, which is the one that may be flat.
+    /// The number of the last index that the C source writes. Only that one may be a flat index.
     pub flat: usize,
     pub place: Place,
     pub is_in_product_loop: bool,
@@ -46,7 +47,7 @@ pub struct OpenAccess {
 impl Extractor<'_> {
     fn rows(&self, array: ArrayId) -> Vec<Polynomial> {
         let variable = self.arrays[array].variable;
-        variable.and_then(|own| self.wishes.rows.get(&own)).cloned().unwrap_or_default()
+        variable.and_then(|id| self.decisions.row_lengths.get(&id)).cloned().unwrap_or_default()
     }
 
     /// The elements that a pointer reaches, case by case.
@@ -63,20 +64,20 @@ impl Extractor<'_> {
             };
             let (set, extents) = (self.here(set)?, self.arrays[*array].extents.clone());
             let Some(flat) = extents.len().checked_sub(1) else {
-                if index.iter().any(|own| own.constant() != Some(0)) {
+                if index.iter().any(|subscript| subscript.constant() != Some(0)) {
                     return Err(self.not_affine(place));
                 }
                 all.push((set, ArrayAccess { array: *array, index: Vec::new(), place }));
                 continue;
             };
-            for (set, last) in self.split(&index[flat], &self.rows(*array), set, place)? {
+            for (set, last) in self.delinearize(&index[flat], &self.rows(*array), set, place)? {
                 let index = [&index[..flat], &last].concat();
                 all.push(self.access(*array, index, &extents, set, place)?);
             }
         }
         all.retain(|(set, _)| !set.is_empty());
         for (set, access) in &all {
-            self.note_touch(set, access, is_write);
+            self.note_caller_access(set, access, is_write);
             self.effects.push(Effect { array: access.array, is_write });
         }
         Ok(all)
@@ -91,32 +92,37 @@ impl Extractor<'_> {
         place: Place,
     ) -> Result<(Set, ArrayAccess)> {
         let (mut affine, flat) = (Vec::new(), extents.len() - 1);
-        for (axis, own) in index.iter().enumerate() {
+        for (axis, polynomial) in index.iter().enumerate() {
             let extent = extents.get(axis).and_then(Option::as_ref);
-            let own = match own.affine(self.space.dimensions()) {
-                Some(own) => own,
-                // The next run has rows for it.
+            let subscript = match polynomial.affine(self.space.dimensions()) {
+                Some(expression) => expression,
+                // A placeholder: the extraction will restart with a row length that delinearizes
+                // this index.
                 None if axis == flat && extent.is_none() => self.space.number(0),
                 None => return Err(self.not_affine(place)),
             };
-            let room = extent.map(|extent| extent.minus(&own).plus(-1));
-            for limit in [own.clone()].into_iter().chain(room).filter(|_| axis <= flat) {
+            let room = extent.map(|extent| extent.minus(&subscript).plus(-1));
+            for limit in [subscript.clone()].into_iter().chain(room).filter(|_| axis <= flat) {
                 if self.state.guards.is_empty() {
                     self.require(&set, &limit, place, OUTSIDE)?;
                 } else if !self.holds(&set, &limit)? {
-                    // Where the guards are sure to fail, the access is left out. The same goes for
-                    // one that would leave a whole object, since C then promises nothing.
+                    // The access is left out wherever it would lie outside the array. That is right
+                    // if the guards are sure to fail there, which is required here. If the first
+                    // index leaves an object that is declared as an array, nothing is required,
+                    // since C's behaviour is undefined then.
                     if axis > 0 || !self.is_whole_object(array) {
                         self.require(&self.may_pass_guards(&set)?, &limit, place, MAY_BE_OUTSIDE)?;
                     }
                     set = set.with(&limit)?;
                 }
             }
-            affine.push(own);
+            affine.push(subscript);
         }
+        // An open extent will be derived from the accesses, so record this one.
         if extents.contains(&None) {
-            let mut places = self.state.loops.iter().map(|&own| self.loops[own].place);
-            let is_in_product_loop = places.any(|own| self.product_loops.contains(&own));
+            let mut places = self.state.loops.iter().map(|&id| self.loops[id].place);
+            let is_in_product_loop =
+                places.any(|loop_place| self.product_loops.contains(&loop_place));
             self.uses.push(OpenAccess {
                 array,
                 set: set.clone(),
@@ -139,9 +145,12 @@ impl Extractor<'_> {
 
     pub fn read(&self, access: ArrayAccess) -> Term {
         let Storage { array, extents, table, .. } = &self.arrays[access.array];
-        let position = access.index.iter().zip(extents).try_fold(0, |position, (own, extent)| {
-            own.is_constant().then_some(position * extent.as_ref()?.constant + own.constant)
-        });
+        let position =
+            access.index.iter().zip(extents).try_fold(0, |position, (subscript, extent)| {
+                subscript
+                    .is_constant()
+                    .then_some(position * extent.as_ref()?.constant + subscript.constant)
+            });
         let entry = table.as_ref().and_then(|table| table.get(usize::try_from(position?).ok()?));
         entry.cloned().unwrap_or(Term::Read(array.element.widened(), access))
     }
@@ -152,8 +161,8 @@ impl Extractor<'_> {
             rest = rest.subtract(&set)?;
             cases.push((set, self.read(access)));
         }
-        if let Some((_, Atom::Pointer(own))) = pointer.first() {
-            cases.push((rest, Term::Literal(self.arrays[own.array].array.element.widened(), 0)));
+        if let Some((_, Atom::Pointer(first))) = pointer.first() {
+            cases.push((rest, Term::Literal(self.arrays[first.array].array.element.widened(), 0)));
         }
         // An entry of a table of integers may serve as a position.
         Ok(match Term::cases(cases) {
@@ -176,30 +185,34 @@ impl Extractor<'_> {
             );
             return Err(self.refuse(target.place, message, "split it into several kernels"));
         }
-        self.state.formulas.remove(&target.array);
-        self.trace_write(&domain, &target, &value);
+        self.state.host_formulas.remove(&target.array);
+        self.note_formula(&domain, &target, &value);
         let (place, loops) = (target.place, self.state.loops.clone());
         self.statements.push(AffineStatement { place, loops, domain, target, value });
         Ok(())
     }
 
-    /// An open extent is as long as the accesses reach.
+    /// The finished array. Each open extent becomes as long as the accesses reach.
     pub fn with_extents(&mut self, array: ArrayId) -> Result<ModelArray> {
         let mut result = self.arrays[array].array.clone();
         let dimensions = self.space.dimensions();
         for (axis, extent) in self.arrays[array].extents.iter().enumerate() {
             let mut sets = Vec::new();
-            for own in self.uses.iter().filter(|own| own.array == array && extent.is_none()) {
-                let end =
-                    own.index[axis].affine(dimensions).ok_or_else(|| self.not_affine(own.place))?;
-                sets.push((own.set.restrict(&self.context)?, end.plus(1)));
+            for access in
+                self.uses.iter().filter(|access| access.array == array && extent.is_none())
+            {
+                let end = access.index[axis]
+                    .affine(dimensions)
+                    .ok_or_else(|| self.not_affine(access.place))?;
+                sets.push((access.set.restrict(&self.context)?, end.plus(1)));
             }
-            // An extent may not have a quotient, so that is bounded like a reach.
+            // An extent of the model may not use a quotient. A declared one that does is replaced
+            // by an upper bound on it.
             let sizes = Set::new([self.context.intersect(&self.space.divided())])?;
             sets.extend(extent.clone().map(|extent| (sizes, extent)));
             let values: Vec<_> = sets.iter().map(|(set, end)| (set, end.clone())).collect();
-            let is_plain = |own: &&Affine| {
-                own.variables().all(|(x, _)| self.space.parameter_variables().contains(&x))
+            let is_plain = |declared: &&Affine| {
+                declared.variables().all(|(x, _)| self.space.parameter_variables().contains(&x))
             };
             let reach = match extent.as_ref().filter(is_plain) {
                 Some(declared) => Some(declared.clone()),
@@ -209,8 +222,10 @@ impl Extractor<'_> {
         }
         result
             .extents
-            .extend(self.rows(array).iter().rev().filter_map(|own| own.affine(dimensions)));
-        if result.role == Role::In && self.statements.iter().any(|own| own.target.array == array) {
+            .extend(self.rows(array).iter().rev().filter_map(|length| length.affine(dimensions)));
+        if result.role == Role::In
+            && self.statements.iter().any(|statement| statement.target.array == array)
+        {
             result.role = Role::InOut;
         }
         Ok(result)

@@ -1,11 +1,16 @@
-//! Makes a [`AffineModel`] of a kernel, by running it once on symbols in place of numbers.
+//! Makes an [`AffineModel`] of a kernel by symbolic execution: it runs the kernel once, on symbols
+//! in place of numbers.
 //!
 //! The run keeps the set of iterations that reach the present point, and what it knows of each
-//! variable there. An assignment becomes a statement with that set. What is known stays out of
-//! memory, so counters, index temporaries and pointers leave no trace in indices and bounds.
+//! variable there. An assignment becomes a statement with that set as its domain. A variable whose
+//! value is known is replaced by that value, so counters, index temporaries and pointers do not
+//! appear in the model's indices and bounds.
 //!
-//! Some forms need a decision that changes what has gone before, such as splitting a loop for the
-//! sake of `i/2`. It is noted among the [`Wishes`], and the run starts again.
+//! Two words recur. A *position* is an integer that is used in a loop bound, an index or an extent,
+//! and so must be affine. *Data* is any value that is left to the array to compute.
+//!
+//! Some forms need a decision that changes what has been extracted already, such as strip-mining a
+//! loop for the sake of `i/2`. It is recorded in the [`Decisions`], and the run starts again.
 
 mod polynomial;
 
@@ -19,7 +24,7 @@ mod arithmetic;
 
 mod division;
 
-mod flat;
+mod delinearization;
 
 mod guards;
 
@@ -39,7 +44,7 @@ mod loops;
 
 mod induction;
 
-pub use guards::Touch;
+pub use guards::CallerAccess;
 
 use super::model::formula::{Formula, Guard};
 use super::model::{self, AffineModel, ArrayId, LoopId, Quotient, Space};
@@ -53,22 +58,28 @@ use polynomial::Polynomial;
 use std::collections::{BTreeMap, BTreeSet};
 use value::SymbolicValue;
 
-/// With the loops that a division or a product splits off.
+/// The deepest nesting of loops. It includes the loops that are added for a division or for a
+/// product in a bound.
 const MAX_DEPTH: usize = 12;
 const MAX_STATEMENTS: usize = 4096;
 const MAX_RUNS: usize = 64;
 
+/// What earlier runs have found out that a run must know from its start. Each new decision restarts
+/// the extraction.
 #[derive(Clone, Default, PartialEq)]
-struct Wishes {
+struct Decisions {
+    /// The number of iterators that the space has.
     depth: usize,
-    /// Loops whose iterator is `factor * outer + inner`.
-    factors: BTreeMap<Place, i64>,
-    /// Numerators and divisors.
+    /// The loops to strip-mine, each with its factor: the iterator becomes
+    /// `factor * outer + inner`.
+    strip_factors: BTreeMap<Place, i64>,
+    /// The numerator and the divisor of each [`Quotient`] that the space must have.
     quotients: Vec<(Polynomial, i64)>,
-    /// The lengths of the rows of a flat array, the innermost first.
-    rows: BTreeMap<VariableId, Vec<Polynomial>>,
-    /// Loops whose counters are used afterwards.
-    exits: BTreeSet<Place>,
+    /// For each array to delinearize, the lengths of its rows, the innermost first.
+    row_lengths: BTreeMap<VariableId, Vec<Polynomial>>,
+    /// The loops whose trip count is needed, because a counter is used as a position after the
+    /// loop.
+    needs_trip_count: BTreeSet<Place>,
 }
 
 /// What changes from one statement to the next.
@@ -78,19 +89,21 @@ struct SymbolicState {
     domain: Set,
     /// The values of scalars, wherever no data decides them.
     known: BTreeMap<ArrayId, SymbolicValue>,
-    /// Counters, by the loop that has left them with a value that is not worked out.
+    /// Maps each counter whose final value has not been worked out to the loop that last changed
+    /// it.
     left_by: BTreeMap<ArrayId, Place>,
-    /// Scalars that the host could compute, and how.
-    formulas: BTreeMap<ArrayId, model::Term>,
+    /// The scalars that the host could compute, each with its value in terms of inputs and
+    /// parameters.
+    host_formulas: BTreeMap<ArrayId, model::Term>,
     loops: Vec<LoopId>,
-    /// The functions and loop bodies that are open.
-    frames: Vec<branches::Frame>,
+    /// The function bodies and loop bodies around this point, the outermost first.
+    exit_scopes: Vec<branches::ExitScope>,
     /// The conditions on data that lie around this point, the outermost first.
     guards: Vec<Guard>,
-    traces: guards::Traces,
-    /// The value at hand is on its way to a bound or an index.
+    scalar_formulas: guards::ScalarFormulas,
+    /// The expression that is being evaluated will be used in a bound, an index or an extent.
     is_positional: bool,
-    /// This part is run only to look, and its statements and assumptions are dropped.
+    /// This is a trial run, whose statements and assumptions are dropped afterwards.
     is_probe: bool,
 }
 
@@ -99,8 +112,9 @@ struct Extractor<'a> {
     positional: &'a BTreeSet<VariableId>,
     /// The variables that are the space's parameters.
     parameters: &'a [VariableId],
-    wishes: Wishes,
-    has_new_wish: bool,
+    decisions: Decisions,
+    /// A decision has been added, so the result of this run is to be discarded.
+    must_restart: bool,
     space: Space,
     context: Polyhedron,
     /// For each of the space's first parameters, the greatest value at which no position overflows.
@@ -114,60 +128,66 @@ struct Extractor<'a> {
     uses: Vec<memory::OpenAccess>,
     /// Each read and write so far, in the order in which they are evaluated here.
     effects: Vec<sequencing::Effect>,
-    /// What the source multiplies by other variables. The lengths of rows are among them.
+    /// The operands of each product of two non-constant integers. They are candidates for the
+    /// lengths of rows in delinearization.
     factors: BTreeSet<Polynomial>,
-    /// The loops that come of a product in a bound.
+    /// The loops whose bound is a product, and which have become one loop per factor.
     product_loops: BTreeSet<Place>,
     derived: Vec<Derived>,
-    remarks: Remarks,
+    source_info: SourceInfo,
 }
 
-/// What the user and the interpreter must know beside the model.
+/// How the model relates to the C source. The interpreter, the caller's interface and the notes for
+/// the user need this beside the model.
 #[derive(Default)]
-pub struct Remarks {
+pub struct SourceInfo {
+    /// The C variables that are the model's first parameters.
     pub parameters: Vec<VariableId>,
-    /// What the parameters behind those stand for.
+    /// The quotients that the model's remaining parameters stand for.
     pub named_quotients: Vec<Quotient>,
-    /// The variable of each array that is not local. The result has none, nor has a host's scalar.
+    /// The C variable of each array that is not local. It is `None` for the return value and for a
+    /// scalar that the host computes.
     pub given: Vec<Option<VariableId>>,
-    pub touches: Vec<Touch>,
-    /// What the caller's arrays are declared with, if not with an open first extent.
+    pub caller_accesses: Vec<CallerAccess>,
+    /// The declared extents of the caller's arrays. An array has no entry if its declaration has
+    /// neither form of [`DeclaredExtent`], as for a pointer.
     pub declared_extents: BTreeMap<ArrayId, DeclaredExtent>,
     /// The calls outside loops that the host makes.
     pub host_calls: BTreeSet<Place>,
     pub notes: Vec<String>,
-    /// The other calls outside loops.
-    own_calls: BTreeSet<Place>,
+    /// The calls outside loops that the array makes.
+    array_calls: BTreeSet<Place>,
     /// The first `expf` that the array computes.
-    own_exponential: Option<Place>,
+    array_exponential: Option<Place>,
 }
 
 pub enum DeclaredExtent {
     /// All extents are affine. They are those of the model, and no access lies outside them.
     Affine,
-    /// The only one, as in `x[n * m]`. The model's extents follow from the accesses.
+    /// The array has one extent, which is not affine, as in `x[n * m]`. The model's extents then
+    /// follow from the accesses.
     Other(Formula),
 }
 
-pub fn extract(unit: &TranslationUnit) -> Result<(AffineModel, Remarks)> {
+pub fn extract(unit: &TranslationUnit) -> Result<(AffineModel, SourceInfo)> {
     let positional = roles::positional_variables(unit);
     let kernel = &unit.functions[unit.kernel];
     let is_size = |variable: &&VariableId| {
-        let own = &unit.variables[**variable];
-        let is_given =
-            own.is_argument || own.table.is_none() && !own.is_assigned && !own.is_addressed;
-        positional.contains(variable) && own.kind.is_integer() && is_given
+        let declared = &unit.variables[**variable];
+        let is_given = declared.is_argument
+            || declared.table.is_none() && !declared.is_assigned && !declared.is_addressed;
+        positional.contains(variable) && declared.kind.is_integer() && is_given
     };
     let parameters: Vec<_> =
         kernel.arguments.iter().chain(&unit.globals).filter(is_size).copied().collect();
-    let mut wishes = Wishes { depth: 1, ..Wishes::default() };
+    let mut decisions = Decisions { depth: 1, ..Decisions::default() };
     for _ in 0..MAX_RUNS {
-        let mut extractor = Extractor::new(unit, &positional, &parameters, wishes);
+        let mut extractor = Extractor::new(unit, &positional, &parameters, decisions);
         let arrays = extractor.kernel();
-        if !extractor.has_new_wish {
+        if !extractor.must_restart {
             return arrays.and_then(|arrays| extractor.finish(arrays));
         }
-        wishes = extractor.wishes;
+        decisions = extractor.decisions;
     }
     let message = "this function has too many kinds of division and flat index";
     Err(unit.places.error(kernel.place, message, "split it into several kernels"))
@@ -178,24 +198,24 @@ impl<'a> Extractor<'a> {
         unit: &'a TranslationUnit,
         positional: &'a BTreeSet<VariableId>,
         parameters: &'a [VariableId],
-        wishes: Wishes,
+        decisions: Decisions,
     ) -> Self {
-        let names = parameters.iter().map(|&own| unit.variables[own].name.clone()).collect();
-        let dimensions = wishes.depth + parameters.len() + wishes.quotients.len();
-        let quotients = wishes.quotients.iter().filter_map(|(numerator, divisor)| {
+        let names = parameters.iter().map(|&id| unit.variables[id].name.clone()).collect();
+        let dimensions = decisions.depth + parameters.len() + decisions.quotients.len();
+        let quotients = decisions.quotients.iter().filter_map(|(numerator, divisor)| {
             Some(Quotient { numerator: numerator.affine(dimensions)?, divisor: *divisor })
         });
         let space =
-            Space { depth: wishes.depth, parameters: names, quotients: quotients.collect() };
+            Space { depth: decisions.depth, parameters: names, quotients: quotients.collect() };
         let state = SymbolicState {
             domain: space.everywhere(),
             known: BTreeMap::new(),
             left_by: BTreeMap::new(),
-            formulas: BTreeMap::new(),
+            host_formulas: BTreeMap::new(),
             loops: Vec::new(),
-            frames: Vec::new(),
+            exit_scopes: Vec::new(),
             guards: Vec::new(),
-            traces: guards::Traces::default(),
+            scalar_formulas: guards::ScalarFormulas::default(),
             is_positional: false,
             is_probe: false,
         };
@@ -203,8 +223,8 @@ impl<'a> Extractor<'a> {
             unit,
             positional,
             parameters,
-            wishes,
-            has_new_wish: false,
+            decisions,
+            must_restart: false,
             context: space.positive(),
             greatest_sizes: vec![MAX_VALUE; parameters.len()],
             space,
@@ -218,7 +238,7 @@ impl<'a> Extractor<'a> {
             factors: BTreeSet::new(),
             product_loops: BTreeSet::new(),
             derived: Vec::new(),
-            remarks: Remarks::default(),
+            source_info: SourceInfo::default(),
         }
     }
 
@@ -236,34 +256,36 @@ impl<'a> Extractor<'a> {
     fn finish(
         mut self,
         arrays: IndexVec<ArrayId, model::ModelArray>,
-    ) -> Result<(AffineModel, Remarks)> {
+    ) -> Result<(AffineModel, SourceInfo)> {
         for statement in &mut self.statements {
             statement.domain = statement.domain.restrict(&self.context)?;
         }
         self.statements.retain(|statement| !statement.domain.is_empty());
-        if let Some(place) = self.remarks.own_exponential {
-            self.remarks.notes.push(format!(
+        if let Some(place) = self.source_info.array_exponential {
+            self.source_info.notes.push(format!(
                 "{}: `expf` of data is the array's own, which is within 2 ulp and may differ \
                  from the C library's",
                 self.unit.places.line(place)
             ));
         }
-        self.remarks.parameters = self.parameters.into();
-        let given = self.arrays.iter().filter(|own| own.array.role != crate::data::Role::Tmp);
-        self.remarks.given = given.map(|own| own.variable).collect();
+        self.source_info.parameters = self.parameters.into();
+        let given =
+            self.arrays.iter().filter(|storage| storage.array.role != crate::data::Role::Tmp);
+        self.source_info.given = given.map(|storage| storage.variable).collect();
         let size_limits = self.size_limits(&arrays.raw)?;
-        let Self { space, context, derived, loops, statements, remarks, unit, .. } = self;
+        let Self { space, context, derived, loops, statements, source_info, unit, .. } = self;
         let name = unit.functions[unit.kernel].name.clone();
         Ok((
             AffineModel { name, space, context, size_limits, arrays, derived, loops, statements },
-            remarks,
+            source_info,
         ))
     }
 
-    /// Ends this run, so that the next can meet the wish.
-    fn wish(&mut self, change: impl FnOnce(&mut Wishes)) -> Error {
-        change(&mut self.wishes);
-        self.has_new_wish = true;
+    /// Records a decision. Returns an error that ends this run, after which [`extract`] starts the
+    /// next.
+    fn restart_with(&mut self, change: impl FnOnce(&mut Decisions)) -> Error {
+        change(&mut self.decisions);
+        self.must_restart = true;
         Error::failed("the kernel must be read again")
     }
 
@@ -285,7 +307,7 @@ impl<'a> Extractor<'a> {
             state: self.state.clone(),
             statements: self.statements.len(),
             uses: self.uses.len(),
-            touches: self.remarks.touches.len(),
+            caller_accesses: self.source_info.caller_accesses.len(),
             effects: self.effects.len(),
         }
     }
@@ -294,10 +316,11 @@ impl<'a> Extractor<'a> {
         self.state = mark.state;
         self.statements.truncate(mark.statements);
         self.uses.truncate(mark.uses);
-        self.remarks.touches.truncate(mark.touches);
+        self.source_info.caller_accesses.truncate(mark.caller_accesses);
         self.effects.truncate(mark.effects);
     }
 
+    /// Runs `work` with [`SymbolicState::is_positional`] set to `is`.
     fn positionally<T>(
         &mut self,
         is: bool,
@@ -315,6 +338,6 @@ struct Mark {
     state: SymbolicState,
     statements: usize,
     uses: usize,
-    touches: usize,
+    caller_accesses: usize,
     effects: usize,
 }

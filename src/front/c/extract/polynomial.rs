@@ -8,7 +8,8 @@ use std::collections::BTreeMap;
 const MAX_DEGREE: usize = 6;
 const MAX_TERMS: usize = 32;
 
-/// Variables are numbered as in the model. Each product is sorted, and no factor is 0.
+/// Maps each product of variables to its coefficient. The variables are numbered as in the model,
+/// each product is sorted, and no coefficient is 0.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Polynomial(BTreeMap<Vec<usize>, i64>);
 
@@ -42,8 +43,10 @@ impl Polynomial {
         self.variables().next().is_none().then(|| self.0.values().sum())
     }
 
-    /// Whether sets can hold it. Arithmetic wraps at 64 bits, so nothing else says if it has.
-    pub fn is_modest(&self) -> bool {
+    /// Whether the coefficients, the degree and the number of terms are small enough for use in a
+    /// set. The arithmetic here wraps silently at 64 bits, so this is the only guard against
+    /// overflow.
+    pub fn is_within_limits(&self) -> bool {
         let is_small = |(product, factor): (&[usize], i64)| {
             let most = if product.is_empty() { MAX_VALUE } else { MAX_COEFFICIENT };
             product.len() <= MAX_DEGREE && (-most - 1..=most).contains(&factor)
@@ -60,14 +63,14 @@ impl Polynomial {
                 _ => return None,
             }
         }
-        self.is_modest().then_some(result)
+        self.is_within_limits().then_some(result)
     }
 
     pub fn plus(&self, other: &Self) -> Self {
         let mut sum = self.0.clone();
         for (product, factor) in &other.0 {
-            let own = sum.entry(product.clone()).or_default();
-            *own = own.wrapping_add(*factor);
+            let coefficient = sum.entry(product.clone()).or_default();
+            *coefficient = coefficient.wrapping_add(*factor);
         }
         sum.retain(|_, factor| *factor != 0);
         Self(sum)
@@ -98,7 +101,7 @@ impl Polynomial {
     }
 
     pub fn substitute(&self, x: usize, value: &Self) -> Self {
-        let image = |&own: &usize| if own == x { value.clone() } else { Self::variable(own) };
+        let image = |&y: &usize| if y == x { value.clone() } else { Self::variable(y) };
         self.terms().fold(Self::default(), |sum, (product, factor)| {
             sum.plus(&product.iter().map(image).fold(Self::number(factor), |a, b| a.times(&b)))
         })
@@ -112,7 +115,7 @@ impl Polynomial {
         let multiple = |(product, factor): (&[usize], i64)| {
             let mut others = product.to_vec();
             for x in leading {
-                others.remove(others.iter().position(|own| own == x)?);
+                others.remove(others.iter().position(|y| y == x)?);
             }
             (factor.checked_rem(size)? == 0).then(|| Self::term(others, factor / size))
         };

@@ -1,4 +1,4 @@
-//! Finds the variables that say where and how often: those that reach a bound, an index or an extent.
+//! Finds the positional variables: those whose values reach a loop bound, an index or an extent.
 //!
 //! In `h = n - 1; for (i = 0; i < h; i++) y[i] = x[i] + bias;` they are `i`, `h` and `n`. So `n`
 //! is a parameter, and `bias` an input.
@@ -19,6 +19,7 @@ pub fn positional_variables(unit: &TranslationUnit) -> BTreeSet<VariableId> {
             survey.extents(&variable.kind);
         }
     }
+    // Every variable that a positional one is computed from is positional too.
     let mut found = BTreeSet::new();
     while let Some(variable) = survey.pending.pop() {
         if found.insert(variable) {
@@ -30,7 +31,7 @@ pub fn positional_variables(unit: &TranslationUnit) -> BTreeSet<VariableId> {
 
 struct Survey<'a> {
     unit: &'a TranslationUnit,
-    /// What each variable's values are made from.
+    /// For each variable, the variables that its values are computed from.
     sources: BTreeMap<VariableId, Vec<VariableId>>,
     pending: Vec<VariableId>,
     /// Per function, the variables outside functions that its result is made from.
@@ -58,7 +59,7 @@ impl Survey<'_> {
 
     fn statement(&mut self, statement: &CStatement) {
         match statement {
-            CStatement::Block(all) => all.iter().for_each(|own| self.statement(own)),
+            CStatement::Block(all) => all.iter().for_each(|inner| self.statement(inner)),
             CStatement::Declare(variable, values) => {
                 self.extents(&self.unit.variables[*variable].kind);
                 values.iter().flatten().for_each(|(_, value)| drop(self.flow(*variable, value)));
@@ -66,7 +67,7 @@ impl Survey<'_> {
             CStatement::Evaluate(expression) => drop(self.expression(expression)),
             CStatement::Return(Some(value), _) => {
                 let mut sources = self.expression(value);
-                sources.retain(|own| self.unit.globals.contains(own));
+                sources.retain(|source| self.unit.globals.contains(source));
                 self.returned.last_mut().into_iter().for_each(|all| all.extend(&sources));
             }
             CStatement::If(test, chosen, other) => {
@@ -74,16 +75,17 @@ impl Survey<'_> {
                 self.statement(chosen);
                 self.statement(other);
             }
-            CStatement::Loop(own) => {
-                self.position(&own.condition);
-                self.statement(&own.body);
-                self.statement(&own.step);
+            CStatement::Loop(source_loop) => {
+                self.position(&source_loop.condition);
+                self.statement(&source_loop.body);
+                self.statement(&source_loop.step);
             }
             CStatement::Continue(_) | CStatement::Return(None, _) => {}
         }
     }
 
-    /// Returns the variables that its value is made from, other than through an array's element.
+    /// Returns the variables that the expression's value is computed from. Those that only select
+    /// an array's element are not among them.
     fn expression(&mut self, expression: &Expression) -> Vec<VariableId> {
         match &expression.form {
             Form::Variable(variable) => vec![*variable],
@@ -101,9 +103,9 @@ impl Survey<'_> {
                     self.flow(variable, &assignment.value);
                     vec![variable]
                 }
-                _ => {
-                    [&assignment.target, &assignment.value].map(|own| self.expression(own)).concat()
-                }
+                _ => [&assignment.target, &assignment.value]
+                    .map(|side| self.expression(side))
+                    .concat(),
             },
             Form::Call(function, given) => {
                 let pairs = self.unit.functions[*function].arguments.iter().zip(given);
@@ -112,7 +114,7 @@ impl Survey<'_> {
                 sources.extend(&self.returned[function.index()]);
                 sources
             }
-            form => form.children().into_iter().flat_map(|own| self.expression(own)).collect(),
+            form => form.children().into_iter().flat_map(|child| self.expression(child)).collect(),
         }
     }
 }

@@ -13,7 +13,7 @@ use crate::front::c::tree::Scalar;
 use crate::front::lang::Operator;
 use crate::poly::Set;
 
-/// More cases than this, and a value is left to the array.
+/// A value with more cases than this is left to the array to compute.
 const MAX_CASES: usize = 64;
 
 /// Its cases do not overlap, and cover the iterations that evaluate it.
@@ -21,10 +21,10 @@ pub type SymbolicValue = Vec<(Set, Atom)>;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Atom {
-    /// It equals the C value but for multiples of 2^32, or of 2^64 in a type of that width.
+    /// A known integer. It equals the C value modulo 2^32, or modulo 2^64 in a 64-bit type.
     Integer(Polynomial),
     Pointer(Pointer),
-    /// Of a 64-bit type it has the low half.
+    /// A value that the array computes. For a 64-bit type, it is only the low 32 bits.
     Data(Term),
 }
 
@@ -35,15 +35,15 @@ pub struct Pointer {
     pub index: Vec<Polynomial>,
 }
 
-/// The type in which the array holds a value of this one.
+/// The 32-bit type in which the array holds a value of this C type.
 pub fn word_type(kind: Scalar) -> ElementType {
     kind.element().map_or(ElementType::I32, ElementType::widened)
 }
 
-/// The cases of a value in which no data takes part.
+/// The cases of a value, if all of them are known integers and there are not too many.
 pub fn integers(value: &SymbolicValue) -> Option<Vec<(&Set, &Polynomial)>> {
     let cases = value.iter().map(|(set, atom)| match atom {
-        Atom::Integer(own) if value.len() <= MAX_CASES => Some((set, own)),
+        Atom::Integer(polynomial) if value.len() <= MAX_CASES => Some((set, polynomial)),
         _ => None,
     });
     cases.collect()
@@ -91,7 +91,8 @@ impl Extractor<'_> {
         Ok(result)
     }
 
-    /// Applies `combine` to each pair of cases that occurs. It may give up.
+    /// Applies `combine` to each pair of a case of `a` and a case of `b` that occur together.
+    /// Returns `None` if `combine` does so for any pair, or if the result has too many cases.
     pub fn pairwise(
         &mut self,
         a: &SymbolicValue,
@@ -118,9 +119,11 @@ impl Extractor<'_> {
     pub fn term(&self, value: &SymbolicValue, kind: Scalar, place: Place) -> Result<Term> {
         let cases = value.iter().map(|(set, atom)| match atom {
             Atom::Data(term) => Ok((set.clone(), term.clone())),
-            Atom::Integer(own) => {
-                let term =
-                    Term::apply(Operator::Cast(word_type(kind)), vec![self.integer_term(own)]);
+            Atom::Integer(polynomial) => {
+                let term = Term::apply(
+                    Operator::Cast(word_type(kind)),
+                    vec![self.integer_term(polynomial)],
+                );
                 Ok((set.clone(), term))
             }
             Atom::Pointer(_) => Err(self.data_pointer(place)),

@@ -15,7 +15,8 @@ use crate::front::c::tree::{Expression, Function, Initializer, Scalar, Type, Var
 use crate::front::lang::{Comparison, Operator};
 use crate::poly::Affine;
 
-/// A table is filled by loops, each of which chooses among so many entries.
+/// An array with an initializer is filled by loops. Each loop selects among this many entries, or
+/// covers a longer run of equal ones.
 const ENTRIES_PER_LOOP: usize = 8;
 const MAX_ENTRIES: usize = 1024;
 
@@ -34,29 +35,34 @@ impl Extractor<'_> {
         self.arrays.push(storage)
     }
 
-    /// Gives a variable new storage. A local one holds whole words.
+    /// Gives a variable new storage. The elements of a local variable are 32-bit words, even if its
+    /// C type is narrower.
     pub fn allocate(&mut self, variable: VariableId, role: Role) -> Result<ArrayId> {
-        let own = &self.unit.variables[variable];
-        let kind = own.kind.innermost().scalar().unwrap_or(Scalar::I32);
+        let declaration = &self.unit.variables[variable];
+        let kind = declaration.kind.innermost().scalar().unwrap_or(Scalar::I32);
         let element = kind.element().filter(|_| role != Role::Tmp).unwrap_or(word_type(kind));
-        let array = self.temporary(&own.name, element, own.place);
-        let is_array = role != Role::Tmp || matches!(own.kind, Type::Array(..)) && !own.is_argument;
+        let array = self.temporary(&declaration.name, element, declaration.place);
+        let is_array = role != Role::Tmp
+            || matches!(declaration.kind, Type::Array(..)) && !declaration.is_argument;
         let mut extents = Vec::new();
-        for level in own.kind.levels().take(if is_array { own.kind.rank() } else { 0 }) {
+        for level in
+            declaration.kind.levels().take(if is_array { declaration.kind.rank() } else { 0 })
+        {
             extents.push(level.extent().map(|extent| self.extent(extent)).transpose()?.flatten());
         }
         if role != Role::Tmp && !extents.is_empty() {
-            let declared = self.declared_extent(&own.kind, &extents)?;
-            self.remarks.declared_extents.extend(declared.map(|declared| (array, declared)));
+            let declared = self.declared_extent(&declaration.kind, &extents)?;
+            self.source_info.declared_extents.extend(declared.map(|declared| (array, declared)));
         }
         let storage = &mut self.arrays[array];
         (storage.array.role, storage.variable) = (role, Some(variable));
-        (storage.extents, storage.is_addressed) = (extents, own.is_addressed);
+        (storage.extents, storage.is_addressed) = (extents, declaration.is_addressed);
         self.storage.insert(variable, array);
         Ok(array)
     }
 
-    /// `extents` are the affine ones of `kind`.
+    /// What the declaration of a caller's array says about its size. `extents` has the extents of
+    /// `kind`, with `None` for each that is missing or not affine.
     fn declared_extent(
         &mut self,
         kind: &Type,
@@ -67,14 +73,15 @@ impl Extractor<'_> {
         }
         let Some(extent) = kind.extent().filter(|_| extents.len() == 1) else { return Ok(None) };
         let value = self.positionally(true, |this| this.evaluate(extent))?;
-        Ok(Some(DeclaredExtent::Other(self.trace(&self.term(
+        Ok(Some(DeclaredExtent::Other(self.formula_of(&self.term(
             &value,
             Scalar::I32,
             extent.place,
         )?))))
     }
 
-    /// Nothing unless it is affine in the parameters. The accesses decide then.
+    /// Evaluates a declared extent. Returns `None` unless it is affine in the parameters; the
+    /// extent is then derived from the accesses.
     pub fn extent(&mut self, extent: &Expression) -> Result<Option<Affine>> {
         let value = self.positionally(true, |this| this.evaluate(extent))?;
         let Some(cases) = integers(&value) else {
@@ -86,25 +93,30 @@ impl Extractor<'_> {
                 "give it in terms of integer arguments",
             ));
         };
-        let affine = cases.first().and_then(|own| own.1.affine(self.space.dimensions()));
-        Ok(affine
-            .filter(|own| cases.len() == 1 && own.variables().all(|(x, _)| x >= self.space.depth)))
+        let affine = cases.first().and_then(|case| case.1.affine(self.space.dimensions()));
+        Ok(affine.filter(|length| {
+            cases.len() == 1 && length.variables().all(|(x, _)| x >= self.space.depth)
+        }))
     }
 
-    /// The kernel's arguments, and the variables outside it.
+    /// Declares the kernel's arguments and the global variables that it uses.
     pub fn declare_interface(&mut self, function: &Function) -> Result<()> {
         for (x, &variable) in self.space.parameter_variables().zip(self.parameters) {
             let array = self.allocate(variable, Role::Tmp)?;
-            let own = &self.unit.variables[variable];
+            let parameter = &self.unit.variables[variable];
             let value = self.always(Atom::Integer(Polynomial::variable(x)));
             self.positionally(true, |this| {
-                this.is_exact(&value, own.kind.scalar().unwrap_or(Scalar::I32), own.place)
+                this.is_exact(
+                    &value,
+                    parameter.kind.scalar().unwrap_or(Scalar::I32),
+                    parameter.place,
+                )
             })?;
-            self.assign(array, value, own.place)?;
+            self.assign(array, value, parameter.place)?;
         }
         // Constants come first, since extents may use them.
         let (tables, others): (Vec<_>, Vec<_>) =
-            self.unit.globals.iter().partition(|&&own| self.unit.variables[own].table.is_some());
+            self.unit.globals.iter().partition(|&&id| self.unit.variables[id].table.is_some());
         for variable in tables {
             self.declare(variable, self.unit.variables[variable].table.as_ref())?;
         }
@@ -117,32 +129,35 @@ impl Extractor<'_> {
     }
 
     fn declare_input(&mut self, variable: VariableId) -> Result<()> {
-        let own = &self.unit.variables[variable];
-        let kind = own.kind.innermost().scalar();
+        let input = &self.unit.variables[variable];
+        let kind = input.kind.innermost().scalar();
         if kind.and_then(Scalar::element).is_none() {
-            // Using one of another type has been refused already.
-            return match kind.filter(|kind| !kind.is_float() && own.is_used) {
+            // Only 64-bit integers need an error here. The reader has already refused any use of
+            // the other types that the array lacks.
+            return match kind.filter(|kind| !kind.is_float() && input.is_used) {
                 None => Ok(()),
                 Some(_) => {
-                    let message =
-                        format!("`{}` is data of 64 bits, and the array's words have 32", own.name);
-                    Err(self.refuse(own.place, message, "use `int` or `unsigned`"))
+                    let message = format!(
+                        "`{}` is data of 64 bits, and the array's words have 32",
+                        input.name
+                    );
+                    Err(self.refuse(input.place, message, "use `int` or `unsigned`"))
                 }
             };
-        } else if !own.is_used && own.kind.rank() > 0 && own.kind.extent().is_none() {
+        } else if !input.is_used && input.kind.rank() > 0 && input.kind.extent().is_none() {
             return Ok(());
         }
         let array = self.allocate(variable, Role::In)?;
-        let is_changed = own.is_argument && (own.is_assigned || own.is_addressed);
-        let value = match own.kind {
-            Type::Scalar(_) if is_changed => self.data(self.stored(array, own.place)),
+        let is_changed = input.is_argument && (input.is_assigned || input.is_addressed);
+        let value = match input.kind {
+            Type::Scalar(_) if is_changed => self.data(self.stored(array, input.place)),
             Type::Scalar(_) => return Ok(()),
-            Type::Array(..) if !own.is_argument => return Ok(()),
+            Type::Array(..) if !input.is_argument => return Ok(()),
             _ => self.always(Atom::Pointer(Pointer { array, index: vec![Polynomial::default()] })),
         };
-        // The argument is the function's own copy.
+        // C passes an argument by value, so the function works on a local copy of it.
         let copy = self.allocate(variable, Role::Tmp)?;
-        self.assign(copy, value, own.place)
+        self.assign(copy, value, input.place)
     }
 
     pub fn give_result(&mut self, function: &Function, value: SymbolicValue) -> Result<()> {
@@ -161,43 +176,47 @@ impl Extractor<'_> {
     }
 
     pub fn declare(&mut self, variable: VariableId, values: Option<&Initializer>) -> Result<()> {
-        let own = &self.unit.variables[variable];
-        if !own.is_used && values.is_none() {
+        let local = &self.unit.variables[variable];
+        if !local.is_used && values.is_none() {
             return Ok(());
         }
         let array = self.allocate(variable, Role::Tmp)?;
-        match (&own.kind, values.map(|values| &values[..])) {
+        match (&local.kind, values.map(|values| &values[..])) {
             (Type::Array(..), Some(values)) => self.fill(array, variable, values),
             (_, Some([(_, value)])) => {
                 let value = self.positionally(self.positional.contains(&variable), |this| {
                     this.evaluate(value)
                 })?;
-                self.check_rows(&own.kind, &value, own.place)?;
-                self.assign(array, value, own.place)
+                self.check_rows(&local.kind, &value, local.place)?;
+                self.assign(array, value, local.place)
             }
-            // This ends whatever it held in an earlier iteration.
+            // Writing 0 ends any dependence on what the variable held in an earlier iteration.
             (Type::Scalar(_), _) => {
-                self.write(array, Term::Literal(self.arrays[array].array.element, 0), own.place)
+                self.write(array, Term::Literal(self.arrays[array].array.element, 0), local.place)
             }
             _ => Ok(()),
         }
     }
 
+    /// Emits the statements that fill an array from its initializer, row by row.
     fn fill(
         &mut self,
         array: ArrayId,
         variable: VariableId,
         values: &[(usize, Expression)],
     ) -> Result<()> {
-        let own = &self.unit.variables[variable];
-        let (kind, place) = (own.kind.innermost().scalar().unwrap_or(Scalar::I32), own.place);
-        let shape: Option<Vec<i64>> =
-            self.arrays[array].extents.iter().map(|own| Some(own.as_ref()?.constant)).collect();
-        let count = own.kind.elements().filter(|&count| count <= MAX_ENTRIES);
+        let table = &self.unit.variables[variable];
+        let (kind, place) = (table.kind.innermost().scalar().unwrap_or(Scalar::I32), table.place);
+        let shape: Option<Vec<i64>> = self.arrays[array]
+            .extents
+            .iter()
+            .map(|extent| Some(extent.as_ref()?.constant))
+            .collect();
+        let count = table.kind.elements().filter(|&count| count <= MAX_ENTRIES);
         let (Some(count), Some(shape)) = (count, shape) else {
             let message = format!(
                 "`{}` is an array of pointers, or has an initializer and over {MAX_ENTRIES} elements",
-                own.name
+                table.name
             );
             return Err(self.refuse(
                 place,
@@ -215,12 +234,12 @@ impl Extractor<'_> {
         for (number, entries) in entries.chunks(row).enumerate() {
             let mut index = vec![self.space.number(0); shape.len() - 1];
             let mut rest = number as i64;
-            for (own, extent) in index.iter_mut().zip(&shape).rev() {
-                (own.constant, rest) = (rest % extent, rest / extent);
+            for (subscript, extent) in index.iter_mut().zip(&shape).rev() {
+                (subscript.constant, rest) = (rest % extent, rest / extent);
             }
             self.fill_row(ArrayAccess { array, index, place }, entries)?;
         }
-        self.arrays[array].table = own.table.is_some().then_some(entries);
+        self.arrays[array].table = table.table.is_some().then_some(entries);
         Ok(())
     }
 
@@ -228,7 +247,8 @@ impl Extractor<'_> {
     fn fill_row(&mut self, row: ArrayAccess, entries: &[Term]) -> Result<()> {
         let mut first = 0;
         while first < entries.len() {
-            let equal = entries[first..].iter().take_while(|&own| *own == entries[first]).count();
+            let equal =
+                entries[first..].iter().take_while(|&entry| *entry == entries[first]).count();
             let end = (first + equal.max(ENTRIES_PER_LOOP)).min(entries.len());
             let x = self.open(model::ModelLoop {
                 name: "entry".into(),
@@ -237,7 +257,7 @@ impl Extractor<'_> {
             })?;
             let position = self.space.variable(x);
             let mut value = entries[end - 1].clone();
-            for number in (first..end).rev().filter(|&own| entries[own] != entries[end - 1]) {
+            for number in (first..end).rev().filter(|&entry| entries[entry] != entries[end - 1]) {
                 let sides = vec![Term::Position(position.clone()), Term::integer(number as i64)];
                 let test = Term::apply(Operator::Compare(Comparison::Equal), sides);
                 value = Term::apply(Operator::Select, vec![test, entries[number].clone(), value]);
@@ -261,7 +281,7 @@ impl Extractor<'_> {
         Ok(())
     }
 
-    /// What a scalar's storage holds.
+    /// The term that reads a scalar's storage.
     pub fn stored(&self, array: ArrayId, place: Place) -> Term {
         self.read(ArrayAccess { array, index: Vec::new(), place })
     }
@@ -270,9 +290,9 @@ impl Extractor<'_> {
         self.emit(self.state.domain.clone(), ArrayAccess { array, index: Vec::new(), place }, value)
     }
 
-    /// A term that keeps this value, whatever is written afterwards.
+    /// Returns a term that keeps the present value of `value`, whatever is written afterwards.
     pub fn snapshot(&mut self, value: Term, place: Place) -> Result<Term> {
-        if self.is_lasting(&value) {
+        if self.is_invariant(&value) {
             return Ok(value);
         }
         let array = self.temporary("value", value.element(), place);
@@ -281,12 +301,13 @@ impl Extractor<'_> {
     }
 
     /// Whether it is a literal, or an input that nothing writes.
-    pub fn is_lasting(&self, term: &Term) -> bool {
+    pub fn is_invariant(&self, term: &Term) -> bool {
         match term {
             Term::Read(_, ArrayAccess { array, index, .. }) => {
-                let own = self.arrays[*array].variable.map(|own| &self.unit.variables[own]);
-                let is_fixed =
-                    own.is_none_or(|own| own.is_argument || !own.is_assigned && !own.is_addressed);
+                let declaration = self.arrays[*array].variable.map(|id| &self.unit.variables[id]);
+                let is_fixed = declaration.is_none_or(|input| {
+                    input.is_argument || !input.is_assigned && !input.is_addressed
+                });
                 index.is_empty() && self.arrays[*array].array.role == Role::In && is_fixed
             }
             other => matches!(other, Term::Literal(..)),
@@ -305,7 +326,8 @@ impl Extractor<'_> {
         self.remember(array, value)
     }
 
-    /// Other iterations keep what they knew.
+    /// Records what is known of a scalar's new value in the present iterations. What is known of it
+    /// in other iterations stays.
     pub fn remember(&mut self, array: ArrayId, value: SymbolicValue) -> Result<()> {
         self.state.left_by.remove(&array);
         let mut known = SymbolicValue::new();
@@ -313,7 +335,7 @@ impl Extractor<'_> {
             add_case(&mut known, set.subtract(&self.state.domain)?, atom);
         }
         for (set, atom) in value {
-            if !matches!(&atom, Atom::Data(term) if !self.is_lasting(term)) {
+            if !matches!(&atom, Atom::Data(term) if !self.is_invariant(term)) {
                 add_case(&mut known, self.here(&set)?, atom);
             }
         }
@@ -326,7 +348,7 @@ impl Extractor<'_> {
     /// The value of a scalar, if it is known in every iteration that gets here.
     pub fn recall(&mut self, array: ArrayId) -> Result<Option<SymbolicValue>> {
         if let Some(&place) = self.state.left_by.get(&array).filter(|_| self.state.is_positional) {
-            return Err(self.wish(|wishes| _ = wishes.exits.insert(place)));
+            return Err(self.restart_with(|decisions| _ = decisions.needs_trip_count.insert(place)));
         }
         let Some(known) = self.state.known.get(&array) else { return Ok(None) };
         let everywhere = crate::poly::Set::union(known.iter().map(|case| &case.0));

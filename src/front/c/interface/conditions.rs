@@ -7,29 +7,30 @@
 use super::values::CallerNames;
 use crate::base::error::Result;
 use crate::data::ElementType::{self, I32, U32};
-use crate::front::c::extract::Touch;
+use crate::front::c::extract::CallerAccess;
 use crate::front::c::model::formula::{Formula, FormulaNode, Guard, split, widened};
 use crate::front::c::model::{AffineModel, where_holds};
 use crate::front::lang::{Comparison, Operator};
 use crate::poly::{Affine, Interval, MAX_VALUE, Polyhedron, Set};
 
-/// A guard that needs a further one counts as one on data.
+/// The most values that a call evaluates. A guard that would need one more is treated as a
+/// condition on data.
 pub const MAX_VALUES: usize = 16;
 /// How many undecided conditions are tried both ways, to show that an access is made in any case.
 const MAX_ASSUMED: usize = 10;
 
-/// An integer, as the affine expression that it equals but for multiples of 2^32 in each set. It is
-/// unknown outside them.
+/// An integer, case by case: in each set it equals the affine expression modulo 2^32. Outside the
+/// sets it is unknown.
 type Cases = Vec<(Set, Affine)>;
 
 pub struct Conditions<'a> {
     model: &'a AffineModel,
     names: CallerNames,
-    /// As C expressions, each with the range of its type.
+    /// The values that a call evaluates, as C expressions, each with the range of its type.
     pub values: Vec<(String, Interval)>,
     /// The outcomes that are assumed for undecided conditions.
     assumed: Vec<(Formula, bool)>,
-    /// The first condition that has gone both ways since this was taken.
+    /// The first condition that could not be decided since this field was last cleared.
     undecided: Option<Formula>,
 }
 
@@ -62,7 +63,8 @@ impl<'a> Conditions<'a> {
         (0..self.model.space.dimensions()).map(|x| Affine::variable(self.dimensions(), x)).collect()
     }
 
-    /// The number of the value that is this integer, if a call can evaluate it.
+    /// The number of this integer among the values, to which it is added if it is new. Returns
+    /// `None` if a call cannot evaluate it, or there is no room.
     pub fn value(&mut self, formula: &Formula) -> Option<usize> {
         self.number_of(self.names.to_c(formula)?, range_of(formula.element()?))
     }
@@ -79,14 +81,14 @@ impl<'a> Conditions<'a> {
         Affine::variable(self.dimensions(), self.model.space.dimensions() + value)
     }
 
-    fn iterations(&self, touch: &Touch) -> Result<Set> {
-        widened(&touch.iterations.restrict(&self.model.context)?, self.dimensions())
+    fn iterations(&self, access: &CallerAccess) -> Result<Set> {
+        widened(&access.iterations.restrict(&self.model.context)?, self.dimensions())
     }
 
     /// The iterations that make an access for some contents of the arrays.
-    pub fn possible(&mut self, touch: &Touch) -> Result<Set> {
-        let mut set = self.iterations(touch)?;
-        for Guard { condition, outcome } in &touch.guards {
+    pub fn possible(&mut self, access: &CallerAccess) -> Result<Set> {
+        let mut set = self.iterations(access)?;
+        for Guard { condition, outcome } in &access.guards {
             set = self.may_be(condition, *outcome, &set)?;
         }
         Ok(set)
@@ -94,28 +96,32 @@ impl<'a> Conditions<'a> {
 
     /// The iterations that make one of these accesses, whatever the arrays hold. So the two in
     /// `if (x[i] > 0) y[i] = 1; else y[i] = 2;` are sure together, though neither is alone.
-    pub fn sure(&mut self, touches: &[&Touch]) -> Result<Set> {
-        let (mut sure, mut doubtful) = (Set::default(), Vec::new());
-        for &touch in touches {
-            let mut set = self.iterations(touch)?;
-            for Guard { condition, outcome } in &touch.guards {
+    pub fn sure(&mut self, accesses: &[&CallerAccess]) -> Result<Set> {
+        // An access is sure wherever none of its guards can fail.
+        let (mut sure, mut data_dependent) = (Set::default(), Vec::new());
+        for &access in accesses {
+            let mut set = self.iterations(access)?;
+            for Guard { condition, outcome } in &access.guards {
                 set = set.subtract(&self.may_be(condition, !outcome, &set)?)?;
             }
             sure.unite(&set);
         }
+        // Find the accesses that may also be made elsewhere, and a condition that decides about
+        // them.
         self.undecided = None;
         let mut first_undecided = None;
-        for &touch in touches {
-            let is_doubtful = !self.possible(touch)?.is_subset(&sure)?;
-            let undecided = self.undecided.take().filter(|_| is_doubtful);
-            doubtful.extend(is_doubtful.then_some(touch));
+        for &access in accesses {
+            let is_data_dependent = !self.possible(access)?.is_subset(&sure)?;
+            let undecided = self.undecided.take().filter(|_| is_data_dependent);
+            data_dependent.extend(is_data_dependent.then_some(access));
             first_undecided = first_undecided.or(undecided);
         }
-        let is_worth_trying = doubtful.len() > 1 && self.assumed.len() < MAX_ASSUMED;
+        // Assume each outcome of that condition in turn. What is sure under both is sure.
+        let is_worth_trying = data_dependent.len() > 1 && self.assumed.len() < MAX_ASSUMED;
         if let Some(condition) = first_undecided.filter(|_| is_worth_trying) {
             let mut assuming = |outcome| {
                 self.assumed.push((condition.clone(), outcome));
-                let sure = self.sure(&doubtful);
+                let sure = self.sure(&data_dependent);
                 self.assumed.pop();
                 sure
             };
@@ -137,7 +143,8 @@ impl<'a> Conditions<'a> {
             undecided = undecided.subtract(&part)?;
             possible.unite(&if outcome { holds } else { part.subtract(&holds)? });
         }
-        // A value never leaves its type, so this drops the parts in which only that would overflow.
+        // A value always lies within its type. So drop the parts that are undecided only for values
+        // outside it.
         let undecided = undecided.touching(&self.context())?;
         match self.assumed.iter().find(|assumed| assumed.0.is(condition)) {
             _ if undecided.is_empty() => {}
@@ -174,8 +181,9 @@ impl<'a> Conditions<'a> {
         Ok(parts)
     }
 
-    /// An integer's true value in this type, where it has not wrapped. An `unsigned` may have wrapped
-    /// once, since programs rely on that: `(unsigned)(i - first) < count`.
+    /// The true value of an integer in the type `element`, in the iterations where it has not
+    /// wrapped. An `unsigned` may have wrapped once, since programs rely on that:
+    /// `(unsigned)(i - first) < count`.
     fn exact(&mut self, formula: &Formula, element: ElementType, set: &Set) -> Result<Cases> {
         let wraps: &[i64] = match element {
             I32 => &[0],
@@ -197,6 +205,7 @@ impl<'a> Conditions<'a> {
         Ok(cases)
     }
 
+    /// An integer as affine expressions that equal it modulo 2^32, wherever it has such a form.
     fn modular(&mut self, formula: &Formula, set: &Set) -> Result<Cases> {
         let dimensions = self.dimensions();
         let everywhere = |value: Affine| Ok(vec![(set.clone(), value)]);

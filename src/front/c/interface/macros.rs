@@ -15,7 +15,8 @@ use std::path::Path;
 pub const DEFINE_TEXT: &str =
     "#define TCPA_QUOTE(...) #__VA_ARGS__\n#define TCPA_TEXT(...) TCPA_QUOTE(__VA_ARGS__)\n";
 
-/// A macro with one of these in its expansion gives other text each time, or none outside its use.
+/// A macro with one of these in its expansion cannot be checked: it expands to different text each
+/// time, or is valid only where it is used.
 const UNSTEADY: [&str; 8] = [
     "__LINE__",
     "__FILE__",
@@ -29,17 +30,18 @@ const UNSTEADY: [&str; 8] = [
 
 #[derive(Default)]
 pub struct MacroChecks {
-    /// For where the kernel's body begins.
+    /// The checks to make where the kernel's body begins.
     pub in_kernel: Vec<MacroCheck>,
-    /// For the start of the file. These macros are not defined in the kernel, but elsewhere.
+    /// The checks to make at the start of the file. They are for macros that are undefined inside
+    /// the kernel, but are defined somewhere else.
     pub at_start: Vec<MacroCheck>,
 }
 
 pub struct MacroCheck {
     /// Such as `GAIN` or `MAX(tcpa_0,tcpa_1)`.
     pub usage: String,
-    /// As a string literal. Nothing for a macro of the compiler or the C library, which only has to be
-    /// defined: `__STDC_VERSION__` may change with the flags.
+    /// The expected expansion, as a string literal. It is `None` for a macro of the compiler or the
+    /// C library, which only has to be defined: `__STDC_VERSION__` may change with the flags.
     pub expansion: Option<String>,
 }
 
@@ -52,6 +54,8 @@ pub fn checks(
 ) -> Result<MacroChecks> {
     let (places, mut checks) = (&unit.places, MacroChecks::default());
     let (tested, written) = words_of_kernel(unit);
+    // Check the user's macros by their expansions, and also each undefined name that an `#if`
+    // tests.
     let mut usages = Vec::new();
     for name in with_inner_macros(places, tested.iter().chain(&written).copied()) {
         match places.macros.get(name) {
@@ -84,6 +88,7 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
 /// The words of the `#if`s that decide what the kernel's text is, and the words of that text.
 fn words_of_kernel(unit: &TranslationUnit) -> (BTreeSet<&str>, BTreeSet<&str>) {
     let places = &unit.places;
+    // Collect the lines of each file that the kernel is made from.
     let mut lines = BTreeMap::<usize, BTreeSet<usize>>::new();
     for item in &unit.sources {
         for pair in places.tokens[item.first..=item.last].windows(2) {
@@ -93,7 +98,8 @@ fn words_of_kernel(unit: &TranslationUnit) -> (BTreeSet<&str>, BTreeSet<&str>) {
             in_file.extend(first.line..=last_line.min(first.line + MAX_LINES_BETWEEN_TOKENS));
         }
     }
-    // A header's number is above that of the file that has included it.
+    // Add the `#include` lines that lead to them. A header has a higher number than the file that
+    // includes it, so one pass from the end finds all.
     for file in (0..places.files.len()).rev() {
         if let Some((includer, line)) =
             places.files[file].included_at.filter(|_| lines.contains_key(&file))
@@ -131,10 +137,12 @@ fn words_of_kernel(unit: &TranslationUnit) -> (BTreeSet<&str>, BTreeSet<&str>) {
     (tested, written)
 }
 
-/// `#line` can make the distance between two tokens as great as it likes.
+/// Bounds the lines that are collected between two tokens, since `#line` can put them any distance
+/// apart.
 const MAX_LINES_BETWEEN_TOKENS: usize = 100_000;
 
-/// These words, those in the user's macros among them, and so on.
+/// The words in `first`, and all words that the user's macros among them expand to, directly or
+/// through other macros.
 fn with_inner_macros<'a>(
     places: &'a Places,
     first: impl Iterator<Item = &'a str>,

@@ -26,7 +26,7 @@ pub struct Interface {
     pub name: String,
     /// One per parameter of the program.
     pub sizes: Vec<Size>,
-    /// Beside being positive, the sizes must make these non-negative.
+    /// Expressions in the sizes that must be non-negative. In addition, each size must be positive.
     pub assumptions: Vec<Affine>,
     /// Integers that decide which elements a call touches, as C expressions for the start of the body.
     pub values: Vec<String>,
@@ -43,15 +43,15 @@ pub struct Interface {
 
 /// Where the `{` that opens the function's body stands in its file.
 pub struct Body {
-    /// How many others the file has before it.
+    /// The number of `{` characters before it in the file.
     pub braces_before: usize,
     pub line: usize,
 }
 
 pub enum Size {
-    /// By its name in C.
+    /// A variable of the C source, by its name.
     Given(String),
-    /// Of the earlier ones, rounded down.
+    /// An expression in the earlier sizes, divided by a constant and rounded down.
     Quotient(Affine, i64),
 }
 
@@ -68,9 +68,11 @@ pub enum Argument {
 
 pub struct CallersArray {
     pub name: String,
-    /// The indices that C writes. The program has more if the last is flat.
+    /// The number of indices that the C source writes. The program has more if the last one is
+    /// delinearized.
     pub rank: usize,
-    /// How many of them, the first ones, choose a pointer.
+    /// The number of leading indices that select a pointer: 1 for `float **a`, and 0 for
+    /// `float a[n][m]`.
     pub pointers: usize,
     /// Each index after the first whose extent is a number, with that number.
     pub fixed_extents: Vec<(usize, i64)>,
@@ -80,16 +82,16 @@ pub struct CallersArray {
 impl Kernel {
     /// `path` and `options` are those that it was read with.
     pub fn interface(&self, path: &Path, options: &Options) -> Result<Interface> {
-        let analysis @ Analysis { unit, model, remarks } = &*self.analysis;
+        let analysis @ Analysis { unit, model, source_info } = &*self.analysis;
         let mut sizes = Vec::new();
-        for &variable in &remarks.parameters {
+        for &variable in &source_info.parameters {
             sizes.push(Size::Given(visible_name(unit, variable)?));
         }
-        for Quotient { numerator, divisor } in &remarks.named_quotients {
+        for Quotient { numerator, divisor } in &source_info.named_quotients {
             sizes.push(Size::Quotient(over_parameters(model, numerator), *divisor));
         }
         let is_read_once = |variable: &&VariableId| {
-            remarks.parameters.contains(variable)
+            source_info.parameters.contains(variable)
                 || matches!(unit.variables[**variable].kind, Type::Pointer(_))
         };
         let read_once = unit.globals.iter().filter(is_read_once);
@@ -118,7 +120,8 @@ impl Kernel {
     }
 }
 
-/// `expression` has no iterator and no quotient.
+/// Rewrites an expression of the model over the parameters alone. It must use no iterator and no
+/// quotient.
 fn over_parameters(model: &AffineModel, expression: &Affine) -> Affine {
     let coefficients = expression.coefficients[model.space.parameter_variables()].into();
     Affine { coefficients, constant: expression.constant }
@@ -135,7 +138,8 @@ fn body_offset(unit: &TranslationUnit) -> Result<usize> {
     Ok(span.start)
 }
 
-/// A variable that only a callee uses may be unknown or hidden where the kernel's body begins.
+/// The name of a variable, for use where the kernel's body begins. A global variable that only a
+/// callee uses may be undeclared there, or hidden by an argument, which is an error.
 fn visible_name(unit: &TranslationUnit, id: VariableId) -> Result<String> {
     let (kernel, Variable { name, place, .. }) =
         (&unit.functions[unit.kernel], &unit.variables[id]);
@@ -149,17 +153,19 @@ fn visible_name(unit: &TranslationUnit, id: VariableId) -> Result<String> {
 }
 
 /// The [`Interface::arguments`] and the [`Interface::values`].
-fn arguments(Analysis { unit, model, remarks }: &Analysis) -> Result<(Vec<Argument>, Vec<String>)> {
+fn arguments(
+    Analysis { unit, model, source_info }: &Analysis,
+) -> Result<(Vec<Argument>, Vec<String>)> {
     let given = model.arrays.indices().filter(|&array| model.arrays[array].role != Role::Tmp);
     let given: Vec<(ArrayId, Option<VariableId>)> =
-        given.zip(remarks.given.iter().copied()).collect();
+        given.zip(source_info.given.iter().copied()).collect();
     let variables = || given.iter().filter_map(|&(array, variable)| Some((array, variable?)));
     let name = |variable: VariableId| unit.variables[variable].name.clone();
     let names = CallerNames {
         sizes: model
             .space
             .parameter_variables()
-            .zip(remarks.parameters.iter().copied().map(name))
+            .zip(source_info.parameters.iter().copied().map(name))
             .collect(),
         inputs: variables().map(|(array, variable)| (array, name(variable))).collect(),
     };
@@ -168,14 +174,18 @@ fn arguments(Analysis { unit, model, remarks }: &Analysis) -> Result<(Vec<Argume
     // The footprints add values to `conditions`, and each reach needs to know them all.
     let mut footprints = std::collections::BTreeMap::new();
     for (array, variable) in variables().filter(|pair| unit.variables[pair.1].kind.rank() > 0) {
-        let touches = remarks.touches.iter().filter(|touch| touch.access.array == array).collect();
+        let accesses = source_info
+            .caller_accesses
+            .iter()
+            .filter(|access| access.reference.array == array)
+            .collect();
         let shape =
             [model.arrays[array].extents.len(), pointers_to_rows(unit, &unit.variables[variable])?];
         let footprint = Footprint::new(
             model,
             &mut conditions,
-            touches,
-            remarks.declared_extents.get(&array),
+            accesses,
+            source_info.declared_extents.get(&array),
             shape,
         )?;
         if let Some(place) = footprint.uncovered_access(&conditions)? {

@@ -6,14 +6,15 @@
 
 use super::conditions::{Conditions, MAX_VALUES};
 use crate::base::error::Result;
-use crate::front::c::extract::{DeclaredExtent, Touch};
+use crate::front::c::extract::{CallerAccess, DeclaredExtent};
 use crate::front::c::model::formula::widened;
 use crate::front::c::model::{AffineModel, bounds};
 use crate::front::c::places::Place;
 use crate::poly::{Affine, Interval, Polyhedron, Set};
 
-/// Whether accesses cover each other is judged at sizes and values that are neither tiny nor huge.
-/// At all others the driver judges it, and leaves the call to the processor if they do not.
+/// An access that depends on data must lie within memory that is known to exist. The compiler
+/// checks this for sizes and values in these ranges, which are neither tiny nor huge. For all
+/// others the driver checks it, and leaves the call to the processor if it does not hold.
 const USUAL_SIZES: Interval = Interval { low: 8, high: 1 << 20 };
 const USUAL_VALUES: Interval = Interval { low: -(1 << 20), high: 1 << 20 };
 
@@ -21,7 +22,8 @@ pub struct Reach {
     pub pieces: Vec<Piece>,
     /// The declaration says that all elements of the program's array exist.
     pub is_declared: bool,
-    /// The value that is the array's declared length, if that is not affine.
+    /// The number of the interface's value that is the array's declared length, if that length is
+    /// not affine.
     pub declared_length: Option<usize>,
     /// Scalar arguments decide which elements are touched.
     pub depends_on_values: bool,
@@ -38,15 +40,16 @@ pub struct Piece {
     pub is_sure: bool,
 }
 
-/// The search fixes one variable after the other. This must not be negative once `level` is fixed.
+/// A constraint for the driver's search, which fixes the variables one after another. It must not
+/// be negative once the variable numbered `level` is fixed.
 pub struct Bound {
     pub level: usize,
     pub constraint: Affine,
 }
 
 impl Reach {
-    /// Whether a sure piece has an element at these sizes whose indices begin with `index`. `values`
-    /// is how many the interface has.
+    /// Whether, at these sizes, a sure piece has an element whose indices begin with `index`.
+    /// `values` is the number of values that the interface has.
     pub fn surely_has(&self, sizes: &[i64], values: usize, index: &[i64]) -> Result<bool> {
         for piece in self.pieces.iter().filter(|piece| piece.is_sure) {
             let constraints = piece.bounds.iter().map(|bound| bound.constraint.clone());
@@ -66,11 +69,13 @@ impl Reach {
 pub struct Footprint<'a> {
     model: &'a AffineModel,
     rank: usize,
-    /// How many of the indices, the first ones, choose a pointer to a row.
+    /// The number of leading indices that select a pointer to a row.
     pointers: usize,
+    /// The elements that are known to exist.
     sure: Set,
-    /// Those that only the contents of arrays can lead to, with their places.
-    doubtful: Vec<(Set, Place)>,
+    /// The elements that are accessed only for some contents of the arrays, each with the place of
+    /// the access.
+    data_dependent: Vec<(Set, Place)>,
     is_declared: bool,
     declared_length: Option<usize>,
     may_be_read_only: bool,
@@ -80,7 +85,7 @@ impl<'a> Footprint<'a> {
     pub fn new(
         model: &'a AffineModel,
         conditions: &mut Conditions,
-        mut touches: Vec<&Touch>,
+        mut accesses: Vec<&CallerAccess>,
         declared: Option<&DeclaredExtent>,
         [rank, pointers]: [usize; 2],
     ) -> Result<Self> {
@@ -89,31 +94,32 @@ impl<'a> Footprint<'a> {
             rank,
             pointers,
             sure: Set::default(),
-            doubtful: Vec::new(),
+            data_dependent: Vec::new(),
             is_declared: matches!(declared, Some(DeclaredExtent::Affine)),
             declared_length: match declared {
                 Some(DeclaredExtent::Other(length)) => conditions.value(length),
                 _ => None,
             },
-            may_be_read_only: touches
+            may_be_read_only: accesses
                 .iter()
-                .any(|touch| !touch.is_write || !touch.guards.is_empty()),
+                .any(|access| !access.is_write || !access.guards.is_empty()),
         };
-        while let Some(index) = touches.first().map(|touch| &touch.access.index) {
+        // Accesses with the same index are judged together, since they may be sure only as a whole.
+        while let Some(index) = accesses.first().map(|access| &access.reference.index) {
             let alike: Vec<_> =
-                touches.extract_if(.., |touch| touch.access.index == *index).collect();
+                accesses.extract_if(.., |access| access.reference.index == *index).collect();
             let mut sure = Set::default();
             if !footprint.is_declared {
                 sure = conditions.sure(&alike)?;
             }
-            for touch in alike {
-                let possible = conditions.possible(touch)?;
+            for access in alike {
+                let possible = conditions.possible(access)?;
                 if footprint.is_declared {
                     sure.unite(&possible);
                 } else if !possible.is_subset(&sure)? {
                     footprint
-                        .doubtful
-                        .push((footprint.elements(&possible, index)?, touch.access.place));
+                        .data_dependent
+                        .push((footprint.elements(&possible, index)?, access.reference.place));
                 }
             }
             footprint.sure.unite(&footprint.elements(&sure.simplify()?, index)?);
@@ -158,7 +164,7 @@ impl<'a> Footprint<'a> {
 
     /// An access that may lie behind all memory that is known to exist.
     pub fn uncovered_access(&self, conditions: &Conditions) -> Result<Option<Place>> {
-        if self.doubtful.is_empty() || self.declared_length.is_some() {
+        if self.data_dependent.is_empty() || self.declared_length.is_some() {
             return Ok(None);
         }
         let mut usual = self.context(conditions);
@@ -171,7 +177,7 @@ impl<'a> Footprint<'a> {
             usual = if narrowed.is_empty()? { usual } else { narrowed };
         }
         let covered = self.covered()?;
-        for (elements, place) in &self.doubtful {
+        for (elements, place) in &self.data_dependent {
             if !elements.restrict(&usual)?.is_subset(&covered)? {
                 return Ok(Some(*place));
             }
@@ -179,7 +185,9 @@ impl<'a> Footprint<'a> {
         Ok(None)
     }
 
-    /// At least the elements that lie in a row of pointers before a sure one.
+    /// The elements that are taken to exist: those whose outermost index is at most that of a sure
+    /// element. If the array has pointers to rows, this is judged within each row. The set may be
+    /// larger than that, since its projections need not be exact.
     fn covered(&self) -> Result<Set> {
         let (outermost, mut covered) = (self.first_index() + self.pointers, Set::default());
         for piece in self.sure.pieces() {
@@ -202,9 +210,9 @@ impl<'a> Footprint<'a> {
 
     /// `conditions` must have all its values by now.
     pub fn reach(&self, conditions: &Conditions) -> Result<Reach> {
-        let doubtful = Set::union(self.doubtful.iter().map(|(elements, _)| elements));
+        let data_dependent = Set::union(self.data_dependent.iter().map(|(elements, _)| elements));
         let mut pieces = Vec::new();
-        for (elements, is_sure) in [(&self.sure, true), (&doubtful, false)] {
+        for (elements, is_sure) in [(&self.sure, true), (&data_dependent, false)] {
             for piece in elements.touching(&self.context(conditions))?.coalesce().pieces() {
                 pieces.push(self.piece(piece, conditions, is_sure)?);
             }
@@ -220,7 +228,7 @@ impl<'a> Footprint<'a> {
         Ok(Reach { pieces, is_declared, declared_length, depends_on_values, may_be_read_only })
     }
 
-    /// Gives each variable bounds in the earlier ones, by Fourier and Motzkin's elimination.
+    /// Bounds each variable in terms of the earlier ones, by Fourier-Motzkin elimination.
     fn piece(&self, whole: &Polyhedron, conditions: &Conditions, is_sure: bool) -> Result<Piece> {
         let (space, context) = (&self.model.space, self.context(conditions));
         let is_left = |&x: &usize| whole.constraints().any(|bound| bound.coefficients[x] != 0);

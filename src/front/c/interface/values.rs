@@ -10,15 +10,16 @@ use crate::front::c::model::formula::{Formula, FormulaNode};
 use crate::front::lang::{LEVELS, Operator};
 use std::collections::BTreeMap;
 
-/// What the kernel's body calls the things that its caller gives.
+/// The C names of the sizes and inputs that the caller gives.
 pub struct CallerNames {
-    /// By their variables in the model's space.
+    /// The name of each size, by its variable in the model's space.
     pub sizes: BTreeMap<usize, String>,
     pub inputs: BTreeMap<ArrayId, String>,
 }
 
 impl CallerNames {
-    /// Nothing if the formula depends on an iterator or on data, or cannot be evaluated safely.
+    /// Writes a formula as a C expression. Returns `None` if it depends on an iterator or on data,
+    /// or cannot be evaluated safely.
     pub fn to_c(&self, formula: &Formula) -> Option<String> {
         Some(match formula.node() {
             FormulaNode::Data | FormulaNode::Within(..) => return None,

@@ -1,7 +1,7 @@
 //! Runs the C statements one after another, on numbers.
 //!
-//! It knows nothing of sets, dependences or nests, so it can judge them. From the analysis it
-//! takes only the call: which arguments are parameters, and how large the arrays are.
+//! It knows nothing of sets, dependences or nests, so it is an independent check of them. From the
+//! analysis it takes only the call: which arguments are parameters, and how large the arrays are.
 
 mod numbers;
 mod watch;
@@ -40,7 +40,8 @@ enum Value {
     Variable(VariableId),
 }
 
-/// Points at something that has had `level` indices.
+/// Points into an array. `level` is the number of indices that have been applied: for `a[n][m]`, it
+/// is 0 in a pointer to a row, and 1 in a pointer to an element.
 #[derive(Clone, Copy)]
 struct Pointer {
     object: u32,
@@ -66,16 +67,18 @@ enum Exit {
 struct Interpreter<'a> {
     unit: &'a TranslationUnit,
     host_calls: &'a BTreeSet<Place>,
-    /// No function calls itself, so each variable needs one place. That of an array points at it.
+    /// The value of each variable. No function is recursive, so one slot per variable is enough.
+    /// The value of an array is a pointer to its object.
     values: IndexVec<VariableId, Value>,
-    /// By the variable that declares it.
+    /// The contents of each array, by the number of the variable that declares it.
     objects: Vec<Object>,
     result: Value,
     loops: usize,
     watch: Watch,
 }
 
-/// Returns the watched conditions that have gone only one way.
+/// Runs the kernel on `contents`. Returns the watched conditions that were always true or always
+/// false.
 pub fn interpret(
     unit: &TranslationUnit,
     call: Call,
@@ -98,6 +101,7 @@ pub fn interpret(
     call.parameters
         .iter()
         .for_each(|&(variable, value)| machine.values[variable] = Value::Integer(value));
+    // Move the caller's arrays and scalars into the interpreter, and fill the constant tables.
     contents.resize(call.arrays.len(), Vec::new());
     for (&variable, (array, words)) in
         call.variables.iter().zip(call.arrays.iter().zip(&mut *contents))
@@ -114,12 +118,13 @@ pub fn interpret(
         }
     }
     let result = machine.run(kernel)?;
+    // Move the arrays back, and store the scalar results.
     for (&variable, (array, words)) in call.variables.iter().zip(call.arrays.iter().zip(contents)) {
         match variable {
-            Some(own) if unit.variables[own].kind.rank() > 0 => {
-                *words = std::mem::take(&mut machine.objects[own.index()].words)
+            Some(id) if unit.variables[id].kind.rank() > 0 => {
+                *words = std::mem::take(&mut machine.objects[id.index()].words)
             }
-            Some(own) if array.role.is_output() => *words = vec![machine.values[own].word()],
+            Some(id) if array.role.is_output() => *words = vec![machine.values[id].word()],
             None if array.role.is_output() => *words = vec![result.word()],
             _ => {}
         }
@@ -179,20 +184,21 @@ impl Interpreter<'_> {
     }
 
     fn declare(&mut self, variable: VariableId, values: Option<&Initializer>) -> Result<()> {
-        let own = &self.unit.variables[variable];
-        if !matches!(own.kind, Type::Array(..)) {
-            let value = values.and_then(|values| values.first()).map(|own| self.evaluate(&own.1));
-            self.values[variable] =
-                value.unwrap_or(Ok(Value::of(0, own.kind.scalar().unwrap_or(Scalar::I32))))?;
+        let declaration = &self.unit.variables[variable];
+        if !matches!(declaration.kind, Type::Array(..)) {
+            let value =
+                values.and_then(|values| values.first()).map(|entry| self.evaluate(&entry.1));
+            self.values[variable] = value
+                .unwrap_or(Ok(Value::of(0, declaration.kind.scalar().unwrap_or(Scalar::I32))))?;
             return Ok(());
         }
-        let extents = own.kind.levels().filter_map(Type::extent);
+        let extents = declaration.kind.levels().filter_map(Type::extent);
         let shape = extents
             .map(|extent| Ok(self.evaluate(extent)?.integer().max(0)))
             .collect::<Result<Vec<_>>>()?;
         let elements = shape.iter().fold(1i64, |all, &extent| all.saturating_mul(extent));
-        if elements > MAX_ELEMENTS || shape.len() != own.kind.rank() {
-            return Err(self.fault(own.place, "is too large, or has no extent"));
+        if elements > MAX_ELEMENTS || shape.len() != declaration.kind.rank() {
+            return Err(self.fault(declaration.place, "is too large, or has no extent"));
         }
         self.create(variable, vec![0; elements as usize], &shape);
         for (position, value) in values.into_iter().flatten() {
@@ -220,8 +226,8 @@ impl Interpreter<'_> {
     fn execute(&mut self, statement: &CStatement) -> Result<Exit> {
         match statement {
             CStatement::Block(all) => {
-                for own in all {
-                    if self.execute(own)? == Exit::Early {
+                for inner in all {
+                    if self.execute(inner)? == Exit::Early {
                         return Ok(Exit::Early);
                     }
                 }
@@ -233,11 +239,11 @@ impl Interpreter<'_> {
                 return self.execute(if holds { chosen } else { other });
             }
             // No `return` lies in a loop, so an early exit from its body is a `continue`.
-            CStatement::Loop(own) => {
+            CStatement::Loop(source_loop) => {
                 self.loops += 1;
-                while self.evaluate(&own.condition)?.integer() != 0 {
-                    self.execute(&own.body)?;
-                    self.execute(&own.step)?;
+                while self.evaluate(&source_loop.condition)?.integer() != 0 {
+                    self.execute(&source_loop.body)?;
+                    self.execute(&source_loop.step)?;
                 }
                 self.loops -= 1;
             }
@@ -255,7 +261,7 @@ impl Interpreter<'_> {
         Ok(match form {
             Form::Integer(value) => Value::Integer(*value),
             Form::Float(value) => Value::Float(*value),
-            // Only an expression whose value is discarded still has one.
+            // A `double` literal is left only in an expression whose value is discarded.
             Form::Double(value) => Value::Float(*value as f32),
             Form::Variable(variable) => self.values[*variable],
             Form::Target(pointer) => {
@@ -274,7 +280,7 @@ impl Interpreter<'_> {
             }
             Form::Apply(operator, operands) => {
                 let a = self.evaluate(&operands[0])?;
-                let b = operands.get(1).map_or(Ok(a), |own| self.evaluate(own))?;
+                let b = operands.get(1).map_or(Ok(a), |second| self.evaluate(second))?;
                 let result = self.operate(*operator, &operands[0].kind, a, b);
                 if let Operator::Compare(_) = operator {
                     self.watch.note(expression, result.integer() != 0);
@@ -292,19 +298,21 @@ impl Interpreter<'_> {
                 self.evaluate(&parts[1])?
             }
             Form::Call(function, given) => {
-                let values =
-                    given.iter().map(|own| self.evaluate(own)).collect::<Result<Vec<_>>>()?;
+                let values = given
+                    .iter()
+                    .map(|operand| self.evaluate(operand))
+                    .collect::<Result<Vec<_>>>()?;
                 let function = &self.unit.functions[*function];
                 function
                     .arguments
                     .iter()
                     .zip(values)
-                    .for_each(|(&own, value)| self.values[own] = value);
+                    .for_each(|(&argument, value)| self.values[argument] = value);
                 self.run(function)?
             }
             Form::Library(function, given) => {
                 let a = self.evaluate(&given[0])?;
-                let b = given.get(1).map_or(Ok(a), |own| self.evaluate(own))?;
+                let b = given.get(1).map_or(Ok(a), |second| self.evaluate(second))?;
                 match self.loops == 0 && self.host_calls.contains(place) {
                     true => Value::Float(numbers::canonical(function.apply(a.float(), b.float()))),
                     false => Value::of(
@@ -322,12 +330,13 @@ impl Interpreter<'_> {
                 Value::Integer(numbers::compare(how, a, b))
             }
             (_, Value::Float(a), _) => Value::Float(numbers::on_floats(operator, a, b.float())),
-            (Operator::Add, Value::Pointer(own), _) => {
-                let element = own.element.wrapping_add(b.integer().wrapping_mul(self.stride(own)));
-                Value::Pointer(Pointer { element, ..own })
+            (Operator::Add, Value::Pointer(pointer), _) => {
+                let element =
+                    pointer.element.wrapping_add(b.integer().wrapping_mul(self.stride(pointer)));
+                Value::Pointer(Pointer { element, ..pointer })
             }
-            (Operator::Subtract, Value::Pointer(own), _) => {
-                Value::Integer((own.element - b.integer()) / self.stride(own).max(1))
+            (Operator::Subtract, Value::Pointer(pointer), _) => {
+                Value::Integer((pointer.element - b.integer()) / self.stride(pointer).max(1))
             }
             (Operator::Add, Value::Variable(_), _) => a,
             _ => Value::Integer(numbers::on_integers(

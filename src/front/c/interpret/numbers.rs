@@ -3,7 +3,7 @@
 use crate::front::c::tree::Scalar;
 use crate::front::lang::{Comparison, Operator};
 
-/// An integer of `kind`, as [`Scalar::wrap`] leaves it.
+/// Applies an operator in the integer type `kind`. The result is wrapped as by [`Scalar::wrap`].
 pub fn on_integers(operator: Operator, kind: Scalar, a: i64, b: i64) -> i64 {
     let is_huge = kind == Scalar::U64 && (a < 0 || b < 0);
     let count = b as u32 % kind.bits();

@@ -13,7 +13,8 @@ use crate::front::lang::conditions::{Dependence, OneWayCondition, Outcomes};
 use index_vec::{IndexVec, index_vec};
 use std::collections::BTreeMap;
 
-/// Comparisons are known by their addresses, since several can have one place.
+/// The outcomes of each watched comparison, by the address of its node. A place would not do as the
+/// key, since several comparisons can have the same one.
 #[derive(Default)]
 pub struct Watch(BTreeMap<usize, (Place, Outcomes)>);
 
@@ -47,7 +48,7 @@ impl Watch {
         }
     }
 
-    /// In the order of the text.
+    /// The comparisons that have had only one outcome, in the order of the text.
     pub fn one_way(self, places: &Places) -> Vec<OneWayCondition> {
         let with_outcome = |(place, outcomes): (Place, Outcomes)| Some((place, outcomes.only()?));
         let mut found: Vec<_> = self.0.into_values().filter_map(with_outcome).collect();
@@ -153,7 +154,8 @@ impl RandomnessSearch<'_> {
     }
 }
 
-/// The comparison that stands for the `!` in `!(a < b)` is left out for the one inside.
+/// Whether the expression compares numbers. `!(a < b)` is stored as `(a < b) == 0`, and only its
+/// inner comparison counts.
 fn compares_numbers(expression: &Expression) -> bool {
     let Form::Apply(Operator::Compare(_), operands) = &expression.form else { return false };
     operands[0].kind.scalar().is_some()

@@ -4,15 +4,16 @@ use super::Space;
 use crate::base::error::Result;
 use crate::poly::{Affine, Polyhedron, Set};
 
-/// An expression in the parameters and in `outer` that no `value` exceeds on its set. It is tight
-/// if one of the sets' own bounds serves them all. There is none if a value has no limit.
+/// Finds one affine upper bound for several expressions, each of which is given with its set. The
+/// bound uses only the parameters and the iterators in `outer`. It is tight if a constraint of one
+/// of the sets bounds all the expressions. Returns `None` if an expression is unbounded.
 pub fn upper_bound(
     space: &Space,
     values: &[(&Set, Affine)],
     outer: &[usize],
 ) -> Result<Option<Affine>> {
     let pieces =
-        values.iter().flat_map(|(set, value)| set.pieces().iter().map(move |own| (own, value)));
+        values.iter().flat_map(|(set, value)| set.pieces().iter().map(move |piece| (piece, value)));
     let mut per_piece = Vec::new();
     for (piece, value) in pieces {
         per_piece.push(candidates(space, piece, value, outer)?);
@@ -25,6 +26,7 @@ pub fn upper_bound(
         }
         Ok(true)
     };
+    // Take the smallest bound of a single piece that also holds on all the others.
     let mut all = per_piece.concat();
     all.sort_by_key(weight);
     all.dedup();
@@ -33,17 +35,19 @@ pub fn upper_bound(
             return Ok(Some(candidate.clone()));
         }
     }
+    // There is no such bound. Try again without the innermost of the outer iterators.
     if let Some((_, fewer)) = outer.split_last() {
         return upper_bound(space, values, fewer);
     }
     // Parameters are positive, so the greatest of each coefficient is above every piece's bound.
-    let least = per_piece.into_iter().map(|own| own.into_iter().min_by_key(weight));
+    let least = per_piece.into_iter().map(|bounds| bounds.into_iter().min_by_key(weight));
     let Some(least) = least.collect::<Option<Vec<_>>>() else { return Ok(None) };
     let bound = least.into_iter().reduce(|a, b| Affine {
         coefficients: a.coefficients.iter().zip(&b.coefficients).map(|(a, b)| *a.max(b)).collect(),
         constant: a.constant.max(b.constant),
     });
     let Some(mut bound) = bound else { return Ok(Some(space.number(0))) };
+    // That combination may be too generous, so lower its constant while it still holds.
     for _ in 0..bound.variables().count() {
         bound = if holds(&bound.plus(-1))? { bound.plus(-1) } else { bound };
     }
@@ -56,14 +60,15 @@ pub fn range(space: &Space, set: &Set, x: usize, outer: &[usize]) -> Result<Opti
     let Some((first, last)) = bound(-1)?.map(|below| below.times(-1)).zip(bound(1)?) else {
         return Ok(None);
     };
-    // Of `i < n` and `i < 8*t + 8` from `8*t` on, the second makes the shorter range.
+    // Prefer a range of constant length. If `i` starts at `8*t`, then `i < 8*t + 8` gives a shorter
+    // range than `i < n`.
     let length = upper_bound(space, &[(set, space.variable(x).minus(&first))], outer)?;
     let length = length.filter(|length| length.is_constant() && !first.is_constant());
     Ok(Some([first.clone(), length.map_or(last, |length| first.plus(length.constant))]))
 }
 
-/// Orders bounds by their size on a middling problem. One in parameters goes before a large
-/// number, which is most likely an array's declared extent.
+/// The sort key of a bound: its value when all variables have a moderate size. A bound in the
+/// parameters sorts before a large constant, which is most likely an array's declared extent.
 fn weight(bound: &Affine) -> (bool, i64, Vec<i64>) {
     const MIDDLING: i64 = 16;
     let size = MIDDLING * bound.coefficients.iter().sum::<i64>() + bound.constant;
@@ -74,14 +79,15 @@ fn weight(bound: &Affine) -> (bool, i64, Vec<i64>) {
     )
 }
 
-/// Bounds that hold on one piece.
+/// The upper bounds on `value` that hold on one piece, in the parameters and `outer`.
 fn candidates(
     space: &Space,
     piece: &Polyhedron,
     value: &Affine,
     outer: &[usize],
 ) -> Result<Vec<Affine>> {
-    // One more variable is at most the value, and all that may not occur are projected away.
+    // Add a variable `z` with `z <= value`, and project away every variable that the bound may not
+    // use. The upper bounds on `z` that remain are bounds on `value`.
     let dimensions = space.dimensions();
     let images: Vec<_> = (0..dimensions).map(|x| Affine::variable(dimensions + 1, x)).collect();
     let below = value
@@ -108,10 +114,11 @@ fn candidates(
     Ok(bounds.collect())
 }
 
-/// The constraints of `piece` that `known` does not imply, each with the others.
+/// The constraints of `piece`, without those that follow from `known` and the remaining ones.
 pub fn gist(piece: &Polyhedron, known: &Polyhedron) -> Result<Vec<Affine>> {
     let mut needed: Vec<Affine> = piece.constraints().collect();
-    // Those with many variables are tried first, since the others are easier to read and to test.
+    // Try to drop the constraints with many variables first, since the others are easier to read
+    // and to test.
     needed.sort_by_key(|constraint| constraint.variables().count());
     for position in (0..needed.len()).rev() {
         let constraint = needed.remove(position);

@@ -13,7 +13,8 @@ use std::sync::Arc;
 /// A formula with more nodes counts as data. That bounds the work of evaluating one.
 const MAX_NODES: usize = 256;
 
-/// Two that share their node have the same value in each iteration, even if that is unknown.
+/// An expression tree. Two formulas that share their root node have the same value in each
+/// iteration, even if that value is unknown.
 #[derive(Clone)]
 pub struct Formula {
     node: Arc<FormulaNode>,
@@ -28,9 +29,9 @@ pub enum FormulaNode {
     Position(Affine),
     /// A scalar that the caller gives, with the type that reading it has.
     Input(ElementType, ArrayId),
-    /// With the type that it works in.
+    /// An operation, with the type that it is computed in.
     Apply(Operator, ElementType, Vec<Formula>),
-    /// The first in the iterations of the set, and the second elsewhere.
+    /// Equals the first formula in the iterations of the set, and the second formula elsewhere.
     Within(Set, [Formula; 2]),
 }
 
@@ -41,8 +42,9 @@ pub struct Guard {
     pub outcome: bool,
 }
 
-/// Answers for the parts of a formula that are no logic: returns the iterations of a set in which
-/// such a part may have an outcome.
+/// A callback that decides the parts of a condition that [`Formula::may_be`] cannot take apart.
+/// Given such a part, an outcome and a set, it returns the iterations of the set in which the part
+/// may have that outcome.
 pub type Judge<'a> = dyn FnMut(&Formula, bool, &Set) -> Result<Set> + 'a;
 
 impl Formula {
@@ -59,7 +61,7 @@ impl Formula {
         &self.node
     }
 
-    /// The type of its value, unless nothing tells.
+    /// The type of its value, or `None` if the formula does not show it.
     pub fn element(&self) -> Option<ElementType> {
         match self.node() {
             FormulaNode::Data => None,
@@ -118,7 +120,7 @@ impl FormulaNode {
     }
 }
 
-/// The same set, with so many variables in all. It leaves the new ones free.
+/// Extends a set to `dimensions` variables. The new variables are unconstrained.
 pub fn widened(set: &Set, dimensions: usize) -> Result<Set> {
     let Some(first) = set.pieces().first() else { return Ok(Set::default()) };
     let images: Vec<_> = (0..first.dimensions()).map(|x| Affine::variable(dimensions, x)).collect();

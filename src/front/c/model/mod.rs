@@ -40,8 +40,8 @@ pub struct AffineModel {
     pub space: Space,
     /// The parameter values for which the model holds.
     pub context: Polyhedron,
-    /// Further limits on them, below which no position overflows its type. The analysis does not
-    /// need them, so they stand apart.
+    /// Further constraints on the parameters, under which no bound, index or other known integer
+    /// overflows its C type. The analysis does not need them, so they are kept out of `context`.
     pub size_limits: Vec<Affine>,
     pub arrays: IndexVec<ArrayId, ModelArray>,
     /// Scalars that the host computes. Their formulas number the arrays as the model does.
@@ -87,7 +87,8 @@ pub struct ModelLoop {
 #[derive(Clone)]
 pub struct AffineStatement {
     pub place: Place,
-    /// Those around it, the outermost first. Its domain leaves the deeper iterators free.
+    /// The loops around the statement, the outermost first. `domain` leaves the iterators of deeper
+    /// loops unconstrained.
     pub loops: Vec<LoopId>,
     pub domain: Set,
     pub target: ArrayAccess,
@@ -95,7 +96,8 @@ pub struct AffineStatement {
 }
 
 impl AffineModel {
-    /// What the parameters must keep non-negative, beside being positive.
+    /// The expressions in the parameters that must be non-negative for the model to hold. That each
+    /// parameter is positive is taken for granted.
     pub fn assumptions(&self) -> crate::base::error::Result<Vec<Affine>> {
         Ok([bounds::gist(&self.context, &self.space.positive())?, self.size_limits.clone()]
             .concat())
@@ -131,13 +133,13 @@ impl Space {
         self.parameter_variables().end..self.dimensions()
     }
 
-    /// Where the parameters are positive.
+    /// The points at which all parameters are positive.
     pub fn positive(&self) -> Polyhedron {
         let constraints = self.parameter_variables().map(|x| self.variable(x).plus(-1));
         Polyhedron::from_constraints(self.dimensions(), constraints)
     }
 
-    /// Where the quotients have their values.
+    /// The points at which each quotient variable equals its `numerator / divisor`.
     pub fn divided(&self) -> Polyhedron {
         let pairs = self.quotient_variables().zip(&self.quotients);
         let constraints = pairs.flat_map(|(x, Quotient { numerator, divisor })| {
@@ -149,7 +151,7 @@ impl Space {
 }
 
 impl AffineStatement {
-    /// How many loops lie around both.
+    /// The number of loops that enclose both statements.
     pub fn common_depth(&self, other: &Self) -> usize {
         self.loops.iter().zip(&other.loops).take_while(|(a, b)| a == b).count()
     }
@@ -162,7 +164,7 @@ impl AffineStatement {
     }
 }
 
-/// The part of `set` where `difference` compares so with 0.
+/// The part of `set` where comparing `difference` with 0 gives true.
 pub fn where_holds(
     set: &Set,
     comparison: Comparison,

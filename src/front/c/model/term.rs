@@ -25,13 +25,13 @@ pub enum Term {
     Literal(ElementType, u32),
     /// The value of an affine expression, as an `i32`.
     Position(Affine),
-    /// With the type that it gives.
+    /// A read of an array or a scalar, with the type of the value that it gives.
     Read(ElementType, ArrayAccess),
-    /// With the type that it works in.
+    /// An operation, with the type that it is computed in.
     Apply(Operator, ElementType, Vec<Term>),
-    /// Exactly one holds in each iteration, and only that one is evaluated.
+    /// In each iteration exactly one case holds, and only its term is evaluated.
     Cases(Vec<(Set, Term)>),
-    /// An internal variable of a nest, from the iteration that lies a distance back.
+    /// A read of an internal variable of a nest: its type, its number and the dependence distance.
     Variable(ElementType, usize, Vec<i64>),
 }
 
@@ -52,7 +52,7 @@ impl Term {
         }
     }
 
-    /// An operation, or something simpler that gives the same.
+    /// Builds an operation, with constants folded and trivial casts and selections simplified.
     pub fn apply(operator: Operator, operands: Vec<Self>) -> Self {
         let element = operands[usize::from(operator == Operator::Select)].element();
         let bits =
@@ -63,7 +63,7 @@ impl Term {
             return Self::Literal(Self::Apply(operator, element, operands).element(), word);
         }
         match (operator, &operands[..]) {
-            (Operator::Cast(to), [own]) if to == element => own.clone(),
+            (Operator::Cast(to), [operand]) if to == element => operand.clone(),
             (Operator::Select, [Self::Literal(_, test), a, b]) => {
                 if *test != 0 { a } else { b }.clone()
             }
@@ -77,7 +77,8 @@ impl Term {
         }
     }
 
-    /// The one of `cases` that holds.
+    /// Builds a [`Term::Cases`]. Empty cases are dropped and equal ones are united. If one case is
+    /// left, the result is its term.
     pub fn cases(mut cases: Vec<(Set, Self)>) -> Self {
         let mut joined: Vec<(Set, Self)> = Vec::new();
         for (set, term) in cases.drain(..).filter(|case| !case.0.is_empty()) {
@@ -91,12 +92,12 @@ impl Term {
 
     /// What an element of a narrow type holds once this is written to it.
     pub fn narrowed(self, element: ElementType) -> Self {
-        let own = Self::apply(Operator::Cast(I32), vec![self]);
+        let word = Self::apply(Operator::Cast(I32), vec![self]);
         let unused = Self::integer(32 - 8 * i64::from(element.bytes()));
         if !element.is_signed() {
-            return Self::apply(Operator::And, vec![own, Self::Literal(I32, element.stored(!0))]);
+            return Self::apply(Operator::And, vec![word, Self::Literal(I32, element.stored(!0))]);
         }
-        let high = Self::apply(Operator::ShiftLeft, vec![own, unused.clone()]);
+        let high = Self::apply(Operator::ShiftLeft, vec![word, unused.clone()]);
         Self::apply(Operator::ShiftRight, vec![high, unused])
     }
 
@@ -104,7 +105,7 @@ impl Term {
     pub fn before_narrowing(&self, element: ElementType) -> &Self {
         let inner = self.children().first().copied();
         let inner = if element.is_signed() {
-            inner.and_then(|own| own.children().first().copied())
+            inner.and_then(|shifted| shifted.children().first().copied())
         } else {
             inner
         };
@@ -121,7 +122,7 @@ impl Term {
         }
     }
 
-    /// Itself and all terms in it.
+    /// This term and all its subterms.
     pub fn parts(&self) -> Vec<&Self> {
         let mut all = vec![self];
         let mut next = 0;
@@ -146,13 +147,16 @@ impl Term {
     pub fn change_accesses(&mut self, change: &mut impl FnMut(&mut ArrayAccess)) {
         match self {
             Self::Read(_, access) => change(access),
-            Self::Apply(_, _, all) => all.iter_mut().for_each(|own| own.change_accesses(change)),
-            Self::Cases(all) => all.iter_mut().for_each(|own| own.1.change_accesses(change)),
+            Self::Apply(_, _, all) => {
+                all.iter_mut().for_each(|operand| operand.change_accesses(change))
+            }
+            Self::Cases(all) => all.iter_mut().for_each(|case| case.1.change_accesses(change)),
             _ => {}
         }
     }
 
-    /// In the order of [`Self::change_accesses`].
+    /// Appends each read to `all`, with the iterations of `domain` that make it. The order is the
+    /// one in which [`Self::change_accesses`] visits them.
     pub fn collect_reads<'a>(
         &'a self,
         domain: &Set,
@@ -165,13 +169,16 @@ impl Term {
                     term.collect_reads(&domain.intersect(set)?, all)?;
                 }
             }
-            _ => self.children().into_iter().try_for_each(|own| own.collect_reads(domain, all))?,
+            _ => self
+                .children()
+                .into_iter()
+                .try_for_each(|child| child.collect_reads(domain, all))?,
         }
         Ok(())
     }
 
-    /// Replaces each leaf, given the iterations of `domain` that evaluate it. Cases that none of
-    /// them takes are left out.
+    /// Replaces each leaf by what `leaf` returns for it and for the iterations of `domain` that
+    /// evaluate it. Cases that hold nowhere in `domain` are left out.
     pub fn rewrite(
         &self,
         domain: &Set,
@@ -197,9 +204,9 @@ impl Term {
         })
     }
 
-    /// The same, as seen from a point that `images` map to its iteration.
+    /// Replaces variable `x` by `images[x]` in all of the term's indices, positions and cases.
     pub fn substitute(&self, images: &[Affine]) -> Result<Self> {
-        let moved = |own: &Affine| own.substitute(images.len(), images);
+        let moved = |expression: &Affine| expression.substitute(images.len(), images);
         Ok(match self {
             Self::Position(value) => Self::Position(moved(value)),
             Self::Read(element, access) => {

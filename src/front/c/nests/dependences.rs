@@ -1,18 +1,20 @@
-//! Which statements touch the same elements, and which write each read gets its value from.
+//! Dependence analysis: which statements access the same elements, and which write each read gets
+//! its value from.
 //!
-//! A question is about two iterations. The first has the model's variables, and the second has
-//! its iterators behind those. Both lie in the same round of the `repeat`s around them.
+//! The sets here hold pairs of iterations. The first iteration uses the model's variables, and the
+//! iterators of the second are appended to those. Both lie in the same round, that is, the same
+//! iteration of the `repeat`s around them.
 
 use super::latest::latest;
 use crate::base::error::Result;
 use crate::front::c::model::{AffineModel, AffineStatement, ArrayAccess, where_zero};
 use crate::poly::{Affine, Set};
 
-/// Statements within one round.
+/// Some statements of the model, considered within one iteration of the `repeat`s around them.
 #[derive(Clone, Copy)]
 pub struct Group<'a> {
     pub model: &'a AffineModel,
-    /// By their numbers, in rising order.
+    /// The numbers of the statements, in rising order.
     pub members: &'a [usize],
     /// The depths of the loops that have become `repeat`s, the outermost `repeat` first.
     pub repeats: &'a [usize],
@@ -20,13 +22,14 @@ pub struct Group<'a> {
 
 /// An access of a statement, and the iterations that make it.
 #[derive(Clone, Copy)]
-pub struct Touch<'a> {
+pub struct StatementAccess<'a> {
     pub statement: usize,
     pub access: &'a ArrayAccess,
     pub set: &'a Set,
 }
 
-/// In `set`, a read gets what that iteration of a statement has written.
+/// The source of a read: in the iterations of `set`, the read gets the value that `statement` has
+/// written in `iteration`.
 #[derive(Clone)]
 pub struct LastWrite {
     pub set: Set,
@@ -44,7 +47,7 @@ impl<'a> Group<'a> {
         (0..self.statement(number).loops.len()).filter(|x| !self.repeats.contains(x)).collect()
     }
 
-    /// Those of the loops around all members.
+    /// The depths of the loops that enclose all members and are no `repeat`s.
     pub fn shared_depths(&self) -> Vec<usize> {
         let (first, last) = (self.members[0], self.members[self.members.len() - 1]);
         let common = self.statement(first).common_depth(self.statement(last));
@@ -55,19 +58,20 @@ impl<'a> Group<'a> {
         self.model.loops[self.statement(number).loops[depth]].direction
     }
 
-    pub fn write(&self, number: usize) -> Touch<'a> {
+    pub fn write(&self, number: usize) -> StatementAccess<'a> {
         let AffineStatement { target, domain, .. } = self.statement(number);
-        Touch { statement: number, access: target, set: domain }
+        StatementAccess { statement: number, access: target, set: domain }
     }
 
-    pub fn writes_of(&self, access: &'a ArrayAccess) -> impl Iterator<Item = Touch<'a>> {
+    pub fn writes_of(&self, access: &'a ArrayAccess) -> impl Iterator<Item = StatementAccess<'a>> {
         self.members
             .iter()
-            .map(|&own| self.write(own))
-            .filter(|own| own.access.array == access.array)
+            .map(|&member| self.write(member))
+            .filter(|write| write.access.array == access.array)
     }
 
-    /// How to read an expression at the first iteration, and at the second.
+    /// Two substitutions, which express a model's expression in the first iteration of a pair and
+    /// in the second.
     fn images(&self) -> [Vec<Affine>; 2] {
         let (depth, dimensions) = (self.model.space.depth, self.model.space.dimensions());
         [0, dimensions].map(|shift| {
@@ -77,18 +81,27 @@ impl<'a> Group<'a> {
         })
     }
 
-    /// By how many steps of the loop at `depth` the first iteration lies behind the second.
+    /// The number of steps of the loop at `depth` by which the first iteration of a pair is later
+    /// than the second.
     pub fn lag(&self, number: usize, depth: usize) -> Affine {
         let [first, second] = self.images();
         first[depth].minus(&second[depth]).times(self.direction(number, depth))
     }
 
-    /// The pairs of iterations with one element, in which `other` is earlier (`sign` 1) or later
-    /// (-1). They are parted by the depth of the loop that decides this.
-    pub fn pairs(&self, own: Touch, other: Touch, sign: i64) -> Result<Vec<(usize, Set)>> {
-        let common = self.statement(own.statement).common_depth(self.statement(other.statement));
+    /// The pairs of an iteration of `subject` and one of `other` that access the same element, and
+    /// in which `other` is earlier (`sign` 1) or later (`sign` -1). They are split by the depth of
+    /// the loop that carries the dependence. Pairs that only the order of the text decides come
+    /// last, with the number of common loops as their depth.
+    pub fn pairs(
+        &self,
+        subject: StatementAccess,
+        other: StatementAccess,
+        sign: i64,
+    ) -> Result<Vec<(usize, Set)>> {
+        let common =
+            self.statement(subject.statement).common_depth(self.statement(other.statement));
         let loops: Vec<_> = (0..common).filter(|x| !self.repeats.contains(x)).collect();
-        let is_in_order = own.statement.cmp(&other.statement) as i64 == sign;
+        let is_in_order = subject.statement.cmp(&other.statement) as i64 == sign;
         // A statement that runs once in a round needs no analysis, however many cases it has.
         if loops.is_empty() && !is_in_order {
             return Ok(Vec::new());
@@ -96,17 +109,18 @@ impl<'a> Group<'a> {
         let [first, second] = self.images();
         let all = first[0].coefficients.len();
         let mut same =
-            own.set.substitute(all, &first)?.intersect(&other.set.substitute(all, &second)?)?;
-        for (a, b) in own.access.index.iter().zip(&other.access.index) {
+            subject.set.substitute(all, &first)?.intersect(&other.set.substitute(all, &second)?)?;
+        for (a, b) in subject.access.index.iter().zip(&other.access.index) {
             same =
                 where_zero(&same, &a.substitute(all, &first).minus(&b.substitute(all, &second)))?;
         }
         for &x in self.repeats {
             same = where_zero(&same, &first[x].minus(&second[x]))?;
         }
+        // A loop carries the pairs that differ in its iterator and agree in all outer ones.
         let mut levels = Vec::new();
         for x in loops {
-            let lag = self.lag(own.statement, x);
+            let lag = self.lag(subject.statement, x);
             levels.push((x, same.with(&lag.times(sign).plus(-1))?));
             same = where_zero(&same, &lag)?;
         }
@@ -125,7 +139,7 @@ impl<'a> Group<'a> {
         let mut couples = vec![(writes[0], writes[1])];
         for (side, statement) in [earlier, later].into_iter().enumerate() {
             for (access, set) in &reads[side] {
-                let read = Touch { statement, access, set };
+                let read = StatementAccess { statement, access, set };
                 couples.push(if side == 0 { (read, writes[1]) } else { (writes[0], read) });
             }
         }
@@ -136,8 +150,8 @@ impl<'a> Group<'a> {
         Ok(all)
     }
 
-    /// For each first iteration of `pairs`, candidates for the last (`sign` 1) or the first (-1)
-    /// second one.
+    /// For each first iteration of `pairs`, finds candidates for the latest (`sign` 1) or the
+    /// earliest (`sign` -1) second iteration, which is one of `writer`.
     fn nearest(&self, pairs: &Set, writer: usize, sign: i64) -> Result<Option<Vec<LastWrite>>> {
         let space = &self.model.space;
         let dimensions = space.dimensions();
@@ -151,16 +165,16 @@ impl<'a> Group<'a> {
             for (part, values) in cases {
                 let set = Set::new([part.substitute(dimensions, &images)])?;
                 let iteration =
-                    values.iter().map(|own| own.substitute(dimensions, &images)).collect();
+                    values.iter().map(|value| value.substitute(dimensions, &images)).collect();
                 all.push(LastWrite { set, statement: writer, iteration });
             }
         }
         Ok(Some(all))
     }
 
-    /// The last write before each iteration of a read. Where there is none, the read gets what
-    /// was there before the group. Nothing if the answer has no affine form.
-    pub fn sources(&self, read: Touch<'a>) -> Result<Option<Vec<LastWrite>>> {
+    /// Finds the last write before each iteration of a read. Where there is none, the read gets
+    /// what the array held before the group. Returns `None` if the answer has no affine form.
+    pub fn sources(&self, read: StatementAccess<'a>) -> Result<Option<Vec<LastWrite>>> {
         let mut candidates = Vec::new();
         for write in self.writes_of(read.access) {
             candidates.extend(
@@ -169,8 +183,9 @@ impl<'a> Group<'a> {
                     .map(|(level, pairs)| (level, write.statement, pairs)),
             );
         }
-        // A write in the same iteration of more loops is the later one.
-        candidates.sort_by_key(|own| std::cmp::Reverse(own.0));
+        // The more loop iterations a write shares with the read, the later it is. So the deepest
+        // level goes first, and each level serves only the reads that are still open.
+        candidates.sort_by_key(|candidate| std::cmp::Reverse(candidate.0));
         let (mut found, mut open) = (Vec::new(), read.set.clone());
         let first = &self.images()[0];
         for level in candidates.chunk_by(|a, b| a.0 == b.0) {
@@ -195,7 +210,8 @@ impl<'a> Group<'a> {
         Ok(Some(found))
     }
 
-    /// Adds `new` to sources that do not overlap, wherever it is the latest.
+    /// Adds `new` to the disjoint sources in `best`. Where it overlaps one of them, the later write
+    /// wins.
     fn compete(&self, best: &mut Vec<LastWrite>, mut new: LastWrite) -> Result<()> {
         for old in best.iter_mut() {
             let (mut tied, mut later) = (old.set.intersect(&new.set)?, Set::default());
@@ -225,10 +241,10 @@ impl<'a> Group<'a> {
 
     /// The iterations of a statement whose element the group does not write again.
     pub fn last_writes(&self, number: usize) -> Result<Option<Set>> {
-        let own = self.write(number);
-        let mut last = own.set.clone();
-        for other in self.writes_of(own.access) {
-            for (_, pairs) in self.pairs(own, other, -1)? {
+        let write = self.write(number);
+        let mut last = write.set.clone();
+        for other in self.writes_of(write.access) {
+            for (_, pairs) in self.pairs(write, other, -1)? {
                 let Some(overwritten) = self.nearest(&pairs, other.statement, -1)? else {
                     return Ok(None);
                 };

@@ -1,4 +1,5 @@
-//! The orders in which statements and loops may run, by the elements that they touch.
+//! Loop distribution: splits statements into groups that can each run in loops of their own. It
+//! also chooses the loop that becomes a `repeat` when a group makes no nest.
 
 use super::dependences::Group;
 use super::{Arranger, READ_EFFORT, locals};
@@ -16,11 +17,12 @@ impl Arranger<'_> {
             && (locals::touches(a, b.target.array) || locals::touches(b, a.target.array))
             && self
                 .optional(READ_EFFORT, || group.conflicts(earlier, later))
-                .is_none_or(|own| !own.is_empty())
+                .is_none_or(|pairs| !pairs.is_empty())
     }
 
-    /// The groups of statements that depend on each other in a circle, in an order in which they
-    /// may run. It is that of the text, but that mere copies wait until something needs them.
+    /// The strongly connected components of the dependence graph, in an order in which they may
+    /// run. That is the order of the text, except that a component which only copies values is put
+    /// off until another one needs it.
     pub(super) fn distribute(&self, group: Group) -> Vec<Vec<usize>> {
         let mut graph = DiGraphMap::<usize, ()>::new();
         for &earlier in group.members {
@@ -32,10 +34,11 @@ impl Arranger<'_> {
             }
         }
         let mut open = kosaraju_scc(&graph);
-        open.iter_mut().for_each(|own| own.sort_unstable());
+        open.iter_mut().for_each(|component| component.sort_unstable());
         open.sort();
-        let only_copies =
-            |own: &Vec<usize>| own.iter().all(|&own| group.statement(own).value.operations() == 0);
+        let only_copies = |component: &Vec<usize>| {
+            component.iter().all(|&member| group.statement(member).value.operations() == 0)
+        };
         open.sort_by_key(only_copies);
         let mut ordered = Vec::new();
         while !open.is_empty() {
@@ -44,8 +47,9 @@ impl Arranger<'_> {
         ordered
     }
 
-    /// The loop that an obstacle crosses, or the nearest one around that. It must be able to go
-    /// outermost, as the outermost always is.
+    /// Chooses the depth of the loop that becomes a `repeat`: the loop at depth `crossed`, which
+    /// carries the offending dependence, or else the nearest one around it. It must be legal to
+    /// move that loop outermost. The outermost loop always qualifies.
     pub(super) fn loop_to_repeat(&self, group: Group, crossed: Option<usize>) -> Option<usize> {
         let may_go_outermost = |depth: usize| {
             let mut pairs =
@@ -64,7 +68,7 @@ impl Arranger<'_> {
     }
 }
 
-/// Moves a group to `ordered`, behind all that it waits for.
+/// Moves the group at `position` from `open` to `ordered`, after all groups that it depends on.
 fn append(
     position: usize,
     open: &mut Vec<Vec<usize>>,
@@ -72,10 +76,12 @@ fn append(
     ordered: &mut Vec<Vec<usize>>,
 ) {
     let group = open.remove(position);
-    let before: BTreeSet<_> =
-        group.iter().flat_map(|&own| graph.neighbors_directed(own, petgraph::Incoming)).collect();
+    let before: BTreeSet<_> = group
+        .iter()
+        .flat_map(|&member| graph.neighbors_directed(member, petgraph::Incoming))
+        .collect();
     while let Some(next) =
-        open.iter().position(|other| other.iter().any(|own| before.contains(own)))
+        open.iter().position(|other| other.iter().any(|member| before.contains(member)))
     {
         append(next, open, graph, ordered);
     }

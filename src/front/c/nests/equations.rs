@@ -12,7 +12,7 @@ use super::flows::{Computation, Flows};
 use super::merging::merge;
 use super::nest::{UniformEquation, UniformNest, UniformTarget};
 use super::placement::{Embedding, place};
-use super::routes::{Axes, Chain, Consumer, ValueRoute};
+use super::routes::{Axes, BroadcastChain, Consumer, ValueRoute};
 use super::{Attempt, Obstacle, Reason};
 use crate::base::error::Result;
 use crate::data::{ElementType, Role};
@@ -24,11 +24,11 @@ use petgraph::algo::is_cyclic_directed;
 use petgraph::graphmap::DiGraphMap;
 use std::collections::BTreeMap;
 
-/// A chain whose equations are still to be written.
-struct OpenChain {
+/// A broadcast chain whose equations are still to be written.
+struct PendingChain {
     variable: usize,
     writer: usize,
-    chain: Chain,
+    chain: BroadcastChain,
     element: ElementType,
     place: Place,
 }
@@ -40,7 +40,7 @@ struct Writer<'a> {
     nest: UniformNest,
     /// The variable of each computation that is read.
     variables: BTreeMap<usize, usize>,
-    open: Vec<OpenChain>,
+    open: Vec<PendingChain>,
     obstacle: Option<Obstacle>,
 }
 
@@ -49,15 +49,18 @@ pub fn as_nest(group: Group) -> Result<Attempt<UniformNest>> {
         Ok(flows) => flows,
         Err(obstacle) => return Ok(Err(obstacle)),
     };
-    let size = |(&number, own): (&usize, &Computation)| {
-        (group.statement(number).loops.len(), own.value.operations())
+    // The anchor is the deepest computation, and among those the one with the most operations. Its
+    // loops become the nest's iterators.
+    let size = |(&number, computation): (&usize, &Computation)| {
+        (group.statement(number).loops.len(), computation.value.operations())
     };
-    let Some((&anchor, _)) = flows.computations.iter().rev().max_by_key(|&own| size(own)) else {
+    let Some((&anchor, _)) = flows.computations.iter().rev().max_by_key(|&entry| size(entry))
+    else {
         return Ok(Ok(UniformNest::default()));
     };
-    let (depths, own) = (group.free_depths(anchor), group.statement(anchor));
+    let (depths, deepest) = (group.free_depths(anchor), group.statement(anchor));
     if depths.len() > MAX_ITERATORS {
-        return Ok(Err(Obstacle::new(own.place, Reason::Deep)));
+        return Ok(Err(Obstacle::new(deepest.place, Reason::Deep)));
     }
     let all: Vec<_> = depths.iter().map(|&x| (x, group.direction(anchor, x))).collect();
     let axes = Axes { space: &group.model.space, all: &all };
@@ -66,7 +69,7 @@ pub fn as_nest(group: Group) -> Result<Attempt<UniformNest>> {
         Err(obstacle) => return Ok(Err(obstacle)),
     };
     let nest = UniformNest {
-        iterators: depths.iter().map(|&x| (x, own.loops[x])).collect(),
+        iterators: depths.iter().map(|&x| (x, deepest.loops[x])).collect(),
         ..UniformNest::default()
     };
     let mut writer = Writer {
@@ -87,16 +90,16 @@ pub fn as_nest(group: Group) -> Result<Attempt<UniformNest>> {
 }
 
 impl UniformNest {
-    /// Whether its variables need each other in a circle, within one iteration.
-    pub fn has_circle(&self) -> bool {
+    /// Whether the dependences between its variables form a cycle within one iteration.
+    pub fn has_cycle(&self) -> bool {
         let mut graph = DiGraphMap::<usize, ()>::new();
         for UniformEquation { target, value, .. } in &self.equations {
             for part in value.parts() {
-                if let (UniformTarget::Variable(own), Term::Variable(_, read, distance)) =
+                if let (UniformTarget::Variable(defined), Term::Variable(_, read, distance)) =
                     (target, part)
-                    && distance.iter().all(|&own| own == 0)
+                    && distance.iter().all(|&steps| steps == 0)
                 {
-                    graph.add_edge(*own, *read, ());
+                    graph.add_edge(*defined, *read, ());
                 }
             }
         }
@@ -121,50 +124,51 @@ impl Writer<'_> {
 
     fn all(&mut self) -> Result<()> {
         let flows = self.flows;
-        for (&number, own) in flows.computations.iter().filter(|own| own.1.is_read) {
+        for (&number, computation) in flows.computations.iter().filter(|entry| entry.1.is_read) {
             let array = &flows.group.model.arrays[flows.group.statement(number).target.array];
-            let is_plain = array.role == Role::Tmp && own.stores.is_empty();
+            let is_plain = array.role == Role::Tmp && computation.stores.is_empty();
             let variable =
                 self.add_variable(format!("{}{}", array.name, if is_plain { "" } else { "_new" }));
             self.variables.insert(number, variable);
         }
-        for (&number, own) in &flows.computations {
-            self.computation(number, own)?;
+        for (&number, computation) in &flows.computations {
+            self.computation(number, computation)?;
         }
         while !self.open.is_empty() {
-            // One that starts from another goes first, since it may lengthen that.
+            // A broadcast chain that is fed by another one is written first, since it may extend
+            // the domain of the one that feeds it.
             let mut legs = Vec::new();
-            for OpenChain { chain, .. } in &self.open {
+            for PendingChain { chain, .. } in &self.open {
                 let (set, origin) = self.axes.start(chain)?;
                 legs.push(
                     self.axes
-                        .whole_route(&set, &origin, Consumer::Chain)?
-                        .map_or(0, |route| route.chains.len()),
+                        .whole_route(&set, &origin, Consumer::BroadcastStart)?
+                        .map_or(0, |route| route.broadcast_chains.len()),
                 );
             }
-            let open =
-                self.open.remove((0..legs.len()).rev().max_by_key(|&own| legs[own]).unwrap_or(0));
-            self.chain(open)?;
+            let open = self
+                .open
+                .remove((0..legs.len()).rev().max_by_key(|&position| legs[position]).unwrap_or(0));
+            self.define_broadcast_chain(open)?;
         }
         Ok(())
     }
 
-    fn computation(&mut self, number: usize, own: &Computation) -> Result<()> {
+    fn computation(&mut self, number: usize, computation: &Computation) -> Result<()> {
         let (placement, statement) =
             (&self.placements[&number], self.flows.group.statement(number));
-        let (domain, place) = (placement.set(self.axes, &own.domain)?, statement.place);
+        let (domain, place) = (placement.set(self.axes, &computation.domain)?, statement.place);
         let value = self.with_variables(
-            &own.value.substitute(&placement.own)?,
+            &computation.value.substitute(&placement.statement_variables)?,
             &domain,
             place,
             true,
             &mut Vec::new(),
         )?;
-        let index = statement
-            .target
-            .index
-            .iter()
-            .map(|own| own.substitute(placement.own.len(), &placement.own));
+        let index = statement.target.index.iter().map(|subscript| {
+            subscript
+                .substitute(placement.statement_variables.len(), &placement.statement_variables)
+        });
         let target = UniformTarget::Element(ArrayAccess {
             index: index.collect(),
             ..statement.target.clone()
@@ -173,13 +177,13 @@ impl Writer<'_> {
             Some(&variable) => {
                 let stored = self.here(value.element(), variable);
                 self.define(UniformTarget::Variable(variable), &domain, value, place)?;
-                self.define(target, &placement.set(self.axes, &own.stores)?, stored, place)
+                self.define(target, &placement.set(self.axes, &computation.stores)?, stored, place)
             }
             None => self.define(target, &domain, value, place),
         }
     }
 
-    /// One equation for each case.
+    /// Defines `target` on `domain`, with one equation for each case of `value`.
     fn define(
         &mut self,
         target: UniformTarget,
@@ -204,8 +208,9 @@ impl Writer<'_> {
         Ok(())
     }
 
-    /// Turns reads of computations into reads of variables. Cases below the top get a variable of
-    /// their own, and `named` has those that this statement has made so far.
+    /// Turns reads of computations into reads of variables. Cases at the top of the term stay,
+    /// since each becomes an equation. Cases inside an operand get a variable of their own, and
+    /// `named` lists those variables for this statement, so that equal operands share one.
     fn with_variables(
         &mut self,
         term: &Term,
@@ -230,22 +235,22 @@ impl Writer<'_> {
             Term::Apply(operator, element, operands) => {
                 let operands = operands
                     .iter()
-                    .map(|own| self.with_variables(own, domain, place, false, named));
+                    .map(|operand| self.with_variables(operand, domain, place, false, named));
                 Ok(Term::Apply(*operator, *element, operands.collect::<Result<_>>()?))
             }
             Term::Cases(cases) => {
                 if let Some((.., read)) =
-                    named.iter().find(|own| (&own.0, &own.1) == (term, domain))
+                    named.iter().find(|entry| (&entry.0, &entry.1) == (term, domain))
                 {
                     return Ok(read.clone());
                 }
                 let mut all = Vec::new();
-                for (set, own) in cases {
+                for (set, case) in cases {
                     let part = domain.intersect(set)?;
                     if !part.is_empty() {
                         all.push((
                             part.clone(),
-                            self.with_variables(own, &part, place, true, named)?,
+                            self.with_variables(case, &part, place, true, named)?,
                         ));
                     }
                 }
@@ -270,7 +275,8 @@ impl Writer<'_> {
         cases.accesses().next().map_or("choice".into(), |access| format!("{}_old", name(access)))
     }
 
-    /// The read of what a statement computes, over this route.
+    /// The term that reads what the statement `writer` computes, over this route. If the route is
+    /// blocked, it records the obstacle and returns a placeholder.
     fn fetch(
         &mut self,
         writer: usize,
@@ -282,15 +288,16 @@ impl Writer<'_> {
             ValueRoute::Direct(distance) => {
                 return Ok(Term::Variable(element, self.variables[&writer], distance));
             }
-            ValueRoute::Chain(chain, distance) => (chain, distance),
+            ValueRoute::Broadcast(chain, distance) => (chain, distance),
             ValueRoute::Blocked(reason) => {
                 let write = Some(self.flows.group.statement(writer).place);
                 self.obstacle.get_or_insert(Obstacle { write, ..Obstacle::new(place, reason) });
                 return Ok(Term::Literal(element, 0));
             }
         };
-        let is_same = |own: &OpenChain| {
-            (own.writer, own.chain.axis, own.chain.gap, &own.chain.origin)
+        // Readers that need the same broadcast chain share it.
+        let is_same = |open: &PendingChain| {
+            (open.writer, open.chain.axis, open.chain.gap, &open.chain.origin)
                 == (writer, chain.axis, chain.gap, &chain.origin)
         };
         let variable = match self.open.iter().position(is_same) {
@@ -300,22 +307,28 @@ impl Writer<'_> {
             }
             None => {
                 let variable = self.add_variable(format!("{}_copy", self.name_of(writer)));
-                self.open.push(OpenChain { variable, writer, chain, element, place });
+                self.open.push(PendingChain { variable, writer, chain, element, place });
                 variable
             }
         };
         Ok(Term::Variable(element, variable, distance))
     }
 
-    fn chain(
+    /// Writes the equations of a broadcast chain. Its first iteration fetches the value, and each
+    /// later one copies it from the iteration before.
+    fn define_broadcast_chain(
         &mut self,
-        OpenChain { variable, writer, mut chain, element, place }: OpenChain,
+        PendingChain { variable, writer, mut chain, element, place }: PendingChain,
     ) -> Result<()> {
-        self.nest.chains += 1;
+        self.nest.broadcast_chains += 1;
         chain.domain = chain.domain.simplify()?;
         let (start, origin) = self.axes.start(&chain)?;
-        let first =
-            self.fetch(writer, element, self.axes.route(&start, &origin, Consumer::Chain)?, place)?;
+        let first = self.fetch(
+            writer,
+            element,
+            self.axes.route(&start, &origin, Consumer::BroadcastStart)?,
+            place,
+        )?;
         self.define(UniformTarget::Variable(variable), &start, first, place)?;
         let mut step = vec![0; self.axes.all.len()];
         step[chain.axis] = self.axes.all[chain.axis].1;
@@ -327,31 +340,31 @@ impl Writer<'_> {
         )
     }
 
-    /// What keeps the finished nest from running well, or at all.
+    /// Finds a dependence that keeps the finished nest from running well, or from running at all.
     fn disorder(&self) -> Option<Obstacle> {
         let is_stored_by = |x: usize| {
-            let mut targets = self.nest.equations.iter().map(|own| &own.target);
-            targets.any(|own| matches!(own, UniformTarget::Element(own) if own.index.iter().any(|own| own.coefficients[x] != 0)))
+            let mut targets = self.nest.equations.iter().map(|equation| &equation.target);
+            targets.any(|target| matches!(target, UniformTarget::Element(access) if access.index.iter().any(|subscript| subscript.coefficients[x] != 0)))
         };
         for UniformEquation { place, value, .. } in &self.nest.equations {
             for part in value.parts() {
                 let Term::Variable(_, _, distance) = part else { continue };
-                // The steps of a stencil over time exchange data both ways. Over a plane they are
-                // cut apart anyway, since the mapper skews only one iterator.
+                // Look for a stencil over time with two or more dimensions of space: the outermost
+                // loop indexes no stored element, and carries a dependence that runs backward in
+                // space. The mapper skews only one iterator, so such time steps must run one by one
+                // anyway.
                 let is_step =
                     distance.len() > 2 && distance[0] != 0 && !is_stored_by(self.axes.all[0].0);
                 if is_step
                     && distance
                         .iter()
                         .zip(self.axes.all)
-                        .any(|(own, axis)| own * axis.1 < 0 && is_stored_by(axis.0))
+                        .any(|(steps, axis)| steps * axis.1 < 0 && is_stored_by(axis.0))
                 {
                     return Some(Obstacle::new(*place, Reason::Backward));
                 }
             }
         }
-        self.nest
-            .has_circle()
-            .then(|| Obstacle::new(self.nest.equations[0].place, Reason::Backward))
+        self.nest.has_cycle().then(|| Obstacle::new(self.nest.equations[0].place, Reason::Backward))
     }
 }

@@ -7,9 +7,9 @@
 //! S2: y[i] = w * 2
 //! ```
 //!
-//! A mere copy, such as S0, is read through.
+//! A statement that only copies, such as S0, is removed by copy propagation.
 
-use super::dependences::{Group, LastWrite, Touch};
+use super::dependences::{Group, LastWrite, StatementAccess};
 use super::{Attempt, Obstacle, Reason, or_give_up};
 use crate::base::error::Result;
 use crate::data::Role;
@@ -20,7 +20,7 @@ use std::collections::{BTreeMap, BTreeSet};
 /// A statement that the group's results need.
 pub struct Computation {
     pub domain: Set,
-    /// See [`Flows::writer`] for its reads.
+    /// Its reads of other computations are encoded as [`Flows::writer`] describes.
     pub value: Term,
     /// The iterations whose value goes to memory.
     pub stores: Set,
@@ -34,14 +34,16 @@ pub struct Flows<'a> {
 }
 
 impl<'a> Flows<'a> {
-    /// A read of an iteration has the statement as its array, numbered behind the real ones, and
-    /// the iteration as its index.
+    /// The statement whose result `access` reads, or `None` if it reads memory. A read of a result
+    /// is encoded as an access to an array whose number is the statement's plus the number of real
+    /// arrays. Its index is the iteration that computes the result.
     pub fn writer(&self, access: &ArrayAccess) -> Option<usize> {
         access.array.index().checked_sub(self.group.model.arrays.len())
     }
 
     pub fn new(group: Group<'a>) -> Result<Attempt<Self>> {
         let mut this = Self { group, computations: BTreeMap::new() };
+        // Replace each read by the writes that it gets its value from.
         let mut values = BTreeMap::new();
         for &number in group.members {
             match this.with_sources(number)? {
@@ -49,22 +51,24 @@ impl<'a> Flows<'a> {
                 Err(obstacle) => return Ok(Err(obstacle)),
             };
         }
+        // Propagate the copies, and store only the last write of each element that may be read
+        // later.
         let from_memory: BTreeSet<_> =
             values.values().flat_map(Term::accesses).map(|read| read.array).collect();
         let copies = this.copies(&values);
         for &number in group.members {
-            let own = group.statement(number);
-            let stores = match this.is_wanted(own.target.array, &from_memory) {
+            let statement = group.statement(number);
+            let stores = match this.is_wanted(statement.target.array, &from_memory) {
                 true => or_give_up(|| group.last_writes(number)),
                 false => Some(Set::default()),
             };
             let Some(stores) = stores else {
-                return Ok(Err(Obstacle::new(own.place, Reason::Unknown)));
+                return Ok(Err(Obstacle::new(statement.place, Reason::Unknown)));
             };
-            let value = this.through(&values[&number], &own.domain, &copies)?;
+            let value = this.propagate_copies(&values[&number], &statement.domain, &copies)?;
             this.computations.insert(
                 number,
-                Computation { domain: own.domain.clone(), value, stores, is_read: false },
+                Computation { domain: statement.domain.clone(), value, stores, is_read: false },
             );
         }
         this.keep_needed()?;
@@ -72,10 +76,11 @@ impl<'a> Flows<'a> {
     }
 
     fn with_sources(&self, statement: usize) -> Result<Attempt<Term>> {
-        let (own, mut obstacle) = (self.group.statement(statement), None);
-        let value = own.value.rewrite(&own.domain, &mut |leaf, set| {
+        let (reader, mut obstacle) = (self.group.statement(statement), None);
+        let value = reader.value.rewrite(&reader.domain, &mut |leaf, set| {
             let Term::Read(element, access) = leaf else { return Ok(leaf.clone()) };
-            let Some(sources) = or_give_up(|| self.group.sources(Touch { statement, access, set }))
+            let Some(sources) =
+                or_give_up(|| self.group.sources(StatementAccess { statement, access, set }))
             else {
                 obstacle.get_or_insert(Obstacle::new(access.place, Reason::Unknown));
                 return Ok(leaf.clone());
@@ -98,34 +103,42 @@ impl<'a> Flows<'a> {
         Ok(obstacle.map_or(Ok(value), Err))
     }
 
-    /// Whether anything after the group may read an array. A later round of the group may too.
+    /// Whether an array may be read after the group, by the caller, by another statement, or by the
+    /// group itself in a later iteration of a `repeat`.
     fn is_wanted(&self, array: ArrayId, from_memory: &BTreeSet<ArrayId>) -> bool {
         let Group { model, members, repeats } = self.group;
         let mut others =
-            model.statements.iter().enumerate().filter(|(own, _)| !members.contains(own));
+            model.statements.iter().enumerate().filter(|(number, _)| !members.contains(number));
         model.arrays[array].role != Role::Tmp
             || !repeats.is_empty() && from_memory.contains(&array)
             || others.any(|(_, other)| other.value.accesses().any(|read| read.array == array))
     }
 
-    /// The statements without operations, but for those that copy each other in a circle.
+    /// The statements that only copy, each with its value. Those that copy each other in a cycle
+    /// are left out, as are copies of those.
     fn copies<'b>(&self, values: &'b BTreeMap<usize, Term>) -> BTreeMap<usize, &'b Term> {
         let mut open: BTreeSet<_> =
-            values.iter().filter(|own| own.1.operations() == 0).map(|own| *own.0).collect();
+            values.iter().filter(|entry| entry.1.operations() == 0).map(|entry| *entry.0).collect();
         let mut copies = BTreeMap::new();
-        let is_ready = |own: usize, open: &BTreeSet<usize>| {
-            values[&own]
+        let is_ready = |number: usize, open: &BTreeSet<usize>| {
+            values[&number]
                 .accesses()
                 .all(|read| self.writer(read).is_none_or(|writer| !open.contains(&writer)))
         };
-        while let Some(own) = open.iter().copied().find(|&own| is_ready(own, &open)) {
-            open.remove(&own);
-            copies.insert(own, &values[&own]);
+        while let Some(copy) = open.iter().copied().find(|&number| is_ready(number, &open)) {
+            open.remove(&copy);
+            copies.insert(copy, &values[&copy]);
         }
         copies
     }
 
-    fn through(&self, value: &Term, domain: &Set, copies: &BTreeMap<usize, &Term>) -> Result<Term> {
+    /// Copy propagation: replaces each read of one of `copies` by what that copy reads.
+    fn propagate_copies(
+        &self,
+        value: &Term,
+        domain: &Set,
+        copies: &BTreeMap<usize, &Term>,
+    ) -> Result<Term> {
         value.rewrite(domain, &mut |leaf, set| {
             let Term::Read(_, access) = leaf else { return Ok(leaf.clone()) };
             let Some(copy) = self.writer(access).and_then(|writer| copies.get(&writer)) else {
@@ -133,25 +146,32 @@ impl<'a> Flows<'a> {
             };
             let mut images = self.group.model.space.identity();
             images[..access.index.len()].clone_from_slice(&access.index);
-            self.through(&copy.substitute(&images)?, set, copies)
+            self.propagate_copies(&copy.substitute(&images)?, set, copies)
         })
     }
 
+    /// Drops the computations that no store depends on. One that is stored but never read keeps
+    /// only the iterations that store.
     fn keep_needed(&mut self) -> Result<()> {
-        let stored = self.computations.iter().filter(|own| !own.1.stores.is_empty());
+        let stored = self.computations.iter().filter(|entry| !entry.1.stores.is_empty());
         let (mut pending, mut read): (Vec<_>, _) =
-            (stored.map(|own| *own.0).collect(), BTreeSet::new());
+            (stored.map(|entry| *entry.0).collect(), BTreeSet::new());
         while let Some(number) = pending.pop() {
-            let writers =
-                self.computations[&number].value.accesses().filter_map(|own| self.writer(own));
+            let writers = self.computations[&number]
+                .value
+                .accesses()
+                .filter_map(|access| self.writer(access));
             pending.extend(writers.filter(|&writer| read.insert(writer)));
         }
-        self.computations.retain(|number, own| read.contains(number) || !own.stores.is_empty());
-        for (number, own) in &mut self.computations {
-            own.is_read = read.contains(number);
-            if !own.is_read {
-                own.domain = own.stores.clone();
-                own.value = own.value.rewrite(&own.domain, &mut |leaf, _| Ok(leaf.clone()))?;
+        self.computations
+            .retain(|number, computation| read.contains(number) || !computation.stores.is_empty());
+        for (number, computation) in &mut self.computations {
+            computation.is_read = read.contains(number);
+            if !computation.is_read {
+                computation.domain = computation.stores.clone();
+                computation.value = computation
+                    .value
+                    .rewrite(&computation.domain, &mut |leaf, _| Ok(leaf.clone()))?;
             }
         }
         Ok(())

@@ -1,12 +1,12 @@
-//! Frees local variables from what only their names tie together.
+//! Removes the false dependences that come from reusing a local variable, in three steps.
 //!
 //! | Step | Before | After |
 //! |---|---|---|
 //! | Drop what nothing reads | `t = 0; t = a[i]; y[i] = t;` | `t = a[i]; y[i] = t;` |
 //! | Give separate uses separate storage | `t = a[i]; x[i] = t; t = b[i]; y[i] = t;` | `t` and another `t` |
-//! | Give each iteration its own, where that lets a loop be split | `for i { s = ...; y[i] = s; }` | `s[i]` |
+//! | Scalar expansion, where it allows loop distribution | `for i { s = ...; y[i] = s; }` | `s[i]` |
 
-use super::dependences::{Group, LastWrite, Touch};
+use super::dependences::{Group, LastWrite, StatementAccess};
 use super::or_give_up;
 use crate::base::error::Result;
 use crate::data::Role;
@@ -16,37 +16,40 @@ use petgraph::unionfind::UnionFind;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The statements that a read may get its value from.
-fn writers(group: Group, read: Touch) -> Vec<usize> {
+fn writers(group: Group, read: StatementAccess) -> Vec<usize> {
     match or_give_up(|| group.sources(read)) {
         Some(sources) => sources.iter().map(|source| source.statement).collect(),
         None => group.writes_of(read.access).map(|write| write.statement).collect(),
     }
 }
 
-/// Drops the writes of local variables that no result is made from. It needs no sets.
+/// Drops the writes of local variables that no result depends on. This quick check compares only
+/// the arrays, and needs no dependence analysis.
 pub fn drop_unread(model: &mut AffineModel) {
     let mut read: BTreeSet<_> =
-        model.arrays.indices().filter(|&own| model.arrays[own].role != Role::Tmp).collect();
+        model.arrays.indices().filter(|&array| model.arrays[array].role != Role::Tmp).collect();
     let mut known = 0;
     while known < read.len() {
         known = read.len();
         for statement in model.statements.iter().rev() {
             if read.contains(&statement.target.array) {
-                read.extend(statement.value.accesses().map(|own| own.array));
+                read.extend(statement.value.accesses().map(|access| access.array));
             }
         }
     }
-    model.statements.retain(|own| read.contains(&own.target.array));
+    model.statements.retain(|statement| read.contains(&statement.target.array));
 }
 
-/// The first two steps.
+/// Removes dead writes of local variables, and gives each independent use of one its own storage.
 pub fn separate(model: &mut AffineModel) -> Result<()> {
     let all: Vec<_> = (0..model.statements.len()).collect();
     let group = Group { model, members: &all, repeats: &[] };
     let is_local = |access: &ArrayAccess| model.arrays[access.array].role == Role::Tmp;
     let mut pending: Vec<_> =
-        all.iter().copied().filter(|&own| !is_local(&model.statements[own].target)).collect();
-    // Per statement that counts, one writer for each of its reads. All writers of a read are united.
+        all.iter().copied().filter(|&number| !is_local(&model.statements[number].target)).collect();
+    // Walk back from the writes of results. `live` maps each statement that is reached to one
+    // writer for each of its reads. `uses` unites all writers of a read, since they must share
+    // storage.
     let mut live: BTreeMap<usize, Vec<Option<usize>>> = BTreeMap::new();
     let mut uses = UnionFind::new(all.len());
     while let Some(statement) = pending.pop() {
@@ -56,7 +59,7 @@ pub fn separate(model: &mut AffineModel) -> Result<()> {
         let mut firsts = Vec::new();
         for (access, set) in model.statements[statement].reads()? {
             let found = if is_local(access) {
-                writers(group, Touch { statement, access, set: &set })
+                writers(group, StatementAccess { statement, access, set: &set })
             } else {
                 Vec::new()
             };
@@ -67,6 +70,7 @@ pub fn separate(model: &mut AffineModel) -> Result<()> {
         live.insert(statement, firsts);
     }
 
+    // Each set of united writers gets a new copy of the variable.
     let mut storage: BTreeMap<usize, ArrayId> = BTreeMap::new();
     for &statement in live.keys() {
         let array = model.statements[statement].target.array;
@@ -93,28 +97,31 @@ pub fn touches(statement: &AffineStatement, array: ArrayId) -> bool {
     statement.target.array == array || statement.value.accesses().any(|read| read.array == array)
 }
 
-/// The third step, for the loop at `depth` around all `members`. Returns whether anything changed.
-pub fn expand(
+/// Scalar expansion along the loop at `depth`, which encloses all `members`. Each local scalar or
+/// array that is private to an iteration of that loop gets one more index. Returns whether anything
+/// has changed.
+pub fn expand_scalars(
     model: &mut AffineModel,
     members: &[usize],
     repeats: &[usize],
     depth: usize,
 ) -> Result<bool> {
     let written: BTreeSet<_> =
-        members.iter().map(|&own| model.statements[own].target.array).collect();
+        members.iter().map(|&member| model.statements[member].target.array).collect();
     let mut has_changed = false;
     for array in written {
         let users: Vec<_> = (0..model.statements.len())
-            .filter(|&own| touches(&model.statements[own], array))
+            .filter(|&number| touches(&model.statements[number], array))
             .collect();
-        let is_own = model.arrays[array].role == Role::Tmp
+        let is_local_to_group = model.arrays[array].role == Role::Tmp
             && users.iter().all(|user| members.contains(user));
         let (space, iterator) = (&model.space, model.space.variable(depth));
         let is_indexed = |&user: &usize| {
             let target = &model.statements[user].target;
-            target.array == array && target.index.iter().any(|own| own.coefficients[depth] != 0)
+            target.array == array
+                && target.index.iter().any(|subscript| subscript.coefficients[depth] != 0)
         };
-        if !is_own
+        if !is_local_to_group
             || users.iter().any(is_indexed)
             || !is_private(Group { model, members: &users, repeats }, array, depth)?
         {
@@ -139,9 +146,10 @@ pub fn expand(
 fn is_private(group: Group, array: ArrayId, depth: usize) -> Result<bool> {
     for &statement in group.members {
         for (access, set) in
-            group.statement(statement).reads()?.iter().filter(|own| own.0.array == array)
+            group.statement(statement).reads()?.iter().filter(|read| read.0.array == array)
         {
-            let Some(sources) = or_give_up(|| group.sources(Touch { statement, access, set }))
+            let Some(sources) =
+                or_give_up(|| group.sources(StatementAccess { statement, access, set }))
             else {
                 return Ok(false);
             };

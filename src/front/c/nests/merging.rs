@@ -19,44 +19,51 @@ pub fn merge(nest: &mut UniformNest) -> Result<()> {
             if are_alike(nest, earlier, later)? {
                 let mut trial = nest.clone();
                 rename(&mut trial, later, earlier);
-                if !trial.has_circle() {
+                if !trial.has_cycle() {
                     *nest = trial;
                     break;
                 }
             }
         }
     }
+    // Drop the equations that copy an element to itself, and unite those that are now the same.
     let mut all: Vec<UniformEquation> = Vec::new();
-    'equations: for own in std::mem::take(&mut nest.equations) {
-        if let (UniformTarget::Element(target), Term::Read(_, read)) = (&own.target, &own.value)
-            && are_same(target, read, &own.domain)?
+    'equations: for equation in std::mem::take(&mut nest.equations) {
+        if let (UniformTarget::Element(target), Term::Read(_, read)) =
+            (&equation.target, &equation.value)
+            && are_same(target, read, &equation.domain)?
         {
             continue;
         }
         for other in &mut all {
-            if other.target == own.target && agree(&own.value, &other.value, &own.domain, true)? {
-                other.domain = Set::union([&other.domain, &own.domain]).simplify()?;
+            if other.target == equation.target
+                && agree(&equation.value, &other.value, &equation.domain, true)?
+            {
+                other.domain = Set::union([&other.domain, &equation.domain]).simplify()?;
                 continue 'equations;
             }
         }
-        all.push(own);
+        all.push(equation);
     }
     nest.equations = all;
     Ok(())
 }
 
-/// Whether they lie apart, and each equation of `later` has the form of one of `earlier`.
+/// Whether two variables are never defined in the same iteration, and each equation of `later` has
+/// the form of an equation of `earlier`.
 fn are_alike(nest: &UniformNest, earlier: usize, later: usize) -> Result<bool> {
     let equations = |variable: usize| {
-        nest.equations.iter().filter(move |own| own.target == UniformTarget::Variable(variable))
+        nest.equations
+            .iter()
+            .filter(move |equation| equation.target == UniformTarget::Variable(variable))
     };
-    for own in equations(later) {
+    for equation in equations(later) {
         let mut has_twin = false;
         for other in equations(earlier) {
-            if own.domain.overlaps(&other.domain)? {
+            if equation.domain.overlaps(&other.domain)? {
                 return Ok(false);
             }
-            has_twin |= agree(&own.value, &other.value, &own.domain, false)?;
+            has_twin |= agree(&equation.value, &other.value, &equation.domain, false)?;
         }
         if !has_twin {
             return Ok(false);
@@ -68,14 +75,16 @@ fn are_alike(nest: &UniformNest, earlier: usize, later: usize) -> Result<bool> {
 /// Whether two terms are the same in `set`. Unless `is_strict`, they may name other variables.
 fn agree(a: &Term, b: &Term, set: &Set, is_strict: bool) -> Result<bool> {
     match (a, b) {
-        (Term::Variable(left, own, near), Term::Variable(right, other, far)) => {
-            Ok((left, near) == (right, far) && (own == other || !is_strict))
+        (Term::Variable(left, variable, near), Term::Variable(right, other, far)) => {
+            Ok((left, near) == (right, far) && (variable == other || !is_strict))
         }
-        (Term::Read(_, own), Term::Read(_, other)) => are_same(own, other, set),
-        (Term::Apply(left, _, own), Term::Apply(right, _, others)) if left == right => own
-            .iter()
-            .zip(others)
-            .try_fold(true, |all, (a, b)| Ok(all && agree(a, b, set, is_strict)?)),
+        (Term::Read(_, access), Term::Read(_, other)) => are_same(access, other, set),
+        (Term::Apply(left, _, operands), Term::Apply(right, _, others)) if left == right => {
+            operands
+                .iter()
+                .zip(others)
+                .try_fold(true, |all, (a, b)| Ok(all && agree(a, b, set, is_strict)?))
+        }
         _ => Ok(a == b),
     }
 }
@@ -89,9 +98,9 @@ fn are_same(a: &ArrayAccess, b: &ArrayAccess, set: &Set) -> Result<bool> {
 fn rename(nest: &mut UniformNest, from: usize, to: usize) {
     fn within(term: &mut Term, from: usize, to: usize) {
         match term {
-            Term::Variable(_, own, _) if *own == from => *own = to,
+            Term::Variable(_, variable, _) if *variable == from => *variable = to,
             Term::Apply(_, _, operands) => {
-                operands.iter_mut().for_each(|own| within(own, from, to))
+                operands.iter_mut().for_each(|operand| within(operand, from, to))
             }
             _ => {}
         }

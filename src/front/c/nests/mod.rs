@@ -1,11 +1,12 @@
-//! Arranges the statements of a [`AffineModel`] as uniform nests and `repeat`s.
+//! Arranges the statements of an [`AffineModel`] as uniform nests and `repeat`s.
 //!
-//! 1. Loops are distributed. Statements stay together only if they depend on each other in a circle.
-//! 2. Each such group becomes one nest, if all its values can travel at constant distances.
-//! 3. If they cannot, one of its loops becomes a `repeat`, and all begins again inside. That ends
-//!    with single statements outside any loop, so it always ends well.
+//! 1. Loop distribution splits the statements into groups. Statements stay together only if they
+//!    lie on a cycle of dependences.
+//! 2. Each group becomes one nest, if all its values can travel at constant distances.
+//! 3. If they cannot, one of its loops becomes a `repeat`, and these steps start again inside it.
+//!    At worst that leaves single statements outside any loop, so it always succeeds.
 //!
-//! Neighbouring nests are then joined, where that saves a pass over the same data.
+//! Loop fusion then merges neighbouring nests, where that saves a pass over the same data.
 
 mod latest;
 
@@ -15,7 +16,7 @@ mod locals;
 
 mod updates;
 
-mod totals;
+mod reductions;
 
 mod flows;
 
@@ -31,7 +32,7 @@ mod equations;
 
 mod distribution;
 
-mod joining;
+mod fusion;
 
 pub use nest::{UniformEquation, UniformNest, UniformTarget};
 
@@ -43,14 +44,16 @@ use crate::poly::Set;
 use dependences::Group;
 use std::cell::Cell;
 
-/// For one read's sources, and for one nest. After that a simpler arrangement is taken.
+/// The limits on effort for finding the sources of one read, and for making one nest. If one is
+/// exceeded, a simpler arrangement is taken.
 const READ_EFFORT: u64 = effort::SECOND / 2;
 const NEST_EFFORT: u64 = effort::SECOND;
-/// For all such questions. After that every loop that is left becomes a `repeat`.
+/// The limit on effort for all optional analyses together. Once it is spent, every loop that is
+/// left becomes a `repeat`.
 const ANALYSIS_EFFORT: u64 = 6 * effort::SECOND;
 
 pub enum ProgramPart {
-    /// With the statements that it stands for.
+    /// A nest, with the numbers of the model's statements that it stands for.
     Nest(UniformNest, Vec<usize>),
     Repeat(Repeat),
 }
@@ -63,20 +66,24 @@ pub struct Repeat {
     pub body: Vec<ProgramPart>,
 }
 
-/// Why statements make no nest.
+/// Why a group of statements cannot become one uniform nest.
 struct Obstacle {
     read: Place,
     write: Option<Place>,
     reason: Reason,
-    /// Of the outermost loop that the dependence crosses, if that is known.
+    /// The depth of the outermost loop that carries the dependence, if that is known.
     depth: Option<usize>,
 }
 
 #[derive(Clone, Copy)]
 enum Reason {
+    /// A dependence has no constant distance, and no broadcast chain can carry its value.
     Varying,
+    /// A dependence runs against the order of the loops.
     Backward,
+    /// The analysis has found no affine answer, or has run out of effort.
     Unknown,
+    /// A statement lies in more loops than a nest may have.
     Deep,
     /// The nest has been made before, and the architecture could not hold it.
     Unmapped,
@@ -90,12 +97,13 @@ impl Obstacle {
     }
 }
 
-/// Nothing if the question has no affine answer, or is too hard.
+/// Runs one dependence analysis. Returns `None` if it has no affine answer or takes too much
+/// effort.
 fn or_give_up<T>(work: impl FnOnce() -> Result<Option<T>>) -> Option<T> {
     effort::limited(READ_EFFORT, work).ok().flatten()
 }
 
-/// A nest by its statements, and the depths of the `repeat`s around it.
+/// Identifies a nest by the numbers of its statements and the depths of the `repeat`s around it.
 pub type NestKey = (Vec<usize>, Vec<usize>);
 
 struct Arranger<'a> {
@@ -107,15 +115,17 @@ struct Arranger<'a> {
     effort: Cell<u64>,
 }
 
-/// Returns a note for each `repeat` too. No nest is one of `avoided`, unless nothing else is left.
+/// Returns the parts of the program, and notes for the user on why each `repeat` is there. A nest
+/// in `avoided` is made only if it cannot be made any simpler.
 pub fn arrange(
     model: &mut AffineModel,
     places: &Places,
     avoided: &[NestKey],
 ) -> Result<(Vec<ProgramPart>, Vec<String>)> {
     locals::drop_unread(model);
-    // Each changes the model only once it has all the answers for that.
-    let _ = effort::limited(NEST_EFFORT, || totals::regroup(model));
+    // These two steps are optional, so their errors are dropped. Each changes the model only once
+    // it has all the answers that it needs for the change.
+    let _ = effort::limited(NEST_EFFORT, || reductions::regroup(model));
     let _ = effort::limited(NEST_EFFORT, || locals::separate(model));
     let all: Vec<_> = (0..model.statements.len()).collect();
     let mut arranger =
@@ -125,7 +135,8 @@ pub fn arrange(
 }
 
 impl Arranger<'_> {
-    /// For a question without whose answer the program is only slower.
+    /// Runs an analysis that only serves to make the program faster. Returns `None` if it fails, or
+    /// needs more effort than `most` or than is left.
     fn optional<T>(&self, most: u64, work: impl FnOnce() -> Result<T>) -> Option<T> {
         let meter = effort::Meter::start();
         let answer = effort::limited(most.min(self.effort.get()), work);
@@ -133,21 +144,23 @@ impl Arranger<'_> {
         answer.ok()
     }
 
-    fn round<'a>(&'a self, members: &'a [usize], repeats: &'a [usize]) -> Group<'a> {
+    fn group_of<'a>(&'a self, members: &'a [usize], repeats: &'a [usize]) -> Group<'a> {
         Group { model: self.model, members, repeats }
     }
 
+    /// Arranges statements inside the given `repeat`s: distributes their loops, arranges each
+    /// group, and fuses the nests that result.
     fn block(&mut self, members: &[usize], repeats: &[usize]) -> Result<Vec<ProgramPart>> {
         let mut parts = Vec::new();
-        for group in self.distribute(self.round(members, repeats)) {
+        for group in self.distribute(self.group_of(members, repeats)) {
             parts.extend(self.group(&group, repeats)?);
         }
-        self.join(&mut parts, repeats);
+        self.fuse(&mut parts, repeats);
         Ok(parts)
     }
 
     fn nest(&self, members: &[usize], repeats: &[usize]) -> Attempt<UniformNest> {
-        let group = self.round(members, repeats);
+        let group = self.group_of(members, repeats);
         let place = group.statement(members[0]).place;
         let attempt = if members.len() == 1 && group.shared_depths().is_empty() {
             equations::as_nest(group).ok()
@@ -159,19 +172,23 @@ impl Arranger<'_> {
         attempt.unwrap_or(Err(Obstacle::new(place, Reason::Unknown)))
     }
 
+    /// Arranges statements that loop distribution has left together.
     fn group(&mut self, members: &[usize], repeats: &[usize]) -> Result<Vec<ProgramPart>> {
         let whole = self.nest(members, repeats);
+        // If they make no nest or a costly one, scalar expansion may allow further distribution.
         if (whole.is_err() || self.has_costly_ends(members, repeats))
-            && self.falls_apart(members, repeats)
+            && self.expand_for_distribution(members, repeats)
         {
             return self.block(members, repeats);
         }
+        // Otherwise take the nest, if need be with its updates in another order.
         let obstacle =
             match whole.or_else(|obstacle| self.reordered(members, repeats).ok_or(obstacle)) {
                 Ok(nest) => return Ok(vec![ProgramPart::Nest(nest, members.to_vec())]),
                 Err(obstacle) => obstacle,
             };
-        let group = self.round(members, repeats);
+        let group = self.group_of(members, repeats);
+        // The last resort: one loop becomes a `repeat`, and its body is arranged anew.
         let first = group.statement(members[0]);
         let Some(depth) = self.loop_to_repeat(group, obstacle.depth) else {
             let (text, span) = self.places.locate(first.place);
@@ -180,7 +197,7 @@ impl Arranger<'_> {
             );
             return Err(error.at(&text, &span).remedy("use fewer alternatives (`||`, `!=`)"));
         };
-        let domain = Set::union(members.iter().map(|&own| &group.statement(own).domain));
+        let domain = Set::union(members.iter().map(|&member| &group.statement(member).domain));
         let id = first.loops[depth];
         let note = self.note(&obstacle, id);
         self.notes.extend((!self.notes.contains(&note)).then_some(note));
@@ -188,30 +205,39 @@ impl Arranger<'_> {
         Ok(vec![ProgramPart::Repeat(Repeat { id, depth, domain, body })])
     }
 
-    /// Whether statements around a deep loop would take its slots. A pass of their own is cheaper.
+    /// Whether a group of over two loops has several operations outside its deepest statements.
+    /// Those would take instruction slots in every iteration, so a separate nest for them is
+    /// cheaper.
     fn has_costly_ends(&self, members: &[usize], repeats: &[usize]) -> bool {
-        let group = self.round(members, repeats);
-        let deepest = members.iter().map(|&own| group.free_depths(own).len()).max().unwrap_or(0);
-        let ends = members.iter().filter(|&&own| group.free_depths(own).len() < deepest);
-        deepest > 2 && ends.map(|&own| group.statement(own).value.operations()).sum::<usize>() > 1
+        let group = self.group_of(members, repeats);
+        let deepest =
+            members.iter().map(|&member| group.free_depths(member).len()).max().unwrap_or(0);
+        let ends = members.iter().filter(|&&member| group.free_depths(member).len() < deepest);
+        deepest > 2
+            && ends.map(|&member| group.statement(member).value.operations()).sum::<usize>() > 1
     }
 
-    /// Whether only local variables have held the group's work together. If so, each iteration now
-    /// has its own.
-    fn falls_apart(&mut self, members: &[usize], repeats: &[usize]) -> bool {
+    /// Tries scalar expansion along the shared loops, the outermost first. If that lets loop
+    /// distribution separate the group's computations, it keeps the expanded model and returns
+    /// true.
+    fn expand_for_distribution(&mut self, members: &[usize], repeats: &[usize]) -> bool {
         let mut trial = self.model.clone();
-        for depth in
-            self.round(members, repeats).shared_depths().into_iter().filter(|_| members.len() > 1)
+        for depth in self
+            .group_of(members, repeats)
+            .shared_depths()
+            .into_iter()
+            .filter(|_| members.len() > 1)
         {
-            match self.optional(NEST_EFFORT, || locals::expand(&mut trial, members, repeats, depth))
-            {
+            match self.optional(NEST_EFFORT, || {
+                locals::expand_scalars(&mut trial, members, repeats, depth)
+            }) {
                 None => return false,
                 Some(false) => continue,
                 Some(true) => {}
             }
             let groups = self.distribute(Group { model: &trial, members, repeats });
-            let computes = |&own: &usize| trial.statements[own].value.operations() > 0;
-            if groups.iter().filter(|own| own.iter().any(computes)).count() > 1 {
+            let computes = |&member: &usize| trial.statements[member].value.operations() > 0;
+            if groups.iter().filter(|component| component.iter().any(computes)).count() > 1 {
                 *self.model = trial;
                 return true;
             }
@@ -219,7 +245,8 @@ impl Arranger<'_> {
         false
     }
 
-    /// The nest that the group makes once its updates are in another order. They then stay so.
+    /// Tries to make a nest of the group after reordering its commuting updates. The model keeps
+    /// the new order only if that succeeds.
     fn reordered(&mut self, members: &[usize], repeats: &[usize]) -> Option<UniformNest> {
         let mut trial = self.model.clone();
         self.optional(NEST_EFFORT, || updates::reorder(&mut trial, members, repeats))

@@ -8,10 +8,11 @@ use crate::poly::Set;
 pub struct UniformNest {
     /// The variable of each iterator, and the loop that it is named after.
     pub iterators: Vec<(usize, LoopId)>,
-    /// What each internal variable would like to be called.
+    /// The preferred name of each internal variable. The printer makes the names distinct.
     pub variables: Vec<String>,
     pub equations: Vec<UniformEquation>,
-    pub chains: usize,
+    /// The number of broadcast chains among the variables.
+    pub broadcast_chains: usize,
 }
 
 #[derive(Clone)]
@@ -19,7 +20,7 @@ pub struct UniformEquation {
     pub place: Place,
     pub target: UniformTarget,
     pub domain: Set,
-    /// It has no cases.
+    /// It contains no [`Term::Cases`]: each case has become an equation.
     pub value: Term,
 }
 

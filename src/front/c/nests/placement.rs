@@ -5,8 +5,9 @@
 //!         x[i] /= l[i][i]; }                        at (i, i), right after the last j
 //! ```
 //!
-//! A loop that a statement lacks gets one of that loop's ends, or the step beyond it. Statements
-//! are placed one by one, each where its dependences need the fewest chains and diagonal steps.
+//! Along a loop that does not enclose it, a statement is placed at one of that loop's ends, or one
+//! step beyond. Statements are placed one by one, each where its dependences need the fewest
+//! broadcast chains and diagonal steps.
 //!
 //! Two inner loops of one outer loop may also be shifted against each other:
 //!
@@ -25,49 +26,56 @@ use crate::poly::{Affine, Set};
 use std::collections::{BTreeMap, BTreeSet};
 
 const MAX_CANDIDATES: usize = 256;
-/// The nearest first.
+/// The shifts to try between two inner loops, the smallest first.
 const SHIFTS: [i64; 8] = [1, -1, 2, -2, 3, -3, 4, -4];
 
-/// What each detour counts. A diagonal step crosses more cuts and channels than a chain does, and
-/// one that leads back along an axis forbids cuts there.
+/// The cost of each kind of detour that a value may take. A diagonal step crosses more tile borders
+/// and channels than a broadcast chain does. A step that leads backward along an axis forbids
+/// tiling that axis.
 const SHARED_CHAIN: usize = 1;
-const OWN_CHAIN: usize = 2;
+const UNSHARED_CHAIN: usize = 2;
 const DIAGONAL_STEP: usize = 4;
 const BACKWARD_STEP: usize = 5;
 
+/// Where the iterations of one statement lie among the iterations of the nest.
 #[derive(Clone)]
 pub struct Embedding {
     /// The statement's variables, in terms of the nest's.
-    pub own: Vec<Affine>,
+    pub statement_variables: Vec<Affine>,
     /// The nest's iterators, in terms of those of them that the statement has.
     position: Vec<Affine>,
-    /// The reverse of `own`: for each of the nest's variables that it has, the statement's.
-    back: Vec<Affine>,
+    /// The inverse of `statement_variables`: maps each of the nest's variables that the statement
+    /// has to the statement's variable.
+    nest_variables: Vec<Affine>,
 }
 
 impl Embedding {
-    /// The same, with the loop at `depth` so many steps further along its axis.
+    /// This embedding, with the statement's loop at `depth` moved by `steps` along its axis.
     fn shifted(&self, depth: usize, steps: i64) -> Self {
         let mut moved = self.clone();
-        moved.own[depth].constant -= steps;
-        moved.back[depth].constant += steps;
+        moved.statement_variables[depth].constant -= steps;
+        moved.nest_variables[depth].constant += steps;
         moved
     }
 
+    /// The iterations of the nest at which a set of the statement's iterations lies.
     pub fn set(&self, axes: Axes, set: &Set) -> Result<Set> {
-        let mut set = set.substitute(self.own.len(), &self.own)?;
+        let mut set = set.substitute(self.statement_variables.len(), &self.statement_variables)?;
         for (&(x, _), position) in axes.all.iter().zip(&self.position) {
             set = where_zero(&set, &axes.space.variable(x).minus(position))?;
         }
         Ok(set)
     }
 
-    /// Where an iteration of the statement lies. It is given, and answered, in any variables.
+    /// The point of the nest at which an iteration of the statement lies. The result is in the same
+    /// variables as `iteration`, whichever those are.
     pub fn of(&self, space: &Space, iteration: &[Affine]) -> Vec<Affine> {
         let mut images = space.identity();
         images[..iteration.len()].clone_from_slice(iteration);
         let at = |position: &Affine| {
-            position.substitute(images.len(), &self.back).substitute(images.len(), &images)
+            position
+                .substitute(images.len(), &self.nest_variables)
+                .substitute(images.len(), &images)
         };
         self.position.iter().map(at).collect()
     }
@@ -90,20 +98,22 @@ struct Placer<'a> {
     placed: BTreeMap<usize, Embedding>,
 }
 
-/// `axes` are the loops of `anchor`.
+/// Finds an embedding for each computation. `axes` are the loops of `anchor`, the deepest
+/// statement.
 pub fn place(
     flows: &Flows,
     anchor: usize,
     axes: Axes,
 ) -> Result<Attempt<BTreeMap<usize, Embedding>>> {
     let mut all = Vec::new();
-    for (&reader, own) in &flows.computations {
+    for (&reader, computation) in &flows.computations {
         let mut reads = Vec::new();
-        own.value.collect_reads(&own.domain, &mut reads)?;
+        computation.value.collect_reads(&computation.domain, &mut reads)?;
         all.extend(reads.into_iter().filter_map(|(access, set)| {
             Some(Flow { reader, writer: flows.writer(access)?, access, set })
         }));
     }
+    // Spread the statements first. If that needs costly detours, see whether stacking needs fewer.
     let placer = |ends| Placer { flows, axes, anchor, ends, all: &all, placed: BTreeMap::new() };
     let mut best = placer(Ends::Spread).place_all()?;
     if let Ok(spread) = &best
@@ -113,15 +123,15 @@ pub fn place(
     {
         best = Ok(stacked);
     }
-    Ok(best.map(|own| own.placements))
+    Ok(best.map(|placed| placed.placements))
 }
 
-/// Where several statements go that follow a loop.
+/// Where to place several statements that follow the same loop.
 #[derive(Clone, Copy, PartialEq)]
 enum Ends {
-    /// Each gets a step of its own, so that they share their slots.
+    /// Each gets an iteration of its own, so that they can share instruction slots.
     Spread,
-    /// They share a step, so that their results are there sooner.
+    /// They share an iteration, so that their results are ready sooner.
     Stacked,
 }
 
@@ -134,11 +144,12 @@ struct Cost {
     obstacles: Vec<Obstacle>,
     detours: usize,
     overlap: Overlap,
-    /// Its reads of other elements than the placed statements read of the same arrays.
+    /// The number of the statement's reads that go to an array that a placed statement reads too,
+    /// but with another index.
     new_reads: usize,
 }
 
-/// How a statement lies to those that are placed. The better is first.
+/// How a statement's iterations lie relative to those of the placed statements, from best to worst.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Overlap {
     Inside,
@@ -160,7 +171,8 @@ impl Placer<'_> {
                 let place = self.flows.group.statement(next).place;
                 return Ok(Err(Obstacle::new(place, Reason::Unknown)));
             };
-            if let Some(obstacle) = cost.obstacles.into_iter().max_by_key(|own| own.depth) {
+            if let Some(obstacle) = cost.obstacles.into_iter().max_by_key(|obstacle| obstacle.depth)
+            {
                 return Ok(Err(obstacle));
             }
             detours += cost.detours;
@@ -176,7 +188,7 @@ impl Placer<'_> {
             let cost = self.cost(number)?;
             self.placed.remove(&number);
             let is_perfect = cost.key() == (0, 0, Overlap::Inside, 0);
-            if best.as_ref().is_none_or(|(own, _)| cost.key() < own.key()) {
+            if best.as_ref().is_none_or(|(least, _)| cost.key() < least.key()) {
                 best = Some((cost, candidate));
             }
             if is_perfect {
@@ -186,13 +198,14 @@ impl Placer<'_> {
         Ok(best)
     }
 
-    /// The anchor is first. Then comes the deepest that has a dependence on what is placed.
+    /// The next statement to place. The anchor is first. After it comes the deepest statement that
+    /// has a dependence to or from a placed one.
     fn next(&self) -> Option<usize> {
-        let links = |own: usize| {
+        let links = |number: usize| {
             let is_link = |flow: &&Flow| {
                 [(flow.reader, flow.writer), (flow.writer, flow.reader)]
                     .iter()
-                    .any(|(a, b)| *a == own && self.placed.contains_key(b))
+                    .any(|(a, b)| *a == number && self.placed.contains_key(b))
             };
             self.all.iter().filter(is_link).count()
         };
@@ -202,35 +215,50 @@ impl Placer<'_> {
             .keys()
             .rev()
             .copied()
-            .filter(|own| !self.placed.contains_key(own));
-        open.max_by_key(|&own| {
-            (own == self.anchor, links(own) > 0, self.flows.group.statement(own).loops.len())
+            .filter(|number| !self.placed.contains_key(number));
+        open.max_by_key(|&number| {
+            (
+                number == self.anchor,
+                links(number) > 0,
+                self.flows.group.statement(number).loops.len(),
+            )
         })
     }
 
-    /// Of the dependences between a statement and those that are placed.
-    fn cost(&self, own: usize) -> Result<Cost> {
+    /// The cost of a statement's embedding, judged by its dependences to and from the placed
+    /// statements. The statement must be in `self.placed` itself.
+    fn cost(&self, statement: usize) -> Result<Cost> {
         let iterations = |number: &usize| {
             self.placed[number].set(self.axes, &self.flows.computations[number].domain)
         };
-        let (set, mut others) = (iterations(&own)?, Set::default());
-        for other in self.placed.keys().filter(|&&other| other != own || own == self.anchor) {
+        let (set, mut others) = (iterations(&statement)?, Set::default());
+        for other in
+            self.placed.keys().filter(|&&other| other != statement || statement == self.anchor)
+        {
             others.unite(&iterations(other)?);
         }
         let overlap = match set.overlaps(&others)? {
             _ if set.is_subset(&iterations(&self.anchor)?)? => Overlap::Inside,
             true if self.ends == Ends::Stacked && set.is_subset(&others)? => Overlap::Inside,
-            // Loops of the same depth are best side by side, even if one is a little longer.
-            true if self.flows.group.free_depths(own).len() == self.axes.all.len() => {
+            // Loops of the same depth are best run in the same iterations, even if one is a little
+            // longer.
+            true if self.flows.group.free_depths(statement).len() == self.axes.all.len() => {
                 Overlap::Inside
             }
             true => Overlap::Across,
             false => Overlap::Beside,
         };
-        let mut cost =
-            Cost { obstacles: Vec::new(), detours: 0, overlap, new_reads: self.new_reads(own) };
-        let mut chains = BTreeSet::new();
-        for flow in self.all.iter().filter(|flow| flow.reader == own || flow.writer == own) {
+        let mut cost = Cost {
+            obstacles: Vec::new(),
+            detours: 0,
+            overlap,
+            new_reads: self.new_reads(statement),
+        };
+        // Route each dependence whose two ends are placed, and add up its detours.
+        let mut broadcast_chains = BTreeSet::new();
+        for flow in
+            self.all.iter().filter(|flow| flow.reader == statement || flow.writer == statement)
+        {
             let (Some(reader), Some(writer)) =
                 (self.placed.get(&flow.reader), self.placed.get(&flow.writer))
             else {
@@ -240,7 +268,10 @@ impl Placer<'_> {
                 .access
                 .index
                 .iter()
-                .map(|own| own.substitute(reader.own.len(), &reader.own))
+                .map(|subscript| {
+                    subscript
+                        .substitute(reader.statement_variables.len(), &reader.statement_variables)
+                })
                 .collect();
             let origin = writer.of(self.axes.space, &iteration);
             match self.axes.whole_route(
@@ -255,20 +286,23 @@ impl Placer<'_> {
                     cost.obstacles.push(self.obstacle(flow, Reason::Backward)?)
                 }
                 Ok(route) => {
-                    chains.extend(route.chains.iter().map(|&axis| (flow.writer, axis)));
+                    broadcast_chains
+                        .extend(route.broadcast_chains.iter().map(|&axis| (flow.writer, axis)));
                     cost.detours +=
-                        route.distances.iter().map(|own| self.detour(own)).sum::<usize>();
+                        route.distances.iter().map(|distance| self.detour(distance)).sum::<usize>();
                 }
                 Err(reason) => cost.obstacles.push(self.obstacle(flow, reason)?),
             }
         }
-        // Readers of one value share its chain, also those that are still to be placed.
+        // The readers of one value share its broadcast chain, so it costs less if the value has
+        // another reader, even one that is not yet placed.
         let is_shared = |writer: usize| {
-            writer != own && self.all.iter().any(|flow| flow.writer == writer && flow.reader != own)
+            writer != statement
+                && self.all.iter().any(|flow| flow.writer == writer && flow.reader != statement)
         };
-        cost.detours += chains
+        cost.detours += broadcast_chains
             .iter()
-            .map(|chain| if is_shared(chain.0) { SHARED_CHAIN } else { OWN_CHAIN })
+            .map(|chain| if is_shared(chain.0) { SHARED_CHAIN } else { UNSHARED_CHAIN })
             .sum::<usize>();
         Ok(cost)
     }
@@ -283,16 +317,18 @@ impl Placer<'_> {
         }
     }
 
-    fn new_reads(&self, own: usize) -> usize {
+    fn new_reads(&self, statement: usize) -> usize {
         let reads = |number: usize| {
-            let (images, all) =
-                (&self.placed[&number].own, self.flows.computations[&number].value.accesses());
+            let (images, all) = (
+                &self.placed[&number].statement_variables,
+                self.flows.computations[&number].value.accesses(),
+            );
             let placed = |read: &ArrayAccess| {
                 (
                     read.array,
                     read.index
                         .iter()
-                        .map(|own| own.substitute(images.len(), images))
+                        .map(|subscript| subscript.substitute(images.len(), images))
                         .collect::<Vec<_>>(),
                 )
             };
@@ -301,13 +337,13 @@ impl Placer<'_> {
         let others: Vec<_> = self
             .placed
             .keys()
-            .filter(|&&other| other != own)
+            .filter(|&&other| other != statement)
             .flat_map(|&other| reads(other))
             .collect();
         let is_new = |read: &(_, Vec<Affine>)| {
             others.iter().any(|other| other.0 == read.0) && !others.contains(read)
         };
-        reads(own).into_iter().filter(is_new).count()
+        reads(statement).into_iter().filter(is_new).count()
     }
 
     fn obstacle(&self, flow: &Flow, reason: Reason) -> Result<Obstacle> {
@@ -322,36 +358,43 @@ impl Placer<'_> {
         Ok(Obstacle { read: flow.access.place, write: Some(writer.place), reason, depth })
     }
 
-    /// The likeliest first.
+    /// The embeddings to try for a statement, the likeliest first.
     fn candidates(&self, number: usize) -> Result<Vec<Embedding>> {
         let (group, space) = (self.flows.group, self.axes.space);
         let common = group.statement(number).common_depth(group.statement(self.anchor));
-        // Which of the nest's variables each of its loops gets. A loop around both keeps its own.
+        // Choose an iterator of the nest for each of the statement's loops. A loop that also
+        // encloses the anchor keeps its iterator.
         let mut choices = vec![Vec::new()];
         for x in 0..group.statement(number).loops.len() {
-            let own: Vec<usize> = match x < common {
+            let targets: Vec<usize> = match x < common {
                 true => vec![x],
                 false => self.axes.all.iter().map(|axis| axis.0).filter(|&y| y >= common).collect(),
             };
             let longer = |earlier: Vec<usize>| -> Vec<_> {
-                own.iter()
+                targets
+                    .iter()
                     .filter(|y| !earlier.contains(y))
                     .map(|&y| [&earlier[..], &[y]].concat())
                     .collect()
             };
             choices = choices.into_iter().flat_map(longer).take(MAX_CANDIDATES).collect();
         }
+        // Along each axis that is left over, the statement lies at one of the ends.
         let (mut all, ends) = (Vec::new(), self.ends()?);
         for choice in choices {
-            let mut first =
-                Embedding { own: space.identity(), position: Vec::new(), back: space.identity() };
+            let mut first = Embedding {
+                statement_variables: space.identity(),
+                position: Vec::new(),
+                nest_variables: space.identity(),
+            };
             for (x, &y) in choice.iter().enumerate() {
-                (first.own[x], first.back[y]) = (space.variable(y), space.variable(x));
+                (first.statement_variables[x], first.nest_variables[y]) =
+                    (space.variable(y), space.variable(x));
             }
             let mut partial = vec![first];
             for (&(y, _), ends) in self.axes.all.iter().zip(&ends) {
-                let own = [space.variable(y)];
-                let options = if choice.contains(&y) { &own[..] } else { &ends[..] };
+                let iterator = [space.variable(y)];
+                let options = if choice.contains(&y) { &iterator[..] } else { &ends[..] };
                 let longer = partial
                     .iter()
                     .flat_map(|earlier| options.iter().map(move |end| self.extended(earlier, end)));
@@ -360,18 +403,22 @@ impl Placer<'_> {
             all.extend(partial);
         }
         all.truncate(MAX_CANDIDATES);
+        // In a nest of two loops, a sibling of the anchor's inner loop may also be shifted against
+        // it.
         if let [(outer, _), (inner, _)] = *self.axes.all
             && outer < common
             && inner == common
             && group.statement(number).loops.len() == inner + 1
         {
-            let shifted = |own: &Embedding| SHIFTS.map(|steps| own.shifted(inner, steps));
+            let shifted =
+                |embedding: &Embedding| SHIFTS.map(|steps| embedding.shifted(inner, steps));
             all.extend(all.first().map(shifted).into_iter().flatten());
         }
         Ok(all)
     }
 
-    /// With `value` as the position along the next axis. It may use the earlier axes.
+    /// Extends a partial embedding with `value` as its position along the next axis. `value` may
+    /// use the iterators of the earlier axes.
     fn extended(&self, earlier: &Embedding, value: &Affine) -> Embedding {
         let (mut images, mut result) = (self.axes.space.identity(), earlier.clone());
         for (&(x, _), position) in self.axes.all.iter().zip(&earlier.position) {
@@ -381,7 +428,8 @@ impl Placer<'_> {
         result
     }
 
-    /// Per axis, the ends of the statements that are placed, and then the steps beyond those.
+    /// For each axis, the positions to try for a statement that has no loop along it: the first and
+    /// last iterations of the placed statements, then the steps just beyond those, and finally 0.
     fn ends(&self) -> Result<Vec<Vec<Affine>>> {
         let (space, mut all) = (self.axes.space, Vec::new());
         let mut sets = Vec::new();
@@ -396,7 +444,7 @@ impl Placer<'_> {
                     piece = piece.shadow(inner)?.0;
                 }
                 let mut constraints = bounds::gist(&piece, &self.flows.group.model.context)?;
-                constraints.sort_by_key(|own| own.coefficients[x] * direction);
+                constraints.sort_by_key(|bound| bound.coefficients[x] * direction);
                 for constraint in constraints {
                     let Some(end) = solve(&constraint, x) else { continue };
                     beyond.push(end.plus(-constraint.coefficients[x]));

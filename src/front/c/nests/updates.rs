@@ -14,15 +14,17 @@ use crate::data::ElementType;
 use crate::front::c::model::{AffineModel, ArrayAccess, Term, where_zero};
 use crate::front::lang::Operator;
 
-/// For `x = x + e` and its like, in every case: the operator, and each `e`.
+/// Recognizes an update such as `x = x + e`, with a commutative integer operator. If `value` has
+/// cases, all must be updates with the same operator. Returns the operator, and the `e` of each
+/// case.
 pub fn update<'a>(value: &'a Term, target: &ArrayAccess) -> Option<(Operator, Vec<&'a Term>)> {
     if let Term::Cases(cases) = value {
         let all = cases.iter().map(|case| update(&case.1, target)).collect::<Option<Vec<_>>>()?;
         let operator = all.first()?.0;
         return all
             .iter()
-            .all(|own| own.0 == operator)
-            .then(|| (operator, all.into_iter().flat_map(|own| own.1).collect()));
+            .all(|case| case.0 == operator)
+            .then(|| (operator, all.into_iter().flat_map(|case| case.1).collect()));
     }
     use Operator::{Add, And, Max, Min, Multiply, Or, Xor};
     let Term::Apply(operator @ (Add | Multiply | Min | Max | And | Or | Xor), element, operands) =
@@ -30,21 +32,24 @@ pub fn update<'a>(value: &'a Term, target: &ArrayAccess) -> Option<(Operator, Ve
     else {
         return None;
     };
-    let own =
-        operands.iter().position(|own| matches!(own, Term::Read(_, read) if read == target))?;
-    (*element != ElementType::F32).then(|| (*operator, vec![&operands[1 - own]]))
+    let old_side = operands
+        .iter()
+        .position(|operand| matches!(operand, Term::Read(_, read) if read == target))?;
+    (*element != ElementType::F32).then(|| (*operator, vec![&operands[1 - old_side]]))
 }
 
-/// Returns whether anything has moved.
+/// Moves each update behind the deeper updates that follow it and commute with it. Returns whether
+/// anything has moved.
 pub fn reorder(model: &mut AffineModel, members: &[usize], repeats: &[usize]) -> Result<bool> {
     let mut has_moved = false;
-    // From the end, so that those which move keep their order.
+    // Go from the end, so that the statements that move keep their order among themselves.
     for start in (0..members.len()).rev() {
         let group = Group { model, members, repeats };
-        let (own, first) = (members[start], group.statement(members[start]));
-        // The run ends where the text leaves all loops that `first` is not in.
-        let (mut end, mut last) = (own, None);
-        while members.contains(&(end + 1)) && commute(group, own, end + 1)? {
+        let (number, first) = (members[start], group.statement(members[start]));
+        // Scan the statements that commute with `first`. It may only move to a point at which all
+        // loops that do not enclose it have ended.
+        let (mut end, mut last) = (number, None);
+        while members.contains(&(end + 1)) && commute(group, number, end + 1)? {
             end += 1;
             let depth = first.loops.len();
             let is_closed = model
@@ -58,7 +63,7 @@ pub fn reorder(model: &mut AffineModel, members: &[usize], repeats: &[usize]) ->
             };
         }
         if let Some(last) = last {
-            model.statements[own..=last].rotate_left(1);
+            model.statements[number..=last].rotate_left(1);
             has_moved = true;
         }
     }
@@ -77,10 +82,10 @@ fn commute(group: Group, first: usize, second: usize) -> Result<bool> {
     }
     for (statement, operands) in [(first, left.1), (second, right.1)] {
         let mut reads = Vec::new();
-        operands.iter().try_for_each(|own| {
-            own.collect_reads(&group.statement(statement).domain, &mut reads)
+        operands.iter().try_for_each(|operand| {
+            operand.collect_reads(&group.statement(statement).domain, &mut reads)
         })?;
-        for (access, set) in reads.iter().filter(|own| own.0.array == a.target.array) {
+        for (access, set) in reads.iter().filter(|read| read.0.array == a.target.array) {
             let mut same = set.clone();
             for (x, y) in access.index.iter().zip(&a.target.index) {
                 same = where_zero(&same, &x.minus(y))?;

@@ -4,7 +4,7 @@ use crate::base::error::{Result, join};
 use crate::front::c::model::{Quotient, Space, bounds};
 use crate::poly::{Affine, Polyhedron, Set};
 
-/// The condition for `set`, given what is known. It is empty if that says all.
+/// The condition that selects `set` among the points of `known`. It is empty if `set` has them all.
 pub fn condition(space: &Space, set: &Set, known: &Polyhedron, names: &[String]) -> Result<String> {
     if set.covers(known)? {
         return Ok(String::new());
@@ -15,7 +15,8 @@ pub fn condition(space: &Space, set: &Set, known: &Polyhedron, names: &[String])
     Ok(join(pieces.collect::<Result<Vec<_>>>()?, " || "))
 }
 
-/// Each constraint as one would write it. One that is tight all over `piece` is an equation.
+/// Writes each constraint as a person would, such as `i < n` for `n - i - 1 >= 0`. A constraint
+/// that is tight all over `piece` is written as an equation.
 pub fn conjunction(
     space: &Space,
     constraints: &[Affine],
@@ -60,7 +61,8 @@ pub fn range(
     }
 }
 
-/// The same points without naming the quotients, if that can be: `i < n/2` is `2*i + 2 <= n`.
+/// Describes the same points without the quotient variables, if that is possible: `i < n/2` becomes
+/// `2*i + 2 <= n`.
 pub fn without_quotients(space: &Space, set: &Set) -> Result<Option<Set>> {
     if space.quotients.is_empty() {
         return Ok(Some(set.clone()));

@@ -24,7 +24,7 @@ pub struct Printed {
 #[derive(Clone)]
 struct PrintLevel {
     taken: Names,
-    /// By the model's variables.
+    /// The printed name of each of the model's variables.
     names: Vec<String>,
     /// What the assumptions and the ranges around it say.
     known: Polyhedron,
@@ -39,7 +39,8 @@ struct Printer<'a> {
     model: &'a AffineModel,
     places: &'a Places,
     arrays: BTreeMap<ArrayId, String>,
-    blank: BTreeSet<ArrayId>,
+    /// The arrays that are no inputs, and that nothing printed so far has written.
+    unwritten: BTreeSet<ArrayId>,
     lines: Vec<(String, Place)>,
     nests: Vec<NestKey>,
 }
@@ -53,7 +54,7 @@ impl ProgramPart {
     }
 
     fn written(&self) -> impl Iterator<Item = ArrayId> {
-        self.equations().into_iter().filter_map(|own| match &own.target {
+        self.equations().into_iter().filter_map(|equation| match &equation.target {
             UniformTarget::Element(access) => Some(access.array),
             UniformTarget::Variable(_) => None,
         })
@@ -76,7 +77,7 @@ pub fn print(
         model,
         places,
         arrays: BTreeMap::new(),
-        blank: BTreeSet::new(),
+        unwritten: BTreeSet::new(),
         lines: Vec::new(),
         nests: Vec::new(),
     };
@@ -111,15 +112,16 @@ pub fn print(
 
 fn needs_quotients(model: &AffineModel, part: &ProgramPart) -> Result<bool> {
     let space = &model.space;
-    let has_quotient =
-        |own: &Affine| own.variables().any(|(x, _)| space.quotient_variables().contains(&x));
+    let has_quotient = |expression: &Affine| {
+        expression.variables().any(|(x, _)| space.quotient_variables().contains(&x))
+    };
     for UniformEquation { target, domain, value, .. } in part.equations() {
-        let is_named = matches!(target, UniformTarget::Element(own) if own.index.iter().any(has_quotient))
-            || value.accesses().any(|own| own.index.iter().any(has_quotient))
+        let is_named = matches!(target, UniformTarget::Element(access) if access.index.iter().any(has_quotient))
+            || value.accesses().any(|access| access.index.iter().any(has_quotient))
             || value
                 .parts()
                 .iter()
-                .any(|own| matches!(own, Term::Position(own) if has_quotient(own)));
+                .any(|term| matches!(term, Term::Position(position) if has_quotient(position)));
         if is_named || conditions::without_quotients(space, domain)?.is_none() {
             return Ok(true);
         }
@@ -145,24 +147,27 @@ impl Printer<'_> {
             self.line(level, format!("assume {};", join(assumed, ", ")), place);
         }
         let written: BTreeSet<_> = parts.iter().flat_map(ProgramPart::written).collect();
-        self.blank = arrays.indices().filter(|&own| !arrays[own].role.is_input()).collect();
+        self.unwritten = arrays.indices().filter(|&id| !arrays[id].role.is_input()).collect();
         // The caller's arrays come first, so that they keep their names.
-        let (own, given): (Vec<_>, Vec<_>) =
+        let (locals, given): (Vec<_>, Vec<_>) =
             arrays.iter_enumerated().partition(|(_, array)| array.role == Role::Tmp);
         for (id, array) in
-            given.into_iter().chain(own.into_iter().filter(|(id, _)| written.contains(id)))
+            given.into_iter().chain(locals.into_iter().filter(|(id, _)| written.contains(id)))
         {
             let name = level.taken.take(&array.name);
             let shape = subscripted(
                 &array.element.to_string(),
-                array.extents.iter().map(|own| own.display(&level.names)),
+                array.extents.iter().map(|extent| extent.display(&level.names)),
             );
-            let line = match derived.iter().find(|own| own.array == id.index()) {
-                Some(own) => {
+            let line = match derived.iter().find(|scalar| scalar.array == id.index()) {
+                Some(scalar) => {
                     let parameters = &level.names[space.parameter_variables()];
                     format!(
                         "host {name} = {};",
-                        own.display(&|input| self.arrays[&ArrayId::new(input)].clone(), parameters)
+                        scalar.display(
+                            &|input| self.arrays[&ArrayId::new(input)].clone(),
+                            parameters
+                        )
                     )
                 }
                 None => {
@@ -195,7 +200,9 @@ impl Printer<'_> {
         Ok(conditions::range(&level.names[x], &range, counts_down, &level.names))
     }
 
-    /// A quotient is the one round of a `repeat` in which the conditions hold.
+    /// Prints a part that needs the quotients by name. The loop language has no division in its
+    /// indices and conditions. So each quotient becomes a `repeat` over its possible values, and
+    /// the equations' conditions hold only in the iteration that has the right value.
     fn with_quotients(
         &mut self,
         part: &ProgramPart,
@@ -228,39 +235,47 @@ impl Printer<'_> {
                 self.nest(nest, outer)?;
             }
             ProgramPart::Repeat(Repeat { id, depth, domain, body }) => {
-                part.written().for_each(|array| _ = self.blank.remove(&array));
-                let (own, mut level) = (&self.model.loops[*id], outer.clone());
+                part.written().for_each(|array| _ = self.unwritten.remove(&array));
+                let (repeated, mut level) = (&self.model.loops[*id], outer.clone());
                 let range = self.open(
                     &mut level,
                     *depth,
-                    (&own.name, own.place),
+                    (&repeated.name, repeated.place),
                     domain,
                     &outer.repeats,
-                    own.direction < 0,
+                    repeated.direction < 0,
                 )?;
-                self.line(outer, format!("repeat {range} {{"), own.place);
+                self.line(outer, format!("repeat {range} {{"), repeated.place);
                 level.repeats.push(*depth);
                 level.indent += 1;
                 body.iter().try_for_each(|part| self.part(part, &level))?;
-                self.line(outer, "}".into(), own.place);
+                self.line(outer, "}".into(), repeated.place);
             }
         }
-        part.written().for_each(|array| _ = self.blank.remove(&array));
+        part.written().for_each(|array| _ = self.unwritten.remove(&array));
         Ok(())
     }
 
     fn nest(&mut self, nest: &UniformNest, outer: &PrintLevel) -> Result<()> {
         let (space, mut level) = (&self.model.space, outer.clone());
-        let all = Set::union(nest.equations.iter().map(|own| &own.domain));
+        let all = Set::union(nest.equations.iter().map(|equation| &equation.domain));
         let (mut ranges, mut iterators, mut earlier) =
             (Vec::new(), Vec::new(), outer.repeats.clone());
         for &(x, id) in &nest.iterators {
-            let own = &self.model.loops[id];
-            ranges.push(self.open(&mut level, x, (&own.name, own.place), &all, &earlier, false)?);
+            let model_loop = &self.model.loops[id];
+            ranges.push(self.open(
+                &mut level,
+                x,
+                (&model_loop.name, model_loop.place),
+                &all,
+                &earlier,
+                false,
+            )?);
             iterators.push(level.names[x].clone());
             earlier.push(x);
         }
-        // Several equations outside loops must still read their arrays at the same time.
+        // Equations outside any loop get a loop of one iteration, so that they form one nest and
+        // all read their arrays as they were before it.
         if ranges.is_empty() && (nest.equations.len() > 1 || !nest.variables.is_empty()) {
             iterators.push(level.taken.take("once"));
             ranges.push(format!("0 <= {} < 1", iterators[0]));
@@ -268,13 +283,15 @@ impl Printer<'_> {
         let place = nest
             .iterators
             .last()
-            .map_or(nest.equations[0].place, |own| self.model.loops[own.1].place);
+            .map_or(nest.equations[0].place, |innermost| self.model.loops[innermost.1].place);
         if !ranges.is_empty() {
             self.line(outer, format!("for {} {{", join(&ranges, ", ")), place);
             level.indent += 1;
         }
         let is_defined = |variable| {
-            nest.equations.iter().any(|own| own.target == UniformTarget::Variable(variable))
+            nest.equations
+                .iter()
+                .any(|equation| equation.target == UniformTarget::Variable(variable))
         };
         let variables: Vec<_> = (0..)
             .zip(&nest.variables)
@@ -290,13 +307,13 @@ impl Printer<'_> {
                 iterators: &iterators,
                 variables: &variables,
                 arrays: &self.arrays,
-                blank: &self.blank,
+                unwritten: &self.unwritten,
             };
             let (target, value) = match target {
                 UniformTarget::Variable(variable) => (scope.variable(*variable, &[]), value),
-                UniformTarget::Element(own) => (
-                    scope.element(own),
-                    value.before_narrowing(self.model.arrays[own.array].element),
+                UniformTarget::Element(access) => (
+                    scope.element(access),
+                    value.before_narrowing(self.model.arrays[access.array].element),
                 ),
             };
             let plain = if level.has_quotients {

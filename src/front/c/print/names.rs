@@ -7,9 +7,10 @@ use std::collections::BTreeSet;
 pub struct Names(BTreeSet<String>);
 
 impl Names {
-    /// `wish` itself if it is free, and else `wish_2` or a later one.
-    pub fn take(&mut self, wish: &str) -> String {
-        let mut stem = wish.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
+    /// Reserves and returns `preferred` if it is free, and otherwise the first free one of
+    /// `preferred_2`, `preferred_3` and so on. The name is first made valid in the loop language.
+    pub fn take(&mut self, preferred: &str) -> String {
+        let mut stem = preferred.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
         if stem.is_empty() || KEYWORDS.contains(&&stem[..]) {
             stem.push('_');
         }

@@ -13,20 +13,20 @@ const WHOLE: usize = PREFIX + 1;
 
 /// What the names of a nest stand for.
 pub struct NestNames<'a> {
-    /// By the model's variables.
+    /// The printed name of each of the model's variables.
     pub names: &'a [String],
     pub iterators: &'a [String],
     pub variables: &'a [String],
     pub arrays: &'a BTreeMap<ArrayId, String>,
     /// Local arrays that nothing has written yet. C leaves their values open.
-    pub blank: &'a BTreeSet<ArrayId>,
+    pub unwritten: &'a BTreeSet<ArrayId>,
 }
 
 impl NestNames<'_> {
     pub fn element(&self, access: &ArrayAccess) -> String {
         subscripted(
             &self.arrays[&access.array],
-            access.index.iter().map(|own| own.display(self.names).replace(' ', "")),
+            access.index.iter().map(|subscript| subscript.display(self.names).replace(' ', "")),
         )
     }
 
@@ -43,11 +43,12 @@ impl NestNames<'_> {
         self.operand(term, CHOICE, false)
     }
 
-    /// `has_type` says that something beside it gives an integer literal its type.
+    /// Prints a term, in brackets if it binds less tightly than `least`. `has_type` says that a
+    /// neighbouring operand gives an integer literal its type.
     fn operand(&self, term: &Term, least: usize, has_type: bool) -> String {
         let (text, binding) = match term {
             Term::Literal(element, bits) => literal(*element, *bits, has_type),
-            Term::Read(element, access) if self.blank.contains(&access.array) => {
+            Term::Read(element, access) if self.unwritten.contains(&access.array) => {
                 literal(*element, 0, false)
             }
             Term::Read(_, access) => (self.element(access), WHOLE),
@@ -57,7 +58,7 @@ impl NestNames<'_> {
                 let is_name = crate::data::is_name(&text);
                 (
                     text,
-                    if is_name { WHOLE } else { level(Operator::Add).map_or(CHOICE, |own| own.1) },
+                    if is_name { WHOLE } else { level(Operator::Add).map_or(CHOICE, |sum| sum.1) },
                 )
             }
             Term::Apply(operator, _, operands) => self.operation(*operator, operands),
@@ -67,13 +68,13 @@ impl NestNames<'_> {
     }
 
     fn operation(&self, operator: Operator, operands: &[Term]) -> (String, usize) {
-        let is_literal = |own: &Term| matches!(own, Term::Literal(..));
+        let is_literal = |operand: &Term| matches!(operand, Term::Literal(..));
         let is_shift = matches!(operator, Operator::ShiftLeft | Operator::ShiftRight);
         let has_type = !is_shift && !operands.iter().rev().take(2).all(is_literal);
         let at = |position: usize, least| self.operand(&operands[position], least, has_type);
         if let Some((symbol, binding)) = level(operator) {
             // Comparisons and bit operators get brackets even where C needs none.
-            let sum = level(Operator::Add).map_or(CHOICE, |own| own.1);
+            let sum = level(Operator::Add).map_or(CHOICE, |entry| entry.1);
             let [left, right] = if binding < sum { [sum; 2] } else { [binding, binding + 1] };
             return (format!("{} {symbol} {}", at(0, left), at(1, right)), binding);
         }
@@ -86,7 +87,13 @@ impl NestNames<'_> {
             Operator::Cast(element) => element.to_string(),
             other => format!("{other:?}").to_lowercase(),
         };
-        (format!("{name}({})", join((0..operands.len()).map(|own| at(own, CHOICE)), ", ")), WHOLE)
+        (
+            format!(
+                "{name}({})",
+                join((0..operands.len()).map(|position| at(position, CHOICE)), ", ")
+            ),
+            WHOLE,
+        )
     }
 }
 
@@ -94,7 +101,7 @@ impl NestNames<'_> {
 fn level(operator: Operator) -> Option<(&'static str, usize)> {
     (1..)
         .zip(LEVELS)
-        .find_map(|(level, all)| Some((all.iter().find(|own| own.1 == operator)?.0, level)))
+        .find_map(|(level, all)| Some((all.iter().find(|entry| entry.1 == operator)?.0, level)))
 }
 
 pub fn literal(element: ElementType, bits: u32, has_type: bool) -> (String, usize) {

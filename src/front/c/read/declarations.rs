@@ -20,7 +20,7 @@ pub struct Declarator<'a> {
     /// Empty in a cast.
     pub name: &'a str,
     pub place: Place,
-    /// For a function, that of its result.
+    /// The declared type. For a function, it is the type of the result.
     pub kind: Type,
     /// For a function, the token that opens its list of arguments.
     pub arguments: Option<usize>,
@@ -57,8 +57,9 @@ const QUALIFIERS: [&str; 19] = [
 ];
 const MAX_DERIVATIONS: usize = 16;
 
-/// Whether the brackets after this word are no part of a declarator.
-pub fn takes_remarks(word: &str) -> bool {
+/// Whether this word begins an attribute, an `asm` label or an alignment. The brackets after it are
+/// then no part of a declarator.
+pub fn is_attribute_keyword(word: &str) -> bool {
     matches!(word, "__attribute__" | "__attribute" | "__asm__" | "__asm" | "asm" | "_Alignas")
 }
 
@@ -84,15 +85,16 @@ impl<'a> CParser<'a> {
     /// Skips attributes, and returns their words.
     pub fn attributes(&mut self) -> Vec<&'a str> {
         let start = self.position;
-        while takes_remarks(self.peek()) {
+        while is_attribute_keyword(self.peek()) {
             self.next();
             self.skip_brackets();
         }
         (start..self.position).map(|token| self.places.spelling(token).trim_matches('_')).collect()
     }
 
-    /// Skips attributes. Returns whether one of them makes another type of a type.
-    fn remarks(&mut self) -> bool {
+    /// Skips attributes. Returns whether one of them changes the declared type, as `vector_size`
+    /// does.
+    fn attributes_change_type(&mut self) -> bool {
         let changes_type =
             |word: &&str| matches!(*word, "vector_size" | "ext_vector_type" | "mode");
         self.attributes().iter().any(changes_type)
@@ -101,7 +103,7 @@ impl<'a> CParser<'a> {
     pub fn specifiers(&mut self) -> Result<Specifiers> {
         let (mut words, mut named, mut is_vector) = (Vec::<&str>::new(), None, false);
         loop {
-            is_vector |= self.remarks();
+            is_vector |= self.attributes_change_type();
             let word = self.peek();
             let has_type = named.is_some() || words.iter().any(|word| types::is_type_word(word));
             if QUALIFIERS.contains(&word) || types::is_type_word(word) {
@@ -139,7 +141,8 @@ impl<'a> CParser<'a> {
         if derivations.len() + base.rank() > MAX_DERIVATIONS {
             return Err(self.refuse(place, "this type has too many levels", "use fewer"));
         }
-        let mut kind = if self.remarks() { Type::Other(&types::VECTOR) } else { base.clone() };
+        let mut kind =
+            if self.attributes_change_type() { Type::Other(&types::VECTOR) } else { base.clone() };
         let mut arguments = None;
         if let Some(&Derivation::Function(start)) = derivations.last() {
             arguments = Some(start);
@@ -156,7 +159,8 @@ impl<'a> CParser<'a> {
         Ok(Declarator { name, place, kind, arguments })
     }
 
-    /// In the order in which they apply: `*(*a)[2][3]` gives pointer, `[3]`, `[2]`, pointer.
+    /// Reads a declarator's derivations, in the order in which they apply to the base type:
+    /// `*(*a)[2][3]` gives pointer, `[3]`, `[2]`, pointer.
     fn derivations(&mut self, name: &mut &'a str, place: &mut Place) -> Result<Vec<Derivation>> {
         let mut all = Vec::new();
         while self.take("*") {
@@ -169,7 +173,7 @@ impl<'a> CParser<'a> {
             self.next();
             inner = self.deeper(|parser| parser.derivations(name, place))?;
             self.expect(")")?;
-        } else if is_word(self.peek()) && !takes_remarks(self.peek()) {
+        } else if is_word(self.peek()) && !is_attribute_keyword(self.peek()) {
             *place = self.here();
             *name = self.next();
         }
@@ -192,20 +196,21 @@ impl<'a> CParser<'a> {
     /// Skips qualifiers and attributes, and returns their words.
     fn qualifiers(&mut self) -> Vec<&'a str> {
         let start = self.position;
-        while QUALIFIERS.contains(&self.peek()) || takes_remarks(self.peek()) {
+        while QUALIFIERS.contains(&self.peek()) || is_attribute_keyword(self.peek()) {
             self.position += usize::from(QUALIFIERS.contains(&self.peek()));
-            self.remarks();
+            self.attributes_change_type();
         }
         (start..self.position).map(|token| self.places.spelling(token)).collect()
     }
 
-    /// As in a cast.
+    /// Reads a type without a declared name, as in a cast.
     pub fn type_name(&mut self) -> Result<Type> {
         let specifiers = self.specifiers()?;
         Ok(self.declarator(&specifiers.kind)?.kind)
     }
 
-    /// Declares those of a definition. An array keeps its type, for the sake of its first extent.
+    /// Reads and declares the arguments of a function's definition. An argument that is written as
+    /// an array keeps that type, so that its first extent is not lost.
     pub fn arguments(&mut self) -> Result<Vec<VariableId>> {
         self.expect("(")?;
         if self.peek_second() == ")" {
@@ -241,7 +246,7 @@ impl<'a> CParser<'a> {
         variable
     }
 
-    /// One inside a function.
+    /// Reads a declaration inside a function.
     pub fn declaration(&mut self) -> Result<CStatement> {
         let (specifiers, mut all) = (self.specifiers()?, Vec::new());
         while !self.take(";") {

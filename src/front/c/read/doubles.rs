@@ -47,7 +47,7 @@ pub fn rounded(expression: &Expression) -> Option<Expression> {
     }
 }
 
-/// The same, if that rounding never changes the value.
+/// Like [`rounded`], but only if the rounding never changes the value.
 pub fn exact(expression: &Expression) -> Option<Expression> {
     is_always_a_float(expression).then(|| rounded(expression)).flatten()
 }
@@ -63,9 +63,11 @@ pub fn compared(comparison: Comparison, sides: [&Expression; 2]) -> Option<[Expr
         return Some([exact(sides[0])?, exact(sides[1])?]);
     };
     let (bound, variable) = (constant(sides[bound_side])?, sides[1 - bound_side]);
-    // An integer that `float` must round lies beyond any such bound, before and after.
+    // An integer that is too large for `float` to hold exactly lies beyond such a bound both before
+    // and after rounding. So rounding it does not change the comparison.
     let is_far = is_integer(variable) && bound.abs() < FLOAT_INTEGERS;
     let variable = if is_far { rounded(variable)? } else { exact(variable)? };
+    // Replace the bound by the neighbouring float for which the comparison gives the same results.
     let nearest = bound as f32;
     let below = if f64::from(nearest) > bound { nearest.next_down() } else { nearest };
     let above = if f64::from(nearest) < bound { nearest.next_up() } else { nearest };

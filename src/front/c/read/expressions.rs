@@ -34,7 +34,7 @@ impl CParser<'_> {
         let target = self.conditional()?;
         let operator = match self.peek().strip_suffix('=') {
             Some("") => None,
-            Some(symbol) => binary_operator(symbol).map(|own| own.0),
+            Some(symbol) => binary_operator(symbol).map(|entry| entry.0),
             None => return Ok(target),
         };
         self.next();
@@ -53,7 +53,7 @@ impl CParser<'_> {
         self.choose(condition, chosen, other)
     }
 
-    /// With the operators from level `loosest` on.
+    /// Reads a binary expression whose operators bind at least as tightly as level `loosest`.
     fn binary(&mut self, loosest: usize) -> Result<Expression> {
         let mut left = self.deeper(Self::unary)?;
         while let Some((operator, level)) =
@@ -207,7 +207,7 @@ impl CParser<'_> {
         }
     }
 
-    /// Those of a call, with their brackets.
+    /// Reads the operands of a call, with the brackets around them.
     pub fn operands(&mut self) -> Result<Vec<Expression>> {
         self.expect("(")?;
         let mut all = Vec::new();

@@ -12,7 +12,8 @@ pub fn is_constant(expression: &Expression) -> bool {
 }
 
 impl CParser<'_> {
-    /// An array without a first extent gets it from here.
+    /// Reads a variable's initializer. An array that is declared without a first extent gets it
+    /// from the number of entries.
     pub fn initializer(&mut self, variable: VariableId) -> Result<Initializer> {
         let place = self.variables[variable].place;
         let kind = self.usable(self.variables[variable].kind.clone(), place)?;

@@ -6,7 +6,8 @@ use crate::front::c::places::Place;
 use crate::front::c::tree::{Expression, Form, Library, Scalar, Type};
 use crate::front::lang::Operator;
 
-/// What the array computes as the C library does, with the number of operands.
+/// The functions that the array computes exactly as the C library does, each with its operator and
+/// its number of operands.
 const EXACT: [(&str, Operator, usize); 4] = [
     ("fabs", Operator::Abs, 1),
     ("sqrt", Operator::Sqrt, 1),
@@ -21,7 +22,7 @@ enum Callee {
 
 /// A function on floats, by the name of its `double` form.
 fn on_floats(name: &str) -> Option<(Callee, usize)> {
-    let exact = EXACT.iter().find(|own| own.0 == name);
+    let exact = EXACT.iter().find(|entry| entry.0 == name);
     let exact = exact.map(|&(_, operator, count)| (Callee::Operator(operator), count));
     let library = Library::named(&format!("{name}f"));
     exact.or(library.map(|function| (Callee::Library(function), function.operands())))

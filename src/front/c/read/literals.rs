@@ -42,7 +42,8 @@ pub fn number(
     Some((Form::Integer(value as i64), kind))
 }
 
-/// Such as `1.8p3`, with no more digits than a `double` holds, so that it is rounded once.
+/// Reads a hexadecimal float after its `0x`, such as `1.8p3`. It may have no more digits than a
+/// `double` holds, so that its value is rounded only once.
 fn hexadecimal_float(text: &str) -> Option<f64> {
     let (digits, exponent) = text.split_once('p')?;
     let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
@@ -60,7 +61,7 @@ pub fn character(text: &str, model: &DataModel) -> Option<i64> {
         [byte] => *byte,
         [b'\\', b'x', ..] => u8::from_str_radix(&inner[2..], 16).ok()?,
         [b'\\', b'0'..=b'7', ..] => u8::from_str_radix(&inner[1..], 8).ok()?,
-        [b'\\', letter] => match b"abtnvfr".iter().position(|own| own == letter) {
+        [b'\\', letter] => match b"abtnvfr".iter().position(|escape| escape == letter) {
             Some(position) => 7 + position as u8,
             None => b"\\'\"?".contains(letter).then_some(*letter)?,
         },

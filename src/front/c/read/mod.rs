@@ -48,7 +48,7 @@ enum NameMeaning {
     Variable(VariableId),
     /// A member of an `enum`, `true` or `false`.
     Constant(i64, Scalar),
-    /// With its number among the definitions, if the file has one.
+    /// A function, with its number among the definitions if the file defines it.
     Function(Option<usize>),
 }
 
@@ -83,8 +83,8 @@ struct CParser<'a> {
     /// For each name outside functions, the items that declare it.
     declared_by: BTreeMap<&'a str, Vec<Place>>,
     definitions: Vec<outline::Definition<'a>>,
-    /// The variables outside functions that nothing has used yet. A `const` one may have an
-    /// initializer, which begins at that token.
+    /// The global variables that nothing has used yet. A `const` one with an initializer maps to
+    /// the token at which that begins.
     unused_globals: BTreeMap<VariableId, Option<usize>>,
     globals: Vec<VariableId>,
     variables: IndexVec<VariableId, Variable>,
@@ -92,14 +92,15 @@ struct CParser<'a> {
     /// What the present function returns, and how many of its loops are open.
     result: Type,
     loops: usize,
-    /// Each assignment's or declaration's variable in the order of the text, and whether its new
-    /// value may be made from the old one.
+    /// The variable of each assignment and declaration so far, in the order of the text. The flag
+    /// says whether its new value may be computed from the old one.
     assigned: Vec<(VariableId, bool)>,
     /// The first `double` literal that was taken as a `float`.
     double_literal: Option<Place>,
 }
 
-/// The unit, and a note for each liberty that was taken.
+/// Returns the translation unit, and a note for the user if a `double` literal was taken as a
+/// `float`.
 pub fn read(
     path: &Path,
     source: &Arc<Text>,

@@ -1,6 +1,6 @@
 //! The top level of a file: what it declares, and which function is the kernel.
 
-use super::declarations::{Declarator, takes_remarks};
+use super::declarations::{Declarator, is_attribute_keyword};
 use super::{CParser, NameMeaning};
 use crate::base::error::{Error, Result, join};
 use crate::front::c::lexer::is_word;
@@ -23,7 +23,7 @@ enum Progress {
     Read(FunctionId),
 }
 
-/// Each callee is copied into its caller.
+/// Calls are inlined, so their nesting is limited.
 const MAX_CALL_DEPTH: usize = 12;
 
 impl<'a> CParser<'a> {
@@ -71,12 +71,13 @@ impl<'a> CParser<'a> {
         let last = (1..).step_by(2).find(|&offset| !is_name(offset) || word(offset + 1) != ",");
         last.is_some_and(|last| {
             let next = word(last + 2);
-            let declares = self.begins_type(next) && !takes_remarks(next);
+            let declares = self.begins_type(next) && !is_attribute_keyword(next);
             is_name(last) && word(last + 1) == ")" && (declares || next == "{")
-        }) && !takes_remarks(self.places.spelling(bracket.wrapping_sub(1)))
+        }) && !is_attribute_keyword(self.places.spelling(bracket.wrapping_sub(1)))
     }
 
-    /// Goes past a declaration or a function's definition. Returns the name of the latter.
+    /// Skips a declaration or a function's definition. For a definition, it returns the function's
+    /// name.
     fn skip_item(&mut self) -> Option<&'a str> {
         let (mut name, mut has_initializer, mut follows_arguments) = (None, false, false);
         loop {
@@ -98,7 +99,7 @@ impl<'a> CParser<'a> {
                     self.skip_brackets();
                     return Some(before);
                 }
-                "(" if !takes_remarks(before) => {
+                "(" if !is_attribute_keyword(before) => {
                     name = name.or(Some(before));
                     follows_arguments = true;
                     self.skip_brackets();
@@ -140,22 +141,32 @@ impl<'a> CParser<'a> {
     fn choose_kernel(&self) -> Result<usize> {
         let file = &self.places.files[0].name;
         let all = || self.definitions.iter().enumerate();
-        let own = || all().filter(|(_, own)| self.places.tokens[own.tokens.start].file == 0);
-        let with = |test: &dyn Fn(usize) -> bool| -> Vec<usize> {
-            own().filter(|(_, own)| own.tokens.clone().any(test)).map(|own| own.0).collect()
+        let in_main_file = || {
+            all().filter(|(_, definition)| self.places.tokens[definition.tokens.start].file == 0)
         };
+        let with = |test: &dyn Fn(usize) -> bool| -> Vec<usize> {
+            in_main_file()
+                .filter(|(_, definition)| definition.tokens.clone().any(test))
+                .map(|entry| entry.0)
+                .collect()
+        };
+        // The kernel is the function that the user names, or else the only one with `#pragma scop`,
+        // or else the only one with a loop.
         let marked = with(&|token| self.places.tokens[token].begins_scop);
         let with_loops = with(&|token| matches!(self.places.spelling(token), "for" | "while"));
         let names = |numbers: &[usize]| -> Vec<&str> {
             numbers.iter().take(20).map(|&number| self.definitions[number].name).collect()
         };
         if let Some(name) = &self.options.function {
-            return all().rfind(|(_, own)| own.name == name).map(|own| own.0).ok_or_else(|| {
-                let known = names(&with(&|_| true));
-                Error::bad_input(format!("{file} defines no function `{name}`"))
-                    .remedy(format!("its functions are: {}", join(&known, ", ")))
-                    .suggest(name, known)
-            });
+            return all()
+                .rfind(|(_, definition)| definition.name == name)
+                .map(|entry| entry.0)
+                .ok_or_else(|| {
+                    let known = names(&with(&|_| true));
+                    Error::bad_input(format!("{file} defines no function `{name}`"))
+                        .remedy(format!("its functions are: {}", join(&known, ", ")))
+                        .suggest(name, known)
+                });
         }
         match if marked.is_empty() { &with_loops[..] } else { &marked[..] } {
             [only] => Ok(*only),
@@ -172,7 +183,7 @@ impl<'a> CParser<'a> {
     pub fn function(&mut self, number: usize, call: Place) -> Result<FunctionId> {
         let Definition { name, tokens, progress } = &self.definitions[number];
         let start = tokens.start;
-        let is_open = |own: &&Definition| matches!(own.progress, Progress::UnderWay);
+        let is_open = |definition: &&Definition| matches!(definition.progress, Progress::UnderWay);
         match progress {
             Progress::Read(function) => return Ok(*function),
             Progress::UnderWay => {
@@ -225,7 +236,8 @@ impl<'a> CParser<'a> {
         Ok(())
     }
 
-    /// Reads something elsewhere in the file, and comes back.
+    /// Runs `work` at the token `start`, with only the file's scope visible, and then restores the
+    /// parser's position and state.
     fn at_top_level<T>(
         &mut self,
         start: usize,

@@ -65,8 +65,8 @@ impl CParser<'_> {
         Ok(CStatement::Evaluate(expression))
     }
 
-    /// The error for the statement at this token, if it is what the macro `assert` has left. Each
-    /// C library's calls a function such as `__assert_fail` or `__assert_rtn`.
+    /// Returns a specific error if the statement at token `start` is an expansion of `assert`. In
+    /// every C library, that expansion calls a function such as `__assert_fail` or `__assert_rtn`.
     fn as_assertion(&mut self, start: usize) -> Option<Error> {
         self.position = start;
         while !matches!(self.peek(), ";" | "") {
@@ -120,10 +120,10 @@ impl CParser<'_> {
         self.loops += 1;
         let body = self.statement()?;
         self.loops -= 1;
-        let since = |first: usize| self.assigned[first..].iter().map(|own| own.0).collect();
+        let since = |first: usize| self.assigned[first..].iter().map(|entry| entry.0).collect();
         // A variable's first assignment says whether it starts anew, as an inner counter does.
         let firsts: BTreeMap<_, _> = self.assigned[earlier..].iter().rev().copied().collect();
-        let moved = firsts.into_iter().filter(|own| own.1).map(|own| own.0).collect();
+        let moved = firsts.into_iter().filter(|entry| entry.1).map(|entry| entry.0).collect();
         let (assigned, assigned_in_body) = (since(earlier), since(before_body));
         let tested = condition.variables();
         let repeated = LoopStatement {

@@ -121,7 +121,8 @@ impl<'a> CParser<'a> {
             if self.take("=") {
                 let given = self.conditional()?;
                 kind = given.kind.scalar().unwrap_or(Scalar::I32);
-                // This leaves out those of 2^63 and more, which `value` cannot tell from negative ones.
+                // This refuses constants of 2^63 and more, which an `i64` cannot tell from negative
+                // ones.
                 let constant = given.constant().filter(|&value| fits(kind, value));
                 value = constant.ok_or_else(|| self.unexpected("a constant"))?;
             }

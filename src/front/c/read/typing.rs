@@ -86,7 +86,7 @@ impl CParser<'_> {
         })
     }
 
-    /// The type that an operand is computed in, if it is alone.
+    /// The operand's type after C's integer promotions.
     fn promoted(&self, operand: &Expression) -> Result<Scalar> {
         Ok(self.scalar(operand)?.max(Scalar::I32))
     }
@@ -167,15 +167,16 @@ impl CParser<'_> {
         a: &Expression,
         b: Expression,
     ) -> Result<(Type, Expression)> {
-        // The order of the types is such that the greater one wins.
-        let (own, other) = (self.promoted(a)?, self.promoted(&b)?);
-        if takes_integers(operator) && own.max(other).is_float() {
+        // `Scalar` is ordered so that C's usual arithmetic conversions give the greater of two
+        // types.
+        let (left, other) = (self.promoted(a)?, self.promoted(&b)?);
+        if takes_integers(operator) && left.max(other).is_float() {
             let message = "this operator takes integers";
             return Err(self.refuse(a.place.to(b.place), message, "check that the file compiles"));
         } else if is_shift(operator) {
-            return Ok((Type::Scalar(own), self.convert(b, &Type::INT)?));
+            return Ok((Type::Scalar(left), self.convert(b, &Type::INT)?));
         }
-        let kind = Type::Scalar(own.max(other));
+        let kind = Type::Scalar(left.max(other));
         Ok((kind.clone(), self.convert(b, &kind)?))
     }
 
@@ -261,7 +262,8 @@ impl CParser<'_> {
         )
     }
 
-    /// For `y *= 0.5` and its like: the right side as a `float`, if the update may be made in that type.
+    /// For a compound assignment in `double`, such as `y *= 0.5`: returns the right side as a
+    /// `float`. It is an error unless computing in `float` provably gives the same result.
     fn update_in_float(
         &self,
         target: &Expression,
@@ -269,6 +271,7 @@ impl CParser<'_> {
         value: Expression,
     ) -> Result<Expression> {
         let in_float = self.proved(doubles::exact(&value), target.place.to(value.place))?;
+        // This conversion is made only for its error, which it gives if there is no such proof.
         self.convert(self.combine(operator, target.clone(), value)?, &target.kind)?;
         Ok(in_float)
     }

@@ -1,4 +1,4 @@
-//! Regroups integer sums and their like, so that their recurrences are short and uniform.
+//! Regroups integer reductions, such as sums, so that their recurrences are short and uniform.
 //!
 //! ```text
 //! for i, j < m:                           for i: part = 0;
@@ -19,16 +19,18 @@ use crate::poly::Set;
 use std::ops::Range;
 
 pub fn regroup(model: &mut AffineModel) -> Result<()> {
-    for own in &mut model.statements {
-        if !own.loops.is_empty() && is_fixed_in(&own.target, own.loops.len() - 1) {
-            own.value = as_plain_update(&own.value, &own.target);
+    // Move conditions into the operand of each update, so that it is recognized as a reduction.
+    for statement in &mut model.statements {
+        if !statement.loops.is_empty() && is_fixed_in(&statement.target, statement.loops.len() - 1)
+        {
+            statement.value = as_plain_update(&statement.value, &statement.target);
         }
     }
     // A statement that is added comes later, and may be regrouped in turn.
     let mut next = 0;
     while next < model.statements.len() {
         let has_added = match loop_to_regroup(model, next)? {
-            Some(depth) => total_by_itself(model, next, depth)?,
+            Some(depth) => add_partial_result(model, next, depth)?,
             None => false,
         };
         next += 1 + usize::from(has_added);
@@ -37,7 +39,7 @@ pub fn regroup(model: &mut AffineModel) -> Result<()> {
 }
 
 fn is_fixed_in(access: &ArrayAccess, depth: usize) -> bool {
-    access.index.iter().all(|own| own.coefficients[depth] == 0)
+    access.index.iter().all(|subscript| subscript.coefficients[depth] == 0)
 }
 
 fn identity(operator: Operator, element: ElementType) -> Term {
@@ -45,14 +47,15 @@ fn identity(operator: Operator, element: ElementType) -> Term {
     Term::Literal(element, bits)
 }
 
-/// `c ? x + e : x` becomes `x + (c ? e : 0)`, and `x - e` becomes `x + -e` below a choice.
+/// Rewrites a conditional update as an unconditional one: `c ? x + e : x` becomes
+/// `x + (c ? e : 0)`. A side of the form `x - e` is first turned into `x + -e`.
 fn as_plain_update(value: &Term, target: &ArrayAccess) -> Term {
     let Term::Apply(Operator::Select, element, operands) = value else { return value.clone() };
-    let own = Term::Read(*element, target.clone());
+    let old_value = Term::Read(*element, target.clone());
     let sides = [1, 2].map(|side| match &operands[side] {
-        Term::Apply(Operator::Subtract, _, terms) if terms[0] == own => {
+        Term::Apply(Operator::Subtract, _, terms) if terms[0] == old_value => {
             let negated = Term::apply(Operator::Negate, vec![terms[1].clone()]);
-            Term::apply(Operator::Add, vec![own.clone(), negated])
+            Term::apply(Operator::Add, vec![old_value.clone(), negated])
         }
         side => as_plain_update(side, target),
     });
@@ -61,14 +64,15 @@ fn as_plain_update(value: &Term, target: &ArrayAccess) -> Term {
     };
     let term = |side: &Term| match (side, update(side, target)) {
         (Term::Apply(..), Some((its, terms))) if its == operator => Some(terms[0].clone()),
-        _ => (*side == own).then(|| identity(operator, *element)),
+        _ => (*side == old_value).then(|| identity(operator, *element)),
     };
     let [Some(chosen), Some(other)] = sides.each_ref().map(term) else { return value.clone() };
     let choice = Term::apply(Operator::Select, vec![operands[0].clone(), chosen, other]);
-    Term::apply(operator, vec![own, choice])
+    Term::apply(operator, vec![old_value, choice])
 }
 
-/// The operator by which a statement only adds to its element. A subtraction counts as a sum.
+/// The statement's operator, if it is a reduction: it combines its target with a term that does not
+/// read the target's array. A subtraction counts as a sum.
 fn operator_of(AffineStatement { target, value, .. }: &AffineStatement) -> Option<Operator> {
     let (operator, terms) = match value {
         Term::Apply(Operator::Subtract, element, terms)
@@ -82,11 +86,12 @@ fn operator_of(AffineStatement { target, value, .. }: &AffineStatement) -> Optio
     reads.all(|read| read.array != target.array).then_some(operator)
 }
 
-/// The depth of the innermost loop whose length varies, if the statement's element stays the same
-/// in that loop, and in one around it too.
+/// The depth of the loop that should get a partial result: the innermost one whose length is not a
+/// constant. The statement must reduce into the same element throughout that loop, and also along
+/// some loop around it.
 fn loop_to_regroup(model: &AffineModel, statement: usize) -> Result<Option<usize>> {
-    let own @ AffineStatement { loops, domain, target, .. } = &model.statements[statement];
-    if operator_of(own).is_none() || domain.is_empty() {
+    let accumulation @ AffineStatement { loops, domain, target, .. } = &model.statements[statement];
+    if operator_of(accumulation).is_none() || domain.is_empty() {
         return Ok(None);
     }
     for depth in (1..loops.len()).rev().take_while(|&depth| is_fixed_in(target, depth)) {
@@ -98,7 +103,7 @@ fn loop_to_regroup(model: &AffineModel, statement: usize) -> Result<Option<usize
     Ok(None)
 }
 
-/// The statements in the loop at `depth` around this one.
+/// The numbers of all statements in the loop at `depth` that encloses `statement`.
 fn body(model: &AffineModel, statement: usize, depth: usize) -> Range<usize> {
     let is_inside =
         |other: &&AffineStatement| other.common_depth(&model.statements[statement]) > depth;
@@ -107,14 +112,15 @@ fn body(model: &AffineModel, statement: usize, depth: usize) -> Range<usize> {
         ..statement + after.iter().take_while(is_inside).count()
 }
 
-/// Lets the loop at `depth` collect its updates in a new variable. False if the loop also uses the
-/// array in some other way.
-fn total_by_itself(model: &mut AffineModel, statement: usize, depth: usize) -> Result<bool> {
+/// Makes the loop at `depth` reduce into a new variable, which is combined with the real target
+/// after the loop. Returns false, and changes nothing, if the loop also uses the target's array in
+/// some other way or its outer iterations cannot be found exactly.
+fn add_partial_result(model: &mut AffineModel, statement: usize, depth: usize) -> Result<bool> {
     let (first, body) = (model.statements[statement].clone(), body(model, statement, depth));
     let (target, element) = (&first.target, first.value.element());
     let Some(operator) = operator_of(&first) else { return Ok(false) };
     let (mut users, mut domain) = (Vec::new(), Set::default());
-    for number in body.clone().filter(|&own| touches(&model.statements[own], target.array)) {
+    for number in body.clone().filter(|&other| touches(&model.statements[other], target.array)) {
         let user = &model.statements[number];
         if user.target != *target || operator_of(user) != Some(operator) {
             return Ok(false);
@@ -144,6 +150,7 @@ fn total_by_itself(model: &mut AffineModel, statement: usize, depth: usize) -> R
             }
         });
     }
+    // Initialize the partial result before the loop, and add it to the target after the loop.
     let around = |target: &ArrayAccess, value| AffineStatement {
         place: first.place,
         loops: first.loops[..depth].to_vec(),
@@ -151,7 +158,7 @@ fn total_by_itself(model: &mut AffineModel, statement: usize, depth: usize) -> R
         target: target.clone(),
         value,
     };
-    let both = [target, &part].map(|own| Term::Read(element, own.clone()));
+    let both = [target, &part].map(|access| Term::Read(element, access.clone()));
     model.statements.insert(body.end, around(target, Term::apply(operator, both.into())));
     model.statements.insert(body.start, around(&part, identity(operator, element)));
     Ok(true)
