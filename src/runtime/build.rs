@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 #[derive(Clone, Default)]
 pub struct Sizes {
     pub parameters: Vec<(String, i64)>,
-    /// The most PEs that it may use, or else the whole array.
+    /// The most rows and columns of PEs that the job may use. `None` allows the whole array.
     pub pes: Option<[u32; 2]>,
     pub corner: Option<u32>,
 }

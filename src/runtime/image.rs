@@ -6,8 +6,10 @@ use crate::base::error::{Error, Result, join};
 use crate::data::{Array, Buffer};
 use crate::instantiate::dma;
 
-/// A job for the memory port. It holds strides but no address, so it serves for all arrays that
-/// are laid out alike.
+/// A job as commands for the memory port, which moves the data by direct memory access (DMA).
+///
+/// An image holds the arrays' strides but not their addresses, which the host writes to registers.
+/// So one image can be run again on any arrays that have the same strides.
 ///
 /// ```
 /// # fn start(job: &tcpa_gen::Job) -> Result<(), tcpa_gen::Error> {
@@ -46,9 +48,9 @@ impl Image {
             check_reach(array, strides)?;
             check_overlap(array, strides)?;
         }
-        let given = |array: usize| strides.get(array).filter(|own| !own.is_empty());
-        let image = dma::CommandImage::new(job, |array| given(array).map(|own| own.to_vec()))?;
-        let is_dense = strides.iter().all(|own| own.is_empty());
+        let given = |array: usize| strides.get(array).filter(|list| !list.is_empty());
+        let image = dma::CommandImage::new(job, |array| given(array).map(|list| list.to_vec()))?;
+        let is_dense = strides.iter().all(|list| list.is_empty());
         let cost = if is_dense { job.predicted } else { image.predict(dma::DEFAULT_LATENCY)? };
         Ok(Self {
             words: image.to_words(),
@@ -57,29 +59,33 @@ impl Image {
         })
     }
 
-    /// The port must find them in memory as little-endian bytes, at a multiple of 16.
+    /// The commands. The host must put them into memory that the port can read, as little-endian
+    /// bytes, at an address that is a multiple of 16.
     pub fn words(&self) -> &[u32] {
         &self.words
     }
 
-    /// One for each `in`, `out` or `inout` array in the order of the source, and then the scratch
-    /// buffer, if there are other arrays. A buffer's number is its position here.
+    /// The areas of memory that the job works on. There is one for each `in`, `out` or `inout`
+    /// array, in the order of the source. If the job has other arrays, they share one scratch
+    /// buffer, which comes last. A buffer's number is its position in this list.
     pub fn buffers(&self) -> &[Buffer] {
         &self.buffers
     }
 
-    /// The predicted cycles of the whole job, with the simulated memory.
+    /// The predicted cycles of the whole job, assuming a memory with the timing of the one in
+    /// `tcpa-gen`'s simulations.
     pub fn total_cycles(&self) -> u64 {
         self.total_cycles
     }
 }
 
-/// The size of the stride, and the extent, of each index that takes several values.
+/// Returns the absolute stride and the extent of each dimension whose extent is above 1.
 fn axes(array: &Array, strides: &[i64]) -> Vec<(u64, u64)> {
-    let all = strides.iter().zip(&array.shape).filter(|own| *own.1 > 1 && array.elements() > 0);
+    let all = strides.iter().zip(&array.shape).filter(|axis| *axis.1 > 1 && array.elements() > 0);
     all.map(|(stride, &extent)| (stride.unsigned_abs(), extent as u64)).collect()
 }
 
+/// Fails if the strides spread the array over more bytes than a 32-bit address can reach.
 fn check_reach(array: &Array, strides: &[i64]) -> Result<()> {
     let spans = axes(array, strides).into_iter().map(|(stride, extent)| stride * (extent - 1));
     let bytes = (spans.sum::<u64>() + 1) * u64::from(array.element.bytes());
@@ -93,8 +99,9 @@ fn check_reach(array: &Array, strides: &[i64]) -> Result<()> {
     Err(Error::bad_input(message).remedy("count them in elements"))
 }
 
-/// No two elements of an output share an address, if each stride steps over all that the smaller
-/// ones reach.
+/// Fails if two elements of an output might share an address. They cannot if each stride is at
+/// least the span of all dimensions with smaller strides. For example, a 3x4 matrix passes with the
+/// strides `[4, 1]`, and fails with `[3, 1]`.
 fn check_overlap(array: &Array, strides: &[i64]) -> Result<()> {
     if !array.role.is_output() {
         return Ok(());

@@ -8,7 +8,11 @@ use crate::base::error::Result;
 use crate::data;
 use std::sync::Arc;
 
-/// A program at one size, in as many passes as the hardware needs.
+/// A program with fixed parameter values, in as many passes (runs of the array) as the hardware
+/// needs.
+///
+/// Get one from [`MappedLoop::job`](super::MappedLoop::job) or [`Self::from_bytes`]. Run it with
+/// [`Self::image`] if the architecture has a memory port, or else with [`Self::walk`], like this:
 ///
 /// ```
 /// use tcpa_gen::{Action, MappedLoop, Step};
@@ -51,20 +55,22 @@ pub struct Job {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Array {
-    /// As declared. The job names the scratch arrays.
+    /// The name that the source declares. A scratch array has a generated name.
     pub name: String,
     /// Who fills it, and who uses it afterwards.
     pub role: Role,
-    /// Its extents, none for a scalar.
+    /// The extent of each dimension. It is empty for a scalar.
     pub shape: Vec<i64>,
-    /// Their product.
+    /// The number of elements, which is the product of the extents.
     pub elements: usize,
-    /// What each of them is.
+    /// The type of the elements.
     pub element_type: ElementType,
 }
 
-/// The bus carries a word for an element of any type. A narrow one is extended on its way to the
-/// bus, and keeps only the word's low bits on its way back.
+/// The type of an array's elements.
+///
+/// The bus carries one 32-bit word per element, whatever the type. The host extends an 8-bit or
+/// 16-bit element to a word when it writes it, and keeps only the low bits of a word that it reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 #[allow(missing_docs)]
@@ -79,29 +85,32 @@ pub enum ElementType {
 }
 
 impl ElementType {
-    /// In the order of the compiler's own.
+    /// In the same order as [`data::ElementType::ALL`], so that the two convert by position.
     const ALL: [Self; data::ElementType::ALL.len()] =
         [Self::I32, Self::U32, Self::F32, Self::I8, Self::U8, Self::I16, Self::U16];
 
-    /// For a host that keeps every element in a word: what it must keep of `word` from the bus.
+    /// Converts `word`, as read from the bus, to the value that an element of this type holds,
+    /// extended to 32 bits again. This is for a host that keeps every element in a whole word. For
+    /// example, `0x1ff` becomes `0xff` for `U8`, and `0xffff_ffff` for `I8`.
     pub fn stored(self, word: u32) -> u32 {
         data::ElementType::ALL[self as usize].stored(word)
     }
 }
 
-/// What an array is to the host. A [`Walk`] first clears those that the host does not fill.
+/// Says whether the host fills an array, and whether it gets results in it. A [`Walk`] begins by
+/// setting to 0 the arrays that the host does not fill.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Role {
     /// The host fills it, and the job only reads it.
     In,
-    /// It holds results.
+    /// The job writes results to it.
     Out,
     /// The host fills it, and afterwards it holds results.
     InOut,
-    /// The program's own, and of no use afterwards.
+    /// The program declares it for intermediate values. Its contents are of no use afterwards.
     Tmp,
-    /// The job has added it, for words on their way from one pass to another.
+    /// The compiler has added it to carry values from one pass to a later one.
     Scratch,
 }
 
@@ -139,25 +148,31 @@ impl Job {
     /// Computes the inputs that a program declares with `host`, such as `expf(-alpha)` of a C
     /// function. They are `in` scalars, which the host must fill like any other.
     ///
-    /// `word` gives the bits of the scalar input with that number. The result has the number and
-    /// the bits of each computed one.
+    /// `word(n)` must return the bits of the scalar input whose array number is `n`. The result has
+    /// the array number and the bits of each computed input.
     pub fn computed_inputs(&self, word: impl Fn(usize) -> u32) -> Vec<(usize, u32)> {
         let mut all: Vec<(usize, u32)> = Vec::new();
-        for own in &self.job.derived {
+        for derived in &self.job.derived {
+            // A formula may use an input that an earlier formula has computed.
             let known = |array| {
-                all.iter().find(|own| own.0 == array).map_or_else(|| word(array), |own| own.1)
+                all.iter()
+                    .find(|computed| computed.0 == array)
+                    .map_or_else(|| word(array), |computed| computed.1)
             };
-            all.push((own.array, own.evaluate(&self.job.arrays, known, &self.job.values())));
+            all.push((
+                derived.array,
+                derived.evaluate(&self.job.arrays, known, &self.job.values()),
+            ));
         }
         all
     }
 
-    /// The least region that holds every pass.
+    /// The smallest region that contains the regions of all passes.
     pub fn region(&self) -> Region {
         Region::of(self.job.region())
     }
 
-    /// How often the array is started.
+    /// The number of passes, which is how often the array is started.
     pub fn passes(&self) -> u64 {
         self.job.predicted.passes
     }
@@ -168,7 +183,8 @@ impl Job {
         self.job.hosted.total_cycles()
     }
 
-    /// What the host has to do, for arrays that lie in its memory with these strides.
+    /// Returns the steps by which the host runs the job and moves its data itself. `strides` says
+    /// how the arrays lie in the host's memory.
     ///
     /// `strides` is as for [`Instance::plan`](super::Instance::plan), with a list for each
     /// declared array or none at all. Scratch arrays are row-major.
@@ -176,10 +192,11 @@ impl Job {
         Walk::new(Arc::clone(&self.job), strides)
     }
 
-    /// The job for the architecture's memory port, which then needs no [`Self::walk`].
+    /// Translates the job to commands for the architecture's memory port. The port then moves the
+    /// data, and the host needs no [`Self::walk`].
     ///
-    /// `strides` is as for that. Those of a `tmp` array have no effect, since it lies in the
-    /// scratch buffer. Those of an output must keep its elements apart.
+    /// `strides` is as for [`Self::walk`]. The strides of a `tmp` array have no effect, since it
+    /// lies in the scratch buffer. The strides of an output must not let its elements overlap.
     pub fn image(&self, strides: &[&[i64]]) -> Result<Image> {
         Image::new(&self.job, strides)
     }

@@ -3,7 +3,8 @@
 use crate::base::error::{Error, Result};
 use crate::data::Array;
 
-/// Per array, each extent with its stride. An array that has none is row-major.
+/// Holds, for each array, the extent and the stride of each dimension. An array whose list is empty
+/// or missing is dense and row-major.
 #[derive(Clone, Debug)]
 pub struct HostLayout(Vec<Vec<(i64, i64)>>);
 
@@ -27,7 +28,8 @@ impl HostLayout {
         self.0.get(array).map_or(&[], Vec::as_slice)
     }
 
-    /// Of the element at this row-major position, from the array's first one.
+    /// Converts an element's row-major position to its distance, in elements, from the array's
+    /// first element in the host's memory.
     pub fn offset(&self, array: usize, row_major: usize) -> i64 {
         let (mut rest, mut offset) = (row_major as i64, 0);
         for (extent, stride) in self.axes(array).iter().rev() {
@@ -42,7 +44,8 @@ impl HostLayout {
         self.axes(array).last().map_or(1, |&(_, stride)| stride)
     }
 
-    /// The last extent. Nothing if the array is row-major, so that its rows follow each other.
+    /// The extent of the last dimension. Returns `None` if the array has no strides, since its rows
+    /// then follow each other without a gap.
     pub fn row_length(&self, array: usize) -> Option<usize> {
         self.axes(array).last().map(|&(extent, _)| extent as usize)
     }

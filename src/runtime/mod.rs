@@ -1,7 +1,9 @@
 //! The library's interface: `.tcs` bytes and sizes in, bitstream words and a plan for the data out.
 //!
-//! An [`Instance`] is one pass, with a [`plan`]. A [`Job`] is any number of them, with a [`walk`]
-//! for a host that moves the data, and an [`image`] for a memory port.
+//! A pass is one run of the processor array, from start to done. An [`Instance`] is a single pass,
+//! and its [`plan`] lists the words that the host copies before and after it. A [`Job`] is any
+//! number of passes. Either the host moves a job's data, by following a [`walk`], or the array's
+//! memory port does, by reading an [`image`].
 
 mod build;
 mod c;
@@ -35,7 +37,10 @@ use crate::instantiate::plan::Cutting;
 /// The remedy for whatever one pass cannot do.
 const AS_A_JOB: &str = "run it as a job, from `MappedLoop::job` or `tcpa_gen_job_new`";
 
-/// A loop that has been mapped, and the hardware to instantiate it for.
+/// A loop that `tcpa-gen map` has compiled, together with the architecture that it is to run on.
+///
+/// The values of its parameters are still open. Give them to [`Self::job`] or [`Self::instantiate`]
+/// to get something that the array can run.
 #[derive(Clone, Debug)]
 pub struct MappedLoop {
     symbolic: SymbolicProgram,
@@ -43,7 +48,10 @@ pub struct MappedLoop {
     format: BitstreamFormat,
 }
 
-/// A loop at one size on one region, in one pass.
+/// A loop with fixed parameter values that runs in a single pass on one region of the array.
+///
+/// To run it, load [`Self::words`], carry out the writes of [`Self::plan`], start the array, wait
+/// until it is done, and carry out the rest of the plan.
 #[derive(Clone, Debug)]
 pub struct Instance {
     words: Vec<u32>,
@@ -51,15 +59,19 @@ pub struct Instance {
 }
 
 impl MappedLoop {
-    /// Reads a `.tcs` file. It is for the architecture that it was mapped for.
+    /// Reads and checks a `.tcs` file. The loop targets the architecture that it was mapped for;
+    /// [`Self::for_architecture`] chooses another.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let symbolic = SymbolicProgram::from_bytes(bytes)?;
         let architecture = symbolic.architecture().clone();
         Ok(Self { format: BitstreamFormat::of(&architecture), architecture, symbolic })
     }
 
-    /// The same loop for other hardware with the same PE and wrapper. `architecture` is a
-    /// built-in name, or the text of an architecture file.
+    /// Retargets the loop to other hardware, such as a larger array. `architecture` is a built-in
+    /// name, or the text of an architecture file.
+    ///
+    /// Fails unless that hardware has the same processing element (PE) and interconnect wrapper as
+    /// the one that the loop was mapped for.
     pub fn for_architecture(self, architecture: &str) -> Result<Self> {
         let parse = || Architecture::parse(&Text::new("the architecture", architecture));
         let architecture = Architecture::built_in(architecture).map_or_else(parse, Ok)?;
@@ -78,9 +90,13 @@ impl MappedLoop {
         self.symbolic.signature.arrays.iter().map(|array| array.name.as_str())
     }
 
-    /// Instantiates it with one value per parameter. It uses at most `region`, or else at most
-    /// the whole array. It refuses narrow arrays, and what is not exactly one pass; [`Self::job`]
-    /// takes those.
+    /// Instantiates the loop as a single pass. `values` has one value for each of
+    /// [`Self::parameters`]. The pass uses at most the PEs of `region`, or at most the whole array
+    /// if that is `None`.
+    ///
+    /// Fails if the loop does not take exactly one pass, if it has arrays of 8-bit or 16-bit
+    /// elements, or if it reads the initial zeros of an array that is not an input. [`Self::job`]
+    /// handles all of those.
     pub fn instantiate(&self, values: &[i64], region: Option<Region>) -> Result<Instance> {
         let sizes = self.sizes(values, region)?;
         if self.symbolic.signature.has_narrow_arrays() {
@@ -106,13 +122,15 @@ impl MappedLoop {
         Ok(Instance { words: whole.words.clone(), configuration: whole.settings.clone() })
     }
 
-    /// The job for one value per parameter, in as many passes as the hardware needs. It uses at
-    /// most `region`, or else at most the whole array.
+    /// Plans the loop as a job, in as many passes as the hardware needs. `values` has one value for
+    /// each of [`Self::parameters`]. The job uses at most the PEs of `region`, or at most the whole
+    /// array if that is `None`.
     pub fn job(&self, values: &[i64], region: Option<Region>) -> Result<Job> {
         self.build(&self.sizes(values, region)?, Cutting::Allowed).map(Job::new)
     }
 
-    /// One nest over inputs and outputs leaves nothing to plan.
+    /// Instantiates a program that is a single nest with only inputs and outputs. Such a program
+    /// does not need the planner.
     fn of_nest(&self, nest: &SymbolicConfiguration, sizes: &Sizes) -> Result<Instance> {
         let values = nest.signature.bind(&sizes.parameters)?;
         let hardware = (&self.architecture, &self.format.topology);
@@ -125,7 +143,8 @@ impl MappedLoop {
         Ok(build(&self.symbolic, &self.architecture, sizes, cutting)?.planned.job)
     }
 
-    /// Adds a job to the remedies of one pass's failure, if there is a job.
+    /// Adds "run it as a job" to the remedies of `error`, if the loop did not fit one pass but can
+    /// be planned as a job.
     fn offer_job(&self, error: Error, sizes: &Sizes) -> Error {
         if error.kind() != ErrorKind::DoesNotFit || self.build(sizes, Cutting::Allowed).is_err() {
             return error;
@@ -156,25 +175,30 @@ impl Instance {
         &self.words
     }
 
-    /// The PEs that it uses.
+    /// The rectangle of PEs that the pass uses.
     pub fn region(&self) -> Region {
         Region::of(self.configuration.region)
     }
 
-    /// The cycles from start to done.
+    /// The predicted number of cycles from the start of the pass until it is done. Loading the
+    /// bitstream and copying the data are not included.
     pub fn cycles(&self) -> u32 {
         self.configuration.host.predicted_cycles
     }
 
-    /// An array's extents, none for a scalar. Nothing if there is no such array.
+    /// The extents of the array with this number. They are empty for a scalar. Returns `None` if
+    /// there is no such array.
     pub fn shape(&self, array: usize) -> Option<&[i64]> {
         self.configuration.host.arrays.get(array).map(|array| &array.shape[..])
     }
 
-    /// What the host has to copy, for arrays that lie in its memory with these strides.
+    /// Lists what the host has to copy between its memory and the array's banks: first the writes,
+    /// then the reads, then the output elements that it must set to 0.
     ///
-    /// `strides` has a list for each array, or is empty if all are row-major. An array's list
-    /// has, per extent, the elements from one index to the next, or is empty for row-major.
+    /// `strides` says how the arrays lie in the host's memory. It has a list for each array, or is
+    /// empty if all are dense and row-major. An array's list gives, for each dimension, the
+    /// distance in elements from one index to the next. For example, a matrix whose rows are padded
+    /// to 64 elements has `[64, 1]`. An empty list means that this array is dense and row-major.
     pub fn plan(&self, strides: &[&[i64]]) -> Result<Vec<Transfer>> {
         plan::plan(&self.configuration, strides)
     }

@@ -5,35 +5,39 @@ use crate::artifact::config::ConcreteConfiguration;
 use crate::base::error::Result;
 use crate::data::{Direction, Role};
 
-/// What to do with a run of elements.
+/// What the host does with the elements of a [`Transfer`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u32)]
 pub enum Action {
-    /// Before the start, copy them to the bus.
+    /// Write the elements to the bus, before the pass starts.
     Write,
-    /// After the end, copy them from the bus.
+    /// Read the elements from the bus, after the pass has ended.
     Read,
-    /// Set them to 0. In a plan, they belong to an `out` array and no equation defines them.
+    /// Set the elements to 0 in the host's memory. In the plan of an instance, these are the
+    /// elements of an `out` array that no equation defines.
     Clear,
 }
 
-/// For each `n` below `count`: the element at `offset + n * stride` from the array's first
-/// one, and the word at `bus_address + 4 * n`.
+/// A run of evenly spaced elements in the host's memory, paired with consecutive words on the bus.
+///
+/// For each `n` below `count`, the element at `offset + n * stride`, counted from the array's first
+/// element, belongs to the word at `bus_address + 4 * n`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(C)]
 #[non_exhaustive]
 pub struct Transfer {
-    /// What to do.
+    /// Whether the elements are written, read or cleared.
     pub action: Action,
     /// The array's number.
     pub array: u32,
-    /// In bytes from the base address of `tcpa_top`. It means nothing for [`Action::Clear`].
+    /// The address of the first word, in bytes from the base address of `tcpa_top`. It has no
+    /// meaning for [`Action::Clear`].
     pub bus_address: u32,
-    /// At least 1.
+    /// The number of elements, which is at least 1.
     pub count: u32,
-    /// In elements.
+    /// The position of the first element, in elements from the start of the array.
     pub offset: i64,
-    /// In elements.
+    /// The distance from one element to the next, in elements.
     pub stride: i64,
 }
 
@@ -48,10 +52,12 @@ pub fn plan(configuration: &ConcreteConfiguration, strides: &[&[i64]]) -> Result
             Transfer { action, array: array as u32, bus_address, count: 1, offset, stride: 1 };
         append(&mut runs, word);
     };
+    // An element of an `out` array counts as undefined until a transfer covers it.
     let outputs = arrays.iter().map(|a| a.elements() * usize::from(a.role == Role::Out));
     let mut is_undefined: Vec<_> = outputs.map(|elements| vec![true; elements]).collect();
     for (direction, action) in [(Direction::In, Action::Write), (Direction::Out, Action::Read)] {
         let mut words = configuration.transfers(direction)?;
+        // In the order of their addresses, neighbouring words can merge into runs.
         words.sort_unstable_by_key(|word| (word.bank, word.address));
         for word in words {
             let address = configuration.architecture.bank_address(word.bank, word.address);
@@ -67,7 +73,8 @@ pub fn plan(configuration: &ConcreteConfiguration, strides: &[&[i64]]) -> Result
     Ok(runs)
 }
 
-/// Lengthens the last run by `next`, or else begins a new one.
+/// Merges `next` into the last run if it continues that run, both on the bus and at the same stride
+/// in memory. Otherwise `next` begins a new run.
 pub(super) fn append(runs: &mut Vec<Transfer>, next: Transfer) {
     if let Some(run) = runs.last_mut()
         && (run.action, run.array) == (next.action, next.array)

@@ -2,19 +2,20 @@
 
 use crate::artifact::config;
 
-/// A corner of the array, and so one of its controllers.
+/// A corner of the array. Each controller sits in a corner, so this also selects the controller
+/// that runs a loop.
 ///
 /// `corner as u32` is its number in the register map.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Corner {
-    /// The one that every architecture has.
+    /// The corner of the first controller, which every architecture has.
     #[default]
     NorthWest,
-    /// The second.
+    /// The corner of the second controller, if the architecture has one.
     NorthEast,
-    /// The third.
+    /// The corner of the third controller, if the architecture has one.
     SouthWest,
-    /// The fourth.
+    /// The corner of the fourth controller, if the architecture has one.
     SouthEast,
 }
 
@@ -23,14 +24,14 @@ impl Corner {
         [Self::NorthWest, Self::NorthEast, Self::SouthWest, Self::SouthEast];
 }
 
-/// A rectangle of PEs in one corner of the array.
+/// A rectangle of processing elements (PEs) in one corner of the array.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Region {
-    /// Where it lies.
+    /// The corner of the array that the rectangle touches.
     pub corner: Corner,
-    /// PEs from north to south.
+    /// The number of PEs from north to south.
     pub rows: u32,
-    /// PEs from west to east.
+    /// The number of PEs from west to east.
     pub columns: u32,
 }
 

@@ -48,7 +48,8 @@ fn the_plan_moves_every_word_whatever_the_strides() {
 
 #[test]
 fn one_mapping_serves_a_larger_array() {
-    let bytes = Flow::example("gemm", &architecture("default")).as_program().symbolic.to_bytes().unwrap();
+    let bytes =
+        Flow::example("gemm", &architecture("default")).as_program().symbolic.to_bytes().unwrap();
     let mapped = MappedLoop::from_bytes(&bytes).unwrap();
     let wider = mapped.clone().for_architecture("[array]\ncolumns = 6").unwrap();
     assert_eq!(wider.instantiate(&[24; 3], None).unwrap().region().columns, 6);

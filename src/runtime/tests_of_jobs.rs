@@ -128,7 +128,7 @@ fn verify(job: &Job, strides: &[&[i64]], prepared: &Prepared) {
 fn narrow_arrays_need_a_job_and_its_host_narrows_them() {
     let (flow, mapped) = mapped(include_str!("../../tests/soc/narrow.loop"), TINY);
     let job = mapped.job(&[70], None).unwrap();
-    let types = job.arrays().iter().map(|own| format!("{:?} ", own.element_type));
+    let types = job.arrays().iter().map(|array| format!("{:?} ", array.element_type));
     assert!(types.collect::<String>().starts_with("U8 I16 I8 U16 I32 "));
     verify(&job, &[], &flow.at(&[70]).unwrap());
     let refusal = mapped.instantiate(&[1], None).unwrap_err();
@@ -142,7 +142,7 @@ fn a_host_walks_rings_copies_and_patches_whatever_the_strides() {
     let (flow, mapped) = mapped(MIX, TINY);
     let (values, prepared) = ([3, 19, 11], flow.at(&[3, 19, 11]).unwrap());
     let job = mapped.job(&values, None).unwrap();
-    let arrays: Vec<_> = job.arrays().iter().map(|own| (&own.name[..], own.role)).collect();
+    let arrays: Vec<_> = job.arrays().iter().map(|array| (&array.name[..], array.role)).collect();
     let declared = [("X", Role::In), ("U", Role::InOut), ("Z", Role::Out), ("sums", Role::Tmp)];
     assert_eq!(arrays[..4], declared);
     assert_eq!(arrays[4..6], [("U_before", Role::Scratch), ("face0", Role::Scratch)]);

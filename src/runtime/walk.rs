@@ -7,25 +7,31 @@ use crate::base::error::Result;
 use std::iter::FusedIterator;
 use std::sync::Arc;
 
-/// One thing for the host to do. It must do all of them, in order.
+/// One step of a [`Walk`]. The host must carry out all steps, in order. The names in capitals are
+/// registers of the array.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Step {
-    /// Write to `LOADER`, then these words to `CONFIG`. `LOADER` must then read 0.
+    /// Load a bitstream: write to `LOADER` to reset the loader, then write these words to `CONFIG`.
+    /// `LOADER` must then read 0.
     Load(Vec<u32>),
     /// Write, read or clear a run of elements.
     Transfer(Transfer),
-    /// Start the job's corner, wait for its end, check the fault bits and write to `STATUS`.
+    /// Run one pass: start the controller in the job's corner, wait until it is done, check the
+    /// fault bits, and write to `STATUS` to acknowledge.
     #[non_exhaustive]
     Run {
-        /// From start to done, as predicted; 0 if a hand-written bitstream does not say.
+        /// The predicted cycles from start to done. It is 0 if a hand-written bitstream gives no
+        /// prediction.
         cycles: u32,
     },
     /// Copy a run of elements within the host's memory.
     Copy(ArrayCopy),
 }
 
-/// For each `n` below `count`: the element at `to_offset + n * to_stride` of one array becomes
-/// the one at `from_offset + n * from_stride` of another.
+/// A copy between two arrays in the host's memory.
+///
+/// For each `n` below `count`, the element at `from_offset + n * from_stride` of the array `from`
+/// is copied to the element at `to_offset + n * to_stride` of the array `to`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[repr(C)]
 #[non_exhaustive]
@@ -34,34 +40,36 @@ pub struct ArrayCopy {
     pub from: u32,
     /// The number of the array that is written.
     pub to: u32,
-    /// At least 1.
+    /// The number of elements, which is at least 1.
     pub count: u32,
-    /// In elements.
+    /// The position of the first element that is read, in elements from the start of `from`.
     pub from_offset: i64,
-    /// In elements.
+    /// The distance between the elements that are read, in elements.
     pub from_stride: i64,
-    /// In elements.
+    /// The position of the first element that is written, in elements from the start of `to`.
     pub to_offset: i64,
-    /// In elements.
+    /// The distance between the elements that are written, in elements.
     pub to_stride: i64,
 }
 
-/// The steps of a job. It holds those of one pass at a time, and ends after an error.
+/// An iterator over the steps of a job, from [`Job::walk`](super::Job::walk). It keeps the steps of
+/// only one pass in memory at a time, and ends after an error.
 ///
-/// What a bank still holds is not sent again. So until the end, nothing else may use the job's
-/// region or change its arrays.
+/// Data that a bank still holds from an earlier pass is not sent again. So until the walk has
+/// ended, nothing else may use the job's region or change its arrays.
 #[derive(Clone, Debug)]
 pub struct Walk {
     job: Arc<Job>,
     layout: HostLayout,
-    place: job::JobCursor,
+    cursor: job::JobCursor,
     pending: Pending,
 }
 
 /// What is left of the work that has been begun.
 #[derive(Clone, Debug)]
 enum Pending {
-    /// Of the arrays that are no inputs, all from this row-major position on.
+    /// The arrays that are not inputs must still be cleared, from this array and this row-major
+    /// position on.
     Clear {
         array: usize,
         element: usize,
@@ -79,19 +87,19 @@ impl Walk {
     pub(super) fn new(job: Arc<Job>, strides: &[&[i64]]) -> Result<Self> {
         let layout = HostLayout::new(job.declared_arrays(), strides)?;
         let pending = Pending::Clear { array: 0, element: 0 };
-        Ok(Self { place: job::JobCursor::new(&job), job, layout, pending })
+        Ok(Self { cursor: job::JobCursor::new(&job), job, layout, pending })
     }
 
     fn next_pending(&mut self) -> Option<Step> {
         let layout = &self.layout;
         match &mut self.pending {
             Pending::Clear { array, element } => loop {
-                let own = self.job.arrays.get(*array)?;
-                if own.role.is_input() || *element == own.elements() {
+                let declaration = self.job.arrays.get(*array)?;
+                if declaration.role.is_input() || *element == declaration.elements() {
                     (*array, *element) = (*array + 1, 0);
                     continue;
                 }
-                let count = layout.row_length(*array).unwrap_or(own.elements());
+                let count = layout.row_length(*array).unwrap_or(declaration.elements());
                 let offset = layout.offset(*array, *element);
                 *element += count;
                 return Some(Step::Transfer(Transfer {
@@ -120,7 +128,7 @@ impl Walk {
     }
 
     fn next_work(&mut self) -> Result<Pending> {
-        Ok(match self.place.next(&self.job)? {
+        Ok(match self.cursor.next(&self.job)? {
             Some(Work::Pass(pass)) => Pending::Pass(self.steps(&pass).into_iter()),
             Some(Work::Copy { from, to, rows }) => Pending::Copy { from, to, rows },
             None => Pending::Ended,
@@ -166,7 +174,8 @@ impl Iterator for Walk {
             if let Some(step) = self.next_pending() {
                 return Some(Ok(step));
             }
-            // This frees the last pass's steps first, and stays if there is a failure.
+            // Free the last pass's steps before making the next ones. If making them fails, the
+            // walk stays ended.
             self.pending = Pending::Ended;
             match self.next_work() {
                 Ok(pending) => self.pending = pending,

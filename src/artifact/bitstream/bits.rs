@@ -8,7 +8,8 @@ pub struct RecordWriter<'a> {
     pub words: &'a mut [u32],
 }
 
-// Inlined, the search for a field compares its name as a number.
+// These are always inlined, so that the search for a field can compare its constant name as a
+// number.
 impl RecordWriter<'_> {
     #[inline(always)]
     pub fn set(&mut self, name: &str, value: impl Into<u128>) -> Result<()> {
@@ -44,7 +45,7 @@ impl RecordWriter<'_> {
         }
     }
 
-    /// The same in two's complement.
+    /// Like [`Self::set_all`], for signed values in two's complement.
     #[inline(always)]
     pub fn set_signed(&mut self, name: &str, values: &[i32]) -> Result<()> {
         let field = self.layout.field(name);

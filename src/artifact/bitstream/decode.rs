@@ -23,16 +23,17 @@ use crate::data::Direction;
 pub fn decode(bytes: &[u8], architecture: Option<&Architecture>) -> Result<ConcreteConfiguration> {
     let Envelope { id, region, body, .. } = Envelope::open(bytes, VERSION)?;
     let mut frames = &body[..];
-    let own = frames.split_first().and_then(|(&header, rest)| {
+    let described = frames.split_first().and_then(|(&header, rest)| {
         let header = Some(FrameHeader(header)).filter(|header| header.kind() == HOST_FRAME)?;
         host::decode_architecture(header.target(), rest.get(..header.count() as usize)?)
     });
-    let Some(architecture) = architecture.or(own.as_ref()) else {
+    let Some(architecture) = architecture.or(described.as_ref()) else {
         return Err(Error::bad_input("it does not describe its architecture").remedy("give --arch"));
     };
-    check_architecture(id, own.as_ref(), architecture)?;
-    // The file's own description has its name.
-    let architecture = own.as_ref().filter(|own| own.id() == id).unwrap_or(architecture);
+    check_architecture(id, described.as_ref(), architecture)?;
+    // Prefer the file's description of the same hardware, since it has the original name.
+    let architecture =
+        described.as_ref().filter(|described| described.id() == id).unwrap_or(architecture);
     let fits = (0..2).all(|axis| (1..=architecture.size()[axis]).contains(&region.size[axis]));
     if !fits || region.corner >= architecture.controller.count {
         return Err(damaged("its region is not in the array"));

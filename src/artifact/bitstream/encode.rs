@@ -18,7 +18,7 @@ use crate::data::Direction;
 use smallvec::SmallVec;
 use std::fmt::Debug;
 
-/// Room for so many is taken at once.
+/// The number of words that the encoder allocates at the start.
 const USUAL_WORDS: usize = 2048;
 
 pub struct Bitstream {

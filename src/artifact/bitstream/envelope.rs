@@ -8,7 +8,7 @@ use crate::base::error::{Error, Result};
 
 pub struct Envelope {
     pub version: u32,
-    /// The architecture's.
+    /// The id of the architecture that the file is for.
     pub id: u32,
     pub region: Region,
     pub body: Vec<u32>,
@@ -89,16 +89,17 @@ pub fn seal(mut words: Vec<u32>) -> Vec<u32> {
     words
 }
 
-/// Fails unless a file with this `id` is for the `wanted` hardware. `own` is what it describes.
+/// Fails unless a file with this `id` is for the `wanted` hardware. `described` is the architecture
+/// that the file describes, if any, and is only used to name it in the error.
 pub fn check_architecture(
     id: u32,
-    own: Option<&Architecture>,
+    described: Option<&Architecture>,
     wanted: &Architecture,
 ) -> Result<()> {
     if wanted.id() == id {
         return Ok(());
     }
-    let made_for = own.map_or("another architecture", |own| &own.name);
+    let made_for = described.map_or("another architecture", |architecture| &architecture.name);
     let (name, other_id) = (&wanted.name, wanted.id());
     let message =
         format!("it was made for {made_for} (id {id:08x}), not {name} (id {other_id:08x})");

@@ -17,9 +17,9 @@ pub enum HostSection {
     Summary,
     Parameter,
     Array,
-    /// One that is sent if its array is an input, and fetched if not.
+    /// A placement in the usual direction: it is sent if its array is an input, and fetched if not.
     Placement,
-    /// One that goes the other way, such as the results of an `inout` array.
+    /// A placement in the opposite direction, such as that of the results of an `inout` array.
     OppositePlacement,
 }
 
@@ -169,7 +169,7 @@ pub fn decode(section: u32, words: &[u32], plan: &mut HostPlan, banks: u32) -> O
                 role: *ROLES.get(reader.word()? as usize)?,
                 element: *ElementType::ALL
                     .get(reader.word()? as usize)
-                    .filter(|own| !own.is_narrow())?,
+                    .filter(|element| !element.is_narrow())?,
                 shape: reader.extents()?,
             };
             let elements: usize = plan.arrays.iter().chain([&array]).map(Array::elements).sum();

@@ -27,7 +27,8 @@ fn exercise(configuration: &ConcreteConfiguration) {
     configuration.clone().at_corner(3).and_then(|moved| encode(&moved)).ok();
     if configuration.host.arrays.iter().all(|array| array.elements() < 1 << 16) {
         let mut contents = configuration.host.arrays.iter().map(|array| array.random(0)).collect();
-        let job = encode(configuration).and_then(|own| Job::from_bytes(&own.to_bytes(), None));
+        let job =
+            encode(configuration).and_then(|encoded| Job::from_bytes(&encoded.to_bytes(), None));
         job.and_then(|job| job.carry_out(&mut contents, &mut Model::new(&mut Bits, Some(300))))
             .ok();
     }

@@ -62,7 +62,8 @@ impl ConcreteConfiguration {
         Ok(self)
     }
 
-    /// The bank that takes the place of one of its own, at a corner that it can move to.
+    /// Returns the bank that `bank` becomes when the configuration moves to `corner`. The result
+    /// only has a meaning if [`Self::at_corner`] succeeds for that corner.
     pub fn bank_at_corner(&self, bank: u32, corner: u32) -> u32 {
         mirrored_bank(&self.architecture, bank, flips(self.region.corner, corner)).unwrap_or(bank)
     }

@@ -52,11 +52,11 @@ pub struct WordTransfer {
 }
 
 impl HostPlan {
-    /// An array that is no input, and whose first zeros the pass reads. A plan of one pass has no
-    /// way to say that they must be sent.
+    /// Finds an array that is not an input, but whose initial zeros the pass reads. The transfer
+    /// plan of a single pass sends only inputs, so it cannot serve such a pass.
     pub fn array_read_as_zeros(&self) -> Option<&Array> {
-        let sent = self.placements.iter().filter(|own| own.direction == Direction::In);
-        sent.map(|own| &self.arrays[own.array]).find(|array| !array.role.is_input())
+        let sent = self.placements.iter().filter(|placement| placement.direction == Direction::In);
+        sent.map(|placement| &self.arrays[placement.array]).find(|array| !array.role.is_input())
     }
 
     /// Cycles after which a run counts as hung. A program written by hand may predict none.

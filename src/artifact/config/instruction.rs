@@ -25,7 +25,7 @@ pub struct Operation {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Branch {
     pub conditions: SmallVec<[Condition; 3]>,
-    /// Addresses; nothing halts the unit.
+    /// The address of the next instruction for each outcome. `None` halts the unit.
     pub targets: SmallVec<[Option<u32>; 4]>,
 }
 

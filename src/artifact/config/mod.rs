@@ -160,13 +160,13 @@ pub struct Accumulator {
 }
 
 impl Accumulator {
-    /// Raises all its values, which wrap at so many bits.
+    /// Adds `amount` to every value that it takes. The values wrap around at `bits` bits.
     pub fn add(&mut self, amount: i64, bits: u32) {
         self.start = wrap(i64::from(self.start) + amount, bits);
     }
 }
 
-/// What a signed register of so many bits keeps of a value.
+/// Wraps `value` to a signed number of `bits` bits. For example, 200 becomes -56 at 8 bits.
 pub fn wrap(value: i64, bits: u32) -> i32 {
     (value << (64 - bits) >> (64 - bits)) as i32
 }
@@ -181,7 +181,8 @@ pub struct ControllerSettings {
 /// True while its operand is at least `threshold`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Comparator {
-    /// The scanner's counters come first, all that the architecture has, then its accumulators.
+    /// The number of a counter or an accumulator of the scanner. All counters of the architecture
+    /// come first, whether they are used or not, and then the accumulators.
     pub operand: u32,
     pub threshold: i32,
 }

@@ -1,7 +1,8 @@
 //! What the array still holds from earlier passes, and so need not be sent again.
 //!
 //! Words stay valid in a bank until a pass overwrites them there, or writes the array that they
-//! came from. The walk and the prediction both follow this one account.
+//! came from. The job's cursor and the cost prediction both track this with [`Held`], so they agree
+//! on what is sent.
 
 use super::runs::{for_each_row, unsound};
 use super::steps::value;
@@ -12,7 +13,7 @@ use crate::data::Direction;
 use crate::poly::{Interval, Vector};
 use std::collections::BTreeMap;
 
-/// What each class and each of its placements takes.
+/// The bank space that each placement of each class takes.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Footprints(Vec<ClassFootprint>);
 
@@ -31,12 +32,13 @@ struct Footprint {
     addresses: Interval,
 }
 
-/// The words of a placement, and their least and greatest address. Nothing if it leaves a bank
-/// of this depth.
+/// Returns the number of words of a placement, and the range of their addresses. Returns `None` if
+/// it does not fit a bank of `depth` words.
 pub fn extent_in_bank(placement: &Placement, depth: u32) -> Result<Option<(u64, Interval)>> {
     let Placement { extents, constraints, address, .. } = placement;
     let (mut words, mut addresses) = (0, Interval::new(i64::MAX, i64::MIN));
     if constraints.is_empty() && !extents.contains(&0) {
+        // The points form a box, so the extreme addresses are at two of its corners.
         words = extents.iter().fold(1i64, |words, &extent| words.saturating_mul(extent));
         let corner = |sign: i64| -> Vector {
             let ends = address.coefficients.iter().zip(extents);
@@ -49,7 +51,8 @@ pub fn extent_in_bank(placement: &Placement, depth: u32) -> Result<Option<(u64, 
             let end = start + along.map_or(0, |x| address.coefficients[x] * (count - 1));
             addresses = addresses.hull(Interval::new(start.min(end), start.max(end)));
             words += count;
-            // There may be billions more.
+            // Stop as soon as the bank is full, since there may be billions more. This error only
+            // ends the loop, and is dropped below.
             if words > i64::from(depth) { Err(Error::bad_input("too many words")) } else { Ok(()) }
         });
         if words <= i64::from(depth) {
@@ -68,9 +71,10 @@ impl Footprints {
             let mut placements = Vec::new();
             for moving in &class.placements {
                 if !known.contains_key(moving) {
-                    let own = &moving.placement;
-                    let (words, addresses) = extent_in_bank(own, job.architecture.banks.depth)?
-                        .ok_or_else(|| unsound(own, &job.arrays[own.array]))?;
+                    let placement = &moving.placement;
+                    let (words, addresses) =
+                        extent_in_bank(placement, job.architecture.banks.depth)?
+                            .ok_or_else(|| unsound(placement, &job.arrays[placement.array]))?;
                     known.insert(moving, Footprint { placement: known.len(), words, addresses });
                 }
                 placements.push(known[moving]);
@@ -88,15 +92,16 @@ impl Footprints {
 pub struct Held {
     /// The settings that were loaded last, and the counters that their patches use.
     loaded: Option<(usize, Vector)>,
-    residents: Vec<Resident>,
+    inputs: Vec<HeldInput>,
 }
 
+/// An input placement whose words are still valid in their bank.
 #[derive(Clone, Debug)]
-struct Resident {
+struct HeldInput {
     array: usize,
     bank: u32,
     footprint: Footprint,
-    /// Those that move the placement.
+    /// The values, when it was sent, of the counters that shift the placement.
     counters: Vector,
 }
 
@@ -147,28 +152,28 @@ impl Held {
 
     /// The host has changed an array.
     pub fn forget(&mut self, array: usize) {
-        self.residents.retain(|resident| resident.array != array);
+        self.inputs.retain(|held| held.array != array);
     }
 
-    /// Whether an input has to be sent. It is in its bank afterwards.
+    /// Records that an input is now in its bank. Returns whether it had to be sent for that.
     fn receive(&mut self, moving: &MovingPlacement, footprint: Footprint, all: &[i64]) -> bool {
         let counters = select(all, |x| moving.shifts.iter().any(|factors| uses(factors, x)));
-        let is_same = |resident: &Resident| {
-            resident.footprint.placement == footprint.placement && resident.counters == counters
+        let is_same = |held: &HeldInput| {
+            held.footprint.placement == footprint.placement && held.counters == counters
         };
-        if self.residents.iter().any(is_same) {
+        if self.inputs.iter().any(is_same) {
             return false;
         }
         let Placement { array, bank, .. } = moving.placement;
         self.overwrite(bank, footprint.addresses);
-        self.residents.push(Resident { array, bank, footprint, counters });
+        self.inputs.push(HeldInput { array, bank, footprint, counters });
         true
     }
 
     fn overwrite(&mut self, bank: u32, addresses: Interval) {
-        self.residents.retain(|resident| {
-            let is_apart = resident.footprint.addresses.intersect(addresses).is_empty();
-            resident.footprint.words > 0 && (resident.bank != bank || is_apart)
+        self.inputs.retain(|held| {
+            let is_apart = held.footprint.addresses.intersect(addresses).is_empty();
+            held.footprint.words > 0 && (held.bank != bank || is_apart)
         });
     }
 }

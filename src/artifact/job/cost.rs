@@ -1,8 +1,8 @@
 //! The cycles of a job, bus and all.
 //!
-//! The host is the testbench's: it makes one access at a time, without a pause. The prediction
-//! visits only three of any run of rounds that are alike, so its time depends on the classes
-//! and not on the passes.
+//! The host is assumed to behave like the testbench: it makes one access at a time, without a
+//! pause. Of any stretch of rounds that are alike, the prediction visits only three. So the time
+//! that it takes depends on the number of classes, and not on the number of passes.
 
 use super::banks::{Footprints, Held};
 use super::steps::{Stretch, all_hold, stretches};
@@ -12,7 +12,8 @@ use crate::base::error::{Error, Result};
 
 /// Cycles of one access on the bus.
 pub const ACCESS_CYCLES: u64 = 4;
-/// Beside a bitstream's words, the loader is cleared before them and asked after them.
+/// Loading takes two accesses beside the bitstream's words: one resets the loader before them, and
+/// one reads its status after them.
 const LOADER_ACCESSES: u64 = 2;
 /// The start, the poll that finds the pass done, the read of its cycles and the acknowledgement.
 pub const HANDSHAKE_ACCESSES: u64 = 4;
@@ -20,15 +21,15 @@ pub const HANDSHAKE_ACCESSES: u64 = 4;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Cost {
     pub passes: u64,
-    /// The array's, from start to done.
+    /// The cycles in which the array runs, from each start to done.
     pub cycles: u64,
     pub configuration_cycles: u64,
     /// Starting passes, seeing them done and acknowledging that.
     pub handshake_cycles: u64,
     pub input_cycles: u64,
     pub output_cycles: u64,
-    /// With a memory port those four overlap each other and the runs, and are 0. These are the
-    /// cycles in which the array does not run.
+    /// With a memory port, the cycles in which the array does not run. The four counts above are
+    /// then 0, because those activities overlap each other and the runs.
     pub waiting_cycles: u64,
     /// Whole beats on the memory port, commands included.
     pub bytes_read: u64,
@@ -36,7 +37,8 @@ pub struct Cost {
 }
 
 impl Cost {
-    /// One pass that runs for `cycles`. `configuration` has the words that are loaded for it.
+    /// The cost of one pass that runs for `cycles`. `configuration` is the number of words that are
+    /// loaded for it, if any are. `inputs` and `outputs` count words too.
     pub fn of_pass(cycles: u32, configuration: Option<usize>, inputs: u64, outputs: u64) -> Self {
         let cycles = u64::from(cycles);
         let loading = configuration.map_or(0, |words| words as u64 + LOADER_ACCESSES);
@@ -61,7 +63,7 @@ impl Cost {
     }
 
     pub fn add(&mut self, other: Self, times: u64) {
-        for (own, more) in [
+        for (total, more) in [
             (&mut self.passes, other.passes),
             (&mut self.cycles, other.cycles),
             (&mut self.configuration_cycles, other.configuration_cycles),
@@ -72,7 +74,7 @@ impl Cost {
             (&mut self.bytes_read, other.bytes_read),
             (&mut self.bytes_written, other.bytes_written),
         ] {
-            *own = own.saturating_add(more.saturating_mul(times));
+            *total = total.saturating_add(more.saturating_mul(times));
         }
     }
 }
@@ -89,11 +91,11 @@ pub(super) fn predict(job: &Description, footprints: &Footprints) -> Result<Cost
     Ok(cost)
 }
 
-/// All passes of one class.
+/// The part of a job's cost that the passes of one class cause.
 #[derive(Clone, Default)]
 pub struct Share {
     pub cost: Cost,
-    /// The counters of the first.
+    /// The counters of the class's first pass, if it has any pass.
     pub first: Option<Vec<i64>>,
 }
 
@@ -161,14 +163,15 @@ impl<'a> Prediction<'a> {
         let mut cost = Cost::default();
         for Stretch { first, end, is_alike } in stretches {
             if !is_alike || end - first <= 3 {
-                // Paid in advance, so that far too many rounds fail at once.
+                // The effort is charged in advance, so that far too many rounds fail at once.
                 effort::spend((end - first) as usize)?;
                 for round in first..end {
                     cost.add(self.round(round, &busy)?, 1);
                 }
             } else {
-                // Only the first round finds what other work has left in the banks, and only
-                // what the last one leaves is of use afterwards.
+                // Only the first round depends on what earlier work has left in the banks, and only
+                // the last one decides what later work finds there. So the second round can stand
+                // for all rounds between those two.
                 cost.add(self.round(first, &busy)?, 1);
                 let (outer, alike) = (self.times, (end - first - 2) as u64);
                 self.times = outer.saturating_mul(alike);

@@ -157,11 +157,13 @@ fn pointers(json: &Value, path: String, all: &mut Vec<String>) {
     match json {
         Value::Number(_) => all.push(path),
         Value::Array(list) if !list.is_empty() => {
-            list.iter().enumerate().for_each(|(n, own)| pointers(own, format!("{path}/{n}"), all));
+            list.iter()
+                .enumerate()
+                .for_each(|(n, entry)| pointers(entry, format!("{path}/{n}"), all));
             all.push(path);
         }
         Value::Object(map) => {
-            map.iter().for_each(|(key, own)| pointers(own, format!("{path}/{key}"), all));
+            map.iter().for_each(|(key, field)| pointers(field, format!("{path}/{key}"), all));
         }
         _ => {}
     }
@@ -296,9 +298,9 @@ proptest! {
         // Each configuration has checksums of its own.
         let mut start = 7;
         for _ in 0..JOBS[job][6] {
-            let own = start + 1..start + 1 + JOBS[job][start] as usize;
-            start = own.end;
-            words.splice(own.clone(), seal(words[own].to_vec()));
+            let span = start + 1..start + 1 + JOBS[job][start] as usize;
+            start = span.end;
+            words.splice(span.clone(), seal(words[span].to_vec()));
         }
         match Job::from_bytes(&to_bytes(&seal(words)), None) {
             Ok(job) => exercise(&job),
@@ -331,7 +333,7 @@ proptest! {
                 }
             }
         }
-        // Millions of slanted rounds are legal, and would take seconds to count.
+        // Non-rectangular loops of millions of rounds are legal, and take seconds to count.
         let listing = Text::new("t.tca", toml + &tokens.concat() + configurations);
         match effort::limited(effort::SECOND / 1000, || text::assemble(&listing, None)) {
             Ok(words) => exercise(&Job::from_bytes(&to_bytes(&words), None).unwrap()),

@@ -1,9 +1,10 @@
 //! A job as a `.tcb` file. docs/jobs.md is the specification.
 //!
-//! A job that is one bitstream is stored as that: version 1. Any other is version 2, which the
-//! array's loader refuses. It has the same header and checksums, and between them the
-//! configurations as bitstreams of version 1, then the rest in postcard. Version 3 adds the
-//! inputs that the host computes, and is written only if there are some.
+//! A job that is a single bitstream is stored as that bitstream, which is version 1. Any other job
+//! has version 2, which the array's loader refuses. Version 2 has the same header and checksums.
+//! Between them come the configurations, as bitstreams of version 1, and then the rest of the job
+//! in postcard encoding. Version 3 adds the inputs that the host computes, and is written only if
+//! there are some.
 
 use super::validate::{self, MAX_COUNTERS};
 use super::{ArrayCopy, Configuration, Description, ElementBox, Job, JobStep, PassClass};
@@ -90,19 +91,23 @@ impl Job {
         }
         let (configurations, stored, derived) =
             parts(&envelope).ok_or_else(|| damaged("layout"))?;
-        let own = Architecture::parse(&Text::new("unnamed", stored.architecture));
-        let own = own
+        let parsed = Architecture::parse(&Text::new("unnamed", stored.architecture));
+        let described = parsed
             .ok()
-            .filter(|own| own.id() == envelope.id)
+            .filter(|parsed| parsed.id() == envelope.id)
             .ok_or_else(|| damaged("architecture"))?;
-        bitstream::check_architecture(envelope.id, Some(&own), architecture.unwrap_or(&own))?;
+        bitstream::check_architecture(
+            envelope.id,
+            Some(&described),
+            architecture.unwrap_or(&described),
+        )?;
         let decode = |words: &[u32]| {
-            let settings = bitstream::decode(&bitstream::to_bytes(words), Some(&own))?;
+            let settings = bitstream::decode(&bitstream::to_bytes(words), Some(&described))?;
             Ok(Configuration { settings, words: words.into() })
         };
         let description = Description {
             configurations: configurations.into_iter().map(decode).collect::<Result<_>>()?,
-            architecture: own,
+            architecture: described,
             name: stored.name,
             parameters: stored.parameters,
             arrays: stored.arrays,
@@ -136,7 +141,7 @@ fn parts(envelope: &Envelope) -> Option<Parts<'_>> {
     let (stored, rest) = postcard::take_from_bytes(&bytes).ok()?;
     let (derived, padding) = match envelope.version {
         VERSION => (Vec::new(), rest),
-        _ => postcard::take_from_bytes::<Vec<_>>(rest).ok().filter(|own| !own.0.is_empty())?,
+        _ => postcard::take_from_bytes::<Vec<_>>(rest).ok().filter(|taken| !taken.0.is_empty())?,
     };
     (padding.len() < 4 && padding.iter().all(|&byte| byte == 0)).then_some((
         configurations,

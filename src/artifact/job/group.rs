@@ -1,5 +1,5 @@
-//! Consecutive passes that can run together: they have one configuration, and none needs an
-//! element that an earlier one gives.
+//! Collects consecutive passes that can run together: they have the same configuration, and none
+//! reads an element that an earlier one of them writes.
 
 use super::{Job, Pass};
 use fixedbitset::FixedBitSet;
@@ -11,7 +11,8 @@ pub struct Group<'a> {
     job: &'a Job,
     passes: Vec<Pass<'a>>,
     is_full: bool,
-    /// Per array, the elements that the passes give. It leaves out a pass that fills the group.
+    /// For each array, the elements that the passes write. A pass that fills the group is not
+    /// recorded, since no other will be checked against it.
     given: Vec<FixedBitSet>,
 }
 
@@ -30,10 +31,10 @@ impl<'a> Group<'a> {
         !self.is_full && first.configuration == pass.configuration && !needs_a_result()
     }
 
-    /// Adds a pass that it admits. It is full with `most` passes.
+    /// Adds a pass that [`Self::admits`] has accepted. The group is full once it has `most` passes.
     pub fn add(&mut self, most: usize, pass: Pass<'a>) {
         let all = self.passes.iter().chain([&pass]);
-        let runs: usize = all.map(|own| own.writes.len() + own.reads.len()).sum();
+        let runs: usize = all.map(|member| member.writes.len() + member.reads.len()).sum();
         self.is_full = self.passes.len() + 1 >= most || runs >= MOST_RUNS;
         if !self.is_full {
             self.mark(&pass, true);

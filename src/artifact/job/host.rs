@@ -16,7 +16,8 @@ pub trait PassRunner {
         1
     }
 
-    /// Like `run` for each pass in turn. If it answers nothing, it has changed nothing either.
+    /// Has the effect of `run` on each pass in turn. If it returns `None`, it has changed nothing,
+    /// and the passes must be run one by one.
     fn run_together(&mut self, _passes: &[Pass], _inputs: &[Vec<u32>]) -> Option<Vec<Answer>> {
         None
     }
@@ -62,10 +63,11 @@ impl Job {
 
     fn all_passes(&self, contents: &mut Contents, target: &mut impl PassRunner) -> Result<Cost> {
         let task = Task::with_total(format!("Running {}", self.name), self.hosted.total_cycles());
-        let (mut walk, mut group, mut cost) =
+        let (mut cursor, mut group, mut cost) =
             (JobCursor::new(self), Group::new(self), Cost::default());
         loop {
-            let work = walk.next(self);
+            let work = cursor.next(self);
+            // Run the passes collected so far, unless the next work is a pass that can join them.
             if !matches!(&work, Ok(Some(Work::Pass(pass))) if group.admits(pass)) {
                 let before = cost.total_cycles();
                 self.run_group(&group.take(), contents, target, &mut cost)?;
@@ -84,7 +86,7 @@ impl Job {
         }
     }
 
-    /// Says where an error has happened, after so many passes.
+    /// Adds the number of the failed pass to `error`. `earlier` passes ran before it.
     pub fn in_pass(&self, earlier: u64, error: Error) -> Error {
         match self.predicted.passes {
             1 => error,

@@ -1,15 +1,19 @@
 //! A job: a program at given sizes, as passes of the array over arrays in the host's memory.
 //!
-//! Blocks are to passes what tiles are to PEs, and pass classes are the processor classes of
-//! that level. A job holds each class once, and loops that say when it runs, so its size does
-//! not grow with the problem. The planner makes one from a mapped program, [`JobCursor`] hands out its
-//! passes in order, and [`cost`] counts their cycles without visiting them all.
+//! A nest that is too large for one pass is cut into blocks, and each pass runs one block, much as
+//! each PE runs one tile. Passes that do the same form a [`PassClass`], as PEs form a processor
+//! class. A job stores each class once, with loops that say when it runs, so its size does not grow
+//! with the problem. The planner, [`crate::instantiate::plan`], makes a job from a mapped program.
+//! [`JobCursor`] hands out its passes in order, and [`cost`] counts their cycles without visiting
+//! them all.
 //!
-//! [`file`] stores a job, [`text`] spells it out, and [`validate`] checks what either has read.
-//! [`host`] carries one out, and so does the sequencer of a memory port, from the commands of [`dma`].
+//! [`file`] and [`text`] are a job's binary and text forms, and [`validate`] checks what either has
+//! read. [`host`] carries a job out. So does the sequencer of a memory port, from the commands that
+//! [`dma`] makes.
 //!
-//! The loops' counters run from 0 and are numbered from the outermost. Whatever depends on
-//! them may leave out trailing zeros.
+//! An iteration of one of the job's loops is called a round. The loops' counters run from 0, and
+//! are numbered from the outermost loop inwards. A list with one factor per counter may leave out
+//! its trailing zeros.
 
 pub mod banks;
 pub mod cost;
@@ -54,7 +58,7 @@ use std::ops::{Deref, Range};
 /// The most elements of all scratch arrays together.
 pub const MAX_SCRATCH_ELEMENTS: i64 = 4 * crate::data::MAX_ELEMENTS;
 
-/// The values of each of an array's indices.
+/// A rectangular part of an array, as a range for each dimension.
 pub type ElementBox = Vec<Range<i64>>;
 
 pub fn whole_box(array: &Array) -> ElementBox {
@@ -71,8 +75,8 @@ pub struct Description {
     pub arrays: Vec<Array>,
     /// The inputs that the host computes from the others, before the job starts.
     pub derived: Vec<Derived>,
-    /// By array, the elements that need not be set to 0 first, since no result depends on what
-    /// they hold then.
+    /// Maps an array's number to the elements that need not be set to 0 first, because no result
+    /// depends on their initial contents.
     pub overwritten: BTreeMap<usize, ElementBox>,
     /// No two are equal, and all are at one corner.
     pub configurations: Vec<Configuration>,
@@ -80,16 +84,18 @@ pub struct Description {
     pub steps: Vec<JobStep>,
 }
 
-/// A description, and what follows from it.
+/// A [`Description`], together with the bank usage and the costs that are computed from it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Job {
     description: Description,
-    /// It is one bitstream that also describes the arrays and their placement.
+    /// Whether the whole job is a single bitstream, which also describes the arrays and their
+    /// placement.
     is_one_bitstream: bool,
     footprints: Footprints,
     /// What it costs if a host moves every word.
     pub hosted: Cost,
-    /// The same, or else with the architecture's memory port and the simulated memory.
+    /// What it costs with the architecture's memory port and the simulated memory. Without a port,
+    /// this equals `hosted`.
     pub predicted: Cost,
 }
 
@@ -100,7 +106,8 @@ pub struct Configuration {
     pub words: Vec<u32>,
 }
 
-/// Passes that differ only by what is affine in the counters.
+/// Passes that share a configuration. They differ only in array indices and patched words, both of
+/// which are affine in the counters.
 ///
 /// A `.tcb` file holds this type and those in it by position, so their fields and variants may
 /// change only with a new version of [`file`].
@@ -111,17 +118,18 @@ pub struct PassClass {
     pub patches: Vec<Patch>,
 }
 
-/// A placement whose elements move with the counters, while its words of the bank stay.
+/// A placement whose array indices shift with the counters, while its addresses in the bank stay
+/// the same. For example, round `t0` may put `A[16*t0 + x0]` at address `x0`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct MovingPlacement {
-    /// Where all counters are 0.
+    /// The placement in the round in which all counters are 0.
     pub placement: Placement,
     /// Per index of the array, what each counter adds to it.
     pub shifts: Vec<Vector>,
 }
 
-/// A word of a configuration to which each counter adds its factor, with wrapping. It is how a
-/// pass learns the value of an iterator.
+/// A word of a configuration that changes from pass to pass: each counter, times its factor, is
+/// added to it in wrapping arithmetic. This is how a pass learns the value of an iterator.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Patch {
     pub place: PatchPlace,
@@ -136,7 +144,7 @@ pub enum PatchPlace {
 }
 
 impl PatchPlace {
-    /// Nothing if the settings have no such word.
+    /// Finds the word that this place names. Returns `None` if the settings have no such word.
     pub fn word(self, settings: &mut ConcreteConfiguration) -> Option<&mut u32> {
         match self {
             Self::Immediate { group, program, address } => {
@@ -166,7 +174,7 @@ impl Description {
             placement,
         };
         let placements = placements.into_iter().map(at_rest).collect();
-        let mut this = Self {
+        let mut description = Self {
             architecture: configuration.settings.architecture.clone(),
             name,
             parameters,
@@ -177,24 +185,27 @@ impl Description {
             classes: vec![PassClass { configuration: 0, placements, patches: Vec::new() }],
             steps: vec![JobStep::Pass { class: 0, conditions: Vec::new() }],
         };
-        if this.architecture.memory.is_some() {
-            this.overwritten = this.overwritten_by_only_pass()?;
+        if description.architecture.memory.is_some() {
+            description.overwritten = description.overwritten_by_only_pass()?;
         }
-        Ok(this)
+        Ok(description)
     }
 
-    /// A plain bitstream does not say which they are. Its banks are small enough to look.
+    /// Finds the arrays that the only pass writes completely and never reads. A plain bitstream
+    /// does not record them, but its banks are small enough to enumerate every word.
     fn overwritten_by_only_pass(&self) -> Result<BTreeMap<usize, ElementBox>> {
-        // No placement is longer than its bank.
+        // This fails if a placement is longer than its bank, and so bounds the work below.
         Footprints::new(self)?;
         let (mut written, mut read) = (vec![BTreeSet::new(); self.arrays.len()], BTreeSet::new());
         for moving in &self.classes[0].placements {
-            let mut own = Vec::new();
-            runs::append(moving, &self.arrays, &[], &mut own)?;
+            let mut placement_runs = Vec::new();
+            runs::append(moving, &self.arrays, &[], &mut placement_runs)?;
             let array = moving.placement.array;
             match moving.placement.direction {
                 Direction::In => drop(read.insert(array)),
-                Direction::Out => written[array].extend(own.iter().flat_map(|run| run.elements())),
+                Direction::Out => {
+                    written[array].extend(placement_runs.iter().flat_map(|run| run.elements()))
+                }
             }
         }
         let is_whole = |&array: &usize| written[array].len() == self.arrays[array].elements();
@@ -224,16 +235,17 @@ impl Job {
         Ok(Self { description, is_one_bitstream: false, footprints, hosted, predicted })
     }
 
-    /// The job of a bitstream that describes its own arrays, and of the words that it was
-    /// decoded from.
+    /// Makes the job of a single bitstream that describes its own arrays. `words` is the bitstream
+    /// that `settings` were decoded from.
     pub fn of_bitstream(settings: ConcreteConfiguration, words: Vec<u32>) -> Result<Self> {
         let plan = settings.host.clone();
         let description = Description::of_one_pass(plan, Configuration { settings, words })?;
         Ok(Self { is_one_bitstream: true, ..Self::new(description)? })
     }
 
-    /// The same, from settings that are still to be encoded. With a narrow array it is a job of
-    /// one pass, since the drivers of a plain bitstream take every element for a word.
+    /// Like [`Self::of_bitstream`], but encodes the settings first. If an array has elements
+    /// narrower than a word, the result is a general job of one pass, because the drivers of a
+    /// plain bitstream treat every element as a word.
     pub fn of_settings(settings: ConcreteConfiguration) -> Result<Self> {
         if !settings.host.arrays.iter().any(|array| array.element.is_narrow()) {
             let words = bitstream::encode(&settings)?.words;
@@ -251,7 +263,8 @@ impl Job {
         Self::new(Description::of_one_pass(plan, Configuration::of_pass(settings)?)?)
     }
 
-    /// The same job with inputs that the host computes. A plain bitstream cannot say so.
+    /// Adds the inputs that the host computes. A plain bitstream cannot store them, so it becomes a
+    /// general job of one pass if there are any.
     pub fn with_derived(self, derived: &[Derived]) -> Result<Self> {
         let mut job = match self.as_bitstream() {
             Some(whole) if !derived.is_empty() => Self::of_one_pass(whole.settings.clone())?,
@@ -279,17 +292,20 @@ impl Job {
 
     /// The least region that holds those of all passes.
     pub fn region(&self) -> Region {
-        let regions = || self.configurations.iter().map(|own| own.settings.region);
+        let regions =
+            || self.configurations.iter().map(|configuration| configuration.settings.region);
         Region {
             corner: regions().next().map_or(0, |region| region.corner),
             size: [0, 1].map(|axis| regions().map(|region| region.size[axis]).max().unwrap_or(1)),
         }
     }
 
-    /// The most PEs that have a tile in any pass. The region can be larger, for its banks' sake.
+    /// The greatest number of PEs that have a tile in any one pass. The region can be larger, in
+    /// order to reach more banks.
     pub fn working_pes(&self) -> u32 {
-        let with_tile = |own: &Configuration| {
-            let linked = own.settings.groups.iter().filter(|group| group.control.is_some());
+        let with_tile = |configuration: &Configuration| {
+            let linked =
+                configuration.settings.groups.iter().filter(|group| group.control.is_some());
             let masks = linked.flat_map(|group| &group.pes);
             masks.map(|mask| mask.rows.count_ones() * mask.columns.count_ones()).sum()
         };
@@ -299,7 +315,8 @@ impl Job {
     /// The bytes of all configurations that hold instructions.
     pub fn program_bytes(&self) -> Result<usize> {
         let all = self.configurations.iter();
-        all.map(|own| Ok(bitstream::encode_pass(&own.settings)?.program_bytes)).sum()
+        all.map(|configuration| Ok(bitstream::encode_pass(&configuration.settings)?.program_bytes))
+            .sum()
     }
 
     /// The parameters' values.
@@ -334,10 +351,10 @@ impl Job {
     }
 }
 
-/// What the counters add to a value that has these factors.
+/// Returns the sum of each counter times its factor.
 pub fn moved_by(factors: &[i64], counters: &[i64]) -> i64 {
     let terms = factors.iter().zip(counters).map(|(&a, &x)| i128::from(a) * i128::from(x));
-    // Further than any array reaches, and near enough for sums that cannot overflow.
+    // The limit is beyond any array index, and small enough that later sums cannot overflow.
     const FAR: i128 = 1 << 58;
     terms.sum::<i128>().clamp(-FAR, FAR) as i64
 }

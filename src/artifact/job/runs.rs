@@ -42,20 +42,22 @@ pub fn unsound(placement: &Placement, array: &Array) -> Error {
     Error::bad_input(message).remedy("correct it, or make the bitstream again")
 }
 
-/// Visits a placement's points in rows along its last axis that has several values. A row is
-/// its first point, that axis and its length.
+/// Visits a placement's points row by row. Rows lie along the last axis whose extent is not 1.
+/// `visit` gets a row's first point, that axis (`None` if all extents are 1), and the row's length.
 pub fn for_each_row(
     placement: &Placement,
     visit: &mut impl FnMut(&[i64], Option<usize>, i64) -> Result<()>,
 ) -> Result<()> {
     let along = placement.extents.iter().rposition(|&extent| extent != 1);
-    // The axes behind it are always 0, so the constraints can do without them.
+    // The coordinates on all later axes are 0, so the constraints can drop their coefficients.
     let mut constraints = placement.constraints.clone();
     constraints.iter_mut().for_each(|c| c.coefficients.truncate(along.map_or(0, |x| x + 1)));
     let Some(along) = along else {
         let is_there = constraints.iter().all(|constraint| constraint.constant >= 0);
         return if is_there { visit(&[], None, 1) } else { Ok(()) };
     };
+    // A depth-first search. Each entry has the outer coordinates of a point, and the values that
+    // remain for the next coordinate once those have been computed.
     let mut pending = vec![(Vector::new(), None::<Interval>)];
     while let Some((mut point, rest)) = pending.pop() {
         effort::spend(1 + constraints.len())?;
@@ -87,7 +89,8 @@ pub fn append(
     let index_at = |point: &[i64]| -> Vector {
         placement.index.iter().zip(&moves).map(|(index, by)| value(index, point) + by).collect()
     };
-    // How often a ring's first index has gone round.
+    // A scratch array is a ring buffer along its first dimension. `lap` counts how often an index
+    // has wrapped around, and a run must not cross such a wrap.
     let ring = array.shape.first().filter(|&&size| array.role == Role::Scratch && size > 0);
     let lap = |index: &[i64]| ring.map_or(0, |&size| index[0].div_euclid(size));
     let position = |mut index: Vector| {
@@ -118,6 +121,7 @@ pub fn append(
             runs.push(run(first, start, (end as i64 - start as i64) / (count - 1), count));
             return Ok(());
         }
+        // Otherwise each word becomes a run of its own.
         for point in (0..count).map(ahead) {
             runs.push(run(&point, position(index_at(&point))?, 1, 1));
         }

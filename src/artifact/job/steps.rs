@@ -67,26 +67,33 @@ pub fn allowed_rounds(conditions: &[Affine], counters: &[i64]) -> Interval {
     allowed
 }
 
-/// Rounds of a loop, in all of which the same conditions on its own counter hold.
+/// The consecutive rounds `first..end` of a loop. Each condition on the loop's counter either holds
+/// in all of them or in none.
 #[derive(Clone, Copy)]
 pub struct Stretch {
     pub first: i64,
     pub end: i64,
-    /// The loops inside have the same bounds in all of them too.
+    /// Whether the inner loops also have the same bounds in all these rounds. They do not in a
+    /// non-rectangular nest, such as one with the condition `t1 <= t0`.
     pub is_alike: bool,
 }
 
-/// The steps of a loop that have work, and the rounds in which they have it.
+/// Returns the steps of a loop's body that may run at all, and splits the loop's rounds into
+/// stretches. For example, a loop of 10 rounds with one pass for `t0 == 0` and another for
+/// `t0 >= 1` has the stretches `0..1` and `1..10`.
 pub fn stretches<'a>(
     count: i64,
     body: &'a [JobStep],
     outer_counters: &[i64],
 ) -> Result<(Vec<&'a JobStep>, Vec<Stretch>)> {
-    let own = outer_counters.len();
+    let counter = outer_counters.len();
     let moves_inner_bound = |condition: &Affine| {
-        condition.variables().any(|(x, _)| x == own) && condition.variables().any(|(x, _)| x > own)
+        condition.variables().any(|(x, _)| x == counter)
+            && condition.variables().any(|(x, _)| x > counter)
     };
-    let (mut edges, mut slanted, mut busy) = (BTreeSet::new(), Vec::new(), Vec::new());
+    // `edges` collects the rounds at which a step starts or stops running. `non_rectangular`
+    // collects the ranges of rounds in which an inner loop's bound depends on this counter.
+    let (mut edges, mut non_rectangular, mut busy) = (BTreeSet::new(), Vec::new(), Vec::new());
     for step in body {
         let (mut is_busy, mut tested) = (false, 0);
         step.for_each_condition(&mut |conditions| {
@@ -96,14 +103,15 @@ pub fn stretches<'a>(
             if !rounds.is_empty() {
                 is_busy = true;
                 edges.extend([rounds.low, rounds.high + 1]);
-                slanted.extend(conditions.iter().any(moves_inner_bound).then_some(rounds));
+                non_rectangular.extend(conditions.iter().any(moves_inner_bound).then_some(rounds));
             }
         });
         effort::spend(tested)?;
         busy.extend(is_busy.then_some(step));
     }
     let stretch = |(&first, &end): (&i64, &i64)| {
-        let differs = slanted.iter().any(|rounds| (rounds.low..=rounds.high).contains(&first));
+        let differs =
+            non_rectangular.iter().any(|rounds| (rounds.low..=rounds.high).contains(&first));
         Stretch { first, end, is_alike: !differs }
     };
     Ok((busy, edges.iter().zip(edges.iter().skip(1)).map(stretch).collect()))
@@ -122,9 +130,9 @@ impl JobStep {
     pub fn busy_rounds(&self, outer_counters: &[i64]) -> Option<Interval> {
         let mut busy: Option<Interval> = None;
         self.for_each_condition(&mut |conditions| {
-            let own = allowed_rounds(conditions, outer_counters);
-            if !own.is_empty() {
-                busy = Some(busy.map_or(own, |busy| busy.hull(own)));
+            let allowed = allowed_rounds(conditions, outer_counters);
+            if !allowed.is_empty() {
+                busy = Some(busy.map_or(allowed, |busy| busy.hull(allowed)));
             }
         });
         busy

@@ -41,7 +41,7 @@ fn scratch_names(job: &Job) -> Vec<&str> {
 fn every_example_passes_in_ten_passes_or_more() {
     let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/examples")).unwrap();
     let paths = folder.map(|entry| entry.unwrap().path());
-    for path in paths.filter(|path| path.extension().is_some_and(|own| own == "loop")) {
+    for path in paths.filter(|path| path.extension().is_some_and(|extension| extension == "loop")) {
         let name = path.file_stem().unwrap().to_str().unwrap();
         let flow = ProgramFlow::example(name, &architecture(TINY));
         let size = match flow.checked.signature.parameters.len() {

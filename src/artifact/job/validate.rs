@@ -18,17 +18,20 @@ use std::fmt;
 /// The most loops around a step, and the most axes of an array or a placement.
 pub const MAX_COUNTERS: usize = 32;
 pub const MAX_ROUNDS: i64 = 1 << 40;
-/// No function of a job's counters or of a placement's points may reach further.
+/// The greatest magnitude of any function of a job's counters or of a placement's points.
 const MAX_REACH: u128 = 1 << 56;
 
-/// For any one placement or step.
+/// The effort allowed for checking any one placement or step.
 const EFFORT: u64 = 10 * effort::SECOND;
-/// For counting, per pass and per step or placement. Most of it allows for rounds without a pass.
+/// The effort allowed for counting the passes, per announced pass and per step or placement. Most
+/// of it allows for rounds without a pass.
 const EFFORT_PER_PART: u64 = 100;
-/// Whatever a file claims. Planning counts the passes too, and would have taken hours.
+/// The limit on that effort, however many passes a file announces. The planner counts the passes
+/// too, and would have taken hours for a job that exceeds this.
 const MOST_COUNTING_EFFORT: u64 = 1 << 37;
 
-/// Each is numbered from 0. Steps count in the order of the file, loops included.
+/// The part of a job that an error is about. Parts of each kind are numbered from 0. Steps count in
+/// the order of the file, loops included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum JobPart {
     Head,
@@ -82,24 +85,26 @@ fn require(holds: bool, cause: &str, remedy: &str) -> Result<()> {
     if holds { Ok(()) } else { Err(Error::bad_input(cause).remedy(remedy)) }
 }
 
-/// For what the text form cannot express.
+/// Checks a property that no assembled text can violate, so that the error needs no advice for an
+/// author.
 fn well_formed(holds: bool) -> Result<()> {
     require(holds, "it is malformed", "make it again")
 }
 
-/// The job of a bitstream of version 1. Its elements are checked when its one pass is made,
-/// or at once for a memory port.
+/// Checks a bitstream of version 1, and makes its job. The array indices of its placements are
+/// checked later, when its one pass is made. With a memory port, they are checked at once.
 pub fn bitstream(settings: ConcreteConfiguration, words: Vec<u32>) -> Result<Job> {
     let check = || {
         let (HostPlan { arrays, placements, .. }, mut used) = (&settings.host, BankUse::new());
         let depth = settings.architecture.banks.depth;
-        placements.iter().try_for_each(|own| in_bank(own, arrays, depth, &mut used))?;
+        placements.iter().try_for_each(|placement| in_bank(placement, arrays, depth, &mut used))?;
         Job::of_bitstream(settings, words)
     };
     within_effort(EFFORT, check, as_bad_input)
 }
 
-/// `reword` gets the error only if the effort has run out. Any other speaks for itself.
+/// Runs `make` with a limit of `steps` on its effort. An error goes through `reword` only if that
+/// limit has been reached.
 fn within_effort(
     steps: u64,
     make: impl FnOnce() -> Result<Job>,
@@ -109,13 +114,13 @@ fn within_effort(
     effort::limited(steps, || make().map_err(reword))
 }
 
-/// The job of a description that nothing is known about, but how many `passes` it claims. So
-/// many may take that much longer to count.
+/// Checks an untrusted description, and makes its job. `passes` is the number of passes that the
+/// file announces. The more it announces, the more effort is allowed for counting them.
 pub fn job(job: Description, passes: u64) -> Result<Job, Flaw> {
     JobPart::Head.check(|| head(&job))?;
     arrays(&job.arrays)?;
-    for (number, own) in job.configurations.iter().enumerate() {
-        JobPart::Configuration(number).check(|| configuration(&job, &own.settings))?;
+    for (number, stored) in job.configurations.iter().enumerate() {
+        JobPart::Configuration(number).check(|| configuration(&job, &stored.settings))?;
     }
     let mut checker = StepValidator { job: &job, reaches: classes(&job)?, checked: 0 };
     checker.block(&job.steps, &[])?;
@@ -175,15 +180,15 @@ fn configuration(job: &Description, settings: &ConcreteConfiguration) -> Result<
     require(is_at_corner, "its corner is not that of the first one", "use one corner for all")
 }
 
-/// Per index of its array, the values that a placement has where all counters are 0. A placement
-/// without points has no entry.
+/// For each dimension of a placement's array, the range of indices that the placement covers when
+/// all counters are 0. It is empty for a placement without points.
 type IndexRanges = Vec<Interval>;
 /// The words of one pass, per bank and direction.
 type BankUse = BTreeMap<(u32, Direction), u64>;
 
-/// Returns the reach of each placement of each class.
+/// Checks the classes. Returns the index ranges of each placement of each class.
 fn classes(job: &Description) -> Result<Vec<Vec<IndexRanges>>, Flaw> {
-    // Only settings that can be changed say whether they have a patch's word.
+    // `PatchPlace::word` needs mutable settings, so each patched configuration is copied once.
     let mut patched = BTreeMap::new();
     let mut reaches = Vec::new();
     for (number, class) in job.classes.iter().enumerate() {
@@ -191,21 +196,21 @@ fn classes(job: &Description) -> Result<Vec<Vec<IndexRanges>>, Flaw> {
             well_formed(class.configuration < job.configurations.len())?;
             let settings = &job.configurations[class.configuration].settings;
             for patch in &class.patches {
-                let own = patched.entry(class.configuration).or_insert_with(|| settings.clone());
-                well_formed(patch.place.word(own).is_some())?;
+                let copy = patched.entry(class.configuration).or_insert_with(|| settings.clone());
+                well_formed(patch.place.word(copy).is_some())?;
                 well_formed(patch.factors.len() <= MAX_COUNTERS)?;
             }
             Ok(settings)
         })?;
         let mut used = BankUse::new();
-        let own = class.placements.iter().enumerate().map(|(at, moving)| {
+        let class_reaches = class.placements.iter().enumerate().map(|(at, moving)| {
             JobPart::Placement { class: number, placement: at }.check(|| {
                 placement(job, settings, moving)?;
                 in_bank(&moving.placement, &job.arrays, job.architecture.banks.depth, &mut used)?;
                 reach(&moving.placement)
             })
         });
-        reaches.push(own.collect::<Result<_, _>>()?);
+        reaches.push(class_reaches.collect::<Result<_, _>>()?);
     }
     Ok(reaches)
 }
@@ -236,11 +241,11 @@ fn placement(
     )
 }
 
-fn in_bank(own: &Placement, arrays: &[Array], depth: u32, used: &mut BankUse) -> Result<()> {
-    let words = used.entry((own.bank, own.direction)).or_default();
-    *words += extent_in_bank(own, depth)?.map_or(u64::from(depth) + 1, |(words, _)| words);
+fn in_bank(placement: &Placement, arrays: &[Array], depth: u32, used: &mut BankUse) -> Result<()> {
+    let words = used.entry((placement.bank, placement.direction)).or_default();
+    *words += extent_in_bank(placement, depth)?.map_or(u64::from(depth) + 1, |(words, _)| words);
     if *words > u64::from(depth) {
-        let (name, bank) = (&arrays[own.array].name, own.bank);
+        let (name, bank) = (&arrays[placement.array].name, placement.bank);
         let message = format!("{name} does not fit the {depth} words of bank {bank}");
         return Err(Error::bad_input(message).remedy("correct its placement"));
     }
@@ -270,7 +275,8 @@ fn shift(factors: &[i64]) -> Affine {
     Affine { coefficients: factors.into(), constant: 0 }
 }
 
-/// A function may have no more variables than there are `counts`, and must stay within reach.
+/// Checks that a function has no more variables than `counts` has entries, and that it stays within
+/// [`MAX_REACH`] while each variable is below its count.
 fn modest(function: &Affine, counts: &[i64]) -> Result<()> {
     has_loops(function.coefficients.len(), counts)?;
     let terms = function.coefficients.iter().zip(counts);
@@ -304,7 +310,7 @@ impl StepValidator<'_> {
                     let is_sound = (1..=MAX_ROUNDS).contains(count) && counts.len() < MAX_COUNTERS;
                     part.check(|| well_formed(is_sound))?;
                     self.block(body, &[counts, &[*count]].concat())?;
-                    // An inner loop has just been found to hold one.
+                    // An inner loop counts as a pass, since the call above has found one in it.
                     let has_pass = body.iter().any(|step| !matches!(step, JobStep::Copy { .. }));
                     part.check(|| require(has_pass, "this loop holds no pass", "remove it"))?;
                 }
@@ -332,8 +338,9 @@ impl StepValidator<'_> {
         )
     }
 
-    /// An index is the sum of a function of the placement's points and one of the counters, so its
-    /// range is the sum of theirs.
+    /// Checks that a pass stays inside its arrays in every round. An index is the sum of a function
+    /// of the placement's points and a function of the counters, so its range is the sum of their
+    /// ranges.
     fn pass(&self, number: usize, conditions: &[Affine], counts: &[i64]) -> Result<()> {
         well_formed(number < self.job.classes.len())?;
         let class = &self.job.classes[number];
@@ -346,11 +353,12 @@ impl StepValidator<'_> {
         let mut moves = BTreeMap::new();
         for (moving, reach) in class.placements.iter().zip(&self.reaches[number]) {
             let Array { name, role, shape, .. } = &self.job.arrays[moving.placement.array];
-            for (axis, (own, factors)) in reach.iter().zip(&moving.shifts).enumerate() {
+            for (axis, (unshifted, factors)) in reach.iter().zip(&moving.shifts).enumerate() {
                 if !moves.contains_key(factors) {
                     moves.insert(factors, rounds.range(&padded(&shift(factors), counts.len()))?);
                 }
-                let (low, high) = (own.low + moves[factors].low, own.high + moves[factors].high);
+                let (low, high) =
+                    (unshifted.low + moves[factors].low, unshifted.high + moves[factors].high);
                 let is_ring = axis == 0 && *role == Role::Scratch && shape[0] > 0;
                 if !is_ring && (low < 0 || high >= shape[axis]) {
                     let (bank, extent) = (moving.placement.bank, shape[axis]);

@@ -23,7 +23,8 @@ pub enum Work<'a> {
     },
 }
 
-/// Load the configuration if the array does not hold it, write, start, wait, and read.
+/// One pass, ready to run. The host loads the configuration if `loads_configuration` is set, sends
+/// `writes` to the banks, starts the array, waits until it is done, and fetches `reads`.
 pub struct Pass<'a> {
     pub configuration: Cow<'a, Configuration>,
     pub loads_configuration: bool,
@@ -45,7 +46,8 @@ impl Pass<'_> {
     }
 }
 
-/// A place in a job. It relies on the array's keeping what earlier passes left in it.
+/// A position in a job, which hands out the job's work in order. It assumes that the array keeps
+/// what earlier passes have left in it.
 #[derive(Clone, Debug)]
 pub struct JobCursor {
     /// The whole job, then each loop that it is in.
@@ -60,7 +62,7 @@ pub struct JobCursor {
 struct WalkLevel {
     /// The positions of the steps that may have work, each with its rounds.
     busy: Vec<(usize, Interval)>,
-    /// How many of those this round has begun.
+    /// The position in `busy` from which this round continues.
     begun: usize,
 }
 
@@ -115,12 +117,14 @@ impl JobCursor {
         if let Some(skipped) = level.busy[level.begun..].iter().position(|(_, r)| is_due(r)) {
             level.begun += skipped + 1;
             let current = |level: &WalkLevel| level.busy[level.begun - 1].0;
+            // Descend from the job's top level to the body of the innermost open loop.
             let body = outer.iter().fold(&job.steps, |steps, outer| match &steps[current(outer)] {
                 JobStep::Repeat { body, .. } => body,
                 _ => steps,
             });
             return Some(&body[current(level)]);
         }
+        // This round is over. Skip to the next one in which a step may have work.
         let after = self.counters.pop();
         let later = level.busy.iter().filter_map(|(_, rounds)| {
             Some(rounds.low.max(after? + 1)).filter(|&next| next <= rounds.high)
@@ -135,7 +139,7 @@ impl JobCursor {
         None
     }
 
-    /// Puts it just before a loop's first round.
+    /// Enters a loop. The cursor is then just before the loop's first round.
     fn enter(&mut self, count: i64, body: &[JobStep]) {
         let busy = body.iter().enumerate().filter_map(|(position, step)| {
             let rounds = step.busy_rounds(&self.counters)?;
@@ -150,11 +154,11 @@ impl JobCursor {
         let class = &job.classes[class];
         let (mut writes, mut reads) = (Vec::new(), Vec::new());
         for (moving, _) in class.placements.iter().zip(traffic.is_transferred).filter(|p| p.1) {
-            let own = match moving.placement.direction {
+            let transfers = match moving.placement.direction {
                 Direction::In => &mut writes,
                 Direction::Out => &mut reads,
             };
-            runs::append(moving, &job.arrays, &self.counters, own)?;
+            runs::append(moving, &job.arrays, &self.counters, transfers)?;
         }
         let configuration = patched(job, class, &self.counters)?;
         Ok(Pass { configuration, loads_configuration: traffic.loads_configuration, writes, reads })

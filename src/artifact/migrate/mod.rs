@@ -2,7 +2,9 @@
 //!
 //! No other code knows an old version of that file. tests/formats has a stored file of each.
 
-use super::symbolic::{Mapping, StoredProgram, SymbolicConfiguration, SymbolicProgram, Tables, as_text};
+use super::symbolic::{
+    Mapping, StoredProgram, SymbolicConfiguration, SymbolicProgram, Tables, as_text,
+};
 use crate::arch::Architecture;
 use crate::data::Signature;
 use serde::Deserialize;
@@ -30,8 +32,14 @@ pub fn symbolic_program(version: u32, contents: &[u8]) -> Option<Cow<'_, [u8]>> 
             let SingleNest { architecture, signature, iterators, tables, mappings } = nest;
             // The file does not say whether its user has asked for one row of PEs, so it keeps to one.
             let has_chains = false;
-            let configuration =
-                SymbolicConfiguration { architecture, signature, iterators, tables, mappings, has_chains };
+            let configuration = SymbolicConfiguration {
+                architecture,
+                signature,
+                iterators,
+                tables,
+                mappings,
+                has_chains,
+            };
             let program = StoredProgram::of(&SymbolicProgram::of_nest(configuration));
             Some([&postcard::to_allocvec(&program).ok()?, EMPTY_LIST].concat().into())
         }

@@ -7,8 +7,8 @@
 
 use super::program::{MAX_NESTS, MAX_REPEAT_DEPTH};
 use super::{
-    Mapping, SymbolicConfiguration, SymbolicNest, SymbolicProgram, SymbolicStatement,
-    Tables, Variant,
+    Mapping, SymbolicConfiguration, SymbolicNest, SymbolicProgram, SymbolicStatement, Tables,
+    Variant,
 };
 use crate::arch::Architecture;
 use crate::artifact::migrate;
@@ -60,7 +60,8 @@ impl SymbolicProgram {
     /// Reads a file of any version.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let (version, contents) = unseal(bytes)?;
-        let contents = migrate::symbolic_program(version, contents).ok_or_else(|| malformed("encoding"))?;
+        let contents =
+            migrate::symbolic_program(version, contents).ok_or_else(|| malformed("encoding"))?;
         let (stored, derived): (StoredProgram, _) = decode(&contents)?;
         let program = Self { derived, ..stored.unpack().map_err(malformed)? };
         program.validate().map_err(malformed)?;
@@ -171,9 +172,8 @@ fn unseal(bytes: &[u8]) -> Result<(u32, &[u8])> {
     let (version, (body, checksum)) = parts.ok_or_else(|| refuse("the file is truncated"))?;
     let version = u32::from_le_bytes(*version);
     if !(1..=VERSION).contains(&version) {
-        let message = format!(
-            "it has format version {version}, and this tool reads 1 to {VERSION}"
-        );
+        let message =
+            format!("it has format version {version}, and this tool reads 1 to {VERSION}");
         return Err(Error::bad_input(message).remedy("use a newer tcpa-gen"));
     }
     if crc32fast::hash(&bytes[..bytes.len() - 4]) != u32::from_le_bytes(*checksum) {
@@ -197,7 +197,7 @@ fn malformed(part: &str) -> Error {
     refuse(&format!("the file is damaged: bad {part}"))
 }
 
-/// Stores an architecture as TOML, which new keys do not outdate.
+/// Stores an architecture as TOML, so that old files stay readable when keys are added.
 pub mod as_text {
     use crate::arch::Architecture;
     use crate::base::error::Text;

@@ -37,8 +37,8 @@ pub struct SymbolicConfiguration {
     pub tables: Tables,
     /// The most promising first. There is at least one.
     pub mappings: Vec<Mapping>,
-    /// Whether a mapping that tiles one iterator may run as a chain over all rows of PEs. It may
-    /// not where the user has asked for one row.
+    /// Whether a mapping that tiles one iterator may run on a chain of PEs that passes through all
+    /// rows. This is false if the user has asked for one row.
     pub has_chains: bool,
 }
 
@@ -46,9 +46,10 @@ impl SymbolicConfiguration {
     /// Fails unless its mappings hold on `architecture` too.
     pub fn check_architecture(&self, architecture: &Architecture) -> Result<()> {
         let Some(key) = self.architecture.mapping_difference(architecture) else { return Ok(()) };
-        let (own, name) = (&self.architecture.name, &architecture.name);
-        let message =
-            format!("the loop was mapped for architecture {own}, and {name} differs in {key}");
+        let (mapped_for, name) = (&self.architecture.name, &architecture.name);
+        let message = format!(
+            "the loop was mapped for architecture {mapped_for}, and {name} differs in {key}"
+        );
         Err(Error::bad_input(message).remedy("map it again for this architecture"))
     }
 
@@ -113,8 +114,9 @@ pub struct ConditionSpace {
     pub borders: Vec<Border>,
 }
 
-/// The part of a tile from which going `distance` back along `iterator` leaves the
-/// tile (`crosses`), or the rest of the tile.
+/// One of two parts of a tile. With `crosses`, it is the iterations from which going `distance`
+/// back along `iterator` leaves the tile. Without, it is all others. For example, at distance 1
+/// only the tile's first value of the iterator crosses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Border {
     pub iterator: usize,

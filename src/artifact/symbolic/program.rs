@@ -10,8 +10,8 @@ use crate::data::{Declaration, Signature};
 use crate::poly::Affine;
 use serde::{Deserialize, Serialize};
 
-/// The most that a stored program may have. The language allows a quarter of these nests, which
-/// leaves room for their other [`Variant`]s.
+/// The most nests that a stored program may have. A source may have a quarter as many, which leaves
+/// room for their other [`Variant`]s.
 pub const MAX_NESTS: usize = 1024;
 pub const MAX_REPEAT_DEPTH: usize = 8;
 
@@ -35,8 +35,8 @@ pub struct SymbolicNest {
     /// first. Its iterations include the condition that those rounds exist. A constant that uses a
     /// round is affine in it.
     pub configuration: SymbolicConfiguration,
-    /// Which of the program's arrays each of its own is. One that it reads and writes is there
-    /// twice, as an input and as an output.
+    /// For each array of the nest's signature, its number in the program. An array that the nest
+    /// both reads and writes is listed twice, as an input and as an output.
     pub arrays: Vec<usize>,
     /// Where the source has it, such as `power.loop:7`. Empty if it is the whole program.
     pub place: String,
@@ -46,12 +46,12 @@ pub struct SymbolicNest {
 pub enum SymbolicStatement {
     Nest(usize),
     Repeat {
-        /// Over the program's parameters, then the rounds of the `repeat`s around it. Below 1,
-        /// there is no round.
+        /// The number of rounds, as a function of the program's parameters and then of the rounds
+        /// of the `repeat`s around it. If it is below 1, the body does not run.
         rounds: Affine,
         body: Vec<SymbolicStatement>,
     },
-    /// One nest of the source, which the planner runs in any one of these ways.
+    /// One nest of the source, for which the planner chooses one of these variants.
     Either(Vec<Variant>),
 }
 
@@ -63,7 +63,7 @@ pub struct Variant {
     pub nests: Vec<usize>,
 }
 
-/// What has made a [`Variant`] of the source's nest.
+/// The transformation that has made a [`Variant`] from the source's nest.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Rewrite {
     AsWritten,
@@ -100,7 +100,7 @@ impl SymbolicProgram {
         }
     }
 
-    /// The nest that it was made of, if [`Self::of_nest`] gives it.
+    /// The inverse of [`Self::of_nest`]. Returns `None` for a program that it cannot have made.
     pub fn as_nest(&self) -> Option<&SymbolicConfiguration> {
         let [SymbolicNest { configuration, arrays, place }] = &self.nests[..] else { return None };
         let is_whole = self.body == [SymbolicStatement::Nest(0)]
@@ -112,21 +112,22 @@ impl SymbolicProgram {
         is_whole.then_some(configuration)
     }
 
-    /// The nests that run if each [`SymbolicStatement::Either`] takes its first way.
+    /// The nests that run if each [`SymbolicStatement::Either`] takes its first variant.
     pub fn first_nests(&self) -> Vec<usize> {
         fn of(block: &[SymbolicStatement]) -> Vec<usize> {
-            let own = block.iter().flat_map(|statement| match statement {
+            let nests = block.iter().flat_map(|statement| match statement {
                 SymbolicStatement::Nest(nest) => vec![*nest],
                 SymbolicStatement::Repeat { body, .. } => of(body),
                 SymbolicStatement::Either(variants) => variants[0].nests.clone(),
             });
-            own.collect()
+            nests.collect()
         }
         of(&self.body)
     }
 
-    /// Leaves each [`SymbolicStatement::Either`] the way that `choose` picks from so many. The result is
-    /// for planning and not for storing, since the nests of the other ways stay.
+    /// Reduces each [`SymbolicStatement::Either`] to one variant. `choose` gets the number of
+    /// variants, and returns the position of the one to keep. The result can be planned but not
+    /// stored, since the nests of the other variants stay in the list of nests.
     pub fn keep_variants(&mut self, mut choose: impl FnMut(usize) -> usize) {
         let mut pending: Vec<&mut SymbolicStatement> = self.body.iter_mut().collect();
         while let Some(statement) = pending.pop() {

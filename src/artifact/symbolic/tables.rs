@@ -119,9 +119,12 @@ impl Constant {
         stack.pop()
     }
 
-    /// With the first parameters `known`: its value where the other `count` are 0, and a factor
-    /// for each of those, in wrapping arithmetic. Nothing if it is not affine in them, which
-    /// does not depend on the known values.
+    /// Writes the constant as an affine function of `count` unknown parameters, which follow the
+    /// `known` ones. Returns its value where the unknowns are 0, and a factor for each unknown, in
+    /// wrapping arithmetic. For example, `N * t + 1` with `N` known to be 5 gives `(1, [5])`.
+    ///
+    /// Returns `None` if it is not affine in the unknowns. Whether it is does not depend on the
+    /// known values.
     pub fn affine_in(&self, known: &[i64], count: usize) -> Option<(u32, Vec<u32>)> {
         let mut stack: Vec<Linear> = Vec::new();
         for step in &self.0 {
@@ -167,11 +170,11 @@ impl Linear {
 
     /// `self + factor * other`.
     fn add_scaled(&self, other: &Self, factor: u32) -> Self {
-        let combine = |own: u32, others: u32| own.wrapping_add(factor.wrapping_mul(others));
+        let combine = |word: u32, others: u32| word.wrapping_add(factor.wrapping_mul(others));
         let mut factors = self.factors.clone();
         factors.resize(factors.len().max(other.factors.len()), 0);
-        for (own, &others) in factors.iter_mut().zip(&other.factors) {
-            *own = combine(*own, others);
+        for (sum, &others) in factors.iter_mut().zip(&other.factors) {
+            *sum = combine(*sum, others);
         }
         Self { constant: combine(self.constant, other.constant), factors }
     }

@@ -23,7 +23,8 @@ fn require(holds: bool, part: &'static str) -> Verdict {
     if holds { Ok(()) } else { Err(part) }
 }
 
-/// Comparisons and shifted iterators make these larger than the source's.
+/// Checks an expression's length and magnitude. The limits are wider than those of the source,
+/// because comparisons and shifted iterators make the numbers larger.
 fn is_sound(expression: &Affine, dimensions: usize) -> bool {
     expression.coefficients.len() == dimensions
         && expression.coefficients.iter().all(|a| a.unsigned_abs() <= 2 * MAX_COEFFICIENT as u64)
@@ -112,18 +113,20 @@ impl SymbolicProgram {
         let ones = vec![1; shared.len()];
         require(tables.constants.iter().all(|c| c.affine_in(&ones, depth).is_some()), "constant")?;
 
+        // Each array of the nest must match the program's declaration, apart from its role and the
+        // added parameters.
         require(nest.arrays.len() == signature.arrays.len(), "arrays of a nest")?;
         let mut seen = BTreeSet::new();
-        for (&number, own) in nest.arrays.iter().zip(&signature.arrays) {
+        for (&number, in_nest) in nest.arrays.iter().zip(&signature.arrays) {
             let mut all = self.signature.arrays.iter().chain(&self.temporaries);
             let declared = all.nth(number).ok_or("arrays of a nest")?;
-            let mut expected = Declaration { role: own.role, ..declared.clone() };
+            let mut expected = Declaration { role: in_nest.role, ..declared.clone() };
             for extent in &mut expected.extents {
                 extent.coefficients.resize(signature.parameters.len(), 0);
             }
-            let writes_input = own.role == Role::Out && declared.role == Role::In;
-            let is_new = seen.insert((number, own.role));
-            require(*own == expected && !writes_input && is_new, "arrays of a nest")?;
+            let writes_input = in_nest.role == Role::Out && declared.role == Role::In;
+            let is_new = seen.insert((number, in_nest.role));
+            require(*in_nest == expected && !writes_input && is_new, "arrays of a nest")?;
         }
         Ok(())
     }

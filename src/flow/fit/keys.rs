@@ -2,6 +2,7 @@
 
 use crate::arch::{Architecture, BUFFERS};
 
+/// The keys that fitting leaves as the user gave them.
 const KEPT: [&str; 4] = ["array.rows", "array.columns", "controller.count", "pe.branch_targets"];
 
 pub const DEPTHS: [&str; 4] =
@@ -12,7 +13,8 @@ pub fn varies(key: &str) -> bool {
     !KEPT.contains(&key)
 }
 
-/// Where the search begins.
+/// The architecture from which the search begins: `given`, with every key that varies at its
+/// greatest value.
 pub fn greatest(given: &Architecture) -> Architecture {
     let mut architecture = Architecture { name: "fitted".into(), ..given.clone() };
     for key in Key::all(given).iter().filter(|key| varies(key.name)) {
@@ -42,7 +44,7 @@ pub struct Key {
     pub most: u32,
     /// Its value in the architecture that the user gave.
     pub given: u32,
-    /// Whether no mapping holds for another value.
+    /// Whether mappings depend on it, so that the loops must be mapped again when it changes.
     is_in_mappings: bool,
 }
 
@@ -59,7 +61,9 @@ impl Key {
         keys
     }
 
-    /// Banks come before the channels that they need, those before the registers, and the depths last.
+    /// The keys that fitting varies, in the order in which it lowers them: the banks, the channels
+    /// that those need, the keys that mappings depend on (such as the registers), and then the rest
+    /// (such as the depths).
     pub fn that_vary(given: &Architecture) -> Vec<Self> {
         let mut keys: Vec<_> =
             Self::all(given).into_iter().filter(|key| varies(key.name)).collect();

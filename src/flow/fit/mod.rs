@@ -1,8 +1,9 @@
 //! Fitting an architecture to some loops.
 //!
-//! Both ways begin with an architecture that runs the loops, and [`search`] for less on which they
-//! still run as well. [`whole`] finds the least capacities that hold them at given sizes. [`pruning`]
-//! also takes out the [`parts`] that they need at no size, which it judges by [`probes`].
+//! There are two methods. Both begin with an architecture that runs the loops, and [`search`] for a
+//! smaller one on which they still run as well. [`whole`] finds the least capacities that hold the
+//! loops at given sizes. [`pruning`] also removes the [`parts`] that the loops do not need at any
+//! size, which it judges by planning trial jobs, the [`probes`].
 
 // Each module uses only those above it.
 

@@ -6,19 +6,20 @@ use crate::arch::{Architecture, Listed, Unit};
 use crate::artifact::job::Job;
 use std::collections::{BTreeMap, BTreeSet};
 
-/// Units go by their names, since their numbers change.
+/// A part that can be removed. Units are identified by name, since their numbers change when one is
+/// removed.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum HardwarePart {
     Unit(String),
     Opcode(String, Opcode),
-    /// By one of the operands.
+    /// The connection from a source to one operand of a unit.
     Read(String, usize, OperandSource),
     Write(String, Destination),
     Route {
         sink: Port,
         source: Port,
     },
-    /// Those on one channel of one side.
+    /// The banks on one channel of one side.
     Banks(Side, u8),
 }
 
@@ -44,15 +45,15 @@ impl Kind {
     pub fn parts(self, architecture: &Architecture) -> Vec<HardwarePart> {
         let units = architecture.pe.units.iter();
         match self {
-            // The scheduler prefers the first.
+            // The last unit is listed first for removal, since the scheduler prefers the first.
             Self::Units => units.rev().map(|unit| HardwarePart::Unit(unit.name.clone())).collect(),
             Self::Opcodes => {
-                let own = |unit: &Unit| {
+                let parts_of = |unit: &Unit| {
                     Vec::from_iter(
-                        opcodes(unit).map(|own| HardwarePart::Opcode(unit.name.clone(), own)),
+                        opcodes(unit).map(|opcode| HardwarePart::Opcode(unit.name.clone(), opcode)),
                     )
                 };
-                units.flat_map(own).collect()
+                units.flat_map(parts_of).collect()
             }
             Self::Connections => units.flat_map(|unit| connections(unit, architecture)).collect(),
             Self::Routes => {
@@ -62,7 +63,7 @@ impl Kind {
                 };
                 topology.sinks.iter().flat_map(to).collect()
             }
-            // Every region has the north and the west.
+            // The north and the west are listed last for removal, since every region touches them.
             Self::Banks => {
                 let on = |side| {
                     (0..architecture.banks.on(side) as u8)
@@ -122,7 +123,9 @@ pub fn inventory(architecture: &Architecture) -> [(&'static str, u32); 5] {
 pub fn usage<'a>(jobs: impl Iterator<Item = &'a Job>) -> BTreeMap<HardwarePart, usize> {
     let mut usage = BTreeMap::new();
     let mut count = |part: HardwarePart| *usage.entry(part).or_default() += 1;
-    for settings in jobs.flat_map(|job| &job.configurations).map(|own| &own.settings) {
+    for settings in
+        jobs.flat_map(|job| &job.configurations).map(|configuration| &configuration.settings)
+    {
         let architecture = &settings.architecture;
         for (unit, program) in settings.groups.iter().flat_map(|group| &group.programs) {
             let name = || architecture.pe.units[*unit].name.clone();
@@ -134,13 +137,13 @@ pub fn usage<'a>(jobs: impl Iterator<Item = &'a Job>) -> BTreeMap<HardwarePart, 
                 operation
                     .destinations
                     .iter()
-                    .for_each(|&own| count(HardwarePart::Write(name(), own)));
+                    .for_each(|&destination| count(HardwarePart::Write(name(), destination)));
             }
         }
         for switch in settings.groups.iter().flat_map(|group| &group.switches) {
             count(HardwarePart::Route { sink: switch.sink, source: switch.source });
         }
-        for site in settings.banks.iter().map(|own| architecture.bank_site(own.bank)) {
+        for site in settings.banks.iter().map(|bank| architecture.bank_site(bank.bank)) {
             (0..=site.channel).for_each(|channel| count(HardwarePart::Banks(site.side, channel)));
         }
     }
@@ -157,7 +160,7 @@ pub fn without(architecture: &Architecture, kind: Kind, parts: &[HardwarePart]) 
         Kind::Opcodes => {
             for unit in &mut smaller.pe.units {
                 let kept = opcodes(unit)
-                    .filter(|&own| stays(HardwarePart::Opcode(unit.name.clone(), own)));
+                    .filter(|&opcode| stays(HardwarePart::Opcode(unit.name.clone(), opcode)));
                 unit.opcodes = Some(kept.collect());
             }
         }
@@ -166,11 +169,11 @@ pub fn without(architecture: &Architecture, kind: Kind, parts: &[HardwarePart]) 
                 let name = || unit.name.clone();
                 let read = |at| -> Listed<_> {
                     reads(unit, at, architecture)
-                        .filter(|&own| stays(HardwarePart::Read(name(), at, own)))
+                        .filter(|&source| stays(HardwarePart::Read(name(), at, source)))
                         .collect()
                 };
                 let written = writes(unit, architecture)
-                    .filter(|&own| stays(HardwarePart::Write(name(), own)));
+                    .filter(|&destination| stays(HardwarePart::Write(name(), destination)));
                 (unit.reads, unit.writes) =
                     (Some(std::array::from_fn(read)), Some(written.collect()));
             }

@@ -1,8 +1,10 @@
 //! The jobs by which pruning judges an architecture.
 //!
-//! Passes of one iteration stand for all sizes. They are the planner's last resort, and the parts
-//! that one needs depend on where its iteration lies, not on how many there are. The other probes
-//! keep the loop fast, also where tiles are uneven and where it is cut.
+//! A probe is a loop planned at particular sizes. Probes that are cut into passes of one iteration
+//! show that the loop runs at all sizes: such passes are the planner's last resort, and the parts
+//! that one needs depend on where its iteration lies, not on how many iterations there are. The
+//! other probes make sure that the loop stays fast, even if its tiles are uneven or it takes
+//! several passes.
 
 use super::search::{Loops, Workload};
 use crate::arch::Architecture;
@@ -10,21 +12,23 @@ use crate::artifact::job::Job;
 use crate::artifact::symbolic::SymbolicProgram;
 use crate::base::error::{ErrorKind, Result};
 use crate::data::Signature;
-use crate::instantiate::plan::Cutting;
 use crate::flow::Driver;
+use crate::instantiate::plan::Cutting;
 use crate::runtime::Sizes;
 use std::rc::Rc;
 
-/// For a parameter that has no value. Its tiles are whole on 1, 2, 3, 4, 6 and 8 PEs.
+/// The value of a parameter that the user has left open. It divides evenly among 1, 2, 3, 4, 6 and
+/// 8 PEs.
 const USUAL_SIZE: i64 = 24;
-/// The first of these that a loop can take makes its large sizes.
+/// Factors by which the given sizes are scaled for the large probe. The first one at which the loop
+/// can be planned is used.
 const GROWTH: [i64; 3] = [8, 4, 2];
 /// At this size a loop has first, middle and last iterations, and few in all.
 const SMALL_SIZE: i64 = 6;
-/// At these, one iteration is near both ends.
+/// At these sizes, the same iteration is near both ends of the loop.
 const TINY_SIZES: [i64; 2] = [2, 1];
 
-/// `given`, and as many more values as the loop needs.
+/// Adds [`USUAL_SIZE`] for parameters that `given` lacks, until the signature accepts the values.
 pub fn with_usual_sizes(
     signature: &Signature,
     mut given: Vec<(String, i64)>,
@@ -37,10 +41,10 @@ pub fn with_usual_sizes(
     given
 }
 
-/// What a job must keep of how it runs with all parts.
+/// How well a probe must still run, compared with the architecture before pruning.
 #[derive(Clone, Copy, PartialEq)]
 enum Standard {
-    /// Its initiation interval. It may take a quarter more cycles.
+    /// It must keep its initiation interval, and may take a quarter more cycles.
     Fast,
     /// It may take four times the total cycles.
     Fair,
@@ -57,7 +61,8 @@ struct Merit {
 
 impl Merit {
     fn of(job: &Job) -> Self {
-        let scans = job.configurations.iter().map(|own| &own.settings.controller.scan);
+        let scans =
+            job.configurations.iter().map(|configuration| &configuration.settings.controller.scan);
         Self {
             interval: scans.map(|scan| scan.initiation_interval).fold(1, u32::max),
             cycles: job.predicted.cycles,
@@ -66,7 +71,7 @@ impl Merit {
     }
 
     fn meets(self, standard: Standard, best: Self) -> bool {
-        let is_near = |own: u64, best: u64| own <= best.saturating_add(best / 4);
+        let is_near = |cycles: u64, best: u64| cycles <= best.saturating_add(best / 4);
         match standard {
             Standard::Fast => {
                 self.interval <= best.interval
@@ -108,18 +113,21 @@ impl Probe {
 /// One loop, with the probes of all the workloads that have it.
 pub struct Probed<'a> {
     workload: &'a Workload,
-    /// Its own architecture is the one that it was mapped for.
+    /// The mapped loop. It records the architecture that it was mapped for, which may be that of an
+    /// earlier trial.
     symbolic: Rc<SymbolicProgram>,
     probes: Vec<Probe>,
 }
 
 impl<'a> Probed<'a> {
-    /// How the loops run on this architecture is what they are later held to.
+    /// Maps the loops and plans their probes. How they run on `architecture` is the baseline for
+    /// all later trials.
     pub fn all(workloads: &'a [Workload], architecture: &Architecture) -> Result<Vec<Self>> {
         let mut all: Vec<Self> = Vec::new();
         for workload in workloads {
             let text = &workload.program.text.contents;
-            let known = all.iter().position(|own| own.workload.program.text.contents == *text);
+            let known =
+                all.iter().position(|probed| probed.workload.program.text.contents == *text);
             let at = known.unwrap_or(all.len());
             if known.is_none() {
                 let symbolic = workload.map(architecture)?.into();
@@ -130,7 +138,8 @@ impl<'a> Probed<'a> {
         Ok(all)
     }
 
-    /// Apart from those given, sizes at which the loop is refused with all parts are passed over.
+    /// Adds the probes for one workload. The `given` sizes must work. Any other size is skipped if
+    /// the loop is refused at it even before pruning.
     fn add_probes(&mut self, given: &[(String, i64)], architecture: &Architecture) -> Result<()> {
         let probe = |change: &dyn Fn(i64) -> i64, standard| {
             let parameters = given.iter().map(|(name, value)| (name.clone(), change(*value)));
@@ -143,7 +152,9 @@ impl<'a> Probed<'a> {
         };
         let is_first = self.probes.is_empty();
         self.probes.push(probe(&|value| value, Standard::Fast)?);
+        // Sizes that are larger by one usually make the tiles uneven.
         self.probes.extend(unless_refused(&|value| value + 1, Standard::Fast)?);
+        // The remaining probes are needed only once per loop.
         if !is_first {
             return Ok(());
         }
@@ -155,34 +166,34 @@ impl<'a> Probed<'a> {
             self.probes.extend(unless_refused(&|_| size, Standard::LastResort)?);
         }
         let large = |factor: i64| unless_refused(&|value| factor * value + 1, Standard::Fair);
-        self.probes.extend(GROWTH.into_iter().find_map(|own| large(own).transpose()).transpose()?);
+        self.probes
+            .extend(GROWTH.into_iter().find_map(|factor| large(factor).transpose()).transpose()?);
         Ok(())
     }
 
     fn again(&self, architecture: &Architecture) -> Option<Self> {
         let symbolic =
             match Vec::<Self>::are_mapped_again(self.symbolic.architecture(), architecture) {
-                true => {
-                    self.workload.map(architecture).ok()?.into()
-                }
+                true => self.workload.map(architecture).ok()?.into(),
                 false => Rc::clone(&self.symbolic),
             };
-        let probes = self.probes.iter().map(|own| own.again(&symbolic, architecture));
+        let probes = self.probes.iter().map(|probe| probe.again(&symbolic, architecture));
         Some(Self { workload: self.workload, probes: probes.collect::<Option<_>>()?, symbolic })
     }
 }
 
 impl Loops for Vec<Probed<'_>> {
     fn on(&self, architecture: &Architecture) -> Option<Self> {
-        self.iter().map(|own| own.again(architecture)).collect()
+        self.iter().map(|probed| probed.again(architecture)).collect()
     }
 
     fn jobs(&self) -> impl Iterator<Item = &Job> {
-        self.iter().flat_map(|own| &own.probes).map(|probe| &probe.job)
+        self.iter().flat_map(|probed| &probed.probes).map(|probe| &probe.job)
     }
 
-    /// Also for the keys that only steer the mapper's choices: with so little to spare, the probes
-    /// must get the very mappings that a user will.
+    /// The loops are also mapped again for the keys that only steer the mapper's choices. A pruned
+    /// architecture has so little to spare that the probes must get exactly the mappings that a
+    /// user will get.
     fn are_mapped_again(from: &Architecture, to: &Architecture) -> bool {
         from.mapping_difference(to).is_some()
             || from.banks != to.banks
@@ -192,6 +203,11 @@ impl Loops for Vec<Probed<'_>> {
     fn tidy(architecture: &mut Architecture) {
         architecture.drop_dangling();
         let most = architecture.banks.per_position;
-        architecture.banks.per_side.iter_mut().flatten().for_each(|own| *own = most.min(*own));
+        architecture
+            .banks
+            .per_side
+            .iter_mut()
+            .flatten()
+            .for_each(|count| *count = most.min(*count));
     }
 }

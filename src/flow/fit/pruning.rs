@@ -67,8 +67,9 @@ fn remove_unused(search: &mut Pruner, kind: Kind) {
     remove(search, kind, &parts);
 }
 
-/// Without a part the mapper may choose otherwise, and worse. If not all can go, each half is tried.
-/// The first trial is made whatever the budget, since it takes out by far the most.
+/// Removes as many of `parts` as it can. Even without an unused part, the mapper may choose
+/// differently and do worse. So if they cannot all go at once, each half is tried in turn. The
+/// first trial is made even if the budget is spent, since it removes by far the most.
 fn remove(search: &mut Pruner, kind: Kind, parts: &[HardwarePart]) {
     if parts.is_empty() || search.try_out(without(&search.architecture, kind, parts)) {
         return;
@@ -81,7 +82,8 @@ fn remove(search: &mut Pruner, kind: Kind, parts: &[HardwarePart]) {
     }
 }
 
-/// Returns the key of these parts if the budget has not lasted for all.
+/// Tries to remove each part of one kind, the least used first. Returns the key of that kind if the
+/// budget runs out before all have been tried.
 fn remove_each(search: &mut Pruner, kind: Kind) -> Option<&'static str> {
     let mut needed = BTreeSet::new();
     loop {

@@ -8,14 +8,14 @@ use super::keys::Key;
 use crate::arch::isa::{Destination, OperandSource};
 use crate::arch::{Architecture, BUFFERS};
 use crate::artifact::job::Job;
-use crate::base::effort::Meter;
 use crate::artifact::symbolic::SymbolicProgram;
+use crate::base::effort::Meter;
 use crate::base::error::{Error, Result};
-use crate::flow::{Driver, Figures};
-use crate::runtime::Sizes;
 use crate::base::progress::Task;
+use crate::flow::{Driver, Figures};
 use crate::front::lang::Program;
 use crate::instantiate::dma::buffers;
+use crate::runtime::Sizes;
 use std::collections::BTreeSet;
 
 pub struct Workload {
@@ -48,7 +48,8 @@ pub struct Oversized {
 
 /// The loops, compiled for one architecture.
 pub trait Loops: Sized {
-    /// The same for another, if they run well enough there.
+    /// Compiles the loops for another architecture. Returns `None` unless they run well enough on
+    /// it.
     fn on(&self, architecture: &Architecture) -> Option<Self>;
     fn jobs(&self) -> impl Iterator<Item = &Job>;
     /// Whether going from one to the other maps them again, which is slow.
@@ -57,7 +58,8 @@ pub trait Loops: Sized {
     fn tidy(_: &mut Architecture) {}
 }
 
-/// Where the search begins, an error that names a capacity is about the greatest.
+/// Adds to an error about a capacity that it occurred at the greatest capacities, from which the
+/// search begins.
 pub fn at_greatest(error: Error) -> Error {
     match error.shortage() {
         Some(_) => error.within("at the greatest capacities"),
@@ -95,7 +97,9 @@ impl<L: Loops> FitSearch<L> {
         self.spent < self.budget
     }
 
-    /// Mapping gets two thirds of the budget, and the other keys keep at least the last third.
+    /// Whether the budget allows a trial with another value of `key`. Trials that map the loops
+    /// again may use two thirds of the budget. The other trials keep at least the last third, even
+    /// if mapping has overrun its share.
     fn can_afford(&self, key: &Key) -> bool {
         let mut other = self.architecture.clone();
         key.set(&mut other, key.get(&self.architecture) + 1);
@@ -122,7 +126,8 @@ impl<L: Loops> FitSearch<L> {
         loops.map(|loops| (self.architecture, self.loops) = (smaller, loops)).is_some()
     }
 
-    /// One trial in place of many: just the registers that the loops use now.
+    /// Tries to lower all register counts at once, to the numbers that the loops use now. If that
+    /// works, it saves many steps of bisection.
     pub fn guess(&mut self, keys: &[Key]) {
         let mut smaller = self.architecture.clone();
         for key in keys.iter().filter(|key| key.name.ends_with("_registers")) {
@@ -158,10 +163,13 @@ impl<L: Loops> FitSearch<L> {
         keys.iter().filter(is_open).map(|key| key.name).collect()
     }
 
-    /// Bisects one key. Returns whether it has reached the end before the budget has.
+    /// Lowers one key by bisection. Returns false if the budget runs out before the least value is
+    /// found.
     pub fn lower(&mut self, key: &Key) -> bool {
         let (mut least, mut enough) = (key.least, key.get(&self.architecture));
-        // The given value is the likeliest at first. Later, one less than the last usually fails.
+        // Choose the first value to try. While the key is still at its greatest, the user's value
+        // is the best guess. Later it is one below the current value, which usually fails and so
+        // ends the bisection at once.
         let mut value = if enough == key.most { key.given } else { enough };
         value = value.min(enough.saturating_sub(1));
         while least < enough {
@@ -190,7 +198,7 @@ impl<L: Loops> FitSearch<L> {
 
 /// How many of the registers that `key` counts a job's programs name.
 fn registers(job: &Job, key: &str) -> u32 {
-    let groups = job.configurations.iter().flat_map(|own| &own.settings.groups);
+    let groups = job.configurations.iter().flat_map(|configuration| &configuration.settings.groups);
     let programs = groups.flat_map(|group| &group.programs);
     let mut numbers = BTreeSet::new();
     for instruction in programs.flat_map(|(_, program)| program) {

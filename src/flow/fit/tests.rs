@@ -34,12 +34,18 @@ fn run(flow: &ProgramFlow, sizes: Sizes, simulator: Option<&Simulator>) -> Resul
 
 #[test]
 fn a_pruned_architecture_has_little_and_runs_its_loop_at_any_size() {
-    let own = pruned("small", &[&example_text("matmul")]);
-    let [units, opcodes, connections, routes, _] = inventory(&own).map(|(_, count)| count);
-    assert!(units == 1 && opcodes <= 3 && connections <= 12 && routes <= 24, "{}", own.to_toml());
+    let hardware = pruned("small", &[&example_text("matmul")]);
+    let [units, opcodes, connections, routes, _] = inventory(&hardware).map(|(_, count)| count);
+    assert!(
+        units == 1 && opcodes <= 3 && connections <= 12 && routes <= 24,
+        "{}",
+        hardware.to_toml()
+    );
 
-    let (flow, simulator) =
-        (ProgramFlow::example("matmul", &own), Simulator::new(Tool::Verilator, &own).unwrap());
+    let (flow, simulator) = (
+        ProgramFlow::example("matmul", &hardware),
+        Simulator::new(Tool::Verilator, &hardware).unwrap(),
+    );
     for sizes in
         [[1, 1, 1], [2, 1, 7], [5, 7, 3], [24, 24, 24], [3, 2, 2500], [1100, 3, 2], [45, 47, 50]]
     {
@@ -50,7 +56,7 @@ fn a_pruned_architecture_has_little_and_runs_its_loop_at_any_size() {
     // Another loop maps if it needs no more, and else is told what it lacks.
     let product = "loop p(N, M) { in A: i32[N, M]; in X: i32[M]; out Y: i32[N];
                    for 0 <= i < N { Y[i] = sum[0 <= j < M](X[j] * A[i,j]); } }";
-    ProgramFlow::of(product, &own).unwrap().verify(&[13, 9]).unwrap();
+    ProgramFlow::of(product, &hardware).unwrap().verify(&[13, 9]).unwrap();
     for (body, expected) in [
         ("A[i] ^ A[0]", "no unit of the architecture has `xor`"),
         ("A[0] - A[i] * A[i]", "no unit of the architecture has `sub`"),
@@ -62,7 +68,7 @@ fn a_pruned_architecture_has_little_and_runs_its_loop_at_any_size() {
         let text = format!(
             "loop l(N) {{ in A: i32[N]; out B: i32[N]; for 0 <= i < N {{ B[i]={body}; }} }}"
         );
-        let error = ProgramFlow::of(&text, &own).err().unwrap();
+        let error = ProgramFlow::of(&text, &hardware).err().unwrap();
         assert!(
             error.kind() == ErrorKind::DoesNotFit && error.to_string().contains(expected),
             "{error}"
@@ -74,7 +80,7 @@ fn a_pruned_architecture_has_little_and_runs_its_loop_at_any_size() {
 #[test]
 fn a_pass_with_free_registers_is_told_to_connect_them() {
     let run_with = |addends: &str| {
-        let own = architecture(&format!(
+        let hardware = architecture(&format!(
             "array = {{ rows = 1, columns = 1 }}
              banks = {{ depth = 16 }}
              [pe]
@@ -84,7 +90,7 @@ fn a_pass_with_free_registers_is_told_to_connect_them() {
         ));
         let text = "loop dot(N) { in A: i32[N]; in B: i32[N]; out S: i32;
                     S = sum[0 <= i < N](A[i] * B[i]); }";
-        let flow = ProgramFlow::of(text, &own).unwrap();
+        let flow = ProgramFlow::of(text, &hardware).unwrap();
         run(&flow, flow.sizes(&[8]), None).unwrap();
         run(&flow, flow.sizes(&[100]), None).map_err(|error| error.to_string())
     };
@@ -98,10 +104,16 @@ fn a_pass_with_free_registers_is_told_to_connect_them() {
 
 #[test]
 fn programs_floats_and_memory_ports_are_pruned_too() {
-    let own = pruned("[array]\nrows = 2\ncolumns = 2\n[memory]", &[&example_text("heat")]);
-    assert!(own.pe.units.len() < 5 && own.memory.unwrap().buffers < 32, "{}", own.to_toml());
-    let (flow, simulator) =
-        (ProgramFlow::example("heat", &own), Simulator::new(Tool::Verilator, &own).unwrap());
+    let hardware = pruned("[array]\nrows = 2\ncolumns = 2\n[memory]", &[&example_text("heat")]);
+    assert!(
+        hardware.pe.units.len() < 5 && hardware.memory.unwrap().buffers < 32,
+        "{}",
+        hardware.to_toml()
+    );
+    let (flow, simulator) = (
+        ProgramFlow::example("heat", &hardware),
+        Simulator::new(Tool::Verilator, &hardware).unwrap(),
+    );
     for sizes in [[1, 3, 3], [2, 9, 14], [2, 150, 131]] {
         run(&flow, flow.sizes(&sizes), Some(&simulator)).unwrap();
     }
@@ -109,20 +121,23 @@ fn programs_floats_and_memory_ports_are_pruned_too() {
 
 #[test]
 fn fpga4x4_runs_its_loops_at_interval_1() {
-    let own = architecture("fpga4x4");
-    let simulator = Simulator::new(Tool::Verilator, &own).unwrap();
+    let hardware = architecture("fpga4x4");
+    let simulator = Simulator::new(Tool::Verilator, &hardware).unwrap();
     // Each size has the PEs that its banks and routes leave it.
     for (name, all) in [
         ("matmul", &[(&[16, 16, 16][..], 16), (&[13, 11, 9], 11), (&[70, 65, 67], 8)][..]),
         ("correlate", &[(&[64, 8], 11), (&[1001, 31], 12), (&[20000, 5], 8)]),
         ("conv_relu", &[(&[4, 3, 8, 8, 3], 8), (&[5, 2, 7, 9, 2], 9), (&[16, 8, 20, 20, 3], 6)]),
     ] {
-        let flow = ProgramFlow::example(name, &own);
+        let flow = ProgramFlow::example(name, &hardware);
         for &(sizes, pes) in all {
             let prepared = flow.at(sizes).unwrap();
             prepared.verify(Some(&simulator)).unwrap();
-            let mut scans =
-                prepared.job.configurations.iter().map(|own| &own.settings.controller.scan);
+            let mut scans = prepared
+                .job
+                .configurations
+                .iter()
+                .map(|configuration| &configuration.settings.controller.scan);
             assert!(scans.all(|scan| scan.initiation_interval == 1), "{name} {sizes:?}");
             assert!(prepared.job.working_pes() >= pes, "{name} {sizes:?}");
         }
@@ -132,7 +147,7 @@ fn fpga4x4_runs_its_loops_at_interval_1() {
 /// A quarter of the connections and a few banks are gone.
 fn with_gaps(seed: u64) -> Architecture {
     let mut random = fastrand::Rng::with_seed(seed);
-    let mut own = architecture(
+    let mut hardware = architecture(
         "array = { rows = 2, columns = 3 }
          banks = { per_position = 4, depth = 64 }
          wrapper = { channels = 5 }
@@ -144,13 +159,13 @@ fn with_gaps(seed: u64) -> Architecture {
          units = [{ name = 'a', kind = 'general', latency = 1 }, { name = 'b', kind = 'alu', latency = 2 },
                   { name = 'c', kind = 'fpu', latency = 2 }, { name = 'd', kind = 'fdivsqrt', latency = 5 }]",
     );
-    own.banks.per_side = Some([random.u32(2..=4), random.u32(0..=4), random.u32(0..=4), 3]);
-    let mut gone = Kind::Connections.parts(&own);
+    hardware.banks.per_side = Some([random.u32(2..=4), random.u32(0..=4), random.u32(0..=4), 3]);
+    let mut gone = Kind::Connections.parts(&hardware);
     gone.retain(|part| {
         let is_fixed = matches!(part, parts::HardwarePart::Read(.., source) if crate::arch::isa::OperandSource::FIXED.contains(source));
         random.u32(0..if is_fixed { 16 } else { 4 }) == 0
     });
-    without(&own, Kind::Connections, &gone)
+    without(&hardware, Kind::Connections, &gone)
 }
 
 /// A random formula or program must be right, or be refused.

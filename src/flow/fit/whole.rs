@@ -1,8 +1,9 @@
 //! The least capacities that hold some loops at given sizes, on as many PEs and in no more cycles
 //! than the greatest. Array size, units, branch targets and adjacency stay as they are.
 //!
-//! Each nest is to take one pass. A loop that no architecture holds in that way is cut into
-//! passes. More memory would always make it faster, so it gets no say in the memories' depths.
+//! Each nest should take one pass. A loop for which no architecture allows that is called
+//! oversized, and is cut into passes. More memory would always make such a loop faster, so its
+//! speed is ignored when the depths of the memories are chosen.
 
 use super::keys::{DEPTHS, Key, greatest};
 use super::search::{FitSearch, Fitted, Loops, Oversized, Workload, at_greatest};
@@ -11,11 +12,12 @@ use crate::artifact::job::{Cost, Job};
 use crate::artifact::symbolic::SymbolicProgram;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::progress::Task;
-use crate::instantiate::plan::Cutting;
 use crate::flow::Driver;
+use crate::instantiate::plan::Cutting;
 use crate::runtime::Sizes;
 
-/// Other registers give another schedule, whose prolog may be longer by this share.
+/// A loop may take 1/`SLACK` more cycles than at the greatest capacities, because other register
+/// counts give another schedule, whose prolog may be longer.
 const SLACK: u64 = 16;
 
 /// `budget` is that of [`FitSearch::new`].
@@ -28,15 +30,15 @@ pub fn fit(given: &Architecture, workloads: &[Workload], budget: u64) -> Result<
 
     let mut search = FitSearch::new(start, loops, "Lowering the capacities", budget);
     let (mut keys, mut unsettled) = (Key::that_vary(given), Vec::new());
-    if search.loops.iter().any(|one| one.oversize.is_some()) {
+    if search.loops.iter().any(|fitted| fitted.oversize.is_some()) {
         let depths = keys.extract_if(.., |key| DEPTHS.contains(&key.name)).collect();
         unsettled = settle_depths(&mut search, depths);
     }
     search.guess(&keys);
     unsettled.extend(search.lower_all(&keys));
     search.fit_buffers();
-    let oversized = search.loops.into_iter().enumerate().filter_map(|(workload, one)| {
-        Some(Oversized { workload, cause: one.oversize?, passes: one.job.predicted.passes })
+    let oversized = search.loops.into_iter().enumerate().filter_map(|(workload, fitted)| {
+        Some(Oversized { workload, cause: fitted.oversize?, passes: fitted.job.predicted.passes })
     });
     Ok(Fitted { architecture: search.architecture, unsettled, oversized: oversized.collect() })
 }
@@ -54,8 +56,8 @@ fn settle_depths(
     }
     search.try_out(as_given);
     depths.retain(|key| !search.lower(key));
-    for one in &mut search.loops {
-        one.best.get_or_insert(Merit::of(&one.job));
+    for fitted in &mut search.loops {
+        fitted.best.get_or_insert(Merit::of(&fitted.job));
     }
     depths.iter().map(|key| key.name).collect()
 }
@@ -65,7 +67,8 @@ struct FittedLoop<'a> {
     workload: &'a Workload,
     symbolic: SymbolicProgram,
     job: Job,
-    /// If its nests may be cut, why they must be at the greatest capacities.
+    /// For an oversized loop, the reason why a nest does not fit one pass at the greatest
+    /// capacities. Only such a loop may be cut into passes.
     oversize: Option<Error>,
     /// How it runs at the greatest capacities. An oversized one is measured only once the depths
     /// are settled.
@@ -85,7 +88,7 @@ impl Merit {
     }
 
     fn is_as_good_as(self, best: Self) -> bool {
-        let is_near = |own: u64, best: u64| own <= best.saturating_add(best / SLACK);
+        let is_near = |count: u64, best: u64| count <= best.saturating_add(best / SLACK);
         // Between several passes, smaller banks may cause more traffic.
         let is_traffic_near =
             best.cost.passes == 1 || is_near(self.cost.total_cycles(), best.cost.total_cycles());
@@ -97,8 +100,9 @@ impl Merit {
 }
 
 impl<'a> FittedLoop<'a> {
-    /// The mappings of `known` are used again where they suit the architecture. Without it, this
-    /// is the first architecture, which decides whether the nests may be cut.
+    /// Compiles a loop for `architecture`. `known` is the same loop on an earlier architecture,
+    /// whose mappings are reused if they still hold. It is `None` for the first architecture, which
+    /// decides whether the loop is oversized.
     fn new(
         workload: &'a Workload,
         architecture: &Architecture,
@@ -136,7 +140,7 @@ impl Loops for Vec<FittedLoop<'_>> {
     }
 
     fn jobs(&self) -> impl Iterator<Item = &Job> {
-        self.iter().map(|one| &one.job)
+        self.iter().map(|fitted| &fitted.job)
     }
 
     fn are_mapped_again(from: &Architecture, to: &Architecture) -> bool {

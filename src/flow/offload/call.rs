@@ -77,7 +77,8 @@ fn macro_checks(checks: &[MacroCheck], indent: &str) -> String {
     }
 }
 
-/// The sizes of the elements, and the extents that are numbers.
+/// Returns static assertions that the element sizes and the constant extents are still those that
+/// the file was offloaded with.
 fn type_checks(source: &OffloadedFile, interface: &Interface) -> Vec<String> {
     let (mut conditions, declarations) = (Vec::new(), &source.kernel.program.signature.arrays);
     for (argument, Declaration { element, .. }) in interface.arguments.iter().zip(declarations) {

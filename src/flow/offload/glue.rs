@@ -30,11 +30,11 @@ pub fn text(
     let glue = Glue { source, interface, signature: &source.kernel.program.signature, target };
     let bytes = |bytes: Vec<u8>| table(bytes.iter().map(u8::to_string).collect(), 24);
     let (driver, architecture, stored) = match target {
-        OffloadTarget::Simulation(own) => {
-            ("simulation", own.architecture(), bytes(own.to_bytes()?).into())
+        OffloadTarget::Simulation(program) => {
+            ("simulation", program.architecture(), bytes(program.to_bytes()?).into())
         }
-        OffloadTarget::Library(own) => {
-            ("library", own.architecture(), bytes(own.to_bytes()?).into())
+        OffloadTarget::Library(program) => {
+            ("library", program.architecture(), bytes(program.to_bytes()?).into())
         }
         OffloadTarget::BareMetal(job) => ("bare_metal", &job.architecture, glue.built_in(job)?),
     };
@@ -82,12 +82,14 @@ impl Glue<'_> {
         }
         let (names, Interface { sizes, assumptions, .. }) =
             (&self.signature.parameters, self.interface);
-        let quotients = sizes.iter().zip(names).filter(|own| matches!(own.0, Size::Quotient(..)));
+        let quotients =
+            sizes.iter().zip(names).filter(|named| matches!(named.0, Size::Quotient(..)));
         let positive = quotients.map(|(_, name)| format!("{name} >= 1"));
-        positive.chain(assumptions.iter().map(|own| condition(own, names))).collect()
+        positive.chain(assumptions.iter().map(|assumption| condition(assumption, names))).collect()
     }
 
-    /// The most that a search for an array's elements needs.
+    /// The greatest number of variables that the driver needs to enumerate the elements of any
+    /// array.
     fn variables(&self) -> usize {
         let Interface { sizes, values, arguments, .. } = self.interface;
         let arrays = (0..arguments.len()).filter_map(|number| self.callers_array(number));
@@ -104,15 +106,18 @@ impl Glue<'_> {
         }
     }
 
-    /// Whether the job never works in the caller's memory. A scalar may lie on a stack that the port
-    /// does not reach, and what scalars keep the function from touching may not exist.
+    /// Whether the job always works on a copy of this argument, and never in the caller's memory. A
+    /// scalar is copied, since it may lie on a stack that the port does not reach. So is an array
+    /// that is reached through row pointers. So is an array whose accessed elements depend on the
+    /// values of scalars, since the elements that the function does not touch may not exist.
     fn is_copied(&self, number: usize) -> bool {
         self.callers_array(number)
             .is_none_or(|array| array.pointers > 0 || array.reach.depends_on_values)
     }
 
-    /// Whether all of an array's block is known to be the caller's memory. That saves searching at
-    /// each call, and on bare metal the memory for a copy.
+    /// Whether every element within the array's extents is known to exist in the caller's memory.
+    /// That saves a search for the accessed elements at each call, and on bare metal it saves the
+    /// memory for a copy.
     fn is_whole(&self, number: usize) -> Result<bool> {
         let Some(CallersArray { reach, .. }) = self.callers_array(number) else { return Ok(true) };
         let OffloadTarget::BareMetal(job) = self.target else { return Ok(false) };
@@ -126,8 +131,8 @@ impl Glue<'_> {
         Ok(reach.is_declared && touches(&[])? || touches(&vec![0; shape.len()])? && touches(&last)?)
     }
 
-    /// The arrays that the driver gets, and the extents of all. `tcpa-gen call` computes the
-    /// derived ones itself.
+    /// Describes the arrays for the driver, and lists the extents of all of them in order. In a
+    /// simulation the derived inputs are left out, since `tcpa-gen call` computes them itself.
     fn arrays(&self) -> Result<(Vec<Value>, Vec<String>)> {
         let (mut arrays, mut extents) = (Vec::new(), Vec::new());
         for number in 0..self.interface.arguments.len() {
@@ -176,23 +181,23 @@ impl Glue<'_> {
     /// The position of an array among those that the user's function passes.
     fn passed(&self, array: usize) -> usize {
         let before = self.interface.arguments[..array].iter();
-        before.filter(|own| !matches!(own, Argument::Derived)).count()
+        before.filter(|argument| !matches!(argument, Argument::Derived)).count()
     }
 
     fn formula(&self, derived: &Derived) -> String {
         let input = |array: usize| {
-            let (own, at) = (&self.signature.arrays[array], self.passed(array));
+            let (declaration, at) = (&self.signature.arrays[array], self.passed(array));
             let read = |kind: &str| format!("(float)*(const {kind} *)tcpa_given[{at}]");
             match self.interface.arguments[array] {
-                Argument::Derived => format!("tcpa_value_of_{}", own.name),
-                _ if self.may_be_double(own) => {
+                Argument::Derived => format!("tcpa_value_of_{}", declaration.name),
+                _ if self.may_be_double(declaration) => {
                     format!(
                         "(tcpa_given_bytes[{at}] == 4 ? {} : {})",
                         read("float"),
                         read("double")
                     )
                 }
-                _ => read(own.element.c_name()),
+                _ => read(declaration.element.c_name()),
             }
         };
         derived.to_c(&input, &self.signature.parameters)

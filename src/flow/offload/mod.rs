@@ -6,7 +6,8 @@
 //! tcpa_*.h            the target's driver, from include/offload/
 //! ```
 //!
-//! The body stays behind the call, for the sizes and arrays that the mapping does not cover.
+//! The function's original body stays after the call. It runs for the sizes and arrays that the
+//! mapping does not cover.
 
 mod call;
 mod expressions;

@@ -25,12 +25,14 @@ pub fn place<'a>(source: &Path, headers: impl Iterator<Item = &'a Path>) -> io::
     let folder = Path::new(".").join(given_folder).canonicalize()?;
     let source = folder.join(source.file_name().unwrap_or_default());
 
-    // This also finds a header whose name comes from a macro.
+    // Start from the headers that the preprocessor has read below the source's folder. That also
+    // finds a header whose name comes from a macro.
     let below = headers.filter_map(|header| header.strip_prefix(given_folder).ok());
     let below =
         below.filter(|header| header.is_relative()).map(|header| normalized(&folder.join(header)));
     let mut pending: Vec<_> =
         below.filter(|header| header.starts_with(&folder)).chain([source.clone()]).collect();
+    // Follow every `#include "..."` in their text, whether or not the preprocessor did.
     let mut files = BTreeSet::new();
     while let Some(file) = pending.pop() {
         if file.is_file() && files.insert(file.clone()) {

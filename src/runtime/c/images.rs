@@ -34,8 +34,8 @@ unsafe extern "C" fn tcpa_gen_image_new(
     out: *mut *mut CImage,
 ) -> c_int {
     let make = || {
-        let own = job.ok_or_else(|| null("job"))?;
-        let image = own.job.image(&unsafe { own.stride_lists(strides, arrays) }?)?;
+        let handle = job.ok_or_else(|| null("job"))?;
+        let image = handle.job.image(&unsafe { handle.stride_lists(strides, arrays) }?)?;
         Ok(CImage { buffers: image.buffers().iter().map(CBuffer::of).collect(), image })
     };
     unsafe { create(out, make) }
@@ -49,7 +49,7 @@ extern "C" fn tcpa_gen_image_words(
     image: Option<&CImage>,
     count: Option<&mut usize>,
 ) -> *const u32 {
-    lend(image.map(|own| own.image.words()), count)
+    lend(image.map(|handle| handle.image.words()), count)
 }
 
 #[unsafe(no_mangle)]
@@ -57,10 +57,10 @@ extern "C" fn tcpa_gen_image_buffers(
     image: Option<&CImage>,
     count: Option<&mut usize>,
 ) -> *const CBuffer {
-    lend(image.map(|own| &own.buffers[..]), count)
+    lend(image.map(|handle| &handle.buffers[..]), count)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn tcpa_gen_image_total_cycles(image: Option<&CImage>) -> u64 {
-    image.map_or(0, |own| own.image.total_cycles())
+    image.map_or(0, |handle| handle.image.total_cycles())
 }

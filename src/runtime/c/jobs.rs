@@ -9,7 +9,8 @@ use std::ptr;
 
 pub struct CJob {
     pub job: Job,
-    /// They point into the job's arrays and into the names, which do not move with this.
+    /// These point into the heap memory of `job` and `_names`, which stays in place when this
+    /// struct moves.
     arrays: Vec<CArray>,
     _names: Vec<CString>,
 }
@@ -26,7 +27,7 @@ pub struct CArray {
 
 pub struct CWalk {
     walk: Walk,
-    /// The step that C has been lent, and the one whose words it points to.
+    /// The step that the C caller has a pointer to, and the Rust step that owns its words.
     lent: Option<(CStep, Step)>,
 }
 
@@ -68,7 +69,7 @@ impl CJob {
         strides: *const *const i64,
         arrays: usize,
     ) -> Result<Vec<&[i64]>> {
-        let shape = |array: usize| self.job.arrays().get(array).map(|own| &own.shape[..]);
+        let shape = |array: usize| self.job.arrays().get(array).map(|entry| &entry.shape[..]);
         unsafe { stride_lists(strides, arrays, shape) }
     }
 }
@@ -104,9 +105,13 @@ unsafe extern "C" fn tcpa_gen_job_compute_inputs(
     guarded(|| {
         let job = &job.ok_or_else(|| null("job"))?.job;
         let arrays = unsafe { slice(arrays, count, "arrays") }?;
-        let is_scalar = |own: &Array| own.role == Role::In && own.shape.is_empty();
-        let is_missing = |number: usize| arrays.get(number).is_none_or(|own| own.is_null());
-        if job.arrays().iter().enumerate().any(|(number, own)| is_scalar(own) && is_missing(number))
+        let is_scalar = |array: &Array| array.role == Role::In && array.shape.is_empty();
+        let is_missing = |number: usize| arrays.get(number).is_none_or(|pointer| pointer.is_null());
+        if job
+            .arrays()
+            .iter()
+            .enumerate()
+            .any(|(number, array)| is_scalar(array) && is_missing(number))
         {
             return Err(null("a scalar input among the arrays"));
         }
@@ -153,17 +158,17 @@ extern "C" fn tcpa_gen_job_array(job: Option<&CJob>, number: usize) -> Option<&C
 
 #[unsafe(no_mangle)]
 extern "C" fn tcpa_gen_job_region(job: Option<&CJob>) -> CRegion {
-    job.map_or(CRegion::default(), |own| CRegion::of(own.job.region()))
+    job.map_or(CRegion::default(), |handle| CRegion::of(handle.job.region()))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn tcpa_gen_job_passes(job: Option<&CJob>) -> u64 {
-    job.map_or(0, |own| own.job.passes())
+    job.map_or(0, |handle| handle.job.passes())
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn tcpa_gen_job_total_cycles(job: Option<&CJob>) -> u64 {
-    job.map_or(0, |own| own.job.total_cycles())
+    job.map_or(0, |handle| handle.job.total_cycles())
 }
 
 #[unsafe(no_mangle)]
@@ -174,9 +179,9 @@ unsafe extern "C" fn tcpa_gen_walk_new(
     out: *mut *mut CWalk,
 ) -> c_int {
     let make = || {
-        let own = job.ok_or_else(|| null("job"))?;
-        let lists = unsafe { own.stride_lists(strides, arrays) }?;
-        Ok(CWalk { walk: own.job.walk(&lists)?, lent: None })
+        let handle = job.ok_or_else(|| null("job"))?;
+        let lists = unsafe { handle.stride_lists(strides, arrays) }?;
+        Ok(CWalk { walk: handle.job.walk(&lists)?, lent: None })
     };
     unsafe { create(out, make) }
 }

@@ -36,7 +36,8 @@ pub fn c_string(text: &str) -> CString {
     CString::new(text.replace('\0', " ")).unwrap_or_default()
 }
 
-/// Returns the status, and keeps the message of a failure.
+/// Runs `work` and returns its status for C, 0 on success. A panic becomes an error. The message of
+/// an error is kept for `tcpa_gen_last_error`.
 pub fn guarded(work: impl FnOnce() -> Result<()>) -> c_int {
     let bug =
         |_| Err(Error::failed("tcpa-gen has met a bug of its own").remedy("please report it"));
@@ -82,7 +83,7 @@ pub unsafe fn create<T>(out: *mut *mut T, make: impl FnOnce() -> Result<T>) -> c
     })
 }
 
-/// Gives C a list: its first entry is returned, and its length goes to `count`.
+/// Lends a list to C: returns a pointer to its first entry, and stores its length in `count`.
 pub fn lend<T>(list: Option<&[T]>, count: Option<&mut usize>) -> *const T {
     count.into_iter().for_each(|count| *count = list.map_or(0, <[T]>::len));
     list.map_or(ptr::null(), <[T]>::as_ptr)

@@ -82,7 +82,8 @@ impl Notation {
         Ok(conditions)
     }
 
-    /// Each condition as a bound on its last variable. Reading it gives the same list.
+    /// Prints each condition as a bound on its last variable. A lower bound and the upper bound
+    /// that follows it are joined, as in `1 <= t1 <= t0`. Parsing the result gives the same list.
     pub fn show_conditions(self, conditions: &[Affine]) -> String {
         let mut tests = Vec::new();
         let mut rest = conditions.iter().peekable();

@@ -3,7 +3,7 @@
 //! Printing and assembling are inverse: the text of a configuration assembles to that
 //! configuration, and so to the same bytes. The text of a job is made of the same parts.
 
-pub mod frame;
+pub mod delimiters;
 mod functions;
 pub mod host;
 mod line;
@@ -14,7 +14,7 @@ mod scanners;
 #[cfg(test)]
 mod tests;
 
-pub use frame::without_frame;
+pub use delimiters::without_frame;
 pub use functions::{LARGEST_SUM, Notation};
 pub use line::Line;
 #[cfg(test)]

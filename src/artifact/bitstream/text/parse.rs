@@ -3,7 +3,7 @@
 use super::line::Line;
 use super::program::UnresolvedProgram;
 use super::scanners::{self, CONTROLLER_KEYWORDS, SCAN_KEYWORDS};
-use super::{VERSION, frame, host};
+use super::{VERSION, delimiters, host};
 use crate::arch::control::ControlSource;
 use crate::arch::isa::{Axis, OperandSource};
 use crate::arch::ports::Topology;
@@ -40,18 +40,20 @@ struct PassParser<'a> {
 pub struct Listing<'a> {
     pub version: u32,
     pub architecture: Architecture,
-    /// The others that are not empty.
+    /// The remaining lines, without the empty ones.
     pub lines: Vec<Line<'a>>,
     /// Whether its last lines show that nothing has been cut off.
     pub is_whole: bool,
 }
 
 impl<'a> Listing<'a> {
-    /// It is for `given`, or else for the architecture that the text names or describes.
+    /// Reads the version, which may be at most `newest`, the delimiters and the architecture. The
+    /// listing is for `given`, or else for the architecture that the text names or describes.
     pub fn open(text: &'a Arc<Text>, given: Option<&Architecture>, newest: u32) -> Result<Self> {
         let (mut lines, mut description, mut start) = (Vec::new(), String::new(), 0);
         for raw in text.contents.split('\n') {
-            // The description keeps its lines' numbers, for its own errors.
+            // Lines that begin with `|` describe the architecture in TOML. Every other line becomes
+            // an empty line of that description, so that its errors have the right line numbers.
             match raw.strip_prefix('|') {
                 Some(toml) => description += &format!(" {toml}"),
                 None => lines.push(Line::new(text, start..start + raw.len())),
@@ -66,7 +68,7 @@ impl<'a> Listing<'a> {
             version = number.map_err(|error| error.remedy("use a newer tcpa-gen"))? as u32;
             line.end()?;
         }
-        let is_framed = frame::remove(text, &mut lines)?;
+        let is_delimited = delimiters::remove(text, &mut lines)?;
         let named = take_head(&mut lines, "architecture").map(|mut line| {
             let name = line.one_of("a built-in architecture", BUILT_IN_NAMES, |&name| name)?;
             line.end().map(|()| name)
@@ -76,7 +78,8 @@ impl<'a> Listing<'a> {
             Some(name) => Architecture::built_in(name).unwrap_or_default(),
             None => Architecture::parse(&Text::new(&text.name, description))?,
         };
-        let is_whole = is_framed || named.is_none() && frame::is_whole_listing(text, &stated)?;
+        let is_whole =
+            is_delimited || named.is_none() && delimiters::is_whole_listing(text, &stated)?;
         let architecture =
             given.filter(|given| given.id() != stated.id()).cloned().unwrap_or(stated);
         Ok(Self { version, architecture, lines, is_whole })
@@ -95,7 +98,8 @@ pub fn assemble(text: &Arc<Text>, given: Option<&Architecture>) -> Result<Concre
     parse_settings(text, lines, &architecture, 0..0)
 }
 
-/// The lines of one configuration, from its region on. If there are none, `head` is blamed.
+/// Parses the lines of one configuration, which begin with its region. If there are no lines, the
+/// error points at `head`.
 pub fn parse_settings<'a>(
     text: &'a Arc<Text>,
     lines: Vec<Line<'a>>,

@@ -1,6 +1,6 @@
 //! A concrete configuration to text.
 
-use super::{VERSION, frame, host, program, scanners};
+use super::{VERSION, delimiters, host, program, scanners};
 use crate::arch::Architecture;
 use crate::arch::control::ControlSource;
 use crate::arch::isa::{Axis, OperandSource};
@@ -16,10 +16,10 @@ pub fn indented(lines: Vec<String>) -> impl Iterator<Item = String> {
 }
 
 pub fn disassemble(configuration: &ConcreteConfiguration) -> String {
-    let mut lines = vec![format!("tca {VERSION}"), frame::BEGIN.into()];
+    let mut lines = vec![format!("tca {VERSION}"), delimiters::BEGIN.into()];
     lines.extend(print_settings(configuration));
     lines.extend(print_architecture(&configuration.architecture));
-    lines.push(frame::END.into());
+    lines.push(delimiters::END.into());
     lines.join("\n") + "\n"
 }
 
@@ -34,7 +34,7 @@ pub fn print_settings(configuration: &ConcreteConfiguration) -> Vec<String> {
     for group in groups {
         lines.push(String::new());
         if !group.programs.is_empty() {
-            lines.push(format!("{}{classes}", frame::CLASS_COMMENT));
+            lines.push(format!("{}{classes}", delimiters::CLASS_COMMENT));
             classes += 1;
         }
         let masks = group

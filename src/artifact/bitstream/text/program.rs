@@ -73,7 +73,11 @@ impl<'a> UnresolvedProgram<'a> {
                 let name = |condition: &Condition| architecture.condition_name(*condition);
                 conditions = line.list(",", |line| {
                     let all = architecture.conditions().into_iter();
-                    line.one_of("a condition", all.filter(|&own| architecture.can_test(own)), name)
+                    line.one_of(
+                        "a condition",
+                        all.filter(|&condition| architecture.can_test(condition)),
+                        name,
+                    )
                 })?;
                 Capacity::new("targets", "pe.branch_targets", architecture.pe.branch_targets)
                     .check(1u64 << conditions.len().min(32), || "the branch".into())
@@ -87,6 +91,7 @@ impl<'a> UnresolvedProgram<'a> {
             let cause = format!("this branch needs {} targets", 1 << conditions.len());
             return Err(line.refuse(cause, "list one per outcome, from all true to all false"));
         }
+        // The text lists both in the opposite order to that of `Branch`.
         conditions.reverse();
         targets.reverse();
         self.targets.push(targets);
@@ -123,15 +128,15 @@ impl<'a> UnresolvedProgram<'a> {
 
 fn operation(line: &mut Line, unit: usize, architecture: &Architecture) -> Result<Operation> {
     let unit = &architecture.pe.units[unit];
-    let own = || Opcode::ALL.iter().copied().filter(|&opcode| unit.has(opcode));
+    let opcodes = || Opcode::ALL.iter().copied().filter(|&opcode| unit.has(opcode));
     // The paper adds an `i` where an operand is an immediate, and writes `move` in full.
     let is_alias = |&opcode: &Opcode| {
         line.peek(0) == format!("{opcode}i") || (opcode, line.peek(0)) == (Opcode::Mov, "move")
     };
-    let opcode = match own().find(is_alias) {
+    let opcode = match opcodes().find(is_alias) {
         Some(opcode) => (line.take(), opcode).1,
         None => {
-            line.one_of(&format!("an instruction of {}", unit.name), own(), |&opcode| opcode)?
+            line.one_of(&format!("an instruction of {}", unit.name), opcodes(), |&opcode| opcode)?
         }
     };
     let mut operation = Operation { opcode, ..Operation::default() };

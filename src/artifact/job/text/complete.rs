@@ -1,11 +1,12 @@
 //! Finds what a hand-written text lacks after it has lost its last lines.
 //!
-//! Such a text has no [frame] to show where it ends, and what is left of it may assemble and run,
-//! with wrong results. But a pass needs a controller that starts it, and the words that the host
-//! moves need a bank that scans their addresses. Those settings come last in a text.
+//! Such a text has no [delimiters] to show where it ends. What is left of it may assemble
+//! and run, with wrong results. But a pass needs a controller that starts it, and the words that
+//! the host moves need a bank that scans their addresses. Those settings come last in a text, so
+//! their absence gives the loss away.
 
 use super::DERIVED_VERSION;
-use crate::artifact::bitstream::text::{Listing, frame};
+use crate::artifact::bitstream::text::{Listing, delimiters};
 use crate::artifact::config::{ConcreteConfiguration, Placement};
 use crate::artifact::job::Job;
 use crate::base::error::{Result, Text};
@@ -18,7 +19,8 @@ pub fn check_complete(text: &Arc<Text>, job: &Job) -> Result<()> {
     if Listing::open(text, None, DERIVED_VERSION)?.is_whole {
         return Ok(());
     }
-    Err(frame::cut_off(text, &cause).remedy(format!("add what is missing. {}", frame::IF_WHOLE)))
+    Err(delimiters::cut_off(text, &cause)
+        .remedy(format!("add what is missing. {}", delimiters::IF_WHOLE)))
 }
 
 fn missing_setting(job: &Job) -> Option<String> {

@@ -9,14 +9,14 @@ fn word(function: Function) -> String {
     format!("{function:?}").to_lowercase()
 }
 
-pub fn print(own: &Derived, job: &Description) -> String {
-    let steps = own.steps.iter().map(|&step| match step {
+pub fn print(derived: &Derived, job: &Description) -> String {
+    let steps = derived.steps.iter().map(|&step| match step {
         HostStep::Literal(bits) => format!("bits {bits:#010x}"),
         HostStep::Input(array) => format!("input {}", job.arrays[array].name),
         HostStep::Parameter(number) => format!("parameter {}", job.parameters[number].0),
         HostStep::Apply(function) => word(function),
     });
-    format!("host {} {}", job.arrays[own.array].name, join(steps, " "))
+    format!("host {} {}", job.arrays[derived.array].name, join(steps, " "))
 }
 
 /// The line after its keyword.
@@ -26,32 +26,32 @@ pub fn parse(line: &mut Line, job: &Description) -> Result<Derived> {
         let remedy = format!("write one of {}", join(&names, ", "));
         names
             .iter()
-            .position(|own| own == name)
+            .position(|known| known == name)
             .ok_or_else(|| line.refuse(format!("{name} is not known here"), remedy))
     };
     let array =
-        |line: &mut Line| among(line, job.arrays.iter().map(|own| own.name.clone()).collect());
-    let mut own = Derived { array: array(line)?, steps: Vec::new() };
+        |line: &mut Line| among(line, job.arrays.iter().map(|array| array.name.clone()).collect());
+    let mut derived = Derived { array: array(line)?, steps: Vec::new() };
     while line.end().is_err() {
-        own.steps.push(if line.eat("bits") {
+        derived.steps.push(if line.eat("bits") {
             HostStep::Literal(line.number(0..=u32::MAX.into())? as u32)
         } else if line.eat("input") {
             HostStep::Input(array(line)?)
         } else if line.eat("parameter") {
             HostStep::Parameter(among(
                 line,
-                job.parameters.iter().map(|own| own.0.clone()).collect(),
+                job.parameters.iter().map(|parameter| parameter.0.clone()).collect(),
             )?)
         } else {
             let all: Vec<_> = Function::all().collect();
-            HostStep::Apply(all[among(line, all.iter().map(|&own| word(own)).collect())?])
+            HostStep::Apply(all[among(line, all.iter().map(|&function| word(function)).collect())?])
         });
     }
-    let all = [&job.derived[..], std::slice::from_ref(&own)].concat();
+    let all = [&job.derived[..], std::slice::from_ref(&derived)].concat();
     if !host::are_valid(&all, |array| host::scalar_input(&job.arrays, array), job.parameters.len())
     {
         let remedy = "give each `in` float at most one, in their order; it reads earlier `in` scalars, and leaves one value";
         return Err(line.refuse("this is no valid formula", remedy));
     }
-    Ok(own)
+    Ok(derived)
 }

@@ -1,7 +1,8 @@
 //! The `.tca` text form of a job. docs/assembly.md is its manual.
 //!
-//! A job that is one bitstream has the text of that: version 1. Any other has version 2, whose
-//! configurations are in the same syntax. The text of a planned job assembles to the job's bytes.
+//! A job that is a single bitstream has that bitstream's text, which is version 1. Any other job
+//! has version 2, or 3 if the host computes inputs; its configurations use the syntax of version 1.
+//! The text of a planned job assembles to the job's bytes.
 
 mod complete;
 mod derived;
@@ -20,14 +21,14 @@ use super::validate::MAX_COUNTERS;
 use crate::artifact::bitstream::text::{LARGEST_SUM, Notation};
 
 const VERSION: u32 = 2;
-/// With `host` lines.
+/// The version of a text that has `host` lines.
 const DERIVED_VERSION: u32 = 3;
 
 /// For arrays and placements.
 const NOTATION: Notation =
     Notation { axes: MAX_COUNTERS, counters: MAX_COUNTERS, largest_number: LARGEST_SUM };
 
-/// For functions of so many counters alone.
+/// The notation for functions of the first `counters` counters, without a placement's axes.
 fn over_counters(counters: usize) -> Notation {
     Notation { axes: 0, counters, ..NOTATION }
 }

@@ -21,7 +21,8 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-/// Assembles either version for `given`, or else for the architecture that the text has.
+/// Assembles a text of any version for the architecture `given`, or else for the one that the text
+/// states.
 pub fn assemble(text: &Arc<Text>, given: Option<&Architecture>) -> Result<Vec<u32>> {
     let Listing { version, architecture, lines, .. } = Listing::open(text, given, DERIVED_VERSION)?;
     if version < VERSION {
@@ -54,7 +55,7 @@ fn one_bitstream(settings: &ConcreteConfiguration) -> Result<Vec<u32>> {
     Ok(encoded.words)
 }
 
-/// Its first line, read up to the name, and the others.
+/// A section's first line, of which the keyword and any name have been read, and its other lines.
 type JobSection<'a> = (Line<'a>, Vec<Line<'a>>);
 
 #[derive(Default)]
@@ -71,26 +72,26 @@ impl<'a> Sections<'a> {
     fn new(lines: Vec<Line<'a>>) -> Result<Self> {
         let is_inside =
             |line: &Line| !["steps", "class", "configuration"].contains(&line.keyword());
-        let (mut this, mut lines) = (Self::default(), lines.into_iter().peekable());
-        this.head.extend(std::iter::from_fn(|| lines.next_if(is_inside)));
+        let (mut sections, mut lines) = (Self::default(), lines.into_iter().peekable());
+        sections.head.extend(std::iter::from_fn(|| lines.next_if(is_inside)));
         while let Some(mut first) = lines.next() {
             let body = std::iter::from_fn(|| lines.next_if(is_inside)).collect();
             match first.take() {
                 "class" => {
-                    this.class_names.add(&mut first)?;
-                    this.classes.push((first, body));
+                    sections.class_names.add(&mut first)?;
+                    sections.classes.push((first, body));
                 }
                 "configuration" => {
-                    this.configuration_names.add(&mut first)?;
-                    this.configurations.push((first, body));
+                    sections.configuration_names.add(&mut first)?;
+                    sections.configurations.push((first, body));
                 }
-                _ if this.steps.is_some() => {
+                _ if sections.steps.is_some() => {
                     return Err(first.refuse("the job has its steps already", "join the sections"));
                 }
-                _ => this.steps = Some((first, body)),
+                _ => sections.steps = Some((first, body)),
             }
         }
-        Ok(this)
+        Ok(sections)
     }
 }
 
@@ -187,7 +188,8 @@ impl<'a> JobParser<'a> {
         }
         let architecture = &self.job.architecture;
         let written = parse_settings(self.text, lines, architecture, first.whole_span())?;
-        // Patches count what is in the bitstream, which has no empty programs.
+        // Encode and decode the settings, because a patch numbers the programs as the bitstream
+        // does, and the bitstream leaves out empty programs.
         let encoded = bitstream::encode_pass(&written).map_err(|error| first.place(error))?;
         let settings = bitstream::decode(&encoded.to_bytes(), Some(architecture));
         let settings = settings.map_err(|error| first.place(error))?;
@@ -227,13 +229,13 @@ fn patch(line: &mut Line, settings: &ConcreteConfiguration) -> Result<Patch> {
     line.expect("group")?;
     let groups = 0..settings.groups.len();
     let group = line.one_of("a group of the configuration", groups, |&group| group)?;
-    let own = &settings.groups[group];
+    let pe_group = &settings.groups[group];
     let place = if line.one_of("what to patch", ["unit", "origin"], |&word| word)? == "unit" {
         // Of two programs for one unit, the later one counts.
-        let name = |&at: &usize| &settings.architecture.pe.units[own.programs[at].0].name;
-        let programs = (0..own.programs.len()).rev();
+        let name = |&at: &usize| &settings.architecture.pe.units[pe_group.programs[at].0].name;
+        let programs = (0..pe_group.programs.len()).rev();
         let program = line.one_of("a unit that has a program in this group", programs, name)?;
-        let instructions = &own.programs[program].1;
+        let instructions = &pe_group.programs[program].1;
         line.expect("instruction")?;
         let address = line.number(0..=instructions.len() as i64 - 1)? as usize;
         if !instructions[address].operation.sources.contains(&OperandSource::Immediate) {
@@ -242,7 +244,7 @@ fn patch(line: &mut Line, settings: &ConcreteConfiguration) -> Result<Patch> {
         }
         PatchPlace::Immediate { group, program, address }
     } else {
-        let axes = (0..2).filter(|&axis| own.origins[axis].is_some());
+        let axes = (0..2).filter(|&axis| pe_group.origins[axis].is_some());
         let name = |&axis: &usize| OperandSource::Origin(Axis::BOTH[axis]);
         PatchPlace::Origin { group, axis: line.one_of("an origin of this group", axes, name)? }
     };

@@ -4,7 +4,7 @@ use super::{
     DERIVED_VERSION, VERSION, class_name, configuration_name, derived, over_counters, steps,
 };
 use crate::arch::isa::{Axis, OperandSource};
-use crate::artifact::bitstream::text::{self, frame, host, indented};
+use crate::artifact::bitstream::text::{self, delimiters, host, indented};
 use crate::artifact::config::ConcreteConfiguration;
 use crate::artifact::job::{Job, MovingPlacement, Patch, PatchPlace, whole_box};
 use crate::data::{Direction, subscripted};
@@ -16,9 +16,9 @@ pub fn disassemble(job: &Job) -> String {
     }
     let version = if job.derived.is_empty() { VERSION } else { DERIVED_VERSION };
     let mut lines =
-        vec![format!("tca {version}"), frame::BEGIN.into(), format!("loop {}", job.name)];
+        vec![format!("tca {version}"), delimiters::BEGIN.into(), format!("loop {}", job.name)];
     lines.extend(host::print_declarations(&job.parameters, &job.arrays));
-    lines.extend(job.derived.iter().map(|own| derived::print(own, job)));
+    lines.extend(job.derived.iter().map(|input| derived::print(input, job)));
     for (&number, ranges) in &job.overwritten {
         let array = &job.arrays[number];
         let corner = subscripted(&array.name, ranges.iter().map(|range| range.start));
@@ -39,18 +39,22 @@ pub fn disassemble(job: &Job) -> String {
             lines.push(format!("  {keyword} {rest}"));
         }
         let settings = &job.configurations[class.configuration].settings;
-        lines.extend(indented(class.patches.iter().map(|own| patch(own, settings)).collect()));
+        lines.extend(indented(
+            class.patches.iter().map(|patched_word| patch(patched_word, settings)).collect(),
+        ));
     }
     for (number, configuration) in job.configurations.iter().enumerate() {
         lines.push(format!("\nconfiguration {}", configuration_name(number)));
-        let mut own = text::print_settings(&configuration.settings);
-        for (group, line) in own.iter_mut().filter(|line| line.starts_with("pes ")).enumerate() {
+        let mut settings_lines = text::print_settings(&configuration.settings);
+        for (group, line) in
+            settings_lines.iter_mut().filter(|line| line.starts_with("pes ")).enumerate()
+        {
             *line += &format!("  // group {group}");
         }
-        lines.extend(own);
+        lines.extend(settings_lines);
     }
     lines.extend(text::print_architecture(&job.architecture));
-    lines.push(frame::END.into());
+    lines.push(delimiters::END.into());
     lines.join("\n") + "\n"
 }
 

@@ -1,9 +1,10 @@
-//! Tells a whole text from one that has been cut off.
+//! The delimiters of a listing, which tell a whole text from one that has been cut off.
 //!
 //! Every line is a setting with a default, so the beginning of a text is often a valid text too.
-//! `disasm` therefore puts `begin listing` after the version and `end listing` last. The frame is
-//! optional, since people write texts without it, and so did `disasm` in version 0.1.0. Those
-//! listings show where they end in another way: their last lines are the whole architecture.
+//! `disasm` therefore puts `begin listing` after the version and `end listing` last. These
+//! delimiters are optional, since people write texts without them, and so did `disasm` in version
+//! 0.1.0. The end of such an old listing can still be recognized: its last lines are the whole
+//! architecture.
 
 use super::line::Line;
 use crate::arch::Architecture;
@@ -16,13 +17,13 @@ pub const END: &str = "end listing";
 /// The comment that `disasm` puts before each program, with a number.
 pub const CLASS_COMMENT: &str = "// Processor class ";
 
-/// A printed listing without the two lines of its frame. Nothing if it is no such listing.
+/// Returns a printed listing without its two delimiters, or `None` if it lacks them.
 pub fn without_frame(listing: &str) -> Option<String> {
     let (version, rest) = listing.split_once(&format!("\n{BEGIN}\n"))?;
     Some(format!("{version}\n{}", rest.strip_suffix(&format!("{END}\n"))?))
 }
 
-/// Removes the frame from `lines`, which follow the version. Returns whether there was one.
+/// Removes the delimiters from `lines`, which follow the version. Returns whether there were any.
 pub fn remove(text: &Arc<Text>, lines: &mut Vec<Line>) -> Result<bool> {
     let reads = |line: &Line, words: &str| {
         words.split(' ').chain([""]).enumerate().all(|(ahead, word)| line.peek(ahead) == word)
@@ -43,8 +44,8 @@ pub fn remove(text: &Arc<Text>, lines: &mut Vec<Line>) -> Result<bool> {
     Ok(true)
 }
 
-/// For a text without a frame and without a line `architecture`: whether it is a whole listing of
-/// `disasm`. It is an error if it is the beginning of one.
+/// Returns whether a text that has neither delimiters nor an `architecture` line is a whole listing
+/// of `disasm`. Fails if it is only the beginning of one.
 pub fn is_whole_listing(text: &Arc<Text>, described: &Architecture) -> Result<bool> {
     let lines = || text.contents.trim_end().lines();
     let description: Vec<&str> = lines().filter_map(|line| line.strip_prefix("| ")).collect();
