@@ -1,4 +1,4 @@
-//! What the sequencer can be told. Each [`Affine`] here is over the sequencer's counters.
+//! The sequencer's commands. Each [`Affine`] here is a function of the sequencer's counters.
 
 use crate::arch::sequencer::{COUNTERS, CommandCode};
 use crate::poly::Affine;
@@ -25,7 +25,8 @@ pub enum Command {
     },
     /// Waits for the array and for all transfers, and swaps these banks' halves.
     Swap(BankSet),
-    /// The same, and then starts a pass. `counters` are the job's.
+    /// Does what `Swap` does, and then starts a pass. `counters` are the values of the job's
+    /// counters in that pass.
     Start {
         swaps: BankSet,
         class: usize,
@@ -47,7 +48,8 @@ impl Command {
     }
 }
 
-/// The value of one of the job's counters: a constant, plus one of the sequencer's in its loop.
+/// The value of one of the job's counters. It is a constant, plus one of the sequencer's counters
+/// if the command is inside a loop over it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Round {
     first: i64,
@@ -56,29 +58,31 @@ pub struct Round {
 
 impl Round {
     pub fn of(function: &Affine) -> Self {
-        Self { first: function.constant, counter: function.variables().next().map(|own| own.0) }
+        Self { first: function.constant, counter: function.variables().next().map(|term| term.0) }
     }
 
     #[cfg(feature = "toolchain")]
     pub fn value(self, counters: &[u32; COUNTERS]) -> i64 {
-        self.first + self.counter.map_or(0, |own| counters[own].into())
+        self.first + self.counter.map_or(0, |counter| counters[counter].into())
     }
 }
 
-/// Between an array and the halves of the banks that the PEs do not use.
+/// A transfer between an array and the spare halves of double-buffered banks, which the PEs are not
+/// using.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct DmaTransfer {
     /// `Load`, `Store` or `Clear`.
     pub operation: CommandCode,
     pub array: usize,
-    /// Of the first element, in bytes from the start of the array's buffer.
+    /// The position of the first element, in bytes from the start of the array's buffer.
     pub offset: Word,
-    /// A load goes to all of them, and a store has one.
+    /// A load writes to all of these banks. A store reads from exactly one.
     pub banks: BankSet,
     pub shape: Shape,
 }
 
-/// Planes of rows. A row is `count` neighbouring elements, and as many words from `address` on.
+/// The words of a transfer, as planes of rows. A row is `count` contiguous elements in memory, and
+/// as many contiguous words in the bank. The first row begins at `address`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Shape {
     pub address: u32,
@@ -87,7 +91,8 @@ pub struct Shape {
     pub axes: [DmaAxis; 2],
 }
 
-/// Both distances wrap, so that they can lead backward.
+/// The rows of a plane, or the planes of a transfer. `stride` and `step` wrap around, so they can
+/// also lead backward.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct DmaAxis {
     pub last: u32,
@@ -106,7 +111,8 @@ impl Shape {
         self.axes.iter().map(|axis| axis.last + 1).product()
     }
 
-    /// Where a row begins: in bytes behind the first, and in the bank.
+    /// Where a row begins: its distance in bytes from the first row in memory, and its address in
+    /// the bank.
     pub fn start_of(&self, row: u32) -> (u32, u32) {
         let [rows, planes] = self.axes;
         let (plane, row) = (row / (rows.last + 1), row % (rows.last + 1));
@@ -133,8 +139,8 @@ impl Word {
 
     pub fn add_scaled(mut self, function: &Affine, factor: i64) -> Self {
         let scaled = |value: i64| value.wrapping_mul(factor) as u32;
-        for (own, &coefficient) in self.factors.iter_mut().zip(&function.coefficients) {
-            *own = own.wrapping_add(scaled(coefficient));
+        for (sum, &coefficient) in self.factors.iter_mut().zip(&function.coefficients) {
+            *sum = sum.wrapping_add(scaled(coefficient));
         }
         self.plus(scaled(function.constant))
     }

@@ -1,6 +1,7 @@
 //! Commands that copy a box of elements to another array, or set an array to 0.
 //!
-//! A copy goes through a bank's spare half, as much at a time as that holds.
+//! A copy is loaded into the spare half of a double-buffered bank and stored from there, as much at
+//! a time as that half holds.
 
 use super::command::{BankSet, Command, DmaAxis, DmaTransfer, Shape, Word};
 use super::emitter::{Emitter, over_sequencer};
@@ -11,7 +12,7 @@ use crate::base::error::Result;
 use crate::poly::{Affine, Interval};
 use std::ops::Range;
 
-/// Each pair is for the source and the destination.
+/// One axis of the box. `strides` has the bytes per step in the source and in the destination.
 #[derive(Clone, Copy)]
 struct CopyAxis {
     count: i64,
@@ -24,7 +25,7 @@ pub struct Copier<'a> {
     pub emitter: &'a mut Emitter,
 }
 
-/// Zeros, if it has no source.
+/// The arrays of a copy. Without a source, the destination is set to 0.
 #[derive(Clone, Copy)]
 struct CopyEnds {
     from: Option<usize>,
@@ -32,13 +33,14 @@ struct CopyEnds {
 }
 
 impl Copier<'_> {
-    /// All of it but what the job overwrites. Along each index in turn, that is what lies before
-    /// the overwritten box and what lies behind it.
+    /// Sets an array to 0, except for the box that the job overwrites. Along each index in turn, it
+    /// clears what lies before that box and what lies after it.
     pub fn clear(&mut self, array: usize) -> Result<()> {
         let job = self.job;
         let mut clear = |part: &ElementBox| {
-            let side =
-                |own: &Range<i64>| (Affine::constant(COUNTERS, own.start), own.end - own.start);
+            let side = |range: &Range<i64>| {
+                (Affine::constant(COUNTERS, range.start), range.end - range.start)
+            };
             self.move_box(CopyEnds { from: None, to: array }, part.iter().map(side).collect())
         };
         let mut rest = whole_box(&job.arrays[array]);
@@ -53,7 +55,7 @@ impl Copier<'_> {
         Ok(())
     }
 
-    /// No bank's spare half may hold anything of value.
+    /// Copies a box of elements. The banks' spare halves must hold nothing that is still needed.
     pub fn copy(&mut self, copy: &ArrayCopy, counters: &[Affine]) -> Result<()> {
         let mut ranges = Vec::new();
         let shape = &self.job.arrays[copy.from].shape;
@@ -64,11 +66,12 @@ impl Copier<'_> {
                 ranges.push((first, extent));
                 continue;
             }
-            // What the array's border leaves of the box differs from round to round.
+            // The box may stick out of the array, and the part inside differs from round to round.
+            // So the loops that it depends on are unrolled.
             self.emitter.unroll(&first);
-            let own = Interval::new(first.constant, first.constant + extent - 1);
-            let own = own.intersect(Interval::new(0, size - 1));
-            ranges.push((Affine::constant(COUNTERS, own.low), own.high - own.low + 1));
+            let wanted = Interval::new(first.constant, first.constant + extent - 1);
+            let clipped = wanted.intersect(Interval::new(0, size - 1));
+            ranges.push((Affine::constant(COUNTERS, clipped.low), clipped.high - clipped.low + 1));
         }
         self.move_box(CopyEnds { from: Some(copy.from), to: copy.to }, ranges)
     }
@@ -80,7 +83,8 @@ impl Copier<'_> {
         }
         let places = [route.from.unwrap_or(route.to), route.to].map(|x| &self.layout.places[x]);
         let mut offsets = places.map(|place| Word::constant(place.start));
-        // From the innermost, which is always a row. Sides that continue one another are joined.
+        // List the sides from the innermost, which is always a contiguous row. A side that
+        // continues the one inside it, in both arrays, is joined with that one.
         let mut sides =
             vec![CopyAxis { count: 1, strides: places.map(|p| p.element_bytes.into()) }];
         for (x, (first, count)) in ranges.into_iter().enumerate().rev() {
@@ -97,9 +101,11 @@ impl Copier<'_> {
         self.chunks(route, &sides, offsets)
     }
 
-    /// Cuts the outermost side until what is left is one plane that fits a bank.
+    /// Strip-mines the outermost side until what is left is one plane that fits a bank.
     fn chunks(&mut self, route: CopyEnds, sides: &[CopyAxis], offsets: [Word; 2]) -> Result<()> {
         let Some((&outer, inner)) = sides.split_last() else { return Ok(()) };
+        // How many steps of the outermost side fit one transfer. If none does, each step is cut
+        // further.
         let fitting = match inner {
             [] => self.job.architecture.banks.depth.into(),
             [row] => i64::from(self.job.architecture.banks.depth) / row.count,
@@ -109,10 +115,10 @@ impl Copier<'_> {
             return self.transfers(route, sides, offsets);
         }
         let size = fitting.max(1);
-        let chunk = |this: &mut Self, number: Affine, count: i64| {
+        let chunk = |copier: &mut Self, number: Affine, count: i64| {
             let offsets = [0, 1].map(|x| offsets[x].add_scaled(&number, size * outer.strides[x]));
-            let own = (fitting > 0).then_some(CopyAxis { count, ..outer });
-            this.chunks(route, &[inner, own.as_slice()].concat(), offsets)
+            let shortened = (fitting > 0).then_some(CopyAxis { count, ..outer });
+            copier.chunks(route, &[inner, shortened.as_slice()].concat(), offsets)
         };
         let (whole, rest) = (outer.count / size, outer.count % size);
         if let Some(open) = self.emitter.open(whole) {

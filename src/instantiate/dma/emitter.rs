@@ -14,8 +14,9 @@ pub struct Emitter {
     pub commands: List,
     /// Per counter that is in use, how many values it takes.
     counts: Vec<i64>,
-    /// Per counter, whether a command has been asked for that is not affine in it.
-    is_unfit: [bool; COUNTERS],
+    /// For each counter, whether its loop has to be unrolled, because some command in it is not
+    /// affine in the counter.
+    must_unroll: [bool; COUNTERS],
 }
 
 /// A loop whose body is being written.
@@ -29,7 +30,7 @@ impl Emitter {
         let counts = vec![1; RING_COUNTER + 1];
         let mut commands = List::default();
         commands.push(Command::Begin);
-        Self { commands, counts, is_unfit: [false; COUNTERS] }
+        Self { commands, counts, must_unroll: [false; COUNTERS] }
     }
 
     pub fn emit(&mut self, command: Command) -> Result<()> {
@@ -42,7 +43,8 @@ impl Emitter {
         Ok(())
     }
 
-    /// Nothing if the loop would be pointless, or if the sequencer cannot count it.
+    /// Opens a loop of `count` rounds. Returns `None` if there are fewer than two, or if the
+    /// sequencer cannot count them.
     pub fn open(&mut self, count: i64) -> Option<OpenLoop> {
         let counter = self.counts.len();
         if counter == COUNTERS || !(2..=1 << 32).contains(&count) {
@@ -52,11 +54,12 @@ impl Emitter {
         Some(OpenLoop { counter, body: self.commands.len() })
     }
 
-    /// False if the body does not hold for every round. It is then taken back.
+    /// Closes a loop. If its body is not valid for every round, the body's commands are removed and
+    /// the result is false.
     pub fn close(&mut self, OpenLoop { counter, body }: OpenLoop) -> Result<bool> {
         let last = (self.counts[counter] - 1) as u32;
         self.counts.pop();
-        if std::mem::take(&mut self.is_unfit[counter]) {
+        if std::mem::take(&mut self.must_unroll[counter]) {
             self.commands.truncate(body);
             return Ok(false);
         }
@@ -66,9 +69,9 @@ impl Emitter {
         Ok(true)
     }
 
-    /// Asks for the loops that a function depends on to be written out round by round.
+    /// Asks for the loops that a function depends on to be unrolled.
     pub fn unroll(&mut self, function: &Affine) {
-        function.variables().for_each(|(counter, _)| self.is_unfit[counter] = true);
+        function.variables().for_each(|(counter, _)| self.must_unroll[counter] = true);
     }
 
     /// The values of a function in all rounds of the open loops.
@@ -77,7 +80,8 @@ impl Emitter {
     }
 }
 
-/// A function of the job's counters, as one of the sequencer's.
+/// Rewrites a linear function of the job's counters in the sequencer's counters. `counters` has
+/// each of the former as a function of the latter.
 pub fn over_sequencer(factors: &[i64], counters: &[Affine]) -> Affine {
     let terms = factors.iter().zip(counters);
     terms.fold(Affine::constant(COUNTERS, 0), |sum, (&factor, x)| sum.add_scaled(x, factor))

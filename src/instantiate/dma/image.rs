@@ -1,7 +1,8 @@
 //! The words that the sequencer reads: the commands, and behind them the bitstreams.
 //!
-//! It fetches exactly one block at a time, and the last command of a block names the next. So a
-//! command is padded if it ends a block, or if a loop's body begins behind it.
+//! The sequencer fetches exactly one block of words at a time, and the last command of a block
+//! names the next block. Blocks are aligned, so a command is padded if it ends a block, or if a
+//! loop's body begins right after it.
 
 use super::command::{BankSet, Command, DmaTransfer, Word};
 use super::layout::BufferLayout;
@@ -23,18 +24,19 @@ pub struct CommandImage<'a> {
     pub job: &'a Description,
     pub port: Memory,
     pub layout: BufferLayout,
-    /// For each pass, if not that of its configuration.
+    /// The time limit for every pass. If it is `None`, each pass has the limit of its
+    /// configuration.
     pub time_limit: Option<u32>,
     pub(super) commands: List,
     /// The position of each command's first word, and the one behind the last command.
     starts: Vec<u32>,
     /// The positions at which blocks end, in ascending order.
     ends: Vec<u32>,
-    /// By the configuration's number.
+    /// Maps a configuration's number to the block that holds its bitstream.
     bitstreams: BTreeMap<usize, Block>,
 }
 
-/// In words.
+/// A part of the image. Both fields count words.
 #[derive(Clone, Copy, Debug)]
 pub struct Block {
     pub start: u32,
@@ -164,20 +166,22 @@ impl<'a> CommandImage<'a> {
             words.extend([header.0, parts.value.constant]);
             words.extend(parts.factors().iter().chain(&parts.operands));
             words.resize(self.starts[number + 1] as usize - 1, 0);
-            // Its position is part of the checksum, so a sound command in the wrong place shows.
+            // The command's position is part of its checksum, so that an intact command in the
+            // wrong place is noticed.
             let mut checksum = crc32fast::Hasher::new_with_initial(start);
             words[start as usize..].iter().for_each(|word| checksum.update(&word.to_le_bytes()));
             words.push(checksum.finalize());
         }
         for (&number, block) in &self.bitstreams {
-            let (own, start) = (&self.job.configurations[number].words, block.start as usize);
+            let (bitstream, start) = (&self.job.configurations[number].words, block.start as usize);
             words.resize(words.len().max(start + block.words as usize), 0);
-            words[start..start + own.len()].copy_from_slice(own);
+            words[start..start + bitstream.len()].copy_from_slice(bitstream);
         }
         words
     }
 
-    /// The number of its operands does not depend on where anything is placed.
+    /// Encodes the command with this number. Its length does not depend on where anything is
+    /// placed, so this can also be called while the commands are being placed.
     fn parts(&self, number: usize) -> Parts {
         let architecture = &self.job.architecture;
         let mut operands = Vec::new();
@@ -255,7 +259,7 @@ impl<'a> CommandImage<'a> {
     }
 }
 
-/// As many words as its highest bank needs.
+/// The banks as a bit mask, in as many words as the highest bank needs.
 fn mask(banks: &BankSet) -> Vec<u32> {
     let mut words = vec![0; banks.last().map_or(0, |&last| last as usize / 32 + 1)];
     banks.iter().for_each(|&bank| words[bank as usize / 32] |= 1 << (bank % 32));

@@ -33,25 +33,28 @@ pub struct ArrayPlace {
 }
 
 impl BufferLayout {
-    /// `strides` may give those of an array that has a buffer of its own, in elements. That buffer
-    /// begins with the element that has the lowest address.
+    /// `strides` may give the strides, in elements, of an array that has a dedicated buffer. That
+    /// buffer begins with the element that has the lowest address.
     pub fn new(
         arrays: &[Array],
         memory: Memory,
         strides: impl Fn(usize) -> Option<Vec<i64>>,
     ) -> Result<Self> {
-        let shared = arrays.iter().filter(|array| has_own(array)).count();
+        let shared = arrays.iter().filter(|array| has_dedicated_buffer(array)).count();
         let mut lengths = vec![0u64; buffers(arrays)];
         Capacity::new("buffers", "memory.buffers", memory.buffers)
             .check(lengths.len(), || "the program's list of arrays".into())?;
-        let (mut places, mut own_buffers) = (Vec::new(), 0..);
+        let (mut places, mut dedicated_buffers) = (Vec::new(), 0..);
         for (number, array) in arrays.iter().enumerate() {
             let element_bytes = array.element.bytes();
-            let given = has_own(array).then(|| strides(number)).flatten();
+            let given = has_dedicated_buffer(array).then(|| strides(number)).flatten();
             let strides = given.unwrap_or_else(|| row_major(&array.shape)).into_iter();
             let strides: Vec<i64> =
                 strides.map(|stride| stride.saturating_mul(element_bytes.into())).collect();
-            let buffer = has_own(array).then(|| own_buffers.next()).flatten().unwrap_or(shared);
+            let buffer = has_dedicated_buffer(array)
+                .then(|| dedicated_buffers.next())
+                .flatten()
+                .unwrap_or(shared);
             let (before, bytes) = reach(array, &strides);
             let first = lengths[buffer].next_multiple_of(ALIGNMENT);
             lengths[buffer] = first + bytes.min(MAX_BYTES + 1);
@@ -67,7 +70,8 @@ impl BufferLayout {
         Ok(Self { places, lengths: lengths.into_iter().map(|bytes| bytes as u32).collect() })
     }
 
-    /// What the host has to know of each buffer. `arrays` are those that it was made for.
+    /// What the host has to know of each buffer. `arrays` must be those that the layout was made
+    /// for.
     pub fn buffers(&self, arrays: &[Array]) -> Vec<Buffer> {
         let scratch = |&bytes: &u32| Buffer {
             array: None,
@@ -81,7 +85,7 @@ impl BufferLayout {
         for (number, (array, place)) in arrays.iter().zip(&self.places).enumerate() {
             let buffer = &mut buffers[place.buffer];
             buffer.element_bytes = buffer.element_bytes.max(place.element_bytes);
-            if has_own(array) {
+            if has_dedicated_buffer(array) {
                 let in_elements = |stride: &i64| stride / i64::from(place.element_bytes);
                 buffer.array = Some(number);
                 buffer.origin = place.start;
@@ -103,12 +107,13 @@ impl BufferLayout {
     }
 }
 
-/// How many a job with these arrays takes.
+/// How many buffers a job with these arrays takes.
 pub fn buffers(arrays: &[Array]) -> usize {
-    arrays.iter().filter(|array| has_own(array)).count() + usize::from(!arrays.iter().all(has_own))
+    arrays.iter().filter(|array| has_dedicated_buffer(array)).count()
+        + usize::from(!arrays.iter().all(has_dedicated_buffer))
 }
 
-fn has_own(array: &Array) -> bool {
+fn has_dedicated_buffer(array: &Array) -> bool {
     array.role.is_input() || array.role.is_output()
 }
 
@@ -117,7 +122,8 @@ fn row_major(shape: &[i64]) -> Vec<i64> {
     (0..shape.len()).map(inside).collect()
 }
 
-/// The bytes that an array has before its first element, and in all.
+/// Returns how many bytes lie before the element whose indices are all 0, as they do with negative
+/// strides, and how many bytes the array spans in all.
 fn reach(array: &Array, strides: &[i64]) -> (u64, u64) {
     if array.elements() == 0 {
         return (0, 0);

@@ -1,8 +1,8 @@
 //! A list of commands that takes eight bytes for each.
 //!
-//! A slanted loop is written out, and gives millions of commands. Nearly all of them repeat an
-//! earlier one, or differ from it only in where their transfer begins. So the list holds each kind
-//! of command once.
+//! A non-rectangular loop is unrolled, which can give millions of commands. Nearly all of them
+//! repeat an earlier one, or differ from it only in where their transfer begins. So the list holds
+//! each kind of command once.
 
 use super::command::Command;
 use indexmap::IndexSet;
@@ -10,7 +10,7 @@ use std::borrow::Cow;
 
 #[derive(Default)]
 pub struct List {
-    /// The constant of a transfer's offset is 0 in them.
+    /// The distinct commands, with the constant of each transfer's offset set to 0.
     kinds: IndexSet<Command>,
     entries: Vec<Entry>,
 }
@@ -52,12 +52,12 @@ impl List {
         }
     }
 
-    /// The command, but for a transfer's offset.
+    /// The command with this number, without the constant of a transfer's offset.
     pub fn kind(&self, number: usize) -> &Command {
         &self.kinds[self.entries[number].kind as usize]
     }
 
-    /// The same for each command in turn.
+    /// The [`kind`](Self::kind) of each command in turn.
     pub fn kinds(&self) -> impl Iterator<Item = &Command> {
         (0..self.len()).map(|number| self.kind(number))
     }

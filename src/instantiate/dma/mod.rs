@@ -1,10 +1,11 @@
 //! A job as the memory port's sequencer carries it out. docs/memory-port.md describes the machine.
 //!
-//! 1. [`Layout`] puts the arrays into the host's buffers.
-//! 2. [`schedule`] turns the steps into [`command`]s, so that transfers overlap the runs. It takes
-//!    transfers from [`shapes`], changes of configuration from [`records`], and emits through
-//!    [`emitter`] into a [`list`], as [`copies`] does.
-//! 3. [`CommandImage`] gives each command its place and its words.
+//! 1. [`layout`] puts the arrays into the host's buffers.
+//! 2. [`schedule`] turns the steps into [`command`]s, with double buffering so that transfers
+//!    overlap the runs. It takes transfers from [`shapes`], changes of configuration from
+//!    [`records`], and the commands that copy or clear arrays from [`copies`]. All go through the
+//!    [`emitter`] into a [`list`].
+//! 3. [`image`] gives each command its place and its words, in a [`CommandImage`].
 //! 4. [`timing`] follows the port cycle by cycle. [`predict`] skips the rounds that are alike, and
 //!    [`run`] leaves none out and moves the data too. [`timeline`] records what `view` draws.
 

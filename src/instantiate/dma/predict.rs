@@ -1,4 +1,5 @@
-//! The cost of an image, in a time that depends on its commands and not on its passes.
+//! Predicts the cost of an image. The time that this takes grows with the number of commands, and
+//! not with the number of passes.
 //!
 //! It follows the first rounds of each loop cycle by cycle, and takes the others to be like them.
 //! They differ only in where their rows lie within beats and pages.
@@ -11,10 +12,10 @@ use crate::artifact::job::Cost;
 use crate::base::effort;
 use crate::base::error::Result;
 
-/// The rounds of a loop that are followed.
+/// How many rounds of a loop are simulated.
 #[derive(Clone, Copy)]
 struct Sampling {
-    /// They bring the port into its steady state.
+    /// The rounds before the measured ones, which bring the port into its steady state.
     before: u32,
     measured: u32,
 }
@@ -22,12 +23,13 @@ struct Sampling {
 impl Sampling {
     /// A start waits for all transfers, so only the first round may find the port still busy.
     const OF_PASSES: Self = Self { before: 1, measured: 2 };
-    /// The sequencer runs ahead of the DMA until the queues are full. These rounds are short, so
-    /// they can meet each place within a beat.
+    /// In a loop of transfers only, the sequencer runs ahead of the DMA until the queues are full.
+    /// Such rounds are short, so enough of them can be measured to meet every alignment within a
+    /// beat.
     const OF_TRANSFERS: Self = Self { before: 16, measured: 16 };
 
     fn of<'a>(mut body: impl Iterator<Item = &'a Command>) -> Self {
-        let only_moves = body.all(|own| matches!(own, Command::Transfer(_)));
+        let only_moves = body.all(|command| matches!(command, Command::Transfer(_)));
         if only_moves { Self::OF_TRANSFERS } else { Self::OF_PASSES }
     }
 }
@@ -46,7 +48,8 @@ pub enum Event {
     None,
     /// The next rounds of the loop with this counter are measured.
     Measuring(usize),
-    /// Its other rounds are left out. The cycles are those of all loops' skipped rounds so far.
+    /// The remaining rounds of the loop with this counter are skipped. `cycles` is the sum over the
+    /// skipped rounds of all loops so far.
     Skipped {
         counter: usize,
         cycles: u64,
@@ -60,7 +63,8 @@ pub fn follow(
     mut watch: impl FnMut(&Command, &Timing, Event),
 ) -> Result<Cost> {
     let (mut timing, mut cursor) = (Timing::new(image, latency), Cursor::default());
-    // What the skipped rounds would have added; and per loop, the sum before its measured ones.
+    // `skipped` is what the skipped rounds would have added. `marks` has, for each loop, the totals
+    // from just before its measured rounds.
     let (mut skipped, mut marks) = (Tally::default(), [Tally::default(); COUNTERS]);
     let sum = |timing: &Timing, skipped| combine(timing.tally(), skipped, u64::saturating_add);
     while let Some(command) = image.commands.get(cursor.command) {
@@ -74,12 +78,14 @@ pub fn follow(
             }
             Command::Repeat { counter, last, body } => {
                 let Sampling { before, measured } =
-                    Sampling::of((body..cursor.command).map(|own| image.commands.kind(own)));
+                    Sampling::of((body..cursor.command).map(|number| image.commands.kind(number)));
                 let round = cursor.counters[counter];
                 if round == before - 1 {
                     marks[counter] = sum(&timing, skipped);
                     event = Event::Measuring(counter);
                 } else if round == before - 1 + measured {
+                    // Scale the measured rounds up to the remaining ones, and jump to the loop's
+                    // end.
                     let rest = combine(sum(&timing, skipped), marks[counter], |now, then| {
                         let all = u128::from(now - then) * u128::from(last - round);
                         u64::try_from(all / u128::from(measured)).unwrap_or(u64::MAX)

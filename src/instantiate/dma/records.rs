@@ -11,11 +11,11 @@ use crate::artifact::config::PeMask;
 use crate::artifact::job::{Configuration, Description, PassClass, Patch, PatchPlace};
 use std::collections::{BTreeMap, BTreeSet};
 
-/// What a record's command has beside the record: header, value, frame and checksum.
+/// The words of a `Record` command besides the record itself: header, value, frame and checksum.
 const COMMAND_WORDS: usize = 4;
 
 pub struct Change {
-    /// The whole bitstream comes first.
+    /// Whether the whole bitstream is loaded before the records are sent.
     pub is_reloaded: bool,
     pub records: Vec<Setting>,
 }
@@ -33,7 +33,7 @@ pub struct Setting {
 /// Where a record ends up. A later one for the same slot replaces it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Slot {
-    /// Nothing for a scanner or the controller.
+    /// `None` for a record of a scanner or of the controller.
     pe: Option<Position>,
     kind: u32,
     target: u32,
@@ -43,7 +43,7 @@ struct Slot {
 
 type LoadedSettings = BTreeMap<Slot, Setting>;
 
-/// Those that have been asked for.
+/// A cache of the changes that have been computed, by the arguments of [`Changes::between`].
 #[derive(Default)]
 pub struct Changes(BTreeMap<(Option<usize>, usize, usize), Change>);
 
@@ -64,23 +64,26 @@ impl Changes {
 
 fn change(job: &Description, from: Option<&PassClass>, to: &PassClass, most: usize) -> Change {
     let configuration = |class: &PassClass| &job.configurations[class.configuration];
-    let (own, architecture) = (configuration(to), &job.architecture);
-    let wanted = state(own, &to.patches);
-    let patches = difference(&state(own, &[]), &wanted, architecture).unwrap_or_default();
+    let (destination, architecture) = (configuration(to), &job.architecture);
+    let wanted = state(destination, &to.patches);
+    let patches = difference(&state(destination, &[]), &wanted, architecture).unwrap_or_default();
     let words = |records: &[Setting]| -> usize {
         records.iter().map(|record| COMMAND_WORDS + record.words.len()).sum()
     };
-    // A term may rely on a comparator's being false because it was never loaded.
-    let controller = &own.settings.controller;
+    // A term may test a comparator that the configuration never loads, and rely on its being false
+    // after a clear. Such a configuration cannot be reached by a change in place.
+    let controller = &destination.settings.controller;
     let loaded = u128::MAX.unbounded_shr(128 - controller.comparators.len().min(128) as u32);
     let is_whole = controller.terms.iter().all(|term| (term.ones | term.zeros) & !loaded == 0);
     let in_place = from
-        .filter(|from| is_whole && configuration(from).settings.region == own.settings.region)
+        .filter(|from| {
+            is_whole && configuration(from).settings.region == destination.settings.region
+        })
         .and_then(|from| {
             difference(&state(configuration(from), &from.patches), &wanted, architecture)
         })
         .filter(|records| records.len() <= most)
-        .filter(|records| words(records) < own.words.len() + words(&patches));
+        .filter(|records| words(records) < destination.words.len() + words(&patches));
     Change { is_reloaded: in_place.is_none(), records: in_place.unwrap_or(patches) }
 }
 
@@ -89,7 +92,8 @@ fn state(Configuration { settings, words }: &Configuration, patches: &[Patch]) -
     let (architecture, size) = (&settings.architecture, settings.architecture.size());
     let layouts = Record::ALL.map(|record| architecture.layout(record));
     let (mut state, mut selected) = (LoadedSettings::new(), Vec::new());
-    // The frames so far: groups, and programs in this group.
+    // Patches name their place by group and program. So count the groups so far, and the programs
+    // in the current group.
     let (mut groups, mut programs) = (0usize, 0usize);
     let mut rest = &words[HEADER_WORDS..words.len() - 1];
     while let Some(header) = rest.split_off_first().map(|&word| FrameHeader(word)) {
@@ -102,13 +106,15 @@ fn state(Configuration { settings, words }: &Configuration, patches: &[Patch]) -
         let records = rest[..count * layout.words()].chunks(layout.words());
         rest = &rest[count * layout.words()..];
         if record == Record::Select {
+            // A select frame begins a group: it names the PEs that the following frames are for.
             let mask = |words: &[u32]| PeMask {
                 rows: read(words, layout.field("rows")),
                 columns: read(words, layout.field("columns")),
             };
             let masks: Vec<PeMask> = records.map(mask).collect();
             let members = Position::all(size).filter(|&pe| settings.region.contains(pe, size));
-            selected = members.filter(|&pe| masks.iter().any(|own| own.contains(pe))).collect();
+            selected =
+                members.filter(|&pe| masks.iter().any(|selector| selector.contains(pe))).collect();
             (groups, programs) = (groups + 1, 0);
             continue;
         }
@@ -160,22 +166,25 @@ fn read(words: &[u32], field: Field) -> u32 {
     (both >> field.offset & ((1 << field.width) - 1)) as u32
 }
 
-/// The records that make `new` of `old`. Nothing if a unit loses its program, which only a clear
-/// can do.
+/// The records that turn `old` into `new`. It is `None` if a unit would lose its program, which
+/// only a clear can bring about.
 fn difference(
     old: &LoadedSettings,
     new: &LoadedSettings,
     architecture: &Architecture,
 ) -> Option<Vec<Setting>> {
     // The counters may have changed, so a patched record is always sent.
-    let is_due =
-        |(slot, own): &(&Slot, &Setting)| old.get(slot) != Some(own) || !own.factors.is_empty();
-    let mut due: Vec<_> = new.iter().filter(is_due).map(|(s, own)| (s.pe, own.clone())).collect();
+    let is_due = |(slot, setting): &(&Slot, &Setting)| {
+        old.get(slot) != Some(setting) || !setting.factors.is_empty()
+    };
+    let mut due: Vec<_> =
+        new.iter().filter(is_due).map(|(s, setting)| (s.pe, setting.clone())).collect();
+    // Reset what only the old configuration has.
     for (slot, stale) in old.iter().filter(|(slot, _)| !new.contains_key(slot)) {
         let mut words = vec![0; stale.words.len()];
         match Record::ALL[slot.kind as usize - 1] {
             Record::Instruction if slot.key == 0 => return None,
-            // No branch and no term leads to them.
+            // These can stay, since no branch and no term refers to them.
             Record::Instruction | Record::Comparator => continue,
             Record::Switch => {
                 words[0] = slot.key << architecture.layout(Record::Switch).field("sink").offset

@@ -1,7 +1,8 @@
 //! The model of the sequencer: it carries out an image's commands on the arrays.
 //!
-//! Each takes effect at once. That gives the hardware's results, since transfers keep their order
-//! and never touch the halves that the PEs use. [`Timing`] counts the cycles beside it.
+//! Each command takes effect at once. That gives the same results as the hardware, since transfers
+//! keep their order and never touch the halves that the PEs use. [`Timing`] counts the cycles
+//! separately.
 
 use super::command::{BankSet, Command, DmaTransfer};
 use super::image::{CommandImage, Cursor};
@@ -21,7 +22,7 @@ struct PortMachine<'a> {
     banks: Vec<Halves>,
 }
 
-/// Each is as long as it has been used.
+/// The two halves of a double-buffered bank. Each grows as far as it has been used.
 #[derive(Clone, Default)]
 struct Halves {
     active: Vec<u32>,
@@ -118,7 +119,7 @@ impl PortMachine<'_> {
         target: &mut impl PassRunner,
     ) -> Result<()> {
         let DmaTransfer { operation, array, offset, banks, shape } = transfer;
-        // It only shows that its buffer is long enough.
+        // A load into no bank only checks that its buffer is long enough.
         if *operation == CommandCode::Load && banks.is_empty() {
             return Ok(());
         }
@@ -135,8 +136,8 @@ impl PortMachine<'_> {
                 match operation {
                     CommandCode::Load => spare.copy_from_slice(row),
                     _ => {
-                        for (own, word) in row.iter_mut().zip(spare) {
-                            *own = target.stored(element, *word);
+                        for (in_memory, word) in row.iter_mut().zip(spare) {
+                            *in_memory = target.stored(element, *word);
                         }
                     }
                 }

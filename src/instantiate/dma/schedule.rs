@@ -1,19 +1,21 @@
 //! A job's steps as commands, in an order that lets transfers overlap the runs.
 //!
-//! The PEs use one half of each bank and the DMA the other. So while pass `n` runs, the results
-//! of the pass before leave, and the inputs of the next one arrive:
+//! The banks are double-buffered: the PEs use one half of each bank, and the DMA uses the other. So
+//! while pass `n` runs, the results of the pass before are stored, and the inputs of the next one
+//! are loaded:
 //!
 //! ```text
 //! load 1; start 1; load 2; start 2; store 1; load 3; start 3; store 2; ...
 //! ```
 //!
-//! A start waits for the run before it, and swaps the halves that have news. An input that pass
-//! `n` may write has to wait for it: `load 2; start 2; store 1` becomes `swap; store 1; load 2;
-//! start 2`. A bank that still holds what is wanted gets no load and no swap.
+//! A start waits for the previous run, and swaps the halves of the banks that have new inputs or
+//! results. If a pass reads what the pass before may write, that load has to wait for the store:
+//! `load 2; start 2; store 1` becomes `swap; store 1; load 2; start 2`. A bank that still holds the
+//! right words gets no load and no swap.
 //!
-//! Of rounds that are alike, the first is written out and the others become a loop of the
-//! sequencer. What a round leaves in the banks does not depend on what it has found there, so
-//! every further round finds the same, and one body serves them all.
+//! Where rounds are alike, the first is peeled off and the others become a loop of the sequencer.
+//! What a round leaves in the banks does not depend on what it has found there. So every further
+//! round finds the same contents, and one body serves them all.
 
 use super::command::{BankSet, Command, DmaTransfer, Round, Shape, Word};
 use super::copies::Copier;
@@ -33,8 +35,9 @@ use crate::poly::{Affine, Interval};
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
-/// Behind so many commands, a whole bitstream replaces a change of more than so many records. It is
-/// stored once, while the records stand in the image each time.
+/// Once an image has more than `LARGE_IMAGE` commands, a change of more than `MANY_RECORDS` records
+/// is replaced by loading the whole bitstream. A bitstream is stored only once, while records are
+/// stored each time that they are sent.
 pub const LARGE_IMAGE: usize = 1 << 18;
 pub const MANY_RECORDS: usize = 64;
 
@@ -65,21 +68,21 @@ struct Scheduler<'a> {
     job: &'a Description,
     layout: &'a BufferLayout,
     emitter: Emitter,
-    /// The job's, over the sequencer's.
+    /// Each of the job's counters, as a function of the sequencer's counters.
     counters: Vec<Affine>,
-    /// The passes and copies so far.
+    /// The number of passes and copies so far.
     visited: u64,
     state: SequencerState<'a>,
     pieces: BTreeMap<(&'a Placement, Layers), Vec<Piece>>,
     changes: Changes,
 }
 
-/// What holds behind the commands so far.
+/// The state of the array and the banks after the commands so far.
 #[derive(Clone, Default)]
 struct SequencerState<'a> {
     /// The class whose configuration the array has.
     class: Option<usize>,
-    /// The counters of its pass, while the results of that are still to be stored.
+    /// The job's counters in the latest pass, as long as that pass's results have not been stored.
     running: Option<Vec<Affine>>,
     /// Per bank, what is known to be in the half that the PEs use.
     held: BTreeMap<u32, Vec<Moved<'a>>>,
@@ -94,7 +97,7 @@ struct Moved<'a> {
 }
 
 impl Moved<'_> {
-    /// It puts the same elements at the same addresses, in whichever bank.
+    /// Whether both put the same elements at the same addresses, though perhaps in different banks.
     fn is_twin(&self, other: &Self) -> bool {
         let (a, b) = (self.placement, other.placement);
         (a.array, &a.index, &self.by) == (b.array, &b.index, &other.by)
@@ -112,8 +115,8 @@ impl<'a> Scheduler<'a> {
         Copier { job: self.job, layout: self.layout, emitter: &mut self.emitter }
     }
 
-    /// Loads the last element of each buffer into no bank. So one that is too short ends the job
-    /// before anything has been written.
+    /// Loads the last element of each buffer, into no bank. A buffer that is too short thus ends
+    /// the job before anything has been written.
     fn probe_buffers(&mut self) -> Result<()> {
         for (buffer, &length) in self.layout.lengths.iter().enumerate() {
             let array = self.layout.places.iter().rposition(|place| place.buffer == buffer);
@@ -130,7 +133,8 @@ impl<'a> Scheduler<'a> {
         Ok(())
     }
 
-    /// The counters in the first round of each open loop. All rounds pass the same conditions.
+    /// The job's counters in the first round of each open loop. The same conditions hold in all
+    /// rounds of those loops, so this sample decides for all.
     fn sample(&self) -> Vec<i64> {
         self.counters.iter().map(|counter| counter.constant).collect()
     }
@@ -157,6 +161,8 @@ impl<'a> Scheduler<'a> {
         }
     }
 
+    /// Emits the first round of a stretch, and then the others: as one loop if possible, or else
+    /// unrolled.
     fn stretch(&mut self, stretch: Stretch, body: &[&'a JobStep]) -> Result<()> {
         let Stretch { first, end, is_alike } = stretch;
         let visited = self.visited;
@@ -165,12 +171,13 @@ impl<'a> Scheduler<'a> {
         if is_alike && (is_idle || self.roll(first + 1, end, body)?) {
             return Ok(());
         }
-        // Paid in advance, so that far too many rounds fail at once.
+        // Spend the effort in advance, so that far too many rounds fail at once.
         effort::spend((end - first) as usize)?;
         (first + 1..end).try_for_each(|round| self.round(Affine::constant(COUNTERS, round), body))
     }
 
-    /// Makes one loop of these rounds, which are like the one before. False if it cannot.
+    /// Emits the rounds `first..end`, which are like the round before them, as one loop of the
+    /// sequencer. Returns false, and emits nothing, if that is not possible.
     fn roll(&mut self, first: i64, end: i64, body: &[&'a JobStep]) -> Result<bool> {
         let Some(open) = self.emitter.open(end - first) else { return Ok(false) };
         let (before, counter) = (self.state.clone(), Affine::variable(COUNTERS, open.counter));
@@ -184,6 +191,8 @@ impl<'a> Scheduler<'a> {
             self.state = before;
             return Ok(false);
         }
+        // After the loop, the state is that of its last round. Substitute that for the loop's
+        // counter.
         let SequencerState { running, held, .. } = &mut self.state;
         let of_held = held.values_mut().flatten().flat_map(|moved| &mut moved.by);
         for function in running.iter_mut().flatten().chain(of_held) {
@@ -211,10 +220,10 @@ impl<'a> Scheduler<'a> {
             by: shifts.iter().map(|factors| over_sequencer(factors, counters)).collect(),
         };
         let all = self.job.classes[class].placements.iter();
-        all.filter(|own| own.placement.direction == direction).map(moved).collect()
+        all.filter(|moving| moving.placement.direction == direction).map(moved).collect()
     }
 
-    /// Takes on the duty to store the results of the pass that is running, if one is.
+    /// Returns the results of the running pass, if there is one. The caller must store them.
     fn take_results(&mut self) -> Vec<Moved<'a>> {
         let running = self.state.class.zip(self.state.running.take());
         running.map_or(Vec::new(), |(class, at)| self.placements(class, Direction::Out, &at))
@@ -242,9 +251,12 @@ impl<'a> Scheduler<'a> {
         }
         wanted.values_mut().for_each(Vec::dedup);
         let mut results = self.take_results();
-        let is_missing = |(bank, own): &(&u32, &Vec<Moved>)| self.state.held.get(bank) != Some(own);
-        let (late, early): (Vec<_>, Vec<_>) = wanted.iter().filter(is_missing).partition(|own| {
-            own.1.iter().any(|input| results.iter().any(|result| self.may_meet(input, result)))
+        // Inputs that the running pass may write are loaded late, after its results have been
+        // stored. All others are loaded early, while it runs.
+        let is_missing =
+            |(bank, inputs): &(&u32, &Vec<Moved>)| self.state.held.get(bank) != Some(inputs);
+        let (late, early): (Vec<_>, Vec<_>) = wanted.iter().filter(is_missing).partition(|entry| {
+            entry.1.iter().any(|input| results.iter().any(|result| self.may_meet(input, result)))
         });
 
         let mut swaps = self.load(&early)?;
@@ -258,6 +270,7 @@ impl<'a> Scheduler<'a> {
         self.emitter.emit(Command::Start { swaps, class, counters })?;
         self.store(&results)?;
 
+        // Remember what the banks now hold, except for what this pass overwrites or makes stale.
         self.state.held.append(&mut wanted);
         self.state.running = Some(self.counters.clone());
         for result in self.placements(class, Direction::Out, &self.counters) {
@@ -267,18 +280,20 @@ impl<'a> Scheduler<'a> {
         Ok(())
     }
 
-    /// An array is written.
+    /// Forgets the banks that hold elements of this array, because it is being written.
     fn forget(&mut self, array: usize) {
-        self.state.held.retain(|_, all| all.iter().all(|own| own.placement.array != array));
+        self.state.held.retain(|_, all| all.iter().all(|moved| moved.placement.array != array));
     }
 
-    /// The size of an array's first index, if that wraps around.
+    /// The extent of an array's first index, if the array is treated as a ring buffer along that
+    /// index.
     fn ring(&self, array: usize) -> Option<i64> {
         let array = &self.job.arrays[array];
         array.shape.first().copied().filter(|&size| array.role == Role::Scratch && size > 0)
     }
 
-    /// False if the two are apart along some index, in all rounds of the open loops.
+    /// Whether two placements may have an element in common. It is false if, along some index, they
+    /// are apart in all rounds of the open loops.
     fn may_meet(&self, a: &Moved, b: &Moved) -> bool {
         let array = a.placement.array;
         let meets = |x: usize| {
@@ -294,18 +309,20 @@ impl<'a> Scheduler<'a> {
         array == b.placement.array && (0..a.by.len()).all(meets)
     }
 
-    /// Fills banks, each with all its placements. Those that get the same are filled together.
+    /// Loads each bank with all its placements, and returns the banks. Banks that get the same
+    /// contents share their transfers.
     fn load(&mut self, banks: &[(&u32, &Vec<Moved<'a>>)]) -> Result<BankSet> {
         let mut filled = BankSet::new();
-        for &(bank, own) in banks {
+        for &(bank, inputs) in banks {
             if filled.contains(bank) {
                 continue;
             }
             let is_same = |other: &[Moved]| {
-                own.len() == other.len() && own.iter().zip(other).all(|(a, b)| a.is_twin(b))
+                inputs.len() == other.len() && inputs.iter().zip(other).all(|(a, b)| a.is_twin(b))
             };
-            let twins: BankSet = banks.iter().filter(|it| is_same(it.1)).map(|it| *it.0).collect();
-            own.iter().try_for_each(|moved| self.transfer(CommandCode::Load, moved, &twins))?;
+            let twins: BankSet =
+                banks.iter().filter(|entry| is_same(entry.1)).map(|entry| *entry.0).collect();
+            inputs.iter().try_for_each(|moved| self.transfer(CommandCode::Load, moved, &twins))?;
             filled.extend(twins);
         }
         Ok(filled)
@@ -313,7 +330,9 @@ impl<'a> Scheduler<'a> {
 
     fn store(&mut self, results: &[Moved<'a>]) -> Result<()> {
         let mut all = results.iter();
-        all.try_for_each(|own| self.transfer(CommandCode::Store, own, &[own.placement.bank].into()))
+        all.try_for_each(|result| {
+            self.transfer(CommandCode::Store, result, &[result.placement.bank].into())
+        })
     }
 
     fn transfer(
@@ -324,13 +343,14 @@ impl<'a> Scheduler<'a> {
     ) -> Result<()> {
         let (array, mut by) = (moved.placement.array, moved.by.clone());
         let place = &self.layout.places[array];
-        // A ring is an ordinary array while all indices stay within one lap.
+        // A ring buffer is an ordinary array as long as no index wraps around. Otherwise each layer
+        // gets separate transfers, whose first index is wrapped.
         let mut wraps = None;
         if let Some(size) = self.ring(array) {
-            let (moves, own) = (self.emitter.range(&by[0]), moved.range(0));
-            let lap = (own.low + moves.low).div_euclid(size);
+            let (moves, indices) = (self.emitter.range(&by[0]), moved.range(0));
+            let lap = (indices.low + moves.low).div_euclid(size);
             by[0].constant -= lap * size;
-            wraps = ((own.high + moves.high).div_euclid(size) != lap).then_some(size);
+            wraps = ((indices.high + moves.high).div_euclid(size) != lap).then_some(size);
         }
         let layers = if wraps.is_some() { Layers::Apart } else { Layers::Together };
         let terms = by.iter().zip(&place.strides).skip(usize::from(wraps.is_some()));
@@ -369,7 +389,8 @@ impl<'a> Scheduler<'a> {
     }
 }
 
-/// An index modulo the size of its ring. The sequencer can only take the low bits.
+/// An index modulo the size of its ring buffer. The sequencer can only take the low bits. So if the
+/// result varies and the size is no power of two, the loops are unrolled.
 fn wrapped(emitter: &mut Emitter, index: Affine, size: i64) -> Result<Affine> {
     let is_fixed = index.variables().all(|(_, factor)| factor % size == 0);
     if !is_fixed && size.count_ones() == 1 {

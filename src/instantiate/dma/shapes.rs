@@ -1,8 +1,9 @@
-//! A placement as few transfers with long rows.
+//! Turns a placement into a few transfers with long rows.
 //!
-//! Its words are sorted by their address in the bank. Neighbours in both the bank and the memory
-//! join into rows, evenly spaced rows of one length into a plane, and such planes into a shape.
-//! So a box of up to three indices is one transfer, and a triangle has one per row.
+//! The placement's words are sorted by their address in the bank. Words that are neighbours in both
+//! the bank and the memory join into rows. Evenly spaced rows of one length join into a plane, and
+//! evenly spaced planes into a shape. So a box of up to three indices is one transfer, and a
+//! triangle takes one per row.
 
 use super::command::{DmaAxis, Shape};
 use super::layout::ArrayPlace;
@@ -12,7 +13,7 @@ use crate::artifact::job::steps::value;
 use crate::base::error::Result;
 use crate::poly::{Affine, Interval, Vector};
 
-/// All is where the job's counters are 0.
+/// One transfer of a placement, as it is where all of the job's counters are 0.
 #[derive(Clone, Copy)]
 pub struct Piece {
     /// With [`Layers::Apart`], the first index. `offset` then leaves it out.
@@ -21,8 +22,8 @@ pub struct Piece {
     pub shape: Shape,
 }
 
-/// Whether a piece may have several values of the array's first index. In a ring that wraps
-/// around it may not.
+/// Whether a piece may span several values of the array's first index. In a ring buffer that wraps
+/// around, it may not.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Layers {
     Together,
@@ -76,12 +77,13 @@ fn stack(pieces: &mut Vec<Piece>, axis: usize) {
     pieces.dedup_by(|next, pile| {
         let stride = next.offset.wrapping_sub(pile.offset);
         let step = next.shape.address.wrapping_sub(pile.shape.address);
-        let own = pile.shape.axes[axis];
-        let height = own.last + 1;
+        let stacked = pile.shape.axes[axis];
+        let height = stacked.last + 1;
         let is_alike = (pile.layer, pile.shape.count) == (next.layer, next.shape.count)
             && pile.shape.axes[..axis] == next.shape.axes[..axis];
-        let is_even = [stride, step] == [own.stride, own.step].map(|by| by.wrapping_mul(height));
-        match own.last {
+        let is_even =
+            [stride, step] == [stacked.stride, stacked.step].map(|by| by.wrapping_mul(height));
+        match stacked.last {
             0 if is_alike => pile.shape.axes[axis] = DmaAxis { last: 1, stride, step },
             _ if is_alike && is_even => pile.shape.axes[axis].last += 1,
             _ => return false,

@@ -149,7 +149,10 @@ fn a_large_image_changes_classes_by_whole_bitstreams() {
     let commands = CommandImage::dense(&prepared.job).unwrap().commands;
     let kinds: Vec<_> = commands.kinds().collect();
     let longest_change = |part: &[&Command]| {
-        part.split(|own| !matches!(own, Command::Record { .. })).map(<[_]>::len).max().unwrap()
+        part.split(|command| !matches!(command, Command::Record { .. }))
+            .map(<[_]>::len)
+            .max()
+            .unwrap()
     };
     let (before, behind) = kinds.split_at(LARGE_IMAGE + 1000);
     assert!(longest_change(before) > MANY_RECORDS);

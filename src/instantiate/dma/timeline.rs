@@ -16,17 +16,18 @@ const COLUMNS: usize = 320;
 /// At each end of the job.
 const MOST_PHASES: usize = 80;
 
-/// In each cycle the array does one of the first five. The DMA does at most one of the others.
+/// In each cycle the array does exactly one of the first five, and the DMA at most one of the last
+/// two.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Activity {
     Running,
     Configuring,
     WaitingForLoads,
     WaitingForStores,
-    /// Or for the host, before the first.
+    /// Before the first command, this includes waiting for the host.
     WaitingForCommands,
     Loading,
-    /// Results or zeros.
+    /// Storing results, or clearing an array.
     Storing,
 }
 
@@ -45,9 +46,10 @@ pub struct Phase {
 pub struct Timeline {
     pub total_cycles: u64,
     pub totals: Amounts,
-    /// Equal parts of the job.
+    /// The job's cycles, divided into spans of equal length.
     pub columns: Vec<Amounts>,
-    /// Each is without a gap. `last` is empty if `first` is the whole job.
+    /// The first and the last phases of the job. Neither list has a gap, and `last` is empty if
+    /// `first` covers the whole job.
     pub first: Vec<Phase>,
     pub last: VecDeque<Phase>,
 }
@@ -80,7 +82,7 @@ struct TimelineRecorder {
     timeline: Timeline,
     recorded: u64,
     skipped: u64,
-    /// The latest of each.
+    /// The cycles of the latest pass, and the latest transfer.
     pass: Range<u64>,
     transfer: Option<(CommandCode, usize)>,
     /// Per open loop, the totals before its measured rounds.
@@ -108,7 +110,9 @@ impl TimelineRecorder {
             self.recorded = end;
         }
         match *command {
-            Command::Transfer(ref own) => self.transfer = Some((own.operation, own.array)),
+            Command::Transfer(ref transfer) => {
+                self.transfer = Some((transfer.operation, transfer.array))
+            }
             Command::Start { .. } => {
                 self.pass = timing.array_idle_from - timing.pass_cycles..timing.array_idle_from
             }
@@ -214,7 +218,10 @@ mod tests {
         assert_eq!(first[first.len() - 1].cycles.end, job.predicted.total_cycles());
         assert_eq!(totals[Activity::Running as usize], job.predicted.cycles as f64);
         let position = |wanted| {
-            first.iter().rposition(|phase| phase.activities().any(|own| own == wanted)).unwrap()
+            first
+                .iter()
+                .rposition(|phase| phase.activities().any(|activity| activity == wanted))
+                .unwrap()
         };
         let run = position(Activity::Running);
         assert!(position(Activity::Loading) < run && position(Activity::Configuring) < run);
@@ -228,9 +235,11 @@ mod tests {
         let Timeline { first, last, totals, columns, total_cycles } = &timeline;
         assert!(job.predicted.passes > 5000 && first.len().max(last.len()) <= MOST_PHASES);
         assert_eq!((first[0].cycles.start, last[last.len() - 1].cycles.end), (0, *total_cycles));
-        assert!(first.iter().any(|own| own.array == Activity::Running && own.transfer.is_some()));
+        assert!(
+            first.iter().any(|phase| phase.array == Activity::Running && phase.transfer.is_some())
+        );
 
-        let is_near = |own: f64, right: f64| (own / right - 1.0).abs() < 0.01;
+        let is_near = |value: f64, right: f64| (value / right - 1.0).abs() < 0.01;
         assert!(is_near(totals[Activity::Running as usize], job.predicted.cycles as f64));
         for column in columns {
             let of_array = column[..Activity::Loading as usize].iter().sum();

@@ -1,13 +1,14 @@
 //! I/O access instantiation: for each access and each PE that makes it, the layout
 //! of a bank and the settings of its address generator.
 //!
-//! A bank holds a box of the array, or one word per combination of the iterators
-//! that the index uses, whichever is smaller. The second suits diagonals and strides.
-//! A writing bank stores only the words that come, so it may be enabled in more
-//! iterations than have one.
+//! A bank holds either a box of the array, or one word per combination of the iterators that the
+//! index uses, whichever is smaller. The second layout suits diagonals and strides: `A[i,i]` takes
+//! N words in it, and not N². A bank that is written stores only the words that arrive, so it may
+//! also be enabled in iterations that send none.
 //!
-//! A memory port fills equal boxes at once. So there a PE's reads that lie close together, such
-//! as `A[i-1]` and `A[i+1]`, all get the box around them.
+//! A memory port fills all banks that hold the same box with one transfer. So with a memory port, a
+//! PE's reads that lie close together, such as `A[i-1]` and `A[i+1]`, all get the box that encloses
+//! them.
 
 use super::grid::Tile;
 use super::tiles::{Tiles, check_time};
@@ -31,12 +32,13 @@ pub struct LocalAccess<'a> {
 }
 
 impl LocalAccess<'_> {
-    /// The same box of iterations in another tile, which only reaches other elements.
+    /// This access, moved to another tile in which it has the same box of iterations. Only the
+    /// elements that it reaches differ.
     fn moved(&self, tile: Tile, tiles: &Tiles, index: &[Affine]) -> Self {
         let by = tiles.origin([tile[0] - self.tile[0], tile[1] - self.tile[1]]);
         let (pe, mut placement) = (tiles.grid.position(tile), self.placements[0].clone());
-        for (own, index) in placement.index.iter_mut().zip(index) {
-            own.constant += index.linear(&by);
+        for (moved_index, index) in placement.index.iter_mut().zip(index) {
+            moved_index.constant += index.linear(&by);
         }
         Self {
             tile,
@@ -63,23 +65,27 @@ pub fn local_accesses<'a>(
         };
         let index: Vec<_> = mapping.index.iter().map(|x| concrete.affine(x)).collect();
         let group = shifted_reads(concrete.mapping, mapping, array, architecture);
-        // The iterations of the last access, if they are a box.
+        // The iterations of the access in the previous tile, if they form a box. A tile with the
+        // same iterations reuses that tile's settings.
         let mut last_box = None;
         for tile in
             (rows.low..=rows.high).flat_map(|r| (columns.low..=columns.high).map(move |c| [r, c]))
         {
-            let own = tiles.split(&space, &whole_tile, tile)?;
-            if let Some(last) = accesses.last().filter(|_| last_box.as_ref() == Some(&own)) {
+            let in_tile = tiles.split(&space, &whole_tile, tile)?;
+            if let Some(last) = accesses.last().filter(|_| last_box.as_ref() == Some(&in_tile)) {
                 accesses.push(LocalAccess::moved(last, tile, tiles, &index));
                 continue;
             }
-            let pieces = own.pieces().iter().map(|p| p.clone().tighten()?.without_redundant_cuts());
+            let pieces =
+                in_tile.pieces().iter().map(|p| p.clone().tighten()?.without_redundant_cuts());
             let pieces = pieces.collect::<Result<Vec<_>>>()?;
             let supply = architecture.banks.constraints;
+            // The address generator is enabled in one polyhedron. An output with several pieces, or
+            // with too many constraints, gets their bounding box.
             let enabled = match &pieces[..] {
                 [] => continue,
-                [one] if array.role.is_input() || one.cuts().len() <= supply as usize => {
-                    one.clone()
+                [only] if array.role.is_input() || only.cuts().len() <= supply as usize => {
+                    only.clone()
                 }
                 [first, ..] => Polyhedron::from_bounds((0..first.dimensions()).map(|x| {
                     pieces.iter().map(|p| p.bounds()[x]).fold(first.bounds()[x], Interval::hull)
@@ -89,7 +95,7 @@ pub fn local_accesses<'a>(
             let index = index.iter().map(|x| x.translate(&back)).collect();
             let user =
                 || format!("the bank for ({})", concrete.symbolic.tables.label(mapping.label));
-            let mut layout = BankLayout::new(index, &own, &enabled, architecture, &user)?;
+            let mut layout = BankLayout::new(index, &in_tile, &enabled, architecture, &user)?;
             if let Some(ranges) = common_box(tiles, tile, &group, architecture)? {
                 layout.axes = layout.index.iter().cloned().zip(ranges).collect();
                 layout.by_iterators = false;
@@ -107,14 +113,15 @@ pub fn local_accesses<'a>(
                     .map(|p| layout.placement(mapping.array, array, p))
                     .collect(),
             });
-            let is_box = matches!(own.pieces(), [one] if one.cuts().is_empty());
-            last_box = (is_box && group.is_empty()).then_some(own);
+            let is_box = matches!(in_tile.pieces(), [only] if only.cuts().is_empty());
+            last_box = (is_box && group.is_empty()).then_some(in_tile);
         }
     }
     Ok(accesses)
 }
 
-/// With a memory port, a read and those that differ from it by constants, if there are any.
+/// The read and all others whose indices differ from its index only by constants. The list is empty
+/// if there are no others, or if the architecture has no memory port.
 fn shifted_reads<'a>(
     mapping: &'a Mapping,
     read: &AccessMapping,
@@ -134,8 +141,8 @@ fn shifted_reads<'a>(
     if group.len() > 1 { group } else { Vec::new() }
 }
 
-/// The box of the array around what these reads reach in a tile, if it fits a bank and has fewer
-/// words than their own boxes together.
+/// The box of the array that encloses what these reads reach in a tile. It is `None` unless it fits
+/// a bank and has fewer words than the reads' separate boxes together.
 fn common_box(
     tiles: &Tiles,
     tile: [i64; 2],
@@ -144,10 +151,10 @@ fn common_box(
 ) -> Result<Option<Vec<Interval>>> {
     let (concrete, mut boxes) = (tiles.concrete, Vec::new());
     for read in reads {
-        let own = tiles.split(&concrete.condition(read.space)?, &tiles.window(&[]), tile)?;
+        let in_tile = tiles.split(&concrete.condition(read.space)?, &tiles.window(&[]), tile)?;
         let back = tiles.origin(tile.map(|k| -k));
-        let ranges = read.index.iter().map(|x| own.range(&concrete.affine(x).translate(&back)));
-        boxes.extend(ranges.collect::<Result<Option<Vec<_>>>>()?.filter(|_| !own.is_empty()));
+        let ranges = read.index.iter().map(|x| in_tile.range(&concrete.affine(x).translate(&back)));
+        boxes.extend(ranges.collect::<Result<Option<Vec<_>>>>()?.filter(|_| !in_tile.is_empty()));
     }
     let words =
         |ranges: &Vec<Interval>| ranges.iter().fold(1i64, |n, r| n.saturating_mul(r.count()));
@@ -156,10 +163,10 @@ fn common_box(
     Ok(hull.filter(|hull| words(hull) < apart && words(hull) <= architecture.banks.depth.into()))
 }
 
-/// Roughly the words that cross the bus, if every access fills its bounding box, and tiles that
-/// read the same share a bank.
+/// Estimates the words that cross the bus. It assumes that every access fills its bounding box, and
+/// that tiles which read the same words share a bank.
 pub fn estimated_words(tiles: &Tiles) -> Result<i64> {
-    /// To configure a bank.
+    /// The words that it takes to configure one bank.
     const WORDS_PER_BANK: i64 = 30;
     let (concrete, mut words) = (tiles.concrete, 0i64);
     let whole = Polyhedron::from_extents(&concrete.extents);
@@ -214,7 +221,8 @@ fn address_generator(
     })
 }
 
-/// A bank as a row-major box. Its functions take an iteration of the tile.
+/// The contents of a bank, as a row-major box. The affine functions here take an iteration of the
+/// tile.
 struct BankLayout {
     index: Vec<Affine>,
     /// Per axis of the box, the coordinate and its range.
@@ -225,7 +233,7 @@ struct BankLayout {
 }
 
 impl BankLayout {
-    /// `domain` holds the `iterations`, in as small a box as they allow.
+    /// `domain` must contain the `iterations`, and have bounds that are as tight as they allow.
     fn new(
         index: Vec<Affine>,
         iterations: &Set,
@@ -241,7 +249,8 @@ impl BankLayout {
         let mut of_iterators: Vec<_> =
             used.map(|x| (Affine::variable(dimensions, x), domain.bounds()[x])).collect();
         if architecture.memory.is_some() {
-            // Its DMA moves rows, so the iterator with the shortest steps in the array goes last.
+            // The DMA moves contiguous rows, so the iterator with the shortest steps in the array
+            // goes last.
             let steps = |x: &Affine| -> Vec<i64> {
                 index.iter().map(|f| f.linear(&x.coefficients).abs()).collect()
             };
@@ -263,8 +272,8 @@ impl BankLayout {
         row_major(self.dimensions, coordinates)
     }
 
-    /// An input's box is filled whole. Of an output's, only the written elements are
-    /// read back, since the others may be another PE's.
+    /// Says which elements go to which addresses. An input's box is filled whole. Of an output's
+    /// box, only the written elements are read back, since the others may belong to another PE.
     fn placement(&self, number: usize, array: &Array, domain: &Polyhedron) -> Placement {
         let back: Vector = domain.bounds().iter().map(|bound| -bound.low).collect();
         let mut placement = Placement {
@@ -277,13 +286,15 @@ impl BankLayout {
             index: self.index.iter().map(|x| x.translate(&back)).collect(),
         };
         if array.role.is_input() && self.by_iterators {
+            // An iterator that the index does not use would only send the same words again.
             for (x, extent) in placement.extents.iter_mut().enumerate() {
                 *extent =
                     if self.index.iter().all(|f| f.coefficients[x] == 0) { 1 } else { *extent };
             }
             let limits = placement.index.iter().zip(&array.shape);
             let limits = limits.flat_map(|(x, extent)| [x.clone(), x.times(-1).plus(extent - 1)]);
-            // Without cuts, every corner of the box is an iteration, and so in range.
+            // The box must stay within the array. If the domain is a box itself, every point of it
+            // is an iteration, and so is in range already.
             placement.constraints = limits.filter(|_| !domain.cuts().is_empty()).collect();
         } else if array.role.is_input() {
             let rank = self.axes.len();

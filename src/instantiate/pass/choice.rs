@@ -1,8 +1,8 @@
 //! Chooses the mapping and the number of tiles: the fastest that fits.
 //!
-//! Every mapping is tried on the whole region first, the fastest first, until one fits. Those
-//! that have failed are then tried on fewer PEs, which need fewer banks and have fewer processor
-//! classes, for as long as they promise to beat it.
+//! First the mappings are tried on the whole region, the fastest first, until one fits. Those that
+//! have failed are then tried on fewer PEs, which need fewer banks and have fewer processor
+//! classes. That goes on for as long as they promise to beat the one that fits.
 
 use super::accesses::estimated_words;
 use super::concretize::Concrete;
@@ -22,23 +22,25 @@ use std::time::Duration;
 /// A mapping that leaves PEs unused must be this many cycles faster to be preferred.
 const FULL_REGION_BONUS: i64 = 64;
 
-/// Among mappings whose cycles are this close, the traffic decides.
+/// Among mappings whose cycles are within this many percent, the one that moves the fewest words
+/// wins.
 const CLOSE_PERCENT: i64 = 5;
 
-/// The effort for one attempt and for all.
+/// The effort allowed for one attempt, and for all attempts together.
 const ATTEMPT_EFFORT: u64 = 3 * effort::SECOND;
 const TOTAL_EFFORT: u64 = 10 * effort::SECOND;
-/// With less than this left, only a quarter of the region is tried, and then only single PEs.
+/// With less effort left than the first, only a quarter of the region is tried. With less than the
+/// second, only single PEs are.
 const EFFORT_FOR_QUARTER: u64 = 13 * effort::SECOND / 2;
 const EFFORT_FOR_SINGLE: u64 = 4 * effort::SECOND;
 /// The effort for finding something faster, once there is something that fits.
 const EFFORT_FOR_BETTER: u64 = effort::SECOND;
 
-/// The remedy when no key can be raised far enough.
+/// The remedy to suggest when no key of the architecture can be raised far enough.
 const SMALLER: &str = "use smaller parameter values, or split the loop";
 
-/// `parameters` must be bound by the signature. `pes` is the largest region allowed. What it
-/// considers is added to `trials`.
+/// Instantiates the fastest mapping that fits. `parameters` must have been bound by the signature.
+/// `pes` is the largest region allowed. Every choice that is considered is added to `trials`.
 pub fn instantiate(
     symbolic: &SymbolicConfiguration,
     architecture: &Architecture,
@@ -55,7 +57,7 @@ pub fn instantiate(
     )
 }
 
-/// The same for a caller who keeps the architecture's topology.
+/// Like [`instantiate`], for a caller who has already computed the architecture's topology.
 pub fn instantiate_with(
     symbolic: &SymbolicConfiguration,
     (architecture, topology): (&Architecture, &Topology),
@@ -82,7 +84,7 @@ struct Plan<'a> {
     /// The most rows and columns of tiles that it was allowed.
     spread: [u32; 2],
     tiles: Tiles<'a>,
-    /// Less is better.
+    /// The estimated cycles, plus a penalty if PEs stay unused. Less is better.
     rank: i64,
 }
 
@@ -92,13 +94,14 @@ struct RegionSearch<'a> {
     trials: &'a mut Vec<Trial>,
     /// Plans that are still to be tried.
     waiting: Vec<Plan<'a>>,
-    /// Mappings that have failed, each with the fewer tiles to try it with.
+    /// Mappings that have failed, each with the smaller number of tiles to try next.
     fallbacks: Vec<(usize, [u32; 2])>,
-    /// Every mapping and spread so far, and the mapping and the tile sizes of every plan.
+    /// These two prevent repeated work. `added` has each mapping and spread that has been
+    /// considered, and `known` has the mapping and the tile sizes of each plan.
     added: Vec<(usize, [u32; 2])>,
     known: Vec<(usize, Vector)>,
     first_failure: Option<Error>,
-    /// The first reason why a mapping has got no tiles.
+    /// The first error that kept a mapping from being tiled at all.
     unplanned: Option<Error>,
     program_time: Duration,
 }
@@ -128,6 +131,8 @@ impl<'a> RegionSearch<'a> {
             best = self.attempt(plan)?;
         }
 
+        // Try the failed mappings on fewer PEs. If something fits already, they must promise to be
+        // clearly faster, and get only a little effort.
         let to_beat = best.as_ref().map(|(plan, _)| plan.rank * (100 - CLOSE_PERCENT) / 100);
         let meter = effort::Meter::start();
         while to_beat.is_none() || meter.spent() < EFFORT_FOR_BETTER {
@@ -178,7 +183,8 @@ impl<'a> RegionSearch<'a> {
                 self.waiting.push(Plan { mapping, spread, tiles, rank });
             }
             Err(error) => {
-                // One tile needs no inter-tile schedule, but nothing else gets better.
+                // Fewer tiles help only if the inter-tile schedule has failed, since a single tile
+                // needs none. They do not help against a lack of capacity.
                 if error.shortage().is_none() {
                     self.fall_back(mapping, spread, &error);
                 }
@@ -206,7 +212,8 @@ impl<'a> RegionSearch<'a> {
         Some(self.waiting.remove(best))
     }
 
-    /// Replaces the plans that have more tiles than `region` has PEs.
+    /// Drops the plans that have more tiles than `region` has PEs, and adds each mapping's plan for
+    /// `region` instead.
     fn confine(&mut self, region: [u32; 2]) {
         self.waiting.retain(|plan| plan.tiles.count() <= region[0] * region[1]);
         for (mapping, concrete) in self.concretes.iter().enumerate() {
@@ -214,7 +221,7 @@ impl<'a> RegionSearch<'a> {
         }
     }
 
-    /// Nothing if it does not fit.
+    /// Instantiates a plan. Returns `None` if it does not fit.
     fn attempt(&mut self, plan: Plan<'a>) -> Result<Option<(Plan<'a>, ConcreteConfiguration)>> {
         let configure = || self.target.configure(&plan.tiles, &mut self.program_time);
         match effort::limited(ATTEMPT_EFFORT, configure) {
@@ -225,6 +232,7 @@ impl<'a> RegionSearch<'a> {
             }
             Err(error) if error.kind() == ErrorKind::DoesNotFit => {
                 self.fall_back(plan.mapping, plan.tiles.counts, &error);
+                // Plans with the same control flow would overtax the controller too.
                 if error.lacks_in("controller") {
                     self.waiting.retain(|other| !other.has_control_of(&plan));
                 }
@@ -236,7 +244,7 @@ impl<'a> RegionSearch<'a> {
         }
     }
 
-    /// Notes the next fewer tiles with which a mapping might not fail in this way.
+    /// Notes the next smaller numbers of tiles with which a mapping might avoid this error.
     fn fall_back(&mut self, mapping: usize, [rows, columns]: [u32; 2], error: &Error) {
         let width = self.target.most[1];
         let fewer = |count: u32| count * 3 / 4;
@@ -244,7 +252,8 @@ impl<'a> RegionSearch<'a> {
             // Larger tiles would need still more words.
             Some(shortage) if shortage.key == "banks.depth" => return,
             _ if columns <= width => fewer(columns),
-            // A chain that lacks banks or routes loses no more PEs than it must.
+            // More columns than the region is wide form a chain of PEs. If that lacks banks or
+            // routes, it is shortened no more than it must be.
             Some(shortage) if shortage.key == "banks.per_position" => {
                 (u64::from(columns) * shortage.supply / shortage.need).max(width.into()) as u32
             }
@@ -253,7 +262,7 @@ impl<'a> RegionSearch<'a> {
         };
         let next = [[fewer(rows), columns], [rows, columns_next]];
         self.fallbacks
-            .extend(next.into_iter().filter(|own| !own.contains(&0)).map(|s| (mapping, s)));
+            .extend(next.into_iter().filter(|counts| !counts.contains(&0)).map(|s| (mapping, s)));
     }
 
     /// Why a plan uses fewer PEs than it may.
@@ -312,7 +321,8 @@ pub fn instantiate_on(
         effort::limited(ATTEMPT_EFFORT, || target.configure(&tiles, program_time))
     };
     match attempt(0) {
-        // With idle iterations inside, the outermost counter need not count the whole epilog.
+        // Padding the innermost loop with idle iterations makes each step of the outermost counter
+        // longer, so that it needs fewer steps to cover the epilog.
         Err(error) if spread == [1, 1] && error.lacks("scanner.counter_bits") => {
             let half = 1i64 << (architecture.scanner.counter_bits - 1);
             let padding = half - concrete.extents[concrete.dimensions() - 1];

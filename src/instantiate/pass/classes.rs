@@ -22,7 +22,8 @@ use std::rc::Rc;
 pub struct ProcessorClass {
     /// Polyhedra of (row, column).
     cells: Vec<Polyhedron>,
-    /// The specialized tree: each fragment, and which of the `sets` has its iterations of the tile.
+    /// The specialized tree. Each fragment comes with the position in `sets` of the tile's
+    /// iterations that have it.
     pub leaves: Vec<(LeafKey, usize)>,
     pub sets: Rc<[Set]>,
 }
@@ -32,7 +33,8 @@ const AXES: [usize; 2] = [0, 1];
 /// Cells that have the same specialized tree.
 struct DraftClass {
     cells: Vec<Polyhedron>,
-    /// Per domain of the tree, which of the specializer's sets it has become.
+    /// For each domain of the tree, the position of its specialized form in the specializer's
+    /// `sets`.
     sets: Vec<usize>,
 }
 
@@ -71,18 +73,20 @@ pub fn processor_classes(tiles: &Tiles) -> Result<Vec<ProcessorClass>> {
 struct Specializer<'a> {
     tiles: &'a Tiles<'a>,
     tree: &'a ConcreteTree,
-    /// Per domain and axis, whether it differs between tiles along that.
+    /// For each domain and axis, whether the domain differs between the tiles along that axis.
     varies: Vec<[bool; 2]>,
     sets: Vec<Set>,
-    /// Per domain, by tile.
+    /// For each domain, the tiles for which it has been specialized, each with its position in
+    /// `sets`.
     known: Vec<SmallVec<[(Tile, usize); 4]>>,
 }
 
 impl<'a> Specializer<'a> {
-    /// `of_parts` says per part and axis whether it varies.
+    /// `of_parts` says, for each part of the tree and each axis, whether the part varies along that
+    /// axis.
     fn new(tiles: &'a Tiles, tree: &'a ConcreteTree, of_parts: &[[bool; 2]]) -> Self {
         let varies =
-            |parts: &[usize]| AXES.map(|axis| parts.iter().any(|&own| of_parts[own][axis]));
+            |parts: &[usize]| AXES.map(|axis| parts.iter().any(|&part| of_parts[part][axis]));
         let varies = tree.domains.iter().map(|parts| varies(parts)).collect();
         let known = tree.domains.iter().map(|_| SmallVec::new()).collect();
         Self { tiles, tree, varies, sets: Vec::with_capacity(2 * tree.domains.len()), known }
@@ -111,19 +115,19 @@ impl<'a> Specializer<'a> {
         Ok(set)
     }
 
-    /// The first of `drafts` in which every domain has the points that it has in `own`.
-    fn find_equal(&self, own: &[usize], drafts: &[DraftClass]) -> Result<Option<usize>> {
+    /// The first of `drafts` in which every domain has the same points as in `sets`.
+    fn find_equal(&self, sets: &[usize], drafts: &[DraftClass]) -> Result<Option<usize>> {
         for (class, draft) in drafts.iter().enumerate() {
-            if self.are_equal(own, &draft.sets)? {
+            if self.are_equal(sets, &draft.sets)? {
                 return Ok(Some(class));
             }
         }
         Ok(None)
     }
 
-    fn are_equal(&self, own: &[usize], other: &[usize]) -> Result<bool> {
+    fn are_equal(&self, sets: &[usize], other: &[usize]) -> Result<bool> {
         // Sets that are written differently can still have the same points.
-        let differing = own.iter().zip(other).filter(|(a, b)| a != b);
+        let differing = sets.iter().zip(other).filter(|(a, b)| a != b);
         let differing = differing.map(|(&a, &b)| (&self.sets[a], &self.sets[b]));
         // This cheap test tells most trees apart.
         if differing.clone().any(|(a, b)| a.is_empty() != b.is_empty()) {
@@ -154,7 +158,7 @@ impl ProcessorClass {
         // Rectangles that have the same rows are joined.
         let mut columns_by_rows: BTreeMap<u32, u32> = BTreeMap::new();
         for cell in &self.cells {
-            // A slanted cell takes one mask per row.
+            // A non-rectangular cell takes one mask per row.
             let rows = cell.bounds()[0];
             let strips: Vec<Interval> = match cell.cuts() {
                 [] => vec![rows],
@@ -177,21 +181,26 @@ impl ProcessorClass {
     }
 }
 
-/// A constraint that takes `values` in the first tile, and gains so much from one row and from one
-/// column to the next. False if it is the same in all tiles, or holds in all of each.
+/// Whether a constraint tells tiles apart. It takes `values` in the first tile, and `gains` is what
+/// is added to those from one row of tiles to the next, and from one column to the next. The result
+/// is false if the constraint is the same in all tiles, or holds everywhere in all of them.
 fn is_parting(tiles: &Tiles, gains: [i64; 2], values: Interval) -> bool {
     let loss = |axis: usize| gains[axis].min(0) * (i64::from(tiles.counts[axis]) - 1);
     let least = values.low + loss(0) + loss(1);
     gains != [0, 0] && least < 0
 }
 
-/// Adds those of a set that are new, and returns per axis whether the set varies along it.
+/// Adds to `all` the constraints of a set that tell tiles apart, unless they are there already.
+/// Returns for each axis whether the set varies along it.
 fn add_partings(tiles: &Tiles, set: &Set, all: &mut Vec<Parting>) -> [bool; 2] {
     let (tiled, mut varies) = (tiles.concrete.tiled(), [false; 2]);
     let mut add = |gains: [i64; 2], values: Interval| {
         if is_parting(tiles, gains, values) {
             varies = AXES.map(|axis| varies[axis] || gains[axis] != 0);
-            if !all.iter().any(|own| own.values == values && own.gain.coefficients[..] == gains) {
+            if !all
+                .iter()
+                .any(|known| known.values == values && known.gain.coefficients[..] == gains)
+            {
                 all.push(Parting {
                     gain: Affine { coefficients: gains[..].into(), constant: 0 },
                     values,
@@ -235,17 +244,19 @@ fn add_partings(tiles: &Tiles, set: &Set, all: &mut Vec<Parting>) -> [bool; 2] {
 /// Polyhedra of tiles, within each of which every constraint of the tree acts alike.
 fn cells(tiles: &Tiles, mut partings: Vec<Parting>) -> Result<Vec<Polyhedron>> {
     partings.sort_unstable();
-    // Those along one axis cut the tiles into strips, which cross in rectangles.
+    // Constraints that vary along only one axis cut the grid of tiles into strips, which cross in
+    // rectangles. The other constraints then cut those rectangles.
     let whole = Polyhedron::from_extents(&tiles.counts.map(i64::from));
     let is_along = |parting: &Parting, axis: usize| parting.gain.coefficients[1 - axis] == 0;
     let [rows, columns] = AXES.map(|axis| {
-        let mut own = partings.iter().filter(|parting| is_along(parting, axis));
-        own.try_fold(vec![whole.clone()], |strips, parting| parting.slice(strips))
+        let mut along_axis = partings.iter().filter(|parting| is_along(parting, axis));
+        along_axis.try_fold(vec![whole.clone()], |strips, parting| parting.slice(strips))
     });
     let (rows, columns) = (rows?, columns?);
     let mut cells = Vec::with_capacity(rows.len() * columns.len());
     rows.iter().for_each(|row| cells.extend(columns.iter().map(|column| row.intersect(column))));
-    for parting in partings.iter().filter(|own| !is_along(own, 0) && !is_along(own, 1)) {
+    for parting in partings.iter().filter(|parting| !is_along(parting, 0) && !is_along(parting, 1))
+    {
         cells = parting.slice(cells)?;
     }
     cells.sort_unstable();

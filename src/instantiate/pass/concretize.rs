@@ -16,7 +16,8 @@ pub struct Concrete<'a> {
     /// The bounding box. An empty space has a box of one iteration that does nothing.
     pub corner: Vector,
     pub extents: Vector,
-    /// The corner by the mapping's iterators, then the parameters.
+    /// The point at which symbolic functions are evaluated: the corner, in the order of the
+    /// mapping's iterators, followed by the parameters' values.
     point: SmallVec<[i64; 16]>,
 }
 
@@ -37,7 +38,7 @@ impl<'a> Concrete<'a> {
         let space = concrete.condition(mapping.space)?;
         for x in 0..dimensions {
             let range = match space.pieces() {
-                [one] if one.cuts().is_empty() => one.bounds()[x],
+                [only] if only.cuts().is_empty() => only.bounds()[x],
                 _ => space.range(&Affine::variable(dimensions, x))?.unwrap_or(Interval::new(0, 0)),
             };
             if range.low < -MAX_VALUE || range.high > MAX_VALUE {
@@ -96,7 +97,8 @@ impl<'a> Concrete<'a> {
         Ok(set)
     }
 
-    /// Most constraints bound one iterator or none, and need no expression of their own.
+    /// Adds a symbolic constraint to `piece`. Most constraints bound one iterator or none, and are
+    /// handled without building an affine function.
     fn constrain(&self, piece: &mut Polyhedron, symbolic: &Affine) {
         let (by_iterator, constant) = (&symbolic.coefficients[..], symbolic.evaluate(&self.point));
         let factors = self.mapping.scan_order.iter().map(|&iterator| by_iterator[iterator]);

@@ -16,14 +16,16 @@ pub struct ControlFlowGraph {
 
 pub struct ControlFlowNode {
     pub kernel: Kernel,
-    /// Its predecessors belong to the iteration before, and not to its own.
+    /// Whether the node is the first part of a kernel, so that its predecessors run in the previous
+    /// iteration.
     begins_iteration: bool,
-    /// The most travelled first. Their transition spaces partition the node's iterations.
+    /// The most frequently taken edge comes first. The edges' transition spaces partition the
+    /// node's iterations.
     pub edges: Vec<Edge>,
 }
 
 pub struct Edge {
-    /// Nothing halts.
+    /// The next node, or `None` if the unit halts.
     pub target: Option<usize>,
     /// The iterations of the source node after which this edge is taken.
     pub transition_space: Set,
@@ -46,8 +48,10 @@ impl ControlFlowGraph {
         KernelClasses { mut parts, iterations }: KernelClasses,
         scan: &ScanSpace,
     ) -> Result<Self> {
+        // The class of the first iteration becomes node 0.
         parts[0].sort_by_cached_key(|class| !class.iterations.contains(&scan.point(0)));
-        // Per part, its nodes with the iterations in which the part before leads to them.
+        // For each part of the kernel, list its nodes, each with the iterations in which the
+        // previous part leads to it. For part 0, the previous part runs one iteration earlier.
         let (mut entries, mut count) = (vec![Vec::new(); parts.len()], 0);
         for (part, classes) in parts.iter().enumerate() {
             for class in classes {
@@ -56,6 +60,7 @@ impl ControlFlowGraph {
                 count += 1;
             }
         }
+        // The unit halts after its last iteration.
         entries[0].push((None, Set::new([scan.single(iterations - 1)])?));
         let mut nodes = Vec::new();
         for (part, classes) in parts.into_iter().enumerate() {
@@ -92,7 +97,8 @@ impl ControlFlowGraph {
 
     fn split(&mut self, old: usize, degree: usize, scan: &ScanSpace) -> Result<()> {
         let (new, node) = (self.nodes.len(), &mut self.nodes[old]);
-        // A loop gives up its last round; another node its rarest successors.
+        // A node that loops keeps only its loop, and the new node takes the iterations that leave
+        // it. Any other node hands its rarest successors to the new node.
         let kept = match node.edges.iter().position(|edge| edge.target == Some(old)) {
             Some(back) => {
                 node.edges[..=back].rotate_right(1);
@@ -105,6 +111,7 @@ impl ControlFlowGraph {
         let moved = half.iterations();
         let leads_there = scan.advance(&moved, -i64::from(begins_iteration))?;
         self.nodes.push(half);
+        // Each edge to the old node is divided between the two halves.
         for node in &mut self.nodes {
             let Some(at) = node.edges.iter().position(|edge| edge.target == Some(old)) else {
                 continue;
@@ -117,6 +124,7 @@ impl ControlFlowGraph {
             }
             node.sort_edges();
         }
+        // Node 0 must remain the one that runs first.
         if old == 0 && moved.contains(&scan.point(0)) {
             self.nodes.swap(0, new);
             for edge in self.nodes.iter_mut().flat_map(|node| &mut node.edges) {

@@ -7,7 +7,7 @@ use crate::artifact::config::{Comparator, ControllerSettings, Dimension, Scan, S
 use crate::base::error::{Capacity, Result};
 use crate::poly::{Affine, Interval, Polyhedron};
 
-/// The scanner's delay is left at zero.
+/// Computes the controller's settings. The scanner's delay is left at zero, for the caller to set.
 pub fn controller(
     tiles: &Tiles,
     programs: &Programs,
@@ -15,6 +15,7 @@ pub fn controller(
 ) -> Result<ControllerSettings> {
     let (supply, scan) = (&architecture.controller, &tiles.scan);
     let user = || "the controller".to_string();
+    // Each distinct constraint of the one-domains takes one comparator.
     let pieces = programs.one_domains.iter().flat_map(|domain| domain.pieces());
     let mut tests: Vec<Affine> =
         pieces.flat_map(Polyhedron::constraints).map(|c| upright(c).0).collect();
@@ -30,6 +31,8 @@ pub fn controller(
         Polyhedron::from_bounds(limits.iter().rev().map(|&last| Interval::new(0, last.into())));
     let (mut functions, mut accumulators, mut comparators) = (Vec::new(), Vec::new(), Vec::new());
     for test in &tests {
+        // A test of one iterator compares that iterator's counter. Any other test needs an
+        // accumulator, which it shares with the tests that differ from it only in the constant.
         let function = test.plus(-test.constant);
         let operand = if function.variables().count() == 1 {
             scan.dimensions() - 1 - innermost(test)
@@ -59,8 +62,8 @@ pub fn controller(
     Ok(ControllerSettings { scan, comparators, terms })
 }
 
-/// Of a constraint and its complement, the one whose first coefficient is positive,
-/// and whether that is the constraint itself. Both need the same comparator.
+/// A constraint and its complement need the same comparator. Returns the one whose first
+/// coefficient is positive, and whether that is the constraint itself.
 fn upright(constraint: Affine) -> (Affine, bool) {
     let is_upright = constraint.variables().next().is_none_or(|(_, a)| a > 0);
     (if is_upright { constraint } else { constraint.complement() }, is_upright)
@@ -70,6 +73,7 @@ fn innermost(test: &Affine) -> usize {
     test.variables().last().map_or(0, |(x, _)| x)
 }
 
+/// One product term for each distinct piece of the one-domains, with the signals that it drives.
 fn terms(programs: &Programs, tests: &[Affine]) -> Vec<SignalTerm> {
     let mut terms: Vec<SignalTerm> = Vec::new();
     for (signal, one_domain) in programs.one_domains.iter().enumerate() {
@@ -88,8 +92,10 @@ fn terms(programs: &Programs, tests: &[Affine]) -> Vec<SignalTerm> {
     terms
 }
 
-/// A wrapper stores the changes of the signals that it delays. They change only when
-/// a comparator does, which is at most twice per run of its innermost counter.
+/// Checks that a wrapper can delay the control signals by the skew between tiles.
+///
+/// A wrapper stores only the changes of the signals. They change only when a comparator does, and
+/// that happens at most twice per run of the innermost counter that the comparator tests.
 fn check_control_depth(
     tiles: &Tiles,
     tests: &[Affine],

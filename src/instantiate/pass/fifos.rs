@@ -23,6 +23,7 @@ pub fn check_depths(tiles: &Tiles, architecture: &Architecture) -> Result<()> {
         // The words in a FIFO at one time are those read within the longest wait.
         let window = |link: &TileLink| tiles.longest_wait(link) / tiles.interval() + 1;
         let users = || tiles.links().filter(|other| waits_with(&link, other, queues));
+        // Count more exactly only if the quick bound of one word per iteration is too high.
         if users().map(|user| window(&user)).sum::<i64>() > depth.into() {
             let words = users().map(|user| most_reads(tiles, &user, window(&user)));
             let label = tiles.concrete.symbolic.tables.label(link.stream.label);
@@ -58,6 +59,7 @@ fn most_reads(tiles: &Tiles, link: &TileLink, window: i64) -> Result<i64> {
     for piece in concrete.condition(link.stream.readers)?.restrict(&space)?.pieces() {
         let mut reads = part.clone();
         for (x, bound) in piece.clone().tighten()?.bounds().iter().enumerate() {
+            // If all readers lie in one tile along this iterator, only that part of the tile reads.
             let tile = bound.low / tiles.sizes[x];
             if tile == bound.high / tiles.sizes[x] {
                 let start = tile * tiles.sizes[x];

@@ -20,12 +20,12 @@ pub type Tile = [i64; 2];
 #[derive(Clone, Copy)]
 pub struct TileGrid {
     counts: [u32; 2],
-    /// The columns of PEs that it may use.
+    /// How many columns of PEs the tiles may use.
     width: u32,
 }
 
 impl TileGrid {
-    /// More than `width` columns of tiles must be one row.
+    /// If there are more than `width` columns of tiles, there must be only one row of them.
     pub fn new(counts: [u32; 2], width: u32) -> Self {
         Self { counts, width }
     }

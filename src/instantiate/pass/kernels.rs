@@ -4,8 +4,8 @@
 //! `t div II` iterations later. A kernel class is the set of iterations that start
 //! the same kernel.
 //!
-//! Conditions in different slots multiply the number of kernel classes. If that is too
-//! much for the memory, each slot gets classes of its own, and they only add up.
+//! Conditions in different slots multiply the number of kernel classes. If that is too much for the
+//! instruction memory, each slot gets separate classes, whose numbers only add up.
 
 use super::classes::ProcessorClass;
 use super::tiles::Tiles;
@@ -35,14 +35,14 @@ pub struct KernelClass {
 pub struct KernelClasses {
     /// Per part of the kernel, classes that partition the first `iterations` of the scan.
     pub parts: Vec<Vec<KernelClass>>,
-    /// Up to the last that issues anything, the epilog included.
+    /// The number of iterations up to the last one that issues anything, the epilog included.
     pub iterations: i64,
 }
 
 /// Fragments in their slots, and the iterations whose kernel has them.
 type Folded = (SmallVec<[(usize, Fragment); 4]>, Set);
 
-/// Nothing if the unit stays idle. `memory` is its instruction memory.
+/// Returns `None` if the unit stays idle. `memory` is the capacity of its instruction memory.
 pub fn kernel_classes(
     tiles: &Tiles,
     class: &ProcessorClass,
@@ -79,6 +79,7 @@ pub fn kernel_classes(
     Ok(Some(KernelClasses { parts: parts.collect::<Result<_>>()?, iterations }))
 }
 
+/// Splits `all` iterations into classes that have the same fragments, and so the same kernel.
 fn partition(
     all: Set,
     folded: Vec<Folded>,
@@ -88,7 +89,8 @@ fn partition(
     let mut classes =
         vec![KernelClass { kernel: smallvec![Operation::default(); slots], iterations: all }];
     for (fragments, present) in folded {
-        // Each class keeps the iterations without the fragments, and hands the others on.
+        // Split each class: it keeps the iterations that lack these fragments, and a new class gets
+        // those that have them.
         for at in 0..classes.len() {
             let KernelClass { kernel, iterations } = &mut classes[at];
             let inside = iterations.intersect(&present)?;
@@ -115,7 +117,8 @@ fn partition(
             }
             is_same
         });
-        // Far beyond the memory, the exact need is not worth the time.
+        // Give up once the program is far too long for the memory. Its exact length is not worth
+        // the time.
         let length = (classes.len() * slots) as u64;
         if length > 2 * memory.supply.max(256) {
             return Err(memory.exceeded(format!("over {length}"), "a program"));

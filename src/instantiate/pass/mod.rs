@@ -1,11 +1,19 @@
 //! Instantiation: a symbolic configuration and values in, a concrete configuration out.
 //!
-//! It works on sets and enumerates no iterations; only the I/O is done per PE. The
-//! stages, in order: [`concretize`], [`tiles`] on their [`grid`], [`fifos`], [`accesses`],
-//! [`interconnect`], then
-//! [`programs`] (through [`tree`], [`classes`], [`kernels`], [`control_flow`] and [`signals`])
-//! and [`controller`]. Each checks the capacities that it uses.
-//! [`choice`] decides which mapping and how many PEs they are run for.
+//! It works on sets and enumerates no iterations; only the I/O is done per PE. These are the
+//! stages, each of which checks the capacities that it uses:
+//!
+//! 1. [`concretize`] substitutes the parameters' values.
+//! 2. [`tiles`] sizes and schedules the tiles. [`grid`] puts them on PEs, and [`scan`] orders the
+//!    iterations of each.
+//! 3. [`fifos`] checks the depths of the feedback and input registers.
+//! 4. [`accesses`] lays out the banks, and [`interconnect`] routes channels and banks.
+//! 5. [`programs`] makes the instructions, through [`tree`], [`classes`], [`kernels`],
+//!    [`control_flow`] and [`signals`].
+//! 6. [`controller`] sets up the global controller.
+//!
+//! [`choice`] decides for which mapping and how many PEs the stages are run, and notes each attempt
+//! as a [`trial`].
 
 mod accesses;
 mod choice;
@@ -47,7 +55,7 @@ pub struct Instantiated {
     pub configuration: ConcreteConfiguration,
     /// The position of the mapping that it was made from.
     pub mapping: usize,
-    /// Why it uses fewer PEs than it may, if it does.
+    /// If the configuration uses fewer PEs than it may, the reasons.
     pub notes: Vec<String>,
     /// The time that program instantiation took.
     pub program_time: Duration,
@@ -63,6 +71,7 @@ struct Hardware<'a> {
 }
 
 impl Hardware<'_> {
+    /// Runs all stages for one choice of tiles.
     fn configure(
         &self,
         tiles: &Tiles,
@@ -70,7 +79,7 @@ impl Hardware<'_> {
     ) -> Result<ConcreteConfiguration> {
         let (architecture, concrete) = (self.architecture, tiles.concrete);
 
-        // The quick stages find most reasons why tiles do not fit.
+        // The quick stages come first, since they find most reasons why tiles do not fit.
         fifos::check_depths(tiles, architecture)?;
         let mut accesses = accesses::local_accesses(tiles, &self.arrays, architecture)?;
         let Connected { region, groups, banks: used } =
@@ -84,9 +93,11 @@ impl Hardware<'_> {
             Ok((controller::controller(tiles, &programs, architecture)?, programs))
         };
         let (mut controller, programs) = match programs_by(Grain::Kernel) {
-            // Slots save instructions, but mostly take more of the controller.
-            Err(error) if tiles.interval() > 1 => programs_by(Grain::Slot)
-                .map_err(|own| if error.lacks_in("controller") { error } else { own }),
+            // Branching after every slot saves instructions, but mostly takes more of the
+            // controller. So it is the second choice.
+            Err(error) if tiles.interval() > 1 => programs_by(Grain::Slot).map_err(|slot_error| {
+                if error.lacks_in("controller") { error } else { slot_error }
+            }),
             whole_kernels => whole_kernels,
         }?;
 

@@ -1,7 +1,8 @@
 //! Program instantiation: from processor classes to instructions and one-domains.
 //!
-//! Each node of a control flow graph becomes its kernel's instructions. The last one
-//! branches; if that has too few targets, the last slots are duplicated into a tree.
+//! Each node of a control flow graph becomes the instructions of its kernel, the last of which
+//! branches. If a node has more successors than a branch has targets, its last slots are duplicated
+//! into a tree of branches.
 
 use super::classes::{ProcessorClass, processor_classes};
 use super::control_flow::{ControlFlowGraph, ControlFlowNode, Edge};
@@ -37,7 +38,7 @@ struct DraftInstruction {
 #[derive(Clone, Copy)]
 enum BranchTarget {
     Address(usize),
-    /// Nothing halts.
+    /// The first instruction of this node. `None` halts the unit.
     Node(Option<usize>),
 }
 
@@ -58,7 +59,8 @@ pub fn instantiate_programs(
         }
     }
 
-    // Choosing codes takes time, and only pays where branches have to share signals.
+    // Choosing which signal values select which arm of a branch takes time. It only pays where
+    // branches have to share signals.
     let nodes = graphs.iter().flat_map(|(.., graph)| &graph.nodes);
     let decisions: usize = nodes.map(|node| node.edges.len().saturating_sub(1)).sum();
     let chooses_codes = decisions > architecture.controller.signals as usize;
@@ -75,6 +77,7 @@ pub fn instantiate_programs(
         program.check_connections(&architecture.pe.units[unit])?;
         drafts.push((class, unit, program));
     }
+    // Only now that all branches are known can they share the global control signals.
     let (signals, assignments) = signals::allocate(&partials, &architecture.controller)?;
     let group = |class: &ProcessorClass| {
         Ok(PeGroup { pes: class.masks(tiles.grid)?, ..PeGroup::default() })
@@ -125,7 +128,7 @@ struct DraftProgram {
     drafts: Vec<DraftInstruction>,
     /// The address of each node.
     entries: Vec<usize>,
-    /// How many a branch can have.
+    /// How many targets a branch can have.
     targets: usize,
     chooses_codes: bool,
 }
@@ -148,12 +151,14 @@ impl DraftProgram {
             conditions: 0..0,
             targets: SmallVec::new(),
         });
-        // Later slots decide as much as they can, which duplicates the fewest.
+        // Leave as much of the decision as possible to later slots, which duplicates the fewest
+        // instructions.
         let left_for_later = self.targets.saturating_pow((node.kernel.len() - 1 - slot) as u32);
         let mut arms: SmallVec<[&[Edge]; 4]> = edges.rchunks(left_for_later).rev().collect();
         if self.chooses_codes {
             order_for_simple_signals(&mut arms)?;
         }
+        // The branch tests one partial signal per bit of its arms' codes.
         let bits = arms.len().next_power_of_two().ilog2() as usize;
         let first_signal = partials.len();
         partials.resize_with(first_signal + bits, PartialSignal::default);
@@ -166,6 +171,7 @@ impl DraftProgram {
                 *side = std::mem::take(side).coalesce();
             }
             let target = self.append(node, slot + 1, arm, partials)?;
+            // A short code ignores the remaining signals, so it fills several entries of the table.
             let matches = |index: usize| {
                 code.iter().enumerate().all(|(n, &bit)| (index >> n & 1 == 1) == bit)
             };
@@ -178,7 +184,8 @@ impl DraftProgram {
         Ok(BranchTarget::Address(address))
     }
 
-    /// The mapper has seen to its own operands, but a pass adds others.
+    /// Checks that the unit is connected to all its operands and destinations. The mapper has
+    /// ensured that for those of the mapping, but the planner adds others for the ports of a pass.
     fn check_connections(&self, unit: &Unit) -> Result<()> {
         for DraftInstruction { operation, .. } in &self.drafts {
             if let Some((cause, remedy)) =
@@ -197,6 +204,7 @@ impl DraftProgram {
         };
         let instruction =
             |DraftInstruction { operation, conditions, targets }: DraftInstruction| {
+                // An inverted signal flips its bit of the index into the table of targets.
                 let used = assignments[conditions].iter();
                 let flips: usize =
                     used.clone().enumerate().map(|(n, a)| usize::from(a.inverted) << n).sum();
@@ -212,12 +220,14 @@ impl DraftProgram {
     }
 }
 
-/// Orders three or four arms so that their [`prefix_code`]s take the fewest terms. Two conditions
-/// then get a signal each, which other branches can use too, and neither gets their parity.
+/// Orders three or four arms so that their [`prefix_code`]s take the fewest terms of the
+/// controller. If the arms come from two independent conditions, each condition then gets a signal,
+/// which other branches can use too. In a bad order, one signal would be the exclusive or of the
+/// two.
 fn order_for_simple_signals(arms: &mut [&[Edge]]) -> Result<()> {
     let terms = |ones: &[usize], zeros: &[usize]| {
-        let [ones, zeros] = [ones, zeros].map(|own| {
-            Set::union(own.iter().flat_map(|&arm| arms[arm]).map(|edge| &edge.transition_space))
+        let [ones, zeros] = [ones, zeros].map(|chosen| {
+            Set::union(chosen.iter().flat_map(|&arm| arms[arm]).map(|edge| &edge.transition_space))
         });
         PartialSignal { ones, zeros }.least_terms()
     };
@@ -230,7 +240,8 @@ fn order_for_simple_signals(arms: &mut [&[Edge]]) -> Result<()> {
             rated.into_iter().min().unwrap_or_default().1
         }
         4 => {
-            // Each signal pairs arm 0 with another. The dearest of the three pairings is left out.
+            // Each of the two signals separates arm 0 and one other arm from the rest. Of the three
+            // possible pairings, the most expensive is left out.
             let mut rated = Vec::new();
             for [mate, a, b] in [[1, 2, 3], [2, 1, 3], [3, 1, 2]] {
                 rated.push((terms(&[0, mate], &[a, b])?, mate));

@@ -78,7 +78,9 @@ impl ScanSpace {
         Ok(result.coalesce())
     }
 
-    /// The variables inside `x` have their final steps in `by`.
+    /// Adds `by` to the points of `piece`, digit by digit from variable `x` outwards, and splits
+    /// the piece where only a part of it carries. The entries of `by` for the variables inside `x`
+    /// are final already.
     fn add(&self, piece: Polyhedron, mut by: Vector, x: usize, result: &mut Set) -> Result<()> {
         if x == 0 {
             return result.insert(piece.translate(&by));
@@ -110,8 +112,9 @@ impl ScanSpace {
         least.min(whole_periods + rest)
     }
 
-    /// The hardware's form of an affine function. Its sums wrap, so only the values
-    /// that it takes in `relevant` have to fit.
+    /// An affine function as the hardware computes it: a start value, and an increment for each
+    /// counter. The sums wrap around, so only the values that the function takes in `relevant` have
+    /// to fit.
     pub fn accumulator(
         &self,
         function: &Affine,

@@ -8,16 +8,16 @@
 //! A branch that needs 1 at `n == 3` and 0 for `1 <= n <= 2` gets the one-domain `n >= 3`. A
 //! second one that needs 0 at `n == 5` and 1 at `n == 0` can use the same signal, inverted.
 //!
-//! Joining saves a signal and costs terms. So it first joins only where that is cheap. If that
-//! takes too many signals, it starts again and joins wherever it can, and then dissolves the
-//! surplus signals into the others.
+//! Joining saves a signal but costs terms. So allocation first joins only where that is cheap. If
+//! the result has too many signals, it starts again and joins wherever it can. Then it dissolves
+//! the surplus signals, by moving their users to the others.
 
 use crate::arch::Controller;
 use crate::base::error::{Capacity, Result};
 use crate::poly::{Interval, Polyhedron, Set};
 
-/// Far beyond the supply, the exact need is not worth the time. Allocation gives up at this many
-/// times the supply, which counts as at least so many signals and terms.
+/// Allocation gives up once it needs this many times the supply, since the exact need is then not
+/// worth the time. A smaller supply counts as `LEAST_SIGNALS` or `LEAST_TERMS` here.
 const GIVE_UP_FACTOR: usize = 2;
 const LEAST_SIGNALS: u32 = 8;
 const LEAST_TERMS: u32 = 32;
@@ -31,7 +31,7 @@ pub struct PartialSignal {
 
 #[derive(Clone, Default)]
 pub struct GlobalSignal {
-    /// All that its users ask of it.
+    /// The union of the partial signals that it serves.
     needs: PartialSignal,
     /// The iterations in which it is 1. Each piece takes a term of the controller.
     pub one_domain: Set,
@@ -45,7 +45,7 @@ pub struct SignalAssignment {
 }
 
 impl PartialSignal {
-    /// Those of a signal of its own.
+    /// The terms that this would take as a separate global signal, in its cheaper polarity.
     pub fn least_terms(&self) -> Result<usize> {
         Ok(new_signal(&SignalPolarity::both(self), 0)?.global.cost())
     }
@@ -54,7 +54,7 @@ impl PartialSignal {
         Self { ones: self.zeros.clone(), zeros: self.ones.clone() }
     }
 
-    /// Roughly.
+    /// Roughly how many iterations are not don't-cares.
     fn known_iterations(&self) -> i64 {
         self.ones.box_volume() + self.zeros.box_volume()
     }
@@ -70,7 +70,7 @@ impl PartialSignal {
 
     /// Drops every constraint of `piece` that is not needed to keep the zeros out.
     fn widen(&self, piece: &Polyhedron) -> Result<Polyhedron> {
-        // The cuts go first, as they cost an accumulator too.
+        // Drop the non-rectangular constraints first, as each also costs an accumulator.
         let mut piece = piece.clone();
         for cut in piece.cuts().to_vec() {
             let box_alone = Polyhedron::from_bounds(piece.bounds().iter().copied());
@@ -98,7 +98,8 @@ impl PartialSignal {
         Ok(if is_too_wide { piece.rebound(x, old) } else { piece })
     }
 
-    /// Adds terms to `terms` until they cover `ones`. Nothing if that makes more than `most`.
+    /// Adds terms to `terms` until they cover `ones`. Returns `None` if that makes more than `most`
+    /// terms.
     fn cover(&self, ones: &Set, mut terms: Set, most: Option<usize>) -> Result<Option<Set>> {
         for piece in ones.pieces() {
             if !terms.covers(piece)? {
@@ -117,19 +118,22 @@ impl GlobalSignal {
         self.one_domain.pieces().len()
     }
 
-    /// Its terms. One that is never 1 has none, but takes a wire all the same.
+    /// The number of its terms, but at least 1. A signal that is never 1 has no terms, but still
+    /// takes a wire.
     fn cost(&self) -> usize {
         self.terms().max(1)
     }
 
-    /// The signal that serves `form` as well, unless that adds more terms than `most_added`.
+    /// This signal, changed so that it serves `form` as well. It is `None` if the two interfere, or
+    /// if that adds more than `most_added` terms.
     fn joined(&self, form: &PartialSignal, most_added: Option<usize>) -> Result<Option<Self>> {
         if self.needs.interferes_with(form)? {
             return Ok(None);
         }
         let mut needs = self.needs.clone();
         needs.absorb(form);
-        // A term that has been widened over the new zeros goes, and its ones are covered afresh.
+        // A term that covers one of the new zeros is dropped, and the ones that it covered are
+        // covered again.
         let mut kept = Set::default();
         let mut uncovered = form.ones.clone();
         for term in self.one_domain.pieces() {
@@ -157,9 +161,9 @@ impl GlobalSignal {
     }
 }
 
-/// Which of the two is spared, once half the signals are taken.
+/// Whether allocation saves terms or signals, once half of the signals are taken.
 #[derive(Clone, Copy, PartialEq)]
-enum Thrift {
+enum Economy {
     Terms,
     Signals,
 }
@@ -169,10 +173,11 @@ type Allocation = (Vec<GlobalSignal>, Vec<SignalAssignment>);
 
 pub fn allocate(partials: &[PartialSignal], supply: &Controller) -> Result<Allocation> {
     let most = supply.signals as usize;
-    let (mut signals, mut assignments) = colour(partials, supply, Thrift::Terms)?;
+    let (mut signals, mut assignments) = colour(partials, supply, Economy::Terms)?;
     if (most + 1..=most + most.div_ceil(2)).contains(&signals.len()) {
-        (signals, assignments) = colour(partials, supply, Thrift::Signals)?;
-        // The last ones have the fewest users, and those leave the most open.
+        (signals, assignments) = colour(partials, supply, Economy::Signals)?;
+        // Dissolve the last signals first. They have the fewest users, and those users have the
+        // most don't-cares.
         for signal in (0..signals.len()).rev() {
             if signals.len() > most {
                 dissolve(signal, partials, &mut signals, &mut assignments)?;
@@ -190,16 +195,18 @@ fn wires(supply: &Controller) -> Capacity {
 
 /// Colours the signals' interference graph greedily, without building it: a partial
 /// signal is compared with each colour's union.
-fn colour(partials: &[PartialSignal], supply: &Controller, thrift: Thrift) -> Result<Allocation> {
+fn colour(partials: &[PartialSignal], supply: &Controller, economy: Economy) -> Result<Allocation> {
     let mut signals = Vec::new();
     let mut assignments = vec![SignalAssignment::default(); partials.len()];
     let mut order: Vec<usize> = (0..partials.len()).collect();
-    // Where they have to share, those that leave the least open go first, and often serve the rest.
+    // If signals have to be shared, the partial signals with the fewest don't-cares go first. Their
+    // global signals often serve the rest unchanged.
     if partials.len() > supply.signals as usize {
-        order.sort_by_cached_key(|&own| -partials[own].known_iterations());
+        order.sort_by_cached_key(|&partial| -partials[partial].known_iterations());
     }
-    for own in order {
-        assignments[own] = assign(&partials[own], &mut signals, supply.signals as usize, thrift)?;
+    for partial in order {
+        assignments[partial] =
+            assign(&partials[partial], &mut signals, supply.signals as usize, economy)?;
         let terms: usize = signals.iter().map(GlobalSignal::terms).sum();
         if signals.len() > GIVE_UP_FACTOR * supply.signals.max(LEAST_SIGNALS) as usize {
             return Err(wires(supply).exceeded(format!("over {}", signals.len()), "the loop"));
@@ -217,7 +224,7 @@ struct SignalPolarity {
     inverted: bool,
 }
 
-/// A way to serve a partial signal, and what the global one then is.
+/// A possible assignment for a partial signal, and the global signal as it would then be.
 #[derive(Default)]
 struct Proposal {
     assignment: SignalAssignment,
@@ -248,7 +255,7 @@ fn assign(
     partial: &PartialSignal,
     signals: &mut Vec<GlobalSignal>,
     supply: usize,
-    thrift: Thrift,
+    economy: Economy,
 ) -> Result<SignalAssignment> {
     if let Some(assignment) = served_already(partial, signals)? {
         return Ok(assignment);
@@ -258,9 +265,9 @@ fn assign(
     // Joining uses up don't-cares and takes time, so it waits until half the signals are taken.
     if 2 * signals.len() >= supply {
         let (cost, has_spare) = (best.global.cost(), signals.len() < supply);
-        let join = match thrift {
-            Thrift::Terms => cheapest_join(&forms, signals, cost, has_spare.then_some(cost))?,
-            Thrift::Signals => cheapest_join(&forms, signals, 0, None)?,
+        let join = match economy {
+            Economy::Terms => cheapest_join(&forms, signals, cost, has_spare.then_some(cost))?,
+            Economy::Signals => cheapest_join(&forms, signals, 0, None)?,
         };
         best = join.unwrap_or(best);
     }
@@ -288,7 +295,9 @@ fn dissolve(
         };
         moved.push((user, assignment));
     }
-    assignments.iter_mut().for_each(|own| own.signal -= usize::from(own.signal > signal));
+    assignments
+        .iter_mut()
+        .for_each(|assignment| assignment.signal -= usize::from(assignment.signal > signal));
     moved.into_iter().for_each(|(user, assignment)| assignments[user] = assignment);
     *signals = others;
     Ok(())
@@ -312,7 +321,7 @@ fn served_already(
     Ok(None)
 }
 
-/// A signal of its own, with this number, for the form that takes fewer terms.
+/// Proposes a new global signal with this number, for the polarity that takes fewer terms.
 fn new_signal(forms: &[SignalPolarity], signal: usize) -> Result<Proposal> {
     let mut best: Option<Proposal> = None;
     for SignalPolarity { needs, inverted } in forms {
@@ -330,7 +339,8 @@ fn new_signal(forms: &[SignalPolarity], signal: usize) -> Result<Proposal> {
     Ok(best.unwrap_or_default())
 }
 
-/// The first join that adds no more terms than are `fine`, or else the one that adds the fewest.
+/// Proposes the first join that adds at most `fine` terms, or else the one that adds the fewest. No
+/// join may add more than `most_added`.
 fn cheapest_join(
     forms: &[SignalPolarity],
     signals: &[GlobalSignal],

@@ -216,9 +216,9 @@ fn branches_share_control_signals() {
 
 #[test]
 fn a_long_kernel_with_many_conditions_fits_slot_by_slot() {
-    let chain: String =
+    let steps: String =
         (1..60).map(|n| format!("v{n}[i,j] = v{}[i,j] * {n} ^ {n};", n - 1)).collect();
-    let flow = flow(&format!("{BOX} {{ v0[i,j] = A[i,j]; {chain} B[i,j] = v59[i,j]; }}"), "j");
+    let flow = flow(&format!("{BOX} {{ v0[i,j] = A[i,j]; {steps} B[i,j] = v59[i,j]; }}"), "j");
     let configuration = verified(&flow, &[3, 9], [1, 2]).configuration;
     assert!(configuration.host.initiation_interval < 70);
 }

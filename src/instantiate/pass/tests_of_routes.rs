@@ -1,4 +1,4 @@
-//! Chains, shared banks and borrowed ones.
+//! Tests of chains of PEs, of shared banks, and of banks that are borrowed from idle PEs.
 
 use crate::data::Direction;
 use crate::testing::{Flow, architecture, verified};
@@ -77,11 +77,11 @@ fn pes_borrow_the_banks_of_idle_ones() {
 /// The PE has three banks of its own, and its second output register reaches only the north one.
 #[test]
 fn a_single_pe_lets_its_outputs_choose_their_banks_first() {
-    let own = crate::testing::architecture(
+    let three_banks = crate::testing::architecture(
         "[array]\nrows = 2\ncolumns = 1\n[banks]\nper_position = 1\n[wrapper]\nchannels = 2\n\
          adjacency = ['od# -> side#', 'od -> north', 'side -> id', 'side# -> side#', 'side0 -> side']",
     );
     let text = "loop t() { in A: i32; in B: i32; out X: i32; out Y: i32;
         for 0 <= i < 1 { X = A + 1; Y = B + 2; } }";
-    crate::testing::ProgramFlow::of(text, &own).unwrap().verify(&[]).unwrap();
+    crate::testing::ProgramFlow::of(text, &three_banks).unwrap().verify(&[]).unwrap();
 }

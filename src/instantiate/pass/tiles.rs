@@ -12,7 +12,7 @@ use crate::artifact::symbolic::{Border, Channel, Stream};
 use crate::base::error::{Capacity, Error, Result};
 use crate::poly::{Affine, Interval, Polyhedron, Set, Vector};
 
-/// Padding grows by one up to the first, then by doubling up to the second.
+/// Padding grows in steps of one up to the first limit, and then doubles up to the second.
 const PADDING_LIMITS: [i64; 2] = [64, 1 << 16];
 
 pub struct Tiles<'a> {
@@ -46,7 +46,7 @@ impl<'a> Tiles<'a> {
         Self::padded(concrete, most, width, architecture, 0)
     }
 
-    /// The same with at least so many idle iterations in the innermost loop.
+    /// Like [`Self::new`], with at least `least_padding` idle iterations in the innermost loop.
     pub fn padded(
         concrete: &'a Concrete<'a>,
         most: [u32; 2],
@@ -93,7 +93,7 @@ impl<'a> Tiles<'a> {
         self.concrete.mapping.initiation_interval.into()
     }
 
-    /// The links that tiles of this size have room for.
+    /// The links that words can take with tiles of this size and number.
     pub fn links(&self) -> impl Iterator<Item = TileLink<'a>> + '_ {
         let all = live_streams(self.concrete).flat_map(|(stream, distance)| {
             let channels = std::iter::once(None).chain(stream.channels.iter().map(Some));
@@ -110,8 +110,9 @@ impl<'a> Tiles<'a> {
         })
     }
 
-    /// Cycles that a word waits in its FIFO, apart from the skew and the two offsets.
-    fn own_wait(&self, link: &TileLink) -> i64 {
+    /// The cycles that a word waits in its FIFO, not counting the skew between the two tiles or the
+    /// offsets of its writer and its reader.
+    fn base_wait(&self, link: &TileLink) -> i64 {
         let steps = self.concrete.tiled().into_iter().zip(link.displacement);
         let to_tile = steps.filter_map(|(x, k)| Some(k * self.sizes[x?] * self.scan.strides[x?]));
         let iterations = self.scan.index(&link.distance) - to_tile.sum::<i64>();
@@ -119,14 +120,16 @@ impl<'a> Tiles<'a> {
     }
 
     pub fn longest_wait(&self, link: &TileLink) -> i64 {
-        self.own_wait(link) + self.start(link.displacement) + i64::from(link.stream.greatest_wait)
+        self.base_wait(link) + self.start(link.displacement) + i64::from(link.stream.greatest_wait)
     }
 
+    /// The skew with which the last tile starts soonest and no word is read before it arrives. It
+    /// is `None` if there is no such skew.
     fn least_skew(&self) -> Result<Option<[i64; 2]>> {
         // The control layer takes a cycle per hop.
         let mut allowed = Polyhedron::from_bounds([Interval::at_least(1); 2]);
         for link in self.links() {
-            let constant = self.own_wait(&link) + i64::from(link.stream.least_wait);
+            let constant = self.base_wait(&link) + i64::from(link.stream.least_wait);
             allowed.add(Affine { coefficients: link.displacement[..].into(), constant });
         }
         if allowed.is_empty()? {
@@ -196,7 +199,8 @@ impl<'a> Tiles<'a> {
     }
 }
 
-/// Spreads `extent` iterations over at most `pes`. None of the `distances` may skip a tile.
+/// The size and the number of tiles that spread `extent` iterations over at most `pes` PEs. A tile
+/// is at least as long as each of the `distances`, so that no dependence skips a tile.
 pub fn tile_size_and_count(
     extent: i64,
     pes: u32,

@@ -15,7 +15,7 @@ pub enum Fragment {
     Destination(Destination),
 }
 
-/// Leaves of the syntax tree with the same key have become one.
+/// Identifies a leaf of the concrete tree. Symbolic leaves with the same key are merged into one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct LeafKey {
     pub unit: usize,
@@ -26,7 +26,7 @@ pub struct LeafKey {
 /// A window of a tile, and the set over the whole iteration space that applies to it.
 pub type TilePart = (Polyhedron, Set);
 
-/// The union of these parts.
+/// The iterations that have a leaf: the union of the [`TilePart`]s at these positions.
 pub type Domain = SmallVec<[usize; 4]>;
 
 /// Many leaves have the same domain, so each of those is stored and specialized once.
@@ -42,6 +42,7 @@ type Recipe<'a> = (&'a ConditionSpace, &'a ConditionSpace, bool);
 
 pub fn concrete_tree(tiles: &Tiles) -> Result<ConcreteTree> {
     let queues = Queues::of(&tiles.concrete.symbolic.architecture);
+    // List every fragment with its recipe. Equal recipes are stored once.
     let (mut recipes, mut parts) = (Vec::<Recipe>::with_capacity(32), Vec::with_capacity(64));
     for (unit, nodes) in tiles.concrete.mapping.tree.iter().enumerate() {
         for node in nodes {
@@ -67,30 +68,37 @@ pub fn concrete_tree(tiles: &Tiles) -> Result<ConcreteTree> {
             }
         }
     }
+    // Concretize each condition once.
     let (mut ids, mut conditions) = (Vec::with_capacity(16), Vec::with_capacity(16));
     for id in recipes.iter().flat_map(|(node, leaf, _)| [node.condition, leaf.condition]) {
         if intern(&mut ids, id) == conditions.len() {
             conditions.push(tiles.concrete.condition(id)?);
         }
     }
+    // Build the part that each recipe describes.
     let mut distinct = Vec::with_capacity(recipes.len());
-    let cook = |&(node, leaf, is_destination): &Recipe| {
-        let [whole, own] = [node, leaf].map(|space| &conditions[intern(&mut ids, space.condition)]);
+    let build_part = |&(node, leaf, is_destination): &Recipe| {
+        let [whole, of_leaf] =
+            [node, leaf].map(|space| &conditions[intern(&mut ids, space.condition)]);
         let set = if is_destination && leaf.borders.iter().any(|border| border.crosses) {
-            whole.intersect(&spill_over(tiles, own.clone(), leaf)?)?
+            whole.intersect(&spill_over(tiles, of_leaf.clone(), leaf)?)?
         } else if node.condition == leaf.condition {
             whole.clone()
         } else {
-            whole.intersect(own)?
+            whole.intersect(of_leaf)?
         };
         let borders: SmallVec<[_; 8]> = node.borders.iter().chain(&leaf.borders).copied().collect();
         Ok(intern(&mut distinct, (tiles.window(&borders), set)))
     };
-    let cooked = recipes.iter().map(cook).collect::<Result<Vec<_>>>()?;
+    let part_of_recipe = recipes.iter().map(build_part).collect::<Result<Vec<_>>>()?;
+    // Merge the leaves that have the same key. Their parts together are the domain.
     parts.sort_by_key(|&(key, _)| key);
     let mut domains = Vec::<Domain>::with_capacity(distinct.len());
     let leaves = parts.chunk_by(|a, b| a.0 == b.0).map(|leaf| {
-        (leaf[0].0, intern(&mut domains, leaf.iter().map(|&(_, recipe)| cooked[recipe]).collect()))
+        (
+            leaf[0].0,
+            intern(&mut domains, leaf.iter().map(|&(_, recipe)| part_of_recipe[recipe]).collect()),
+        )
     });
     let leaves = leaves.collect();
     Ok(ConcreteTree { leaves, domains, parts: distinct })
@@ -119,8 +127,8 @@ fn source(tiles: &Tiles, operand: Operand) -> (OperandSource, u32) {
         .map_or((OperandSource::Zero, 0), |word| (OperandSource::Immediate, word))
 }
 
-/// Lets the last tile write to a channel as the others do, so that it can share their
-/// program. Its output register is not connected, and drops the words.
+/// Widens the iterations that write to a channel, so that the last tile writes to it as the others
+/// do and can share their program. Its output register is not connected, and drops the words.
 fn spill_over(tiles: &Tiles, mut wanted: Set, space: &ConditionSpace) -> Result<Set> {
     for border in space.borders.iter().filter(|border| border.crosses) {
         let x = tiles.concrete.variable(border.iterator);

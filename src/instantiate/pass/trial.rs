@@ -17,9 +17,10 @@ pub struct Trial {
 
 #[derive(Clone, Debug)]
 pub enum Outcome {
-    /// In so many cycles.
+    /// It has been instantiated, and takes this many cycles.
     Fits(u64),
-    /// It would take about so many cycles, and so has not been instantiated.
+    /// It has not been instantiated, because it would take about this many cycles and another
+    /// choice is faster.
     Slower(u64),
     Stopped(Error),
 }

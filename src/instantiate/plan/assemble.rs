@@ -10,8 +10,10 @@ use crate::base::error::{Error, Result};
 use crate::data::{Array, MAX_ELEMENTS, Role};
 use std::collections::{BTreeMap, BTreeSet};
 
-/// `job` has its steps, the program's arrays and its temporaries. The steps name `classes`, and both name those
-/// arrays, a snapshot of each, and `faces`.
+/// Completes `job`, which so far has its steps, the program's arrays and its temporaries.
+///
+/// The steps refer to `classes` by position. Steps and classes number the arrays in this order:
+/// those of `job`, then a snapshot of each of those, then `halos`.
 pub fn assemble(mut job: Description, classes: Vec<Class>, halos: Vec<Array>) -> Result<Job> {
     let array_numbers = add_scratch_arrays(&mut job, &classes, halos)?;
     let (mut known_words, mut known_classes) = (BTreeMap::new(), BTreeMap::new());
@@ -37,7 +39,8 @@ pub fn assemble(mut job: Description, classes: Vec<Class>, halos: Vec<Array>) ->
     }
 }
 
-/// Adds those that a pass uses, and returns each array's new number.
+/// Keeps only the scratch arrays (temporaries, snapshots and halo buffers) that some pass uses.
+/// Returns the new number of each array, which is `usize::MAX` if it was dropped.
 fn add_scratch_arrays(
     job: &mut Description,
     classes: &[Class],
@@ -67,7 +70,7 @@ fn add_scratch_arrays(
         while job.arrays.iter().any(|other| other.name == array.name) {
             array.name.push('_');
         }
-        // Each word that a pass uses has been put there before.
+        // A pass reads only words that were written before, so the array need not be cleared.
         job.overwritten
             .extend(job.architecture.memory.map(|_| (job.arrays.len(), whole_box(&array))));
         numbers.push(job.arrays.len());
@@ -76,7 +79,8 @@ fn add_scratch_arrays(
     Ok(numbers)
 }
 
-/// Fails unless there is room for a scratch array beside those with so many `others` elements.
+/// Fails unless there is room for this scratch array, if the other scratch arrays have `others`
+/// elements in all.
 pub fn check_scratch(array: &Array, others: i64) -> Result<()> {
     let elements = array.elements() as i64;
     if others + elements > MAX_SCRATCH_ELEMENTS || elements > MAX_ELEMENTS {
@@ -86,7 +90,8 @@ pub fn check_scratch(array: &Array, others: i64) -> Result<()> {
     Ok(())
 }
 
-/// A copy to a snapshot that no pass reads is dropped.
+/// Gives the classes and arrays in the steps their new numbers. A copy to a snapshot that no pass
+/// reads is dropped.
 fn renumber(steps: &mut Vec<JobStep>, classes: &[usize], arrays: &[usize]) {
     steps.retain_mut(|step| {
         match step {
@@ -98,7 +103,8 @@ fn renumber(steps: &mut Vec<JobStep>, classes: &[usize], arrays: &[usize]) {
     });
 }
 
-/// A job of one pass is one plain bitstream, which any driver can run.
+/// If the job has just one pass and no scratch arrays, returns it as one plain configuration. Any
+/// driver can run the bitstream of that.
 fn as_one_pass(job: &Job) -> Result<Option<ConcreteConfiguration>> {
     if job.predicted.passes != 1 || job.declared_arrays().len() != job.arrays.len() {
         return Ok(None);

@@ -1,17 +1,20 @@
-//! Cuts a nest into blocks: what crosses a cut becomes an output of one pass and an input of a
-//! later one. The schedule stays as it is.
+//! Strip-mines a nest into blocks. A value that crosses a cut between two blocks becomes an output
+//! of one pass and an input of a later one. The schedule stays as it is.
 //!
 //! ```text
 //! s[i,k] = s[i,k-1] + X[i,k]    becomes, in block B of 4 along k,
 //!
 //! s[i,k] = s[i,k-1] + X[i,4*B+k]    if k > 0;
-//! s[i,k] = face[B-1,i] + X[i,4*B]   if k == 0;
-//! face[B,i] = s[i,k]                if k == 3;
+//! s[i,k] = halo[B-1,i] + X[i,4*B]   if k == 0;
+//! halo[B,i] = s[i,k]                if k == 3;
 //! ```
 //!
-//! A face is a scratch array that holds the words along one cut. It keeps only the layers that
-//! a later block can still need, as a ring. From here on, the variables are the iterators within
-//! a block, then the counters: those of the `repeat`s, and one per cut iterator.
+//! A halo buffer is a scratch array that holds the words along one cut. It is a ring buffer, and
+//! keeps only the layers that a later block can still need.
+//!
+//! From here on, the variables are the iterators within a block, followed by the counters. There is
+//! one counter for each `repeat` around the nest, and then one for each cut iterator, which numbers
+//! its blocks.
 
 use super::blocks::Blocks;
 use super::nest::{Carried, ConcreteNest, Element};
@@ -26,19 +29,22 @@ use std::collections::BTreeMap;
 pub struct Blocked<'a> {
     pub nest: &'a ConcreteNest<'a>,
     pub blocks: &'a Blocks,
+    /// The iterators that have several blocks, from the outermost loop over blocks to the
+    /// innermost.
     pub cut: Vec<usize>,
-    /// The nest's variables over these.
+    /// Each of the nest's variables, as a function of the blocked nest's variables.
     images: Vec<Affine>,
     /// The iterations of a block, and all values of the counters.
     pub whole: Polyhedron,
     pub space: Set,
     pub conditions: BTreeMap<ConditionId, Set>,
     pub ports: Vec<Port>,
-    /// They are numbered behind the program's arrays and the snapshots of those.
+    /// The halo buffers. Their array numbers follow those of the program's arrays and snapshots.
     pub halos: Vec<Array>,
 }
 
-/// In each iteration of `domain`, a word passes between the PE and an element.
+/// A connection between a PE and memory: in each iteration of `domain`, the PE reads or writes
+/// `element`.
 pub struct Port {
     pub purpose: Purpose,
     pub element: Element,
@@ -49,22 +55,23 @@ pub struct Port {
 
 #[derive(Clone, PartialEq)]
 pub enum Purpose {
-    /// One of the nest's own accesses.
+    /// An array access that the nest had before it was cut, by its position.
     Access(usize, Direction),
     /// The words of a carried stream that come from another block.
     Arrival(usize),
-    /// The words that these streams, all of one value, take to another block.
+    /// The words that these streams take to another block. All of the streams carry the same value.
     Departure(Vec<usize>),
 }
 
 impl Purpose {
-    /// Whether all instructions that read or write its words are connected to this register.
+    /// Whether every instruction that reads or writes the port's words runs on a unit that is
+    /// connected to this input or output register.
     pub fn can_use(&self, register: u8, nest: &ConcreteNest, units: &[Unit]) -> bool {
-        let is_access = |direction: Direction, own: u8| {
-            nest.access_by(direction, own).is_some_and(|at| *self == Self::Access(at, direction))
+        let is_access = |direction: Direction, used: u8| {
+            nest.access_by(direction, used).is_some_and(|at| *self == Self::Access(at, direction))
         };
         let loads = |leaf: &Leaf<Operand>| match leaf.fragment {
-            Operand::Register(OperandSource::Input(own)) => is_access(Direction::In, own),
+            Operand::Register(OperandSource::Input(input)) => is_access(Direction::In, input),
             _ => false,
         };
         let reads = |operand: &[Leaf<Operand>]| match nest.stream_read_by(operand) {
@@ -73,17 +80,18 @@ impl Purpose {
         };
         let stores = |leaf: &Leaf<Destination>| {
             nest.stream_written_by(leaf).is_none()
-                && matches!(leaf.fragment, Destination::Output(own) if is_access(Direction::Out, own))
+                && matches!(leaf.fragment, Destination::Output(output) if is_access(Direction::Out, output))
         };
         nest.nodes().all(|(place, node)| {
             let unit = &units[place.0];
             let writes = match self {
                 Self::Departure(streams) => {
-                    streams.iter().any(|&own| nest.carried[own].writers.contains(&place))
+                    streams.iter().any(|&stream| nest.carried[stream].writers.contains(&place))
                 }
                 _ => node.destinations.iter().any(stores),
             };
-            let mut operands = node.sources.iter().enumerate().filter(|(_, own)| reads(own));
+            let mut operands =
+                node.sources.iter().enumerate().filter(|(_, operand)| reads(operand));
             operands.all(|(at, _)| unit.can_read(at, OperandSource::Input(register)))
                 && (!writes || unit.can_write(Destination::Output(register)))
         })
@@ -98,33 +106,35 @@ impl Purpose {
     }
 }
 
-/// Streams that cross the cuts along one iterator, and can share a face and its bank.
+/// Streams that cross the cuts along one iterator, and can share a halo buffer and its bank.
 pub struct Crossing {
     pub along: usize,
     pub streams: Vec<usize>,
     pub writes: Offsets,
 }
 
-/// Streams with a common writer carry the same value. They share a face if all their words are
-/// ready within one initiation interval. Copies of an input need none.
+/// Groups the streams that cross cuts by the halo buffer that they will use.
+///
+/// Streams with a common writer carry the same value. They share a halo buffer if all their words
+/// are ready within one initiation interval. A stream that only copies an input needs none.
 pub fn crossings(nest: &ConcreteNest, blocks: &Blocks) -> Vec<Crossing> {
     let mut all: Vec<Crossing> = Vec::new();
-    for (stream, own) in nest.carried.iter().enumerate().filter(|(_, s)| s.copy_of.is_none()) {
+    for (stream, carried) in nest.carried.iter().enumerate().filter(|(_, s)| s.copy_of.is_none()) {
         let is_same_value = |&other: &usize| {
-            nest.carried[other].writers.iter().any(|writer| own.writers.contains(writer))
+            nest.carried[other].writers.iter().any(|writer| carried.writers.contains(writer))
         };
-        for along in blocks.crossed(nest, &own.distance) {
+        for along in blocks.crossed(nest, &carried.distance) {
             let shared = all.iter_mut().find(|other| {
                 other.along == along
                     && other.streams.iter().any(is_same_value)
-                    && other.writes.hull(own.writes).fits(nest.mapping.initiation_interval)
+                    && other.writes.hull(carried.writes).fits(nest.mapping.initiation_interval)
             });
             match shared {
                 Some(shared) => {
                     shared.streams.push(stream);
-                    shared.writes = shared.writes.hull(own.writes);
+                    shared.writes = shared.writes.hull(carried.writes);
                 }
-                None => all.push(Crossing { along, streams: vec![stream], writes: own.writes }),
+                None => all.push(Crossing { along, streams: vec![stream], writes: carried.writes }),
             }
         }
     }
@@ -132,9 +142,11 @@ pub fn crossings(nest: &ConcreteNest, blocks: &Blocks) -> Vec<Crossing> {
 }
 
 impl<'a> Blocked<'a> {
-    /// The blocks must have an order. The faces get the numbers from `first_face` on.
+    /// The blocks must satisfy [`Blocks::can_be_ordered`]. The halo buffers get the array numbers
+    /// from `first_halo` on.
     pub fn new(nest: &'a ConcreteNest, blocks: &'a Blocks, first_halo: usize) -> Result<Self> {
         let cut: Vec<usize> = blocks.cut(nest).collect();
+        // A cut iterator `x` becomes `size * counter + x`, where the new `x` stays within a block.
         let variables = nest.variables() + cut.len();
         let mut images: Vec<_> =
             (0..nest.variables()).map(|x| Affine::variable(variables, x)).collect();
@@ -145,7 +157,7 @@ impl<'a> Blocked<'a> {
         let bounds = blocks.sizes.iter().map(|&size| from_zero(size));
         let bounds = bounds.chain(nest.rounds.iter().copied());
         let bounds = bounds.chain(cut.iter().map(|&x| from_zero(blocks.count(nest, x))));
-        let mut this = Self {
+        let mut blocked = Self {
             nest,
             blocks,
             whole: Polyhedron::from_bounds(bounds),
@@ -156,41 +168,42 @@ impl<'a> Blocked<'a> {
             ports: Vec::new(),
             halos: Vec::new(),
         };
-        this.space = this.set(&nest.space)?;
+        blocked.space = blocked.set(&nest.space)?;
         for (&id, set) in &nest.conditions {
-            this.conditions.insert(id, this.set(set)?);
+            blocked.conditions.insert(id, blocked.set(set)?);
         }
         for (number, access) in nest.accesses.iter().enumerate() {
-            this.ports.push(Port {
+            blocked.ports.push(Port {
                 purpose: Purpose::Access(number, access.direction),
-                element: this.element(&access.element),
-                domain: this.conditions[&access.mapping.space].clone(),
+                element: blocked.element(&access.element),
+                domain: blocked.conditions[&access.mapping.space].clone(),
                 offsets: access.mapping.offsets,
                 label: access.mapping.label,
             });
         }
+        // Where a stream that copies an input enters a block, the block reads that input again.
         for (stream, carried) in nest.carried.iter().enumerate() {
             let Some(element) = &carried.copy_of else { continue };
             for along in blocks.crossed(nest, &carried.distance) {
-                this.add_arrival(stream, along, this.element(element))?;
+                blocked.add_arrival(stream, along, blocked.element(element))?;
             }
         }
         for crossing in crossings(nest, blocks) {
-            this.add_halo(&crossing, first_halo + this.halos.len())?;
+            blocked.add_halo(&crossing, first_halo + blocked.halos.len())?;
         }
-        Ok(this)
+        Ok(blocked)
     }
 
     pub fn variables(&self) -> usize {
         self.whole.dimensions()
     }
 
-    /// A function of the nest's variables, over these.
+    /// Rewrites a function of the nest's variables in the blocked nest's variables.
     pub fn affine(&self, function: &Affine) -> Affine {
         function.substitute(self.variables(), &self.images)
     }
 
-    /// The iterations of a block from which going `distance` back stays in it.
+    /// The iterations `x` of a block for which `x - distance` lies in the same block.
     pub fn staying(&self, distance: &[i64]) -> Polyhedron {
         self.staying_along(&self.cut, distance)
     }
@@ -201,7 +214,8 @@ impl<'a> Blocked<'a> {
         })
     }
 
-    /// Those from which it leaves the block along one iterator, and along no outer one.
+    /// The iterations `x` of a block for which `x - distance` lies in another block along the
+    /// iterator `along`, but in the same block along every cut iterator outside that one.
     fn leaving(&self, distance: &[i64], along: usize) -> Polyhedron {
         let beyond = match distance[along] {
             back @ 1.. => Interval::at_most(back - 1),
@@ -237,35 +251,40 @@ impl<'a> Blocked<'a> {
         Ok(())
     }
 
-    /// Adds a face with the number `array`, its writer and its readers.
+    /// Adds a halo buffer with the array number `array`, and the ports that write and read it.
     fn add_halo(&mut self, crossing: &Crossing, array: usize) -> Result<()> {
         let (nest, along) = (self.nest, crossing.along);
         let streams: Vec<&Carried> = crossing.streams.iter().map(|&s| &nest.carried[s]).collect();
+        // Find the iterations that write the streams, and those of them whose reader is in another
+        // block.
         let (mut writers, mut departures) = (Set::default(), Set::default());
         for Carried { readers, distance, .. } in &streams {
             let ahead: Vector = distance.iter().map(|step| -step).collect();
-            let own = readers.translate(&ahead);
-            departures.absorb(self.set(&own)?.restrict(&self.leaving(&ahead, along))?);
-            writers.absorb(own);
+            let producers = readers.translate(&ahead);
+            departures.absorb(self.set(&producers)?.restrict(&self.leaving(&ahead, along))?);
+            writers.absorb(producers);
         }
         if departures.is_empty() {
             return Ok(());
         }
 
-        // The last `layers` of each block follow one another along the face's first index.
+        // The halo buffer's first index counts layers. Each block appends its last `layers` values
+        // of the iterator: with blocks of 4 and a distance of 2, it appends 2 and 3.
         let reach = streams.iter().map(|stream| stream.distance[along]).max().unwrap_or(1);
         let (size, outside) = (self.blocks.sizes[along], self.cut_outside(along));
         let layers = reach.min(size);
         let mut layer = Affine::variable(self.variables(), along);
         layer.coefficients[nest.variables() + outside.len()] = layers;
-        // A pass has read its words before it writes. But its neighbours along a cut further
-        // inside may still need the old layers, so then the ring has room for both.
+        // A pass has read its words before it writes, so it may overwrite them. But its neighbours
+        // along a cut further inside may still need the old layers. In that case the ring buffer
+        // has room for both the old and the new ones.
         let inside = &self.cut[outside.len() + 1..];
         let has_neighbours = streams.iter().any(|s| inside.iter().any(|&x| s.distance[x] != 0));
         let mut shape = vec![if has_neighbours { reach + layers } else { reach }];
         let mut index = vec![layer];
         for (x, bounds) in nest.bounding_box(&writers)?.into_iter().enumerate() {
-            // Writer and reader are in the same block along the cuts outside.
+            // The other indices are the writer's other iterators. Along the outer cuts, writer and
+            // reader are in the same block, so the position within the block is enough.
             let (coordinate, extent) = match outside.contains(&x) {
                 true => (Affine::variable(self.variables(), x), self.blocks.sizes[x]),
                 false => (self.images[x].plus(-bounds.low), bounds.count()),
@@ -276,6 +295,7 @@ impl<'a> Blocked<'a> {
             }
         }
 
+        // A reader finds its word at the index of the iteration that wrote it.
         for (&stream, carried) in crossing.streams.iter().zip(&streams) {
             let index = index.iter().map(|x| x.translate(&carried.distance)).collect();
             self.add_arrival(stream, along, Element { array, index })?;

@@ -5,9 +5,10 @@ use crate::poly::Vector;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Blocks {
-    /// Per iterator.
+    /// The extent of a block along each iterator.
     pub sizes: Vector,
-    /// The iterator whose blocks follow one another directly. The others keep the scan's order.
+    /// The iterator whose loop over blocks is the innermost. The other loops over blocks keep the
+    /// scan order.
     pub innermost: usize,
 }
 
@@ -22,8 +23,10 @@ impl Blocks {
         order.filter(|&x| self.sizes[x] < nest.extents[x])
     }
 
-    /// The cut iterators along which a distance can be the first to leave a block. One that
-    /// it always leaves along hides all later ones.
+    /// The cut iterators whose cuts a dependence of this distance crosses.
+    ///
+    /// A word that crosses several cuts counts only for the outermost. So once the distance is at
+    /// least a whole block along some iterator, the iterators inside that one are not listed.
     pub fn crossed(&self, nest: &ConcreteNest, distance: &[i64]) -> impl Iterator<Item = usize> {
         let mut may_stay = distance.iter().zip(&nest.extents).all(|(d, &extent)| d.abs() < extent);
         let reached = self.cut(nest).take_while(move |&x| {
@@ -34,8 +37,9 @@ impl Blocks {
         reached.filter(|&x| distance[x] != 0)
     }
 
-    /// Whether every word that leaves its block goes to a later one. Blocks of one iteration in
-    /// the scan's order always pass, since each distance points forward in it.
+    /// Whether every word that leaves its block goes to a block that runs later. This always holds
+    /// for blocks of one iteration in scan order, since every distance points forward in that
+    /// order.
     pub fn can_be_ordered(&self, nest: &ConcreteNest) -> bool {
         let mut distances = nest.carried.iter().map(|carried| &carried.distance);
         distances.all(|distance| self.crossed(nest, distance).all(|x| distance[x] > 0))

@@ -1,7 +1,9 @@
-//! Sorts the passes of a nest into cells, in each of which every constraint acts alike.
+//! Groups the blocks of a nest into cells. Each constraint treats all blocks of a cell alike: it
+//! holds in all of each block, or in none of it, or cuts each at the same place. So one pass class
+//! serves the whole cell.
 //!
-//! It is how tiles are sorted into processor classes, one level up: the grid is that of the
-//! rounds and the blocks. Blocks without an iteration are in no cell.
+//! Tiles are grouped into processor classes in the same way. Here the grid is that of the rounds
+//! and the blocks. A block without any iteration is in no cell.
 
 use super::blocked::Blocked;
 use crate::base::error::{Error, Result};
@@ -20,7 +22,7 @@ pub struct Cell {
 pub fn cells(blocked: &Blocked) -> Result<Vec<Cell>> {
     let iterators = blocked.nest.iterators();
     let mut cells = vec![Polyhedron::from_bounds(blocked.whole.bounds()[iterators..].to_vec())];
-    // The space goes first, so that no time is spent on cells that are empty.
+    // Slice by the iteration space first, so that no time is spent on cells that are empty.
     let of_space = partings(blocked, [&blocked.space]);
     for parting in &of_space {
         cells = slice(parting, cells)?;
@@ -31,6 +33,7 @@ pub fn cells(blocked: &Blocked) -> Result<Vec<Cell>> {
             occupied.push(cell);
         }
     }
+    // Then slice the occupied cells by all other constraints.
     let domains = blocked.ports.iter().map(|port| &port.domain);
     for parting in
         partings(blocked, blocked.conditions.values().chain(domains)).difference(&of_space)
@@ -69,7 +72,8 @@ fn partings<'a>(blocked: &Blocked, sets: impl IntoIterator<Item = &'a Set>) -> B
     all.filter(|parting| !parting.gain.is_constant()).collect()
 }
 
-/// A constraint on the iterators within a block of these `sizes`, and on the counters.
+/// Splits a constraint into the range of values that it takes within one block of these `sizes`,
+/// and what the counters add to that.
 pub fn parting(constraint: &Affine, sizes: &[i64]) -> Parting {
     let (of_iterators, of_counters) = constraint.coefficients.split_at(sizes.len());
     let mut values = Interval::new(constraint.constant, constraint.constant);

@@ -1,11 +1,13 @@
 //! From one block to its pass class.
 //!
-//! The block becomes a loop without parameters, in which each port has an array of its own, and
-//! that is instantiated as any other. Then its placements are turned to the real arrays.
+//! A pass class is a configuration with its placements and patches, and serves all passes of a
+//! cell. The block becomes a loop without parameters, in which each port has a separate local
+//! array. That loop is instantiated like any other. Then the placements of the local arrays are
+//! translated to the job's arrays.
 
 use super::blocked::{Blocked, Purpose};
-use super::frame::Frame;
-use super::staging::{self, SharedBank, Turn};
+use super::multiplexing::{self, SharedBank, Turn};
+use super::pass_space::PassSpace;
 use super::syntax::{MovingWord, Syntax};
 use super::wiring::{LocalPort, Wiring};
 use crate::arch::Architecture;
@@ -24,7 +26,7 @@ use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 use std::time::Duration;
 
-/// A pass class that still has its configuration with it.
+/// A pass class that holds its configuration itself. In a finished job it only has its number.
 #[derive(Clone)]
 pub struct Class {
     pub settings: ConcreteConfiguration,
@@ -36,24 +38,27 @@ pub struct Class {
 pub struct ClassMaker<'a> {
     pub blocked: &'a Blocked<'a>,
     pub architecture: &'a Architecture,
-    /// The most rows and columns of tiles in a pass, and of PEs.
+    /// Two limits, each as rows and columns: first the most tiles in a pass, then the largest
+    /// region of PEs.
     pub regions: [[u32; 2]; 2],
-    pub is_staged: bool,
+    pub is_multiplexed: bool,
     pub program_time: &'a mut Duration,
-    /// What has been instantiated so far, by the bytes of its loop.
+    /// Maps each loop that has been instantiated so far, in serialized form, to its configuration.
     pub instantiated: BTreeMap<Vec<u8>, ConcreteConfiguration>,
 }
 
-/// What one of the pass's own arrays stands for.
+/// What one of the pass's local arrays stands for.
 enum Origin {
-    /// A port's elements, and perhaps those of others that lie near, from this least index on.
+    /// The elements of the port with this number, and perhaps those of other ports that read
+    /// nearby. The vector is the index, in the job's array, of the local array's first element.
     Port(usize, Vector),
-    /// The words of a shared bank, from this iteration on.
+    /// The words of a multiplexed bank. The number is the column of the turn that has the local
+    /// array's first element.
     Shared(SharedBank, i64),
 }
 
 /// The pass's loop, as it is put together.
-struct OwnLoop {
+struct PassLoop {
     tables: Tables,
     accesses: Vec<AccessMapping>,
     arrays: Vec<Array>,
@@ -61,46 +66,52 @@ struct OwnLoop {
 }
 
 impl ClassMaker<'_> {
-    /// The class of the pass at these counters. Nothing if the pass would have no result.
+    /// The class of the pass at these values of the counters, or `None` if that pass would have no
+    /// result.
     pub fn class_at(&mut self, counters: &[i64]) -> Result<Option<Class>> {
-        let mut frame = Frame::new(self.blocked, counters, self.is_staged, 1)?;
-        let has_spare_counter = frame.dimensions() == 1 && self.architecture.scanner.dimensions > 1;
-        let is_staged = self.is_staged;
-        // A staged pass may also lack the bank addresses that span its pipeline.
-        let may_be_too_long = |error: &Error| match is_staged {
+        let mut pass_space = PassSpace::new(self.blocked, counters, self.is_multiplexed, 1)?;
+        let has_spare_counter =
+            pass_space.dimensions() == 1 && self.architecture.scanner.dimensions > 1;
+        let is_multiplexed = self.is_multiplexed;
+        // A second scanner dimension helps if one counter is too short. It may also help a
+        // multiplexed pass, whose banks can have too few addresses to span its pipeline.
+        let may_be_too_long = |error: &Error| match is_multiplexed {
             true => error.kind() == ErrorKind::DoesNotFit,
             false => error.lacks("scanner.counter_bits"),
         };
-        let mut class = self.class_in(&frame);
+        let mut class = self.class_in(&pass_space);
         if has_spare_counter && class.as_ref().is_err_and(may_be_too_long) {
-            frame = Frame::new(self.blocked, counters, self.is_staged, 2)?;
-            class = self.class_in(&frame);
+            pass_space = PassSpace::new(self.blocked, counters, self.is_multiplexed, 2)?;
+            class = self.class_in(&pass_space);
         }
         match class {
-            Err(error) if frame.has_one_iteration() && may_be_too_long(&error) => {
-                self.class_at_longer_interval(frame, error)
+            Err(error) if pass_space.has_one_iteration() && may_be_too_long(&error) => {
+                self.class_at_longer_interval(pass_space, error)
             }
             class => class,
         }
     }
 
-    /// A single iteration overlaps no other, so its schedule holds at any initiation interval. At
-    /// a longer one its pipeline spans fewer iterations for the scanners to count, but its programs
-    /// have more slots. If none fits, `error` stays.
+    /// Retries a pass of one iteration at longer and longer initiation intervals, and returns
+    /// `error` if none fits.
+    ///
+    /// A single iteration overlaps no other, so its schedule holds at any interval. At a longer
+    /// one, its pipeline spans fewer iterations for the scanners to count, but its programs have
+    /// more slots.
     fn class_at_longer_interval(
         &mut self,
-        mut frame: Frame,
+        mut pass_space: PassSpace,
         error: Error,
     ) -> Result<Option<Class>> {
         let (nest, pe) = (self.blocked.nest, &self.architecture.pe);
         let longest = pe.instructions.min(MAX_INITIATION_INTERVAL);
-        while frame.initiation_interval < longest
-            && staging::body_iterations(nest, &frame, &pe.units) > 1
+        while pass_space.initiation_interval < longest
+            && multiplexing::body_iterations(nest, &pass_space, &pe.units) > 1
         {
-            // Steps of a quarter take few attempts, and waste few slots.
-            let next = frame.initiation_interval + frame.initiation_interval.div_ceil(4);
-            frame.initiation_interval = next.min(longest);
-            match self.class_in(&frame) {
+            // Growing by a quarter each time takes few attempts, and wastes few slots.
+            let next = pass_space.initiation_interval + pass_space.initiation_interval.div_ceil(4);
+            pass_space.initiation_interval = next.min(longest);
+            match self.class_in(&pass_space) {
                 Err(error) if error.kind() == ErrorKind::DoesNotFit => {}
                 class => return class,
             }
@@ -108,23 +119,29 @@ impl ClassMaker<'_> {
         Err(error)
     }
 
-    fn class_in(&mut self, frame: &Frame) -> Result<Option<Class>> {
+    fn class_in(&mut self, pass_space: &PassSpace) -> Result<Option<Class>> {
         let (blocked, architecture) = (self.blocked, self.architecture);
-        let mut wiring = Wiring::new(blocked, frame, self.regions[0])?;
+        let mut wiring = Wiring::new(blocked, pass_space, self.regions[0])?;
         if wiring.ports.iter().all(|port| port.purpose.direction() == Direction::In) {
             return Ok(None);
         }
         let is_access = |port: &LocalPort| matches!(port.purpose, Purpose::Access(..));
-        // The body's instructions use the registers of these ports, and moves those of the carriers.
+        // Decide which ports need an input or output register. The body's instructions use a direct
+        // port themselves. A carrier lends its register and bank to the moves of multiplexed words.
         let is_direct: Vec<bool> =
-            wiring.ports.iter().map(|port| !self.is_staged || is_access(port)).collect();
+            wiring.ports.iter().map(|port| !self.is_multiplexed || is_access(port)).collect();
         let mut is_carrier = vec![false; wiring.ports.len()];
         for direction in [Direction::In, Direction::Out] {
-            let carriers =
-                staging::Carriers::new(blocked.nest, frame, &wiring.ports, direction, architecture);
-            let is_staged =
+            let carriers = multiplexing::Carriers::new(
+                blocked.nest,
+                pass_space,
+                &wiring.ports,
+                direction,
+                architecture,
+            );
+            let is_multiplexed =
                 |at: usize| !is_direct[at] && wiring.ports[at].purpose.direction() == direction;
-            let has_moves = (0..is_direct.len()).any(is_staged);
+            let has_moves = (0..is_direct.len()).any(is_multiplexed);
             carriers.ports.into_iter().for_each(|port| is_carrier[port] = has_moves);
         }
         let units = &architecture.pe.units;
@@ -132,33 +149,49 @@ impl ClassMaker<'_> {
             architecture.is_fully_connected()
                 || (!is_direct[port] || purpose.can_use(register, blocked.nest, units))
                     && (!is_carrier[port]
-                        || staging::can_move(purpose.direction(), register, units))
+                        || multiplexing::can_move(purpose.direction(), register, units))
         };
         let has_bank = |port: usize| is_direct[port] || is_carrier[port];
         wiring.give_registers(blocked, architecture, has_bank, can_have)?;
-        let mut syntax = Syntax::new(blocked, frame, &wiring)?;
-        let shared = match self.is_staged {
-            true => staging::stage(blocked, frame, &mut wiring.ports, &mut syntax, architecture)?,
+        let mut syntax = Syntax::new(blocked, pass_space, &wiring)?;
+        let shared = match self.is_multiplexed {
+            true => multiplexing::multiplex(
+                blocked,
+                pass_space,
+                &mut wiring.ports,
+                &mut syntax,
+                architecture,
+            )?,
             false => Vec::new(),
         };
 
-        let mut own =
-            OwnLoop::new(syntax.tables, frame, &wiring.ports, shared, blocked.nest.tables())?;
+        let mut pass_loop =
+            PassLoop::new(syntax.tables, pass_space, &wiring.ports, shared, blocked.nest.tables())?;
         if architecture.memory.is_some() {
-            own.join_reads(&wiring.ports);
+            pass_loop.join_reads(&wiring.ports);
         }
-        let mut space = own.space(frame)?;
-        if self.is_staged && frame.dimensions() > 1 {
-            space.absorb(Turn::end_of_row(blocked.nest, frame, architecture).as_set(frame)?);
+        let mut space = pass_loop.space(pass_space)?;
+        if self.is_multiplexed && pass_space.dimensions() > 1 {
+            space.absorb(
+                Turn::end_of_row(blocked.nest, pass_space, architecture).as_set(pass_space)?,
+            );
         }
-        let mapping = own.mapping(blocked, frame, &wiring, &space, syntax.tree);
-        let mut settings = self.instantiate(mapping, own.tables, own.arrays)?;
+        // Instantiate the loop, then express its placements and tile sizes in the nest's terms.
+        let mapping = pass_loop.mapping(blocked, pass_space, &wiring, &space, syntax.tree);
+        let mut settings = self.instantiate(mapping, pass_loop.tables, pass_loop.arrays)?;
         let mut placements = Vec::new();
         for placement in std::mem::take(&mut settings.host.placements) {
-            own.origins[placement.array].turn(placement, &wiring.ports, &mut placements)?;
+            pass_loop.origins[placement.array].translate(
+                placement,
+                &wiring.ports,
+                &mut placements,
+            )?;
         }
         let sizes = blocked.nest.mapping.scan_order.iter().enumerate().map(|(x, &iterator)| {
-            (iterator, frame.variable(x).map_or(1, |own| settings.host.tile_sizes[own]))
+            (
+                iterator,
+                pass_space.variable(x).map_or(1, |variable| settings.host.tile_sizes[variable]),
+            )
         });
         settings.host.tile_sizes = sizes.collect::<BTreeMap<_, _>>().into_values().collect();
         settings.host.arrays.clear();
@@ -196,40 +229,44 @@ impl ClassMaker<'_> {
     }
 }
 
-impl OwnLoop {
-    /// `labels` are the nest's tables.
+impl PassLoop {
+    /// `labels` are the nest's tables, in which the ports' labels are looked up.
     fn new(
         tables: Tables,
-        frame: &Frame,
+        pass_space: &PassSpace,
         ports: &[LocalPort],
         shared: Vec<SharedBank>,
         labels: &Tables,
     ) -> Result<Self> {
-        let mut this = Self { tables, accesses: vec![], arrays: vec![], origins: vec![] };
+        // Ports with a bank to themselves come first, then the multiplexed banks.
+        let mut pass_loop = Self { tables, accesses: vec![], arrays: vec![], origins: vec![] };
         let is_shared =
             |port| shared.iter().flat_map(|bank| &bank.turns).any(|turn| turn.0 == port);
         for (number, port) in ports.iter().enumerate().filter(|&(number, _)| !is_shared(number)) {
             let index = port.index.iter().map(|index| index.local.clone()).collect();
             let timing = (port.register.unwrap_or_default(), port.offsets);
             let label = labels.label(port.label);
-            let least = this.add(port.purpose.direction(), index, &port.domain, timing, label)?;
-            this.origins.push(Origin::Port(number, least));
+            let least =
+                pass_loop.add(port.purpose.direction(), index, &port.domain, timing, label)?;
+            pass_loop.origins.push(Origin::Port(number, least));
         }
         for bank in shared {
             let mut domain = Set::default();
             for &(_, turn) in &bank.turns {
-                domain.absorb(turn.as_set(frame)?);
+                domain.absorb(turn.as_set(pass_space)?);
             }
-            let index = Affine::variable(frame.dimensions(), frame.dimensions() - 1);
+            let index = Affine::variable(pass_space.dimensions(), pass_space.dimensions() - 1);
             let timing = (bank.register, Offsets::at(bank.offset));
             let label = labels.label(ports[bank.turns[0].0].label);
-            let least = this.add(bank.direction, vec![index], &domain.coalesce(), timing, label)?;
-            this.origins.push(Origin::Shared(bank, least[0]));
+            let least =
+                pass_loop.add(bank.direction, vec![index], &domain.coalesce(), timing, label)?;
+            pass_loop.origins.push(Origin::Shared(bank, least[0]));
         }
-        Ok(this)
+        Ok(pass_loop)
     }
 
-    /// Adds an access, and an array that is just large enough. Returns the index of its first element.
+    /// Adds an access, and a local array that is just large enough for it. Returns the least value
+    /// of each index, which becomes 0 in the local array.
     fn add(
         &mut self,
         direction: Direction,
@@ -258,8 +295,8 @@ impl OwnLoop {
         Ok(least)
     }
 
-    /// Lets ports that read one array, and move alike, read one array here too. Then instantiation
-    /// sees where they overlap.
+    /// Gives one local array to all ports that read the same array of the job and shift alike from
+    /// pass to pass. Instantiation can then see where their elements overlap.
     fn join_reads(&mut self, ports: &[LocalPort]) {
         let read = |origin: &Origin| match origin {
             Origin::Port(port, least) if ports[*port].purpose.direction() == Direction::In => {
@@ -292,13 +329,13 @@ impl OwnLoop {
         }
     }
 
-    /// Only staged iterations lie outside the window.
-    fn space(&self, frame: &Frame) -> Result<Set> {
-        let mut space = Set::new([frame.window.clone()])?;
+    /// The pass's iteration space: its window, plus the iterations that move multiplexed words.
+    fn space(&self, pass_space: &PassSpace) -> Result<Set> {
+        let mut space = Set::new([pass_space.window.clone()])?;
         for origin in &self.origins {
             let Origin::Shared(bank, _) = origin else { continue };
             for &(_, turn) in &bank.turns {
-                space.absorb(turn.as_set(frame)?);
+                space.absorb(turn.as_set(pass_space)?);
             }
         }
         Ok(space)
@@ -307,22 +344,22 @@ impl OwnLoop {
     fn mapping(
         &mut self,
         blocked: &Blocked,
-        frame: &Frame,
+        pass_space: &PassSpace,
         wiring: &Wiring,
         space: &Set,
         tree: Vec<Vec<crate::artifact::symbolic::InstructionNode>>,
     ) -> Mapping {
-        let streams = wiring.streams.iter().map(|own| Stream {
-            label: self.tables.add_label(blocked.nest.tables().label(own.stream.label).into()),
-            readers: self.tables.add_condition(&own.readers),
-            ..own.stream.clone()
+        let streams = wiring.streams.iter().map(|local| Stream {
+            label: self.tables.add_label(blocked.nest.tables().label(local.stream.label).into()),
+            readers: self.tables.add_condition(&local.readers),
+            ..local.stream.clone()
         });
         Mapping {
             streams: streams.collect(),
             space: self.tables.add_condition(space),
-            scan_order: (0..frame.dimensions()).collect(),
+            scan_order: (0..pass_space.dimensions()).collect(),
             tiled: wiring.tiled,
-            initiation_interval: frame.initiation_interval,
+            initiation_interval: pass_space.initiation_interval,
             tree,
             accesses: std::mem::take(&mut self.accesses),
         }
@@ -330,10 +367,11 @@ impl OwnLoop {
 }
 
 impl Origin {
-    /// Appends what a placement of the pass's own array is in the real ones.
-    fn turn(
+    /// Translates a placement of a local array into placements of the job's arrays, and appends
+    /// those to `placements`.
+    fn translate(
         &self,
-        own: Placement,
+        local: Placement,
         ports: &[LocalPort],
         placements: &mut Vec<MovingPlacement>,
     ) -> Result<()> {
@@ -343,21 +381,23 @@ impl Origin {
         };
         match self {
             Self::Port(port, least) => {
-                let index = own.index.iter().zip(least).map(|(x, &least)| x.plus(least)).collect();
-                placements.push(moving(&ports[*port], Placement { index, ..own }));
+                let index =
+                    local.index.iter().zip(least).map(|(x, &least)| x.plus(least)).collect();
+                placements.push(moving(&ports[*port], Placement { index, ..local }));
                 Ok(())
             }
             Self::Shared(bank, first) => {
-                Polyhedron::from_extents(&own.extents).for_each_point(|x| {
-                    let iteration = first + own.index[0].evaluate(x);
+                // Each word of the bank belongs to another port, so it gets a separate placement.
+                Polyhedron::from_extents(&local.extents).for_each_point(|x| {
+                    let iteration = first + local.index[0].evaluate(x);
                     for &(port, _) in bank.turns.iter().filter(|turn| turn.1.column == iteration) {
                         let index = ports[port].index.iter();
                         let word = Placement {
                             extents: Vec::new(),
                             constraints: Vec::new(),
-                            address: Affine::constant(0, own.address.evaluate(x)),
+                            address: Affine::constant(0, local.address.evaluate(x)),
                             index: index.map(|x| Affine::constant(0, x.local.constant)).collect(),
-                            ..own
+                            ..local
                         };
                         placements.push(moving(&ports[port], word));
                     }
@@ -368,15 +408,16 @@ impl Origin {
     }
 }
 
-/// Puts each moving word's first value in its place, and lists the places that still change.
+/// Replaces each placeholder immediate by the value that it has where all counters are 0, and adds
+/// such values to the origins. Returns a patch for each of these that changes from pass to pass.
 fn patches(
     settings: &mut ConcreteConfiguration,
     immediates: &BTreeMap<u32, MovingWord>,
     origins: &[Option<MovingWord>; 2],
 ) -> Vec<Patch> {
     let mut patches = Vec::new();
-    for (group, own) in settings.groups.iter_mut().enumerate() {
-        for (program, (_, instructions)) in own.programs.iter_mut().enumerate() {
+    for (group, pe_group) in settings.groups.iter_mut().enumerate() {
+        for (program, (_, instructions)) in pe_group.programs.iter_mut().enumerate() {
             for (address, instruction) in instructions.iter_mut().enumerate() {
                 let operation = &mut instruction.operation;
                 if operation.sources.contains(&OperandSource::Immediate)
@@ -388,7 +429,7 @@ fn patches(
                 }
             }
         }
-        for (axis, (origin, word)) in own.origins.iter_mut().zip(origins).enumerate() {
+        for (axis, (origin, word)) in pe_group.origins.iter_mut().zip(origins).enumerate() {
             let Some((origin, word)) = origin.as_mut().zip(word.as_ref()) else { continue };
             *origin = origin.wrapping_add(word.start);
             patches.push(Patch {

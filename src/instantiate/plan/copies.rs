@@ -14,10 +14,12 @@ use crate::artifact::symbolic::{InstructionNode, Operand};
 use crate::data::Direction;
 use std::collections::BTreeMap;
 
-/// Per register of the PE, the element that an iteration reads from it.
+/// Maps a register of the PE to the array element that an iteration reads from it.
 type Known = BTreeMap<Destination, Element>;
 
-/// Guesses each register's element from any one writer, then drops the guesses that another
+/// Sets [`copy_of`](super::nest::Carried::copy_of) for the nest's streams.
+///
+/// It guesses each register's element from any one writer, then drops the guesses that another
 /// writer contradicts. What remains holds by induction over the iterations.
 pub fn find(nest: &mut ConcreteNest) {
     let mut writers = BTreeMap::<Destination, Vec<&InstructionNode>>::new();
@@ -46,7 +48,8 @@ pub fn find(nest: &mut ConcreteNest) {
     }
 }
 
-/// The element that an instruction puts into a register, as the register's reader indexes it.
+/// The element that an instruction copies into a register, indexed by the iteration that will read
+/// the register. It is `None` unless the instruction moves a known element.
 fn written(
     nest: &ConcreteNest,
     node: &InstructionNode,
@@ -68,7 +71,7 @@ fn written(
         _ => return None,
     };
     let mut streams = nest.carried.iter();
-    let stream = streams.find(|own| register == Destination::Feedback(own.stream.feedback));
+    let stream = streams.find(|carried| register == Destination::Feedback(carried.stream.feedback));
     let distance = stream.map_or(&[][..], |stream| &stream.distance);
     let index = moved.index.iter().map(|index| index.translate(distance)).collect();
     Some(Element { array: moved.array, index })

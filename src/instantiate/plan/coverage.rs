@@ -15,13 +15,15 @@ const EFFORT: u64 = effort::SECOND / 10;
 
 #[derive(Clone, Default)]
 pub struct Coverage {
-    /// By the nests so far, in the order of the source.
+    /// The arrays that the nests so far, in the order of the source, have read or written.
     touched: BTreeSet<usize>,
+    /// Maps an array to a box of elements that are all written before anything reads them.
     pub overwritten: BTreeMap<usize, ElementBox>,
 }
 
 impl Coverage {
-    /// `arrays` are the program's. Where counting is too hard, the array is cleared.
+    /// Notes what the next nest overwrites. `arrays` are the program's arrays. If counting the
+    /// writes takes too much effort, the array is not noted, and so will be cleared.
     pub fn add(&mut self, nest: &ConcreteNest, arrays: &[Array]) {
         for number in nest.accesses.iter().map(|access| access.element.array) {
             if self.touched.insert(number)
@@ -34,8 +36,8 @@ impl Coverage {
     }
 }
 
-/// The elements that the nest writes in the first round of all `repeat`s, if they are a box and
-/// it reads none.
+/// The elements of `array` that the nest writes in the first round of all `repeat`s. It is `None`
+/// if they do not form a box, or if the nest also reads the array.
 fn first_writes(nest: &ConcreteNest, array: usize) -> Result<Option<ElementBox>> {
     let iterators = nest.extents.iter().map(|extent| Interval::new(0, extent - 1));
     let first_round = nest.rounds.iter().map(|_| Interval::new(0, 0));
@@ -47,7 +49,7 @@ fn first_writes(nest: &ConcreteNest, array: usize) -> Result<Option<ElementBox>>
         }
         let domain = nest.conditions[&access.mapping.space].intersect(&nest.space)?;
         let mut domain = domain.restrict(&iterations)?;
-        // Two accesses may be one store of the source.
+        // One store of the source may have become two accesses. Count its iterations only once.
         let twins = counted.iter().filter(|(element, _)| *element == &access.element);
         domain = domain.subtract(&Set::union(twins.map(|(_, domain)| domain)))?.simplify()?;
         for piece in domain.pieces() {

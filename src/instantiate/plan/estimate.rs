@@ -1,4 +1,4 @@
-//! What blocks of some size would cost and take, by formula.
+//! Estimates by formula the cycles and the resources that blocks of a given size would take.
 //!
 //! It looks at a block in the middle of the nest, and treats every domain as its bounding box.
 //! It only has to rank choices: instantiation checks the capacities, and the job counts exactly.
@@ -12,18 +12,19 @@ use super::traffic::Passes;
 use crate::instantiate::pass::tile_size_and_count;
 use crate::poly::gcd;
 
-/// Words of a configuration: its fixed part, and per bank, per PE, and per instruction node in
-/// each processor class.
+/// The size of a configuration in words: a fixed part, a part per bank, one per PE, and one per
+/// instruction node in each processor class.
 const FIXED_WORDS: f64 = 50.0;
 const BANK_WORDS: f64 = 30.0;
 const PE_WORDS: f64 = 10.0;
 const NODE_WORDS: f64 = 20.0;
-/// Along one iterator, the first block, the last and those between tend to differ. So do tiles.
+/// There tend to be three kinds of block along an iterator: the first, the last and those between.
+/// The same holds for tiles.
 const KINDS: f64 = 3.0;
 /// Cycles from a PE to its neighbour, and from a start to the first result, roughly.
 const HOP_CYCLES: f64 = 3.0;
 const LATENCY_CYCLES: f64 = 16.0;
-/// So many classes count as much as the whole job's cycles. It keeps jobs small.
+/// A nest with this many pass classes has its cost doubled. The surcharge keeps jobs small.
 const CLASSES_PER_JOB: f64 = 1000.0;
 
 #[derive(Clone, Copy)]
@@ -35,7 +36,7 @@ pub struct Estimate {
 }
 
 impl Estimator<'_> {
-    /// No blocks cost less than this on these PEs.
+    /// A lower bound on the cost of any blocks on this many PEs.
     pub fn least_cost(&self, [rows, columns]: [u32; 2]) -> f64 {
         let iterations = product(self.nest.extents.iter().map(|&extent| extent as f64));
         iterations * f64::from(self.nest.mapping.initiation_interval) / f64::from(rows * columns)
@@ -68,6 +69,8 @@ impl Estimator<'_> {
         // A block at the end is smaller, and has smaller tiles.
         let full_blocks =
             product(nest.extents.iter().zip(&blocks.sizes).map(|(&e, &b)| e as f64 / b as f64));
+        // The host loads a configuration only when the kind of block changes, unless the body uses
+        // the innermost cut iterator's value. Then it loads one for every pass.
         let loads = match innermost {
             Some(x) if !self.is_counted[x] => {
                 passes * self.kinds(&layout, x) / layout.counts[x] as f64
@@ -76,7 +79,7 @@ impl Estimator<'_> {
         };
         let used = f64::from(tiles[0] * tiles[1]);
         let configuration = FIXED_WORDS
-            + BANK_WORDS * transfers.iter().map(|own| own.banks).sum::<f64>()
+            + BANK_WORDS * transfers.iter().map(|flow| flow.banks).sum::<f64>()
             + PE_WORDS * used
             + NODE_WORDS * nest.nodes().count() as f64 * used.min(KINDS);
         let all = Passes {
@@ -92,7 +95,7 @@ impl Estimator<'_> {
         Estimate { cost: all.total_cycles(self.architecture.memory) * surcharge, needs, tiles }
     }
 
-    /// The carried streams that have words within a block.
+    /// The carried streams whose distance is short enough for writer and reader to share a block.
     fn staying(&self, blocks: &Blocks) -> impl Iterator<Item = usize> {
         (0..self.nest.carried.len()).filter(|&stream| {
             let mut steps = self.nest.carried[stream].distance.iter().zip(&blocks.sizes);
@@ -100,7 +103,9 @@ impl Estimator<'_> {
         })
     }
 
-    /// The cycles of one tile, and those that the last tile ends later than they begin.
+    /// Returns the cycles of one tile, and the further cycles that a pass takes because its tiles
+    /// start one after another and its pipeline has to drain. Also enters the needs that depend on
+    /// timing.
     fn timing(&self, layout: &TiledBlocks, tiles: [u32; 2], needs: &mut Needs) -> (f64, f64) {
         let (nest, tile) = (self.nest, &layout.tile);
         let interval = f64::from(nest.mapping.initiation_interval);
@@ -109,9 +114,12 @@ impl Estimator<'_> {
         for stream in self.staying(layout.blocks) {
             let carried = &nest.carried[stream];
             let steps = carried.distance.iter().enumerate();
+            // The distance in iterations of the scan. If the word takes longer than these to be
+            // ready, the tile has to be padded with idle iterations.
             let span: f64 = steps.map(|(x, &step)| step as f64 * stride(x)).sum();
             padding =
                 padding.max(-f64::from(carried.stream.least_wait) / (interval * span.max(1.0)));
+            // The feedback register holds the words in flight, but no more than the tile reads.
             let readers = self.readers[stream].iter().zip(tile).map(|(&a, &b)| a.min(b) as f64);
             let held = (span + f64::from(carried.stream.greatest_wait) / interval + 1.0).floor();
             needs[Need::FeedbackWords] = needs[Need::FeedbackWords].max(held.min(product(readers)));
@@ -123,50 +131,58 @@ impl Estimator<'_> {
                 }
             }
         }
-        let own = interval * padding * tile[0] as f64 * stride(0);
+        let tile_cycles = interval * padding * tile[0] as f64 * stride(0);
         let filling = skew[0] * f64::from(tiles[0] - 1) + skew[1] * f64::from(tiles[1] - 1);
         needs[Need::Skew] =
             (skew[0].max(skew[1]) / (interval * tile[tile.len() - 1] as f64)).ceil();
-        needs[Need::Cycles] = own + filling + LATENCY_CYCLES;
-        (own, filling + LATENCY_CYCLES)
+        needs[Need::Cycles] = tile_cycles + filling + LATENCY_CYCLES;
+        (tile_cycles, filling + LATENCY_CYCLES)
     }
 
     /// How often the class changes from one pass to the next.
     fn changes(&self, layout: &TiledBlocks) -> f64 {
         let (mut rounds, mut changes) = (1.0, 0.0f64);
         for x in layout.blocks.cut(self.nest) {
-            let kinds = self.kinds(layout, x).max(self.slanted_kinds(layout, x));
+            let kinds = self.kinds(layout, x).max(self.non_rectangular_kinds(layout, x));
             changes = if kinds > 1.0 { rounds * kinds - 1.0 } else { changes };
             rounds *= layout.counts[x] as f64;
         }
         changes
     }
 
-    /// How many blocks in a row along an iterator one slanted constraint cuts, each in its own place.
-    fn slanted_kinds(&self, layout: &TiledBlocks, x: usize) -> f64 {
+    /// How many consecutive blocks along iterator `x` a non-rectangular constraint passes through.
+    /// It cuts each at another place, so they are all of different kinds.
+    fn non_rectangular_kinds(&self, layout: &TiledBlocks, x: usize) -> f64 {
         let sizes = &layout.blocks.sizes;
-        let cut = self.slants.iter().filter(|slant| slant.coefficients[x] != 0).map(|slant| {
-            parting(slant, sizes).values.count() / (slant.coefficients[x].abs() * sizes[x])
-        });
+        let cut =
+            self.non_rectangular.iter().filter(|constraint| constraint.coefficients[x] != 0).map(
+                |constraint| {
+                    parting(constraint, sizes).values.count()
+                        / (constraint.coefficients[x].abs() * sizes[x])
+                },
+            );
         cut.max().unwrap_or(0).min(layout.counts[x]) as f64
     }
 
-    /// A slanted constraint gives a class for each place at which it can cut a block.
+    /// The number of pass classes. A non-rectangular constraint gives one for each place at which
+    /// it can cut a block.
     fn classes(&self, layout: &TiledBlocks) -> f64 {
         let (nest, sizes) = (self.nest, &layout.blocks.sizes);
         let mut places = 1.0f64;
-        for slant in &self.slants {
-            // What it gains from one block or round to the next, and how many of those there are.
+        for constraint in &self.non_rectangular {
+            // From block to block and round to round, the constraint's value changes by multiples
+            // of `step`. `positions` counts the blocks and rounds on which it depends.
             let blocks = (0..nest.iterators()).map(|x| (sizes[x], layout.counts[x]));
             let rounds = nest.rounds.iter().map(|rounds| (1, rounds.count()));
             let (mut step, mut positions) = (0, 1.0);
-            for (factor, (size, count)) in slant.coefficients.iter().zip(blocks.chain(rounds)) {
+            for (factor, (size, count)) in constraint.coefficients.iter().zip(blocks.chain(rounds))
+            {
                 if *factor != 0 && count > 1 {
                     step = gcd(step, (factor * size).unsigned_abs().into());
                     positions *= count as f64;
                 }
             }
-            let values = parting(slant, sizes).values.count() as f64;
+            let values = parting(constraint, sizes).values.count() as f64;
             places = places.max((values / step.max(1) as f64).min(positions));
         }
         places * product((0..nest.iterators()).map(|x| self.kinds(layout, x)))
@@ -175,8 +191,8 @@ impl Estimator<'_> {
     /// How many kinds of block there are along an iterator. Where words cross the cuts, the first
     /// and the last differ from the others. Elsewhere only a last one that is smaller does.
     fn kinds(&self, layout: &TiledBlocks, x: usize) -> f64 {
-        let mut streams = self.nest.carried.iter().filter(|own| own.copy_of.is_none());
-        if self.is_slanted[x] || streams.any(|own| own.distance[x] != 0) {
+        let mut streams = self.nest.carried.iter().filter(|carried| carried.copy_of.is_none());
+        if self.is_non_rectangular[x] || streams.any(|carried| carried.distance[x] != 0) {
             (layout.counts[x] as f64).min(KINDS)
         } else if self.nest.extents[x] % layout.blocks.sizes[x] != 0 {
             2.0

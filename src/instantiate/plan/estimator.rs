@@ -9,30 +9,34 @@ use crate::data::Array;
 use crate::poly::{Affine, Polyhedron, Set, Vector};
 use std::collections::BTreeSet;
 
-/// What does not depend on the blocks.
+/// The facts about a nest that do not depend on the size of its blocks.
 pub struct Estimator<'a> {
     pub nest: &'a ConcreteNest<'a>,
-    /// The program's.
+    /// The program's arrays.
     pub arrays: &'a [Array],
     pub architecture: &'a Architecture,
     /// The extents of the bounding box of each access, and of each carried stream's readers.
     pub accesses: Vec<Vector>,
     pub readers: Vec<Vector>,
-    /// The constraints on several variables.
-    pub slants: BTreeSet<Affine>,
-    /// Per iterator, whether such a constraint has it.
-    pub is_slanted: Vec<bool>,
-    /// Whether the iterator's value is used, so that each of its blocks has to be configured.
+    /// The non-rectangular constraints: those on several variables, such as `j <= i`.
+    pub non_rectangular: BTreeSet<Affine>,
+    /// For each iterator, whether it occurs in a non-rectangular constraint.
+    pub is_non_rectangular: Vec<bool>,
+    /// For each iterator, whether the body uses its value. If so, each of its blocks needs other
+    /// constants in the configuration.
     pub is_counted: Vec<bool>,
-    /// Scratch memory up to this is free.
+    /// Up to this many words of scratch memory add nothing to the cost.
     pub scratch_words: f64,
 }
 
-/// Blocks on a region.
+/// One choice of blocks, with the tiles into which a region of PEs divides each.
 pub struct TiledBlocks<'a> {
     pub blocks: &'a Blocks,
+    /// The number of blocks along each iterator.
     pub counts: Vector,
+    /// The extent of a tile along each iterator.
     pub tile: Vector,
+    /// The innermost iterator that has several blocks.
     pub innermost: Option<usize>,
 }
 
@@ -48,7 +52,8 @@ impl<'a> Estimator<'a> {
         };
         let domains = nest.accesses.iter().map(|access| &nest.conditions[&access.mapping.space]);
         let pieces = nest.conditions.values().chain([&nest.space]).flat_map(Set::pieces);
-        let slants: BTreeSet<Affine> = pieces.flat_map(Polyhedron::cuts).cloned().collect();
+        let non_rectangular: BTreeSet<Affine> =
+            pieces.flat_map(Polyhedron::cuts).cloned().collect();
         let is_counted = |&iterator: &usize| {
             let mut leaves = nest.nodes().flat_map(|(_, node)| node.sources.iter().flatten());
             leaves.any(|leaf| leaf.fragment == Operand::TileStart(iterator))
@@ -58,11 +63,15 @@ impl<'a> Estimator<'a> {
             arrays,
             architecture,
             accesses: domains.map(extents).collect::<Result<_>>()?,
-            readers: nest.carried.iter().map(|own| extents(&own.readers)).collect::<Result<_>>()?,
-            is_slanted: (0..nest.iterators())
-                .map(|x| slants.iter().any(|own| own.coefficients[x] != 0))
+            readers: nest
+                .carried
+                .iter()
+                .map(|carried| extents(&carried.readers))
+                .collect::<Result<_>>()?,
+            is_non_rectangular: (0..nest.iterators())
+                .map(|x| non_rectangular.iter().any(|constraint| constraint.coefficients[x] != 0))
                 .collect(),
-            slants,
+            non_rectangular,
             is_counted: nest.mapping.scan_order.iter().map(is_counted).collect(),
             scratch_words,
         })

@@ -1,4 +1,5 @@
-//! What each access and each stream that crosses a cut puts into banks, by formula.
+//! Estimates by formula how many words go through banks, for each access and for each stream that
+//! crosses a cut.
 
 use super::blocked::crossings;
 use super::estimator::{Estimator, TiledBlocks, product};
@@ -20,7 +21,7 @@ pub struct BankFlows<'a> {
 /// The words that pass through one port, over all blocks.
 struct Flow<'a> {
     extents: &'a [i64],
-    /// Nothing for a face.
+    /// `None` for the words of a halo buffer.
     element: Option<&'a Element>,
     is_input: bool,
     /// For words that cross cuts: along which iterator, and how many layers of them.
@@ -28,7 +29,7 @@ struct Flow<'a> {
 }
 
 impl BankFlows<'_> {
-    /// What crosses the bus, and the words of the faces.
+    /// Returns the transfers of each flow, and an estimate of the words in all halo buffers.
     pub fn transfers(&self, needs: &mut Needs) -> (Vec<Transfers>, f64) {
         let (Estimator { nest, accesses, readers, .. }, blocks) =
             (self.estimator, self.layout.blocks);
@@ -37,6 +38,7 @@ impl BankFlows<'_> {
             let is_input = access.direction == Direction::In;
             flows.push(Flow { extents, element: Some(&access.element), is_input, cut: None });
         }
+        // The words that arrive from other blocks.
         for (carried, extents) in nest.carried.iter().zip(readers) {
             for along in blocks.crossed(nest, &carried.distance) {
                 let (element, cut) =
@@ -44,6 +46,7 @@ impl BankFlows<'_> {
                 flows.push(Flow { extents, element, is_input: true, cut });
             }
         }
+        // The words that depart to halo buffers.
         for crossing in crossings(nest, blocks) {
             let (along, extents) = (crossing.along, &readers[crossing.streams[0]]);
             let reach = crossing.streams.iter().map(|&s| nest.carried[s].distance[along]).max();
@@ -61,17 +64,21 @@ impl BankFlows<'_> {
         (transfers, scratch)
     }
 
+    /// Estimates the transfers of one flow, and adds its banks and its port to `needs`.
     fn add(&self, flow: &Flow, needs: &mut Needs) -> Transfers {
         let (nest, layout) = (self.estimator.nest, self.layout);
         let sizes = &layout.blocks.sizes;
         let is_used =
             |x| flow.element.is_none_or(|e| e.index.iter().any(|f| f.coefficients[x] != 0));
+        // An input that the nest never writes can stay in its bank from one pass to the next.
         let can_stay = flow.is_input
             && flow.element.is_some_and(|read| {
-                let mut stores = nest.accesses.iter().filter(|own| own.direction == Direction::Out);
+                let mut stores =
+                    nest.accesses.iter().filter(|access| access.direction == Direction::Out);
                 stores.all(|store| store.element.array != read.array)
             });
-        // Per iterator: how far the flow reaches in one tile, and how many tiles it touches.
+        // For each iterator, find how far the flow reaches within one tile, and how many tiles it
+        // touches.
         let (mut in_tile, mut banks, mut fillings) = (Vector::new(), 1.0, 1.0);
         let (mut sharers, mut is_in_every_block) = (1.0, true);
         for (x, &extent) in flow.extents.iter().enumerate() {
@@ -112,7 +119,8 @@ impl BankFlows<'_> {
             element_bytes = WORD_BYTES;
         }
         needs[Need::BankWords] = needs[Need::BankWords].max(words);
-        // With a memory port they have one only where the banks run short.
+        // Tiles that read the same words can share a bank. With a memory port they do so only where
+        // banks run short, but one transfer fills all their banks anyway.
         let per_bank = if self.shares_banks { sharers } else { 1.0 };
         let has_port = self.estimator.architecture.memory.is_some();
         let (mut used, sharers) =
@@ -127,8 +135,9 @@ impl BankFlows<'_> {
         Transfers { banks: used, fillings, words, sharers, row, element_bytes, is_awaited }
     }
 
-    /// Lets the transfers of one read serve all later ones near it, where instantiation would
-    /// give them one box.
+    /// Lets the transfers of the read `first` also serve the later reads that differ from it only
+    /// by constants, such as `A[i-1]` and `A[i+1]`. It does so where instantiation would give them
+    /// all one box of the array.
     fn share(&self, first: usize, flows: &[Flow], transfers: &mut [Transfers]) {
         let read = |flow: usize| flows[flow].element.filter(|_| flows[flow].is_input);
         let Some(element) = read(first).filter(|_| transfers[first].fillings > 0.0) else { return };
@@ -140,7 +149,7 @@ impl BankFlows<'_> {
         let tile = flows[first].extents.iter().zip(&self.layout.tile);
         let in_tile: Vector = tile.map(|(&extent, &side)| extent.min(side)).collect();
         let side = |x: usize| {
-            let constants = || group().filter_map(read).map(|own| own.index[x].constant);
+            let constants = || group().filter_map(read).map(|shifted| shifted.index[x].constant);
             let spread = constants().max().unwrap_or(0) - constants().min().unwrap_or(0);
             values(&element.index[x], &in_tile) + spread
         };
@@ -156,13 +165,15 @@ impl BankFlows<'_> {
     }
 }
 
-/// From the least value of an index in a box of iterations to the greatest.
+/// How many values lie between the least and the greatest that an index takes in a box of
+/// iterations, both included.
 fn values(index: &Affine, sides: &[i64]) -> i64 {
     1 + index.coefficients.iter().zip(sides).map(|(a, n)| a.abs() * (n - 1)).sum::<i64>()
 }
 
-/// The elements of a box that follow one another in a row-major array, from each of the box's
-/// sides and the array's.
+/// How many elements of a box are contiguous in a row-major array. `sides` has, for each index, the
+/// box's extent and the array's. A box of 2 x 3 gives 3 in an array of 8 x 8, and 6 in one of 8 x
+/// 3.
 fn row_of_box(sides: impl DoubleEndedIterator<Item = (i64, i64)>) -> f64 {
     let mut row = 1.0;
     for (side, whole) in sides.rev() {
@@ -174,7 +185,8 @@ fn row_of_box(sides: impl DoubleEndedIterator<Item = (i64, i64)>) -> f64 {
     row
 }
 
-/// The same for a box of iterations: those of an iterator that only steps along the last index.
+/// How many elements are contiguous in the array, if the bank holds a box of iterations. It is the
+/// extent of an iterator that occurs only in the last index, with factor 1.
 fn neighbours(element: &Element, in_tile: &[i64]) -> f64 {
     let Some((last, outer)) = element.index.split_last() else { return 1.0 };
     let steps =

@@ -1,17 +1,19 @@
-//! Chooses the register that holds each staged word of a pass.
+//! Chooses the register that holds each [multiplexed](super::multiplexing) word of a pass.
 //!
-//! An arriving word is held from before the body until it is read, and a departing one from when
-//! it is ready until after the body. A word prefers its stream's feedback register. But the pass
-//! has only one iteration, so any feedback or general register serves that has room at that time.
+//! An arriving word is held from before the body until it is read. A departing word is held from
+//! when it is ready until after the body. The first choice is the feedback register of the word's
+//! stream. But the pass has only one iteration, so any feedback or general register will do if it
+//! has room at that time.
 
-use super::syntax::{StagedUse, Syntax};
+use super::syntax::{MultiplexedUse, Syntax};
 use crate::arch::isa::{Destination, OperandSource};
 use crate::arch::{Architecture, Unit};
 use crate::artifact::symbolic::{Offsets, Operand, Queues};
 use crate::base::error::{Capacity, Error, Result};
 use crate::data::Direction;
 
-/// The search gives up after trying so many registers. Nearly always each word's first fits.
+/// The search gives up after trying this many registers. Nearly always, each word's first choice
+/// fits.
 const ATTEMPTS: usize = 1 << 14;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -20,14 +22,14 @@ pub enum Holder {
     General(u8),
 }
 
-pub struct StagedWord {
+pub struct MultiplexedWord {
     pub port: usize,
     pub direction: Direction,
-    /// When the body reads it, or has it ready.
+    /// The cycle in which the body reads the word, or has it ready.
     pub offset: u32,
     /// The queue of its stream.
     pub queue: u8,
-    pub uses: Vec<StagedUse>,
+    pub uses: Vec<MultiplexedUse>,
 }
 
 impl Holder {
@@ -45,7 +47,7 @@ impl Holder {
         }
     }
 
-    /// The first and last offset at which the body has a value of its own in this register.
+    /// The first and last offset at which the body itself reads or writes this register.
     fn busy(self, syntax: &Syntax, architecture: &Architecture) -> Option<Offsets> {
         let (queues, mut offsets) = (Queues::of(architecture), Vec::new());
         for (unit, nodes) in architecture.pe.units.iter().zip(&syntax.tree) {
@@ -64,7 +66,7 @@ impl Holder {
     }
 }
 
-impl StagedWord {
+impl MultiplexedWord {
     /// Whether the unit that moves the word and the units that use it all reach the register.
     fn can_reach(&self, holder: Holder, mover: &Unit, units: &[Unit]) -> bool {
         let can_move = match self.direction {
@@ -86,9 +88,10 @@ impl StagedWord {
     }
 }
 
-/// A register for each word. `syntax` is the body without the words' leaves.
+/// Chooses a register for each word. `syntax` is the body, which does not yet have leaves for these
+/// words.
 pub fn choose_holders(
-    words: &[StagedWord],
+    words: &[MultiplexedWord],
     syntax: &Syntax,
     mover: &Unit,
     architecture: &Architecture,
@@ -97,6 +100,8 @@ pub fn choose_holders(
     let feedback = (0..pe.feedback_registers as u8).map(Holder::Feedback);
     let all = feedback.chain((0..pe.general_registers as u8).map(Holder::General));
     let all: Vec<_> = all.map(|holder| (holder, holder.busy(syntax, architecture))).collect();
+    // A word's candidates are the registers that the body leaves alone while the word is held, and
+    // that all units involved can reach.
     let mut candidates = Vec::new();
     for word in words {
         let is_clear = |busy: Offsets| !word.is_held_at(busy.first) && !word.is_held_at(busy.last);
@@ -126,6 +131,7 @@ pub fn choose_holders(
     if let Some(holders) = search(pe.feedback_depth) {
         return Ok(holders);
     }
+    // If deeper feedback registers would help, report the depth that is needed.
     if let Some(need) =
         (pe.feedback_depth + 1..=words.len() as u32).find(|&depth| search(depth).is_some())
     {
@@ -138,10 +144,10 @@ pub fn choose_holders(
 
 /// Backtracking over the words in their order.
 struct HolderSearch<'a> {
-    words: &'a [StagedWord],
+    words: &'a [MultiplexedWord],
     candidates: &'a [Vec<Holder>],
     feedback_depth: u32,
-    /// For the first words.
+    /// The registers of the words that have been placed so far.
     chosen: Vec<Holder>,
     attempts: usize,
 }
@@ -160,7 +166,8 @@ impl HolderSearch<'_> {
         false
     }
 
-    /// Whether the register holds all words that it has been given, and takes or gives one per cycle.
+    /// Whether the register is deep enough for all words that it has been given, and no two of them
+    /// enter it, or leave it, in the same cycle.
     fn has_room(&self, holder: Holder) -> bool {
         let depth = if matches!(holder, Holder::General(_)) { 1 } else { self.feedback_depth };
         let given = self.words.iter().zip(&self.chosen).filter(|&(_, &chosen)| chosen == holder);
@@ -168,7 +175,7 @@ impl HolderSearch<'_> {
         given().all(|word| {
             // A register is fullest when a word is about to leave it, or has just entered.
             let held = given().filter(|other| other.is_held_at(word.offset)).count();
-            let is_at_once = |other: &&StagedWord| {
+            let is_at_once = |other: &&MultiplexedWord| {
                 (other.direction, other.offset) == (word.direction, word.offset)
             };
             held <= depth as usize && given().filter(is_at_once).count() == 1

@@ -1,18 +1,23 @@
 //! Planning: a mapped program and values in, a job out.
 //!
-//! It cuts finished mappings, so it needs no solver, and a cut nest keeps its schedule. It
-//! enumerates no iterations and no passes. For each nest, in order:
+//! A nest that is too large for one pass is strip-mined ("cut") into blocks, and each block runs as
+//! one pass. The planner cuts finished mappings, so it needs no solver, and a cut nest keeps its
+//! schedule. It enumerates neither iterations nor passes. It takes these steps for each nest:
 //!
-//! 1. [`nest`] puts in the values, and [`copies`] finds the streams that only pass inputs along.
-//!    [`coverage`] notes the arrays that it overwrites.
-//! 2. [`search`] chooses mapping, region and [`blocks`], through [`sizes`], [`estimate`],
-//!    [`flows`] and [`traffic`].
-//! 3. [`passes`] carries out a choice. [`blocked`] turns what crosses a cut into ports,
-//!    [`snapshots`] protects updates in place, and [`cells`] sorts the blocks.
-//! 4. [`class`] instantiates one block of each cell, through [`frame`], [`wiring`], [`syntax`],
-//!    [`staging`] and [`holding`].
+//! 1. [`nest`] substitutes the parameters' values, and [`copies`] finds the streams that only pass
+//!    inputs along. [`coverage`] notes the arrays that the nest overwrites.
+//! 2. [`search`] chooses the mapping, the region of PEs and the [`blocks`]. [`sizes`] looks for
+//!    block sizes with a low [`estimate`]. That builds on [`estimator`] (facts about the nest),
+//!    [`needs`] (resources used), [`flows`] (words moved) and [`traffic`] (cycles to move them).
+//! 3. [`passes`] carries out a choice. [`blocked`] turns the dependences between blocks into ports
+//!    and halo buffers, [`snapshots`] protects updates in place, and [`cells`] groups the blocks
+//!    that have the same shape.
+//! 4. [`class`] instantiates one block of each cell, through [`pass_space`], [`wiring`] and
+//!    [`syntax`]. If a PE has too few ports, it also uses [`multiplexing`] and [`holding`].
 //!
-//! Where a nest has several [`variants`], each is planned so. Then [`residents`] keeps constant inputs in their banks, and [`assemble`] makes the job.
+//! Where a nest has several [`variants`], each is planned in this way and the cheapest is kept.
+//! Then [`pinning`] keeps constant inputs in their banks, and [`assemble`] makes the job.
+//! [`record`] holds the choices for `--explain`.
 
 mod assemble;
 mod blocked;
@@ -24,17 +29,17 @@ mod coverage;
 mod estimate;
 mod estimator;
 mod flows;
-mod frame;
 mod holding;
+mod multiplexing;
 mod needs;
 mod nest;
+mod pass_space;
 mod passes;
+mod pinning;
 mod record;
-mod residents;
 mod search;
 mod sizes;
 mod snapshots;
-mod staging;
 mod syntax;
 mod traffic;
 mod variants;
@@ -56,27 +61,29 @@ use nest::ConcreteNest;
 use std::cell::RefCell;
 use std::time::{Duration, Instant};
 
-/// For putting the values into one mapping.
+/// The effort allowed for substituting the parameters' values into one mapping.
 const EFFORT: u64 = 10 * effort::SECOND;
 
 const NO_GAIN: &str = "with their configuration and data, more would take no fewer cycles";
 
-/// The remedy when no key can be raised far enough.
+/// The remedy to suggest when no key of the architecture can be raised far enough.
 const SIMPLER: &str = "split the nest into several";
 
+/// Whether nests may be strip-mined into several passes.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Cutting {
     Allowed,
     /// Each nest must fit one pass.
     Never,
-    /// Into passes of one iteration, the last resort. What runs in this way runs at any size.
+    /// Cuts every nest into passes of one iteration, which is the last resort. A program that runs
+    /// in this way runs at any size.
     Finest,
 }
 
 #[derive(Clone, Copy)]
 pub struct PlanRequest<'a> {
     pub architecture: &'a Architecture,
-    /// Bound by the program's signature.
+    /// The parameters' values, as the program's signature has bound them.
     pub parameters: &'a [i64],
     /// The largest region allowed, or else the whole array.
     pub pes: Option<[u32; 2]>,
@@ -85,12 +92,12 @@ pub struct PlanRequest<'a> {
 
 pub struct Planned {
     pub job: Job,
-    /// The nests that it runs.
+    /// The nests that the job runs, each with its mapping.
     pub chosen: Vec<Chosen>,
-    /// Whether that is one nest in one pass, and so its mapping as it is.
+    /// Whether the job is one nest in one pass, and so uses that nest's mapping unchanged.
     pub is_uncut: bool,
     pub record: Vec<Entry>,
-    /// Why it uses fewer PEs than it may, if it does.
+    /// If the job uses fewer PEs than it may, the reasons.
     pub notes: Vec<String>,
     /// The time that program instantiation took.
     pub program_time: Duration,
@@ -106,17 +113,18 @@ struct Planner<'a> {
     parameters: &'a [i64],
     most: [u32; 2],
     cutting: Cutting,
-    /// The program's, then its temporaries.
+    /// The program's declared arrays, followed by its temporaries.
     arrays: Vec<Array>,
     halos: Vec<Array>,
     classes: Vec<Class>,
     coverage: Coverage,
-    /// Why nests have not got their cheapest choice.
+    /// The errors that have kept nests from their cheapest choice.
     obstacles: Vec<Error>,
     chosen: Vec<Chosen>,
-    /// The estimated total cycles of one round of each nest, added up.
+    /// The estimated total cycles of one round of each nest, added up. Comparing variants restarts
+    /// it from 0, so that it covers only a variant's nests.
     cost: f64,
-    /// Planners that are given up write to it too.
+    /// Shared by all clones of the planner, so that it also lists the variants that were rejected.
     record: &'a RefCell<Vec<Entry>>,
     program_time: Duration,
 }
@@ -163,7 +171,8 @@ impl Planner<'_> {
         &self.arrays[..self.program.signature.arrays.len()]
     }
 
-    /// The job of a program that is just this nest.
+    /// Plans a program that consists of this one nest, in a single pass if that is possible and
+    /// best.
     fn of_one_nest(self, nest: usize) -> Result<Planned> {
         let (body, may_cut) = (&[SymbolicStatement::Nest(nest)], self.cutting == Cutting::Allowed);
         let is_temporary = |&array: &usize| array >= self.declared_arrays().len();
@@ -192,13 +201,15 @@ impl Planner<'_> {
         let description = self.description(steps);
         let Self { architecture, arrays, mut halos, mut classes, chosen, program_time, .. } = self;
         if architecture.memory.is_some() {
-            // The sequencer wraps an index around by taking its low bits.
+            // A halo buffer is a ring buffer along its first index. The sequencer wraps an index
+            // around by taking its low bits, so that extent must be a power of two.
             for halo in &mut halos {
                 halo.shape[0] = halo.shape[0].unsigned_abs().next_power_of_two() as i64;
             }
         } else if classes.len() > 1 {
-            // A memory port swaps whole halves of banks, so there nothing can stay beside what changes.
-            residents::move_apart(&mut classes, &arrays, architecture)?;
+            // Inputs are pinned only without a memory port. Its double buffering swaps whole halves
+            // of banks, so a constant input could not stay beside data that changes.
+            pinning::pin_constant_inputs(&mut classes, &arrays, architecture)?;
         }
         let began = Instant::now();
         let job = assemble::assemble(description, classes, halos)?;
@@ -226,16 +237,22 @@ impl Planner<'_> {
         }
     }
 
-    /// A program of one nest, uncut.
+    /// Instantiates a program of one nest as a single pass.
     fn in_one_pass(&self, number: usize) -> Result<Planned> {
         let (nest, mut trials) = (&self.program.nests[number], Vec::new());
         let Self { architecture, parameters, most, .. } = *self;
         let made =
             instantiate(&nest.configuration, architecture, parameters, Some(most), &mut trials);
-        self.record.borrow_mut().extend(trials.into_iter().map(|own| Entry::Trial(number, own)));
+        self.record
+            .borrow_mut()
+            .extend(trials.into_iter().map(|trial| Entry::Trial(number, trial)));
         let Instantiated { configuration: mut settings, mapping, notes, program_time } = made?;
         settings.host.arrays = self.declared_arrays().into();
-        settings.host.placements.iter_mut().for_each(|own| own.array = nest.arrays[own.array]);
+        settings
+            .host
+            .placements
+            .iter_mut()
+            .for_each(|placement| placement.array = nest.arrays[placement.array]);
         let began = Instant::now();
         let job = Job::of_settings(settings)?;
         let chosen = vec![Chosen { nest: number, mapping }];
@@ -243,7 +260,8 @@ impl Planner<'_> {
         Ok(Planned { job, chosen, is_uncut: true, record, notes, program_time, encode_time })
     }
 
-    /// `counts` has the most rounds of each `repeat` around the statements.
+    /// Plans the statements in order. `counts` has, for each `repeat` around them, the greatest
+    /// number of rounds that it can have.
     fn steps(&mut self, statements: &[SymbolicStatement], counts: &[i64]) -> Result<Vec<JobStep>> {
         let mut steps = Vec::new();
         for statement in statements {
@@ -251,7 +269,8 @@ impl Planner<'_> {
                 SymbolicStatement::Nest(nest) => steps.extend(self.nest(*nest)?),
                 SymbolicStatement::Either(variants) => steps.extend(self.best_steps(variants)?),
                 SymbolicStatement::Repeat { rounds, body } => {
-                    // A nest's own conditions leave out the rounds that do not exist.
+                    // The number of rounds may depend on outer `repeat`s. The job counts up to the
+                    // greatest, and each nest's conditions skip the rounds that do not exist.
                     let parameters =
                         self.parameters.iter().map(|&value| Interval::new(value, value));
                     let outer = counts.iter().map(|&count| Interval::new(1, count));
@@ -268,6 +287,7 @@ impl Planner<'_> {
         Ok(steps)
     }
 
+    /// Plans one nest, adds its classes and halo buffers to the planner, and returns its steps.
     fn nest(&mut self, number: usize) -> Result<Vec<JobStep>> {
         let (symbolic, architecture) = (&self.program.nests[number], self.architecture);
         let placed = |error: Error| match (architecture.vet(error, SIMPLER), &symbolic.place[..]) {

@@ -1,6 +1,6 @@
 //! What a pass takes of each resource that can run out, as the estimate counts it.
 
-/// What a pass takes of something that can run out.
+/// A resource that can run out.
 #[derive(Clone, Copy)]
 pub enum Need {
     BankWords,
@@ -8,8 +8,8 @@ pub enum Need {
     /// The longest side of a tile.
     Side,
     Cycles,
-    /// The runs of the innermost iterator from one tile's start to the next one's. The control
-    /// signals change a few times in each.
+    /// How many times the innermost loop runs between one tile's start and the next one's. The
+    /// control signals change a few times in each run, and a wrapper has to store those changes.
     Skew,
     Dimensions,
     Banks,
@@ -24,7 +24,8 @@ impl Needs {
     pub const NONE: Self = Self([0.0; _]);
     pub const UNLIMITED: Self = Self([f64::INFINITY; _]);
 
-    /// How far it is over the limits: 1 if it is within all.
+    /// The product of the factors by which the needs exceed their limits. It is 1 if all are within
+    /// them.
     pub fn excess(&self, limits: &Self) -> f64 {
         self.0.iter().zip(limits.0).map(|(need, limit)| (need / limit).max(1.0)).product()
     }

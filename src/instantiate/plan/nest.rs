@@ -19,11 +19,11 @@ pub struct ConcreteNest<'a> {
     pub symbolic: &'a SymbolicNest,
     pub mapping: &'a Mapping,
     pub parameters: &'a [i64],
-    /// Each of the mapping's iterators and parameters, over the variables.
+    /// Each of the mapping's iterators and parameters, as a function of the variables.
     images: Vec<Affine>,
-    /// Of the iterators, over all rounds.
+    /// The number of values of each iterator, over all rounds.
     pub extents: Vector,
-    /// The rounds of each `repeat` in which it has iterations.
+    /// For each `repeat` around the nest, the rounds in which the nest has iterations.
     pub rounds: Vec<Interval>,
     pub space: Set,
     pub conditions: BTreeMap<ConditionId, Set>,
@@ -54,12 +54,12 @@ pub struct Carried<'a> {
     pub writes: Offsets,
     /// The instructions that write it, as a unit and a position in that unit's tree.
     pub writers: Vec<(usize, usize)>,
-    /// If each of its words is a copy of an input's, the element that its reader gets.
+    /// If the stream only passes an input along, the element that a reading iteration gets.
     pub copy_of: Option<Element>,
 }
 
 impl<'a> ConcreteNest<'a> {
-    /// Nothing if it has no iteration in any round.
+    /// Returns `None` if the nest has no iteration in any round.
     pub fn new(
         symbolic: &'a SymbolicNest,
         mapping: &'a Mapping,
@@ -70,7 +70,11 @@ impl<'a> ConcreteNest<'a> {
         let variables = iterators + repeats;
         let variable = |x: usize| Affine::variable(variables, x);
         let mut images = vec![variable(0); iterators];
-        mapping.scan_order.iter().enumerate().for_each(|(x, &own)| images[own] = variable(x));
+        mapping
+            .scan_order
+            .iter()
+            .enumerate()
+            .for_each(|(x, &iterator)| images[iterator] = variable(x));
         images.extend(parameters.iter().map(|&value| Affine::constant(variables, value)));
         images.extend((iterators..variables).map(|counter| variable(counter).plus(1)));
         let mut nest = Self {
@@ -110,7 +114,7 @@ impl<'a> ConcreteNest<'a> {
 
     /// The variable of one of the mapping's iterators.
     pub fn variable(&self, iterator: usize) -> usize {
-        self.mapping.scan_order.iter().position(|&own| own == iterator).unwrap_or(0)
+        self.mapping.scan_order.iter().position(|&scanned| scanned == iterator).unwrap_or(0)
     }
 
     /// The value that one of the mapping's iterators has.
@@ -130,7 +134,7 @@ impl<'a> ConcreteNest<'a> {
             .collect()
     }
 
-    /// The values of a function in the part of a set that the nest's box holds.
+    /// The range of a function over those points of a set that lie in the nest's bounding box.
     pub fn range(&self, set: &Set, function: &Affine) -> Result<Interval> {
         let iterators = self.extents.iter().map(|extent| Interval::new(0, extent - 1));
         let whole = Polyhedron::from_bounds(iterators.chain(self.rounds.iter().copied()));
@@ -142,24 +146,25 @@ impl<'a> ConcreteNest<'a> {
         self.carried.iter().position(|carried| reads(operand, carried.stream))
     }
 
-    /// The carried stream that a destination belongs to. Only a channel has borders, where a
-    /// bank's register has none.
+    /// The carried stream that a destination writes. An output register may lead to a channel or to
+    /// a bank. The two are told apart by the leaf's borders, which only a channel has.
     pub fn stream_written_by(&self, leaf: &Leaf<Destination>) -> Option<usize> {
         self.carried.iter().position(|Carried { stream, .. }| match leaf.fragment {
             Destination::General(_) => false,
             Destination::Feedback(register) => register == stream.feedback,
             Destination::Output(register) => {
-                let is_own = stream.channels.iter().any(|channel| channel.output == register);
-                is_own && !leaf.space.borders.is_empty()
+                let is_channel = stream.channels.iter().any(|channel| channel.output == register);
+                is_channel && !leaf.space.borders.is_empty()
             }
         })
     }
 
-    /// The access that has this register.
+    /// The position of the access that uses this input or output register.
     pub fn access_by(&self, direction: Direction, register: u8) -> Option<usize> {
-        let is_it =
-            |own: &NestAccess| (own.direction, own.mapping.register) == (direction, register);
-        self.accesses.iter().position(is_it)
+        let has_register = |access: &NestAccess| {
+            (access.direction, access.mapping.register) == (direction, register)
+        };
+        self.accesses.iter().position(has_register)
     }
 
     pub fn nodes(&self) -> impl Iterator<Item = ((usize, usize), &'a InstructionNode)> + use<'a> {
@@ -183,7 +188,7 @@ impl<'a> ConcreteNest<'a> {
         )
     }
 
-    /// Lets each iterator count from 0, and finds the extents and the rounds.
+    /// Shifts each iterator so that it counts from 0, and finds the extents and the rounds.
     fn anchor(&mut self) -> Result<()> {
         let (iterators, variables) = (self.iterators(), self.variables());
         let range = |function: &Affine| -> Result<_> {
@@ -200,6 +205,8 @@ impl<'a> ConcreteNest<'a> {
                     format!("iterator {name} would run from {low} to {high}, beyond 32 bits");
                 return Err(Error::bad_input(message).remedy("use smaller parameter values"));
             }
+            // Prefer to count from a lower bound that moves with the rounds, if that takes no more
+            // values.
             let mut counted = (itself.clone(), values);
             for bound in envelope.cuts() {
                 if bound.coefficients[..iterators] == itself.coefficients[..iterators] {
@@ -209,7 +216,8 @@ impl<'a> ConcreteNest<'a> {
                     }
                 }
             }
-            // The new variable is `bound - low`, and `bound` is the old one plus a rest.
+            // The new variable is `bound - low`, and `bound` is the old variable plus a rest. Solve
+            // that for the old variable.
             let (bound, values) = counted;
             self.images[iterator] = itself.minus(&bound.minus(&itself)).plus(values.low);
             self.extents[x] = values.count();
@@ -248,7 +256,8 @@ impl<'a> ConcreteNest<'a> {
         NestAccess { mapping, direction: declared.role.direction(), element }
     }
 
-    /// Nothing for a stream within one iteration, or one that only counts along a tile.
+    /// Returns `None` for a stream that stays within one iteration, or that only counts along a
+    /// tile.
     fn carried(&self, stream: &'a Stream) -> Option<Carried<'a>> {
         let distance: Vector =
             self.mapping.scan_order.iter().map(|&x| stream.distance[x]).collect();

@@ -14,21 +14,22 @@ use crate::data::Array;
 use crate::poly::Polyhedron;
 use std::collections::BTreeMap;
 
-/// For the analysis before any class is made, and for each class.
+/// The effort allowed for the analysis that precedes the classes, and again for each class.
 const EFFORT: u64 = 10 * effort::SECOND;
 
 #[derive(Clone, Copy)]
 pub struct BlockChoice<'a> {
     pub blocks: &'a Blocks,
     pub pes: [u32; 2],
-    /// Blocks of one iteration, whose words share banks.
-    pub is_staged: bool,
+    /// Whether the ports [share banks in turns](super::multiplexing). The blocks must then have one
+    /// iteration.
+    pub is_multiplexed: bool,
 }
 
 pub struct NestPasses {
-    /// They see the counters of the `repeat`s around the nest.
+    /// The steps' conditions may use the counters of the `repeat`s around the nest.
     pub steps: Vec<JobStep>,
-    /// They are numbered behind those that the planner has.
+    /// The new classes. Their numbers follow those of the classes that the planner already has.
     pub classes: Vec<Class>,
     pub halos: Vec<Array>,
     /// Why a cheaper choice was given up.
@@ -37,11 +38,12 @@ pub struct NestPasses {
 
 impl NestPasses {
     pub fn new(planner: &mut Planner, nest: &ConcreteNest, choice: BlockChoice) -> Result<Self> {
-        let BlockChoice { blocks, pes, is_staged } = choice;
+        let BlockChoice { blocks, pes, is_multiplexed } = choice;
         let arrays = planner.arrays.len();
         let (blocked, snapshots, mut cells) = effort::limited(EFFORT, || -> Result<_> {
             let mut blocked = Blocked::new(nest, blocks, 2 * arrays + planner.halos.len())?;
             let snapshots = Snapshots::find(nest, blocks, arrays)?;
+            // Redirect the reads that an earlier pass may overwrite to their arrays' snapshots.
             for port in &mut blocked.ports {
                 let reads_snapshot = match &port.purpose {
                     Purpose::Access(access, _) => snapshots.accesses.contains(access),
@@ -54,14 +56,15 @@ impl NestPasses {
             Ok((blocked, snapshots, cells))
         })?;
 
-        // Cells in the middle have the most passes and the most ports, and so fail soonest.
+        // Begin with the cells in the middle of the nest. They have the most passes and the most
+        // ports, and so fail soonest.
         let size = |cell: &Cell| cell.counters.bounds().iter().filter(|b| b.count() > 1).count();
         cells.sort_by_key(|cell| std::cmp::Reverse(size(cell)));
         let mut maker = ClassMaker {
             blocked: &blocked,
             architecture: planner.architecture,
             regions: [pes, planner.most],
-            is_staged,
+            is_multiplexed,
             program_time: &mut planner.program_time,
             instantiated: BTreeMap::new(),
         };
@@ -75,6 +78,7 @@ impl NestPasses {
             classes.push(class);
         }
 
+        // The snapshots are taken first. Then come the passes, inside one loop per cut iterator.
         let in_loop = |body: Vec<JobStep>, &x: &usize| {
             vec![JobStep::Repeat { count: blocks.count(nest, x), body }]
         };

@@ -8,7 +8,8 @@ use crate::instantiate::pass::Trial;
 pub enum Entry {
     /// A choice for the nest with this number.
     Trial(usize, Trial),
-    /// It follows the trials of its nests, and has its total cycles.
+    /// A variant with its total cycles, or with the reason why it failed. This entry follows the
+    /// trials of the variant's nests.
     Variant(Variant, Result<u64>),
 }
 

@@ -1,8 +1,9 @@
 //! Chooses a nest's mapping, region and blocks: the cheapest that can be instantiated.
 //!
-//! Each mapping and region puts forward its cheapest blocks. If the best of them fails, the limit
-//! that it ran into is lowered, and it puts forward others. When that takes too long, only single
-//! PEs are tried, and in the end passes of one iteration, which need the least of everything.
+//! Each pair of a mapping and a region proposes its cheapest blocks. If the best proposal cannot be
+//! instantiated, the limit that it ran into is lowered, and its pair proposes other blocks. When
+//! that takes too long, only single PEs are tried. The last resort is passes of one iteration,
+//! which need the least of everything.
 
 use super::blocks::Blocks;
 use super::estimate::Estimate;
@@ -19,16 +20,18 @@ use crate::instantiate::pass::{Outcome, Trial};
 use crate::poly::Vector;
 use std::collections::BTreeSet;
 
-/// After so many attempts or this effort only single PEs are tried, and after twice as much only
-/// single iterations.
+/// After this many attempts or this much effort, only single PEs are tried. After twice as much,
+/// only passes of one iteration are.
 const ATTEMPTS: usize = 32;
 const EFFORT: u64 = 4 * effort::SECOND;
-/// Fewer PEs than are allowed must be this much cheaper, since the estimate is rough.
+/// A choice that uses fewer PEs than are allowed must be cheaper by this factor, since the estimate
+/// is rough.
 const SMALLER_REGION_SURCHARGE: f64 = 1.1;
 /// How often the control signals tend to change in one run of the innermost iterator.
 const CHANGES_PER_RUN: f64 = 8.0;
 const MAX_CLASSES: f64 = 4096.0;
-/// Scratch memory is free up to this many words, or else up to a quarter of the arrays.
+/// Scratch memory adds no cost up to this many words, or up to a quarter of the declared arrays'
+/// elements if that is more.
 const FREE_SCRATCH_WORDS: usize = 1 << 22;
 
 struct Candidate {
@@ -43,13 +46,14 @@ struct BlockSearch<'a> {
     estimators: Vec<Estimator<'a>>,
     cutting: Cutting,
     most: [u32; 2],
-    /// Mappings and regions that have not put forward any blocks yet, the least promising first.
+    /// Mappings and regions that have not proposed any blocks yet, the least promising first.
     waiting: Vec<(usize, [u32; 2])>,
     limits: Needs,
     candidates: Vec<Candidate>,
 }
 
-/// `mappings` are those of the nest with this `number`. There is at least one.
+/// Makes the passes of the nest with this `number`, for the cheapest choice that fits. `mappings`
+/// are that nest's mappings, of which there is at least one.
 pub fn cheapest_passes(
     planner: &mut Planner,
     number: usize,
@@ -70,6 +74,7 @@ pub fn cheapest_passes(
         candidates: vec![],
     };
     for (mapping, nest) in mappings.iter().enumerate() {
+        // The regions to consider are the largest, and those with its sides halved again and again.
         let spread = nest.symbolic.configuration.spread(nest.mapping, most);
         let sides = |axis: usize| {
             let first = nest.tiled()[axis].map_or(1, |_| spread[axis]);
@@ -94,7 +99,7 @@ pub fn cheapest_passes(
         if !tried.insert((best.mapping, best.estimate.tiles, best.blocks.clone())) {
             continue;
         }
-        let choice = BlockChoice { blocks: &best.blocks, pes: best.pes, is_staged: false };
+        let choice = BlockChoice { blocks: &best.blocks, pes: best.pes, is_multiplexed: false };
         let note = |planner: &Planner, candidate: &Candidate, outcome| {
             planner.record.borrow_mut().push(Entry::Trial(number, candidate.trial(outcome)));
         };
@@ -102,7 +107,7 @@ pub fn cheapest_passes(
             Err(error) if error.kind() == ErrorKind::DoesNotFit => {
                 note(planner, &best, Outcome::Stopped(error.clone()));
                 for limits in lower_limits(&best, &error).filter(|_| cutting == Cutting::Allowed) {
-                    search.put_forward(best.mapping, best.pes, limits);
+                    search.propose(best.mapping, best.pes, limits);
                 }
                 obstacle.get_or_insert(error);
             }
@@ -133,17 +138,22 @@ pub fn cheapest_passes(
     }
 }
 
-/// If even these fail, no size would fit, and their failure says why.
+/// Plans passes of one iteration on one PE, first without multiplexing and then with it. If even
+/// these fail, no size would fit, and their error says why.
 fn single_iterations(
     planner: &mut Planner,
     mappings: &[ConcreteNest],
 ) -> Result<(usize, Blocks, NestPasses)> {
     let mut failure = Error::bad_input("there is no mapping");
-    for is_staged in [false, true] {
+    for is_multiplexed in [false, true] {
         for (mapping, nest) in mappings.iter().enumerate() {
             let sizes = Vector::from_elem(1, nest.iterators());
             let blocks = &Blocks { sizes, innermost: nest.iterators() - 1 };
-            match NestPasses::new(planner, nest, BlockChoice { blocks, pes: [1, 1], is_staged }) {
+            match NestPasses::new(
+                planner,
+                nest,
+                BlockChoice { blocks, pes: [1, 1], is_multiplexed },
+            ) {
                 Err(error) if error.kind() == ErrorKind::DoesNotFit => failure = error,
                 result => return Ok((mapping, blocks.clone(), result?)),
             }
@@ -160,7 +170,8 @@ impl Candidate {
 }
 
 impl BlockSearch<'_> {
-    fn put_forward(&mut self, mapping: usize, pes: [u32; 2], limits: Needs) {
+    /// Adds the cheapest blocks for this mapping and region within `limits` to the candidates.
+    fn propose(&mut self, mapping: usize, pes: [u32; 2], limits: Needs) {
         let estimator = &self.estimators[mapping];
         let found = match self.cutting {
             Cutting::Allowed | Cutting::Finest => sizes::cheapest(estimator, pes, &limits),
@@ -177,14 +188,14 @@ impl BlockSearch<'_> {
     }
 
     fn take_cheapest(&mut self) -> Option<Candidate> {
-        // Those that cannot beat a candidate go on waiting.
+        // A mapping and region go on waiting while their lower bound cannot beat some candidate.
         while let Some(&(mapping, pes)) = self.waiting.last() {
             let least = self.estimators[mapping].least_cost(pes);
             if self.candidates.iter().any(|candidate| candidate.estimate.cost <= least) {
                 break;
             }
             self.waiting.pop();
-            self.put_forward(mapping, pes, self.limits);
+            self.propose(mapping, pes, self.limits);
         }
         let cost = |&at: &usize| self.candidates[at].estimate.cost;
         let best = (0..self.candidates.len()).min_by(|a, b| cost(a).total_cmp(&cost(b)))?;
@@ -192,6 +203,7 @@ impl BlockSearch<'_> {
     }
 }
 
+/// What the architecture supplies of each resource, in the estimate's units.
 fn limits(architecture: &Architecture, most: [u32; 2]) -> Needs {
     let Architecture { pe, wrapper, scanner, banks, .. } = architecture;
     let values = |bits: u32| (1u64 << bits) as f64;
@@ -207,7 +219,8 @@ fn limits(architecture: &Architecture, most: [u32; 2]) -> Needs {
     limits
 }
 
-/// Limits under which a candidate might not fail in this way, each lowered in one place.
+/// Sets of limits under which other blocks might avoid this error. Each set has one limit lowered
+/// below what the failed candidate needed.
 fn lower_limits(failed: &Candidate, error: &Error) -> impl Iterator<Item = Needs> {
     let shortage = error.shortage();
     let in_proportion = shortage.map_or(0.5, |s| (s.supply as f64 / s.need as f64).min(0.9));
@@ -221,7 +234,7 @@ fn lower_limits(failed: &Candidate, error: &Error) -> impl Iterator<Item = Needs
         "scanner.time_bits" | "scanner.value_bits" => &[(Need::Cycles, 0.5), (Need::Side, 0.5)],
         "banks.per_position" => &[(Need::Banks, in_proportion)],
         "pe.input_registers" | "pe.output_registers" => &[(Need::Ports, 0.99)],
-        // No route to a bank, or too much to analyse.
+        // The error names no capacity: there was no route to a bank, or too much to analyse.
         "" => &[(Need::Banks, 0.8), (Need::Dimensions, 0.99)],
         // Programs, signals and constraints get simpler with each iterator less.
         _ => &[(Need::Dimensions, 0.99)],

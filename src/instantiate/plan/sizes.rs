@@ -1,4 +1,7 @@
 //! Finds the cheapest blocks within given limits, by steepest descent on the estimate.
+//!
+//! Each iterator has a *ladder*: the ascending list of block sizes that are worth trying. A *rung*
+//! is a position in that list.
 
 use super::blocks::Blocks;
 use super::estimate::Estimate;
@@ -7,11 +10,11 @@ use super::needs::Needs;
 use crate::poly::Vector;
 use std::cmp::Ordering;
 
-/// A move takes one size, or two in opposite directions, by so many rungs of their ladders.
+/// A move changes one size by this many rungs, or two sizes in opposite directions.
 const STRIDES: [isize; 2] = [1, 4];
 /// How many descents begin at large blocks.
 const STARTS: usize = 2;
-/// Far more moves than a descent takes.
+/// The limit on the moves of one descent. It is far more than a descent takes.
 const MOVES: usize = 200;
 
 /// A rung per iterator, and the iterator whose blocks are innermost.
@@ -29,15 +32,16 @@ struct Descent<'a> {
     ladders: Vec<Vec<i64>>,
 }
 
-/// Nothing if it finds no blocks within the limits.
+/// Returns `None` if it finds no blocks within the limits.
 pub fn cheapest(
     estimator: &Estimator,
     pes: [u32; 2],
     limits: &Needs,
 ) -> Option<(Blocks, Estimate)> {
     let nest = estimator.nest;
-    let ladder =
-        |x: usize| ladder(nest.extents[x], pes_along(estimator, pes, x), estimator.is_slanted[x]);
+    let ladder = |x: usize| {
+        ladder(nest.extents[x], pes_along(estimator, pes, x), estimator.is_non_rectangular[x])
+    };
     let descent =
         Descent { estimator, pes, limits, ladders: (0..nest.iterators()).map(ladder).collect() };
     let ends = descent.starts().into_iter().map(|start| descent.from(start));
@@ -51,13 +55,15 @@ fn pes_along(estimator: &Estimator, pes: [u32; 2], x: usize) -> i64 {
     axis.map_or(1, |axis| pes[axis].into())
 }
 
-/// Sizes that make blocks of equal size, or blocks and tiles of nearly equal size.
-/// Blocks with slanted borders get
-/// powers of two instead, so that a border cuts all of them at the same few places.
-fn ladder(extent: i64, pes: i64, is_slanted: bool) -> Vec<i64> {
+/// The block sizes to try for one iterator: those that make all blocks equal, or blocks and tiles
+/// nearly equal.
+///
+/// An iterator in a non-rectangular constraint gets powers of two instead, so that the constraint
+/// cuts all blocks at the same few places.
+fn ladder(extent: i64, pes: i64, is_non_rectangular: bool) -> Vec<i64> {
     let divide = |a: i64, b: i64| (a + b - 1) / b;
     let mut sizes = vec![1, extent];
-    if is_slanted {
+    if is_non_rectangular {
         sizes.extend((0..=extent.ilog2()).map(|power| 1 << power));
     } else {
         let counts = std::iter::successors(Some(2), |count| Some(count + divide(*count, 8)));
@@ -79,7 +85,7 @@ impl Descent<'_> {
         Blocks { sizes: sizes.collect(), innermost: point.innermost }
     }
 
-    /// How far it is over the limits, then its cost.
+    /// What the descent minimizes: first how far the point exceeds the limits, then its cost.
     fn height(&self, point: &Point) -> (f64, f64) {
         let blocks = self.blocks(point);
         if !blocks.can_be_ordered(self.estimator.nest) {
@@ -89,8 +95,9 @@ impl Descent<'_> {
         (estimate.needs.excess(self.limits), estimate.cost)
     }
 
-    /// The most promising of the whole nest and of the largest cubes of tiles that fit. Where a
-    /// dependence points backward those may have no order, but single iterations always have.
+    /// The points at which descents begin. They are the most promising among the uncut nest and the
+    /// largest blocks with cubic tiles that fit. Where a dependence points backward, those blocks
+    /// may have no valid order. So blocks of one iteration, which always have one, are added.
     fn starts(&self) -> Vec<Point> {
         let nest = self.estimator.nest;
         let (longest, last) =
@@ -106,14 +113,16 @@ impl Descent<'_> {
             .sort_by(|a, b| self.height(a).partial_cmp(&self.height(b)).unwrap_or(Ordering::Equal));
         starts.dedup_by(|a, b| a.rungs == b.rungs && self.height(a) == self.height(b));
         starts.truncate(STARTS);
-        let points_back = nest.carried.iter().flat_map(|own| &own.distance).any(|&step| step < 0);
+        let points_back =
+            nest.carried.iter().flat_map(|carried| &carried.distance).any(|&step| step < 0);
         if points_back || self.height(&starts[0]).0 > 1.0 {
             starts.push(self.cube(0, last));
         }
         starts
     }
 
-    /// The largest blocks whose tiles have at most this side, or else the smallest.
+    /// The largest blocks whose tiles are at most `side` long on each side, or else the smallest
+    /// blocks.
     fn cube(&self, side: i64, innermost: usize) -> Point {
         let rung = |(x, ladder): (usize, &Vec<i64>)| {
             let most = side * pes_along(self.estimator, self.pes, x);
@@ -148,7 +157,8 @@ impl Descent<'_> {
         let mut all = Vec::new();
         for (x, ladder) in self.ladders.iter().enumerate().filter(|(_, ladder)| ladder.len() > 1) {
             all.extend((x != here.innermost).then(|| Point { innermost: x, ..here.clone() }));
-            // The nearest sizes that leave no smaller block at the end, and so save classes.
+            // Also try the nearest sizes that divide the extent. They leave no smaller block at the
+            // end, and so save classes.
             let rung = here.rungs[x] as usize;
             let divides = |size: &i64| self.estimator.nest.extents[x] % size == 0;
             let below = ladder[..rung].iter().rev().position(divides).map(|n| -1 - n as isize);

@@ -14,7 +14,7 @@ use crate::poly::{Affine, Set};
 /// The reads that need a snapshot.
 #[derive(Default)]
 pub struct Snapshots {
-    /// Among the nest's accesses, and among its carried streams.
+    /// The positions of these reads among the nest's accesses, and among its carried streams.
     pub accesses: Vec<usize>,
     pub streams: Vec<usize>,
     /// The snapshot of array `n` is array `n + arrays`.
@@ -22,16 +22,16 @@ pub struct Snapshots {
 }
 
 impl Snapshots {
-    /// The program has so many `arrays`.
+    /// `arrays` is the number of the program's arrays.
     pub fn find(nest: &ConcreteNest, blocks: &Blocks, arrays: usize) -> Result<Self> {
-        let mut this = Self::default();
+        let mut snapshots = Self::default();
         for (number, access) in nest.accesses.iter().enumerate() {
             let domain = &nest.conditions[&access.mapping.space];
             if access.direction == Direction::In
                 && may_be_overwritten(nest, blocks, &access.element, domain)?
             {
-                this.accesses.push(number);
-                this.include(nest, &access.element, domain, arrays)?;
+                snapshots.accesses.push(number);
+                snapshots.include(nest, &access.element, domain, arrays)?;
             }
         }
         for (number, carried) in nest.carried.iter().enumerate() {
@@ -39,14 +39,15 @@ impl Snapshots {
                 && blocks.crossed(nest, &carried.distance).next().is_some()
                 && may_be_overwritten(nest, blocks, element, &carried.readers)?
             {
-                this.streams.push(number);
-                this.include(nest, element, &carried.readers, arrays)?;
+                snapshots.streams.push(number);
+                snapshots.include(nest, element, &carried.readers, arrays)?;
             }
         }
-        Ok(this)
+        Ok(snapshots)
     }
 
-    /// Adds the box that a read covers in one round. Boxes that move alike become one.
+    /// Adds a copy of the box of elements that a read covers in one round. Boxes that lie close
+    /// together and shift alike from round to round are merged.
     fn include(
         &mut self,
         nest: &ConcreteNest,
@@ -85,15 +86,16 @@ impl Snapshots {
     }
 }
 
-/// Whether the nest writes an element that is read, in an iteration that comes earlier along
-/// some cut iterator. A writer in an earlier block is such an iteration.
+/// Whether an element of `read` may be written by an iteration that comes earlier along some cut
+/// iterator. That includes every writer in an earlier block.
 fn may_be_overwritten(
     nest: &ConcreteNest,
     blocks: &Blocks,
     read: &Element,
     domain: &Set,
 ) -> Result<bool> {
-    // The reader's variables, then the writer's iterators. The round is the same.
+    // Work with pairs of iterations in the same round. The reader's variables come first, then the
+    // writer's iterators.
     let (iterators, all) = (nest.iterators(), nest.variables() + nest.iterators());
     let reader: Vec<_> = (0..nest.variables()).map(|x| Affine::variable(all, x)).collect();
     let mut writer = reader.clone();
@@ -104,8 +106,10 @@ fn may_be_overwritten(
         }
         let written = nest.conditions[&store.mapping.space].substitute(all, &writer)?;
         let mut pairs = domain.substitute(all, &reader)?.intersect(&written)?;
-        for (own, other) in read.index.iter().zip(&store.element.index) {
-            let difference = own.substitute(all, &reader).minus(&other.substitute(all, &writer));
+        // Keep the pairs in which both access the same element.
+        for (read_index, other) in read.index.iter().zip(&store.element.index) {
+            let difference =
+                read_index.substitute(all, &reader).minus(&other.substitute(all, &writer));
             pairs = pairs.with(&difference)?.with(&difference.times(-1))?;
         }
         for x in blocks.cut(nest) {

@@ -1,11 +1,11 @@
-//! The syntax tree of one pass: the nest's, within one block.
+//! The syntax tree of one pass: the nest's tree, restricted to one block.
 //!
 //! A stream's leaves keep only the words that stay in the block, and each port adds a leaf for
-//! those that do not. A constant that changes from pass to pass gets a stand-in, by which it is
-//! found again in the finished programs.
+//! those that do not. A constant that changes from pass to pass is replaced by a placeholder: an
+//! immediate that no other constant has. By that it is found again in the finished programs.
 
 use super::blocked::{Blocked, Purpose};
-use super::frame::{Frame, Moving};
+use super::pass_space::{Moving, PassSpace};
 use super::wiring::{LocalPort, Wiring};
 use crate::arch::isa::{Destination, OperandSource};
 use crate::artifact::symbolic::{
@@ -16,54 +16,58 @@ use crate::data::Direction;
 use crate::poly::{Polyhedron, Set, Vector};
 use std::collections::BTreeMap;
 
-/// A word's value where all counters are 0, and what each counter adds, with wrapping.
+/// A constant that may change from pass to pass. Its value is `start` plus each counter times its
+/// factor, modulo 2^32.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct MovingWord {
     pub start: u32,
     pub factors: Vec<u32>,
 }
 
-/// An instruction that reads or writes a staged word. It has no leaf for the word until that has a register.
+/// An instruction that reads or writes a multiplexed word. It gets its leaf for the word only once
+/// the word has a register.
 #[derive(Clone, Copy)]
-pub struct StagedUse {
+pub struct MultiplexedUse {
     pub port: usize,
     pub unit: usize,
     /// The instruction's position in the unit's tree.
     pub node: usize,
-    /// The operand that reads the word. Nothing if the word is the result.
+    /// The operand that reads the word, or `None` if the word is the instruction's result.
     pub operand: Option<usize>,
 }
 
 pub struct Syntax {
     pub tree: Vec<Vec<InstructionNode>>,
     pub tables: Tables,
-    /// The words that have stand-ins, by those.
+    /// Maps each placeholder immediate to the constant that it stands for.
     pub immediates: BTreeMap<u32, MovingWord>,
     /// Per axis, what is to be added to the PEs' origins.
     pub origins: [Option<MovingWord>; 2],
-    pub staged_uses: Vec<StagedUse>,
+    pub multiplexed_uses: Vec<MultiplexedUse>,
 }
 
 struct Builder<'a> {
     blocked: &'a Blocked<'a>,
-    frame: &'a Frame,
+    pass_space: &'a PassSpace,
     wiring: &'a Wiring,
     conditions: BTreeMap<ConditionId, Set>,
-    /// What each constant is written as.
+    /// Maps each constant to the immediate that the tree has for it: its value, or a placeholder.
     literals: BTreeMap<MovingWord, u32>,
     result: Syntax,
 }
 
 impl Syntax {
-    pub fn new(blocked: &Blocked, frame: &Frame, wiring: &Wiring) -> Result<Self> {
+    pub fn new(blocked: &Blocked, pass_space: &PassSpace, wiring: &Wiring) -> Result<Self> {
         let nest = blocked.nest;
         let mut conditions = BTreeMap::new();
         for (&id, set) in &blocked.conditions {
-            // A counter runs in all of a tile, even where that sticks out of the block.
+            // A condition that always holds is not restricted to the block. An instruction that
+            // counts along a tile must run in all of the tile, even where that sticks out of the
+            // block.
             let is_always = nest.tables().condition(id).any(|mut all| all.next().is_none());
-            let local = match is_always && !frame.kept.is_empty() {
-                true => Set::universe(frame.dimensions()),
-                false => frame.set(set)?,
+            let local = match is_always && !pass_space.kept.is_empty() {
+                true => Set::universe(pass_space.dimensions()),
+                false => pass_space.set(set)?,
             };
             conditions.insert(id, local);
         }
@@ -72,10 +76,10 @@ impl Syntax {
             tables: Tables::default(),
             immediates: BTreeMap::new(),
             origins: [None, None],
-            staged_uses: Vec::new(),
+            multiplexed_uses: Vec::new(),
         };
         let mut builder =
-            Builder { blocked, frame, wiring, conditions, literals: BTreeMap::new(), result };
+            Builder { blocked, pass_space, wiring, conditions, literals: BTreeMap::new(), result };
         builder.choose_literals()?;
         for (place, node) in nest.nodes() {
             let node = builder.node(place, node)?;
@@ -86,6 +90,8 @@ impl Syntax {
 }
 
 impl Builder<'_> {
+    /// Gives each constant that changes from pass to pass a placeholder that no fixed constant
+    /// equals.
     fn choose_literals(&mut self) -> Result<()> {
         let leaves = self.blocked.nest.nodes().flat_map(|(_, node)| node.sources.iter().flatten());
         let mut words = Vec::new();
@@ -98,9 +104,9 @@ impl Builder<'_> {
             if is_fixed(word) {
                 self.literals.insert(word.clone(), word.start);
             } else if !self.literals.contains_key(word) {
-                let stand_in = unused.next().unwrap_or_default();
-                self.literals.insert(word.clone(), stand_in);
-                self.result.immediates.insert(stand_in, word.clone());
+                let placeholder = unused.next().unwrap_or_default();
+                self.literals.insert(word.clone(), placeholder);
+                self.result.immediates.insert(placeholder, word.clone());
             }
         }
         Ok(())
@@ -118,12 +124,13 @@ impl Builder<'_> {
                     Error::bad_input("a constant is not affine in the rounds")
                         .remedy("map it again")
                 })?;
-                // A round is its counter plus 1.
+                // The constant is written in rounds, which count from 1. The counters count from 0,
+                // so each factor is added to the start once.
                 (factors.iter().fold(constant, |sum, &factor| sum.wrapping_add(factor)), factors)
             }
             Operand::TileStart(iterator) => {
                 let Moving { local, shifts } =
-                    self.frame.function(&self.blocked.affine(nest.value_of(iterator)));
+                    self.pass_space.function(&self.blocked.affine(nest.value_of(iterator)));
                 (local.constant as u32, shifts.iter().map(|&shift| shift as u32).collect())
             }
         };
@@ -131,7 +138,7 @@ impl Builder<'_> {
         Ok(Some(MovingWord { start, factors }))
     }
 
-    /// Nothing if no iteration of the pass issues it.
+    /// The instruction as the pass has it, or `None` if no iteration of the pass issues it.
     fn node(
         &mut self,
         place: (usize, usize),
@@ -145,15 +152,16 @@ impl Builder<'_> {
         for leaf in &node.destinations {
             destinations.extend(self.destination(leaf)?);
         }
+        // An instruction that writes a departing stream also writes that stream's port.
         let carried = &self.blocked.nest.carried;
         for (number, port) in self.wiring.ports.iter().enumerate() {
             let Purpose::Departure(streams) = &port.purpose else { continue };
             if streams.iter().any(|&stream| carried[stream].writers.contains(&place)) {
-                match port.register.filter(|_| !self.is_staged()) {
+                match port.register.filter(|_| !self.is_multiplexed()) {
                     Some(register) => {
                         destinations.push(self.leaf_of(port, Destination::Output(register)))
                     }
-                    None => self.note_staged_use(number, place.0, None),
+                    None => self.note_multiplexed_use(number, place.0, None),
                 }
             }
         }
@@ -175,6 +183,7 @@ impl Builder<'_> {
         for leaf in leaves {
             let fragment = match (leaf.fragment, stream) {
                 (Operand::Register(OperandSource::Input(register)), None) => {
+                    // A load now comes through the registers of its ports.
                     let load = nest.access_by(Direction::In, register).into_iter();
                     for port in
                         load.flat_map(|load| ports_for(Purpose::Access(load, Direction::In)))
@@ -185,6 +194,7 @@ impl Builder<'_> {
                     continue;
                 }
                 (Operand::Register(OperandSource::Input(register)), Some(stream)) => {
+                    // A channel's leaf stays only if the pass still has that channel.
                     let mut channels = wiring.channels(nest.carried[stream].stream.feedback);
                     channels.any(|channel| channel.input == register).then_some(leaf.fragment)
                 }
@@ -193,34 +203,35 @@ impl Builder<'_> {
             let space = self.space(&leaf.space, staying.as_ref())?;
             local.extend(fragment.zip(space).map(|(fragment, space)| Leaf { fragment, space }));
         }
+        // The words that come from other blocks get a leaf for each of their ports.
         let arrival = stream.map(Purpose::Arrival);
         for (number, port) in wiring.ports.iter().enumerate() {
-            match port.register.filter(|_| !self.is_staged()) {
+            match port.register.filter(|_| !self.is_multiplexed()) {
                 _ if Some(&port.purpose) != arrival.as_ref() => {}
                 Some(register) => local
                     .push(self.leaf_of(port, Operand::Register(OperandSource::Input(register)))),
-                None => self.note_staged_use(number, unit, Some(position)),
+                None => self.note_multiplexed_use(number, unit, Some(position)),
             }
         }
         Ok(local)
     }
 
-    /// For the instruction that the unit is about to get.
-    fn note_staged_use(&mut self, port: usize, unit: usize, operand: Option<usize>) {
+    /// Notes that the next instruction of this unit uses the port's multiplexed word.
+    fn note_multiplexed_use(&mut self, port: usize, unit: usize, operand: Option<usize>) {
         let node = self.result.tree[unit].len();
-        self.result.staged_uses.push(StagedUse { port, unit, node, operand });
+        self.result.multiplexed_uses.push(MultiplexedUse { port, unit, node, operand });
     }
 
     /// A constant or a tile's start in the pass's terms. A register stays as it is.
     fn constant(&mut self, operand: Operand) -> Result<Operand> {
         let Some(word) = self.word(operand)? else { return Ok(operand) };
         if let Operand::TileStart(iterator) = operand
-            && let Some(own) = self.frame.variable(self.blocked.nest.variable(iterator))
-            && let Some(axis) = self.wiring.tiled.iter().position(|&tiled| tiled == Some(own))
+            && let Some(variable) = self.pass_space.variable(self.blocked.nest.variable(iterator))
+            && let Some(axis) = self.wiring.tiled.iter().position(|&tiled| tiled == Some(variable))
             && self.wiring.counts[axis] > 1
         {
             self.result.origins[axis] = Some(word);
-            return Ok(Operand::TileStart(own));
+            return Ok(Operand::TileStart(variable));
         }
         let literal = Constant::literal(self.literals[&word]);
         Ok(Operand::Constant(self.result.tables.add_constant(literal)))
@@ -249,8 +260,8 @@ impl Builder<'_> {
         Ok(fragment.zip(space).map(|(fragment, space)| Leaf { fragment, space }))
     }
 
-    fn is_staged(&self) -> bool {
-        self.frame.kept.is_empty()
+    fn is_multiplexed(&self) -> bool {
+        self.pass_space.kept.is_empty()
     }
 
     fn leaf_of<T>(&mut self, port: &LocalPort, fragment: T) -> Leaf<T> {
@@ -258,7 +269,8 @@ impl Builder<'_> {
         Leaf { fragment, space: ConditionSpace { condition, borders: Vec::new() } }
     }
 
-    /// The pass's part of a space, and of a `part` of the block. Nothing if that is empty.
+    /// Restricts a space to the pass, and to `part` of the block if that is given. Returns `None`
+    /// if no iteration is left.
     fn space(
         &mut self,
         space: &ConditionSpace,
@@ -266,7 +278,7 @@ impl Builder<'_> {
     ) -> Result<Option<ConditionSpace>> {
         let mut borders = Vec::new();
         for &border in &space.borders {
-            match self.frame.variable(self.blocked.nest.variable(border.iterator)) {
+            match self.pass_space.variable(self.blocked.nest.variable(border.iterator)) {
                 Some(iterator) => borders.push(Border { iterator, ..border }),
                 // Along an iterator with a single value, every step leaves the tile.
                 None if border.crosses => {}
@@ -275,7 +287,7 @@ impl Builder<'_> {
         }
         let mut set = self.conditions[&space.condition].clone();
         if let Some(part) = part.filter(|&part| *part != self.blocked.whole) {
-            set = set.intersect(&self.frame.set(&Set::new([part.clone()])?)?)?;
+            set = set.intersect(&self.pass_space.set(&Set::new([part.clone()])?)?)?;
         }
         let condition = (!set.is_empty()).then(|| self.result.tables.add_condition(&set));
         Ok(condition.map(|condition| ConditionSpace { condition, borders }))

@@ -1,11 +1,12 @@
-//! What a nest's transfers add to its runs, by formula: through the host, or on a memory port.
+//! Estimates by formula the cycles that a nest's transfers add to its runs, either through the host
+//! or on a memory port.
 
 use crate::arch::Memory;
 use crate::arch::sequencer::BURST_BEATS;
 use crate::artifact::job::cost::{ACCESS_CYCLES, HANDSHAKE_ACCESSES};
 use crate::instantiate::dma::{DEFAULT_LATENCY, REQUESTS};
 
-/// From a request until the next one can take its place in the memory.
+/// Cycles from a request until the memory can accept another in its place.
 const ROUND_TRIP: f64 = DEFAULT_LATENCY as f64 + 3.0;
 /// The sequencer reads a transfer's command word by word.
 const COMMAND_WORDS: f64 = 18.0;
@@ -18,9 +19,9 @@ const CHANGED_SHARE: f64 = 0.7;
 pub struct Passes {
     pub count: f64,
     pub run_cycles: f64,
-    /// Of one configuration.
+    /// The size of one configuration.
     pub configuration_words: f64,
-    /// How often the host loads one.
+    /// How often the host loads a configuration.
     pub loads: f64,
     /// How often a pass has another class than the one before.
     pub changes: f64,
@@ -29,17 +30,18 @@ pub struct Passes {
 
 /// What one access or one stream moves between memory and its banks.
 pub struct Transfers {
-    /// Those that a pass in the middle of the nest configures.
+    /// The number of banks that a pass in the middle of the nest configures for it.
     pub banks: f64,
     /// How often a tile's bank is filled or drained, and with how many words.
     pub fillings: f64,
     pub words: f64,
     /// The tiles that one transfer serves.
     pub sharers: f64,
-    /// The words that are neighbours both in the bank and in memory.
+    /// How many words in a row are contiguous both in the bank and in memory.
     pub row: f64,
     pub element_bytes: f64,
-    /// Each pass needs what the one before gives, so the array waits for it.
+    /// Whether each pass needs these words from the pass before, so that the array has to wait for
+    /// them.
     pub is_awaited: bool,
 }
 
@@ -50,19 +52,20 @@ impl Passes {
 
     fn through_host(&self) -> f64 {
         let words: f64 =
-            self.transfers.iter().map(|own| own.words * own.fillings / own.sharers).sum();
+            self.transfers.iter().map(|flow| flow.words * flow.fillings / flow.sharers).sum();
         let accesses =
             words + self.loads * self.configuration_words + self.count * HANDSHAKE_ACCESSES as f64;
         self.run_cycles + ACCESS_CYCLES as f64 * accesses
     }
 
-    /// Transfers overlap the runs, but for the first loads, the last stores and the awaited ones.
+    /// Double buffering lets transfers overlap the runs, except for the first loads, the last
+    /// stores and the transfers that the array waits for.
     fn on_port(&self, port: Memory) -> f64 {
         let (mut beside, mut between) = (self.count * WAITS_PER_PASS * ROUND_TRIP, 0.0);
-        for own in &self.transfers {
-            match own.is_awaited {
-                true => between += own.cycles(port) + self.count * ROUND_TRIP,
-                false => beside += own.cycles(port),
+        for flow in &self.transfers {
+            match flow.is_awaited {
+                true => between += flow.cycles(port) + self.count * ROUND_TRIP,
+                false => beside += flow.cycles(port),
             }
         }
         let hidden = beside.min(self.run_cycles) * (1.0 - 1.0 / self.count);
@@ -72,7 +75,8 @@ impl Passes {
 }
 
 impl Transfers {
-    /// A short row costs more than its beats, since the memory holds only so many requests.
+    /// The cycles of all these transfers. A short row costs more than its beats, since the memory
+    /// accepts only a few requests at a time.
     fn cycles(&self, port: Memory) -> f64 {
         let lanes = f64::from(port.lanes());
         // A row begins anywhere in a beat, and a bank takes one word per lane however narrow it is.

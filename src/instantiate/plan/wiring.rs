@@ -1,10 +1,11 @@
 //! What one pass connects: the channels between its PEs, and a register for each of its ports.
 //!
-//! A pass has ports that the mapping did not foresee, and lacks others that it did. So the
-//! input and output registers are given out again. Two users share one if no PE has both.
+//! A pass has ports that the mapping did not foresee, and lacks others that it did. So the input
+//! and output registers are allocated again. Two ports or channels can share a register if no PE
+//! has both.
 
 use super::blocked::{Blocked, Purpose};
-use super::frame::{Frame, Moving};
+use super::pass_space::{Moving, PassSpace};
 use crate::arch::Architecture;
 use crate::arch::ports::{Port, Side, Topology};
 use crate::artifact::symbolic::{Channel, LabelId, Offsets, Stream};
@@ -28,7 +29,8 @@ pub struct LocalStream {
     pub readers: Set,
 }
 
-/// A port of the blocked nest, or a convex piece of one that is read.
+/// A port of the blocked nest, within one pass. An input port is split into convex pieces, each of
+/// which is one `LocalPort`.
 #[derive(Clone)]
 pub struct LocalPort {
     pub purpose: Purpose,
@@ -37,7 +39,8 @@ pub struct LocalPort {
     pub domain: Set,
     pub offsets: Offsets,
     pub label: LabelId,
-    /// Nothing where the words are staged.
+    /// `None` until registers are given out, and afterwards for a multiplexed port that uses
+    /// another port's bank.
     pub register: Option<u8>,
 }
 
@@ -50,16 +53,17 @@ struct RegisterUse {
 }
 
 impl Wiring {
-    /// For at most `pes`. The ports have no registers yet.
-    pub fn new(blocked: &Blocked, frame: &Frame, pes: [u32; 2]) -> Result<Self> {
-        let mut streams = local_streams(blocked, frame)?;
-        let tiled = blocked.nest.tiled().map(|x| frame.variable(x?));
+    /// Tiles the pass for at most `pes` rows and columns of PEs. The ports have no registers yet.
+    pub fn new(blocked: &Blocked, pass_space: &PassSpace, pes: [u32; 2]) -> Result<Self> {
+        let mut streams = local_streams(blocked, pass_space)?;
+        let tiled = blocked.nest.tiled().map(|x| pass_space.variable(x?));
         let (mut sizes, mut counts) = ([1; 2], [1; 2]);
         for (axis, x) in tiled.into_iter().enumerate().filter_map(|(axis, x)| Some((axis, x?))) {
-            let distances = streams.iter().map(|own| own.stream.distance[x]);
+            let distances = streams.iter().map(|local| local.stream.distance[x]);
             (sizes[axis], counts[axis]) =
-                tile_size_and_count(frame.extent(x), pes[axis], distances);
+                tile_size_and_count(pass_space.extent(x), pes[axis], distances);
         }
+        // Drop the channels that no word takes with tiles of this size and number.
         for LocalStream { stream: Stream { distance, channels, .. }, .. } in &mut streams {
             channels.retain(|channel| {
                 (0..2).all(|axis| match channel.displacement()[axis] {
@@ -68,17 +72,17 @@ impl Wiring {
                 })
             });
         }
-        Ok(Self { tiled, sizes, counts, streams, ports: local_ports(blocked, frame)? })
+        Ok(Self { tiled, sizes, counts, streams, ports: local_ports(blocked, pass_space)? })
     }
 
     /// The channels of the stream with this feedback register, if it is carried.
     pub fn channels(&self, feedback: u8) -> impl Iterator<Item = &Channel> {
-        let own = self.streams.iter().filter(move |own| own.stream.feedback == feedback);
-        own.flat_map(|own| &own.stream.channels)
+        let matching = self.streams.iter().filter(move |local| local.stream.feedback == feedback);
+        matching.flat_map(|local| &local.stream.channels)
     }
 
-    /// Gives a register to each port that is `wanted`, the nest's own accesses first. It is one of
-    /// those that the port `can_have`.
+    /// Gives a register to each port that is `wanted`, beginning with the nest's array accesses. A
+    /// port gets only a register for which `can_have` holds.
     pub fn give_registers(
         &mut self,
         blocked: &Blocked,
@@ -92,7 +96,8 @@ impl Wiring {
         for number in order {
             let port = &self.ports[number];
             let (direction, pes) = (port.purpose.direction(), self.pes_of(&port.domain)?);
-            // These let the port's PEs share the program of the others.
+            // With one of these registers, the PEs that have the port can run the same program as
+            // those that do not.
             let preferred: Vec<u8> = match port.purpose {
                 Purpose::Access(access, _) => vec![blocked.nest.accesses[access].mapping.register],
                 Purpose::Arrival(stream) => {
@@ -108,14 +113,16 @@ impl Wiring {
             };
             let reach =
                 |direction, register| bank_channels(architecture, &topology, direction, register);
-            // Where registers are tied to channels, the ports spread over those.
+            // Where a register reaches only some channels, the ports should spread over those.
+            // Crowding is the number of banks already in use per channel that the register reaches,
+            // times 256.
             let crowding = |register: u8| -> i64 {
-                let own = reach(direction, register);
+                let reached = reach(direction, register);
                 let rivals = uses
                     .iter()
-                    .filter(|u| u.has_banks && reach(u.direction, u.register) & !own == 0);
+                    .filter(|u| u.has_banks && reach(u.direction, u.register) & !reached == 0);
                 let banks: i64 = rivals.map(|u| u.pes[0].count() * u.pes[1].count()).sum();
-                (banks << 8) / i64::from(own.count_ones().max(1))
+                (banks << 8) / i64::from(reached.count_ones().max(1))
             };
             let rank = |&register: &u8| {
                 (
@@ -135,11 +142,12 @@ impl Wiring {
         Ok(())
     }
 
-    /// A channel ends in every PE that has its producer. Any PE may write to it.
+    /// The registers that the channels take. A channel takes its input register only in the PEs
+    /// whose producer exists, and its output register in all PEs, since any may write to it.
     fn channel_uses(&self) -> Vec<RegisterUse> {
         let everywhere = self.counts.map(|count| Interval::new(0, i64::from(count) - 1));
         let mut uses = Vec::new();
-        for channel in self.streams.iter().flat_map(|own| &own.stream.channels) {
+        for channel in self.streams.iter().flat_map(|local| &local.stream.channels) {
             let step = channel.displacement();
             let ends =
                 [0, 1].map(|x| Interval::new(step[x].max(0), everywhere[x].high + step[x].min(0)));
@@ -176,7 +184,8 @@ fn capacity(Architecture { pe, .. }: &Architecture, direction: Direction) -> Cap
     }
 }
 
-/// For a port that finds no register. If some are free, it is connected to none of those.
+/// The error for a port that finds no register. `has_free` says that some are free, but not
+/// connected to the units that use the port.
 fn lack_of_registers(architecture: &Architecture, direction: Direction, has_free: bool) -> Error {
     let capacity = capacity(architecture, direction);
     let error = capacity.exceeded(format!("over {}", capacity.supply), "a pass");
@@ -189,8 +198,8 @@ fn lack_of_registers(architecture: &Architecture, direction: Direction, has_free
         .remedy(format!("name more of them in the units' `{verb}s`"))
 }
 
-/// A bit for each channel with banks that a register is adjacent to, on a side that every
-/// region has.
+/// A bit mask of the channels that have banks and that a register is adjacent to. Only north and
+/// west count, since every region has banks on those sides.
 fn bank_channels(
     architecture: &Architecture,
     topology: &Topology,
@@ -209,14 +218,14 @@ fn bank_channels(
     (0..architecture.banks.per_position as u8).filter(reaches).map(|channel| 1 << channel).sum()
 }
 
-fn local_streams(blocked: &Blocked, frame: &Frame) -> Result<Vec<LocalStream>> {
+fn local_streams(blocked: &Blocked, pass_space: &PassSpace) -> Result<Vec<LocalStream>> {
     let (nest, mut streams) = (blocked.nest, Vec::new());
     for stream in &nest.mapping.streams {
         let distance: Vector =
             nest.mapping.scan_order.iter().map(|&x| stream.distance[x]).collect();
-        let Some(local) = frame.distance(&distance) else { continue };
+        let Some(local) = pass_space.distance(&distance) else { continue };
         let readers = blocked.conditions[&stream.readers].restrict(&blocked.staying(&distance))?;
-        let readers = frame.set(&readers)?;
+        let readers = pass_space.set(&readers)?;
         if !readers.is_empty() {
             streams.push(LocalStream {
                 stream: Stream { distance: local, ..stream.clone() },
@@ -227,11 +236,12 @@ fn local_streams(blocked: &Blocked, frame: &Frame) -> Result<Vec<LocalStream>> {
     Ok(streams)
 }
 
-fn local_ports(blocked: &Blocked, frame: &Frame) -> Result<Vec<LocalPort>> {
+fn local_ports(blocked: &Blocked, pass_space: &PassSpace) -> Result<Vec<LocalPort>> {
     let mut ports = Vec::new();
     for port in &blocked.ports {
-        let whole = frame.set(&port.domain)?.simplify()?;
-        // A bank that is read is enabled in one polyhedron.
+        let whole = pass_space.set(&port.domain)?.simplify()?;
+        // An address generator that reads is enabled in just one polyhedron, so each convex piece
+        // needs a separate port.
         let domains = match port.purpose.direction() {
             Direction::In => whole.pieces().iter().map(|p| Set::new([p.clone()])).collect(),
             Direction::Out => Ok(vec![whole]),
@@ -240,7 +250,7 @@ fn local_ports(blocked: &Blocked, frame: &Frame) -> Result<Vec<LocalPort>> {
             LocalPort {
                 purpose: port.purpose.clone(),
                 array: port.element.array,
-                index: port.element.index.iter().map(|index| frame.function(index)).collect(),
+                index: port.element.index.iter().map(|index| pass_space.function(index)).collect(),
                 domain,
                 offsets: port.offsets,
                 label: port.label,

@@ -14,10 +14,10 @@ pub struct Dma {
     memory: Memory,
     pub purpose: Purpose,
     walk: Option<TransferCursor>,
-    /// The next burst, once it has been measured.
+    /// The next burst, once its length has been computed.
     sized: Option<Burst>,
     open: VecDeque<Burst>,
-    /// The banks are being accessed for the cycle before.
+    /// Whether the banks are being accessed for the previous cycle's move.
     is_accessing: bool,
     /// When each beat on its way to the write channel gets there.
     beats: VecDeque<u64>,
@@ -80,7 +80,7 @@ impl Dma {
         (self.purpose, self.walk) = (purpose, Some(walk));
     }
 
-    pub fn wish(&self) -> Option<MemoryRequest> {
+    pub fn next_request(&self) -> Option<MemoryRequest> {
         let burst = self.sized.filter(|_| self.open.len() < OPEN_BURSTS as usize)?;
         let bytes = burst.byte + burst.elements * burst.element_bytes;
         Some(MemoryRequest {

@@ -8,9 +8,9 @@ pub struct Fetch {
     /// The next beat to ask for, from the image's start, and how many are still to be asked for.
     next: u32,
     left: u32,
-    /// A block to go on with.
+    /// The block to fetch after the current one.
     pub queued: Option<Block>,
-    /// Beats that are neither in the FIFO nor on their way.
+    /// How many more beats the FIFO has room for, besides those in it and those on their way.
     room: u32,
     /// The words in the FIFO.
     pub words: u32,
@@ -25,14 +25,14 @@ impl Fetch {
         (self.next, self.left) = (block.start / self.lanes, block.words / self.lanes);
     }
 
-    /// The beats of the burst that it wants to begin.
-    pub fn wish(&self) -> Option<u32> {
+    /// The length in beats of the burst that it would request now, if any.
+    pub fn next_request(&self) -> Option<u32> {
         let beats = self.left.min(FETCH_BURST_BEATS - self.next % FETCH_BURST_BEATS);
         (1..=self.room).contains(&beats).then_some(beats)
     }
 
     pub fn is_quiet(&self) -> bool {
-        self.wish().is_none() && (self.left > 0 || self.queued.is_none())
+        self.next_request().is_none() && (self.left > 0 || self.queued.is_none())
     }
 
     pub fn step(&mut self, granted: Option<u32>, has_beat: bool, gives_word: bool) {

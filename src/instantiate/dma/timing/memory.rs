@@ -6,7 +6,8 @@
 use std::collections::VecDeque;
 
 pub const DEFAULT_LATENCY: u32 = 32;
-/// Reads and writes together, from the request to the last beat or the response.
+/// The most reads and writes that can be outstanding together. Each counts from its request until
+/// its last beat or its response.
 pub const REQUESTS: usize = 8;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -24,7 +25,7 @@ pub struct MemoryRequest {
 
 pub struct MemoryTiming {
     latency: u64,
-    /// Each with the cycle of its first beat.
+    /// The outstanding reads, each with the cycle of its first beat.
     reads: VecDeque<(u64, MemoryRequest)>,
     /// The beats that each write still lacks.
     writes: VecDeque<u32>,
@@ -41,7 +42,7 @@ pub struct Offers {
     pub has_beat: bool,
 }
 
-/// What is handed over in it.
+/// The handshakes that complete in that cycle.
 pub struct Handshakes {
     pub request: bool,
     pub read: Option<Purpose>,

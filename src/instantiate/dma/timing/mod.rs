@@ -1,7 +1,8 @@
 //! The memory port and the simulated memory, cycle by cycle and without their data.
 //!
-//! It has the Verilog's registers and changes them in the same cycles. Whoever walks through the
-//! commands hands them over one by one, as `tcpa_sequencer.v` would come to them.
+//! The model has the same registers as the Verilog, and changes them in the same cycles. The caller
+//! walks through the commands and hands them over one by one, in the order in which
+//! `tcpa_sequencer.v` would reach them. [`fetch`], [`dma`] and [`memory`] model the other modules.
 
 mod dma;
 mod fetch;
@@ -17,9 +18,11 @@ use dma::{Dma, TransferCursor};
 use fetch::Fetch;
 use memory::{MemoryRequest, MemoryTiming, Offers, Purpose};
 
-/// Beside two per buffer, the host writes their number, the image's address and length, and the start.
+/// The host's accesses to start a job, besides two per buffer: it writes the number of buffers, the
+/// image's address and length, and the start.
 const HOST_ACCESSES: u64 = 4;
-/// Beside a pass's own cycles, from its command until the sequencer knows that it is over.
+/// The cycles from a start command until the sequencer knows that the pass is over, not counting
+/// the pass itself.
 const START_CYCLES: u64 = 3;
 /// From the last command until the host sees the interrupt.
 const END_CYCLES: u64 = 2;
@@ -169,6 +172,7 @@ impl<'a> Timing<'a> {
 
     fn wait_for_array(&mut self) {
         while self.now < self.array_idle_from {
+            // If nothing else is going on, skip ahead to the end of the pass.
             let is_quiet = self.dma.is_idle() && self.fetch.is_quiet();
             if is_quiet
                 && self.request.is_none()
@@ -182,7 +186,7 @@ impl<'a> Timing<'a> {
         }
     }
 
-    /// One cycle of all but the sequencer.
+    /// Advances everything except the sequencer by one cycle.
     fn tick(&mut self, takes_word: bool) {
         if !self.dma.is_idle() {
             self.dma_idle_from = self.now + 1;
@@ -195,8 +199,8 @@ impl<'a> Timing<'a> {
 
         // Commands go before data.
         let is_free = self.request.is_none() || bus.request;
-        let fetched = self.fetch.wish().filter(|_| is_free);
-        let data = self.dma.wish().filter(|_| is_free && fetched.is_none());
+        let fetched = self.fetch.next_request().filter(|_| is_free);
+        let data = self.dma.next_request().filter(|_| is_free && fetched.is_none());
         if is_free {
             self.request =
                 fetched.map(|beats| MemoryRequest { purpose: Purpose::Fetch, beats }).or(data);

@@ -13,14 +13,16 @@ pub struct UsedBank {
     pub number: u32,
     /// The position of the first access that it serves.
     pub access: usize,
-    /// The latest starts that its accesses allow, in cycles from the first tile's start. It takes
-    /// the earliest of them.
+    /// Each access that the bank serves has a latest cycle in which the bank may start, counted
+    /// from the first tile's start. This is the range of those cycles, and the bank starts in the
+    /// earliest.
     pub starts: Interval,
 }
 
 pub struct BankRoute {
     pub bank: u32,
-    /// From the bank's to the access's own, each with its port towards the bank.
+    /// The wrappers on the route, from the bank's to that of the accessing PE. Each comes with its
+    /// port towards the bank.
     pub wrappers: SmallVec<[(Position, Port); 4]>,
 }
 
@@ -43,13 +45,15 @@ impl Stop {
     }
 }
 
+/// What lies beyond a side port of a wrapper: the next wrapper, or a bank.
 enum Beyond {
     Stop(Stop),
-    /// The port that it is on, and a free bank.
+    /// A free bank, with the port that leads to it.
     Bank(Port, u32),
 }
 
-/// Stops, the last one of the route among them, and the port and the bank at which it ends.
+/// A route that has been found: all stops that were searched, the position of the route's last stop
+/// among them, and the port and the bank at which the route ends.
 type Found = (Vec<Stop>, usize, Port, u32);
 
 impl Interconnect<'_> {
@@ -120,7 +124,8 @@ impl Interconnect<'_> {
         })
     }
 
-    /// Breadth first. A stop is made only if it opens an exit that no earlier one has.
+    /// Searches breadth first. A wrapper is entered again only if that opens an exit that no
+    /// earlier visit has opened.
     fn search(&self, access: &LocalAccess) -> Option<Found> {
         let (region, direction) = (self.region, access.direction);
         let sides = Side::ALL.map(|side| self.topology.on_side(side));

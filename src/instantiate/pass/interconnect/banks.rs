@@ -1,11 +1,11 @@
-//! Gives every access a bank, and that bank its start.
+//! Gives every access a bank, and finds the cycle in which each bank starts.
 //!
-//! If the banks along the tiles' own border are too few, it borrows those of the largest region
-//! allowed. The routes then cross PEs that have no tile.
+//! If there are too few banks along the border of the PEs that have tiles, those of the largest
+//! allowed region are borrowed. The routes then cross PEs that have no tile.
 
 use super::Interconnect;
 use super::bank_routes::UsedBank;
-use super::broadcast::{Audience, audiences};
+use super::broadcast::{BroadcastTrees, broadcast_groups};
 use crate::arch::Architecture;
 use crate::arch::ports::{BANK_READ_LATENCY, BANK_WRITE_LATENCY, Side, Topology};
 use crate::artifact::config::PeGroup;
@@ -38,14 +38,14 @@ pub fn banks_around(region: [u32; 2], architecture: &Architecture) -> u32 {
         + region[0] * (on(Side::West) + u32::from(reaches_east) * on(Side::East))
 }
 
-/// `most` is the largest region allowed.
+/// Connects the channels and the banks. `most` is the largest region allowed.
 pub fn connect(
     tiles: &Tiles,
     accesses: &[LocalAccess],
     most: [u32; 2],
     (architecture, topology): (&Architecture, &Topology),
 ) -> Result<Connected> {
-    let (audience_of, count) = audiences(accesses);
+    let (group_of, count) = broadcast_groups(accesses);
     let attempt = |region: [u32; 2], banks: BankSharing| {
         Capacity::new("banks", "banks.per_position", banks_around(region, architecture))
             .check(if banks == BankSharing::Shared { count } else { accesses.len() }, || {
@@ -56,7 +56,7 @@ pub fn connect(
             interconnect.with_banks(
                 accesses,
                 order,
-                (banks == BankSharing::Shared).then_some(&audience_of),
+                (banks == BankSharing::Shared).then_some(&group_of),
             )
         };
         let mut order: Vec<_> = (0..accesses.len()).collect();
@@ -67,23 +67,24 @@ pub fn connect(
         }
         // A single PE is the last resort. Its inputs may have taken the only banks that some output
         // register reaches, so the outputs get to choose first.
-        order.sort_by_key(|&own| (accesses[own].direction == Direction::In, Reverse(own)));
+        order.sort_by_key(|&access| (accesses[access].direction == Direction::In, Reverse(access)));
         in_order(&order).or(first)
     };
-    // A host sends each bank's words by themselves, so sharing saves it time. A memory port fills
-    // equal banks at once, and is better served by routes that stay the same from pass to pass.
-    let own = tiles.grid.size();
+    // A host sends each bank's words separately, so sharing banks saves it time. A memory port
+    // fills equal banks with one transfer, and gains more from routes that stay the same from pass
+    // to pass.
+    let tight = tiles.grid.size();
     let order = match architecture.memory {
         None => [
-            (own, BankSharing::Shared),
-            (own, BankSharing::Apart),
+            (tight, BankSharing::Shared),
+            (tight, BankSharing::Apart),
             (most, BankSharing::Shared),
             (most, BankSharing::Apart),
         ],
         Some(_) => [
-            (own, BankSharing::Apart),
+            (tight, BankSharing::Apart),
             (most, BankSharing::Apart),
-            (own, BankSharing::Shared),
+            (tight, BankSharing::Shared),
             (most, BankSharing::Shared),
         ],
     };
@@ -97,29 +98,35 @@ pub fn connect(
             }
         }
     }
-    // The way that needs the least says best what is lacking.
-    let thriftiest = results.iter().position(|(tried, _)| *tried == (most, BankSharing::Shared));
-    results.swap_remove(thriftiest.unwrap_or(results.len() - 1)).1
+    // Report the error of the attempt with the most banks and the fewest needs, since it says best
+    // what is lacking.
+    let least_demanding =
+        results.iter().position(|(tried, _)| *tried == (most, BankSharing::Shared));
+    results.swap_remove(least_demanding.unwrap_or(results.len() - 1)).1
 }
 
 impl Interconnect<'_> {
-    /// Accesses with the same number in `audience_of` may share a bank. They get their routes in
-    /// `order`.
+    /// Routes the accesses to banks, in `order`. Accesses with the same number in `group_of` may
+    /// share a bank.
     fn with_banks(
         mut self,
         accesses: &[LocalAccess],
         order: &[usize],
-        audience_of: Option<&[usize]>,
+        group_of: Option<&[usize]>,
     ) -> Result<Connected> {
         let mut banks: Vec<UsedBank> = Vec::with_capacity(accesses.len());
-        let mut audience = Audience::default();
-        for (position, access) in order.iter().map(|&own| (own, &accesses[own])) {
+        let mut trees = BroadcastTrees::default();
+        for (position, access) in order.iter().map(|&at| (at, &accesses[at])) {
             let at_register =
                 self.tiles.start(access.tile) + i64::from(access.mapping.offsets.first);
-            let own = audience_of.filter(|_| access.direction == Direction::In);
-            let own = own.map(|numbers| numbers[position]);
+            let if_shared = group_of.filter(|_| access.direction == Direction::In);
+            let group = if_shared.map(|numbers| numbers[position]);
+            // A read first tries to tap the words of a bank that already serves its broadcast
+            // group.
             let at_bank = at_register - BANK_READ_LATENCY;
-            if own.is_some_and(|own| self.tap(access, at_bank, (own, &mut audience), &mut banks)) {
+            if group
+                .is_some_and(|number| self.tap(access, at_bank, (number, &mut trees), &mut banks))
+            {
                 continue;
             }
             let route = self.route(access)?;
@@ -127,8 +134,8 @@ impl Interconnect<'_> {
                 Direction::In => at_bank - route.hops(),
                 Direction::Out => at_register + route.hops() + BANK_WRITE_LATENCY,
             };
-            if let Some(own) = own {
-                audience.add_route(own, banks.len(), &route);
+            if let Some(number) = group {
+                trees.add_route(number, banks.len(), &route);
             }
             let starts = Interval::new(start, start);
             banks.push(UsedBank { number: route.bank, access: position, starts });

@@ -1,5 +1,8 @@
-//! Interconnect instantiation: the propagation channels repeated over the region,
-//! a route from every access to a bank, and the control layer.
+//! Interconnect instantiation: the propagation channels repeated over the region, a route from
+//! every access to a bank, and the control layer.
+//!
+//! [`banks`] gives each access a bank, [`bank_routes`] finds the route to it, and [`broadcast`]
+//! lets PEs that read the same words share one.
 
 mod bank_routes;
 mod banks;
@@ -30,7 +33,7 @@ struct Interconnect<'a> {
 }
 
 impl<'a> Interconnect<'a> {
-    /// With everything but the banks.
+    /// Connects the channels, the control layer and the origins, but no banks yet.
     fn new(
         tiles: &'a Tiles<'a>,
         region: [u32; 2],
@@ -40,17 +43,17 @@ impl<'a> Interconnect<'a> {
         let used_sinks = vec![0; (region[0] * region[1]) as usize];
         let used_banks = vec![false; architecture.bank_count() as usize];
         let groups = BTreeMap::new();
-        let mut this =
+        let mut interconnect =
             Self { tiles, region, architecture, topology, used_sinks, used_banks, groups };
         for channel in tiles.links().filter_map(|link| link.channel) {
             match tiles.grid.is_folded() {
-                true => this.fold_channel(channel)?,
-                false => this.replicate_channel(channel),
+                true => interconnect.fold_channel(channel)?,
+                false => interconnect.replicate_channel(channel),
             }
         }
-        this.chain_control();
-        this.set_origins();
-        Ok(this)
+        interconnect.link_control();
+        interconnect.set_origins();
+        Ok(interconnect)
     }
 
     fn group(&mut self, mask: PeMask) -> &mut PeGroup {
@@ -85,7 +88,8 @@ impl<'a> Interconnect<'a> {
         }
     }
 
-    /// In a chain a channel has one hop. It keeps its number, and turns as the chain does.
+    /// Lays a channel along a folded chain of PEs. There a channel has one hop. It keeps its
+    /// number, and turns where the chain turns.
     fn fold_channel(&mut self, channel: &Channel) -> Result<()> {
         let (step, last, grid) = (channel.displacement()[1], self.last_tile()[1], self.tiles.grid);
         for from in (-step).max(0)..=last - step.max(0) {
@@ -107,8 +111,9 @@ impl<'a> Interconnect<'a> {
         Ok(())
     }
 
-    /// The signals run down the first column, and from there along each row; or along the chain.
-    fn chain_control(&mut self) {
+    /// Links the control layer. The signals run down the first column, and from there along each
+    /// row. In a folded chain of PEs they follow the chain.
+    fn link_control(&mut self) {
         let ([rows, columns], skew, grid) = (self.last_tile(), self.tiles.skew, self.tiles.grid);
         let mut link = |mask: PeMask, side: Option<Side>, delay: i64| {
             if mask.rows != 0 && mask.columns != 0 {

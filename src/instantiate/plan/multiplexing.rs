@@ -1,23 +1,26 @@
-//! The last resort, for a PE with too few ports for all that crosses a cut.
+//! Time-multiplexes several ports over one bank. It is the last resort for a PE that has too few
+//! input or output registers for all the words that cross a cut.
 //!
-//! The pass has one iteration, number 0. The words that arrive share one bank, and iterations
-//! before it move them to [registers](super::holding). Iterations after it move the departing words
-//! from theirs to another bank:
+//! The pass has one iteration of the loop's body, number 0. The arriving words share one bank, and
+//! extra iterations before the body move them into [registers](super::holding), one word each.
+//! Extra iterations after the body move the departing words from their registers to another bank:
 //!
 //! ```text
 //! -2: mov fd0 id0      -1: mov fd1 id0      0: the loop's body      3: mov od0 fd0
 //! ```
 //!
-//! Those banks are the ones of the loads and of the first store, if there are such. So a pass needs
-//! no more registers than the mapping has, unless the words are more than those banks hold.
+//! Where the nest has loads and stores, the banks of the loads and of the first store are used for
+//! this. So a pass needs no more input and output registers than the mapping has, unless there are
+//! more words than those banks hold.
 //!
-//! The iterations may also form rows, and then the words depart in a later row. That serves where
-//! the body lasts longer than one counter counts, or than a bank has addresses.
+//! The iterations may also form rows of a two-dimensional scan, and then the words depart in a
+//! later row. That is needed if the body lasts more iterations than one counter can count, or than
+//! a bank has addresses.
 
 use super::blocked::{Blocked, Purpose};
-use super::frame::Frame;
-use super::holding::{Holder, StagedWord, choose_holders};
+use super::holding::{Holder, MultiplexedWord, choose_holders};
 use super::nest::ConcreteNest;
+use super::pass_space::PassSpace;
 use super::syntax::Syntax;
 use super::wiring::LocalPort;
 use crate::arch::isa::{Destination, Opcode, OperandSource};
@@ -27,7 +30,7 @@ use crate::base::error::{Error, Result};
 use crate::data::Direction;
 use crate::poly::{Interval, Polyhedron, Set};
 
-/// One bank that serves several ports, each in an iteration of its own.
+/// One bank that serves several ports, each in a different iteration.
 pub struct SharedBank {
     pub direction: Direction,
     pub register: u8,
@@ -36,42 +39,52 @@ pub struct SharedBank {
     pub turns: Vec<(usize, Turn)>,
 }
 
-/// An iteration of a staged pass. The body's is in row 0 and column 0.
+/// An iteration of a multiplexed pass. The body runs in row 0 and column 0.
 #[derive(Clone, Copy)]
 pub struct Turn {
     row: i64,
-    /// No two turns of a bank have the same.
+    /// It gives the address in the bank, so no two turns of a bank have the same column.
     pub column: i64,
 }
 
 impl Turn {
-    /// A frame of one variable has only row 0.
-    pub fn as_set(self, frame: &Frame) -> Result<Set> {
+    /// The set of just this iteration. A pass with one variable has only row 0.
+    pub fn as_set(self, pass_space: &PassSpace) -> Result<Set> {
         let both = [self.row, self.column].map(|at| Interval::new(at, at));
-        Set::new([Polyhedron::from_bounds(both[both.len() - frame.dimensions()..].to_vec())])
+        Set::new([Polyhedron::from_bounds(both[both.len() - pass_space.dimensions()..].to_vec())])
     }
 
-    /// A row is at least as long as from the body up to this turn, if the pass has it.
-    pub fn end_of_row(nest: &ConcreteNest, frame: &Frame, architecture: &Architecture) -> Self {
+    /// The last turn of the body's row. A pass with rows includes this iteration, so that its rows
+    /// reach at least this far.
+    pub fn end_of_row(
+        nest: &ConcreteNest,
+        pass_space: &PassSpace,
+        architecture: &Architecture,
+    ) -> Self {
         let half_counter = 1i64 << (architecture.scanner.counter_bits - 1);
-        let body = body_iterations(nest, frame, &architecture.pe.units);
+        let body = body_iterations(nest, pass_space, &architecture.pe.units);
         Self { row: 0, column: half_counter.min(body.into()) - 1 }
     }
 
-    /// The first in which all results of the body are ready.
-    fn after_body(nest: &ConcreteNest, frame: &Frame, architecture: &Architecture) -> Self {
-        let iterations = body_iterations(nest, frame, &architecture.pe.units);
-        let row_length = Self::end_of_row(nest, frame, architecture).column as u32 + 1;
-        match frame.dimensions() {
+    /// The first turn in which all results of the body are ready.
+    fn after_body(
+        nest: &ConcreteNest,
+        pass_space: &PassSpace,
+        architecture: &Architecture,
+    ) -> Self {
+        let iterations = body_iterations(nest, pass_space, &architecture.pe.units);
+        let row_length = Self::end_of_row(nest, pass_space, architecture).column as u32 + 1;
+        match pass_space.dimensions() {
             1 => Self { row: 0, column: iterations.into() },
             _ => Self { row: iterations.div_ceil(row_length).into(), column: 1 },
         }
     }
 }
 
-/// How the staged words of one direction fill banks, one after the other.
+/// The banks that carry the multiplexed words of one direction. The words fill one bank after the
+/// other.
 pub struct Carriers {
-    /// The ports whose registers and banks they use. The nest's own accesses come first.
+    /// The ports whose registers and banks are used. The nest's array accesses come first.
     pub ports: Vec<usize>,
     /// For each of them, how many words its bank and those before it have room for.
     ends: Vec<usize>,
@@ -80,32 +93,34 @@ pub struct Carriers {
 impl Carriers {
     pub fn new(
         nest: &ConcreteNest,
-        frame: &Frame,
+        pass_space: &PassSpace,
         ports: &[LocalPort],
         direction: Direction,
         architecture: &Architecture,
     ) -> Self {
-        let own = (0..ports.len()).filter(|&port| ports[port].purpose.direction() == direction);
-        let (accesses, staged): (Vec<_>, Vec<_>) =
-            own.partition(|&port| matches!(ports[port].purpose, Purpose::Access(..)));
+        let of_direction =
+            (0..ports.len()).filter(|&port| ports[port].purpose.direction() == direction);
+        let (accesses, multiplexed): (Vec<_>, Vec<_>) =
+            of_direction.partition(|&port| matches!(ports[port].purpose, Purpose::Access(..)));
         let depth = architecture.banks.depth as usize;
-        // An access keeps one address for each column from its own up to the first staged word's.
+        // An array access leaves less than its whole bank to the words. It takes one address for
+        // each column from its turn up to that of the first multiplexed word.
         let (usable, kept) = match direction {
             Direction::In => (accesses.len(), 1),
-            Direction::Out => (1, Turn::after_body(nest, frame, architecture).column as usize),
+            Direction::Out => (1, Turn::after_body(nest, pass_space, architecture).column as usize),
         };
         let of_accesses =
-            accesses.iter().take(usable).map(|&own| (own, depth.saturating_sub(kept)));
-        let (mut this, mut end) = (Self { ports: Vec::new(), ends: Vec::new() }, 0);
-        for (port, room) in of_accesses.chain(staged.iter().map(|&own| (own, depth))) {
+            accesses.iter().take(usable).map(|&port| (port, depth.saturating_sub(kept)));
+        let (mut carriers, mut end) = (Self { ports: Vec::new(), ends: Vec::new() }, 0);
+        for (port, room) in of_accesses.chain(multiplexed.iter().map(|&port| (port, depth))) {
             end += room;
-            this.ports.push(port);
-            this.ends.push(end);
-            if end >= staged.len() {
+            carriers.ports.push(port);
+            carriers.ends.push(end);
+            if end >= multiplexed.len() {
                 break;
             }
         }
-        this
+        carriers
     }
 
     fn bank_of(&self, word: usize) -> usize {
@@ -113,7 +128,8 @@ impl Carriers {
     }
 }
 
-/// The unit that moves the words, and its latency: the quickest of those that are best connected.
+/// The unit that moves the words, and its latency. It is the quickest unit that has `mov` and
+/// connects the input and output registers with feedback registers, or else the nearest to that.
 fn mover(units: &[Unit]) -> (usize, u32) {
     let rank = |(_, unit): &(usize, &Unit)| {
         let reads = |kind: fn(u8) -> OperandSource| {
@@ -141,19 +157,20 @@ pub fn can_move(direction: Direction, register: u8, units: &[Unit]) -> bool {
     }
 }
 
-/// The iterations until all results of the delayed body are ready.
-pub fn body_iterations(nest: &ConcreteNest, frame: &Frame, units: &[Unit]) -> u32 {
+/// How many iterations pass until all results of the body are ready. The body is delayed by the
+/// latency of a move.
+pub fn body_iterations(nest: &ConcreteNest, pass_space: &PassSpace, units: &[Unit]) -> u32 {
     let ready = nest.nodes().map(|((unit, _), node)| node.offset + units[unit].latency);
-    (mover(units).1 + ready.max().unwrap_or(0)).div_ceil(frame.initiation_interval)
+    (mover(units).1 + ready.max().unwrap_or(0)).div_ceil(pass_space.initiation_interval)
 }
 
-/// The words of all ports but the nest's own accesses.
-fn staged_words(
+/// The word of each port that is not one of the nest's array accesses.
+fn multiplexed_words(
     nest: &ConcreteNest,
     ports: &[LocalPort],
     syntax: &Syntax,
     units: &[Unit],
-) -> Vec<StagedWord> {
+) -> Vec<MultiplexedWord> {
     let word = |(number, port): (usize, &LocalPort)| {
         let stream = match &port.purpose {
             Purpose::Access(..) => return None,
@@ -161,21 +178,21 @@ fn staged_words(
             Purpose::Departure(streams) => streams[0],
         };
         let uses: Vec<_> =
-            syntax.staged_uses.iter().filter(|usage| usage.port == number).copied().collect();
-        // A port's offsets span all instructions that use its stream. Those that one iteration
-        // runs use the word in the same cycle.
+            syntax.multiplexed_uses.iter().filter(|usage| usage.port == number).copied().collect();
+        // A port's offsets span all instructions that use its stream. But those that run in one
+        // iteration all use the word in the same cycle, so the first use gives the offset.
         let offset = uses.first().map_or(port.offsets.first, |usage| {
             let issue = syntax.tree[usage.unit][usage.node].offset;
             if usage.operand.is_some() { issue } else { issue + units[usage.unit].latency }
         });
         let (direction, queue) = (port.purpose.direction(), nest.carried[stream].stream.feedback);
-        Some(StagedWord { port: number, direction, offset, queue, uses })
+        Some(MultiplexedWord { port: number, direction, offset, queue, uses })
     };
     ports.iter().enumerate().filter_map(word).collect()
 }
 
 /// Lets the body's instructions read or write the word in its register.
-fn add_leaves(word: &StagedWord, holder: Holder, syntax: &mut Syntax) {
+fn add_leaves(word: &MultiplexedWord, holder: Holder, syntax: &mut Syntax) {
     for usage in &word.uses {
         let node = &mut syntax.tree[usage.unit][usage.node];
         let space = node.space.clone();
@@ -188,9 +205,9 @@ fn add_leaves(word: &StagedWord, holder: Holder, syntax: &mut Syntax) {
 }
 
 /// Adds the moves to the tree, and delays the body until the last word has arrived.
-pub fn stage(
+pub fn multiplex(
     blocked: &Blocked,
-    frame: &Frame,
+    pass_space: &PassSpace,
     ports: &mut [LocalPort],
     syntax: &mut Syntax,
     architecture: &Architecture,
@@ -201,39 +218,43 @@ pub fn stage(
         let error = Error::does_not_fit("a pass stages its words, and no unit has `mov`");
         return Err(error.remedy("add it to the `opcodes` of a unit in pe.units"));
     }
-    let words = staged_words(blocked.nest, ports, syntax, units);
+    let words = multiplexed_words(blocked.nest, ports, syntax, units);
     let holders = choose_holders(&words, syntax, &units[mover], architecture)?;
     for (word, &holder) in words.iter().zip(&holders) {
         add_leaves(word, holder, syntax);
         ports[word.port].offsets = Offsets::at(word.offset);
     }
+    // Delay the body and its ports by the latency of the last arriving word's move.
     for node in syntax.tree.iter_mut().flatten() {
         node.offset += latency;
     }
     for Offsets { first, last } in ports.iter_mut().map(|port| &mut port.offsets) {
         (*first, *last) = (*first + latency, *last + latency);
     }
-    let after_body = Turn::after_body(blocked.nest, frame, architecture);
+    let after_body = Turn::after_body(blocked.nest, pass_space, architecture);
 
     let mut banks = Vec::new();
     for direction in [Direction::In, Direction::Out] {
-        let carriers = Carriers::new(blocked.nest, frame, ports, direction, architecture);
+        let carriers = Carriers::new(blocked.nest, pass_space, ports, direction, architecture);
         let Some(&first) = carriers.ports.first() else { continue };
-        // A word that is loaded can wait in its register. One that is stored cannot.
+        // A loaded word can wait in its input register, so its bank may send it early. A stored
+        // word cannot wait, so it must come at the offset of the store whose bank it shares.
         let offset = if direction == Direction::In { 0 } else { ports[first].offsets.first };
         let bank_of = |&carrier: &usize| {
             let register = ports[carrier].register.unwrap_or_default();
             SharedBank { direction, register, offset, turns: Vec::new() }
         };
         let mut shared: Vec<_> = carriers.ports.iter().map(bank_of).collect();
-        // Words that share a feedback register enter and leave it in the order of the body.
-        // The arrivals' turns count backwards.
+        // Words that share a feedback register must enter and leave it in the order in which the
+        // body uses them. The arrivals' turns count backwards from the body, so their order is
+        // reversed.
         let mut held: Vec<_> =
             words.iter().zip(&holders).filter(|(word, _)| word.direction == direction).collect();
         held.sort_by_key(|(word, _)| word.offset);
         if direction == Direction::In {
             held.reverse();
         }
+        // Give each word a turn, and a move that runs only in that turn.
         for (turns, (word, holder)) in (0..).zip(held) {
             let bank = &mut shared[carriers.bank_of(turns as usize)];
             let register = bank.register;
@@ -249,7 +270,7 @@ pub fn stage(
                     (turn, offset - latency, holder.source(), Destination::Output(register))
                 }
             };
-            let condition = syntax.tables.add_condition(&turn.as_set(frame)?);
+            let condition = syntax.tables.add_condition(&turn.as_set(pass_space)?);
             let space = || ConditionSpace { condition, borders: Vec::new() };
             syntax.tree[mover].push(InstructionNode {
                 offset: issue,
@@ -262,7 +283,8 @@ pub fn stage(
         }
         for (bank, &carrier) in shared.iter_mut().zip(&carriers.ports) {
             if let Purpose::Access(..) = ports[carrier].purpose {
-                // A load follows the last word of its bank at once, which keeps the addresses dense.
+                // The access itself takes a turn too. A load's turn directly follows the last word
+                // of its bank, which keeps the addresses dense.
                 let last = bank.turns.first().filter(|_| direction == Direction::In);
                 let column = last.map_or(0, |(_, turn)| turn.column + 1);
                 bank.turns.push((carrier, Turn { row: 0, column }));
