@@ -1,33 +1,30 @@
-//! The run-time half of tcpa-gen, a toolchain for Tightly Coupled Processor Arrays.
+//! The library of tcpa-gen, a toolchain for Tightly Coupled Processor Arrays.
 //!
-//! `tcpa-gen map` makes a `.tcs` file once. This library turns it into a bitstream for the
-//! sizes and the region at hand, and says where each array element goes. With
-//! `default-features = false` it has no parser, solver or templates.
+//! A loop is mapped once, by `tcpa-gen map` or `MappedLoop::compile`. The [`MappedLoop`] then gives
+//! a [`Job`] for any sizes. Where the array has a memory port, it carries out a job by itself, from
+//! the job's [`Image`]. Otherwise the host takes each step of its [`Walk`]:
 //!
 //! ```
-//! use tcpa_gen::{Action, MappedLoop};
+//! use tcpa_gen::{MappedLoop, Step};
 //!
-//! # let tcs = std::fs::read("tests/formats/v1.tcs")?;
-//! # let bus_write = |_: u32, _: u32| {};
-//! # let memory = [[0; 64]; 3];
-//! # const CONFIG: u32 = 4;
-//! let mapped = MappedLoop::from_bytes(&tcs)?;
-//! let instance = mapped.instantiate(&[7, 3], None)?;
-//! for &word in instance.words() {
-//!     bus_write(CONFIG, word);
-//! }
-//! for run in instance.plan(&[])?.iter().filter(|run| run.action == Action::Write) {
-//!     for n in 0..run.count {
-//!         let element = run.offset + i64::from(n) * run.stride;
-//!         bus_write(run.bus_address + 4 * n, memory[run.array as usize][element as usize]);
+//! # let tcs = std::fs::read("tests/formats/v2.tcs")?;
+//! # let (load, start_and_wait) = (|_: &[u32]| {}, |_: tcpa_gen::Corner| {});
+//! # let (transfer, copy) = (|_: tcpa_gen::Transfer| {}, |_: tcpa_gen::ArrayCopy| {});
+//! let job = MappedLoop::from_bytes(&tcs)?.job(&[2, 9], None)?;
+//! println!("{} passes in {} cycles", job.passes(), job.total_cycles());
+//! for step in job.walk(&[])? {
+//!     match step? {
+//!         Step::Load(bitstream) => load(&bitstream),
+//!         Step::Transfer(words) => transfer(words),
+//!         Step::Run { .. } => start_and_wait(job.region().corner),
+//!         Step::Copy(elements) => copy(elements),
 //!     }
 //! }
-//! // Start the corner of `instance.region()`, wait, and carry out the rest of the plan.
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! An [`Instance`] is one pass of the array. A [`Job`] takes any program at any size. Where
-//! the hardware has a memory port, it carries out a job by itself, from its [`Image`].
+//! [`Job`] shows each step in full. An [`Instance`] is the simple case of exactly one pass. With
+//! `default-features = false` the library has no parser, solver or templates, and suits a small host.
 
 #![warn(missing_docs)]
 // The run-time half shares its types with the toolchain, and uses only part of them.
@@ -83,6 +80,8 @@ pub use base::error::{Error, ErrorKind};
 #[cfg(feature = "toolchain")]
 #[doc(hidden)]
 pub use cli::main;
+#[cfg(feature = "toolchain")]
+pub use front::c::Options as COptions;
 pub use runtime::{
     Action, Array, ArrayCopy, Buffer, Corner, ElementType, Image, Instance, Job, MappedLoop,
     Region, Role, Step, Transfer, Walk,

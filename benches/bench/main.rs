@@ -1,8 +1,8 @@
 //! `make bench`: the tables of docs/performance.md, each figure beside its target.
 //!
 //! It uses the binary and the library as their users do. Arguments choose among the parts
-//! `accelerators`, `loops`, `jobs`, `port`, `paper` and `tools`. A run that is not right ends it;
-//! a missed target does not.
+//! `accelerators`, `loops`, `jobs`, `port`, `paper` and `tools`. A run that is not right ends it at
+//! once. After a missed target it goes on, and fails at the end.
 
 mod accelerators;
 mod instantiation;
@@ -14,8 +14,12 @@ mod shell;
 mod tools;
 
 use shell::Shell;
+use std::process::ExitCode;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-fn main() {
+static MISSED_TARGETS: AtomicUsize = AtomicUsize::new(0);
+
+fn main() -> ExitCode {
     let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     let shell = Shell::new();
     let parts = [
@@ -29,6 +33,13 @@ fn main() {
     for (name, run) in parts {
         if wanted.is_empty() || wanted.iter().any(|word| word == name) {
             run(&shell);
+        }
+    }
+    match MISSED_TARGETS.load(Ordering::Relaxed) {
+        0 => ExitCode::SUCCESS,
+        missed => {
+            eprintln!("\nerror: {missed} targets are MISSED");
+            ExitCode::FAILURE
         }
     }
 }
@@ -51,5 +62,6 @@ fn target(figure: &str, measured: String, goal: &str, is_met: bool) {
 }
 
 fn verdict(is_met: bool) -> &'static str {
+    MISSED_TARGETS.fetch_add(usize::from(!is_met), Ordering::Relaxed);
     if is_met { "yes" } else { "MISSED" }
 }

@@ -43,6 +43,11 @@ fn quoted(text: &str) -> String {
 }
 
 impl Architecture {
+    /// The built-in with this name, or else the one that this text of a file describes.
+    pub fn from_name_or_text(text: &str) -> Result<Self> {
+        Self::built_in(text).map_or_else(|| Self::parse(&Text::new("the architecture", text)), Ok)
+    }
+
     pub fn built_in(name: &str) -> Option<Self> {
         let text = match name {
             "default" => "",

@@ -4,23 +4,19 @@ use super::files::{self, Outputs};
 use super::report::Report;
 use super::{note, say, warn};
 use crate::arch::{Architecture, BUILT_IN_NAMES};
-use crate::artifact::bitstream;
 use crate::artifact::config::CORNERS;
 use crate::artifact::job;
-use crate::artifact::symbolic::{self, SymbolicProgram};
 use crate::base::error::{Error, Result, Text, join};
 use crate::data::Array;
 use crate::flow::{Compiled, Driver};
 use crate::front::c;
-use crate::front::lang::{self, Program};
+use crate::front::lang::Program;
 use crate::runtime::Sizes;
 use clap::builder::PossibleValuesParser;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use crate::flow::Source;
-
-const CPP_EXTENSIONS: [&str; 8] = ["cpp", "cc", "cxx", "c++", "hpp", "hh", "hxx", "h++"];
 
 #[derive(clap::Args)]
 pub struct ArchitectureOption {
@@ -133,32 +129,14 @@ pub fn parameter(text: &str) -> Result<(String, i64), &'static str> {
 }
 
 impl Source {
-    /// A file is known by its first bytes, or else by its extension.
+    /// Reads a file at any stage. No output may then replace it or the headers that it includes.
     pub fn read(path: &Path, options: &COptions) -> Result<Self> {
         let bytes = files::read(path, files::MAX_BYTES)?;
-        let extension = path.extension().unwrap_or_default();
-        let is_named = |wanted: &str| extension.eq_ignore_ascii_case(wanted);
-        let is_bitstream = bytes.starts_with(bitstream::MAGIC);
-        if bytes.starts_with(symbolic::MAGIC) || is_named("tcs") && !is_bitstream {
-            let symbolic = SymbolicProgram::from_bytes(&bytes);
-            Ok(Self::Symbolic(symbolic.map_err(|error| error.within(path.display()))?.into()))
-        } else if is_bitstream || is_named("tcb") {
-            Ok(Self::Bitstream(bytes))
-        } else if is_named("c") || is_named("h") {
-            let text = files::decode_text(path, &bytes);
-            let kernel = c::Kernel::read(path, &text, &options.for_reader())?;
+        let source = Self::of_file(path, bytes, &options.for_reader())?;
+        if let Self::C(kernel) = &source {
             kernel.files().for_each(files::protect);
-            Ok(Self::C(kernel.into()))
-        } else if CPP_EXTENSIONS.into_iter().any(is_named) {
-            let message = format!("{} is a C++ file, and tcpa-gen reads only C", path.display());
-            Err(Error::bad_input(message).remedy(
-                "move the kernel to a .c file, and declare it `extern \"C\"` in the C++ that calls it",
-            ))
-        } else if is_named("tca") {
-            Ok(Self::Assembly(files::decode_with_strings(path, &bytes)?))
-        } else {
-            Ok(Self::Program(lang::check_program(&files::decode_text(path, &bytes))?.into()))
         }
+        Ok(source)
     }
 
     pub fn as_program(&self, path: &Path) -> Result<&Program> {

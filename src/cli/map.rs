@@ -48,7 +48,7 @@ impl Stage {
             parts.extend(match (first.contains(&number), &symbolic.place[..]) {
                 (true, "") => None,
                 (true, place) => Some(format!("// The nest at {place}")),
-                (false, _) => Some(format!("// Nest {number}, of another way to run the last one")),
+                (false, _) => Some(format!("// Nest {number}, of another variant of the last one")),
             });
             parts.extend(self.of_nest(&symbolic.configuration, &nest.forms)?);
         }

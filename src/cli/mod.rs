@@ -91,6 +91,7 @@ enum Command {
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
+    env_logger::init_from_env("TCPA_GEN_LOG");
     progress::enable();
     let result = match Arguments::try_parse() {
         Ok(Arguments { command, force }) => {

@@ -7,16 +7,15 @@
 //! Whatever it hands out has been decoded from the bytes of a `.tcb` file. So an engine that
 //! runs it has nothing but the bitstream.
 
+use super::Source;
 use crate::arch::Architecture;
 use crate::artifact::bitstream;
 use crate::artifact::job::{self, Job};
 use crate::artifact::symbolic::{Mapping, SymbolicProgram, SymbolicStatement, Tables};
 use crate::base::error::{Error, ErrorKind, Result, Text, join};
 use crate::base::progress::Task;
-use crate::data::{Contents, Signature};
 use crate::front::c::Kernel;
-use crate::front::lang::conditions::OneWayCondition;
-use crate::front::lang::{Program, reference};
+use crate::front::lang::Program;
 use crate::instantiate::plan::{Cutting, Planned};
 use crate::map::{LowerBound, MappedProgram, map_program};
 use crate::report::explain::{Decisions, Gap};
@@ -24,52 +23,6 @@ use crate::report::roofline::{self, Limit};
 use crate::runtime::{Built, Sizes, build};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-
-pub enum Source {
-    Program(Box<Program>),
-    C(Box<Kernel>),
-    Symbolic(Box<SymbolicProgram>),
-    Bitstream(Vec<u8>),
-    Assembly(Arc<Text>),
-}
-
-impl Source {
-    /// Nothing once the equations are gone.
-    pub fn program(&self) -> Option<&Program> {
-        match self {
-            Self::Program(program) => Some(program),
-            Self::C(kernel) => Some(&kernel.program),
-            _ => None,
-        }
-    }
-
-    /// Computes what the source means, if it has a [`Self::program`]. Returns the conditions on
-    /// the arrays marked in `is_random` that have gone only one way.
-    pub fn evaluate(
-        &self,
-        parameters: &[i64],
-        contents: &mut Contents,
-        is_random: &[bool],
-    ) -> Result<Vec<OneWayCondition>> {
-        match self {
-            Self::Program(program) => {
-                reference::run_watching(program, parameters, contents, is_random)
-            }
-            Self::C(kernel) => kernel.interpret_watching(parameters, contents, is_random),
-            _ => Err(Error::bad_input("the file holds no equations")),
-        }
-    }
-
-    /// Nothing for a bitstream, whose sizes are fixed.
-    pub fn signature(&self) -> Option<&Signature> {
-        match self {
-            Self::Program(program) => Some(&program.signature),
-            Self::C(kernel) => Some(&kernel.program.signature),
-            Self::Symbolic(symbolic) => Some(&symbolic.signature),
-            Self::Bitstream(_) | Self::Assembly(_) => None,
-        }
-    }
-}
 
 #[derive(Clone, Default)]
 pub struct Driver {

@@ -3,6 +3,9 @@
 
 mod driver;
 pub mod fit;
+mod library;
 pub mod offload;
+mod source;
 
-pub use driver::{Compiled, Driver, Figures, Source};
+pub use driver::{Compiled, Driver, Figures};
+pub use source::Source;

@@ -163,6 +163,7 @@ impl<'a> IntervalSearch<'a> {
             if let Some(mapping) =
                 self.try_interval(&lowered, scan, tiling, interval, &mut failure)?
             {
+                log::debug!("scan order {:?}, II {interval}: mapped", scan.order);
                 return Ok(mapping);
             }
             let step = (interval - least).saturating_sub(SINGLE_STEPS - 1).max(1);
@@ -170,6 +171,7 @@ impl<'a> IntervalSearch<'a> {
             // No step passes over `most`.
             interval = (interval + step).min(most.max(interval + 1));
         }
+        log::debug!("scan order {:?}, II {least} to {interval}: {failure}", scan.order);
         Err(failure)
     }
 
@@ -192,11 +194,15 @@ impl<'a> IntervalSearch<'a> {
                 let schedule = self.schedules.entry(key).or_insert_with(|| {
                     solver::schedule(dataflow, architecture, innermost, interval, reading)
                 });
-                let Some(schedule) = schedule else { continue };
+                let Some(schedule) = schedule else {
+                    log::trace!("II {interval}: the solver has found no schedule");
+                    continue;
+                };
                 let registers = registers::allocate(dataflow, schedule, architecture, feedback);
                 let registers = match registers {
                     Ok(registers) => registers,
                     Err(error) => {
+                        log::trace!("II {interval}: {error}");
                         lacks_registers = true;
                         *failure = error;
                         continue;

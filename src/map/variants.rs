@@ -35,6 +35,7 @@ pub fn map_variants(
     arrays: &mut Arrays,
 ) -> Result<Vec<MappedVariant>> {
     let (mut variants, mut failure) = (Vec::new(), None);
+    log::debug!("mapping a nest of {} as written", source.signature.name);
     match map(source, architecture, tile) {
         Ok(mapped) => {
             let nests = vec![(mapped, arrays.numbers.clone())];
@@ -55,6 +56,7 @@ pub fn map_variants(
         if !is_wanted {
             continue;
         }
+        log::debug!("trying the nest {rewrite}");
         let mut splitter = Splitter { architecture, arrays: arrays.clone(), nests: Vec::new() };
         match effort::limited(EFFORT, || splitter.apply(rewrite, source)) {
             Ok(true) => {
@@ -62,7 +64,8 @@ pub fn map_variants(
                 variants.push(MappedVariant { rewrite, nests: splitter.nests });
             }
             Err(error) if error.kind() == ErrorKind::Failed => return Err(error),
-            Ok(false) | Err(_) => {}
+            Ok(false) => log::debug!("that does not apply"),
+            Err(error) => log::debug!("that is given up: {error}"),
         }
     }
     match failure {

@@ -30,7 +30,7 @@ use crate::arch::Architecture;
 use crate::artifact::bitstream::BitstreamFormat;
 use crate::artifact::config::ConcreteConfiguration;
 use crate::artifact::symbolic::{SymbolicConfiguration, SymbolicProgram};
-use crate::base::error::{Error, ErrorKind, Result, Text, join};
+use crate::base::error::{Error, ErrorKind, Result, join};
 use crate::instantiate::pass::instantiate_with;
 use crate::instantiate::plan::Cutting;
 
@@ -62,9 +62,17 @@ impl MappedLoop {
     /// Reads and checks a `.tcs` file. The loop targets the architecture that it was mapped for;
     /// [`Self::for_architecture`] chooses another.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let symbolic = SymbolicProgram::from_bytes(bytes)?;
+        SymbolicProgram::from_bytes(bytes).map(Self::new)
+    }
+
+    pub(crate) fn new(symbolic: SymbolicProgram) -> Self {
         let architecture = symbolic.architecture().clone();
-        Ok(Self { format: BitstreamFormat::of(&architecture), architecture, symbolic })
+        Self { format: BitstreamFormat::of(&architecture), architecture, symbolic }
+    }
+
+    /// The `.tcs` file. It names the architecture that the loop was mapped for.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        self.symbolic.to_bytes()
     }
 
     /// Retargets the loop to other hardware, such as a larger array. `architecture` is a built-in
@@ -73,8 +81,7 @@ impl MappedLoop {
     /// Fails unless that hardware has the same processing element (PE) and interconnect wrapper as
     /// the one that the loop was mapped for.
     pub fn for_architecture(self, architecture: &str) -> Result<Self> {
-        let parse = || Architecture::parse(&Text::new("the architecture", architecture));
-        let architecture = Architecture::built_in(architecture).map_or_else(parse, Ok)?;
+        let architecture = Architecture::from_name_or_text(architecture)?;
         self.symbolic.nests[0].configuration.check_architecture(&architecture)?;
         Ok(Self { format: BitstreamFormat::of(&architecture), architecture, ..self })
     }

@@ -30,6 +30,15 @@ pub fn check_report(folder: &Folder) {
 }
 
 #[test]
+fn the_searches_are_traced_only_on_request() {
+    let (folder, line) =
+        (Folder::new(), "tcpa-gen bitstream matmul.loop --arch small -p N=8,M=8,K=2000 -o m.tcb");
+    let traced = folder.shell(&format!("TCPA_GEN_LOG=debug {line}")).errors;
+    assert!(traced.contains("II 1: mapped") && traced.contains("in blocks of"), "{traced}");
+    assert!(!folder.run(line).errors.contains("DEBUG"));
+}
+
+#[test]
 fn a_stored_job_runs_alone_and_says_that_nothing_was_compared() {
     let folder = folder();
     let compared = folder.run(&format!("tcpa-gen run {POWER} --out-dir right"));

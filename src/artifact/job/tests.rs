@@ -128,7 +128,7 @@ fn short_counters_cut_a_nest_too() {
 }
 
 #[test]
-fn words_are_staged_where_ports_are_too_few() {
+fn words_are_multiplexed_where_ports_are_too_few() {
     let few = "[array]\nrows = 1\ncolumns = 1\n[pe]\ninput_registers = 1\noutput_registers = 1\nfeedback_depth = 4";
     let text = "loop t(N) { in X: i32[N,N]; out Y: i32[N,N]; for 0 <= i < N, 0 <= j < N {
         s[i,j] = 1 if i == 0 || j == 0; s[i,j] = s[i-1,j] * 3 + s[i,j-1] - s[i-1,j-1] + X[i,j] if i > 0 && j > 0;
@@ -138,7 +138,7 @@ fn words_are_staged_where_ports_are_too_few() {
 }
 
 #[test]
-fn staged_words_spread_over_banks_that_are_too_small_for_all() {
+fn multiplexed_words_spread_over_banks_that_are_too_small_for_all() {
     let few = "[array]\nrows = 1\ncolumns = 1\n[banks]\ndepth = 2\n\
                [pe]\nfeedback_depth = 2\ninput_registers = 3";
     let text = "loop t(N) { in X: i32[N]; out Y: i32[N]; for 0 <= i < N {
@@ -150,7 +150,7 @@ fn staged_words_spread_over_banks_that_are_too_small_for_all() {
 }
 
 #[test]
-fn streams_that_share_a_feedback_register_are_cut_and_staged() {
+fn streams_that_share_a_feedback_register_are_cut_and_multiplexed() {
     let text = "loop t(N) { in X: i32[N,N]; out Y: i32[N,N]; for 0 <= i < N, 0 <= j < N {
         a[i,j] = X[i,j] if i == 0; a[i,j] = a[i-1,j] + X[i,j] if i > 0;
         b[i,j] = 3 if i == 0;      b[i,j] = b[i-1,j] ^ a[i,j] if i > 0;
@@ -169,7 +169,7 @@ fn streams_that_share_a_feedback_register_are_cut_and_staged() {
 }
 
 #[test]
-fn staged_words_keep_their_order_where_several_instructions_use_a_stream() {
+fn multiplexed_words_keep_their_order_where_several_instructions_use_a_stream() {
     let mut tiny = architecture("soc");
     (tiny.array.rows, tiny.array.columns) = (1, 1);
     (tiny.pe.feedback_depth, tiny.pe.input_depth) = (8, 2);
@@ -193,7 +193,7 @@ fn a_pipeline_may_be_longer_than_a_counter() {
 }
 
 #[test]
-fn staged_words_outlast_a_pipeline_that_is_longer_than_a_counter() {
+fn multiplexed_words_outlast_a_pipeline_that_is_longer_than_a_counter() {
     let few = "[array]\nrows = 1\ncolumns = 1\n[pe]\ninput_registers = 1\noutput_registers = 1
         feedback_depth = 4\nunits = [{ name = 'u', kind = 'alu', latency = 1 }, { name = 'm', kind = 'mac', latency = 32 }]
         [scanner]\ncounter_bits = 4\n[banks]\ndepth = 4";
@@ -204,7 +204,7 @@ fn staged_words_outlast_a_pipeline_that_is_longer_than_a_counter() {
 }
 
 #[test]
-fn staged_words_share_the_banks_of_all_loads() {
+fn multiplexed_words_share_the_banks_of_all_loads() {
     let few = "[array]\nrows = 1\ncolumns = 1\n[pe]\ninput_registers = 3\nfeedback_depth = 1
                [banks]\ndepth = 3";
     let text = "loop t(N) { in A: i32[N]; in B: i32[N]; in C: i32[N]; out Y: i32[N];

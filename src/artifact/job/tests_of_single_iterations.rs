@@ -21,7 +21,7 @@ fn longest_interval(job: &Job) -> u32 {
 }
 
 #[test]
-fn staged_words_move_out_of_a_feedback_register_that_is_too_shallow() {
+fn multiplexed_words_move_out_of_a_feedback_register_that_is_too_shallow() {
     let described = architecture(include_str!("../../../tests/loops/shared_feedback.toml"));
     let text = include_str!("../../../tests/loops/shared_feedback.loop");
     verified(&ProgramFlow::of(text, &described).unwrap(), &[6, 4], [1, 4], Cutting::Allowed);
@@ -29,7 +29,7 @@ fn staged_words_move_out_of_a_feedback_register_that_is_too_shallow() {
 
 /// Three words arrive and three depart, and the only feedback register holds one.
 #[test]
-fn staged_words_wait_in_general_registers() {
+fn multiplexed_words_wait_in_general_registers() {
     let text = "loop t(N) { in X: i32[N,N]; out Y: i32[N,N]; for 0 <= i < N, 0 <= j < N {
         a[i,j] = X[i,j] if i == 0; a[i,j] = a[i-1,j] + X[i,j] if i > 0;
         b[i,j] = 3 if i == 0;      b[i,j] = b[i-1,j] ^ a[i,j] if i > 0;
@@ -62,7 +62,7 @@ fn a_pipeline_that_outlasts_the_only_counter_gets_a_longer_interval() {
 
 /// With one counter, a bank needs an address for each iteration between the store and the staged word.
 #[test]
-fn a_staged_pipeline_that_outlasts_a_bank_gets_a_longer_interval() {
+fn a_multiplexed_pipeline_that_outlasts_a_bank_gets_a_longer_interval() {
     let few = "[array]\nrows = 1\ncolumns = 1\n[pe]\ninput_registers = 1\noutput_registers = 1
         feedback_depth = 4\nunits = [{ name = 'u', kind = 'alu', latency = 1 }, { name = 'm', kind = 'mac', latency = 32 }]
         [scanner]\ndimensions = 1\n[banks]\ndepth = 4";

@@ -23,7 +23,7 @@ fn the_stored_program_still_runs() {
 }
 
 #[test]
-fn each_stored_way_still_runs() {
+fn each_stored_variant_still_runs() {
     let source = include_str!("../../../tests/formats/v2-ways.loop");
     let stored = std::fs::read("tests/formats/v2-ways.tcs").unwrap();
     let passes = [0, 1].map(|variant| {

@@ -3,7 +3,6 @@
 //! | Module | Job |
 //! |---|---|
 //! | [`read`](mod@read) | Opens files, and remembers which ones the command has read |
-//! | [`text`] | Turns bytes into text |
 //! | [`outputs`] | Writes a command's files, all or none |
 //! | [`rule`] | Decides whether a file may be replaced |
 //! | [`record`] | Lists, per folder, the files that tcpa-gen has written there |
@@ -14,9 +13,8 @@ mod read;
 mod record;
 mod rule;
 mod signatures;
-mod text;
 
+pub use crate::base::text::{decode_text, decode_with_strings};
 pub use outputs::Outputs;
 pub use read::{MAX_BYTES, architecture, description, open, read, read_from, unreadable};
 pub use rule::{force, protect};
-pub use text::{decode_text, decode_with_strings};

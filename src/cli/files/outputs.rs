@@ -3,7 +3,7 @@
 use super::record::{self, Fingerprint, Record};
 use super::rule::{self, Objection};
 use super::signatures;
-use crate::artifact::bitstream::text::without_frame;
+use crate::artifact::bitstream::text::without_delimiters;
 use crate::base::error::{Error, Result};
 use crate::base::progress::Task;
 use crate::cli::warn;
@@ -206,7 +206,7 @@ fn put_in_place(folder: &Path, files: BTreeMap<PathBuf, NamedTempFile>) -> Resul
 fn is_kept(path: &Path, bytes: &[u8]) -> io::Result<bool> {
     let mut old = Vec::new();
     fs::File::open(path)?.take(bytes.len() as u64 + 1).read_to_end(&mut old)?;
-    let unframed = || str::from_utf8(bytes).ok().and_then(without_frame);
+    let unframed = || str::from_utf8(bytes).ok().and_then(without_delimiters);
     Ok(old == bytes || unframed().is_some_and(|listing| listing.as_bytes() == old))
 }
 

@@ -178,6 +178,7 @@ impl<L: Loops> FitSearch<L> {
             }
             let mut smaller = self.architecture.clone();
             key.set(&mut smaller, value);
+            log::debug!("trying {} = {value}", key.name);
             match self.try_out(smaller) {
                 true => enough = value,
                 false => least = value + 1,

@@ -54,12 +54,17 @@ const MAX_EFFORT: u64 = 15 * effort::SECOND;
 /// Each stage recurses once per level of the source, within its limit on nesting.
 const STACK_BYTES: usize = 256 << 20;
 
-#[derive(Clone, Default)]
+/// How a C file is read.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct Options {
+    /// The kernel. Without a name it is the function with `#pragma scop`, or the only one with a loop.
     pub function: Option<String>,
+    /// Folders with headers, as for `-I`.
     pub includes: Vec<PathBuf>,
-    /// `NAME` or `NAME=VALUE`.
+    /// Macros as `NAME` or `NAME=VALUE`, as for `-D`.
     pub definitions: Vec<String>,
+    /// Whether `double` is taken for `float`, as with `--double-as-float`.
     pub takes_double_as_float: bool,
 }
 

@@ -112,7 +112,7 @@ pub fn choose_holders(
         holders.sort_by_key(|&holder| holder != home);
         if holders.is_empty() {
             let message =
-                format!("{} reaches no register in which a pass can stage a word", mover.name);
+                format!("{} reaches no register in which a pass can hold a word", mover.name);
             return Err(Error::does_not_fit(message)
                 .remedy("name more feedback registers in the units' `reads` and `writes`"));
         }
@@ -136,9 +136,9 @@ pub fn choose_holders(
         (pe.feedback_depth + 1..=words.len() as u32).find(|&depth| search(depth).is_some())
     {
         let capacity = Capacity::new("words", "pe.feedback_depth", pe.feedback_depth);
-        capacity.check(need, || "a pass whose words are staged".into())?;
+        capacity.check(need, || "a pass whose ports are multiplexed".into())?;
     }
-    let error = Error::does_not_fit("two staged words would meet in a feedback register");
+    let error = Error::does_not_fit("two multiplexed words would meet in a feedback register");
     Err(error.remedy("raise pe.feedback_registers"))
 }
 

@@ -215,7 +215,7 @@ pub fn multiplex(
     let units = &architecture.pe.units;
     let (mover, latency) = mover(units);
     if !units[mover].has(Opcode::Mov) {
-        let error = Error::does_not_fit("a pass stages its words, and no unit has `mov`");
+        let error = Error::does_not_fit("a pass multiplexes its ports, and no unit has `mov`");
         return Err(error.remedy("add it to the `opcodes` of a unit in pe.units"));
     }
     let words = multiplexed_words(blocked.nest, ports, syntax, units);

@@ -99,12 +99,20 @@ pub fn cheapest_passes(
         if !tried.insert((best.mapping, best.estimate.tiles, best.blocks.clone())) {
             continue;
         }
+        log::debug!(
+            "nest {number}: trying mapping {} in blocks of {:?} on {:?} PEs, for about {:.0} cycles",
+            best.mapping,
+            best.blocks.sizes,
+            best.pes,
+            best.estimate.cost
+        );
         let choice = BlockChoice { blocks: &best.blocks, pes: best.pes, is_multiplexed: false };
         let note = |planner: &Planner, candidate: &Candidate, outcome| {
             planner.record.borrow_mut().push(Entry::Trial(number, candidate.trial(outcome)));
         };
         match NestPasses::new(planner, &mappings[best.mapping], choice) {
             Err(error) if error.kind() == ErrorKind::DoesNotFit => {
+                log::debug!("nest {number}: {error}");
                 note(planner, &best, Outcome::Stopped(error.clone()));
                 for limits in lower_limits(&best, &error).filter(|_| cutting == Cutting::Allowed) {
                     search.propose(best.mapping, best.pes, limits);
@@ -126,6 +134,7 @@ pub fn cheapest_passes(
     match obstacle {
         Some(error) if cutting == Cutting::Never => Err(error),
         _ => {
+            log::debug!("nest {number}: no blocks fit, so each pass takes one iteration");
             let (mapping, blocks, passes) = single_iterations(planner, mappings)?;
             let estimate = search.estimators[mapping].estimate(&blocks, [1, 1]);
             let last = Candidate { mapping, pes: [1, 1], limits: search.limits, blocks, estimate };

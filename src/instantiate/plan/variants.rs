@@ -75,6 +75,11 @@ impl<'a> Planner<'a> {
             let result = self.has_room_for(variant).and_then(|()| plan(variant));
             let outcome =
                 result.as_ref().map(|planned| cycles(planned) as u64).map_err(Error::clone);
+            log::debug!(
+                "variant {}: total cycles {:?}",
+                variant.rewrite,
+                outcome.as_ref().map_err(Error::message)
+            );
             self.record.borrow_mut().push(Entry::Variant(variant.clone(), outcome));
             match result {
                 Ok(new) if best.as_ref().is_none_or(|old| is_better(&new, old)) => best = Some(new),

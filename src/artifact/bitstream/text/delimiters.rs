@@ -18,7 +18,7 @@ pub const END: &str = "end listing";
 pub const CLASS_COMMENT: &str = "// Processor class ";
 
 /// Returns a printed listing without its two delimiters, or `None` if it lacks them.
-pub fn without_frame(listing: &str) -> Option<String> {
+pub fn without_delimiters(listing: &str) -> Option<String> {
     let (version, rest) = listing.split_once(&format!("\n{BEGIN}\n"))?;
     Some(format!("{version}\n{}", rest.strip_suffix(&format!("{END}\n"))?))
 }

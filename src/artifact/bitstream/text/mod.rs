@@ -14,7 +14,7 @@ mod scanners;
 #[cfg(test)]
 mod tests;
 
-pub use delimiters::without_frame;
+pub use delimiters::without_delimiters;
 pub use functions::{LARGEST_SUM, Notation};
 pub use line::Line;
 #[cfg(test)]
