@@ -112,14 +112,29 @@ impl Unit {
         sources: &[OperandSource],
         destinations: &[Destination],
     ) -> Option<(String, String)> {
+        let read =
+            sources.iter().enumerate().find_map(|(at, &source)| self.missing_read(at, source));
+        read.or_else(|| {
+            destinations.iter().find_map(|&destination| self.missing_write(destination))
+        })
+    }
+
+    /// The same for one operand, counted from 0.
+    pub fn missing_read(&self, operand: usize, source: OperandSource) -> Option<(String, String)> {
         let name = &self.name;
-        if let Some(at) = (0..sources.len()).find(|&at| !self.can_read(at, sources[at])) {
-            let cause = format!("{name} cannot read `{}` as operand {}", sources[at], at + 1);
-            return Some((cause, format!("add that to the `reads` of {name} in pe.units")));
-        }
-        let destination = destinations.iter().find(|&&destination| !self.can_write(destination))?;
-        let cause = format!("{name} cannot write `{destination}`");
-        Some((cause, format!("add that to the `writes` of {name} in pe.units")))
+        (!self.can_read(operand, source)).then(|| {
+            let cause = format!("{name} cannot read `{source}` as operand {}", operand + 1);
+            (cause, format!("add that to the `reads` of {name} in pe.units"))
+        })
+    }
+
+    /// The same for one destination.
+    pub fn missing_write(&self, destination: Destination) -> Option<(String, String)> {
+        let name = &self.name;
+        (!self.can_write(destination)).then(|| {
+            let cause = format!("{name} cannot write `{destination}`");
+            (cause, format!("add that to the `writes` of {name} in pe.units"))
+        })
     }
 
     /// The unit's keys as `key=value`. Optional keys that are absent are left out, so that they do

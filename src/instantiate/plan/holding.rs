@@ -67,17 +67,24 @@ impl Holder {
 }
 
 impl MultiplexedWord {
-    /// Whether the unit that moves the word and the units that use it all reach the register.
-    fn can_reach(&self, holder: Holder, mover: &Unit, units: &[Unit]) -> bool {
-        let can_move = match self.direction {
-            Direction::In => mover.can_write(holder.destination()),
-            Direction::Out => mover.can_read(0, holder.source()),
+    /// The first connection to the register that the unit which moves the word, or a unit that uses
+    /// it, lacks. It is given as a cause and a remedy.
+    fn missing_connection(
+        &self,
+        holder: Holder,
+        mover: &Unit,
+        units: &[Unit],
+    ) -> Option<(String, String)> {
+        let of_mover = match self.direction {
+            Direction::In => mover.missing_write(holder.destination()),
+            Direction::Out => mover.missing_read(0, holder.source()),
         };
-        can_move
-            && self.uses.iter().all(|usage| match usage.operand {
-                Some(operand) => units[usage.unit].can_read(operand, holder.source()),
-                None => units[usage.unit].can_write(holder.destination()),
+        of_mover.or_else(|| {
+            self.uses.iter().find_map(|usage| match usage.operand {
+                Some(operand) => units[usage.unit].missing_read(operand, holder.source()),
+                None => units[usage.unit].missing_write(holder.destination()),
             })
+        })
     }
 
     fn is_held_at(&self, offset: u32) -> bool {
@@ -107,14 +114,22 @@ pub fn choose_holders(
         let is_clear = |busy: Offsets| !word.is_held_at(busy.first) && !word.is_held_at(busy.last);
         let clear = all.iter().filter(|(_, busy)| busy.is_none_or(is_clear));
         let mut holders: Vec<_> = clear.map(|&(holder, _)| holder).collect();
-        holders.retain(|&holder| word.can_reach(holder, mover, &pe.units));
+        holders.retain(|&holder| word.missing_connection(holder, mover, &pe.units).is_none());
         let home = Holder::Feedback(Queues::of(architecture).register(word.queue));
         holders.sort_by_key(|&holder| holder != home);
         if holders.is_empty() {
-            let message =
-                format!("{} reaches no register in which a pass can hold a word", mover.name);
-            return Err(Error::does_not_fit(message)
-                .remedy("name more feedback registers in the units' `reads` and `writes`"));
+            let (cause, remedy) =
+                word.missing_connection(home, mover, &pe.units).unwrap_or_else(|| {
+                    let cause = format!(
+                        "{} reaches no register in which a pass can hold a word",
+                        mover.name
+                    );
+                    (
+                        cause,
+                        "name more feedback registers in the units' `reads` and `writes`".into(),
+                    )
+                });
+            return Err(Error::does_not_fit(cause).remedy(remedy));
         }
         candidates.push(holders);
     }
