@@ -98,7 +98,7 @@ fn a_copy_of_a_header_is_skipped_and_another_of_its_name_is_an_error() {
     folder.run("tcpa-gen offload weigh.c --function weigh --arch soc -p n=2,m=2 -o a");
     folder.run("tcpa-gen bitstream fir.loop -p N=5,T=2 -o a/fir.h");
     let headers = folder.shell("cp -r a b; touch -t 200101010000 b/*; cd a; ls *.h").out;
-    assert_eq!(headers.lines().count(), 9, "{headers}");
+    assert_eq!(headers.lines().count(), 10, "{headers}");
     for name in headers.lines() {
         folder.write("both.c", format!("#include \"a/{name}\"\n#include \"b/{name}\"\n"));
         assert_eq!(once("both.c"), once(&format!("a/{name}")), "{name}");
