@@ -1,5 +1,6 @@
 # make verilate   compile loops and run them on the generated Verilog
-# make test       all tests
+# make test       the quick tests
+# make test-all   those and the slow rest
 # make soak       random testing for an hour, or for MINUTES
 # make lint       Verilator's lint and Yosys's check on the built-in architectures
 # make bench      the figures of docs/performance.md
@@ -24,14 +25,20 @@ FPGA_ARCH := small
 BOARD := ulx3s
 MHZ = $(if $(filter fpga4x4,$(FPGA_ARCH)),60,50)
 
-.PHONY: verilate test soak lint bench library soc fpga fpga-project netlist xilinx port-cost package tools binary \
-  with-verilator with-yosys
+.PHONY: verilate test test-all soak lint bench library soc fpga fpga-project netlist xilinx port-cost package tools binary \
+  with-verilator with-yosys with-test-tools
 
 verilate: with-verilator binary
 	@scripts/verilate.sh "$(TOOL)"
 
-test:
-	@scripts/install-tools.sh --python verilator iverilog yosys
+# Parts of the names of the slow tests: random testing, synthesis, and those that build a design of their own.
+SLOW_TESTS := ::random_ random_programs:: fit::tests:: the_seven_loops a_foreign_memory board:: library:: \
+  vendors:: rtl::tests the_cycles_of_the_model_at_any_latency simulators_build_amid parallel_runs_build
+
+test: with-test-tools
+	cargo test --locked -- $(SLOW_TESTS:%=--skip %)
+
+test-all: with-test-tools
 	cargo test --locked
 
 soak: with-verilator
@@ -79,6 +86,9 @@ tools:
 
 with-verilator with-yosys:
 	@scripts/install-tools.sh $(@:with-%=%)
+
+with-test-tools:
+	@scripts/install-tools.sh --python verilator iverilog yosys
 
 binary:
 	cargo build --locked
