@@ -117,13 +117,15 @@ impl Driver {
         match source {
             Source::Program(_) | Source::C(_) => {
                 // A missing parameter is reported before the time goes into mapping.
-                let bound = source.signature().map(|own| own.bind(&self.sizes.parameters));
+                let bound =
+                    source.signature().map(|signature| signature.bind(&self.sizes.parameters));
                 let parameters = bound.transpose()?.unwrap_or_default();
                 let mapped = self.map_source(source, &mut figures)?;
                 figures.symbolic_bytes = Some(mapped.program.to_bytes()?.len());
                 let mut compiled = self.best_job(&mapped.program, figures)?;
                 let chosen = compiled.decisions.iter().flat_map(|decisions| &decisions.chosen);
-                if let Some(bound) = mapped.lower_bound(chosen.map(|own| own.nest).collect()) {
+                if let Some(bound) = mapped.lower_bound(chosen.map(|choice| choice.nest).collect())
+                {
                     compiled.figures.lower_bound = Some(bound);
                 }
                 let limit = |program| {
@@ -187,8 +189,8 @@ impl Driver {
             })?;
         let Planned { chosen, is_uncut, record, notes, .. } = planned;
         let mapping = chosen.first().filter(|_| is_uncut).map(|used| {
-            let own = &symbolic.nests[used.nest].configuration;
-            (own.mappings[used.mapping].clone(), own.tables.clone())
+            let configuration = &symbolic.nests[used.nest].configuration;
+            (configuration.mappings[used.mapping].clone(), configuration.tables.clone())
         });
         let decisions = Some(Decisions { program: symbolic.clone(), record, chosen });
         Ok(Compiled { mapping, notes, figures, decisions, ..compiled })

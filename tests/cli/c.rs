@@ -72,10 +72,10 @@ fn headers_macros_and_the_choice_of_the_kernel() {
         ("scop.c -Iinc -DN=5 --double-as-float", 0, "return = 2.5"),
         ("k.c -I inc -D N=5 --double-as-float --function k", 0, "`0.5` is taken as a `float`"),
     ] {
-        let Printed { status: own, out, errors } =
+        let Printed { status: actual_status, out, errors } =
             folder.attempt(&format!("tcpa-gen run {options}"));
         assert!(
-            own == status && (out.clone() + &errors).contains(message),
+            actual_status == status && (out.clone() + &errors).contains(message),
             "{options}: {out}{errors}"
         );
     }

@@ -130,8 +130,9 @@ impl Folder {
     fn shell(&self, script: &str) -> Printed {
         let binary = tested_binary().parent().unwrap().to_owned();
         let inherited = std::env::var_os("PATH").unwrap();
-        let own = [binary, project("target/venv/bin")].into_iter();
-        let path = std::env::join_paths(own.chain(std::env::split_paths(&inherited))).unwrap();
+        let first_folders = [binary, project("target/venv/bin")].into_iter();
+        let path =
+            std::env::join_paths(first_folders.chain(std::env::split_paths(&inherited))).unwrap();
         let output = self.command("sh -ec").arg(script).env("PATH", path).output();
         let printed = Printed::from(output.unwrap());
         assert_eq!(printed.status, 0, "{script}\n{}", printed.errors);

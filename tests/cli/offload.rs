@@ -57,9 +57,10 @@ fn the_users_bytes_stay() {
                 for (int i = 0; i < n; i++) a[i] *= 2; }\r\n";
     folder.write("twice.c", text);
     folder.run("tcpa-gen offload twice.c -o out");
-    let (own, (before, after)) = (folder.text("out/twice.c"), text.split_once("a) {").unwrap());
-    assert!(own.starts_with(before) && own.ends_with(after), "{own}");
-    assert_eq!(own.matches('\n').count(), own.matches("\r\n").count());
+    let (offloaded, (before, after)) =
+        (folder.text("out/twice.c"), text.split_once("a) {").unwrap());
+    assert!(offloaded.starts_with(before) && offloaded.ends_with(after), "{offloaded}");
+    assert_eq!(offloaded.matches('\n').count(), offloaded.matches("\r\n").count());
     assert_eq!(folder.attempt("tcpa-gen offload twice.c -o .").status, 2);
     assert_eq!(folder.text("twice.c"), text);
 }

@@ -58,6 +58,12 @@ fn scalar_arguments_bound_what_the_driver_touches() {
             "0 0 0 1 ",
         ),
         (
+            "void f(int n, int len, int step, float a, float b, int *y) {
+               for (int i = 0; i < n; i++) if (step != 0 && i < len / step && a * b + 1 > 2) y[i] = len % step; }",
+            "f(9, 4, 0, 2, 2, NULL); f(9, 4, 1, 0, 2, NULL); f(9, -7, -3, 2, 2, y = ints(2)); show(2, y);",
+            "-1 -1 ",
+        ),
+        (
             "void f(int n, int stores, const int *x, int *y) {
                for (int i = 0; i < n; i++) if (y[i] < x[i] && stores) y[i] = x[i]; }",
             "static const int fixed[] = {-5, -5}; f(2, 0, ints(2), (int *)fixed); show(2, fixed);",
@@ -132,8 +138,8 @@ fn what_the_array_would_get_wrong_is_refused_at_its_line() {
         ("*next++ = x[i];", "changes `next`, a pointer that outlives the call"),
         ("{ int *t = next; next = y; y = t; }", "changes `next`"),
         ("y[i] = fifo;", "`fifo` is `volatile`"),
-        ("if (x[i] > 0) y[i] = 1;", "data decides whether C touches `y[i]`"),
-        ("y[i] = x[i] > 0 ? x[i + 1] : 0;", "data decides whether C touches `x[i + 1]`"),
+        ("if (x[i] > 0) y[i] = 1;", "decides whether C touches `y[i]`"),
+        ("y[i] = x[i] > 0 ? x[i + 1] : 0;", "decides whether C touches `x[i + 1]`"),
         ("y[i] = pair(bump(), bump());", "in an order that C leaves open"),
     ] {
         folder.write(

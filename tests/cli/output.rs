@@ -57,14 +57,14 @@ fn headers_of_one_loop_go_into_one_c_file_and_keep_the_loops_names() {
     // The plain names are those of `fir.h`, or else of the first header.
     let plain = "FIR_PARAMETER_N, FIR_PLACES_Y, (int)(sizeof fir_places_Y / 8), \
                  sizeof fir_bitstream == 4 * FIR_WORDS";
-    let own = "FIR_A_PLACES_Y, FIR_BIG_PLACES_Y, (int)(sizeof other_places_Y / 8), \
+    let longer_names = "FIR_A_PLACES_Y, FIR_BIG_PLACES_Y, (int)(sizeof other_places_Y / 8), \
                sizeof fir_big_bitstream == 4 * FIR_BIG_WORDS";
     for (headers, values, expected) in [
         (&["a.h"][..], plain, "5 5 5 1"),
         (&["fir-big.h", "a.h"], plain, "6 6 6 1"),
         (&["a.h", "fir.h", "fir-big.h"], plain, "7 7 7 1"),
         (&["fir.h", "a.h"], plain, "7 7 7 1"),
-        (&["a.h", "fir-big.h", "x/a.h", "fir.h"], own, "5 6 8 1"),
+        (&["a.h", "fir-big.h", "x/a.h", "fir.h"], longer_names, "5 6 8 1"),
     ] {
         let includes: String =
             headers.iter().map(|name| format!("#include \"{name}\"\n")).collect();

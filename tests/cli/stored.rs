@@ -50,7 +50,7 @@ fn a_version_4_mapping_keeps_its_skewed_way() {
     assert_eq!(folder.read("v4.tcs")[..8], *b"TCPS\x04\0\0\0");
     let sizes = "-p T=40,N=3000";
     let out = folder.run(&format!("tcpa-gen run v4.tcs {sizes} --out-dir stored --explain")).out;
-    assert!(out.lines().any(|own| own.contains("skewed") && own.ends_with("chosen")), "{out}");
+    assert!(out.lines().any(|line| line.contains("skewed") && line.ends_with("chosen")), "{out}");
     folder.run(&format!("tcpa-gen run v4.loop {sizes} --on reference --out-dir right"));
     assert_eq!(folder.read("stored/Y.npy"), folder.read("right/Y.npy"));
 }

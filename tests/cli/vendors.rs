@@ -41,7 +41,8 @@ fn no_ram_of_the_memory_port_relies_on_a_collision() {
     assert!(printed.out.ends_with("PASS\n"), "{}", printed.out);
 
     let design = folder.text("colliding.v");
-    let bank = design.split("endmodule").find(|own| own.contains("module tcpa_bank")).unwrap();
+    let bank =
+        design.split("endmodule").find(|module| module.contains("module tcpa_bank")).unwrap();
     assert!(bank.contains("'hxxxxxxxx"), "the script has not corrupted the banks' collisions");
 }
 

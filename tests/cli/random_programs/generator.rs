@@ -10,7 +10,7 @@ pub const REFUSALS: [&str; 7] = [
     "is computed in `double`",
     "is `volatile`",
     "a pointer that outlives the call",
-    "data decides whether C touches",
+    "decides whether C touches",
     "unless data prevents it",
     "in an order that C leaves open",
     "needs 64 bits",

@@ -219,7 +219,8 @@ fn arguments(
 
 fn may_not_exist(unit: &TranslationUnit, array: &Variable, access: Place) -> Error {
     let message = format!(
-        "data decides whether C touches `{}`, so nothing shows that `{}` is that long",
+        "a condition that is not affine, or one on data, decides whether C touches `{}`, so nothing \
+         shows that `{}` is that long",
         unit.places.quote(access),
         array.name
     );

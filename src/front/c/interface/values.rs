@@ -10,6 +10,9 @@ use crate::front::c::model::formula::{Formula, FormulaNode};
 use crate::front::lang::{LEVELS, Operator};
 use std::collections::BTreeMap;
 
+/// Some operations repeat their operands in C, so nesting them doubles the text at each level.
+const MAX_OPERAND_BYTES: usize = 2000;
+
 /// The C names of the sizes and inputs that the caller gives.
 pub struct CallerNames {
     /// The name of each size, by its variable in the model's space.
@@ -53,6 +56,9 @@ impl CallerNames {
         use Operator::*;
         let texts =
             operands.iter().map(|operand| self.to_c(operand)).collect::<Option<Vec<_>>>()?;
+        if texts.iter().any(|text| text.len() > MAX_OPERAND_BYTES) {
+            return None;
+        }
         let (a, b) = (&texts[0], texts.get(1).unwrap_or(&texts[0]));
         let mut symbols = LEVELS.iter().flat_map(|level| level.iter());
         let symbol = symbols.find(|entry| entry.1 == operator).map_or("", |entry| entry.0);
@@ -66,7 +72,10 @@ impl CallerNames {
             (Cast(to), I32 | U32) => cast(to, a),
             (Negate, F32) => format!("(-{a})"),
             (Abs, F32) => format!("__builtin_fabsf({a})"),
-            // A compiler may fuse other float operations, and then gets other bits than the array.
+            // `volatile` keeps the compiler from fusing two operations, which the array rounds apart.
+            (Add | Subtract | Multiply | Divide, F32) => {
+                format!("(volatile float){{{a} {symbol} {b}}}")
+            }
             (_, F32) => return None,
             (Add | Subtract | Multiply | And | Or | Xor, _) => {
                 wrapping(format!("(unsigned){a} {symbol} (unsigned){b}"))
@@ -79,6 +88,19 @@ impl CallerNames {
             (ShiftLeft, _) => wrapping(format!("(unsigned){a} << ({b} & 31)")),
             (ShiftRight, _) => format!("({a} >> ({b} & 31))"),
             (Divide | Remainder, _) if is_positive(&operands[1]) => format!("({a} {symbol} {b})"),
+            // These are the array's results where C's division would trap.
+            (Divide | Remainder, _) => {
+                let (by_zero, by_minus_one) = match operator {
+                    Divide => (wrapping("~0u".into()), wrapping(format!("0u - (unsigned){a}"))),
+                    _ => (a.clone(), "0".into()),
+                };
+                let signed_case = if element == I32 {
+                    format!("{b} == -1 ? {by_minus_one} : ")
+                } else {
+                    String::new()
+                };
+                format!("({b} == 0 ? {by_zero} : {signed_case}{a} {symbol} {b})")
+            }
             _ => return None,
         })
     }
