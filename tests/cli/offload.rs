@@ -66,6 +66,25 @@ fn the_users_bytes_stay() {
 }
 
 #[test]
+fn a_second_function_is_offloaded_from_the_new_file() {
+    let folder = folder();
+    folder.write(
+        "two.c",
+        "#define GAIN 2
+         void f(int n, int *y) { for (int i = 0; i < n; i++) y[i] = i * GAIN; }
+         void g(int n, int *y) { for (int i = 0; i < n; i++) y[i] += GAIN + BIAS; }
+         int main(void) { int y[3]; f(3, y); g(3, y); return y[2] != 7; }",
+    );
+    let printed = folder.shell(
+        "tcpa-gen offload two.c -D BIAS=1 --function f -o first
+         tcpa-gen offload first/two.c --function g -o second
+         cc second/*.c first/tcpa_*.c; ./a.out; TCPA_GEN_ENGINE=abacus ./a.out 2>&1 | head -1",
+    );
+    assert!(printed.out.ends_with("f has failed on the array\n"), "{}", printed.out);
+    assert!(folder.text("second/two.c").contains("if (tcpa_g_two("));
+}
+
+#[test]
 fn a_failed_simulation_ends_the_program() {
     let folder = folder();
     folder.shell("tcpa-gen offload weigh.c --function weigh -o out; cc out/*.c -o weigh");

@@ -1,5 +1,4 @@
-//! Puts the call of the array into the user's file. Every byte that the file had stays, and so do
-//! the numbers of its lines.
+//! Puts the call of the array into the user's file. Every byte that the file had stays.
 
 use super::OffloadedFile;
 use crate::base::error::{Error, Result, join};
@@ -11,7 +10,7 @@ const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 pub fn inserted(source: &OffloadedFile, interface: &Interface, function: &str) -> Result<Vec<u8>> {
     let bytes = source.bytes;
     let mut braces = (0..bytes.len()).filter(|&at| bytes[at] == b'{');
-    let body = braces.nth(interface.body.braces_before).ok_or_else(|| {
+    let body = braces.nth(interface.braces_before_body).ok_or_else(|| {
         Error::bad_input("the file has changed while it was read").remedy("try again")
     })?;
     let start = if bytes.starts_with(BYTE_ORDER_MARK) { BYTE_ORDER_MARK.len() } else { 0 };
@@ -32,9 +31,7 @@ fn preamble(source: &OffloadedFile, interface: &Interface) -> String {
     let defaults = join(source.options.definitions.iter().map(default), "");
     match defaults + &macro_checks(&interface.macros.at_start, "") {
         text if text.is_empty() => text,
-        text => format!(
-            "/* tcpa-gen: the macros that this file was offloaded with. */\n{text}#line 1\n"
-        ),
+        text => format!("/* tcpa-gen: the macros that this file was offloaded with. */\n{text}"),
     }
 }
 
@@ -46,10 +43,9 @@ fn block(source: &OffloadedFile, interface: &Interface, function: &str) -> Strin
         data_model.chain(type_checks(source, interface)).chain(call(source, interface, function));
     format!(
         "\n  {{\n    /* tcpa-gen: the array runs this function. The C behind this block stays for the \
-         calls\n     * that the array cannot take. */\n{}{}  }}\n#line {}\n",
+         calls\n     * that the array cannot take. */\n{}{}  }}",
         macro_checks(&interface.macros.in_kernel, "    "),
         join(lines.map(|line| format!("    {line}\n")), ""),
-        interface.body.line
     )
 }
 

@@ -35,17 +35,11 @@ pub struct Interface {
     /// The sizes and pointers that are variables outside the function. A call reads them once, so it
     /// must not write their memory.
     pub read_once: Vec<String>,
-    pub body: Body,
+    /// How many `{` the file has before the one that opens the function's body.
+    pub braces_before_body: usize,
     /// Constant expressions that hold under the data model that the function was read with.
     pub data_model: Vec<String>,
     pub macros: MacroChecks,
-}
-
-/// Where the `{` that opens the function's body stands in its file.
-pub struct Body {
-    /// The number of `{` characters before it in the file.
-    pub braces_before: usize,
-    pub line: usize,
 }
 
 pub enum Size {
@@ -110,10 +104,7 @@ impl Kernel {
             read_once: read_once
                 .map(|&variable| visible_name(unit, variable))
                 .collect::<Result<_>>()?,
-            body: Body {
-                braces_before: text.contents[..brace].matches('{').count(),
-                line: text.position(brace).0,
-            },
+            braces_before_body: text.contents[..brace].matches('{').count(),
             data_model: DataModel::of(&unit.places)?.conditions()?,
             macros: macros::checks(unit, path, options, brace + 1)?,
         })
