@@ -8,7 +8,8 @@
 use super::file::BUFFERS;
 use super::isa::Opcode;
 use super::{Architecture, BUILT_IN_NAMES, UNITS, UnitKind};
-use crate::base::error::{Error, Shortage, join};
+use crate::base::error::{Error, join};
+use crate::base::resource::Shortage;
 use std::cmp::Reverse;
 use std::sync::LazyLock;
 
@@ -63,7 +64,8 @@ impl Architecture {
                     kept.push("raise banks.per_side".into());
                 }
                 Some((value, most)) => {
-                    let shortage = error.shortage().filter(|shortage| shortage.key == key);
+                    let shortage =
+                        error.shortage().filter(|shortage| shortage.resource.key() == key);
                     if value < most && shortage.is_none_or(|s| can_be_met(s, value, most)) {
                         kept.push(format!("raise {key}"));
                     } else {
@@ -104,6 +106,7 @@ fn can_be_met(shortage: Shortage, value: u32, most: u32) -> bool {
 mod tests {
     use crate::arch::isa::Opcode;
     use crate::base::error::{Capacity, Error};
+    use crate::base::resource::Resource;
     use crate::testing::architecture;
 
     #[test]
@@ -122,18 +125,20 @@ mod tests {
     fn a_key_is_offered_only_if_raising_it_can_help() {
         let given =
             architecture("[wrapper]\nchannels = 24\n[pe]\nbranch_targets = 8\ninstructions = 4096");
-        let short = |key, supply: u32, need: u64| {
-            Capacity::new("", key, supply).check(need, String::new).unwrap_err()
+        let short = |resource, supply: u32, need: u64| {
+            Capacity::new(resource, supply).check(need, String::new).unwrap_err()
         };
         let other = |remedy: &str| Error::does_not_fit("").remedy(remedy);
         for (error, expected) in [
-            (short("banks.depth", 8192, 1 << 18), "raise banks.depth"),
-            (short("banks.depth", 8192, (1 << 18) + 1), "shrink (banks.depth is at most 262144)"),
-            (short("banks.per_position", 96, 256), "raise banks.per_position"),
-            (short("banks.per_position", 96, 257), "shrink (banks.per_position is at most 16)"),
+            (short(Resource::BankDepth, 8192, 1 << 18), "raise banks.depth"),
             (
-                short("scanner.time_bits", 32, 33)
-                    .remedy("raise scanner.time_bits or use more PEs"),
+                short(Resource::BankDepth, 8192, (1 << 18) + 1),
+                "shrink (banks.depth is at most 262144)",
+            ),
+            (short(Resource::Banks, 96, 256), "raise banks.per_position"),
+            (short(Resource::Banks, 96, 257), "shrink (banks.per_position is at most 16)"),
+            (
+                short(Resource::TimeBits, 32, 33).remedy("raise scanner.time_bits or use more PEs"),
                 "use more PEs (scanner.time_bits is at most 32)",
             ),
             (

@@ -1,5 +1,6 @@
 //! The one error type: what went wrong, where, and what to do about it.
 
+use super::resource::{Resource, Shortage};
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
@@ -45,15 +46,6 @@ struct Details {
     shortage: Option<Shortage>,
     /// The nest of a program that could not be mapped.
     nest: Option<usize>,
-}
-
-/// A resource of which a loop needs more than the architecture has.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Shortage {
-    pub key: &'static str,
-    /// At least this many are needed.
-    pub need: u64,
-    pub supply: u64,
 }
 
 /// The name and contents of a text file, for pointing into it.
@@ -144,15 +136,14 @@ impl Error {
         Self::new(ErrorKind::Tool, message)
     }
 
-    /// Whether the error is a shortage of the resource that this architecture key sets.
-    pub(crate) fn lacks(&self, key: &str) -> bool {
-        self.shortage().is_some_and(|shortage| shortage.key == key)
+    /// Whether the error is a shortage of this resource.
+    pub(crate) fn lacks(&self, resource: Resource) -> bool {
+        self.shortage().is_some_and(|shortage| shortage.resource == resource)
     }
 
-    /// Whether the error is a shortage of a resource that is set in this section of the
-    /// architecture, such as `banks`.
-    pub(crate) fn lacks_in(&self, section: &str) -> bool {
-        self.shortage().is_some_and(|shortage| shortage.key.split('.').next() == Some(section))
+    /// Whether the error is a shortage in the global controller.
+    pub(crate) fn overloads_controller(&self) -> bool {
+        self.shortage().is_some_and(|shortage| shortage.resource.is_in_controller())
     }
 
     pub(crate) fn remedy(mut self, remedy: impl Into<String>) -> Self {
@@ -240,19 +231,16 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
-/// A resource of the architecture, as capacity errors name it.
+/// A resource, and how much of it the architecture has.
 #[derive(Clone, Copy)]
 pub(crate) struct Capacity {
-    /// What is counted, in the plural.
-    pub unit: &'static str,
-    /// The architecture key that sets the supply.
-    pub key: &'static str,
+    pub resource: Resource,
     pub supply: u64,
 }
 
 impl Capacity {
-    pub fn new(unit: &'static str, key: &'static str, supply: impl Into<u64>) -> Self {
-        Self { unit, key, supply: supply.into() }
+    pub fn new(resource: Resource, supply: impl Into<u64>) -> Self {
+        Self { resource, supply: supply.into() }
     }
 
     /// Fails if `need` is more than the supply. `user` says who needs it.
@@ -267,10 +255,11 @@ impl Capacity {
     }
 
     fn lacks(self, need: u64, shown: impl fmt::Display, user: &str) -> Error {
-        let Self { unit, key, supply } = self;
+        let Self { resource, supply } = self;
+        let (key, unit) = (resource.key(), resource.unit());
         let message = format!("{user} needs {shown} {unit}, the architecture has {supply}");
         let mut error = Error::does_not_fit(message).remedy(format!("raise {key}"));
-        error.0.shortage = Some(Shortage { key, need, supply });
+        error.0.shortage = Some(Shortage { resource, need, supply });
         error
     }
 }

@@ -22,6 +22,7 @@ use crate::arch::ports::Side;
 use crate::artifact::symbolic::{Mapping, Tables};
 use crate::base::effort::{self, Meter};
 use crate::base::error::Result;
+use crate::base::resource::Resource;
 use crate::front::lang::Loop;
 
 /// Reads are propagated for this many of a form's best tilings. Each tiling leads to separate
@@ -63,10 +64,10 @@ impl Forms {
         let streamed = reductions::expand(source)?;
         let mut collector = Collector::new(architecture, preferences, Tables::default());
         collector.add_all(&streamed);
-        if collector.lacks("pe.feedback_registers") {
+        if collector.lacks(Resource::FeedbackRegisters) {
             collector.resort_to(|collector| collector.add_all(&streamed));
         }
-        if collector.lacks("pe.input_registers") || !collector.mappings.is_empty() {
+        if collector.lacks(Resource::InputRegisters) || !collector.mappings.is_empty() {
             collector.resort_to(|collector| collector.add_for_fewest_banks(&streamed));
         }
         collector.resort_to(Collector::add_widened);
@@ -152,11 +153,10 @@ impl<'a> Collector<'a> {
         }
     }
 
-    /// Whether no form has a mapping yet, and the first form failed for lack of the resource that
-    /// this `key` of the architecture sets, such as `pe.input_registers`.
-    fn lacks(&self, key: &str) -> bool {
+    /// Whether no form has a mapping yet, and the first form failed for lack of this resource.
+    fn lacks(&self, resource: Resource) -> bool {
         let Some(Err(error)) = &self.first else { return false };
-        error.lacks(key)
+        error.lacks(resource)
     }
 
     /// Runs `add` as a last resort: values may share feedback registers, and the effort is counted

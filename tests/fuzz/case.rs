@@ -9,6 +9,7 @@ use crate::artifact::config::CORNERS;
 use crate::artifact::job::Job;
 use crate::artifact::symbolic::{Rewrite, SymbolicStatement};
 use crate::base::error::{Error, ErrorKind, Result, Text, join};
+use crate::base::resource::Resource;
 use crate::front::lang;
 use crate::instantiate::plan::Cutting;
 use crate::report::roofline;
@@ -268,7 +269,7 @@ impl Case<'_> {
         let prepared = flow.prepare(trial.clone(), Cutting::Allowed).map_err(|error| {
             let mut deep = architectures::with_deep_memories(self.architecture.clone());
             // Even one iteration needs a counter that outlasts its pipeline.
-            if error.lacks("scanner.counter_bits") {
+            if error.lacks(Resource::CounterBits) {
                 deep.scanner.counter_bits = self.architecture.scanner.counter_bits;
             }
             let is_for_size = error.kind() == ErrorKind::DoesNotFit

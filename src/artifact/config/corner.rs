@@ -6,6 +6,7 @@ use super::{ConcreteConfiguration, PeMask, Switch};
 use crate::arch::Architecture;
 use crate::arch::ports::{BankSite, Port, Position, Side, Topology};
 use crate::base::error::{Capacity, Error, Result};
+use crate::base::resource::Resource;
 
 /// The corners' names, by their numbers.
 pub const CORNERS: [&str; 4] = ["nw", "ne", "sw", "se"];
@@ -17,7 +18,7 @@ impl ConcreteConfiguration {
             return Ok(self);
         }
         let name = CORNERS[corner as usize];
-        Capacity::new("controllers", "controller.count", architecture.controller.count)
+        Capacity::new(Resource::Controllers, architecture.controller.count)
             .check(corner + 1, || format!("corner {name}"))?;
         let flips = flips(region.corner, corner);
         region.corner = corner;

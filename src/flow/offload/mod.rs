@@ -19,6 +19,7 @@ use crate::artifact::bitstream::firmware;
 use crate::artifact::job::Job;
 use crate::artifact::symbolic::SymbolicProgram;
 use crate::base::error::{Capacity, Result};
+use crate::base::resource::Resource;
 use crate::front::c::{self, Kernel};
 use crate::hardware::rtl::{self, File};
 
@@ -82,10 +83,9 @@ pub fn offload(
 /// Refuses a kernel that would stay on the processor at every size, for want of buffers.
 pub fn check_buffers(interface: &c::Interface, architecture: &Architecture) -> Result<()> {
     let Some(port) = architecture.memory else { return Ok(()) };
-    Capacity::new("buffers", "memory.buffers", port.buffers)
-        .check(interface.arguments.len(), || {
-            format!("the list of `{}`'s arrays and scalars", interface.name)
-        })
+    Capacity::new(Resource::Buffers, port.buffers).check(interface.arguments.len(), || {
+        format!("the list of `{}`'s arrays and scalars", interface.name)
+    })
 }
 
 fn hardware_headers(architecture: &Architecture) -> Result<Vec<File>> {

@@ -6,6 +6,7 @@
 use crate::arch::Memory;
 use crate::arch::sequencer::PAGE_BYTES;
 use crate::base::error::{Capacity, Error, Result};
+use crate::base::resource::Resource;
 use crate::data::{Array, Buffer, Role};
 
 /// Arrays in the shared buffer begin at multiples of this, so that their rows tend to fill beats.
@@ -42,7 +43,7 @@ impl BufferLayout {
     ) -> Result<Self> {
         let shared = arrays.iter().filter(|array| has_dedicated_buffer(array)).count();
         let mut lengths = vec![0u64; buffers(arrays)];
-        Capacity::new("buffers", "memory.buffers", memory.buffers)
+        Capacity::new(Resource::Buffers, memory.buffers)
             .check(lengths.len(), || "the program's list of arrays".into())?;
         let (mut places, mut dedicated_buffers) = (Vec::new(), 0..);
         for (number, array) in arrays.iter().enumerate() {

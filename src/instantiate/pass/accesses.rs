@@ -17,6 +17,7 @@ use crate::arch::ports::Position;
 use crate::artifact::config::{Dimension, Placement, Scan};
 use crate::artifact::symbolic::{AccessMapping, Mapping};
 use crate::base::error::{Capacity, Result};
+use crate::base::resource::Resource;
 use crate::data::{Array, Direction};
 use crate::poly::{Affine, Interval, Polyhedron, Set, Vector};
 use smallvec::{SmallVec, smallvec};
@@ -100,8 +101,7 @@ pub fn local_accesses<'a>(
                 layout.axes = layout.index.iter().cloned().zip(ranges).collect();
                 layout.by_iterators = false;
             }
-            Capacity::new("constraints", "banks.constraints", supply)
-                .check(enabled.cuts().len(), user)?;
+            Capacity::new(Resource::BankConstraints, supply).check(enabled.cuts().len(), user)?;
             accesses.push(LocalAccess {
                 mapping,
                 tile,
@@ -261,7 +261,7 @@ impl BankLayout {
         };
         let by_iterators = words(&of_iterators) < words(&of_array);
         let axes = if by_iterators { of_iterators } else { of_array };
-        Capacity::new("words", "banks.depth", architecture.banks.depth)
+        Capacity::new(Resource::BankDepth, architecture.banks.depth)
             .check(words(&axes), user)
             .map_err(|error| error.remedy("raise banks.depth or use more PEs"))?;
         Ok(Self { index, axes, by_iterators, dimensions })

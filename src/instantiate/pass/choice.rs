@@ -15,6 +15,7 @@ use crate::artifact::config::ConcreteConfiguration;
 use crate::artifact::symbolic::{Mapping, SymbolicConfiguration};
 use crate::base::effort;
 use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::resource::Resource;
 use crate::data::Array;
 use crate::poly::Vector;
 use std::time::Duration;
@@ -233,7 +234,7 @@ impl<'a> RegionSearch<'a> {
             Err(error) if error.kind() == ErrorKind::DoesNotFit => {
                 self.fall_back(plan.mapping, plan.tiles.counts, &error);
                 // Plans with the same control flow would overtax the controller too.
-                if error.lacks_in("controller") {
+                if error.overloads_controller() {
                     self.waiting.retain(|other| !other.has_control_of(&plan));
                 }
                 self.first_failure.get_or_insert_with(|| error.clone());
@@ -250,11 +251,11 @@ impl<'a> RegionSearch<'a> {
         let fewer = |count: u32| count * 3 / 4;
         let columns_next = match error.shortage() {
             // Larger tiles would need still more words.
-            Some(shortage) if shortage.key == "banks.depth" => return,
+            Some(shortage) if shortage.resource == Resource::BankDepth => return,
             _ if columns <= width => fewer(columns),
             // More columns than the region is wide form a chain of PEs. If that lacks banks or
             // routes, it is shortened no more than it must be.
-            Some(shortage) if shortage.key == "banks.per_position" => {
+            Some(shortage) if shortage.resource == Resource::Banks => {
                 (u64::from(columns) * shortage.supply / shortage.need).max(width.into()) as u32
             }
             None => (columns - columns.div_ceil(16)).max(width),
@@ -323,7 +324,7 @@ pub fn instantiate_on(
     match attempt(0) {
         // Padding the innermost loop with idle iterations makes each step of the outermost counter
         // longer, so that it needs fewer steps to cover the epilog.
-        Err(error) if spread == [1, 1] && error.lacks("scanner.counter_bits") => {
+        Err(error) if spread == [1, 1] && error.lacks(Resource::CounterBits) => {
             let half = 1i64 << (architecture.scanner.counter_bits - 1);
             let padding = half - concrete.extents[concrete.dimensions() - 1];
             if padding > 0 { attempt(padding).map_err(|_| error) } else { Err(error) }

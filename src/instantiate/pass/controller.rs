@@ -5,6 +5,7 @@ use super::tiles::{Tiles, check_time};
 use crate::arch::Architecture;
 use crate::artifact::config::{Comparator, ControllerSettings, Dimension, Scan, SignalTerm};
 use crate::base::error::{Capacity, Result};
+use crate::base::resource::Resource;
 use crate::poly::{Affine, Interval, Polyhedron};
 
 /// Computes the controller's settings. The scanner's delay is left at zero, for the caller to set.
@@ -21,10 +22,9 @@ pub fn controller(
         pieces.flat_map(Polyhedron::constraints).map(|c| upright(c).0).collect();
     tests.sort_unstable();
     tests.dedup();
-    Capacity::new("comparators", "controller.comparators", supply.comparators)
-        .check(tests.len(), user)?;
+    Capacity::new(Resource::Comparators, supply.comparators).check(tests.len(), user)?;
     let terms = terms(programs, &tests);
-    Capacity::new("terms", "controller.terms", supply.terms).check(terms.len(), user)?;
+    Capacity::new(Resource::Terms, supply.terms).check(terms.len(), user)?;
 
     let limits = scan.counter_limits(programs.iterations, architecture)?;
     let scanned =
@@ -49,8 +49,7 @@ pub fn controller(
         let threshold = (-test.constant).clamp(values.low, values.high + 1) as i32;
         comparators.push(Comparator { operand: operand as u32, threshold });
     }
-    Capacity::new("accumulators", "controller.accumulators", supply.accumulators)
-        .check(functions.len(), user)?;
+    Capacity::new(Resource::Accumulators, supply.accumulators).check(functions.len(), user)?;
     check_control_depth(tiles, &tests, programs.iterations, architecture)?;
     let scan = Scan {
         delay: 0,
@@ -111,6 +110,6 @@ fn check_control_depth(
     });
     // The start is one more change.
     let need = window.min(1 + changes.sum::<i64>());
-    Capacity::new("entries", "wrapper.control_depth", architecture.wrapper.control_depth)
+    Capacity::new(Resource::ControlDepth, architecture.wrapper.control_depth)
         .check(need, || format!("delaying the control signals by {delay} cycles"))
 }

@@ -4,21 +4,24 @@ use super::tiles::{TileLink, Tiles};
 use crate::arch::Architecture;
 use crate::artifact::symbolic::{Border, Queues};
 use crate::base::error::{Capacity, Result};
+use crate::base::resource::Resource;
 use crate::poly::{Interval, Polyhedron};
 
 pub fn check_depths(tiles: &Tiles, architecture: &Architecture) -> Result<()> {
     let pe = &architecture.pe;
     let queues = Queues::of(architecture);
     for link in tiles.links() {
-        let (register, key, depth) = match link.channel {
+        let (register, resource, depth) = match link.channel {
             None => (
                 format!("feedback register fd{}", queues.register(link.stream.feedback)),
-                "pe.feedback_depth",
+                Resource::FeedbackDepth,
                 pe.feedback_depth,
             ),
-            Some(channel) => {
-                (format!("input register id{}", channel.input), "pe.input_depth", pe.input_depth)
-            }
+            Some(channel) => (
+                format!("input register id{}", channel.input),
+                Resource::InputDepth,
+                pe.input_depth,
+            ),
         };
         // The words in a FIFO at one time are those read within the longest wait.
         let window = |link: &TileLink| tiles.longest_wait(link) / tiles.interval() + 1;
@@ -27,9 +30,11 @@ pub fn check_depths(tiles: &Tiles, architecture: &Architecture) -> Result<()> {
         if users().map(|user| window(&user)).sum::<i64>() > depth.into() {
             let words = users().map(|user| most_reads(tiles, &user, window(&user)));
             let label = tiles.concrete.symbolic.tables.label(link.stream.label);
-            Capacity::new("words", key, depth)
+            Capacity::new(resource, depth)
                 .check(words.sum::<Result<i64>>()?, || format!("{register} ({label})"))
-                .map_err(|error| error.remedy(format!("raise {key} or use more PEs")))?;
+                .map_err(|error| {
+                    error.remedy(format!("raise {} or use more PEs", resource.key()))
+                })?;
         }
     }
     Ok(())

@@ -96,7 +96,7 @@ impl Hardware<'_> {
             // Branching after every slot saves instructions, but mostly takes more of the
             // controller. So it is the second choice.
             Err(error) if tiles.interval() > 1 => programs_by(Grain::Slot).map_err(|slot_error| {
-                if error.lacks_in("controller") { error } else { slot_error }
+                if error.overloads_controller() { error } else { slot_error }
             }),
             whole_kernels => whole_kernels,
         }?;

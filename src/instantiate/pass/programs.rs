@@ -13,6 +13,7 @@ use crate::arch::isa::Condition;
 use crate::arch::{Architecture, Unit};
 use crate::artifact::config::{Branch, Instruction, Operation, PeGroup};
 use crate::base::error::{Capacity, Error, Result};
+use crate::base::resource::Resource;
 use crate::poly::Set;
 use smallvec::{SmallVec, smallvec};
 use std::ops::Range;
@@ -91,7 +92,7 @@ pub fn instantiate_programs(
 }
 
 fn memory(architecture: &Architecture) -> Capacity {
-    Capacity::new("instructions", "pe.instructions", architecture.pe.instructions)
+    Capacity::new(Resource::Instructions, architecture.pe.instructions)
 }
 
 fn user(architecture: &Architecture, unit: usize) -> String {

@@ -6,6 +6,7 @@
 use crate::arch::Architecture;
 use crate::artifact::config::{self, Accumulator};
 use crate::base::error::{Capacity, Result};
+use crate::base::resource::Resource;
 use crate::poly::{Affine, Interval, Polyhedron, Set, Vector};
 use smallvec::smallvec;
 
@@ -123,8 +124,7 @@ impl ScanSpace {
     ) -> Result<Accumulator> {
         let (range, bits) = (relevant.range(function)?, architecture.scanner.value_bits);
         let need = 65 - range.high.max(!range.low).max(0).leading_zeros();
-        Capacity::new("bits", "scanner.value_bits", bits)
-            .check(need, || "an affine value".into())?;
+        Capacity::new(Resource::ValueBits, bits).check(need, || "an affine value".into())?;
         let wrap = |value: i64| config::wrap(value, bits);
         let mut increments = smallvec![0; architecture.scanner.dimensions as usize];
         let mut inner_growth = 0;
@@ -141,7 +141,7 @@ impl ScanSpace {
         let mut limits: Vec<i64> = self.extents.iter().rev().map(|extent| extent - 1).collect();
         limits[self.dimensions() - 1] = self.point(iterations.max(1) - 1)[0];
         let need = limits.iter().map(|limit| 64 - limit.leading_zeros()).max().unwrap_or(0);
-        Capacity::new("bits", "scanner.counter_bits", architecture.scanner.counter_bits)
+        Capacity::new(Resource::CounterBits, architecture.scanner.counter_bits)
             .check(need, || "the longest side of a tile".into())?;
         Ok(limits.into_iter().map(|limit| limit as u32).collect())
     }

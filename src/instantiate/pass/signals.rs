@@ -14,6 +14,7 @@
 
 use crate::arch::Controller;
 use crate::base::error::{Capacity, Result};
+use crate::base::resource::Resource;
 use crate::poly::{Interval, Polyhedron, Set};
 
 /// Allocation gives up once it needs this many times the supply, since the exact need is then not
@@ -190,7 +191,7 @@ pub fn allocate(partials: &[PartialSignal], supply: &Controller) -> Result<Alloc
 }
 
 fn wires(supply: &Controller) -> Capacity {
-    Capacity::new("control signals", "controller.signals", supply.signals)
+    Capacity::new(Resource::ControlSignals, supply.signals)
 }
 
 /// Colours the signals' interference graph greedily, without building it: a partial
@@ -211,7 +212,7 @@ fn colour(partials: &[PartialSignal], supply: &Controller, economy: Economy) -> 
         if signals.len() > GIVE_UP_FACTOR * supply.signals.max(LEAST_SIGNALS) as usize {
             return Err(wires(supply).exceeded(format!("over {}", signals.len()), "the loop"));
         } else if terms > GIVE_UP_FACTOR * supply.terms.max(LEAST_TERMS) as usize {
-            let capacity = Capacity::new("terms", "controller.terms", supply.terms);
+            let capacity = Capacity::new(Resource::Terms, supply.terms);
             return Err(capacity.exceeded(format!("about {terms} or more"), "the controller"));
         }
     }

@@ -2,6 +2,7 @@ use super::concretize::Concrete;
 use super::*;
 use crate::arch::isa::OperandSource;
 use crate::base::error::{Capacity, ErrorKind};
+use crate::base::resource::Resource;
 use crate::data::Direction;
 use crate::map::paper_schedule;
 use crate::testing::{Flow, OnePass, architecture, example, verified};
@@ -23,7 +24,7 @@ fn the_papers_schedule_gives_its_kernel_classes_and_control_signal() {
     let classes = classes::processor_classes(&tiles).unwrap();
     assert_eq!((&tiles.sizes[..], classes.len()), (&[6][..], 2));
 
-    let memory = Capacity::new("", "", 256u32);
+    let memory = Capacity::new(Resource::Instructions, 256u32);
     let kernels = kernels::kernel_classes(&tiles, &classes[0], 1, Grain::Kernel, memory);
     let kernels = kernels.unwrap().unwrap().parts.remove(0);
     let mut found: Vec<_> = kernels.iter().map(|class| iterations(&class.iterations)).collect();

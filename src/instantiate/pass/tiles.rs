@@ -10,6 +10,7 @@ use super::scan::ScanSpace;
 use crate::arch::Architecture;
 use crate::artifact::symbolic::{Border, Channel, Stream};
 use crate::base::error::{Capacity, Error, Result};
+use crate::base::resource::Resource;
 use crate::poly::{Affine, Interval, Polyhedron, Set, Vector};
 
 /// Padding grows in steps of one up to the first limit, and then doubles up to the second.
@@ -54,7 +55,7 @@ impl<'a> Tiles<'a> {
         architecture: &Architecture,
         least_padding: i64,
     ) -> Result<Self> {
-        Capacity::new("dimensions", "scanner.dimensions", architecture.scanner.dimensions)
+        Capacity::new(Resource::ScannerDimensions, architecture.scanner.dimensions)
             .check(concrete.dimensions(), || "the loop".into())?;
         let (mut sizes, mut counts) = (concrete.extents.clone(), [1; 2]);
         for (axis, tiled) in concrete.tiled().into_iter().enumerate() {
@@ -219,7 +220,7 @@ fn live_streams<'a>(concrete: &'a Concrete) -> impl Iterator<Item = (&'a Stream,
 
 /// Fails unless the hardware's timers can count this many cycles.
 pub fn check_time(cycles: i64, architecture: &Architecture) -> Result<u32> {
-    let capacity = Capacity::new("bits", "scanner.time_bits", architecture.scanner.time_bits);
+    let capacity = Capacity::new(Resource::TimeBits, architecture.scanner.time_bits);
     let user =
         || format!("counting {}{cycles} cycles", if cycles == i64::MAX { "over " } else { "" });
     capacity

@@ -19,6 +19,7 @@ use crate::artifact::symbolic::{
     AccessMapping, Mapping, Offsets, Stream, SymbolicConfiguration, Tables,
 };
 use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::resource::Resource;
 use crate::data::{Array, Direction, ElementType, Role, Signature};
 use crate::instantiate::pass::instantiate_on;
 use crate::poly::{Affine, Interval, Polyhedron, Set, Vector};
@@ -77,7 +78,7 @@ impl ClassMaker<'_> {
         // multiplexed pass, whose banks can have too few addresses to span its pipeline.
         let may_be_too_long = |error: &Error| match is_multiplexed {
             true => error.kind() == ErrorKind::DoesNotFit,
-            false => error.lacks("scanner.counter_bits"),
+            false => error.lacks(Resource::CounterBits),
         };
         let mut class = self.class_in(&pass_space);
         if has_spare_counter && class.as_ref().is_err_and(may_be_too_long) {

@@ -10,6 +10,7 @@ use crate::arch::isa::{Destination, OperandSource};
 use crate::arch::{Architecture, Unit};
 use crate::artifact::symbolic::{Offsets, Operand, Queues};
 use crate::base::error::{Capacity, Error, Result};
+use crate::base::resource::Resource;
 use crate::data::Direction;
 
 /// The search gives up after trying this many registers. Nearly always, each word's first choice
@@ -150,7 +151,7 @@ pub fn choose_holders(
     if let Some(need) =
         (pe.feedback_depth + 1..=words.len() as u32).find(|&depth| search(depth).is_some())
     {
-        let capacity = Capacity::new("words", "pe.feedback_depth", pe.feedback_depth);
+        let capacity = Capacity::new(Resource::FeedbackDepth, pe.feedback_depth);
         capacity.check(need, || "a pass whose ports are multiplexed".into())?;
     }
     let error = Error::does_not_fit("two multiplexed words would meet in a feedback register");

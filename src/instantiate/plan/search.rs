@@ -16,6 +16,7 @@ use super::{Cutting, Planner, sizes};
 use crate::arch::Architecture;
 use crate::base::effort;
 use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::resource::Resource;
 use crate::instantiate::pass::{Outcome, Trial};
 use crate::poly::Vector;
 use std::collections::BTreeSet;
@@ -233,20 +234,22 @@ fn limits(architecture: &Architecture, most: [u32; 2]) -> Needs {
 fn lower_limits(failed: &Candidate, error: &Error) -> impl Iterator<Item = Needs> {
     let shortage = error.shortage();
     let in_proportion = shortage.map_or(0.5, |s| (s.supply as f64 / s.need as f64).min(0.9));
-    let lowered: &[(Need, f64)] = match shortage.map_or("", |shortage| shortage.key) {
-        "banks.depth" => &[(Need::BankWords, in_proportion)],
-        "pe.feedback_depth" => &[(Need::FeedbackWords, in_proportion), (Need::Cycles, 0.5)],
-        "pe.input_depth" | "wrapper.control_depth" => {
+    let lowered: &[(Need, f64)] = match shortage.map(|shortage| shortage.resource) {
+        Some(Resource::BankDepth) => &[(Need::BankWords, in_proportion)],
+        Some(Resource::FeedbackDepth) => {
+            &[(Need::FeedbackWords, in_proportion), (Need::Cycles, 0.5)]
+        }
+        Some(Resource::InputDepth | Resource::ControlDepth) => {
             &[(Need::Skew, in_proportion), (Need::Cycles, in_proportion.min(0.5))]
         }
-        "scanner.counter_bits" => &[(Need::Side, 0.7)],
-        "scanner.time_bits" | "scanner.value_bits" => &[(Need::Cycles, 0.5), (Need::Side, 0.5)],
-        "banks.per_position" => &[(Need::Banks, in_proportion)],
-        "pe.input_registers" | "pe.output_registers" => &[(Need::Ports, 0.99)],
+        Some(Resource::CounterBits) => &[(Need::Side, 0.7)],
+        Some(Resource::TimeBits | Resource::ValueBits) => &[(Need::Cycles, 0.5), (Need::Side, 0.5)],
+        Some(Resource::Banks) => &[(Need::Banks, in_proportion)],
+        Some(Resource::InputRegisters | Resource::OutputRegisters) => &[(Need::Ports, 0.99)],
         // The error names no capacity: there was no route to a bank, or too much to analyse.
-        "" => &[(Need::Banks, 0.8), (Need::Dimensions, 0.99)],
+        None => &[(Need::Banks, 0.8), (Need::Dimensions, 0.99)],
         // Programs, signals and constraints get simpler with each iterator less.
-        _ => &[(Need::Dimensions, 0.99)],
+        Some(_) => &[(Need::Dimensions, 0.99)],
     };
     let lower = |&(need, factor): &(Need, f64)| {
         let mut limits = failed.limits;

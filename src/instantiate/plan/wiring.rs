@@ -10,6 +10,7 @@ use crate::arch::Architecture;
 use crate::arch::ports::{Port, Side, Topology};
 use crate::artifact::symbolic::{Channel, LabelId, Offsets, Stream};
 use crate::base::error::{Capacity, Error, Result};
+use crate::base::resource::Resource;
 use crate::data::Direction;
 use crate::instantiate::pass::tile_size_and_count;
 use crate::poly::{Affine, Interval, Set, Vector};
@@ -177,10 +178,8 @@ impl Wiring {
 
 fn capacity(Architecture { pe, .. }: &Architecture, direction: Direction) -> Capacity {
     match direction {
-        Direction::In => Capacity::new("input registers", "pe.input_registers", pe.input_registers),
-        Direction::Out => {
-            Capacity::new("output registers", "pe.output_registers", pe.output_registers)
-        }
+        Direction::In => Capacity::new(Resource::InputRegisters, pe.input_registers),
+        Direction::Out => Capacity::new(Resource::OutputRegisters, pe.output_registers),
     }
 }
 
@@ -194,7 +193,10 @@ fn lack_of_registers(architecture: &Architecture, direction: Direction, has_free
     }
     let verb = if direction == Direction::In { "read" } else { "write" };
     error
-        .reworded(format!("a pass has free {}, but none that its units can {verb}", capacity.unit))
+        .reworded(format!(
+            "a pass has free {}, but none that its units can {verb}",
+            capacity.resource.unit()
+        ))
         .remedy(format!("name more of them in the units' `{verb}s`"))
 }
 

@@ -12,6 +12,7 @@ use crate::arch::Architecture;
 use crate::arch::ports::{Port, Side, Topology};
 use crate::artifact::symbolic::Channel;
 use crate::base::error::{Capacity, Error, Result};
+use crate::base::resource::Resource;
 use crate::front::lang::Loop;
 use crate::map::choose::tiling::{Displacement, Tiling};
 use crate::map::schedule::dataflow::{BankAccess, Dataflow, Use};
@@ -181,13 +182,13 @@ pub fn check_counts(
 ) -> Result<()> {
     let Architecture { pe, wrapper, .. } = architecture;
     let user = || "the loop".to_string();
-    Capacity::new("input registers", "pe.input_registers", pe.input_registers)
+    Capacity::new(Resource::InputRegisters, pe.input_registers)
         .check(channels.len() + loads, user)?;
-    Capacity::new("output registers", "pe.output_registers", pe.output_registers)
+    Capacity::new(Resource::OutputRegisters, pe.output_registers)
         .check(channels.len() + stores, user)?;
     Side::ALL.into_iter().try_for_each(|side| {
         let need = channels.iter().filter(|&&channel| sides(channel).contains(&side)).count();
-        Capacity::new("channels", "wrapper.channels", wrapper.channels)
+        Capacity::new(Resource::Channels, wrapper.channels)
             .check(need, || format!("the data that flows {}", side.name()))
     })
 }

@@ -16,6 +16,7 @@
 use crate::arch::Architecture;
 use crate::artifact::symbolic::Offsets;
 use crate::base::error::{Capacity, Result};
+use crate::base::resource::Resource;
 use crate::map::schedule::dataflow::{Dataflow, DataflowValue, OperationId, Use};
 use crate::map::schedule::slots::Schedule;
 use crate::poly::Vector;
@@ -279,7 +280,7 @@ fn count(registers: &[usize]) -> usize {
 }
 
 pub fn feedback_capacity(architecture: &Architecture) -> Capacity {
-    Capacity::new("feedback registers", "pe.feedback_registers", architecture.pe.feedback_registers)
+    Capacity::new(Resource::FeedbackRegisters, architecture.pe.feedback_registers)
 }
 
 /// Colours the interference graph greedily. Each bundle in turn gets the lowest colour below

@@ -7,6 +7,7 @@ use crate::arch::Architecture;
 use crate::arch::isa::{Condition, Opcode, OperandSource};
 use crate::artifact::config::{Branch, Instruction, Operation};
 use crate::base::error::{Capacity, Result, Text, join};
+use crate::base::resource::Resource;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
@@ -56,7 +57,7 @@ impl<'a> UnresolvedProgram<'a> {
             return Ok(());
         }
         let operation = operation(line, self.unit, architecture)?;
-        Capacity::new("instructions", "pe.instructions", architecture.pe.instructions)
+        Capacity::new(Resource::Instructions, architecture.pe.instructions)
             .check(self.instructions.len() + 1, || "the program".into())
             .map_err(|error| line.place(error))?;
         let target = |line: &mut Line<'a>| {
@@ -79,7 +80,7 @@ impl<'a> UnresolvedProgram<'a> {
                         name,
                     )
                 })?;
-                Capacity::new("targets", "pe.branch_targets", architecture.pe.branch_targets)
+                Capacity::new(Resource::BranchTargets, architecture.pe.branch_targets)
                     .check(1u64 << conditions.len().min(32), || "the branch".into())
                     .map_err(|error| line.place(error))?;
                 line.expect("jmp")?;

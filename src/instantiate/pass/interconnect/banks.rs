@@ -10,6 +10,7 @@ use crate::arch::Architecture;
 use crate::arch::ports::{BANK_READ_LATENCY, BANK_WRITE_LATENCY, Side, Topology};
 use crate::artifact::config::PeGroup;
 use crate::base::error::{Capacity, Result};
+use crate::base::resource::Resource;
 use crate::data::Direction;
 use crate::instantiate::pass::accesses::LocalAccess;
 use crate::instantiate::pass::tiles::Tiles;
@@ -47,7 +48,7 @@ pub fn connect(
 ) -> Result<Connected> {
     let (group_of, count) = broadcast_groups(accesses);
     let attempt = |region: [u32; 2], banks: BankSharing| {
-        Capacity::new("banks", "banks.per_position", banks_around(region, architecture))
+        Capacity::new(Resource::Banks, banks_around(region, architecture))
             .check(if banks == BankSharing::Shared { count } else { accesses.len() }, || {
                 format!("a region of {}x{}", region[0], region[1])
             })?;
