@@ -120,12 +120,32 @@ impl Outputs {
         let waiting = file.path().to_owned();
         let in_folder =
             self.temporaries.entry(target.parent().unwrap_or(&target).into()).or_default();
-        if in_folder.insert(target, file).is_some() {
-            let message = format!("{} is the name of two outputs", path.display());
-            return Err(Error::bad_input(message).remedy("give one of them another name"));
-        }
+        in_folder.keys().try_for_each(|other| check_distinct(other, &target, &waiting))?;
+        in_folder.insert(target, file);
         Ok(Some(waiting))
     }
+}
+
+/// Fails if two targets in one folder would be one file. That includes `x.npy` and `X.npy` where
+/// the folder ignores case, as is usual on macOS. `temporary` is an existing file in that folder,
+/// with a lower-case letter in its name.
+fn check_distinct(one: &Path, other: &Path, temporary: &Path) -> Result<()> {
+    let ignores_case = || {
+        let name = temporary.file_name().unwrap_or_default();
+        temporary.with_file_name(name.to_ascii_uppercase()).exists()
+    };
+    let cause = if one == other {
+        format!("{} is the name of two outputs", one.display())
+    } else if one.as_os_str().eq_ignore_ascii_case(other) && ignores_case() {
+        format!(
+            "{} and {} are one file, since their folder ignores case",
+            one.display(),
+            other.display()
+        )
+    } else {
+        return Ok(());
+    };
+    Err(Error::bad_input(cause).remedy("give one of them another name"))
 }
 
 fn objection(path: &Path) -> Result<Option<Objection>> {
@@ -251,6 +271,23 @@ fn write_beside(
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn names_that_differ_in_case_are_refused_only_where_the_folder_ignores_it() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = |name: &str| folder.path().join(name);
+        let temporary = path(".probe");
+        fs::write(&temporary, "").unwrap();
+        let check = |other: &str| check_distinct(&path("x.npy"), &path(other), &temporary);
+        assert!(check("x.npy").unwrap_err().message().contains("the name of two outputs"));
+        if !path(".PROBE").exists() {
+            assert!(check("X.npy").is_ok());
+            // With this link, the folder looks like one that ignores case.
+            fs::hard_link(&temporary, path(".PROBE")).unwrap();
+        }
+        assert!(check("X.npy").unwrap_err().message().contains("ignores case"));
+        assert!(check("y.npy").is_ok());
+    }
 
     #[test]
     fn a_streamed_file_is_on_disk_at_once_and_in_its_place_only_with_the_others() {
