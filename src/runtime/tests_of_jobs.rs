@@ -145,7 +145,7 @@ fn a_host_walks_rings_copies_and_patches_whatever_the_strides() {
     let arrays: Vec<_> = job.arrays().iter().map(|array| (&array.name[..], array.role)).collect();
     let declared = [("X", Role::In), ("U", Role::InOut), ("Z", Role::Out), ("sums", Role::Tmp)];
     assert_eq!(arrays[..4], declared);
-    assert_eq!(arrays[4..6], [("U_before", Role::Scratch), ("face0", Role::Scratch)]);
+    assert_eq!(arrays[4..6], [("U_before", Role::Scratch), ("halo0", Role::Scratch)]);
     assert!(prepared.job.classes.iter().any(|class| !class.patches.is_empty()));
     assert!(job.passes() > 30 && job.arrays()[2].shape == [11, 19]);
 

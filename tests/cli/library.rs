@@ -136,7 +136,7 @@ fn a_c_program_walks_a_job_through_the_bus() {
     assert_eq!(right.lines().next(), found.lines().next());
     assert!(right == found, "the outputs differ");
     let stored = String::from_utf8_lossy(&folder.read("mix.tcb")).into_owned();
-    assert!(stored.contains("U_before") && stored.contains("face0"), "no copy, or no ring");
+    assert!(stored.contains("U_before") && stored.contains("halo0"), "no copy, or no ring");
 }
 
 #[test]

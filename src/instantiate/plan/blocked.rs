@@ -309,7 +309,7 @@ impl<'a> Blocked<'a> {
             label: streams[0].stream.label,
         });
         let (role, element) = (Role::Scratch, ElementType::I32);
-        self.halos.push(Array { name: "face".into(), role, element, shape });
+        self.halos.push(Array { name: "halo".into(), role, element, shape });
         Ok(())
     }
 }
