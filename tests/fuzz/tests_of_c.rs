@@ -99,3 +99,20 @@ fn random_c_functions_agree_with_the_compiler_and_the_model() {
 fn random_c_functions_agree_with_their_equations() {
     run_set(&Campaign::new(240), 1 << 32, false);
 }
+
+/// The loop over `i` is strip-mined by 6, so `j / 2` has more cases than strip-mining aims at.
+#[test]
+fn an_index_may_be_divided_by_several_constants_in_a_stepped_loop() {
+    let function = "
+        void kernel(int n, int m, int A[n + m + 2][m + 1], const int B[m + 3]) {
+          for (int i = m - 1; i >= 0; i--) {
+            A[(i + 1) % 2][i + 1] = -i;
+            for (int j = i > 2 ? i - 2 : 0; j < m && j < i + 2; j += 3)
+              A[j][i] += B[j / 2] * B[(j + 1) % 3];
+          }
+        }";
+    let kernel = c::read(function).unwrap();
+    for m in 1..=14 {
+        Call::new(&kernel, &[("n", 1), ("m", m)]).unwrap().verify_program(&kernel).unwrap();
+    }
+}

@@ -14,7 +14,11 @@ use crate::front::c::places::Place;
 use crate::front::lang::Operator;
 use crate::poly::{Affine, MAX_COEFFICIENT, Set, gcd};
 
-const MAX_QUOTIENT_CASES: i64 = 4;
+/// With more values of a quotient than this, strip-mining is preferred to a case for each.
+const FEW_QUOTIENT_CASES: i64 = 4;
+/// The most cases where nothing else helps. A loop that is strip-mined for several divisors leaves
+/// a wide remainder: 6 values for `i / 2` beside `i / 3`.
+const MAX_QUOTIENT_CASES: i64 = 16;
 const MAX_QUOTIENTS: usize = 4;
 
 impl Extractor<'_> {
@@ -70,6 +74,35 @@ impl Extractor<'_> {
         else {
             return Ok(None);
         };
+        if let Some(cases) = self.quotient_cases(&whole, &rest, divisor, set, FEW_QUOTIENT_CASES)? {
+            return Ok(Some(cases));
+        }
+        if !self.state.is_positional {
+            return Ok(None);
+        }
+        if let Some(restart) = self.restart_for_division(&rest, divisor, set)? {
+            return Err(restart);
+        }
+        match self.quotient_cases(&whole, &rest, divisor, set, MAX_QUOTIENT_CASES)? {
+            None => Err(self.refuse(
+                place,
+                "this division cannot be made affine",
+                "write a loop for the quotient and one for the remainder",
+            )),
+            cases => Ok(cases),
+        }
+    }
+
+    /// `whole + rest / divisor`, with a case for each value of the quotient, if at most `most`
+    /// cases are needed.
+    fn quotient_cases(
+        &self,
+        whole: &Polynomial,
+        rest: &Affine,
+        divisor: i64,
+        set: &Set,
+        most: i64,
+    ) -> Result<Option<SymbolicValue>> {
         // Try the rest as it is, and then relative to each quotient that the space already has. For
         // example, `n + 1 - 2*(n/2)` has only two values, although `n + 1` has many.
         let known = self.space.quotient_variables().zip(&self.space.quotients);
@@ -80,7 +113,7 @@ impl Extractor<'_> {
         }
         for start in starts {
             let rest = rest.add_scaled(&start, -divisor);
-            let Some([least, greatest]) = self.few_quotients(&rest, divisor, set)? else {
+            let Some([least, greatest]) = self.quotient_range(&rest, divisor, set, most)? else {
                 continue;
             };
             let case = |quotient: i64| {
@@ -90,34 +123,35 @@ impl Extractor<'_> {
             };
             return (least..=greatest).map(case).collect::<Result<_>>().map(Some);
         }
-        if self.state.is_positional {
-            Err(self.restart_for_division(&rest, divisor, set, place)?)
-        } else {
-            Ok(None)
-        }
+        Ok(None)
     }
 
-    /// The least and the greatest value of `value / divisor` on `set`, if there are few enough
-    /// values to give each a case.
-    fn few_quotients(&self, value: &Affine, divisor: i64, set: &Set) -> Result<Option<[i64; 2]>> {
+    /// The least and the greatest value of `value / divisor` on `set`, if it has at most `most`
+    /// values.
+    fn quotient_range(
+        &self,
+        value: &Affine,
+        divisor: i64,
+        set: &Set,
+        most: i64,
+    ) -> Result<Option<[i64; 2]>> {
         let is_bounded =
             set.implies(&value.plus(1 << 32))? && set.implies(&value.times(-1).plus(1 << 32))?;
         let Some(range) = is_bounded.then(|| set.range(value)).transpose()?.flatten() else {
             return Ok(None);
         };
         let [least, greatest] = [range.low, range.high].map(|end| end.div_euclid(divisor));
-        Ok((greatest - least < MAX_QUOTIENT_CASES).then_some([least, greatest]))
+        Ok((greatest - least < most).then_some([least, greatest]))
     }
 
     /// Makes a decision that helps to make `rest / divisor` affine, and returns the error that
-    /// restarts the extraction. If no decision helps, the error refuses the division.
+    /// restarts the extraction. Returns `None` if no decision helps.
     fn restart_for_division(
         &mut self,
         rest: &Affine,
         divisor: i64,
         set: &Set,
-        place: Place,
-    ) -> Result<crate::Error> {
+    ) -> Result<Option<crate::Error>> {
         // First choice: strip-mine the loop of an iterator in the numerator.
         let mut of_sizes = rest.clone();
         for (x, factor) in rest.variables().filter(|&(x, _)| x < self.state.loops.len()) {
@@ -126,16 +160,16 @@ impl Extractor<'_> {
             let split = self.decisions.strip_factors.get(&loop_place).copied().unwrap_or(1);
             let needed = divisor / gcd(divisor as u128, factor.unsigned_abs().into()) as i64;
             let is_inner = x > 0 && self.loops[self.state.loops[x - 1]].place == loop_place;
-            let has_few =
-                self.few_quotients(&self.space.variable(x).times(factor), divisor, set)?.is_some();
+            let term = self.space.variable(x).times(factor);
+            let has_few = self.quotient_range(&term, divisor, set, FEW_QUOTIENT_CASES)?.is_some();
             if !is_inner
                 && !has_few
                 && !self.product_loops.contains(&loop_place)
                 && split * needed <= MAX_COEFFICIENT
             {
-                return Ok(self.restart_with(|decisions| {
+                return Ok(Some(self.restart_with(|decisions| {
                     _ = decisions.strip_factors.insert(loop_place, split * needed)
-                }));
+                })));
             }
         }
         // Second choice: add a quotient for the part of the numerator that has no iterators.
@@ -146,13 +180,8 @@ impl Extractor<'_> {
             || quotients.contains(&quotient)
             || quotients.len() == MAX_QUOTIENTS
         {
-            let message = "this division cannot be made affine";
-            return Ok(self.refuse(
-                place,
-                message,
-                "write a loop for the quotient and one for the remainder",
-            ));
+            return Ok(None);
         }
-        Ok(self.restart_with(|decisions| decisions.quotients.push(quotient)))
+        Ok(Some(self.restart_with(|decisions| decisions.quotients.push(quotient))))
     }
 }
