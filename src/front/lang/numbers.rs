@@ -90,14 +90,10 @@ fn on_integers(operator: Operator, [a, b, c]: [i64; 3]) -> u32 {
 #[inline]
 fn on_floats(operator: Operator, operands: [u32; 3]) -> u32 {
     let [a, b, _] = operands.map(|word| f64::from(f32::from_bits(word)));
+    if let Some(result) = arithmetic_on_doubles(operator, a, b) {
+        return rounded_to_float(result);
+    }
     let result = match operator {
-        Operator::Add => a + b,
-        Operator::Subtract => a - b,
-        Operator::Multiply => a * b,
-        Operator::Divide => a / b,
-        Operator::Negate => -a,
-        Operator::Abs => a.abs(),
-        Operator::Sqrt => a.sqrt(),
         Operator::Exp => return Words.exp(operands[0]),
         // Equal operands can differ only in the sign of zero, and -0.0 counts as the smaller.
         Operator::Min if a == b => f64::from_bits(a.to_bits() | b.to_bits()),
@@ -115,5 +111,26 @@ fn on_floats(operator: Operator, operands: [u32; 3]) -> u32 {
         // A cast to `f32`; type inference allows no other operator.
         _ => return operands[0],
     };
-    if result.is_nan() { 0x7fc0_0000 } else { (result as f32).to_bits() }
+    rounded_to_float(result)
+}
+
+/// The result of an arithmetic operator, or `None` for any other. A unary operator ignores `b`.
+#[inline]
+pub fn arithmetic_on_doubles(operator: Operator, a: f64, b: f64) -> Option<f64> {
+    Some(match operator {
+        Operator::Add => a + b,
+        Operator::Subtract => a - b,
+        Operator::Multiply => a * b,
+        Operator::Divide => a / b,
+        Operator::Negate => -a,
+        Operator::Abs => a.abs(),
+        Operator::Sqrt => a.sqrt(),
+        _ => return None,
+    })
+}
+
+/// The bits of the nearest float. Every NaN gets the same bits.
+#[inline]
+fn rounded_to_float(value: f64) -> u32 {
+    if value.is_nan() { 0x7fc0_0000 } else { (value as f32).to_bits() }
 }

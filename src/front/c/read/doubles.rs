@@ -13,6 +13,7 @@
 
 use crate::front::c::places::Place;
 use crate::front::c::tree::{Expression, Form, Scalar, Type};
+use crate::front::lang::numbers::arithmetic_on_doubles;
 use crate::front::lang::{Comparison, Operator};
 
 /// Every integer up to this magnitude is a float.
@@ -118,16 +119,7 @@ pub fn constant(expression: &Expression) -> Option<f64> {
         Form::Apply(operator, operands) => {
             let a = constant(&operands[0])?;
             let b = operands.get(1).map_or(Some(0.0), constant)?;
-            match operator {
-                Operator::Add => a + b,
-                Operator::Subtract => a - b,
-                Operator::Multiply => a * b,
-                Operator::Divide => a / b,
-                Operator::Negate => -a,
-                Operator::Abs => a.abs(),
-                Operator::Sqrt => a.sqrt(),
-                _ => return None,
-            }
+            arithmetic_on_doubles(*operator, a, b)?
         }
         _ => return None,
     })
