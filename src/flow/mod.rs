@@ -4,6 +4,7 @@
 mod driver;
 pub mod fit;
 mod library;
+mod mapping;
 pub mod offload;
 mod source;
 
