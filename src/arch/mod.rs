@@ -4,6 +4,7 @@
 //! map all derive from one [`Architecture`].
 
 pub mod control;
+pub mod cost;
 mod datapath;
 pub(crate) mod exponential;
 mod file;

@@ -1,15 +1,15 @@
 //! Adapts the remedies in error messages to the architecture at hand. It says how to get a missing
 //! operation, and drops advice to raise a key that cannot be raised far enough.
 //!
-//! A remedy lists alternatives, as in "add to a, raise b or c", where a bare key such as `c` also
-//! means "raise c". The stage that refuses a loop lists everything that might help, and
+//! The stage that refuses a loop lists everything that might help, and
 //! [`Architecture::vet`] removes what cannot help on this architecture.
 
 use super::file::BUFFERS;
 use super::isa::Opcode;
 use super::{Architecture, BUILT_IN_NAMES, UNITS, UnitKind};
 use crate::base::error::{Error, join};
-use crate::base::resource::Shortage;
+use crate::base::remedy::{Remedies, Remedy};
+use crate::base::resource::{Resource, Shortage};
 use std::cmp::Reverse;
 use std::sync::LazyLock;
 
@@ -53,41 +53,42 @@ impl Architecture {
 
     /// `error` without the remedies that cannot help here. If none is left, it gets `last_resort`.
     pub fn vet(&self, error: Error, last_resort: &str) -> Error {
-        let Some(remedy) = error.advice() else { return error };
-        let has_sides = self.banks.per_side.is_some();
-        let (mut kept, mut limits) = (Vec::<String>::new(), Vec::new());
-        for alternative in remedy.split(", ").flat_map(|part| part.split(" or ")) {
-            let key = alternative.trim_start_matches("raise ").split(' ').next().unwrap_or("");
-            match self.value_and_most(key) {
-                None => kept.push(alternative.into()),
-                Some(_) if has_sides && key == "banks.per_position" => {
-                    kept.push("raise banks.per_side".into());
+        let Remedies { alternatives, mut ceilings } = error.remedies().clone();
+        let mut kept = Vec::new();
+        for remedy in alternatives {
+            let resource = match remedy {
+                Remedy::Raise(Resource::Banks) if self.banks.per_side.is_some() => {
+                    Resource::BanksPerSide
                 }
-                Some((value, most)) => {
-                    let shortage =
-                        error.shortage().filter(|shortage| shortage.resource.key() == key);
-                    if value < most && shortage.is_none_or(|s| can_be_met(s, value, most)) {
-                        kept.push(format!("raise {key}"));
-                    } else {
-                        limits.push(format!("{key} is at most {most}"));
-                    }
+                Remedy::Raise(resource) => resource,
+                Remedy::Other(_) => {
+                    kept.push(remedy);
+                    continue;
                 }
+            };
+            let shortage = error.shortage().filter(|shortage| shortage.resource == resource);
+            let can_help = |(value, most): (u32, u32)| {
+                value < most && shortage.is_none_or(|shortage| can_be_met(shortage, value, most))
+            };
+            match self.value_and_most(resource) {
+                Some(range) if !can_help(range) => ceilings.push((resource, range.1)),
+                _ => kept.push(Remedy::Raise(resource)),
             }
         }
-        if limits.is_empty() {
-            return if has_sides { error.remedy(join(kept, " or ")) } else { error };
+        if kept.is_empty() && !ceilings.is_empty() {
+            kept.push(last_resort.into());
         }
-        let left = if kept.is_empty() { last_resort.into() } else { join(kept, " or ") };
-        error.remedy(format!("{left} ({})", join(limits, ", ")))
+        error.with_remedies(Remedies { alternatives: kept, ceilings })
     }
 
-    fn value_and_most(&self, key: &str) -> Option<(u32, u32)> {
-        if key == "pe.branch_targets" {
-            return Some((self.pe.branch_targets, MOST_BRANCH_TARGETS));
+    /// The value of a resource's key and the most that it may be, if the key is a single number.
+    fn value_and_most(&self, resource: Resource) -> Option<(u32, u32)> {
+        match resource {
+            Resource::BranchTargets => return Some((self.pe.branch_targets, MOST_BRANCH_TARGETS)),
+            Resource::Buffers => return Some((self.memory?.buffers, *BUFFERS.end())),
+            _ => {}
         }
-        if key == "memory.buffers" {
-            return Some((self.memory?.buffers, *BUFFERS.end()));
-        }
+        let key = resource.key();
         let mut copy = self.clone();
         let (_, &mut value, _, most) = copy.counts().into_iter().find(|count| count.0 == key)?;
         Some((value, most))
@@ -116,7 +117,8 @@ mod tests {
         assert!(missing.contains(&&Opcode::Fsqrt) && missing.contains(&&Opcode::Xor));
         for &opcode in missing {
             let error = pruned.lack_of(opcode);
-            let named = error.advice().unwrap().strip_prefix("use --arch ").unwrap();
+            let advice = error.advice().unwrap();
+            let named = advice.strip_prefix("use --arch ").unwrap();
             assert!(architecture(named.split(' ').next().unwrap()).has(opcode), "{error}");
         }
     }
@@ -128,7 +130,6 @@ mod tests {
         let short = |resource, supply: u32, need: u64| {
             Capacity::new(resource, supply).check(need, String::new).unwrap_err()
         };
-        let other = |remedy: &str| Error::does_not_fit("").remedy(remedy);
         for (error, expected) in [
             (short(Resource::BankDepth, 8192, 1 << 18), "raise banks.depth"),
             (
@@ -138,23 +139,28 @@ mod tests {
             (short(Resource::Banks, 96, 256), "raise banks.per_position"),
             (short(Resource::Banks, 96, 257), "shrink (banks.per_position is at most 16)"),
             (
-                short(Resource::TimeBits, 32, 33).remedy("raise scanner.time_bits or use more PEs"),
+                short(Resource::TimeBits, 32, 33).or_else("use more PEs"),
                 "use more PEs (scanner.time_bits is at most 32)",
             ),
             (
-                other("raise wrapper.channels or banks.per_position"),
+                Error::does_not_fit("").or_else(Resource::Channels).or_else(Resource::Banks),
                 "raise banks.per_position (wrapper.channels is at most 24)",
             ),
             (
-                other("add to wrapper.adjacency, raise wrapper.channels or tile others"),
+                Error::does_not_fit("")
+                    .remedy("add to wrapper.adjacency")
+                    .or_else(Resource::Channels)
+                    .or_else("tile others"),
                 "add to wrapper.adjacency or tile others (wrapper.channels is at most 24)",
             ),
             (
-                other("raise pe.instructions or pe.branch_targets"),
+                Error::does_not_fit("")
+                    .or_else(Resource::Instructions)
+                    .or_else(Resource::BranchTargets),
                 "shrink (pe.instructions is at most 4096, pe.branch_targets is at most 8)",
             ),
         ] {
-            assert_eq!(given.vet(error, "shrink").advice(), Some(expected));
+            assert_eq!(given.vet(error, "shrink").advice().unwrap(), expected);
         }
     }
 }

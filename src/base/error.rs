@@ -1,5 +1,6 @@
 //! The one error type: what went wrong, where, and what to do about it.
 
+use super::remedy::{Remedies, Remedy};
 use super::resource::{Resource, Shortage};
 use std::fmt;
 use std::ops::Range;
@@ -41,11 +42,20 @@ pub struct Error(Box<Details>);
 struct Details {
     kind: ErrorKind,
     message: String,
-    remedy: Option<String>,
+    remedies: Remedies,
     place: Option<(Arc<Text>, Range<usize>)>,
-    shortage: Option<Shortage>,
+    limit: Option<ReachedLimit>,
     /// The nest of a program that could not be mapped.
     nest: Option<usize>,
+}
+
+/// What a stage has run into, for a search that reacts to it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum ReachedLimit {
+    /// The hardware has too little of a resource.
+    Shortage(Shortage),
+    /// The stage has spent its budget of [effort](super::effort). The hardware may well suffice.
+    Effort,
 }
 
 /// The name and contents of a text file, for pointing into it.
@@ -113,9 +123,9 @@ impl Error {
         Self(Box::new(Details {
             kind,
             message,
-            remedy: None,
+            remedies: Remedies::default(),
             place: None,
-            shortage: None,
+            limit: None,
             nest: None,
         }))
     }
@@ -136,6 +146,17 @@ impl Error {
         Self::new(ErrorKind::Tool, message)
     }
 
+    /// The error of a stage that has spent its budget of effort.
+    pub(crate) fn out_of_effort(message: impl Into<String>) -> Self {
+        let mut error = Self::does_not_fit(message);
+        error.0.limit = Some(ReachedLimit::Effort);
+        error
+    }
+
+    pub(crate) fn is_out_of_effort(&self) -> bool {
+        matches!(self.0.limit, Some(ReachedLimit::Effort))
+    }
+
     /// Whether the error is a shortage of this resource.
     pub(crate) fn lacks(&self, resource: Resource) -> bool {
         self.shortage().is_some_and(|shortage| shortage.resource == resource)
@@ -146,8 +167,19 @@ impl Error {
         self.shortage().is_some_and(|shortage| shortage.resource.is_in_controller())
     }
 
-    pub(crate) fn remedy(mut self, remedy: impl Into<String>) -> Self {
-        self.0.remedy = Some(remedy.into());
+    /// Makes this the only remedy.
+    pub(crate) fn remedy(self, remedy: impl Into<String>) -> Self {
+        self.with_remedies(Remedies::default()).or_else(remedy.into())
+    }
+
+    /// Adds an alternative to the remedies: a text, or a resource to raise.
+    pub(crate) fn or_else(mut self, remedy: impl Into<Remedy>) -> Self {
+        self.0.remedies.alternatives.push(remedy.into());
+        self
+    }
+
+    pub(crate) fn with_remedies(mut self, remedies: Remedies) -> Self {
+        self.0.remedies = remedies;
         self
     }
 
@@ -205,12 +237,24 @@ impl Error {
         &self.0.message
     }
 
-    pub(crate) fn advice(&self) -> Option<&str> {
-        self.0.remedy.as_deref()
+    pub(crate) fn remedies(&self) -> &Remedies {
+        &self.0.remedies
+    }
+
+    /// The remedies as text, if there are any.
+    pub(crate) fn advice(&self) -> Option<String> {
+        (!self.0.remedies.alternatives.is_empty()).then(|| self.0.remedies.to_string())
+    }
+
+    pub(crate) fn reached_limit(&self) -> Option<ReachedLimit> {
+        self.0.limit
     }
 
     pub(crate) fn shortage(&self) -> Option<Shortage> {
-        self.0.shortage
+        match self.0.limit? {
+            ReachedLimit::Shortage(shortage) => Some(shortage),
+            ReachedLimit::Effort => None,
+        }
     }
 
     pub(crate) fn place(&self) -> Option<(&Text, &Range<usize>)> {
@@ -256,10 +300,10 @@ impl Capacity {
 
     fn lacks(self, need: u64, shown: impl fmt::Display, user: &str) -> Error {
         let Self { resource, supply } = self;
-        let (key, unit) = (resource.key(), resource.unit());
+        let unit = resource.unit();
         let message = format!("{user} needs {shown} {unit}, the architecture has {supply}");
-        let mut error = Error::does_not_fit(message).remedy(format!("raise {key}"));
-        error.0.shortage = Some(Shortage { resource, need, supply });
+        let mut error = Error::does_not_fit(message).or_else(resource);
+        error.0.limit = Some(ReachedLimit::Shortage(Shortage { resource, need, supply }));
         error
     }
 }

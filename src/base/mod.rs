@@ -4,6 +4,7 @@
 pub mod effort;
 pub mod error;
 pub mod progress;
+pub mod remedy;
 pub mod resource;
 #[cfg(feature = "toolchain")]
 pub mod text;

@@ -4,6 +4,7 @@
 /// Something that the hardware has a fixed number of. docs/architecture.md explains each key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Resource {
+    GeneralRegisters,
     InputRegisters,
     InputDepth,
     OutputRegisters,
@@ -23,6 +24,7 @@ pub(crate) enum Resource {
     TimeBits,
     ValueBits,
     Banks,
+    BanksPerSide,
     BankDepth,
     BankConstraints,
     Buffers,
@@ -53,6 +55,7 @@ impl Resource {
 
     fn key_and_unit(self) -> (&'static str, &'static str) {
         match self {
+            Self::GeneralRegisters => ("pe.general_registers", "general registers"),
             Self::InputRegisters => ("pe.input_registers", "input registers"),
             Self::InputDepth => ("pe.input_depth", "words"),
             Self::OutputRegisters => ("pe.output_registers", "output registers"),
@@ -72,6 +75,7 @@ impl Resource {
             Self::TimeBits => ("scanner.time_bits", "bits"),
             Self::ValueBits => ("scanner.value_bits", "bits"),
             Self::Banks => ("banks.per_position", "banks"),
+            Self::BanksPerSide => ("banks.per_side", "banks"),
             Self::BankDepth => ("banks.depth", "words"),
             Self::BankConstraints => ("banks.constraints", "constraints"),
             Self::Buffers => ("memory.buffers", "buffers"),

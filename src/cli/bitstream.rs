@@ -9,6 +9,7 @@ use crate::artifact::bitstream::to_bytes;
 use crate::base::error::{Error, Result};
 use crate::data::is_name;
 use crate::flow::Compiled;
+use crate::instantiate::plan::Cutting;
 use crate::runtime::Image;
 use std::path::{Path, PathBuf};
 
@@ -90,7 +91,9 @@ impl Arguments {
             let error = Error::bad_input("--stride is for the memory port's image");
             return Err(error.remedy("leave it out, or add --format image or --format c"));
         }
-        self.options.prefers_one_pass = [OutputFormat::C, OutputFormat::Hex].contains(&format);
+        if [OutputFormat::C, OutputFormat::Hex].contains(&format) {
+            self.options.cutting = Cutting::IfNeeded;
+        }
         let (mut source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
         let mut outputs = self.options.architecture.outputs([]);
         outputs.check([&self.output].into_iter().chain(self.report.path()))?;

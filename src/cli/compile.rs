@@ -11,6 +11,7 @@ use crate::data::Array;
 use crate::flow::{Compiled, Driver};
 use crate::front::c;
 use crate::front::lang::Program;
+use crate::instantiate::plan::Cutting;
 use crate::runtime::Sizes;
 use clap::builder::PossibleValuesParser;
 use std::path::{Path, PathBuf};
@@ -94,7 +95,7 @@ pub struct MapOptions {
     #[arg(long, value_name = "ITERS", value_delimiter = ',')]
     tile: Option<Vec<String>>,
     #[arg(skip)]
-    pub prefers_one_pass: bool,
+    pub cutting: Cutting,
     /// Whether the job is about to be run.
     #[arg(skip)]
     pub will_run: bool,
@@ -231,8 +232,8 @@ impl ArchitectureOption {
 
 impl MapOptions {
     pub fn driver(&self, path: &Path) -> Result<Driver> {
-        let (tile, prefers_one_pass) = (self.tile.clone(), self.prefers_one_pass);
-        Ok(Driver { tile, prefers_one_pass, ..self.architecture.driver(path)? })
+        let (tile, cutting) = (self.tile.clone(), self.cutting);
+        Ok(Driver { tile, cutting, ..self.architecture.driver(path)? })
     }
 
     pub fn compile(

@@ -1,6 +1,8 @@
 //! Errors as the terminal shows them: place and cause, the source line, the remedy.
 
 use crate::base::error::Error;
+use crate::base::remedy::Remedy;
+use crate::base::resource::Shortage;
 use crate::flow::fit;
 use miette::{
     GraphicalReportHandler, GraphicalTheme, LabeledSpan, MietteDiagnostic, NamedSource, Report,
@@ -28,13 +30,9 @@ pub fn render(error: &Error) -> String {
 /// Only for a counted shortage of something that fitting varies, and that can still be raised.
 /// One with a place is in a program that was written by hand, and fitting takes only loops.
 fn fitting_may_help(error: &Error) -> bool {
-    let (Some(shortage), Some(remedy)) = (error.shortage(), error.advice()) else {
-        return false;
-    };
-    let key = shortage.resource.key();
-    let is_offered =
-        [format!("raise {key}"), format!("or {key}")].iter().any(|x| remedy.contains(x));
-    is_offered && fit::varies(key) && error.place().is_none()
+    let Some(Shortage { resource, .. }) = error.shortage() else { return false };
+    let is_offered = error.remedies().alternatives.contains(&Remedy::Raise(resource));
+    is_offered && fit::varies(resource.key()) && error.place().is_none()
 }
 
 /// The source line with the error's span underlined.

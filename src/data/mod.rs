@@ -29,7 +29,7 @@ use std::fmt;
 pub const MAX_ELEMENTS: i64 = 1 << 28;
 
 /// The type of an array's elements. The narrow types are only for storage: nothing computes in
-/// them, and no file of version 1 has them. The order is that of the codes in the files.
+/// them, and no single bitstream has them. The order is that of the codes in the files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum ElementType {
     I32,

@@ -9,16 +9,17 @@
 
 use super::Source;
 use crate::arch::Architecture;
-use crate::artifact::bitstream;
+use crate::artifact::bitstream::{self, BitstreamFormat};
 use crate::artifact::job::{self, Job};
-use crate::artifact::symbolic::{Mapping, SymbolicProgram, SymbolicStatement, Tables};
+use crate::artifact::symbolic::{Mapping, SymbolicProgram, Tables};
+use crate::base::effort;
 use crate::base::error::{Error, Result, Text, join};
 use crate::base::progress::Task;
-use crate::instantiate::plan::{Cutting, Planned};
+use crate::instantiate::plan::{Cutting, Planned, Rationale};
 use crate::map::LowerBound;
 use crate::report::explain::{Decisions, Gap};
 use crate::report::roofline::{self, Limit};
-use crate::runtime::{Built, Sizes, build};
+use crate::runtime::{Sizes, build};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -30,8 +31,7 @@ pub struct Driver {
     pub architecture: Option<Architecture>,
     pub tile: Option<Vec<String>>,
     pub sizes: Sizes,
-    /// For a driver that takes only a plain bitstream: a nest that fits one pass is not split.
-    pub prefers_one_pass: bool,
+    pub cutting: Cutting,
 }
 
 pub struct Compiled {
@@ -72,6 +72,15 @@ impl Driver {
     }
 
     pub fn compile(&self, source: &mut Source) -> Result<Compiled> {
+        let (compiled, spent_budgets) = effort::noting_spent_budgets(|| self.job_of(source));
+        let mut compiled = compiled?;
+        if let Some(decisions) = &mut compiled.decisions {
+            decisions.spent_budgets = spent_budgets;
+        }
+        Ok(compiled)
+    }
+
+    fn job_of(&self, source: &mut Source) -> Result<Compiled> {
         let mut figures = Figures::default();
         match source {
             Source::Program(_) | Source::C(_) => {
@@ -105,22 +114,22 @@ impl Driver {
     fn best_job(&self, symbolic: &SymbolicProgram, figures: Figures) -> Result<Compiled> {
         let has_port =
             self.architecture.as_ref().unwrap_or(symbolic.architecture()).memory.is_some();
-        if self.prefers_one_pass
-            && !has_port
-            && matches!(symbolic.body[..], [SymbolicStatement::Either(_)])
-        {
-            let whole = self.instantiate(symbolic, Cutting::Never, figures.clone()).ok();
-            if let Some(whole) = whole.filter(|whole| whole.job.predicted.passes == 1) {
-                return Ok(whole);
-            }
-        }
-        self.instantiate(symbolic, Cutting::Allowed, figures)
+        // A memory port carries out any job by itself, so its host gains nothing from a single pass.
+        self.instantiate(symbolic, if has_port { Cutting::Allowed } else { self.cutting }, figures)
     }
 
     /// The job as the planner leaves it, for a search that compares many and runs none.
-    pub fn plan(&self, symbolic: &SymbolicProgram, cutting: Cutting) -> Result<Built> {
+    pub fn plan(&self, symbolic: &SymbolicProgram, cutting: Cutting) -> Result<(Job, Rationale)> {
         let architecture = self.architecture.as_ref().unwrap_or(symbolic.architecture());
-        build(symbolic, architecture, &self.sizes, cutting)
+        let began = Instant::now();
+        let format = BitstreamFormat::of(architecture);
+        let format_time = began.elapsed();
+        let Planned { job, mut rationale } =
+            build(symbolic, (architecture, &format), &self.sizes, cutting)?;
+        let began = Instant::now();
+        let job = job.into_job()?;
+        rationale.encode_time += format_time + began.elapsed();
+        Ok((job, rationale))
     }
 
     pub fn instantiate(
@@ -130,28 +139,33 @@ impl Driver {
         mut figures: Figures,
     ) -> Result<Compiled> {
         let _task = Task::new(format!("Instantiating {}", symbolic.signature.name));
-        let Built { planned, instantiation_time } = self.plan(symbolic, cutting)?;
         let began = Instant::now();
-        let words = planned.job.to_words()?;
+        let (job, rationale) = self.plan(symbolic, cutting)?;
+        let Rationale { chosen, record, notes, program_time, encode_time, .. } = rationale;
+        let instantiation_time = began.elapsed() - encode_time;
+        let words = job.to_words()?;
         figures.times.extend([
             ("instantiation", instantiation_time),
-            ("program_instantiation", planned.program_time),
-            ("encode", planned.encode_time + began.elapsed()),
+            ("program_instantiation", program_time),
+            ("encode", began.elapsed() - instantiation_time),
         ]);
         let compiled = self.decode(&bitstream::to_bytes(&words));
-        let compiled =
-            compiled.ok().filter(|decoded| decoded.job == planned.job).ok_or_else(|| {
-                Error::failed(format!(
-                    "{}: the bitstream does not decode to what was encoded",
-                    self.name
-                ))
-            })?;
-        let Planned { chosen, is_uncut, record, notes, .. } = planned;
-        let mapping = chosen.first().filter(|_| is_uncut).map(|used| {
+        let compiled = compiled.ok().filter(|decoded| decoded.job == job).ok_or_else(|| {
+            Error::failed(format!(
+                "{}: the bitstream does not decode to what was encoded",
+                self.name
+            ))
+        })?;
+        let mapping = chosen.first().filter(|used| !used.is_in_blocks).map(|used| {
             let configuration = &symbolic.nests[used.nest].configuration;
             (configuration.mappings[used.mapping].clone(), configuration.tables.clone())
         });
-        let decisions = Some(Decisions { program: symbolic.clone(), record, chosen });
+        let decisions = Some(Decisions {
+            program: symbolic.clone(),
+            record,
+            chosen,
+            spent_budgets: Vec::new(),
+        });
         Ok(Compiled { mapping, notes, figures, decisions, ..compiled })
     }
 

@@ -18,7 +18,7 @@ use super::schedule::solver;
 use crate::arch::Architecture;
 use crate::arch::isa::Opcode;
 use crate::arch::layout::MAX_INITIATION_INTERVAL;
-use crate::artifact::symbolic::{Mapping, Queues, Tables};
+use crate::artifact::symbolic::{Mapping, Tables};
 use crate::base::effort::{self, Meter};
 use crate::base::error::{Error, Result};
 use crate::front::lang::Loop;
@@ -134,7 +134,7 @@ impl<'a> IntervalSearch<'a> {
 
     /// Estimates the cycles that a scan and a tiling take when the iterators have these `extents`.
     /// It fails if they need more registers or channels than the PE has, whatever the schedule.
-    pub fn rate(&mut self, scan: &Scan, tiling: Tiling, extents: &[f64]) -> Result<f64> {
+    pub fn rate(&mut self, scan: &Scan, tiling: Tiling, extents: &[i64]) -> Result<f64> {
         let (lowered, architecture) = (self.lowered(&scan.reindexing)?, self.architecture);
         let Dataflow { loads, stores, .. } = &lowered.plain;
         registers::feedback_capacity(architecture)
@@ -144,8 +144,8 @@ impl<'a> IntervalSearch<'a> {
         // At best, every channel shares its input register with a load.
         let unshared_inputs = loads.len().saturating_sub(channels.len());
         channels::check_counts(&channels, unshared_inputs, stores.len(), architecture)?;
-        let iterations = tiling.rate(scan, &lowered.travelling, extents, architecture);
-        Ok(iterations * f64::from(self.lower_bound(scan)?.initiation_interval))
+        let interval = self.lower_bound(scan)?.initiation_interval;
+        Ok(tiling.rate(scan, interval, &lowered.travelling, extents, architecture))
     }
 
     /// A mapping whose initiation interval is at least `least`.
@@ -171,6 +171,12 @@ impl<'a> IntervalSearch<'a> {
             // No step passes over `most`.
             interval = (interval + step).min(most.max(interval + 1));
         }
+        // Without effort the solver finds nothing, which says nothing about the hardware.
+        if effort::left() == 0 && failure.shortage().is_none() {
+            let message =
+                format!("the search for a schedule has run out of effort at II {interval}");
+            failure = Error::out_of_effort(message).remedy("split or simplify the loop");
+        }
         log::debug!("scan order {:?}, II {least} to {interval}: {failure}", scan.order);
         Err(failure)
     }
@@ -193,6 +199,7 @@ impl<'a> IntervalSearch<'a> {
                 let key = ScheduleKey { lowered: lowered.id, fetch, innermost, interval, reading };
                 let schedule = self.schedules.entry(key).or_insert_with(|| {
                     solver::schedule(dataflow, architecture, innermost, interval, reading)
+                        .inspect(|schedule| schedule.assert_valid(dataflow, innermost))
                 });
                 let Some(schedule) = schedule else {
                     log::trace!("II {interval}: the solver has found no schedule");
@@ -218,7 +225,7 @@ impl<'a> IntervalSearch<'a> {
                             scan_order,
                             tiling,
                             schedule,
-                            registers: routes.binding.renamed(registers, Queues::of(architecture)),
+                            registers: routes.binding.renamed(registers),
                             routes,
                         };
                         let units = architecture.pe.units.len();

@@ -7,11 +7,12 @@ use super::choose::tiling::{Tiling, lopsided_extents, nominal_extents};
 use super::schedule::bounds::LowerBound;
 use super::search::IntervalSearch;
 use crate::arch::Architecture;
-use crate::artifact::symbolic::{Mapping, Tables, intern};
-use crate::base::effort::{self, Meter};
+use crate::arch::cost::TiledPass;
+use crate::artifact::symbolic::{Borders, ConditionId, Mapping, Operand, Tables, intern};
+use crate::base::effort::{self, Budget, Meter};
 use crate::base::error::{Error, Result};
 use crate::front::lang::Loop;
-use crate::poly::{Affine, Polyhedron};
+use crate::poly::{Affine, Polyhedron, Vector};
 
 /// How many tilings are kept, and how many scan orders for each.
 #[derive(Clone, Copy, PartialEq)]
@@ -51,7 +52,7 @@ const NOMINAL_WEIGHT: f64 = 0.1;
 /// The effort after which no more scans and tilings are tried. `EFFORT_FOR_MORE` applies once one
 /// of them has a mapping. Until then `EFFORT_FOR_FIRST` applies, after which the search falls back
 /// on tiling fewer iterators.
-const EFFORT_FOR_MORE: u64 = effort::SECOND;
+const EFFORT_FOR_MORE: Budget = Budget::new("mapping further tilings", effort::SECOND);
 pub const EFFORT_FOR_FIRST: u64 = 3 * effort::SECOND;
 
 pub fn no_order(checked: &Loop) -> Error {
@@ -82,13 +83,13 @@ pub fn least_cycles(checked: &Loop, architecture: &Architecture) -> Result<(u32,
     let (extents, tables) = (nominal_extents(checked)?, &mut Tables::default());
     let (mut scans, mut search) = scans_and_search(checked, architecture, Feedback::Apart, tables)?;
     // An innermost iterator with one value would only hide the recurrence around it.
-    if scans.iter().any(|scan| extents[scan.innermost()] > 1.0) {
-        scans.retain(|scan| extents[scan.innermost()] > 1.0);
+    if scans.iter().any(|scan| extents[scan.innermost()] > 1) {
+        scans.retain(|scan| extents[scan.innermost()] > 1);
     }
     let bounds = scans.iter().filter_map(|scan| search.lower_bound(scan).ok());
     let interval =
         bounds.map(|bound| bound.initiation_interval).min().ok_or_else(|| no_order(checked))?;
-    Ok((interval, f64::from(interval) * extents.iter().product::<f64>()))
+    Ok((interval, TiledPass::on_one_pe(interval, &extents).timing([]).issuing_cycles()))
 }
 
 /// The mappings of one form, the best first, and the lower bound of that one.
@@ -107,8 +108,9 @@ pub fn best_mappings(
         let choices = shortlist(checked, &mut search, tilings, &scans, breadth, &mut failure)?;
         let meter = Meter::start();
         for (tiling, scan) in choices {
-            let effort = if found.is_empty() { EFFORT_FOR_FIRST } else { EFFORT_FOR_MORE };
-            if meter.spent() > effort {
+            let for_first = Budget::new("mapping a nest's best tilings", EFFORT_FOR_FIRST);
+            let budget = if found.is_empty() { for_first } else { EFFORT_FOR_MORE };
+            if budget.is_spent(&meter) {
                 break;
             }
             match search.mapping(scan, tiling, 1) {
@@ -169,10 +171,22 @@ fn intervals_with_less_control(
 fn condition_stage_pairs(mapping: &Mapping, stage_cycles: u32) -> usize {
     let mut pairs = Vec::new();
     for node in mapping.tree.iter().flatten() {
-        let sources = node.sources.iter().flatten().map(|leaf| &leaf.space);
-        let destinations = node.destinations.iter().map(|leaf| &leaf.space);
-        for space in sources.chain(destinations).chain([&node.space]) {
-            intern(&mut pairs, (space, node.offset / stage_cycles));
+        let mut add = |condition: ConditionId, borders: Borders| {
+            intern(&mut pairs, (condition, borders, node.offset / stage_cycles));
+        };
+        add(node.condition, node.border.into_iter().collect());
+        for leaf in node.sources.iter().flatten() {
+            match leaf.fragment {
+                Operand::Read(location) => mapping
+                    .sources(location)
+                    .into_iter()
+                    .for_each(|(_, borders)| add(leaf.condition, borders)),
+                Operand::Constant(_) | Operand::TileStart(_) => add(leaf.condition, Borders::new()),
+            }
+        }
+        for leaf in &node.destinations {
+            let parts = mapping.destinations(leaf.fragment);
+            parts.into_iter().for_each(|(_, borders)| add(leaf.condition, borders));
         }
     }
     pairs.len()
@@ -244,7 +258,7 @@ fn best_tilings(
     }
     let shapes = if open.len() > most { lopsided_extents(checked)? } else { Vec::new() };
     for (choice, ratings) in &mut open {
-        let rate = |shape: &Vec<f64>| search.rate(choice.scan, choice.tiling, shape);
+        let rate = |shape: &Vector| search.rate(choice.scan, choice.tiling, shape);
         *ratings = shapes.iter().map(rate).collect::<Result<_>>()?;
     }
 

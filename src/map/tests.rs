@@ -259,13 +259,8 @@ fn the_formula_is_within_five_percent_of_the_experts_equations() {
     for values in [[1, 1, 1], [7, 11, 5], [16, 16, 16], [64, 64, 64]] {
         for pes in [[1, 1], [1, 3], [2, 2], [3, 2], [3, 3], [4, 4]] {
             let cycles = |flow: &Flow| {
-                let made = crate::instantiate::pass::instantiate(
-                    &flow.symbolic,
-                    &flow.symbolic.architecture,
-                    &values,
-                    Some(pes),
-                    &mut vec![],
-                );
+                let (nest, pes) = (&flow.symbolic, Some(pes));
+                let made = crate::testing::instantiate_nest(nest, &nest.architecture, &values, pes);
                 made.unwrap().configuration.host.predicted_cycles
             };
             // Less traffic may cost 5% of the cycles.
@@ -299,12 +294,8 @@ fn short_of_feedback_registers_recurrences_share_them() {
     for supply in [1, 2, 3, 4] {
         let described = architecture(&format!("[pe]\nfeedback_registers = {supply}"));
         let flow = Flow::of(FOUR_RECURRENCES, &described, "i,j").unwrap();
-        let queues = crate::artifact::symbolic::Queues::of(&described);
-        let mut used: Vec<_> = flow.symbolic.mappings[0]
-            .streams
-            .iter()
-            .map(|stream| queues.register(stream.feedback))
-            .collect();
+        let mut used: Vec<_> =
+            flow.symbolic.mappings[0].streams.iter().map(|stream| stream.feedback).collect();
         used.sort_unstable();
         used.dedup();
         assert_eq!(used.len(), supply, "no more are shared than must be");

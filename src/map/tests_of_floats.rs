@@ -57,7 +57,7 @@ fn the_functions_take_floats_and_remain_names() {
     verified(&Flow::of(text, &separate_units(3), "").unwrap(), &[5], [1, 2]);
     for value in ["sqrt(K[i])", "exp(K[i])"] {
         let error = Flow::of(&elementwise(value), &separate_units(3), "").err().unwrap();
-        assert_eq!(error.advice(), Some("convert the argument with f32(...)"));
+        assert_eq!(error.advice().as_deref(), Some("convert the argument with f32(...)"));
     }
 }
 
@@ -68,7 +68,7 @@ fn a_root_needs_its_unit() {
     let error = Flow::of(&text, &architecture("default"), "").err().unwrap();
     assert_eq!(error.kind(), ErrorKind::DoesNotFit);
     assert_eq!(
-        error.advice(),
+        error.advice().as_deref(),
         Some("use --arch soc or add a unit of kind \"fdivsqrt\" to pe.units")
     );
 }

@@ -104,7 +104,7 @@ fn refusals_show_the_program_that_maps() {
                 .unwrap();
         let error =
             ProgramFlow::map(checked, &architecture("default"), Some(&["i".into()])).err().unwrap();
-        error.advice().unwrap().to_owned()
+        error.advice().unwrap()
     };
     let opposed = "for 0 <= i < N { f[i] = X[i] + (i > 0 ? f[i-1] : 0);
         b[i] = f[i] ^ (i < N-1 ? b[i+1] : 0); X[i] = b[i]; }";

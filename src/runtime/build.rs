@@ -1,10 +1,10 @@
 //! The second half of the flow: a mapped program and values in, a job in its corner out.
 
 use crate::arch::Architecture;
+use crate::artifact::bitstream::BitstreamFormat;
 use crate::artifact::symbolic::SymbolicProgram;
 use crate::base::error::Result;
 use crate::instantiate::plan::{Cutting, PlanRequest, Planned, plan};
-use std::time::{Duration, Instant};
 
 /// What is only known at run time.
 #[derive(Clone, Default)]
@@ -15,24 +15,14 @@ pub struct Sizes {
     pub corner: Option<u32>,
 }
 
-pub struct Built {
-    pub planned: Planned,
-    /// The time of instantiation, without that of encoding.
-    pub instantiation_time: Duration,
-}
-
+/// `format` must be that of `architecture`.
 pub fn build(
     program: &SymbolicProgram,
-    architecture: &Architecture,
+    (architecture, format): (&Architecture, &BitstreamFormat),
     sizes: &Sizes,
     cutting: Cutting,
-) -> Result<Built> {
+) -> Result<Planned> {
     let parameters = &program.signature.bind(&sizes.parameters)?;
-    let began = Instant::now();
-    let mut planned =
-        plan(program, PlanRequest { architecture, parameters, pes: sizes.pes, cutting })?;
-    let instantiation_time = began.elapsed() - planned.encode_time;
-    planned.job =
-        planned.job.at_corner(sizes.corner.unwrap_or(0))?.with_derived(&program.derived)?;
-    Ok(Built { planned, instantiation_time })
+    let (pes, corner) = (sizes.pes, sizes.corner.unwrap_or(0));
+    plan(program, PlanRequest { architecture, format, parameters, pes, corner, cutting })
 }

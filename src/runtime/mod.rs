@@ -1,7 +1,7 @@
 //! The library's interface: `.tcs` bytes and sizes in, bitstream words and a plan for the data out.
 //!
-//! A pass is one run of the processor array, from start to done. An [`Instance`] is a single pass,
-//! and its [`plan`] lists the words that the host copies before and after it. A [`Job`] is any
+//! A pass is one run of the processor array, from start to done. An [`Instance`] is a job of one
+//! pass, and its [`plan`] lists the words that the host copies before and after it. A [`Job`] is any
 //! number of passes. Either the host moves a job's data, by following a [`walk`], or the array's
 //! memory port does, by reading an [`image`].
 
@@ -19,7 +19,7 @@ mod tests_of_jobs;
 mod walk;
 
 pub use crate::data::Buffer;
-pub(crate) use build::{Built, Sizes, build};
+pub(crate) use build::{Sizes, build};
 pub use image::Image;
 pub use job::{Array, ElementType, Job, Role};
 pub use plan::{Action, Transfer};
@@ -28,11 +28,10 @@ pub use walk::{ArrayCopy, Step, Walk};
 
 use crate::arch::Architecture;
 use crate::artifact::bitstream::BitstreamFormat;
-use crate::artifact::config::ConcreteConfiguration;
-use crate::artifact::symbolic::{SymbolicConfiguration, SymbolicProgram};
-use crate::base::error::{Error, ErrorKind, Result, join};
-use crate::instantiate::pass::instantiate_with;
-use crate::instantiate::plan::Cutting;
+use crate::artifact::job::Configuration;
+use crate::artifact::symbolic::SymbolicProgram;
+use crate::base::error::{Error, Result, join};
+use crate::instantiate::plan::{Cutting, Planned};
 
 /// The remedy for whatever one pass cannot do.
 const AS_A_JOB: &str = "run it as a job, from `MappedLoop::job` or `tcpa_gen_job_new`";
@@ -48,14 +47,13 @@ pub struct MappedLoop {
     format: BitstreamFormat,
 }
 
-/// A loop with fixed parameter values that runs in a single pass on one region of the array.
+/// A job of one pass: a loop with fixed parameter values that a single bitstream carries out.
 ///
 /// To run it, load [`Self::words`], carry out the writes of [`Self::plan`], start the array, wait
 /// until it is done, and carry out the rest of the plan.
 #[derive(Clone, Debug)]
 pub struct Instance {
-    words: Vec<u32>,
-    configuration: ConcreteConfiguration,
+    only_pass: Configuration,
 }
 
 impl MappedLoop {
@@ -105,59 +103,38 @@ impl MappedLoop {
     /// elements, or if it reads the initial zeros of an array that is not an input. [`Self::job`]
     /// handles all of those.
     pub fn instantiate(&self, values: &[i64], region: Option<Region>) -> Result<Instance> {
-        let sizes = self.sizes(values, region)?;
-        if self.symbolic.signature.has_narrow_arrays() {
-            let name = &self.symbolic.signature.name;
-            let cause = format!("loop {name} has narrow arrays, and a plan moves only whole words");
-            return Err(Error::does_not_fit(cause).remedy(AS_A_JOB));
-        }
-        if let Some(nest) = self.symbolic.as_nest() {
-            return self.of_nest(nest, &sizes).map_err(|error| self.offer_job(error, &sizes));
-        }
-        let job = self.build(&sizes, Cutting::Never).map_err(|e| self.offer_job(e, &sizes))?;
+        let (sizes, signature) = (self.sizes(values, region)?, &self.symbolic.signature);
         let refusal = |cause: String| {
-            Error::does_not_fit(format!("loop {} {cause}", job.name)).remedy(AS_A_JOB)
+            Error::does_not_fit(format!("loop {} {cause}", signature.name)).remedy(AS_A_JOB)
         };
-        let Some(whole) = job.as_bitstream() else {
-            let passes = job.predicted.passes;
-            return Err(refusal(format!("takes {passes} passes, and an instance is one")));
-        };
-        if let Some(array) = whole.settings.host.array_read_as_zeros() {
+        if signature.has_narrow_arrays() {
+            return Err(refusal("has narrow arrays, and a plan moves only whole words".into()));
+        }
+        let Planned { job, rationale } = self.build(&sizes, Cutting::IfNeeded)?;
+        let passes = job.passes();
+        let only_pass = job.into_bitstream().ok_or_else(|| match rationale.against_one_pass {
+            Some(error) => error.or_else(AS_A_JOB),
+            None if passes == 1 => {
+                refusal("has host scalars or scratch arrays, and a plan has neither".into())
+            }
+            None => refusal(format!("takes {passes} passes, and an instance is one")),
+        })?;
+        if let Some(array) = only_pass.settings.host.array_read_as_zeros() {
             let name = &array.name;
             return Err(refusal(format!("reads {name} as zeros, and a plan sends only inputs")));
         }
-        Ok(Instance { words: whole.words.clone(), configuration: whole.settings.clone() })
+        Ok(Instance { only_pass })
     }
 
     /// Plans the loop as a job, in as many passes as the hardware needs. `values` has one value for
     /// each of [`Self::parameters`]. The job uses at most the PEs of `region`, or at most the whole
     /// array if that is `None`.
     pub fn job(&self, values: &[i64], region: Option<Region>) -> Result<Job> {
-        self.build(&self.sizes(values, region)?, Cutting::Allowed).map(Job::new)
+        self.build(&self.sizes(values, region)?, Cutting::Allowed)?.job.into_job().map(Job::new)
     }
 
-    /// Instantiates a program that is a single nest with only inputs and outputs. Such a program
-    /// does not need the planner.
-    fn of_nest(&self, nest: &SymbolicConfiguration, sizes: &Sizes) -> Result<Instance> {
-        let values = nest.signature.bind(&sizes.parameters)?;
-        let hardware = (&self.architecture, &self.format.topology);
-        let made = instantiate_with(nest, hardware, &values, sizes.pes, &mut Vec::new())?;
-        let configuration = made.configuration.at_corner(sizes.corner.unwrap_or(0))?;
-        Ok(Instance { words: self.format.encode(&configuration)?.words, configuration })
-    }
-
-    fn build(&self, sizes: &Sizes, cutting: Cutting) -> Result<crate::artifact::job::Job> {
-        Ok(build(&self.symbolic, &self.architecture, sizes, cutting)?.planned.job)
-    }
-
-    /// Adds "run it as a job" to the remedies of `error`, if the loop did not fit one pass but can
-    /// be planned as a job.
-    fn offer_job(&self, error: Error, sizes: &Sizes) -> Error {
-        if error.kind() != ErrorKind::DoesNotFit || self.build(sizes, Cutting::Allowed).is_err() {
-            return error;
-        }
-        let others = error.advice().map_or(String::new(), |others| format!("{others}; or "));
-        error.remedy(others + AS_A_JOB)
+    fn build(&self, sizes: &Sizes, cutting: Cutting) -> Result<Planned> {
+        build(&self.symbolic, (&self.architecture, &self.format), sizes, cutting)
     }
 
     fn sizes(&self, values: &[i64], region: Option<Region>) -> Result<Sizes> {
@@ -179,24 +156,24 @@ impl Instance {
     /// The bitstream, to be written to the `CONFIG` register. As little-endian bytes it is a
     /// `.tcb` file.
     pub fn words(&self) -> &[u32] {
-        &self.words
+        &self.only_pass.words
     }
 
     /// The rectangle of PEs that the pass uses.
     pub fn region(&self) -> Region {
-        Region::of(self.configuration.region)
+        Region::of(self.only_pass.settings.region)
     }
 
     /// The predicted number of cycles from the start of the pass until it is done. Loading the
     /// bitstream and copying the data are not included.
     pub fn cycles(&self) -> u32 {
-        self.configuration.host.predicted_cycles
+        self.only_pass.settings.host.predicted_cycles
     }
 
     /// The extents of the array with this number. They are empty for a scalar. Returns `None` if
     /// there is no such array.
     pub fn shape(&self, array: usize) -> Option<&[i64]> {
-        self.configuration.host.arrays.get(array).map(|array| &array.shape[..])
+        self.only_pass.settings.host.arrays.get(array).map(|array| &array.shape[..])
     }
 
     /// Lists what the host has to copy between its memory and the array's banks: first the writes,
@@ -207,6 +184,6 @@ impl Instance {
     /// distance in elements from one index to the next. For example, a matrix whose rows are padded
     /// to 64 elements has `[64, 1]`. An empty list means that this array is dense and row-major.
     pub fn plan(&self, strides: &[&[i64]]) -> Result<Vec<Transfer>> {
-        plan::plan(&self.configuration, strides)
+        plan::plan(&self.only_pass.settings, strides)
     }
 }

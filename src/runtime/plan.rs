@@ -1,7 +1,9 @@
 //! The data placement plan: runs of words between the host's memory and the banks.
 
 use super::layout::HostLayout;
+use crate::arch::Architecture;
 use crate::artifact::config::ConcreteConfiguration;
+use crate::artifact::job::{MovingPlacement, Run, runs};
 use crate::base::error::Result;
 use crate::data::{Direction, Role};
 
@@ -45,37 +47,62 @@ pub struct Transfer {
 pub fn plan(configuration: &ConcreteConfiguration, strides: &[&[i64]]) -> Result<Vec<Transfer>> {
     let arrays = &configuration.host.arrays;
     let layout = HostLayout::new(arrays, strides)?;
-    let mut runs = Vec::new();
-    let mut add = |action, array: usize, element: usize, bus_address| {
-        let offset = layout.offset(array, element);
-        let word =
-            Transfer { action, array: array as u32, bus_address, count: 1, offset, stride: 1 };
-        append(&mut runs, word);
-    };
-    // An element of an `out` array counts as undefined until a transfer covers it.
-    let outputs = arrays.iter().map(|a| a.elements() * usize::from(a.role == Role::Out));
-    let mut is_undefined: Vec<_> = outputs.map(|elements| vec![true; elements]).collect();
-    for (direction, action) in [(Direction::In, Action::Write), (Direction::Out, Action::Read)] {
-        let mut words = configuration.transfers(direction)?;
-        // In the order of their addresses, neighbouring words can merge into runs.
-        words.sort_unstable_by_key(|word| (word.bank, word.address));
-        for word in words {
-            let address = configuration.architecture.bank_address(word.bank, word.address);
-            add(action, word.array, word.element, address);
-            is_undefined[word.array].get_mut(word.element).into_iter().for_each(|is| *is = false);
+    let (mut writes, mut reads) = (Vec::new(), Vec::new());
+    for placement in &configuration.host.placements {
+        let found = if placement.direction == Direction::In { &mut writes } else { &mut reads };
+        runs::append(&MovingPlacement::at_rest(placement.clone()), arrays, &[], found)?;
+    }
+    let mut plan = Vec::new();
+    for (action, runs) in [(Action::Write, &mut writes), (Action::Read, &mut reads)] {
+        // In the order of their addresses, neighbouring runs can merge.
+        runs.sort_unstable_by_key(|run| (run.bank, run.address));
+        plan.extend(transfers(action, runs, &configuration.architecture, &layout));
+    }
+    // An element of an `out` array that no read covers is undefined.
+    for (number, array) in arrays.iter().enumerate().filter(|(_, array)| array.role == Role::Out) {
+        let mut is_read = vec![false; array.elements()];
+        let of_array = reads.iter().filter(|run| run.array == number);
+        of_array.flat_map(|run| run.elements()).for_each(|element| is_read[element] = true);
+        for element in (0..is_read.len()).filter(|&element| !is_read[element]) {
+            let (action, offset) = (Action::Clear, layout.offset(number, element));
+            let array = number as u32;
+            append(
+                &mut plan,
+                Transfer { action, array, bus_address: 0, count: 1, offset, stride: 1 },
+            );
         }
     }
-    for (array, elements) in is_undefined.iter().enumerate() {
-        (0..elements.len())
-            .filter(|&at| elements[at])
-            .for_each(|at| add(Action::Clear, array, at, 0));
+    Ok(plan)
+}
+
+/// Gives runs their addresses on the bus and their offsets in the host's memory. Each index is affine
+/// along a run, so its elements are evenly spaced under any strides.
+pub(super) fn transfers(
+    action: Action,
+    runs: &[Run],
+    architecture: &Architecture,
+    layout: &HostLayout,
+) -> Vec<Transfer> {
+    let mut transfers = Vec::new();
+    for run in runs {
+        let offset = layout.offset(run.array, run.element);
+        let second = run.elements().nth(1);
+        let transfer = Transfer {
+            action,
+            array: run.array as u32,
+            bus_address: architecture.bank_address(run.bank, run.address),
+            count: run.count,
+            offset,
+            stride: second.map_or(1, |second| layout.offset(run.array, second) - offset),
+        };
+        append(&mut transfers, transfer);
     }
-    Ok(runs)
+    transfers
 }
 
 /// Merges `next` into the last run if it continues that run, both on the bus and at the same stride
 /// in memory. Otherwise `next` begins a new run.
-pub(super) fn append(runs: &mut Vec<Transfer>, next: Transfer) {
+fn append(runs: &mut Vec<Transfer>, next: Transfer) {
     if let Some(run) = runs.last_mut()
         && (run.action, run.array) == (next.action, next.array)
         && (run.action == Action::Clear || next.bus_address == run.bus_address + 4 * run.count)

@@ -1,7 +1,7 @@
 //! A job's work as the host's steps: bus addresses, and offsets in its own memory.
 
 use super::layout::HostLayout;
-use super::plan::{Action, Transfer, append};
+use super::plan::{Action, Transfer, transfers};
 use crate::artifact::job::{self, Job, Pass, Rows, Run, Work};
 use crate::base::error::Result;
 use std::iter::FusedIterator;
@@ -146,23 +146,8 @@ impl Walk {
         steps
     }
 
-    /// Each index is affine along a run, so its elements are evenly spaced under any strides.
     fn transfers(&self, action: Action, runs: &[Run]) -> impl Iterator<Item = Transfer> {
-        let mut transfers = Vec::new();
-        for run in runs {
-            let offset = self.layout.offset(run.array, run.element);
-            let second = run.elements().nth(1);
-            let transfer = Transfer {
-                action,
-                array: run.array as u32,
-                bus_address: self.job.architecture.bank_address(run.bank, run.address),
-                count: run.count,
-                offset,
-                stride: second.map_or(1, |second| self.layout.offset(run.array, second) - offset),
-            };
-            append(&mut transfers, transfer);
-        }
-        transfers.into_iter()
+        transfers(action, runs, &self.job.architecture, &self.layout).into_iter()
     }
 }
 

@@ -70,7 +70,7 @@ fn one_pass_with_narrow_arrays_is_stored_in_version_2() {
 
     folder.write("old.tca", "tca 1\nregion nw 1x1\nout Y: u8[4]\n");
     let printed = folder.attempt("tcpa-gen asm old.tca -o old.tcb");
-    assert!(printed.status == 2 && printed.errors.contains("`tca 2`"), "{}", printed.errors);
+    assert!(printed.status == 2 && printed.errors.contains("write a job"), "{}", printed.errors);
 }
 
 #[test]

@@ -2,6 +2,15 @@
 
 use super::*;
 
+/// `written` is the job that `stored` holds, in the newest version. That adds at most a list without
+/// entries to what lies between the header and the checksum.
+fn assert_same_job(written: &[u8], stored: &[u8]) {
+    let [body, stored_body] = [written, stored].map(|bytes| &bytes[24..bytes.len() - 4]);
+    assert_eq!(written[..8], *b"TCPB\x04\0\0\0");
+    assert_eq!(written[8..16], stored[8..16], "the architecture's id and the region");
+    assert!(matches!(body.strip_prefix(stored_body), Some([] | [0, 0, 0, 0])));
+}
+
 /// The bitstreams go to today's Verilog word for word, so it must still do what they say.
 #[test]
 fn version_1_files_run_on_the_verilog() {
@@ -37,14 +46,14 @@ fn version_3_files_keep_their_formulas() {
         assert!(out.contains("X = [-5.5, -4.0, -1.0]"), "{file}: {out}");
     }
     folder.run("tcpa-gen asm v3.tca -o again.tcb");
-    assert_eq!(folder.read("again.tcb"), folder.read("v3.tcb"));
+    assert_same_job(&folder.read("again.tcb"), &folder.read("v3.tcb"));
     let job = tcpa_gen::Job::from_bytes(&folder.read("v3.tcb")).unwrap();
     let computed = job.computed_inputs(|array| [1f32.to_bits(), 0xfff8][array]);
     assert_eq!(computed, [(2, 1.5f32.to_bits()), (3, (-7f32).to_bits())]);
 }
 
 #[test]
-fn a_version_4_mapping_keeps_its_skewed_way() {
+fn a_version_4_mapping_keeps_its_skewed_variant() {
     let folder = Folder::new();
     folder.copy_from("tests/formats");
     assert_eq!(folder.read("v4.tcs")[..8], *b"TCPS\x04\0\0\0");
@@ -88,7 +97,7 @@ fn stored_job_result() -> Vec<i32> {
     x
 }
 
-/// The job has patches, a copy, a ring, a slanted condition and an input that stays in its bank.
+/// The job has patches, a copy, a ring, a non-rectangular condition and an input that stays in its bank.
 #[test]
 fn version_2_files_run_on_the_model_and_the_verilog() {
     let folder = Folder::new();
@@ -132,7 +141,7 @@ fn version_2_files_and_their_texts_agree() {
         assert_eq!(folder.run(&format!("tcpa-gen disasm {job}.tcb -o printed.tca")).errors, "");
         for text in [job, "printed"] {
             folder.run(&format!("tcpa-gen asm {text}.tca -o again.tcb"));
-            assert_eq!(folder.read("again.tcb"), folder.read(&format!("{job}.tcb")), "{text}");
+            assert_same_job(&folder.read("again.tcb"), &folder.read(&format!("{job}.tcb")));
         }
     }
 }

@@ -76,7 +76,7 @@ fn run_set(campaign: &Campaign, set: &'static str, kind: Kind, simulators: Simul
             if is_usual {
                 case.save(&format!("refused-{set}-{seed}"), &error);
             }
-            error.advice().unwrap_or_else(|| panic!("no remedy: {error}")).to_owned()
+            error.advice().unwrap_or_else(|| panic!("no remedy: {error}"))
         });
         let verdict = if runs.is_empty() { Verdict::Refused } else { Verdict::Agreed };
         Ok(verdict((is_usual, runs, advice)))

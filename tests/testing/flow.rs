@@ -3,6 +3,7 @@
 use super::example;
 use super::jobs::{Prepared, ProgramFlow};
 use crate::arch::Architecture;
+use crate::arch::ports::Topology;
 use crate::artifact::bitstream;
 use crate::artifact::config::ConcreteConfiguration;
 use crate::artifact::job::Job;
@@ -10,6 +11,7 @@ use crate::artifact::symbolic::{SymbolicConfiguration, SymbolicProgram};
 use crate::base::error::{Result, Text};
 use crate::data::Contents;
 use crate::front::lang::{self, Loop, Program};
+use crate::instantiate::pass::{Instantiated, instantiate};
 use crate::instantiate::plan::Cutting;
 use crate::runtime::Sizes;
 use crate::simulate::check::{self, Findings};
@@ -38,7 +40,10 @@ impl Flow {
     ) -> Result<Self> {
         let symbolic = crate::map::map(&checked, architecture, tile)?.configuration;
         let stored = SymbolicProgram::of_nest(symbolic.clone()).to_bytes()?;
-        assert_eq!(SymbolicProgram::from_bytes(&stored)?.as_nest(), Some(&symbolic));
+        assert_eq!(
+            SymbolicProgram::from_bytes(&stored)?,
+            SymbolicProgram::of_nest(symbolic.clone())
+        );
         Ok(Self { checked, symbolic })
     }
 
@@ -127,4 +132,14 @@ pub fn verified(flow: &Flow, values: &[i64], pes: [u32; 2]) -> OnePass {
         Ok(instance)
     });
     checked.unwrap_or_else(|error| panic!("{values:?} on {pes:?}: {error}"))
+}
+
+/// Instantiates a nest as one pass, without the planner.
+pub fn instantiate_nest(
+    nest: &SymbolicConfiguration,
+    architecture: &Architecture,
+    values: &[i64],
+    pes: Option<[u32; 2]>,
+) -> Result<Instantiated> {
+    instantiate(nest, (architecture, &Topology::new(architecture)), values, pes, &mut Vec::new())
 }

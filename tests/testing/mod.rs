@@ -5,7 +5,7 @@ pub mod faults;
 mod flow;
 mod jobs;
 
-pub use flow::{Flow, OnePass, verified};
+pub use flow::{Flow, OnePass, instantiate_nest, verified};
 pub use jobs::{Prepared, ProgramFlow};
 
 use crate::arch::Architecture;

@@ -5,8 +5,8 @@ use crate::artifact::config::ConcreteConfiguration;
 use crate::artifact::job::Job;
 use crate::artifact::symbolic::SymbolicProgram;
 use crate::base::error::{ErrorKind, Text};
-use crate::instantiate::pass::instantiate;
 use crate::simulate::model::{Bits, Model};
+use crate::testing::instantiate_nest;
 use crate::testing::{Flow, architecture, seeded};
 use proptest::prelude::*;
 use proptest::sample::Index;
@@ -109,7 +109,7 @@ proptest! {
             Ok(symbolic) => {
                 let symbolic = &symbolic.nests[0].configuration;
                 let values = vec![size; symbolic.signature.parameters.len()];
-                let made = instantiate(symbolic, &symbolic.architecture, &values, Some([2, 2]), &mut vec![]);
+                let made = instantiate_nest(symbolic, &symbolic.architecture, &values, Some([2, 2]));
                 let encoded = made.and_then(|made| encode(&made.configuration));
                 encoded.and_then(|e| decode(&e.to_bytes(), None)).iter().for_each(exercise);
             }

@@ -57,7 +57,7 @@ impl ConcreteConfiguration {
                 let message = format!(
                     "at corner {name} the loop is mirrored, and needs more banks on the {side}"
                 );
-                Error::does_not_fit(message).remedy("raise banks.per_side")
+                Error::does_not_fit(message).or_else(Resource::BanksPerSide)
             })?;
         }
         Ok(self)

@@ -6,7 +6,9 @@ use crate::artifact::bitstream::{seal, to_bytes, to_words};
 use crate::artifact::symbolic::{SymbolicConfiguration, SymbolicProgram};
 use crate::base::effort;
 use crate::base::error::{ErrorKind, Text, join};
-use crate::instantiate::plan::{Cutting, PlanRequest, plan};
+use crate::flow::Driver;
+use crate::instantiate::plan::Cutting;
+use crate::runtime::Sizes;
 use crate::simulate::model::{Bits, Model, SideBySide};
 use crate::testing::{ProgramFlow, architecture, seeded};
 use proptest::prelude::*;
@@ -51,11 +53,9 @@ fn assembled(listing: &str) -> Result<Job> {
 }
 
 fn planned(program: &SymbolicProgram, size: i64) -> Result<Job> {
-    let given: Vec<_> =
-        program.signature.parameters.iter().map(|name| (name.clone(), size)).collect();
-    let (architecture, parameters) = (program.architecture(), &program.signature.bind(&given)?);
-    let request = PlanRequest { architecture, parameters, pes: None, cutting: Cutting::Allowed };
-    Ok(plan(program, request)?.job)
+    let parameters = program.signature.parameters.iter().map(|name| (name.clone(), size)).collect();
+    let driver = Driver::new(program.architecture(), Sizes { parameters, ..Sizes::default() });
+    Ok(driver.plan(program, Cutting::Allowed)?.0)
 }
 
 /// Walks the beginning of a job, or all of a short one. Returns whether it came to the end.
@@ -80,7 +80,7 @@ fn walk_within_bounds(job: &Job) -> bool {
                 let elements = job.arrays[from].elements().min(job.arrays[to].elements());
                 assert!(rows.take(1000).all(|row| row.end <= elements));
             }
-            // Only the elements of version 1 are left to the walk.
+            // Only the elements of a single bitstream are left to the walk.
             Err(error) => {
                 assert!(job.as_bitstream().is_some(), "{error}");
                 return false;
@@ -313,7 +313,7 @@ proptest! {
         text in 0..TEXTS.len(),
         edits in prop::collection::vec((any::<Index>(), any::<Index>(), number(), 0..6u8), 1..3),
     ) {
-        // The configurations have the syntax of version 1, and its tests. So has the TOML.
+        // The configurations have the syntax of a single bitstream, and its tests. So has the TOML.
         let (toml, text): (Vec<_>, Vec<_>) =
             TEXTS[text].split_inclusive('\n').partition(|line| line.starts_with('|'));
         let (toml, text) = (toml.concat(), text.concat());

@@ -1,15 +1,14 @@
 //! A job as a `.tcb` file. docs/jobs.md is the specification.
 //!
-//! A job that is a single bitstream is stored as that bitstream, which is version 1. Any other job
-//! has version 2, which the array's loader refuses. Version 2 has the same header and checksums.
-//! Between them come the configurations, as bitstreams of version 1, and then the rest of the job
-//! in postcard encoding. Version 3 adds the inputs that the host computes, and is written only if
-//! there are some.
+//! A job that is a single bitstream is stored as the words that the array's loader takes. Any other
+//! job has the same header and checksums, with a [`VERSION`] that the loader refuses. Between them
+//! come its configurations, each as a bitstream, and then the rest of the job in postcard encoding.
 
 use super::validate::{self, MAX_COUNTERS};
 use super::{ArrayCopy, Configuration, Description, ElementBox, Job, JobStep, PassClass};
-use crate::arch::Architecture;
+use crate::arch::{Architecture, frames};
 use crate::artifact::bitstream::{self, Envelope};
+use crate::artifact::migrate;
 use crate::base::error::{Error, Result, Text};
 use crate::data::Array;
 use crate::data::host::Derived;
@@ -17,12 +16,11 @@ use crate::poly::Affine;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
-const VERSION: u32 = 2;
-const DERIVED_VERSION: u32 = 3;
+const VERSION: u32 = 4;
 const REMEDY: &str = "make it again with `tcpa-gen bitstream`";
 
 /// What follows the configurations. postcard is positional: a field or a variant that is added or
-/// moved, here or in any type inside, needs a new version beside a reader of this one.
+/// moved, here or in any type inside, needs a new version, and a step in [`migrate`].
 #[derive(Serialize, Deserialize)]
 struct Stored {
     architecture: String,
@@ -70,22 +68,18 @@ impl Job {
             passes: self.predicted.passes,
             overwritten: self.overwritten.clone(),
         };
-        let (version, bytes) = match &self.derived[..] {
-            [] => (VERSION, postcard::to_allocvec(&stored)),
-            derived => (DERIVED_VERSION, postcard::to_allocvec(&(stored, derived))),
-        };
-        let mut bytes =
-            bytes.map_err(|error| Error::failed(format!("cannot encode the job: {error}")))?;
+        let mut bytes = postcard::to_allocvec(&(stored, &self.derived))
+            .map_err(|error| Error::failed(format!("cannot encode the job: {error}")))?;
         bytes.resize(bytes.len().next_multiple_of(4), 0);
         body.extend(bitstream::to_words(&bytes));
         let region = self.region();
-        Ok(Envelope { version, id: self.architecture.id(), region, body }.into_words())
+        Ok(Envelope { version: VERSION, id: self.architecture.id(), region, body }.into_words())
     }
 
     /// Reads any version, for `architecture` or else for the one that the file describes.
     pub fn from_bytes(bytes: &[u8], architecture: Option<&Architecture>) -> Result<Self> {
-        let envelope = Envelope::open(bytes, DERIVED_VERSION)?;
-        if envelope.version < VERSION {
+        let envelope = Envelope::open(bytes, VERSION)?;
+        if envelope.version == frames::VERSION {
             let settings = bitstream::decode(bytes, architecture)?;
             return validate::bitstream(settings, bitstream::to_words(bytes));
         }
@@ -139,9 +133,9 @@ fn parts(envelope: &Envelope) -> Option<Parts<'_>> {
     }
     let bytes = bitstream::to_bytes(body);
     let (stored, rest) = postcard::take_from_bytes(&bytes).ok()?;
-    let (derived, padding) = match envelope.version {
-        VERSION => (Vec::new(), rest),
-        _ => postcard::take_from_bytes::<Vec<_>>(rest).ok().filter(|taken| !taken.0.is_empty())?,
+    let (derived, padding) = match migrate::job_lists_host_inputs(envelope.version) {
+        true => postcard::take_from_bytes(rest).ok()?,
+        false => (Vec::new(), rest),
     };
     (padding.len() < 4 && padding.iter().all(|&byte| byte == 0)).then_some((
         configurations,

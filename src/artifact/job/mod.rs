@@ -143,6 +143,13 @@ pub enum PatchPlace {
     Origin { group: usize, axis: usize },
 }
 
+impl MovingPlacement {
+    /// A placement that is the same in every round.
+    pub fn at_rest(placement: Placement) -> Self {
+        Self { shifts: vec![Vector::new(); placement.index.len()], placement }
+    }
+}
+
 impl PatchPlace {
     /// Finds the word that this place names. Returns `None` if the settings have no such word.
     pub fn word(self, settings: &mut ConcreteConfiguration) -> Option<&mut u32> {
@@ -169,11 +176,7 @@ impl Configuration {
 impl Description {
     fn of_one_pass(plan: HostPlan, configuration: Configuration) -> Result<Self> {
         let HostPlan { name, parameters, arrays, placements, .. } = plan;
-        let at_rest = |placement: Placement| MovingPlacement {
-            shifts: vec![Vector::new(); placement.index.len()],
-            placement,
-        };
-        let placements = placements.into_iter().map(at_rest).collect();
+        let placements = placements.into_iter().map(MovingPlacement::at_rest).collect();
         let mut description = Self {
             architecture: configuration.settings.architecture.clone(),
             name,

@@ -91,7 +91,7 @@ fn well_formed(holds: bool) -> Result<()> {
     require(holds, "it is malformed", "make it again")
 }
 
-/// Checks a bitstream of version 1, and makes its job. The array indices of its placements are
+/// Checks a single bitstream, and makes its job. The array indices of its placements are
 /// checked later, when its one pass is made. With a memory port, they are checked at once.
 pub fn bitstream(settings: ConcreteConfiguration, words: Vec<u32>) -> Result<Job> {
     let check = || {

@@ -1,8 +1,6 @@
 //! The polyhedral syntax trees as text.
 
-use super::{
-    ConditionId, ConditionSpace, InstructionNode, Mapping, Operand, Queues, SymbolicConfiguration,
-};
+use super::{Border, ConditionId, InstructionNode, Mapping, Operand, SymbolicConfiguration};
 use crate::base::error::join;
 use crate::data::subscripted;
 use crate::poly::Affine;
@@ -20,45 +18,51 @@ impl SymbolicConfiguration {
         )
     }
 
-    fn show_space(&self, ConditionSpace { condition, borders }: &ConditionSpace) -> String {
+    fn show_space(&self, condition: ConditionId, borders: &[Border]) -> String {
         let borders = borders.iter().map(|border| {
             let place = if border.crosses { "another" } else { "this" };
             format!("{}{:+} in {place} tile", self.iterators[border.iterator], -border.distance)
         });
-        let condition = Some(self.show_condition(*condition)).filter(|text| !text.is_empty());
+        let condition = Some(self.show_condition(condition)).filter(|text| !text.is_empty());
         match join(condition.into_iter().chain(borders), ", ") {
             text if text.is_empty() => text,
             text => format!("  if {text}"),
         }
     }
 
-    fn show_instruction(&self, node: &InstructionNode) -> Vec<String> {
-        let mut lines = vec![format!(
-            "    offset {}: {}{}",
-            node.offset,
-            node.opcode,
-            self.show_space(&node.space)
-        )];
-        let queues = Queues::of(&self.architecture);
+    /// Shows the registers that the instruction's streams and ports are bound to.
+    fn show_instruction(&self, mapping: &Mapping, node: &InstructionNode) -> Vec<String> {
+        let space = self.show_space(node.condition, node.border.as_slice());
+        let mut lines = vec![format!("    offset {}: {}{space}", node.offset, node.opcode)];
         for leaf in &node.destinations {
-            let register = queues.destination(leaf.fragment);
-            lines.push(format!("      to {register}{}", self.show_space(&leaf.space)));
+            for (register, borders) in mapping.destinations(leaf.fragment) {
+                lines.push(format!(
+                    "      to {register}{}",
+                    self.show_space(leaf.condition, &borders)
+                ));
+            }
         }
-        for (name, leaf) in ('a'..)
-            .zip(&node.sources)
-            .flat_map(|(name, all)| all.iter().map(move |leaf| (name, leaf)))
-        {
-            let operand = match leaf.fragment {
-                Operand::Register(source) => queues.source(source).to_string(),
-                Operand::TileStart(iterator) => {
-                    format!("the tile's first {}", self.iterators[iterator])
+        for (name, leaves) in ('a'..).zip(&node.sources) {
+            for leaf in leaves {
+                let mut show = |operand: String, borders: &[Border]| {
+                    let space = self.show_space(leaf.condition, borders);
+                    lines.push(format!("      {name} = {operand}{space}"));
+                };
+                match leaf.fragment {
+                    Operand::Read(location) => {
+                        for (register, borders) in mapping.sources(location) {
+                            show(register.to_string(), &borders);
+                        }
+                    }
+                    Operand::TileStart(iterator) => {
+                        show(format!("the tile's first {}", self.iterators[iterator]), &[]);
+                    }
+                    Operand::Constant(id) => match self.tables.constant(id).evaluate(&[]) {
+                        Some(word) => show((word as i32).to_string(), &[]),
+                        None => show("a function of the parameters".into(), &[]),
+                    },
                 }
-                Operand::Constant(id) => (self.tables.constant(id).evaluate(&[]))
-                    .map_or("a function of the parameters".into(), |word| {
-                        (word as i32).to_string()
-                    }),
-            };
-            lines.push(format!("      {name} = {operand}{}", self.show_space(&leaf.space)));
+            }
         }
         lines
     }
@@ -72,7 +76,7 @@ impl SymbolicConfiguration {
             self.architecture.pe.units.iter().zip(&mapping.tree).filter(|(_, n)| !n.is_empty())
         {
             lines.push(format!("  {}", unit.name));
-            lines.extend(nodes.iter().flat_map(|node| self.show_instruction(node)));
+            lines.extend(nodes.iter().flat_map(|node| self.show_instruction(mapping, node)));
         }
         for access in &mapping.accesses {
             let array = &self.signature.arrays[access.array];

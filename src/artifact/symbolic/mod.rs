@@ -5,23 +5,30 @@
 //! A mapping may have reversed or shifted the source's iterators, and always scans
 //! its own upwards. Tiles are not affine while their size is unknown, so a
 //! position within a tile is a [`Border`], kept apart from the conditions.
+//!
+//! A mapping's [`tree`] names streams and virtual ports, and not the registers that carry them.
+//! [`binding`] looks those up when the programs are made. So the planner can cut a nest by adding
+//! ports, without having to take the mapper's register allocation apart.
 
+mod binding;
 mod display;
 mod file;
 mod program;
-mod queues;
+mod stored;
 mod tables;
 #[cfg(test)]
 mod tests;
+mod tree;
 mod validate;
 
-pub use file::{MAGIC, StoredProgram, as_text};
+pub use binding::Borders;
+pub use file::MAGIC;
 pub use program::{MAX_NESTS, Rewrite, SymbolicNest, SymbolicProgram, SymbolicStatement, Variant};
-pub use queues::Queues;
+pub use stored::{StoredProgram, as_text};
 pub use tables::{ConditionId, Constant, ConstantId, LabelId, Tables, intern};
+pub use tree::{Border, InstructionNode, Leaf, LocalRegister, Location, Operand};
 
 use crate::arch::Architecture;
-use crate::arch::isa::{Destination, Opcode, OperandSource};
 use crate::arch::ports::{CHANNEL_LATENCY, Port, Side};
 use crate::base::error::{Error, Result, join};
 use crate::data::Signature;
@@ -79,49 +86,8 @@ pub struct Mapping {
     /// The polyhedral syntax tree: per functional unit, its instructions.
     pub tree: Vec<Vec<InstructionNode>>,
     pub streams: Vec<Stream>,
+    /// The virtual ports: the loads, and then the stores.
     pub accesses: Vec<AccessMapping>,
-}
-
-/// An operation, issued `offset` cycles after each iteration in `space` starts.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct InstructionNode {
-    pub offset: u32,
-    pub opcode: Opcode,
-    pub space: ConditionSpace,
-    /// Per operand, leaves that partition `space`.
-    pub sources: Vec<Vec<Leaf<Operand>>>,
-    pub destinations: Vec<Leaf<Destination>>,
-}
-
-/// A fragment of an instruction, present where its own space meets the instruction's.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Leaf<T> {
-    pub fragment: T,
-    pub space: ConditionSpace,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Operand {
-    Register(OperandSource),
-    Constant(ConstantId),
-    /// This iterator's value at the start of the tile.
-    TileStart(usize),
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct ConditionSpace {
-    pub condition: ConditionId,
-    pub borders: Vec<Border>,
-}
-
-/// One of two parts of a tile. With `crosses`, it is the iterations from which going `distance`
-/// back along `iterator` leaves the tile. Without, it is all others. For example, at distance 1
-/// only the tile's first value of the iterator crosses.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Border {
-    pub iterator: usize,
-    pub distance: i64,
-    pub crosses: bool,
 }
 
 /// The first and last of several cycles, counted from the start of an iteration.
@@ -157,9 +123,19 @@ pub struct Stream {
     /// The least and the greatest of a read's offset minus its write's.
     pub least_wait: i32,
     pub greatest_wait: i32,
-    /// The queue for the words that stay in their tile; see [`Queues`].
+    /// The feedback register for the words that stay in their tile. Streams can share one.
     pub feedback: u8,
     pub channels: Vec<Channel>,
+    /// Whether it counts an iterator. Such a stream begins anew in each tile, so that none of its
+    /// words crosses a tile's border, or a cut between blocks.
+    pub is_counter: bool,
+}
+
+impl Stream {
+    /// Whether its words go to another iteration than the one that writes them.
+    pub fn is_carried(&self) -> bool {
+        self.distance.iter().any(|&step| step != 0)
+    }
 }
 
 /// A propagation channel: a route that every PE repeats.
@@ -189,13 +165,14 @@ impl Channel {
     }
 }
 
-/// In each iteration of `space`, one word passes between `array[index]` and an input or
-/// output register. An input's space is convex; an output's has disjoint pieces.
+/// A virtual port: in each iteration of `space`, one word passes between `array[index]` and the PE.
+/// An input's space is convex; an output's has disjoint pieces.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct AccessMapping {
     pub label: LabelId,
     pub array: usize,
     pub index: Vec<Affine>,
+    /// The input or output register that the port is bound to. A cut may bind it to another.
     pub register: u8,
     pub space: ConditionId,
     /// When the register is read, or when the written word becomes visible.

@@ -100,18 +100,6 @@ impl SymbolicProgram {
         }
     }
 
-    /// The inverse of [`Self::of_nest`]. Returns `None` for a program that it cannot have made.
-    pub fn as_nest(&self) -> Option<&SymbolicConfiguration> {
-        let [SymbolicNest { configuration, arrays, place }] = &self.nests[..] else { return None };
-        let is_whole = self.body == [SymbolicStatement::Nest(0)]
-            && configuration.signature == self.signature
-            && arrays.iter().copied().eq(0..self.signature.arrays.len())
-            && place.is_empty()
-            && self.derived.is_empty()
-            && self.temporaries.is_empty();
-        is_whole.then_some(configuration)
-    }
-
     /// The nests that run if each [`SymbolicStatement::Either`] takes its first variant.
     pub fn first_nests(&self) -> Vec<usize> {
         fn of(block: &[SymbolicStatement]) -> Vec<usize> {

@@ -1,10 +1,11 @@
 //! The `.tcs` file of a program. That of one nest is tested together with the bitstream's.
 
 use super::*;
+use crate::arch::isa::Opcode;
 use crate::base::error::{ErrorKind, Text};
 use crate::front::lang::check_program;
-use crate::instantiate::pass::instantiate;
 use crate::testing::ProgramFlow;
+use crate::testing::instantiate_nest;
 use crate::testing::seeded;
 use proptest::prelude::*;
 use proptest::sample::Index;
@@ -43,7 +44,7 @@ fn a_file_of_any_version_is_written_as_the_newest_and_means_the_same() {
         let stored = std::fs::read(format!("tests/formats/{name}.tcs")).unwrap();
         let program = SymbolicProgram::from_bytes(&stored).unwrap();
         let written = program.to_bytes().unwrap();
-        assert_eq!([stored[4], written[4]], [version, 4], "{name}");
+        assert_eq!([stored[4], written[4]], [version, 5], "{name}");
         assert!(SymbolicProgram::from_bytes(&written).unwrap() == program, "{name}");
     }
 }
@@ -110,7 +111,7 @@ proptest! {
                 prop_assert!(again == program);
                 for SymbolicNest { configuration, .. } in &program.nests {
                     let values = vec![size; configuration.signature.parameters.len()];
-                    instantiate(configuration, program.architecture(), &values, Some([1, 2]), &mut vec![]).ok();
+                    instantiate_nest(configuration, program.architecture(), &values, Some([1, 2])).ok();
                 }
             }
         }

@@ -5,8 +5,8 @@
 
 use super::program::{MAX_NESTS, MAX_REPEAT_DEPTH};
 use super::{
-    AccessMapping, ConditionId, ConditionSpace, InstructionNode, Mapping, Offsets, Operand, Queues,
-    Stream, SymbolicConfiguration, SymbolicNest, SymbolicProgram, SymbolicStatement,
+    AccessMapping, ConditionId, InstructionNode, LocalRegister, Location, Mapping, Offsets,
+    Operand, Stream, SymbolicConfiguration, SymbolicNest, SymbolicProgram, SymbolicStatement,
 };
 use crate::arch::layout::MAX_INITIATION_INTERVAL;
 use crate::arch::ports::Topology;
@@ -169,50 +169,60 @@ impl SymbolicConfiguration {
         require(self.has_condition(mapping.space), "iteration space")?;
         let interval = mapping.initiation_interval;
         require((1..=MAX_INITIATION_INTERVAL).contains(&interval), "initiation interval")?;
+        for stream in &mapping.streams {
+            self.validate_stream(stream, mapping, topology)?;
+        }
+        mapping.accesses.iter().try_for_each(|access| self.validate_access(access))?;
         let units = &self.architecture.pe.units;
         require(mapping.tree.len() == units.len(), "syntax tree")?;
         for (nodes, unit) in mapping.tree.iter().zip(units) {
             require(nodes.iter().all(|node| unit.has(node.opcode)), "opcode")?;
-            nodes.iter().try_for_each(|node| self.validate_instruction(node))?;
+            nodes.iter().try_for_each(|node| self.validate_instruction(node, mapping))?;
         }
-        for stream in &mapping.streams {
-            self.validate_stream(stream, mapping, topology)?;
-        }
-        mapping.accesses.iter().try_for_each(|access| self.validate_access(access))
+        Ok(())
     }
 
-    fn validate_instruction(&self, node: &InstructionNode) -> Verdict {
+    /// The streams and accesses of `mapping` must have been checked.
+    fn validate_instruction(&self, node: &InstructionNode, mapping: &Mapping) -> Verdict {
         let iterators = self.iterators.len();
-        let is_space = |space: &ConditionSpace| {
-            self.has_condition(space.condition)
-                && space.borders.iter().all(|b| b.iterator < iterators && is_distance(b.distance))
+        let is_whole = node.offset <= MAX_OFFSET
+            && node.sources.len() == node.opcode.arity()
+            && self.has_condition(node.condition)
+            && node.border.is_none_or(|b| b.iterator < iterators && is_distance(b.distance));
+        require(is_whole, "instruction")?;
+        let can_use = |location: Location, direction: Direction| match location {
+            Location::Register(LocalRegister::General(number)) => {
+                u32::from(number) < self.architecture.pe.general_registers
+            }
+            Location::Register(LocalRegister::Feedback(number)) => {
+                u32::from(number) < self.architecture.pe.feedback_registers
+            }
+            Location::Stream(stream) => stream < mapping.streams.len(),
+            Location::Port(port) => mapping.accesses.get(port).is_some_and(|access| {
+                self.signature.arrays[access.array].role.direction() == direction
+            }),
         };
-        let is_whole = node.offset <= MAX_OFFSET && node.sources.len() == node.opcode.arity();
-        require(is_whole && is_space(&node.space), "instruction")?;
-        let (sources, destinations) =
-            (self.architecture.sources(), self.architecture.destinations());
-        let queues = Queues::of(&self.architecture);
         let exists = |operand: Operand| match operand {
-            Operand::Register(source) => sources.contains(&queues.source(source)),
+            Operand::Read(location) => can_use(location, Direction::In),
             Operand::Constant(id) => id.0 < self.tables.constants.len(),
             Operand::TileStart(iterator) => iterator < iterators,
         };
-        let mut leaves = node.sources.iter().flatten();
-        require(leaves.all(|leaf| exists(leaf.fragment) && is_space(&leaf.space)), "operand")?;
-        let mut leaves = node.destinations.iter();
-        require(
-            leaves.all(|l| {
-                destinations.contains(&queues.destination(l.fragment)) && is_space(&l.space)
-            }),
-            "destination",
-        )
+        for leaf in node.sources.iter().flatten() {
+            require(exists(leaf.fragment) && self.has_condition(leaf.condition), "operand")?;
+        }
+        for leaf in &node.destinations {
+            let exists = can_use(leaf.fragment, Direction::Out);
+            require(exists && self.has_condition(leaf.condition), "destination")?;
+        }
+        Ok(())
     }
 
     fn validate_stream(&self, stream: &Stream, mapping: &Mapping, topology: &Topology) -> Verdict {
         let is_whole = stream.label.0 < self.tables.labels.len()
             && stream.distance.len() == self.iterators.len()
             && stream.distance.iter().all(|&distance| is_distance(distance))
-            && self.has_condition(stream.readers);
+            && self.has_condition(stream.readers)
+            && u32::from(stream.feedback) < self.architecture.pe.feedback_registers;
         require(is_whole, "stream")?;
         for channel in &stream.channels {
             let mut steps = channel.displacement().into_iter().zip(mapping.tiled);
@@ -221,8 +231,10 @@ impl SymbolicConfiguration {
                 step == 0 || tiled.is_some_and(|x| stream.distance[x].signum() == step)
             });
             let is_direct = length > 0 && length == channel.hops.len() as i64;
-            let is_connected = channel.connections().all(|(from, to)| topology.adjacent(from, to));
-            require(follows && is_direct && is_connected, "channel")?;
+            let is_connected = u32::from(channel.input) < self.architecture.pe.input_registers
+                && u32::from(channel.output) < self.architecture.pe.output_registers
+                && channel.connections().all(|(from, to)| topology.adjacent(from, to));
+            require(follows && is_direct && is_connected && !stream.is_counter, "channel")?;
         }
         Ok(())
     }

@@ -129,7 +129,8 @@ fn a_refusal_has_its_place_and_any_option_that_it_offers_helps() {
     ] {
         let error = table(contents, "").err().unwrap_or_else(|| panic!("{contents:?} is read"));
         assert!(error.to_string().contains(message), "{contents:?}: {error}");
-        let offer = error.advice().unwrap().split_once("--table A=");
+        let advice = error.advice().unwrap();
+        let offer = advice.split_once("--table A=");
         let word = offer.map(|(_, rest)| rest.split(' ').next().unwrap());
         assert_eq!(word.map(|word| reading(contents, word).0).as_deref(), values, "{contents:?}");
     }

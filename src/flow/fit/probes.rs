@@ -100,7 +100,7 @@ impl Probe {
     ) -> Result<Self> {
         let cutting =
             if standard == Standard::LastResort { Cutting::Finest } else { Cutting::Allowed };
-        let job = Driver::new(architecture, sizes.clone()).plan(symbolic, cutting)?.planned.job;
+        let job = Driver::new(architecture, sizes.clone()).plan(symbolic, cutting)?.0;
         Ok(Self { sizes, standard, best: Merit::of(&job), job })
     }
 

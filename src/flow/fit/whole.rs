@@ -116,7 +116,7 @@ impl<'a> FittedLoop<'a> {
         };
         let sizes = Sizes { parameters: workload.parameters.clone(), ..Sizes::default() };
         let driver = Driver::new(architecture, sizes);
-        let job = |cutting| driver.plan(&symbolic, cutting).map(|built| built.planned.job);
+        let job = |cutting| driver.plan(&symbolic, cutting).map(|(job, _)| job);
         let (job, oversize) = match known.and_then(|known| known.oversize.clone()) {
             Some(cause) => (job(Cutting::Allowed)?, Some(cause)),
             None => match job(Cutting::Never) {

@@ -263,7 +263,7 @@ impl BankLayout {
         let axes = if by_iterators { of_iterators } else { of_array };
         Capacity::new(Resource::BankDepth, architecture.banks.depth)
             .check(words(&axes), user)
-            .map_err(|error| error.remedy("raise banks.depth or use more PEs"))?;
+            .map_err(|error| error.or_else("use more PEs"))?;
         Ok(Self { index, axes, by_iterators, dimensions })
     }
 

@@ -8,12 +8,12 @@ use super::accesses::estimated_words;
 use super::concretize::Concrete;
 use super::tiles::Tiles;
 use super::trial::{Outcome, Trial};
-use super::{Hardware, Instantiated};
+use super::{Hardware, Instantiated, Relocatable};
 use crate::arch::ports::Topology;
 use crate::arch::{Architecture, MAX_SIDE};
 use crate::artifact::config::ConcreteConfiguration;
 use crate::artifact::symbolic::{Mapping, SymbolicConfiguration};
-use crate::base::effort;
+use crate::base::effort::{self, Budget};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::resource::Resource;
 use crate::data::Array;
@@ -28,14 +28,16 @@ const FULL_REGION_BONUS: i64 = 64;
 const CLOSE_PERCENT: i64 = 5;
 
 /// The effort allowed for one attempt, and for all attempts together.
-const ATTEMPT_EFFORT: u64 = 3 * effort::SECOND;
-const TOTAL_EFFORT: u64 = 10 * effort::SECOND;
-/// With less effort left than the first, only a quarter of the region is tried. With less than the
-/// second, only single PEs are.
-const EFFORT_FOR_QUARTER: u64 = 13 * effort::SECOND / 2;
-const EFFORT_FOR_SINGLE: u64 = 4 * effort::SECOND;
+const ATTEMPT_EFFORT: Budget = Budget::new("configuring one pass", 3 * effort::SECOND);
+const TOTAL_EFFORT: Budget = Budget::new("fitting a nest into one pass", 10 * effort::SECOND);
+/// After the first of these, only a quarter of the region is tried. After the second, only single
+/// PEs are.
+const EFFORT_FOR_WHOLE: Budget = Budget::new("trying one pass on all PEs", 7 * effort::SECOND / 2);
+const EFFORT_FOR_SEVERAL: Budget =
+    Budget::new("trying one pass on several PEs", 6 * effort::SECOND);
 /// The effort for finding something faster, once there is something that fits.
-const EFFORT_FOR_BETTER: u64 = effort::SECOND;
+const EFFORT_FOR_BETTER: Budget =
+    Budget::new("trying faster mappings on fewer PEs", effort::SECOND);
 
 /// The remedy to suggest when no key of the architecture can be raised far enough.
 const SMALLER: &str = "use smaller parameter values, or split the loop";
@@ -43,23 +45,6 @@ const SMALLER: &str = "use smaller parameter values, or split the loop";
 /// Instantiates the fastest mapping that fits. `parameters` must have been bound by the signature.
 /// `pes` is the largest region allowed. Every choice that is considered is added to `trials`.
 pub fn instantiate(
-    symbolic: &SymbolicConfiguration,
-    architecture: &Architecture,
-    parameters: &[i64],
-    pes: Option<[u32; 2]>,
-    trials: &mut Vec<Trial>,
-) -> Result<Instantiated> {
-    instantiate_with(
-        symbolic,
-        (architecture, &Topology::new(architecture)),
-        parameters,
-        pes,
-        trials,
-    )
-}
-
-/// Like [`instantiate`], for a caller who has already computed the architecture's topology.
-pub fn instantiate_with(
     symbolic: &SymbolicConfiguration,
     (architecture, topology): (&Architecture, &Topology),
     parameters: &[i64],
@@ -76,7 +61,7 @@ pub fn instantiate_with(
         let concretes = concretes.collect::<Result<Vec<_>>>()?;
         RegionSearch::new(&target, &concretes, trials).fastest_that_fits()
     };
-    effort::limited(TOTAL_EFFORT, choose).map_err(|error| architecture.vet(error, SMALLER))
+    TOTAL_EFFORT.limit(choose).map_err(|error| architecture.vet(error, SMALLER))
 }
 
 /// One mapping with its tiles.
@@ -104,6 +89,7 @@ struct RegionSearch<'a> {
     first_failure: Option<Error>,
     /// The first error that kept a mapping from being tiled at all.
     unplanned: Option<Error>,
+    meter: effort::Meter,
     program_time: Duration,
 }
 
@@ -119,6 +105,7 @@ impl<'a> RegionSearch<'a> {
             known: Vec::new(),
             first_failure: None,
             unplanned: None,
+            meter: effort::Meter::start(),
             program_time: Duration::ZERO,
         }
     }
@@ -136,7 +123,7 @@ impl<'a> RegionSearch<'a> {
         // clearly faster, and get only a little effort.
         let to_beat = best.as_ref().map(|(plan, _)| plan.rank * (100 - CLOSE_PERCENT) / 100);
         let meter = effort::Meter::start();
-        while to_beat.is_none() || meter.spent() < EFFORT_FOR_BETTER {
+        while to_beat.is_none() || !EFFORT_FOR_BETTER.is_spent(&meter) {
             while let Some((mapping, spread)) = self.fallbacks.pop() {
                 self.add(mapping, spread);
             }
@@ -152,7 +139,7 @@ impl<'a> RegionSearch<'a> {
 
         self.waiting.sort_by_key(|plan| plan.rank);
         let slower =
-            |plan: &Plan| plan.trial(Outcome::Slower(plan.tiles.estimated_cycles() as u64));
+            |plan: &Plan| plan.trial(Outcome::Slower(plan.tiles.timing().issuing_cycles() as u64));
         self.trials.extend(self.waiting.iter().map(slower));
         let Some((plan, configuration)) = best else {
             let failure = self.first_failure.or(self.unplanned);
@@ -180,7 +167,8 @@ impl<'a> RegionSearch<'a> {
             Ok(tiles) => {
                 self.known.push((mapping, tiles.sizes.clone()));
                 let is_full = tiles.count() == most[0] * most[1];
-                let rank = tiles.estimated_cycles() + FULL_REGION_BONUS * i64::from(!is_full);
+                let cycles = tiles.timing().issuing_cycles() as i64;
+                let rank = cycles + FULL_REGION_BONUS * i64::from(!is_full);
                 self.waiting.push(Plan { mapping, spread, tiles, rank });
             }
             Err(error) => {
@@ -190,19 +178,17 @@ impl<'a> RegionSearch<'a> {
                     self.fall_back(mapping, spread, &error);
                 }
                 self.unplanned.get_or_insert_with(|| error.clone());
-                self.trials.push(Trial::new(mapping, spread, Outcome::Stopped(error)));
+                self.trials.push(Trial::new(mapping, spread, Outcome::of_error(error)));
             }
         }
     }
 
     /// Of the plans that are nearly as fast as the fastest, the one with the least traffic.
     fn take_best(&mut self) -> Option<Plan<'a>> {
-        match effort::left() {
-            ..EFFORT_FOR_SINGLE => self.confine([1, 1]),
-            EFFORT_FOR_SINGLE..EFFORT_FOR_QUARTER => {
-                self.confine(self.target.most.map(|side| side.div_ceil(2)));
-            }
-            _ => {}
+        if EFFORT_FOR_SEVERAL.is_spent(&self.meter) {
+            self.confine([1, 1]);
+        } else if EFFORT_FOR_WHOLE.is_spent(&self.meter) {
+            self.confine(self.target.most.map(|side| side.div_ceil(2)));
         }
         self.waiting.sort_by_key(|plan| plan.rank);
         let least = self.waiting.first()?.rank;
@@ -225,8 +211,9 @@ impl<'a> RegionSearch<'a> {
     /// Instantiates a plan. Returns `None` if it does not fit.
     fn attempt(&mut self, plan: Plan<'a>) -> Result<Option<(Plan<'a>, ConcreteConfiguration)>> {
         let configure = || self.target.configure(&plan.tiles, &mut self.program_time);
-        match effort::limited(ATTEMPT_EFFORT, configure) {
-            Ok(configuration) => {
+        match ATTEMPT_EFFORT.limit(configure) {
+            // Every parameter has a value here, so no constant is left to relocate.
+            Ok(Relocatable { configuration, .. }) => {
                 let cycles = configuration.host.predicted_cycles.into();
                 self.trials.push(plan.trial(Outcome::Fits(cycles)));
                 Ok(Some((plan, configuration)))
@@ -238,7 +225,7 @@ impl<'a> RegionSearch<'a> {
                     self.waiting.retain(|other| !other.has_control_of(&plan));
                 }
                 self.first_failure.get_or_insert_with(|| error.clone());
-                self.trials.push(plan.trial(Outcome::Stopped(error)));
+                self.trials.push(plan.trial(Outcome::of_error(error)));
                 Ok(None)
             }
             Err(error) => Err(error),
@@ -294,7 +281,7 @@ impl Plan<'_> {
         let [a, b] = [self, other].map(|plan| plan.tiles.concrete.mapping);
         let steps = |mapping: &Mapping| {
             let nodes = mapping.tree.iter().flatten();
-            Vec::from_iter(nodes.map(|node| (node.offset, node.opcode, node.space.condition)))
+            Vec::from_iter(nodes.map(|node| (node.offset, node.opcode, node.condition)))
         };
         (&a.scan_order, a.initiation_interval) == (&b.scan_order, b.initiation_interval)
             && self.tiles.sizes == other.tiles.sizes
@@ -306,20 +293,21 @@ impl Plan<'_> {
     }
 }
 
-/// Instantiates the one mapping of a loop without parameters in at most `spread` tiles, on a
-/// region of at most `most`, and tries nothing else.
+/// Instantiates the one mapping of a loop in at most `spread` tiles, on a region of at most `most`,
+/// and tries nothing else. Only its constants may use parameters, and those are left relocatable.
 pub fn instantiate_on(
     symbolic: &SymbolicConfiguration,
+    topology: &Topology,
     arrays: Vec<Array>,
     [spread, most]: [[u32; 2]; 2],
     program_time: &mut Duration,
-) -> Result<ConcreteConfiguration> {
+) -> Result<Relocatable> {
     let architecture = &symbolic.architecture;
-    let target = Hardware { architecture, topology: &Topology::new(architecture), arrays, most };
+    let target = Hardware { architecture, topology, arrays, most };
     let concrete = Concrete::new(symbolic, &symbolic.mappings[0], &[])?;
     let mut attempt = |padding: i64| {
         let tiles = Tiles::padded(&concrete, spread, most[1], architecture, padding)?;
-        effort::limited(ATTEMPT_EFFORT, || target.configure(&tiles, program_time))
+        ATTEMPT_EFFORT.limit(|| target.configure(&tiles, program_time))
     };
     match attempt(0) {
         // Padding the innermost loop with idle iterations makes each step of the outermost counter

@@ -2,18 +2,17 @@
 
 use super::tiles::{TileLink, Tiles};
 use crate::arch::Architecture;
-use crate::artifact::symbolic::{Border, Queues};
+use crate::artifact::symbolic::Border;
 use crate::base::error::{Capacity, Result};
 use crate::base::resource::Resource;
 use crate::poly::{Interval, Polyhedron};
 
 pub fn check_depths(tiles: &Tiles, architecture: &Architecture) -> Result<()> {
     let pe = &architecture.pe;
-    let queues = Queues::of(architecture);
     for link in tiles.links() {
         let (register, resource, depth) = match link.channel {
             None => (
-                format!("feedback register fd{}", queues.register(link.stream.feedback)),
+                format!("feedback register fd{}", link.stream.feedback),
                 Resource::FeedbackDepth,
                 pe.feedback_depth,
             ),
@@ -25,26 +24,26 @@ pub fn check_depths(tiles: &Tiles, architecture: &Architecture) -> Result<()> {
         };
         // The words in a FIFO at one time are those read within the longest wait.
         let window = |link: &TileLink| tiles.longest_wait(link) / tiles.interval() + 1;
-        let users = || tiles.links().filter(|other| waits_with(&link, other, queues));
+        let users = || tiles.links().filter(|other| waits_with(&link, other));
         // Count more exactly only if the quick bound of one word per iteration is too high.
         if users().map(|user| window(&user)).sum::<i64>() > depth.into() {
             let words = users().map(|user| most_reads(tiles, &user, window(&user)));
             let label = tiles.concrete.symbolic.tables.label(link.stream.label);
             Capacity::new(resource, depth)
                 .check(words.sum::<Result<i64>>()?, || format!("{register} ({label})"))
-                .map_err(|error| {
-                    error.remedy(format!("raise {} or use more PEs", resource.key()))
-                })?;
+                .map_err(|error| error.or_else("use more PEs"))?;
         }
     }
     Ok(())
 }
 
 /// Whether the words of `other` wait in the same FIFO as those of `link`, at the same time.
-fn waits_with(link: &TileLink, other: &TileLink, queues: Queues) -> bool {
+fn waits_with(link: &TileLink, other: &TileLink) -> bool {
     let is_itself = std::ptr::eq(link.stream, other.stream) && link.channel == other.channel;
     let are_local = link.channel.is_none() && other.channel.is_none();
-    is_itself || are_local && queues.are_mates(link.stream.feedback, other.stream.feedback)
+    // Streams within an iteration use a shared register one after the other. Carried ones alternate.
+    let are_carried = link.stream.is_carried() && other.stream.is_carried();
+    is_itself || are_local && are_carried && link.stream.feedback == other.stream.feedback
 }
 
 /// A bound on the words that any PE reads from a link in `window` iterations.

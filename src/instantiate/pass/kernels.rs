@@ -11,6 +11,7 @@ use super::classes::ProcessorClass;
 use super::tiles::Tiles;
 use super::tree::Fragment;
 use crate::artifact::config::Operation;
+use crate::artifact::symbolic::ConstantId;
 use crate::base::error::{Capacity, Result};
 use crate::poly::Set;
 use smallvec::{SmallVec, smallvec};
@@ -23,8 +24,15 @@ pub enum Grain {
     Slot,
 }
 
-/// One operation per slot.
-pub type Kernel = SmallVec<[Operation; 1]>;
+/// What a unit issues in one slot of a kernel.
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct KernelSlot {
+    pub operation: Operation,
+    /// The relocatable constant that the operation's immediate stands for.
+    pub relocation: Option<ConstantId>,
+}
+
+pub type Kernel = SmallVec<[KernelSlot; 1]>;
 
 pub struct KernelClass {
     pub kernel: Kernel,
@@ -87,7 +95,7 @@ fn partition(
     memory: Capacity,
 ) -> Result<Vec<KernelClass>> {
     let mut classes =
-        vec![KernelClass { kernel: smallvec![Operation::default(); slots], iterations: all }];
+        vec![KernelClass { kernel: smallvec![KernelSlot::default(); slots], iterations: all }];
     for (fragments, present) in folded {
         // Split each class: it keeps the iterations that lack these fragments, and a new class gets
         // those that have them.
@@ -127,11 +135,12 @@ fn partition(
     Ok(classes)
 }
 
-fn insert(operation: &mut Operation, fragment: Fragment) {
+fn insert(KernelSlot { operation, relocation }: &mut KernelSlot, fragment: Fragment) {
     match fragment {
         Fragment::Opcode(opcode) => operation.opcode = opcode,
         Fragment::Source(position, source) => operation.sources[position] = source,
         Fragment::Immediate(word) => operation.immediate = word,
+        Fragment::Relocation(constant) => *relocation = Some(constant),
         Fragment::Destination(destination) => {
             if let Err(at) = operation.destinations.binary_search(&destination) {
                 operation.destinations.insert(at, destination);

@@ -36,9 +36,9 @@ mod tiles;
 mod tree;
 mod trial;
 
-pub use choice::{check_request, instantiate, instantiate_on, instantiate_with};
+pub use choice::{check_request, instantiate, instantiate_on};
 pub use interconnect::banks_around;
-pub use tiles::tile_size_and_count;
+pub use programs::Relocation;
 pub use trial::{Outcome, Trial};
 
 use crate::arch::Architecture;
@@ -61,6 +61,13 @@ pub struct Instantiated {
     pub program_time: Duration,
 }
 
+/// A configuration whose relocatable constants are still to be filled in.
+#[derive(Clone)]
+pub struct Relocatable {
+    pub configuration: ConcreteConfiguration,
+    pub relocations: Vec<Relocation>,
+}
+
 /// What stays the same over all attempts.
 struct Hardware<'a> {
     architecture: &'a Architecture,
@@ -72,11 +79,7 @@ struct Hardware<'a> {
 
 impl Hardware<'_> {
     /// Runs all stages for one choice of tiles.
-    fn configure(
-        &self,
-        tiles: &Tiles,
-        program_time: &mut Duration,
-    ) -> Result<ConcreteConfiguration> {
+    fn configure(&self, tiles: &Tiles, program_time: &mut Duration) -> Result<Relocatable> {
         let (architecture, concrete) = (self.architecture, tiles.concrete);
 
         // The quick stages come first, since they find most reasons why tiles do not fit.
@@ -135,19 +138,19 @@ impl Hardware<'_> {
             tile_sizes: (0..concrete.dimensions())
                 .map(|x| tiles.sizes[concrete.variable(x)])
                 .collect(),
-            processor_classes: programs.groups.len() as u32,
+            processor_classes: programs.classes as u32,
             control_signals: programs.one_domains.len() as u32,
             // It takes one more cycle to see that nothing is busy.
             predicted_cycles: check_time(busy + 1, architecture)?,
         };
-        let working = programs.groups.into_iter().filter(|group| !group.programs.is_empty());
-        Ok(ConcreteConfiguration {
+        let configuration = ConcreteConfiguration {
             architecture: architecture.clone(),
             region: Region { corner: 0, size: region },
-            groups: working.chain(groups).collect(),
+            groups: programs.groups.into_iter().chain(groups).collect(),
             controller,
             banks,
             host,
-        })
+        };
+        Ok(Relocatable { configuration, relocations: programs.relocations })
     }
 }

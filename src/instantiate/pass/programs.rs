@@ -6,12 +6,14 @@
 
 use super::classes::{ProcessorClass, processor_classes};
 use super::control_flow::{ControlFlowGraph, ControlFlowNode, Edge};
-use super::kernels::{Grain, kernel_classes};
+use super::kernels::{Grain, KernelSlot, kernel_classes};
 use super::signals::{self, PartialSignal, SignalAssignment};
 use super::tiles::Tiles;
 use crate::arch::isa::Condition;
 use crate::arch::{Architecture, Unit};
-use crate::artifact::config::{Branch, Instruction, Operation, PeGroup};
+use crate::artifact::config::{Branch, Instruction, PeGroup};
+use crate::artifact::job::PatchPlace;
+use crate::artifact::symbolic::ConstantId;
 use crate::base::error::{Capacity, Error, Result};
 use crate::base::resource::Resource;
 use crate::poly::Set;
@@ -19,8 +21,10 @@ use smallvec::{SmallVec, smallvec};
 use std::ops::Range;
 
 pub struct Programs {
-    /// One per processor class.
+    /// The number of processor classes, and a group for each class that has a program.
+    pub classes: usize,
     pub groups: Vec<PeGroup>,
+    pub relocations: Vec<Relocation>,
     /// One per control signal.
     pub one_domains: Vec<Set>,
     /// The iterations of the longest program.
@@ -29,9 +33,16 @@ pub struct Programs {
     pub duration: Option<i64>,
 }
 
+/// An instruction whose immediate has been left at 0, and stands for a relocatable constant.
+#[derive(Clone, Copy)]
+pub struct Relocation {
+    pub place: PatchPlace,
+    pub constant: ConstantId,
+}
+
 /// An instruction whose branch still names partial signals and nodes.
 struct DraftInstruction {
-    operation: Operation,
+    slot: KernelSlot,
     conditions: Range<usize>,
     targets: SmallVec<[BranchTarget; 4]>,
 }
@@ -80,15 +91,22 @@ pub fn instantiate_programs(
     }
     // Only now that all branches are known can they share the global control signals.
     let (signals, assignments) = signals::allocate(&partials, &architecture.controller)?;
-    let group = |class: &ProcessorClass| {
-        Ok(PeGroup { pes: class.masks(tiles.grid)?, ..PeGroup::default() })
-    };
-    let mut groups = classes.iter().map(group).collect::<Result<Vec<_>>>()?;
-    for (class, unit, program) in drafts {
-        groups[class].programs.push((unit, program.finish(&assignments)));
+    let (mut groups, mut relocations, mut last_class) = (Vec::new(), Vec::new(), None);
+    for (class, unit, draft) in drafts {
+        if last_class.replace(class) != Some(class) {
+            groups.push(PeGroup { pes: classes[class].masks(tiles.grid)?, ..PeGroup::default() });
+        }
+        let group = groups.len() - 1;
+        let program = groups[group].programs.len();
+        for (address, instruction) in draft.drafts.iter().enumerate() {
+            let place = PatchPlace::Immediate { group, program, address };
+            let constant = instruction.slot.relocation;
+            relocations.extend(constant.map(|constant| Relocation { place, constant }));
+        }
+        groups[group].programs.push((unit, draft.finish(&assignments)));
     }
     let one_domains = signals.into_iter().map(|signal| signal.one_domain).collect();
-    Ok(Programs { groups, one_domains, iterations, duration })
+    Ok(Programs { classes: classes.len(), groups, relocations, one_domains, iterations, duration })
 }
 
 fn memory(architecture: &Architecture) -> Capacity {
@@ -120,7 +138,7 @@ fn unit_graph(
         &tiles.scan,
     )? {
         let error = memory.exceeded(format!("over {}", pe.instructions), &user());
-        return Err(error.remedy("raise pe.instructions or pe.branch_targets"));
+        return Err(error.or_else(Resource::BranchTargets));
     }
     Ok(Some((graph, iterations)))
 }
@@ -143,12 +161,12 @@ impl DraftProgram {
         edges: &[Edge],
         partials: &mut Vec<PartialSignal>,
     ) -> Result<BranchTarget> {
-        let Some(operation) = node.kernel.get(slot).cloned() else {
+        let Some(issued) = node.kernel.get(slot).cloned() else {
             return Ok(BranchTarget::Node(edges[0].target));
         };
         let address = self.drafts.len();
         self.drafts.push(DraftInstruction {
-            operation,
+            slot: issued,
             conditions: 0..0,
             targets: SmallVec::new(),
         });
@@ -188,7 +206,7 @@ impl DraftProgram {
     /// Checks that the unit is connected to all its operands and destinations. The mapper has
     /// ensured that for those of the mapping, but the planner adds others for the ports of a pass.
     fn check_connections(&self, unit: &Unit) -> Result<()> {
-        for DraftInstruction { operation, .. } in &self.drafts {
+        for operation in self.drafts.iter().map(|draft| &draft.slot.operation) {
             if let Some((cause, remedy)) =
                 unit.missing_connection(&operation.sources, &operation.destinations)
             {
@@ -203,20 +221,17 @@ impl DraftProgram {
             BranchTarget::Address(address) => Some(address as u32),
             BranchTarget::Node(node) => node.map(|node| self.entries[node] as u32),
         };
-        let instruction =
-            |DraftInstruction { operation, conditions, targets }: DraftInstruction| {
-                // An inverted signal flips its bit of the index into the table of targets.
-                let used = assignments[conditions].iter();
-                let flips: usize =
-                    used.clone().enumerate().map(|(n, a)| usize::from(a.inverted) << n).sum();
-                let branch = Branch {
-                    conditions: used.map(|a| Condition::Signal(a.signal as u8)).collect(),
-                    targets: (0..targets.len())
-                        .map(|index| address(targets[index ^ flips]))
-                        .collect(),
-                };
-                Instruction { operation, branch }
+        let instruction = |DraftInstruction { slot, conditions, targets }: DraftInstruction| {
+            // An inverted signal flips its bit of the index into the table of targets.
+            let used = assignments[conditions].iter();
+            let flips: usize =
+                used.clone().enumerate().map(|(n, a)| usize::from(a.inverted) << n).sum();
+            let branch = Branch {
+                conditions: used.map(|a| Condition::Signal(a.signal as u8)).collect(),
+                targets: (0..targets.len()).map(|index| address(targets[index ^ flips])).collect(),
             };
+            Instruction { operation: slot.operation, branch }
+        };
         self.drafts.into_iter().map(instruction).collect()
     }
 }

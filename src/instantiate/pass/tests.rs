@@ -5,7 +5,7 @@ use crate::base::error::{Capacity, ErrorKind};
 use crate::base::resource::Resource;
 use crate::data::Direction;
 use crate::map::paper_schedule;
-use crate::testing::{Flow, OnePass, architecture, example, verified};
+use crate::testing::{Flow, OnePass, architecture, example, instantiate_nest, verified};
 
 fn paper_flow() -> Flow {
     Flow { checked: example("bit_extract"), symbolic: paper_schedule::running_example() }
@@ -230,12 +230,11 @@ fn one_mapping_serves_other_array_sizes_and_depths() {
     let symbolic = flow.symbolic.clone();
     let other = architecture("[array]\nrows = 6\ncolumns = 5\n[pe]\nfeedback_depth = 64");
     let configuration =
-        instantiate(&symbolic, &other, &[12, 10, 4], None, &mut vec![]).unwrap().configuration;
+        instantiate_nest(&symbolic, &other, &[12, 10, 4], None).unwrap().configuration;
     assert_eq!(configuration.region.size, [6, 5]);
     flow.check(&configuration).unwrap();
-    let error = instantiate(&symbolic, &architecture("paper"), &[1, 1, 1], None, &mut vec![])
-        .err()
-        .unwrap();
+    let error =
+        instantiate_nest(&symbolic, &architecture("paper"), &[1, 1, 1], None).err().unwrap();
     assert!(error.to_string().contains("differs in pe.units"), "{error}");
 }
 
@@ -256,7 +255,7 @@ fn every_capacity_is_refused_by_its_key() {
     ] {
         let symbolic = Flow::example(name, &architecture("default")).symbolic;
         let short = architecture(&format!("[{table}]\n{key} = {supply}"));
-        let error = instantiate(&symbolic, &short, values, Some([2, 2]), &mut vec![]).err();
+        let error = instantiate_nest(&symbolic, &short, values, Some([2, 2])).err();
         let error = error.unwrap_or_else(|| panic!("{key} is not checked"));
         assert_eq!(error.kind(), ErrorKind::DoesNotFit);
         let text = error.to_string();
@@ -272,8 +271,7 @@ fn huge_parameters_are_refused_for_a_capacity() {
         for (which, value) in (0..=count).flat_map(|x| [1 << 27, (1 << 31) - 1].map(|v| (x, v))) {
             let values: Vec<_> =
                 (0..count).map(|x| if x == which || which == count { value } else { 3 }).collect();
-            let error =
-                instantiate(&symbolic, &symbolic.architecture, &values, None, &mut vec![]).err();
+            let error = instantiate_nest(&symbolic, &symbolic.architecture, &values, None).err();
             assert!(error.is_some_and(|error| error.advice().is_some()), "{name} {values:?}");
         }
     }

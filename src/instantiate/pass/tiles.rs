@@ -8,6 +8,7 @@ use super::concretize::Concrete;
 use super::grid::TileGrid;
 use super::scan::ScanSpace;
 use crate::arch::Architecture;
+use crate::arch::cost::{PassTiming, is_within, tile_size_and_count};
 use crate::artifact::symbolic::{Border, Channel, Stream};
 use crate::base::error::{Capacity, Error, Result};
 use crate::base::resource::Resource;
@@ -62,6 +63,8 @@ impl<'a> Tiles<'a> {
             let Some(x) = tiled else { continue };
             let distances = live_streams(concrete).map(|(_, distance)| distance[x]);
             (sizes[x], counts[axis]) = tile_size_and_count(sizes[x], most[axis], distances);
+            let covered = sizes[x] * i64::from(counts[axis]);
+            assert!(counts[axis] <= most[axis] && covered >= concrete.extents[x]);
         }
         let paddings = std::iter::successors(Some(least_padding), |&padding| {
             let next = if padding < PADDING_LIMITS[0] { padding + 1 } else { 2 * padding };
@@ -150,10 +153,13 @@ impl<'a> Tiles<'a> {
         self.skew[0] * tile[0] + self.skew[1] * tile[1]
     }
 
-    /// Cycles until the last tile has begun its last iteration.
-    pub fn estimated_cycles(&self) -> i64 {
-        self.start(self.counts.map(|count| i64::from(count) - 1))
-            + self.interval() * self.scan.volume()
+    /// The cost model's timing, with the exact padding and skew in place of its estimates.
+    pub fn timing(&self) -> PassTiming {
+        PassTiming {
+            tile_cycles: (self.interval() * self.scan.volume()) as f64,
+            skew: self.skew.map(|cycles| cycles as f64),
+            tiles: self.counts,
+        }
     }
 
     /// The first iteration of a tile.
@@ -200,22 +206,10 @@ impl<'a> Tiles<'a> {
     }
 }
 
-/// The size and the number of tiles that spread `extent` iterations over at most `pes` PEs. A tile
-/// is at least as long as each of the `distances`, so that no dependence skips a tile.
-pub fn tile_size_and_count(
-    extent: i64,
-    pes: u32,
-    distances: impl Iterator<Item = i64>,
-) -> (i64, u32) {
-    let divide = |by: i64| (extent + by - 1) / by;
-    let size = distances.map(i64::abs).fold(divide(pes.into()), i64::max);
-    (size, divide(size) as u32)
-}
-
 /// The streams whose distance fits into the iteration space, each with that distance.
 fn live_streams<'a>(concrete: &'a Concrete) -> impl Iterator<Item = (&'a Stream, Vector)> {
     let all = concrete.mapping.streams.iter().map(|s| (s, concrete.vector(&s.distance)));
-    all.filter(|(_, distance)| distance.iter().zip(&concrete.extents).all(|(d, &x)| d.abs() < x))
+    all.filter(|(_, distance)| is_within(distance, &concrete.extents))
 }
 
 /// Fails unless the hardware's timers can count this many cycles.
@@ -225,6 +219,6 @@ pub fn check_time(cycles: i64, architecture: &Architecture) -> Result<u32> {
         || format!("counting {}{cycles} cycles", if cycles == i64::MAX { "over " } else { "" });
     capacity
         .check(64 - cycles.leading_zeros(), user)
-        .map_err(|error| error.remedy("raise scanner.time_bits or use more PEs"))?;
+        .map_err(|error| error.or_else("use more PEs"))?;
     Ok(cycles as u32)
 }

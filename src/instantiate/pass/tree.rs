@@ -2,7 +2,7 @@
 
 use super::tiles::Tiles;
 use crate::arch::isa::{Axis, Destination, Opcode, OperandSource};
-use crate::artifact::symbolic::{ConditionSpace, Operand, Queues, intern};
+use crate::artifact::symbolic::{Border, Borders, ConditionId, ConstantId, Operand, intern};
 use crate::base::error::Result;
 use crate::poly::{Polyhedron, Set};
 use smallvec::SmallVec;
@@ -12,6 +12,8 @@ pub enum Fragment {
     Opcode(Opcode),
     Source(usize, OperandSource),
     Immediate(u32),
+    /// The immediate is this relocatable constant, and is left at 0.
+    Relocation(ConstantId),
     Destination(Destination),
 }
 
@@ -36,58 +38,79 @@ pub struct ConcreteTree {
     pub parts: Vec<TilePart>,
 }
 
-/// What a part of a domain is made from: the spaces of an instruction and of its leaf, and
-/// whether that leaf is a destination.
-type Recipe<'a> = (&'a ConditionSpace, &'a ConditionSpace, bool);
+/// What a part of a domain is made from.
+#[derive(PartialEq)]
+struct Recipe {
+    /// The conditions of the instruction and of its leaf.
+    conditions: [ConditionId; 2],
+    instruction_border: Option<Border>,
+    /// The part of the tile in which the leaf uses this one of its registers.
+    borders: Borders,
+    is_destination: bool,
+}
 
 pub fn concrete_tree(tiles: &Tiles) -> Result<ConcreteTree> {
-    let queues = Queues::of(&tiles.concrete.symbolic.architecture);
+    let mapping = tiles.concrete.mapping;
     // List every fragment with its recipe. Equal recipes are stored once.
     let (mut recipes, mut parts) = (Vec::<Recipe>::with_capacity(32), Vec::with_capacity(64));
-    for (unit, nodes) in tiles.concrete.mapping.tree.iter().enumerate() {
+    for (unit, nodes) in mapping.tree.iter().enumerate() {
         for node in nodes {
-            let mut add = |fragment: Fragment, space| {
-                let recipe = (&node.space, space, matches!(fragment, Fragment::Destination(_)));
-                parts.push((
-                    LeafKey { unit, offset: node.offset, fragment },
-                    intern(&mut recipes, recipe),
-                ));
+            let mut add = |fragment: Fragment, condition: ConditionId, borders: Borders| {
+                let recipe = Recipe {
+                    conditions: [node.condition, condition],
+                    instruction_border: node.border,
+                    borders,
+                    is_destination: matches!(fragment, Fragment::Destination(_)),
+                };
+                let key = LeafKey { unit, offset: node.offset, fragment };
+                parts.push((key, intern(&mut recipes, recipe)));
             };
-            add(Fragment::Opcode(node.opcode), &node.space);
+            add(Fragment::Opcode(node.opcode), node.condition, Borders::new());
             for (position, leaves) in node.sources.iter().enumerate() {
                 for leaf in leaves {
-                    let (source, word) = source(tiles, leaf.fragment);
-                    add(Fragment::Source(position, queues.source(source)), &leaf.space);
-                    if source == OperandSource::Immediate {
-                        add(Fragment::Immediate(word), &leaf.space);
+                    let (source, immediate) = match leaf.fragment {
+                        Operand::Read(location) => {
+                            for (source, borders) in mapping.sources(location) {
+                                add(Fragment::Source(position, source), leaf.condition, borders);
+                            }
+                            continue;
+                        }
+                        Operand::Constant(id) => constant(tiles, id),
+                        Operand::TileStart(iterator) => tile_start(tiles, iterator),
+                    };
+                    add(Fragment::Source(position, source), leaf.condition, Borders::new());
+                    if let Some(immediate) = immediate {
+                        add(immediate, leaf.condition, Borders::new());
                     }
                 }
             }
             for leaf in &node.destinations {
-                add(Fragment::Destination(queues.destination(leaf.fragment)), &leaf.space);
+                for (destination, borders) in mapping.destinations(leaf.fragment) {
+                    add(Fragment::Destination(destination), leaf.condition, borders);
+                }
             }
         }
     }
     // Concretize each condition once.
     let (mut ids, mut conditions) = (Vec::with_capacity(16), Vec::with_capacity(16));
-    for id in recipes.iter().flat_map(|(node, leaf, _)| [node.condition, leaf.condition]) {
+    for id in recipes.iter().flat_map(|recipe| recipe.conditions) {
         if intern(&mut ids, id) == conditions.len() {
             conditions.push(tiles.concrete.condition(id)?);
         }
     }
     // Build the part that each recipe describes.
     let mut distinct = Vec::with_capacity(recipes.len());
-    let build_part = |&(node, leaf, is_destination): &Recipe| {
-        let [whole, of_leaf] =
-            [node, leaf].map(|space| &conditions[intern(&mut ids, space.condition)]);
-        let set = if is_destination && leaf.borders.iter().any(|border| border.crosses) {
-            whole.intersect(&spill_over(tiles, of_leaf.clone(), leaf)?)?
-        } else if node.condition == leaf.condition {
+    let build_part = |recipe: &Recipe| {
+        let [whole, of_leaf] = recipe.conditions.map(|id| &conditions[intern(&mut ids, id)]);
+        let set = if recipe.is_destination && recipe.borders.iter().any(|border| border.crosses) {
+            whole.intersect(&spill_over(tiles, of_leaf.clone(), &recipe.borders)?)?
+        } else if recipe.conditions[0] == recipe.conditions[1] {
             whole.clone()
         } else {
             whole.intersect(of_leaf)?
         };
-        let borders: SmallVec<[_; 8]> = node.borders.iter().chain(&leaf.borders).copied().collect();
+        let borders = recipe.instruction_border.iter().chain(&recipe.borders);
+        let borders: SmallVec<[_; 4]> = borders.copied().collect();
         Ok(intern(&mut distinct, (tiles.window(&borders), set)))
     };
     let part_of_recipe = recipes.iter().map(build_part).collect::<Result<Vec<_>>>()?;
@@ -104,33 +127,39 @@ pub fn concrete_tree(tiles: &Tiles) -> Result<ConcreteTree> {
     Ok(ConcreteTree { leaves, domains, parts: distinct })
 }
 
-/// How an instruction reads an operand, and the immediate that this takes.
-fn source(tiles: &Tiles, operand: Operand) -> (OperandSource, u32) {
+/// How an instruction reads a word: its source, and the immediate if it takes one.
+type Encoded = (OperandSource, Option<Fragment>);
+
+fn fixed(word: u32) -> Encoded {
+    match word {
+        0 => (OperandSource::Zero, None),
+        _ => (OperandSource::Immediate, Some(Fragment::Immediate(word))),
+    }
+}
+
+fn constant(tiles: &Tiles, id: ConstantId) -> Encoded {
     let concrete = tiles.concrete;
-    let word = match operand {
-        Operand::Register(source) => return (source, 0),
-        Operand::Constant(id) => {
-            concrete.symbolic.tables.constant(id).evaluate(concrete.parameters)
-        }
-        Operand::TileStart(iterator) => {
-            let is_spread = |axis: &Axis| {
-                concrete.mapping.tiled[*axis as usize] == Some(iterator)
-                    && tiles.counts[*axis as usize] > 1
-            };
-            if let Some(axis) = Axis::BOTH.into_iter().find(is_spread) {
-                return (OperandSource::Origin(axis), 0);
-            }
-            Some(concrete.corner[concrete.variable(iterator)] as u32)
-        }
+    let word = concrete.symbolic.tables.constant(id).evaluate(concrete.parameters);
+    word.map_or((OperandSource::Immediate, Some(Fragment::Relocation(id))), fixed)
+}
+
+/// An iterator's first value is the PE's origin if the iterator is spread over several PEs, and
+/// otherwise the same for all.
+fn tile_start(tiles: &Tiles, iterator: usize) -> Encoded {
+    let concrete = tiles.concrete;
+    let is_spread = |axis: &Axis| {
+        concrete.mapping.tiled[*axis as usize] == Some(iterator) && tiles.counts[*axis as usize] > 1
     };
-    word.filter(|&word| word != 0)
-        .map_or((OperandSource::Zero, 0), |word| (OperandSource::Immediate, word))
+    match Axis::BOTH.into_iter().find(is_spread) {
+        Some(axis) => (OperandSource::Origin(axis), None),
+        None => fixed(concrete.corner[concrete.variable(iterator)] as u32),
+    }
 }
 
 /// Widens the iterations that write to a channel, so that the last tile writes to it as the others
 /// do and can share their program. Its output register is not connected, and drops the words.
-fn spill_over(tiles: &Tiles, mut wanted: Set, space: &ConditionSpace) -> Result<Set> {
-    for border in space.borders.iter().filter(|border| border.crosses) {
+fn spill_over(tiles: &Tiles, mut wanted: Set, borders: &[Border]) -> Result<Set> {
+    for border in borders.iter().filter(|border| border.crosses) {
         let x = tiles.concrete.variable(border.iterator);
         let (extent, reach) = (tiles.concrete.extents[x], border.distance.abs());
         if extent == tiles.sizes[x] || reach > tiles.sizes[x] {

@@ -22,7 +22,16 @@ pub enum Outcome {
     /// It has not been instantiated, because it would take about this many cycles and another
     /// choice is faster.
     Slower(u64),
+    /// The hardware cannot hold it.
     Stopped(Error),
+    /// Its budget of effort ran out before it was known whether it fits.
+    OutOfEffort,
+}
+
+impl Outcome {
+    pub fn of_error(error: Error) -> Self {
+        if error.is_out_of_effort() { Self::OutOfEffort } else { Self::Stopped(error) }
+    }
 }
 
 impl Trial {

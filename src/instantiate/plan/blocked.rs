@@ -20,7 +20,7 @@ use super::blocks::Blocks;
 use super::nest::{Carried, ConcreteNest, Element};
 use crate::arch::Unit;
 use crate::arch::isa::{Destination, OperandSource};
-use crate::artifact::symbolic::{ConditionId, LabelId, Leaf, Offsets, Operand};
+use crate::artifact::symbolic::{ConditionId, LabelId, Location, Offsets};
 use crate::base::error::Result;
 use crate::data::{Array, Direction, ElementType, Role};
 use crate::poly::{Affine, Interval, Polyhedron, Set, Vector};
@@ -64,36 +64,26 @@ pub enum Purpose {
 }
 
 impl Purpose {
+    /// Whether the port serves the instructions that use `location` in this direction.
+    pub fn serves(&self, location: Location, direction: Direction, nest: &ConcreteNest) -> bool {
+        let is_stream = |&stream: &usize| nest.carried[stream].location == location;
+        self.direction() == direction
+            && match self {
+                Self::Access(access, _) => location == Location::Port(*access),
+                Self::Arrival(stream) => is_stream(stream),
+                Self::Departure(streams) => streams.iter().any(is_stream),
+            }
+    }
+
     /// Whether every instruction that reads or writes the port's words runs on a unit that is
     /// connected to this input or output register.
     pub fn can_use(&self, register: u8, nest: &ConcreteNest, units: &[Unit]) -> bool {
-        let is_access = |direction: Direction, used: u8| {
-            nest.access_by(direction, used).is_some_and(|at| *self == Self::Access(at, direction))
-        };
-        let loads = |leaf: &Leaf<Operand>| match leaf.fragment {
-            Operand::Register(OperandSource::Input(input)) => is_access(Direction::In, input),
-            _ => false,
-        };
-        let reads = |operand: &[Leaf<Operand>]| match nest.stream_read_by(operand) {
-            Some(stream) => *self == Self::Arrival(stream),
-            None => operand.iter().any(loads),
-        };
-        let stores = |leaf: &Leaf<Destination>| {
-            nest.stream_written_by(leaf).is_none()
-                && matches!(leaf.fragment, Destination::Output(output) if is_access(Direction::Out, output))
-        };
-        nest.nodes().all(|(place, node)| {
-            let unit = &units[place.0];
-            let writes = match self {
-                Self::Departure(streams) => {
-                    streams.iter().any(|&stream| nest.carried[stream].writers.contains(&place))
-                }
-                _ => node.destinations.iter().any(stores),
-            };
-            let mut operands =
-                node.sources.iter().enumerate().filter(|(_, operand)| reads(operand));
-            operands.all(|(at, _)| unit.can_read(at, OperandSource::Input(register)))
-                && (!writes || unit.can_write(Destination::Output(register)))
+        nest.nodes().all(|((unit, _), node)| {
+            let mut reads =
+                node.reads().filter(|&(_, read)| self.serves(read, Direction::In, nest));
+            let writes = node.writes().any(|write| self.serves(write, Direction::Out, nest));
+            reads.all(|(operand, _)| units[unit].can_read(operand, OperandSource::Input(register)))
+                && (!writes || units[unit].can_write(Destination::Output(register)))
         })
     }
 
@@ -146,6 +136,11 @@ impl<'a> Blocked<'a> {
     /// from `first_halo` on.
     pub fn new(nest: &'a ConcreteNest, blocks: &'a Blocks, first_halo: usize) -> Result<Self> {
         let cut: Vec<usize> = blocks.cut(nest).collect();
+        let mut sides = blocks.sizes.iter().zip(&nest.extents);
+        assert!(
+            sides.all(|(size, extent)| (1..=*extent).contains(size)),
+            "a block lies in its nest"
+        );
         // A cut iterator `x` becomes `size * counter + x`, where the new `x` stays within a block.
         let variables = nest.variables() + cut.len();
         let mut images: Vec<_> =

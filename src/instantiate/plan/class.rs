@@ -11,17 +11,18 @@ use super::pass_space::PassSpace;
 use super::syntax::{MovingWord, Syntax};
 use super::wiring::{LocalPort, Wiring};
 use crate::arch::Architecture;
-use crate::arch::isa::OperandSource;
 use crate::arch::layout::MAX_INITIATION_INTERVAL;
+use crate::arch::ports::Topology;
 use crate::artifact::config::{ConcreteConfiguration, Placement};
 use crate::artifact::job::{MovingPlacement, Patch, PatchPlace};
 use crate::artifact::symbolic::{
-    AccessMapping, Mapping, Offsets, Stream, SymbolicConfiguration, Tables,
+    AccessMapping, ConstantId, InstructionNode, Location, Mapping, Offsets, Stream,
+    SymbolicConfiguration, Tables,
 };
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::resource::Resource;
 use crate::data::{Array, Direction, ElementType, Role, Signature};
-use crate::instantiate::pass::instantiate_on;
+use crate::instantiate::pass::{Relocatable, Relocation, instantiate_on};
 use crate::poly::{Affine, Interval, Polyhedron, Set, Vector};
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
@@ -39,13 +40,14 @@ pub struct Class {
 pub struct ClassMaker<'a> {
     pub blocked: &'a Blocked<'a>,
     pub architecture: &'a Architecture,
+    pub topology: &'a Topology,
     /// Two limits, each as rows and columns: first the most tiles in a pass, then the largest
     /// region of PEs.
     pub regions: [[u32; 2]; 2],
     pub is_multiplexed: bool,
     pub program_time: &'a mut Duration,
     /// Maps each loop that has been instantiated so far, in serialized form, to its configuration.
-    pub instantiated: BTreeMap<Vec<u8>, ConcreteConfiguration>,
+    pub instantiated: BTreeMap<Vec<u8>, Relocatable>,
 }
 
 /// What one of the pass's local arrays stands for.
@@ -64,6 +66,8 @@ struct PassLoop {
     accesses: Vec<AccessMapping>,
     arrays: Vec<Array>,
     origins: Vec<Origin>,
+    /// For each of the pass's ports, the position of its access. Multiplexed ports share one.
+    access_of_port: Vec<usize>,
 }
 
 impl ClassMaker<'_> {
@@ -153,21 +157,23 @@ impl ClassMaker<'_> {
                         || multiplexing::can_move(purpose.direction(), register, units))
         };
         let has_bank = |port: usize| is_direct[port] || is_carrier[port];
-        wiring.give_registers(blocked, architecture, has_bank, can_have)?;
+        wiring.bind_ports(blocked, (architecture, self.topology), has_bank, can_have)?;
         let mut syntax = Syntax::new(blocked, pass_space, &wiring)?;
         let shared = match self.is_multiplexed {
             true => multiplexing::multiplex(
                 blocked,
                 pass_space,
-                &mut wiring.ports,
+                &mut wiring,
                 &mut syntax,
                 architecture,
             )?,
             false => Vec::new(),
         };
 
+        let tables = std::mem::take(&mut syntax.tables);
         let mut pass_loop =
-            PassLoop::new(syntax.tables, pass_space, &wiring.ports, shared, blocked.nest.tables())?;
+            PassLoop::new(tables, pass_space, &wiring.ports, shared, blocked.nest.tables())?;
+        syntax.replace_ports(|port| Location::Port(pass_loop.access_of_port[port]));
         if architecture.memory.is_some() {
             pass_loop.join_reads(&wiring.ports);
         }
@@ -179,7 +185,8 @@ impl ClassMaker<'_> {
         }
         // Instantiate the loop, then express its placements and tile sizes in the nest's terms.
         let mapping = pass_loop.mapping(blocked, pass_space, &wiring, &space, syntax.tree);
-        let mut settings = self.instantiate(mapping, pass_loop.tables, pass_loop.arrays)?;
+        let Relocatable { configuration: mut settings, relocations } =
+            self.instantiate(mapping, pass_loop.tables, pass_loop.arrays)?;
         let mut placements = Vec::new();
         for placement in std::mem::take(&mut settings.host.placements) {
             pass_loop.origins[placement.array].translate(
@@ -196,7 +203,7 @@ impl ClassMaker<'_> {
         });
         settings.host.tile_sizes = sizes.collect::<BTreeMap<_, _>>().into_values().collect();
         settings.host.arrays.clear();
-        let patches = patches(&mut settings, &syntax.immediates, &syntax.origins);
+        let patches = relocate(&mut settings, &relocations, &syntax.relocatable, &syntax.origins);
         Ok(Some(Class { settings, placements, patches }))
     }
 
@@ -205,7 +212,7 @@ impl ClassMaker<'_> {
         mapping: Mapping,
         tables: Tables,
         arrays: Vec<Array>,
-    ) -> Result<ConcreteConfiguration> {
+    ) -> Result<Relocatable> {
         let shapes: Vec<_> = arrays.iter().map(|array| (array.role, &array.shape)).collect();
         let bytes = postcard::to_allocvec(&(&mapping, &tables, shapes))
             .map_err(|error| Error::failed(format!("cannot encode a pass: {error}")))?;
@@ -226,7 +233,15 @@ impl ClassMaker<'_> {
             mappings: vec![mapping],
             has_chains: false,
         };
-        Ok(new.insert(instantiate_on(&symbolic, arrays, self.regions, self.program_time)?).clone())
+        Ok(new
+            .insert(instantiate_on(
+                &symbolic,
+                self.topology,
+                arrays,
+                self.regions,
+                self.program_time,
+            )?)
+            .clone())
     }
 }
 
@@ -240,20 +255,25 @@ impl PassLoop {
         labels: &Tables,
     ) -> Result<Self> {
         // Ports with a bank to themselves come first, then the multiplexed banks.
-        let mut pass_loop = Self { tables, accesses: vec![], arrays: vec![], origins: vec![] };
+        let access_of_port = vec![0; ports.len()];
+        let mut pass_loop =
+            Self { tables, accesses: vec![], arrays: vec![], origins: vec![], access_of_port };
         let is_shared =
             |port| shared.iter().flat_map(|bank| &bank.turns).any(|turn| turn.0 == port);
         for (number, port) in ports.iter().enumerate().filter(|&(number, _)| !is_shared(number)) {
             let index = port.index.iter().map(|index| index.local.clone()).collect();
-            let timing = (port.register.unwrap_or_default(), port.offsets);
+            let register = port.register.expect("a port with a bank to itself has been bound");
+            let timing = (register, port.offsets);
             let label = labels.label(port.label);
+            pass_loop.access_of_port[number] = pass_loop.accesses.len();
             let least =
                 pass_loop.add(port.purpose.direction(), index, &port.domain, timing, label)?;
             pass_loop.origins.push(Origin::Port(number, least));
         }
         for bank in shared {
             let mut domain = Set::default();
-            for &(_, turn) in &bank.turns {
+            for &(port, turn) in &bank.turns {
+                pass_loop.access_of_port[port] = pass_loop.accesses.len();
                 domain.absorb(turn.as_set(pass_space)?);
             }
             let index = Affine::variable(pass_space.dimensions(), pass_space.dimensions() - 1);
@@ -348,7 +368,7 @@ impl PassLoop {
         pass_space: &PassSpace,
         wiring: &Wiring,
         space: &Set,
-        tree: Vec<Vec<crate::artifact::symbolic::InstructionNode>>,
+        tree: Vec<Vec<InstructionNode>>,
     ) -> Mapping {
         let streams = wiring.streams.iter().map(|local| Stream {
             label: self.tables.add_label(blocked.nest.tables().label(local.stream.label).into()),
@@ -409,36 +429,28 @@ impl Origin {
     }
 }
 
-/// Replaces each placeholder immediate by the value that it has where all counters are 0, and adds
-/// such values to the origins. Returns a patch for each of these that changes from pass to pass.
-fn patches(
+/// Gives each relocatable constant the value that it has where all counters are 0, and adds such
+/// values to the origins. Returns a patch for each of these that changes from pass to pass.
+fn relocate(
     settings: &mut ConcreteConfiguration,
-    immediates: &BTreeMap<u32, MovingWord>,
+    relocations: &[Relocation],
+    constants: &BTreeMap<ConstantId, MovingWord>,
     origins: &[Option<MovingWord>; 2],
 ) -> Vec<Patch> {
+    let immediates = relocations.iter().map(|found| (found.place, &constants[&found.constant]));
+    let origins = (0..settings.groups.len()).flat_map(|group| {
+        let place = move |axis| PatchPlace::Origin { group, axis };
+        (0..2).filter_map(move |axis| Some((place(axis), origins[axis].as_ref()?)))
+    });
     let mut patches = Vec::new();
-    for (group, pe_group) in settings.groups.iter_mut().enumerate() {
-        for (program, (_, instructions)) in pe_group.programs.iter_mut().enumerate() {
-            for (address, instruction) in instructions.iter_mut().enumerate() {
-                let operation = &mut instruction.operation;
-                if operation.sources.contains(&OperandSource::Immediate)
-                    && let Some(word) = immediates.get(&operation.immediate)
-                {
-                    operation.immediate = word.start;
-                    let place = PatchPlace::Immediate { group, program, address };
-                    patches.push(Patch { place, factors: word.factors.clone() });
-                }
-            }
-        }
-        for (axis, (origin, word)) in pe_group.origins.iter_mut().zip(origins).enumerate() {
-            let Some((origin, word)) = origin.as_mut().zip(word.as_ref()) else { continue };
-            *origin = origin.wrapping_add(word.start);
-            patches.push(Patch {
-                place: PatchPlace::Origin { group, axis },
-                factors: word.factors.clone(),
-            });
-        }
+    for (place, MovingWord { start, factors }) in immediates.chain(origins) {
+        let Some(word) = place.word(settings) else {
+            // A group has an origin only along an axis whose position it uses.
+            assert!(matches!(place, PatchPlace::Origin { .. }), "{place:?} names no instruction");
+            continue;
+        };
+        *word = word.wrapping_add(*start);
+        patches.extend((!factors.is_empty()).then(|| Patch { place, factors: factors.clone() }));
     }
-    patches.retain(|patch| !patch.factors.is_empty());
     patches
 }

@@ -9,70 +9,55 @@
 //! and needs nothing from the block before it.
 
 use super::nest::{ConcreteNest, Element};
-use crate::arch::isa::{Destination, Opcode, OperandSource};
-use crate::artifact::symbolic::{InstructionNode, Operand};
-use crate::data::Direction;
+use crate::arch::isa::Opcode;
+use crate::artifact::symbolic::{InstructionNode, Location};
 use std::collections::BTreeMap;
 
-/// Maps a register of the PE to the array element that an iteration reads from it.
-type Known = BTreeMap<Destination, Element>;
+/// Maps a register or a stream to the array element that an iteration reads from it.
+type Known = BTreeMap<Location, Element>;
 
 /// Sets [`copy_of`](super::nest::Carried::copy_of) for the nest's streams.
 ///
-/// It guesses each register's element from any one writer, then drops the guesses that another
+/// It guesses each location's element from any one writer, then drops the guesses that another
 /// writer contradicts. What remains holds by induction over the iterations.
 pub fn find(nest: &mut ConcreteNest) {
-    let mut writers = BTreeMap::<Destination, Vec<&InstructionNode>>::new();
+    let mut writers = BTreeMap::<Location, Vec<&InstructionNode>>::new();
     for (_, node) in nest.nodes() {
-        for leaf in node.destinations.iter() {
-            if !matches!(leaf.fragment, Destination::Output(_)) {
-                writers.entry(leaf.fragment).or_default().push(node);
-            }
+        for location in node.writes().filter(|location| !matches!(location, Location::Port(_))) {
+            writers.entry(location).or_default().push(node);
         }
     }
     let mut known = Known::new();
-    while let Some((register, element)) = writers.iter().find_map(|(&register, nodes)| {
-        let nodes = nodes.iter().filter(|_| !known.contains_key(&register));
-        Some((register, nodes.into_iter().find_map(|node| written(nest, node, register, &known))?))
+    while let Some((location, element)) = writers.iter().find_map(|(&location, nodes)| {
+        let mut nodes = nodes.iter().filter(|_| !known.contains_key(&location));
+        Some((location, nodes.find_map(|node| written(nest, node, location, &known))?))
     }) {
-        known.insert(register, element);
+        known.insert(location, element);
     }
-    while let Some(&refuted) = known.keys().find(|&register| {
-        let differs = |node| written(nest, node, *register, &known).as_ref() != known.get(register);
-        writers[register].iter().copied().any(differs)
+    while let Some(&refuted) = known.keys().find(|&location| {
+        let differs = |node| written(nest, node, *location, &known).as_ref() != known.get(location);
+        writers[location].iter().copied().any(differs)
     }) {
         known.remove(&refuted);
     }
     for carried in &mut nest.carried {
-        carried.copy_of = known.remove(&Destination::Feedback(carried.stream.feedback));
+        carried.copy_of = known.remove(&carried.location);
     }
 }
 
-/// The element that an instruction copies into a register, indexed by the iteration that will read
-/// the register. It is `None` unless the instruction moves a known element.
+/// The element that an instruction copies to `target`, indexed by the iteration that will read it
+/// there. It is `None` unless the instruction moves a known element.
 fn written(
     nest: &ConcreteNest,
     node: &InstructionNode,
-    register: Destination,
+    target: Location,
     known: &Known,
 ) -> Option<Element> {
-    let operand = node.sources.first().filter(|_| node.opcode == Opcode::Mov)?;
-    // A stream's first leaf is its feedback register.
-    let moved = match operand.first()?.fragment {
-        Operand::Register(OperandSource::General(from)) => {
-            known.get(&Destination::General(from))?
-        }
-        Operand::Register(OperandSource::Feedback(from)) => {
-            known.get(&Destination::Feedback(from))?
-        }
-        Operand::Register(OperandSource::Input(from)) if operand.len() == 1 => {
-            &nest.accesses[nest.access_by(Direction::In, from)?].element
-        }
-        _ => return None,
+    let moved = match node.reads().next().filter(|_| node.opcode == Opcode::Mov)? {
+        (_, Location::Port(port)) => &nest.accesses[port].element,
+        (_, source) => known.get(&source)?,
     };
-    let mut streams = nest.carried.iter();
-    let stream = streams.find(|carried| register == Destination::Feedback(carried.stream.feedback));
-    let distance = stream.map_or(&[][..], |stream| &stream.distance);
+    let distance = nest.carried_at(target).map_or(&[][..], |stream| &nest.carried[stream].distance);
     let index = moved.index.iter().map(|index| index.translate(distance)).collect();
     Some(Element { array: moved.array, index })
 }

@@ -1,6 +1,7 @@
 //! Estimates by formula the cycles and the resources that blocks of a given size would take.
 //!
-//! It looks at a block in the middle of the nest, and treats every domain as its bounding box.
+//! It looks at a block in the middle of the nest, and treats every domain as its bounding box. The
+//! [cost model](crate::arch::cost) gives the cycles of that block, and this adds the transfers.
 //! It only has to rank choices: instantiation checks the capacities, and the job counts exactly.
 
 use super::blocks::Blocks;
@@ -9,7 +10,7 @@ use super::estimator::{Estimator, TiledBlocks, product};
 use super::flows::BankFlows;
 use super::needs::{Need, Needs};
 use super::traffic::Passes;
-use crate::instantiate::pass::tile_size_and_count;
+use crate::arch::cost::{CarriedWords, PIPELINE_CYCLES, PassTiming, TiledPass, is_within};
 use crate::poly::gcd;
 
 /// The size of a configuration in words: a fixed part, a part per bank, one per PE, and one per
@@ -21,9 +22,6 @@ const NODE_WORDS: f64 = 20.0;
 /// There tend to be three kinds of block along an iterator: the first, the last and those between.
 /// The same holds for tiles.
 const KINDS: f64 = 3.0;
-/// Cycles from a PE to its neighbour, and from a start to the first result, roughly.
-const HOP_CYCLES: f64 = 3.0;
-const LATENCY_CYCLES: f64 = 16.0;
 /// A nest with this many pass classes has its cost doubled. The surcharge keeps jobs small.
 const CLASSES_PER_JOB: f64 = 1000.0;
 
@@ -38,25 +36,27 @@ pub struct Estimate {
 impl Estimator<'_> {
     /// A lower bound on the cost of any blocks on this many PEs.
     pub fn least_cost(&self, [rows, columns]: [u32; 2]) -> f64 {
-        let iterations = product(self.nest.extents.iter().map(|&extent| extent as f64));
-        iterations * f64::from(self.nest.mapping.initiation_interval) / f64::from(rows * columns)
+        let whole = TiledPass::on_one_pe(self.nest.mapping.initiation_interval, &self.nest.extents);
+        whole.timing([]).tile_cycles / f64::from(rows * columns)
     }
 
     pub fn estimate(&self, blocks: &Blocks, pes: [u32; 2]) -> Estimate {
         let nest = self.nest;
         let counts = (0..nest.iterators()).map(|x| blocks.count(nest, x)).collect();
         let innermost = blocks.cut(nest).last();
-        let mut layout = TiledBlocks { blocks, counts, tile: blocks.sizes.clone(), innermost };
-        let mut tiles = [1; 2];
-        for (axis, x) in nest.tiled().into_iter().enumerate().filter_map(|(a, x)| Some((a, x?))) {
-            let distances = self.staying(blocks).map(|stream| nest.carried[stream].distance[x]);
-            (layout.tile[x], tiles[axis]) =
-                tile_size_and_count(blocks.sizes[x], pes[axis], distances);
-        }
-        let mut needs = Needs::NONE;
-        let (iterations, filling) = self.timing(&layout, tiles, &mut needs);
+        let interval = nest.mapping.initiation_interval;
+        let staying = self.staying(blocks).map(|stream| &nest.carried[stream]);
+        let distances = staying.clone().map(|carried| &carried.distance[..]);
+        let pass = TiledPass::new(interval, &blocks.sizes, (nest.tiled(), pes), distances);
+        let timing = pass.timing(staying.map(|carried| CarriedWords {
+            distance: &carried.distance,
+            least_wait: carried.stream.least_wait,
+        }));
+        let mut needs = self.needs_of_timing(blocks, &pass, timing);
+        let TiledPass { tile, tiles, .. } = pass;
+        let layout = TiledBlocks { blocks, counts, tile, innermost };
         // Tiles that start far apart cannot take their words from one bank.
-        let early_words = (filling - LATENCY_CYCLES) / f64::from(nest.mapping.initiation_interval);
+        let early_words = timing.filling_cycles() / f64::from(interval);
         let shares_banks = early_words < self.architecture.pe.input_depth.into();
         let flows = BankFlows { estimator: self, layout: &layout, shares_banks };
         let (transfers, scratch) = flows.transfers(&mut needs);
@@ -84,7 +84,8 @@ impl Estimator<'_> {
             + NODE_WORDS * nest.nodes().count() as f64 * used.min(KINDS);
         let all = Passes {
             count: passes,
-            run_cycles: full_blocks * iterations + passes * filling,
+            run_cycles: full_blocks * timing.tile_cycles
+                + passes * (timing.filling_cycles() + PIPELINE_CYCLES),
             configuration_words: configuration,
             loads,
             changes: self.changes(&layout),
@@ -96,47 +97,27 @@ impl Estimator<'_> {
     }
 
     /// The carried streams whose distance is short enough for writer and reader to share a block.
-    fn staying(&self, blocks: &Blocks) -> impl Iterator<Item = usize> {
-        (0..self.nest.carried.len()).filter(|&stream| {
-            let mut steps = self.nest.carried[stream].distance.iter().zip(&blocks.sizes);
-            steps.all(|(step, &size)| step.abs() < size)
-        })
+    fn staying(&self, blocks: &Blocks) -> impl Iterator<Item = usize> + Clone {
+        let carried = &self.nest.carried;
+        (0..carried.len()).filter(|&stream| is_within(&carried[stream].distance, &blocks.sizes))
     }
 
-    /// Returns the cycles of one tile, and the further cycles that a pass takes because its tiles
-    /// start one after another and its pipeline has to drain. Also enters the needs that depend on
-    /// timing.
-    fn timing(&self, layout: &TiledBlocks, tiles: [u32; 2], needs: &mut Needs) -> (f64, f64) {
-        let (nest, tile) = (self.nest, &layout.tile);
-        let interval = f64::from(nest.mapping.initiation_interval);
-        let stride = |x: usize| product(tile[x + 1..].iter().map(|&size| size as f64));
-        let (mut padding, mut skew) = (1.0f64, [1.0f64; 2]);
-        for stream in self.staying(layout.blocks) {
-            let carried = &nest.carried[stream];
-            let steps = carried.distance.iter().enumerate();
-            // The distance in iterations of the scan. If the word takes longer than these to be
-            // ready, the tile has to be padded with idle iterations.
-            let span: f64 = steps.map(|(x, &step)| step as f64 * stride(x)).sum();
-            padding =
-                padding.max(-f64::from(carried.stream.least_wait) / (interval * span.max(1.0)));
+    /// The needs that follow from when the tiles run.
+    fn needs_of_timing(&self, blocks: &Blocks, pass: &TiledPass, timing: PassTiming) -> Needs {
+        let (interval, tile, mut needs) =
+            (f64::from(pass.initiation_interval), &pass.tile, Needs::NONE);
+        for stream in self.staying(blocks) {
             // The feedback register holds the words in flight, but no more than the tile reads.
+            let carried = &self.nest.carried[stream];
+            let waiting = f64::from(carried.stream.greatest_wait) / interval;
+            let held = (pass.span(&carried.distance) + waiting + 1.0).floor();
             let readers = self.readers[stream].iter().zip(tile).map(|(&a, &b)| a.min(b) as f64);
-            let held = (span + f64::from(carried.stream.greatest_wait) / interval + 1.0).floor();
             needs[Need::FeedbackWords] = needs[Need::FeedbackWords].max(held.min(product(readers)));
-            for (axis, x) in nest.tiled().into_iter().enumerate().filter_map(|(a, x)| Some((a, x?)))
-            {
-                if carried.distance[x] > 0 && tiles[axis] > 1 {
-                    let to_next_tile = tile[x] as f64 * stride(x) - span;
-                    skew[axis] = skew[axis].max(interval * to_next_tile + HOP_CYCLES);
-                }
-            }
         }
-        let tile_cycles = interval * padding * tile[0] as f64 * stride(0);
-        let filling = skew[0] * f64::from(tiles[0] - 1) + skew[1] * f64::from(tiles[1] - 1);
-        needs[Need::Skew] =
-            (skew[0].max(skew[1]) / (interval * tile[tile.len() - 1] as f64)).ceil();
-        needs[Need::Cycles] = tile_cycles + filling + LATENCY_CYCLES;
-        (tile_cycles, filling + LATENCY_CYCLES)
+        let innermost_run = interval * tile[tile.len() - 1] as f64;
+        needs[Need::Skew] = (timing.skew[0].max(timing.skew[1]) / innermost_run).ceil();
+        needs[Need::Cycles] = timing.cycles();
+        needs
     }
 
     /// How often the class changes from one pass to the next.

@@ -5,10 +5,10 @@
 //! stream. But the pass has only one iteration, so any feedback or general register will do if it
 //! has room at that time.
 
-use super::syntax::{MultiplexedUse, Syntax};
-use crate::arch::isa::{Destination, OperandSource};
+use super::syntax::Syntax;
+use super::wiring::LocalStream;
 use crate::arch::{Architecture, Unit};
-use crate::artifact::symbolic::{Offsets, Operand, Queues};
+use crate::artifact::symbolic::{LocalRegister, Location, Offsets};
 use crate::base::error::{Capacity, Error, Result};
 use crate::base::resource::Resource;
 use crate::data::Direction;
@@ -17,54 +17,45 @@ use crate::data::Direction;
 /// fits.
 const ATTEMPTS: usize = 1 << 14;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Holder {
-    Feedback(u8),
-    General(u8),
-}
-
 pub struct MultiplexedWord {
     pub port: usize,
     pub direction: Direction,
     /// The cycle in which the body reads the word, or has it ready.
     pub offset: u32,
-    /// The queue of its stream.
-    pub queue: u8,
+    /// The feedback register of its stream.
+    pub home: LocalRegister,
     pub uses: Vec<MultiplexedUse>,
 }
 
-impl Holder {
-    pub fn source(self) -> OperandSource {
-        match self {
-            Self::Feedback(register) => OperandSource::Feedback(register),
-            Self::General(register) => OperandSource::General(register),
-        }
-    }
+/// An instruction that reads or writes a multiplexed word.
+#[derive(Clone, Copy)]
+pub struct MultiplexedUse {
+    pub unit: usize,
+    /// The operand that reads the word, or `None` if the word is the instruction's result.
+    pub operand: Option<usize>,
+    /// The cycle in which the instruction reads the word, or has it ready.
+    pub offset: u32,
+}
 
-    pub fn destination(self) -> Destination {
-        match self {
-            Self::Feedback(register) => Destination::Feedback(register),
-            Self::General(register) => Destination::General(register),
+/// The first and last offset at which the body itself reads or writes this register.
+fn busy(
+    register: LocalRegister,
+    (syntax, streams): (&Syntax, &[LocalStream]),
+    units: &[Unit],
+) -> Option<Offsets> {
+    let is_in_it = |location: Location| match location {
+        Location::Register(other) => other == register,
+        Location::Stream(at) => LocalRegister::Feedback(streams[at].stream.feedback) == register,
+        Location::Port(_) => false,
+    };
+    let mut offsets = Vec::new();
+    for (unit, nodes) in units.iter().zip(&syntax.tree) {
+        for node in nodes {
+            offsets.extend(node.reads().any(|(_, read)| is_in_it(read)).then_some(node.offset));
+            offsets.extend(node.writes().any(is_in_it).then_some(node.offset + unit.latency));
         }
     }
-
-    /// The first and last offset at which the body itself reads or writes this register.
-    fn busy(self, syntax: &Syntax, architecture: &Architecture) -> Option<Offsets> {
-        let (queues, mut offsets) = (Queues::of(architecture), Vec::new());
-        for (unit, nodes) in architecture.pe.units.iter().zip(&syntax.tree) {
-            for node in nodes {
-                let reads = node.sources.iter().flatten().any(|leaf| {
-                    matches!(leaf.fragment, Operand::Register(source) if queues.source(source) == self.source())
-                });
-                let mut written =
-                    node.destinations.iter().map(|leaf| queues.destination(leaf.fragment));
-                let writes = written.any(|destination| destination == self.destination());
-                offsets.extend(reads.then_some(node.offset));
-                offsets.extend(writes.then_some(node.offset + unit.latency));
-            }
-        }
-        offsets.into_iter().map(Offsets::at).reduce(Offsets::hull)
-    }
+    offsets.into_iter().map(Offsets::at).reduce(Offsets::hull)
 }
 
 impl MultiplexedWord {
@@ -72,7 +63,7 @@ impl MultiplexedWord {
     /// it, lacks. It is given as a cause and a remedy.
     fn missing_connection(
         &self,
-        holder: Holder,
+        holder: LocalRegister,
         mover: &Unit,
         units: &[Unit],
     ) -> Option<(String, String)> {
@@ -96,18 +87,18 @@ impl MultiplexedWord {
     }
 }
 
-/// Chooses a register for each word. `syntax` is the body, which does not yet have leaves for these
-/// words.
+/// Chooses a register for each word. `body` is the pass's syntax tree, in which these words still
+/// go through their ports, and its streams.
 pub fn choose_holders(
     words: &[MultiplexedWord],
-    syntax: &Syntax,
+    body: (&Syntax, &[LocalStream]),
     mover: &Unit,
     architecture: &Architecture,
-) -> Result<Vec<Holder>> {
+) -> Result<Vec<LocalRegister>> {
     let pe = &architecture.pe;
-    let feedback = (0..pe.feedback_registers as u8).map(Holder::Feedback);
-    let all = feedback.chain((0..pe.general_registers as u8).map(Holder::General));
-    let all: Vec<_> = all.map(|holder| (holder, holder.busy(syntax, architecture))).collect();
+    let feedback = (0..pe.feedback_registers as u8).map(LocalRegister::Feedback);
+    let all = feedback.chain((0..pe.general_registers as u8).map(LocalRegister::General));
+    let all: Vec<_> = all.map(|holder| (holder, busy(holder, body, &pe.units))).collect();
     // A word's candidates are the registers that the body leaves alone while the word is held, and
     // that all units involved can reach.
     let mut candidates = Vec::new();
@@ -116,7 +107,7 @@ pub fn choose_holders(
         let clear = all.iter().filter(|(_, busy)| busy.is_none_or(is_clear));
         let mut holders: Vec<_> = clear.map(|&(holder, _)| holder).collect();
         holders.retain(|&holder| word.missing_connection(holder, mover, &pe.units).is_none());
-        let home = Holder::Feedback(Queues::of(architecture).register(word.queue));
+        let home = word.home;
         holders.sort_by_key(|&holder| holder != home);
         if holders.is_empty() {
             let (cause, remedy) =
@@ -155,16 +146,16 @@ pub fn choose_holders(
         capacity.check(need, || "a pass whose ports are multiplexed".into())?;
     }
     let error = Error::does_not_fit("two multiplexed words would meet in a feedback register");
-    Err(error.remedy("raise pe.feedback_registers"))
+    Err(error.or_else(Resource::FeedbackRegisters))
 }
 
 /// Backtracking over the words in their order.
 struct HolderSearch<'a> {
     words: &'a [MultiplexedWord],
-    candidates: &'a [Vec<Holder>],
+    candidates: &'a [Vec<LocalRegister>],
     feedback_depth: u32,
     /// The registers of the words that have been placed so far.
-    chosen: Vec<Holder>,
+    chosen: Vec<LocalRegister>,
     attempts: usize,
 }
 
@@ -184,8 +175,9 @@ impl HolderSearch<'_> {
 
     /// Whether the register is deep enough for all words that it has been given, and no two of them
     /// enter it, or leave it, in the same cycle.
-    fn has_room(&self, holder: Holder) -> bool {
-        let depth = if matches!(holder, Holder::General(_)) { 1 } else { self.feedback_depth };
+    fn has_room(&self, holder: LocalRegister) -> bool {
+        let depth =
+            if matches!(holder, LocalRegister::General(_)) { 1 } else { self.feedback_depth };
         let given = self.words.iter().zip(&self.chosen).filter(|&(_, &chosen)| chosen == holder);
         let given = || given.clone().map(|(word, _)| word);
         given().all(|word| {

@@ -17,7 +17,7 @@
 //!
 //! Where a nest has several [`variants`], each is planned in this way and the cheapest is kept.
 //! Then [`pinning`] keeps constant inputs in their banks, and [`assemble`] makes the job.
-//! [`record`] holds the choices for `--explain`.
+//! The result is [`planned`], and [`record`] holds the choices for `--explain`.
 
 mod assemble;
 mod blocked;
@@ -36,19 +36,24 @@ mod nest;
 mod pass_space;
 mod passes;
 mod pinning;
+mod planned;
 mod record;
 mod search;
 mod sizes;
 mod snapshots;
 mod syntax;
+#[cfg(all(test, feature = "toolchain"))]
+mod tests;
 mod traffic;
 mod variants;
 mod wiring;
 
-pub use record::{Chosen, Entry};
+pub use planned::Planned;
+pub use record::{Chosen, Entry, Rationale};
 
 use crate::arch::Architecture;
-use crate::artifact::job::{Description, Job, JobStep};
+use crate::artifact::bitstream::BitstreamFormat;
+use crate::artifact::job::{Configuration, Description, Job, JobStep};
 use crate::artifact::symbolic::{SymbolicProgram, SymbolicStatement};
 use crate::base::effort;
 use crate::base::error::{Error, ErrorKind, Result};
@@ -58,6 +63,7 @@ use crate::poly::{Interval, Polyhedron};
 use class::Class;
 use coverage::Coverage;
 use nest::ConcreteNest;
+use planned::PlannedJob;
 use std::cell::RefCell;
 use std::time::{Duration, Instant};
 
@@ -70,10 +76,15 @@ const NO_GAIN: &str = "with their configuration and data, more would take no few
 const SIMPLER: &str = "split the nest into several";
 
 /// Whether nests may be strip-mined into several passes.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub enum Cutting {
+    /// The job takes as many passes as is fastest.
+    #[default]
     Allowed,
-    /// Each nest must fit one pass.
+    /// If the whole program fits one pass, it gets one, even where several would be faster. That is
+    /// for a host that loads a single bitstream.
+    IfNeeded,
+    /// Each nest must fit one pass. Fitting an architecture to a program asks for that.
     Never,
     /// Cuts every nest into passes of one iteration, which is the last resort. A program that runs
     /// in this way runs at any size.
@@ -83,26 +94,14 @@ pub enum Cutting {
 #[derive(Clone, Copy)]
 pub struct PlanRequest<'a> {
     pub architecture: &'a Architecture,
+    /// That of `architecture`. A caller who plans many jobs needs to make it only once.
+    pub format: &'a BitstreamFormat,
     /// The parameters' values, as the program's signature has bound them.
     pub parameters: &'a [i64],
     /// The largest region allowed, or else the whole array.
     pub pes: Option<[u32; 2]>,
+    pub corner: u32,
     pub cutting: Cutting,
-}
-
-pub struct Planned {
-    pub job: Job,
-    /// The nests that the job runs, each with its mapping.
-    pub chosen: Vec<Chosen>,
-    /// Whether the job is one nest in one pass, and so uses that nest's mapping unchanged.
-    pub is_uncut: bool,
-    pub record: Vec<Entry>,
-    /// If the job uses fewer PEs than it may, the reasons.
-    pub notes: Vec<String>,
-    /// The time that program instantiation took.
-    pub program_time: Duration,
-    /// The time that went into encoding, after instantiation.
-    pub encode_time: Duration,
 }
 
 /// What the nests so far have added to a job.
@@ -110,8 +109,10 @@ pub struct Planned {
 struct Planner<'a> {
     program: &'a SymbolicProgram,
     architecture: &'a Architecture,
+    format: &'a BitstreamFormat,
     parameters: &'a [i64],
     most: [u32; 2],
+    corner: u32,
     cutting: Cutting,
     /// The program's declared arrays, followed by its temporaries.
     arrays: Vec<Array>,
@@ -130,7 +131,22 @@ struct Planner<'a> {
 }
 
 pub fn plan(program: &SymbolicProgram, request: PlanRequest) -> Result<Planned> {
-    let PlanRequest { architecture, parameters, pes, cutting } = request;
+    if request.cutting != Cutting::IfNeeded {
+        return cheapest_job(program, request);
+    }
+    let with = |cutting| cheapest_job(program, PlanRequest { cutting, ..request });
+    let against_one_pass = match with(Cutting::Never) {
+        Ok(uncut) if uncut.job.passes() == 1 => return Ok(uncut),
+        Ok(_) => None,
+        Err(error) if error.kind() == ErrorKind::DoesNotFit => Some(error),
+        Err(error) => return Err(error),
+    };
+    let Planned { job, rationale } = with(Cutting::Allowed)?;
+    Ok(Planned { job, rationale: Rationale { against_one_pass, ..rationale } })
+}
+
+fn cheapest_job(program: &SymbolicProgram, request: PlanRequest) -> Result<Planned> {
+    let PlanRequest { architecture, format, parameters, pes, corner, cutting } = request;
     let most = pes.unwrap_or(architecture.size());
     check_request(&program.nests[0].configuration, architecture, most)?;
     let temporary = |Declaration { name, element, extents, .. }: &Declaration| Array {
@@ -145,8 +161,10 @@ pub fn plan(program: &SymbolicProgram, request: PlanRequest) -> Result<Planned> 
     let planner = Planner {
         program,
         architecture,
+        format,
         parameters,
         most,
+        corner,
         cutting,
         arrays,
         halos: Vec::new(),
@@ -158,12 +176,12 @@ pub fn plan(program: &SymbolicProgram, request: PlanRequest) -> Result<Planned> 
         record: &record,
         program_time: Duration::ZERO,
     };
-    let planned = match &program.body[..] {
+    let Planned { job, rationale } = match &program.body[..] {
         [SymbolicStatement::Nest(only)] => planner.of_one_nest(*only),
         [SymbolicStatement::Either(variants)] => planner.best_job(variants),
         body => planner.in_passes(body),
     }?;
-    Ok(Planned { record: record.into_inner(), ..planned })
+    Ok(Planned { job, rationale: Rationale { record: record.into_inner(), ..rationale } })
 }
 
 impl Planner<'_> {
@@ -181,18 +199,19 @@ impl Planner<'_> {
         {
             return self.in_passes(body);
         }
-        match self.in_one_pass(nest) {
-            Err(error) if error.kind() == ErrorKind::DoesNotFit && may_cut => self.in_passes(body),
-            // On a memory port, several passes can hide the transfers that one has to wait for.
-            Ok(whole) if self.architecture.memory.is_some() && may_cut => {
-                let total = |planned: &Planned| planned.job.predicted.total_cycles();
-                Ok(self
-                    .in_passes(body)
-                    .ok()
-                    .filter(|cut| total(cut) < total(&whole))
-                    .unwrap_or(whole))
-            }
-            result => result,
+        let whole = self.in_one_pass(nest);
+        // On a memory port, several passes can hide the transfers that one has to wait for.
+        let may_gain = whole.is_err() || self.architecture.memory.is_some();
+        if !(may_cut && may_gain) {
+            return whole;
+        }
+        match whole.and_then(Planned::with_cost) {
+            Ok((whole, cost)) => Ok(match self.in_passes(body).and_then(Planned::with_cost) {
+                Ok((cut, cut_cost)) if cut_cost.total_cycles() < cost.total_cycles() => cut,
+                _ => whole,
+            }),
+            Err(error) if error.kind() == ErrorKind::DoesNotFit => self.in_passes(body),
+            Err(error) => Err(error),
         }
     }
 
@@ -213,12 +232,15 @@ impl Planner<'_> {
         }
         let began = Instant::now();
         let job = assemble::assemble(description, classes, halos)?;
+        let job = job.at_corner(self.corner)?.with_derived(&self.program.derived)?;
         let reason = self.obstacles.first().map_or(NO_GAIN.into(), Error::to_string);
         let uses_fewer =
             job.predicted.passes > 0 && job.working_pes() < self.most[0] * self.most[1];
         let notes = uses_fewer.then_some(reason).into_iter().collect();
-        let (record, encode_time) = (Vec::new(), began.elapsed());
-        Ok(Planned { job, chosen, is_uncut: false, record, notes, program_time, encode_time })
+        let encode_time = began.elapsed();
+        let rationale =
+            Rationale { chosen, notes, program_time, encode_time, ..Rationale::default() };
+        Ok(Planned { job: job.into(), rationale })
     }
 
     fn description(&self, steps: Vec<JobStep>) -> Description {
@@ -240,9 +262,9 @@ impl Planner<'_> {
     /// Instantiates a program of one nest as a single pass.
     fn in_one_pass(&self, number: usize) -> Result<Planned> {
         let (nest, mut trials) = (&self.program.nests[number], Vec::new());
-        let Self { architecture, parameters, most, .. } = *self;
-        let made =
-            instantiate(&nest.configuration, architecture, parameters, Some(most), &mut trials);
+        let Self { architecture, format, parameters, most, .. } = *self;
+        let hardware = (architecture, &format.topology);
+        let made = instantiate(&nest.configuration, hardware, parameters, Some(most), &mut trials);
         self.record
             .borrow_mut()
             .extend(trials.into_iter().map(|trial| Entry::Trial(number, trial)));
@@ -254,10 +276,20 @@ impl Planner<'_> {
             .iter_mut()
             .for_each(|placement| placement.array = nest.arrays[placement.array]);
         let began = Instant::now();
-        let job = Job::of_settings(settings)?;
-        let chosen = vec![Chosen { nest: number, mapping }];
-        let (record, encode_time) = (Vec::new(), began.elapsed());
-        Ok(Planned { job, chosen, is_uncut: true, record, notes, program_time, encode_time })
+        let (settings, derived) = (settings.at_corner(self.corner)?, &self.program.derived);
+        // A bitstream can describe neither narrow arrays nor inputs that the host computes.
+        let job = match self.program.signature.has_narrow_arrays() || !derived.is_empty() {
+            true => Job::of_settings(settings)?.with_derived(derived)?.into(),
+            false => {
+                let words = format.encode(&settings)?.words;
+                PlannedJob::Bitstream(Configuration { settings, words }.into())
+            }
+        };
+        let chosen = vec![Chosen { nest: number, mapping, is_in_blocks: false }];
+        let encode_time = began.elapsed();
+        let rationale =
+            Rationale { chosen, notes, program_time, encode_time, ..Rationale::default() };
+        Ok(Planned { job, rationale })
     }
 
     /// Plans the statements in order. `counts` has, for each `repeat` around them, the greatest

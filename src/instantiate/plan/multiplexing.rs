@@ -18,14 +18,14 @@
 //! a bank has addresses.
 
 use super::blocked::{Blocked, Purpose};
-use super::holding::{Holder, MultiplexedWord, choose_holders};
+use super::holding::{MultiplexedUse, MultiplexedWord, choose_holders};
 use super::nest::ConcreteNest;
 use super::pass_space::PassSpace;
 use super::syntax::Syntax;
-use super::wiring::LocalPort;
+use super::wiring::{LocalPort, Wiring};
 use crate::arch::isa::{Destination, Opcode, OperandSource};
 use crate::arch::{Architecture, MAX_REGISTERS, Unit};
-use crate::artifact::symbolic::{ConditionSpace, InstructionNode, Leaf, Offsets, Operand};
+use crate::artifact::symbolic::{InstructionNode, Leaf, LocalRegister, Location, Offsets, Operand};
 use crate::base::error::{Error, Result};
 use crate::data::Direction;
 use crate::poly::{Interval, Polyhedron, Set};
@@ -177,38 +177,39 @@ fn multiplexed_words(
             Purpose::Arrival(stream) => *stream,
             Purpose::Departure(streams) => streams[0],
         };
-        let uses: Vec<_> =
-            syntax.multiplexed_uses.iter().filter(|usage| usage.port == number).copied().collect();
+        let uses = uses_of(number, syntax, units);
         // A port's offsets span all instructions that use its stream. But those that run in one
         // iteration all use the word in the same cycle, so the first use gives the offset.
-        let offset = uses.first().map_or(port.offsets.first, |usage| {
-            let issue = syntax.tree[usage.unit][usage.node].offset;
-            if usage.operand.is_some() { issue } else { issue + units[usage.unit].latency }
-        });
-        let (direction, queue) = (port.purpose.direction(), nest.carried[stream].stream.feedback);
-        Some(MultiplexedWord { port: number, direction, offset, queue, uses })
+        let offset = uses.first().map_or(port.offsets.first, |usage| usage.offset);
+        let home = LocalRegister::Feedback(nest.carried[stream].stream.feedback);
+        let direction = port.purpose.direction();
+        Some(MultiplexedWord { port: number, direction, offset, home, uses })
     };
     ports.iter().enumerate().filter_map(word).collect()
 }
 
-/// Lets the body's instructions read or write the word in its register.
-fn add_leaves(word: &MultiplexedWord, holder: Holder, syntax: &mut Syntax) {
-    for usage in &word.uses {
-        let node = &mut syntax.tree[usage.unit][usage.node];
-        let space = node.space.clone();
-        match usage.operand {
-            Some(operand) => node.sources[operand]
-                .push(Leaf { fragment: Operand::Register(holder.source()), space }),
-            None => node.destinations.push(Leaf { fragment: holder.destination(), space }),
+/// The instructions that read or write a port.
+fn uses_of(port: usize, syntax: &Syntax, units: &[Unit]) -> Vec<MultiplexedUse> {
+    let (port, mut uses) = (Location::Port(port), Vec::new());
+    for (unit, nodes) in syntax.tree.iter().enumerate() {
+        for node in nodes {
+            for (operand, _) in node.reads().filter(|&(_, read)| read == port) {
+                uses.push(MultiplexedUse { unit, operand: Some(operand), offset: node.offset });
+            }
+            if node.writes().any(|written| written == port) {
+                let offset = node.offset + units[unit].latency;
+                uses.push(MultiplexedUse { unit, operand: None, offset });
+            }
         }
     }
+    uses
 }
 
 /// Adds the moves to the tree, and delays the body until the last word has arrived.
 pub fn multiplex(
     blocked: &Blocked,
     pass_space: &PassSpace,
-    ports: &mut [LocalPort],
+    Wiring { ports, streams, .. }: &mut Wiring,
     syntax: &mut Syntax,
     architecture: &Architecture,
 ) -> Result<Vec<SharedBank>> {
@@ -219,9 +220,13 @@ pub fn multiplex(
         return Err(error.remedy("add it to the `opcodes` of a unit in pe.units"));
     }
     let words = multiplexed_words(blocked.nest, ports, syntax, units);
-    let holders = choose_holders(&words, syntax, &units[mover], architecture)?;
-    for (word, &holder) in words.iter().zip(&holders) {
-        add_leaves(word, holder, syntax);
+    let holders = choose_holders(&words, (syntax, streams), &units[mover], architecture)?;
+    // The body finds each word in its register.
+    syntax.replace_ports(|port| match words.iter().position(|word| word.port == port) {
+        Some(word) => Location::Register(holders[word]),
+        None => Location::Port(port),
+    });
+    for word in &words {
         ports[word.port].offsets = Offsets::at(word.offset);
     }
     // Delay the body and its ports by the latency of the last arriving word's move.
@@ -241,7 +246,7 @@ pub fn multiplex(
         // word cannot wait, so it must come at the offset of the store whose bank it shares.
         let offset = if direction == Direction::In { 0 } else { ports[first].offsets.first };
         let bank_of = |&carrier: &usize| {
-            let register = ports[carrier].register.unwrap_or_default();
+            let register = ports[carrier].register.expect("a carrier has been bound");
             SharedBank { direction, register, offset, turns: Vec::new() }
         };
         let mut shared: Vec<_> = carriers.ports.iter().map(bank_of).collect();
@@ -257,27 +262,22 @@ pub fn multiplex(
         // Give each word a turn, and a move that runs only in that turn.
         for (turns, (word, holder)) in (0..).zip(held) {
             let bank = &mut shared[carriers.bank_of(turns as usize)];
-            let register = bank.register;
+            let (port, holder) = (Location::Port(word.port), Location::Register(*holder));
             let (turn, issue, from, to) = match direction {
-                Direction::In => (
-                    Turn { row: 0, column: -1 - turns },
-                    0,
-                    OperandSource::Input(register),
-                    holder.destination(),
-                ),
+                Direction::In => (Turn { row: 0, column: -1 - turns }, 0, port, holder),
                 Direction::Out => {
                     let turn = Turn { column: after_body.column + turns, ..after_body };
-                    (turn, offset - latency, holder.source(), Destination::Output(register))
+                    (turn, offset - latency, holder, port)
                 }
             };
             let condition = syntax.tables.add_condition(&turn.as_set(pass_space)?);
-            let space = || ConditionSpace { condition, borders: Vec::new() };
             syntax.tree[mover].push(InstructionNode {
                 offset: issue,
                 opcode: Opcode::Mov,
-                space: space(),
-                sources: vec![vec![Leaf { fragment: Operand::Register(from), space: space() }]],
-                destinations: vec![Leaf { fragment: to, space: space() }],
+                condition,
+                border: None,
+                sources: vec![vec![Leaf { fragment: Operand::Read(from), condition }]],
+                destinations: vec![Leaf { fragment: to, condition }],
             });
             bank.turns.push((word.port, turn));
         }

@@ -4,10 +4,9 @@
 //! Each iterator counts from 0. Where its lower bound moves with the rounds, it counts from that
 //! bound: `t < i < N` becomes `0 <= i < N - 1 - t`, so that only the last block changes with `t`.
 
-use crate::arch::isa::{Destination, OperandSource};
 use crate::artifact::symbolic::{
-    AccessMapping, ConditionId, InstructionNode, Leaf, Mapping, Offsets, Operand, Stream,
-    SymbolicNest, Tables,
+    AccessMapping, ConditionId, InstructionNode, Location, Mapping, Offsets, Stream, SymbolicNest,
+    Tables,
 };
 use crate::base::error::{Error, Result};
 use crate::data::Direction;
@@ -47,6 +46,8 @@ pub struct NestAccess<'a> {
 /// A stream from one iteration to another, which a cut between blocks may cross.
 pub struct Carried<'a> {
     pub stream: &'a Stream,
+    /// What the syntax tree calls it.
+    pub location: Location,
     pub distance: Vector,
     pub readers: Set,
     /// When its words are read, and when they are ready.
@@ -96,7 +97,7 @@ impl<'a> ConcreteNest<'a> {
         nest.anchor()?;
         nest.add_conditions()?;
         nest.accesses = mapping.accesses.iter().map(|access| nest.access(access)).collect();
-        nest.carried = mapping.streams.iter().filter_map(|s| nest.carried(s)).collect();
+        nest.carried = (0..mapping.streams.len()).filter_map(|s| nest.carried(s)).collect();
         Ok(Some(nest))
     }
 
@@ -141,30 +142,9 @@ impl<'a> ConcreteNest<'a> {
         Ok(set.restrict(&whole)?.range(function)?.unwrap_or(Interval::new(0, 0)))
     }
 
-    /// The carried stream that an operand is read from.
-    pub fn stream_read_by(&self, operand: &[Leaf<Operand>]) -> Option<usize> {
-        self.carried.iter().position(|carried| reads(operand, carried.stream))
-    }
-
-    /// The carried stream that a destination writes. An output register may lead to a channel or to
-    /// a bank. The two are told apart by the leaf's borders, which only a channel has.
-    pub fn stream_written_by(&self, leaf: &Leaf<Destination>) -> Option<usize> {
-        self.carried.iter().position(|Carried { stream, .. }| match leaf.fragment {
-            Destination::General(_) => false,
-            Destination::Feedback(register) => register == stream.feedback,
-            Destination::Output(register) => {
-                let is_channel = stream.channels.iter().any(|channel| channel.output == register);
-                is_channel && !leaf.space.borders.is_empty()
-            }
-        })
-    }
-
-    /// The position of the access that uses this input or output register.
-    pub fn access_by(&self, direction: Direction, register: u8) -> Option<usize> {
-        let has_register = |access: &NestAccess| {
-            (access.direction, access.mapping.register) == (direction, register)
-        };
-        self.accesses.iter().position(has_register)
+    /// The position in [`Self::carried`] of the stream at this location, if it is a carried one.
+    pub fn carried_at(&self, location: Location) -> Option<usize> {
+        self.carried.iter().position(|carried| carried.location == location)
     }
 
     pub fn nodes(&self) -> impl Iterator<Item = ((usize, usize), &'a InstructionNode)> + use<'a> {
@@ -235,9 +215,9 @@ impl<'a> ConcreteNest<'a> {
         let mut used: Vec<_> = mapping.accesses.iter().map(|access| access.space).collect();
         used.extend(mapping.streams.iter().map(|stream| stream.readers));
         for (_, node) in self.nodes() {
-            used.push(node.space.condition);
-            used.extend(node.sources.iter().flatten().map(|leaf| leaf.space.condition));
-            used.extend(node.destinations.iter().map(|leaf| leaf.space.condition));
+            used.push(node.condition);
+            used.extend(node.sources.iter().flatten().map(|leaf| leaf.condition));
+            used.extend(node.destinations.iter().map(|leaf| leaf.condition));
         }
         let mut conditions = BTreeMap::new();
         for id in used {
@@ -258,24 +238,21 @@ impl<'a> ConcreteNest<'a> {
 
     /// Returns `None` for a stream that stays within one iteration, or that only counts along a
     /// tile.
-    fn carried(&self, stream: &'a Stream) -> Option<Carried<'a>> {
-        let distance: Vector =
-            self.mapping.scan_order.iter().map(|&x| stream.distance[x]).collect();
-        let reading = || self.nodes().filter(|(_, n)| n.sources.iter().any(|o| reads(o, stream)));
-        let counts = reading().any(|(_, node)| !node.space.borders.is_empty());
-        if counts || distance.iter().all(|&step| step == 0) {
+    fn carried(&self, number: usize) -> Option<Carried<'a>> {
+        let (stream, location) = (&self.mapping.streams[number], Location::Stream(number));
+        if stream.is_counter || !stream.is_carried() {
             return None;
         }
-        let register = Destination::Feedback(stream.feedback);
-        let writing =
-            || self.nodes().filter(|(_, n)| n.destinations.iter().any(|l| l.fragment == register));
+        let reading = || self.nodes().filter(|(_, n)| n.reads().any(|(_, read)| read == location));
+        let writing = || self.nodes().filter(|(_, n)| n.writes().any(|write| write == location));
         let issued = reading().map(|(_, node)| Offsets::at(node.offset));
         let units = &self.symbolic.configuration.architecture.pe.units;
         let ready =
             writing().map(|((unit, _), node)| Offsets::at(node.offset + units[unit].latency));
         Some(Carried {
             stream,
-            distance,
+            location,
+            distance: self.mapping.scan_order.iter().map(|&x| stream.distance[x]).collect(),
             readers: self.conditions[&stream.readers].clone(),
             reads: issued.reduce(Offsets::hull)?,
             writes: ready.reduce(Offsets::hull).unwrap_or(Offsets::at(0)),
@@ -292,11 +269,4 @@ pub fn check_rounds(count: i64) -> Result<()> {
         return Err(Error::bad_input(message).remedy("use smaller parameter values"));
     }
     Ok(())
-}
-
-/// An operand that comes from a stream has one leaf for the stream's feedback register.
-fn reads(operand: &[Leaf<Operand>], stream: &Stream) -> bool {
-    operand
-        .iter()
-        .any(|leaf| leaf.fragment == Operand::Register(OperandSource::Feedback(stream.feedback)))
 }

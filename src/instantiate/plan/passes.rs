@@ -8,14 +8,14 @@ use super::class::{Class, ClassMaker};
 use super::nest::ConcreteNest;
 use super::snapshots::Snapshots;
 use crate::artifact::job::JobStep;
-use crate::base::effort;
+use crate::base::effort::{self, Budget};
 use crate::base::error::{Error, Result};
 use crate::data::Array;
 use crate::poly::Polyhedron;
 use std::collections::BTreeMap;
 
-/// The effort allowed for the analysis that precedes the classes, and again for each class.
-const EFFORT: u64 = 10 * effort::SECOND;
+const EFFORT_FOR_CELLS: Budget = Budget::new("grouping blocks by their shape", 10 * effort::SECOND);
+const EFFORT_PER_CLASS: Budget = Budget::new("making one pass class", 10 * effort::SECOND);
 
 #[derive(Clone, Copy)]
 pub struct BlockChoice<'a> {
@@ -40,7 +40,7 @@ impl NestPasses {
     pub fn new(planner: &mut Planner, nest: &ConcreteNest, choice: BlockChoice) -> Result<Self> {
         let BlockChoice { blocks, pes, is_multiplexed } = choice;
         let arrays = planner.arrays.len();
-        let (blocked, snapshots, mut cells) = effort::limited(EFFORT, || -> Result<_> {
+        let (blocked, snapshots, mut cells) = EFFORT_FOR_CELLS.limit(|| -> Result<_> {
             let mut blocked = Blocked::new(nest, blocks, 2 * arrays + planner.halos.len())?;
             let snapshots = Snapshots::find(nest, blocks, arrays)?;
             // Redirect the reads that an earlier pass may overwrite to their arrays' snapshots.
@@ -63,6 +63,7 @@ impl NestPasses {
         let mut maker = ClassMaker {
             blocked: &blocked,
             architecture: planner.architecture,
+            topology: &planner.format.topology,
             regions: [pes, planner.most],
             is_multiplexed,
             program_time: &mut planner.program_time,
@@ -70,7 +71,7 @@ impl NestPasses {
         };
         let (mut classes, mut passes) = (Vec::new(), Vec::new());
         for cell in cells {
-            let Some(class) = effort::limited(EFFORT, || maker.class_at(&cell.sample))? else {
+            let Some(class) = EFFORT_PER_CLASS.limit(|| maker.class_at(&cell.sample))? else {
                 continue;
             };
             let conditions = cell.counters.constraints().collect();

@@ -1,8 +1,25 @@
 //! What the planner has considered and what it has chosen, for `--explain`.
 
 use crate::artifact::symbolic::Variant;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::instantiate::pass::Trial;
+use std::time::Duration;
+
+/// How a job has come about.
+#[derive(Default)]
+pub struct Rationale {
+    /// The nests that the job runs, each with its mapping.
+    pub chosen: Vec<Chosen>,
+    pub record: Vec<Entry>,
+    /// If the job uses fewer PEs than it may, the reasons.
+    pub notes: Vec<String>,
+    /// If one pass was wanted and does not fit, the reason.
+    pub against_one_pass: Option<Error>,
+    /// The time that program instantiation took.
+    pub program_time: Duration,
+    /// The time that went into encoding, after instantiation.
+    pub encode_time: Duration,
+}
 
 #[derive(Clone, Debug)]
 pub enum Entry {
@@ -18,6 +35,8 @@ pub enum Entry {
 pub struct Chosen {
     pub nest: usize,
     pub mapping: usize,
+    /// Whether it has been planned in blocks. Its ports are then bound anew in each pass class.
+    pub is_in_blocks: bool,
 }
 
 impl Chosen {

@@ -8,23 +8,24 @@
 use super::blocks::Blocks;
 use super::estimate::Estimate;
 use super::estimator::Estimator;
-use super::needs::{Need, Needs};
+use super::needs::{Lowering, Need, Needs, limits_to_lower};
 use super::nest::ConcreteNest;
 use super::passes::{BlockChoice, NestPasses};
 use super::record::{Chosen, Entry};
 use super::{Cutting, Planner, sizes};
 use crate::arch::Architecture;
-use crate::base::effort;
+use crate::base::effort::{self, Budget};
 use crate::base::error::{Error, ErrorKind, Result};
-use crate::base::resource::Resource;
 use crate::instantiate::pass::{Outcome, Trial};
 use crate::poly::Vector;
 use std::collections::BTreeSet;
 
-/// After this many attempts or this much effort, only single PEs are tried. After twice as much,
-/// only passes of one iteration are.
+/// After this many attempts, or the first of the two budgets, only single PEs are tried. After
+/// twice as many attempts, or the second budget, only passes of one iteration are.
 const ATTEMPTS: usize = 32;
-const EFFORT: u64 = 4 * effort::SECOND;
+const EFFORT_FOR_SEVERAL: Budget = Budget::new("trying blocks on several PEs", 4 * effort::SECOND);
+const EFFORT_FOR_BLOCKS: Budget =
+    Budget::new("trying blocks of more than one iteration", 8 * effort::SECOND);
 /// A choice that uses fewer PEs than are allowed must be cheaper by this factor, since the estimate
 /// is rough.
 const SMALLER_REGION_SURCHARGE: f64 = 1.1;
@@ -91,8 +92,11 @@ pub fn cheapest_passes(
     search.waiting.reverse();
 
     let (meter, mut tried, mut obstacle) = (effort::Meter::start(), BTreeSet::new(), None);
-    while cutting != Cutting::Finest && tried.len() < 2 * ATTEMPTS && meter.spent() < 2 * EFFORT {
-        if tried.len() >= ATTEMPTS || meter.spent() >= EFFORT {
+    while cutting != Cutting::Finest
+        && tried.len() < 2 * ATTEMPTS
+        && !EFFORT_FOR_BLOCKS.is_spent(&meter)
+    {
+        if tried.len() >= ATTEMPTS || EFFORT_FOR_SEVERAL.is_spent(&meter) {
             search.candidates.retain(|candidate| candidate.estimate.tiles == [1, 1]);
             search.waiting.retain(|&(_, pes)| pes == [1, 1]);
         }
@@ -114,7 +118,7 @@ pub fn cheapest_passes(
         match NestPasses::new(planner, &mappings[best.mapping], choice) {
             Err(error) if error.kind() == ErrorKind::DoesNotFit => {
                 log::debug!("nest {number}: {error}");
-                note(planner, &best, Outcome::Stopped(error.clone()));
+                note(planner, &best, Outcome::of_error(error.clone()));
                 for limits in lower_limits(&best, &error).filter(|_| cutting == Cutting::Allowed) {
                     search.propose(best.mapping, best.pes, limits);
                 }
@@ -126,7 +130,11 @@ pub fn cheapest_passes(
                 for other in &search.candidates {
                     note(planner, other, Outcome::Slower(other.estimate.cost as u64));
                 }
-                planner.chosen.push(Chosen { nest: number, mapping: best.mapping });
+                planner.chosen.push(Chosen {
+                    nest: number,
+                    mapping: best.mapping,
+                    is_in_blocks: true,
+                });
                 planner.cost += best.estimate.cost;
                 return result.map(|passes| NestPasses { obstacle, ..passes });
             }
@@ -141,7 +149,7 @@ pub fn cheapest_passes(
             let last = Candidate { mapping, pes: [1, 1], limits: search.limits, blocks, estimate };
             let trial = last.trial(Outcome::Fits(estimate.cost as u64));
             planner.record.borrow_mut().push(Entry::Trial(number, trial));
-            planner.chosen.push(Chosen { nest: number, mapping });
+            planner.chosen.push(Chosen { nest: number, mapping, is_in_blocks: true });
             planner.cost += estimate.cost;
             Ok(NestPasses { obstacle, ..passes })
         }
@@ -184,7 +192,9 @@ impl BlockSearch<'_> {
     fn propose(&mut self, mapping: usize, pes: [u32; 2], limits: Needs) {
         let estimator = &self.estimators[mapping];
         let found = match self.cutting {
-            Cutting::Allowed | Cutting::Finest => sizes::cheapest(estimator, pes, &limits),
+            Cutting::Allowed | Cutting::IfNeeded | Cutting::Finest => {
+                sizes::cheapest(estimator, pes, &limits)
+            }
             Cutting::Never => {
                 let whole = Blocks { sizes: estimator.nest.extents.clone(), innermost: 0 };
                 Some((whole.clone(), estimator.estimate(&whole, pes)))
@@ -232,29 +242,10 @@ fn limits(architecture: &Architecture, most: [u32; 2]) -> Needs {
 /// Sets of limits under which other blocks might avoid this error. Each set has one limit lowered
 /// below what the failed candidate needed.
 fn lower_limits(failed: &Candidate, error: &Error) -> impl Iterator<Item = Needs> {
-    let shortage = error.shortage();
-    let in_proportion = shortage.map_or(0.5, |s| (s.supply as f64 / s.need as f64).min(0.9));
-    let lowered: &[(Need, f64)] = match shortage.map(|shortage| shortage.resource) {
-        Some(Resource::BankDepth) => &[(Need::BankWords, in_proportion)],
-        Some(Resource::FeedbackDepth) => {
-            &[(Need::FeedbackWords, in_proportion), (Need::Cycles, 0.5)]
-        }
-        Some(Resource::InputDepth | Resource::ControlDepth) => {
-            &[(Need::Skew, in_proportion), (Need::Cycles, in_proportion.min(0.5))]
-        }
-        Some(Resource::CounterBits) => &[(Need::Side, 0.7)],
-        Some(Resource::TimeBits | Resource::ValueBits) => &[(Need::Cycles, 0.5), (Need::Side, 0.5)],
-        Some(Resource::Banks) => &[(Need::Banks, in_proportion)],
-        Some(Resource::InputRegisters | Resource::OutputRegisters) => &[(Need::Ports, 0.99)],
-        // The error names no capacity: there was no route to a bank, or too much to analyse.
-        None => &[(Need::Banks, 0.8), (Need::Dimensions, 0.99)],
-        // Programs, signals and constraints get simpler with each iterator less.
-        Some(_) => &[(Need::Dimensions, 0.99)],
-    };
-    let lower = |&(need, factor): &(Need, f64)| {
+    let lower = |(need, lowering): (Need, Lowering)| {
         let mut limits = failed.limits;
-        limits[need] = (failed.estimate.needs[need] * factor).floor();
+        limits[need] = lowering.applied_to(failed.estimate.needs[need]);
         (limits[need] >= 1.0).then_some(limits)
     };
-    lowered.iter().filter_map(lower).collect::<Vec<_>>().into_iter()
+    limits_to_lower(error.reached_limit()).into_iter().filter_map(lower)
 }

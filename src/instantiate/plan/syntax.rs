@@ -1,58 +1,46 @@
 //! The syntax tree of one pass: the nest's tree, restricted to one block.
 //!
-//! A stream's leaves keep only the words that stay in the block, and each port adds a leaf for
-//! those that do not. A constant that changes from pass to pass is replaced by a placeholder: an
-//! immediate that no other constant has. By that it is found again in the finished programs.
+//! A stream's leaf keeps only the words that stay in the block, and each port adds a leaf for those
+//! that do not. A constant that changes from pass to pass becomes a relocatable one.
+//!
+//! The new tree numbers streams and ports as the [`Wiring`] lists them.
 
 use super::blocked::{Blocked, Purpose};
 use super::pass_space::{Moving, PassSpace};
-use super::wiring::{LocalPort, Wiring};
-use crate::arch::isa::{Destination, OperandSource};
+use super::wiring::Wiring;
 use crate::artifact::symbolic::{
-    Border, ConditionId, ConditionSpace, Constant, InstructionNode, Leaf, Operand, Tables,
+    Border, ConditionId, Constant, ConstantId, InstructionNode, Leaf, Location, Operand, Tables,
+    intern,
 };
 use crate::base::error::{Error, Result};
 use crate::data::Direction;
-use crate::poly::{Polyhedron, Set, Vector};
+use crate::poly::{Set, Vector};
 use std::collections::BTreeMap;
 
 /// A constant that may change from pass to pass. Its value is `start` plus each counter times its
 /// factor, modulo 2^32.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, PartialEq)]
 pub struct MovingWord {
     pub start: u32,
     pub factors: Vec<u32>,
 }
 
-/// An instruction that reads or writes a multiplexed word. It gets its leaf for the word only once
-/// the word has a register.
-#[derive(Clone, Copy)]
-pub struct MultiplexedUse {
-    pub port: usize,
-    pub unit: usize,
-    /// The instruction's position in the unit's tree.
-    pub node: usize,
-    /// The operand that reads the word, or `None` if the word is the instruction's result.
-    pub operand: Option<usize>,
-}
-
 pub struct Syntax {
     pub tree: Vec<Vec<InstructionNode>>,
     pub tables: Tables,
-    /// Maps each placeholder immediate to the constant that it stands for.
-    pub immediates: BTreeMap<u32, MovingWord>,
+    /// The value of each relocatable constant in `tables`.
+    pub relocatable: BTreeMap<ConstantId, MovingWord>,
     /// Per axis, what is to be added to the PEs' origins.
     pub origins: [Option<MovingWord>; 2],
-    pub multiplexed_uses: Vec<MultiplexedUse>,
 }
 
-struct Builder<'a> {
+struct SyntaxBuilder<'a> {
     blocked: &'a Blocked<'a>,
     pass_space: &'a PassSpace,
     wiring: &'a Wiring,
     conditions: BTreeMap<ConditionId, Set>,
-    /// Maps each constant to the immediate that the tree has for it: its value, or a placeholder.
-    literals: BTreeMap<MovingWord, u32>,
+    /// The distinct constants that change from pass to pass. Each is one parameter of the pass.
+    moving_words: Vec<MovingWord>,
     result: Syntax,
 }
 
@@ -74,222 +62,193 @@ impl Syntax {
         let result = Self {
             tree: vec![Vec::new(); nest.mapping.tree.len()],
             tables: Tables::default(),
-            immediates: BTreeMap::new(),
+            relocatable: BTreeMap::new(),
             origins: [None, None],
-            multiplexed_uses: Vec::new(),
         };
+        let moving_words = Vec::new();
         let mut builder =
-            Builder { blocked, pass_space, wiring, conditions, literals: BTreeMap::new(), result };
-        builder.choose_literals()?;
-        for (place, node) in nest.nodes() {
-            let node = builder.node(place, node)?;
-            builder.result.tree[place.0].extend(node);
+            SyntaxBuilder { blocked, pass_space, wiring, conditions, moving_words, result };
+        for ((unit, _), node) in nest.nodes() {
+            let node = builder.node(node)?;
+            builder.result.tree[unit].extend(node);
         }
         Ok(builder.result)
     }
+
+    /// Replaces each use of a port by what `replacement` gives for its number.
+    pub fn replace_ports(&mut self, replacement: impl Fn(usize) -> Location) {
+        for location in self.tree.iter_mut().flatten().flat_map(InstructionNode::locations_mut) {
+            if let Location::Port(port) = *location {
+                *location = replacement(port);
+            }
+        }
+    }
 }
 
-impl Builder<'_> {
-    /// Gives each constant that changes from pass to pass a placeholder that no fixed constant
-    /// equals.
-    fn choose_literals(&mut self) -> Result<()> {
-        let leaves = self.blocked.nest.nodes().flat_map(|(_, node)| node.sources.iter().flatten());
-        let mut words = Vec::new();
-        for leaf in leaves {
-            words.extend(self.word(leaf.fragment)?);
-        }
-        let is_fixed = |word: &MovingWord| word.factors.is_empty();
-        let mut unused = (1..).filter(|&n| !words.iter().any(|w| is_fixed(w) && w.start == n));
-        for word in &words {
-            if is_fixed(word) {
-                self.literals.insert(word.clone(), word.start);
-            } else if !self.literals.contains_key(word) {
-                let placeholder = unused.next().unwrap_or_default();
-                self.literals.insert(word.clone(), placeholder);
-                self.result.immediates.insert(placeholder, word.clone());
-            }
-        }
-        Ok(())
-    }
-
-    /// The value of a constant, or that of an iterator where the pass begins.
-    fn word(&self, operand: Operand) -> Result<Option<MovingWord>> {
-        let nest = self.blocked.nest;
-        let (start, mut factors) = match operand {
-            Operand::Register(_) => return Ok(None),
-            Operand::Constant(id) => {
-                let affine =
-                    nest.tables().constant(id).affine_in(nest.parameters, nest.rounds.len());
-                let (constant, factors) = affine.ok_or_else(|| {
-                    Error::bad_input("a constant is not affine in the rounds")
-                        .remedy("map it again")
-                })?;
-                // The constant is written in rounds, which count from 1. The counters count from 0,
-                // so each factor is added to the start once.
-                (factors.iter().fold(constant, |sum, &factor| sum.wrapping_add(factor)), factors)
-            }
-            Operand::TileStart(iterator) => {
-                let Moving { local, shifts } =
-                    self.pass_space.function(&self.blocked.affine(nest.value_of(iterator)));
-                (local.constant as u32, shifts.iter().map(|&shift| shift as u32).collect())
-            }
-        };
-        while factors.pop_if(|factor| *factor == 0).is_some() {}
-        Ok(Some(MovingWord { start, factors }))
-    }
-
+impl SyntaxBuilder<'_> {
     /// The instruction as the pass has it, or `None` if no iteration of the pass issues it.
-    fn node(
-        &mut self,
-        place: (usize, usize),
-        node: &InstructionNode,
-    ) -> Result<Option<InstructionNode>> {
-        let Some(space) = self.space(&node.space, None)? else { return Ok(None) };
-        let sources = node.sources.iter().enumerate();
-        let sources = sources.map(|(position, leaves)| self.operand(place.0, position, leaves));
-        let sources = sources.collect::<Result<_>>()?;
-        let mut destinations = Vec::new();
-        for leaf in &node.destinations {
-            destinations.extend(self.destination(leaf)?);
-        }
-        // An instruction that writes a departing stream also writes that stream's port.
-        let carried = &self.blocked.nest.carried;
-        for (number, port) in self.wiring.ports.iter().enumerate() {
-            let Purpose::Departure(streams) = &port.purpose else { continue };
-            if streams.iter().any(|&stream| carried[stream].writers.contains(&place)) {
-                match port.register.filter(|_| !self.is_multiplexed()) {
-                    Some(register) => {
-                        destinations.push(self.leaf_of(port, Destination::Output(register)))
-                    }
-                    None => self.note_multiplexed_use(number, place.0, None),
-                }
+    fn node(&mut self, node: &InstructionNode) -> Result<Option<InstructionNode>> {
+        let mut border = None;
+        if let Some(counted) = node.border {
+            match self.pass_space.variable(self.blocked.nest.variable(counted.iterator)) {
+                Some(iterator) => border = Some(Border { iterator, ..counted }),
+                // Along an iterator with a single value, every step leaves the tile.
+                None if counted.crosses => {}
+                None => return Ok(None),
             }
         }
-        Ok(Some(InstructionNode { space, sources, destinations, ..*node }))
+        let Some(condition) = self.condition(node.condition, None)? else { return Ok(None) };
+        let sources = node.sources.iter().map(|leaves| self.operand(leaves));
+        let sources = sources.collect::<Result<_>>()?;
+        let destinations = self.destinations(node)?;
+        Ok(Some(InstructionNode { condition, border, sources, destinations, ..*node }))
     }
 
-    fn operand(
-        &mut self,
-        unit: usize,
-        position: usize,
-        leaves: &[Leaf<Operand>],
-    ) -> Result<Vec<Leaf<Operand>>> {
-        let (nest, wiring) = (self.blocked.nest, self.wiring);
-        let ports_for =
-            |purpose: Purpose| wiring.ports.iter().filter(move |p| p.purpose == purpose);
-        let stream = nest.stream_read_by(leaves);
-        let staying = stream.map(|stream| self.blocked.staying(&nest.carried[stream].distance));
+    fn operand(&mut self, leaves: &[Leaf<Operand>]) -> Result<Vec<Leaf<Operand>>> {
         let mut local = Vec::new();
-        for leaf in leaves {
-            let fragment = match (leaf.fragment, stream) {
-                (Operand::Register(OperandSource::Input(register)), None) => {
-                    // A load now comes through the registers of its ports.
-                    let load = nest.access_by(Direction::In, register).into_iter();
-                    for port in
-                        load.flat_map(|load| ports_for(Purpose::Access(load, Direction::In)))
-                    {
-                        let register = OperandSource::Input(port.register.unwrap_or_default());
-                        local.push(self.leaf_of(port, Operand::Register(register)));
-                    }
+        for &Leaf { fragment, condition } in leaves {
+            let fragment = match fragment {
+                Operand::Read(location) => {
+                    let leaf = Leaf { fragment: location, condition };
+                    let staying = self.staying(leaf, Direction::In)?;
+                    let serves = |purpose: &Purpose| {
+                        purpose.serves(location, Direction::In, self.blocked.nest)
+                    };
+                    let ports = self.ports(serves);
+                    let ports = ports.into_iter().map(|port| self.leaf_of(port));
+                    local.extend(staying.into_iter().chain(ports).map(|leaf| Leaf {
+                        fragment: Operand::Read(leaf.fragment),
+                        condition: leaf.condition,
+                    }));
                     continue;
                 }
-                (Operand::Register(OperandSource::Input(register)), Some(stream)) => {
-                    // A channel's leaf stays only if the pass still has that channel.
-                    let mut channels = wiring.channels(nest.carried[stream].stream.feedback);
-                    channels.any(|channel| channel.input == register).then_some(leaf.fragment)
-                }
-                (other, _) => Some(self.constant(other)?),
+                Operand::Constant(id) => self.constant(id)?,
+                Operand::TileStart(iterator) => self.tile_start(iterator),
             };
-            let space = self.space(&leaf.space, staying.as_ref())?;
-            local.extend(fragment.zip(space).map(|(fragment, space)| Leaf { fragment, space }));
-        }
-        // The words that come from other blocks get a leaf for each of their ports.
-        let arrival = stream.map(Purpose::Arrival);
-        for (number, port) in wiring.ports.iter().enumerate() {
-            match port.register.filter(|_| !self.is_multiplexed()) {
-                _ if Some(&port.purpose) != arrival.as_ref() => {}
-                Some(register) => local
-                    .push(self.leaf_of(port, Operand::Register(OperandSource::Input(register)))),
-                None => self.note_multiplexed_use(number, unit, Some(position)),
-            }
+            let condition = self.condition(condition, None)?;
+            local.extend(condition.map(|condition| Leaf { fragment, condition }));
         }
         Ok(local)
     }
 
-    /// Notes that the next instruction of this unit uses the port's multiplexed word.
-    fn note_multiplexed_use(&mut self, port: usize, unit: usize, operand: Option<usize>) {
-        let node = self.result.tree[unit].len();
-        self.result.multiplexed_uses.push(MultiplexedUse { port, unit, node, operand });
+    fn destinations(&mut self, node: &InstructionNode) -> Result<Vec<Leaf<Location>>> {
+        let (nest, mut local) = (self.blocked.nest, Vec::new());
+        for &leaf in &node.destinations {
+            local.extend(self.staying(leaf, Direction::Out)?);
+            // Several instructions can write one store, so each keeps its leaf's condition.
+            if let Location::Port(_) = leaf.fragment
+                && let [port] = self.ports(|p| p.serves(leaf.fragment, Direction::Out, nest))[..]
+                && let Some(condition) = self.condition(leaf.condition, None)?
+            {
+                local.push(Leaf { fragment: Location::Port(port), condition });
+            }
+        }
+        // An instruction that writes a departing stream also writes that stream's port.
+        let departs = |purpose: &Purpose| {
+            matches!(purpose, Purpose::Departure(_))
+                && node.writes().any(|location| purpose.serves(location, Direction::Out, nest))
+        };
+        for port in self.ports(departs) {
+            local.push(self.leaf_of(port));
+        }
+        Ok(local)
     }
 
-    /// A constant or a tile's start in the pass's terms. A register stays as it is.
-    fn constant(&mut self, operand: Operand) -> Result<Operand> {
-        let Some(word) = self.word(operand)? else { return Ok(operand) };
-        if let Operand::TileStart(iterator) = operand
-            && let Some(variable) = self.pass_space.variable(self.blocked.nest.variable(iterator))
-            && let Some(axis) = self.wiring.tiled.iter().position(|&tiled| tiled == Some(variable))
-            && self.wiring.counts[axis] > 1
+    /// The leaf for those words of a register or a stream that are both written and read in the
+    /// block. `direction` says whether it reads or writes them.
+    fn staying(
+        &mut self,
+        Leaf { fragment, condition }: Leaf<Location>,
+        direction: Direction,
+    ) -> Result<Option<Leaf<Location>>> {
+        let local = match fragment {
+            Location::Register(_) => Some(fragment),
+            Location::Stream(_) => self.wiring.local_stream(fragment).map(Location::Stream),
+            Location::Port(_) => None,
+        };
+        let Some(local) = local else { return Ok(None) };
+        // A reader looks back to its writer, and a writer ahead to its reader.
+        let (nest, sign) = (self.blocked.nest, if direction == Direction::In { 1 } else { -1 });
+        let to_partner = nest.carried_at(fragment).map(|stream| {
+            nest.carried[stream].distance.iter().map(|step| sign * step).collect::<Vector>()
+        });
+        let condition = self.condition(condition, to_partner.as_deref())?;
+        Ok(condition.map(|condition| Leaf { fragment: local, condition }))
+    }
+
+    /// The numbers of the ports whose purpose is `wanted`.
+    fn ports(&self, wanted: impl Fn(&Purpose) -> bool) -> Vec<usize> {
+        let ports = &self.wiring.ports;
+        (0..ports.len()).filter(|&port| wanted(&ports[port].purpose)).collect()
+    }
+
+    /// A leaf that uses a port in all of its domain.
+    fn leaf_of(&mut self, port: usize) -> Leaf<Location> {
+        let condition = self.result.tables.add_condition(&self.wiring.ports[port].domain);
+        Leaf { fragment: Location::Port(port), condition }
+    }
+
+    fn constant(&mut self, id: ConstantId) -> Result<Operand> {
+        let nest = self.blocked.nest;
+        let affine = nest.tables().constant(id).affine_in(nest.parameters, nest.rounds.len());
+        let (constant, factors) = affine.ok_or_else(|| {
+            Error::bad_input("a constant is not affine in the rounds").remedy("map it again")
+        })?;
+        // The constant is written in rounds, which count from 1. The counters count from 0, so each
+        // factor is added to the start once.
+        let start = factors.iter().fold(constant, |sum, &factor| sum.wrapping_add(factor));
+        Ok(self.immediate(MovingWord::new(start, factors)))
+    }
+
+    /// An iterator's first value in a tile. It comes from the PE's origin if the pass spreads the
+    /// iterator over several PEs, and is a constant otherwise.
+    fn tile_start(&mut self, iterator: usize) -> Operand {
+        let (nest, wiring) = (self.blocked.nest, self.wiring);
+        let Moving { local, shifts } =
+            self.pass_space.function(&self.blocked.affine(nest.value_of(iterator)));
+        let factors = shifts.iter().map(|&shift| shift as u32).collect();
+        let word = MovingWord::new(local.constant as u32, factors);
+        if let Some(variable) = self.pass_space.variable(nest.variable(iterator))
+            && let Some(axis) = wiring.tiled.iter().position(|&tiled| tiled == Some(variable))
+            && wiring.counts[axis] > 1
         {
             self.result.origins[axis] = Some(word);
-            return Ok(Operand::TileStart(variable));
+            return Operand::TileStart(variable);
         }
-        let literal = Constant::literal(self.literals[&word]);
-        Ok(Operand::Constant(self.result.tables.add_constant(literal)))
+        self.immediate(word)
     }
 
-    fn destination(&mut self, leaf: &Leaf<Destination>) -> Result<Option<Leaf<Destination>>> {
-        let (nest, wiring) = (self.blocked.nest, self.wiring);
-        let stream = nest.stream_written_by(leaf).map(|stream| &nest.carried[stream]);
-        let fragment = match (leaf.fragment, stream) {
-            (Destination::Output(register), None) => {
-                let store = nest.access_by(Direction::Out, register);
-                let purpose = store.map(|store| Purpose::Access(store, Direction::Out));
-                let port = wiring.ports.iter().find(|port| Some(&port.purpose) == purpose.as_ref());
-                port.and_then(|port| port.register).map(Destination::Output)
-            }
-            (Destination::Output(register), Some(carried)) => {
-                let mut channels = wiring.channels(carried.stream.feedback);
-                channels.any(|channel| channel.output == register).then_some(leaf.fragment)
-            }
-            (other, _) => Some(other),
-        };
-        let staying = stream.map(|carried| {
-            self.blocked.staying(&carried.distance.iter().map(|step| -step).collect::<Vector>())
-        });
-        let space = self.space(&leaf.space, staying.as_ref())?;
-        Ok(fragment.zip(space).map(|(fragment, space)| Leaf { fragment, space }))
+    fn immediate(&mut self, word: MovingWord) -> Operand {
+        if word.factors.is_empty() {
+            return Operand::Constant(
+                self.result.tables.add_constant(Constant::literal(word.start)),
+            );
+        }
+        let parameter = intern(&mut self.moving_words, word.clone());
+        let id = self.result.tables.add_constant(Constant::parameter(parameter));
+        self.result.relocatable.insert(id, word);
+        Operand::Constant(id)
     }
 
-    fn is_multiplexed(&self) -> bool {
-        self.pass_space.kept.is_empty()
-    }
-
-    fn leaf_of<T>(&mut self, port: &LocalPort, fragment: T) -> Leaf<T> {
-        let condition = self.result.tables.add_condition(&port.domain);
-        Leaf { fragment, space: ConditionSpace { condition, borders: Vec::new() } }
-    }
-
-    /// Restricts a space to the pass, and to `part` of the block if that is given. Returns `None`
-    /// if no iteration is left.
-    fn space(
+    /// Restricts a condition to the pass. With a `distance`, it keeps only the iterations from which
+    /// going that far back stays in the block. Returns `None` if no iteration is left.
+    fn condition(
         &mut self,
-        space: &ConditionSpace,
-        part: Option<&Polyhedron>,
-    ) -> Result<Option<ConditionSpace>> {
-        let mut borders = Vec::new();
-        for &border in &space.borders {
-            match self.pass_space.variable(self.blocked.nest.variable(border.iterator)) {
-                Some(iterator) => borders.push(Border { iterator, ..border }),
-                // Along an iterator with a single value, every step leaves the tile.
-                None if border.crosses => {}
-                None => return Ok(None),
-            }
+        id: ConditionId,
+        distance: Option<&[i64]>,
+    ) -> Result<Option<ConditionId>> {
+        let mut set = self.conditions[&id].clone();
+        let part = distance.map(|distance| self.blocked.staying(distance));
+        if let Some(part) = part.filter(|part| *part != self.blocked.whole) {
+            set = set.intersect(&self.pass_space.set(&Set::new([part])?)?)?;
         }
-        let mut set = self.conditions[&space.condition].clone();
-        if let Some(part) = part.filter(|&part| *part != self.blocked.whole) {
-            set = set.intersect(&self.pass_space.set(&Set::new([part.clone()])?)?)?;
-        }
-        let condition = (!set.is_empty()).then(|| self.result.tables.add_condition(&set));
-        Ok(condition.map(|condition| ConditionSpace { condition, borders }))
+        Ok((!set.is_empty()).then(|| self.result.tables.add_condition(&set)))
+    }
+}
+
+impl MovingWord {
+    fn new(start: u32, mut factors: Vec<u32>) -> Self {
+        while factors.pop_if(|factor| *factor == 0).is_some() {}
+        Self { start, factors }
     }
 }

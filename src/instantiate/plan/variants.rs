@@ -2,7 +2,7 @@
 
 use super::record::Entry;
 use super::{Cutting, Planned, Planner};
-use crate::artifact::job::JobStep;
+use crate::artifact::job::{Cost, JobStep};
 use crate::artifact::symbolic::{SymbolicStatement, Variant};
 use crate::base::error::{Error, ErrorKind, Result};
 
@@ -13,31 +13,35 @@ const LATER_VARIANT_SHARE: f64 = 0.9;
 impl<'a> Planner<'a> {
     /// Chooses the variant for a program that is just this nest, by comparing the finished jobs.
     pub(super) fn best_job(&self, variants: &[Variant]) -> Result<Planned> {
-        let plan = |variant: &Variant| match variant.nests[..] {
-            [only] => self.clone().of_one_nest(only),
-            _ => self.clone().in_passes(&Vec::from_iter(
-                variant.nests.iter().copied().map(SymbolicStatement::Nest),
-            )),
+        let plan = |variant: &Variant| {
+            let planned = match variant.nests[..] {
+                [only] => self.clone().of_one_nest(only),
+                _ => self.clone().in_passes(&Vec::from_iter(
+                    variant.nests.iter().copied().map(SymbolicStatement::Nest),
+                )),
+            };
+            planned?.with_cost()
         };
         // Without cuts the caller wants one pass, if there is any.
         let is_wanted =
             |variant: &&Variant| self.cutting != Cutting::Never || variant.nests.len() == 1;
-        let total = |planned: &Planned| planned.job.predicted.total_cycles() as f64;
-        let is_better = |new: &Planned, old: &Planned| {
-            let [new_cost, other] = [new, old].map(|planned| planned.job.predicted);
+        let total = |(_, cost): &(Planned, Cost)| cost.total_cycles() as f64;
+        let is_better = |new: &(Planned, Cost), old: &(Planned, Cost)| {
+            let (new_cost, old_cost) = (new.1, old.1);
             // Two single passes without a memory port are compared by the array's cycles alone, as
             // the mappings of one nest are.
-            match new_cost.passes.max(other.passes) == 1 && self.architecture.memory.is_none() {
-                true => (new_cost.cycles as f64) < LATER_VARIANT_SHARE * other.cycles as f64,
-                false if new_cost.passes < other.passes => total(new) < total(old),
+            match new_cost.passes.max(old_cost.passes) == 1 && self.architecture.memory.is_none() {
+                true => (new_cost.cycles as f64) < LATER_VARIANT_SHARE * old_cost.cycles as f64,
+                false if new_cost.passes < old_cost.passes => total(new) < total(old),
                 false => total(new) < LATER_VARIANT_SHARE * total(old),
             }
         };
         let (wanted, others): (Vec<_>, Vec<_>) = variants.iter().partition(is_wanted);
-        self.best_of(&wanted, plan, total, is_better).or_else(|error| {
+        let best = self.best_of(&wanted, plan, total, is_better).or_else(|error| {
             self.best_of(&others, plan, total, is_better)
                 .map_err(|fallback_error| if wanted.is_empty() { fallback_error } else { error })
-        })
+        });
+        Ok(best?.0)
     }
 
     /// Chooses the variant for one nest among others, by comparing the estimates.

@@ -1,18 +1,18 @@
 //! What one pass connects: the channels between its PEs, and a register for each of its ports.
 //!
-//! A pass has ports that the mapping did not foresee, and lacks others that it did. So the input
-//! and output registers are allocated again. Two ports or channels can share a register if no PE
-//! has both.
+//! The streams keep the registers and channels that the mapper gave them. The ports are virtual,
+//! and are bound here, since only now is it known which ones the cuts add. An array access keeps the
+//! mapper's register if that is free. Two ports or channels can share a register if no PE has both.
 
 use super::blocked::{Blocked, Purpose};
 use super::pass_space::{Moving, PassSpace};
 use crate::arch::Architecture;
+use crate::arch::cost::{tile_size_and_count, tiled_axes};
 use crate::arch::ports::{Port, Side, Topology};
-use crate::artifact::symbolic::{Channel, LabelId, Offsets, Stream};
+use crate::artifact::symbolic::{LabelId, Location, Offsets, Stream};
 use crate::base::error::{Capacity, Error, Result};
 use crate::base::resource::Resource;
 use crate::data::Direction;
-use crate::instantiate::pass::tile_size_and_count;
 use crate::poly::{Affine, Interval, Set, Vector};
 
 pub struct Wiring {
@@ -26,6 +26,8 @@ pub struct Wiring {
 
 /// A stream that has words within the pass. Its labels and conditions are still the nest's.
 pub struct LocalStream {
+    /// What the nest's syntax tree calls it.
+    pub location: Location,
     pub stream: Stream,
     pub readers: Set,
 }
@@ -40,7 +42,7 @@ pub struct LocalPort {
     pub domain: Set,
     pub offsets: Offsets,
     pub label: LabelId,
-    /// `None` until registers are given out, and afterwards for a multiplexed port that uses
+    /// `None` until the ports are bound, and afterwards for a multiplexed port that uses
     /// another port's bank.
     pub register: Option<u8>,
 }
@@ -59,7 +61,7 @@ impl Wiring {
         let mut streams = local_streams(blocked, pass_space)?;
         let tiled = blocked.nest.tiled().map(|x| pass_space.variable(x?));
         let (mut sizes, mut counts) = ([1; 2], [1; 2]);
-        for (axis, x) in tiled.into_iter().enumerate().filter_map(|(axis, x)| Some((axis, x?))) {
+        for (axis, x) in tiled_axes(tiled) {
             let distances = streams.iter().map(|local| local.stream.distance[x]);
             (sizes[axis], counts[axis]) =
                 tile_size_and_count(pass_space.extent(x), pes[axis], distances);
@@ -76,22 +78,21 @@ impl Wiring {
         Ok(Self { tiled, sizes, counts, streams, ports: local_ports(blocked, pass_space)? })
     }
 
-    /// The channels of the stream with this feedback register, if it is carried.
-    pub fn channels(&self, feedback: u8) -> impl Iterator<Item = &Channel> {
-        let matching = self.streams.iter().filter(move |local| local.stream.feedback == feedback);
-        matching.flat_map(|local| &local.stream.channels)
+    /// The position among the pass's streams of the nest's stream at `location`, if the pass has it.
+    pub fn local_stream(&self, location: Location) -> Option<usize> {
+        self.streams.iter().position(|local| local.location == location)
     }
 
-    /// Gives a register to each port that is `wanted`, beginning with the nest's array accesses. A
+    /// Binds each port that is `wanted` to a register, beginning with the nest's array accesses. A
     /// port gets only a register for which `can_have` holds.
-    pub fn give_registers(
+    pub fn bind_ports(
         &mut self,
         blocked: &Blocked,
-        architecture: &Architecture,
+        (architecture, topology): (&Architecture, &Topology),
         wanted: impl Fn(usize) -> bool,
         can_have: impl Fn(usize, &Purpose, u8) -> bool,
     ) -> Result<()> {
-        let (topology, mut uses) = (Topology::new(architecture), self.channel_uses());
+        let mut uses = self.channel_uses();
         let mut order: Vec<usize> = (0..self.ports.len()).filter(|&port| wanted(port)).collect();
         order.sort_by_key(|&port| !matches!(self.ports[port].purpose, Purpose::Access(..)));
         for number in order {
@@ -102,7 +103,9 @@ impl Wiring {
             let preferred: Vec<u8> = match port.purpose {
                 Purpose::Access(access, _) => vec![blocked.nest.accesses[access].mapping.register],
                 Purpose::Arrival(stream) => {
-                    let channels = self.channels(blocked.nest.carried[stream].stream.feedback);
+                    let local = self.local_stream(blocked.nest.carried[stream].location);
+                    let channels =
+                        local.into_iter().flat_map(|at| &self.streams[at].stream.channels);
                     channels.map(|channel| channel.input).collect()
                 }
                 Purpose::Departure(_) => Vec::new(),
@@ -113,7 +116,7 @@ impl Wiring {
                 others.all(|other| (0..2).any(|x| other.pes[x].intersect(pes[x]).is_empty()))
             };
             let reach =
-                |direction, register| bank_channels(architecture, &topology, direction, register);
+                |direction, register| bank_channels(architecture, topology, direction, register);
             // Where a register reaches only some channels, the ports should spread over those.
             // Crowding is the number of banks already in use per channel that the register reaches,
             // times 256.
@@ -166,7 +169,7 @@ impl Wiring {
 
     fn pes_of(&self, domain: &Set) -> Result<[Interval; 2]> {
         let mut pes = [Interval::new(0, 0); 2];
-        for (axis, x) in self.tiled.into_iter().enumerate().filter_map(|(a, x)| Some((a, x?))) {
+        for (axis, x) in tiled_axes(self.tiled) {
             let variable = Affine::variable(domain.pieces()[0].dimensions(), x);
             if let Some(Interval { low, high }) = domain.range(&variable)? {
                 pes[axis] = Interval::new(low / self.sizes[axis], high / self.sizes[axis]);
@@ -222,7 +225,7 @@ fn bank_channels(
 
 fn local_streams(blocked: &Blocked, pass_space: &PassSpace) -> Result<Vec<LocalStream>> {
     let (nest, mut streams) = (blocked.nest, Vec::new());
-    for stream in &nest.mapping.streams {
+    for (number, stream) in nest.mapping.streams.iter().enumerate() {
         let distance: Vector =
             nest.mapping.scan_order.iter().map(|&x| stream.distance[x]).collect();
         let Some(local) = pass_space.distance(&distance) else { continue };
@@ -230,6 +233,7 @@ fn local_streams(blocked: &Blocked, pass_space: &PassSpace) -> Result<Vec<LocalS
         let readers = pass_space.set(&readers)?;
         if !readers.is_empty() {
             streams.push(LocalStream {
+                location: Location::Stream(number),
                 stream: Stream { distance: local, ..stream.clone() },
                 readers,
             });

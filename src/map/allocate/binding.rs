@@ -12,7 +12,6 @@
 use super::registers::{Bundle, Registers, StreamId};
 use crate::arch::isa::{Axis, Destination, OperandSource};
 use crate::arch::{Architecture, Unit};
-use crate::artifact::symbolic::Queues;
 use crate::base::error::{Error, Result};
 use crate::front::lang::{Loop, Span};
 use crate::map::choose::tiling::Tiling;
@@ -45,14 +44,13 @@ pub struct Binding {
 }
 
 impl Binding {
-    pub fn renamed<'a>(&self, mut registers: Registers<'a>, queues: Queues) -> Registers<'a> {
+    pub fn renamed<'a>(&self, mut registers: Registers<'a>) -> Registers<'a> {
         let new = |names: &[u8], old: u8| names.get(usize::from(old)).copied().unwrap_or(old);
         for (_, register) in &mut registers.general {
             *register = new(&self.general, *register);
         }
-        for queue in &mut registers.feedback {
-            let old = queues.register(*queue);
-            *queue = *queue - old + new(&self.feedback, old);
+        for register in &mut registers.feedback {
+            *register = new(&self.feedback, *register);
         }
         registers
     }
@@ -96,10 +94,10 @@ impl<'a> Binder<'a> {
         ports: Ports,
         architecture: &'a Architecture,
     ) -> Self {
-        let (pe, queues, truth) = (&architecture.pe, Queues::of(architecture), formula.truth);
+        let (pe, truth) = (&architecture.pe, formula.truth);
         let general = registers.general.iter().map(|&(_, register)| register);
         let general = renumbering(formula, general, pe.general_registers);
-        let feedback = registers.feedback.iter().map(|&queue| queues.register(queue));
+        let feedback = registers.feedback.iter().copied();
         let feedback = renumbering(formula, feedback, pe.feedback_registers);
         let commutes = dataflow.operations.iter().map(|operation| operation.opcode.commutes());
         let swaps = commutes.map(|may| if may { formula.literal() } else { !truth }).collect();
@@ -212,14 +210,13 @@ impl<'a> Binder<'a> {
 
     /// The general, feedback, output and input registers of the bundles that are `wanted`.
     fn of_bundles(&self, wanted: impl Fn(&Bundle) -> bool) -> [Vec<&Choice<u8>>; 4] {
-        let (Registers { general, streams, feedback }, queues) =
-            (self.registers, Queues::of(self.architecture));
+        let Registers { general, streams, feedback } = self.registers;
         let general = general.iter().filter(|(bundle, _)| wanted(bundle));
         let queued = feedback.iter_enumerated().filter(|&(stream, _)| wanted(&streams[stream]));
         let channels = || self.ports.channels.iter().filter(|channel| wanted(&streams[channel.0]));
         [
             general.map(|&(_, register)| &self.general[usize::from(register)]).collect(),
-            queued.map(|(_, &queue)| &self.feedback[usize::from(queues.register(queue))]).collect(),
+            queued.map(|(_, &register)| &self.feedback[usize::from(register)]).collect(),
             channels().map(|(_, output, _)| output).collect(),
             channels().map(|(_, _, input)| input).collect(),
         ]

@@ -129,10 +129,11 @@ pub fn route(
         );
         // More channels are no help where every route could have one of its own.
         let is_crowded = channels + accesses > architecture.wrapper.channels as usize;
-        let mut remedy = String::from("add to wrapper.adjacency");
-        remedy.extend(is_crowded.then_some(" or raise wrapper.channels"));
-        remedy.extend((channels > 0).then_some(" or tile fewer iterators"));
-        return Err(Error::does_not_fit(message).remedy(remedy));
+        let mut error = Error::does_not_fit(message).remedy("add to wrapper.adjacency");
+        if is_crowded {
+            error = error.or_else(Resource::Channels);
+        }
+        return Err(if channels > 0 { error.or_else("tile fewer iterators") } else { error });
     }
     // Where units lack connections, those narrow the choice of registers.
     let mut binder = None;

@@ -24,10 +24,6 @@ use index_vec::IndexVec;
 use petgraph::graph::{NodeIndex, UnGraph};
 use std::collections::BTreeSet;
 
-/// The most carried values that share one feedback register. With up to 32 registers, the number of
-/// a queue then fits a byte.
-const MOST_SHARERS: usize = 8;
-
 index_vec::define_index_type! {
     /// A bundle whose words wait in FIFOs: a feedback register, and perhaps channels.
     pub struct StreamId = usize;
@@ -65,7 +61,7 @@ pub struct Registers<'a> {
     /// The bundles that live in general registers, each with its register's number.
     pub general: Vec<(Bundle<'a>, u8)>,
     pub streams: IndexVec<StreamId, Bundle<'a>>,
-    /// The queue of each stream, as [`Queues`](crate::artifact::symbolic::Queues) numbers them.
+    /// The feedback register of each stream.
     pub feedback: IndexVec<StreamId, u8>,
 }
 
@@ -197,18 +193,19 @@ pub fn allocate<'a>(
         let bundle = Bundle::new(usage, schedule);
         gather(&mut streams, bundle, |joined| joined.fits_a_fifo(dataflow, schedule));
     }
+    let served = general.iter().map(|(bundle, _)| bundle).chain(&streams);
+    let served: usize = served.map(|bundle| bundle.uses.len()).sum();
+    assert_eq!(served, dataflow.uses.len(), "each use is in one general register or one stream");
     let share_beyond = match sharing {
         Feedback::Apart => usize::MAX,
         Feedback::Shared => architecture.pe.feedback_registers as usize,
     };
     let feedback = feedback_registers(&mut streams, dataflow, interval, share_beyond);
     match feedback_capacity(architecture).check(count(&feedback), || "the loop".into()) {
-        Err(error) if has_spilled => {
-            Err(error.remedy("raise pe.feedback_registers or pe.general_registers"))
-        }
+        Err(error) if has_spilled => Err(error.or_else(Resource::GeneralRegisters)),
         Err(error) => Err(error),
         Ok(()) => {
-            let feedback = queues(&streams, &feedback, architecture);
+            let feedback = feedback.into_iter().map(|register| register as u8).collect();
             Ok(Registers { general, streams: streams.into(), feedback })
         }
     }
@@ -246,8 +243,7 @@ fn alternate(bundles: &[Bundle], dataflow: &Dataflow, interval: u32, excess: usi
     for bundle in bundles {
         let saved = registers.len() - users.len();
         let suits = |others: &Vec<&Bundle>| {
-            others.len() < MOST_SHARERS
-                && others.iter().all(|other| bundle.alternates_with(other, dataflow, interval))
+            others.iter().all(|other| bundle.alternates_with(other, dataflow, interval))
         };
         let shared = if saved < excess { users.iter().position(suits) } else { None };
         registers.push(shared.unwrap_or(users.len()));
@@ -257,21 +253,6 @@ fn alternate(bundles: &[Bundle], dataflow: &Dataflow, interval: u32, excess: usi
         }
     }
     registers
-}
-
-/// Numbers the queue of each stream. Carried values that share a register get a separate queue
-/// each. Other streams use their register one after the other, and so share its first queue.
-fn queues(
-    streams: &[Bundle],
-    registers: &[usize],
-    architecture: &Architecture,
-) -> IndexVec<StreamId, u8> {
-    let queue = |(position, &register): (usize, &usize)| {
-        let earlier = registers[..position].iter().filter(|&&other| other == register).count();
-        let mates = if streams[position].uses[0].is_carried() { earlier } else { 0 };
-        (register + mates * architecture.pe.feedback_registers as usize) as u8
-    };
-    registers.iter().enumerate().map(queue).collect()
 }
 
 /// How many different `registers` there are. They are numbered without gaps.

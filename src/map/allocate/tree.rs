@@ -1,20 +1,18 @@
 //! Assembles a mapping: the polyhedral syntax tree, the streams and the access mappings.
 //!
-//! A FIFO is written only in iterations whose result some later iteration reads from it. Those are
-//! the readers' domain, moved back by the dependence, and restricted to the part of the tile that
-//! this FIFO serves.
+//! A stream is written only in iterations whose result some later iteration reads from it. Those
+//! are the readers' domain, moved back by the dependence.
 
 use super::channels::Routes;
 use super::registers::{Bundle, Registers, StreamId};
-use crate::arch::isa::{Destination, OperandSource};
 use crate::artifact::symbolic::{
-    AccessMapping, Border, ConditionSpace, InstructionNode, Leaf, Mapping, Offsets, Operand,
+    AccessMapping, InstructionNode, Leaf, LocalRegister, Location, Mapping, Offsets, Operand,
     Stream, Tables,
 };
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::front::lang::Loop;
 use crate::map::choose::tiling::Tiling;
-use crate::map::schedule::dataflow::{self, BankAccess, Dataflow, OperationId};
+use crate::map::schedule::dataflow::{BankAccess, Dataflow, DataflowOperand, OperationId};
 use crate::map::schedule::slots::{Schedule, Slot};
 use crate::poly::{Set, Vector};
 
@@ -35,12 +33,11 @@ impl Decisions<'_> {
         let mut tree = vec![Vec::new(); units];
         for (id, operation) in dataflow.operations.iter_enumerated() {
             let slot = schedule.slots[id];
-            let space = ConditionSpace {
-                condition: tables.add_condition(&operation.domain),
-                borders: operation.border.into_iter().collect(),
-            };
-            let sources = operation.operands.iter().map(|(o, _)| self.sources(id, o, tables));
-            let mut sources: Vec<_> = sources.collect();
+            let condition = tables.add_condition(&operation.domain);
+            let mut sources = Vec::new();
+            for (operand, _) in &operation.operands {
+                sources.push(vec![self.source(id, operand, tables)?]);
+            }
             if routes.binding.swapped.contains(&id) {
                 sources.swap(0, 1);
             }
@@ -49,7 +46,8 @@ impl Decisions<'_> {
             tree[slot.unit.index()].push(InstructionNode {
                 offset,
                 opcode,
-                space,
+                condition,
+                border: operation.border,
                 sources,
                 destinations,
             });
@@ -79,106 +77,67 @@ impl Decisions<'_> {
             .simplify()
     }
 
-    /// The FIFOs of a stream: its feedback register, then its channels. Each comes as the register
-    /// to read, the register to write, and the part of the tile that it serves. That part holds the
-    /// iterations from which going `distance` back leads to the PE at the FIFO's other end.
-    fn parts(
-        &self,
-        stream: StreamId,
-        distance: &[i64],
-    ) -> Vec<(OperandSource, Destination, Vec<Border>)> {
-        let feedback = self.registers.feedback[stream];
-        let local = (OperandSource::Feedback(feedback), Destination::Feedback(feedback), [0, 0]);
-        let channels = self.routes.channels[stream].iter();
-        let remote = channels.map(|c| {
-            (OperandSource::Input(c.input), Destination::Output(c.output), c.displacement())
-        });
-        let mut parts: Vec<_> = std::iter::once(local)
-            .chain(remote)
-            .map(|(source, destination, by)| {
-                (source, destination, self.tiling.borders(distance, by))
-            })
-            .collect();
-        // A counter's domain has no bounds, so the tile's border must end its recurrence, even
-        // along an iterator that is not tiled.
-        if let Some(border) =
-            self.dataflow.operations[self.registers.streams[stream].uses[0].reader].border
-        {
-            parts[0].2 = vec![Border { distance: distance[border.iterator], ..border }];
-        }
-        parts
-    }
-
-    /// Where an operand comes from, in each part of the tile.
-    fn sources(
+    /// Where an operand comes from.
+    fn source(
         &self,
         reader: OperationId,
-        operand: &dataflow::DataflowOperand,
+        operand: &DataflowOperand,
         tables: &mut Tables,
-    ) -> Vec<Leaf<Operand>> {
-        let whole = |operand: Operand| vec![(operand, Vec::new())];
-        let parts = match operand {
-            dataflow::DataflowOperand::Constant(c) => {
-                whole(Operand::Constant(tables.add_constant(c.clone())))
+    ) -> Result<Leaf<Operand>> {
+        let fragment = match operand {
+            DataflowOperand::Constant(constant) => {
+                Some(Operand::Constant(tables.add_constant(constant.clone())))
             }
-            dataflow::DataflowOperand::TileStart(iterator) => whole(Operand::TileStart(*iterator)),
-            dataflow::DataflowOperand::Input(element) => {
-                let loads = self.dataflow.loads.iter().zip(&self.routes.loads);
-                let of_element = loads.filter(|(load, _)| load.element == *element);
-                of_element
-                    .flat_map(|(_, &register)| {
-                        whole(Operand::Register(OperandSource::Input(register)))
-                    })
-                    .collect()
+            DataflowOperand::TileStart(iterator) => Some(Operand::TileStart(*iterator)),
+            DataflowOperand::Input(element) => {
+                let load = self.dataflow.loads.iter().position(|load| load.element == *element);
+                load.map(|load| Operand::Read(Location::Port(load)))
             }
-            dataflow::DataflowOperand::Value(value, distance) => {
+            DataflowOperand::Value(value, distance) => {
                 let serves = |bundle: &Bundle| bundle.serves(reader, *value, distance);
-                let general = self.registers.general.iter().filter(|(bundle, _)| serves(bundle));
-                let general =
-                    general.map(|(_, register)| (OperandSource::General(*register), Vec::new()));
-                let queued = self.registers.streams.position(serves).into_iter();
-                let queued = queued.flat_map(|stream| self.parts(stream, distance));
-                let all = general.chain(queued.map(|(source, _, borders)| (source, borders)));
-                all.map(|(source, borders)| (Operand::Register(source), borders)).collect()
+                let in_register = self.registers.general.iter().find(|(bundle, _)| serves(bundle));
+                let in_register = in_register.map(|&(_, register)| general(register));
+                let in_stream = self.registers.streams.position(serves).map(stream_location);
+                in_register.or(in_stream).map(Operand::Read)
             }
         };
-        let condition = tables.add_condition(&Set::universe(self.checked.dimensions()));
-        let leaf =
-            |(fragment, borders)| Leaf { fragment, space: ConditionSpace { condition, borders } };
-        parts.into_iter().map(leaf).collect()
+        let fragment = fragment
+            .ok_or_else(|| Error::failed("the mapper has left an operand without a register"))?;
+        Ok(Leaf { fragment, condition: tables.add_condition(&self.everywhere()) })
     }
 
-    /// Where a result goes: general registers, FIFOs and banks.
+    /// Where a result goes: general registers, streams and ports.
     fn destinations(
         &self,
         writer: OperationId,
         tables: &mut Tables,
-    ) -> Result<Vec<Leaf<Destination>>> {
+    ) -> Result<Vec<Leaf<Location>>> {
         let mut leaves = Vec::new();
-        let mut add = |fragment: Destination, wanted: &Set, borders: Vec<Border>| {
-            let space = ConditionSpace { condition: tables.add_condition(wanted), borders };
-            leaves.push(Leaf { fragment, space });
+        let mut add = |fragment: Location, wanted: &Set| {
+            leaves.push(Leaf { fragment, condition: tables.add_condition(wanted) });
         };
-        for (_, register) in self.registers.general.iter().filter(|(b, _)| b.is_written_by(writer))
-        {
-            add(Destination::General(*register), &Set::universe(self.checked.dimensions()), vec![]);
+        for (bundle, register) in &self.registers.general {
+            if bundle.is_written_by(writer) {
+                add(general(*register), &self.everywhere());
+            }
         }
         for (stream, bundle) in self.registers.streams.iter_enumerated() {
             if bundle.is_written_by(writer) {
-                let ahead: Vector = bundle.uses[0].distance.iter().map(|d| -d).collect();
-                let wanted = self.readers(bundle)?.translate(&ahead);
-                for (_, destination, borders) in self.parts(stream, &ahead) {
-                    add(destination, &wanted, borders);
-                }
+                let ahead: Vector = bundle.uses[0].distance.iter().map(|step| -step).collect();
+                add(stream_location(stream), &self.readers(bundle)?.translate(&ahead));
             }
         }
-        for (store, &register) in self.dataflow.stores.iter().zip(&self.routes.stores) {
+        for (port, store) in (self.dataflow.loads.len()..).zip(&self.dataflow.stores) {
             for (_, wanted) in store.operations.iter().filter(|(operation, _)| *operation == writer)
             {
-                add(Destination::Output(register), wanted, vec![]);
+                add(Location::Port(port), wanted);
             }
         }
         Ok(leaves)
+    }
+
+    fn everywhere(&self) -> Set {
+        Set::universe(self.checked.dimensions())
     }
 
     fn stream(&self, stream: StreamId, tables: &mut Tables) -> Result<Stream> {
@@ -194,6 +153,7 @@ impl Decisions<'_> {
             greatest_wait: waits.max().unwrap_or(0),
             feedback: self.registers.feedback[stream],
             channels: self.routes.channels[stream].clone(),
+            is_counter: !self.dataflow.can_travel(bundle.uses[0]),
         })
     }
 
@@ -215,4 +175,12 @@ impl Decisions<'_> {
             offsets: offsets.reduce(Offsets::hull).unwrap_or(Offsets::at(0)),
         }
     }
+}
+
+fn general(register: u8) -> Location {
+    Location::Register(LocalRegister::General(register))
+}
+
+fn stream_location(stream: StreamId) -> Location {
+    Location::Stream(stream.index())
 }

@@ -3,7 +3,7 @@
 
 use super::scan::Scan;
 use crate::arch::Architecture;
-use crate::artifact::symbolic::Border;
+use crate::arch::cost::{CarriedWords, TiledPass, is_within};
 use crate::base::error::Result;
 use crate::front::lang::Loop;
 use crate::poly::{Affine, Interval, Polyhedron, Vector};
@@ -17,15 +17,13 @@ pub type Displacement = [i64; 2];
 
 /// Choices are rated on a square array with this many PEs per side. A chain of PEs is taken to have
 /// all PEs of that array.
-const NOMINAL_SIDE: f64 = 4.0;
+const NOMINAL_SIDE: u32 = 4;
 /// The loop that they are rated on has about 2^18 iterations, with parameters from 2^3 to 2^6.
 const NOMINAL_VOLUME_BITS: usize = 18;
 const NOMINAL_PARAMETER_BITS: [usize; 2] = [3, 6];
 /// The value of a small parameter in a lopsided problem. It is too small to fill a side of the
 /// array.
 const SMALL_PARAMETER: i64 = 3;
-/// Roughly how many iterations pass while a word travels from one PE to the next.
-const CHANNEL_DELAY: f64 = 3.0;
 /// If a choice fills its FIFOs beyond this share at the nominal size, it will overflow them at a
 /// somewhat larger one. Its rating gets worse by `OVERFLOW_PENALTY` for each whole FIFO depth
 /// beyond that share.
@@ -69,62 +67,45 @@ impl Tiling {
         }
     }
 
-    /// The part of a tile in which going `distance` back crosses just the borders
-    /// that `displacement` names.
-    pub fn borders(self, distance: &[i64], displacement: Displacement) -> Vec<Border> {
-        let border = |(tiled, step): (Option<usize>, i64)| {
-            let iterator = tiled.filter(|&x| distance[x] != 0)?;
-            Some(Border { iterator, distance: distance[iterator], crosses: step != 0 })
-        };
-        self.0.into_iter().zip(displacement).filter_map(border).collect()
-    }
-
-    /// A guess at the iterations from start to done, made worse by FIFOs that would
-    /// overflow. It only has to rank choices; instantiation compares the real ones.
+    /// The cycles that the cost model gives a loop with these `extents` on the nominal array, made
+    /// worse by FIFOs that would overflow. `distances` are those of the values that can travel.
     pub fn rate(
         self,
         scan: &Scan,
+        initiation_interval: u32,
         distances: &[Vector],
-        extents: &[f64],
-        arch: &Architecture,
+        extents: &[i64],
+        architecture: &Architecture,
     ) -> f64 {
-        let most = if self.is_chain() { NOMINAL_SIDE * NOMINAL_SIDE } else { NOMINAL_SIDE };
-        let tiles = |x: usize| if self.0.contains(&Some(x)) { extents[x].min(most) } else { 1.0 };
-        let size = |x: usize| (extents[x] / tiles(x)).ceil();
-
-        // A step along `x` takes `strides[x]` iterations, and the whole tile `volume`.
-        let mut strides = vec![0.0; extents.len()];
-        let mut volume = 1.0;
-        for &x in scan.order.iter().rev() {
-            strides[x] = volume;
-            volume *= size(x);
-        }
-        // The iterations that a dependence spans within a tile.
-        let span = |d: &Vector| d.iter().zip(&strides).map(|(&d, s)| d as f64 * s).sum::<f64>();
-
-        // Each tile along `x` starts when its neighbour's words can reach it in time.
-        let last_start = |x: usize| {
-            let forward = distances.iter().filter(|d| d[x] > 0);
-            let delays = forward.map(|d| size(x) * strides[x] - span(d) + CHANNEL_DELAY);
-            delays.fold(1.0, f64::max) * (tiles(x) - 1.0)
+        let in_scan_order =
+            |vector: &[i64]| Vector::from_iter(scan.order.iter().map(|&x| vector[x]));
+        let distances = distances.iter().filter(|distance| is_within(distance, extents));
+        let distances: Vec<_> = distances.map(|distance| in_scan_order(distance)).collect();
+        let distances = distances.iter().map(|distance| &distance[..]);
+        let tiled = self.0.map(|tiled| scan.order.iter().position(|&x| Some(x) == tiled));
+        let pes = match self.is_chain() {
+            true => [1, NOMINAL_SIDE * NOMINAL_SIDE],
+            false => [NOMINAL_SIDE; 2],
         };
-        let iterations = volume + self.0.into_iter().flatten().map(last_start).sum::<f64>();
+        let extents = in_scan_order(extents);
+        let pass = TiledPass::new(initiation_interval, &extents, (tiled, pes), distances.clone());
+        let carried = distances.clone().map(|distance| CarriedWords { distance, least_wait: 0 });
 
-        let deepest = distances.iter().map(span).fold(0.0, f64::max);
-        let fill = deepest / f64::from(arch.pe.feedback_depth);
+        let deepest = distances.map(|distance| pass.span(distance)).fold(0.0, f64::max);
+        let fill = deepest / f64::from(architecture.pe.feedback_depth);
         let penalty = f64::max(fill * FILL_PENALTY, (fill - SAFE_FILL) * OVERFLOW_PENALTY);
-        iterations * (1.0 + penalty)
+        pass.timing(carried).issuing_cycles() * (1.0 + penalty)
     }
 }
 
 /// The iterators' extents when all parameters have their nominal value.
-pub fn nominal_extents(checked: &Loop) -> Result<Vec<f64>> {
+pub fn nominal_extents(checked: &Loop) -> Result<Vector> {
     extents(checked, |_| false)
 }
 
 /// The iterators' extents in lopsided problems. Each parameter gives two such problems: one in
 /// which only it is small, and one in which all the others are.
-pub fn lopsided_extents(checked: &Loop) -> Result<Vec<Vec<f64>>> {
+pub fn lopsided_extents(checked: &Loop) -> Result<Vec<Vector>> {
     let mut shapes = Vec::new();
     for parameter in 0..checked.signature.parameters.len() - checked.repeats {
         shapes.push(extents(checked, |candidate| candidate == parameter)?);
@@ -135,7 +116,7 @@ pub fn lopsided_extents(checked: &Loop) -> Result<Vec<Vec<f64>>> {
 
 /// The iterators' extents when the parameters for which `is_small` holds are small, and the others
 /// nominal. They cover all rounds of the surrounding `repeat`s, up to a nominal number of rounds.
-fn extents(checked: &Loop, is_small: impl Fn(usize) -> bool) -> Result<Vec<f64>> {
+fn extents(checked: &Loop, is_small: impl Fn(usize) -> bool) -> Result<Vector> {
     let (iterators, dimensions) = (checked.iterators.len(), checked.dimensions());
     let [least, most] = NOMINAL_PARAMETER_BITS;
     let middling = 1 << (NOMINAL_VOLUME_BITS / iterators).clamp(least, most);
@@ -150,7 +131,7 @@ fn extents(checked: &Loop, is_small: impl Fn(usize) -> bool) -> Result<Vec<f64>>
     let space = checked.space.restrict(&fixed)?;
     let extent = |x: usize| {
         let range = space.range(&Affine::variable(dimensions, x))?;
-        Ok(range.map_or(middling, Interval::count) as f64)
+        Ok(range.map_or(middling, Interval::count))
     };
     (0..iterators).map(extent).collect()
 }

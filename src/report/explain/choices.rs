@@ -8,6 +8,7 @@ use crate::instantiate::plan::{Chosen, Entry};
 
 /// How many consecutive choices are listed that were skipped for being slower.
 const SLOWER_SHOWN: usize = 3;
+const OUT_OF_EFFORT: &str = "given up, out of effort";
 const EFFORT_FOR_COUNTING: u64 = 2 * effort::SECOND;
 
 /// The planner's decisions that led to a job.
@@ -15,6 +16,8 @@ pub struct Decisions {
     pub program: SymbolicProgram,
     pub record: Vec<Entry>,
     pub chosen: Vec<Chosen>,
+    /// The purposes of the budgets of effort that have run out, in mapping or in planning.
+    pub spent_budgets: Vec<&'static str>,
 }
 
 impl Decisions {
@@ -44,6 +47,12 @@ impl Decisions {
                 }
             }
         }
+        if !self.spent_budgets.is_empty() {
+            lines.push(
+                "A faster choice may have been missed, since the effort ran out while:".into(),
+            );
+            lines.extend(self.spent_budgets.iter().map(|purpose| format!("  {purpose}")));
+        }
         lines
     }
 
@@ -58,6 +67,7 @@ impl Decisions {
                     Outcome::Fits(cycles) => format!("fits, about {cycles} {what}"),
                     Outcome::Slower(cycles) => format!("not tried, about {cycles} {what}"),
                     Outcome::Stopped(error) => error.to_string(),
+                    Outcome::OutOfEffort => OUT_OF_EFFORT.into(),
                 };
                 format!("    {}: {outcome}", self.describe(*nest, trial))
             }
@@ -67,6 +77,7 @@ impl Decisions {
                 let outcome = match outcome {
                     Ok(cycles) if is_chosen => format!("about {cycles} cycles in all; chosen"),
                     Ok(cycles) => format!("about {cycles} cycles in all"),
+                    Err(error) if error.is_out_of_effort() => OUT_OF_EFFORT.into(),
                     Err(error) => error.to_string(),
                 };
                 let nests = if variant.nests.len() == 1 { "nest" } else { "nests" };

@@ -16,7 +16,7 @@ use crate::arch::ports::Position;
 use crate::artifact::config::ConcreteConfiguration;
 use crate::artifact::job::text::{class_name, configuration_name};
 use crate::artifact::job::{Job, JobCursor};
-use crate::artifact::symbolic::{Mapping, Operand, Queues, Tables};
+use crate::artifact::symbolic::{Mapping, Operand, Tables};
 use crate::base::error::{Error, Result, join};
 use crate::base::progress::Task;
 use crate::instantiate::dma::{CommandImage, DEFAULT_LATENCY};
@@ -116,19 +116,20 @@ fn schedule(configuration: &ConcreteConfiguration, mapping: &Mapping) -> Value {
     let mut offsets: Vec<_> = mapping.tree.iter().flatten().map(|node| node.offset).collect();
     offsets.sort_unstable();
     offsets.dedup();
-    let queues = Queues::of(&configuration.architecture);
     let rows = offsets.into_iter().map(|offset| {
         let cells = units.iter().map(|(_, nodes)| {
             let texts = nodes.iter().filter(|node| node.offset == offset).map(|node| {
                 let sources = node.sources.iter().map(|leaves| {
-                    let names = leaves.iter().map(|leaf| match leaf.fragment {
-                        Operand::Register(source) => queues.source(source),
-                        _ => OperandSource::Immediate,
+                    let names = leaves.iter().flat_map(|leaf| match leaf.fragment {
+                        Operand::Read(location) => {
+                            mapping.sources(location).into_iter().map(|bound| bound.0).collect()
+                        }
+                        _ => vec![OperandSource::Immediate],
                     });
                     join(names, "|")
                 });
-                let destinations = node.destinations.iter().map(|leaf| leaf.fragment);
-let destinations = join(destinations.map(|destination| queues.destination(destination)), ",");
+                let destinations = node.writes().flat_map(|location| mapping.destinations(location));
+                let destinations = join(destinations.map(|bound| bound.0), ",");
                 format!("{} {destinations} {}", node.opcode, join(sources, " "))
             });
             texts.collect::<Value>()

@@ -90,8 +90,11 @@ pub fn parse(line: &mut Line, plan: &mut HostPlan, architecture: &Architecture) 
         let role = line.one_of("a role", ROLES, |&role| role)?;
         let array = array(line, role, &plan.arrays, NOTATION)?;
         if array.element.is_narrow() {
-            let cause = format!("version 1 has no type {}", array.element);
-            return Err(line.refuse(cause, "use `i32`, or write a job, which begins with `tca 2`"));
+            let cause = format!("a single bitstream has no type {}", array.element);
+            return Err(line.refuse(
+                cause,
+                "use `i32`, or write a job, which begins with `tca 4` and has `steps`",
+            ));
         }
         plan.arrays.push(array);
     }

@@ -22,4 +22,5 @@ pub use parse::assemble;
 pub use parse::{Listing, parse_settings};
 pub use print::{disassemble, indented, print_architecture, print_settings};
 
-pub const VERSION: u32 = 1;
+/// The version of every `.tca` text that is written, be it a bitstream or a job.
+pub const VERSION: u32 = 4;

@@ -47,9 +47,9 @@ pub struct Listing<'a> {
 }
 
 impl<'a> Listing<'a> {
-    /// Reads the version, which may be at most `newest`, the delimiters and the architecture. The
+    /// Reads the version, the delimiters and the architecture. The
     /// listing is for `given`, or else for the architecture that the text names or describes.
-    pub fn open(text: &'a Arc<Text>, given: Option<&Architecture>, newest: u32) -> Result<Self> {
+    pub fn open(text: &'a Arc<Text>, given: Option<&Architecture>) -> Result<Self> {
         let (mut lines, mut description, mut start) = (Vec::new(), String::new(), 0);
         for raw in text.contents.split('\n') {
             // Lines that begin with `|` describe the architecture in TOML. Every other line becomes
@@ -64,7 +64,7 @@ impl<'a> Listing<'a> {
         lines.retain(|line| !line.peek(0).is_empty());
         let mut version = VERSION;
         if let Some(mut line) = take_head(&mut lines, "tca") {
-            let number = line.number(1..=newest.into());
+            let number = line.number(1..=VERSION.into());
             version = number.map_err(|error| error.remedy("use a newer tcpa-gen"))? as u32;
             line.end()?;
         }
@@ -91,10 +91,10 @@ fn take_head<'a>(lines: &mut Vec<Line<'a>>, keyword: &str) -> Option<Line<'a>> {
     lines.first_mut()?.eat(keyword).then(|| lines.remove(0))
 }
 
-/// The configuration in a text of version 1.
+/// The configuration in the text of a single bitstream.
 #[cfg(test)]
 pub fn assemble(text: &Arc<Text>, given: Option<&Architecture>) -> Result<ConcreteConfiguration> {
-    let Listing { architecture, lines, .. } = Listing::open(text, given, VERSION)?;
+    let Listing { architecture, lines, .. } = Listing::open(text, given)?;
     parse_settings(text, lines, &architecture, 0..0)
 }
 

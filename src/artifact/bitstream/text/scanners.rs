@@ -7,7 +7,8 @@ use crate::arch::ports::set_bits;
 use crate::artifact::config::{
     Accumulator, Comparator, ControllerSettings, Dimension, Scan, SignalTerm,
 };
-use crate::base::error::{Result, join};
+use crate::base::error::{Error, Result, join};
+use crate::base::resource::Resource;
 
 pub const SCAN_KEYWORDS: [&str; 3] = ["scan", "counter", "accumulator"];
 pub const CONTROLLER_KEYWORDS: [&str; 2] = ["comparator", "term"];
@@ -140,10 +141,8 @@ pub fn parse_controller(
         return Ok(());
     }
     if controller.terms.len() == supply.terms as usize {
-        return Err(line.refuse(
-            format!("the architecture has {} terms", supply.terms),
-            "raise controller.terms",
-        ));
+        let error = Error::bad_input(format!("the architecture has {} terms", supply.terms));
+        return Err(line.place(error.or_else(Resource::Terms)));
     }
     let mut term = SignalTerm { ones: 0, zeros: 0, signals: 0 };
     if !line.eat("_") {

@@ -46,7 +46,7 @@ fn mistakes_get_place_cause_and_remedy() {
     ];
     let texts = bodies.map(|body| format!("{HEAD}{body}")).into_iter();
     let texts = texts
-        .chain(["tca 2", "", "region nw 5x1", "region nw 1x1\n| [pe]\n| x = 1"].map(String::from));
+        .chain(["tca 5", "", "region nw 5x1", "region nw 1x1\n| [pe]\n| x = 1"].map(String::from));
     let report = texts.map(|text| {
         let error = assemble(&Text::new("t.tca", &text), None).unwrap_err();
         format!("{}\n    {error}\n", text.trim_start_matches(HEAD).replace('\n', " ; "))

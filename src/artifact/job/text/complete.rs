@@ -5,7 +5,6 @@
 //! the host moves need a bank that scans their addresses. Those settings come last in a text, so
 //! their absence gives the loss away.
 
-use super::DERIVED_VERSION;
 use crate::artifact::bitstream::text::{Listing, delimiters};
 use crate::artifact::config::{ConcreteConfiguration, Placement};
 use crate::artifact::job::Job;
@@ -16,7 +15,7 @@ use std::sync::Arc;
 /// `job` is what `text` has been assembled to.
 pub fn check_complete(text: &Arc<Text>, job: &Job) -> Result<()> {
     let Some(cause) = missing_setting(job) else { return Ok(()) };
-    if Listing::open(text, None, DERIVED_VERSION)?.is_whole {
+    if Listing::open(text, None)?.is_whole {
         return Ok(());
     }
     Err(delimiters::cut_off(text, &cause)

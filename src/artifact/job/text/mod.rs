@@ -1,7 +1,7 @@
 //! The `.tca` text form of a job. docs/assembly.md is its manual.
 //!
-//! A job that is a single bitstream has that bitstream's text, which is version 1. Any other job
-//! has version 2, or 3 if the host computes inputs; its configurations use the syntax of version 1.
+//! A job that is a single bitstream has that bitstream's text. Any other job has sections for its
+//! steps, classes and configurations, and each configuration uses the syntax of a bitstream.
 //! The text of a planned job assembles to the job's bytes.
 
 mod complete;
@@ -19,10 +19,6 @@ pub use steps::print as print_steps;
 
 use super::validate::MAX_COUNTERS;
 use crate::artifact::bitstream::text::{LARGEST_SUM, Notation};
-
-const VERSION: u32 = 2;
-/// The version of a text that has `host` lines.
-const DERIVED_VERSION: u32 = 3;
 
 /// For arrays and placements.
 const NOTATION: Notation =

@@ -3,7 +3,7 @@
 //! Sections may name each other in any order, so they are sorted first. What is wrong with the
 //! job as a whole is found by [`validate`], and shown at the line of the part that it names.
 
-use super::{DERIVED_VERSION, NOTATION, VERSION, derived, over_counters, steps};
+use super::{NOTATION, derived, over_counters, steps};
 use crate::arch::Architecture;
 use crate::arch::isa::{Axis, OperandSource};
 use crate::artifact::bitstream;
@@ -14,6 +14,7 @@ use crate::artifact::job::{
     Configuration, Description, ElementBox, MovingPlacement, PassClass, Patch, PatchPlace,
     whole_box,
 };
+use crate::artifact::migrate;
 use crate::base::error::{Result, Text};
 use crate::data::{Array, Direction, Role};
 use crate::poly::MAX_VALUE;
@@ -24,8 +25,8 @@ use std::sync::Arc;
 /// Assembles a text of any version for the architecture `given`, or else for the one that the text
 /// states.
 pub fn assemble(text: &Arc<Text>, given: Option<&Architecture>) -> Result<Vec<u32>> {
-    let Listing { version, architecture, lines, .. } = Listing::open(text, given, DERIVED_VERSION)?;
-    if version < VERSION {
+    let Listing { version, architecture, lines, .. } = Listing::open(text, given)?;
+    if !migrate::listing_is_job(version).unwrap_or_else(|| lines.iter().any(begins_section)) {
         let settings = parse_settings(text, lines, &architecture, 0..0)?;
         return one_bitstream(&settings).map_err(|error| error.within(&text.name));
     }
@@ -55,6 +56,10 @@ fn one_bitstream(settings: &ConcreteConfiguration) -> Result<Vec<u32>> {
     Ok(encoded.words)
 }
 
+fn begins_section(line: &Line) -> bool {
+    ["steps", "class", "configuration"].contains(&line.keyword())
+}
+
 /// A section's first line, of which the keyword and any name have been read, and its other lines.
 type JobSection<'a> = (Line<'a>, Vec<Line<'a>>);
 
@@ -70,8 +75,7 @@ struct Sections<'a> {
 
 impl<'a> Sections<'a> {
     fn new(lines: Vec<Line<'a>>) -> Result<Self> {
-        let is_inside =
-            |line: &Line| !["steps", "class", "configuration"].contains(&line.keyword());
+        let is_inside = |line: &Line| !begins_section(line);
         let (mut sections, mut lines) = (Self::default(), lines.into_iter().peekable());
         sections.head.extend(std::iter::from_fn(|| lines.next_if(is_inside)));
         while let Some(mut first) = lines.next() {

@@ -1,10 +1,8 @@
 //! A job to text.
 
-use super::{
-    DERIVED_VERSION, VERSION, class_name, configuration_name, derived, over_counters, steps,
-};
+use super::{class_name, configuration_name, derived, over_counters, steps};
 use crate::arch::isa::{Axis, OperandSource};
-use crate::artifact::bitstream::text::{self, delimiters, host, indented};
+use crate::artifact::bitstream::text::{self, VERSION, delimiters, host, indented};
 use crate::artifact::config::ConcreteConfiguration;
 use crate::artifact::job::{Job, MovingPlacement, Patch, PatchPlace, whole_box};
 use crate::data::{Direction, subscripted};
@@ -14,9 +12,8 @@ pub fn disassemble(job: &Job) -> String {
     if let Some(whole) = job.as_bitstream() {
         return text::disassemble(&whole.settings);
     }
-    let version = if job.derived.is_empty() { VERSION } else { DERIVED_VERSION };
     let mut lines =
-        vec![format!("tca {version}"), delimiters::BEGIN.into(), format!("loop {}", job.name)];
+        vec![format!("tca {VERSION}"), delimiters::BEGIN.into(), format!("loop {}", job.name)];
     lines.extend(host::print_declarations(&job.parameters, &job.arrays));
     lines.extend(job.derived.iter().map(|input| derived::print(input, job)));
     for (&number, ranges) in &job.overwritten {

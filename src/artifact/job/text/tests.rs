@@ -36,7 +36,7 @@ fn one_pass_over_any_arrays_is_version_1() {
     let prepared = ProgramFlow::of(text, &architecture("small")).unwrap().at(&[6]).unwrap();
     prepared.verify(None).unwrap();
     let listing = disassemble(&prepared.job);
-    for start in ["tca 1", "inout A: i32[6]", "tmp B: i32[6]", "send A[", "fetch A[", "fetch B["] {
+    for start in ["tca 4", "inout A: i32[6]", "tmp B: i32[6]", "send A[", "fetch A[", "fetch B["] {
         assert!(listing.lines().any(|line| line.starts_with(start)), "{start}: {listing}");
     }
 
@@ -58,7 +58,7 @@ fn one_pass_over_any_arrays_is_version_1() {
 #[test]
 fn mistakes_get_place_cause_and_remedy() {
     let edits = [
-        ("tca 2", "tca 4"),
+        ("tca 2", "tca 5"),
         ("in A: i32[4]", "region nw 1x1"),
         ("in A: i32[4]", "in A: i32[999999999]"),
         ("scratch ring", "tmp ring"),

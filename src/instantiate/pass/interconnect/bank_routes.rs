@@ -4,6 +4,7 @@ use super::Interconnect;
 use crate::arch::ports::{BankSite, Port, Position, Side, set_bits};
 use crate::artifact::config::{PeMask, Switch};
 use crate::base::error::{Error, Result};
+use crate::base::resource::Resource;
 use crate::data::Direction;
 use crate::instantiate::pass::accesses::LocalAccess;
 use crate::poly::Interval;
@@ -65,8 +66,8 @@ impl Interconnect<'_> {
             let ([rows, columns], pe) = (self.region, access.pe);
             let message =
                 format!("{pe} of {rows}x{columns} has no free route to a bank for ({label})");
-            let remedy = "raise wrapper.channels or banks.per_position";
-            return Err(Error::does_not_fit(message).remedy(remedy));
+            let error = Error::does_not_fit(message);
+            return Err(error.or_else(Resource::Channels).or_else(Resource::Banks));
         };
         self.used_banks[bank as usize] = true;
         let wrappers = self.lay(&stops, last, far, access.direction == Direction::In);
