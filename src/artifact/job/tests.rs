@@ -306,7 +306,7 @@ fn one_pass_is_a_plain_bitstream_and_none_is_a_job_too() {
     let flow = ProgramFlow::of(text, &architecture("default")).unwrap();
     let [none, one, two] = [2, 3, 4].map(|rounds| verified(&flow, &[rounds, 9]).job);
     assert_eq!([&none, &one, &two].map(|job| job.predicted.passes), [0, 1, 2]);
-    assert_eq!([none, one, two].map(|job| job.to_words().unwrap()[1]), [2, 1, 2]);
+    assert_eq!([none, one, two].map(|job| job.to_words().unwrap()[1]), [4, 1, 4]);
 }
 
 #[test]

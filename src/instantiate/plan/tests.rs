@@ -50,13 +50,13 @@ fn the_model_is_within_a_tenth_of_one_pass() {
 }
 
 #[test]
-fn the_estimate_of_a_cut_nest_is_within_a_third_of_its_job() {
+fn the_estimate_of_a_cut_nest_is_within_a_tenth_of_its_job() {
     for arch in ["default", "soc"] {
         for (name, values) in [
             ("matmul", &[200, 256, 300][..]),
             ("fir", &[200_000, 32]),
             ("stencil3x3", &[900, 1100]),
-            ("edit_distance", &[3000, 2500]),
+            ("edit_distance", &[9000, 7000]),
         ] {
             let flow = ProgramFlow::example(name, &architecture(arch));
             let driver = Driver::new(&architecture(arch), flow.sizes(values));
@@ -70,7 +70,7 @@ fn the_estimate_of_a_cut_nest_is_within_a_third_of_its_job() {
                 _ => None,
             });
             let ratio = estimate.unwrap() as f64 / job.predicted.total_cycles() as f64;
-            assert!((0.75..1.33).contains(&ratio), "{name} on {arch}: {ratio}");
+            assert!((0.9..1.1).contains(&ratio), "{name} on {arch}: {ratio}");
         }
     }
 }

@@ -60,13 +60,13 @@ fn a_choice_is_listed_with_its_cycles_or_with_what_stopped_it() {
     assert!(has("h on a chain of 9", &fits), "{lines:#?}");
 }
 
-/// Each factor makes the condition cut the blocks at other places, until there are too many to try.
 #[test]
 fn a_search_that_runs_out_of_effort_says_so() {
-    let text = "loop t(N) { in A: i32[N, N]; out S: i32[N];
-        for 0 <= i < N { S[i] = sum[0 <= j < N](A[i,j] if 997 * j <= 1009 * i); } }";
-    let lines = |size| compiled(text, "default", &[("N", size)], None).decisions.unwrap().lines();
-    let says_so = |lines: &[String]| lines.iter().any(|line| line.contains("the effort ran out"));
-    assert!(!says_so(&lines(8)), "{:#?}", lines(8));
-    assert!(says_so(&lines(9000)), "{:#?}", lines(9000));
+    let lines =
+        |text: &str, size| compiled(text, "default", &[size], None).decisions.unwrap().lines();
+    let long_body = std::fs::read_to_string("benches/loops/sha_rounds.loop").unwrap();
+    let [.., heading, purpose] = &lines(&long_body, ("B", 4))[..] else { panic!() };
+    assert!(heading.contains("the effort ran out") && purpose.contains("mapping"), "{purpose}");
+    let short = lines(&example_text("bit_extract"), ("N", 16));
+    assert!(short.iter().all(|line| !line.contains("effort")), "{short:#?}");
 }
