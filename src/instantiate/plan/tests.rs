@@ -56,7 +56,7 @@ fn the_estimate_of_a_cut_nest_is_within_a_tenth_of_its_job() {
             ("matmul", &[200, 256, 300][..]),
             ("fir", &[200_000, 32]),
             ("stencil3x3", &[900, 1100]),
-            ("edit_distance", &[9000, 7000]),
+            ("edit_distance", &[40_000, 50_000]),
         ] {
             let flow = ProgramFlow::example(name, &architecture(arch));
             let driver = Driver::new(&architecture(arch), flow.sizes(values));
