@@ -26,6 +26,15 @@ fn nests_and_single_equations_hand_their_arrays_on() {
     verify("for 0 <= i < N { } for 0 <= i < N { v[i] = X[i]; } for 0 <= i < 0 { X[i] = 1; }");
 }
 
+/// `2 ^ t` appears only in a form in which the first iteration has an equation of its own.
+#[test]
+fn a_constant_that_is_not_affine_in_the_rounds_is_computed() {
+    verify(
+        "repeat N > t >= 0 { for 2 <= i < N { \
+         v[i] = (i >= 3 ? v[i-1] : A[t,i]) * ((i < 3 ? 2 : v[i-1]) ^ t); X[i] = X[i] + v[i]; } }",
+    );
+}
+
 #[test]
 fn rounds_stand_for_iterators_of_any_sign_and_direction() {
     verify("repeat -2 <= t < N-2 { for 0 <= i <= t+2 { Y[t+2,i] = X[i] * t; } X[0] = X[0] + t; }");

@@ -228,8 +228,8 @@ impl Selector<'_, '_> {
     }
 
     fn exponential(&mut self, x: DataflowOperand, span: &Span) -> Result<DataflowOperand> {
-        if let Some(constant) = as_constant(&x) {
-            return Ok(DataflowOperand::Constant(constant.exponential()));
+        if let Some(folded) = as_constant(&x).and_then(|x| self.as_immediate(x.exponential())) {
+            return Ok(folded);
         }
         exponential(x, |opcode, a, b| {
             let b = match b {
@@ -248,8 +248,10 @@ impl Selector<'_, '_> {
     ) -> Result<DataflowOperand> {
         let constants: Vec<&Constant> =
             operands.iter().filter_map(|(o, _)| as_constant(o)).collect();
-        if constants.len() == operands.len() {
-            return Ok(DataflowOperand::Constant(Constant::apply(opcode, &constants)));
+        if constants.len() == operands.len()
+            && let Some(folded) = self.as_immediate(Constant::apply(opcode, &constants))
+        {
+            return Ok(folded);
         }
         // Strength reduction: without a multiplier, a shift can multiply by a power of two.
         if opcode == Opcode::Mul && !self.architecture.has(Opcode::Mul) {
@@ -275,6 +277,14 @@ impl Selector<'_, '_> {
             }
         }
         Ok(self.emit_once(opcode, operands))
+    }
+
+    /// A job patches an immediate from round to round by an affine function. So a constant that is
+    /// not affine in the rounds, such as `t / 2`, cannot be one, and the PEs must compute it.
+    fn as_immediate(&self, constant: Constant) -> Option<DataflowOperand> {
+        let Loop { signature, repeats, .. } = self.builder.checked;
+        let any_values = vec![1; signature.parameters.len() - repeats];
+        constant.affine_in(&any_values, *repeats).map(|_| DataflowOperand::Constant(constant))
     }
 
     fn emit_once(
