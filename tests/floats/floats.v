@@ -15,9 +15,12 @@ module floats #(
 );
   localparam [5:0] Fsqrt = 47;
 
-  wire [31:0] quotient, other, combined;
-  tcpa_fpu #(.Latency(3)) u_fpu (clk_i, opcode_i, a_i, b_i, other);
-  tcpa_float_divider #(.Latency(3)) u_divider (clk_i, opcode_i, a_i, b_i, quotient);
+  // The kinds `fpu` and `fdiv`.
+  wire [31:0] fpu_sum, fpu_product, quotient, combined;
+  wire [31:0] other = fpu_sum | fpu_product;
+  tcpa_float_adder #(.Latency(3)) u_fpu_adder (clk_i, opcode_i, a_i, b_i, fpu_sum);
+  tcpa_float_multiplier #(.Latency(3)) u_fpu_multiplier (clk_i, opcode_i, a_i, b_i, fpu_product);
+  tcpa_float_divsqrt #(.Latency(3), .HasSqrt(0)) u_fdiv (clk_i, opcode_i, a_i, b_i, quotient);
   tcpa_pipeline #(.Width(32), .Stages(Longest - 3)) u_delay (clk_i, 1'b0, quotient | other, combined);
 
   wire [31:0] results[0:Longest-1];

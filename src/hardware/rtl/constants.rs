@@ -161,8 +161,6 @@ fn units(architecture: &Architecture) -> Value {
         let has = |kind| {
             Opcode::ALL.iter().any(|&opcode| opcode.kind() == Some(kind) && unit.has(opcode))
         };
-        let (adds, multiplies) = (has(UnitKind::Fadd), has(UnitKind::Fmul));
-        let (divides, takes_roots) = (has(UnitKind::Fdiv), has(UnitKind::Fdivsqrt));
         let opcodes = (0..1 << Opcode::BITS).map(Opcode::from_code);
         let reads =
             (0..OPERANDS).flat_map(|at| sources[1..].iter().map(move |&source| (at, source)));
@@ -178,11 +176,10 @@ fn units(architecture: &Architecture) -> Value {
             "has_alu": u32::from(has(UnitKind::Alu)),
             "has_mac": u32::from(has(UnitKind::Mac)),
             "has_divider": u32::from(has(UnitKind::Div)),
-            "has_fpu": u32::from(adds && multiplies),
-            "has_float_adder": u32::from(adds && !multiplies),
-            "has_float_multiplier": u32::from(multiplies && !adds),
-            "has_float_divider": u32::from(divides && unit.kind == UnitKind::Fdiv),
-            "has_float_divsqrt": u32::from((divides || takes_roots) && unit.kind != UnitKind::Fdiv),
+            "has_float_adder": u32::from(has(UnitKind::Fadd)),
+            "has_float_multiplier": u32::from(has(UnitKind::Fmul)),
+            "has_float_divider": u32::from(has(UnitKind::Fdiv)),
+            "has_float_sqrt": u32::from(has(UnitKind::Fdivsqrt)),
         })
     });
     units.collect()

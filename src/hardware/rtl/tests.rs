@@ -34,9 +34,9 @@ instructions = 1
 branch_targets = 2
 units = [{ name = 'only', kind = 'div', latency = 1 }]";
 
-/// [`TINY`] with the float units that have several stages, without registers and with many.
+/// [`TINY`] with each kind of float unit, without registers and with many.
 pub fn with_pipelined_floats() -> String {
-    let units = ["fadd", "fmul", "fdivsqrt"].into_iter().flat_map(|kind| {
+    let units = ["fadd", "fmul", "fpu", "fdiv", "fdivsqrt"].into_iter().flat_map(|kind| {
         [1, 7].map(|n| format!("{{ name = '{kind}{n}', kind = '{kind}', latency = {n} }}"))
     });
     TINY.replace(

@@ -43,7 +43,7 @@ fn memories_become_rams_and_multipliers_dsps() {
 #[test]
 fn what_an_architecture_lacks_is_not_built() {
     let one_alu = TINY.replace("'div'", "'alu'");
-    let units = "*tcpa_mac* *tcpa_divide* *tcpa_fpu* *tcpa_float*";
+    let units = "*tcpa_mac* *tcpa_divide* *tcpa_float*";
     // A feedback register, an input register and the control layer each have one FIFO.
     let script = format!(
         "hierarchy -top tcpa_top; select -assert-none {units}; select -assert-any *tcpa_alu*; \
