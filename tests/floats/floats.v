@@ -16,11 +16,9 @@ module floats #(
   localparam [5:0] Fsqrt = 47;
 
   // The kinds `fpu` and `fdiv`.
-  wire [31:0] fpu_sum, fpu_product, quotient, combined;
-  wire [31:0] other = fpu_sum | fpu_product;
-  tcpa_float_adder #(.Latency(3)) u_fpu_adder (clk_i, opcode_i, a_i, b_i, fpu_sum);
-  tcpa_float_multiplier #(.Latency(3)) u_fpu_multiplier (clk_i, opcode_i, a_i, b_i, fpu_product);
-  tcpa_float_divsqrt #(.Latency(3), .HasSqrt(0)) u_fdiv (clk_i, opcode_i, a_i, b_i, quotient);
+  wire [31:0] quotient, other, combined;
+  tcpa_execute #(.Latency(3), .HasFloatAdder(1), .HasFloatMultiplier(1)) u_fpu (clk_i, opcode_i, a_i, b_i, 32'd0, other);
+  tcpa_execute #(.Latency(3), .HasFloatDivider(1)) u_fdiv (clk_i, opcode_i, a_i, b_i, 32'd0, quotient);
   tcpa_pipeline #(.Width(32), .Stages(Longest - 3)) u_delay (clk_i, 1'b0, quotient | other, combined);
 
   wire [31:0] results[0:Longest-1];

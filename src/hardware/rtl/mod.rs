@@ -3,6 +3,10 @@
 //! The templates in `hw-templates/` get every number from [`constants`], and so from
 //! the same layouts that the encoder reads. Nothing here depends on a loop but
 //! [`steps`], which the testbench reads at run time.
+//!
+//! A template `MODULE.v.j2` holds one Verilog module. A module that is built differently for
+//! different architectures has one template `MODULE.VARIANT.v.j2` for each, and [`modules`] chooses
+//! among them. A template with no other extension than `.j2` is a part that others include.
 
 mod constants;
 mod fields;
@@ -35,8 +39,27 @@ macro_rules! templates {
 #[cfg(feature = "board")]
 pub(crate) use templates;
 
-/// Each module comes after those that it instantiates.
-const DESIGN: &[(&str, &str)] = templates![
+/// One of several templates for a module. `tcpa_bank.single.v.j2` is the variant `single` of the
+/// module `tcpa_bank`, and is written as `tcpa_bank.v`.
+macro_rules! variant {
+    ($module:literal, $variant:literal) => {
+        (
+            concat!($module, ".v"),
+            include_str!(concat!("../../../hw-templates/", $module, ".", $variant, ".v.j2")),
+        )
+    };
+}
+
+/// The name of the file to write, and the text of its template.
+type Template = (&'static str, &'static str);
+
+/// The most operand sources that a fully connected unit stores one-hot. With more, the instruction
+/// RAM would be very wide, and the multiplexers slow to simulate.
+const MAX_ONE_HOT_SOURCES: u32 = 20;
+
+/// The modules below `tcpa_issue` and `tcpa_bank`, and the arithmetic. In all lists, each module
+/// comes after those that it instantiates.
+const BUILDING_BLOCKS: &[Template] = templates![
     "tcpa_fifo.v",
     "tcpa_pipeline.v",
     "tcpa_alu.v",
@@ -48,13 +71,21 @@ const DESIGN: &[(&str, &str)] = templates![
     "tcpa_float_adder.v",
     "tcpa_float_multiplier.v",
     "tcpa_float_divsqrt.v",
+    "tcpa_execute.v",
+    "tcpa_instruction_ram.v",
+    "tcpa_source_decoder.v",
+    "tcpa_operand_mux.v",
+    "tcpa_scanner.v",
+    "tcpa_address_generator.v",
+];
+
+/// The array from its units upward, and the host's interface.
+const ARRAY: &[Template] = templates![
     "tcpa_unit.v",
     "tcpa_pe.v",
     "tcpa_data_layer.v",
     "tcpa_control_layer.v",
     "tcpa_wrapper.v",
-    "tcpa_scanner.v",
-    "tcpa_bank.v",
     "tcpa_array.v",
     "tcpa_controller.v",
     "tcpa_corner.v",
@@ -64,7 +95,7 @@ const DESIGN: &[(&str, &str)] = templates![
 ];
 
 /// Only an architecture with a memory port has these.
-const PORT: &[(&str, &str)] = templates![
+const PORT: &[Template] = templates![
     "tcpa_fetch.v",
     "tcpa_bursts.v",
     "tcpa_mover.v",
@@ -75,22 +106,21 @@ const PORT: &[(&str, &str)] = templates![
     "tcpa_port.v",
 ];
 
-const TOP: &[(&str, &str)] = templates!["tcpa_top.v"];
-
 /// What other templates include.
-const PARTS: &[(&str, &str)] = templates![
+const PARTS: &[Template] = templates![
     "top_instance",
-    "top_port",
+    "top_host_ports",
+    "top_core",
+    "issue_interface",
     "binary32",
     "float_stages",
     "crc32",
-    "bank_halves",
     "port_parameters",
     "tb_jobs"
 ];
 
-const TESTBENCH: &[(&str, &str)] = templates!["tcpa_tb.v", "tcpa_tb_probes.v", "tcpa_tb_clock.v"];
-const PORT_TESTBENCH: &[(&str, &str)] = templates!["tcpa_tb_memory.v", "tcpa_tb_axi_rules.v"];
+const TESTBENCH: &[Template] = templates!["tcpa_tb.v", "tcpa_tb_probes.v", "tcpa_tb_clock.v"];
+const PORT_TESTBENCH: &[Template] = templates!["tcpa_tb_memory.v", "tcpa_tb_axi_rules.v"];
 
 /// Runs Verilator for a Makefile.
 pub const BUILD_SCRIPT: &str = include_str!("../../../verilator/build.sh");
@@ -112,8 +142,21 @@ pub fn design(architecture: &Architecture) -> Result<Vec<File>> {
     render(architecture, &modules(architecture))
 }
 
-fn modules(architecture: &Architecture) -> Vec<(&'static str, &'static str)> {
-    [DESIGN, architecture.memory.map_or(&[], |_| PORT), TOP].concat()
+/// The design's templates, with the variants that the architecture calls for.
+fn modules(architecture: &Architecture) -> Vec<Template> {
+    let issue = if !architecture.is_fully_connected() {
+        variant!("tcpa_issue", "pruned")
+    } else if architecture.source_count() <= MAX_ONE_HOT_SOURCES {
+        variant!("tcpa_issue", "one_hot")
+    } else {
+        variant!("tcpa_issue", "binary")
+    };
+    let (bank, port, top) = if architecture.memory.is_some() {
+        (variant!("tcpa_bank", "double_buffered"), PORT, variant!("tcpa_top", "memory_port"))
+    } else {
+        (variant!("tcpa_bank", "single"), &[][..], variant!("tcpa_top", "host_only"))
+    };
+    [BUILDING_BLOCKS, &[issue, bank], ARRAY, port, &[top]].concat()
 }
 
 /// What goes with the design: the list of its files, and the C header of its registers.
