@@ -37,10 +37,11 @@ fn machine(architecture: &Architecture) -> Value {
         "pes": array.rows * array.columns,
         "corners": CORNERS[..controller.count as usize],
         "units": units(architecture),
+        "writers": writers(architecture),
         "fifos": pe.feedback_registers + pe.input_registers,
         "sides": Side::ALL.map(Side::name),
         "side_ports": Side::ALL.len() as u32 * wrapper.channels,
-        "sink_runs": sink_runs(&Topology::new(architecture)),
+        "sink_groups": sink_groups(&Topology::new(architecture)),
         "control_sources": ControlSource::ALL.map(control_source),
         "comparator_index_bits": bits_for(controller.comparators),
         "term_index_bits": bits_for(controller.terms),
@@ -163,15 +164,13 @@ fn units(architecture: &Architecture) -> Value {
         let opcodes = (0..1 << Opcode::BITS).map(Opcode::from_code);
         let reads =
             (0..OPERANDS).flat_map(|at| sources[1..].iter().map(move |&source| (at, source)));
-        let writes: Vec<_> =
-            destinations.iter().map(|&destination| unit.can_write(destination)).collect();
+        let writes = destinations.iter().map(|&destination| unit.can_write(destination));
         json!({
             "name": unit.name,
             "latency": unit.latency,
             "opcodes": mask(opcodes.map(|opcode| opcode.is_some_and(|opcode| unit.has(opcode)))),
             "reads": mask(reads.map(|(at, source)| unit.can_read(at, source))),
-            "writes": mask(writes.iter().copied()),
-            "can_write": writes,
+            "writes": mask(writes),
             "has_alu": u32::from(has(UnitKind::Alu)),
             "has_mac": u32::from(has(UnitKind::Mac)),
             "has_divider": u32::from(has(UnitKind::Div)),
@@ -184,6 +183,13 @@ fn units(architecture: &Architecture) -> Value {
     units.collect()
 }
 
+/// For each destination register, one bit per unit: the unit can write that register.
+fn writers(architecture: &Architecture) -> String {
+    let units = &architecture.pe.units;
+    let destinations = architecture.destinations().into_iter();
+    mask(destinations.flat_map(|register| units.iter().map(move |unit| unit.can_write(register))))
+}
+
 /// A Verilog literal, from its bits in rising order.
 fn mask(bits: impl Iterator<Item = bool>) -> String {
     let bits: Vec<_> = bits.collect();
@@ -194,18 +200,18 @@ fn mask(bits: impl Iterator<Item = bool>) -> String {
 
 /// Groups neighbouring sinks that have the same sources. Each group lists its sources as ranges,
 /// the highest first.
-fn sink_runs(topology: &Topology) -> Value {
+fn sink_groups(topology: &Topology) -> Value {
     let ranges = |sources: &[usize]| -> Value {
         let ranges = sources.chunk_by(|a, b| a + 1 == *b).rev();
         ranges.map(|range| json!({ "first": range[0], "last": range.last() })).collect()
     };
     let sinks: Vec<_> = topology.sources_of.iter().copied().enumerate().collect();
-    let runs = sinks.chunk_by(|a, b| a.1 == b.1).map(|run| {
-        let sources: Vec<_> = set_bits(run[0].1).collect();
+    let groups = sinks.chunk_by(|a, b| a.1 == b.1).map(|group| {
+        let sources: Vec<_> = set_bits(group[0].1).collect();
         // The low bits of a setting select the word from `word_sources`. Setting 0 selects nothing,
         // so its entry is free. With a power of two of sources, the last setting's low bits are 0
         // too, and its source takes entry 0. With six, the last source also goes there, which saves
-        // the data layer's multiplexer a stage. Otherwise entry 0 repeats the first source.
+        // `tcpa_chain_mux` a link. Otherwise entry 0 repeats the first source.
         let word_sources = match sources[..] {
             [] => vec![0, 0],
             [_, .., last] if sources.len().is_power_of_two() || sources.len() == 6 => {
@@ -214,8 +220,8 @@ fn sink_runs(topology: &Topology) -> Value {
             [first, ..] => [&[first], &sources[..]].concat(),
         };
         json!({
-            "first": run[0].0,
-            "last": run[0].0 + run.len() - 1,
+            "first": group[0].0,
+            "last": group[0].0 + group.len() - 1,
             "choices": sources.len(),
             "setting_bits": bits_for(sources.len() as u32 + 1),
             "sources": ranges(&sources),
@@ -224,7 +230,7 @@ fn sink_runs(topology: &Topology) -> Value {
             "word_sources": ranges(&word_sources),
         })
     });
-    runs.collect()
+    groups.collect()
 }
 
 /// Each probe as an expression in the signals of the wrapper `` `W ``.

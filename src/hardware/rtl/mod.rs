@@ -57,8 +57,8 @@ type Template = (&'static str, &'static str);
 /// RAM would be very wide, and the multiplexers slow to simulate.
 const MAX_ONE_HOT_SOURCES: u32 = 20;
 
-/// The modules below `tcpa_issue` and `tcpa_bank`, and the arithmetic. In all lists, each module
-/// comes after those that it instantiates.
+/// The modules that the units, wrappers and banks are made of. In all lists, each module comes after
+/// those that it instantiates.
 const BUILDING_BLOCKS: &[Template] = templates![
     "tcpa_fifo.v",
     "tcpa_pipeline.v",
@@ -75,6 +75,7 @@ const BUILDING_BLOCKS: &[Template] = templates![
     "tcpa_instruction_ram.v",
     "tcpa_source_decoder.v",
     "tcpa_operand_mux.v",
+    "tcpa_chain_mux.v",
     "tcpa_scanner.v",
     "tcpa_address_generator.v",
 ];
@@ -113,7 +114,6 @@ const PARTS: &[Template] = templates![
     "top_core",
     "issue_interface",
     "binary32",
-    "float_stages",
     "crc32",
     "port_parameters",
     "tb_jobs"
