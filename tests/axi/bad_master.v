@@ -9,10 +9,10 @@ module bad_master;
   reg [3:0] cache;
   reg [2:0] size, protection;
   reg [1:0] kind;
-  wire is_broken;
+  wire violation;
 
   tcpa_tb_axi_rules u_rules (
-      .clk_i(clk), .rst_i(rst), .irq_i(irq), .is_broken_o(is_broken),
+      .clk_i(clk), .rst_i(rst), .irq_i(irq), .violation_o(violation),
       .arvalid_i(arvalid), .arready_i(arready), .arid_i(id), .araddr_i(address), .arlen_i(last),
       .arsize_i(size), .arburst_i(kind), .arlock_i(lock), .arcache_i(cache), .arprot_i(protection),
       .awvalid_i(awvalid), .awready_i(awready), .awid_i(id), .awaddr_i(address), .awlen_i(last),
@@ -71,7 +71,7 @@ module bad_master;
     {bready, rready} = 2'b11; tick;
     {bvalid, rlast} = 2'b01; tick;
     {rvalid, irq} = 2'b01; repeat (100) tick;
-    if (is_broken !== 1'b0) $display("error: the flag is set");
+    if (violation !== 1'b0) $display("error: the flag is set");
 
     for (writes = 0; writes < 2; writes = writes + 1) begin
       announce("a burst is INCR"); kind = 2'b11; request;
@@ -124,6 +124,6 @@ module bad_master;
     announce("a write's beats wait for nothing"); awvalid = 1; repeat (100) tick;
     announce("a write's beats wait for nothing"); request; beat(0); repeat (100) tick;
     announce("a write's request waits for nothing"); wvalid = 1; repeat (100) tick;
-    if (is_broken !== 1'b1) $display("error: the flag is not set");
+    if (violation !== 1'b1) $display("error: the flag is not set");
   end
 endmodule

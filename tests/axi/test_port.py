@@ -206,7 +206,7 @@ class System:
         await self.write(STATUS, 0)
         await ClockCycles(self.top.clk_i, 2)
         assert not self.top.irq_o.value
-        assert not cocotb.tops["watcher"].u_rules.is_broken_o.value
+        assert not cocotb.tops["watcher"].u_rules.violation_o.value
         self.cells.unreadable = self.cells.unwritable = None
 
     async def run(self, job, fault=0, changes=()):

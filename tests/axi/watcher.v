@@ -35,7 +35,7 @@ module watcher;
       .clk_i(tcpa_top.clk_i),
       .rst_i(tcpa_top.rst_i),
       .irq_i(tcpa_top.irq_o),
-      .is_broken_o()
+      .violation_o()
   );
 endmodule
 

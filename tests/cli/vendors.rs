@@ -100,8 +100,8 @@ fn the_memory_port_tells_vivado_its_limits() {
            integer accepted = 0;
            wire is_valid;
            tcpa_master master (
-               .clk_i(clock), .rst_i(reset), .fetch_wish_i(1'b0), .data_wish_i(1'b1),
-               .data_stores_i(1'b1), .arready_i(1'b1), .awready_i(1'b1), .awvalid_o(is_valid),
+               .clk_i(clock), .rst_i(reset), .fetch_request_i(1'b0), .data_request_i(1'b1),
+               .data_write_i(1'b1), .arready_i(1'b1), .awready_i(1'b1), .awvalid_o(is_valid),
                .rvalid_i(1'b0), .bvalid_i(1'b0));
            always @(posedge clock) {reset, accepted} <= {1'b0, accepted + (is_valid === 1'b1)};
            initial begin repeat (2000) #1 clock = !clock; $display(\"%0d\", accepted); end
