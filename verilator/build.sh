@@ -1,12 +1,12 @@
 #!/bin/sh
-# Builds a simulator with Verilator, and prints only what goes wrong.
+# Builds a simulator with Verilator, and prints its log only if the build fails.
 # Usage: build.sh PROGRAM TOP-MODULE JOBS 'OPTIONS' FILE...
 set -eu
 program=$1 top=$2 jobs=$3 options=$4
 shift 4
 
-# Verilator's makefiles cannot work in a path with a space or the like. So the build gets a
-# temporary folder, which is in /tmp if TMPDIR leads to such a path.
+# Verilator's makefiles fail in a path that has a space or another special character. So the build
+# runs in a temporary folder, and ignores TMPDIR if that is such a path.
 TMPDIR=$(cd "${TMPDIR:-/tmp}" && pwd -P)
 case $TMPDIR in *[!A-Za-z0-9/._+-]*) TMPDIR=/tmp ;; esac
 export TMPDIR
@@ -16,10 +16,10 @@ trap 'exit 1' INT TERM
 cp "$@" "$work"
 names=$(for file in "$@"; do basename "$file"; done)
 
-# Those makefiles would take these from the environment, where they mean something else.
+# Verilator's makefiles use these variables, and must not inherit unrelated values from the caller.
 unset MAKEFLAGS GNUMAKEFLAGS MAKEFILES VPATH OPT M32 DEPS LIBS LOADLIBES SC_LIBS
 
-# Each instance would get look-up tables of its own, and so its own copy of the code.
+# Without -fno-table, each instance of a module gets its own lookup tables, and so its own code.
 # shellcheck disable=SC2086
 if ! (
     cd "$work" &&

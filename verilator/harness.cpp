@@ -5,7 +5,7 @@
 #include "verilated.h"
 
 int main(int argc, char** argv) {
-    // Registers start with seeded random contents, so one that lacks its reset shows.
+    // Registers start with random contents, which exposes a missing reset. The seed is fixed.
     Verilated::randReset(2);
     Verilated::randSeed(1);
     Verilated::commandArgs(argc, argv);

@@ -7,10 +7,10 @@
 # The simulator reads steps.txt, bitstream.hex and expected.hex when it runs, so
 # changing those needs no new build.
 
-# The command line can set these. A variable of the environment has no effect.
+# Set these on make's command line. Environment variables of the same names are ignored.
 SIM := verilator
 JOBS := $(shell getconf _NPROCESSORS_ONLN 2>/dev/null || echo 2)
-# Where `tcpa-gen testbench --vcd` has asked for a copy of the waveform.
+# `tcpa-gen testbench --vcd FILE` stores FILE in waveform.path. The waveform is then copied there.
 VCD := $(shell test -s waveform.path && echo 1)
 SOURCES := $(sort $(wildcard rtl/*.v tcpa_tb_memory.v tcpa_tb_axi_rules.v)) tcpa_tb.v
 TRACE :=
