@@ -15,9 +15,10 @@ module floats #(
 );
   localparam [5:0] Fsqrt = 47;
 
+  // The kinds `fpu` and `fdiv`.
   wire [31:0] quotient, other, combined;
-  tcpa_fpu #(.Latency(3)) u_fpu (clk_i, opcode_i, a_i, b_i, other);
-  tcpa_float_divider #(.Latency(3)) u_divider (clk_i, opcode_i, a_i, b_i, quotient);
+  tcpa_execute #(.Latency(3), .HasFloatAdder(1), .HasFloatMultiplier(1)) u_fpu (clk_i, opcode_i, a_i, b_i, 32'd0, other);
+  tcpa_execute #(.Latency(3), .HasFloatDivider(1)) u_fdiv (clk_i, opcode_i, a_i, b_i, 32'd0, quotient);
   tcpa_pipeline #(.Width(32), .Stages(Longest - 3)) u_delay (clk_i, 1'b0, quotient | other, combined);
 
   wire [31:0] results[0:Longest-1];
