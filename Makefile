@@ -10,6 +10,7 @@
 # make netlist    matmul on that design's synthesized netlist
 # make xilinx     synthesis for Xilinx devices
 # make port-cost  the memory port's LUTs and RAMs beside a PE's
+# make area       the estimate of `arch --area` beside synthesis
 # make package    install from the package and from git, and run gemm with each
 #
 # Each installs the system tools that are missing, and says so first. It stops if one that it
@@ -21,11 +22,12 @@ TOOL := $(TARGET)/debug/tcpa-gen
 PARTS :=
 MINUTES := 60
 LINTED := default paper small large soc fpga4x4
+SYNTHESIZED := small fpga4x4 paper default soc large $(wildcard benches/architectures/*.toml)
 FPGA_ARCH := small
 BOARD := ulx3s
 MHZ = $(if $(filter fpga4x4,$(FPGA_ARCH)),60,50)
 
-.PHONY: verilate test test-all soak lint bench library soc fpga fpga-project netlist xilinx port-cost package tools binary \
+.PHONY: verilate test test-all soak lint bench library soc fpga fpga-project netlist xilinx port-cost area package tools binary \
   with-verilator with-yosys with-test-tools
 
 verilate: with-verilator binary
@@ -77,6 +79,9 @@ xilinx: with-yosys binary
 
 port-cost: with-yosys binary
 	scripts/port-cost.sh "$(TOOL)" soc xilinx
+
+area: with-yosys binary
+	@scripts/area.sh "$(TOOL)" $(SYNTHESIZED)
 
 package: with-verilator
 	scripts/check-package.sh

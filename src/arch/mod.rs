@@ -16,6 +16,8 @@ pub mod ports;
 pub mod registers;
 mod remedies;
 pub mod sequencer;
+#[cfg(feature = "toolchain")]
+pub mod settings;
 
 pub use datapath::Listed;
 pub use file::{BUFFERS, BUILT_IN_NAMES, MAX_REGISTERS, MAX_SIDE, UNITS};

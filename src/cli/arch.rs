@@ -1,14 +1,18 @@
 //! `tcpa-gen arch`
 
+use super::architecture::ArchitectureOption;
 use super::compile::{Source, parameter, region};
-use super::files::{self, Outputs};
+use super::files::Outputs;
+use super::report::{Report, ReportFile};
+use super::sized_loops::{check_used, split_sizes, with_shared};
 use super::{note, say};
 use crate::arch::{Architecture, BUILT_IN_NAMES};
 use crate::base::effort;
-use crate::base::error::{Error, Result, join};
+use crate::base::error::{Result, join};
 use crate::flow::fit::{self, Fitted, Oversized, Workload};
 use crate::flow::{Driver, Figures};
 use crate::front::lang::Program;
+use crate::hardware::area::AreaByPart;
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
@@ -16,14 +20,18 @@ pub struct Arguments {
     #[command(flatten)]
     c: super::compile::COptions,
     /// A built-in architecture or a TOML file, to print as commented TOML
-    #[arg(value_name = "A")]
+    #[arg(value_name = "A", conflicts_with = "arch")]
     name: Option<PathBuf>,
-    /// The same, spelled as for the other commands
-    #[arg(long, value_name = "A", conflicts_with = "name")]
-    arch: Option<PathBuf>,
+    #[command(flatten)]
+    architecture: ArchitectureOption,
     /// Print its bit layouts and register map instead
     #[arg(long)]
     layout: bool,
+    /// Print an estimate of its area on an FPGA instead
+    #[arg(long, conflicts_with = "layout")]
+    area: bool,
+    #[command(flatten)]
+    report: ReportFile,
     /// Shrink or grow its capacities to the least that hold these loops, each nest in one pass.
     /// Sizes come from -p, or follow a colon: gemm.loop:N=8,M=8,K=4
     #[arg(long, value_name = "LOOP", num_args = 1..)]
@@ -47,34 +55,37 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    pub fn run(self) -> Result<()> {
-        let name = self.name.as_deref().or(self.arch.as_deref());
-        let mut architecture = files::architecture(name.unwrap_or(Path::new("default")))?;
+    pub fn run(mut self) -> Result<()> {
+        self.architecture.arch = self.name.take().or(self.architecture.arch);
+        let mut architecture = self.architecture.or_default()?;
         let fitted: Vec<_> = self.fit.iter().map(|argument| split_sizes(argument)).collect();
         if !fitted.is_empty() {
             let workloads = self.workloads(&architecture, &fitted)?;
-            Outputs::default().check(&self.output)?;
+            Outputs::default().check(self.output.iter().chain(self.report.path()))?;
             architecture = self.fit(&architecture, &workloads)?;
         }
-        let text = match name {
-            _ if self.layout => [
-                architecture.record_table(),
-                architecture.code_table(),
-                architecture.register_table(),
-            ]
-            .join("\n"),
-            _ if name.is_some() || !fitted.is_empty() => architecture.to_commented_toml(),
-            _ => {
-                BUILT_IN_NAMES.into_iter().filter_map(Architecture::built_in).map(summary).collect()
-            }
+        let area = AreaByPart::of(&architecture);
+        let text = if self.layout {
+            [architecture.record_table(), architecture.code_table(), architecture.register_table()]
+                .join("\n")
+        } else if self.area {
+            area.to_string()
+        } else if self.architecture.is_given() || !fitted.is_empty() {
+            architecture.to_commented_toml()
+        } else {
+            BUILT_IN_NAMES.into_iter().filter_map(Architecture::built_in).map(summary).collect()
         };
-        match &self.output {
-            Some(path) => Outputs::default().write_one(path, text),
-            None => {
-                say(text.trim_end());
-                Ok(())
-            }
+        let (mut outputs, mut report) = (Outputs::default(), Report::new());
+        report.area(&area);
+        self.report.add_to(&mut outputs, &report);
+        if let Some(path) = &self.output {
+            outputs.add(path, text.as_str());
         }
+        outputs.write()?;
+        if self.output.is_none() {
+            say(text.trim_end());
+        }
+        Ok(())
     }
 
     /// Fits `given`, and says what that has changed.
@@ -135,38 +146,17 @@ impl Arguments {
         let mut workloads = Vec::new();
         for (path, loop_sizes) in fitted {
             let program = self.program(path, architecture)?;
-            let is_wanted = |(name, _): &&(String, i64)| {
-                program.signature.parameters.contains(name)
-                    && loop_sizes.iter().all(|(other, _)| other != name)
-            };
-            let mut given: Vec<_> = loop_sizes
-                .iter()
-                .chain(self.parameters.iter().filter(is_wanted))
-                .cloned()
-                .collect();
+            let mut given = with_shared(&program.signature, loop_sizes, &self.parameters);
             if self.prune {
                 given = fit::with_usual_sizes(&program.signature, given);
             }
             program.signature.bind(&given)?;
             workloads.push(Workload { program, parameters: given });
         }
-        let known = || workloads.iter().flat_map(|workload| &workload.program.signature.parameters);
-        match self.parameters.iter().find(|(name, _)| known().all(|known| known != name)) {
-            Some((name, _)) => {
-                let error = Error::bad_input(format!("none of the loops has a parameter {name}"));
-                Err(error.remedy("leave it out").suggest(name, known()))
-            }
-            None => Ok(workloads),
-        }
+        let signatures: Vec<_> = workloads.iter().map(|load| &load.program.signature).collect();
+        check_used(&self.parameters, &signatures)?;
+        Ok(workloads)
     }
-}
-
-/// A path, and the parameters after its last colon if that is what stands there.
-fn split_sizes(argument: &str) -> (&Path, Vec<(String, i64)>) {
-    let split = argument.rsplit_once(':').and_then(|(path, sizes)| {
-        Some((Path::new(path), sizes.split(',').map(parameter).collect::<Result<_, _>>().ok()?))
-    });
-    split.unwrap_or((Path::new(argument), Vec::new()))
 }
 
 fn summary(architecture: Architecture) -> String {

@@ -1,6 +1,7 @@
 //! `tcpa-gen asm`
 
-use super::compile::{ArchitectureOption, summary, warn_if_cut_off};
+use super::architecture::ArchitectureOption;
+use super::compile::{summary, warn_if_cut_off};
 use super::files::{self, Outputs};
 use super::say;
 use crate::artifact::bitstream::to_bytes;

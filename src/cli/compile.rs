@@ -1,9 +1,10 @@
 //! The options that say how a file is compiled, and what is said about the result.
 
-use super::files::{self, Outputs};
+use super::architecture::ArchitectureOption;
+use super::files;
 use super::report::Report;
 use super::{note, say, warn};
-use crate::arch::{Architecture, BUILT_IN_NAMES};
+use crate::arch::Architecture;
 use crate::artifact::config::CORNERS;
 use crate::artifact::job;
 use crate::base::error::{Error, Result, Text, join};
@@ -18,40 +19,6 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use crate::flow::Source;
-
-#[derive(clap::Args)]
-pub struct ArchitectureOption {
-    /// A built-in architecture (default, paper, small, large, soc, fpga4x4) or a TOML file
-    #[arg(long, value_name = "A")]
-    arch: Option<PathBuf>,
-}
-
-impl ArchitectureOption {
-    pub fn given(&self) -> Result<Option<Architecture>> {
-        self.arch.as_deref().map(files::architecture).transpose()
-    }
-
-    pub fn is_given(&self) -> bool {
-        self.arch.is_some()
-    }
-
-    pub fn or_default(&self) -> Result<Architecture> {
-        self.or("default")
-    }
-
-    pub fn or(&self, built_in: &str) -> Result<Architecture> {
-        files::architecture(self.arch.as_deref().unwrap_or(Path::new(built_in)))
-    }
-
-    /// Outputs that will replace neither the architecture's file nor any of `others`, even if the
-    /// command has yet to read them.
-    pub fn outputs<'a>(&'a self, others: impl IntoIterator<Item = &'a Path>) -> Outputs {
-        let is_file =
-            |name: &&Path| name.to_str().is_none_or(|name| !BUILT_IN_NAMES.contains(&name));
-        others.into_iter().chain(self.arch.as_deref().filter(is_file)).for_each(files::protect);
-        Outputs::default()
-    }
-}
 
 #[derive(clap::Args)]
 pub struct COptions {
@@ -220,20 +187,15 @@ pub fn summary(Compiled { job, words, .. }: &Compiled) -> String {
     )
 }
 
-impl ArchitectureOption {
-    pub fn driver(&self, path: &Path) -> Result<Driver> {
-        Ok(Driver {
-            name: path.display().to_string(),
-            architecture: self.given()?,
-            ..Driver::default()
-        })
-    }
-}
-
 impl MapOptions {
+    /// The driver for a `.c` or `.loop` file.
     pub fn driver(&self, path: &Path) -> Result<Driver> {
-        let (tile, cutting) = (self.tile.clone(), self.cutting);
-        Ok(Driver { tile, cutting, ..self.architecture.driver(path)? })
+        Ok(self.driver_on(Some(self.architecture.or_default()?), path))
+    }
+
+    fn driver_on(&self, architecture: Option<Architecture>, path: &Path) -> Driver {
+        let (name, tile) = (path.display().to_string(), self.tile.clone());
+        Driver { name, architecture, tile, cutting: self.cutting, ..Driver::default() }
     }
 
     pub fn compile(
@@ -251,7 +213,8 @@ impl MapOptions {
             ));
         }
         let sizes = Sizes { parameters, pes: *pes, corner: corner.map(|numbered| numbered.0) };
-        let compiled = Driver { sizes, ..self.driver(path)? }.compile(source)?;
+        let driver = self.driver_on(self.architecture.for_source(source, path)?, path);
+        let compiled = Driver { sizes, ..driver }.compile(source)?;
         match source {
             Source::Assembly(text) if self.will_run => {
                 job::text::check_complete(text, &compiled.job)?

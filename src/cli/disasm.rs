@@ -1,6 +1,6 @@
 //! `tcpa-gen disasm`
 
-use super::compile::ArchitectureOption;
+use super::architecture::ArchitectureOption;
 use super::files::{self, Outputs};
 use super::{note, say};
 use crate::artifact::bitstream::to_bytes;

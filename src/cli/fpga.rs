@@ -1,6 +1,6 @@
 //! `tcpa-gen fpga`
 
-use super::compile::ArchitectureOption;
+use super::architecture::ArchitectureOption;
 use super::files::{self, Outputs};
 use super::say;
 use crate::base::error::{Result, Text};

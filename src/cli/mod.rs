@@ -1,6 +1,7 @@
 //! The command line: one file per subcommand, and the parts that they share.
 
 mod arch;
+mod architecture;
 mod asm;
 mod bitstream;
 mod call;
@@ -22,8 +23,10 @@ mod report;
 mod results;
 mod rtl;
 mod run;
+mod sized_loops;
 mod spool;
 mod stimulus;
+mod sweep;
 mod testbench;
 mod view;
 
@@ -81,8 +84,10 @@ enum Command {
     Disasm(disasm::Arguments),
     /// Turn the text form into a bitstream
     Asm(asm::Arguments),
-    /// List the built-in architectures, print one, or fit one to loops
+    /// List the built-in architectures, print one, estimate its area, or fit one to loops
     Arch(arch::Arguments),
+    /// Predict cycles and area for loops on many architectures
+    Sweep(sweep::Arguments),
     /// List the examples, or print one
     Example(example::Arguments),
     /// Print the script that lets a shell complete these commands
@@ -132,6 +137,7 @@ fn run(command: Command) -> Result<()> {
         Command::Disasm(arguments) => arguments.run(),
         Command::Asm(arguments) => arguments.run(),
         Command::Arch(arguments) => arguments.run(),
+        Command::Sweep(arguments) => arguments.run(),
         Command::Example(arguments) => arguments.run(),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -7,6 +7,7 @@ use crate::artifact::job::Cost;
 use crate::base::error::Result;
 use crate::data::{Array, Buffer};
 use crate::flow::{Compiled, Figures};
+use crate::hardware::area::AreaByPart;
 use crate::runtime::Image;
 use serde_json::{Value, json};
 use std::path::PathBuf;
@@ -89,6 +90,18 @@ impl Report {
         self.set("buffers", Value::from_iter(image.buffers().iter().map(entry)));
         self.set("image_bytes", 4 * image.words().len());
         self.set("predicted_total_cycles", image.total_cycles());
+    }
+
+    /// The whole array's figures, and those of each part under `parts`.
+    pub fn area(&mut self, area: &AreaByPart) {
+        for (key, count) in area.total().counts() {
+            self.set(key, count);
+        }
+        for part in &area.parts {
+            let entry = &mut self.0["parts"][&part.name];
+            entry["count"] = part.count.into();
+            part.total().counts().into_iter().for_each(|(key, count)| entry[key] = count.into());
+        }
     }
 
     /// What an engine has counted.

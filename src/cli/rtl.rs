@@ -1,6 +1,6 @@
 //! `tcpa-gen rtl`
 
-use super::compile::ArchitectureOption;
+use super::architecture::ArchitectureOption;
 use super::files::Outputs;
 use super::say;
 use crate::base::error::Result;

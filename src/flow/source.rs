@@ -13,6 +13,7 @@ use std::sync::Arc;
 
 const CPP_EXTENSIONS: [&str; 8] = ["cpp", "cc", "cxx", "c++", "hpp", "hh", "hxx", "h++"];
 
+#[derive(Clone)]
 pub enum Source {
     Program(Box<Program>),
     C(Box<Kernel>),

@@ -8,6 +8,7 @@ mod c;
 mod compiler;
 mod cut_off;
 mod data_files;
+mod exploration;
 mod fitting;
 mod floats;
 mod flow;

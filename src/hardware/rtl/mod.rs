@@ -57,6 +57,29 @@ type Template = (&'static str, &'static str);
 /// RAM would be very wide, and the multiplexers slow to simulate.
 const MAX_ONE_HOT_SOURCES: u32 = 20;
 
+/// How a unit's instruction memory stores the sources of the operands.
+#[derive(Clone, Copy)]
+pub enum OperandEncoding {
+    /// A bit for each connection that the unit has.
+    Pruned,
+    /// A bit for each source.
+    OneHot,
+    /// The source's code.
+    Binary,
+}
+
+impl OperandEncoding {
+    pub fn of(architecture: &Architecture) -> Self {
+        if !architecture.is_fully_connected() {
+            Self::Pruned
+        } else if architecture.source_count() <= MAX_ONE_HOT_SOURCES {
+            Self::OneHot
+        } else {
+            Self::Binary
+        }
+    }
+}
+
 /// The modules that the units, wrappers and banks are made of. In all lists, each module comes after
 /// those that it instantiates.
 const BUILDING_BLOCKS: &[Template] = templates![
@@ -144,12 +167,10 @@ pub fn design(architecture: &Architecture) -> Result<Vec<File>> {
 
 /// The design's templates, with the variants that the architecture calls for.
 fn modules(architecture: &Architecture) -> Vec<Template> {
-    let issue = if !architecture.is_fully_connected() {
-        variant!("tcpa_issue", "pruned")
-    } else if architecture.source_count() <= MAX_ONE_HOT_SOURCES {
-        variant!("tcpa_issue", "one_hot")
-    } else {
-        variant!("tcpa_issue", "binary")
+    let issue = match OperandEncoding::of(architecture) {
+        OperandEncoding::Pruned => variant!("tcpa_issue", "pruned"),
+        OperandEncoding::OneHot => variant!("tcpa_issue", "one_hot"),
+        OperandEncoding::Binary => variant!("tcpa_issue", "binary"),
     };
     let (bank, port, top) = if architecture.memory.is_some() {
         (variant!("tcpa_bank", "double_buffered"), PORT, variant!("tcpa_top", "memory_port"))

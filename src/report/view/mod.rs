@@ -21,8 +21,6 @@ use crate::base::error::{Error, Result, join};
 use crate::base::progress::Task;
 use crate::instantiate::dma::{CommandImage, DEFAULT_LATENCY};
 use crate::simulate::model::{Bits, Model};
-use minijinja::value::Serde;
-use minijinja::{AutoEscape, Environment, UndefinedBehavior};
 use serde_json::{Value, json};
 
 pub fn page(
@@ -47,12 +45,7 @@ pub fn page(
         "timeline": timeline.as_ref().map(|timeline| timeline::charts(job, timeline)),
         "pass": drawn.map(|(class, counters)| pass(job, class, counters, mapping)).transpose()?,
     });
-    let mut environment = Environment::new();
-    environment.set_auto_escape_callback(|_| AutoEscape::Html);
-    environment.set_undefined_behavior(UndefinedBehavior::Strict);
-    let page = environment
-        .render_str(include_str!("page.html.j2"), minijinja::Value::from(Serde(context)));
-    page.map_err(|error| Error::failed(format!("the page's template is broken: {error}")))
+    super::html::render(include_str!("page.html.j2"), context)
 }
 
 /// All about the pass of a class at these counters.

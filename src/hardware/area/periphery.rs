@@ -1,0 +1,74 @@
+//! The area of what lies around the PEs: banks, controllers, the memory port and the host's interface.
+
+use super::cells::{Area, WORD_BITS, dual_port_ram};
+use crate::arch::layout::Record;
+use crate::arch::{Architecture, Memory, Scanner, bits_for};
+
+/// The counters and accumulators of a bank or a controller, with the registers that configure them.
+fn scanner(scanner: &Scanner, accumulators: u32) -> Area {
+    let &Scanner { dimensions, counter_bits, value_bits, time_bits } = scanner;
+    let (counted, accumulated) = (dimensions * counter_bits, accumulators * value_bits);
+    // Each accumulator selects among its increments, of which it has one per dimension.
+    let luts = 3.96 * f64::from(counted)
+        + (2.17 + 0.39 * f64::from(dimensions)) * f64::from(accumulated)
+        + 5.8 * f64::from(time_bits)
+        - 42.0;
+    let flip_flops =
+        4 * (counted + dimensions) + (dimensions + 2) * accumulated + 3 * time_bits + 30;
+    Area::logic(luts, flip_flops)
+}
+
+/// A bank with its address generator.
+pub fn bank(architecture: &Architecture) -> Area {
+    let banks = &architecture.banks;
+    let storage = match architecture.memory {
+        None => dual_port_ram(banks.depth) + Area::logic(6, 0),
+        Some(port) => {
+            // Each lane has both halves in one memory. The array and the host share a port of it.
+            let lanes = port.lanes();
+            let rows = banks.depth.div_ceil(lanes).next_power_of_two();
+            let luts = 60 + bits_for(banks.depth) + WORD_BITS * (lanes + u32::from(lanes > 1));
+            dual_port_ram(2 * rows) * lanes + Area::logic(luts, 4)
+        }
+    };
+    storage + scanner(&architecture.scanner, banks.accumulators()) + Area::logic(12, 2)
+}
+
+/// A global controller, with the state of its region.
+pub fn controller(architecture: &Architecture) -> Area {
+    let (controller, sizes) = (&architecture.controller, &architecture.scanner);
+    let (comparators, terms) = (controller.comparators, controller.terms);
+    // Each comparator selects among all counters and accumulators. Each term tests all comparators,
+    // and can set all signals.
+    let operand_bits =
+        sizes.dimensions * sizes.counter_bits + controller.accumulators * sizes.value_bits;
+    let per_comparator = 0.466 * f64::from(operand_bits) + 1.06 * f64::from(sizes.value_bits);
+    let per_term = 1.17 * f64::from(comparators + controller.signals);
+    let luts = per_comparator * f64::from(comparators) + per_term * f64::from(terms);
+    let bits = |record| architecture.layout(record).bits;
+    let flip_flops = comparators * (bits(Record::Comparator) + 2)
+        + terms * (bits(Record::Term) + 1)
+        + controller.signals;
+    let region = Area::logic(16 + 5 * pes(architecture), sizes.time_bits + 10);
+    Area::logic(luts, flip_flops) + scanner(sizes, controller.accumulators.max(1)) + region
+}
+
+/// The sequencer and the DMA, and the OR that gathers a beat from all banks.
+pub fn memory_port(port: Memory, architecture: &Architecture) -> Area {
+    let width = f64::from(port.width);
+    let gathering = 0.256 * f64::from(architecture.bank_count()) * width;
+    Area::logic(2730.0 + 14.5 * width + gathering, 1780.0 + 7.5 * width).with_dsps(3)
+}
+
+/// The bus, its registers and the loader, and what selects a PE or a bank for them.
+pub fn host_interface(architecture: &Architecture) -> Area {
+    let (pes, banks) = (pes(architecture), architecture.bank_count());
+    let longest_record =
+        Record::ALL.map(|record| architecture.layout(record).bits).into_iter().max();
+    let luts = 540 + 35 * architecture.controller.count + 22 * pes + 24 * banks;
+    Area::logic(luts, 250 + longest_record.unwrap_or(0) + 2 * pes + 9 * banks)
+}
+
+fn pes(architecture: &Architecture) -> u32 {
+    architecture.array.rows * architecture.array.columns
+}

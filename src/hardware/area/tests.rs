@@ -1,0 +1,34 @@
+use super::*;
+use crate::testing::architecture;
+
+/// What `scripts/area.sh` has counted with Yosys 0.23: LUTs, flip-flops, block RAMs and DSPs.
+const SYNTHESIZED: [(&str, [u64; 4]); 1] = [("small", [28_393, 15_020, 84, 12])];
+
+#[test]
+fn the_estimate_is_within_a_tenth_of_synthesis() {
+    for (name, synthesized) in SYNTHESIZED {
+        let estimated = AreaByPart::of(&architecture(name)).total().counts();
+        for ((key, estimate), count) in estimated.into_iter().zip(synthesized) {
+            assert!(
+                10 * estimate.abs_diff(count) <= count,
+                "{name}: {estimate} {key}, not {count}"
+            );
+        }
+    }
+}
+
+#[test]
+fn every_key_has_an_estimate_at_both_ends_of_its_range() {
+    let base = architecture("soc");
+    for key in 0..base.clone().counts().len() {
+        let [least, most] = [false, true].map(|is_most| {
+            let mut changed = base.clone();
+            let (name, value, least, most) = changed.counts().into_iter().nth(key).unwrap();
+            *value = if is_most { most } else { least };
+            (name, AreaByPart::of(&changed).total())
+        });
+        let ((name, least), (_, most)) = (least, most);
+        assert!(least.luts > 0.0, "{name}");
+        assert!(least.luts < most.luts || least.block_rams < most.block_rams, "{name}");
+    }
+}
