@@ -31,7 +31,7 @@ use crate::artifact::job::cost::ACCESS_CYCLES;
 use crate::artifact::job::{Answer, Job, Pass, PassRunner};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::progress::Task;
-use crate::data::{Array, Contents, ElementType};
+use crate::data::{Array, Contents, ElementType, Role};
 use crate::front::lang::{Program, Statement, reference};
 use crate::instantiate::dma::DEFAULT_LATENCY;
 use crate::simulate::model::{Model, Words};
@@ -78,8 +78,14 @@ fn check_within(
     job: &Job,
 ) -> Result<Findings> {
     let signature = &program.signature;
-    let fits =
-        |values: &Vec<i64>| signature.arrays(values).is_ok_and(|a| a == job.declared_arrays());
+    // A `tmp` array that the job does not use has lost its extents.
+    let are_alike = |(a, b): (&Array, &Array)| a == b || a.role == Role::Tmp && b.role == Role::Tmp;
+    let fits = |values: &Vec<i64>| {
+        let declared = job.declared_arrays();
+        signature.arrays(values).is_ok_and(|arrays| {
+            arrays.len() == declared.len() && arrays.iter().zip(declared).all(are_alike)
+        })
+    };
     let Some(parameters) = signature.bind(&job.parameters).ok().filter(fits) else {
         let (name, job_name) = (&signature.name, &job.name);
         let message =
@@ -138,8 +144,10 @@ fn check_within(
     }
     let cycles = cost?.cycles;
 
-    // Finally, every array element must hold the term that the equations give it.
-    for (array, (words, expected)) in contents.iter().zip(&checker.expected).enumerate() {
+    // Finally, every array element must hold the term that the equations give it. A `tmp` array is
+    // no result, and loop fusion may have kept its values out of memory.
+    let arrays = contents.iter().zip(&checker.expected).enumerate();
+    for (array, (words, expected)) in arrays.filter(|&(at, _)| job.arrays[at].role != Role::Tmp) {
         let Some(element) = (0..words.len()).find(|&at| words[at] != expected[at]) else {
             continue;
         };
