@@ -2,12 +2,16 @@
 
 use super::compile::{MapOptions, Source};
 use super::report::{Report, ReportFile};
-use super::say;
+use super::{note, say};
+use crate::arch::Architecture;
 use crate::artifact::symbolic::{SymbolicConfiguration, SymbolicNest};
 use crate::base::error::{Result, join};
 use crate::flow::Figures;
-use crate::front::lang::Loop;
-use crate::map::{DependenceGraph, LowerBound, MappedProgram};
+use crate::front::lang::{Loop, Program};
+use crate::map::{
+    DependenceGraph, LowerBound, MappedProgram, PASSES, TransformPass, transform_program,
+};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -18,18 +22,21 @@ pub struct Arguments {
     #[command(flatten)]
     options: MapOptions,
     /// The symbolic configuration to write
-    #[arg(short, long, value_name = "FILE.tcs", required_unless_present = "emit")]
+    #[arg(short, long, value_name = "FILE.tcs", required_unless_present_any = ["emit", "pass"])]
     output: Option<PathBuf>,
     /// Print a stage of the mapping in place of the summary
     #[arg(long, value_enum)]
-    emit: Option<Stage>,
+    emit: Option<EmittedStage>,
+    /// Print what one loop transformation makes of the program, and map nothing
+    #[arg(long, value_name = "NAME", value_parser = pass_parser(), conflicts_with_all = ["emit", "output", "report", "tile"])]
+    pass: Option<&'static TransformPass>,
     #[command(flatten)]
     report: ReportFile,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Stage {
-    /// The program in the loop language
+enum EmittedStage {
+    /// The program in the loop language, after loop fusion
     Loop,
     /// The uniform equations of each form that was mapped
     Equations,
@@ -39,7 +46,7 @@ enum Stage {
     Dot,
 }
 
-impl Stage {
+impl EmittedStage {
     fn text(self, mapped: &MappedProgram) -> Result<String> {
         let mut parts = Vec::new();
         let first = mapped.program.first_nests();
@@ -71,24 +78,47 @@ impl Stage {
     }
 }
 
+fn pass_parser() -> impl TypedValueParser<Value = &'static TransformPass> {
+    let names = PASSES.iter().map(|pass| PossibleValue::new(pass.name).help(pass.summary));
+    let named = |name: String| PASSES.iter().find(|pass| pass.name == name).ok_or("no such pass");
+    PossibleValuesParser::new(names).try_map(named)
+}
+
+/// Prints the program after the passes on the whole of it. If they change nothing, that is its
+/// text.
+fn say_program(program: &Program, architecture: &Architecture) -> Result<()> {
+    match transform_program(program, architecture)? {
+        transformed if transformed.is_changed => say(transformed.program.to_text()?.trim_end()),
+        _ => say(program.text.contents.trim_end()),
+    }
+    Ok(())
+}
+
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        let (mut source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
+        let (source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
         let (program, mut figures) = (source.as_program(&self.file)?, Figures::default());
+        if let Some(pass) = self.pass {
+            let result = pass.preview(program, &self.options.architecture.or_default()?)?;
+            if result.is_none() {
+                note(format!("{} applies nowhere in {}", pass.name, self.file.display()));
+            }
+            say(result.as_ref().unwrap_or(program).to_text()?.trim_end());
+            return Ok(());
+        }
         // The program does not need a mapping, and helps to see why there is none.
-        if self.emit == Some(Stage::Loop)
+        if self.emit == Some(EmittedStage::Loop)
             && self.output.is_none()
-            && !self.options.architecture.is_given()
+            && self.report.path().is_none()
         {
             source.tell_notes();
-            say(program.text.contents.trim_end());
-            return Ok(());
+            return say_program(program, &self.options.architecture.or_default()?);
         }
         let mut outputs = self.options.architecture.outputs([]);
         outputs.check(self.output.iter().chain(self.report.path()))?;
-        let mapped = self.options.driver(&self.file)?.map_source(&mut source, &mut figures)?;
-        let program = source.as_program(&self.file)?;
+        let mapped = self.options.driver(&self.file)?.map(program, &mut figures)?;
         source.tell_notes();
+        mapped.notes.iter().for_each(note);
         let bytes = mapped.program.to_bytes()?;
         let size = bytes.len();
         figures.symbolic_bytes = Some(size);
@@ -104,10 +134,7 @@ impl Arguments {
         self.report.add_to(&mut outputs, &report);
         outputs.write()?;
         match self.emit {
-            Some(Stage::Loop) => {
-                say(program.text.contents.trim_end());
-                return Ok(());
-            }
+            Some(EmittedStage::Loop) => return say_program(program, mapped.program.architecture()),
             Some(stage) => return stage.text(&mapped).map(say),
             None => {}
         }

@@ -10,6 +10,7 @@ use crate::flow::offload::{self, OffloadTarget};
 use crate::flow::{Driver, Figures};
 use crate::front::c::{Kernel, compiler};
 use crate::instantiate::plan::Cutting;
+use crate::map::MappedProgram;
 use crate::runtime::Sizes;
 use std::path::{Path, PathBuf};
 
@@ -64,7 +65,8 @@ impl Arguments {
             sizes: Sizes { parameters, ..Sizes::default() },
             ..self.options.driver(&self.file)?
         };
-        let mapped = driver.map_kernel(kernel, &mut Figures::default())?.program;
+        let MappedProgram { program: mapped, notes, .. } =
+            driver.map(&kernel.program, &mut Figures::default())?;
         let compiled = (platform == Platform::BareMetal)
             .then(|| driver.instantiate(&mapped, Cutting::Allowed, Figures::default()))
             .transpose()?;
@@ -77,6 +79,7 @@ impl Arguments {
         let kernel_uses_math = kernel.files().any(|file| file.ends_with("math.h"));
 
         source.tell_notes();
+        notes.iter().for_each(super::note);
         compiled.iter().for_each(|compiled| say(summary(compiled)));
         let (name, architecture) = (&interface.name, &mapped.architecture().name);
         say(format!("{name} runs on {architecture}; {}", self.advice(platform, kernel_uses_math)));

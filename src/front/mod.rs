@@ -2,5 +2,6 @@
 //!
 //! Each has a reference that computes what its source means, and shares no logic with the mapper.
 
+mod bounds;
 pub mod c;
 pub mod lang;

@@ -14,8 +14,9 @@ use super::allocate::registers::Feedback;
 use super::choose::tiling::Tiling;
 use super::schedule::bounds::LowerBound;
 use super::shortlist::{Breadth, EFFORT_FOR_FIRST, best_mappings, no_order};
-use super::transform::reuse::{self, Reuse};
-use super::transform::{reductions, widening};
+use super::transform::passes::{self, expanded};
+use super::transform::reuse;
+use super::transform::stage::{FormStep, PassStage, ReadReuse, ReusePass};
 use super::tuning;
 use crate::arch::Architecture;
 use crate::arch::ports::Side;
@@ -23,7 +24,7 @@ use crate::artifact::symbolic::{Mapping, Tables};
 use crate::base::effort::{self, Meter};
 use crate::base::error::Result;
 use crate::base::resource::Resource;
-use crate::front::lang::Loop;
+use crate::front::lang::{Equation, Loop};
 
 /// Reads are propagated for this many of a form's best tilings. Each tiling leads to separate
 /// forms.
@@ -61,7 +62,7 @@ impl Forms {
         architecture: &Architecture,
         preferences: &[Vec<Tiling>],
     ) -> Result<Self> {
-        let streamed = reductions::expand(source)?;
+        let streamed = expanded(source)?;
         let mut collector = Collector::new(architecture, preferences, Tables::default());
         collector.add_all(&streamed);
         if collector.lacks(Resource::FeedbackRegisters) {
@@ -70,7 +71,7 @@ impl Forms {
         if collector.lacks(Resource::InputRegisters) || !collector.mappings.is_empty() {
             collector.resort_to(|collector| collector.add_for_fewest_banks(&streamed));
         }
-        collector.resort_to(Collector::add_widened);
+        collector.resort_to(Collector::add_with_simpler_accesses);
         let tuned = || tuning::tuned(source, &streamed, architecture);
         if let Some(form) = effort::limited(EFFORT_FOR_TUNING, tuned) {
             effort::limited(EFFORT_FOR_TUNED, || collector.add_tuned(&form));
@@ -81,7 +82,22 @@ impl Forms {
     }
 }
 
-/// For which reads of a [`Reuse`] a form is added.
+/// The passes on forms whose step `select` accepts: the name of each, and what `select` returns.
+fn form_passes<T>(select: fn(FormStep) -> Option<T>) -> impl Iterator<Item = (&'static str, T)> {
+    passes::select(move |stage| match stage {
+        PassStage::Form(step) => select(step),
+        _ => None,
+    })
+}
+
+fn reuse_passes() -> impl Iterator<Item = (&'static str, ReusePass)> {
+    form_passes(|step| match step {
+        FormStep::Reuse(find) => Some(find),
+        _ => None,
+    })
+}
+
+/// For which reads of a [`ReadReuse`] a form is added.
 #[derive(Clone, Copy)]
 enum SteppedReads {
     All,
@@ -134,22 +150,29 @@ impl<'a> Collector<'a> {
         // Every read has a bank of its own.
         let tilings = self.add(streamed, None, Breadth::WIDE);
 
-        if let Some(holding) = Reuse::by_holding(streamed)
-            && let Ok(held) = holding.apply(&holding.reads)
-        {
-            // Every read that can be held along the best iterator is held.
-            let held_tilings = self.add(&held, None, Breadth::WIDE);
-            self.propagate(streamed, &tilings);
-            self.propagate(&held, &held_tilings);
-
-            // Then more are held, along a second iterator, and fewer, to save registers.
-            let tiling = held_tilings.first().or(tilings.first()).copied();
-            if let Some(across) = Reuse::by_holding(&held) {
-                self.add_stepwise(&across, tiling, SteppedReads::All);
+        // Each pass rewrites all the reads that it can.
+        let mut rewritten = Vec::new();
+        for (name, find) in reuse_passes() {
+            if let Some(reuse) = find(streamed)
+                && let Ok(form) = (reuse.rewrite)(&reuse.reads)
+            {
+                log::debug!("{name} applies to {} reads", reuse.reads.len());
+                let its_tilings = self.add(&form, None, Breadth::WIDE);
+                rewritten.push((find, reuse, form, its_tilings));
             }
-            self.add_stepwise(&holding, tiling, SteppedReads::AllButLast);
-        } else {
-            self.propagate(streamed, &tilings);
+        }
+        self.propagate(streamed, &tilings);
+        for (_, _, form, its_tilings) in &rewritten {
+            self.propagate(form, its_tilings);
+        }
+
+        // Then it rewrites more, as along a second iterator, and fewer, to save registers.
+        for (find, reuse, form, its_tilings) in &rewritten {
+            let tiling = its_tilings.first().or(tilings.first()).copied();
+            if let Some(further) = find(form) {
+                self.add_stepwise(&further, tiling, SteppedReads::All);
+            }
+            self.add_stepwise(reuse, tiling, SteppedReads::AllButLast);
         }
     }
 
@@ -178,12 +201,17 @@ impl<'a> Collector<'a> {
             let (reads, writes) = reuse::accesses(form);
             reads.saturating_sub(inputs).max((reads + writes).saturating_sub(banks))
         };
+        let with_fewer_banks = |form: &Loop| {
+            let last_resorts = form_passes(|step| match step {
+                FormStep::BanksAsLastResort(find) => Some(find),
+                _ => None,
+            });
+            let reuse = reuse_passes().chain(last_resorts).find_map(|(_, find)| find(form))?;
+            (reuse.rewrite)(&reuse.reads[..excess(form).clamp(1, reuse.reads.len())]).ok()
+        };
         let mut form = streamed.clone();
         while self.mappings.iter().all(|mapping| mapping.accesses.len() > banks)
-            && let Some(holding) =
-                Reuse::by_holding(&form).or_else(|| Reuse::by_holding_diagonally(&form))
-            && let count = excess(&form).clamp(1, holding.reads.len())
-            && let Ok(held) = holding.apply(&holding.reads[..count])
+            && let Some(held) = with_fewer_banks(&form)
         {
             if self.mappings.is_empty() || excess(&held) == 0 {
                 self.add(&held, None, Breadth::ONE_TILING);
@@ -193,28 +221,39 @@ impl<'a> Collector<'a> {
     }
 
     /// If a bank may be unable to follow the domain of a read, adds a form in which it is wider.
-    fn add_widened(&mut self) {
-        let supply = self.architecture.banks.constraints as usize;
-        let (Some(form), Some(first)) = (self.loops.first(), self.mappings.first()) else { return };
-        if let Ok(Some(form)) = widening::widened(form, supply) {
-            let tiling = Tiling(first.tiled);
-            self.add(&form, Some(tiling), Breadth::ONE_TILING);
+    fn add_with_simpler_accesses(&mut self) {
+        let simplifying = form_passes(|step| match step {
+            FormStep::SimplerAccesses(apply) => Some(apply),
+            _ => None,
+        });
+        for (name, apply) in simplifying {
+            if let Some((form, first)) = self.loops.first().zip(self.mappings.first())
+                && let Ok(Some(form)) = apply(form, self.architecture)
+            {
+                log::debug!("{name} gives one more form");
+                self.add(&form, Some(Tiling(first.tiled)), Breadth::ONE_TILING);
+            }
         }
     }
 
     /// Adds forms that propagate the reads of `form` across the tiles of its best `tilings`.
     fn propagate(&mut self, form: &Loop, tilings: &[Tiling]) {
         for &tiling in tilings.iter().take(PROPAGATED_TILINGS) {
-            self.add_stepwise(
-                &Reuse::by_propagating(form, tiling.0),
-                Some(tiling),
-                SteppedReads::All,
-            );
+            let across_tiles = form_passes(|step| match step {
+                FormStep::ReuseAcrossTiles(find) => Some(find),
+                _ => None,
+            });
+            for (name, find) in across_tiles {
+                if let Some(reuse) = find(form, tiling.0) {
+                    log::debug!("{name} applies to {} reads", reuse.reads.len());
+                    self.add_stepwise(&reuse, Some(tiling), SteppedReads::All);
+                }
+            }
         }
     }
 
     /// Applies `reuse` to one more of its reads at a time, and adds the form after each step.
-    fn add_stepwise(&mut self, reuse: &Reuse, tiling: Option<Tiling>, steps: SteppedReads) {
+    fn add_stepwise(&mut self, reuse: &ReadReuse, tiling: Option<Tiling>, steps: SteppedReads) {
         let mut moved = Vec::new();
         for (position, read) in reuse.reads.iter().enumerate() {
             let is_last = position + 1 == reuse.reads.len();
@@ -227,7 +266,7 @@ impl<'a> Collector<'a> {
                 _ => Breadth::NARROW,
             };
             moved.push(read.clone());
-            let fits = match reuse.apply(&moved) {
+            let fits = match (reuse.rewrite)(&moved) {
                 Ok(form) => !self.add(&form, tiling, breadth).is_empty(),
                 Err(_) => false,
             };
@@ -243,6 +282,9 @@ impl<'a> Collector<'a> {
     /// Maps `form`, with this `tiling` or the preferred ones. Returns the tilings that it has
     /// found mappings for, the best first.
     fn add(&mut self, form: &Loop, tiling: Option<Tiling>, breadth: Breadth) -> Vec<Tiling> {
+        let is_expanded =
+            form.ranges == form.iterators.len() && !form.equations.iter().any(Equation::has_guards);
+        assert!(is_expanded, "the scheduler knows neither reductions nor guards");
         let is_first = self.mappings.is_empty();
         if self.meter.spent() > if is_first { EFFORT_IF_UNMAPPED } else { EFFORT_IF_MAPPED } {
             return Vec::new();

@@ -15,10 +15,11 @@
 //! [`tuning`] proposes a form that takes fewer cycles. Around all that, [`variants`] maps the nest
 //! once as it is written and once after each of the larger transformations, such as skewing or loop
 //! distribution. The planner later chooses among those variants.
+//!
+//! [`program`] does that for each nest, after the transformations of the whole program, such as
+//! loop fusion. All these searches take their transformations from one list, [`transform::passes`].
 
 // Each module uses only those above it.
-
-mod transform;
 
 mod choose;
 
@@ -30,11 +31,15 @@ mod search;
 
 mod shortlist;
 
+mod transform;
+
 mod tuning;
 
 mod forms;
 
 mod variants;
+
+mod assembly;
 
 mod program;
 
@@ -45,6 +50,8 @@ mod tests;
 #[cfg(test)]
 mod tests_of_floats;
 #[cfg(test)]
+mod tests_of_passes;
+#[cfg(test)]
 mod tests_of_programs;
 #[cfg(test)]
 mod tests_of_rewrites;
@@ -52,9 +59,10 @@ mod tests_of_rewrites;
 mod tests_of_variants;
 
 pub use choose::dependence::DependenceGraph;
-pub use program::{MappedProgram, map_program};
+pub use program::{MappedProgram, map_program, transform_program};
 pub use schedule::bounds::LowerBound;
 pub use schedule::instruction::instructions;
+pub use transform::passes::{PASSES, TransformPass};
 
 use crate::arch::Architecture;
 use crate::artifact::symbolic::{Mapping, SymbolicConfiguration, Tables};

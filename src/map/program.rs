@@ -1,23 +1,37 @@
-//! Maps a program: each nest by itself, with the rounds of its `repeat`s as parameters.
+//! Maps a program. The passes on the whole program come first, and then each nest is mapped by
+//! itself, with the rounds of its `repeat`s as parameters.
+//!
+//! A nest has two fallbacks. One that loop fusion has made falls back on the nests that it was made
+//! from. Any other is replaced by what a pass of [`PassStage::Fallback`] makes of it.
 
-use super::transform::rounds::Rounds;
-use super::transform::temporaries::Arrays;
-use super::variants::{MappedVariant, map_variants};
-use super::{LowerBound, Mapped};
-use crate::arch::Architecture;
-use crate::artifact::symbolic::{
-    MAX_NESTS, Rewrite, SymbolicNest, SymbolicProgram, SymbolicStatement, Variant,
+use super::LowerBound;
+use super::assembly::{self, MappedAlternative, MappedNest, MappedStatement};
+use super::transform::stage::{
+    LoopPart, PassStage, TransformedProgram, assert_well_formed, or_skip,
 };
-use crate::base::error::{Error, Result, join};
+use super::transform::temporaries::Arrays;
+use super::transform::{fusion, passes};
+use super::variants::{MappedVariant, VariantScope, map_variants};
+use crate::arch::Architecture;
+use crate::artifact::symbolic::{Rewrite, SymbolicProgram};
+use crate::base::effort;
+use crate::base::error::{Error, ErrorKind, Result, join};
 use crate::base::progress::Task;
 use crate::data::Declaration;
-use crate::front::lang::{self, Loop, Nest, Program};
+use crate::front::lang::{self, Nest, Program, Span};
 use std::collections::BTreeSet;
+
+/// The limit on the effort for all that replaces one nest without a mapping.
+const FALLBACK_EFFORT: u64 = 120 * effort::SECOND;
 
 pub struct MappedProgram {
     pub program: SymbolicProgram,
     /// One per nest of `program`.
     pub nests: Vec<MappedNest>,
+    /// The source after the passes on the whole program. It may have less work than the source.
+    pub transformed: Program,
+    /// What the user should know about the speed.
+    pub notes: Vec<String>,
 }
 
 impl MappedProgram {
@@ -28,12 +42,20 @@ impl MappedProgram {
     }
 }
 
-/// What the mapper knows of a nest beyond its mappings.
-pub struct MappedNest {
-    /// The lower bound on the initiation interval of the first mapping.
-    pub lower_bound: LowerBound,
-    /// The forms of the nest that the mappings were made from.
-    pub forms: Vec<Loop>,
+/// Applies the passes of [`PassStage::Program`]. The result is a checked program like any other,
+/// except that its text is still the source's.
+pub fn transform_program(
+    source: &Program,
+    architecture: &Architecture,
+) -> Result<TransformedProgram> {
+    let mut transformed = TransformedProgram::unchanged(source);
+    for pass in passes::PASSES {
+        if let PassStage::Program(apply) = pass.stage {
+            apply(&mut transformed, architecture)?;
+            assert_eq!(transformed.unfused.len(), transformed.program.nests.len(), "{}", pass.name);
+        }
+    }
+    Ok(transformed)
 }
 
 /// `tile` is as for [`super::map`], and applies to the nests that have all the iterators that it names.
@@ -45,29 +67,27 @@ pub fn map_program(
     if let Some(names) = tile.filter(|_| source.as_nest().is_none()) {
         check_tiling(source, names)?;
     }
-    let signature = source.signature.clone();
+    let mut normalized = transform_program(source, architecture)?;
+    let transformed = normalized.program.clone();
+    assembly::check_nest_count(transformed.nests.len())?;
+    for pass in passes::PASSES {
+        if let PassStage::Normalization(apply) = pass.stage {
+            apply(&mut normalized, architecture)?;
+        }
+    }
+    let name = format!("Mapping {}", source.signature.name);
     let mut mapper = Mapper {
-        source,
+        source: &normalized,
+        is_one_nest: source.as_nest().is_some(),
         architecture,
         tile,
-        task: Task::with_total(format!("Mapping {}", signature.name), source.nests.len() as u64),
-        symbolic: Vec::new(),
-        nests: Vec::new(),
+        task: Task::with_total(name, transformed.nests.len() as u64),
         temporaries: Vec::new(),
+        notes: Vec::new(),
     };
-    let body = mapper.block(&source.body, &Rounds::outside(signature.parameters.len()))?;
-    let program = SymbolicProgram {
-        signature,
-        derived: source.derived.clone(),
-        temporaries: mapper.temporaries,
-        nests: mapper.symbolic,
-        body,
-    };
-    program.validate().map_err(|part| {
-        Error::failed(format!("the mapper has made a program with a bad {part}"))
-            .within(&source.text.name)
-    })?;
-    Ok(MappedProgram { program, nests: mapper.nests })
+    let body = mapper.block(&normalized.program.body)?;
+    let (program, nests) = assembly::assemble(source, mapper.temporaries, body)?;
+    Ok(MappedProgram { program, nests, transformed, notes: mapper.notes })
 }
 
 fn has_iterators(nest: &Nest, names: &[String]) -> bool {
@@ -89,79 +109,154 @@ fn check_tiling(source: &Program, names: &[String]) -> Result<()> {
 }
 
 struct Mapper<'a> {
-    source: &'a Program,
+    source: &'a TransformedProgram,
+    /// The source is one nest over `in` and `out` arrays, so messages need not say which nest.
+    is_one_nest: bool,
     architecture: &'a Architecture,
     tile: Option<&'a [String]>,
     task: Task,
-    /// `symbolic` and `nests` each have one entry per nest that has been mapped so far.
-    symbolic: Vec<SymbolicNest>,
-    nests: Vec<MappedNest>,
     temporaries: Vec<Declaration>,
+    notes: Vec<String>,
 }
 
-impl Mapper<'_> {
-    fn block(
-        &mut self,
-        block: &[lang::Statement],
-        outer: &Rounds,
-    ) -> Result<Vec<SymbolicStatement>> {
-        let source = self.source;
-        let statement = |statement: &lang::Statement| match statement {
-            lang::Statement::Nest(number) => {
-                let nest = &source.nests[*number];
-                self.nest(nest, outer)
-                    .map_err(|error| match error.place() {
-                        None if source.as_nest().is_none() => error.at(&source.text, &nest.span),
-                        _ => error,
-                    })
-                    .map_err(|error| error.in_nest(*number))
+impl<'a> Mapper<'a> {
+    fn block(&mut self, block: &[lang::Statement]) -> Result<Vec<MappedStatement>> {
+        let mut statements = Vec::new();
+        for statement in block {
+            match statement {
+                lang::Statement::Nest(number) => {
+                    let nest = &self.source.program.nests[*number];
+                    statements.extend(match &self.source.unfused[*number][..] {
+                        [] => self.nest(nest)?,
+                        unfused => self.fused_nest(nest, unfused)?,
+                    });
+                    self.task.advance(1);
+                }
+                lang::Statement::Repeat(lang::Repeat { range, counts_down, body }) => {
+                    let is_numbered = range.first.is_constant() && range.first.constant == 1;
+                    assert!(is_numbered && !counts_down, "rounds count up from 1");
+                    let (rounds, body) = (range.last.clone(), self.block(body)?);
+                    statements.push(MappedStatement::Repeat { rounds, body });
+                }
             }
-            lang::Statement::Repeat(repeat) => {
-                let (rounds, inner) =
-                    outer.enter(repeat).map_err(|error| error.within(&source.text.name))?;
-                Ok(SymbolicStatement::Repeat { rounds, body: self.block(&repeat.body, &inner)? })
-            }
-        };
-        block.iter().map(statement).collect()
+        }
+        Ok(statements)
     }
 
-    fn nest(&mut self, nest: &Nest, rounds: &Rounds) -> Result<SymbolicStatement> {
-        let is_whole = self.source.as_nest().is_some();
-        let tile = self.tile.filter(|names| is_whole || has_iterators(nest, names));
-        let checked = rounds.apply(&nest.checked)?;
-        let first_free = self.source.signature.arrays.len() + self.temporaries.len();
-        let mut arrays = Arrays::of(&checked, &nest.arrays, first_free);
-        let mapped = map_variants(&checked, self.architecture, tile, &mut arrays)?;
-        self.temporaries.extend(arrays.temporaries);
+    fn tile_of(&self, nest: &Nest) -> Option<&'a [String]> {
+        self.tile.filter(|names| self.is_one_nest || has_iterators(nest, names))
+    }
 
-        let place = if is_whole { String::new() } else { nest.checked.place(&nest.span) };
-        let mut variants = Vec::new();
-        for MappedVariant { rewrite, nests } in mapped {
-            let first = self.nests.len();
-            // A program may have only so many nests, and room is kept for one per nest of the
-            // source. A variant that exceeds that is dropped, unless it is a single nest and no
-            // other variant has been kept.
-            if first + nests.len() + self.source.nests.len() > MAX_NESTS
-                && nests.len() + variants.len() > 1
-            {
-                continue;
+    fn arrays_of(&self, nest: &Nest) -> Arrays {
+        let first_free = self.source.program.signature.arrays.len() + self.temporaries.len();
+        Arrays::of(&nest.checked, &nest.arrays, first_free)
+    }
+
+    /// Maps the variants in `scope`, or the nest as written if the user's tiling applies to it.
+    fn variants(&mut self, nest: &Nest, scope: VariantScope<'a>) -> Result<Vec<MappedVariant>> {
+        let (scope, mut arrays) =
+            (self.tile_of(nest).map_or(scope, VariantScope::Tiled), self.arrays_of(nest));
+        let variants = map_variants(&nest.checked, self.architecture, scope, &mut arrays);
+        let variants = variants.map_err(|error| match error.place() {
+            None if !self.is_one_nest => error.at(&nest.checked.text, &nest.span),
+            _ => error,
+        })?;
+        self.temporaries.extend(arrays.temporaries);
+        Ok(variants)
+    }
+
+    fn alternatives(&self, nest: &Nest, variants: Vec<MappedVariant>) -> Vec<MappedAlternative> {
+        let place = if self.is_one_nest { String::new() } else { nest.checked.place(&nest.span) };
+        variants.into_iter().map(|variant| MappedAlternative::of(variant, &place)).collect()
+    }
+
+    /// Maps a nest, or else what its fallback makes of it. If that fails too, the error is the
+    /// nest's.
+    fn nest(&mut self, nest: &Nest) -> Result<Vec<MappedStatement>> {
+        match self.variants(nest, VariantScope::All) {
+            Ok(variants) => Ok(vec![MappedStatement::Either(self.alternatives(nest, variants))]),
+            // A tiling that the user has asked for is meant for the nest as it is.
+            Err(error) if error.kind() == ErrorKind::DoesNotFit && self.tile_of(nest).is_none() => {
+                let attempt = effort::limited(FALLBACK_EFFORT, || self.fallback(nest));
+                or_skip("the fallback", attempt)?.ok_or(error)
             }
-            for (Mapped { configuration, lower_bound, forms }, arrays) in nests {
-                self.symbolic.push(SymbolicNest { configuration, arrays, place: place.clone() });
-                self.nests.push(MappedNest { lower_bound, forms });
-            }
-            variants.push(Variant { rewrite, nests: (first..self.nests.len()).collect() });
+            Err(error) => Err(error),
         }
-        self.task.advance(1);
-        match &variants[..] {
-            [] => Err(Error::does_not_fit(format!(
-                "split up, the program has over {MAX_NESTS} nests"
-            ))
-            .remedy("make several programs of it")),
-            [Variant { rewrite: Rewrite::AsWritten, nests }] => {
-                Ok(SymbolicStatement::Nest(nests[0]))
-            }
-            _ => Ok(SymbolicStatement::Either(variants)),
+    }
+
+    fn fallback(&mut self, nest: &Nest) -> Result<Option<Vec<MappedStatement>>> {
+        for pass in passes::PASSES {
+            let PassStage::Fallback(apply) = pass.stage else { continue };
+            let mut arrays = self.arrays_of(nest);
+            let Some(parts) = apply(&nest.checked, &mut arrays)? else { continue };
+            log::debug!("{} replaces the nest at {}", pass.name, nest.checked.place(&nest.span));
+            self.temporaries.extend(arrays.temporaries.iter().cloned());
+            return self.parts(pass.name, parts, &arrays, &nest.span).map(Some);
         }
+        Ok(None)
+    }
+
+    /// Maps what the pass `name` has made of the nest at `span`.
+    fn parts(
+        &mut self,
+        name: &str,
+        parts: Vec<LoopPart>,
+        arrays: &Arrays,
+        span: &Span,
+    ) -> Result<Vec<MappedStatement>> {
+        let mut statements = Vec::new();
+        for part in parts {
+            match part {
+                LoopPart::Nest(checked) => {
+                    let nest = arrays.nest(*checked, span);
+                    assert_well_formed(name, &nest.checked)?;
+                    statements.extend(self.nest(&nest)?);
+                }
+                LoopPart::Repeat { iterator, rounds, body } => {
+                    let note = format!(
+                        "{}: this architecture cannot hold the nest, so the loop over `{iterator}` \
+                         runs one iteration at a time",
+                        self.source.program.text.place(span)
+                    );
+                    self.notes.extend((!self.notes.contains(&note)).then_some(note));
+                    let body = self.parts(name, body, arrays, span)?;
+                    statements.push(MappedStatement::Repeat { rounds, body });
+                }
+            }
+        }
+        Ok(statements)
+    }
+
+    /// Maps a fused nest. Unless that is clearly better than the `unfused` nests, they are mapped
+    /// too, and the planner chooses.
+    fn fused_nest(&mut self, nest: &Nest, unfused: &[Nest]) -> Result<Vec<MappedStatement>> {
+        let loses_tiling =
+            self.tile_of(nest).is_none() && unfused.iter().any(|part| self.tile_of(part).is_some());
+        let attempt = (!loses_tiling).then(|| self.variants(nest, VariantScope::IfMapped));
+        let Some(mut variants) = or_skip("fusion", attempt.transpose())? else {
+            return self.unfused_nests(unfused);
+        };
+        variants[0].rewrite = Rewrite::Fused;
+        let mappings = &variants[0].nests[0].0.configuration.mappings;
+        let parts = unfused.iter().map(|part| &part.checked);
+        let doubt = fusion::doubt(&nest.checked, mappings, parts, self.architecture);
+        let mut alternatives = self.alternatives(nest, variants);
+        if let Some(reason) = doubt {
+            log::debug!("the fusion at {} may not pay: {reason}", nest.checked.place(&nest.span));
+            match or_skip("mapping the unfused nests", self.unfused_nests(unfused).map(Some))? {
+                Some(statements) => match MappedAlternative::in_sequence(statements) {
+                    Ok(alternative) => alternatives.push(alternative),
+                    // The planner cannot choose within an alternative, so the fusion is dropped.
+                    Err(statements) => return Ok(statements),
+                },
+                None => log::debug!("only the fused nest has a mapping"),
+            }
+        }
+        Ok(vec![MappedStatement::Either(alternatives)])
+    }
+
+    fn unfused_nests(&mut self, unfused: &[Nest]) -> Result<Vec<MappedStatement>> {
+        let statements = unfused.iter().map(|nest| self.nest(nest)).collect::<Result<Vec<_>>>()?;
+        Ok(statements.into_iter().flatten().collect())
     }
 }

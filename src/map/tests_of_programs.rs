@@ -54,7 +54,8 @@ fn what_is_not_affine_in_the_rounds_is_left_to_the_pes() {
 
 #[test]
 fn a_tiling_applies_to_the_nests_that_have_its_iterators() {
-    let body = "for 0 <= i < N, 0 <= j < N { Y[i,j] = A[j,i]; } for 0 <= i < N { X[i] = Y[i,i]; }";
+    let body =
+        "for 0 <= i < N, 0 <= j < N { Y[i,j] = A[j,i]; } for 0 <= i < N { X[i] = Y[i,i] + 1; }";
     let checked = check_program(&Text::new("t", program(body))).unwrap();
     let tilings = |name: &str| {
         let mapped = map_program(&checked, &architecture("default"), Some(&[name.into()]))?;

@@ -39,6 +39,27 @@ fn every_command_takes_a_c_file() {
 }
 
 #[test]
+fn one_pass_can_be_shown_and_its_result_runs() {
+    let folder = folder();
+    folder.write(
+        "k.c",
+        "void k(int n, int *x, int *y) { int t[n];
+           for (int i = 0; i < n; i++) t[i] = x[i] * x[i];
+           for (int i = 0; i < n; i++) y[i] = t[i] + 1; }",
+    );
+    let fused = folder.run("tcpa-gen map k.c --pass fusion").out;
+    assert_eq!(fused.matches("for ").count(), 1, "{fused}");
+    folder.write("k.loop", fused);
+    folder.write("x.csv", "1,2,3\n");
+    assert!(folder.run("tcpa-gen run k.loop --input x=x.csv").out.contains("y = [2, 5, 10]"));
+
+    let Printed { out, errors, .. } = folder.run("tcpa-gen map k.c --pass skewing");
+    assert!(out.matches("for ").count() == 2 && errors.contains("applies nowhere"), "{errors}");
+    let Printed { status, errors, .. } = folder.attempt("tcpa-gen map k.c --pass fuse");
+    assert!(status == 2 && errors.contains("strength-reduction"), "{errors}");
+}
+
+#[test]
 fn a_pointer_is_a_vector_and_other_integers_are_inputs() {
     let folder = folder();
     folder.write(

@@ -7,6 +7,7 @@ use super::campaign::{Campaign, Verdict, share};
 use super::tape::Tape;
 use crate::base::error::{Error, Result};
 use crate::data::ElementType;
+use crate::map::transform_program;
 use crate::testing::architecture;
 use crate::testing::c::{self, Call};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -14,6 +15,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 struct Outcome {
     has_repeat: bool,
     has_floats: bool,
+    is_fused: bool,
     passes: u64,
 }
 
@@ -23,11 +25,15 @@ fn try_function(text: &str, tape: &mut Tape, to_the_model: bool) -> Result<Optio
         Err(error) if error.message().contains("has no result") => return Ok(None),
         kernel => kernel?,
     };
+    let fused = transform_program(&kernel.program, &architecture("soc"))?.program;
     let mut calls = Vec::new();
     for most in [GREATEST_SIZE, GREATEST_SIZE, 2] {
         let [n, m] = [(); 2].map(|()| tape.between(1 + most / 3, most));
-        let call = Call::new(&kernel, &[("n", n), ("m", m)])
-            .and_then(|call| call.verify_program(&kernel).map(|()| call));
+        let call = Call::new(&kernel, &[("n", n), ("m", m)]).and_then(|call| {
+            call.verify_program(&kernel)?;
+            call.verify_equations(&fused).map_err(|error| error.within("after fusion"))?;
+            Ok(call)
+        });
         calls.push((call.map_err(|error| error.within(format!("n={n}, m={m}")))?, [n, m]));
     }
     let (call, sizes) = &calls[0];
@@ -48,7 +54,8 @@ fn try_function(text: &str, tape: &mut Tape, to_the_model: bool) -> Result<Optio
     }
     let has_repeat = kernel.program.text.contents.contains("repeat ");
     let has_floats = call.arrays.iter().any(|array| array.element == ElementType::F32);
-    Ok(Some(Outcome { has_repeat, has_floats, passes }))
+    let is_fused = fused.nests.len() < kernel.program.nests.len();
+    Ok(Some(Outcome { has_repeat, has_floats, is_fused, passes }))
 }
 
 /// A case's tape has its seed plus `seed_offset`, so that two sets see different functions.
@@ -73,10 +80,11 @@ fn run_set(campaign: &Campaign, seed_offset: u64, to_the_model: bool) {
     let functions = agreed.len();
     let with_repeats = agreed.iter().filter(|outcome| outcome.has_repeat).count();
     let with_floats = agreed.iter().filter(|outcome| outcome.has_floats).count();
+    let fused = agreed.iter().filter(|outcome| outcome.is_fused).count();
     let passes: u64 = agreed.iter().map(|outcome| outcome.passes).sum();
     println!(
         "{functions} functions without a mismatch, {with_repeats} with a `repeat`, \
-         {with_floats} with floats, {passes} passes; {without_result} more have no result"
+         {with_floats} with floats, {fused} with fused nests, {passes} passes; {without_result} more have no result"
     );
     let (all, repeats) = (functions + without_result, share(with_repeats, functions));
     campaign.assert_below(
@@ -85,6 +93,7 @@ fn run_set(campaign: &Campaign, seed_offset: u64, to_the_model: bool) {
         1.0 / 11.0,
         all,
     );
+    campaign.assert_at_least("functions with fused nests", share(fused, functions), 0.2, functions);
     campaign.assert_at_least("functions with a `repeat`", repeats, 0.2, functions);
     campaign.assert_below("functions with a `repeat`", repeats, 0.8, functions);
 }

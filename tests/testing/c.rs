@@ -3,12 +3,10 @@
 use super::ProgramFlow;
 use super::jobs::Prepared;
 use crate::arch::Architecture;
-use crate::artifact::symbolic::SymbolicProgram;
 use crate::base::error::{Result, Text, join};
 use crate::data::{Array, Contents, Role, host};
-use crate::flow::{Driver, Figures};
 use crate::front::c::{Kernel, Options};
-use crate::front::lang::reference;
+use crate::front::lang::{Program, reference};
 use crate::instantiate::plan::Cutting;
 use crate::simulate::engine::OutputComparison;
 use std::process::Command;
@@ -74,9 +72,13 @@ impl Call {
 
     /// The program's equations must give what the C statements give.
     pub fn verify_program(&self, kernel: &Kernel) -> Result<()> {
+        self.verify_equations(&kernel.program).map_err(|error| error.within("the equations"))
+    }
+
+    pub fn verify_equations(&self, program: &Program) -> Result<()> {
         let mut results = self.inputs.clone();
-        reference::run(&kernel.program, &self.values, &mut results)?;
-        self.compare(&results).map_err(|error| error.within("the equations"))
+        reference::run(program, &self.values, &mut results)?;
+        self.compare(&results)
     }
 
     /// What the system's compiler makes of this call of `kernel` in `text`.
@@ -160,11 +162,5 @@ impl Call {
 }
 
 pub fn map(kernel: &Kernel, architecture: &Architecture) -> Result<ProgramFlow> {
-    let (mut kernel, driver) =
-        (kernel.clone(), Driver { architecture: Some(architecture.clone()), ..Driver::default() });
-    let mapped = driver.map_kernel(&mut kernel, &mut Figures::default())?.program;
-    Ok(ProgramFlow {
-        checked: kernel.program,
-        symbolic: SymbolicProgram::from_bytes(&mapped.to_bytes()?)?,
-    })
+    ProgramFlow::map(kernel.program.clone(), architecture, None)
 }

@@ -71,6 +71,8 @@ pub enum Rewrite {
     PartialResults,
     Split,
     Skewed,
+    /// One nest for several of the source, which may then be the variant `AsWritten`.
+    Fused,
 }
 
 impl std::fmt::Display for Rewrite {
@@ -81,6 +83,7 @@ impl std::fmt::Display for Rewrite {
             Self::PartialResults => "with partial reductions",
             Self::Split => "split into several nests",
             Self::Skewed => "skewed",
+            Self::Fused => "fused",
         })
     }
 }

@@ -1,7 +1,7 @@
 //! The C front end: a `.c` file in, a `.loop` program out. docs/c.md says what it takes.
 //!
 //! ```text
-//! read --> tree --extract--> model --nests--> print --> .loop text --> lang::check_program
+//! read --> tree --extract--> model --nests--> print --> .loop text --> lang::Program
 //!            \--> interpret
 //! ```
 //!
@@ -42,7 +42,6 @@ use crate::base::effort;
 use crate::base::error::{Error, ErrorKind, Result, Text};
 use crate::data::Contents;
 use crate::front::lang::{self, Program};
-use nests::NestKey;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -83,10 +82,6 @@ pub struct Kernel {
     pub program: Program,
     /// What the user should know about the results, and about the speed.
     pub notes: Vec<String>,
-    /// The nests of `program`, in the order of its text.
-    nests: Vec<NestKey>,
-    /// The nests that an architecture could not hold, and that were avoided in making `program`.
-    avoided: Vec<NestKey>,
 }
 
 /// What is known of the C function before its statements are arranged in nests.
@@ -134,17 +129,15 @@ impl Kernel {
             let (unit, notes) = read::read(path, source, options)?;
             let (model, mut source_info) = stage(&unit, || extract::extract(&unit))?;
             source_info.notes.splice(0..0, notes);
-            Self::arranged(Analysis { unit, model, source_info }.into(), Vec::new())
+            Self::arranged(Analysis { unit, model, source_info }.into())
         })
     }
 
-    fn arranged(analysis: Arc<Analysis>, avoided: Vec<NestKey>) -> Result<Self> {
+    fn arranged(analysis: Arc<Analysis>) -> Result<Self> {
         let Analysis { unit, model, source_info } = &*analysis;
         let (mut model, kernel) = (model.clone(), &unit.functions[unit.kernel]);
-        let (parts, notes) = stage(unit, || nests::arrange(&mut model, &unit.places, &avoided))?;
-        let print::Printed { text, nests } =
-            stage(unit, || print::print(&model, &parts, &unit.places, kernel.place))?;
-        if nests.is_empty() {
+        let (parts, notes) = stage(unit, || nests::arrange(&mut model, &unit.places))?;
+        if parts.iter().all(|part| part.equations().is_empty()) {
             let remedy = "write the results to an array that is an argument, or return one";
             return Err(unit.places.error(
                 kernel.place,
@@ -152,17 +145,10 @@ impl Kernel {
                 remedy,
             ));
         }
-        let (program, notes) =
-            (lang::check_program(&text)?, [source_info.notes.clone(), notes].concat());
-        Ok(Self { analysis, program, notes, nests, avoided })
-    }
-
-    /// Arranges the same function again, avoiding a nest that an architecture cannot hold. Returns
-    /// `None` if that nest cannot be made any simpler.
-    pub fn without_nest(&self, nest: usize) -> Option<Self> {
-        let key = self.nests.get(nest).filter(|key| !self.avoided.contains(key))?;
-        let avoided = [&self.avoided[..], std::slice::from_ref(key)].concat();
-        with_deep_stack(|| Self::arranged(self.analysis.clone(), avoided)).ok()
+        let text = stage(unit, || print::print(&model, &parts, &unit.places, kernel.place))?;
+        let program = lang::check_generated_program(&text)?;
+        let notes = [source_info.notes.clone(), notes].concat();
+        Ok(Self { analysis, program, notes })
     }
 
     /// Whether the C source accesses this array with a single index. The program may have several

@@ -1,9 +1,11 @@
 //! Each form of C, held against the system's compiler, and the nests that it should become.
 
+use crate::map::transform_program;
 use crate::testing::architecture;
 use crate::testing::c::{self, Call};
 
 /// What the C compiler gives must come from the interpreter, the equations and the model.
+/// Returns the program after loop fusion.
 #[track_caller]
 fn verify(text: &str) -> String {
     let check = || -> crate::base::error::Result<String> {
@@ -16,7 +18,7 @@ fn verify(text: &str) -> String {
             call.verify_program(&kernel)?;
             call.prepare(&flow)?.verify(None)?;
         }
-        Ok(kernel.program.text.contents.clone())
+        transform_program(&kernel.program, &architecture("soc"))?.program.to_text()
     };
     check().unwrap_or_else(|error| panic!("{error}\n{text}"))
 }

@@ -16,7 +16,9 @@ mod lexer;
 pub mod numbers;
 mod parser;
 mod predicate;
+pub mod print;
 mod program;
+mod ranges;
 pub mod reference;
 mod resolve;
 mod scope;
@@ -27,12 +29,15 @@ mod tests_of_division;
 #[cfg(test)]
 mod tests_of_programs;
 mod types;
+mod value_types;
 mod verify;
 
 pub use host::host_function;
 pub use parser::{KEYWORDS, LEVELS};
 pub use predicate::Predicate;
-pub use program::{Nest, Program, Repeat, Statement, check_program};
+pub use program::{
+    Nest, Program, Repeat, Statement, check_generated_program, check_program, prove,
+};
 
 use crate::base::effort;
 use crate::base::error::Text;
@@ -62,14 +67,16 @@ const MAX_PARAMETERS: usize = 16;
 pub const MAX_ITERATORS: usize = 8;
 const MAX_RANK: usize = 8;
 const MAX_NESTS: usize = 256;
-const MAX_REPEAT_DEPTH: usize = 8;
+/// A front end may make a nest of each statement, and leave it to loop fusion to join them.
+const MAX_GENERATED_NESTS: usize = 4096;
+pub const MAX_REPEAT_DEPTH: usize = 8;
 /// The limits on the effort for checking one nest, and for checking all nests together.
 const MAX_EFFORT: u64 = 5 * effort::SECOND;
 const MAX_TOTAL_EFFORT: u64 = 30 * effort::SECOND;
 
 /// Every loop needs an iterator, so a single equation without a reduction gets this one. No source
 /// can name it.
-const HIDDEN_ITERATOR: &str = "(once)";
+pub const HIDDEN_ITERATOR: &str = "(once)";
 
 /// The remedy for a recurrence that passes through the body of a reduction.
 pub const AS_REPEAT: &str = "to let a reduction read earlier results, keep them in an array and \
@@ -237,6 +244,14 @@ impl Loop {
         self.equations.extend(Some(equation).filter(|equation| !equation.domain.is_empty()));
     }
 
+    /// Adds a parameter for the iterator of one more `repeat`. The caller must bring the affine
+    /// expressions of the iterators and equations into the new variables.
+    pub fn add_repeat(&mut self, name: String) {
+        let parameters = [&self.signature.parameters[..], &[name]].concat();
+        self.signature = program::with_parameters(&self.signature, &parameters);
+        self.repeats += 1;
+    }
+
     /// An array's extent over the iterators and parameters.
     pub fn extent(&self, array: usize, axis: usize) -> Affine {
         over_iterators(self.iterators.len(), &self.signature.arrays[array].extents[axis])
@@ -321,6 +336,22 @@ impl Equation {
         let Node::Apply(Operator::Select, _, operands) = &self.nodes[node] else { return None };
         let Node::Guard(guard) = &self.nodes[operands[0]] else { return None };
         Some((guard, [operands[1], operands[2]]))
+    }
+
+    /// The array element that it writes, if it does not define a variable.
+    pub fn output(&self) -> Option<&Element> {
+        match &self.target {
+            EquationTarget::Output(element) => Some(element),
+            EquationTarget::Variable(_) => None,
+        }
+    }
+
+    /// The array elements that it reads.
+    pub fn inputs(&self) -> impl Iterator<Item = &Element> {
+        self.nodes.iter().filter_map(|node| match node {
+            Node::Input(element) => Some(element),
+            _ => None,
+        })
     }
 
     pub fn has_guards(&self) -> bool {

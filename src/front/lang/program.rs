@@ -4,14 +4,15 @@ use super::ast::{self, Expression, File};
 use super::resolve::{Context, Selects, resolve};
 use super::scope::{Meaning, Scope};
 use super::{
-    Element, Equation, EquationTarget, Loop, LoopIterator, MAX_EFFORT, MAX_NESTS, MAX_PARAMETERS,
-    MAX_RANK, MAX_TOTAL_EFFORT, Node, Span, cycles, division, host, parser, verify,
+    Element, Equation, EquationTarget, Loop, LoopIterator, MAX_EFFORT, MAX_GENERATED_NESTS,
+    MAX_NESTS, MAX_PARAMETERS, MAX_RANK, MAX_TOTAL_EFFORT, Node, Span, cycles, division, host,
+    parser, verify,
 };
 use crate::base::effort;
 use crate::base::error::{Result, Text};
 use crate::data::host::Derived;
 use crate::data::{Assumption, Declaration, Role, Signature};
-use crate::poly::Set;
+use crate::poly::{Affine, Set};
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -78,7 +79,65 @@ impl Program {
     }
 }
 
+impl Repeat {
+    /// The `repeat` whose iterator counts from 1 up to `rounds`.
+    pub fn of_rounds(name: String, rounds: Affine, body: Vec<Statement>) -> Self {
+        let first = Affine::constant(rounds.coefficients.len(), 1);
+        Self { range: LoopIterator { name, first, last: rounds }.into(), counts_down: false, body }
+    }
+}
+
+impl Statement {
+    /// The numbers of the nests in it, in the order of the text.
+    pub fn nests(&self) -> Vec<usize> {
+        match self {
+            Self::Nest(nest) => vec![*nest],
+            Self::Repeat(repeat) => repeat.body.iter().flat_map(Self::nests).collect(),
+        }
+    }
+}
+
+impl Nest {
+    /// The program's numbers for the arrays that it writes in some iteration.
+    pub fn written(&self) -> impl Iterator<Item = usize> {
+        let live = self.checked.equations.iter().filter(|equation| !equation.domain.is_empty());
+        live.filter_map(Equation::output).map(|element| self.arrays[element.array])
+    }
+
+    /// The program's numbers for the arrays that it reads.
+    pub fn read(&self) -> impl Iterator<Item = usize> {
+        let inputs = self.checked.equations.iter().flat_map(Equation::inputs);
+        inputs.map(|element| self.arrays[element.array])
+    }
+
+    /// The nest of a loop whose accesses have the program's numbers for their arrays.
+    pub fn of_program_arrays(checked: Loop, span: Span) -> Self {
+        let mut nest = Self { checked, arrays: Vec::new(), span };
+        keep_used_arrays(&mut nest);
+        nest
+    }
+
+    /// The inverse of [`Self::of_program_arrays`]. `signature` is the program's.
+    pub fn with_program_arrays(&self, signature: &Signature) -> Loop {
+        let mut checked = self.checked.clone();
+        checked.signature = with_parameters(signature, &checked.signature.parameters);
+        for (element, _) in accesses(&mut checked.equations) {
+            element.array = self.arrays[element.array];
+        }
+        checked
+    }
+}
+
 pub fn check_program(text: &Arc<Text>) -> Result<Program> {
+    check_with_limit(text, MAX_NESTS)
+}
+
+/// The same for a text that another front end has written, which may have more nests.
+pub fn check_generated_program(text: &Arc<Text>) -> Result<Program> {
+    check_with_limit(text, MAX_GENERATED_NESTS)
+}
+
+fn check_with_limit(text: &Arc<Text>, most_nests: usize) -> Result<Program> {
     effort::limited(MAX_TOTAL_EFFORT, || {
         let mut file = parser::parse(text)?;
         division::unroll(text, &mut file)?;
@@ -86,7 +145,7 @@ pub fn check_program(text: &Arc<Text>) -> Result<Program> {
         let signature = effort::limited(MAX_EFFORT, || signature(&file, &mut scope))?;
         let derived = host::derived(&file, &scope, &signature)?;
         let nests: Vec<_> = file.body.iter().flat_map(ast::ParsedStatement::nests).collect();
-        scope.limit(nests.iter().map(|nest| &nest.span), MAX_NESTS, "nests")?;
+        scope.limit(nests.iter().map(|nest| &nest.span), most_nests, "nests")?;
         if nests.is_empty() {
             let error = text.error(&file.name.span, "this loop has no equation");
             return Err(error.remedy("add a nest, such as `for 0 <= i < N { Y[i] = X[i]; }`"));
@@ -226,7 +285,8 @@ impl Checker<'_> {
     }
 }
 
-fn prove(checked: &Loop) -> Result<()> {
+/// Proves that a loop is well formed for every parameter value.
+pub fn prove(checked: &Loop) -> Result<()> {
     effort::limited(MAX_EFFORT, || {
         verify::verify(checked)?;
         cycles::refuse_cycles(checked)
@@ -234,7 +294,7 @@ fn prove(checked: &Loop) -> Result<()> {
 }
 
 /// Extends `signature` to `parameters`, which begin with the parameters that it already has.
-fn with_parameters(signature: &Signature, parameters: &[String]) -> Signature {
+pub(super) fn with_parameters(signature: &Signature, parameters: &[String]) -> Signature {
     let mut result = Signature { parameters: parameters.to_vec(), ..signature.clone() };
     let assumed = result.assumptions.iter_mut().flat_map(|a| a.alternatives.iter_mut().flatten());
     let extents = result.arrays.iter_mut().flat_map(|array| &mut array.extents);
@@ -248,17 +308,7 @@ fn with_parameters(signature: &Signature, parameters: &[String]) -> Signature {
 /// array that it writes, and renumbers its accesses to match.
 fn keep_used_arrays(nest: &mut Nest) {
     let Loop { signature, equations, .. } = &mut nest.checked;
-    let mut accesses: Vec<(&mut Element, Role)> = Vec::new();
-    for Equation { target, nodes, .. } in equations {
-        if let EquationTarget::Output(element) = target {
-            accesses.push((element, Role::Out));
-        }
-        for node in nodes {
-            if let Node::Input(element) = node {
-                accesses.push((element, Role::In));
-            }
-        }
-    }
+    let accesses = accesses(equations);
     let distinct: BTreeSet<_> =
         accesses.iter().map(|(element, role)| (element.array, *role)).collect();
     let used = Vec::from_iter(distinct);
@@ -269,4 +319,20 @@ fn keep_used_arrays(nest: &mut Nest) {
         |&(array, role): &(usize, Role)| Declaration { role, ..signature.arrays[array].clone() };
     signature.arrays = used.iter().map(declare).collect();
     nest.arrays = used.iter().map(|&(array, _)| array).collect();
+}
+
+/// Each read and write of an array, with the role that it gives the array.
+fn accesses(equations: &mut [Equation]) -> Vec<(&mut Element, Role)> {
+    let mut accesses = Vec::new();
+    for Equation { target, nodes, .. } in equations {
+        if let EquationTarget::Output(element) = target {
+            accesses.push((element, Role::Out));
+        }
+        for node in nodes {
+            if let Node::Input(element) = node {
+                accesses.push((element, Role::In));
+            }
+        }
+    }
+    accesses
 }

@@ -9,8 +9,11 @@
 //! That frees units, and takes the moves out of recurrences. It costs a FIFO or a bank per reader,
 //! and so is kept only where it shortens the initiation interval.
 
+use super::trial::FormTrial;
+use crate::arch::isa::Opcode;
 use crate::base::error::Result;
 use crate::front::lang::{Element, Equation, EquationTarget, Loop, Node, VariableId, VariableRead};
+use crate::map::schedule::bounds::least_latency;
 use crate::poly::Vector;
 
 /// Each reader is split once per definition, so the equations multiply.
@@ -23,6 +26,14 @@ pub enum SharedInputs {
     /// the first PE would need a different program from the others.
     Kept,
     Inlined,
+}
+
+pub fn apply(trial: &mut FormTrial) {
+    let shared = match least_latency(trial.architecture, Opcode::Mov) {
+        1 => SharedInputs::Kept,
+        _ => SharedInputs::Inlined,
+    };
+    trial.offer(|form| inlined(form, shared));
 }
 
 /// Returns the loop with its copies propagated, or `None` if it has no copy that can be removed.

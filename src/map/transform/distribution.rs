@@ -12,9 +12,12 @@
 //! so that each follows those that it reads. That list is cut where the two halves need the fewest
 //! registers.
 
-use super::expression::{here, outline, prune};
+use super::expression::{here, outline, prune, where_zero};
+use super::reductions;
+use super::stage::VariantContext;
 use super::temporaries::Arrays;
 use crate::base::error::Result;
+use crate::data::ElementType;
 use crate::front::lang::{
     Element, Equation, EquationTarget, Loop, Node, NodeId, VariableId, VariableRead,
 };
@@ -23,16 +26,12 @@ use index_vec::IndexVec;
 use petgraph::graphmap::DiGraphMap;
 use std::collections::BTreeSet;
 
-/// Cuts `source`, which must have no reductions, into two nests. A subexpression with at least
-/// `most_reads` reads first gets a variable, so that the cut can go through a large equation too.
-/// Returns `None` if there is no place to cut, or if no array can hold a value that crosses the
-/// cut.
-pub fn bisected(
-    source: &Loop,
-    most_reads: usize,
-    arrays: &mut Arrays,
-) -> Result<Option<[Loop; 2]>> {
-    let mut whole = source.clone();
+/// Cuts `source` into two nests. A subexpression whose reads take half the input registers first
+/// gets a variable, so that the cut can go through a large equation too. Returns `None` if there is
+/// no place to cut, or if no array can hold a value that crosses the cut.
+pub fn apply(source: &Loop, context: &mut VariantContext) -> Result<Option<Vec<Loop>>> {
+    let most_reads = context.architecture.pe.input_registers as usize / 2;
+    let mut whole = reductions::expand(source)?;
     prune(&mut whole);
     let mut position = 0;
     while let Some(equation) = whole.equations.get(position) {
@@ -42,22 +41,37 @@ pub fn bisected(
         }
     }
 
-    // Choose the cut, and pass each variable that crosses it through an array.
-    let (parts, last_cut) = parts(&whole, arrays);
-    let halves = |cut: usize| {
-        let equations = |parts: &[Vec<usize>]| {
-            Vec::from_iter(parts.iter().flatten().map(|&position| &whole.equations[position]))
-        };
-        [equations(&parts[..cut]), equations(&parts[cut..])]
-    };
-    let Some(cut) = (1..=last_cut).min_by_key(|&cut| register_pressure(&halves(cut))) else {
-        return Ok(None);
-    };
-    let crossing = crossing(&halves(cut));
-    let [mut first, mut second] = halves(cut)
-        .map(|half| Loop { equations: half.into_iter().cloned().collect(), ..whole.clone() });
+    let (parts, last_cut) = parts(&whole, context.arrays);
+    let halves = |cut: usize| [parts[..cut].concat(), parts[cut..].concat()];
+    let pressure = |&cut: &usize| register_pressure(&equations_at(&whole, &halves(cut)));
+    let Some(cut) = (1..=last_cut).min_by_key(pressure) else { return Ok(None) };
+    Ok(separated(&whole, &halves(cut), context.arrays)?.map(Vec::from))
+}
+
+fn equations_at<'a>(whole: &'a Loop, halves: &[Vec<usize>; 2]) -> [Vec<&'a Equation>; 2] {
+    halves.each_ref().map(|half| half.iter().map(|&position| &whole.equations[position]).collect())
+}
+
+/// Makes a nest of each of `halves`, which list positions of equations, and passes each variable
+/// that crosses the cut through an array. The first half must read nothing of the second.
+pub fn separated(
+    whole: &Loop,
+    halves: &[Vec<usize>; 2],
+    arrays: &mut Arrays,
+) -> Result<Option<[Loop; 2]>> {
+    let halves = equations_at(whole, halves);
+    let backward = crossing(&[halves[1].clone(), halves[0].clone()]);
+    assert!(backward.is_empty(), "a nest reads a variable of the nest after it");
+    let (crossing, types) = (crossing(&halves), whole.value_types());
+    let [mut first, mut second] =
+        halves.map(|half| Loop { equations: half.into_iter().cloned().collect(), ..whole.clone() });
     for variable in crossing {
-        if !pass_through_memory(variable, [&mut first, &mut second], arrays)? {
+        if !pass_through_memory(
+            variable,
+            types.of_variable(variable),
+            [&mut first, &mut second],
+            arrays,
+        )? {
             return Ok(None);
         }
     }
@@ -81,7 +95,7 @@ fn large_operand(equation: &Equation, most_reads: usize) -> Option<NodeId> {
 
 /// Returns the parts in an order in which they can run, each as the positions of its equations. The
 /// second result is the greatest number of parts that the first nest may take.
-fn parts(whole: &Loop, arrays: &Arrays) -> (Vec<Vec<usize>>, usize) {
+pub fn parts(whole: &Loop, arrays: &Arrays) -> (Vec<Vec<usize>>, usize) {
     #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
     enum Owner {
         Output(usize),
@@ -170,6 +184,7 @@ fn register_pressure(halves: &[Vec<&Equation>; 2]) -> usize {
 /// Lets the first nest store what the second reads of a variable. False if no array can hold it.
 fn pass_through_memory(
     variable: VariableId,
+    element: ElementType,
     [first, second]: [&mut Loop; 2],
     arrays: &mut Arrays,
 ) -> Result<bool> {
@@ -182,8 +197,10 @@ fn pass_through_memory(
             span = place.clone();
         }
     }
-    let (wanted, iterators) = (wanted.simplify()?, Vec::from_iter(0..first.iterators.len()));
-    let Some(array) = arrays.add(first, &first.variables[variable], &iterators, &wanted)? else {
+    let wanted = wanted.simplify()?;
+    let iterators = independent_iterators(first, &wanted)?;
+    let name = format!("{}_values", first.variables[variable]);
+    let Some(array) = arrays.add(first, name, element, &iterators, &wanted)? else {
         return Ok(false);
     };
     let mut store = Equation::new(EquationTarget::Output(array.written), &span, wanted);
@@ -199,4 +216,19 @@ fn pass_through_memory(
         }
     }
     Ok(true)
+}
+
+/// Iterators that tell all points of `domain` apart. On the diagonal `k == i`, that leaves out `k`.
+fn independent_iterators(nest: &Loop, domain: &Set) -> Result<Vec<usize>> {
+    let ([one, other], all) = (nest.iteration_pair(), nest.dimensions() + nest.iterators.len());
+    let pairs = domain.substitute(all, &one)?.intersect(&domain.substitute(all, &other)?)?;
+    let mut kept = Vec::from_iter(0..nest.iterators.len());
+    for x in (0..nest.iterators.len()).rev() {
+        let mut confused = pairs.with(&one[x].minus(&other[x]).plus(-1))?;
+        for &y in kept.iter().filter(|&&y| y != x) {
+            confused = where_zero(&confused, &one[y].minus(&other[y]))?;
+        }
+        kept.retain(|&y| y != x || !confused.is_empty());
+    }
+    Ok(kept)
 }

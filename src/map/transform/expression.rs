@@ -8,6 +8,7 @@ use crate::front::lang::{
     VariableId, VariableRead,
 };
 use crate::poly::{Affine, Set, Vector};
+use index_vec::IndexVec;
 
 /// A copy that goes deeper or grows larger is given up. No such equation could be mapped.
 const MAX_DEPTH: usize = 512;
@@ -41,6 +42,11 @@ impl<'a> Copier<'a> {
         let mut images = vec![zero; source.iterators.len()];
         kept.iter().enumerate().for_each(|(new, &old)| images[old] = variable(new));
         images.extend((iterators..iterators + parameters).map(variable));
+        Self { source, images, iterators }
+    }
+
+    /// A copier into a nest with this many `iterators`.
+    pub fn with_images(source: &'a Loop, images: Vec<Affine>, iterators: usize) -> Self {
         Self { source, images, iterators }
     }
 
@@ -159,6 +165,32 @@ pub fn value_of(expression: &Affine, iterators: usize, span: &Span, into: &mut E
     into.root()
 }
 
+/// The part of `set` where `difference` is 0.
+pub fn where_zero(set: &Set, difference: &Affine) -> Result<Set> {
+    set.with(difference)?.with(&difference.times(-1))
+}
+
+/// How many operations an equation makes the PEs do. Those on constants alone are folded, and do
+/// not count.
+pub fn operation_count(equation: &Equation) -> usize {
+    let is_constant = constant_nodes(equation);
+    let operations = equation.nodes.iter().zip(is_constant);
+    operations.filter(|(node, is_constant)| !node.operands().is_empty() && !is_constant).count()
+}
+
+/// For each node, whether it depends on nothing but literals and parameters.
+pub fn constant_nodes(equation: &Equation) -> IndexVec<NodeId, bool> {
+    let mut is_constant: IndexVec<NodeId, bool> = IndexVec::new();
+    for node in &equation.nodes {
+        is_constant.push(match node {
+            Node::Literal(_) | Node::Float(_) | Node::Parameter(_) => true,
+            Node::Apply(_, _, operands) => operands.iter().all(|&operand| is_constant[operand]),
+            _ => false,
+        });
+    }
+    is_constant
+}
+
 /// A read of `variable` in the same iteration.
 pub fn here(checked: &Loop, variable: VariableId) -> Node {
     let distance = Vector::from_elem(0, checked.iterators.len());
@@ -206,4 +238,22 @@ pub fn prune(checked: &mut Loop) {
     }
     checked.equations.retain(|equation| is_live(equation, &is_read));
     checked.space = Set::union(checked.equations.iter().map(|equation| &equation.domain));
+}
+
+/// The values of the iterators around `node` at which it is evaluated. The iterators of deeper
+/// reductions are 0.
+pub fn where_evaluated(nest: &Loop, equation: &Equation, node: NodeId) -> Result<Set> {
+    let mut domain = equation.domain.clone();
+    for reduction in &equation.scopes()[node] {
+        // The domain fixes the reduction's iterator at 0. Substituting 0 for it removes that
+        // constraint, and the reduction's range then takes its place.
+        let mut freeing = Copier::new(nest);
+        let zero = Affine::constant(nest.dimensions(), 0);
+        let x = std::mem::replace(&mut freeing.images[reduction.dimension], zero);
+        domain = freeing.set(&domain)?;
+        domain = domain.with(&x.minus(&reduction.range.first))?;
+        domain = domain.with(&reduction.range.last.minus(&x))?;
+    }
+    let guards = &equation.guards()[node];
+    guards.iter().try_fold(domain, |domain, (guard, outcome)| guard.side(*outcome, &domain))
 }

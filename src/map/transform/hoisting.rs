@@ -15,7 +15,8 @@
 //! is inlined into the new nest. If the whole equation of an output is invariant, it moves as a
 //! whole, and needs no array between the nests. Every reduction keeps the order of its terms.
 
-use super::expression::{Copier, prune, unchanged};
+use super::expression::{Copier, prune, unchanged, where_evaluated};
+use super::stage::VariantContext;
 use super::temporaries::{Arrays, bounds};
 use crate::base::error::Result;
 use crate::front::lang::{Equation, EquationTarget, Loop, Node, NodeId};
@@ -26,9 +27,13 @@ const MAX_HOISTED: usize = 16;
 /// Variables that read variables are followed this far.
 const MAX_INLINED_DEPTH: usize = 8;
 
+pub fn apply(source: &Loop, context: &mut VariantContext) -> Result<Option<Vec<Loop>>> {
+    hoisted(source, context.arrays)
+}
+
 /// Returns the resulting nests in the order in which they run, or `None` if no reduction is
 /// loop-invariant.
-pub fn hoisted(source: &Loop, arrays: &mut Arrays) -> Result<Option<Vec<Loop>>> {
+fn hoisted(source: &Loop, arrays: &mut Arrays) -> Result<Option<Vec<Loop>>> {
     let (mut rest, mut nests) = (source.clone(), Vec::new());
     prune(&mut rest);
     while nests.len() < MAX_HOISTED
@@ -73,8 +78,10 @@ fn hoist_one(rest: &mut Loop, arrays: &mut Arrays) -> Result<Option<Loop>> {
                 EquationTarget::Variable(variable) => &rest.variables[variable],
                 EquationTarget::Output(_) => "reduction",
             };
+            let Node::Reduce(reduction) = &equation.nodes[node] else { continue };
+            let (name, element) = (format!("{stem}_values"), reduction.element);
             let Some(array) =
-                arrays.add(rest, stem, &invariant.used, &invariant.equation.domain)?
+                arrays.add(rest, name, element, &invariant.used, &invariant.equation.domain)?
             else {
                 continue;
             };
@@ -187,24 +194,6 @@ fn uses(node: &Node, x: usize) -> bool {
         }
         _ => false,
     }
-}
-
-/// The values of the iterators around `node` at which it is evaluated. The iterators of deeper
-/// reductions are 0.
-fn where_evaluated(nest: &Loop, equation: &Equation, node: NodeId) -> Result<Set> {
-    let mut domain = equation.domain.clone();
-    for reduction in &equation.scopes()[node] {
-        // The domain fixes the reduction's iterator at 0. Substituting 0 for it removes that
-        // constraint, and the reduction's range then takes its place.
-        let mut freeing = Copier::new(nest);
-        let zero = Affine::constant(nest.dimensions(), 0);
-        let x = std::mem::replace(&mut freeing.images[reduction.dimension], zero);
-        domain = freeing.set(&domain)?;
-        domain = domain.with(&x.minus(&reduction.range.first))?;
-        domain = domain.with(&reduction.range.last.minus(&x))?;
-    }
-    let guards = &equation.guards()[node];
-    guards.iter().try_fold(domain, |domain, (guard, outcome)| guard.side(*outcome, &domain))
 }
 
 /// How many iterators the nest needs: enough for its deepest reduction, and no fewer than `least`.

@@ -1,31 +1,36 @@
-//! Stage 1: a loop in, an equivalent loop out.
+//! The loop transformations: a program or a nest in, one with the same results out, bit for bit.
 //!
-//! [`reductions`] must be applied, since the later stages know only recurrences. The others are
-//! options:
-//!
-//! - [`reuse`] (data reuse) and [`widening`] ask less of the banks, at a cost in registers and
-//!   cycles.
-//! - [`copies`] (copy propagation), [`peeling`], [`strength_reduction`] and [`unrolling`] shorten
-//!   the initiation interval.
-//! - [`partials`] (partial results of a reduction) adds an iterator, and [`skewing`] changes one.
-//! - [`hoisting`] (loop-invariant code motion) and [`distribution`] make several nests of one,
-//!   with [`temporaries`] between them.
+//! [`passes`] lists them all, and is the place to start. [`stage`] defines when each is applied.
+//! The other modules are the passes themselves, and the tools that they share.
 
+pub mod passes;
+pub mod preview;
+pub mod stage;
+
+// The passes.
 pub mod copies;
-pub mod distribution;
-mod expression;
-pub mod hoisting;
-mod identity;
-pub mod partials;
+mod deferred_writes;
+mod distribution;
+mod end_distribution;
+pub mod fusion;
+mod hoisting;
+mod merging;
+mod partials;
 pub mod peeling;
+pub mod reductions;
+pub mod reuse;
+mod rounds;
+mod serialization;
+mod skewing;
+pub mod strength_reduction;
+pub mod unrolling;
+mod widening;
+
+// Their tools.
+mod expression;
+mod identity;
 mod phases;
 mod place;
 mod reads;
-pub mod reductions;
-pub mod reuse;
-pub mod rounds;
-pub mod skewing;
-pub mod strength_reduction;
 pub mod temporaries;
-pub mod unrolling;
-pub mod widening;
+pub mod trial;

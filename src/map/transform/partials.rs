@@ -14,7 +14,10 @@
 //! The number of lanes is fixed, since the mapper does not know the PEs. Tiles of several lanes
 //! serve any smaller number.
 
+use super::copies::{self, SharedInputs};
 use super::expression::{Copier, here, prune, unchanged};
+use super::reductions;
+use super::stage::VariantContext;
 use super::temporaries::bounds;
 use crate::base::error::Result;
 use crate::data::ElementType;
@@ -31,10 +34,23 @@ const ENOUGH_ITERATIONS: i64 = 16;
 /// One other iterator whose extent is not known may turn out short. With two that is unlikely.
 const MOST_LONG_ITERATORS: usize = 2;
 
+pub fn apply(source: &Loop, _: &mut VariantContext) -> Result<Option<Vec<Loop>>> {
+    let nest = reductions::expand(source)?;
+    let mut in_lanes = with_lanes(&nest)?;
+    // A recurrence may be hidden behind a copy that chooses between its initial value and its
+    // previous one. Copy propagation then exposes it.
+    if in_lanes.is_none()
+        && let Some(direct) = copies::inlined(&nest, SharedInputs::Inlined)?
+    {
+        in_lanes = with_lanes(&direct)?;
+    }
+    Ok(in_lanes.map(|nest| vec![nest]))
+}
+
 /// Splits the recurrences of `source`, which must have no reductions, into lanes. Returns `None`
 /// unless exactly one long iterator carries recurrences, all of those are such integer folds, and
 /// nothing reads them before their last step.
-pub fn with_lanes(source: &Loop) -> Result<Option<Loop>> {
+fn with_lanes(source: &Loop) -> Result<Option<Loop>> {
     let mut source = source.clone();
     prune(&mut source);
     let reads = || source.equations.iter().flat_map(Equation::variable_reads).map(|(read, _)| read);

@@ -10,10 +10,28 @@
 //! ```
 
 use super::expression::{Copier, outline, prune, unchanged};
+use super::trial::FormTrial;
 use crate::base::error::Result;
 use crate::front::lang::{Equation, EquationTarget, Loop, Node, NodeId};
 use crate::poly::Affine;
 use index_vec::IndexVec;
+
+/// The work that is peeled off the end of a loop is spread over at most this many steps.
+const MOST_LAST_STEPS: usize = 4;
+
+/// Offers both ends of each iterator, the innermost first.
+pub fn apply(trial: &mut FormTrial) {
+    for x in (0..trial.form.iterators.len()).rev() {
+        // If the peeled last step has many operations, it may have to be spread over several
+        // steps before it no longer sets the interval.
+        let last = peeled(&trial.form, x, End::Last).ok().flatten();
+        let further = |form: &Loop| spread(form, x).ok().flatten();
+        for form in std::iter::successors(last, further).take(MOST_LAST_STEPS) {
+            trial.offer(|_| Ok(Some(form)));
+        }
+        trial.offer(|form| peeled(form, x, End::First));
+    }
+}
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum End {

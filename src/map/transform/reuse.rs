@@ -1,7 +1,7 @@
 //! Data reuse: how a read can get its element without a bank in every PE.
 //!
 //! As written, each read streams from a bank of its own PE. That is the fastest way while
-//! the banks last. A [`Reuse`] finds the reads that can do otherwise, and rewrites chosen ones.
+//! the banks last. A [`ReadReuse`] lists the reads that can do otherwise, and rewrites chosen ones.
 //!
 //! A read is *held* if another has fetched its element some steps earlier, as in a stencil:
 //!
@@ -20,6 +20,7 @@
 //! ```
 
 use super::reads::{Read, Reads, reads, redirect};
+use super::stage::ReadReuse;
 use crate::base::error::Result;
 use crate::front::lang::{Element, EquationTarget, Loop, Node, VariableRead};
 use crate::poly::{Affine, MAX_VALUE, Set, Vector};
@@ -29,72 +30,52 @@ use std::collections::{BTreeMap, BTreeSet};
 /// The iterators whose tiles go on rows and on columns.
 type Tiled = [Option<usize>; 2];
 
-enum Movement {
-    /// The PE keeps an element that another read has fetched, for some multiple of this step
-    /// through the iterations. The read needs no bank.
-    Held(Vector),
-    /// The element enters at the border of the iteration space. Each PE holds it while its
-    /// tile reads it, and passes it on, so only the first PEs need a bank.
-    Propagated(Tiled),
+/// Holding along the iterator that saves the most banks, if any does. The PE keeps an element that
+/// another read has fetched, so the held read needs no bank. Short waits come first.
+pub fn by_holding(checked: &Loop) -> Option<ReadReuse<'_>> {
+    let count = checked.iterators.len();
+    by_holding_along(checked, (0..count).flat_map(|x| directions(count, x).take(1)))
 }
 
-/// One way to move elements, and the reads of a loop that it saves banks for.
-pub struct Reuse<'a> {
-    checked: &'a Loop,
-    movement: Movement,
-    /// The reads that can move in this way, the most rewarding first.
-    pub reads: Vec<Element>,
+/// The same for steps along two iterators at once.
+pub fn by_holding_diagonally(checked: &Loop) -> Option<ReadReuse<'_>> {
+    let count = checked.iterators.len();
+    by_holding_along(checked, (0..count).flat_map(|x| directions(count, x).skip(1)))
 }
 
-impl<'a> Reuse<'a> {
-    /// Holding along the iterator that saves the most banks, if any does. Short waits come first.
-    pub fn by_holding(checked: &'a Loop) -> Option<Self> {
-        let count = checked.iterators.len();
-        Self::by_holding_along(checked, (0..count).flat_map(|x| directions(count, x).take(1)))
-    }
+fn by_holding_along(checked: &Loop, steps: impl Iterator<Item = Vector>) -> Option<ReadReuse<'_>> {
+    let all = reads(checked);
+    let with_waits = |step: Vector| {
+        let wait = |element: &Element| Some((leader(&all, element, &step)?.0, element.clone()));
+        let waits: Vec<_> = all.keys().filter_map(wait).collect();
+        (step, waits)
+    };
+    let (step, waits) = steps.map(with_waits).max_by_key(|(_, waits)| waits.len())?;
+    ranked(waits, move |chosen| hold(checked, &step, chosen))
+}
 
-    /// The same for steps along two iterators at once.
-    pub fn by_holding_diagonally(checked: &'a Loop) -> Option<Self> {
-        let count = checked.iterators.len();
-        Self::by_holding_along(checked, (0..count).flat_map(|x| directions(count, x).skip(1)))
-    }
-
-    fn by_holding_along(checked: &'a Loop, steps: impl Iterator<Item = Vector>) -> Option<Self> {
-        let all = reads(checked);
-        let along = |step: Vector| {
-            let wait = |element: &Element| Some((leader(&all, element, &step)?.0, element.clone()));
-            let waits = all.keys().filter_map(wait).collect();
-            Self::ranked(checked, Movement::Held(step), waits)
-        };
-        let best = steps.map(along).max_by_key(|reuse| reuse.reads.len());
-        best.filter(|best| !best.reads.is_empty())
-    }
-
-    /// Propagating across these tiles. Reads that can travel along both axes come first.
-    pub fn by_propagating(checked: &'a Loop, tiled: Tiled) -> Self {
-        let mut ranked = Vec::new();
-        for (element, Read { domain, .. }) in reads(checked) {
-            if let Ok(Some(Propagation { steps, .. })) =
-                propagation(checked, &element, &domain, tiled)
-            {
-                ranked.push((Reverse(steps.len()), element));
-            }
-        }
-        Self::ranked(checked, Movement::Propagated(tiled), ranked)
-    }
-
-    fn ranked(checked: &'a Loop, movement: Movement, mut reads: Vec<(impl Ord, Element)>) -> Self {
-        reads.sort_unstable();
-        Self { checked, movement, reads: reads.into_iter().map(|(_, read)| read).collect() }
-    }
-
-    /// The form in which the `chosen` reads move so, and the others as before.
-    pub fn apply(&self, chosen: &[Element]) -> Result<Loop> {
-        match &self.movement {
-            Movement::Held(step) => hold(self.checked, step, chosen),
-            Movement::Propagated(tiled) => propagate(self.checked, *tiled, chosen),
+/// Propagating across these tiles. The element enters at the border of the iteration space. Each PE
+/// holds it while its tile reads it, and passes it on, so only the first PEs need a bank. Reads
+/// that can travel along both axes come first.
+pub fn by_propagating(checked: &Loop, tiled: Tiled) -> Option<ReadReuse<'_>> {
+    let mut travelling = Vec::new();
+    for (element, Read { domain, .. }) in reads(checked) {
+        if let Ok(Some(Propagation { steps, .. })) = propagation(checked, &element, &domain, tiled)
+        {
+            travelling.push((Reverse(steps.len()), element));
         }
     }
+    ranked(travelling, move |chosen| propagate(checked, tiled, chosen))
+}
+
+/// Sorts the reads by their keys. Returns `None` if there are none.
+fn ranked<'a>(
+    mut reads: Vec<(impl Ord, Element)>,
+    rewrite: impl Fn(&[Element]) -> Result<Loop> + 'a,
+) -> Option<ReadReuse<'a>> {
+    reads.sort_unstable();
+    let reads: Vec<_> = reads.into_iter().map(|(_, read)| read).collect();
+    (!reads.is_empty()).then(|| ReadReuse { reads, rewrite: Box::new(rewrite) })
 }
 
 /// How many different elements an iteration can read, and how many it can write.

@@ -13,29 +13,69 @@
 //! ```
 
 use super::reductions;
+use super::stage::TransformedProgram;
+use crate::arch::Architecture;
 use crate::base::error::{Error, Result};
 use crate::data::ElementType::{F32, I32};
 use crate::front::lang::{
     Element, Equation, EquationTarget, Loop, LoopIterator, Node, NodeId, Operator, Repeat, Span,
-    VariableRead,
+    Statement, VariableRead,
 };
 use crate::poly::{Affine, MAX_COEFFICIENT, MAX_VALUE, Polyhedron, Set, Vector};
 use index_vec::IndexVec;
 
+pub fn apply(transformed: &mut TransformedProgram, _: &Architecture) -> Result<()> {
+    let outside = Rounds::outside(transformed.program.signature.parameters.len());
+    let body = std::mem::take(&mut transformed.program.body);
+    transformed.program.body = renumber(body, &outside, transformed)?;
+    Ok(())
+}
+
+/// Returns the block with numbered rounds, and changes its nests in `transformed` to match.
+fn renumber(
+    mut block: Vec<Statement>,
+    outer: &Rounds,
+    transformed: &mut TransformedProgram,
+) -> Result<Vec<Statement>> {
+    let text = transformed.program.text.clone();
+    for statement in &mut block {
+        match statement {
+            Statement::Nest(number) => {
+                let nest = &mut transformed.program.nests[*number];
+                for nest in std::iter::once(nest).chain(&mut transformed.unfused[*number]) {
+                    nest.checked =
+                        outer.apply(&nest.checked).map_err(|error| match error.place() {
+                            None => error.at(&text, &nest.span),
+                            Some(_) => error,
+                        })?;
+                }
+            }
+            Statement::Repeat(repeat) => {
+                let (rounds, inner) =
+                    outer.enter(repeat).map_err(|error| error.within(&text.name))?;
+                let body = renumber(std::mem::take(&mut repeat.body), &inner, transformed)?;
+                *repeat = Repeat::of_rounds(format!("{}_round", repeat.range.name), rounds, body);
+                transformed.is_changed = true;
+            }
+        }
+    }
+    Ok(block)
+}
+
 /// The `repeat`s around a statement.
-pub struct Rounds {
+struct Rounds {
     /// The source's parameters and `repeat` iterators, over the parameters and the rounds.
     images: Vec<Affine>,
 }
 
 impl Rounds {
     /// Outside all `repeat`s of a program with so many parameters.
-    pub fn outside(parameters: usize) -> Self {
+    fn outside(parameters: usize) -> Self {
         Self { images: (0..parameters).map(|x| Affine::variable(parameters, x)).collect() }
     }
 
     /// How many rounds a `repeat` at this place has, and the place inside it.
-    pub fn enter(&self, repeat: &Repeat) -> Result<(Affine, Self)> {
+    fn enter(&self, repeat: &Repeat) -> Result<(Affine, Self)> {
         let outer = self.images.len();
         let first = substitute(&repeat.range.first, &self.images)?;
         let last = substitute(&repeat.range.last, &self.images)?;
@@ -49,7 +89,7 @@ impl Rounds {
     }
 
     /// A nest at this place, with the rounds as its last parameters.
-    pub fn apply(&self, source: &Loop) -> Result<Loop> {
+    fn apply(&self, source: &Loop) -> Result<Loop> {
         if source.repeats == 0 {
             return Ok(source.clone());
         }
@@ -168,7 +208,7 @@ impl Renumbering<'_> {
 
 /// Adds nodes for an expression in the parameters. They are never a single leaf, so no later
 /// transformation takes them for a copy and moves them into another expression.
-fn push_value(expression: &Affine, span: &Span, into: &mut Equation) -> NodeId {
+pub fn push_value(expression: &Affine, span: &Span, into: &mut Equation) -> NodeId {
     let mut sum = into.push(Node::Literal(expression.constant as u32), span);
     for (x, factor) in expression.variables() {
         let factors = [Node::Parameter(x), Node::Literal(factor as u32)];

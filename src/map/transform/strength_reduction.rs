@@ -6,9 +6,19 @@
 //! ```
 
 use super::expression::{Copier, unchanged};
+use super::trial::FormTrial;
 use crate::base::error::Result;
 use crate::data::ElementType;
 use crate::front::lang::{Equation, Loop, Node, NodeId, Operator};
+
+/// Moves one multiplication after the other to the ALUs. That helps until the ALUs are busier than
+/// the multiplier.
+pub fn apply(trial: &mut FormTrial) {
+    let (before, products) = (trial.form.clone(), products(&trial.form));
+    for count in 1..=products.len() {
+        trial.offer(|_| shifted(&before, &products[..count]).map(Some));
+    }
+}
 
 /// A multiplication that shifts can do.
 #[derive(Clone, Copy)]

@@ -3,7 +3,7 @@
 
 use crate::base::error::Result;
 use crate::data::{Declaration, ElementType, Role};
-use crate::front::lang::{Element, EquationTarget, Loop, Node};
+use crate::front::lang::{Element, EquationTarget, Loop, Nest, Node, Span};
 use crate::poly::{Affine, Polyhedron, Set};
 
 /// Of several bounds, the one is taken that is tightest with all parameters at this value.
@@ -48,7 +48,16 @@ impl Arrays {
             }
         }
         nest.signature.arrays = self.declarations[..count].into();
+        // The nest may lie in more `repeat`s than the original, or in fewer than another new one.
+        for extent in nest.signature.arrays.iter_mut().flat_map(|array| &mut array.extents) {
+            extent.coefficients.resize(nest.signature.parameters.len(), 0);
+        }
         self.numbers[..count].into()
+    }
+
+    /// The same, for a loop that becomes a nest of the program at `span`.
+    pub fn nest(&self, mut checked: Loop, span: &Span) -> Nest {
+        Nest { arrays: self.declare(&mut checked), checked, span: span.clone() }
     }
 
     /// Whether `nest` also reads the array that it writes as `output`. Such reads must see the
@@ -64,7 +73,8 @@ impl Arrays {
     pub fn add(
         &mut self,
         nest: &Loop,
-        stem: &str,
+        name: String,
+        element: ElementType,
         iterators: &[usize],
         domain: &Set,
     ) -> Result<Option<Temporary>> {
@@ -78,8 +88,23 @@ impl Arrays {
                 extents.push(extent);
             }
         }
-        // A word of any type passes through memory unchanged.
-        let (name, element) = (format!("{stem}_values"), ElementType::I32);
+        Ok(Some(self.declare_temporary(nest, name, element, extents, index)))
+    }
+
+    /// Adds an array with the shape of the one that `access` lies in. The result has its index.
+    pub fn add_like(&mut self, nest: &Loop, name: String, access: &Element) -> Temporary {
+        let Declaration { element, extents, .. } = self.declarations[access.array].clone();
+        self.declare_temporary(nest, name, element.widened(), extents, access.index.clone())
+    }
+
+    fn declare_temporary(
+        &mut self,
+        nest: &Loop,
+        name: String,
+        element: ElementType,
+        extents: Vec<Affine>,
+        index: Vec<Affine>,
+    ) -> Temporary {
         let mut declaration = Declaration { name, role: Role::Tmp, element, extents };
         let (array, number) = (self.declarations.len(), self.first_free + self.temporaries.len());
         for role in [Role::Out, Role::In] {
@@ -90,7 +115,7 @@ impl Arrays {
         declaration.extents.iter_mut().for_each(|extent| extent.coefficients.truncate(parameters));
         self.temporaries.push(declaration);
         let written = Element { array, index, part: 0 };
-        Ok(Some(Temporary { read: Element { array: array + 1, ..written.clone() }, written }))
+        Temporary { read: Element { array: array + 1, ..written.clone() }, written }
     }
 }
 

@@ -9,13 +9,15 @@
 //! ```
 
 use super::reads::{Read, reads, redirect};
+use crate::arch::Architecture;
 use crate::base::error::Result;
 use crate::front::lang::{Element, Loop, Node};
 use crate::poly::{Affine, Polyhedron, Set, Vector};
 
-/// Widens each read whose domain has more than `supply` constraints on several iterators, if it can
-/// lose enough of them. Returns `None` if no read is widened.
-pub fn widened(checked: &Loop, supply: usize) -> Result<Option<Loop>> {
+/// Widens each read whose domain has more constraints on several iterators than a bank can test, if
+/// it can lose enough of them. Returns `None` if no read is widened.
+pub fn apply(checked: &Loop, architecture: &Architecture) -> Result<Option<Loop>> {
+    let supply = architecture.banks.constraints as usize;
     let mut result = checked.clone();
     for (element, Read { domain, span }) in reads(checked) {
         let Some(wider) = wider_domain(checked, &element, &domain, supply)? else { continue };

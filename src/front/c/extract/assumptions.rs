@@ -6,8 +6,8 @@
 use super::Extractor;
 use crate::base::error::{Result, join};
 use crate::data::{MAX_ELEMENTS, Role};
+use crate::front::bounds::gist;
 use crate::front::c::model::ModelArray;
-use crate::front::c::model::bounds::gist;
 use crate::front::c::places::Place;
 use crate::poly::{Affine, MAX_VALUE, Polyhedron, Set};
 

@@ -6,9 +6,10 @@
 
 use super::conditions::{Conditions, MAX_VALUES};
 use crate::base::error::Result;
+use crate::front::bounds;
 use crate::front::c::extract::{CallerAccess, DeclaredExtent};
+use crate::front::c::model::AffineModel;
 use crate::front::c::model::formula::widened;
-use crate::front::c::model::{AffineModel, bounds};
 use crate::front::c::places::Place;
 use crate::poly::{Affine, Interval, Polyhedron, Set};
 

@@ -11,7 +11,6 @@
 //! All affine expressions have the same variables: one per depth of loops, then the parameters,
 //! then the [`Quotient`]s. A scalar is an array without extents.
 
-pub mod bounds;
 pub mod formula;
 mod term;
 
@@ -20,6 +19,7 @@ pub use term::{ArrayAccess, Term};
 use super::places::Place;
 use crate::data::host::Derived;
 use crate::data::{ElementType, Role};
+use crate::front::bounds::{self, VariableSpace};
 use crate::front::lang::Comparison;
 use crate::poly::{Affine, Polyhedron, Set};
 use index_vec::{IndexVec, define_index_type};
@@ -147,6 +147,20 @@ impl Space {
             [remainder.times(-1).plus(divisor - 1), remainder]
         });
         Polyhedron::from_constraints(self.dimensions(), constraints)
+    }
+}
+
+impl VariableSpace for Space {
+    fn iterator_count(&self) -> usize {
+        self.depth
+    }
+
+    fn variable_count(&self) -> usize {
+        self.dimensions()
+    }
+
+    fn hidden_parameters(&self) -> std::ops::Range<usize> {
+        self.quotient_variables()
     }
 }
 

@@ -9,7 +9,6 @@
 
 use super::dependences::Group;
 use super::flows::{Computation, Flows};
-use super::merging::merge;
 use super::nest::{UniformEquation, UniformNest, UniformTarget};
 use super::placement::{Embedding, place};
 use super::routes::{Axes, BroadcastChain, Consumer, ValueRoute};
@@ -85,13 +84,21 @@ pub fn as_nest(group: Group) -> Result<Attempt<UniformNest>> {
     if let Some(obstacle) = writer.obstacle.take().or_else(|| writer.disorder()) {
         return Ok(Err(obstacle));
     }
-    merge(&mut writer.nest)?;
     Ok(Ok(writer.nest))
+}
+
+/// Whether `target` is the element that `read` gets, all over `domain`. Such an assignment changes
+/// nothing, and needs no equation.
+fn is_stored_to(read: &ArrayAccess, target: &UniformTarget, domain: &Set) -> Result<bool> {
+    let UniformTarget::Element(target) = target else { return Ok(false) };
+    read.index.iter().zip(&target.index).try_fold(read.array == target.array, |all, (a, b)| {
+        Ok(all && domain.implies(&a.minus(b))? && domain.implies(&b.minus(a))?)
+    })
 }
 
 impl UniformNest {
     /// Whether the dependences between its variables form a cycle within one iteration.
-    pub fn has_cycle(&self) -> bool {
+    fn has_cycle(&self) -> bool {
         let mut graph = DiGraphMap::<usize, ()>::new();
         for UniformEquation { target, value, .. } in &self.equations {
             for part in value.parts() {
@@ -198,6 +205,7 @@ impl Writer<'_> {
                     self.define(target.clone(), &domain.intersect(&set)?, term, place)?;
                 }
             }
+            Term::Read(_, read) if is_stored_to(&read, &target, domain)? => {}
             value => self.nest.equations.push(UniformEquation {
                 place,
                 target,
@@ -320,7 +328,6 @@ impl Writer<'_> {
         &mut self,
         PendingChain { variable, writer, mut chain, element, place }: PendingChain,
     ) -> Result<()> {
-        self.nest.broadcast_chains += 1;
         chain.domain = chain.domain.simplify()?;
         let (start, origin) = self.axes.start(&chain)?;
         let first = self.fetch(

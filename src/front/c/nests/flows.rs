@@ -7,7 +7,8 @@
 //! S2: y[i] = w * 2
 //! ```
 //!
-//! A statement that only copies, such as S0, is removed by copy propagation.
+//! A read of a statement that only copies, such as S0, goes to what that statement reads. The copy
+//! then needs no place in the nest, where its readers might lie at no constant distance from it.
 
 use super::dependences::{Group, LastWrite, StatementAccess};
 use super::{Attempt, Obstacle, Reason, or_give_up};

@@ -6,7 +6,8 @@
 //! 3. If they cannot, one of its loops becomes a `repeat`, and these steps start again inside it.
 //!    At worst that leaves single statements outside any loop, so it always succeeds.
 //!
-//! Loop fusion then merges neighbouring nests, where that saves a pass over the same data.
+//! These steps only find equations, and know no architecture. Whether nests are better fused or
+//! split further is left to the passes of `map::transform`, which a `.loop` file gets too.
 
 mod latest;
 
@@ -16,7 +17,7 @@ mod locals;
 
 mod updates;
 
-mod reductions;
+mod totals;
 
 mod flows;
 
@@ -26,13 +27,9 @@ mod placement;
 
 mod nest;
 
-mod merging;
-
 mod equations;
 
 mod distribution;
-
-mod fusion;
 
 pub use nest::{UniformEquation, UniformNest, UniformTarget};
 
@@ -53,8 +50,7 @@ const NEST_EFFORT: u64 = effort::SECOND;
 const ANALYSIS_EFFORT: u64 = 6 * effort::SECOND;
 
 pub enum ProgramPart {
-    /// A nest, with the numbers of the model's statements that it stands for.
-    Nest(UniformNest, Vec<usize>),
+    Nest(UniformNest),
     Repeat(Repeat),
 }
 
@@ -64,6 +60,15 @@ pub struct Repeat {
     /// The iterations of all statements in it.
     pub domain: Set,
     pub body: Vec<ProgramPart>,
+}
+
+impl ProgramPart {
+    pub fn equations(&self) -> Vec<&UniformEquation> {
+        match self {
+            Self::Nest(nest) => nest.equations.iter().collect(),
+            Self::Repeat(repeat) => repeat.body.iter().flat_map(Self::equations).collect(),
+        }
+    }
 }
 
 /// Why a group of statements cannot become one uniform nest.
@@ -85,8 +90,6 @@ enum Reason {
     Unknown,
     /// A statement lies in more loops than a nest may have.
     Deep,
-    /// The nest has been made before, and the architecture could not hold it.
-    Unmapped,
 }
 
 type Attempt<T> = Result<T, Obstacle>;
@@ -103,39 +106,33 @@ fn or_give_up<T>(work: impl FnOnce() -> Result<Option<T>>) -> Option<T> {
     effort::limited(READ_EFFORT, work).ok().flatten()
 }
 
-/// Identifies a nest by the numbers of its statements and the depths of the `repeat`s around it.
-pub type NestKey = (Vec<usize>, Vec<usize>);
-
 struct Arranger<'a> {
     model: &'a mut AffineModel,
     places: &'a Places,
-    avoided: &'a [NestKey],
     notes: Vec<String>,
     /// What is left of [`ANALYSIS_EFFORT`].
     effort: Cell<u64>,
 }
 
-/// Returns the parts of the program, and notes for the user on why each `repeat` is there. A nest
-/// in `avoided` is made only if it cannot be made any simpler.
+/// Returns the parts of the program, and notes for the user on why each `repeat` is there.
 pub fn arrange(
     model: &mut AffineModel,
     places: &Places,
-    avoided: &[NestKey],
 ) -> Result<(Vec<ProgramPart>, Vec<String>)> {
     locals::drop_unread(model);
     // These two steps are optional, so their errors are dropped. Each changes the model only once
     // it has all the answers that it needs for the change.
-    let _ = effort::limited(NEST_EFFORT, || reductions::regroup(model));
+    let _ = effort::limited(NEST_EFFORT, || totals::make_uniform(model));
     let _ = effort::limited(NEST_EFFORT, || locals::separate(model));
     let all: Vec<_> = (0..model.statements.len()).collect();
     let mut arranger =
-        Arranger { model, places, avoided, notes: Vec::new(), effort: ANALYSIS_EFFORT.into() };
+        Arranger { model, places, notes: Vec::new(), effort: ANALYSIS_EFFORT.into() };
     let parts = arranger.block(&all, &[])?;
     Ok((parts, arranger.notes))
 }
 
 impl Arranger<'_> {
-    /// Runs an analysis that only serves to make the program faster. Returns `None` if it fails, or
+    /// Runs an analysis without which a loop becomes a `repeat`. Returns `None` if it fails, or
     /// needs more effort than `most` or than is left.
     fn optional<T>(&self, most: u64, work: impl FnOnce() -> Result<T>) -> Option<T> {
         let meter = effort::Meter::start();
@@ -148,14 +145,13 @@ impl Arranger<'_> {
         Group { model: self.model, members, repeats }
     }
 
-    /// Arranges statements inside the given `repeat`s: distributes their loops, arranges each
-    /// group, and fuses the nests that result.
+    /// Arranges statements inside the given `repeat`s: distributes their loops, and arranges each
+    /// group.
     fn block(&mut self, members: &[usize], repeats: &[usize]) -> Result<Vec<ProgramPart>> {
         let mut parts = Vec::new();
         for group in self.distribute(self.group_of(members, repeats)) {
             parts.extend(self.group(&group, repeats)?);
         }
-        self.fuse(&mut parts, repeats);
         Ok(parts)
     }
 
@@ -164,8 +160,6 @@ impl Arranger<'_> {
         let place = group.statement(members[0]).place;
         let attempt = if members.len() == 1 && group.shared_depths().is_empty() {
             equations::as_nest(group).ok()
-        } else if self.avoided.contains(&(members.to_vec(), repeats.to_vec())) {
-            Some(Err(Obstacle::new(place, Reason::Unmapped)))
         } else {
             self.optional(NEST_EFFORT, || equations::as_nest(group))
         };
@@ -175,16 +169,14 @@ impl Arranger<'_> {
     /// Arranges statements that loop distribution has left together.
     fn group(&mut self, members: &[usize], repeats: &[usize]) -> Result<Vec<ProgramPart>> {
         let whole = self.nest(members, repeats);
-        // If they make no nest or a costly one, scalar expansion may allow further distribution.
-        if (whole.is_err() || self.has_costly_ends(members, repeats))
-            && self.expand_for_distribution(members, repeats)
-        {
+        // If they make no nest, scalar expansion may allow further distribution.
+        if whole.is_err() && self.expand_for_distribution(members, repeats) {
             return self.block(members, repeats);
         }
         // Otherwise take the nest, if need be with its updates in another order.
         let obstacle =
             match whole.or_else(|obstacle| self.reordered(members, repeats).ok_or(obstacle)) {
-                Ok(nest) => return Ok(vec![ProgramPart::Nest(nest, members.to_vec())]),
+                Ok(nest) => return Ok(vec![ProgramPart::Nest(nest)]),
                 Err(obstacle) => obstacle,
             };
         let group = self.group_of(members, repeats);
@@ -203,18 +195,6 @@ impl Arranger<'_> {
         self.notes.extend((!self.notes.contains(&note)).then_some(note));
         let body = self.block(members, &[repeats, &[depth]].concat())?;
         Ok(vec![ProgramPart::Repeat(Repeat { id, depth, domain, body })])
-    }
-
-    /// Whether a group of over two loops has several operations outside its deepest statements.
-    /// Those would take instruction slots in every iteration, so a separate nest for them is
-    /// cheaper.
-    fn has_costly_ends(&self, members: &[usize], repeats: &[usize]) -> bool {
-        let group = self.group_of(members, repeats);
-        let deepest =
-            members.iter().map(|&member| group.free_depths(member).len()).max().unwrap_or(0);
-        let ends = members.iter().filter(|&&member| group.free_depths(member).len() < deepest);
-        deepest > 2
-            && ends.map(|&member| group.statement(member).value.operations()).sum::<usize>() > 1
     }
 
     /// Tries scalar expansion along the shared loops, the outermost first. If that lets loop
@@ -271,7 +251,6 @@ impl Arranger<'_> {
             }
             Reason::Unknown => "has a dependence that is not uniform".into(),
             Reason::Deep => "lies in more loops than a nest may have".into(),
-            Reason::Unmapped => "is in a nest that this architecture cannot hold".into(),
         };
         let (line, quoted, name) =
             (places.line(*read), places.quote(*read), &self.model.loops[repeated].name);

@@ -11,8 +11,6 @@ pub struct UniformNest {
     /// The preferred name of each internal variable. The printer makes the names distinct.
     pub variables: Vec<String>,
     pub equations: Vec<UniformEquation>,
-    /// The number of broadcast chains among the variables.
-    pub broadcast_chains: usize,
 }
 
 #[derive(Clone)]

@@ -21,7 +21,8 @@ use super::latest::solve;
 use super::routes::{Axes, Consumer};
 use super::{Attempt, Obstacle, Reason};
 use crate::base::error::Result;
-use crate::front::c::model::{ArrayAccess, Space, bounds, where_zero};
+use crate::front::bounds;
+use crate::front::c::model::{ArrayAccess, Space, where_zero};
 use crate::poly::{Affine, Set};
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -1,29 +1,23 @@
 //! Writes the `.loop` program. Each line remembers the C that it came from.
 
-mod conditions;
-mod names;
+mod quotients;
 mod terms;
 
-use super::model::{AffineModel, ArrayId, Term, bounds};
-use super::nests::{NestKey, ProgramPart, Repeat, UniformEquation, UniformNest, UniformTarget};
+use super::model::{AffineModel, ArrayId, Term};
+use super::nests::{ProgramPart, Repeat, UniformEquation, UniformNest, UniformTarget};
 use super::places::{Place, Places};
 use crate::base::error::{Result, Text, join};
 use crate::data::{Role, subscripted};
+use crate::front::bounds;
+use crate::front::lang::print::{TakenNames, conditions};
 use crate::poly::{Affine, Polyhedron, Set};
-use names::Names;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
-
-pub struct Printed {
-    pub text: Arc<Text>,
-    /// In the order of the text.
-    pub nests: Vec<NestKey>,
-}
 
 /// What holds at one level of the program.
 #[derive(Clone)]
 struct PrintLevel {
-    taken: Names,
+    taken: TakenNames,
     /// The printed name of each of the model's variables.
     names: Vec<String>,
     /// What the assumptions and the ranges around it say.
@@ -42,17 +36,9 @@ struct Printer<'a> {
     /// The arrays that are no inputs, and that nothing printed so far has written.
     unwritten: BTreeSet<ArrayId>,
     lines: Vec<(String, Place)>,
-    nests: Vec<NestKey>,
 }
 
 impl ProgramPart {
-    fn equations(&self) -> Vec<&UniformEquation> {
-        match self {
-            Self::Nest(nest, _) => nest.equations.iter().collect(),
-            Self::Repeat(repeat) => repeat.body.iter().flat_map(Self::equations).collect(),
-        }
-    }
-
     fn written(&self) -> impl Iterator<Item = ArrayId> {
         self.equations().into_iter().filter_map(|equation| match &equation.target {
             UniformTarget::Element(access) => Some(access.array),
@@ -67,8 +53,8 @@ pub fn print(
     parts: &[ProgramPart],
     places: &Places,
     place: Place,
-) -> Result<Printed> {
-    let (space, mut taken) = (&model.space, Names::default());
+) -> Result<Arc<Text>> {
+    let (space, mut taken) = (&model.space, TakenNames::default());
     let mut names = vec![String::new(); space.dimensions()];
     for (x, name) in space.parameter_variables().zip(&space.parameters) {
         names[x] = taken.take(name);
@@ -79,12 +65,12 @@ pub fn print(
         arrays: BTreeMap::new(),
         unwritten: BTreeSet::new(),
         lines: Vec::new(),
-        nests: Vec::new(),
     };
     let parameters = join(&names[space.parameter_variables()], ", ");
-    printer
-        .lines
-        .push((format!("loop {}({parameters}) {{", Names::default().take(&model.name)), place));
+    printer.lines.push((
+        format!("loop {}({parameters}) {{", TakenNames::default().take(&model.name)),
+        place,
+    ));
     let mut level = PrintLevel {
         taken,
         names,
@@ -94,20 +80,23 @@ pub fn print(
         indent: 1,
     };
     printer.declarations(parts, &mut level, place)?;
-    for part in parts {
-        if needs_quotients(model, part)? {
-            printer.with_quotients(part, &level, place)?;
+    // Neighbours that need the quotients share their `repeat`s, so that they can still be fused.
+    let needs = parts.iter().map(|part| needs_quotients(model, part));
+    let needs = needs.collect::<Result<Vec<_>>>()?;
+    let mut remaining = parts;
+    for run in needs.chunk_by(|a, b| a == b) {
+        let neighbours;
+        (neighbours, remaining) = remaining.split_at(run.len());
+        if run[0] {
+            printer.with_quotients(neighbours, &level, place)?;
         } else {
-            printer.part(part, &level)?;
+            neighbours.iter().try_for_each(|part| printer.part(part, &level))?;
         }
     }
     printer.lines.push(("}".into(), place));
     let contents = printer.lines.iter().map(|(line, _)| format!("{line}\n")).collect();
     let origins = printer.lines.iter().map(|(_, place)| places.locate(*place)).collect();
-    Ok(Printed {
-        text: Text::generated(places.files[0].name.clone(), contents, origins),
-        nests: printer.nests,
-    })
+    Ok(Text::generated(places.files[0].name.clone(), contents, origins))
 }
 
 fn needs_quotients(model: &AffineModel, part: &ProgramPart) -> Result<bool> {
@@ -122,7 +111,7 @@ fn needs_quotients(model: &AffineModel, part: &ProgramPart) -> Result<bool> {
                 .parts()
                 .iter()
                 .any(|term| matches!(term, Term::Position(position) if has_quotient(position)));
-        if is_named || conditions::without_quotients(space, domain)?.is_none() {
+        if is_named || quotients::without_quotients(space, domain)?.is_none() {
             return Ok(true);
         }
     }
@@ -141,8 +130,12 @@ impl Printer<'_> {
         place: Place,
     ) -> Result<()> {
         let AffineModel { space, context, arrays, derived, .. } = self.model;
-        let assumed =
-            conditions::conjunction(space, &self.model.assumptions()?, context, &level.names)?;
+        let assumed = conditions::conjunction(
+            space.depth,
+            &self.model.assumptions()?,
+            context,
+            &level.names,
+        )?;
         if !assumed.is_empty() {
             self.line(level, format!("assume {};", join(assumed, ", ")), place);
         }
@@ -200,12 +193,12 @@ impl Printer<'_> {
         Ok(conditions::range(&level.names[x], &range, counts_down, &level.names))
     }
 
-    /// Prints a part that needs the quotients by name. The loop language has no division in its
+    /// Prints parts that need the quotients by name. The loop language has no division in its
     /// indices and conditions. So each quotient becomes a `repeat` over its possible values, and
     /// the equations' conditions hold only in the iteration that has the right value.
     fn with_quotients(
         &mut self,
-        part: &ProgramPart,
+        parts: &[ProgramPart],
         outer: &PrintLevel,
         place: Place,
     ) -> Result<()> {
@@ -219,7 +212,7 @@ impl Printer<'_> {
             self.line(&level, format!("repeat {range} {{  // only {meaning} has work"), place);
             level.indent += 1;
         }
-        self.part(part, &level)?;
+        parts.iter().try_for_each(|part| self.part(part, &level))?;
         while level.indent > outer.indent {
             level.indent -= 1;
             self.line(&level, "}".into(), place);
@@ -230,10 +223,7 @@ impl Printer<'_> {
     fn part(&mut self, part: &ProgramPart, outer: &PrintLevel) -> Result<()> {
         match part {
             _ if part.equations().is_empty() => {}
-            ProgramPart::Nest(nest, members) => {
-                self.nests.push((members.clone(), outer.repeats.clone()));
-                self.nest(nest, outer)?;
-            }
+            ProgramPart::Nest(nest) => self.nest(nest, outer)?,
             ProgramPart::Repeat(Repeat { id, depth, domain, body }) => {
                 part.written().for_each(|array| _ = self.unwritten.remove(&array));
                 let (repeated, mut level) = (&self.model.loops[*id], outer.clone());
@@ -319,10 +309,10 @@ impl Printer<'_> {
             let plain = if level.has_quotients {
                 None
             } else {
-                conditions::without_quotients(space, domain)?
+                quotients::without_quotients(space, domain)?
             };
             let condition = conditions::condition(
-                space,
+                space.depth,
                 plain.as_ref().unwrap_or(domain),
                 &level.known,
                 &level.names,

@@ -1,15 +1,12 @@
 //! Right-hand sides, with no more brackets than they need.
 
-use crate::base::error::join;
-use crate::data::{ElementType, subscripted};
+use crate::data::subscripted;
 use crate::front::c::model::{ArrayAccess, ArrayId, Term};
-use crate::front::lang::{LEVELS, Operator};
+use crate::front::lang::Operator;
+use crate::front::lang::print::operators::{
+    CHOICE, WHOLE, bracketed, literal, operation, sum_binding,
+};
 use std::collections::{BTreeMap, BTreeSet};
-
-/// How tightly things bind. The binary operators lie between the first two.
-const CHOICE: usize = 0;
-const PREFIX: usize = LEVELS.len() + 1;
-const WHOLE: usize = PREFIX + 1;
 
 /// What the names of a nest stand for.
 pub struct NestNames<'a> {
@@ -56,15 +53,12 @@ impl NestNames<'_> {
             Term::Position(value) => {
                 let text = value.display(self.names);
                 let is_name = crate::data::is_name(&text);
-                (
-                    text,
-                    if is_name { WHOLE } else { level(Operator::Add).map_or(CHOICE, |sum| sum.1) },
-                )
+                (text, if is_name { WHOLE } else { sum_binding() })
             }
             Term::Apply(operator, _, operands) => self.operation(*operator, operands),
             Term::Cases(_) => unreachable!("each case has become an equation"),
         };
-        if binding < least { format!("({text})") } else { text }
+        bracketed((text, binding), least)
     }
 
     fn operation(&self, operator: Operator, operands: &[Term]) -> (String, usize) {
@@ -72,46 +66,6 @@ impl NestNames<'_> {
         let is_shift = matches!(operator, Operator::ShiftLeft | Operator::ShiftRight);
         let has_type = !is_shift && !operands.iter().rev().take(2).all(is_literal);
         let at = |position: usize, least| self.operand(&operands[position], least, has_type);
-        if let Some((symbol, binding)) = level(operator) {
-            // Comparisons and bit operators get brackets even where C needs none.
-            let sum = level(Operator::Add).map_or(CHOICE, |entry| entry.1);
-            let [left, right] = if binding < sum { [sum; 2] } else { [binding, binding + 1] };
-            return (format!("{} {symbol} {}", at(0, left), at(1, right)), binding);
-        }
-        let name = match operator {
-            Operator::Select => {
-                return (format!("{} ? {} : {}", at(0, 1), at(1, 1), at(2, CHOICE)), CHOICE);
-            }
-            Operator::Negate => return (format!("-{}", at(0, WHOLE)), PREFIX),
-            Operator::Invert => return (format!("~{}", at(0, WHOLE)), PREFIX),
-            Operator::Cast(element) => element.to_string(),
-            other => format!("{other:?}").to_lowercase(),
-        };
-        (
-            format!(
-                "{name}({})",
-                join((0..operands.len()).map(|position| at(position, CHOICE)), ", ")
-            ),
-            WHOLE,
-        )
+        operation(operator, operands.len(), at)
     }
-}
-
-/// A binary operator's symbol, and how tightly it binds.
-fn level(operator: Operator) -> Option<(&'static str, usize)> {
-    (1..)
-        .zip(LEVELS)
-        .find_map(|(level, all)| Some((all.iter().find(|entry| entry.1 == operator)?.0, level)))
-}
-
-pub fn literal(element: ElementType, bits: u32, has_type: bool) -> (String, usize) {
-    let float = f32::from_bits(bits);
-    let text = match element {
-        ElementType::F32 if float.is_nan() => "(0.0 / 0.0)".into(),
-        ElementType::F32 if float.is_infinite() => format!("({:?} / 0.0)", float.signum()),
-        ElementType::U32 if !has_type => format!("u32({bits})"),
-        _ => element.show(bits),
-    };
-    let binding = if text.starts_with('-') { PREFIX } else { WHOLE };
-    (text, binding)
 }

@@ -1,14 +1,22 @@
 //! Single affine bounds for ranges and extents, which the loop language asks for.
 
-use super::Space;
 use crate::base::error::Result;
 use crate::poly::{Affine, Polyhedron, Set};
+use std::ops::Range;
+
+/// The variables of the sets whose bounds are sought: first the iterators, then the parameters.
+pub trait VariableSpace {
+    fn iterator_count(&self) -> usize;
+    fn variable_count(&self) -> usize;
+    /// The parameters that the language cannot name, and that no bound may use.
+    fn hidden_parameters(&self) -> Range<usize>;
+}
 
 /// Finds one affine upper bound for several expressions, each of which is given with its set. The
 /// bound uses only the parameters and the iterators in `outer`. It is tight if a constraint of one
 /// of the sets bounds all the expressions. Returns `None` if an expression is unbounded.
 pub fn upper_bound(
-    space: &Space,
+    space: &impl VariableSpace,
     values: &[(&Set, Affine)],
     outer: &[usize],
 ) -> Result<Option<Affine>> {
@@ -46,7 +54,9 @@ pub fn upper_bound(
         coefficients: a.coefficients.iter().zip(&b.coefficients).map(|(a, b)| *a.max(b)).collect(),
         constant: a.constant.max(b.constant),
     });
-    let Some(mut bound) = bound else { return Ok(Some(space.number(0))) };
+    let Some(mut bound) = bound else {
+        return Ok(Some(Affine::constant(space.variable_count(), 0)));
+    };
     // That combination may be too generous, so lower its constant while it still holds.
     for _ in 0..bound.variables().count() {
         bound = if holds(&bound.plus(-1))? { bound.plus(-1) } else { bound };
@@ -55,14 +65,20 @@ pub fn upper_bound(
 }
 
 /// The least and the greatest value of variable `x` on `set`, or bounds on them.
-pub fn range(space: &Space, set: &Set, x: usize, outer: &[usize]) -> Result<Option<[Affine; 2]>> {
-    let bound = |sign| upper_bound(space, &[(set, space.variable(x).times(sign))], outer);
+pub fn range(
+    space: &impl VariableSpace,
+    set: &Set,
+    x: usize,
+    outer: &[usize],
+) -> Result<Option<[Affine; 2]>> {
+    let variable = Affine::variable(space.variable_count(), x);
+    let bound = |sign| upper_bound(space, &[(set, variable.times(sign))], outer);
     let Some((first, last)) = bound(-1)?.map(|below| below.times(-1)).zip(bound(1)?) else {
         return Ok(None);
     };
     // Prefer a range of constant length. If `i` starts at `8*t`, then `i < 8*t + 8` gives a shorter
     // range than `i < n`.
-    let length = upper_bound(space, &[(set, space.variable(x).minus(&first))], outer)?;
+    let length = upper_bound(space, &[(set, variable.minus(&first))], outer)?;
     let length = length.filter(|length| length.is_constant() && !first.is_constant());
     Ok(Some([first.clone(), length.map_or(last, |length| first.plus(length.constant))]))
 }
@@ -81,26 +97,27 @@ fn weight(bound: &Affine) -> (bool, i64, Vec<i64>) {
 
 /// The upper bounds on `value` that hold on one piece, in the parameters and `outer`.
 fn candidates(
-    space: &Space,
+    space: &impl VariableSpace,
     piece: &Polyhedron,
     value: &Affine,
     outer: &[usize],
 ) -> Result<Vec<Affine>> {
     // Add a variable `z` with `z <= value`, and project away every variable that the bound may not
     // use. The upper bounds on `z` that remain are bounds on `value`.
-    let dimensions = space.dimensions();
+    let dimensions = space.variable_count();
     let images: Vec<_> = (0..dimensions).map(|x| Affine::variable(dimensions + 1, x)).collect();
     let below = value
         .substitute(dimensions + 1, &images)
         .minus(&Affine::variable(dimensions + 1, dimensions));
     let mut shadow = piece.substitute(dimensions + 1, &images).with(below);
-    let hidden = (0..space.depth).filter(|x| !outer.contains(x)).chain(space.quotient_variables());
+    let hidden =
+        (0..space.iterator_count()).filter(|x| !outer.contains(x)).chain(space.hidden_parameters());
     for x in hidden.rev() {
         shadow = shadow.shadow(x)?.0;
     }
     let bounds = shadow.constraints().filter_map(|mut constraint| {
         let divisor = -constraint.coefficients.pop()?;
-        let has_iterators = constraint.variables().any(|(x, _)| x < space.depth);
+        let has_iterators = constraint.variables().any(|(x, _)| x < space.iterator_count());
         if divisor < 1 || divisor > 1 && has_iterators {
             return None;
         }

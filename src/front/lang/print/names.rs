@@ -4,9 +4,9 @@ use crate::front::lang::KEYWORDS;
 use std::collections::BTreeSet;
 
 #[derive(Clone, Default)]
-pub struct Names(BTreeSet<String>);
+pub struct TakenNames(BTreeSet<String>);
 
-impl Names {
+impl TakenNames {
     /// Reserves and returns `preferred` if it is free, and otherwise the first free one of
     /// `preferred_2`, `preferred_3` and so on. The name is first made valid in the loop language.
     pub fn take(&mut self, preferred: &str) -> String {

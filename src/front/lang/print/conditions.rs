@@ -1,16 +1,22 @@
-//! Sets of iterations, as ranges and conditions.
+//! Sets of iterations, as ranges and conditions. The first `iterators` variables of a set are
+//! iterators, and the others parameters.
 
 use crate::base::error::{Result, join};
-use crate::front::c::model::{Quotient, Space, bounds};
+use crate::front::bounds;
 use crate::poly::{Affine, Polyhedron, Set};
 
 /// The condition that selects `set` among the points of `known`. It is empty if `set` has them all.
-pub fn condition(space: &Space, set: &Set, known: &Polyhedron, names: &[String]) -> Result<String> {
+pub fn condition(
+    iterators: usize,
+    set: &Set,
+    known: &Polyhedron,
+    names: &[String],
+) -> Result<String> {
     if set.covers(known)? {
         return Ok(String::new());
     }
     let pieces = set.pieces().iter().map(|piece| {
-        Ok(conjunction(space, &bounds::gist(piece, known)?, piece, names)?.join(" && "))
+        Ok(conjunction(iterators, &bounds::gist(piece, known)?, piece, names)?.join(" && "))
     });
     Ok(join(pieces.collect::<Result<Vec<_>>>()?, " || "))
 }
@@ -18,7 +24,7 @@ pub fn condition(space: &Space, set: &Set, known: &Polyhedron, names: &[String])
 /// Writes each constraint as a person would, such as `i < n` for `n - i - 1 >= 0`. A constraint
 /// that is tight all over `piece` is written as an equation.
 pub fn conjunction(
-    space: &Space,
+    iterators: usize,
     constraints: &[Affine],
     piece: &Polyhedron,
     names: &[String],
@@ -26,8 +32,8 @@ pub fn conjunction(
     let mut tests = Vec::new();
     for constraint in constraints {
         // The innermost iterator stands on the left, or else the first parameter.
-        let iterators = constraint.variables().filter(|&(x, _)| x < space.depth);
-        let Some((x, factor)) = iterators.last().or(constraint.variables().next()) else {
+        let innermost = constraint.variables().filter(|&(x, _)| x < iterators).last();
+        let Some((x, factor)) = innermost.or(constraint.variables().next()) else {
             continue;
         };
         let left = Affine::variable(names.len(), x).times(factor.abs());
@@ -59,30 +65,4 @@ pub fn range(
         true => format!("{end} >{or_equal} {name} >= {first}"),
         false => format!("{first} <= {name} <{or_equal} {end}"),
     }
-}
-
-/// Describes the same points without the quotient variables, if that is possible: `i < n/2` becomes
-/// `2*i + 2 <= n`.
-pub fn without_quotients(space: &Space, set: &Set) -> Result<Option<Set>> {
-    if space.quotients.is_empty() {
-        return Ok(Some(set.clone()));
-    }
-    let mut result = Set::default();
-    for piece in set.pieces() {
-        let mut constraints = bounds::gist(piece, &space.divided())?;
-        for (x, Quotient { numerator, divisor }) in
-            space.quotient_variables().zip(&space.quotients).rev()
-        {
-            for constraint in &mut constraints {
-                *constraint = match std::mem::take(&mut constraint.coefficients[x]) {
-                    0 => continue,
-                    1 => numerator.add_scaled(constraint, *divisor),
-                    -1 => constraint.times(*divisor).minus(numerator).plus(divisor - 1),
-                    _ => return Ok(None),
-                };
-            }
-        }
-        result.insert(Polyhedron::from_constraints(space.dimensions(), constraints))?;
-    }
-    Ok(Some(result))
 }

@@ -1,4 +1,4 @@
-//! Regroups integer reductions, such as sums, so that their recurrences are short and uniform.
+//! Makes an integer total over several loops uniform, by giving each row a total of its own.
 //!
 //! ```text
 //! for i, j < m:                           for i: part = 0;
@@ -6,19 +6,21 @@
 //!                                                count += part;
 //! ```
 //!
-//! On the left, a row's first step waits for the last one of the row before, `m` steps back, and
-//! for its test. On the right all rows can advance together.
+//! On the left, a row's first step reads the last one of the row before, `m - 1` steps away. No
+//! nest can express that. The right is what `sum[0 <= i < n, 0 <= j < m]` means in the loop
+//! language.
 
 use super::locals::touches;
 use super::updates::update;
 use crate::base::error::Result;
 use crate::data::{ElementType, Role};
-use crate::front::c::model::{AffineModel, AffineStatement, ArrayAccess, ModelArray, Term, bounds};
+use crate::front::bounds;
+use crate::front::c::model::{AffineModel, AffineStatement, ArrayAccess, ModelArray, Term};
 use crate::front::lang::{Operator, numbers};
 use crate::poly::Set;
 use std::ops::Range;
 
-pub fn regroup(model: &mut AffineModel) -> Result<()> {
+pub fn make_uniform(model: &mut AffineModel) -> Result<()> {
     // Move conditions into the operand of each update, so that it is recognized as a reduction.
     for statement in &mut model.statements {
         if !statement.loops.is_empty() && is_fixed_in(&statement.target, statement.loops.len() - 1)
