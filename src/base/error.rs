@@ -45,8 +45,6 @@ struct Details {
     remedies: Remedies,
     place: Option<(Arc<Text>, Range<usize>)>,
     limit: Option<ReachedLimit>,
-    /// The nest of a program that could not be mapped.
-    nest: Option<usize>,
 }
 
 /// What a stage has run into, for a search that reacts to it.
@@ -126,7 +124,6 @@ impl Error {
             remedies: Remedies::default(),
             place: None,
             limit: None,
-            nest: None,
         }))
     }
 
@@ -205,15 +202,6 @@ impl Error {
     pub(crate) fn at(mut self, text: &Arc<Text>, span: &Range<usize>) -> Self {
         self.0.place = Some(text.origin(span));
         self
-    }
-
-    pub(crate) fn in_nest(mut self, nest: usize) -> Self {
-        self.0.nest = Some(nest);
-        self
-    }
-
-    pub(crate) fn nest(&self) -> Option<usize> {
-        self.0.nest
     }
 
     /// Replaces the message. The shortage stays, so searches still react to it as before.

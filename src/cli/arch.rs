@@ -10,7 +10,6 @@ use crate::arch::{Architecture, BUILT_IN_NAMES};
 use crate::base::effort;
 use crate::base::error::{Result, join};
 use crate::flow::fit::{self, Fitted, Oversized, Workload};
-use crate::flow::{Driver, Figures};
 use crate::front::lang::Program;
 use crate::hardware::area::AreaByPart;
 use std::path::{Path, PathBuf};
@@ -60,7 +59,7 @@ impl Arguments {
         let mut architecture = self.architecture.or_default()?;
         let fitted: Vec<_> = self.fit.iter().map(|argument| split_sizes(argument)).collect();
         if !fitted.is_empty() {
-            let workloads = self.workloads(&architecture, &fitted)?;
+            let workloads = self.workloads(&fitted)?;
             Outputs::default().check(self.output.iter().chain(self.report.path()))?;
             architecture = self.fit(&architecture, &workloads)?;
         }
@@ -126,26 +125,16 @@ impl Arguments {
         Ok(architecture)
     }
 
-    /// A C function gets nests that the greatest capacities can map.
-    fn program(&self, path: &Path, architecture: &Architecture) -> Result<Program> {
-        let mut source = Source::read(path, &self.c)?;
-        if let Source::C(kernel) = &mut source {
-            let architecture = Some(fit::greatest(architecture));
-            Driver { architecture, ..Driver::default() }
-                .map_kernel(kernel, &mut Figures::default())?;
-        }
+    fn program(&self, path: &Path) -> Result<Program> {
+        let source = Source::read(path, &self.c)?;
         source.tell_notes();
         source.as_program(path).cloned()
     }
 
-    fn workloads(
-        &self,
-        architecture: &Architecture,
-        fitted: &[(&Path, Vec<(String, i64)>)],
-    ) -> Result<Vec<Workload>> {
+    fn workloads(&self, fitted: &[(&Path, Vec<(String, i64)>)]) -> Result<Vec<Workload>> {
         let mut workloads = Vec::new();
         for (path, loop_sizes) in fitted {
-            let program = self.program(path, architecture)?;
+            let program = self.program(path)?;
             let mut given = with_shared(&program.signature, loop_sizes, &self.parameters);
             if self.prune {
                 given = fit::with_usual_sizes(&program.signature, given);

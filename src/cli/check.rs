@@ -4,7 +4,6 @@ use super::compile::{MapOptions, SizeOptions, Source, summary};
 use super::report::Report;
 use super::say;
 use crate::base::error::Result;
-use crate::flow::{Driver, Figures};
 use crate::simulate::check::{Findings, check};
 use std::path::PathBuf;
 
@@ -32,14 +31,6 @@ impl Arguments {
         let subject = other.as_mut().unwrap_or(&mut source);
         let compiled = self.options.compile(path, subject, &self.sizes, &mut Report::new())?;
         say(summary(&compiled));
-        // Which nests a C function has can depend on the architecture.
-        if let (Source::C(kernel), Some(_)) = (&mut source, &other) {
-            let driver = Driver {
-                architecture: Some(compiled.job.architecture.clone()),
-                ..Driver::default()
-            };
-            driver.map_kernel(kernel, &mut Figures::default())?;
-        }
         let checked = source.as_program(&self.file)?;
         let Findings { operations, outputs, cycles } = check(checked, &compiled.job)?;
         say(format!(

@@ -222,6 +222,7 @@ impl MapOptions {
             Source::Assembly(text) => warn_if_cut_off(text, &compiled),
             _ => source.tell_notes(),
         }
+        compiled.figures.notes.iter().for_each(note);
         if !compiled.notes.is_empty() {
             let (size, working) = (compiled.job.region().size, compiled.job.working_pes());
             let allowed = pes.unwrap_or(compiled.job.architecture.size());

@@ -42,7 +42,7 @@ impl Report {
         self.0[key] = value.into();
     }
 
-    pub fn figures(&mut self, Figures { lower_bound, symbolic_bytes, limit, times }: &Figures) {
+    pub fn figures(&mut self, Figures { lower_bound, symbolic_bytes, limit, times, .. }: &Figures) {
         if let Some(limit) = limit {
             self.set("limit_cycles", limit.cycles);
             self.set("limited_by", limit.cause.as_str());

@@ -62,6 +62,8 @@ pub struct Figures {
     pub symbolic_bytes: Option<usize>,
     /// It needs the source, whose operations must not be too hard to count.
     pub limit: Option<Limit>,
+    /// What the mapper has to say about the speed.
+    pub notes: Vec<String>,
     /// By the stages' names in the report.
     pub times: Vec<(&'static str, Duration)>,
 }
@@ -96,10 +98,9 @@ impl Driver {
                 {
                     compiled.figures.lower_bound = Some(bound);
                 }
-                let limit = |program| {
-                    roofline::limit(program, &parameters, &compiled.job.architecture).ok()
-                };
-                compiled.figures.limit = source.program().and_then(limit);
+                compiled.figures.limit =
+                    roofline::limit(&mapped.transformed, &parameters, &compiled.job.architecture)
+                        .ok();
                 Ok(compiled)
             }
             Source::Symbolic(symbolic) => {

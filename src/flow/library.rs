@@ -35,7 +35,7 @@ impl MappedLoop {
             name: path.display().to_string(),
             ..Driver::new(&architecture, Sizes::default())
         };
-        let mut source = Source::of_file(path, bytes, options)?;
-        Ok(Self::new(driver.map_source(&mut source, &mut Figures::default())?.program))
+        let source = Source::of_file(path, bytes, options)?;
+        Ok(Self::new(driver.map_source(&source, &mut Figures::default())?.program))
     }
 }

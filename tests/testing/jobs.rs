@@ -4,11 +4,12 @@ use crate::arch::Architecture;
 use crate::artifact::job::{Cost, Job, text};
 use crate::artifact::symbolic::SymbolicProgram;
 use crate::base::error::{Error, Result, Text};
-use crate::data::{Array, Contents};
+use crate::data::{Array, Contents, Role};
 use crate::flow::{Compiled, Driver, Figures};
 use crate::front::lang::{self, Program, reference};
 use crate::hardware::rtl::SimulatedMemory;
 use crate::instantiate::plan::Cutting;
+use crate::map::transform_program;
 use crate::report::roofline;
 use crate::runtime::Sizes;
 use crate::simulate::engine::{Execution, OutputComparison, Simulator};
@@ -88,7 +89,7 @@ impl ProgramFlow {
         Ok(Prepared { job, notes, inputs, expected })
     }
 
-    /// On seeded inputs, the model must leave every array as the reference does.
+    /// On seeded inputs, the model must leave the inputs and results as the reference does.
     pub fn verify(&self, values: &[i64]) -> Result<()> {
         self.at(values)?.verify(None).map_err(|error| error.within(format!("{values:?}")))
     }
@@ -100,6 +101,7 @@ fn check_limit(program: &Program, job: &Job) -> Result<()> {
     let mut region = Architecture { memory: None, ..job.architecture.clone() };
     [region.array.rows, region.array.columns] = job.region().size;
     let parameters = program.signature.bind(&job.parameters)?;
+    let program = &transform_program(program, &job.architecture)?.program;
     for (architecture, cycles) in
         [(&region, job.predicted.cycles), (&job.architecture, job.predicted.total_cycles())]
     {
@@ -153,7 +155,9 @@ impl Prepared {
 
     fn judge(&self, run: impl FnOnce(Execution) -> Result<Cost>) -> Result<Cost> {
         let ((contents, cost), mut comparison) = (self.outcome(run)?, OutputComparison::default());
-        for (number, array) in self.job.declared_arrays().iter().enumerate() {
+        // Loop fusion may have kept the values of a `tmp` array out of memory.
+        let arrays = self.job.declared_arrays().iter().enumerate();
+        for (number, array) in arrays.filter(|(_, array)| array.role != Role::Tmp) {
             comparison.add(array, &contents[number], &self.expected[number]);
         }
         comparison.verdict().map(|()| cost)

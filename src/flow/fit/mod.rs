@@ -22,7 +22,7 @@ mod pruning;
 #[cfg(test)]
 mod tests;
 
-pub use keys::{changes, greatest, varies};
+pub use keys::{changes, varies};
 pub use parts::inventory;
 pub use probes::with_usual_sizes;
 pub use pruning::prune;
