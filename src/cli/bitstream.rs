@@ -94,10 +94,10 @@ impl Arguments {
         if [OutputFormat::C, OutputFormat::Hex].contains(&format) {
             self.options.cutting = Cutting::IfNeeded;
         }
-        let (mut source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
+        let (source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
         let mut outputs = self.options.architecture.outputs([]);
         outputs.check([&self.output].into_iter().chain(self.report.path()))?;
-        let compiled = self.options.compile(&self.file, &mut source, &self.sizes, &mut report)?;
+        let compiled = self.options.compile(&self.file, &source, &self.sizes, &mut report)?;
         let (job, mut image) = (&compiled.job, None);
         let bytes = match format {
             OutputFormat::Tcb => to_bytes(&compiled.words),

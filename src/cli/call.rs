@@ -60,7 +60,7 @@ impl Arguments {
             symbolic.signature.parameters.iter().map(|name| Ok((name.clone(), read_number()?)));
         let sizes = Sizes { parameters: sizes.collect::<Result<_>>()?, ..Sizes::default() };
         let driver = Driver { name: symbolic.signature.name.clone(), sizes, ..Driver::default() };
-        let compiled = driver.compile(&mut Source::Symbolic(symbolic.into()))?;
+        let compiled = driver.compile(&Source::Symbolic(symbolic.into()))?;
 
         let (job, mut contents) = (&compiled.job, Contents::new());
         let arrays = job.declared_arrays();

@@ -23,12 +23,12 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        let mut source = Source::read(&self.file, &self.options.c)?;
+        let source = Source::read(&self.file, &self.options.c)?;
         source.as_program(&self.file)?;
         let other = self.compiled.as_deref().map(|path| Source::read(path, &self.options.c));
-        let mut other = other.transpose()?;
+        let other = other.transpose()?;
         let path = self.compiled.as_ref().unwrap_or(&self.file);
-        let subject = other.as_mut().unwrap_or(&mut source);
+        let subject = other.as_ref().unwrap_or(&source);
         let compiled = self.options.compile(path, subject, &self.sizes, &mut Report::new())?;
         say(summary(&compiled));
         let checked = source.as_program(&self.file)?;

@@ -201,7 +201,7 @@ impl MapOptions {
     pub fn compile(
         &self,
         path: &Path,
-        source: &mut Source,
+        source: &Source,
         SizeOptions { pes, corner, parameters, explain }: &SizeOptions,
         report: &mut Report,
     ) -> Result<Compiled> {

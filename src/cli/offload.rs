@@ -46,12 +46,12 @@ impl Arguments {
     pub fn run(self) -> Result<()> {
         let platform = self.platform()?;
         let architecture = self.architecture(platform)?;
-        let mut source = Source::read(&self.file, &self.options.c)?;
+        let source = Source::read(&self.file, &self.options.c)?;
         let mut parameters = self.parameters.clone();
         for (name, _) in source.take_scalars(&mut parameters) {
             note(format!("{name} is an input, which each call gives, so -p {name} has no effect"));
         }
-        let Source::C(kernel) = &mut source else {
+        let Source::C(kernel) = &source else {
             let error = Error::bad_input(format!("{} is no C file", self.file.display()));
             return Err(error.remedy("give the .c file that has the kernel"));
         };

@@ -84,7 +84,7 @@ impl Arguments {
             return Err(error.remedy("leave out --vcd, or use --on model"));
         }
         self.tool().map_or(Ok(()), Tool::check_version)?;
-        let (mut source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
+        let (source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
         let given = self.inputs.read(&source, &mut self.sizes.parameters)?;
         let mut outputs = self.options.architecture.outputs([]);
         let results = self.results.paths_for(&source);
@@ -99,7 +99,7 @@ impl Arguments {
             return self.deliver(outputs, &source.as_declared(&arrays), &contents, &report);
         }
         self.options.will_run = true;
-        let compiled = self.options.compile(&self.file, &mut source, &self.sizes, &mut report)?;
+        let compiled = self.options.compile(&self.file, &source, &self.sizes, &mut report)?;
         let (job, arrays) = (&compiled.job, compiled.job.declared_arrays());
         outputs.check(self.results.paths(arrays))?;
         #[cfg(feature = "board")]

@@ -43,11 +43,11 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(mut self) -> Result<()> {
-        let (mut source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
+        let (source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
         source.as_program(&self.file)?;
         let given = self.inputs.read(&source, &mut self.sizes.parameters)?;
         self.check_outputs(&source)?;
-        let compiled = self.options.compile(&self.file, &mut source, &self.sizes, &mut report)?;
+        let compiled = self.options.compile(&self.file, &source, &self.sizes, &mut report)?;
         let (job, arrays) = (&compiled.job, compiled.job.declared_arrays());
         let [mut contents, expected] =
             given.for_job(job)?.evaluate(&source)?.into_before_and_after(arrays)?;

@@ -24,11 +24,11 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        let mut source = Source::read(&self.file, &self.options.c)?;
+        let source = Source::read(&self.file, &self.options.c)?;
         let mut outputs = self.options.architecture.outputs([]);
         outputs.check([&self.output])?;
         let compiled =
-            self.options.compile(&self.file, &mut source, &self.sizes, &mut Report::new())?;
+            self.options.compile(&self.file, &source, &self.sizes, &mut Report::new())?;
         let text = match &source {
             Source::C(kernel) => Some(kernel.listing()),
             other => other.program().map(|checked| checked.text.contents.clone()),

@@ -73,7 +73,7 @@ impl Driver {
         Self { architecture: Some(architecture.clone()), sizes, ..Self::default() }
     }
 
-    pub fn compile(&self, source: &mut Source) -> Result<Compiled> {
+    pub fn compile(&self, source: &Source) -> Result<Compiled> {
         let (compiled, spent_budgets) = effort::noting_spent_budgets(|| self.job_of(source));
         let mut compiled = compiled?;
         if let Some(decisions) = &mut compiled.decisions {
@@ -82,7 +82,7 @@ impl Driver {
         Ok(compiled)
     }
 
-    fn job_of(&self, source: &mut Source) -> Result<Compiled> {
+    fn job_of(&self, source: &Source) -> Result<Compiled> {
         let mut figures = Figures::default();
         match source {
             Source::Program(_) | Source::C(_) => {

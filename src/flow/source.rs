@@ -13,7 +13,6 @@ use std::sync::Arc;
 
 const CPP_EXTENSIONS: [&str; 8] = ["cpp", "cc", "cxx", "c++", "hpp", "hh", "hxx", "h++"];
 
-#[derive(Clone)]
 pub enum Source {
     Program(Box<Program>),
     C(Box<Kernel>),

@@ -130,7 +130,7 @@ fn row(swept: &SweptArchitecture, swept_loop: &SweptLoop) -> Result<SweepRow> {
 fn predict(architecture: &Architecture, swept: &SweptLoop) -> Result<PredictedCycles> {
     let sizes = Sizes { parameters: swept.parameters.clone(), ..Sizes::default() };
     let driver = Driver { name: swept.name.clone(), ..Driver::new(architecture, sizes) };
-    let compiled = driver.compile(&mut swept.source.clone())?;
+    let compiled = driver.compile(&swept.source)?;
     Ok(PredictedCycles {
         total: compiled.job.predicted.total_cycles(),
         limit: compiled.figures.limit.map(|limit| limit.cycles),

@@ -21,7 +21,7 @@ use super::tuning;
 use crate::arch::Architecture;
 use crate::arch::ports::Side;
 use crate::artifact::symbolic::{Mapping, Tables};
-use crate::base::effort::{self, Meter};
+use crate::base::effort::{self, Budget, Meter};
 use crate::base::error::Result;
 use crate::base::resource::Resource;
 use crate::front::lang::{Equation, Loop};
@@ -32,14 +32,17 @@ const PROPAGATED_TILINGS: usize = 2;
 
 /// The effort after which no further form is tried. A loop that has no mapping yet gets more,
 /// since the alternative is to refuse it.
-const EFFORT_IF_MAPPED: u64 = EFFORT_FOR_FIRST;
-const EFFORT_IF_UNMAPPED: u64 = 4 * EFFORT_FOR_FIRST;
+const EFFORT_IF_MAPPED: Budget =
+    Budget::new("mapping forms that need fewer banks", EFFORT_FOR_FIRST);
+const EFFORT_IF_UNMAPPED: Budget =
+    Budget::new("looking for a form that can be mapped", 4 * EFFORT_FOR_FIRST);
 /// The limit for each last resort. Many are tried in vain, and only delay the refusal.
-const EFFORT_FOR_RESORT: u64 = 4 * effort::SECOND;
+const EFFORT_FOR_RESORT: Budget = Budget::new("mapping a form of last resort", 4 * effort::SECOND);
 
 /// The limit for finding a faster form, and for mapping it.
-const EFFORT_FOR_TUNING: u64 = effort::SECOND / 2;
-const EFFORT_FOR_TUNED: u64 = 4 * effort::SECOND;
+const EFFORT_FOR_TUNING: Budget = Budget::new("looking for a shorter interval", effort::SECOND / 2);
+const EFFORT_FOR_TUNED: Budget =
+    Budget::new("mapping the form with a shorter interval", 4 * effort::SECOND);
 
 /// A region of one PE has the banks on these sides.
 const CORNER_SIDES: [Side; 2] = [Side::North, Side::West];
@@ -73,8 +76,8 @@ impl Forms {
         }
         collector.resort_to(Collector::add_with_simpler_accesses);
         let tuned = || tuning::tuned(source, &streamed, architecture);
-        if let Some(form) = effort::limited(EFFORT_FOR_TUNING, tuned) {
-            effort::limited(EFFORT_FOR_TUNED, || collector.add_tuned(&form));
+        if let Some(form) = EFFORT_FOR_TUNING.limit(tuned) {
+            EFFORT_FOR_TUNED.limit(|| collector.add_tuned(&form));
         }
         let Collector { tables, mappings, loops, first, .. } = collector;
         let lower_bound = first.unwrap_or_else(|| Err(no_order(source)))?;
@@ -186,7 +189,7 @@ impl<'a> Collector<'a> {
     /// afresh.
     fn resort_to(&mut self, add: impl FnOnce(&mut Self)) {
         self.feedback = Feedback::Shared;
-        effort::limited(EFFORT_FOR_RESORT, || {
+        EFFORT_FOR_RESORT.limit(|| {
             self.meter = Meter::start();
             add(self);
         });
@@ -286,7 +289,8 @@ impl<'a> Collector<'a> {
             form.ranges == form.iterators.len() && !form.equations.iter().any(Equation::has_guards);
         assert!(is_expanded, "the scheduler knows neither reductions nor guards");
         let is_first = self.mappings.is_empty();
-        if self.meter.spent() > if is_first { EFFORT_IF_UNMAPPED } else { EFFORT_IF_MAPPED } {
+        let budget = if is_first { EFFORT_IF_UNMAPPED } else { EFFORT_IF_MAPPED };
+        if budget.is_spent(&self.meter) {
             return Vec::new();
         }
         let preferences = match tiling {

@@ -66,14 +66,14 @@ pub use transform::passes::{PASSES, TransformPass};
 
 use crate::arch::Architecture;
 use crate::artifact::symbolic::{Mapping, SymbolicConfiguration, Tables};
-use crate::base::effort;
+use crate::base::effort::{self, Budget};
 use crate::base::error::{Error, Result, join};
 use crate::front::lang::Loop;
 use choose::tiling::Tiling;
 use forms::Forms;
 
 /// The limit on the effort for all forms of one nest together.
-const TOTAL_EFFORT: u64 = 60 * effort::SECOND;
+const TOTAL_EFFORT: Budget = Budget::new("mapping the forms of one nest", 60 * effort::SECOND);
 
 pub struct Mapped {
     pub configuration: SymbolicConfiguration,
@@ -95,7 +95,8 @@ pub fn map(source: &Loop, architecture: &Architecture, tile: Option<&[String]>) 
             vec![[all(2), all(1)].concat(), all(1), all(0)]
         }
     };
-    let forms = effort::limited(TOTAL_EFFORT, || Forms::of(source, architecture, &preferences))
+    let forms = TOTAL_EFFORT
+        .limit(|| Forms::of(source, architecture, &preferences))
         .map_err(|error| architecture.vet(error, "split the loop"))?;
     let mut configuration = configuration(source, architecture, forms.tables, forms.mappings);
     configuration.has_chains = tile.is_none();

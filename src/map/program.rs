@@ -14,7 +14,7 @@ use super::transform::{fusion, passes};
 use super::variants::{MappedVariant, VariantScope, map_variants};
 use crate::arch::Architecture;
 use crate::artifact::symbolic::{Rewrite, SymbolicProgram};
-use crate::base::effort;
+use crate::base::effort::{self, Budget};
 use crate::base::error::{Error, ErrorKind, Result, join};
 use crate::base::progress::Task;
 use crate::data::Declaration;
@@ -22,7 +22,8 @@ use crate::front::lang::{self, Nest, Program, Span};
 use std::collections::BTreeSet;
 
 /// The limit on the effort for all that replaces one nest without a mapping.
-const FALLBACK_EFFORT: u64 = 120 * effort::SECOND;
+const FALLBACK_EFFORT: Budget =
+    Budget::new("replacing a nest that has no mapping", 120 * effort::SECOND);
 
 pub struct MappedProgram {
     pub program: SymbolicProgram,
@@ -177,7 +178,7 @@ impl<'a> Mapper<'a> {
             Ok(variants) => Ok(vec![MappedStatement::Either(self.alternatives(nest, variants))]),
             // A tiling that the user has asked for is meant for the nest as it is.
             Err(error) if error.kind() == ErrorKind::DoesNotFit && self.tile_of(nest).is_none() => {
-                let attempt = effort::limited(FALLBACK_EFFORT, || self.fallback(nest));
+                let attempt = FALLBACK_EFFORT.limit(|| self.fallback(nest));
                 or_skip("the fallback", attempt)?.ok_or(error)
             }
             Err(error) => Err(error),

@@ -8,14 +8,15 @@ use super::transform::temporaries::Arrays;
 use super::{Mapped, map};
 use crate::arch::Architecture;
 use crate::artifact::symbolic::Rewrite;
-use crate::base::effort;
+use crate::base::effort::{self, Budget};
 use crate::base::error::{ErrorKind, Result};
 use crate::front::lang::Loop;
 
 /// The limit on the effort for each variant other than the nest as written. The last resort gets
 /// more, since it maps many nests and the alternative is far slower.
-const EFFORT: u64 = 20 * effort::SECOND;
-const LAST_RESORT_EFFORT: u64 = 60 * effort::SECOND;
+const EFFORT: Budget = Budget::new("mapping a variant of a nest", 20 * effort::SECOND);
+const LAST_RESORT_EFFORT: Budget =
+    Budget::new("splitting a nest that has no mapping", 60 * effort::SECOND);
 /// A nest without a mapping is cut in two, then perhaps each half again, at most this many levels
 /// deep.
 const MAX_CUTS: usize = 8;
@@ -61,7 +62,7 @@ pub fn map_variants(
     let best_mappings = variants.first().map(|written| &written.nests[0].0.configuration.mappings);
     let written_interval = best_mappings.map(|mappings| mappings[0].initiation_interval);
     for (name, (when, rewrite, apply)) in variant_passes().filter(|_| tile.is_none()) {
-        let limit = match when {
+        let budget = match when {
             When::IfMapped if failure.is_some() => continue,
             When::IfUnmapped if !variants.is_empty() => continue,
             When::IfUnmapped => LAST_RESORT_EFFORT,
@@ -69,9 +70,8 @@ pub fn map_variants(
         };
         let mut builder =
             VariantBuilder { architecture, arrays: arrays.clone(), nests: Vec::new() };
-        let attempt = effort::limited(limit, || {
-            builder.add_result(apply, source, written_interval, MAX_CUTS)
-        });
+        let attempt =
+            budget.limit(|| builder.add_result(apply, source, written_interval, MAX_CUTS));
         if or_skip(name, attempt)?.is_some() {
             log::debug!("{name} gives a variant of {} nests", builder.nests.len());
             *arrays = builder.arrays;

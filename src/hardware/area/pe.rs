@@ -121,8 +121,8 @@ pub fn registers(architecture: &Architecture) -> Area {
     let pe = &architecture.pe;
     let result = |destination| {
         let writers = pe.units.iter().filter(|unit| unit.can_write(destination)).count() as u32;
-        // Each writer brings a word and a strobe. A LUT takes six signals and gives one.
-        let per_bit = if writers > 1 { (2 * writers - 1).div_ceil(5) } else { 0 };
+        // Each writer brings a word and a strobe, so one LUT per bit serves up to three.
+        let per_bit = if writers > 1 { writers / 2 } else { 0 };
         Area::logic(per_bit * WORD_BITS + writers.min(4), 0)
     };
     let origins = 2;

@@ -10,7 +10,7 @@
 
 use super::stage::{TransformedProgram, assert_well_formed, or_skip};
 use crate::arch::Architecture;
-use crate::base::effort;
+use crate::base::effort::{self, Budget};
 use crate::base::error::Result;
 use crate::front::lang::{Element, Equation, EquationTarget, Loop, Node, VariableId};
 use crate::map::choose::dependence::{DependenceGraph, group_count};
@@ -20,11 +20,11 @@ use petgraph::algo::is_cyclic_directed;
 use petgraph::graphmap::DiGraphMap;
 
 /// The limit on the effort for one nest.
-const EFFORT: u64 = effort::SECOND;
+const EFFORT: Budget = Budget::new("merging variables", effort::SECOND);
 
 pub fn apply(transformed: &mut TransformedProgram, _: &Architecture) -> Result<()> {
     for nest in &mut transformed.program.nests {
-        let attempt = effort::limited(EFFORT, || merged(&nest.checked));
+        let attempt = EFFORT.limit(|| merged(&nest.checked));
         if let Some(merged) = or_skip("merging", attempt)? {
             log::debug!("merging changes the nest at {}", merged.place(&nest.span));
             nest.checked = merged;

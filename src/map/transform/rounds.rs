@@ -1,27 +1,24 @@
 //! Replaces the iterator of each `repeat` by the number of its round, which counts up from 1.
 //!
-//! The other transformations rely on positive parameters, and a job patches an immediate from round
-//! to round by an affine function. So a constant that would not be affine in the rounds is computed
-//! by the PEs, from a variable:
+//! The other transformations rely on positive parameters, and a job counts its loops upwards.
 //!
 //! ```text
-//! repeat N > t >= 0 {                    in round r = 1 .. N:
+//! repeat N > t >= 0 {                    repeat 1 <= r <= N {
 //!   for 0 <= i < t {                       for 0 <= i < N - r {
-//!     Y[t,i] = X[i] * t + t / 2;             round0[i] = N - r;
-//!   }                                        Y[N-r,i] = X[i] * (N - r) + round0[i] / 2;
-//! }                                        }
+//!     Y[t,i] = X[i] * t;          =>         Y[N-r,i] = X[i] * (N - r);
+//!   }                                      }
+//! }                                      }
 //! ```
 
-use super::reductions;
 use super::stage::TransformedProgram;
 use crate::arch::Architecture;
 use crate::base::error::{Error, Result};
-use crate::data::ElementType::{F32, I32};
+use crate::data::ElementType::I32;
 use crate::front::lang::{
     Element, Equation, EquationTarget, Loop, LoopIterator, Node, NodeId, Operator, Repeat, Span,
-    Statement, VariableRead,
+    Statement,
 };
-use crate::poly::{Affine, MAX_COEFFICIENT, MAX_VALUE, Polyhedron, Set, Vector};
+use crate::poly::{Affine, MAX_COEFFICIENT, MAX_VALUE, Polyhedron, Set};
 use index_vec::IndexVec;
 
 pub fn apply(transformed: &mut TransformedProgram, _: &Architecture) -> Result<()> {
@@ -115,13 +112,7 @@ impl Rounds {
         for equation in &mut result.equations {
             *equation = renumbering.equation(equation)?;
         }
-        let is_round = |node: &Node| matches!(node, Node::Parameter(x) if *x >= first_round);
-        if !result.equations.iter().flat_map(|equation| &equation.nodes).any(is_round) {
-            return Ok(result);
-        }
-        // A variable that a reduction's body reads would cost another pass over its range.
-        // Once the reductions are recurrences, it can be defined where it is read.
-        Ok(keep_constants_affine(&reductions::expand(&result)?, first_round))
+        Ok(result)
     }
 }
 
@@ -206,8 +197,7 @@ impl Renumbering<'_> {
     }
 }
 
-/// Adds nodes for an expression in the parameters. They are never a single leaf, so no later
-/// transformation takes them for a copy and moves them into another expression.
+/// Adds nodes for an expression in the parameters.
 pub fn push_value(expression: &Affine, span: &Span, into: &mut Equation) -> NodeId {
     let mut sum = into.push(Node::Literal(expression.constant as u32), span);
     for (x, factor) in expression.variables() {
@@ -217,82 +207,4 @@ pub fn push_value(expression: &Affine, span: &Span, into: &mut Equation) -> Node
         sum = into.push(Node::Apply(Operator::Add, I32, vec![sum, term]), span);
     }
     sum
-}
-
-/// What a node's value depends on.
-#[derive(Clone, Copy, PartialEq)]
-enum Kind {
-    /// It depends on nothing but literals and the program's parameters.
-    Fixed,
-    /// It also depends on the rounds, and is affine in them.
-    AffineInRounds,
-    /// It would be a constant that is not affine in the rounds.
-    NonAffine,
-    /// The PEs compute it.
-    Computed,
-}
-
-fn kinds(equation: &Equation, first_round: usize) -> IndexVec<NodeId, Kind> {
-    let mut kinds: IndexVec<NodeId, Kind> = IndexVec::new();
-    for node in &equation.nodes {
-        let count = |kind| node.operands().iter().filter(|&&x| kinds[x] == kind).count();
-        let kind = match node {
-            Node::Parameter(x) if *x >= first_round => Kind::AffineInRounds,
-            Node::Parameter(_) | Node::Literal(_) | Node::Float(_) => Kind::Fixed,
-            Node::Apply(operator, element, _)
-                if count(Kind::Computed) + count(Kind::NonAffine) == 0 =>
-            {
-                match (operator, count(Kind::AffineInRounds)) {
-                    (_, 0) => Kind::Fixed,
-                    _ if *element == F32 => Kind::NonAffine,
-                    (Operator::Add | Operator::Subtract | Operator::Negate, _) => {
-                        Kind::AffineInRounds
-                    }
-                    (Operator::Multiply, 1) => Kind::AffineInRounds,
-                    _ => Kind::NonAffine,
-                }
-            }
-            _ => Kind::Computed,
-        };
-        kinds.push(kind);
-    }
-    kinds
-}
-
-/// For each constant that would not be affine in the rounds, moves an operand that depends on the
-/// rounds into a variable, so that the PEs compute the constant. `source` has no reductions.
-fn keep_constants_affine(source: &Loop, first_round: usize) -> Loop {
-    let mut result = Loop { equations: Vec::new(), ..source.clone() };
-    for equation in &source.equations {
-        let kinds = kinds(equation, first_round);
-        let non_affine =
-            equation.nodes.iter_enumerated().filter(|(x, _)| kinds[*x] == Kind::NonAffine);
-        let is_affine_in_rounds = |x: &&NodeId| kinds[**x] == Kind::AffineInRounds;
-        let moved =
-            non_affine.filter_map(|(_, node)| node.operands().iter().find(is_affine_in_rounds));
-        let mut changed = equation.clone();
-        for &node in moved {
-            let variable = result.add_variable("round");
-            let definition = part(equation, node, EquationTarget::Variable(variable));
-            result.equations.push(definition);
-            let distance = Vector::from_elem(0, source.iterators.len());
-            changed.nodes[node] = Node::Variable(VariableRead { variable, distance });
-        }
-        result.equations.push(part(&changed, changed.root(), changed.target.clone()));
-    }
-    result
-}
-
-/// The equation that defines `target` as one node of `whole`, in the same iterations.
-fn part(whole: &Equation, node: NodeId, target: EquationTarget) -> Equation {
-    fn copy(from: &Equation, node: NodeId, into: &mut Equation) -> NodeId {
-        let mut copied = from.nodes[node].clone();
-        if let Node::Apply(_, _, operands) = &mut copied {
-            operands.iter_mut().for_each(|x| *x = copy(from, *x, into));
-        }
-        into.push(copied, &from.spans[node])
-    }
-    let mut equation = Equation::new(target, &whole.target_span, whole.domain.clone());
-    copy(whole, node, &mut equation);
-    equation
 }

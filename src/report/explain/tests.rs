@@ -9,7 +9,7 @@ fn compiled(text: &str, arch: &str, values: &[(&str, i64)], pes: Option<[u32; 2]
     let sizes = Sizes { parameters, pes, corner: None };
     let program = lang::check_program(&Text::new("test.loop", text)).unwrap();
     let driver = Driver { architecture: Some(architecture(arch)), sizes, ..Driver::default() };
-    driver.compile(&mut Source::Program(program.into())).unwrap()
+    driver.compile(&Source::Program(program.into())).unwrap()
 }
 
 #[test]

@@ -11,7 +11,7 @@
 //! then needs no place in the nest, where its readers might lie at no constant distance from it.
 
 use super::dependences::{Group, LastWrite, StatementAccess};
-use super::{Attempt, Obstacle, Reason, or_give_up};
+use super::{Attempt, Obstacle, or_give_up};
 use crate::base::error::Result;
 use crate::data::Role;
 use crate::front::c::model::{ArrayAccess, ArrayId, Term};
@@ -61,10 +61,11 @@ impl<'a> Flows<'a> {
             let statement = group.statement(number);
             let stores = match this.is_wanted(statement.target.array, &from_memory) {
                 true => or_give_up(|| group.last_writes(number)),
-                false => Some(Set::default()),
+                false => Ok(Set::default()),
             };
-            let Some(stores) = stores else {
-                return Ok(Err(Obstacle::new(statement.place, Reason::Unknown)));
+            let stores = match stores {
+                Ok(stores) => stores,
+                Err(reason) => return Ok(Err(Obstacle::new(statement.place, reason))),
             };
             let value = this.propagate_copies(&values[&number], &statement.domain, &copies)?;
             this.computations.insert(
@@ -80,11 +81,13 @@ impl<'a> Flows<'a> {
         let (reader, mut obstacle) = (self.group.statement(statement), None);
         let value = reader.value.rewrite(&reader.domain, &mut |leaf, set| {
             let Term::Read(element, access) = leaf else { return Ok(leaf.clone()) };
-            let Some(sources) =
-                or_give_up(|| self.group.sources(StatementAccess { statement, access, set }))
-            else {
-                obstacle.get_or_insert(Obstacle::new(access.place, Reason::Unknown));
-                return Ok(leaf.clone());
+            let read = StatementAccess { statement, access, set };
+            let sources = match or_give_up(|| self.group.sources(read)) {
+                Ok(sources) => sources,
+                Err(reason) => {
+                    obstacle.get_or_insert(Obstacle::new(access.place, reason));
+                    return Ok(leaf.clone());
+                }
             };
             let (mut cases, mut rest) = (Vec::new(), set.clone());
             for LastWrite { set, statement, iteration } in sources {

@@ -19,8 +19,8 @@ use std::collections::{BTreeMap, BTreeSet};
 /// The statements that a read may get its value from.
 fn writers(group: Group, read: StatementAccess) -> Vec<usize> {
     match or_give_up(|| group.sources(read)) {
-        Some(sources) => sources.iter().map(|source| source.statement).collect(),
-        None => group.writes_of(read.access).map(|write| write.statement).collect(),
+        Ok(sources) => sources.iter().map(|source| source.statement).collect(),
+        Err(_) => group.writes_of(read.access).map(|write| write.statement).collect(),
     }
 }
 
@@ -149,7 +149,7 @@ fn is_private(group: Group, array: ArrayId, depth: usize) -> Result<bool> {
         for (access, set) in
             group.statement(statement).reads()?.iter().filter(|read| read.0.array == array)
         {
-            let Some(sources) =
+            let Ok(sources) =
                 or_give_up(|| group.sources(StatementAccess { statement, access, set }))
             else {
                 return Ok(false);

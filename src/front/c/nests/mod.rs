@@ -86,8 +86,10 @@ enum Reason {
     Varying,
     /// A dependence runs against the order of the loops.
     Backward,
-    /// The analysis has found no affine answer, or has run out of effort.
+    /// The analysis has found no affine answer.
     Unknown,
+    /// The analysis has spent its budget of effort, so the dependences may well be uniform.
+    OutOfEffort,
     /// A statement lies in more loops than a nest may have.
     Deep,
 }
@@ -100,10 +102,9 @@ impl Obstacle {
     }
 }
 
-/// Runs one dependence analysis. Returns `None` if it has no affine answer or takes too much
-/// effort.
-fn or_give_up<T>(work: impl FnOnce() -> Result<Option<T>>) -> Option<T> {
-    effort::limited(READ_EFFORT, work).ok().flatten()
+/// Runs one dependence analysis. The error says why it has no answer.
+fn or_give_up<T>(work: impl FnOnce() -> Result<Option<T>>) -> Result<T, Reason> {
+    effort::limited(READ_EFFORT, work).map_err(|_| Reason::OutOfEffort)?.ok_or(Reason::Unknown)
 }
 
 struct Arranger<'a> {
@@ -163,7 +164,7 @@ impl Arranger<'_> {
         } else {
             self.optional(NEST_EFFORT, || equations::as_nest(group))
         };
-        attempt.unwrap_or(Err(Obstacle::new(place, Reason::Unknown)))
+        attempt.unwrap_or(Err(Obstacle::new(place, Reason::OutOfEffort)))
     }
 
     /// Arranges statements that loop distribution has left together.
@@ -250,6 +251,7 @@ impl Arranger<'_> {
                 format!("depends on {source} against the direction of an inner loop")
             }
             Reason::Unknown => "has a dependence that is not uniform".into(),
+            Reason::OutOfEffort => "has dependences that take too much effort to analyse".into(),
             Reason::Deep => "lies in more loops than a nest may have".into(),
         };
         let (line, quoted, name) =

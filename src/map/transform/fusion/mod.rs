@@ -24,7 +24,7 @@ pub use profit::doubt;
 use super::expression::prune;
 use super::stage::{TransformedProgram, assert_well_formed, or_skip};
 use crate::arch::Architecture;
-use crate::base::effort;
+use crate::base::effort::{self, Budget};
 use crate::base::error::Result;
 use crate::data::Role;
 use crate::front::lang::{Loop, Nest, Program, Repeat, Statement};
@@ -33,14 +33,14 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 /// The limits on the effort for one pair of nests, and for all pairs together.
-const PAIR_EFFORT: u64 = effort::SECOND / 2;
-const TOTAL_EFFORT: u64 = 10 * effort::SECOND;
+const PAIR_EFFORT: Budget = Budget::new("fusing two nests", effort::SECOND / 2);
+const TOTAL_EFFORT: Budget = Budget::new("fusing the nests of a program", 10 * effort::SECOND);
 
 pub fn apply(transformed: &mut TransformedProgram, architecture: &Architecture) -> Result<()> {
     assert!(transformed.unfused.iter().all(Vec::is_empty), "fusion is applied only once");
     let source = &transformed.program;
     let mut fuser = Fuser { source, architecture, nests: Vec::new(), unfused: Vec::new() };
-    let body = effort::limited(TOTAL_EFFORT, || fuser.block(&source.body, None))?;
+    let body = TOTAL_EFFORT.limit(|| fuser.block(&source.body, None))?;
     let Fuser { nests, unfused, .. } = fuser;
     transformed.is_changed |= nests.len() < source.nests.len();
     (transformed.program.nests, transformed.program.body) = (nests, body);
@@ -95,7 +95,7 @@ impl Fuser<'_> {
         let mut second = groups.len() - 1;
         while second > 0 {
             let pair = [&groups[second - 1], &groups[second]];
-            let attempt = effort::limited(PAIR_EFFORT, || self.fused(pair, repeated));
+            let attempt = PAIR_EFFORT.limit(|| self.fused(pair, repeated));
             match or_skip("fusion", attempt)? {
                 Some(both) => {
                     groups.splice(second - 1..=second, [both]);
