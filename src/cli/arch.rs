@@ -15,7 +15,7 @@ use crate::hardware::area::AreaByPart;
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct ArchArguments {
     #[command(flatten)]
     c: super::compile::COptions,
     /// A built-in architecture or a TOML file, to print as commented TOML
@@ -53,7 +53,7 @@ pub struct Arguments {
     output: Option<PathBuf>,
 }
 
-impl Arguments {
+impl ArchArguments {
     pub fn run(mut self) -> Result<()> {
         self.architecture.arch = self.name.take().or(self.architecture.arch);
         let mut architecture = self.architecture.or_default()?;

@@ -9,7 +9,7 @@ use crate::base::error::Result;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct AsmArguments {
     /// A bitstream or a job in text form
     #[arg(value_name = "TCA")]
     file: PathBuf,
@@ -20,7 +20,7 @@ pub struct Arguments {
     output: PathBuf,
 }
 
-impl Arguments {
+impl AsmArguments {
     pub fn run(self) -> Result<()> {
         let text =
             files::decode_with_strings(&self.file, &files::read(&self.file, files::MAX_BYTES)?)?;

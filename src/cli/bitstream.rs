@@ -14,7 +14,7 @@ use crate::runtime::Image;
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct BitstreamArguments {
     /// A .c, .loop or .tcs file; or a .tcb or .tca file, to convert it or move it to another corner
     #[arg(value_name = "LOOP|TCS")]
     file: PathBuf,
@@ -80,7 +80,7 @@ fn header<'a>(Compiled { job, words, .. }: &'a Compiled, image: Option<&'a Image
     }
 }
 
-impl Arguments {
+impl BitstreamArguments {
     pub fn run(mut self) -> Result<()> {
         let format = self.format.unwrap_or(OutputFormat::of(&self.output));
         if self.name.is_some() && format != OutputFormat::C {

@@ -22,22 +22,22 @@ use std::io::{self, Read, Write};
 const REQUEST_VERSION: i64 = 1;
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct CallArguments {
     /// What to run it on, from $TCPA_GEN_ENGINE
     #[arg(long, value_enum)]
-    on: Engine,
+    on: CalledEngine,
     #[command(flatten)]
     report: ReportFile,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Engine {
+enum CalledEngine {
     Model,
     Verilator,
     Icarus,
 }
 
-impl Arguments {
+impl CallArguments {
     pub fn run(self) -> Result<()> {
         let reply = match self.outputs() {
             Ok(outputs) => std::iter::once(vec![0]).chain(outputs).collect(),
@@ -84,9 +84,11 @@ impl Arguments {
         };
         let simulator = |tool| Simulator::new(tool, &job.architecture);
         let cost = match self.on {
-            Engine::Model => execution.run_on_model()?,
-            Engine::Verilator => execution.run_on(&simulator(Tool::Verilator)?, &mut Vec::new())?,
-            Engine::Icarus => execution.run_on(&simulator(Tool::Icarus)?, &mut Vec::new())?,
+            CalledEngine::Model => execution.run_on_model()?,
+            CalledEngine::Verilator => {
+                execution.run_on(&simulator(Tool::Verilator)?, &mut Vec::new())?
+            }
+            CalledEngine::Icarus => execution.run_on(&simulator(Tool::Icarus)?, &mut Vec::new())?,
         };
         let (mut report, mut files) = (Report::new(), Outputs::default());
         report.compiled(&compiled)?;

@@ -8,7 +8,7 @@ use crate::simulate::check::{Findings, check};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct CheckArguments {
     /// The .c or .loop file with the equations
     #[arg(value_name = "LOOP")]
     file: PathBuf,
@@ -21,7 +21,7 @@ pub struct Arguments {
     sizes: SizeOptions,
 }
 
-impl Arguments {
+impl CheckArguments {
     pub fn run(self) -> Result<()> {
         let source = Source::read(&self.file, &self.options.c)?;
         source.as_program(&self.file)?;

@@ -3,7 +3,7 @@
 use super::files;
 use crate::base::error::{Error, Result};
 use crate::base::progress::Task;
-use crate::data::input::{Input, Numbers};
+use crate::data::input::{Input, InputNumbers};
 use crate::data::number::Number;
 use crate::data::table::{Answers, Table};
 use crate::data::{npy, npz};
@@ -31,7 +31,7 @@ pub fn split_member(value: &OsStr) -> (PathBuf, Option<String>) {
 pub fn open(name: &str, path: &Path, member: Option<&str>, answers: Answers) -> Result<Input> {
     let origin = path.display().to_string();
     if let Some(number) = Number::parse(&origin) {
-        return Input::new(name, format!("--input {name}={origin}"), Numbers::Scalar(number));
+        return Input::new(name, format!("--input {name}={origin}"), InputNumbers::Scalar(number));
     }
     let _task = Task::new(format!("Reading {origin}"));
     let unreadable = |error| files::unreadable(path, error);
@@ -43,11 +43,11 @@ pub fn open(name: &str, path: &Path, member: Option<&str>, answers: Answers) -> 
         |kind: &str| path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case(kind));
     let is_archive = npz::MAGICS.iter().any(|magic| start.starts_with(magic));
     if start == npy::MAGIC || is_named("npy") && !is_archive {
-        Input::new(name, origin, Numbers::Npy(seekable(file, &start).map_err(unreadable)?))
+        Input::new(name, origin, InputNumbers::Npy(seekable(file, &start).map_err(unreadable)?))
     } else if is_archive || is_named("npz") {
         let found = npz::Member::find(seekable(file, &start).map_err(unreadable)?, member, name);
         let found = found.map_err(|error| error.within(&origin))?;
-        Input::new(name, format!("{origin}:{}", found.name), Numbers::Npz(found))
+        Input::new(name, format!("{origin}:{}", found.name), InputNumbers::Npz(found))
     } else {
         let text = files::read_from(path, start.chain(file), MAX_TABLE_BYTES)
             .map(|bytes| files::decode_text(path, &bytes))?;
@@ -56,7 +56,7 @@ pub fn open(name: &str, path: &Path, member: Option<&str>, answers: Answers) -> 
             return Err(error
                 .remedy("unpack it if it is compressed, or save it as .npy or as CSV in UTF-8"));
         }
-        Input::new(name, origin, Numbers::Table(Table::read(&text, answers)?.into()))
+        Input::new(name, origin, InputNumbers::Table(Table::read(&text, answers)?.into()))
     }
 }
 

@@ -10,7 +10,7 @@ use crate::base::progress::Task;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct DisasmArguments {
     /// A bitstream or a job
     #[arg(value_name = "TCB")]
     file: PathBuf,
@@ -21,7 +21,7 @@ pub struct Arguments {
     output: Option<PathBuf>,
 }
 
-impl Arguments {
+impl DisasmArguments {
     pub fn run(self) -> Result<()> {
         let bytes = files::read(&self.file, files::MAX_BYTES)?;
         let job = self.architecture.driver(&self.file)?.decode(&bytes)?.job;

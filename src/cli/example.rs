@@ -57,7 +57,7 @@ impl Example {
 }
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct ExampleArguments {
     /// The example to print [default: list them]
     name: Option<String>,
     /// Write it to a file [default: standard output]
@@ -65,7 +65,7 @@ pub struct Arguments {
     output: Option<PathBuf>,
 }
 
-impl Arguments {
+impl ExampleArguments {
     pub fn run(self) -> Result<()> {
         let Some(wanted) = &self.name else {
             for example in EXAMPLES {

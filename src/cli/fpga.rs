@@ -9,7 +9,7 @@ use crate::hardware::board::{self, BUILT_IN, Board};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct FpgaArguments {
     #[command(flatten)]
     architecture: ArchitectureOption,
     /// A built-in board (ulx3s) or a TOML file
@@ -26,7 +26,7 @@ pub struct Arguments {
     output: PathBuf,
 }
 
-impl Arguments {
+impl FpgaArguments {
     pub fn run(self) -> Result<()> {
         let architecture = self.architecture.or("small")?;
         let text = match BUILT_IN.iter().find(|(name, _)| self.board.as_os_str() == *name) {

@@ -15,7 +15,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct MapArguments {
     /// A .c or .loop file
     #[arg(value_name = "LOOP")]
     file: PathBuf,
@@ -94,7 +94,7 @@ fn say_program(program: &Program, architecture: &Architecture) -> Result<()> {
     Ok(())
 }
 
-impl Arguments {
+impl MapArguments {
     pub fn run(self) -> Result<()> {
         let (source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
         let (program, mut figures) = (source.as_program(&self.file)?, Figures::default());

@@ -42,7 +42,7 @@ use std::sync::OnceLock;
 #[command(name = "tcpa-gen", version, after_help = EXIT_STATUS)]
 struct Arguments {
     #[command(subcommand)]
-    command: Command,
+    command: CliCommand,
     /// Replace files that tcpa-gen did not write, or that have changed since. A file that the
     /// command reads is never replaced
     #[arg(long, global = true, display_order = 100)]
@@ -58,38 +58,38 @@ Exit status:
   4  A needed external tool is missing or failed";
 
 #[derive(Subcommand)]
-enum Command {
+enum CliCommand {
     /// Map a loop, for any bounds and any number of PEs
-    Map(map::Arguments),
+    Map(map::MapArguments),
     /// Instantiate a loop or a mapping, and write its bitstream
-    Bitstream(bitstream::Arguments),
+    Bitstream(bitstream::BitstreamArguments),
     /// Run a loop, a mapping or a bitstream
-    Run(run::Arguments),
+    Run(run::RunArguments),
     /// Make a C program call the array in place of its kernel
-    Offload(offload::Arguments),
+    Offload(offload::OffloadArguments),
     #[command(hide = true)]
-    Call(call::Arguments),
+    Call(call::CallArguments),
     /// Show that a loop's bitstream is right for all inputs
-    Check(check::Arguments),
+    Check(check::CheckArguments),
     /// Write a self-checking testbench that needs no tcpa-gen
-    Testbench(testbench::Arguments),
+    Testbench(testbench::TestbenchArguments),
     /// Write the Verilog of an architecture
-    Rtl(rtl::Arguments),
+    Rtl(rtl::RtlArguments),
     /// Write an FPGA project: the array, a serial bridge and pin constraints
     #[cfg(feature = "board")]
-    Fpga(fpga::Arguments),
+    Fpga(fpga::FpgaArguments),
     /// Draw a configuration as one HTML page
-    View(view::Arguments),
+    View(view::ViewArguments),
     /// Print a bitstream in text form
-    Disasm(disasm::Arguments),
+    Disasm(disasm::DisasmArguments),
     /// Turn the text form into a bitstream
-    Asm(asm::Arguments),
+    Asm(asm::AsmArguments),
     /// List the built-in architectures, print one, estimate its area, or fit one to loops
-    Arch(arch::Arguments),
+    Arch(arch::ArchArguments),
     /// Predict cycles and area for loops on many architectures
-    Sweep(sweep::Arguments),
+    Sweep(sweep::SweepArguments),
     /// List the examples, or print one
-    Example(example::Arguments),
+    Example(example::ExampleArguments),
     /// Print the script that lets a shell complete these commands
     Completions { shell: clap_complete::Shell },
 }
@@ -121,25 +121,25 @@ pub fn main() -> ExitCode {
     errors.first().map_or(ExitCode::SUCCESS, |error| error.kind().status().into())
 }
 
-fn run(command: Command) -> Result<()> {
+fn run(command: CliCommand) -> Result<()> {
     match command {
-        Command::Map(arguments) => arguments.run(),
-        Command::Bitstream(arguments) => arguments.run(),
-        Command::Run(arguments) => arguments.run(),
-        Command::Offload(arguments) => arguments.run(),
-        Command::Call(arguments) => arguments.run(),
-        Command::Check(arguments) => arguments.run(),
-        Command::Testbench(arguments) => arguments.run(),
-        Command::Rtl(arguments) => arguments.run(),
+        CliCommand::Map(arguments) => arguments.run(),
+        CliCommand::Bitstream(arguments) => arguments.run(),
+        CliCommand::Run(arguments) => arguments.run(),
+        CliCommand::Offload(arguments) => arguments.run(),
+        CliCommand::Call(arguments) => arguments.run(),
+        CliCommand::Check(arguments) => arguments.run(),
+        CliCommand::Testbench(arguments) => arguments.run(),
+        CliCommand::Rtl(arguments) => arguments.run(),
         #[cfg(feature = "board")]
-        Command::Fpga(arguments) => arguments.run(),
-        Command::View(arguments) => arguments.run(),
-        Command::Disasm(arguments) => arguments.run(),
-        Command::Asm(arguments) => arguments.run(),
-        Command::Arch(arguments) => arguments.run(),
-        Command::Sweep(arguments) => arguments.run(),
-        Command::Example(arguments) => arguments.run(),
-        Command::Completions { shell } => {
+        CliCommand::Fpga(arguments) => arguments.run(),
+        CliCommand::View(arguments) => arguments.run(),
+        CliCommand::Disasm(arguments) => arguments.run(),
+        CliCommand::Asm(arguments) => arguments.run(),
+        CliCommand::Arch(arguments) => arguments.run(),
+        CliCommand::Sweep(arguments) => arguments.run(),
+        CliCommand::Example(arguments) => arguments.run(),
+        CliCommand::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "tcpa-gen", &mut script);
             say(String::from_utf8_lossy(&script).trim_end());

@@ -15,7 +15,7 @@ use crate::runtime::Sizes;
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct OffloadArguments {
     /// The C file that has the kernel
     #[arg(value_name = "FILE.c")]
     file: PathBuf,
@@ -42,7 +42,7 @@ enum Platform {
     BareMetal,
 }
 
-impl Arguments {
+impl OffloadArguments {
     pub fn run(self) -> Result<()> {
         let platform = self.platform()?;
         let architecture = self.architecture(platform)?;

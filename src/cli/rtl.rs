@@ -8,7 +8,7 @@ use crate::hardware::rtl;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct RtlArguments {
     #[command(flatten)]
     architecture: ArchitectureOption,
     /// The folder to write to
@@ -16,7 +16,7 @@ pub struct Arguments {
     output: PathBuf,
 }
 
-impl Arguments {
+impl RtlArguments {
     pub fn run(self) -> Result<()> {
         let architecture = self.architecture.or_default()?;
         let mut outputs = Outputs::default();

@@ -14,7 +14,7 @@ use crate::simulate::engine::{self, Execution, OutputComparison, Simulator, Tool
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct RunArguments {
     /// A .c, .loop, .tcs, .tcb or .tca file. Only the first two's results are compared with the reference
     #[arg(value_name = "LOOP|TCS|TCB")]
     file: PathBuf,
@@ -67,7 +67,7 @@ enum Engine {
     Board,
 }
 
-impl Arguments {
+impl RunArguments {
     pub fn run(mut self) -> Result<()> {
         if self.lock_step && self.tool().is_none() {
             let error = Error::bad_input("--lock-step needs a simulator");

@@ -6,10 +6,10 @@ use crate::base::error::{Error, Result};
 use crate::data::Signature;
 use std::path::Path;
 
-type Parameters = Vec<(String, i64)>;
+type GivenSizes = Vec<(String, i64)>;
 
 /// A path, and the parameters after its last colon if that is what stands there.
-pub fn split_sizes(argument: &str) -> (&Path, Parameters) {
+pub fn split_sizes(argument: &str) -> (&Path, GivenSizes) {
     let split = argument.rsplit_once(':').and_then(|(path, sizes)| {
         Some((Path::new(path), sizes.split(',').map(parameter).collect::<Result<_, _>>().ok()?))
     });
@@ -21,7 +21,7 @@ pub fn with_shared(
     signature: &Signature,
     loop_sizes: &[(String, i64)],
     shared: &[(String, i64)],
-) -> Parameters {
+) -> GivenSizes {
     let is_wanted = |(name, _): &&(String, i64)| {
         signature.parameters.contains(name) && loop_sizes.iter().all(|(other, _)| other != name)
     };

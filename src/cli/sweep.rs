@@ -10,7 +10,7 @@ use crate::report::sweep::{as_csv, as_page};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct SweepArguments {
     /// .c, .loop or .tcs files. Sizes come from -p, or follow a colon: gemm.loop:N=8,M=8,K=4
     #[arg(value_name = "LOOP", required = true)]
     loops: Vec<String>,
@@ -36,7 +36,7 @@ fn varied_key(text: &str) -> Result<VariedKey, &'static str> {
     Ok(VariedKey { key: key.trim().into(), values })
 }
 
-impl Arguments {
+impl SweepArguments {
     pub fn run(self) -> Result<()> {
         let base = self.architecture.unchanged_or("default")?;
         let architectures = sweep::architectures(&base, &self.architecture.settings(), &self.vary)?;

@@ -16,7 +16,7 @@ use crate::simulate::engine::OutputComparison;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct TestbenchArguments {
     /// A .c or .loop file
     #[arg(value_name = "LOOP")]
     file: PathBuf,
@@ -41,7 +41,7 @@ pub struct Arguments {
     output: PathBuf,
 }
 
-impl Arguments {
+impl TestbenchArguments {
     pub fn run(mut self) -> Result<()> {
         let (source, mut report) = (Source::read(&self.file, &self.options.c)?, Report::new());
         source.as_program(&self.file)?;

@@ -8,7 +8,7 @@ use crate::report::view;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct ViewArguments {
     /// A .c, .loop, .tcs, .tcb or .tca file. Only the first three have a modulo schedule to show, in a
     /// single pass
     #[arg(value_name = "LOOP|TCS|TCB")]
@@ -22,7 +22,7 @@ pub struct Arguments {
     output: PathBuf,
 }
 
-impl Arguments {
+impl ViewArguments {
     pub fn run(self) -> Result<()> {
         let source = Source::read(&self.file, &self.options.c)?;
         let mut outputs = self.options.architecture.outputs([]);

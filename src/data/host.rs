@@ -24,12 +24,12 @@ pub enum HostStep {
     /// An earlier scalar input of any type, as a float.
     Input(usize),
     Parameter(usize),
-    Apply(Function),
+    Apply(HostFunction),
 }
 
 /// The order is that of the codes in the files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Function {
+pub enum HostFunction {
     Add,
     Subtract,
     Multiply,
@@ -56,30 +56,30 @@ type FloatFunction = fn(f32, f32) -> f32;
 
 /// In the order of the variants: each one's name in C, its operands and what it computes. Rust's
 /// functions call the C library's.
-const FUNCTIONS: [(Function, &str, usize, FloatFunction); 20] = [
-    (Function::Add, "+", 2, |a, b| a + b),
-    (Function::Subtract, "-", 2, |a, b| a - b),
-    (Function::Multiply, "*", 2, |a, b| a * b),
-    (Function::Divide, "/", 2, |a, b| a / b),
-    (Function::Negate, "-", 1, |a, _| -a),
-    (Function::Abs, "fabsf", 1, |a, _| a.abs()),
-    (Function::Sqrt, "sqrtf", 1, |a, _| a.sqrt()),
-    (Function::Exp, "expf", 1, |a, _| a.exp()),
-    (Function::Exp2, "exp2f", 1, |a, _| a.exp2()),
-    (Function::Log, "logf", 1, |a, _| a.ln()),
-    (Function::Log2, "log2f", 1, |a, _| a.log2()),
-    (Function::Log10, "log10f", 1, |a, _| a.log10()),
-    (Function::Pow, "powf", 2, f32::powf),
-    (Function::Sin, "sinf", 1, |a, _| a.sin()),
-    (Function::Cos, "cosf", 1, |a, _| a.cos()),
-    (Function::Tan, "tanf", 1, |a, _| a.tan()),
-    (Function::Atan, "atanf", 1, |a, _| a.atan()),
-    (Function::Tanh, "tanhf", 1, |a, _| a.tanh()),
-    (Function::Floor, "floorf", 1, |a, _| a.floor()),
-    (Function::Ceil, "ceilf", 1, |a, _| a.ceil()),
+const FUNCTIONS: [(HostFunction, &str, usize, FloatFunction); 20] = [
+    (HostFunction::Add, "+", 2, |a, b| a + b),
+    (HostFunction::Subtract, "-", 2, |a, b| a - b),
+    (HostFunction::Multiply, "*", 2, |a, b| a * b),
+    (HostFunction::Divide, "/", 2, |a, b| a / b),
+    (HostFunction::Negate, "-", 1, |a, _| -a),
+    (HostFunction::Abs, "fabsf", 1, |a, _| a.abs()),
+    (HostFunction::Sqrt, "sqrtf", 1, |a, _| a.sqrt()),
+    (HostFunction::Exp, "expf", 1, |a, _| a.exp()),
+    (HostFunction::Exp2, "exp2f", 1, |a, _| a.exp2()),
+    (HostFunction::Log, "logf", 1, |a, _| a.ln()),
+    (HostFunction::Log2, "log2f", 1, |a, _| a.log2()),
+    (HostFunction::Log10, "log10f", 1, |a, _| a.log10()),
+    (HostFunction::Pow, "powf", 2, f32::powf),
+    (HostFunction::Sin, "sinf", 1, |a, _| a.sin()),
+    (HostFunction::Cos, "cosf", 1, |a, _| a.cos()),
+    (HostFunction::Tan, "tanf", 1, |a, _| a.tan()),
+    (HostFunction::Atan, "atanf", 1, |a, _| a.atan()),
+    (HostFunction::Tanh, "tanhf", 1, |a, _| a.tanh()),
+    (HostFunction::Floor, "floorf", 1, |a, _| a.floor()),
+    (HostFunction::Ceil, "ceilf", 1, |a, _| a.ceil()),
 ];
 
-impl Function {
+impl HostFunction {
     pub fn named(name: &str) -> Option<Self> {
         FUNCTIONS.iter().find(|entry| entry.1 == name).map(|entry| entry.0)
     }
@@ -113,7 +113,7 @@ impl Derived {
     fn fold<T: Clone>(
         &self,
         leaf: impl Fn(HostStep) -> Option<T>,
-        apply: impl Fn(Function, T, T) -> T,
+        apply: impl Fn(HostFunction, T, T) -> T,
     ) -> Option<T> {
         let mut stack = Vec::new();
         for &step in &self.steps {
@@ -158,7 +158,7 @@ impl Derived {
             HostStep::Literal(bits) => Some(f32::from_bits(bits)),
             HostStep::Apply(_) => None,
         };
-        self.fold(leaf, Function::apply).map_or(0, f32::to_bits)
+        self.fold(leaf, HostFunction::apply).map_or(0, f32::to_bits)
     }
 
     /// The formula as the loop language has it.
@@ -204,7 +204,7 @@ impl Derived {
         };
         let closed =
             |(text, is_open): (String, bool)| if is_open { format!("({text})") } else { text };
-        let apply = |function: Function, a: (String, bool), b: (String, bool)| match (
+        let apply = |function: HostFunction, a: (String, bool), b: (String, bool)| match (
             function.name(),
             function.operands(),
         ) {

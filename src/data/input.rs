@@ -16,13 +16,13 @@ pub struct Input {
     pub origin: String,
     /// The shape of the default reading, until [`Self::settle`] has chosen one.
     shape: Vec<i64>,
-    numbers: Numbers,
+    numbers: InputNumbers,
     /// A vector may stand for all the rows, as it does behind a pointer in C.
     pub may_be_flat: bool,
 }
 
 /// The elements of `.npy` files stay there until their type is known.
-pub enum Numbers {
+pub enum InputNumbers {
     Scalar(Number),
     Npy(File),
     Npz(npz::Member),
@@ -31,19 +31,21 @@ pub enum Numbers {
 
 /// One way to read an input.
 #[derive(Clone)]
-pub struct Reading {
+pub struct InputReading {
     pub shape: Vec<i64>,
     /// For each doubt, whether this reading takes the opposite of the default answer.
     reversed: Vec<bool>,
 }
 
 impl Input {
-    pub fn new(name: &str, origin: String, mut numbers: Numbers) -> Result<Self> {
+    pub fn new(name: &str, origin: String, mut numbers: InputNumbers) -> Result<Self> {
         let shape = match &mut numbers {
-            Numbers::Scalar(_) => Ok(Vec::new()),
-            Numbers::Npy(file) => open_npy(file).map(|reader| reader.shape),
-            Numbers::Npz(member) => member.open().and_then(npy::NpyReader::new).map(|r| r.shape),
-            Numbers::Table(table) => Ok(table.shape().into()),
+            InputNumbers::Scalar(_) => Ok(Vec::new()),
+            InputNumbers::Npy(file) => open_npy(file).map(|reader| reader.shape),
+            InputNumbers::Npz(member) => {
+                member.open().and_then(npy::NpyReader::new).map(|r| r.shape)
+            }
+            InputNumbers::Table(table) => Ok(table.shape().into()),
         };
         let shape = shape.map_err(|error| error.within(&origin))?;
         Ok(Self { name: name.into(), origin, shape, numbers, may_be_flat: false })
@@ -51,19 +53,19 @@ impl Input {
 
     /// The table's doubts that matter for an array of this type.
     pub fn doubts(&self, element: ElementType) -> Vec<Doubt> {
-        let Numbers::Table(table) = &self.numbers else { return Vec::new() };
+        let InputNumbers::Table(table) = &self.numbers else { return Vec::new() };
         let mut doubts = table.doubts();
         doubts.retain(|doubt| !doubt.is_about_decimals() || element == ElementType::F32);
         doubts
     }
 
     /// A reading for each combination of answers to the doubts.
-    pub fn readings(&self, doubts: &[Doubt]) -> Vec<Reading> {
-        let mut readings = vec![Reading { shape: self.shape.clone(), reversed: Vec::new() }];
+    pub fn readings(&self, doubts: &[Doubt]) -> Vec<InputReading> {
+        let mut readings = vec![InputReading { shape: self.shape.clone(), reversed: Vec::new() }];
         for doubt in doubts {
             let mut others = readings.clone();
             readings.iter_mut().for_each(|reading| reading.reversed.push(false));
-            for Reading { shape, reversed } in &mut others {
+            for InputReading { shape, reversed } in &mut others {
                 shape.iter_mut().zip(doubt.change).for_each(|(extent, change)| *extent += change);
                 reversed.push(true);
             }
@@ -92,7 +94,7 @@ impl Input {
     }
 
     pub fn is_table(&self) -> bool {
-        matches!(self.numbers, Numbers::Table(_))
+        matches!(self.numbers, InputNumbers::Table(_))
     }
 
     pub fn shape(&self) -> &[i64] {
@@ -109,8 +111,8 @@ impl Input {
 
     /// Takes the one reading in `fitting`, and refuses the table if there are several. Returns what
     /// the user is told about a table.
-    pub fn settle(&mut self, doubts: &[Doubt], fitting: &[Reading]) -> Result<Option<String>> {
-        let (Numbers::Table(table), Some(taken)) = (&mut self.numbers, fitting.first()) else {
+    pub fn settle(&mut self, doubts: &[Doubt], fitting: &[InputReading]) -> Result<Option<String>> {
+        let (InputNumbers::Table(table), Some(taken)) = (&mut self.numbers, fitting.first()) else {
             return Ok(None);
         };
         let is_open = |&number: &usize| {
@@ -136,7 +138,7 @@ impl Input {
 
     /// An error about its shape. What was skipped of a table may explain it.
     pub fn misfit(&self, mut message: String) -> Error {
-        if let Numbers::Table(table) = &self.numbers
+        if let InputNumbers::Table(table) = &self.numbers
             && !table.skipped().is_empty()
         {
             message += &format!("; skipped {}", join(table.skipped(), ", "));
@@ -157,8 +159,8 @@ impl Input {
         let message = format!("wrong rank: it {found}, but {name} {}", dimensions(rank));
         let remedy = match (&self.numbers, rank) {
             (_, 0) => "give one number".into(),
-            (Numbers::Scalar(_), _) => format!("give a file, as in --input {name}={name}.npy"),
-            (Numbers::Table(table), _) => match table.decimal_comma_option() {
+            (InputNumbers::Scalar(_), _) => format!("give a file, as in --input {name}={name}.npy"),
+            (InputNumbers::Table(table), _) => match table.decimal_comma_option() {
                 Some(option) => {
                     format!("give one row or one column, or add {option} for decimal commas")
                 }
@@ -181,10 +183,10 @@ impl Input {
         }
         let _task = Task::new(format!("Reading {}", self.origin));
         let words = match &mut self.numbers {
-            Numbers::Table(table) => return table.words(array),
-            Numbers::Scalar(number) => number.word_at(array, 0).map(|word| vec![word]),
-            Numbers::Npy(file) => open_npy(file).and_then(|reader| reader.words(array)),
-            Numbers::Npz(member) => {
+            InputNumbers::Table(table) => return table.words(array),
+            InputNumbers::Scalar(number) => number.word_at(array, 0).map(|word| vec![word]),
+            InputNumbers::Npy(file) => open_npy(file).and_then(|reader| reader.words(array)),
+            InputNumbers::Npz(member) => {
                 member.open().and_then(|m| npy::NpyReader::new(m)?.words(array))
             }
         };

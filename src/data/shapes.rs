@@ -3,7 +3,7 @@
 //! A reading is ruled out by its rank, by the given parameters, or by another input. If more than
 //! one remains, the table is ambiguous, and is refused.
 
-use super::input::{Input, Reading};
+use super::input::{Input, InputReading};
 use super::table::Doubt;
 use super::{Array, Declaration, Signature};
 use crate::base::error::{Result, join};
@@ -32,7 +32,7 @@ pub fn to_declarations(
     signature: &Signature,
     parameters: &mut Parameters,
 ) -> Result<Vec<String>> {
-    let fit = Fit { signature, parameters };
+    let fit = ShapeFit { signature, parameters };
     let candidates = inputs.into_iter().map(|(input, array)| Candidates::new(input, array, &fit));
     let mut all = candidates.collect::<Result<Vec<_>>>()?;
 
@@ -48,18 +48,18 @@ pub fn to_declarations(
 }
 
 /// An array, and those of its extents that a file gives.
-type Known<'a> = (&'a Declaration, Vec<Option<i64>>);
+type KnownShape<'a> = (&'a Declaration, Vec<Option<i64>>);
 
 /// The readings of an input that are not ruled out. There is at least one.
 struct Candidates<'a> {
     input: &'a mut Input,
     array: &'a Declaration,
     doubts: Vec<Doubt>,
-    readings: Vec<Reading>,
+    readings: Vec<InputReading>,
 }
 
 impl<'a> Candidates<'a> {
-    fn new(input: &'a mut Input, array: &'a Declaration, fit: &Fit) -> Result<Self> {
+    fn new(input: &'a mut Input, array: &'a Declaration, fit: &ShapeFit) -> Result<Self> {
         let rank = array.extents.len();
         let doubts = input.doubts(array.element);
         let mut readings = input.readings(&doubts);
@@ -85,11 +85,14 @@ impl<'a> Candidates<'a> {
         Ok(candidates)
     }
 
-    fn known(&self, shape: &[i64]) -> Known<'a> {
+    fn known(&self, shape: &[i64]) -> KnownShape<'a> {
         (self.array, self.input.extents(shape, self.array.extents.len()).unwrap_or_default())
     }
 
-    fn those_that(&self, fits: impl Fn(Known<'a>) -> Result<bool>) -> Result<Vec<Reading>> {
+    fn those_that(
+        &self,
+        fits: impl Fn(KnownShape<'a>) -> Result<bool>,
+    ) -> Result<Vec<InputReading>> {
         let mut kept = Vec::new();
         for reading in &self.readings {
             kept.extend(fits(self.known(&reading.shape))?.then(|| reading.clone()));
@@ -98,13 +101,13 @@ impl<'a> Candidates<'a> {
     }
 }
 
-struct Fit<'a> {
+struct ShapeFit<'a> {
     signature: &'a Signature,
     parameters: &'a Parameters,
 }
 
-impl Fit<'_> {
-    fn admits(&self, known: &[Known]) -> Result<bool> {
+impl ShapeFit<'_> {
+    fn admits(&self, known: &[KnownShape]) -> Result<bool> {
         self.signature.admits(self.parameters, known)
     }
 

@@ -1,7 +1,7 @@
 //! The running example with the paper's own schedule in place of the solver's.
 
 use super::allocate::registers::Feedback;
-use super::allocate::tree::Decisions;
+use super::allocate::tree::MappingDecisions;
 use super::allocate::{channels, registers};
 use super::choose::dependence::group_count;
 use super::choose::scan::Reindexing;
@@ -30,8 +30,15 @@ pub fn running_example() -> SymbolicConfiguration {
         registers::allocate(dataflow, schedule, &architecture, Feedback::Apart).unwrap();
     let routes =
         channels::route(checked, dataflow, schedule, &registers, tiling, &architecture).unwrap();
-    let decisions =
-        Decisions { checked, dataflow, scan_order: &[0], tiling, schedule, registers, routes };
+    let decisions = MappingDecisions {
+        checked,
+        dataflow,
+        scan_order: &[0],
+        tiling,
+        schedule,
+        registers,
+        routes,
+    };
     let mut tables = Tables::default();
     let mapping = decisions.assemble(2, &mut tables).unwrap();
     configuration(checked, &architecture, tables, vec![mapping])

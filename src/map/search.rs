@@ -5,9 +5,9 @@
 //! same lowered loop and the same schedule, so those are cached.
 
 use super::allocate::registers::Feedback;
-use super::allocate::tree::Decisions;
+use super::allocate::tree::MappingDecisions;
 use super::allocate::{channels, registers};
-use super::choose::scan::{Reindexing, Scan};
+use super::choose::scan::{Reindexing, ScanChoice};
 use super::choose::tiling::Tiling;
 use super::schedule::bounds::{self, LowerBound};
 use super::schedule::dataflow::Dataflow;
@@ -125,7 +125,7 @@ impl<'a> IntervalSearch<'a> {
         Ok(Lowered { id, plain, with_moves, carried, travelling })
     }
 
-    pub fn lower_bound(&mut self, scan: &Scan) -> Result<LowerBound> {
+    pub fn lower_bound(&mut self, scan: &ScanChoice) -> Result<LowerBound> {
         let (lowered, innermost) = (self.lowered(&scan.reindexing)?, scan.innermost());
         let find =
             || bounds::lower_bound(self.checked, &lowered.plain, self.architecture, innermost);
@@ -134,7 +134,7 @@ impl<'a> IntervalSearch<'a> {
 
     /// Estimates the cycles that a scan and a tiling take when the iterators have these `extents`.
     /// It fails if they need more registers or channels than the PE has, whatever the schedule.
-    pub fn rate(&mut self, scan: &Scan, tiling: Tiling, extents: &[i64]) -> Result<f64> {
+    pub fn rate(&mut self, scan: &ScanChoice, tiling: Tiling, extents: &[i64]) -> Result<f64> {
         let (lowered, architecture) = (self.lowered(&scan.reindexing)?, self.architecture);
         let Dataflow { loads, stores, .. } = &lowered.plain;
         registers::feedback_capacity(architecture)
@@ -149,7 +149,7 @@ impl<'a> IntervalSearch<'a> {
     }
 
     /// A mapping whose initiation interval is at least `least`.
-    pub fn mapping(&mut self, scan: &Scan, tiling: Tiling, least: u32) -> Result<Mapping> {
+    pub fn mapping(&mut self, scan: &ScanChoice, tiling: Tiling, least: u32) -> Result<Mapping> {
         let lowered = self.lowered(&scan.reindexing)?;
         let least = least.max(self.lower_bound(scan)?.initiation_interval);
         // Once the operations can run one after the other, a longer interval helps no more.
@@ -186,7 +186,7 @@ impl<'a> IntervalSearch<'a> {
     fn try_interval(
         &mut self,
         lowered: &Lowered,
-        scan: &Scan,
+        scan: &ScanChoice,
         tiling: Tiling,
         interval: u32,
         failure: &mut Error,
@@ -219,7 +219,7 @@ impl<'a> IntervalSearch<'a> {
                 {
                     Ok(routes) => {
                         let scan_order = &scan.order;
-                        let decisions = Decisions {
+                        let decisions = MappingDecisions {
                             checked,
                             dataflow,
                             scan_order,

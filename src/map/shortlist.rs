@@ -2,7 +2,7 @@
 
 use super::allocate::registers::Feedback;
 use super::choose::dependence::{DependenceGraph, group_count};
-use super::choose::scan::{self, Scan};
+use super::choose::scan::{self, ScanChoice};
 use super::choose::tiling::{Tiling, lopsided_extents, nominal_extents};
 use super::schedule::bounds::LowerBound;
 use super::search::IntervalSearch;
@@ -70,7 +70,7 @@ fn scans_and_search<'a>(
     architecture: &'a Architecture,
     feedback: Feedback,
     tables: &'a mut Tables,
-) -> Result<(Vec<Scan>, IntervalSearch<'a>)> {
+) -> Result<(Vec<ScanChoice>, IntervalSearch<'a>)> {
     let graph = DependenceGraph::new(checked)?;
     let (iterators, groups) = (checked.iterators.len(), group_count(checked));
     let scans = scan::legal_scans(iterators, groups, &graph.dependences(checked));
@@ -104,7 +104,7 @@ pub fn best_mappings(
     let (scans, mut search) = scans_and_search(checked, architecture, feedback, tables)?;
     let mut failure = no_order(checked);
     for tilings in preferences {
-        let mut found: Vec<(Mapping, &Scan, Tiling)> = Vec::new();
+        let mut found: Vec<(Mapping, &ScanChoice, Tiling)> = Vec::new();
         let choices = shortlist(checked, &mut search, tilings, &scans, breadth, &mut failure)?;
         let meter = Meter::start();
         for (tiling, scan) in choices {
@@ -195,7 +195,7 @@ fn condition_stage_pairs(mapping: &Mapping, stage_cycles: u32) -> usize {
 #[derive(Clone, Copy)]
 struct RatedTiling<'a> {
     tiling: Tiling,
-    scan: &'a Scan,
+    scan: &'a ScanChoice,
     /// Less is better.
     rating: f64,
 }
@@ -206,10 +206,10 @@ fn shortlist<'a>(
     checked: &Loop,
     search: &mut IntervalSearch,
     tilings: &[Tiling],
-    scans: &'a [Scan],
+    scans: &'a [ScanChoice],
     breadth: Breadth,
     failure: &mut Error,
-) -> Result<Vec<(Tiling, &'a Scan)>> {
+) -> Result<Vec<(Tiling, &'a ScanChoice)>> {
     let (nominal, mut rated) = (nominal_extents(checked)?, Vec::new());
     for scan in scans {
         for &tiling in tilings {
@@ -285,8 +285,8 @@ fn best_tilings(
 
 /// The best order for each outermost iterator, since that is the one which may grow without
 /// deepening a FIFO. `rated` has the best choices first.
-fn best_orders<'a>(rated: &[RatedTiling<'a>], tiling: Tiling) -> Vec<&'a Scan> {
-    let mut orders: Vec<&Scan> = Vec::new();
+fn best_orders<'a>(rated: &[RatedTiling<'a>], tiling: Tiling) -> Vec<&'a ScanChoice> {
+    let mut orders: Vec<&ScanChoice> = Vec::new();
     for choice in rated.iter().filter(|choice| choice.tiling == tiling) {
         if orders.iter().all(|known| known.order[0] != choice.scan.order[0]) {
             orders.push(choice.scan);

@@ -15,7 +15,7 @@ const MIX: &str = include_str!("../../tests/soc/mix.loop");
 const TINY: &str = "[array]\nrows = 2\ncolumns = 2\n[pe]\nfeedback_depth = 8\ninput_depth = 8\n[banks]\ndepth = 16";
 
 /// The host's elements by array and offset. One that has never been set cannot be read.
-type Memory = BTreeMap<(u32, i64), u32>;
+type HostMemory = BTreeMap<(u32, i64), u32>;
 
 fn mapped(text: &str, described: &str) -> (ProgramFlow, MappedLoop) {
     let flow = ProgramFlow::of(text, &architecture(described)).unwrap();
@@ -38,7 +38,7 @@ fn carry_out(
     steps: Vec<Step>,
     arrays: &[Array],
     architecture: &Architecture,
-    memory: &mut Memory,
+    memory: &mut HostMemory,
 ) -> (u64, u64) {
     let mut bits = Bits;
     let mut model = Model::new(&mut bits, None);
@@ -110,7 +110,7 @@ fn verify(job: &Job, strides: &[&[i64]], prepared: &Prepared) {
         };
         (array as u32, offset)
     };
-    let mut memory = Memory::new();
+    let mut memory = HostMemory::new();
     for (array, words) in prepared.inputs.iter().enumerate() {
         memory.extend(words.iter().enumerate().map(|(at, &word)| (place(array, at), word)));
     }
@@ -215,7 +215,8 @@ fn the_plan_of_one_pass_updates_in_place() {
         steps.partition_point(|s| matches!(s, Step::Transfer(t) if t.action == Action::Write));
     steps.insert(writes, Step::Run { cycles: instance.cycles() });
     steps.insert(0, Step::Load(instance.words().into()));
-    let mut memory: Memory = (0..).zip(&prepared.inputs[0]).map(|(at, &x)| ((0, at), x)).collect();
+    let mut memory: HostMemory =
+        (0..).zip(&prepared.inputs[0]).map(|(at, &x)| ((0, at), x)).collect();
     carry_out(
         steps,
         mapped.job(&[9], None).unwrap().arrays(),

@@ -123,9 +123,9 @@ impl Job {
 }
 
 /// The configurations' words, and what follows them.
-type Parts<'a> = (Vec<&'a [u32]>, Stored, Vec<Derived>);
+type FileParts<'a> = (Vec<&'a [u32]>, Stored, Vec<Derived>);
 
-fn parts(envelope: &Envelope) -> Option<Parts<'_>> {
+fn parts(envelope: &Envelope) -> Option<FileParts<'_>> {
     let (mut body, mut configurations) = (&envelope.body[..], Vec::new());
     for _ in 0..*body.split_off_first()? {
         let length = *body.split_off_first()?;

@@ -7,7 +7,7 @@ use fixedbitset::FixedBitSet;
 /// A group takes no further pass once its lists of transfers are this long, to bound its memory.
 const MOST_RUNS: usize = 1 << 18;
 
-pub struct Group<'a> {
+pub struct PassGroup<'a> {
     job: &'a Job,
     passes: Vec<Pass<'a>>,
     is_full: bool,
@@ -16,7 +16,7 @@ pub struct Group<'a> {
     given: Vec<FixedBitSet>,
 }
 
-impl<'a> Group<'a> {
+impl<'a> PassGroup<'a> {
     pub fn new(job: &'a Job) -> Self {
         let given = vec![FixedBitSet::new(); job.arrays.len()];
         Self { job, passes: Vec::new(), is_full: false, given }

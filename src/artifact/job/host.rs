@@ -1,6 +1,6 @@
 //! The host's side of a job: it keeps the arrays, and moves their words to and from the banks.
 
-use super::group::Group;
+use super::group::PassGroup;
 use super::{Configuration, Cost, Job, JobCursor, Pass, Work};
 use crate::base::error::{Error, Result};
 use crate::base::progress::Task;
@@ -64,7 +64,7 @@ impl Job {
     fn all_passes(&self, contents: &mut Contents, target: &mut impl PassRunner) -> Result<Cost> {
         let task = Task::with_total(format!("Running {}", self.name), self.hosted.total_cycles());
         let (mut cursor, mut group, mut cost) =
-            (JobCursor::new(self), Group::new(self), Cost::default());
+            (JobCursor::new(self), PassGroup::new(self), Cost::default());
         loop {
             let work = cursor.next(self);
             // Run the passes collected so far, unless the next work is a pass that can join them.

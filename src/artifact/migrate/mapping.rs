@@ -66,7 +66,7 @@ impl RegisterMapping {
     /// register that belongs to neither.
     pub fn with_names(self, architecture: &Architecture, signature: &Signature) -> Option<Mapping> {
         let registers = architecture.pe.feedback_registers as u8;
-        let names = Names { mapping: &self, signature, registers };
+        let names = RegisterNames { mapping: &self, signature, registers };
         let unit = |nodes: &Vec<RegisterNode>| nodes.iter().map(|node| names.node(node)).collect();
         let tree = self.tree.iter().map(unit).collect::<Option<_>>()?;
         let streams = self.streams.iter().map(|stream| names.stream(stream));
@@ -77,14 +77,14 @@ impl RegisterMapping {
 }
 
 /// Looks up what the registers of one mapping stand for.
-struct Names<'a> {
+struct RegisterNames<'a> {
     mapping: &'a RegisterMapping,
     signature: &'a Signature,
     /// The number of feedback registers.
     registers: u8,
 }
 
-impl Names<'_> {
+impl RegisterNames<'_> {
     fn node(&self, node: &RegisterNode) -> Option<InstructionNode> {
         let mut sources = Vec::new();
         for leaves in &node.sources {

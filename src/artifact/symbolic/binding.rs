@@ -16,14 +16,14 @@ use smallvec::{SmallVec, smallvec};
 pub type Borders = SmallVec<[Border; 2]>;
 
 /// Registers, each with the part of the tile in which it is used.
-type Bound<T> = SmallVec<[(T, Borders); 2]>;
+type BoundRegisters<T> = SmallVec<[(T, Borders); 2]>;
 
 /// The displacement of a word that stays in its PE.
 const STAYING: [i64; 2] = [0, 0];
 
 impl Mapping {
     /// The registers that `location` is read from.
-    pub fn sources(&self, location: Location) -> Bound<OperandSource> {
+    pub fn sources(&self, location: Location) -> BoundRegisters<OperandSource> {
         match location {
             Location::Register(register) => smallvec![(register.source(), Borders::new())],
             Location::Port(port) => {
@@ -42,7 +42,7 @@ impl Mapping {
     }
 
     /// The registers that `location` is written to.
-    pub fn destinations(&self, location: Location) -> Bound<Destination> {
+    pub fn destinations(&self, location: Location) -> BoundRegisters<Destination> {
         match location {
             Location::Register(register) => smallvec![(register.destination(), Borders::new())],
             Location::Port(port) => {

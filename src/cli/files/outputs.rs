@@ -1,6 +1,6 @@
 //! Writes a command's files: all of them, or none if one is refused or cannot be created.
 
-use super::record::{self, Fingerprint, Record};
+use super::record::{self, Fingerprint, WrittenFiles};
 use super::rule::{self, Objection};
 use super::signatures;
 use crate::artifact::bitstream::text::without_delimiters;
@@ -200,7 +200,7 @@ fn put_in_place(folder: &Path, files: BTreeMap<PathBuf, NamedTempFile>) -> Resul
     let is_compiled = |file: &NamedTempFile| {
         signatures::start_of(file.path()).is_ok_and(|start| signatures::is_compiled(&start))
     };
-    let mut record = (!files.values().all(is_compiled)).then(|| Record::edit(folder));
+    let mut record = (!files.values().all(is_compiled)).then(|| WrittenFiles::edit(folder));
     let outcome = files.into_iter().try_for_each(|(target, file)| {
         let failed = |error| unwritable(&target, error);
         let fingerprint = Fingerprint::of_file(file.path()).map_err(failed)?;

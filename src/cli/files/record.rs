@@ -3,7 +3,7 @@
 //! It is a hidden text file, so that it moves with the folder and serves files of any format. After
 //! [`HEADING`], each line has a fingerprint and a name: `1c291ca3 152 Y.npy`.
 //!
-//! A [`Record`] holds a lock on that file. Parallel commands therefore never see a new file
+//! A [`WrittenFiles`] holds a lock on that file. Parallel commands therefore never see a new file
 //! together with the fingerprint of the old one.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -40,14 +40,14 @@ impl fmt::Display for Fingerprint {
     }
 }
 
-pub struct Record {
+pub struct WrittenFiles {
     folder: PathBuf,
     file: File,
     /// By the files' escaped names.
     fingerprints: BTreeMap<String, Fingerprint>,
 }
 
-impl Record {
+impl WrittenFiles {
     /// Opens the record for looking files up. Fails if the folder has no record.
     pub fn read(folder: &Path) -> io::Result<Self> {
         let file = File::open(path_in(folder)?)?;

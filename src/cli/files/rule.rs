@@ -4,7 +4,7 @@
 //! 2. A file that is empty, or that tcpa-gen wrote and nobody has changed since: always.
 //! 3. Any other file: with `--force`, or if that loses nothing of it.
 
-use super::record::{Fingerprint, Record};
+use super::record::{Fingerprint, WrittenFiles};
 use super::signatures;
 use crate::base::error::{Error, Result, join};
 use std::io;
@@ -60,7 +60,7 @@ pub fn objection(target: &Path) -> Option<Objection> {
 
 fn objection_to_contents(target: &Path) -> io::Result<Option<Objection>> {
     // The record stays locked while the file is read.
-    let record = target.parent().and_then(|folder| Record::read(folder).ok());
+    let record = target.parent().and_then(|folder| WrittenFiles::read(folder).ok());
     let (start, fingerprint) = (signatures::start_of(target)?, Fingerprint::of_file(target)?);
     Ok(match record.as_ref().and_then(|record| record.get(target)) {
         _ if signatures::is_compiled(&start) => None,

@@ -24,7 +24,7 @@ pub enum HardwarePart {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
+pub enum PartKind {
     Units,
     Opcodes,
     Connections,
@@ -32,7 +32,7 @@ pub enum Kind {
     Banks,
 }
 
-impl Kind {
+impl PartKind {
     /// The key that has parts of this kind.
     pub fn key(self) -> &'static str {
         match self {
@@ -109,12 +109,12 @@ fn connections(unit: &Unit, architecture: &Architecture) -> Vec<HardwarePart> {
 
 /// How many parts of each kind it has, to show to a user.
 pub fn inventory(architecture: &Architecture) -> [(&'static str, u32); 5] {
-    let count = |kind: Kind| kind.parts(architecture).len() as u32;
+    let count = |kind: PartKind| kind.parts(architecture).len() as u32;
     [
-        ("units", count(Kind::Units)),
-        ("opcodes", count(Kind::Opcodes)),
-        ("register connections", count(Kind::Connections)),
-        ("routes", count(Kind::Routes)),
+        ("units", count(PartKind::Units)),
+        ("opcodes", count(PartKind::Opcodes)),
+        ("register connections", count(PartKind::Connections)),
+        ("routes", count(PartKind::Routes)),
         ("banks", architecture.bank_count()),
     ]
 }
@@ -151,20 +151,26 @@ pub fn usage<'a>(jobs: impl Iterator<Item = &'a Job>) -> BTreeMap<HardwarePart, 
 }
 
 /// `architecture` without these parts, which are of one kind.
-pub fn without(architecture: &Architecture, kind: Kind, parts: &[HardwarePart]) -> Architecture {
+pub fn without(
+    architecture: &Architecture,
+    kind: PartKind,
+    parts: &[HardwarePart],
+) -> Architecture {
     let gone: BTreeSet<_> = parts.iter().collect();
     let stays = |part: HardwarePart| !gone.contains(&part);
     let mut smaller = architecture.clone();
     match kind {
-        Kind::Units => smaller.pe.units.retain(|unit| stays(HardwarePart::Unit(unit.name.clone()))),
-        Kind::Opcodes => {
+        PartKind::Units => {
+            smaller.pe.units.retain(|unit| stays(HardwarePart::Unit(unit.name.clone())))
+        }
+        PartKind::Opcodes => {
             for unit in &mut smaller.pe.units {
                 let kept = opcodes(unit)
                     .filter(|&opcode| stays(HardwarePart::Opcode(unit.name.clone(), opcode)));
                 unit.opcodes = Some(kept.collect());
             }
         }
-        Kind::Connections => {
+        PartKind::Connections => {
             for unit in &mut smaller.pe.units {
                 let name = || unit.name.clone();
                 let read = |at| -> Listed<_> {
@@ -178,7 +184,7 @@ pub fn without(architecture: &Architecture, kind: Kind, parts: &[HardwarePart]) 
                     (Some(std::array::from_fn(read)), Some(written.collect()));
             }
         }
-        Kind::Routes => {
+        PartKind::Routes => {
             let rule = |part: HardwarePart| match part {
                 HardwarePart::Route { sink, source } if !gone.contains(&part) => {
                     Some(format!("{} -> {}", source.source_name(), sink.sink_name()))
@@ -188,7 +194,7 @@ pub fn without(architecture: &Architecture, kind: Kind, parts: &[HardwarePart]) 
             smaller.wrapper.adjacency =
                 kind.parts(architecture).into_iter().filter_map(rule).collect();
         }
-        Kind::Banks => {
+        PartKind::Banks => {
             // Banks sit on the first channels, so those behind a gap go too.
             let counts = Side::ALL.map(|side| {
                 let channels = 0..architecture.banks.on(side) as u8;

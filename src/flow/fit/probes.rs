@@ -53,13 +53,13 @@ enum Standard {
 }
 
 #[derive(Clone, Copy)]
-struct Merit {
+struct ProbeMerit {
     interval: u32,
     cycles: u64,
     total_cycles: u64,
 }
 
-impl Merit {
+impl ProbeMerit {
     fn of(job: &Job) -> Self {
         let scans =
             job.configurations.iter().map(|configuration| &configuration.settings.controller.scan);
@@ -84,14 +84,14 @@ impl Merit {
     }
 }
 
-struct Probe {
+struct SizeProbe {
     sizes: Sizes,
     standard: Standard,
-    best: Merit,
+    best: ProbeMerit,
     job: Job,
 }
 
-impl Probe {
+impl SizeProbe {
     fn new(
         symbolic: &SymbolicProgram,
         architecture: &Architecture,
@@ -101,7 +101,7 @@ impl Probe {
         let cutting =
             if standard == Standard::LastResort { Cutting::Finest } else { Cutting::Allowed };
         let job = Driver::new(architecture, sizes.clone()).plan(symbolic, cutting)?.0;
-        Ok(Self { sizes, standard, best: Merit::of(&job), job })
+        Ok(Self { sizes, standard, best: ProbeMerit::of(&job), job })
     }
 
     fn again(&self, symbolic: &SymbolicProgram, architecture: &Architecture) -> Option<Self> {
@@ -116,7 +116,7 @@ pub struct Probed<'a> {
     /// The mapped loop. It records the architecture that it was mapped for, which may be that of an
     /// earlier trial.
     symbolic: Rc<SymbolicProgram>,
-    probes: Vec<Probe>,
+    probes: Vec<SizeProbe>,
 }
 
 impl<'a> Probed<'a> {
@@ -144,7 +144,7 @@ impl<'a> Probed<'a> {
         let probe = |change: &dyn Fn(i64) -> i64, standard| {
             let parameters = given.iter().map(|(name, value)| (name.clone(), change(*value)));
             let sizes = Sizes { parameters: parameters.collect(), ..Sizes::default() };
-            Probe::new(&self.symbolic, architecture, sizes, standard)
+            SizeProbe::new(&self.symbolic, architecture, sizes, standard)
         };
         let unless_refused = |change: &dyn Fn(i64) -> i64, standard| match probe(change, standard) {
             Err(error) if error.kind() != ErrorKind::Failed => Ok(None),

@@ -10,7 +10,7 @@
 //! 4. Each part that is left is tried without, the least used first.
 
 use super::keys::{DEPTHS, Key, greatest};
-use super::parts::{HardwarePart, Kind, usage, without};
+use super::parts::{HardwarePart, PartKind, usage, without};
 use super::probes::Probed;
 use super::search::{FitSearch, Fitted, Loops, Workload, at_greatest};
 use crate::arch::Architecture;
@@ -42,17 +42,17 @@ pub fn prune(given: &Architecture, workloads: &[Workload], budget: u64) -> Resul
 
     let mut search = FitSearch::new(start, loops, "Lowering the capacities", budget / 2);
     let mut unsettled = Vec::new();
-    remove_unused(&mut search, Kind::Units);
-    unsettled.extend(remove_each(&mut search, Kind::Units));
-    remove_unused(&mut search, Kind::Opcodes);
+    remove_unused(&mut search, PartKind::Units);
+    unsettled.extend(remove_each(&mut search, PartKind::Units));
+    remove_unused(&mut search, PartKind::Opcodes);
     search.guess(&keys);
     unsettled.extend(search.lower_all(&keys));
 
     let mut search = search.continued("Taking out parts", budget / 2);
-    for kind in [Kind::Banks, Kind::Connections, Kind::Routes] {
+    for kind in [PartKind::Banks, PartKind::Connections, PartKind::Routes] {
         remove_unused(&mut search, kind);
     }
-    for kind in [Kind::Opcodes, Kind::Banks, Kind::Connections, Kind::Routes] {
+    for kind in [PartKind::Opcodes, PartKind::Banks, PartKind::Connections, PartKind::Routes] {
         unsettled.extend(remove_each(&mut search, kind));
     }
     search.fit_buffers();
@@ -60,7 +60,7 @@ pub fn prune(given: &Architecture, workloads: &[Workload], budget: u64) -> Resul
     Ok(Fitted { architecture: search.architecture, unsettled, oversized: Vec::new() })
 }
 
-fn remove_unused(search: &mut Pruner, kind: Kind) {
+fn remove_unused(search: &mut Pruner, kind: PartKind) {
     let used = usage(search.loops.jobs());
     let mut parts = kind.parts(&search.architecture);
     parts.retain(|part| !used.contains_key(part));
@@ -70,7 +70,7 @@ fn remove_unused(search: &mut Pruner, kind: Kind) {
 /// Removes as many of `parts` as it can. Even without an unused part, the mapper may choose
 /// differently and do worse. So if they cannot all go at once, each half is tried in turn. The
 /// first trial is made even if the budget is spent, since it removes by far the most.
-fn remove(search: &mut Pruner, kind: Kind, parts: &[HardwarePart]) {
+fn remove(search: &mut Pruner, kind: PartKind, parts: &[HardwarePart]) {
     if parts.is_empty() || search.try_out(without(&search.architecture, kind, parts)) {
         return;
     }
@@ -84,7 +84,7 @@ fn remove(search: &mut Pruner, kind: Kind, parts: &[HardwarePart]) {
 
 /// Tries to remove each part of one kind, the least used first. Returns the key of that kind if the
 /// budget runs out before all have been tried.
-fn remove_each(search: &mut Pruner, kind: Kind) -> Option<&'static str> {
+fn remove_each(search: &mut Pruner, kind: PartKind) -> Option<&'static str> {
     let mut needed = BTreeSet::new();
     loop {
         let used = usage(search.loops.jobs());

@@ -1,6 +1,6 @@
 //! Pruned architectures: what pruning keeps, and that all that runs on one is right.
 
-use super::parts::{Kind, without};
+use super::parts::{PartKind, without};
 use super::*;
 use crate::arch::Architecture;
 use crate::base::effort;
@@ -160,12 +160,12 @@ fn with_gaps(seed: u64) -> Architecture {
                   { name = 'c', kind = 'fpu', latency = 2 }, { name = 'd', kind = 'fdivsqrt', latency = 5 }]",
     );
     hardware.banks.per_side = Some([random.u32(2..=4), random.u32(0..=4), random.u32(0..=4), 3]);
-    let mut gone = Kind::Connections.parts(&hardware);
+    let mut gone = PartKind::Connections.parts(&hardware);
     gone.retain(|part| {
         let is_fixed = matches!(part, parts::HardwarePart::Read(.., source) if crate::arch::isa::OperandSource::FIXED.contains(source));
         random.u32(0..if is_fixed { 16 } else { 4 }) == 0
     });
-    without(&hardware, Kind::Connections, &gone)
+    without(&hardware, PartKind::Connections, &gone)
 }
 
 /// A random formula or program must be right, or be refused.

@@ -34,14 +34,14 @@ impl Place {
 pub struct Places {
     /// What the preprocessor has printed.
     pub output: String,
-    pub tokens: Vec<Token>,
+    pub tokens: Vec<PreprocessedToken>,
     /// The user's file is the first.
     pub files: Vec<SourceFile>,
     /// The last definition of each macro, even if it has been undefined since.
     pub macros: BTreeMap<String, Macro>,
 }
 
-pub struct Token {
+pub struct PreprocessedToken {
     /// In the preprocessor's output.
     pub span: Span,
     pub file: usize,
@@ -93,9 +93,9 @@ impl Places {
             return (self.file(0).clone(), 0..0);
         };
         let first = place.first.min(last_token);
-        let Token { file, line, .. } = self.tokens[first];
+        let PreprocessedToken { file, line, .. } = self.tokens[first];
         let text = self.file(file).clone();
-        let is_in_line = |token: &&Token| (token.file, token.line) == (file, line);
+        let is_in_line = |token: &&PreprocessedToken| (token.file, token.line) == (file, line);
         let begin = first - self.tokens[..first].iter().rev().take_while(is_in_line).count();
         let end = first + self.tokens[first..].iter().take_while(is_in_line).count();
 

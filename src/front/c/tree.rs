@@ -23,7 +23,7 @@ pub struct TranslationUnit {
     pub places: Places,
     pub variables: IndexVec<VariableId, Variable>,
     /// No function is recursive.
-    pub functions: IndexVec<FunctionId, Function>,
+    pub functions: IndexVec<FunctionId, CFunction>,
     pub kernel: FunctionId,
     /// The global variables that these functions use, in the order of their first use.
     pub globals: Vec<VariableId>,
@@ -31,7 +31,7 @@ pub struct TranslationUnit {
     pub sources: Vec<Place>,
 }
 
-pub struct Function {
+pub struct CFunction {
     pub name: String,
     pub place: Place,
     pub result: Type,
@@ -159,7 +159,7 @@ pub enum Form {
     Library(Library, Vec<Expression>),
 }
 
-pub use crate::data::host::Function as Library;
+pub use crate::data::host::HostFunction as Library;
 
 #[derive(Clone, Debug)]
 pub struct Assignment {

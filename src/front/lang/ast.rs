@@ -1,21 +1,21 @@
 //! A source file as parsed, before any name has a meaning.
 
 use super::{Comparison, Operator, Span};
-use crate::data::host::Function;
+use crate::data::host::HostFunction;
 use crate::data::{ElementType, Role};
 
-pub struct File {
+pub struct ParsedFile {
     pub name: Name,
     pub parameters: Vec<Name>,
-    pub assumptions: Vec<Expression>,
-    pub declarations: Vec<Declaration>,
+    pub assumptions: Vec<ParsedExpression>,
+    pub declarations: Vec<ParsedDeclaration>,
     pub body: Vec<ParsedStatement>,
 }
 
 #[derive(Clone)]
 pub enum ParsedStatement {
     Nest(ParsedNest),
-    Repeat { range: Expression, body: Vec<ParsedStatement> },
+    Repeat { range: ParsedExpression, body: Vec<ParsedStatement> },
 }
 
 /// A `for` with its equations. A single equation is a nest without ranges.
@@ -23,7 +23,7 @@ pub enum ParsedStatement {
 pub struct ParsedNest {
     /// The place of the word `for`, or of the single equation's left side.
     pub span: Span,
-    pub ranges: Vec<Expression>,
+    pub ranges: Vec<ParsedExpression>,
     pub equations: Vec<ParsedEquation>,
 }
 
@@ -33,32 +33,32 @@ pub struct Name {
     pub span: Span,
 }
 
-pub struct Declaration {
+pub struct ParsedDeclaration {
     pub name: Name,
     pub role: Role,
     pub element: ElementType,
-    pub extents: Vec<Expression>,
+    pub extents: Vec<ParsedExpression>,
     /// The formula of a `host` scalar. Other declarations have none.
-    pub formula: Option<Expression>,
+    pub formula: Option<ParsedExpression>,
 }
 
 #[derive(Clone)]
 pub struct ParsedEquation {
     pub target: Reference,
-    pub value: Expression,
-    pub condition: Option<Expression>,
+    pub value: ParsedExpression,
+    pub condition: Option<ParsedExpression>,
 }
 
 /// A name and its subscripts, if it has any.
 #[derive(Clone)]
 pub struct Reference {
     pub name: Name,
-    pub subscripts: Vec<Expression>,
+    pub subscripts: Vec<ParsedExpression>,
     pub span: Span,
 }
 
 #[derive(Clone)]
-pub struct Expression {
+pub struct ParsedExpression {
     pub form: ParsedForm,
     pub span: Span,
     /// The longest path down to a leaf. It bounds the recursion of later passes.
@@ -72,19 +72,19 @@ pub enum ParsedForm {
     Float(u32),
     Reference(Reference),
     /// Parentheses are kept, since `(a < b) < c` is not the chained comparison `a < b < c`.
-    Parentheses(Box<Expression>),
-    Apply(Operator, Vec<Expression>),
+    Parentheses(Box<ParsedExpression>),
+    Apply(Operator, Vec<ParsedExpression>),
     /// The bound `of / divisor` of an iterator that has been unrolled for a division. To be affine
     /// it may be rounded outwards, and so include more values than it has to.
     Quotient {
-        of: Box<Expression>,
+        of: Box<ParsedExpression>,
         divisor: i64,
         is_last: bool,
     },
     /// A call of the C library, which only a `host` formula can have.
-    Library(Function, Vec<Expression>),
+    Library(HostFunction, Vec<ParsedExpression>),
     /// The operator that folds, then one range and the body. Further ranges nest in the body.
-    Reduce(Operator, Box<[Expression; 2]>),
+    Reduce(Operator, Box<[ParsedExpression; 2]>),
 }
 
 impl ParsedStatement {
@@ -98,7 +98,7 @@ impl ParsedStatement {
 }
 
 impl ParsedForm {
-    pub fn children(&self) -> &[Expression] {
+    pub fn children(&self) -> &[ParsedExpression] {
         match self {
             Self::Number(_) | Self::Float(_) => &[],
             Self::Reference(reference) => &reference.subscripts,
@@ -110,7 +110,7 @@ impl ParsedForm {
         }
     }
 
-    pub fn children_mut(&mut self) -> &mut [Expression] {
+    pub fn children_mut(&mut self) -> &mut [ParsedExpression] {
         match self {
             Self::Number(_) | Self::Float(_) => &mut [],
             Self::Reference(reference) => &mut reference.subscripts,
@@ -123,7 +123,7 @@ impl ParsedForm {
     }
 }
 
-impl Expression {
+impl ParsedExpression {
     /// Reads `a < b <= c` as its operands and the comparisons between them.
     pub fn chained_comparison(&self) -> (Vec<&Self>, Vec<Comparison>) {
         let ParsedForm::Apply(Operator::Compare(comparison), sides) = &self.form else {

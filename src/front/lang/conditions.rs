@@ -5,14 +5,14 @@
 
 /// What the value of an expression can depend on.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub struct Dependence {
+pub struct ValueOrigins {
     /// An input that was drawn at random goes into it.
     pub is_random: bool,
     /// It can change within one run, which a condition on scalar inputs alone cannot.
     pub varies: bool,
 }
 
-impl Dependence {
+impl ValueOrigins {
     pub const VARYING: Self = Self { is_random: false, varies: true };
 
     pub fn with(self, other: Self) -> Self {

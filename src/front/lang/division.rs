@@ -9,7 +9,8 @@
 //! condition, and separate internal variables. A `repeat` gets one copy of its body per remainder.
 
 use super::ast::{
-    Expression, File, Name, ParsedEquation, ParsedForm, ParsedNest, ParsedStatement, Reference,
+    Name, ParsedEquation, ParsedExpression, ParsedFile, ParsedForm, ParsedNest, ParsedStatement,
+    Reference,
 };
 use super::scope::Scope;
 use super::{Comparison, Operator, Span};
@@ -33,23 +34,23 @@ struct Copy<'a> {
     remainder: i64,
 }
 
-pub fn unroll(text: &Arc<Text>, file: &mut File) -> Result<()> {
+pub fn unroll(text: &Arc<Text>, file: &mut ParsedFile) -> Result<()> {
     let arrays =
         file.declarations.iter().map(|declaration| declaration.name.text.clone()).collect();
     Unroller { text, arrays }.block(&mut file.body, 1)
 }
 
-fn node(form: ParsedForm, span: &Span) -> Expression {
+fn node(form: ParsedForm, span: &Span) -> ParsedExpression {
     let height = 1 + form.children().iter().map(|child| child.height).max().unwrap_or(0);
-    Expression { form, span: span.clone(), height }
+    ParsedExpression { form, span: span.clone(), height }
 }
 
-fn apply<const N: usize>(operator: Operator, operands: [Expression; N]) -> Expression {
+fn apply<const N: usize>(operator: Operator, operands: [ParsedExpression; N]) -> ParsedExpression {
     let span = operands[0].span.clone();
     node(ParsedForm::Apply(operator, operands.into()), &span)
 }
 
-fn plus(expression: Expression, constant: i64) -> Expression {
+fn plus(expression: ParsedExpression, constant: i64) -> ParsedExpression {
     let number = node(ParsedForm::Number(constant.unsigned_abs() as u32), &expression.span);
     match constant {
         0 => expression,
@@ -58,7 +59,7 @@ fn plus(expression: Expression, constant: i64) -> Expression {
     }
 }
 
-fn named(name: &str, span: &Span) -> Expression {
+fn named(name: &str, span: &Span) -> ParsedExpression {
     let name = Name { text: name.into(), span: span.clone() };
     node(
         ParsedForm::Reference(Reference { name, subscripts: Vec::new(), span: span.clone() }),
@@ -69,7 +70,7 @@ fn named(name: &str, span: &Span) -> Expression {
 /// The factor by which the iterator `name` must be unrolled so that all divisions of it in
 /// `expression` become exact. For `X[i/2] + X[i/3]` it is 6. `outer` is the product of the divisors
 /// around this place. It is 0 in a value outside any index, where the PEs do the division.
-fn factor(expression: &Expression, name: &str, outer: i64) -> i64 {
+fn factor(expression: &ParsedExpression, name: &str, outer: i64) -> i64 {
     let outer = match &expression.form {
         ParsedForm::Reference(reference) if reference.name.text == name => return outer.max(1),
         ParsedForm::Reference(_) => 1,
@@ -98,8 +99,8 @@ fn factor_in(nest: &ParsedNest, name: &str) -> i64 {
 }
 
 /// Returns `c` if `index` has the form `name + c`.
-fn offset(index: &Expression, name: &str) -> Option<i64> {
-    let number = |operand: &Expression| {
+fn offset(index: &ParsedExpression, name: &str) -> Option<i64> {
+    let number = |operand: &ParsedExpression| {
         if let ParsedForm::Number(value) = operand.form { Some(i64::from(value)) } else { None }
     };
     match &index.form {
@@ -161,10 +162,10 @@ impl Unroller<'_> {
     /// It then returns the iterator's name, the factor and the old range.
     fn divide(
         &self,
-        range: &mut Expression,
+        range: &mut ParsedExpression,
         needed: impl Fn(&str) -> i64,
         copies: i64,
-    ) -> Result<Option<(String, i64, Expression)>> {
+    ) -> Result<Option<(String, i64, ParsedExpression)>> {
         // An expression that is not a range is left alone here. Name resolution refuses it later.
         let Ok(written) = Scope::new(self.text).range(range) else { return Ok(None) };
         let (name, factor) = (written.name.text.clone(), needed(&written.name.text));
@@ -194,7 +195,7 @@ impl Unroller<'_> {
         };
         let ([a, b], compare) = (ends, Operator::Compare(comparison));
         let new = apply(compare, [apply(compare, [a, named(&name, &written.name.span)]), b]);
-        let new = Expression { span: range.span.clone(), ..new };
+        let new = ParsedExpression { span: range.span.clone(), ..new };
         Ok(Some((name, factor, std::mem::replace(range, new))))
     }
 
@@ -232,7 +233,7 @@ impl Unroller<'_> {
         Ok(())
     }
 
-    fn in_round(&self, statement: &mut ParsedStatement, copy: &Copy, range: &Expression) {
+    fn in_round(&self, statement: &mut ParsedStatement, copy: &Copy, range: &ParsedExpression) {
         match statement {
             ParsedStatement::Nest(nest) => {
                 nest.ranges
@@ -255,7 +256,7 @@ impl Unroller<'_> {
         &self,
         equation: &mut ParsedEquation,
         copy: &Copy,
-        range: &Expression,
+        range: &ParsedExpression,
         axis: Option<usize>,
     ) {
         let within = node(ParsedForm::Parentheses(range.clone().into()), &range.span);
@@ -269,7 +270,7 @@ impl Unroller<'_> {
         self.reference(&mut equation.target, copy, axis);
     }
 
-    fn expression(&self, expression: &mut Expression, copy: &Copy, axis: Option<usize>) {
+    fn expression(&self, expression: &mut ParsedExpression, copy: &Copy, axis: Option<usize>) {
         match &mut expression.form {
             ParsedForm::Reference(reference) if reference.name.text == copy.name => {
                 let factor = node(ParsedForm::Number(copy.factor as u32), &expression.span);

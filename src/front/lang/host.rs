@@ -1,37 +1,37 @@
 //! `host` scalars: inputs that the host computes from other scalars, with its C library.
 
-use super::ast::{Expression, File, ParsedForm};
+use super::ast::{ParsedExpression, ParsedFile, ParsedForm};
 use super::scope::{Meaning, Scope};
 use super::{Operator, Span};
 use crate::base::error::{Result, Text, join};
-use crate::data::host::{Derived, Function, HostStep, MAX_STEPS};
+use crate::data::host::{Derived, HostFunction, HostStep, MAX_STEPS};
 use crate::data::{Role, Signature};
 use std::sync::Arc;
 
 /// What the host has for an operator on floats.
-pub fn host_function(operator: Operator) -> Option<Function> {
+pub fn host_function(operator: Operator) -> Option<HostFunction> {
     Some(match operator {
-        Operator::Add => Function::Add,
-        Operator::Subtract => Function::Subtract,
-        Operator::Multiply => Function::Multiply,
-        Operator::Divide => Function::Divide,
-        Operator::Negate => Function::Negate,
-        Operator::Abs => Function::Abs,
-        Operator::Sqrt => Function::Sqrt,
+        Operator::Add => HostFunction::Add,
+        Operator::Subtract => HostFunction::Subtract,
+        Operator::Multiply => HostFunction::Multiply,
+        Operator::Divide => HostFunction::Divide,
+        Operator::Negate => HostFunction::Negate,
+        Operator::Abs => HostFunction::Abs,
+        Operator::Sqrt => HostFunction::Sqrt,
         _ => return None,
     })
 }
 
-pub fn function(text: &Arc<Text>, name: &str, span: &Span) -> Result<Function> {
-    Function::named(name).ok_or_else(|| {
+pub fn function(text: &Arc<Text>, name: &str, span: &Span) -> Result<HostFunction> {
+    HostFunction::named(name).ok_or_else(|| {
         let error = text.error(span, format!("the host has no function `{name}`"));
         error
-            .remedy(format!("it has {}", join(Function::names(), ", ")))
-            .suggest(name, Function::names())
+            .remedy(format!("it has {}", join(HostFunction::names(), ", ")))
+            .suggest(name, HostFunction::names())
     })
 }
 
-pub fn derived(file: &File, scope: &Scope, signature: &Signature) -> Result<Vec<Derived>> {
+pub fn derived(file: &ParsedFile, scope: &Scope, signature: &Signature) -> Result<Vec<Derived>> {
     let mut all = Vec::new();
     for (array, declaration) in file.declarations.iter().enumerate() {
         let Some(formula) = &declaration.formula else { continue };
@@ -48,7 +48,7 @@ pub fn derived(file: &File, scope: &Scope, signature: &Signature) -> Result<Vec<
 }
 
 fn append(
-    expression: &Expression,
+    expression: &ParsedExpression,
     scope: &Scope,
     signature: &Signature,
     scalar: &mut Derived,

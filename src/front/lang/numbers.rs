@@ -15,9 +15,9 @@ pub fn apply(operator: Operator, element: ElementType, operands: [u32; 3]) -> u3
     on_integers(operator, numbers)
 }
 
-struct Words;
+struct OnWords;
 
-impl Calculator for Words {
+impl Calculator for OnWords {
     fn literal(&mut self, bits: u32) -> u32 {
         bits
     }
@@ -94,7 +94,7 @@ fn on_floats(operator: Operator, operands: [u32; 3]) -> u32 {
         return rounded_to_float(result);
     }
     let result = match operator {
-        Operator::Exp => return Words.exp(operands[0]),
+        Operator::Exp => return OnWords.exp(operands[0]),
         // Equal operands can differ only in the sign of zero, and -0.0 counts as the smaller.
         Operator::Min if a == b => f64::from_bits(a.to_bits() | b.to_bits()),
         Operator::Max if a == b => f64::from_bits(a.to_bits() & b.to_bits()),

@@ -1,8 +1,8 @@
 //! A recursive-descent parser for `.loop` files.
 
 use super::ast::{
-    Declaration, Expression, File, Name, ParsedEquation, ParsedForm, ParsedNest, ParsedStatement,
-    Reference,
+    Name, ParsedDeclaration, ParsedEquation, ParsedExpression, ParsedFile, ParsedForm, ParsedNest,
+    ParsedStatement, Reference,
 };
 use super::habits::Failure;
 use super::lexer::{Token, tokenize};
@@ -35,7 +35,7 @@ pub const LEVELS: [&[(&str, Operator)]; 10] = {
     ]
 };
 
-pub fn parse(text: &Arc<Text>) -> Result<File> {
+pub fn parse(text: &Arc<Text>) -> Result<ParsedFile> {
     let mut parser =
         LoopParser { text, tokens: tokenize(text)?, position: 0, depth: 0, is_for_host: false };
     parser.file().map_err(|error| {
@@ -120,7 +120,7 @@ impl<'a> LoopParser<'a> {
         Ok(items)
     }
 
-    fn file(&mut self) -> Result<File> {
+    fn file(&mut self) -> Result<ParsedFile> {
         self.expect("loop").map_err(|error| error.remedy("a file starts `loop NAME(N) {`"))?;
         let name = self.name("the loop's name")?;
         let mut parameters = Vec::new();
@@ -145,7 +145,7 @@ impl<'a> LoopParser<'a> {
         if self.peek() != Token::End {
             return Err(self.expected("the end of the file").remedy("a file holds one loop"));
         }
-        Ok(File { name, parameters, assumptions, declarations, body })
+        Ok(ParsedFile { name, parameters, assumptions, declarations, body })
     }
 
     /// Whether the next token is `word`, and is not the name that an equation begins with.
@@ -224,7 +224,7 @@ impl<'a> LoopParser<'a> {
     }
 
     /// The part after the role.
-    fn declaration(&mut self, role: Role) -> Result<Declaration> {
+    fn declaration(&mut self, role: Role) -> Result<ParsedDeclaration> {
         let name = self.name("the array's name")?;
         self.expect(":")?;
         let element = match self.peek() {
@@ -236,14 +236,14 @@ impl<'a> LoopParser<'a> {
         self.position += 1;
         let extents = self.subscripts()?;
         self.expect(";")?;
-        Ok(Declaration { name, role, element, extents, formula: None })
+        Ok(ParsedDeclaration { name, role, element, extents, formula: None })
     }
 
     fn begins_host_scalar(&self) -> bool {
         self.is_keyword("host") && matches!(self.tokens[self.position + 1].0, Token::Word(_))
     }
 
-    fn host_scalar(&mut self) -> Result<Declaration> {
+    fn host_scalar(&mut self) -> Result<ParsedDeclaration> {
         self.position += 1;
         let name = self.name("the scalar's name")?;
         self.expect("=")?;
@@ -251,7 +251,7 @@ impl<'a> LoopParser<'a> {
         let formula = Some(self.expression()?);
         self.is_for_host = false;
         self.expect(";")?;
-        Ok(Declaration {
+        Ok(ParsedDeclaration {
             name,
             role: Role::In,
             element: ElementType::F32,
@@ -260,7 +260,7 @@ impl<'a> LoopParser<'a> {
         })
     }
 
-    fn subscripts(&mut self) -> Result<Vec<Expression>> {
+    fn subscripts(&mut self) -> Result<Vec<ParsedExpression>> {
         if self.eat("[") && !self.eat("]") { self.list("]", Self::expression) } else { Ok(vec![]) }
     }
 
@@ -276,22 +276,25 @@ impl<'a> LoopParser<'a> {
         self.text.error(&self.span(), message).remedy("name a part of it with a variable")
     }
 
-    fn nested(&mut self, parse: fn(&mut Self) -> Result<Expression>) -> Result<Expression> {
+    fn nested(
+        &mut self,
+        parse: fn(&mut Self) -> Result<ParsedExpression>,
+    ) -> Result<ParsedExpression> {
         self.depth += 1;
         let result = if self.depth > MAX_NESTING { Err(self.too_deep()) } else { parse(self) };
         self.depth -= 1;
         result
     }
 
-    fn finish(&self, start: usize, form: ParsedForm) -> Result<Expression> {
+    fn finish(&self, start: usize, form: ParsedForm) -> Result<ParsedExpression> {
         let height = 1 + form.children().iter().map(|child| child.height).max().unwrap_or(0);
         if height > MAX_NESTING {
             return Err(self.too_deep());
         }
-        Ok(Expression { form, span: self.since(start), height })
+        Ok(ParsedExpression { form, span: self.since(start), height })
     }
 
-    fn expression(&mut self) -> Result<Expression> {
+    fn expression(&mut self) -> Result<ParsedExpression> {
         self.nested(|parser| {
             let first = parser.binary(0)?;
             if !parser.eat("?") {
@@ -305,7 +308,7 @@ impl<'a> LoopParser<'a> {
     }
 
     /// Operands joined by operators of level `loosest` or tighter.
-    fn binary(&mut self, loosest: usize) -> Result<Expression> {
+    fn binary(&mut self, loosest: usize) -> Result<ParsedExpression> {
         let mut left = self.unary()?;
         while let Some((level, operator)) = self.binary_operator(loosest) {
             self.position += 1;
@@ -322,7 +325,7 @@ impl<'a> LoopParser<'a> {
         })
     }
 
-    fn unary(&mut self) -> Result<Expression> {
+    fn unary(&mut self) -> Result<ParsedExpression> {
         let start = self.span().start;
         let prefixes = [("-", Operator::Negate), ("~", Operator::Invert), ("!", Operator::Not)];
         let form = if let Some((_, operator)) = prefixes.iter().find(|(text, _)| self.eat(text)) {
@@ -351,7 +354,10 @@ impl<'a> LoopParser<'a> {
     }
 
     /// The part after `sum[RANGES](`.
-    fn reduction(&mut self, Reference { name, subscripts, span }: Reference) -> Result<Expression> {
+    fn reduction(
+        &mut self,
+        Reference { name, subscripts, span }: Reference,
+    ) -> Result<ParsedExpression> {
         let known = [
             ("sum", Operator::Add),
             ("prod", Operator::Multiply),

@@ -1,6 +1,6 @@
 //! A whole file: its nests, each checked as a [`Loop`] of its own, and the order in which they run.
 
-use super::ast::{self, Expression, File};
+use super::ast::{self, ParsedExpression, ParsedFile};
 use super::resolve::{Context, Selects, resolve};
 use super::scope::{Meaning, Scope};
 use super::{
@@ -151,8 +151,12 @@ fn check_with_limit(text: &Arc<Text>, most_nests: usize) -> Result<Program> {
             return Err(error.remedy("add a nest, such as `for 0 <= i < N { Y[i] = X[i]; }`"));
         }
         let is_readable = signature.arrays.iter().map(|array| array.role.is_input()).collect();
-        let mut checker =
-            Checker { signature: &signature, repeats: Vec::new(), is_readable, nests: Vec::new() };
+        let mut checker = ProgramChecker {
+            signature: &signature,
+            repeats: Vec::new(),
+            is_readable,
+            nests: Vec::new(),
+        };
         let body = checker.block(&file.body, &scope)?;
         let mut nests = checker.nests;
 
@@ -167,14 +171,14 @@ fn check_with_limit(text: &Arc<Text>, most_nests: usize) -> Result<Program> {
 }
 
 /// Declares the parameters and the arrays in `scope`.
-fn signature<'a>(file: &'a File, scope: &mut Scope<'a>) -> Result<Signature> {
+fn signature<'a>(file: &'a ParsedFile, scope: &mut Scope<'a>) -> Result<Signature> {
     scope.limit(file.parameters.iter().map(|name| &name.span), MAX_PARAMETERS, "parameters")?;
     for name in &file.parameters {
         scope.declare_parameter(name)?;
     }
     scope.sizes = file.parameters.len();
     let mut arrays = Vec::new();
-    for ast::Declaration { name, role, element, extents, .. } in &file.declarations {
+    for ast::ParsedDeclaration { name, role, element, extents, .. } in &file.declarations {
         scope.declare(name, Meaning::Array(arrays.len()))?;
         scope.limit(extents.iter().map(|extent| &extent.span), MAX_RANK, "extents")?;
         let extents = extents.iter().map(|e| scope.affine(e, "extent")).collect::<Result<_>>()?;
@@ -194,7 +198,7 @@ fn signature<'a>(file: &'a File, scope: &mut Scope<'a>) -> Result<Signature> {
 }
 
 /// Goes through the statements in order.
-struct Checker<'a> {
+struct ProgramChecker<'a> {
     signature: &'a Signature,
     /// The ranges of the `repeat`s around the present statement.
     repeats: Vec<LoopIterator>,
@@ -203,7 +207,7 @@ struct Checker<'a> {
     nests: Vec<Nest>,
 }
 
-impl Checker<'_> {
+impl ProgramChecker<'_> {
     fn block<'a>(
         &mut self,
         block: &'a [ast::ParsedStatement],
@@ -241,7 +245,7 @@ impl Checker<'_> {
 
     fn repeat<'a>(
         &mut self,
-        range: &'a Expression,
+        range: &'a ParsedExpression,
         body: &'a [ast::ParsedStatement],
         scope: &Scope<'a>,
     ) -> Result<Repeat> {

@@ -1,7 +1,7 @@
 //! Makes a [`Loop`] of one nest: gives its names their meaning, and turns indices, bounds and
 //! conditions into affine form. Arrays still have their numbers and roles in the program.
 
-use super::ast::{self, Expression, ParsedForm, Reference};
+use super::ast::{self, ParsedExpression, ParsedForm, Reference};
 use super::scope::{Meaning, Range, Scope};
 use super::{
     AS_REPEAT, Element, Equation, EquationTarget, HIDDEN_ITERATOR, Loop, LoopIterator,
@@ -128,7 +128,7 @@ impl<'a> Resolver<'a> {
 
     /// Adds an iterator for each depth of reductions in `expression`. It takes the name of the
     /// first reduction at that depth.
-    fn name_dimensions(&mut self, expression: &'a Expression, mut next: usize) -> Result<()> {
+    fn name_dimensions(&mut self, expression: &'a ParsedExpression, mut next: usize) -> Result<()> {
         if let ParsedForm::Reduce(_, parts) = &expression.form {
             if next == MAX_ITERATORS {
                 let message =
@@ -148,7 +148,7 @@ impl<'a> Resolver<'a> {
         expression.form.children().iter().try_for_each(|child| self.name_dimensions(child, next))
     }
 
-    fn ascending(&self, expression: &'a Expression) -> Result<Range<'a>> {
+    fn ascending(&self, expression: &'a ParsedExpression) -> Result<Range<'a>> {
         let range = self.scope.range(expression)?;
         if range.counts_down {
             let error = self.text.error(&expression.span, "only a `repeat` can count down");
@@ -162,7 +162,7 @@ impl<'a> Resolver<'a> {
     /// Declares a range's iterator as `dimension`.
     fn range(
         &mut self,
-        range: &'a Expression,
+        range: &'a ParsedExpression,
         dimension: usize,
     ) -> Result<(&'a str, LoopIterator)> {
         let range = self.ascending(range)?;
@@ -300,7 +300,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// Whether an expression reads an array or an internal variable.
-    fn reads(&self, expression: &Expression) -> bool {
+    fn reads(&self, expression: &ParsedExpression) -> bool {
         let ParsedForm::Reference(Reference { name, .. }) = &expression.form else {
             return expression.form.children().iter().any(|child| self.reads(child));
         };
@@ -309,7 +309,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// The affine condition of a `?:` with a read to guard, if guards are wanted.
-    fn guard(&self, operator: Operator, operands: &[Expression]) -> Option<Predicate> {
+    fn guard(&self, operator: Operator, operands: &[ParsedExpression]) -> Option<Predicate> {
         let is_wanted = self.selects == Selects::Guard
             && operator == Operator::Select
             && operands[1..].iter().any(|side| self.reads(side));
@@ -319,7 +319,7 @@ impl<'a> Resolver<'a> {
     /// Appends the nodes of `expression` and returns the position of its result.
     fn flatten(
         &mut self,
-        expression: &'a Expression,
+        expression: &'a ParsedExpression,
         nodes: &mut IndexVec<NodeId, (Node, Span)>,
     ) -> Result<NodeId> {
         let node = match &expression.form {

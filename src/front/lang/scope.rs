@@ -1,6 +1,6 @@
 //! What names mean at one place in a file, and the affine forms of expressions there.
 
-use super::ast::{Expression, Name, ParsedForm, Reference};
+use super::ast::{Name, ParsedExpression, ParsedForm, Reference};
 use super::{Comparison, LoopIterator, Operator, Predicate, Span, VariableId};
 use crate::base::error::{Result, Text};
 use crate::poly::{Affine, MAX_COEFFICIENT, MAX_VALUE};
@@ -35,7 +35,7 @@ pub struct Scope<'a> {
 pub struct Range<'a> {
     pub name: &'a Name,
     /// The lower and the upper bound, each with what must be added to make it inclusive.
-    pub bounds: [(&'a Expression, i64); 2],
+    pub bounds: [(&'a ParsedExpression, i64); 2],
     /// It is written with `>`.
     pub counts_down: bool,
 }
@@ -94,7 +94,7 @@ impl<'a> Scope<'a> {
     }
 
     /// Takes a range apart, whichever way it counts.
-    pub fn range(&self, range: &'a Expression) -> Result<Range<'a>> {
+    pub fn range(&self, range: &'a ParsedExpression) -> Result<Range<'a>> {
         use Comparison::{Greater, GreaterOrEqual, Less, LessOrEqual};
         let (mut operands, mut comparisons) = range.chained_comparison();
         let counts_down = comparisons.iter().all(|c| matches!(c, Greater | GreaterOrEqual));
@@ -104,7 +104,7 @@ impl<'a> Scope<'a> {
             comparisons = comparisons.iter().rev().map(mirrored).collect();
         }
         let (
-            &[low, Expression { form: ParsedForm::Reference(iterator), .. }, high],
+            &[low, ParsedExpression { form: ParsedForm::Reference(iterator), .. }, high],
             &[above @ (Less | LessOrEqual), below @ (Less | LessOrEqual)],
         ) = (&operands[..], &comparisons[..])
         else {
@@ -142,7 +142,7 @@ impl<'a> Scope<'a> {
     }
 
     /// `role` is what the expression is used as: an index, a bound and so on.
-    pub fn affine(&self, expression: &Expression, role: &str) -> Result<Affine> {
+    pub fn affine(&self, expression: &ParsedExpression, role: &str) -> Result<Affine> {
         let not_affine = || {
             let error = self.text.error(&expression.span, format!("this {role} is not affine"));
             error.remedy("use sums of iterators and parameters with constant factors")
@@ -204,7 +204,7 @@ impl<'a> Scope<'a> {
 
     /// An affine bound on `of / divisor`: an upper one if `is_last`, and otherwise a lower one. For
     /// example, `(N-1)/2` is at most `N-1`, and at least 0.
-    fn quotient(&self, of: &Expression, divisor: i64, is_last: bool) -> Result<Affine> {
+    fn quotient(&self, of: &ParsedExpression, divisor: i64, is_last: bool) -> Result<Affine> {
         let bound = self.affine(of, "bound")?;
         let is_size =
             |x: usize| (self.iterators.len()..self.iterators.len() + self.sizes).contains(&x);
@@ -224,8 +224,8 @@ impl<'a> Scope<'a> {
         Ok(slopes.plus(bound.evaluate(&ones).div_euclid(divisor) - slopes.evaluate(&ones)))
     }
 
-    pub fn predicate(&self, expression: &Expression) -> Result<Predicate> {
-        let parts = |operands: &[Expression]| -> Result<Vec<Predicate>> {
+    pub fn predicate(&self, expression: &ParsedExpression) -> Result<Predicate> {
+        let parts = |operands: &[ParsedExpression]| -> Result<Vec<Predicate>> {
             operands.iter().map(|operand| self.predicate(operand)).collect()
         };
         match &expression.form {
@@ -254,14 +254,15 @@ impl<'a> Scope<'a> {
 
     /// The condition of a `?:` as a predicate, if it is affine. A chained comparison such as
     /// `0 < i < N` is not, since before `?` it has C's meaning, `(0 < i) < N`.
-    pub fn guard(&self, expression: &Expression) -> Option<Predicate> {
-        let parts = |operands: &[Expression]| -> Option<Vec<Predicate>> {
+    pub fn guard(&self, expression: &ParsedExpression) -> Option<Predicate> {
+        let parts = |operands: &[ParsedExpression]| -> Option<Vec<Predicate>> {
             operands.iter().map(|operand| self.guard(operand)).collect()
         };
         // A division rounds towards 0 in a value, but down in an affine form. So a side that
         // divides cannot be part of a guard.
-        let affine =
-            |side: &Expression| self.affine(side, "condition").ok().filter(|_| !divides(side));
+        let affine = |side: &ParsedExpression| {
+            self.affine(side, "condition").ok().filter(|_| !divides(side))
+        };
         Some(match &expression.form {
             ParsedForm::Parentheses(inner) => self.guard(inner)?,
             ParsedForm::Apply(Operator::LogicalAnd, operands) => Predicate::All(parts(operands)?),
@@ -283,7 +284,7 @@ fn divided(expression: &Affine, divide: impl Fn(i64) -> i64) -> Affine {
     Affine { coefficients, constant: divide(expression.constant) }
 }
 
-fn divides(expression: &Expression) -> bool {
+fn divides(expression: &ParsedExpression) -> bool {
     matches!(expression.form, ParsedForm::Apply(Operator::Divide | Operator::Remainder, _))
         || expression.form.children().iter().any(divides)
 }

@@ -26,7 +26,7 @@ pub enum BridgeCommand {
 
 bitfield! {
     /// The first word of a request and of its reply.
-    pub struct Header(pub u32);
+    pub struct MessageHeader(pub u32);
     pub _, set_command: 7, 0;
     pub _, set_count: 15, 8;
     pub _, set_sequence: 31, 16;

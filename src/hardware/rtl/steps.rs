@@ -21,10 +21,10 @@ pub struct TestbenchSteps {
 /// Takes the place of the array, and notes what is asked of it.
 struct StepRecorder<'a> {
     steps: TestbenchSteps,
-    answers: Answers<'a>,
+    answers: ExpectedResults<'a>,
 }
 
-enum Answers<'a> {
+enum ExpectedResults<'a> {
     /// The results of the whole job.
     Known(&'a Contents),
     Modelled(Model<'a, Bits>),
@@ -40,8 +40,8 @@ impl TestbenchSteps {
     pub fn of_job(job: &Job, contents: &mut Contents, expected: &Contents) -> Result<Self> {
         let bits = &mut Bits;
         let answers = match job.as_bitstream() {
-            Some(_) => Answers::Known(expected),
-            None => Answers::Modelled(Model::new(bits, None)),
+            Some(_) => ExpectedResults::Known(expected),
+            None => ExpectedResults::Modelled(Model::new(bits, None)),
         };
         let mut recorder = StepRecorder { steps: Self::default(), answers };
         job.carry_out(contents, &mut recorder)?;
@@ -144,8 +144,8 @@ impl PassRunner for StepRecorder<'_> {
     fn run(&mut self, job: &Job, pass: &Pass, inputs: &[u32]) -> Result<Answer> {
         let (settings, steps) = (&pass.configuration.settings, &mut self.steps);
         let answer = match &mut self.answers {
-            Answers::Modelled(model) => model.run(job, pass, inputs)?,
-            Answers::Known(all) => Answer {
+            ExpectedResults::Modelled(model) => model.run(job, pass, inputs)?,
+            ExpectedResults::Known(all) => Answer {
                 outputs: pass.output_words().map(|place| all[place.array][place.element]).collect(),
                 cost: job.predicted,
             },

@@ -12,7 +12,7 @@ pub enum Command {
     Transfer(DmaTransfer),
     /// Sets the ring counter to `index & mask`.
     Ring {
-        index: Word,
+        index: CounterFunction,
         mask: u32,
     },
     /// Waits for the array, and feeds one of the job's bitstreams to the loader.
@@ -21,7 +21,7 @@ pub enum Command {
     Record {
         frame: u32,
         words: Vec<u32>,
-        addend: Word,
+        addend: CounterFunction,
     },
     /// Waits for the array and for all transfers, and swaps these banks' halves.
     Swap(BankSet),
@@ -75,7 +75,7 @@ pub struct DmaTransfer {
     pub operation: CommandCode,
     pub array: usize,
     /// The position of the first element, in bytes from the start of the array's buffer.
-    pub offset: Word,
+    pub offset: CounterFunction,
     /// A load writes to all of these banks. A store reads from exactly one.
     pub banks: BankSet,
     pub shape: Shape,
@@ -123,12 +123,12 @@ impl Shape {
 
 /// An affine function of the counters as the sequencer computes it, modulo 2^32.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Word {
+pub struct CounterFunction {
     pub constant: u32,
     pub factors: [u32; COUNTERS],
 }
 
-impl Word {
+impl CounterFunction {
     pub fn constant(constant: u32) -> Self {
         Self { constant, ..Self::default() }
     }

@@ -3,7 +3,7 @@
 //! A copy is loaded into the spare half of a double-buffered bank and stored from there, as much at
 //! a time as that half holds.
 
-use super::command::{BankSet, Command, DmaAxis, DmaTransfer, Shape, Word};
+use super::command::{BankSet, Command, CounterFunction, DmaAxis, DmaTransfer, Shape};
 use super::emitter::{Emitter, over_sequencer};
 use super::layout::BufferLayout;
 use crate::arch::sequencer::{COUNTERS, CommandCode};
@@ -19,7 +19,7 @@ struct CopyAxis {
     strides: [i64; 2],
 }
 
-pub struct Copier<'a> {
+pub struct CopyEmitter<'a> {
     pub job: &'a Description,
     pub layout: &'a BufferLayout,
     pub emitter: &'a mut Emitter,
@@ -32,7 +32,7 @@ struct CopyEnds {
     to: usize,
 }
 
-impl Copier<'_> {
+impl CopyEmitter<'_> {
     /// Sets an array to 0, except for the box that the job overwrites. Along each index in turn, it
     /// clears what lies before that box and what lies after it.
     pub fn clear(&mut self, array: usize) -> Result<()> {
@@ -82,7 +82,7 @@ impl Copier<'_> {
             return Ok(());
         }
         let places = [route.from.unwrap_or(route.to), route.to].map(|x| &self.layout.places[x]);
-        let mut offsets = places.map(|place| Word::constant(place.start));
+        let mut offsets = places.map(|place| CounterFunction::constant(place.start));
         // List the sides from the innermost, which is always a contiguous row. A side that
         // continues the one inside it, in both arrays, is joined with that one.
         let mut sides =
@@ -102,7 +102,12 @@ impl Copier<'_> {
     }
 
     /// Strip-mines the outermost side until what is left is one plane that fits a bank.
-    fn chunks(&mut self, route: CopyEnds, sides: &[CopyAxis], offsets: [Word; 2]) -> Result<()> {
+    fn chunks(
+        &mut self,
+        route: CopyEnds,
+        sides: &[CopyAxis],
+        offsets: [CounterFunction; 2],
+    ) -> Result<()> {
         let Some((&outer, inner)) = sides.split_last() else { return Ok(()) };
         // How many steps of the outermost side fit one transfer. If none does, each step is cut
         // further.
@@ -134,7 +139,12 @@ impl Copier<'_> {
     }
 
     /// `sides` are a row, and perhaps the plane around it.
-    fn transfers(&mut self, route: CopyEnds, sides: &[CopyAxis], offsets: [Word; 2]) -> Result<()> {
+    fn transfers(
+        &mut self,
+        route: CopyEnds,
+        sides: &[CopyAxis],
+        offsets: [CounterFunction; 2],
+    ) -> Result<()> {
         let mut emit = |operation, array, end: usize, banks: BankSet| {
             let mut shape = Shape::row(0, sides[0].count as u32);
             if let Some(rows) = sides.get(1) {

@@ -4,7 +4,7 @@
 //! names the next block. Blocks are aligned, so a command is padded if it ends a block, or if a
 //! loop's body begins right after it.
 
-use super::command::{BankSet, Command, DmaTransfer, Word};
+use super::command::{BankSet, Command, CounterFunction, DmaTransfer};
 use super::layout::BufferLayout;
 use super::list::List;
 use super::schedule;
@@ -55,13 +55,13 @@ pub struct Cursor {
 }
 
 /// A command without its padding.
-struct Parts {
+struct UnpaddedCommand {
     operation: CommandCode,
-    value: Word,
+    value: CounterFunction,
     operands: Vec<u32>,
 }
 
-impl Parts {
+impl UnpaddedCommand {
     fn factors(&self) -> &[u32] {
         let last = self.value.factors.iter().rposition(|&factor| factor != 0);
         &self.value.factors[..last.map_or(0, |last| last + 1)]
@@ -182,7 +182,7 @@ impl<'a> CommandImage<'a> {
 
     /// Encodes the command with this number. Its length does not depend on where anything is
     /// placed, so this can also be called while the commands are being placed.
-    fn parts(&self, number: usize) -> Parts {
+    fn parts(&self, number: usize) -> UnpaddedCommand {
         let architecture = &self.job.architecture;
         let mut operands = Vec::new();
         let mut set = |operand: CommandOperand, words: &[u32]| {
@@ -196,7 +196,7 @@ impl<'a> CommandImage<'a> {
                 set(CommandOperand::Next, &pair(self.block(number + 1)));
                 set(CommandOperand::Magic, &[u32::from_le_bytes(*MAGIC)]);
                 set(CommandOperand::Version, &[VERSION]);
-                (CommandCode::Begin, Word::constant(architecture.id()))
+                (CommandCode::Begin, CounterFunction::constant(architecture.id()))
             }
             Command::Transfer(transfer @ DmaTransfer { banks, shape, .. }) => {
                 set(CommandOperand::Elements, &[self.elements(transfer).0]);
@@ -218,7 +218,7 @@ impl<'a> CommandImage<'a> {
                 set(CommandOperand::Next, &pair(self.block(number + 1)));
                 set(CommandOperand::Target, &pair(self.bitstream(*configuration)));
                 let words = self.job.configurations[*configuration].words.len();
-                (CommandCode::Configure, Word::constant(words as u32))
+                (CommandCode::Configure, CounterFunction::constant(words as u32))
             }
             Command::Record { frame, words, addend } => {
                 set(CommandOperand::Frame, &[*frame]);
@@ -228,7 +228,7 @@ impl<'a> CommandImage<'a> {
             }
             Command::Swap(banks) => {
                 set(CommandOperand::Banks, &mask(banks));
-                (CommandCode::Swap, Word::default())
+                (CommandCode::Swap, CounterFunction::default())
             }
             Command::Start { swaps, class, .. } => {
                 let configuration =
@@ -237,17 +237,17 @@ impl<'a> CommandImage<'a> {
                 set(CommandOperand::Banks, &mask(swaps));
                 let time_limit =
                     self.time_limit.unwrap_or(configuration.settings.host.time_limit());
-                (CommandCode::Start, Word::constant(time_limit))
+                (CommandCode::Start, CounterFunction::constant(time_limit))
             }
             Command::Repeat { counter, last, body } => {
                 set(CommandOperand::Next, &pair(self.block(number + 1)));
                 set(CommandOperand::Target, &pair(self.block(*body)));
                 set(CommandOperand::Counter, &[*counter as u32]);
-                (CommandCode::Repeat, Word::constant(*last))
+                (CommandCode::Repeat, CounterFunction::constant(*last))
             }
-            Command::Finish => (CommandCode::Finish, Word::default()),
+            Command::Finish => (CommandCode::Finish, CounterFunction::default()),
         };
-        Parts { operation, value, operands }
+        UnpaddedCommand { operation, value, operands }
     }
 
     fn elements(&self, transfer: &DmaTransfer) -> Elements {

@@ -12,10 +12,10 @@ use std::borrow::Cow;
 pub struct List {
     /// The distinct commands, with the constant of each transfer's offset set to 0.
     kinds: IndexSet<Command>,
-    entries: Vec<Entry>,
+    entries: Vec<ListEntry>,
 }
 
-struct Entry {
+struct ListEntry {
     kind: u32,
     offset: u32,
 }
@@ -30,7 +30,7 @@ impl List {
             Command::Transfer(transfer) => std::mem::take(&mut transfer.offset.constant),
             _ => 0,
         };
-        self.entries.push(Entry { kind: self.kinds.insert_full(command).0 as u32, offset });
+        self.entries.push(ListEntry { kind: self.kinds.insert_full(command).0 as u32, offset });
     }
 
     pub fn truncate(&mut self, length: usize) {

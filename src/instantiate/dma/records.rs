@@ -17,12 +17,12 @@ const COMMAND_WORDS: usize = 4;
 pub struct Change {
     /// Whether the whole bitstream is loaded before the records are sent.
     pub is_reloaded: bool,
-    pub records: Vec<Setting>,
+    pub records: Vec<PlacedRecord>,
 }
 
 /// A record at its place.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Setting {
+pub struct PlacedRecord {
     /// A frame's header, with the record's index in place of the count.
     pub frame: u32,
     pub words: Vec<u32>,
@@ -32,7 +32,7 @@ pub struct Setting {
 
 /// Where a record ends up. A later one for the same slot replaces it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Slot {
+struct RecordSlot {
     /// `None` for a record of a scanner or of the controller.
     pe: Option<Position>,
     kind: u32,
@@ -41,7 +41,7 @@ struct Slot {
     key: u32,
 }
 
-type LoadedSettings = BTreeMap<Slot, Setting>;
+type LoadedSettings = BTreeMap<RecordSlot, PlacedRecord>;
 
 /// A cache of the changes that have been computed, by the arguments of [`Changes::between`].
 #[derive(Default)]
@@ -67,7 +67,7 @@ fn change(job: &Description, from: Option<&PassClass>, to: &PassClass, most: usi
     let (destination, architecture) = (configuration(to), &job.architecture);
     let wanted = state(destination, &to.patches);
     let patches = difference(&state(destination, &[]), &wanted, architecture).unwrap_or_default();
-    let words = |records: &[Setting]| -> usize {
+    let words = |records: &[PlacedRecord]| -> usize {
         records.iter().map(|record| COMMAND_WORDS + record.words.len()).sum()
     };
     // A term may test a comparator that the configuration never loads, and rely on its being false
@@ -133,13 +133,13 @@ fn state(Configuration { settings, words }: &Configuration, patches: &[Patch]) -
             let mut frame = header;
             frame.set_count(if record == Record::Switch { 0 } else { key });
             let factors = sum(patches.iter().filter(|patch| Some(patch.place) == place));
-            let setting = Setting { frame: frame.0, words: words.into(), factors };
+            let setting = PlacedRecord { frame: frame.0, words: words.into(), factors };
             let pes = match is_for_pes(record) {
                 true => selected.iter().copied().map(Some).collect(),
                 false => vec![None],
             };
             state.extend(
-                pes.into_iter().map(|pe| (Slot { pe, kind, target, key }, setting.clone())),
+                pes.into_iter().map(|pe| (RecordSlot { pe, kind, target, key }, setting.clone())),
             );
         }
         programs += usize::from(record == Record::Instruction);
@@ -172,9 +172,9 @@ fn difference(
     old: &LoadedSettings,
     new: &LoadedSettings,
     architecture: &Architecture,
-) -> Option<Vec<Setting>> {
+) -> Option<Vec<PlacedRecord>> {
     // The counters may have changed, so a patched record is always sent.
-    let is_due = |(slot, setting): &(&Slot, &Setting)| {
+    let is_due = |(slot, setting): &(&RecordSlot, &PlacedRecord)| {
         old.get(slot) != Some(setting) || !setting.factors.is_empty()
     };
     let mut due: Vec<_> =
@@ -191,15 +191,15 @@ fn difference(
             }
             _ => {}
         }
-        due.push((slot.pe, Setting { frame: stale.frame, words, factors: Vec::new() }));
+        due.push((slot.pe, PlacedRecord { frame: stale.frame, words, factors: Vec::new() }));
     }
 
     // Each record goes to all its PEs at once, and those with the same PEs share a selection.
-    let mut receivers = BTreeMap::<Setting, BTreeSet<Position>>::new();
+    let mut receivers = BTreeMap::<PlacedRecord, BTreeSet<Position>>::new();
     for (pe, setting) in due {
         receivers.entry(setting).or_default().extend(pe);
     }
-    let mut groups = BTreeMap::<BTreeSet<Position>, Vec<Setting>>::new();
+    let mut groups = BTreeMap::<BTreeSet<Position>, Vec<PlacedRecord>>::new();
     for (setting, pes) in receivers {
         groups.entry(pes).or_default().push(setting);
     }
@@ -208,7 +208,7 @@ fn difference(
 }
 
 /// The select records for some PEs: one for all rows that have the same columns.
-fn selection(pes: &BTreeSet<Position>, architecture: &Architecture) -> Vec<Setting> {
+fn selection(pes: &BTreeSet<Position>, architecture: &Architecture) -> Vec<PlacedRecord> {
     let (mut columns_of, mut rows_of) = (BTreeMap::<u32, u64>::new(), BTreeMap::<u64, u64>::new());
     pes.iter().for_each(|pe| *columns_of.entry(pe.row).or_default() |= 1 << pe.column);
     columns_of.into_iter().for_each(|(row, all)| *rows_of.entry(all).or_default() |= 1 << row);
@@ -219,7 +219,7 @@ fn selection(pes: &BTreeSet<Position>, architecture: &Architecture) -> Vec<Setti
         frame.set_count(index);
         let bits = rows << layout.field("rows").offset | columns << layout.field("columns").offset;
         let words = [bits as u32, (bits >> 32) as u32][..layout.words()].into();
-        Setting { frame: frame.0, words, factors: Vec::new() }
+        PlacedRecord { frame: frame.0, words, factors: Vec::new() }
     };
     (0..).zip(rows_of).map(record).collect()
 }

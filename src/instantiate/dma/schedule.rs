@@ -17,13 +17,13 @@
 //! What a round leaves in the banks does not depend on what it has found there. So every further
 //! round finds the same contents, and one body serves them all.
 
-use super::command::{BankSet, Command, DmaTransfer, Round, Shape, Word};
-use super::copies::Copier;
+use super::command::{BankSet, Command, CounterFunction, DmaTransfer, Round, Shape};
+use super::copies::CopyEmitter;
 use super::emitter::{Emitter, over_sequencer};
 use super::layout::BufferLayout;
 use super::list::List;
 use super::records::Changes;
-use super::shapes::{self, Layers, Piece};
+use super::shapes::{self, RingLayers, TransferPiece};
 use crate::arch::sequencer::{COUNTERS, CommandCode, RING_COUNTER};
 use crate::artifact::config::Placement;
 use crate::artifact::job::steps::{Stretch, all_hold, stretches};
@@ -73,7 +73,7 @@ struct Scheduler<'a> {
     /// The number of passes and copies so far.
     visited: u64,
     state: SequencerState<'a>,
-    pieces: BTreeMap<(&'a Placement, Layers), Vec<Piece>>,
+    pieces: BTreeMap<(&'a Placement, RingLayers), Vec<TransferPiece>>,
     changes: Changes,
 }
 
@@ -111,8 +111,8 @@ impl Moved<'_> {
 }
 
 impl<'a> Scheduler<'a> {
-    fn copier(&mut self) -> Copier<'_> {
-        Copier { job: self.job, layout: self.layout, emitter: &mut self.emitter }
+    fn copier(&mut self) -> CopyEmitter<'_> {
+        CopyEmitter { job: self.job, layout: self.layout, emitter: &mut self.emitter }
     }
 
     /// Loads the last element of each buffer, into no bank. A buffer that is too short thus ends
@@ -125,7 +125,7 @@ impl<'a> Scheduler<'a> {
             self.emitter.emit(Command::Transfer(DmaTransfer {
                 operation: CommandCode::Load,
                 array,
-                offset: Word::constant(length - bytes),
+                offset: CounterFunction::constant(length - bytes),
                 banks: BankSet::new(),
                 shape: Shape::row(0, 1),
             }))?;
@@ -352,14 +352,15 @@ impl<'a> Scheduler<'a> {
             by[0].constant -= lap * size;
             wraps = ((indices.high + moves.high).div_euclid(size) != lap).then_some(size);
         }
-        let layers = if wraps.is_some() { Layers::Apart } else { Layers::Together };
+        let layers = if wraps.is_some() { RingLayers::Apart } else { RingLayers::Together };
         let terms = by.iter().zip(&place.strides).skip(usize::from(wraps.is_some()));
-        let shift = terms.fold(Word::default(), |sum, (by, &stride)| sum.add_scaled(by, stride));
+        let shift =
+            terms.fold(CounterFunction::default(), |sum, (by, &stride)| sum.add_scaled(by, stride));
         let pieces = match self.pieces.entry((moved.placement, layers)) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(new) => new.insert(shapes::pieces(moved.placement, place, layers)?),
         };
-        for &Piece { layer, offset, shape } in &*pieces {
+        for &TransferPiece { layer, offset, shape } in &*pieces {
             let mut offset = shift.plus(offset);
             if let Some(size) = wraps {
                 let layer = wrapped(&mut self.emitter, by[0].plus(layer), size)?;
@@ -381,7 +382,8 @@ impl<'a> Scheduler<'a> {
         }
         for setting in &change.records {
             let terms = setting.factors.iter().zip(&self.counters);
-            let addend = terms.fold(Word::default(), |sum, (&by, x)| sum.add_scaled(x, by.into()));
+            let addend = terms
+                .fold(CounterFunction::default(), |sum, (&by, x)| sum.add_scaled(x, by.into()));
             let (frame, words) = (setting.frame, setting.words.clone());
             self.emitter.emit(Command::Record { frame, words, addend })?;
         }
@@ -394,7 +396,7 @@ impl<'a> Scheduler<'a> {
 fn wrapped(emitter: &mut Emitter, index: Affine, size: i64) -> Result<Affine> {
     let is_fixed = index.variables().all(|(_, factor)| factor % size == 0);
     if !is_fixed && size.count_ones() == 1 {
-        let index = Word::default().add_scaled(&index, 1);
+        let index = CounterFunction::default().add_scaled(&index, 1);
         emitter.emit(Command::Ring { index, mask: size as u32 - 1 })?;
         return Ok(Affine::variable(COUNTERS, RING_COUNTER));
     } else if !is_fixed {

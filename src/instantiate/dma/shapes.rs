@@ -15,8 +15,8 @@ use crate::poly::{Affine, Interval, Vector};
 
 /// One transfer of a placement, as it is where all of the job's counters are 0.
 #[derive(Clone, Copy)]
-pub struct Piece {
-    /// With [`Layers::Apart`], the first index. `offset` then leaves it out.
+pub struct TransferPiece {
+    /// With [`RingLayers::Apart`], the first index. `offset` then leaves it out.
     pub layer: i64,
     pub offset: u32,
     pub shape: Shape,
@@ -25,23 +25,27 @@ pub struct Piece {
 /// Whether a piece may span several values of the array's first index. In a ring buffer that wraps
 /// around, it may not.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Layers {
+pub enum RingLayers {
     Together,
     Apart,
 }
 
-pub fn pieces(placement: &Placement, place: &ArrayPlace, layers: Layers) -> Result<Vec<Piece>> {
-    let (outer, inner) = placement.index.split_at(usize::from(layers == Layers::Apart));
+pub fn pieces(
+    placement: &Placement,
+    place: &ArrayPlace,
+    layers: RingLayers,
+) -> Result<Vec<TransferPiece>> {
+    let (outer, inner) = placement.index.split_at(usize::from(layers == RingLayers::Apart));
     let word_at = |point: &[i64]| {
         let terms = inner.iter().zip(&place.strides[outer.len()..]);
         let terms = terms.map(|(index, &stride)| value(index, point).wrapping_mul(stride) as u32);
-        Piece {
+        TransferPiece {
             layer: outer.first().map_or(0, |index| value(index, point)),
             offset: terms.fold(place.start, u32::wrapping_add),
             shape: Shape::row(value(&placement.address, point) as u32, 1),
         }
     };
-    let continues = |row: &Piece, next: &Piece| {
+    let continues = |row: &TransferPiece, next: &TransferPiece| {
         row.layer == next.layer
             && row.offset.wrapping_add(row.shape.count * place.element_bytes) == next.offset
             && row.shape.address + row.shape.count == next.shape.address
@@ -54,9 +58,10 @@ pub fn pieces(placement: &Placement, place: &ArrayPlace, layers: Layers) -> Resu
             word_at(&point)
         };
         match ahead(0) {
-            start if count > 1 && continues(&start, &ahead(1)) => {
-                rows.push(Piece { shape: Shape::row(start.shape.address, count as u32), ..start })
-            }
+            start if count > 1 && continues(&start, &ahead(1)) => rows.push(TransferPiece {
+                shape: Shape::row(start.shape.address, count as u32),
+                ..start
+            }),
             _ => rows.extend((0..count).map(ahead)),
         }
         Ok(())
@@ -73,7 +78,7 @@ pub fn pieces(placement: &Placement, place: &ArrayPlace, layers: Layers) -> Resu
 }
 
 /// Joins evenly spaced pieces that are alike, along an axis that none of them uses yet.
-fn stack(pieces: &mut Vec<Piece>, axis: usize) {
+fn stack(pieces: &mut Vec<TransferPiece>, axis: usize) {
     pieces.dedup_by(|next, pile| {
         let stride = next.offset.wrapping_sub(pile.offset);
         let step = next.shape.address.wrapping_sub(pile.shape.address);

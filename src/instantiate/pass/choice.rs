@@ -65,7 +65,7 @@ pub fn instantiate(
 }
 
 /// One mapping with its tiles.
-struct Plan<'a> {
+struct TiledMapping<'a> {
     mapping: usize,
     /// The most rows and columns of tiles that it was allowed.
     spread: [u32; 2],
@@ -79,7 +79,7 @@ struct RegionSearch<'a> {
     concretes: &'a [Concrete<'a>],
     trials: &'a mut Vec<Trial>,
     /// Plans that are still to be tried.
-    waiting: Vec<Plan<'a>>,
+    waiting: Vec<TiledMapping<'a>>,
     /// Mappings that have failed, each with the smaller number of tiles to try next.
     fallbacks: Vec<(usize, [u32; 2])>,
     /// These two prevent repeated work. `added` has each mapping and spread that has been
@@ -138,8 +138,9 @@ impl<'a> RegionSearch<'a> {
         }
 
         self.waiting.sort_by_key(|plan| plan.rank);
-        let slower =
-            |plan: &Plan| plan.trial(Outcome::Slower(plan.tiles.timing().issuing_cycles() as u64));
+        let slower = |plan: &TiledMapping| {
+            plan.trial(Outcome::Slower(plan.tiles.timing().issuing_cycles() as u64))
+        };
         self.trials.extend(self.waiting.iter().map(slower));
         let Some((plan, configuration)) = best else {
             let failure = self.first_failure.or(self.unplanned);
@@ -169,7 +170,7 @@ impl<'a> RegionSearch<'a> {
                 let is_full = tiles.count() == most[0] * most[1];
                 let cycles = tiles.timing().issuing_cycles() as i64;
                 let rank = cycles + FULL_REGION_BONUS * i64::from(!is_full);
-                self.waiting.push(Plan { mapping, spread, tiles, rank });
+                self.waiting.push(TiledMapping { mapping, spread, tiles, rank });
             }
             Err(error) => {
                 // Fewer tiles help only if the inter-tile schedule has failed, since a single tile
@@ -184,7 +185,7 @@ impl<'a> RegionSearch<'a> {
     }
 
     /// Of the plans that are nearly as fast as the fastest, the one with the least traffic.
-    fn take_best(&mut self) -> Option<Plan<'a>> {
+    fn take_best(&mut self) -> Option<TiledMapping<'a>> {
         if EFFORT_FOR_SEVERAL.is_spent(&self.meter) {
             self.confine([1, 1]);
         } else if EFFORT_FOR_WHOLE.is_spent(&self.meter) {
@@ -192,7 +193,7 @@ impl<'a> RegionSearch<'a> {
         }
         self.waiting.sort_by_key(|plan| plan.rank);
         let least = self.waiting.first()?.rank;
-        let is_close = |plan: &&Plan| 100 * plan.rank <= (100 + CLOSE_PERCENT) * least;
+        let is_close = |plan: &&TiledMapping| 100 * plan.rank <= (100 + CLOSE_PERCENT) * least;
         let close = self.waiting.iter().take_while(is_close).count();
         let words = |&at: &usize| estimated_words(&self.waiting[at].tiles).unwrap_or(i64::MAX);
         let best = if close > 1 { (0..close).min_by_key(words)? } else { 0 };
@@ -209,7 +210,10 @@ impl<'a> RegionSearch<'a> {
     }
 
     /// Instantiates a plan. Returns `None` if it does not fit.
-    fn attempt(&mut self, plan: Plan<'a>) -> Result<Option<(Plan<'a>, ConcreteConfiguration)>> {
+    fn attempt(
+        &mut self,
+        plan: TiledMapping<'a>,
+    ) -> Result<Option<(TiledMapping<'a>, ConcreteConfiguration)>> {
         let configure = || self.target.configure(&plan.tiles, &mut self.program_time);
         match ATTEMPT_EFFORT.limit(configure) {
             // Every parameter has a value here, so no constant is left to relocate.
@@ -254,7 +258,7 @@ impl<'a> RegionSearch<'a> {
     }
 
     /// Why a plan uses fewer PEs than it may.
-    fn notes(&self, plan: &Plan) -> Vec<String> {
+    fn notes(&self, plan: &TiledMapping) -> Vec<String> {
         let (tiles, whole) = (&plan.tiles, self.whole(plan.mapping));
         let concrete = tiles.concrete;
         let obstacle = self.first_failure.as_ref().or(self.unplanned.as_ref());
@@ -275,7 +279,7 @@ impl<'a> RegionSearch<'a> {
     }
 }
 
-impl Plan<'_> {
+impl TiledMapping<'_> {
     /// Whether both run the same instructions in the same tiles, as a tiling and its transpose do.
     fn has_control_of(&self, other: &Self) -> bool {
         let [a, b] = [self, other].map(|plan| plan.tiles.concrete.mapping);

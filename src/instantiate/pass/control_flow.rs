@@ -4,7 +4,7 @@
 //! then choose between the halves, so the decision is made one kernel earlier, and
 //! travels back until it meets a node that has a branch target to spare.
 
-use super::kernels::{Kernel, KernelClasses};
+use super::kernels::{KernelClasses, KernelSlots};
 use super::scan::ScanSpace;
 use crate::base::error::Result;
 use crate::poly::Set;
@@ -15,7 +15,7 @@ pub struct ControlFlowGraph {
 }
 
 pub struct ControlFlowNode {
-    pub kernel: Kernel,
+    pub kernel: KernelSlots,
     /// Whether the node is the first part of a kernel, so that its predecessors run in the previous
     /// iteration.
     begins_iteration: bool,

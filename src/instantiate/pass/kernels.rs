@@ -32,10 +32,10 @@ pub struct KernelSlot {
     pub relocation: Option<ConstantId>,
 }
 
-pub type Kernel = SmallVec<[KernelSlot; 1]>;
+pub type KernelSlots = SmallVec<[KernelSlot; 1]>;
 
 pub struct KernelClass {
-    pub kernel: Kernel,
+    pub kernel: KernelSlots,
     pub iterations: Set,
 }
 

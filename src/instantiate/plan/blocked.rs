@@ -17,7 +17,7 @@
 //! its blocks.
 
 use super::blocks::Blocks;
-use super::nest::{Carried, ConcreteNest, Element};
+use super::nest::{Carried, ConcreteNest, JobElement};
 use crate::arch::Unit;
 use crate::arch::isa::{Destination, OperandSource};
 use crate::artifact::symbolic::{ConditionId, LabelId, Location, Offsets};
@@ -38,16 +38,16 @@ pub struct Blocked<'a> {
     pub whole: Polyhedron,
     pub space: Set,
     pub conditions: BTreeMap<ConditionId, Set>,
-    pub ports: Vec<Port>,
+    pub ports: Vec<BlockPort>,
     /// The halo buffers. Their array numbers follow those of the program's arrays and snapshots.
     pub halos: Vec<Array>,
 }
 
 /// A connection between a PE and memory: in each iteration of `domain`, the PE reads or writes
 /// `element`.
-pub struct Port {
+pub struct BlockPort {
     pub purpose: Purpose,
-    pub element: Element,
+    pub element: JobElement,
     pub domain: Set,
     pub offsets: Offsets,
     pub label: LabelId,
@@ -168,7 +168,7 @@ impl<'a> Blocked<'a> {
             blocked.conditions.insert(id, blocked.set(set)?);
         }
         for (number, access) in nest.accesses.iter().enumerate() {
-            blocked.ports.push(Port {
+            blocked.ports.push(BlockPort {
                 purpose: Purpose::Access(number, access.direction),
                 element: blocked.element(&access.element),
                 domain: blocked.conditions[&access.mapping.space].clone(),
@@ -229,14 +229,14 @@ impl<'a> Blocked<'a> {
         Set::new(pieces.map(|p| p.substitute(self.variables(), &self.images).restrict(&self.whole)))
     }
 
-    fn element(&self, Element { array, index }: &Element) -> Element {
-        Element { array: *array, index: index.iter().map(|x| self.affine(x)).collect() }
+    fn element(&self, JobElement { array, index }: &JobElement) -> JobElement {
+        JobElement { array: *array, index: index.iter().map(|x| self.affine(x)).collect() }
     }
 
-    fn add_arrival(&mut self, stream: usize, along: usize, element: Element) -> Result<()> {
+    fn add_arrival(&mut self, stream: usize, along: usize, element: JobElement) -> Result<()> {
         let carried = &self.nest.carried[stream];
         let readers = &self.conditions[&carried.stream.readers];
-        self.ports.push(Port {
+        self.ports.push(BlockPort {
             purpose: Purpose::Arrival(stream),
             element,
             domain: readers.restrict(&self.leaving(&carried.distance, along))?,
@@ -293,12 +293,12 @@ impl<'a> Blocked<'a> {
         // A reader finds its word at the index of the iteration that wrote it.
         for (&stream, carried) in crossing.streams.iter().zip(&streams) {
             let index = index.iter().map(|x| x.translate(&carried.distance)).collect();
-            self.add_arrival(stream, along, Element { array, index })?;
+            self.add_arrival(stream, along, JobElement { array, index })?;
         }
         index[0].constant -= size - layers;
-        self.ports.push(Port {
+        self.ports.push(BlockPort {
             purpose: Purpose::Departure(crossing.streams.clone()),
-            element: Element { array, index },
+            element: JobElement { array, index },
             domain: departures,
             offsets: crossing.writes,
             label: streams[0].stream.label,

@@ -8,13 +8,13 @@
 //! Every word of `a` is `A[i,k]`. So a block that does not begin at `j = 0` reads `A` itself,
 //! and needs nothing from the block before it.
 
-use super::nest::{ConcreteNest, Element};
+use super::nest::{ConcreteNest, JobElement};
 use crate::arch::isa::Opcode;
 use crate::artifact::symbolic::{InstructionNode, Location};
 use std::collections::BTreeMap;
 
 /// Maps a register or a stream to the array element that an iteration reads from it.
-type Known = BTreeMap<Location, Element>;
+type KnownElements = BTreeMap<Location, JobElement>;
 
 /// Sets [`copy_of`](super::nest::Carried::copy_of) for the nest's streams.
 ///
@@ -27,7 +27,7 @@ pub fn find(nest: &mut ConcreteNest) {
             writers.entry(location).or_default().push(node);
         }
     }
-    let mut known = Known::new();
+    let mut known = KnownElements::new();
     while let Some((location, element)) = writers.iter().find_map(|(&location, nodes)| {
         let mut nodes = nodes.iter().filter(|_| !known.contains_key(&location));
         Some((location, nodes.find_map(|node| written(nest, node, location, &known))?))
@@ -51,13 +51,13 @@ fn written(
     nest: &ConcreteNest,
     node: &InstructionNode,
     target: Location,
-    known: &Known,
-) -> Option<Element> {
+    known: &KnownElements,
+) -> Option<JobElement> {
     let moved = match node.reads().next().filter(|_| node.opcode == Opcode::Mov)? {
         (_, Location::Port(port)) => &nest.accesses[port].element,
         (_, source) => known.get(&source)?,
     };
     let distance = nest.carried_at(target).map_or(&[][..], |stream| &nest.carried[stream].distance);
     let index = moved.index.iter().map(|index| index.translate(distance)).collect();
-    Some(Element { array: moved.array, index })
+    Some(JobElement { array: moved.array, index })
 }

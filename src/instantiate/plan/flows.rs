@@ -4,7 +4,7 @@
 use super::blocked::crossings;
 use super::estimator::{Estimator, TiledBlocks, product};
 use super::needs::{Need, Needs};
-use super::nest::Element;
+use super::nest::JobElement;
 use super::traffic::Transfers;
 use crate::data::Direction;
 use crate::poly::{Affine, Vector};
@@ -22,7 +22,7 @@ pub struct BankFlows<'a> {
 struct Flow<'a> {
     extents: &'a [i64],
     /// `None` for the words of a halo buffer.
-    element: Option<&'a Element>,
+    element: Option<&'a JobElement>,
     is_input: bool,
     /// For words that cross cuts: along which iterator, and how many layers of them.
     cut: Option<(usize, i64)>,
@@ -141,7 +141,7 @@ impl BankFlows<'_> {
     fn share(&self, first: usize, flows: &[Flow], transfers: &mut [Transfers]) {
         let read = |flow: usize| flows[flow].element.filter(|_| flows[flow].is_input);
         let Some(element) = read(first).filter(|_| transfers[first].fillings > 0.0) else { return };
-        let is_shifted = |other: &Element| {
+        let is_shifted = |other: &JobElement| {
             let mut pairs = other.index.iter().zip(&element.index);
             other.array == element.array && pairs.all(|(a, b)| a.coefficients == b.coefficients)
         };
@@ -187,7 +187,7 @@ fn row_of_box(sides: impl DoubleEndedIterator<Item = (i64, i64)>) -> f64 {
 
 /// How many elements are contiguous in the array, if the bank holds a box of iterations. It is the
 /// extent of an iterator that occurs only in the last index, with factor 1.
-fn neighbours(element: &Element, in_tile: &[i64]) -> f64 {
+fn neighbours(element: &JobElement, in_tile: &[i64]) -> f64 {
     let Some((last, outer)) = element.index.split_last() else { return 1.0 };
     let steps =
         |&x: &usize| last.coefficients[x] == 1 && outer.iter().all(|f| f.coefficients[x] == 0);

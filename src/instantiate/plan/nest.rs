@@ -32,7 +32,7 @@ pub struct ConcreteNest<'a> {
 
 /// An element of one of the program's arrays.
 #[derive(Clone, PartialEq)]
-pub struct Element {
+pub struct JobElement {
     pub array: usize,
     pub index: Vec<Affine>,
 }
@@ -40,7 +40,7 @@ pub struct Element {
 pub struct NestAccess<'a> {
     pub mapping: &'a AccessMapping,
     pub direction: Direction,
-    pub element: Element,
+    pub element: JobElement,
 }
 
 /// A stream from one iteration to another, which a cut between blocks may cross.
@@ -56,7 +56,7 @@ pub struct Carried<'a> {
     /// The instructions that write it, as a unit and a position in that unit's tree.
     pub writers: Vec<(usize, usize)>,
     /// If the stream only passes an input along, the element that a reading iteration gets.
-    pub copy_of: Option<Element>,
+    pub copy_of: Option<JobElement>,
 }
 
 impl<'a> ConcreteNest<'a> {
@@ -232,7 +232,7 @@ impl<'a> ConcreteNest<'a> {
     fn access(&self, mapping: &'a AccessMapping) -> NestAccess<'a> {
         let declared = &self.symbolic.configuration.signature.arrays[mapping.array];
         let index = mapping.index.iter().map(|index| self.affine(index)).collect();
-        let element = Element { array: self.symbolic.arrays[mapping.array], index };
+        let element = JobElement { array: self.symbolic.arrays[mapping.array], index };
         NestAccess { mapping, direction: declared.role.direction(), element }
     }
 

@@ -5,7 +5,7 @@
 //! `A[i+1]` from `A` itself, as `C[i,j] = C[i,j] + ...` does `C`.
 
 use super::blocks::Blocks;
-use super::nest::{ConcreteNest, Element};
+use super::nest::{ConcreteNest, JobElement};
 use crate::artifact::job::ArrayCopy;
 use crate::base::error::Result;
 use crate::data::Direction;
@@ -51,7 +51,7 @@ impl Snapshots {
     fn include(
         &mut self,
         nest: &ConcreteNest,
-        read: &Element,
+        read: &JobElement,
         domain: &Set,
         arrays: usize,
     ) -> Result<()> {
@@ -91,7 +91,7 @@ impl Snapshots {
 fn may_be_overwritten(
     nest: &ConcreteNest,
     blocks: &Blocks,
-    read: &Element,
+    read: &JobElement,
     domain: &Set,
 ) -> Result<bool> {
     // Work with pairs of iterations in the same round. The reader's variables come first, then the

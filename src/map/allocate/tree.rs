@@ -17,7 +17,7 @@ use crate::map::schedule::slots::{Schedule, Slot};
 use crate::poly::{Set, Vector};
 
 /// Every decision that makes up one mapping.
-pub struct Decisions<'a> {
+pub struct MappingDecisions<'a> {
     pub checked: &'a Loop,
     pub dataflow: &'a Dataflow,
     pub scan_order: &'a [usize],
@@ -27,7 +27,7 @@ pub struct Decisions<'a> {
     pub routes: Routes,
 }
 
-impl Decisions<'_> {
+impl MappingDecisions<'_> {
     pub fn assemble(&self, units: usize, tables: &mut Tables) -> Result<Mapping> {
         let Self { dataflow, schedule, routes, .. } = self;
         let mut tree = vec![Vec::new(); units];

@@ -89,13 +89,13 @@ impl Reindexing {
 }
 
 #[derive(Clone, Debug)]
-pub struct Scan {
+pub struct ScanChoice {
     /// The iterators from the outermost to the innermost.
     pub order: Vec<usize>,
     pub reindexing: Reindexing,
 }
 
-impl Scan {
+impl ScanChoice {
     pub fn innermost(&self) -> usize {
         self.order[self.order.len() - 1]
     }
@@ -103,7 +103,7 @@ impl Scan {
 
 /// The legal scans, at most [`MAX_ORDERS`] of them. The list is empty if the dependences allow no
 /// order.
-pub fn legal_scans(iterators: usize, groups: usize, dependences: &[Dependence]) -> Vec<Scan> {
+pub fn legal_scans(iterators: usize, groups: usize, dependences: &[Dependence]) -> Vec<ScanChoice> {
     let mut all: Vec<_> = (0..groups).map(GroupId::new).collect();
     let together = scans_of_parts(iterators, groups, &[&all], dependences);
     if !together.is_empty() {
@@ -136,10 +136,12 @@ fn scans_of_parts(
     groups: usize,
     parts: &[&[GroupId]],
     dependences: &[Dependence],
-) -> Vec<Scan> {
-    let start = Scan { order: Vec::new(), reindexing: Reindexing::identity(iterators, groups) };
+) -> Vec<ScanChoice> {
+    let start =
+        ScanChoice { order: Vec::new(), reindexing: Reindexing::identity(iterators, groups) };
     // Orders grow from the outside in, each with the dependences that it does not carry yet.
-    let mut partial: Vec<(Scan, Vec<&Dependence>)> = vec![(start, dependences.iter().collect())];
+    let mut partial: Vec<(ScanChoice, Vec<&Dependence>)> =
+        vec![(start, dependences.iter().collect())];
     for _ in 0..iterators {
         let extended = partial.iter().flat_map(|(scan, open)| {
             let unused = (0..iterators).filter(|x| !scan.order.contains(x));
@@ -156,11 +158,11 @@ fn scans_of_parts(
 
 /// Nests `x` inside `scan`. `open` are the dependences that no outer iterator carries.
 fn extend<'a>(
-    scan: &Scan,
+    scan: &ScanChoice,
     parts: &[&[GroupId]],
     open: &[&'a Dependence],
     x: usize,
-) -> Option<(Scan, Vec<&'a Dependence>)> {
+) -> Option<(ScanChoice, Vec<&'a Dependence>)> {
     let mut scan = scan.clone();
     parts.iter().try_for_each(|groups| scan.reindexing.orient(x, groups, open))?;
     scan.order.push(x);

@@ -1,7 +1,7 @@
 //! Symbolic tiling: which iterators are spread over the PEs, and what that makes of
 //! a dependence. Tile sizes stay unknown.
 
-use super::scan::Scan;
+use super::scan::ScanChoice;
 use crate::arch::Architecture;
 use crate::arch::cost::{CarriedWords, TiledPass, is_within};
 use crate::base::error::Result;
@@ -71,7 +71,7 @@ impl Tiling {
     /// worse by FIFOs that would overflow. `distances` are those of the values that can travel.
     pub fn rate(
         self,
-        scan: &Scan,
+        scan: &ScanChoice,
         initiation_interval: u32,
         distances: &[Vector],
         extents: &[i64],

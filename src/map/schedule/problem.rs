@@ -23,7 +23,7 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 /// The offsets at which an operation may issue.
-pub type Window = RangeInclusive<u32>;
+pub type IssueWindow = RangeInclusive<u32>;
 
 /// The unknowns of one operation.
 pub struct Unknowns {
@@ -42,7 +42,7 @@ impl Unknowns {
 
 /// One of an operation's two offsets.
 #[derive(Clone, Copy)]
-pub enum Event {
+pub enum OperationEvent {
     /// It takes its operands.
     Issue,
     /// It delivers its result.
@@ -69,7 +69,7 @@ impl<'a> Problem<'a> {
         architecture: &Architecture,
         innermost: usize,
         interval: u32,
-        windows: IndexVec<OperationId, Window>,
+        windows: IndexVec<OperationId, IssueWindow>,
     ) -> Self {
         let mut problem = Self {
             dataflow,
@@ -87,7 +87,7 @@ impl<'a> Problem<'a> {
     }
 
     /// Adds the unknowns of an operation that can run on these units, with these latencies.
-    fn declare(&mut self, able: Vec<(UnitId, u32)>, window: Window) {
+    fn declare(&mut self, able: Vec<(UnitId, u32)>, window: IssueWindow) {
         let formula = &mut self.formula;
         let (first, last) = window.into_inner();
         let slowest = able.iter().map(|&(_, latency)| latency).max().unwrap_or(1);
@@ -190,7 +190,7 @@ impl<'a> Problem<'a> {
         let dataflow = self.dataflow;
         let always = self.formula.truth;
         for usage in &dataflow.uses {
-            self.keep_in_order(always, &usage.writers, Event::Ready);
+            self.keep_in_order(always, &usage.writers, OperationEvent::Ready);
             if let Some(iterations) = usage.fixed_span(self.innermost) {
                 self.ready_in_time(always, usage, iterations);
             }
@@ -199,19 +199,19 @@ impl<'a> Problem<'a> {
             access.operations.iter().map(|&(operation, _)| operation).collect()
         };
         for load in &dataflow.loads {
-            self.keep_in_order(always, &users(load), Event::Issue);
+            self.keep_in_order(always, &users(load), OperationEvent::Issue);
         }
         for store in &dataflow.stores {
-            self.keep_in_order(always, &users(store), Event::Ready);
+            self.keep_in_order(always, &users(store), OperationEvent::Ready);
         }
     }
 
     /// Order: guard  =>  abs(event(a) - event(b)) < II, for all `a` and `b` of `group`. Then no
     /// word of one iteration overtakes that of the iteration before.
-    pub fn keep_in_order(&mut self, guard: Literal, group: &[OperationId], event: Event) {
+    pub fn keep_in_order(&mut self, guard: Literal, group: &[OperationId], event: OperationEvent) {
         let offset = |operation: OperationId| match event {
-            Event::Issue => &self.operations[operation].issue,
-            Event::Ready => &self.operations[operation].ready,
+            OperationEvent::Issue => &self.operations[operation].issue,
+            OperationEvent::Ready => &self.operations[operation].ready,
         };
         for &a in group {
             for &b in group.iter().filter(|&&b| b != a) {

@@ -19,9 +19,9 @@ const CLAUSE_EFFORT: usize = 2;
 
 /// The conflicts that are left.
 #[derive(Default)]
-struct Budget(u64);
+struct ConflictBudget(u64);
 
-impl Callbacks for Budget {
+impl Callbacks for ConflictBudget {
     fn on_new_clause(&mut self, _: &[Literal], kind: ClauseKind) {
         self.0 = self.0.saturating_sub(u64::from(matches!(kind, ClauseKind::Learnt)));
     }
@@ -32,7 +32,7 @@ impl Callbacks for Budget {
 }
 
 pub struct SatFormula {
-    solver: batsat::Solver<Budget>,
+    solver: batsat::Solver<ConflictBudget>,
     /// A literal that always holds.
     pub truth: Literal,
     /// The last solution.
@@ -58,7 +58,7 @@ impl Ladder {
 
 impl SatFormula {
     pub fn new() -> Self {
-        let mut solver = batsat::Solver::new(Default::default(), Budget::default());
+        let mut solver = batsat::Solver::new(Default::default(), ConflictBudget::default());
         let truth = Literal::new(solver.new_var_default(), true);
         solver.add_clause_reuse(&mut vec![truth]);
         Self {

@@ -3,7 +3,7 @@
 //! Each soft constraint is a literal, called `soft` below, that implies further clauses. The solver
 //! makes as many of these literals true as it can, the earlier ones first.
 
-use super::problem::{Event, Problem};
+use super::problem::{OperationEvent, Problem};
 use super::sat::Literal;
 
 /// How soon a result should be read.
@@ -45,8 +45,12 @@ fn shared_fifos(problem: &mut Problem) -> Vec<Literal> {
         for b in &dataflow.uses[..position] {
             if a.reads_same_as(b) && !dataflow.meet(a.reader, b.reader) {
                 let soft = problem.formula.literal();
-                problem.keep_in_order(soft, &[a.reader, b.reader], Event::Issue);
-                problem.keep_in_order(soft, &[&a.writers[..], &b.writers].concat(), Event::Ready);
+                problem.keep_in_order(soft, &[a.reader, b.reader], OperationEvent::Issue);
+                problem.keep_in_order(
+                    soft,
+                    &[&a.writers[..], &b.writers].concat(),
+                    OperationEvent::Ready,
+                );
                 soft_constraints.push(soft);
             }
         }

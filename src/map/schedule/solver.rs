@@ -7,7 +7,7 @@
 use super::bounds::{earliest_offsets, serial_length};
 use super::dataflow::{Dataflow, OperationId};
 use super::placement::first_fit;
-use super::problem::{Problem, Window};
+use super::problem::{IssueWindow, Problem};
 use super::slots::{Schedule, Slot};
 use super::soft_constraints::{self, Reading};
 use crate::arch::Architecture;
@@ -59,7 +59,7 @@ fn free_windows(
     architecture: &Architecture,
     earliest: &IndexVec<OperationId, i64>,
     interval: u32,
-) -> IndexVec<OperationId, Window> {
+) -> IndexVec<OperationId, IssueWindow> {
     let critical_path = earliest.iter().copied().max().unwrap_or(0) as u32;
     let slowest = architecture.pe.units.iter().map(|unit| unit.latency).max().unwrap_or(0);
     // Nothing waits longer than all operations take in a row, but each must reach every slot.

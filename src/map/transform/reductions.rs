@@ -70,12 +70,12 @@ struct Expander<'a> {
 }
 
 /// A node without operands, which several equations can have a copy of.
-struct Leaf {
+struct LeafNode {
     node: Node,
     span: Span,
 }
 
-impl Leaf {
+impl LeafNode {
     fn add_to(&self, equation: &mut Equation) -> NodeId {
         equation.push(self.node.clone(), &self.span)
     }
@@ -96,7 +96,7 @@ impl<'a> Fold<'a> {
         let (reduce, seed) = from.continued_reduction(node)?;
         let Node::Reduce(reduction) = &from.nodes[reduce] else { return None };
         let fold = Self { from, reduction, span: &from.spans[reduce], seed: Some(seed) };
-        (needs(from, seed) == Needs::Inputs).then_some(fold)
+        (needs(from, seed) == Readiness::Inputs).then_some(fold)
     }
 
     /// The equation `variable = before OP term`, or `variable = term` if nothing comes before.
@@ -104,8 +104,8 @@ impl<'a> Fold<'a> {
     fn step(
         &self,
         variable: VariableId,
-        before: Option<Leaf>,
-        factors: &[Leaf],
+        before: Option<LeafNode>,
+        factors: &[LeafNode],
         domain: Set,
     ) -> Equation {
         let &Reduction { operator, element, body, .. } = self.reduction;
@@ -126,21 +126,22 @@ impl<'a> Fold<'a> {
 
 /// What an expression has to wait for, from the least to the most.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Needs {
+enum Readiness {
     Nothing,
     Inputs,
     /// Variables or reductions, which are not yet there when a fold begins.
     Results,
 }
 
-fn needs(equation: &Equation, node: NodeId) -> Needs {
+fn needs(equation: &Equation, node: NodeId) -> Readiness {
     match &equation.nodes[node] {
-        Node::Variable(_) | Node::Reduce(_) => Needs::Results,
-        Node::Input(_) => Needs::Inputs,
-        Node::Apply(_, _, operands) => {
-            operands.iter().map(|&operand| needs(equation, operand)).fold(Needs::Nothing, Ord::max)
-        }
-        _ => Needs::Nothing,
+        Node::Variable(_) | Node::Reduce(_) => Readiness::Results,
+        Node::Input(_) => Readiness::Inputs,
+        Node::Apply(_, _, operands) => operands
+            .iter()
+            .map(|&operand| needs(equation, operand))
+            .fold(Readiness::Nothing, Ord::max),
+        _ => Readiness::Nothing,
     }
 }
 
@@ -246,14 +247,16 @@ impl Expander<'_> {
         // begin with the identity, since 0.0 + x is not x if x is -0.0 or a NaN.
         let start = match (seed, reduction.element) {
             (Some(seed), _) => Some(self.leaf(from, seed, &inner.with(&is_first)?)?),
-            (None, ElementType::F32) => Some(Leaf { node: identity.clone(), span: span.clone() }),
+            (None, ElementType::F32) => {
+                Some(LeafNode { node: identity.clone(), span: span.clone() })
+            }
             (None, _) => None,
         };
         let first = fold.step(variable, start, &factors, running.with(&is_first)?);
 
         // Each later term is combined with the result so far.
         let so_far =
-            Leaf { node: self.one_back(variable, reduction.dimension), span: span.clone() };
+            LeafNode { node: self.one_back(variable, reduction.dimension), span: span.clone() };
         let later = fold.step(variable, Some(so_far), &factors, running.with(&is_later)?);
         self.result.equations.extend([first, later]);
 
@@ -264,7 +267,7 @@ impl Expander<'_> {
 
     /// A fold's term as one leaf, or as two if it is an integer product. That product stays in the
     /// recurrence, where it can become a multiply-accumulate.
-    fn factors(&mut self, fold: &Fold, inner: &Placing) -> Result<Vec<Leaf>> {
+    fn factors(&mut self, fold: &Fold, inner: &Placing) -> Result<Vec<LeafNode>> {
         let Reduction { body, element, .. } = fold.reduction;
         let factors = match &fold.from.nodes[*body] {
             Node::Apply(Operator::Multiply, _, factors) if *element != ElementType::F32 => factors,
@@ -274,18 +277,18 @@ impl Expander<'_> {
     }
 
     /// One node for an expression: itself if it is a leaf, or else a new variable.
-    fn leaf(&mut self, from: &Equation, node: NodeId, place: &Placing) -> Result<Leaf> {
+    fn leaf(&mut self, from: &Equation, node: NodeId, place: &Placing) -> Result<LeafNode> {
         let span = from.spans[node].clone();
         // The target is set once it is known that the equation is needed.
         let mut equation = Equation::new(from.target.clone(), &span, place.domain()?);
         let root = self.expression(from, node, place, &mut equation)?;
         if equation.nodes.len() == 1 {
-            return Ok(Leaf { node: equation.nodes[root].clone(), span });
+            return Ok(LeafNode { node: equation.nodes[root].clone(), span });
         }
         let variable = self.result.add_variable("term");
         equation.target = EquationTarget::Variable(variable);
         self.result.equations.push(equation);
-        Ok(Leaf { node: here(self.source, variable), span })
+        Ok(LeafNode { node: here(self.source, variable), span })
     }
 
     /// A variable that has the value of `variable` all through the later phases.

@@ -1,12 +1,12 @@
 //! Evaluates a nest on [`DistinctValue`]s, and lists what each equation computes and reads, and where.
 //!
-//! An expression's value is a list of [`Case`]s. A condition on the iterators is 1 in one case and
+//! An expression's value is a list of [`ValueCase`]s. A condition on the iterators is 1 in one case and
 //! 0 in the other, so a `?:` on it costs nothing, and each side counts only where it is chosen. A
 //! read of a variable gets the cases of its equations, so that copies hide nothing.
 
 use super::operations::{CountedOperation, Operators};
 use super::sized_nest::SizedNest;
-use super::values::{Case, DistinctValue, Forms, ValueForm};
+use super::values::{DistinctValue, ValueCase, ValueForm, ValueForms};
 use super::variables::{Variables, propagation};
 use crate::base::error::Result;
 use crate::data::ElementType;
@@ -39,7 +39,7 @@ pub struct Effects<'a> {
 pub fn evaluate<'a>(
     nest: &SizedNest<'a>,
     variables: &Variables,
-    forms: &mut Forms,
+    forms: &mut ValueForms,
     accumulates: bool,
 ) -> Result<Vec<Effects<'a>>> {
     let checked = nest.checked;
@@ -71,7 +71,7 @@ struct Evaluator<'a, 'b> {
     variables: &'b Variables,
     operators: Operators<'b>,
     /// The cases of each variable that has been evaluated so far.
-    cases: IndexVec<VariableId, Vec<Case>>,
+    cases: IndexVec<VariableId, Vec<ValueCase>>,
     effects: Vec<Effects<'a>>,
     /// The position of the equation that is being evaluated.
     equation: usize,
@@ -97,7 +97,7 @@ impl<'a> Evaluator<'a, '_> {
             value.arguments.iter().all(is_unchanged)
         };
         self.cases[variable] = match &cases[..] {
-            [Case { value, .. }] if stays(value) => vec![self.everywhere(value.clone())],
+            [ValueCase { value, .. }] if stays(value) => vec![self.everywhere(value.clone())],
             _ if distances.is_empty() && cases.len() <= MAX_CASES => cases,
             _ => {
                 // If no two points that compute new values lie a distance apart, the variable is
@@ -117,7 +117,7 @@ impl<'a> Evaluator<'a, '_> {
 
     /// Treats a variable as an opaque value, whose definition is not looked into. The value is
     /// constant along each of `distances`.
-    fn opaque(&mut self, variable: VariableId, distances: &[&[i64]]) -> Case {
+    fn opaque(&mut self, variable: VariableId, distances: &[&[i64]]) -> ValueCase {
         let mut arguments = self.variables.iterators[variable].as_arguments(self.nest.dimensions());
         for distance in distances {
             // For (i, j) and the distance (1, 1), this leaves j - i.
@@ -136,23 +136,23 @@ impl<'a> Evaluator<'a, '_> {
         self.everywhere(value)
     }
 
-    fn everywhere(&self, value: DistinctValue) -> Case {
-        Case { points: Set::universe(self.nest.dimensions()), value }
+    fn everywhere(&self, value: DistinctValue) -> ValueCase {
+        ValueCase { points: Set::universe(self.nest.dimensions()), value }
     }
 
-    fn whole_equation(&mut self, position: usize) -> Result<Vec<Case>> {
+    fn whole_equation(&mut self, position: usize) -> Result<Vec<ValueCase>> {
         let equation = &self.nest.checked.equations[position];
         self.equation = position;
         self.node(equation.root(), &self.nest.domain(equation)?)
     }
 
     /// The cases of a node of the present equation, which is evaluated in `domain`.
-    fn node(&mut self, node: NodeId, domain: &Set) -> Result<Vec<Case>> {
+    fn node(&mut self, node: NodeId, domain: &Set) -> Result<Vec<ValueCase>> {
         if domain.is_empty() {
             return Ok(Vec::new());
         }
         let (nest, dimensions) = (self.nest, self.nest.dimensions());
-        let only = |value| vec![Case { points: domain.clone(), value }];
+        let only = |value| vec![ValueCase { points: domain.clone(), value }];
         let cases = merged(match &nest.checked.equations[self.equation].nodes[node] {
             Node::Literal(word) | Node::Float(word) => {
                 only(DistinctValue::literal(dimensions, *word))
@@ -176,7 +176,7 @@ impl<'a> Evaluator<'a, '_> {
     }
 
     /// One value for all the cases of `node`.
-    fn as_one(&mut self, node: NodeId, cases: &[Case]) -> Result<DistinctValue> {
+    fn as_one(&mut self, node: NodeId, cases: &[ValueCase]) -> Result<DistinctValue> {
         let (nest, equation) = (self.nest, self.equation);
         let iterators =
             self.variables.iterators_of_nodes(nest, &nest.checked.equations[equation])?;
@@ -188,23 +188,23 @@ impl<'a> Evaluator<'a, '_> {
         })
     }
 
-    fn variable(&mut self, read: &'a VariableRead, domain: &Set) -> Result<Vec<Case>> {
+    fn variable(&mut self, read: &'a VariableRead, domain: &Set) -> Result<Vec<ValueCase>> {
         self.effects[self.equation].variables_read.push((read, domain.clone()));
         let (mut instance, dimensions) = (self.nest.identity(), self.nest.dimensions());
         instance.iter_mut().zip(&read.distance).for_each(|(x, back)| x.constant -= back);
         instance[self.nest.reduction_dimensions()].fill(Affine::constant(dimensions, 0));
-        let seen_from_reader = |Case { points, value }: &Case| {
+        let seen_from_reader = |ValueCase { points, value }: &ValueCase| {
             let points = domain.intersect(&points.substitute(dimensions, &instance)?)?;
-            Ok(Case { points, value: value.substitute(&instance) })
+            Ok(ValueCase { points, value: value.substitute(&instance) })
         };
         self.cases[read.variable].iter().map(seen_from_reader).collect()
     }
 
     /// 1 where `condition` holds, and 0 elsewhere.
-    fn outcomes(&self, condition: &Predicate, domain: &Set) -> Result<Vec<Case>> {
+    fn outcomes(&self, condition: &Predicate, domain: &Set) -> Result<Vec<ValueCase>> {
         let case = |holds: bool| {
             let value = DistinctValue::literal(self.nest.dimensions(), holds.into());
-            Ok(Case { points: condition.side(holds, domain)?, value })
+            Ok(ValueCase { points: condition.side(holds, domain)?, value })
         };
         Ok(vec![case(true)?, case(false)?])
     }
@@ -215,7 +215,7 @@ impl<'a> Evaluator<'a, '_> {
         element: ElementType,
         operands: &[NodeId],
         domain: &Set,
-    ) -> Result<Vec<Case>> {
+    ) -> Result<Vec<ValueCase>> {
         let first = self.node(operands[0], domain)?;
         if operator == Operator::Select
             && let Some([chosen, other]) = sides(&first)?
@@ -253,7 +253,7 @@ impl<'a> Evaluator<'a, '_> {
             }
             let (value, operations) = self.operators.apply(operator, element, values);
             self.effects[self.equation].computed.push((value.clone(), operations, points.clone()));
-            cases.push(Case { points, value });
+            cases.push(ValueCase { points, value });
         }
         Ok(cases)
     }
@@ -322,9 +322,9 @@ impl<'a> Evaluator<'a, '_> {
 }
 
 /// Where a condition holds and where it does not, if that follows from the iterators.
-fn sides(condition: &[Case]) -> Result<Option<[Set; 2]>> {
+fn sides(condition: &[ValueCase]) -> Result<Option<[Set; 2]>> {
     let mut sides = [Set::default(), Set::default()];
-    for Case { points, value } in condition {
+    for ValueCase { points, value } in condition {
         let Some(position) = value.as_position() else { return Ok(None) };
         let holds = Predicate::Compare(position.clone(), Comparison::NotEqual);
         sides[0].unite(&holds.side(true, points)?);
@@ -334,8 +334,8 @@ fn sides(condition: &[Case]) -> Result<Option<[Set; 2]>> {
 }
 
 /// One case for each value that has points.
-fn merged(cases: Vec<Case>) -> Vec<Case> {
-    let mut merged = Vec::<Case>::new();
+fn merged(cases: Vec<ValueCase>) -> Vec<ValueCase> {
+    let mut merged = Vec::<ValueCase>::new();
     for case in cases.into_iter().filter(|case| !case.points.is_empty()) {
         match merged.iter_mut().find(|earlier| earlier.value == case.value) {
             Some(earlier) => earlier.points = Set::union([&earlier.points, &case.points]),

@@ -35,7 +35,7 @@ use operations::CountedOperation;
 use sized_nest::sized_nests;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
-use work::{Counts, Work};
+use work::{Counts, OperationCounts};
 
 const EFFORT: u64 = 2 * effort::SECOND;
 
@@ -60,7 +60,8 @@ impl Limit {
 pub fn limit(program: &Program, parameters: &[i64], architecture: &Architecture) -> Result<Limit> {
     let nests = sized_nests(program, parameters);
     let accumulates = architecture.pe.units.iter().any(|unit| Opcode::Mac.runs_on(unit.kind));
-    let Work { counts, accesses } = effort::limited(EFFORT, || Work::of(&nests, accumulates))?;
+    let OperationCounts { counts, accesses } =
+        effort::limited(EFFORT, || OperationCounts::of(&nests, accumulates))?;
     let (units, arrays) = (of_units(&counts, architecture)?, program.signature.arrays(parameters)?);
     let of_memory = architecture.memory.map(|port| {
         let bytes = effort::limited(EFFORT, || traffic::bytes(&nests, &arrays, &accesses));
@@ -74,7 +75,8 @@ pub fn limit(program: &Program, parameters: &[i64], architecture: &Architecture)
 
 /// How many distinct operations a program has, on units of any kind.
 pub fn operation_count(program: &Program, parameters: &[i64]) -> Result<u128> {
-    let work = effort::limited(EFFORT, || Work::of(&sized_nests(program, parameters), false))?;
+    let work =
+        effort::limited(EFFORT, || OperationCounts::of(&sized_nests(program, parameters), false))?;
     Ok(work.counts.into_values().fold(0, u128::saturating_add))
 }
 

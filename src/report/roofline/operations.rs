@@ -3,7 +3,7 @@
 //! Copies, constants and affine expressions in the iterators cost nothing. Neither does an integer
 //! addition that a multiply-accumulate can do along with its product.
 
-use super::values::{DistinctValue, Forms, ValueForm};
+use super::values::{DistinctValue, ValueForm, ValueForms};
 use crate::arch::UnitKind;
 use crate::arch::isa::Opcode;
 use crate::data::ElementType;
@@ -39,7 +39,7 @@ impl CountedOperation {
 
 /// Applies the operators of one nest.
 pub struct Operators<'a> {
-    pub forms: &'a mut Forms,
+    pub forms: &'a mut ValueForms,
     pub dimensions: usize,
     /// How many of the iterators are those of `for`.
     pub ranges: usize,

@@ -1,6 +1,6 @@
 use super::operations::CountedOperation;
 use super::sized_nest::sized_nests;
-use super::work::Work;
+use super::work::OperationCounts;
 use super::{Limit, limit, operation_count, traffic};
 use crate::arch::isa::Opcode;
 use crate::base::error::Text;
@@ -336,7 +336,7 @@ fn random_programs_have_the_operations_and_elements_that_the_reference_finds() {
         let values = program.signature.bind(&parameters).unwrap();
         let arrays = program.signature.arrays(&values).unwrap();
         let nests = sized_nests(&program, &values);
-        let Work { counts, accesses } = Work::of(&nests, true).unwrap();
+        let OperationCounts { counts, accesses } = OperationCounts::of(&nests, true).unwrap();
 
         let (mut symbols, mut contents) = (Symbols::default(), Vec::new());
         for (number, array) in arrays.iter().enumerate() {

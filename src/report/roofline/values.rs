@@ -17,7 +17,7 @@ use indexmap::IndexSet;
 const MAX_ARGUMENTS: usize = 24;
 
 define_index_type! {
-    /// A position in [`Forms`].
+    /// A position in [`ValueForms`].
     pub struct FormId = usize;
 }
 
@@ -36,7 +36,7 @@ pub enum ValueForm {
     Fold { opcodes: Vec<Opcode>, body: FormId, steps: Vec<i64> },
     /// A variable that is not looked into. Its arguments tell its values apart.
     Variable { nest: usize, variable: VariableId },
-    /// Like `Variable`, for a node that has too many [`Case`]s.
+    /// Like `Variable`, for a node that has too many [`ValueCase`]s.
     Node { nest: usize, equation: usize, node: NodeId },
     /// Like `Variable`, for a value that has too many arguments.
     Abridged(FormId, Vec<Affine>),
@@ -53,7 +53,7 @@ pub struct Version {
     pub innermost_repeat: Option<usize>,
 }
 
-pub struct Forms(IndexSet<ValueForm>);
+pub struct ValueForms(IndexSet<ValueForm>);
 
 const POSITION: FormId = FormId::from_raw_unchecked(0);
 
@@ -69,12 +69,12 @@ pub struct DistinctValue {
 
 /// The value of an expression in a part of its iterations.
 #[derive(Clone)]
-pub struct Case {
+pub struct ValueCase {
     pub points: Set,
     pub value: DistinctValue,
 }
 
-impl Forms {
+impl ValueForms {
     pub fn new() -> Self {
         Self([ValueForm::Position].into())
     }

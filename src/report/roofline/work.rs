@@ -4,7 +4,7 @@ use super::evaluation::evaluate;
 use super::liveness::live_points;
 use super::operations::CountedOperation;
 use super::sized_nest::SizedNest;
-use super::values::Forms;
+use super::values::ValueForms;
 use super::variables::Variables;
 use crate::base::error::Result;
 use crate::front::lang::{Element, EquationTarget};
@@ -28,15 +28,15 @@ pub struct Accesses {
     pub writes: Vec<SourceAccess>,
 }
 
-pub struct Work {
+pub struct OperationCounts {
     pub counts: Counts,
     pub accesses: Accesses,
 }
 
-impl Work {
+impl OperationCounts {
     /// `accumulates` says that the architecture has a multiply-accumulate.
     pub fn of(nests: &[SizedNest], accumulates: bool) -> Result<Self> {
-        let (mut forms, mut accesses) = (Forms::new(), Accesses::default());
+        let (mut forms, mut accesses) = (ValueForms::new(), Accesses::default());
         // By the form and the operations that give it, the arguments with which it is computed.
         let mut computed = BTreeMap::<_, Vec<AffineImage>>::new();
         for nest in nests {

@@ -25,7 +25,7 @@ const COLOURS: [&str; 10] = [
     "#8a9a00", "#27303c",
 ];
 
-type Point = [f64; 2];
+type DrawnPoint = [f64; 2];
 
 pub fn drawing(configuration: &ConcreteConfiguration, routes: &[DrawnRoute]) -> Value {
     let ConcreteConfiguration { architecture, region, banks, .. } = configuration;
@@ -86,7 +86,7 @@ fn colour(variable: usize) -> String {
     COLOURS.get(variable).map_or_else(hue, |&colour| colour.into())
 }
 
-fn centre(pe: Position) -> Point {
+fn centre(pe: Position) -> DrawnPoint {
     [pe.column, pe.row].map(|at| CELL * (f64::from(at) + 0.5))
 }
 
@@ -99,7 +99,7 @@ struct DrawingGrid {
 
 impl DrawingGrid {
     /// A port lies `reach` from the centre towards its side, and along that side by its channel.
-    fn place(&self, pe: Position, port: Port, reach: f64) -> Point {
+    fn place(&self, pe: Position, port: Port, reach: f64) -> DrawnPoint {
         let ([x, y], Port::Side(side, channel)) = (centre(pe), port) else { return centre(pe) };
         let [down, right] = side.step().map(|step| step as f64);
         let along = (f64::from(channel) + 0.5) * self.pitch - self.width / 2.0;
@@ -118,7 +118,7 @@ impl DrawingGrid {
     }
 
     /// Where a route enters a cell, bends and leaves it.
-    fn through(&self, pe: Position, Switch { source, sink }: Switch) -> Vec<Point> {
+    fn through(&self, pe: Position, Switch { source, sink }: Switch) -> Vec<DrawnPoint> {
         let [from, to] = [source, sink].map(|port| self.place(pe, port, CELL / 2.0));
         // From the border to the PE's edge, where the channels lie closer together.
         let inwards = |side: Port| {

@@ -4,11 +4,11 @@ use crate::arch::isa::{Destination, OperandSource};
 use crate::arch::ports::{Port, Position};
 use crate::artifact::config::ConcreteConfiguration;
 use crate::artifact::job::Pass;
-use crate::simulate::model::Activity;
+use crate::simulate::model::PeActivity;
 use serde_json::{Value, json};
 use std::collections::BTreeSet;
 
-pub fn table(pass: &Pass, activities: &[(Position, Activity)]) -> Value {
+pub fn table(pass: &Pass, activities: &[(Position, PeActivity)]) -> Value {
     let configuration = &pass.configuration.settings;
     let ConcreteConfiguration { architecture, region, groups, controller, banks, .. } =
         configuration;

@@ -23,10 +23,10 @@ pub enum SymbolicTerm {
 
 /// Where the equations first form a term.
 #[derive(Clone, Copy)]
-struct Origin {
-    /// A position in `Store::spans`.
+struct TermOrigin {
+    /// A position in `TermStore::spans`.
     span: u32,
-    /// The number of an iteration in `Store::iterations`.
+    /// The number of an iteration in `TermStore::iterations`.
     iteration: u32,
     /// Whether an instruction of the job has computed the term as well.
     is_done: bool,
@@ -46,8 +46,8 @@ fn make_room<T>(list: &mut Vec<T>, more: usize) {
 }
 
 #[derive(Default)]
-pub struct Store {
-    terms: Vec<(SymbolicTerm, Option<Origin>)>,
+pub struct TermStore {
+    terms: Vec<(SymbolicTerm, Option<TermOrigin>)>,
     /// Positions in `terms`, by the hash of the term there.
     numbers: HashTable<u32>,
     hasher: DefaultHashBuilder,
@@ -58,7 +58,7 @@ pub struct Store {
     iteration_count: u32,
 }
 
-impl Store {
+impl TermStore {
     /// An upper bound on the bytes that the store takes, including the next time that it grows.
     pub fn bytes(&self) -> usize {
         let lists = size_of_val(&self.terms[..]) + size_of_val(&self.iterations[..]);
@@ -105,7 +105,7 @@ impl Store {
             self.spans.push(span.clone());
             self.spans.len() as u32 - 1
         });
-        let origin = Origin { span, iteration: self.iteration_count - 1, is_done: false };
+        let origin = TermOrigin { span, iteration: self.iteration_count - 1, is_done: false };
         self.terms[number as usize].1 = Some(origin);
     }
 

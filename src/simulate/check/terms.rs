@@ -6,7 +6,7 @@
 //! left shift by a constant becomes a product.
 
 use super::reductions::{self, FlatReduction, FlatReductions};
-use super::store::{Store, SymbolicTerm, table_bytes};
+use super::store::{SymbolicTerm, TermStore, table_bytes};
 use super::sums::{Sum, Sums};
 use crate::arch::isa::Opcode;
 use crate::base::error::join;
@@ -34,7 +34,7 @@ pub enum Grouping {
 pub struct Terms<'a> {
     program: &'a Program,
     arrays: &'a [Array],
-    store: Store,
+    store: TermStore,
     /// The bytes that the terms may take.
     allowance: usize,
     /// Whether the terms have outgrown the allowance. Each new term is then [`UNDEFINED`], so the
@@ -58,7 +58,7 @@ impl<'a> Terms<'a> {
         allowance: usize,
         grouping: Grouping,
     ) -> Self {
-        let mut store = Store::default();
+        let mut store = TermStore::default();
         store.add(SymbolicTerm::Undefined);
         let (definitions, regrouped) = Default::default();
         let regroups = |e: &Equation| e.nodes.indices().any(|x| e.continued_reduction(x).is_some());

@@ -5,7 +5,9 @@
 
 use crate::base::error::{Error, Result};
 use crate::hardware::board::ftdi;
-use crate::hardware::board::protocol::{BridgeCommand, FrameFinder, Header, MAX_WORDS, frame};
+use crate::hardware::board::protocol::{
+    BridgeCommand, FrameFinder, MAX_WORDS, MessageHeader, frame,
+};
 use serial2::SerialPort;
 use std::io;
 use std::path::Path;
@@ -80,7 +82,7 @@ impl<'a> SerialLink<'a> {
         words: &[u32],
     ) -> Result<Vec<u32>> {
         self.sequence = self.sequence.wrapping_add(1);
-        let mut header = Header(0);
+        let mut header = MessageHeader(0);
         header.set_command(command as u32);
         header.set_count(count as u32);
         header.set_sequence(self.sequence.into());

@@ -27,7 +27,7 @@ impl<F: FnMut(&RegionState) -> Result<()>> PassRunner for Watched<'_, F> {
 }
 
 /// A wire of the waveform, and the value that was last written.
-struct Signal {
+struct TracedWire {
     code: IdCode,
     bits: u32,
     last: Option<u64>,
@@ -38,9 +38,9 @@ struct Signal {
 struct WaveformRecorder<W: Write> {
     writer: vcd::Writer<W>,
     probes: Vec<NamedProbe>,
-    cycle: Signal,
+    cycle: TracedWire,
     /// Per PE, one for each probe.
-    signals: BTreeMap<Position, Vec<Signal>>,
+    signals: BTreeMap<Position, Vec<TracedWire>>,
     time: u64,
 }
 
@@ -48,7 +48,7 @@ impl<W: Write> WaveformRecorder<W> {
     fn new(job: &Job, waveform: W) -> io::Result<Self> {
         let (mut writer, probes) = (vcd::Writer::new(waveform), probes(&job.architecture));
         let wire = |writer: &mut vcd::Writer<W>, bits: u32, name: &str| {
-            writer.add_wire(bits, name).map(|code| Signal { code, bits, last: None })
+            writer.add_wire(bits, name).map(|code| TracedWire { code, bits, last: None })
         };
         writer.timescale(1, TimescaleUnit::NS)?;
         writer.add_module("probes")?;
@@ -79,7 +79,7 @@ impl<W: Write> WaveformRecorder<W> {
     }
 }
 
-impl Signal {
+impl TracedWire {
     fn set(&mut self, value: u64, writer: &mut vcd::Writer<impl Write>) -> io::Result<()> {
         let bits = (0..self.bits).rev().map(|bit| Value::from(value >> bit & 1 == 1));
         match self.last.replace(value) {

@@ -1,10 +1,10 @@
 //! The I/O banks and their address generators.
 //!
 //! An address generator does not depend on the rest of the array, so the model advances it by a
-//! whole [`Stretch`] at a time. The array never stores into an input bank, so that bank's words can
+//! whole [`AddressStretch`] at a time. The array never stores into an input bank, so that bank's words can
 //! be fetched ahead of time too.
 
-use super::scanner::Scanner;
+use super::scanner::ScannerState;
 use super::{Fault, Words};
 use crate::arch::Architecture;
 use crate::arch::ports::BankSite;
@@ -78,8 +78,8 @@ pub struct Bank<'a, T> {
     pub site: BankSite,
     depth: u32,
     /// The address generator, which has already advanced to the end of `stretch`.
-    scanner: Scanner<'a>,
-    stretch: Stretch,
+    scanner: ScannerState<'a>,
+    stretch: AddressStretch,
     /// The first cycle that `batch` does not cover, at which the bank must fetch again.
     due: u64,
     batch: [T; BATCH],
@@ -93,7 +93,7 @@ pub struct Bank<'a, T> {
 /// Consecutive iterations in which a bank is either disabled throughout, or enabled with an address
 /// that changes by `slope` per iteration. Either all these addresses are in range, or none is.
 #[derive(Default)]
-struct Stretch {
+struct AddressStretch {
     /// The cycle in which the first iteration begins. `end` is the cycle after the last iteration.
     start: u64,
     end: u64,
@@ -103,7 +103,7 @@ struct Stretch {
     slope: i32,
 }
 
-impl Stretch {
+impl AddressStretch {
     /// The address in `cycle`, which must be before `end`, or `None` if the bank is disabled then.
     fn address_in(&self, cycle: u64) -> Option<i32> {
         let first = self.address?;
@@ -127,7 +127,7 @@ impl<'a, T: Copy + Default> Bank<'a, T> {
         memory: Option<Vec<T>>,
     ) -> Self {
         let (scanner, is_read) =
-            (Scanner::new(architecture, &settings.scan), settings.direction == Direction::In);
+            (ScannerState::new(architecture, &settings.scan), settings.direction == Direction::In);
         Self {
             settings,
             site: architecture.bank_site(settings.bank),
@@ -137,7 +137,7 @@ impl<'a, T: Copy + Default> Bank<'a, T> {
             sent: 0,
             sends_in: NEVER,
             scanner,
-            stretch: Stretch::default(),
+            stretch: AddressStretch::default(),
             memory: memory.unwrap_or_default(),
         }
     }
@@ -153,7 +153,7 @@ impl<'a, T: Copy + Default> Bank<'a, T> {
         if self.due >= self.stretch.end {
             self.next_stretch();
         }
-        let Stretch { end, interval, slope, .. } = self.stretch;
+        let AddressStretch { end, interval, slope, .. } = self.stretch;
         let Some(first) = self.stretch.address_in(self.due) else {
             (self.due, self.sends_in) = (end, NEVER);
             return Ok(());
@@ -205,7 +205,7 @@ impl<'a, T: Copy + Default> Bank<'a, T> {
     fn next_stretch(&mut self) {
         let scanner = &mut self.scanner;
         let Some(start) = scanner.cycle() else {
-            return self.stretch = Stretch { end: NEVER, ..Stretch::default() };
+            return self.stretch = AddressStretch { end: NEVER, ..AddressStretch::default() };
         };
         // Accumulator 0 is the address. The others are guards, which must all be non-negative. The
         // stretch ends where a guard changes sign or the address enters or leaves the bank.
@@ -220,8 +220,13 @@ impl<'a, T: Copy + Default> Bank<'a, T> {
         }
         let (interval, slope) = (scanner.interval(), scanner.slope(0));
         scanner.pass(span);
-        self.stretch =
-            Stretch { start, end: start + u64::from(span) * interval, interval, address, slope };
+        self.stretch = AddressStretch {
+            start,
+            end: start + u64::from(span) * interval,
+            interval,
+            address,
+            slope,
+        };
     }
 
     #[inline]

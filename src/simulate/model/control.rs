@@ -2,13 +2,13 @@
 
 use super::Fault;
 use super::layers::{ControlWord, Layers, SignalLink, SignalSource};
-use super::scanner::Scanner;
+use super::scanner::ScannerState;
 use crate::arch::Architecture;
 use crate::arch::ports::Position;
 use crate::artifact::config::{ConcreteConfiguration, ControllerSettings, PeSettings};
 
 pub struct ControlNetwork<'a> {
-    controller: Controller<'a>,
+    controller: ControllerState<'a>,
     /// The controller's two pipeline stages: the signals that it computed in the previous cycle, if
     /// any, and the signals on its output.
     fresh: ControlWord,
@@ -37,7 +37,7 @@ impl<'a> ControlNetwork<'a> {
         };
         let links: Vec<_> = members.iter().zip(settings).map(link).collect();
         Self {
-            controller: Controller::new(architecture, &configuration.controller),
+            controller: ControllerState::new(architecture, &configuration.controller),
             fresh: None,
             shown: None,
             layers: Layers::new(&links, architecture.wrapper.control_depth as usize),
@@ -64,20 +64,20 @@ impl<'a> ControlNetwork<'a> {
     }
 }
 
-pub struct Controller<'a> {
+pub struct ControllerState<'a> {
     settings: &'a ControllerSettings,
     dimensions: usize,
-    scanner: Scanner<'a>,
+    scanner: ScannerState<'a>,
     /// The comparators' last results, and the signals that follow from them.
     known: Option<(u128, u64)>,
 }
 
-impl<'a> Controller<'a> {
+impl<'a> ControllerState<'a> {
     pub fn new(architecture: &Architecture, controller: &'a ControllerSettings) -> Self {
         Self {
             settings: controller,
             dimensions: architecture.scanner.dimensions as usize,
-            scanner: Scanner::new(architecture, &controller.scan),
+            scanner: ScannerState::new(architecture, &controller.scan),
             known: None,
         }
     }

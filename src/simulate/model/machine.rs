@@ -4,8 +4,8 @@ use super::bank::{Bank, PassBanks};
 use super::control::ControlNetwork;
 use super::fabric::Fabric;
 use super::layers::ControlWord;
-use super::pe::{Activity, Pe};
-use super::program::Programs;
+use super::pe::{Pe, PeActivity};
+use super::program::DecodedPrograms;
 use super::{Fault, Memories, Words};
 use crate::arch::ports::Position;
 use crate::artifact::config::{BankSettings, ConcreteConfiguration};
@@ -29,7 +29,7 @@ impl<'a, T: Copy + Default> RegionState<'a, T> {
         memories: &mut Memories<T>,
         words: &mut impl Words<Word = T>,
         mut watch: impl FnMut(&Self) -> Result<()>,
-    ) -> Result<(u32, Vec<(Position, Activity)>)> {
+    ) -> Result<(u32, Vec<(Position, PeActivity)>)> {
         let time_limit = time_limit.unwrap_or(configuration.host.time_limit());
         let mut state = Self::new(configuration, memories, words);
         watch(&state)?;
@@ -58,7 +58,7 @@ impl<'a, T: Copy + Default> RegionState<'a, T> {
         let size = architecture.size();
         let members: Vec<_> = Position::all(size).filter(|&pe| region.contains(pe, size)).collect();
         let settings: Vec<_> = members.iter().map(|&pe| configuration.settings_of(pe)).collect();
-        let programs = &mut Programs::default();
+        let programs = &mut DecodedPrograms::default();
         let pe = |(&position, pe_settings)| {
             Pe::new(architecture, position, pe_settings, programs, words)
         };

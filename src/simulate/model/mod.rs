@@ -26,7 +26,7 @@ mod words;
 
 pub use lanes::SideBySide;
 pub use machine::RegionState;
-pub use pe::Activity;
+pub use pe::PeActivity;
 pub use words::{Bits, Words};
 
 use crate::arch::ports::Position;
@@ -45,7 +45,7 @@ pub struct Model<'a, W> {
     time_limit: Option<u32>,
     memories: Memories<u32>,
     /// Per PE of the region, what it did in the last pass.
-    pub activities: Vec<(Position, Activity)>,
+    pub activities: Vec<(Position, PeActivity)>,
 }
 
 impl<'a, W: Words<Word = u32>> Model<'a, W> {

@@ -3,8 +3,8 @@
 use super::Words;
 use super::destinations::{Destinations, members};
 use super::jump::{HALTED, Jump, Next};
-use super::program::{Decoded, DecodedProgram, PLACES, Programs, place};
-use super::registers::Registers;
+use super::program::{Decoded, DecodedProgram, DecodedPrograms, PLACES, place};
+use super::registers::RegisterState;
 use crate::arch::isa::{Condition, OPERANDS, Opcode, OperandSource};
 use crate::arch::ports::Position;
 use crate::arch::{self, Architecture};
@@ -14,7 +14,7 @@ use std::collections::BTreeMap;
 
 pub struct Pe<'a, T> {
     pub position: Position,
-    pub registers: Registers<T>,
+    pub registers: RegisterState<T>,
     /// The first cycle in which its units have halted and their results are written.
     pub end: u32,
     /// The first and the last cycle in which a unit runs.
@@ -26,12 +26,12 @@ pub struct Pe<'a, T> {
     last_results: Vec<Option<T>>,
     /// The results in the pipelines, in a ring buffer indexed by the cycle at whose end they are
     /// written. Its length is a power of two that is at least the longest latency.
-    results: Vec<Vec<Pending<T>>>,
+    results: Vec<Vec<PendingResult<T>>>,
 }
 
 /// What a PE has done so far.
 #[derive(Clone, Default)]
-pub struct Activity {
+pub struct PeActivity {
     /// The first and the last cycle in which a unit has run.
     pub cycles: Option<[u32; 2]>,
     /// The peak number of words in any feedback register, and in any input register.
@@ -51,7 +51,7 @@ struct UnitState<'a, T> {
 }
 
 #[derive(Clone, Copy)]
-struct Pending<T> {
+struct PendingResult<T> {
     /// The unit whose flags it sets.
     unit: Option<u32>,
     destinations: Destinations,
@@ -63,7 +63,7 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
         architecture: &'a Architecture,
         position: Position,
         settings: &PeSettings<'a>,
-        programs: &mut Programs<'a, T>,
+        programs: &mut DecodedPrograms<'a, T>,
         words: &mut impl Words<Word = T>,
     ) -> Self {
         let unit = |(&number, &program): (&usize, _)| UnitState {
@@ -80,7 +80,7 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
             position,
             end: if units.is_empty() { 0 } else { u32::MAX },
             units,
-            registers: Registers::new(&architecture.pe, settings.origins, words),
+            registers: RegisterState::new(&architecture.pe, settings.origins, words),
             first: None,
             last: 0,
             last_results: vec![None; architecture.pe.units.len()],
@@ -93,8 +93,8 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
     }
 
     /// What the PE has done in the pass. It is complete only once the PE has halted.
-    pub fn activity(&self) -> Activity {
-        Activity {
+    pub fn activity(&self) -> PeActivity {
+        PeActivity {
             cycles: self.first.map(|first| [first, self.last]),
             most_words: self.registers.most_words(),
         }
@@ -128,7 +128,7 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
             if instruction.has_result {
                 let word = unit.execute(instruction, &mut self.registers, words)?;
                 pops |= instruction.pops;
-                self.results[slot(unit.lag)].push(Pending {
+                self.results[slot(unit.lag)].push(PendingResult {
                     unit: (instruction.opcode != Opcode::Nop).then_some(unit.number),
                     destinations: instruction.writes,
                     word,
@@ -168,7 +168,7 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
         if due.len() > 1 && due.iter().any(|result| written.add_meets(result.destinations)) {
             *due = merged(due, words)?;
         }
-        for &Pending { unit, destinations, word } in &*due {
+        for &PendingResult { unit, destinations, word } in &*due {
             if let Some(unit) = unit {
                 self.last_results[unit as usize] = Some(word);
             }
@@ -191,11 +191,11 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
 /// in which each register is written once, with the merged word.
 #[cold]
 fn merged<T: Copy>(
-    due: &[Pending<T>],
+    due: &[PendingResult<T>],
     words: &impl Words<Word = T>,
-) -> Result<Vec<Pending<T>>, String> {
+) -> Result<Vec<PendingResult<T>>, String> {
     let mut by_register = BTreeMap::new();
-    for Pending { destinations, word, .. } in due {
+    for PendingResult { destinations, word, .. } in due {
         for destination in destinations.iter() {
             let so_far = by_register.get(&destination).copied();
             let both = so_far.map_or(Ok(*word), |so_far| words.merge(so_far, *word));
@@ -204,8 +204,9 @@ fn merged<T: Copy>(
         }
     }
     let flags =
-        due.iter().map(|&result| Pending { destinations: Destinations::default(), ..result });
-    let write = |(to, word)| Pending { unit: None, destinations: Destinations::of(&[to]), word };
+        due.iter().map(|&result| PendingResult { destinations: Destinations::default(), ..result });
+    let write =
+        |(to, word)| PendingResult { unit: None, destinations: Destinations::of(&[to]), word };
     Ok(flags.chain(by_register.into_iter().map(write)).collect())
 }
 
@@ -215,7 +216,7 @@ impl<T: Copy + Default> UnitState<'_, T> {
     fn execute(
         &self,
         instruction: &Decoded<T>,
-        registers: &mut Registers<T>,
+        registers: &mut RegisterState<T>,
         words: &mut impl Words<Word = T>,
     ) -> Result<T, String> {
         let operation = instruction.operation;

@@ -60,9 +60,9 @@ pub type DecodedProgram<'a, T> = Rc<[Decoded<'a, T>]>;
 
 /// A cache of the decoded programs of one pass, since many PEs share a program.
 #[derive(Default)]
-pub struct Programs<'a, T>(Vec<(&'a [Instruction], DecodedProgram<'a, T>)>);
+pub struct DecodedPrograms<'a, T>(Vec<(&'a [Instruction], DecodedProgram<'a, T>)>);
 
-impl<'a, T> Programs<'a, T> {
+impl<'a, T> DecodedPrograms<'a, T> {
     pub fn decoded(
         &mut self,
         program: &'a [Instruction],

@@ -6,7 +6,7 @@ use crate::arch::ProcessingElement;
 use crate::arch::isa::{Axis, OperandSource};
 use std::collections::VecDeque;
 
-pub struct Registers<T> {
+pub struct RegisterState<T> {
     /// The value of each operand source, indexed by [`place`]. A FIFO has its first word here.
     pub words: [T; PLACES],
     /// `filled` has a bit for each FIFO with at least one word, and `queued` for each with at least
@@ -24,7 +24,7 @@ pub struct Registers<T> {
     longest_queues: [usize; 2],
 }
 
-impl<T: Copy + Default> Registers<T> {
+impl<T: Copy + Default> RegisterState<T> {
     pub fn new(
         pe: &ProcessingElement,
         origins: [u32; 2],

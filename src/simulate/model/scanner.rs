@@ -7,7 +7,7 @@
 use crate::arch::Architecture;
 use crate::artifact::config::{Dimension, Scan};
 
-pub struct Scanner<'a> {
+pub struct ScannerState<'a> {
     scan: &'a Scan,
     /// The bits above an accumulator's in a 32-bit word.
     unused_bits: u32,
@@ -24,7 +24,7 @@ pub struct Scanner<'a> {
     accumulators: Vec<(i32, i32)>,
 }
 
-impl<'a> Scanner<'a> {
+impl<'a> ScannerState<'a> {
     pub fn new(architecture: &Architecture, scan: &'a Scan) -> Self {
         let accumulators = scan.accumulators.iter();
         let accumulators = accumulators

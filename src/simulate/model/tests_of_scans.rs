@@ -3,7 +3,7 @@
 
 use super::Bits;
 use super::bank::{Bank, PassBanks};
-use super::control::Controller;
+use super::control::ControllerState;
 use crate::arch::Architecture;
 use crate::artifact::config::{
     Accumulator, BankSettings, Comparator, ControllerSettings, Dimension, Scan, SignalTerm,
@@ -166,7 +166,7 @@ fn a_controller_gives_each_change_of_its_signals() {
             scan,
         };
         let (mut controller, mut found, mut expected) =
-            (Controller::new(&narrow, &settings), None, None);
+            (ControllerState::new(&narrow, &settings), None, None);
         for (cycle, state) in (0..).zip(cycles(&settings.scan).into_iter().chain([None, None])) {
             if let Some((now, true)) = state {
                 let holds = |&Comparator { operand, threshold }: &Comparator| match now

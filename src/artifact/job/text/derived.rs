@@ -3,9 +3,9 @@
 use crate::artifact::bitstream::text::Line;
 use crate::artifact::job::Description;
 use crate::base::error::{Result, join};
-use crate::data::host::{self, Derived, Function, HostStep};
+use crate::data::host::{self, Derived, HostFunction, HostStep};
 
-fn word(function: Function) -> String {
+fn word(function: HostFunction) -> String {
     format!("{function:?}").to_lowercase()
 }
 
@@ -43,7 +43,7 @@ pub fn parse(line: &mut Line, job: &Description) -> Result<Derived> {
                 job.parameters.iter().map(|parameter| parameter.0.clone()).collect(),
             )?)
         } else {
-            let all: Vec<_> = Function::all().collect();
+            let all: Vec<_> = HostFunction::all().collect();
             HostStep::Apply(all[among(line, all.iter().map(|&function| word(function)).collect())?])
         });
     }

@@ -69,8 +69,8 @@ struct Sections<'a> {
     steps: Option<JobSection<'a>>,
     classes: Vec<JobSection<'a>>,
     configurations: Vec<JobSection<'a>>,
-    class_names: Names<'a>,
-    configuration_names: Names<'a>,
+    class_names: SectionNames<'a>,
+    configuration_names: SectionNames<'a>,
 }
 
 impl<'a> Sections<'a> {
@@ -101,9 +101,9 @@ impl<'a> Sections<'a> {
 
 /// The numbers of the sections of one kind.
 #[derive(Default)]
-struct Names<'a>(BTreeMap<&'a str, usize>);
+struct SectionNames<'a>(BTreeMap<&'a str, usize>);
 
-impl<'a> Names<'a> {
+impl<'a> SectionNames<'a> {
     fn add(&mut self, line: &mut Line<'a>) -> Result<()> {
         let name = line.name()?;
         match self.0.insert(name, self.0.len()) {
@@ -203,7 +203,11 @@ impl<'a> JobParser<'a> {
         Ok(())
     }
 
-    fn class(&mut self, (mut first, lines): JobSection, configurations: &Names) -> Result<()> {
+    fn class(
+        &mut self,
+        (mut first, lines): JobSection,
+        configurations: &SectionNames,
+    ) -> Result<()> {
         let Description { architecture, arrays, classes, .. } = &self.job;
         first.expect("uses")?;
         let configuration = configurations.number(&mut first, "configuration")?;

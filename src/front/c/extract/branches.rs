@@ -19,7 +19,7 @@ use crate::data::ElementType;
 use crate::front::c::model::formula::Guard;
 use crate::front::c::model::{self, ArrayId, Term};
 use crate::front::c::places::Place;
-use crate::front::c::tree::{CStatement, Expression, Function, Scalar, Type};
+use crate::front::c::tree::{CFunction, CStatement, Expression, Scalar, Type};
 use crate::front::lang::Operator;
 use crate::poly::Set;
 
@@ -40,7 +40,7 @@ pub struct ExitScope {
 type BranchSide<'a, 'b> = &'b mut dyn FnMut(&mut Extractor<'a>, bool) -> Result<SymbolicValue>;
 
 impl<'a> Extractor<'a> {
-    pub fn body(&mut self, function: &Function) -> Result<SymbolicValue> {
+    pub fn body(&mut self, function: &CFunction) -> Result<SymbolicValue> {
         let element = word_type(scalar_type(&function.result));
         let result = self.temporary(&format!("{}_result", function.name), element, function.place);
         self.write(result, Term::Literal(element, 0), function.place)?;

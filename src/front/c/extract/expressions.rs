@@ -3,7 +3,7 @@
 use super::Extractor;
 use super::polynomial::Polynomial;
 use super::sequencing::Effect;
-use super::value::{Atom, Pointer, SymbolicValue, integers};
+use super::value::{Atom, SymbolicPointer, SymbolicValue, integers};
 use crate::base::effort;
 use crate::base::error::Result;
 use crate::data::{ElementType, Role};
@@ -17,7 +17,7 @@ use crate::front::lang::Operator;
 const STEPS_PER_NODE: usize = 50;
 
 /// What can be assigned.
-enum Location {
+enum Lvalue {
     Scalar(ArrayId),
     /// An element of an array, given by a pointer to it.
     Element(SymbolicValue),
@@ -133,41 +133,41 @@ impl Extractor<'_> {
         })
     }
 
-    fn location(&mut self, expression: &Expression) -> Result<Location> {
+    fn location(&mut self, expression: &Expression) -> Result<Lvalue> {
         match &expression.form {
             Form::Variable(variable) => {
-                self.storage_of(*variable, expression.place).map(Location::Scalar)
+                self.storage_of(*variable, expression.place).map(Lvalue::Scalar)
             }
             Form::Target(pointer) => {
-                self.positionally(true, |this| this.evaluate(pointer)).map(Location::Element)
+                self.positionally(true, |this| this.evaluate(pointer)).map(Lvalue::Element)
             }
             _ => Err(self.data_pointer(expression.place)),
         }
     }
 
-    fn fetch(&mut self, location: &Location, kind: &Type, place: Place) -> Result<SymbolicValue> {
-        if let &Location::Scalar(array) = location {
+    fn fetch(&mut self, location: &Lvalue, kind: &Type, place: Place) -> Result<SymbolicValue> {
+        if let &Lvalue::Scalar(array) = location {
             self.effects.push(Effect { array, is_write: false });
         }
         match (location, kind.scalar()) {
-            (Location::Scalar(array), Some(_)) => self.scalar(*array, place),
-            (Location::Scalar(array), None) => self
+            (Lvalue::Scalar(array), Some(_)) => self.scalar(*array, place),
+            (Lvalue::Scalar(array), None) => self
                 .positionally(true, |this| this.recall(*array))?
                 .ok_or_else(|| self.data_pointer(place)),
-            (Location::Element(pointer), Some(_)) => self.load(pointer, place),
+            (Lvalue::Element(pointer), Some(_)) => self.load(pointer, place),
             // The rows of `float **a` are taken for those of a matrix.
-            (Location::Element(pointer), None) => self.first_of(pointer.clone(), place),
+            (Lvalue::Element(pointer), None) => self.first_of(pointer.clone(), place),
         }
     }
 
     /// The address of a variable, or of the first element of an array.
     fn address(&mut self, expression: &Expression) -> Result<SymbolicValue> {
         match self.location(expression)? {
-            Location::Scalar(array) => {
-                Ok(self
-                    .always(Atom::Pointer(Pointer { array, index: vec![Polynomial::default()] })))
-            }
-            Location::Element(pointer) => self.first_of(pointer, expression.place),
+            Lvalue::Scalar(array) => Ok(self.always(Atom::Pointer(SymbolicPointer {
+                array,
+                index: vec![Polynomial::default()],
+            }))),
+            Lvalue::Element(pointer) => self.first_of(pointer, expression.place),
         }
     }
 
@@ -266,11 +266,11 @@ impl Extractor<'_> {
         })?;
         self.check_unsequenced(&starts, place.to(value.place))?;
         match &location {
-            &Location::Scalar(array) => {
+            &Lvalue::Scalar(array) => {
                 self.effects.push(Effect { array, is_write: true });
                 self.assign(array, new, place)?
             }
-            Location::Element(pointer) => {
+            Lvalue::Element(pointer) => {
                 self.store(pointer, &self.term(&new, kind, place)?, place)?
             }
         }
@@ -298,7 +298,7 @@ impl Extractor<'_> {
         for (level, extent) in kind.levels().skip(1).filter_map(Type::extent).enumerate() {
             let extent = self.extent(extent)?;
             for (set, atom) in value {
-                let Atom::Pointer(Pointer { array, index }) = atom else { continue };
+                let Atom::Pointer(SymbolicPointer { array, index }) = atom else { continue };
                 let actual =
                     self.arrays[*array].extents.get(index.len() + level).cloned().flatten();
                 let Some((a, b)) = actual.zip(extent.clone()) else {

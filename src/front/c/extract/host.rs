@@ -4,7 +4,7 @@
 
 use super::Extractor;
 use crate::base::error::Result;
-use crate::data::host::{Derived, Function, HostStep};
+use crate::data::host::{Derived, HostFunction, HostStep};
 use crate::data::{ElementType, Role};
 use crate::front::c::model::{ArrayId, Term};
 use crate::front::c::places::Place;
@@ -99,7 +99,7 @@ impl Extractor<'_> {
                 }
             };
             return Ok(self.stored(array, place));
-        } else if function == Function::Exp && !(was_for_host && is_outside) {
+        } else if function == HostFunction::Exp && !(was_for_host && is_outside) {
             self.source_info.array_calls.extend(is_outside.then_some(place));
             self.source_info.array_exponential.get_or_insert(place);
             return Ok(Term::apply(Operator::Exp, operands));

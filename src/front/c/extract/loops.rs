@@ -24,7 +24,7 @@ struct Iterations {
     total: Option<SymbolicValue>,
 }
 
-enum Outcome {
+enum CounterGuess {
     /// All guessed counters are confirmed. It holds the trip count, if that has been worked out.
     Proved(Option<SymbolicValue>),
     /// The guessed counter with this number does not move by its stride.
@@ -64,11 +64,11 @@ impl Extractor<'_> {
             // or an index then fails only for lack of the counters that the body moves.
             let outcome = self.run_once(source_loop, &changed, &counters);
             match outcome.map_err(|error| body_error.clone().unwrap_or(error))? {
-                Outcome::Proved(total) => {
+                CounterGuess::Proved(total) => {
                     (self.state.domain, self.state.loops) = (mark.state.domain, mark.state.loops);
                     break total;
                 }
-                Outcome::NoCounter(wrong) => counters.remove(wrong),
+                CounterGuess::NoCounter(wrong) => counters.remove(wrong),
             };
             self.go_back(mark);
         };
@@ -104,7 +104,7 @@ impl Extractor<'_> {
         source_loop: &LoopStatement,
         changed: &[ArrayId],
         counters: &[Counter],
-    ) -> Result<Outcome> {
+    ) -> Result<CounterGuess> {
         self.forget(changed);
         let Iterations { domain, trips, total } =
             match self.factors_of_bound(source_loop, counters)? {
@@ -113,7 +113,7 @@ impl Extractor<'_> {
             };
         self.state.domain = domain;
         if self.state.domain.is_empty() {
-            return Ok(Outcome::Proved(total));
+            return Ok(CounterGuess::Proved(total));
         }
         let values = self.set_counters(counters, &trips, source_loop)?;
         self.positionally(false, |this| {
@@ -124,10 +124,10 @@ impl Extractor<'_> {
         // The induction step: one iteration must have moved each counter by its stride.
         for (number, (counter, value)) in counters.iter().zip(&values).enumerate() {
             if self.moved_from(counter.array, value)?.as_ref() != Some(&counter.stride) {
-                return Ok(Outcome::NoCounter(number));
+                return Ok(CounterGuess::NoCounter(number));
             }
         }
-        Ok(Outcome::Proved(total))
+        Ok(CounterGuess::Proved(total))
     }
 
     fn set_counters(

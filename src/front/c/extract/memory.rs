@@ -2,7 +2,7 @@
 
 use super::polynomial::Polynomial;
 use super::sequencing::Effect;
-use super::value::{Atom, Pointer, SymbolicValue};
+use super::value::{Atom, SymbolicPointer, SymbolicValue};
 use super::{Extractor, MAX_STATEMENTS};
 use crate::base::error::Result;
 use crate::data::Role;
@@ -60,7 +60,7 @@ impl Extractor<'_> {
     ) -> Result<Vec<(Set, ArrayAccess)>> {
         let mut all = Vec::new();
         for (set, atom) in pointer {
-            let Atom::Pointer(Pointer { array, index }) = atom else {
+            let Atom::Pointer(SymbolicPointer { array, index }) = atom else {
                 return Err(self.data_pointer(place));
             };
             let (set, extents) = (self.here(set)?, self.arrays[*array].extents.clone());

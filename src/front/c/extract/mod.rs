@@ -10,7 +10,7 @@
 //! and so must be affine. *Data* is any value that is left to the array to compute.
 //!
 //! Some forms need a decision that changes what has been extracted already, such as strip-mining a
-//! loop for the sake of `i/2`. It is recorded in the [`Decisions`], and the run starts again.
+//! loop for the sake of `i/2`. It is recorded in the [`ExtractionDecisions`], and the run starts again.
 
 mod polynomial;
 
@@ -67,7 +67,7 @@ const MAX_RUNS: usize = 64;
 /// What earlier runs have found out that a run must know from its start. Each new decision restarts
 /// the extraction.
 #[derive(Clone, Default, PartialEq)]
-struct Decisions {
+struct ExtractionDecisions {
     /// The number of iterators that the space has.
     depth: usize,
     /// The loops to strip-mine, each with its factor: the iterator becomes
@@ -112,7 +112,7 @@ struct Extractor<'a> {
     positional: &'a BTreeSet<VariableId>,
     /// The variables that are the space's parameters.
     parameters: &'a [VariableId],
-    decisions: Decisions,
+    decisions: ExtractionDecisions,
     /// A decision has been added, so the result of this run is to be discarded.
     must_restart: bool,
     space: Space,
@@ -180,7 +180,7 @@ pub fn extract(unit: &TranslationUnit) -> Result<(AffineModel, SourceInfo)> {
     };
     let parameters: Vec<_> =
         kernel.arguments.iter().chain(&unit.globals).filter(is_size).copied().collect();
-    let mut decisions = Decisions { depth: 1, ..Decisions::default() };
+    let mut decisions = ExtractionDecisions { depth: 1, ..ExtractionDecisions::default() };
     for _ in 0..MAX_RUNS {
         let mut extractor = Extractor::new(unit, &positional, &parameters, decisions);
         let arrays = extractor.kernel();
@@ -198,7 +198,7 @@ impl<'a> Extractor<'a> {
         unit: &'a TranslationUnit,
         positional: &'a BTreeSet<VariableId>,
         parameters: &'a [VariableId],
-        decisions: Decisions,
+        decisions: ExtractionDecisions,
     ) -> Self {
         let names = parameters.iter().map(|&id| unit.variables[id].name.clone()).collect();
         let dimensions = decisions.depth + parameters.len() + decisions.quotients.len();
@@ -283,7 +283,7 @@ impl<'a> Extractor<'a> {
 
     /// Records a decision. Returns an error that ends this run, after which [`extract`] starts the
     /// next.
-    fn restart_with(&mut self, change: impl FnOnce(&mut Decisions)) -> Error {
+    fn restart_with(&mut self, change: impl FnOnce(&mut ExtractionDecisions)) -> Error {
         change(&mut self.decisions);
         self.must_restart = true;
         Error::failed("the kernel must be read again")
@@ -302,8 +302,8 @@ impl<'a> Extractor<'a> {
         result
     }
 
-    fn mark(&self) -> Mark {
-        Mark {
+    fn mark(&self) -> Checkpoint {
+        Checkpoint {
             state: self.state.clone(),
             statements: self.statements.len(),
             uses: self.uses.len(),
@@ -312,7 +312,7 @@ impl<'a> Extractor<'a> {
         }
     }
 
-    fn go_back(&mut self, mark: Mark) {
+    fn go_back(&mut self, mark: Checkpoint) {
         self.state = mark.state;
         self.statements.truncate(mark.statements);
         self.uses.truncate(mark.uses);
@@ -334,7 +334,7 @@ impl<'a> Extractor<'a> {
 }
 
 /// A point of the run that it can go back to.
-struct Mark {
+struct Checkpoint {
     state: SymbolicState,
     statements: usize,
     uses: usize,

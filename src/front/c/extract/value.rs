@@ -23,14 +23,14 @@ pub type SymbolicValue = Vec<(Set, Atom)>;
 pub enum Atom {
     /// A known integer. It equals the C value modulo 2^32, or modulo 2^64 in a 64-bit type.
     Integer(Polynomial),
-    Pointer(Pointer),
+    Pointer(SymbolicPointer),
     /// A value that the array computes. For a 64-bit type, it is only the low 32 bits.
     Data(Term),
 }
 
 /// `&a[i][j]` has the indices `i` and `j`, and `a + i` has only `i`. A scalar's address has one 0.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Pointer {
+pub struct SymbolicPointer {
     pub array: ArrayId,
     pub index: Vec<Polynomial>,
 }

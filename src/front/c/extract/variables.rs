@@ -5,13 +5,13 @@
 
 use super::memory::Storage;
 use super::polynomial::Polynomial;
-use super::value::{Atom, Pointer, SymbolicValue, add_case, integers, word_type};
+use super::value::{Atom, SymbolicPointer, SymbolicValue, add_case, integers, word_type};
 use super::{DeclaredExtent, Extractor};
 use crate::base::error::Result;
 use crate::data::{ElementType, Role};
 use crate::front::c::model::{self, ArrayAccess, ArrayId, ModelArray, Term, where_zero};
 use crate::front::c::places::Place;
-use crate::front::c::tree::{Expression, Function, Initializer, Scalar, Type, VariableId};
+use crate::front::c::tree::{CFunction, Expression, Initializer, Scalar, Type, VariableId};
 use crate::front::lang::{Comparison, Operator};
 use crate::poly::Affine;
 
@@ -100,7 +100,7 @@ impl Extractor<'_> {
     }
 
     /// Declares the kernel's arguments and the global variables that it uses.
-    pub fn declare_interface(&mut self, function: &Function) -> Result<()> {
+    pub fn declare_interface(&mut self, function: &CFunction) -> Result<()> {
         for (x, &variable) in self.space.parameter_variables().zip(self.parameters) {
             let array = self.allocate(variable, Role::Tmp)?;
             let parameter = &self.unit.variables[variable];
@@ -153,14 +153,17 @@ impl Extractor<'_> {
             Type::Scalar(_) if is_changed => self.data(self.stored(array, input.place)),
             Type::Scalar(_) => return Ok(()),
             Type::Array(..) if !input.is_argument => return Ok(()),
-            _ => self.always(Atom::Pointer(Pointer { array, index: vec![Polynomial::default()] })),
+            _ => self.always(Atom::Pointer(SymbolicPointer {
+                array,
+                index: vec![Polynomial::default()],
+            })),
         };
         // C passes an argument by value, so the function works on a local copy of it.
         let copy = self.allocate(variable, Role::Tmp)?;
         self.assign(copy, value, input.place)
     }
 
-    pub fn give_result(&mut self, function: &Function, value: SymbolicValue) -> Result<()> {
+    pub fn give_result(&mut self, function: &CFunction, value: SymbolicValue) -> Result<()> {
         let (kind, place) = match function.result {
             Type::Void => return Ok(()),
             ref kind => (kind.scalar(), function.place),

@@ -18,7 +18,7 @@ use crate::base::error::{Error, Result};
 use crate::data::Role;
 use crate::poly::Affine;
 use conditions::Conditions;
-use reach::Footprint;
+use reach::AccessedElements;
 use std::path::Path;
 use values::CallerNames;
 
@@ -172,7 +172,7 @@ fn arguments(
             .collect();
         let shape =
             [model.arrays[array].extents.len(), pointers_to_rows(unit, &unit.variables[variable])?];
-        let footprint = Footprint::new(
+        let footprint = AccessedElements::new(
             model,
             &mut conditions,
             accesses,

@@ -36,14 +36,14 @@ pub struct Reach {
 /// then the iterators that could not be projected away.
 pub struct Piece {
     pub variables: usize,
-    pub bounds: Vec<Bound>,
+    pub bounds: Vec<SearchBound>,
     /// The memory is known to exist: C touches it whatever the arrays hold, or it is declared.
     pub is_sure: bool,
 }
 
 /// A constraint for the driver's search, which fixes the variables one after another. It must not
 /// be negative once the variable numbered `level` is fixed.
-pub struct Bound {
+pub struct SearchBound {
     pub level: usize,
     pub constraint: Affine,
 }
@@ -67,7 +67,7 @@ impl Reach {
 }
 
 /// The accesses to one array. Its sets have the variables of [`Conditions`], and then the indices.
-pub struct Footprint<'a> {
+pub struct AccessedElements<'a> {
     model: &'a AffineModel,
     rank: usize,
     /// The number of leading indices that select a pointer to a row.
@@ -82,7 +82,7 @@ pub struct Footprint<'a> {
     may_be_read_only: bool,
 }
 
-impl<'a> Footprint<'a> {
+impl<'a> AccessedElements<'a> {
     pub fn new(
         model: &'a AffineModel,
         conditions: &mut Conditions,
@@ -219,7 +219,7 @@ impl<'a> Footprint<'a> {
             }
         }
         let sizes = self.model.space.parameters.len();
-        let names_a_value = |bound: &Bound| {
+        let names_a_value = |bound: &SearchBound| {
             bound.constraint.coefficients[sizes..][..conditions.values.len()]
                 .iter()
                 .any(|&factor| factor != 0)
@@ -243,7 +243,7 @@ impl<'a> Footprint<'a> {
         let mut add = |level: usize, constraints: Vec<Affine>| {
             all.extend(constraints.into_iter().map(|Affine { coefficients, constant }| {
                 let coefficients = variables.iter().map(|&x| coefficients[x]).collect();
-                Bound { level, constraint: Affine { coefficients, constant } }
+                SearchBound { level, constraint: Affine { coefficients, constant } }
             }))
         };
         for level in (first_searched..variables.len()).rev() {

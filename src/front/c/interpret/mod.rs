@@ -8,8 +8,8 @@ mod watch;
 
 use super::places::Place;
 use super::tree::{
-    Assignment, CStatement, Expression, Form, Function, Initializer, Scalar, TranslationUnit, Type,
-    VariableId,
+    Assignment, CFunction, CStatement, Expression, Form, Initializer, Scalar, TranslationUnit,
+    Type, VariableId,
 };
 use crate::base::error::{Error, Result};
 use crate::base::progress::Task;
@@ -18,7 +18,7 @@ use crate::front::lang::conditions::OneWayCondition;
 use crate::front::lang::{self, Operator};
 use index_vec::{IndexVec, index_vec};
 use std::collections::BTreeSet;
-use watch::Watch;
+use watch::ComparisonWatch;
 
 pub struct Call<'a> {
     pub parameters: Vec<(VariableId, i64)>,
@@ -74,7 +74,7 @@ struct Interpreter<'a> {
     objects: Vec<Object>,
     result: Value,
     loops: usize,
-    watch: Watch,
+    watch: ComparisonWatch,
 }
 
 /// Runs the kernel on `contents`. Returns the watched conditions that were always true or always
@@ -96,7 +96,7 @@ pub fn interpret(
         objects: unit.variables.iter().map(|_| Object::default()).collect(),
         result: Value::Integer(0),
         loops: 0,
-        watch: Watch::new(unit, &random),
+        watch: ComparisonWatch::new(unit, &random),
     };
     call.parameters
         .iter()
@@ -217,7 +217,7 @@ impl Interpreter<'_> {
         )
     }
 
-    fn run(&mut self, function: &Function) -> Result<Value> {
+    fn run(&mut self, function: &CFunction) -> Result<Value> {
         self.result = Value::of(0, function.result.scalar().unwrap_or(Scalar::I32));
         self.execute(&function.body)?;
         Ok(self.result)

@@ -9,26 +9,26 @@ use crate::front::c::tree::{
     CStatement, Expression, Form, FunctionId, TranslationUnit, VariableId,
 };
 use crate::front::lang::Operator;
-use crate::front::lang::conditions::{Dependence, OneWayCondition, Outcomes};
+use crate::front::lang::conditions::{OneWayCondition, Outcomes, ValueOrigins};
 use index_vec::{IndexVec, index_vec};
 use std::collections::BTreeMap;
 
 /// The outcomes of each watched comparison, by the address of its node. A place would not do as the
 /// key, since several comparisons can have the same one.
 #[derive(Default)]
-pub struct Watch(BTreeMap<usize, (Place, Outcomes)>);
+pub struct ComparisonWatch(BTreeMap<usize, (Place, Outcomes)>);
 
 fn address(expression: &Expression) -> usize {
     std::ptr::from_ref(expression).addr()
 }
 
-impl Watch {
+impl ComparisonWatch {
     /// `random` are the arguments and global variables whose values were drawn at random.
     pub fn new(unit: &TranslationUnit, random: &[VariableId]) -> Self {
         let mut search = RandomnessSearch {
             unit,
-            variables: index_vec![Dependence::default(); unit.variables.len()],
-            results: index_vec![Dependence::default(); unit.functions.len()],
+            variables: index_vec![ValueOrigins::default(); unit.variables.len()],
+            results: index_vec![ValueOrigins::default(); unit.functions.len()],
             has_changed: !random.is_empty(),
             watch: Self::default(),
         };
@@ -65,10 +65,10 @@ impl Watch {
 /// Passes dependences on through assignments and calls, until none changes.
 struct RandomnessSearch<'a> {
     unit: &'a TranslationUnit,
-    variables: IndexVec<VariableId, Dependence>,
-    results: IndexVec<FunctionId, Dependence>,
+    variables: IndexVec<VariableId, ValueOrigins>,
+    results: IndexVec<FunctionId, ValueOrigins>,
     has_changed: bool,
-    watch: Watch,
+    watch: ComparisonWatch,
 }
 
 impl RandomnessSearch<'_> {
@@ -86,7 +86,7 @@ impl RandomnessSearch<'_> {
             }
             CStatement::Loop(repeated) => {
                 for &variable in &repeated.assigned {
-                    self.has_changed |= self.variables[variable].absorb(Dependence::VARYING);
+                    self.has_changed |= self.variables[variable].absorb(ValueOrigins::VARYING);
                 }
                 self.expression(&repeated.condition);
                 self.statement(function, &repeated.body);
@@ -100,10 +100,10 @@ impl RandomnessSearch<'_> {
         }
     }
 
-    fn expression(&mut self, expression: &Expression) -> Dependence {
+    fn expression(&mut self, expression: &Expression) -> ValueOrigins {
         match &expression.form {
             Form::Variable(variable) => self.variables[*variable],
-            Form::Target(pointer) => self.expression(pointer).with(Dependence::VARYING),
+            Form::Target(pointer) => self.expression(pointer).with(ValueOrigins::VARYING),
             Form::Assign(assignment) => {
                 if let Form::Variable(variable) = assignment.target.form {
                     self.bind(variable, &assignment.value);
@@ -123,7 +123,7 @@ impl RandomnessSearch<'_> {
             form => {
                 let children = form.children().into_iter();
                 let dependence = children
-                    .fold(Dependence::default(), |sum, child| sum.with(self.expression(child)));
+                    .fold(ValueOrigins::default(), |sum, child| sum.with(self.expression(child)));
                 if dependence.is_worth_watching() && compares_numbers(expression) {
                     self.watch
                         .0
@@ -144,7 +144,7 @@ impl RandomnessSearch<'_> {
     }
 
     /// Gives `stored` to all that `pointer` may point at.
-    fn store(&mut self, pointer: &Expression, stored: Dependence) {
+    fn store(&mut self, pointer: &Expression, stored: ValueOrigins) {
         for id in pointer.variables() {
             let variable = &self.unit.variables[id];
             if variable.kind.scalar().is_none() || variable.is_addressed {

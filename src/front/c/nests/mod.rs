@@ -51,10 +51,10 @@ const ANALYSIS_EFFORT: u64 = 6 * effort::SECOND;
 
 pub enum ProgramPart {
     Nest(UniformNest),
-    Repeat(Repeat),
+    Repeat(RepeatPart),
 }
 
-pub struct Repeat {
+pub struct RepeatPart {
     pub id: LoopId,
     pub depth: usize,
     /// The iterations of all statements in it.
@@ -195,7 +195,7 @@ impl Arranger<'_> {
         let note = self.note(&obstacle, id);
         self.notes.extend((!self.notes.contains(&note)).then_some(note));
         let body = self.block(members, &[repeats, &[depth]].concat())?;
-        Ok(vec![ProgramPart::Repeat(Repeat { id, depth, domain, body })])
+        Ok(vec![ProgramPart::Repeat(RepeatPart { id, depth, domain, body })])
     }
 
     /// Tries scalar expansion along the shared loops, the outermost first. If that lets loop

@@ -83,7 +83,7 @@ impl Embedding {
 }
 
 /// A read of one computation by another.
-struct Flow<'a> {
+struct PlacedRead<'a> {
     reader: usize,
     writer: usize,
     access: &'a ArrayAccess,
@@ -95,7 +95,7 @@ struct Placer<'a> {
     axes: Axes<'a>,
     anchor: usize,
     ends: Ends,
-    all: &'a [Flow<'a>],
+    all: &'a [PlacedRead<'a>],
     placed: BTreeMap<usize, Embedding>,
 }
 
@@ -111,7 +111,7 @@ pub fn place(
         let mut reads = Vec::new();
         computation.value.collect_reads(&computation.domain, &mut reads)?;
         all.extend(reads.into_iter().filter_map(|(access, set)| {
-            Some(Flow { reader, writer: flows.writer(access)?, access, set })
+            Some(PlacedRead { reader, writer: flows.writer(access)?, access, set })
         }));
     }
     // Spread the statements first. If that needs costly detours, see whether stacking needs fewer.
@@ -141,7 +141,7 @@ struct Placed {
     detours: usize,
 }
 
-struct Cost {
+struct PlacementCost {
     obstacles: Vec<Obstacle>,
     detours: usize,
     overlap: Overlap,
@@ -158,7 +158,7 @@ enum Overlap {
     Across,
 }
 
-impl Cost {
+impl PlacementCost {
     fn key(&self) -> (usize, usize, Overlap, usize) {
         (self.obstacles.len(), self.detours, self.overlap, self.new_reads)
     }
@@ -182,8 +182,8 @@ impl Placer<'_> {
         Ok(Ok(Placed { placements: self.placed, detours }))
     }
 
-    fn cheapest(&mut self, number: usize) -> Result<Option<(Cost, Embedding)>> {
-        let mut best: Option<(Cost, Embedding)> = None;
+    fn cheapest(&mut self, number: usize) -> Result<Option<(PlacementCost, Embedding)>> {
+        let mut best: Option<(PlacementCost, Embedding)> = None;
         for candidate in self.candidates(number)? {
             self.placed.insert(number, candidate.clone());
             let cost = self.cost(number)?;
@@ -203,7 +203,7 @@ impl Placer<'_> {
     /// has a dependence to or from a placed one.
     fn next(&self) -> Option<usize> {
         let links = |number: usize| {
-            let is_link = |flow: &&Flow| {
+            let is_link = |flow: &&PlacedRead| {
                 [(flow.reader, flow.writer), (flow.writer, flow.reader)]
                     .iter()
                     .any(|(a, b)| *a == number && self.placed.contains_key(b))
@@ -228,7 +228,7 @@ impl Placer<'_> {
 
     /// The cost of a statement's embedding, judged by its dependences to and from the placed
     /// statements. The statement must be in `self.placed` itself.
-    fn cost(&self, statement: usize) -> Result<Cost> {
+    fn cost(&self, statement: usize) -> Result<PlacementCost> {
         let iterations = |number: &usize| {
             self.placed[number].set(self.axes, &self.flows.computations[number].domain)
         };
@@ -249,7 +249,7 @@ impl Placer<'_> {
             true => Overlap::Across,
             false => Overlap::Beside,
         };
-        let mut cost = Cost {
+        let mut cost = PlacementCost {
             obstacles: Vec::new(),
             detours: 0,
             overlap,
@@ -347,7 +347,7 @@ impl Placer<'_> {
         reads(statement).into_iter().filter(is_new).count()
     }
 
-    fn obstacle(&self, flow: &Flow, reason: Reason) -> Result<Obstacle> {
+    fn obstacle(&self, flow: &PlacedRead, reason: Reason) -> Result<Obstacle> {
         let group = self.flows.group;
         let writer = group.statement(flow.writer);
         let mut depth = None;

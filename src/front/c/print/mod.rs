@@ -4,7 +4,7 @@ mod quotients;
 mod terms;
 
 use super::model::{AffineModel, ArrayId, Term};
-use super::nests::{ProgramPart, Repeat, UniformEquation, UniformNest, UniformTarget};
+use super::nests::{ProgramPart, RepeatPart, UniformEquation, UniformNest, UniformTarget};
 use super::places::{Place, Places};
 use crate::base::error::{Result, Text, join};
 use crate::data::{Role, subscripted};
@@ -224,7 +224,7 @@ impl Printer<'_> {
         match part {
             _ if part.equations().is_empty() => {}
             ProgramPart::Nest(nest) => self.nest(nest, outer)?,
-            ProgramPart::Repeat(Repeat { id, depth, domain, body }) => {
+            ProgramPart::Repeat(RepeatPart { id, depth, domain, body }) => {
                 part.written().for_each(|array| _ = self.unwritten.remove(&array));
                 let (repeated, mut level) = (&self.model.loops[*id], outer.clone());
                 let range = self.open(

@@ -31,7 +31,7 @@ pub use output::tokenize;
 
 use super::data_model::DataModel;
 use super::places::{Place, Places};
-use super::tree::{Function, FunctionId, Scalar, TranslationUnit, Type, Variable, VariableId};
+use super::tree::{CFunction, FunctionId, Scalar, TranslationUnit, Type, Variable, VariableId};
 use super::{Options, compiler};
 use crate::base::error::{Error, Result, Text};
 use index_vec::IndexVec;
@@ -88,7 +88,7 @@ struct CParser<'a> {
     unused_globals: BTreeMap<VariableId, Option<usize>>,
     globals: Vec<VariableId>,
     variables: IndexVec<VariableId, Variable>,
-    functions: IndexVec<FunctionId, Function>,
+    functions: IndexVec<FunctionId, CFunction>,
     /// What the present function returns, and how many of its loops are open.
     result: Type,
     loops: usize,

@@ -5,7 +5,7 @@ use super::{CParser, NameMeaning};
 use crate::base::error::{Error, Result, join};
 use crate::front::c::lexer::is_word;
 use crate::front::c::places::Place;
-use crate::front::c::tree::{Function, FunctionId, VariableId};
+use crate::front::c::tree::{CFunction, FunctionId, VariableId};
 use std::collections::BTreeSet;
 use std::ops::Range;
 
@@ -201,7 +201,7 @@ impl<'a> CParser<'a> {
         Ok(function)
     }
 
-    fn definition(&mut self) -> Result<Function> {
+    fn definition(&mut self) -> Result<CFunction> {
         let mut head =
             (self.position..).take_while(|&token| !matches!(self.places.spelling(token), "{" | ""));
         if let Some(bracket) =
@@ -221,7 +221,7 @@ impl<'a> CParser<'a> {
         let arguments = self.arguments()?;
         self.position = body_token;
         let (result, body) = (self.result.clone(), self.statement()?);
-        Ok(Function { name: name.into(), place, result, arguments, body, body_token })
+        Ok(CFunction { name: name.into(), place, result, arguments, body, body_token })
     }
 
     /// Notes that the kernel uses a variable. The first use of a table reads its values.

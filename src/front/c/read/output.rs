@@ -3,7 +3,7 @@
 
 use crate::base::error::Text;
 use crate::front::c::lexer::lexemes;
-use crate::front::c::places::{Macro, Places, SourceFile, Token};
+use crate::front::c::places::{Macro, Places, PreprocessedToken, SourceFile};
 use crate::front::lang::Span;
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
@@ -38,7 +38,12 @@ pub fn tokenize(output: String, source: &Arc<Text>) -> Places {
             line += 1;
         } else {
             for Span { start, end } in lexemes(text) {
-                tokens.push(Token { span: offset + start..offset + end, file, line, begins_scop });
+                tokens.push(PreprocessedToken {
+                    span: offset + start..offset + end,
+                    file,
+                    line,
+                    begins_scop,
+                });
                 begins_scop = false;
             }
             line += 1;

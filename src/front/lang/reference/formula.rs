@@ -31,7 +31,7 @@ pub enum FormulaTerm<'a> {
     Element(ElementAccess),
     Instance(&'a VariableRead),
     Apply(FormulaOperation<'a>),
-    Fold(Box<Fold<'a>>),
+    Fold(Box<FormulaFold<'a>>),
     /// A guard, and the sides for true and for false.
     Choice(Test, Box<[FormulaTerm<'a>; 2]>),
     /// A condition on data, and where its outcomes are noted.
@@ -45,28 +45,28 @@ pub struct FormulaOperation<'a> {
     pub operands: Vec<FormulaTerm<'a>>,
 }
 
-pub struct Fold<'a> {
+pub struct FormulaFold<'a> {
     pub node: NodeId,
     pub reduction: &'a Reduction,
-    pub first: Sum,
-    pub last: Sum,
+    pub first: SparseAffine,
+    pub last: SparseAffine,
     pub body: FormulaTerm<'a>,
 }
 
 pub struct ElementAccess {
     pub array: usize,
     /// Each index with the array's extent.
-    pub axes: Vec<(Sum, i64)>,
+    pub axes: Vec<(SparseAffine, i64)>,
 }
 
-pub struct Sum {
+pub struct SparseAffine {
     constant: i64,
     /// Positions in a point, each with its factor.
     terms: Vec<(usize, i64)>,
 }
 
 pub enum Test {
-    Compare(Sum, Comparison),
+    Compare(SparseAffine, Comparison),
     All(Vec<Test>),
     Any(Vec<Test>),
     Not(Box<Test>),
@@ -123,8 +123,15 @@ impl<'a> FormulaTerm<'a> {
             }
             Node::Reduce(reduction) => {
                 let Reduction { range, body, .. } = &**reduction;
-                let (first, last) = (Sum::new(&range.first), Sum::new(&range.last));
-                Self::Fold(Box::new(Fold { node, reduction, first, last, body: term(*body) }))
+                let (first, last) =
+                    (SparseAffine::new(&range.first), SparseAffine::new(&range.last));
+                Self::Fold(Box::new(FormulaFold {
+                    node,
+                    reduction,
+                    first,
+                    last,
+                    body: term(*body),
+                }))
             }
             Node::Guard(guard) => {
                 Self::Choice(Test::new(guard), Box::new([1, 0].map(Self::Constant)))
@@ -136,12 +143,13 @@ impl<'a> FormulaTerm<'a> {
 impl ElementAccess {
     fn new(nest: &Nest, arrays: &[Array], element: &Element) -> Self {
         let array = nest.arrays[element.array];
-        let axes = element.index.iter().map(Sum::new).zip(arrays[array].shape.iter().copied());
+        let axes =
+            element.index.iter().map(SparseAffine::new).zip(arrays[array].shape.iter().copied());
         Self { array, axes: axes.collect() }
     }
 }
 
-impl Sum {
+impl SparseAffine {
     fn new(expression: &Affine) -> Self {
         Self { constant: expression.constant, terms: expression.variables().collect() }
     }
@@ -163,7 +171,9 @@ impl Sum {
 impl Test {
     fn new(predicate: &Predicate) -> Self {
         match predicate {
-            Predicate::Compare(difference, how) => Self::Compare(Sum::new(difference), *how),
+            Predicate::Compare(difference, how) => {
+                Self::Compare(SparseAffine::new(difference), *how)
+            }
             Predicate::All(parts) if parts.len() == 1 => Self::new(&parts[0]),
             Predicate::All(parts) => Self::All(parts.iter().map(Self::new).collect()),
             Predicate::Any(parts) => Self::Any(parts.iter().map(Self::new).collect()),

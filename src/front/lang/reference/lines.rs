@@ -4,7 +4,7 @@
 //! piece of a row of `B`, and adds that to all the sums. Each iteration keeps the order of its own
 //! operations, and so its bits.
 
-use super::formula::{ElementAccess, Fold, FormulaOperation, FormulaTerm, Test};
+use super::formula::{ElementAccess, FormulaFold, FormulaOperation, FormulaTerm, Test};
 use super::window;
 use crate::data::Contents;
 use crate::front::lang::numbers::{apply, identity};
@@ -18,14 +18,14 @@ pub const SHORTEST: i64 = 4;
 /// A run of consecutive iterations along one iterator. Its methods return `None` if a term cannot
 /// be evaluated somewhere, as when an index is out of range. The caller then goes through the
 /// iterations one by one to find the place.
-pub struct Line<'a> {
+pub struct IterationLine<'a> {
     pub contents: &'a Contents,
     /// The line's first iteration. The others follow along `axis`.
     pub point: &'a mut [i64],
     pub axis: usize,
 }
 
-impl Line<'_> {
+impl IterationLine<'_> {
     /// Fills `out` with the values of a term that reads no internal variable.
     pub fn values(&mut self, term: &FormulaTerm, out: &mut [u32]) -> Option<()> {
         match term {
@@ -117,7 +117,7 @@ impl Line<'_> {
         Some(())
     }
 
-    fn fold(&mut self, fold: &Fold, out: &mut [u32]) -> Option<()> {
+    fn fold(&mut self, fold: &FormulaFold, out: &mut [u32]) -> Option<()> {
         let (operator, element) = (fold.reduction.operator, fold.reduction.element);
         let (axis, dimension) = (self.axis, fold.reduction.dimension);
         let ranges_differ = fold.first.factor(axis) != 0 || fold.last.factor(axis) != 0;
@@ -130,9 +130,9 @@ impl Line<'_> {
                 let range = self.moved(at, |line| line.range(fold))?;
                 for first in range.clone().step_by(LONGEST) {
                     let terms = &mut terms[..LONGEST.min((range.end - first) as usize)];
-                    self.moved(at, |Line { contents, point, .. }| {
+                    self.moved(at, |IterationLine { contents, point, .. }| {
                         point[dimension] = first;
-                        Line { contents, point, axis: dimension }.values(&fold.body, terms)
+                        IterationLine { contents, point, axis: dimension }.values(&fold.body, terms)
                     })?;
                     for &term in &*terms {
                         *folded = apply(operator, element, [*folded, term, 0]);
@@ -152,7 +152,7 @@ impl Line<'_> {
         Some(())
     }
 
-    fn range(&self, fold: &Fold) -> Option<Range<i64>> {
+    fn range(&self, fold: &FormulaFold) -> Option<Range<i64>> {
         let (first, last) = (fold.first.at(self.point), fold.last.at(self.point));
         Some(first..first + window::count(first, last).ok()?)
     }

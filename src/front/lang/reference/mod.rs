@@ -37,7 +37,7 @@ use crate::base::error::Result;
 use crate::base::progress::Task;
 use crate::data::Contents;
 use arithmetic::Numbers;
-use nest::{Plan, ReferenceState};
+use nest::{EvaluationPlan, ReferenceState};
 use watch::Watch;
 
 /// `contents` with every output computed. `parameters` must be bound by the signature.
@@ -96,15 +96,16 @@ fn carry_out(
             words.resize(array.elements(), arithmetic.constant(0));
         }
     }
-    let plans =
-        (0..program.nests.len()).map(|nest| Plan::new(program, nest, &arrays, watch)).collect();
+    let plans = (0..program.nests.len())
+        .map(|nest| EvaluationPlan::new(program, nest, &arrays, watch))
+        .collect();
     let machine = ReferenceState::new(contents, arithmetic);
     let mut runner = Runner { plans, machine, values: parameters.to_vec() };
     runner.block(&program.body, Some(&format!("Evaluating {}", program.signature.name)))
 }
 
 struct Runner<'a, A> {
-    plans: Vec<Plan<'a>>,
+    plans: Vec<EvaluationPlan<'a>>,
     machine: ReferenceState<'a, A>,
     /// The parameters, then the iterators of the `repeat`s that are under way.
     values: Vec<i64>,

@@ -2,9 +2,9 @@
 
 use super::arithmetic::{Arithmetic, Site};
 use super::formula::{
-    CompiledEquation, ElementAccess, Fold, FormulaOperation, FormulaTerm, ResultPlace, Test,
+    CompiledEquation, ElementAccess, FormulaFold, FormulaOperation, FormulaTerm, ResultPlace, Test,
 };
-use super::lines::{self, Line};
+use super::lines::{self, IterationLine};
 use super::order::{self, EquationGroup, ScanLevel};
 use super::watch::Watch;
 use super::window::{self, SlotLayout, SlotState, Window};
@@ -24,7 +24,7 @@ use std::cell::Cell;
 const HERE: [i64; MAX_ITERATORS] = [0; MAX_ITERATORS];
 
 /// What is worked out once per nest, and reused in every round of the surrounding `repeat`s.
-pub struct Plan<'a> {
+pub struct EvaluationPlan<'a> {
     nest: &'a Nest,
     /// One per equation.
     formulas: Vec<CompiledEquation<'a>>,
@@ -40,7 +40,7 @@ pub struct Plan<'a> {
     types: Vec<ElementType>,
 }
 
-impl<'a> Plan<'a> {
+impl<'a> EvaluationPlan<'a> {
     pub fn new(program: &'a Program, number: usize, arrays: &[Array], watch: &'a Watch) -> Self {
         let nest = &program.nests[number];
         let checked = &nest.checked;
@@ -96,7 +96,12 @@ impl<'a, A: Arithmetic> ReferenceState<'a, A> {
         Self { contents, writes, zero: arithmetic.constant(0), arithmetic }
     }
 
-    pub fn run(&mut self, plan: &Plan, parameters: &[i64], task: Option<&str>) -> Result<()> {
+    pub fn run(
+        &mut self,
+        plan: &EvaluationPlan,
+        parameters: &[i64],
+        task: Option<&str>,
+    ) -> Result<()> {
         let checked = &plan.nest.checked;
         let placed = |error: Error| match error.place() {
             Some(_) => error,
@@ -129,7 +134,7 @@ impl<'a, A: Arithmetic> ReferenceState<'a, A> {
 }
 
 /// Why a term has no value.
-enum Stop<'a> {
+enum NoValue<'a> {
     /// Not yet: this instance must be computed first.
     Lacks(&'a VariableRead),
     Failed(Error),
@@ -138,7 +143,7 @@ enum Stop<'a> {
 /// Goes through the iterations of one [`EquationGroup`].
 struct Visitor<'a, 'm, A> {
     machine: &'a mut ReferenceState<'m, A>,
-    plan: &'a Plan<'a>,
+    plan: &'a EvaluationPlan<'a>,
     checked: &'a Loop,
     part: &'a EquationGroup,
     window: Window<'a>,
@@ -211,8 +216,8 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
         Ok(())
     }
 
-    fn along(&mut self, axis: usize) -> Line<'_> {
-        Line { contents: self.machine.contents, point: &mut self.point, axis }
+    fn along(&mut self, axis: usize) -> IterationLine<'_> {
+        IterationLine { contents: self.machine.contents, point: &mut self.point, axis }
     }
 
     /// Evaluates and stores `formula` for `length` iterations along `axis` at once. If that fails,
@@ -254,8 +259,8 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
                     self.point.iter_mut().zip(&read.distance).for_each(|(x, back)| *x += back);
                     formula = reader;
                 }
-                Err(Stop::Lacks(read)) => formula = self.follow(formula, read)?,
-                Err(Stop::Failed(error)) => return Err(error),
+                Err(NoValue::Lacks(read)) => formula = self.follow(formula, read)?,
+                Err(NoValue::Failed(error)) => return Err(error),
             }
         }
     }
@@ -315,21 +320,21 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
         &mut self,
         formula: &CompiledEquation,
         term: &FormulaTerm<'a>,
-    ) -> Result<u32, Stop<'a>> {
+    ) -> Result<u32, NoValue<'a>> {
         match term {
             FormulaTerm::Constant(word) => Ok(self.machine.arithmetic.constant(*word)),
             FormulaTerm::Coordinate(x) => {
                 Ok(self.machine.arithmetic.constant(self.point[*x] as u32))
             }
             FormulaTerm::Element(access) => {
-                let element = self.element(formula, access).map_err(Stop::Failed)?;
+                let element = self.element(formula, access).map_err(NoValue::Failed)?;
                 Ok(self.machine.contents[access.array][element])
             }
             FormulaTerm::Instance(read) => {
                 let slot = self.window.slot(read.variable, &self.point, &read.distance);
                 match self.window.states[slot] {
                     SlotState::Known => Ok(self.window.values[slot]),
-                    SlotState::Unknown | SlotState::Waiting => Err(Stop::Lacks(read)),
+                    SlotState::Unknown | SlotState::Waiting => Err(NoValue::Lacks(read)),
                 }
             }
             FormulaTerm::Apply(operation) => self.apply(formula, operation),
@@ -344,7 +349,7 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
         formula: &CompiledEquation,
         condition: &FormulaTerm<'a>,
         outcomes: &Cell<Outcomes>,
-    ) -> Result<u32, Stop<'a>> {
+    ) -> Result<u32, NoValue<'a>> {
         let word = self.value(formula, condition)?;
         outcomes.set(outcomes.get().with(word != 0));
         Ok(word)
@@ -354,7 +359,7 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
         &mut self,
         formula: &CompiledEquation,
         operation: &FormulaOperation<'a>,
-    ) -> Result<u32, Stop<'a>> {
+    ) -> Result<u32, NoValue<'a>> {
         let mut of = [self.machine.zero; 3];
         for (position, operand) in operation.operands.iter().enumerate() {
             of[position] = self.value(formula, operand)?;
@@ -363,11 +368,15 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
         Ok(self.machine.arithmetic.apply(operation.operator, operation.element, of, site))
     }
 
-    fn fold(&mut self, formula: &CompiledEquation, fold: &Fold<'a>) -> Result<u32, Stop<'a>> {
+    fn fold(
+        &mut self,
+        formula: &CompiledEquation,
+        fold: &FormulaFold<'a>,
+    ) -> Result<u32, NoValue<'a>> {
         let &Reduction { operator, element, dimension, .. } = fold.reduction;
         let (first, last) = (fold.first.at(&self.point), fold.last.at(&self.point));
         let mut folded = self.machine.arithmetic.constant(identity(operator, element));
-        for done in 0..window::count(first, last).map_err(Stop::Failed)? {
+        for done in 0..window::count(first, last).map_err(NoValue::Failed)? {
             self.point[dimension] = first + done;
             let of = [folded, self.value(formula, &fold.body)?, self.machine.zero];
             let site = site(self.plan, formula, fold.node, &self.point);
@@ -382,7 +391,7 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
         formula: &CompiledEquation,
         guard: &Test,
         [chosen, other]: &[FormulaTerm<'a>; 2],
-    ) -> Result<u32, Stop<'a>> {
+    ) -> Result<u32, NoValue<'a>> {
         self.value(formula, if guard.holds(&self.point) { chosen } else { other })
     }
 
@@ -411,7 +420,7 @@ impl<'a, A: Arithmetic> Visitor<'a, '_, A> {
 }
 
 fn site<'a>(
-    plan: &'a Plan,
+    plan: &'a EvaluationPlan,
     formula: &'a CompiledEquation,
     node: NodeId,
     point: &'a [i64],

@@ -1,6 +1,6 @@
 //! Finds a program's conditions on random data, and keeps the outcomes that each has had.
 
-use crate::front::lang::conditions::{Dependence, OneWayCondition, Outcomes};
+use crate::front::lang::conditions::{OneWayCondition, Outcomes, ValueOrigins};
 use crate::front::lang::{
     Equation, EquationTarget, Nest, Node, NodeId, Operator, Program, Span, VariableId,
 };
@@ -20,10 +20,13 @@ impl Watch {
     pub fn new(program: &Program, is_random: &[bool]) -> Self {
         let declared = program.signature.arrays.iter().zip(is_random);
         let mut arrays: Vec<_> = declared
-            .map(|(array, &is_random)| Dependence { is_random, varies: !array.extents.is_empty() })
+            .map(|(array, &is_random)| ValueOrigins {
+                is_random,
+                varies: !array.extents.is_empty(),
+            })
             .collect();
         let of_variables =
-            |nest: &Nest| index_vec![Dependence::default(); nest.checked.variables.len()];
+            |nest: &Nest| index_vec![ValueOrigins::default(); nest.checked.variables.len()];
         let mut variables: Vec<_> = program.nests.iter().map(of_variables).collect();
 
         // A write passes its value's dependence on to its target, which earlier equations and later
@@ -70,21 +73,21 @@ impl Watch {
 fn dependences(
     nest: &Nest,
     equation: &Equation,
-    arrays: &[Dependence],
-    variables: &IndexVec<VariableId, Dependence>,
-) -> IndexVec<NodeId, Dependence> {
+    arrays: &[ValueOrigins],
+    variables: &IndexVec<VariableId, ValueOrigins>,
+) -> IndexVec<NodeId, ValueOrigins> {
     let first_round = nest.checked.signature.parameters.len() - nest.checked.repeats;
-    let mut all = IndexVec::<NodeId, Dependence>::new();
+    let mut all = IndexVec::<NodeId, ValueOrigins>::new();
     for node in &equation.nodes {
         let direct = match node {
             Node::Input(element) => arrays[nest.arrays[element.array]],
             Node::Variable(read) if read.distance.iter().all(|&step| step == 0) => {
                 variables[read.variable]
             }
-            Node::Variable(read) => variables[read.variable].with(Dependence::VARYING),
-            Node::Parameter(parameter) if *parameter >= first_round => Dependence::VARYING,
-            Node::Iterator(_) | Node::Guard(_) => Dependence::VARYING,
-            _ => Dependence::default(),
+            Node::Variable(read) => variables[read.variable].with(ValueOrigins::VARYING),
+            Node::Parameter(parameter) if *parameter >= first_round => ValueOrigins::VARYING,
+            Node::Iterator(_) | Node::Guard(_) => ValueOrigins::VARYING,
+            _ => ValueOrigins::default(),
         };
         all.push(node.operands().iter().fold(direct, |sum, &operand| sum.with(all[operand])));
     }

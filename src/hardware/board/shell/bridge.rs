@@ -3,7 +3,7 @@
 //! A request is stored whole, and runs only if its checksum and length are right. A write
 //! that repeats the last request's header is answered again, but not carried out again.
 
-use super::frames::{Reader, Writer};
+use super::frames::{FrameWriter, Reader};
 use crate::hardware::board::protocol::{BridgeCommand, MAX_WORDS};
 use rust_hdl::prelude::*;
 
@@ -96,7 +96,7 @@ pub struct Bridge {
     /// The array has refused an access of the last request.
     pub refused: Signal<Out, Bit>,
     reader: Reader,
-    writer: Writer,
+    writer: FrameWriter,
     request: BridgeRequest,
     words: RAM<Bits<32>, 7>,
     length: Signal<Local, Bits<8>>,

@@ -131,7 +131,7 @@ impl Logic for Reader {
 
 /// Sends frames. While it is `ready`, it accepts one of the requests `opens`, `adds` and `closes`.
 #[derive(LogicBlock, Default)]
-pub struct Writer {
+pub struct FrameWriter {
     pub clock: Signal<In, Clock>,
     pub bit_cycles: Signal<In, Bits<16>>,
     pub opens: Signal<In, Bit>,
@@ -151,7 +151,7 @@ pub struct Writer {
     owes_flag: DFF<Bit>,
 }
 
-impl Logic for Writer {
+impl Logic for FrameWriter {
     #[hdl_gen]
     fn update(&mut self) {
         dff_setup!(self, clock, shifted, bytes_left, is_escaped, owes_flag);

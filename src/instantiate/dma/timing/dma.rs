@@ -1,7 +1,7 @@
 //! The timing of `tcpa_bursts.v`, which cuts a transfer into bursts, and of `tcpa_mover.v`, which
 //! moves their elements between beats and banks.
 
-use super::memory::{Handshakes, MemoryRequest, Purpose};
+use super::memory::{Handshakes, MemoryRequest, RequestPurpose};
 use crate::arch::Memory;
 use crate::arch::sequencer::{BURST_BEATS, OPEN_BURSTS, PAGE_BYTES, WRITE_BEATS};
 use crate::instantiate::dma::command::Shape;
@@ -12,7 +12,7 @@ const STORE_CYCLES: u64 = 3;
 
 pub struct Dma {
     memory: Memory,
-    pub purpose: Purpose,
+    pub purpose: RequestPurpose,
     walk: Option<TransferCursor>,
     /// The next burst, once its length has been computed.
     sized: Option<Burst>,
@@ -54,7 +54,7 @@ impl Dma {
     pub fn new(memory: Memory) -> Self {
         Self {
             memory,
-            purpose: Purpose::Load,
+            purpose: RequestPurpose::Load,
             walk: None,
             sized: None,
             open: VecDeque::new(),
@@ -72,11 +72,11 @@ impl Dma {
     }
 
     /// Loads and stores do not overlap, which keeps their order in banks and in memory.
-    pub fn accepts(&self, purpose: Purpose) -> bool {
+    pub fn accepts(&self, purpose: RequestPurpose) -> bool {
         self.walk.is_none() && (purpose == self.purpose || self.is_idle())
     }
 
-    pub fn begin(&mut self, purpose: Purpose, walk: TransferCursor) {
+    pub fn begin(&mut self, purpose: RequestPurpose, walk: TransferCursor) {
         (self.purpose, self.walk) = (purpose, Some(walk));
     }
 
@@ -95,7 +95,7 @@ impl Dma {
 
     pub fn next_move(&self, holds_loaded_beat: bool) -> Option<Move> {
         let can_move = match self.purpose {
-            Purpose::Store => self.beats.len() < WRITE_BEATS as usize,
+            RequestPurpose::Store => self.beats.len() < WRITE_BEATS as usize,
             _ => holds_loaded_beat,
         };
         let burst = self.open.front().filter(|_| can_move)?;
@@ -106,7 +106,7 @@ impl Dma {
     }
 
     pub fn step(&mut self, now: u64, is_granted: bool, moved: Option<Move>, bus: &Handshakes) {
-        let stores = self.purpose == Purpose::Store;
+        let stores = self.purpose == RequestPurpose::Store;
         self.is_accessing = moved.is_some();
         if let Some(Move { elements, ends_beat }) = moved {
             let burst = &mut self.open[0];

@@ -3,7 +3,7 @@
 use crate::arch::sequencer::{FETCH_BEATS, FETCH_BURST_BEATS};
 use crate::instantiate::dma::image::Block;
 
-pub struct Fetch {
+pub struct CommandFetch {
     lanes: u32,
     /// The next beat to ask for, from the image's start, and how many are still to be asked for.
     next: u32,
@@ -16,7 +16,7 @@ pub struct Fetch {
     pub words: u32,
 }
 
-impl Fetch {
+impl CommandFetch {
     pub fn new(lanes: u32) -> Self {
         Self { lanes, next: 0, left: 0, queued: None, room: FETCH_BEATS, words: 0 }
     }

@@ -11,7 +11,7 @@ pub const DEFAULT_LATENCY: u32 = 32;
 pub const REQUESTS: usize = 8;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Purpose {
+pub enum RequestPurpose {
     Fetch,
     Load,
     Store,
@@ -19,7 +19,7 @@ pub enum Purpose {
 
 #[derive(Clone, Copy)]
 pub struct MemoryRequest {
-    pub purpose: Purpose,
+    pub purpose: RequestPurpose,
     pub beats: u32,
 }
 
@@ -45,7 +45,7 @@ pub struct Offers {
 /// The handshakes that complete in that cycle.
 pub struct Handshakes {
     pub request: bool,
-    pub read: Option<Purpose>,
+    pub read: Option<RequestPurpose>,
     pub write: bool,
     pub response: bool,
 }
@@ -85,7 +85,9 @@ impl MemoryTiming {
             }
         }
         match request {
-            Some(MemoryRequest { purpose: Purpose::Store, beats }) => self.writes.push_back(beats),
+            Some(MemoryRequest { purpose: RequestPurpose::Store, beats }) => {
+                self.writes.push_back(beats)
+            }
             Some(read) => self.reads.push_back((now + self.latency, read)),
             None => {}
         }

@@ -15,8 +15,8 @@ use super::image::{Block, CommandImage, Cursor};
 use crate::arch::sequencer::CommandCode;
 use crate::artifact::job::cost::{ACCESS_CYCLES, Cost};
 use dma::{Dma, TransferCursor};
-use fetch::Fetch;
-use memory::{MemoryRequest, MemoryTiming, Offers, Purpose};
+use fetch::CommandFetch;
+use memory::{MemoryRequest, MemoryTiming, Offers, RequestPurpose};
 
 /// The host's accesses to start a job, besides two per buffer: it writes the number of buffers, the
 /// image's address and length, and the start.
@@ -62,11 +62,11 @@ pub struct Timing<'a> {
     pub pass_cycles: u64,
     passes: u64,
     array_cycles: u64,
-    fetch: Fetch,
+    fetch: CommandFetch,
     dma: Dma,
     /// The registers on the address channels and on the read channel.
     request: Option<MemoryRequest>,
-    beat: Option<Purpose>,
+    beat: Option<RequestPurpose>,
     memory: MemoryTiming,
 }
 
@@ -74,7 +74,7 @@ impl<'a> Timing<'a> {
     /// In the cycle in which the sequencer begins.
     pub fn new(image: &'a CommandImage, latency: u32) -> Self {
         let port = image.port;
-        let mut fetch = Fetch::new(port.lanes());
+        let mut fetch = CommandFetch::new(port.lanes());
         fetch.jump(Block::FIRST);
         Self {
             image,
@@ -114,7 +114,7 @@ impl<'a> Timing<'a> {
         match command {
             Command::Transfer(transfer) => {
                 let is_load = transfer.operation == CommandCode::Load;
-                let purpose = if is_load { Purpose::Load } else { Purpose::Store };
+                let purpose = if is_load { RequestPurpose::Load } else { RequestPurpose::Store };
                 while !self.dma.accepts(purpose) {
                     self.tick(false);
                 }
@@ -191,8 +191,9 @@ impl<'a> Timing<'a> {
         if !self.dma.is_idle() {
             self.dma_idle_from = self.now + 1;
         }
-        let moved = self.dma.next_move(self.beat == Some(Purpose::Load));
-        let takes_beat = self.beat != Some(Purpose::Load) || moved.is_some_and(|m| m.ends_beat);
+        let moved = self.dma.next_move(self.beat == Some(RequestPurpose::Load));
+        let takes_beat =
+            self.beat != Some(RequestPurpose::Load) || moved.is_some_and(|m| m.ends_beat);
         let has_beat = self.dma.has_beat(self.now);
         let bus =
             self.memory.step(self.now, Offers { request: self.request, takes_beat, has_beat });
@@ -202,10 +203,11 @@ impl<'a> Timing<'a> {
         let fetched = self.fetch.next_request().filter(|_| is_free);
         let data = self.dma.next_request().filter(|_| is_free && fetched.is_none());
         if is_free {
-            self.request =
-                fetched.map(|beats| MemoryRequest { purpose: Purpose::Fetch, beats }).or(data);
+            self.request = fetched
+                .map(|beats| MemoryRequest { purpose: RequestPurpose::Fetch, beats })
+                .or(data);
         }
-        self.fetch.step(fetched, self.beat == Some(Purpose::Fetch), takes_word);
+        self.fetch.step(fetched, self.beat == Some(RequestPurpose::Fetch), takes_word);
         self.dma.step(self.now, data.is_some(), moved, &bus);
         if takes_beat {
             self.beat = bus.read;
