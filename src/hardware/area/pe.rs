@@ -51,7 +51,9 @@ fn stored_bits(unit: &Unit, architecture: &Architecture) -> u32 {
             let has_immediate = (0..OPERANDS).any(|at| unit.can_read(at, OperandSource::Immediate));
             let unused =
                 bits("source") + bits("destinations") + u32::from(!has_immediate) * WORD_BITS;
-            layout.bits - unused + reads + writes.count() as u32
+            let codes = Opcode::ALL.iter().filter(|&&opcode| unit.has(opcode));
+            let opcode_bits = codes.fold(0, |bits, &opcode| bits | opcode as u32).count_ones();
+            layout.bits - unused - bits("opcode") + opcode_bits + reads + writes.count() as u32
         }
     }
 }
@@ -141,7 +143,8 @@ pub fn data_layer(architecture: &Architecture) -> Area {
         // Setting 0 selects nothing. It takes an input too, unless a source can stand in its place.
         let inputs = if choices.is_power_of_two() || choices == 6 { choices } else { choices + 1 };
         let words = match inputs {
-            4 | 6 | 8 => Area::logic(inputs / 2 * WORD_BITS, 0),
+            // `tcpa_chain_mux` takes a LUT per pair of inputs.
+            6 | 8 => Area::logic(inputs / 2 * WORD_BITS, 0),
             _ => multiplexer(inputs, WORD_BITS),
         };
         let is_registered = matches!(port, Port::Side(..)) && choices > 0;

@@ -8,17 +8,11 @@ use crate::arch::{Architecture, Memory, Scanner, bits_for};
 fn scanner(scanner: &Scanner, accumulators: u32) -> Area {
     let &Scanner { dimensions, counter_bits, value_bits, time_bits } = scanner;
     let (counted, accumulated) = (dimensions * counter_bits, accumulators * value_bits);
-    // Each accumulator selects among its increments, of which it has one per dimension. That takes
-    // another layer of LUTs above two dimensions, and several above four.
-    let per_value_bit = match dimensions {
-        ..=2 => 2.5,
-        3..=4 => 3.1,
-        _ => 6.4,
-    };
-    let luts = 4.3 * f64::from(counted)
-        + per_value_bit * f64::from(accumulated)
-        + 6.5 * f64::from(time_bits)
-        - 55.0;
+    // Each accumulator selects among its increments, of which it has one per dimension.
+    let luts = 3.51 * f64::from(counted)
+        + (1.81 + 0.56 * f64::from(dimensions)) * f64::from(accumulated)
+        + 3.85 * f64::from(time_bits)
+        + 10.0;
     let flip_flops =
         4 * (counted + dimensions) + (dimensions + 2) * accumulated + 3 * time_bits + 30;
     Area::logic(luts, flip_flops)
@@ -33,7 +27,7 @@ pub fn bank(architecture: &Architecture) -> Area {
             // Each lane has both halves in one memory. The array and the host share a port of it.
             let lanes = port.lanes();
             let rows = banks.depth.div_ceil(lanes).next_power_of_two();
-            let luts = 66 + bits_for(banks.depth) + WORD_BITS * (lanes + u32::from(lanes > 1));
+            let luts = 42 + bits_for(banks.depth) + WORD_BITS * lanes + 50 * u32::from(lanes > 1);
             dual_port_ram(2 * rows) * lanes + Area::logic(luts, 4)
         }
     };
@@ -48,8 +42,8 @@ pub fn controller(architecture: &Architecture) -> Area {
     // and can set all signals.
     let operand_bits =
         sizes.dimensions * sizes.counter_bits + controller.accumulators * sizes.value_bits;
-    let per_comparator = 0.44 * f64::from(operand_bits) + f64::from(sizes.value_bits);
-    let per_term = 1.27 * f64::from(comparators + controller.signals);
+    let per_comparator = 0.43 * f64::from(operand_bits) + 0.96 * f64::from(sizes.value_bits);
+    let per_term = 1.46 * f64::from(comparators) + 1.05 * f64::from(controller.signals);
     let luts = per_comparator * f64::from(comparators) + per_term * f64::from(terms);
     let bits = |record| architecture.layout(record).bits;
     let flip_flops = comparators * (bits(Record::Comparator) + 2)

@@ -1,8 +1,12 @@
 use super::*;
 use crate::testing::architecture;
 
-/// What `scripts/area.sh` has counted with Yosys 0.23: LUTs, flip-flops, block RAMs and DSPs.
-const SYNTHESIZED: [(&str, [u64; 4]); 1] = [("small", [28_393, 15_020, 84, 12])];
+/// What Yosys 0.23 makes of them, as `make area` counts it: LUTs, flip-flops, block RAMs and DSPs.
+const SYNTHESIZED: [(&str, [u64; 4]); 3] = [
+    ("small", [28_393, 15_020, 84, 12]),
+    ("fpga4x4", [33_347, 30_633, 136, 48]),
+    ("soc", [1_498_105, 462_580, 1712, 83]),
+];
 
 #[test]
 fn the_estimate_is_within_a_tenth_of_synthesis() {

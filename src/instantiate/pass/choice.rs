@@ -214,6 +214,7 @@ impl<'a> RegionSearch<'a> {
         &mut self,
         plan: TiledMapping<'a>,
     ) -> Result<Option<(TiledMapping<'a>, ConcreteConfiguration)>> {
+        log::debug!("trying mapping {} in one pass, on {:?} PEs", plan.mapping, plan.tiles.counts);
         let configure = || self.target.configure(&plan.tiles, &mut self.program_time);
         match ATTEMPT_EFFORT.limit(configure) {
             // Every parameter has a value here, so no constant is left to relocate.
@@ -223,6 +224,7 @@ impl<'a> RegionSearch<'a> {
                 Ok(Some((plan, configuration)))
             }
             Err(error) if error.kind() == ErrorKind::DoesNotFit => {
+                log::debug!("{error}");
                 self.fall_back(plan.mapping, plan.tiles.counts, &error);
                 // Plans with the same control flow would overtax the controller too.
                 if error.overloads_controller() {

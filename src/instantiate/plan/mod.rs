@@ -2,7 +2,11 @@
 //!
 //! A nest that is too large for one pass is strip-mined ("cut") into blocks, and each block runs as
 //! one pass. The planner cuts finished mappings, so it needs no solver, and a cut nest keeps its
-//! schedule. It enumerates neither iterations nor passes. It takes these steps for each nest:
+//! schedule. It enumerates neither iterations nor passes.
+//!
+//! A program of one nest is first tried whole, by [`pass`](super::pass). If that fails, or a memory
+//! port may gain from a cut, the planner takes these steps. So it does for each nest of any other
+//! program:
 //!
 //! 1. [`nest`] substitutes the parameters' values, and [`copies`] finds the streams that only pass
 //!    inputs along. [`coverage`] notes the arrays that the nest overwrites.

@@ -6,6 +6,7 @@
 
 use super::alignment::{depth, is_small};
 use crate::arch::Architecture;
+use crate::arch::cost::TiledPass;
 use crate::arch::ports::Side;
 use crate::artifact::symbolic::Mapping;
 use crate::base::error::Result;
@@ -13,7 +14,7 @@ use crate::front::lang::{Element, Equation, Loop, Node};
 use crate::map::shortlist::least_cycles;
 use crate::map::transform::expression::operation_count;
 use crate::map::transform::reductions;
-use crate::poly::{Affine, Interval, Polyhedron};
+use crate::poly::{Affine, Interval, Polyhedron, Vector};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A fused nest with more operations or array accesses would run short of registers and banks, and
@@ -170,7 +171,7 @@ fn cycles(nest: &Loop, interval: u32, architecture: &Architecture) -> Result<f64
     let extents = nominal_extents(nest)?;
     let words_of = |access: &Element| -> f64 {
         let is_used = |x: &usize| access.index.iter().any(|index| index.coefficients[*x] != 0);
-        (0..extents.len()).filter(is_used).map(|x| extents[x]).product()
+        (0..extents.len()).filter(is_used).map(|x| extents[x] as f64).product()
     };
     // Reads of one array mostly overlap, and so do its writes. The largest stands for them all.
     let mut words = BTreeMap::<(usize, bool), f64>::new();
@@ -182,12 +183,13 @@ fn cycles(nest: &Loop, interval: u32, architecture: &Architecture) -> Result<f64
     }
     // PEs with more accesses than their share of the banks leave others idle.
     let crowding = array_accesses(nest) as f64 / f64::from(architecture.banks.per_position);
-    let computing = extents.iter().product::<f64>() * f64::from(interval) * crowding.max(1.0);
+    let iterating = TiledPass::on_one_pe(interval, &extents).timing([]).issuing_cycles();
+    let computing = iterating * crowding.max(1.0);
     Ok(computing + WORD_CYCLES * words.values().sum::<f64>() + START_CYCLES)
 }
 
 /// The number of values of each iterator, if no parameter exceeds the nominal size.
-fn nominal_extents(nest: &Loop) -> Result<Vec<f64>> {
+fn nominal_extents(nest: &Loop) -> Result<Vector> {
     let (iterators, dimensions) = (nest.iterators.len(), nest.dimensions());
     let nominal = (iterators..dimensions).fold(Polyhedron::universe(dimensions), |all, x| {
         all.within(x, Interval::new(-NOMINAL_SIZE, NOMINAL_SIZE))
@@ -195,7 +197,7 @@ fn nominal_extents(nest: &Loop) -> Result<Vec<f64>> {
     let space = nest.space.restrict(&nominal)?;
     let extent = |x: usize| {
         let range = space.range(&Affine::variable(dimensions, x))?;
-        Ok(range.map_or(NOMINAL_SIZE, Interval::count) as f64)
+        Ok(range.map_or(NOMINAL_SIZE, Interval::count))
     };
     (0..iterators).map(extent).collect()
 }
