@@ -30,7 +30,10 @@ impl DisasmArguments {
         let again = text::assemble(&Text::new("", &listing), None);
         drop(task);
         if !again.is_ok_and(|words| to_bytes(&words) == bytes) {
-            note("another encoder has written this bitstream; `asm` will not give the same bytes");
+            note(
+                "an earlier release or another encoder has written this bitstream; \
+                 `asm` will not give the same bytes",
+            );
         }
         let Some(path) = &self.output else {
             say(listing.trim_end());

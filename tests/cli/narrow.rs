@@ -52,7 +52,7 @@ fn the_checker_follows_the_narrowing() {
 }
 
 #[test]
-fn one_pass_with_narrow_arrays_is_stored_in_version_2() {
+fn one_pass_with_narrow_arrays_is_stored_as_a_job() {
     let folder = folder();
     folder.run("tcpa-gen map nest.loop --arch small -o n.tcs");
     folder.run("tcpa-gen bitstream n.tcs -p N=4 -o n.tcb --report r.json");
@@ -60,7 +60,7 @@ fn one_pass_with_narrow_arrays_is_stored_in_version_2() {
     folder.run("tcpa-gen disasm n.tcb -o n.tca");
     folder.run("tcpa-gen asm n.tca -o again.tcb");
     assert_eq!(folder.read("again.tcb"), folder.read("n.tcb"));
-    assert_eq!(folder.read("n.tcb")[4..8], 2u32.to_le_bytes());
+    assert_eq!(folder.read("n.tcb")[4..8], 4u32.to_le_bytes());
     for name in ["n.tcs", "n.tcb"] {
         let out = folder.run(&format!("tcpa-gen run {name} --input u8=x.npy")).out;
         assert!(out.contains(NEST_RESULT), "{out}");

@@ -138,7 +138,8 @@ fn version_2_files_and_their_texts_agree() {
     let folder = Folder::new();
     folder.copy_from("tests/formats");
     for job in ["v2", "v2-port"] {
-        assert_eq!(folder.run(&format!("tcpa-gen disasm {job}.tcb -o printed.tca")).errors, "");
+        let errors = folder.run(&format!("tcpa-gen disasm {job}.tcb -o printed.tca")).errors;
+        assert!(errors.starts_with("note: an earlier release"), "{errors}");
         for text in [job, "printed"] {
             folder.run(&format!("tcpa-gen asm {text}.tca -o again.tcb"));
             assert_same_job(&folder.read("again.tcb"), &folder.read(&format!("{job}.tcb")));
