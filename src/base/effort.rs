@@ -83,6 +83,7 @@ pub fn left() -> u64 {
 }
 
 /// Measures the steps from now on.
+#[derive(Clone, Copy)]
 pub struct Meter(u64);
 
 impl Meter {

@@ -20,6 +20,7 @@ pub struct MappedNest {
 
 /// A [`SymbolicStatement`] that still holds its nests.
 pub enum MappedStatement {
+    Nest(Box<(SymbolicNest, MappedNest)>),
     /// It has at least one alternative.
     Either(Vec<MappedAlternative>),
     Repeat {
@@ -30,8 +31,8 @@ pub enum MappedStatement {
 
 /// A [`Variant`] that still holds its nests.
 pub struct MappedAlternative {
-    rewrite: Rewrite,
-    nests: Vec<(SymbolicNest, MappedNest)>,
+    pub rewrite: Rewrite,
+    pub body: Vec<MappedStatement>,
 }
 
 impl MappedAlternative {
@@ -39,26 +40,9 @@ impl MappedAlternative {
     pub fn of(MappedVariant { rewrite, nests }: MappedVariant, place: &str) -> Self {
         let placed = |(Mapped { configuration, lower_bound, forms }, arrays)| {
             let symbolic = SymbolicNest { configuration, arrays, place: place.into() };
-            (symbolic, MappedNest { lower_bound, forms })
+            MappedStatement::Nest((symbolic, MappedNest { lower_bound, forms }).into())
         };
-        Self { rewrite, nests: nests.into_iter().map(placed).collect() }
-    }
-
-    /// One alternative that runs all the statements. If one of them is a `repeat` or has a choice,
-    /// they are handed back.
-    pub fn in_sequence(statements: Vec<MappedStatement>) -> Result<Self, Vec<MappedStatement>> {
-        let is_plain =
-            |statement: &_| matches!(statement, MappedStatement::Either(all) if all.len() == 1);
-        if !statements.iter().all(is_plain) {
-            return Err(statements);
-        }
-        let mut nests = Vec::new();
-        for statement in statements {
-            if let MappedStatement::Either(alternatives) = statement {
-                nests.extend(alternatives.into_iter().flat_map(|only| only.nests));
-            }
-        }
-        Ok(Self { rewrite: Rewrite::AsWritten, nests })
+        Self { rewrite, body: nests.into_iter().map(placed).collect() }
     }
 }
 
@@ -99,7 +83,8 @@ pub fn assemble(
 /// The number of nests in the first alternatives.
 fn first_nest_count(block: &[MappedStatement]) -> usize {
     let count = |statement: &MappedStatement| match statement {
-        MappedStatement::Either(alternatives) => alternatives[0].nests.len(),
+        MappedStatement::Nest(_) => 1,
+        MappedStatement::Either(alternatives) => first_nest_count(&alternatives[0].body),
         MappedStatement::Repeat { body, .. } => first_nest_count(body),
     };
     block.iter().map(count).sum()
@@ -113,32 +98,39 @@ struct NestNumbering {
 
 impl NestNumbering {
     fn block(&mut self, block: Vec<MappedStatement>) -> Vec<SymbolicStatement> {
-        let statement = |statement| match statement {
-            MappedStatement::Either(alternatives) => self.choice(alternatives),
-            MappedStatement::Repeat { rounds, body } => {
-                SymbolicStatement::Repeat { rounds, body: self.block(body) }
+        let mut statements = Vec::new();
+        for statement in block {
+            match statement {
+                MappedStatement::Nest(nest) => {
+                    statements.push(SymbolicStatement::Nest(self.nests.len()));
+                    self.nests.push(*nest);
+                }
+                MappedStatement::Either(alternatives) => {
+                    statements.extend(self.choice(alternatives))
+                }
+                MappedStatement::Repeat { rounds, body } => {
+                    statements.push(SymbolicStatement::Repeat { rounds, body: self.block(body) })
+                }
             }
-        };
-        block.into_iter().map(statement).collect()
+        }
+        statements
     }
 
     /// Keeps the first alternative, and as many others as there is room for.
-    fn choice(&mut self, alternatives: Vec<MappedAlternative>) -> SymbolicStatement {
+    fn choice(&mut self, alternatives: Vec<MappedAlternative>) -> Vec<SymbolicStatement> {
         let mut variants = Vec::new();
-        for MappedAlternative { rewrite, nests } in alternatives {
+        for MappedAlternative { rewrite, body } in alternatives {
             if !variants.is_empty() {
-                let Some(spare) = self.spare.checked_sub(nests.len()) else { continue };
+                let Some(spare) = self.spare.checked_sub(first_nest_count(&body)) else { continue };
                 self.spare = spare;
             }
-            let first = self.nests.len();
-            self.nests.extend(nests);
-            variants.push(Variant { rewrite, nests: (first..self.nests.len()).collect() });
+            variants.push(Variant { rewrite, body: self.block(body) });
         }
-        match &variants[..] {
-            [Variant { rewrite: Rewrite::AsWritten | Rewrite::Fused, nests }] => {
-                SymbolicStatement::Nest(nests[0])
+        match &mut variants[..] {
+            [Variant { rewrite: Rewrite::AsWritten | Rewrite::Fused, body }] => {
+                std::mem::take(body)
             }
-            _ => SymbolicStatement::Either(variants),
+            _ => vec![SymbolicStatement::Either(variants)],
         }
     }
 }

@@ -39,6 +39,8 @@ mod forms;
 
 mod variants;
 
+mod room;
+
 mod assembly;
 
 mod program;

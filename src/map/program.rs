@@ -3,27 +3,36 @@
 //!
 //! A nest has two fallbacks. One that loop fusion has made falls back on the nests that it was made
 //! from. Any other is replaced by what a pass of [`PassStage::Fallback`] makes of it.
+//!
+//! A nest that has a mapping but no [`room`](super::room) for cuts keeps its variants, and gets a
+//! *spilled* one from the same passes.
 
 use super::LowerBound;
 use super::assembly::{self, MappedAlternative, MappedNest, MappedStatement};
+use super::room::has_room_for_cuts;
 use super::transform::stage::{
-    LoopPart, PassStage, TransformedProgram, assert_well_formed, or_skip,
+    LoopPart, PassStage, TransformedProgram, VariantContext, When, assert_well_formed, or_skip,
 };
 use super::transform::temporaries::Arrays;
 use super::transform::{fusion, passes};
 use super::variants::{MappedVariant, VariantScope, map_variants};
 use crate::arch::Architecture;
 use crate::artifact::symbolic::{Rewrite, SymbolicProgram};
-use crate::base::effort::{self, Budget};
+use crate::base::effort::{self, Budget, Meter};
 use crate::base::error::{Error, ErrorKind, Result, join};
 use crate::base::progress::Task;
 use crate::data::Declaration;
-use crate::front::lang::{self, Nest, Program, Span};
+use crate::front::lang::{self, Loop, Nest, Program, Span};
 use std::collections::BTreeSet;
 
 /// The limit on the effort for all that replaces one nest without a mapping.
 const FALLBACK_EFFORT: Budget =
     Budget::new("replacing a nest that has no mapping", 120 * effort::SECOND);
+
+/// Once a spilled variant has taken this much effort, its nests get no spilled variants in turn.
+const SPILLING_EFFORT: Budget = Budget::new("making room for cuts", 4 * effort::SECOND);
+/// The most spilled variants that may lie inside each other.
+const MAX_SPILL_DEPTH: usize = 8;
 
 pub struct MappedProgram {
     pub program: SymbolicProgram,
@@ -85,6 +94,7 @@ pub fn map_program(
         task: Task::with_total(name, transformed.nests.len() as u64),
         temporaries: Vec::new(),
         notes: Vec::new(),
+        spilling: None,
     };
     let body = mapper.block(&normalized.program.body)?;
     let (program, nests) = assembly::assemble(source, mapper.temporaries, body)?;
@@ -118,6 +128,9 @@ struct Mapper<'a> {
     task: Task,
     temporaries: Vec<Declaration>,
     notes: Vec<String>,
+    /// While a spilled variant is made: how many lie around it, and the effort since the outermost
+    /// was begun.
+    spilling: Option<(usize, Meter)>,
 }
 
 impl<'a> Mapper<'a> {
@@ -175,21 +188,59 @@ impl<'a> Mapper<'a> {
     /// nest's.
     fn nest(&mut self, nest: &Nest) -> Result<Vec<MappedStatement>> {
         match self.variants(nest, VariantScope::All) {
-            Ok(variants) => Ok(vec![MappedStatement::Either(self.alternatives(nest, variants))]),
+            Ok(variants) => {
+                let is_cramped =
+                    self.tile_of(nest).is_none() && !variants.iter().any(has_room_for_cuts);
+                let mut alternatives = self.alternatives(nest, variants);
+                if is_cramped {
+                    alternatives.extend(self.spilled(nest)?);
+                }
+                Ok(vec![MappedStatement::Either(alternatives)])
+            }
             // A tiling that the user has asked for is meant for the nest as it is.
             Err(error) if error.kind() == ErrorKind::DoesNotFit && self.tile_of(nest).is_none() => {
-                let attempt = FALLBACK_EFFORT.limit(|| self.fallback(nest));
+                let attempt = FALLBACK_EFFORT.limit(|| self.replacement(nest, false));
                 or_skip("the fallback", attempt)?.ok_or(error)
             }
             Err(error) => Err(error),
         }
     }
 
-    fn fallback(&mut self, nest: &Nest) -> Result<Option<Vec<MappedStatement>>> {
+    /// The spilled variant of a nest, if it has one within the limits.
+    fn spilled(&mut self, nest: &Nest) -> Result<Option<MappedAlternative>> {
+        let outer = self.spilling;
+        let (depth, meter) = outer.unwrap_or((0, Meter::start()));
+        if depth == MAX_SPILL_DEPTH || SPILLING_EFFORT.is_spent(&meter) {
+            return Ok(None);
+        }
+        self.spilling = Some((depth + 1, meter));
+        let attempt = self.replacement(nest, true);
+        self.spilling = outer;
+        let body = or_skip("spilling", attempt)?;
+        Ok(body.map(|body| MappedAlternative { rewrite: Rewrite::Spilled, body }))
+    }
+
+    /// Maps what the first fallback that applies makes of a nest. With `may_distribute`, the passes
+    /// that cut a nest in two come before those.
+    fn replacement(
+        &mut self,
+        nest: &Nest,
+        may_distribute: bool,
+    ) -> Result<Option<Vec<MappedStatement>>> {
         for pass in passes::PASSES {
-            let PassStage::Fallback(apply) = pass.stage else { continue };
-            let mut arrays = self.arrays_of(nest);
-            let Some(parts) = apply(&nest.checked, &mut arrays)? else { continue };
+            let (mut arrays, architecture) = (self.arrays_of(nest), self.architecture);
+            let parts = match pass.stage {
+                PassStage::Variant(When::IfUnmapped, _, apply) if may_distribute => {
+                    let arrays = &mut arrays;
+                    let context =
+                        &mut VariantContext { architecture, arrays, written_interval: None };
+                    let as_part = |half: Loop| LoopPart::Nest(half.into());
+                    apply(&nest.checked, context)?.map(|all| all.into_iter().map(as_part).collect())
+                }
+                PassStage::Fallback(apply) => apply(&nest.checked, &mut arrays)?,
+                _ => None,
+            };
+            let Some(parts) = parts else { continue };
             log::debug!("{} replaces the nest at {}", pass.name, nest.checked.place(&nest.span));
             self.temporaries.extend(arrays.temporaries.iter().cloned());
             return self.parts(pass.name, parts, &arrays, &nest.span).map(Some);
@@ -219,7 +270,10 @@ impl<'a> Mapper<'a> {
                          runs one iteration at a time",
                         self.source.program.text.place(span)
                     );
-                    self.notes.extend((!self.notes.contains(&note)).then_some(note));
+                    // A spilled variant may never be chosen.
+                    if self.spilling.is_none() && !self.notes.contains(&note) {
+                        self.notes.push(note);
+                    }
                     let body = self.parts(name, body, arrays, span)?;
                     statements.push(MappedStatement::Repeat { rounds, body });
                 }
@@ -241,15 +295,15 @@ impl<'a> Mapper<'a> {
         let mappings = &variants[0].nests[0].0.configuration.mappings;
         let parts = unfused.iter().map(|part| &part.checked);
         let doubt = fusion::doubt(&nest.checked, mappings, parts, self.architecture);
+        let is_cramped = !variants.iter().any(has_room_for_cuts);
+        let doubt = doubt.or(is_cramped.then_some("it leaves no room for cuts"));
         let mut alternatives = self.alternatives(nest, variants);
         if let Some(reason) = doubt {
             log::debug!("the fusion at {} may not pay: {reason}", nest.checked.place(&nest.span));
             match or_skip("mapping the unfused nests", self.unfused_nests(unfused).map(Some))? {
-                Some(statements) => match MappedAlternative::in_sequence(statements) {
-                    Ok(alternative) => alternatives.push(alternative),
-                    // The planner cannot choose within an alternative, so the fusion is dropped.
-                    Err(statements) => return Ok(statements),
-                },
+                Some(body) => {
+                    alternatives.push(MappedAlternative { rewrite: Rewrite::AsWritten, body })
+                }
                 None => log::debug!("only the fused nest has a mapping"),
             }
         }

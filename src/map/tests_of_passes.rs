@@ -152,7 +152,7 @@ fn the_planner_gets_the_unfused_nests_too_if_fusion_adds_a_dependence() {
     let flow = ProgramFlow::of(&text, &architecture("default")).unwrap();
     let [SymbolicStatement::Either(variants)] = &flow.symbolic.body[..] else { panic!() };
     let shapes =
-        Vec::from_iter(variants.iter().map(|variant| (variant.rewrite, variant.nests.len())));
+        Vec::from_iter(variants.iter().map(|variant| (variant.rewrite, variant.body.len())));
     assert_eq!(shapes, [(Rewrite::Fused, 1), (Rewrite::AsWritten, 2)]);
     for variant in 0..2 {
         let mut flow =

@@ -24,7 +24,7 @@ fn verified(flow: &ProgramFlow, values: &[i64]) -> Job {
 
 fn rewrites(flow: &ProgramFlow) -> Vec<(Rewrite, usize)> {
     let [SymbolicStatement::Either(variants)] = &flow.symbolic.body[..] else { return Vec::new() };
-    variants.iter().map(|variant| (variant.rewrite, variant.nests.len())).collect()
+    variants.iter().map(|variant| (variant.rewrite, variant.body.len())).collect()
 }
 
 #[test]

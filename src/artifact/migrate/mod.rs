@@ -4,12 +4,14 @@
 //! array's loader takes are not migrated: the hardware fixes their format.
 
 mod mapping;
+mod marks;
 
 use super::symbolic::{StoredProgram, SymbolicConfiguration, SymbolicProgram, Tables, as_text};
 use crate::arch::Architecture;
 use crate::data::Signature;
 use crate::data::host::Derived;
 use mapping::RegisterMapping;
+use marks::FlatMark;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
@@ -33,13 +35,13 @@ pub fn decode_all<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
 /// Reads a `.tcs` file of version 1 to 4: its program, and the inputs that the host computes.
 /// `contents` lie between the file's version and its checksum. Returns `None` if they are damaged.
 pub fn symbolic_program(version: u32, contents: &[u8]) -> Option<(StoredProgram, Vec<Derived>)> {
-    let (program, derived): (StoredProgram<RegisterMapping>, _) = match version {
+    let (program, derived): (StoredProgram<RegisterMapping, FlatMark>, _) = match version {
         1 => return Some((single_nest(decode_all(contents)?)?, Vec::new())),
         2 => (decode_all(contents)?, Vec::new()),
         // Version 4 only allows one more kind of variant than version 3.
         _ => decode_all(contents)?,
     };
-    Some((program.with_mappings(RegisterMapping::with_names)?, derived))
+    Some((program.converted(RegisterMapping::with_names, FlatMark::marks)?, derived))
 }
 
 fn single_nest(nest: SingleNest) -> Option<StoredProgram> {

@@ -13,6 +13,7 @@
 mod binding;
 mod display;
 mod file;
+pub mod marks;
 mod program;
 mod stored;
 mod tables;

@@ -51,16 +51,42 @@ pub enum SymbolicStatement {
         rounds: Affine,
         body: Vec<SymbolicStatement>,
     },
-    /// One nest of the source, for which the planner chooses one of these variants.
+    /// One nest, for which the planner chooses one of these variants.
     Either(Vec<Variant>),
 }
 
-/// Nests that together do what one nest of the source does.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// Statements that together do what one nest does.
+#[derive(Clone, Debug, PartialEq)]
 pub struct Variant {
     pub rewrite: Rewrite,
-    /// In the order in which they run. There is at least one.
-    pub nests: Vec<usize>,
+    /// There is at least one statement. Its nests may have variants in turn.
+    pub body: Vec<SymbolicStatement>,
+}
+
+impl Variant {
+    /// All its nests, in the order of their numbers.
+    pub fn nests(&self) -> Vec<usize> {
+        nests_in(&self.body, usize::MAX)
+    }
+}
+
+impl SymbolicStatement {
+    /// The nests that it runs whichever variants are chosen.
+    pub fn certain_nests(&self) -> Vec<usize> {
+        nests_in(std::slice::from_ref(self), 0)
+    }
+}
+
+/// The nests of `block`, with at most so many `variants` of each choice.
+fn nests_in(block: &[SymbolicStatement], variants: usize) -> Vec<usize> {
+    let nests = block.iter().flat_map(|statement| match statement {
+        SymbolicStatement::Nest(nest) => vec![*nest],
+        SymbolicStatement::Repeat { body, .. } => nests_in(body, variants),
+        SymbolicStatement::Either(all) => {
+            all.iter().take(variants).flat_map(|one| nests_in(&one.body, variants)).collect()
+        }
+    });
+    nests.collect()
 }
 
 /// The transformation that has made a [`Variant`] from the source's nest.
@@ -73,6 +99,9 @@ pub enum Rewrite {
     Skewed,
     /// One nest for several of the source, which may then be the variant `AsWritten`.
     Fused,
+    /// Some values pass through memory, so that its nests need fewer input and output registers.
+    /// The planner turns to it only if the variants before it have run short of those.
+    Spilled,
 }
 
 impl std::fmt::Display for Rewrite {
@@ -84,6 +113,7 @@ impl std::fmt::Display for Rewrite {
             Self::Split => "split into several nests",
             Self::Skewed => "skewed",
             Self::Fused => "fused",
+            Self::Spilled => "with values spilled to memory",
         })
     }
 }
@@ -105,15 +135,7 @@ impl SymbolicProgram {
 
     /// The nests that run if each [`SymbolicStatement::Either`] takes its first variant.
     pub fn first_nests(&self) -> Vec<usize> {
-        fn of(block: &[SymbolicStatement]) -> Vec<usize> {
-            let nests = block.iter().flat_map(|statement| match statement {
-                SymbolicStatement::Nest(nest) => vec![*nest],
-                SymbolicStatement::Repeat { body, .. } => of(body),
-                SymbolicStatement::Either(variants) => variants[0].nests.clone(),
-            });
-            nests.collect()
-        }
-        of(&self.body)
+        nests_in(&self.body, 1)
     }
 
     /// Reduces each [`SymbolicStatement::Either`] to one variant. `choose` gets the number of
@@ -126,7 +148,8 @@ impl SymbolicProgram {
                 SymbolicStatement::Nest(_) => {}
                 SymbolicStatement::Repeat { body, .. } => pending.extend(body),
                 SymbolicStatement::Either(variants) => {
-                    *variants = vec![variants.swap_remove(choose(variants.len()))]
+                    *variants = vec![variants.swap_remove(choose(variants.len()))];
+                    pending.extend(&mut variants[0].body);
                 }
             }
         }

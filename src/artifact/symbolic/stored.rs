@@ -1,26 +1,22 @@
 //! A mapped program in the shape in which a `.tcs` file holds it.
 
-use super::program::{MAX_NESTS, MAX_REPEAT_DEPTH};
-use super::{
-    Mapping, SymbolicConfiguration, SymbolicNest, SymbolicProgram, SymbolicStatement, Tables,
-    Variant,
-};
+use super::marks::{self, Mark};
+use super::program::MAX_NESTS;
+use super::{Mapping, SymbolicConfiguration, SymbolicNest, SymbolicProgram, Tables};
 use crate::arch::Architecture;
 use crate::data::host::Derived;
 use crate::data::{Declaration, Signature};
-use crate::poly::Affine;
 use serde::{Deserialize, Serialize};
 
-/// `M` is the type of a mapping, which differs between the versions of the file.
+/// `M` is the type of a mapping and `S` that of a mark. Both differ between the versions of the file.
 #[derive(Serialize, Deserialize)]
-pub struct StoredProgram<M = Mapping> {
+pub struct StoredProgram<M = Mapping, S = Mark> {
     #[serde(with = "as_text")]
     architecture: Architecture,
     signature: Signature,
     temporaries: Vec<Declaration>,
     nests: Vec<StoredNest<M>>,
-    /// A flat list, so that no file can make the decoder recurse.
-    body: Vec<Mark>,
+    body: Vec<S>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -34,21 +30,13 @@ struct StoredNest<M> {
     has_chains: bool,
 }
 
-#[derive(Serialize, Deserialize)]
-enum Mark {
-    Nest(usize),
-    /// Opens a `repeat` of so many rounds.
-    Repeat(Affine),
-    /// Closes the innermost one.
-    End,
-    Either(Vec<Variant>),
-}
-
-impl<M> StoredProgram<M> {
-    /// Converts each mapping. `convert` also gets the architecture and the signature of its nest.
-    pub fn with_mappings(
+impl<M, S> StoredProgram<M, S> {
+    /// Converts each mapping and each mark. `convert` also gets the architecture and the signature
+    /// of the mapping's nest.
+    pub fn converted(
         self,
         convert: impl Fn(M, &Architecture, &Signature) -> Option<Mapping>,
+        convert_mark: impl Fn(S) -> Vec<Mark>,
     ) -> Option<StoredProgram> {
         let Self { architecture, signature, temporaries, nests, body } = self;
         let nest = |stored: StoredNest<M>| {
@@ -59,6 +47,7 @@ impl<M> StoredProgram<M> {
             Some(StoredNest { place, arrays, signature, iterators, tables, mappings, has_chains })
         };
         let nests = nests.into_iter().map(nest).collect::<Option<_>>()?;
+        let body = body.into_iter().flat_map(convert_mark).collect();
         Some(StoredProgram { architecture, signature, temporaries, nests, body })
     }
 }
@@ -72,14 +61,12 @@ impl StoredProgram {
             } = configuration;
             StoredNest { place, arrays, signature, iterators, tables, mappings, has_chains }
         };
-        let mut body = Vec::new();
-        flatten(&program.body, &mut body);
         Self {
             architecture: program.architecture().clone(),
             signature: program.signature.clone(),
             temporaries: program.temporaries.clone(),
             nests: program.nests.iter().map(nest).collect(),
-            body,
+            body: marks::of_block(&program.body),
         }
     }
 
@@ -104,7 +91,7 @@ impl StoredProgram {
             SymbolicNest { configuration, arrays, place }
         };
         let nests = self.nests.into_iter().map(nest).collect();
-        let body = statements(self.body).ok_or("list of statements")?;
+        let body = marks::to_block(self.body).ok_or("list of statements")?;
         Ok(SymbolicProgram {
             signature: self.signature,
             derived,
@@ -113,41 +100,6 @@ impl StoredProgram {
             body,
         })
     }
-}
-
-fn flatten(block: &[SymbolicStatement], marks: &mut Vec<Mark>) {
-    for statement in block {
-        match statement {
-            SymbolicStatement::Nest(nest) => marks.push(Mark::Nest(*nest)),
-            SymbolicStatement::Either(variants) => marks.push(Mark::Either(variants.clone())),
-            SymbolicStatement::Repeat { rounds, body } => {
-                marks.push(Mark::Repeat(rounds.clone()));
-                flatten(body, marks);
-                marks.push(Mark::End);
-            }
-        }
-    }
-}
-
-/// Nothing if the marks do not pair up, or nest too deeply.
-fn statements(marks: Vec<Mark>) -> Option<Vec<SymbolicStatement>> {
-    let mut block = Vec::new();
-    // Per open `repeat`, its rounds and the statements before it.
-    let mut open = Vec::new();
-    for mark in marks {
-        match mark {
-            Mark::Nest(nest) => block.push(SymbolicStatement::Nest(nest)),
-            Mark::Either(variants) => block.push(SymbolicStatement::Either(variants)),
-            Mark::Repeat(_) if open.len() == MAX_REPEAT_DEPTH => return None,
-            Mark::Repeat(rounds) => open.push((rounds, std::mem::take(&mut block))),
-            Mark::End => {
-                let (rounds, outer) = open.pop()?;
-                let body = std::mem::replace(&mut block, outer);
-                block.push(SymbolicStatement::Repeat { rounds, body });
-            }
-        }
-    }
-    open.is_empty().then_some(block)
 }
 
 /// Stores an architecture as TOML, so that old files stay readable when keys are added.

@@ -76,11 +76,15 @@ impl SymbolicProgram {
         require(!block.is_empty() && depth <= MAX_REPEAT_DEPTH, "list of statements")?;
         for statement in block {
             match statement {
-                SymbolicStatement::Nest(nest) => self.validate_nests(&[*nest], depth, next_nest)?,
+                &SymbolicStatement::Nest(nest) => {
+                    require(nest == *next_nest && nest < self.nests.len(), "list of statements")?;
+                    self.validate_nest(&self.nests[nest], depth)?;
+                    *next_nest += 1;
+                }
                 SymbolicStatement::Either(variants) => {
                     require(!variants.is_empty(), "list of statements")?;
                     for variant in variants {
-                        self.validate_nests(&variant.nests, depth, next_nest)?;
+                        self.validate_block(&variant.body, depth, next_nest)?;
                     }
                 }
                 SymbolicStatement::Repeat { rounds, body } => {
@@ -89,16 +93,6 @@ impl SymbolicProgram {
                     self.validate_block(body, depth + 1, next_nest)?;
                 }
             }
-        }
-        Ok(())
-    }
-
-    fn validate_nests(&self, nests: &[usize], depth: usize, next_nest: &mut usize) -> Verdict {
-        require(!nests.is_empty(), "list of statements")?;
-        for &nest in nests {
-            require(nest == *next_nest && nest < self.nests.len(), "list of statements")?;
-            self.validate_nest(&self.nests[nest], depth)?;
-            *next_nest += 1;
         }
         Ok(())
     }

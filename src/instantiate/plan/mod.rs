@@ -126,8 +126,7 @@ struct Planner<'a> {
     /// The errors that have kept nests from their cheapest choice.
     obstacles: Vec<Error>,
     chosen: Vec<Chosen>,
-    /// The estimated total cycles of one round of each nest, added up. Comparing variants restarts
-    /// it from 0, so that it covers only a variant's nests.
+    /// The estimated total cycles of the steps so far.
     cost: f64,
     /// Shared by all clones of the planner, so that it also lists the variants that were rejected.
     record: &'a RefCell<Vec<Entry>>,
@@ -303,7 +302,9 @@ impl Planner<'_> {
         for statement in statements {
             match statement {
                 SymbolicStatement::Nest(nest) => steps.extend(self.nest(*nest)?),
-                SymbolicStatement::Either(variants) => steps.extend(self.best_steps(variants)?),
+                SymbolicStatement::Either(variants) => {
+                    steps.extend(self.best_steps(variants, counts)?)
+                }
                 SymbolicStatement::Repeat { rounds, body } => {
                     // The number of rounds may depend on outer `repeat`s. The job counts up to the
                     // greatest, and each nest's conditions skip the rounds that do not exist.
@@ -314,7 +315,9 @@ impl Planner<'_> {
                         Polyhedron::from_bounds(parameters.chain(outer)).range(rounds)?.high;
                     nest::check_rounds(count)?;
                     if count > 0 {
+                        let cost_before = std::mem::take(&mut self.cost);
                         let body = self.steps(body, &[counts, &[count]].concat())?;
+                        self.cost = cost_before + count as f64 * self.cost;
                         steps.extend((!body.is_empty()).then_some(JobStep::Repeat { count, body }));
                     }
                 }

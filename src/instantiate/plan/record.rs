@@ -2,7 +2,8 @@
 
 use crate::artifact::symbolic::Variant;
 use crate::base::error::{Error, Result};
-use crate::instantiate::pass::Trial;
+use crate::base::resource::Resource;
+use crate::instantiate::pass::{Outcome, Trial};
 use std::time::Duration;
 
 /// How a job has come about.
@@ -28,6 +29,16 @@ pub enum Entry {
     /// A variant with its total cycles, or with the reason why it failed. This entry follows the
     /// trials of the variant's nests.
     Variant(Variant, Result<u64>),
+}
+
+impl Entry {
+    /// Whether it is a choice that has failed for lack of input or output registers.
+    pub fn lacks_ports(&self) -> bool {
+        let Self::Trial(_, Trial { outcome: Outcome::Stopped(error), .. }) = self else {
+            return false;
+        };
+        error.lacks(Resource::InputRegisters) || error.lacks(Resource::OutputRegisters)
+    }
 }
 
 /// A nest that the job runs, and the position of its mapping.

@@ -72,16 +72,16 @@ impl Decisions {
                 format!("    {}: {outcome}", self.describe(*nest, trial))
             }
             Entry::Variant(variant, outcome) => {
-                let is_chosen =
-                    self.chosen.iter().any(|chosen| variant.nests.contains(&chosen.nest));
+                let nests = variant.nests();
+                let is_chosen = self.chosen.iter().any(|chosen| nests.contains(&chosen.nest));
                 let outcome = match outcome {
                     Ok(cycles) if is_chosen => format!("about {cycles} cycles in all; chosen"),
                     Ok(cycles) => format!("about {cycles} cycles in all"),
                     Err(error) if error.is_out_of_effort() => OUT_OF_EFFORT.into(),
                     Err(error) => error.to_string(),
                 };
-                let nests = if variant.nests.len() == 1 { "nest" } else { "nests" };
-                format!("  {} ({nests} {}): {outcome}", variant.rewrite, join(&variant.nests, ", "))
+                let noun = if nests.len() == 1 { "nest" } else { "nests" };
+                format!("  {} ({noun} {}): {outcome}", variant.rewrite, join(&nests, ", "))
             }
         }
     }
