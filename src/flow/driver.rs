@@ -150,13 +150,15 @@ impl Driver {
             ("program_instantiation", program_time),
             ("encode", began.elapsed() - instantiation_time),
         ]);
+        let failure = |cause: &str| {
+            let message = format!("the bitstream does not decode to what was encoded: {cause}");
+            Error::failed(message).within(&self.name)
+        };
         let compiled = self.decode(&bitstream::to_bytes(&words));
-        let compiled = compiled.ok().filter(|decoded| decoded.job == job).ok_or_else(|| {
-            Error::failed(format!(
-                "{}: the bitstream does not decode to what was encoded",
-                self.name
-            ))
-        })?;
+        let compiled = compiled.map_err(|error| failure(error.message()))?;
+        if compiled.job != job {
+            return Err(failure("it gives another job"));
+        }
         let mapping = chosen.first().filter(|used| !used.is_in_blocks).map(|used| {
             let configuration = &symbolic.nests[used.nest].configuration;
             (configuration.mappings[used.mapping].clone(), configuration.tables.clone())

@@ -30,7 +30,7 @@ const FALLBACK_EFFORT: Budget =
     Budget::new("replacing a nest that has no mapping", 120 * effort::SECOND);
 
 /// Once a spilled variant has taken this much effort, its nests get no spilled variants in turn.
-const SPILLING_EFFORT: Budget = Budget::new("making room for cuts", 4 * effort::SECOND);
+const SPILLING_EFFORT: Budget = Budget::new("making room for cuts", 2 * effort::SECOND);
 /// The most spilled variants that may lie inside each other.
 const MAX_SPILL_DEPTH: usize = 8;
 

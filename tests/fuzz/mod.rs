@@ -184,7 +184,7 @@ fn random_jobs_agree_on_the_verilog_of_a_port() {
 fn random_formulas_agree_on_the_model() {
     let campaign = Campaign::new(83);
     let default = run_set(&campaign, "model-formulas", Kind::Formula, Simulators::none());
-    let rarest = default.rarest_remedy_share(5);
+    let rarest = default.rarest_remedy_share(6);
     campaign.assert_at_least("runs of the rarest remedy", rarest, 0.04, default.cases);
 }
 

@@ -199,8 +199,9 @@ fn multiplexed_words_outlast_a_pipeline_that_is_longer_than_a_counter() {
         [scanner]\ncounter_bits = 4\n[banks]\ndepth = 4";
     let text = "loop t(N) { in X: i32[N]; out Y: i32[N]; for 0 <= i < N {
         s[i] = 1 if i == 0; s[i] = s[i-1] + X[i] if i > 0; Y[i] = s[i] * s[i]; } }";
-    let job = verified(&ProgramFlow::of(text, &architecture(few)).unwrap(), &[11]).job;
-    assert_eq!(job.predicted.passes, 11);
+    let mut flow = ProgramFlow::of(text, &architecture(few)).unwrap();
+    flow.symbolic.keep_variants(|_| 0);
+    assert_eq!(verified(&flow, &[11]).job.predicted.passes, 11);
 }
 
 #[test]

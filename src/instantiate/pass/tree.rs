@@ -2,7 +2,9 @@
 
 use super::tiles::Tiles;
 use crate::arch::isa::{Axis, Destination, Opcode, OperandSource};
-use crate::artifact::symbolic::{Border, Borders, ConditionId, ConstantId, Operand, intern};
+use crate::artifact::symbolic::{
+    Border, Borders, ConditionId, ConstantId, InstructionNode, Location, Operand, intern,
+};
 use crate::base::error::Result;
 use crate::poly::{Polyhedron, Set};
 use smallvec::SmallVec;
@@ -46,11 +48,19 @@ struct Recipe {
     instruction_border: Option<Border>,
     /// The part of the tile in which the leaf uses this one of its registers.
     borders: Borders,
-    is_destination: bool,
+    /// Whether the leaf writes an output register that leads to no bank, and so may [`spill_over`].
+    is_channel_output: bool,
 }
 
 pub fn concrete_tree(tiles: &Tiles) -> Result<ConcreteTree> {
     let mapping = tiles.concrete.mapping;
+    let to_banks =
+        mapping.tree.iter().flatten().flat_map(InstructionNode::writes).fold(0u64, |mask, to| {
+            match to {
+                Location::Port(store) => mask | 1 << mapping.accesses[store].register,
+                _ => mask,
+            }
+        });
     // List every fragment with its recipe. Equal recipes are stored once.
     let (mut recipes, mut parts) = (Vec::<Recipe>::with_capacity(32), Vec::with_capacity(64));
     for (unit, nodes) in mapping.tree.iter().enumerate() {
@@ -60,7 +70,7 @@ pub fn concrete_tree(tiles: &Tiles) -> Result<ConcreteTree> {
                     conditions: [node.condition, condition],
                     instruction_border: node.border,
                     borders,
-                    is_destination: matches!(fragment, Fragment::Destination(_)),
+                    is_channel_output: matches!(fragment, Fragment::Destination(Destination::Output(register)) if to_banks & (1 << register) == 0),
                 };
                 let key = LeafKey { unit, offset: node.offset, fragment };
                 parts.push((key, intern(&mut recipes, recipe)));
@@ -102,7 +112,8 @@ pub fn concrete_tree(tiles: &Tiles) -> Result<ConcreteTree> {
     let mut distinct = Vec::with_capacity(recipes.len());
     let build_part = |recipe: &Recipe| {
         let [whole, of_leaf] = recipe.conditions.map(|id| &conditions[intern(&mut ids, id)]);
-        let set = if recipe.is_destination && recipe.borders.iter().any(|border| border.crosses) {
+        let set = if recipe.is_channel_output && recipe.borders.iter().any(|border| border.crosses)
+        {
             whole.intersect(&spill_over(tiles, of_leaf.clone(), &recipe.borders)?)?
         } else if recipe.conditions[0] == recipe.conditions[1] {
             whole.clone()

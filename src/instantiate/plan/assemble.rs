@@ -97,7 +97,9 @@ fn renumber(steps: &mut Vec<JobStep>, classes: &[usize], arrays: &[usize]) {
         match step {
             JobStep::Repeat { body, .. } => renumber(body, classes, arrays),
             JobStep::Pass { class, .. } => *class = classes[*class],
-            JobStep::Copy { copy, .. } => copy.to = arrays[copy.to],
+            JobStep::Copy { copy, .. } => {
+                (copy.from, copy.to) = (arrays[copy.from], arrays[copy.to])
+            }
         }
         !matches!(step, JobStep::Copy { copy, .. } if copy.to == usize::MAX)
     });

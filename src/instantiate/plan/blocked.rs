@@ -17,7 +17,7 @@
 //! its blocks.
 
 use super::blocks::Blocks;
-use super::nest::{Carried, ConcreteNest, JobElement};
+use super::nest::{Carried, ConcreteNest, CopiedElement, JobElement};
 use crate::arch::Unit;
 use crate::arch::isa::{Destination, OperandSource};
 use crate::artifact::symbolic::{ConditionId, LabelId, Location, Offsets};
@@ -106,7 +106,7 @@ pub struct Crossing {
 /// Groups the streams that cross cuts by the halo buffer that they will use.
 ///
 /// Streams with a common writer carry the same value. They share a halo buffer if all their words
-/// are ready within one initiation interval. A stream that only copies an input needs none.
+/// are ready within one initiation interval. A stream that only copies an array needs none.
 pub fn crossings(nest: &ConcreteNest, blocks: &Blocks) -> Vec<Crossing> {
     let mut all: Vec<Crossing> = Vec::new();
     for (stream, carried) in nest.carried.iter().enumerate().filter(|(_, s)| s.copy_of.is_none()) {
@@ -176,9 +176,9 @@ impl<'a> Blocked<'a> {
                 label: access.mapping.label,
             });
         }
-        // Where a stream that copies an input enters a block, the block reads that input again.
+        // Where a stream that copies an array enters a block, the block reads that array.
         for (stream, carried) in nest.carried.iter().enumerate() {
-            let Some(element) = &carried.copy_of else { continue };
+            let Some(CopiedElement { element, .. }) = &carried.copy_of else { continue };
             for along in blocks.crossed(nest, &carried.distance) {
                 blocked.add_arrival(stream, along, blocked.element(element))?;
             }

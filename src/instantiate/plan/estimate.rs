@@ -172,7 +172,7 @@ impl Estimator<'_> {
     /// How many kinds of block there are along an iterator. Where words cross the cuts, the first
     /// and the last differ from the others. Elsewhere only a last one that is smaller does.
     fn kinds(&self, layout: &TiledBlocks, x: usize) -> f64 {
-        let mut streams = self.nest.carried.iter().filter(|carried| carried.copy_of.is_none());
+        let mut streams = self.nest.carried.iter().filter(|carried| carried.input().is_none());
         if self.is_non_rectangular[x] || streams.any(|carried| carried.distance[x] != 0) {
             (layout.counts[x] as f64).min(KINDS)
         } else if self.nest.extents[x] % layout.blocks.sizes[x] != 0 {

@@ -26,6 +26,8 @@ struct Flow<'a> {
     is_input: bool,
     /// For words that cross cuts: along which iterator, and how many layers of them.
     cut: Option<(usize, i64)>,
+    /// Whether they are results of the block just before the cut.
+    is_handed_on: bool,
 }
 
 impl BankFlows<'_> {
@@ -36,14 +38,23 @@ impl BankFlows<'_> {
         let (mut flows, mut scratch) = (Vec::new(), 0.0);
         for (access, extents) in nest.accesses.iter().zip(accesses) {
             let is_input = access.direction == Direction::In;
-            flows.push(Flow { extents, element: Some(&access.element), is_input, cut: None });
+            flows.push(Flow {
+                extents,
+                element: Some(&access.element),
+                is_input,
+                cut: None,
+                is_handed_on: false,
+            });
         }
         // The words that arrive from other blocks.
         for (carried, extents) in nest.carried.iter().zip(readers) {
             for along in blocks.crossed(nest, &carried.distance) {
-                let (element, cut) =
-                    (carried.copy_of.as_ref(), Some((along, carried.distance[along])));
-                flows.push(Flow { extents, element, is_input: true, cut });
+                let element = carried.copy_of.as_ref().map(|copy| &copy.element);
+                let moves =
+                    |read: &JobElement| read.index.iter().any(|f| f.coefficients[along] != 0);
+                let is_handed_on = carried.input().is_none() && element.is_none_or(moves);
+                let cut = Some((along, carried.distance[along]));
+                flows.push(Flow { extents, element, is_input: true, cut, is_handed_on });
             }
         }
         // The words that depart to halo buffers.
@@ -51,7 +62,7 @@ impl BankFlows<'_> {
             let (along, extents) = (crossing.along, &readers[crossing.streams[0]]);
             let reach = crossing.streams.iter().map(|&s| nest.carried[s].distance[along]).max();
             let cut = reach.map(|reach| (along, reach));
-            flows.push(Flow { extents, element: None, is_input: false, cut });
+            flows.push(Flow { extents, element: None, is_input: false, cut, is_handed_on: true });
             let outside = || blocks.cut(nest).take_while(|&x| x != along);
             let side = |x| if outside().any(|cut| cut == x) { blocks.sizes[x] } else { extents[x] };
             scratch +=
@@ -131,7 +142,7 @@ impl BankFlows<'_> {
         } else {
             used = 0.0;
         }
-        let is_awaited = flow.element.is_none() && flow.cut.map(|cut| cut.0) == layout.innermost;
+        let is_awaited = flow.is_handed_on && flow.cut.map(|cut| cut.0) == layout.innermost;
         Transfers { banks: used, fillings, words, sharers, row, element_bytes, is_awaited }
     }
 

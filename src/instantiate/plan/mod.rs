@@ -9,7 +9,7 @@
 //! program:
 //!
 //! 1. [`nest`] substitutes the parameters' values, and [`copies`] finds the streams that only pass
-//!    inputs along. [`coverage`] notes the arrays that the nest overwrites.
+//!    elements of an array along. [`coverage`] notes the arrays that the nest overwrites.
 //! 2. [`search`] chooses the mapping, the region of PEs and the [`blocks`]. [`sizes`] looks for
 //!    block sizes with a low [`estimate`]. That builds on [`estimator`] (facts about the nest),
 //!    [`needs`] (resources used), [`flows`] (words moved) and [`traffic`] (cycles to move them).
@@ -35,6 +35,7 @@ mod estimator;
 mod flows;
 mod holding;
 mod multiplexing;
+mod narrowing;
 mod needs;
 mod nest;
 mod pass_space;
@@ -48,6 +49,8 @@ mod snapshots;
 mod syntax;
 #[cfg(all(test, feature = "toolchain"))]
 mod tests;
+#[cfg(all(test, feature = "toolchain"))]
+mod tests_of_scarcity;
 mod traffic;
 mod variants;
 mod wiring;
@@ -338,7 +341,7 @@ impl Planner<'_> {
             let nest =
                 effort::limited(EFFORT, || ConcreteNest::new(symbolic, mapping, self.parameters));
             let Some(mut nest) = nest.map_err(placed)? else { return Ok(Vec::new()) };
-            copies::find(&mut nest);
+            effort::limited(EFFORT, || copies::find(&mut nest)).map_err(placed)?;
             mappings.push(nest);
         }
         if architecture.memory.is_some() {

@@ -37,6 +37,19 @@ pub struct JobElement {
     pub index: Vec<Affine>,
 }
 
+/// An element as it is at one moment. The moment matters in an array that the nest writes.
+#[derive(Clone)]
+pub struct CopiedElement {
+    pub element: JobElement,
+    pub moment: Moment,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Moment {
+    BeforeNest,
+    AfterNest,
+}
+
 pub struct NestAccess<'a> {
     pub mapping: &'a AccessMapping,
     pub direction: Direction,
@@ -55,8 +68,16 @@ pub struct Carried<'a> {
     pub writes: Offsets,
     /// The instructions that write it, as a unit and a position in that unit's tree.
     pub writers: Vec<(usize, usize)>,
+    /// If the stream only passes elements of an array along, the one that a reading iteration gets.
+    pub copy_of: Option<CopiedElement>,
+}
+
+impl Carried<'_> {
     /// If the stream only passes an input along, the element that a reading iteration gets.
-    pub copy_of: Option<JobElement>,
+    pub fn input(&self) -> Option<&JobElement> {
+        let copy = self.copy_of.as_ref().filter(|copy| copy.moment == Moment::BeforeNest)?;
+        Some(&copy.element)
+    }
 }
 
 impl<'a> ConcreteNest<'a> {

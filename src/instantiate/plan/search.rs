@@ -2,30 +2,24 @@
 //!
 //! Each pair of a mapping and a region proposes its cheapest blocks. If the best proposal cannot be
 //! instantiated, the limit that it ran into is lowered, and its pair proposes other blocks. When
-//! that takes too long, only single PEs are tried. The last resort is passes of one iteration,
-//! which need the least of everything.
+//! that takes too long, [fewer PEs](super::narrowing) are tried. The last resort is passes of one
+//! iteration, which need the least of everything.
 
 use super::blocks::Blocks;
 use super::estimate::Estimate;
 use super::estimator::Estimator;
+use super::narrowing::Narrowing;
 use super::needs::{Lowering, Need, Needs, limits_to_lower};
 use super::nest::ConcreteNest;
 use super::passes::{BlockChoice, NestPasses};
 use super::record::{Chosen, Entry};
 use super::{Cutting, Planner, sizes};
 use crate::arch::Architecture;
-use crate::base::effort::{self, Budget};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::instantiate::pass::{Outcome, Trial};
 use crate::poly::Vector;
 use std::collections::BTreeSet;
 
-/// After this many attempts, or the first of the two budgets, only single PEs are tried. After
-/// twice as many attempts, or the second budget, only passes of one iteration are.
-const ATTEMPTS: usize = 32;
-const EFFORT_FOR_SEVERAL: Budget = Budget::new("trying blocks on several PEs", 4 * effort::SECOND);
-const EFFORT_FOR_BLOCKS: Budget =
-    Budget::new("trying blocks of more than one iteration", 8 * effort::SECOND);
 /// A choice that uses fewer PEs than are allowed must be cheaper by this factor, since the estimate
 /// is rough.
 const SMALLER_REGION_SURCHARGE: f64 = 1.1;
@@ -91,19 +85,17 @@ pub fn cheapest_passes(
     search.waiting.sort_by(|a, b| least_cost(a).total_cmp(&least_cost(b)));
     search.waiting.reverse();
 
-    let (meter, mut tried, mut obstacle) = (effort::Meter::start(), BTreeSet::new(), None);
+    let (mut narrowing, mut tried, mut obstacle) = (Narrowing::start(), BTreeSet::new(), None);
     while cutting != Cutting::Finest
-        && tried.len() < 2 * ATTEMPTS
-        && !EFFORT_FOR_BLOCKS.is_spent(&meter)
+        && let Some(most_pes) = narrowing.most_pes()
     {
-        if tried.len() >= ATTEMPTS || EFFORT_FOR_SEVERAL.is_spent(&meter) {
-            search.candidates.retain(|candidate| candidate.estimate.tiles == [1, 1]);
-            search.waiting.retain(|&(_, pes)| pes == [1, 1]);
-        }
+        search.candidates.retain(|candidate| candidate.working_pes() <= most_pes);
+        search.waiting.retain(|&(_, [rows, columns])| rows * columns <= most_pes);
         let Some(best) = search.take_cheapest() else { break };
         if !tried.insert((best.mapping, best.estimate.tiles, best.blocks.clone())) {
             continue;
         }
+        narrowing.count_attempt(best.working_pes());
         log::debug!(
             "nest {number}: trying mapping {} in blocks of {:?} on {:?} PEs, for about {:.0} cycles",
             best.mapping,
@@ -181,6 +173,10 @@ fn single_iterations(
 }
 
 impl Candidate {
+    fn working_pes(&self) -> u32 {
+        self.estimate.tiles[0] * self.estimate.tiles[1]
+    }
+
     fn trial(&self, outcome: Outcome) -> Trial {
         let blocks = Some(self.blocks.sizes.clone());
         Trial { mapping: self.mapping, tiles: self.estimate.tiles, blocks, outcome }

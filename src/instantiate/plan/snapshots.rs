@@ -35,7 +35,7 @@ impl Snapshots {
             }
         }
         for (number, carried) in nest.carried.iter().enumerate() {
-            if let Some(element) = &carried.copy_of
+            if let Some(element) = carried.input()
                 && blocks.crossed(nest, &carried.distance).next().is_some()
                 && may_be_overwritten(nest, blocks, element, &carried.readers)?
             {

@@ -129,7 +129,13 @@ impl Wiring {
                 (banks << 8) / i64::from(reached.count_ones().max(1))
             };
             let rank = |&register: &u8| {
+                // A channel is best left its output register in all PEs. The last one can then
+                // write to it as the others do, and so share their program.
+                let of_channel = |u: &RegisterUse| {
+                    (u.direction, u.register, u.has_banks) == (Direction::Out, register, false)
+                };
                 (
+                    direction == Direction::Out && uses.iter().any(of_channel),
                     reach(direction, register) == 0,
                     !preferred.contains(&register),
                     crowding(register),
@@ -147,22 +153,24 @@ impl Wiring {
     }
 
     /// The registers that the channels take. A channel takes its input register only in the PEs
-    /// whose producer exists, and its output register in all PEs, since any may write to it.
+    /// whose producer exists, and its output register only in those whose consumer does.
     fn channel_uses(&self) -> Vec<RegisterUse> {
-        let everywhere = self.counts.map(|count| Interval::new(0, i64::from(count) - 1));
+        let last = self.counts.map(|count| i64::from(count) - 1);
         let mut uses = Vec::new();
         for channel in self.streams.iter().flat_map(|local| &local.stream.channels) {
             let step = channel.displacement();
-            let ends =
-                [0, 1].map(|x| Interval::new(step[x].max(0), everywhere[x].high + step[x].min(0)));
+            let having_partner = |sign: i64| {
+                let step = step.map(|step| sign * step);
+                [0, 1].map(|x| Interval::new(step[x].max(0), last[x] + step[x].min(0)))
+            };
             let by = |direction, register, pes| RegisterUse {
                 direction,
                 register,
                 pes,
                 has_banks: false,
             };
-            uses.push(by(Direction::In, channel.input, ends));
-            uses.push(by(Direction::Out, channel.output, everywhere));
+            uses.push(by(Direction::In, channel.input, having_partner(1)));
+            uses.push(by(Direction::Out, channel.output, having_partner(-1)));
         }
         uses
     }
