@@ -19,7 +19,6 @@ use crate::map::schedule::dataflow::{BankAccess, Dataflow, Use};
 use crate::map::schedule::sat::{Literal, SatFormula};
 use crate::map::schedule::slots::Schedule;
 use index_vec::{IndexVec, index_vec};
-use petgraph::graphmap::DiGraphMap;
 use std::collections::BTreeMap;
 
 pub struct Routes {
@@ -30,7 +29,7 @@ pub struct Routes {
     pub binding: Binding,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum RouteNode {
     Source(Port),
     Sink(Port),
@@ -40,6 +39,12 @@ impl RouteNode {
     fn port(self) -> Port {
         let (Self::Source(port) | Self::Sink(port)) = self;
         port
+    }
+
+    /// The neighbour's source that a sink on a side leads to.
+    fn in_neighbour(self) -> Option<Self> {
+        let Self::Sink(sink @ Port::Side(..)) = self else { return None };
+        Some(Self::Source(sink.sibling()))
     }
 
     /// The number of the node's register or channel.
@@ -66,19 +71,13 @@ fn sides(displacement: Displacement) -> Vec<Side> {
     Side::ALL.into_iter().filter(is_towards).collect()
 }
 
-/// An edge leads from a source to each adjacent sink, and from a sink on a side to
-/// the neighbour's source.
-fn reduced_topology_graph(architecture: &Architecture) -> DiGraphMap<RouteNode, ()> {
-    let (topology, mut graph) = (Topology::new(architecture), DiGraphMap::new());
-    for &sink in &topology.sinks {
-        for source in topology.choices(sink) {
-            graph.add_edge(RouteNode::Source(source), RouteNode::Sink(sink), ());
-        }
-        if let Port::Side(..) = sink {
-            graph.add_edge(RouteNode::Sink(sink), RouteNode::Source(sink.sibling()), ());
-        }
+/// Whether the reduced topology graph has this edge. One leads from a source to each adjacent sink,
+/// and from a sink on a side to the neighbour's source.
+fn has_edge(topology: &Topology, from: RouteNode, to: RouteNode) -> bool {
+    match (from, to) {
+        (RouteNode::Source(source), RouteNode::Sink(sink)) => topology.adjacent(source, sink),
+        _ => from.in_neighbour() == Some(to),
     }
-    graph
 }
 
 pub fn route(
@@ -102,9 +101,9 @@ pub fn route(
     check_counts(&displacements, unshared_inputs, dataflow.stores.len(), architecture)?;
 
     // Each channel takes a path, and each access to a bank a register.
-    let graph = reduced_topology_graph(architecture);
+    let topology = Topology::new(architecture);
     let mut router =
-        Router { architecture, graph, formula: SatFormula::new(), users: BTreeMap::new() };
+        Router { architecture, topology, formula: SatFormula::new(), users: BTreeMap::new() };
     let paths: IndexVec<DemandId, _> = displacements.iter().map(|&d| router.path(d)).collect();
     let mut soft_constraints = Vec::new();
     let mut loads = Vec::new();
@@ -270,7 +269,7 @@ type RouteStep = Choice<RouteNode>;
 
 struct Router<'a> {
     architecture: &'a Architecture,
-    graph: DiGraphMap<RouteNode, ()>,
+    topology: Topology,
     formula: SatFormula,
     /// Per node, a literal for each step that can take it.
     users: BTreeMap<RouteNode, Vec<Literal>>,
@@ -310,13 +309,11 @@ impl Router<'_> {
         for pair in path.windows(2) {
             for &(node, taken) in &pair[0] {
                 let (from, left_by) = match node {
-                    RouteNode::Sink(Port::Side(side, _)) => {
-                        (self.graph.neighbors(node).next(), Some(side))
-                    }
+                    RouteNode::Sink(Port::Side(side, _)) => (node.in_neighbour(), Some(side)),
                     _ => (Some(node), None),
                 };
                 let follows = |next: RouteNode| {
-                    from.is_some_and(|from| self.graph.contains_edge(from, next))
+                    from.is_some_and(|from| has_edge(&self.topology, from, next))
                         && !matches!(next, RouteNode::Sink(Port::Side(side, _)) if Some(side) == left_by)
                 };
                 let options = pair[1].iter().filter(|(next, _)| follows(*next)).map(|(_, l)| *l);
@@ -333,8 +330,8 @@ impl Router<'_> {
         let reaches = |node: RouteNode, side: Side| {
             let banks = self.architecture.banks.on(side) as u8;
             (0..banks).map(|channel| Port::Side(side, channel)).any(|port| match node {
-                RouteNode::Sink(_) => self.graph.contains_edge(RouteNode::Source(port), node),
-                RouteNode::Source(_) => self.graph.contains_edge(node, RouteNode::Sink(port)),
+                RouteNode::Sink(_) => has_edge(&self.topology, RouteNode::Source(port), node),
+                RouteNode::Source(_) => has_edge(&self.topology, node, RouteNode::Sink(port)),
             })
         };
         let options = |sides: &[Side]| -> Vec<Literal> {
