@@ -153,9 +153,10 @@ fn plain_fitting_says_that_it_gives_all_sides_their_banks() {
 #[test]
 fn a_pass_that_lacks_a_connection_names_it() {
     let folder = Folder::new();
+    // `Y` is narrow, so the sum cannot be read back from it across a cut.
     folder.write(
         "sums.loop",
-        "loop sums(N) { in X: i32[N]; out Y: i32[N]; for 0 <= i < N {
+        "loop sums(N) { in X: i32[N]; out Y: i16[N]; for 0 <= i < N {
            s[i] = X[i] if i == 0; s[i] = X[i] + s[i-1] if i > 0; Y[i] = s[i]; } }",
     );
     let run = |first: &str, n: u32| {
