@@ -19,6 +19,9 @@ const JOBS: [(&str, &str, &str, f64); 12] = [
     ("stencil3x3", "H=1080,W=1920", "model", 60.0),
 ];
 
+/// The optional keys that let the port tolerate a slow memory.
+const LONG_BURSTS: &str = "memory.burst_beats=64,memory.striped_banks=8";
+
 pub fn run(shell: &Shell) {
     let floats = fs::read_to_string(shell.path("matmul.loop")).unwrap().replace("i32", "f32");
     fs::write(shell.path("matmul_f32.loop"), floats).unwrap();
@@ -42,6 +45,15 @@ pub fn run(shell: &Shell) {
             &format!("≥ {least_share}%"),
             verdict(share >= least_share),
         ]);
+    }
+
+    targets("A memory with a latency of 128, on `soc` with long striped bursts");
+    for (name, sizes) in [("matvec", "N=2048,K=2048"), ("axpy", "N=1000000")] {
+        let options = format!("--arch soc --set {LONG_BURSTS} --memory-latency 128");
+        let run = shell.run(&format!("run {name}.loop {options} -p {sizes}"));
+        let share = 100.0 * run.get("/limit_cycles") / run.get("/total_cycles");
+        let figure = format!("{name} {sizes}: share of the limit");
+        target(&figure, format!("{share:.1}%"), "≥ 80%", share >= 80.0);
     }
 
     targets("The engines on `soc`");

@@ -42,6 +42,26 @@ fn quoted(text: &str) -> String {
     format!("\"{}\"", escaped.collect::<String>())
 }
 
+impl Memory {
+    /// Every optional key that counts something, with its value and the values that it may have.
+    pub(super) fn optional_counts(self) -> [(&'static str, Option<u32>, RangeInclusive<u32>); 2] {
+        [
+            ("memory.burst_beats", self.burst_beats, 1..=256),
+            ("memory.striped_banks", self.striped_banks, 2..=16),
+        ]
+    }
+
+    /// Its section of [`Architecture::to_toml`].
+    fn to_toml(self) -> String {
+        let mut keys = format!("[memory]\nwidth={}\nbuffers={}\n", self.width, self.buffers);
+        for (key, count, _) in self.optional_counts() {
+            let key = key.trim_start_matches("memory.");
+            keys.extend(count.map(|count| format!("{key}={count}\n")));
+        }
+        keys
+    }
+}
+
 impl Architecture {
     /// The built-in with this name, or else the one that this text of a file describes.
     pub fn from_name_or_text(text: &str) -> Result<Self> {
@@ -129,9 +149,7 @@ impl Architecture {
         if let Some(counts) = banks.per_side {
             keys += &format!("per_side=[{}]\n", join(counts, ","));
         }
-        if let Some(Memory { width, buffers }) = memory {
-            keys += &format!("[memory]\nwidth={width}\nbuffers={buffers}\n");
-        }
+        keys.extend(memory.map(Memory::to_toml));
         let id = crc32fast::hash(["name=\"\"\n", &keys].concat().as_bytes());
         (id, format!("name={}\n{keys}", quoted(name)))
     }
@@ -229,13 +247,15 @@ impl Architecture {
     }
 
     fn memory_problem(&self) -> Option<(&'static str, String)> {
-        let Memory { width, buffers } = self.memory?;
+        let port @ Memory { width, buffers, .. } = self.memory?;
         let (key, value, allowed) = if !PORT_WIDTHS.contains(&width) {
             ("memory.width", width, choices(PORT_WIDTHS))
         } else if !BUFFERS.contains(&buffers) {
             ("memory.buffers", buffers, span(BUFFERS))
         } else {
-            return None;
+            port.optional_counts().into_iter().find_map(|(key, count, allowed)| {
+                Some((key, count.filter(|count| !allowed.contains(count))?, span(allowed)))
+            })?
         };
         Some((key, format!("{key} is {value}, and must be {allowed}")))
     }
@@ -296,6 +316,18 @@ mod tests {
     }
 
     #[test]
+    fn each_optional_key_of_the_port_is_printed_and_changes_the_id() {
+        let mut ids = std::collections::BTreeSet::new();
+        for key in ["", "burst_beats = 64", "striped_banks = 8"] {
+            let architecture = parse(&format!("[memory]\n{key}")).unwrap();
+            for text in [architecture.to_short_toml(), architecture.to_commented_toml()] {
+                assert_eq!(parse(&text).unwrap(), architecture);
+            }
+            assert!(ids.insert(architecture.id()), "{key}");
+        }
+    }
+
+    #[test]
     fn the_name_is_no_part_of_the_id() {
         let renamed = parse("").unwrap();
         assert_eq!(renamed.name, "mine");
@@ -336,6 +368,8 @@ mod tests {
             ("[wrapper]\nadjacency = ['od -> east9']", "there is no port `east9`"),
             ("[memory]\nwidth = 48", "2:9: memory.width is 48, and must be 32, 64 or 128"),
             ("[memory]\nbuffers = 1", "2:11: memory.buffers is 1, and must be 2 to 64"),
+            ("[memory]\nburst_beats = 0", "2:15: memory.burst_beats is 0, and must be 1 to 256"),
+            ("[memory]\nstriped_banks = 17", "memory.striped_banks is 17, and must be 2 to 16"),
             ("[banks]\nper_side = [1, 7, 1, 1]", "2:12: banks.per_side has 7 on the east"),
             ("[banks]\nper_side = [0, 1, 1, 0]", "2:12: banks.per_side must have a bank on the"),
             (&unit("opcodes = ['plus']"), "2:61: `plus` is none of opcodes"),

@@ -3,11 +3,11 @@
 use super::file::{BRANCH_TARGETS, BUFFERS, LATENCIES, PORT_WIDTHS, UNITS, choices, span};
 use super::isa::Opcode;
 use super::layout::Record;
-use super::{Architecture, Unit, registers};
+use super::{Architecture, Memory, Unit, registers};
 use crate::base::error::{join, stem};
 
 /// What each key means, in the order of the file.
-const MEANINGS: [(&str, &str); 30] = [
+const MEANINGS: [(&str, &str); 32] = [
     ("name", "Shown in messages; no part of the id"),
     ("rows", "PEs from north to south"),
     ("columns", "PEs from west to east"),
@@ -44,6 +44,8 @@ const MEANINGS: [(&str, &str); 30] = [
         "buffers",
         "Base and length registers: one per `in`, `out` or `inout` array, and one for all others",
     ),
+    ("burst_beats", "The longest burst of data"),
+    ("striped_banks", "The most banks over which a transfer stripes its rows"),
 ];
 
 impl Architecture {
@@ -76,9 +78,14 @@ impl Architecture {
             "buffers" => Some(span(BUFFERS)),
             "per_side" => Some("each 0 to per_position".into()),
             "units" => Some(format!("{} units, each of latency {}", span(UNITS), span(LATENCIES))),
-            _ => self.clone().counts().into_iter().find_map(|(path, _, least, most)| {
-                path.ends_with(&format!(".{key}")).then(|| span(least..=most))
-            }),
+            _ => {
+                let required =
+                    self.clone().counts().map(|(path, _, least, most)| (path, least..=most));
+                let optional =
+                    Memory::default().optional_counts().map(|(path, _, allowed)| (path, allowed));
+                let mut all = required.into_iter().chain(optional);
+                all.find(|(path, _)| path.ends_with(&format!(".{key}"))).map(|found| span(found.1))
+            }
         }
     }
 

@@ -155,6 +155,12 @@ pub struct Memory {
     pub width: u32,
     /// Pairs of base and length registers.
     pub buffers: u32,
+    /// The most beats of data in one burst.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub burst_beats: Option<u32>,
+    /// The most banks over which one transfer can stripe its rows. `None` means no striping.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub striped_banks: Option<u32>,
 }
 
 impl Memory {
@@ -165,6 +171,11 @@ impl Memory {
     /// The number of words in a beat. A bank reads or writes that many in one cycle.
     pub fn lanes(self) -> u32 {
         self.width / 32
+    }
+
+    /// In beats.
+    pub fn longest_burst(self) -> u32 {
+        self.burst_beats.unwrap_or(sequencer::BURST_BEATS)
     }
 }
 
@@ -246,7 +257,7 @@ impl Default for Banks {
 
 impl Default for Memory {
     fn default() -> Self {
-        Self { width: 128, buffers: 32 }
+        Self { width: 128, buffers: 32, burst_beats: None, striped_banks: None }
     }
 }
 

@@ -22,8 +22,9 @@ pub const RING_COUNTER: usize = 0;
 /// How many beats of commands are fetched ahead. `FETCH_BURST_BEATS` is the most in one burst.
 pub const FETCH_BEATS: u32 = 32;
 pub const FETCH_BURST_BEATS: u32 = 8;
-/// The most beats of data in one burst. No burst crosses a multiple of [`PAGE_BYTES`].
+/// The most beats of data in one burst, unless `memory.burst_beats` gives another number.
 pub const BURST_BEATS: u32 = 16;
+/// No burst crosses a multiple of this.
 pub const PAGE_BYTES: u32 = 4096;
 /// The most data bursts that can have been requested and not yet have passed through the banks.
 pub const OPEN_BURSTS: u32 = 16;
@@ -104,6 +105,26 @@ impl Elements {
     pub const FIELDS: [Field; 3] = [BUFFER, SIZE, SIGNED];
 }
 
+const STRIPE_ELEMENTS: Field = Field::first("elements", 24);
+const LAST_BANK: Field = STRIPE_ELEMENTS.next("last_bank", 8);
+
+bitfield! {
+    /// How a transfer stripes its rows over a list of banks. It is 0 if the transfer does not.
+    #[derive(Clone, Copy)]
+    pub struct StripeWord(pub u32);
+    /// How many elements a bank gets before the next one has its turn.
+    pub _, set_elements: STRIPE_ELEMENTS.msb(), STRIPE_ELEMENTS.lsb();
+    /// The length of the list, less one.
+    pub _, set_last_bank: LAST_BANK.msb(), LAST_BANK.lsb();
+}
+
+impl StripeWord {
+    pub const FIELDS: [Field; 2] = [STRIPE_ELEMENTS, LAST_BANK];
+}
+
+/// The bits of each bank's number in a [`CommandOperand::BankList`].
+pub const LISTED_BANK_BITS: u32 = 16;
+
 /// The operands that commands can have. Operands that a command omits at its end are 0.
 #[derive(Clone, Copy, Debug)]
 pub enum CommandOperand {
@@ -122,6 +143,9 @@ pub enum CommandOperand {
     /// The two outer axes of a transfer, first rows and then planes. Each has its last index, its
     /// stride in memory in bytes, and its stride in the bank in words.
     Axes,
+    /// A [`StripeWord`]. Only a port with `memory.striped_banks` has this operand and the next.
+    Stripe,
+    BankList,
     Corner,
     Mask,
     /// A frame's header, with the record's index in place of the count.
@@ -130,7 +154,7 @@ pub enum CommandOperand {
 }
 
 impl CommandOperand {
-    pub const ALL: [Self; 14] = [
+    pub const ALL: [Self; 16] = [
         Self::Next,
         Self::Target,
         Self::Counter,
@@ -141,6 +165,8 @@ impl CommandOperand {
         Self::Count,
         Self::Banks,
         Self::Axes,
+        Self::Stripe,
+        Self::BankList,
         Self::Corner,
         Self::Mask,
         Self::Frame,
@@ -152,6 +178,7 @@ impl Architecture {
     /// The position of an operand's first word among those of its command.
     pub fn operand_position(&self, operand: CommandOperand) -> usize {
         use CommandOperand::*;
+        const AXES_WORDS: usize = 6;
         match operand {
             Next | Elements | Corner | Mask | Frame => 0,
             Address | Record => 1,
@@ -159,14 +186,22 @@ impl Architecture {
             Version | Banks => 3,
             Counter => 4,
             Axes => 3 + self.bank_count().div_ceil(32) as usize,
+            Stripe => self.operand_position(Axes) + AXES_WORDS,
+            BankList => self.operand_position(Stripe) + 1,
         }
     }
 
     /// The most operand words that any command has.
     pub fn operand_words(&self) -> usize {
-        const AXES_WORDS: usize = 6;
+        let of_transfer = match self.memory.and_then(|port| port.striped_banks) {
+            None => self.operand_position(CommandOperand::Stripe),
+            Some(banks) => {
+                let list_words = (banks * LISTED_BANK_BITS).div_ceil(32);
+                self.operand_position(CommandOperand::BankList) + list_words as usize
+            }
+        };
         let ends = Record::ALL.map(|record| self.layout(record).words());
         let ends = ends.map(|words| self.operand_position(CommandOperand::Record) + words);
-        ends.into_iter().fold(self.operand_position(CommandOperand::Axes) + AXES_WORDS, usize::max)
+        ends.into_iter().fold(of_transfer, usize::max)
     }
 }

@@ -1,7 +1,8 @@
 """Runs jobs on the memory port against cocotbext-axi's RAM, which stalls every channel at random.
 
-Run `python test_port.py WIDTH` in a folder with the loops, and with tcpa-gen on the path;
-tests/cli/port.rs does. The addresses are written out here, so that a change to the register map
+Run `python test_port.py WIDTH [KEY=VALUE...]` in a folder with the loops, and with tcpa-gen on the
+path; tests/cli/port.rs does. The keys are further ones of the section [memory].
+The addresses are written out here, so that a change to the register map
 fails this test. After each job the whole memory is compared, and the AXI4 rules always watch.
 """
 
@@ -37,6 +38,7 @@ JOBS = {
     "blend": ("blend", "N=3,M=19", "X=21 S=-20 W=23"),
     "mix": ("mix", "T=1,N=5,M=7", "U=9 Z=-7,-1"),
     "short": ("narrow", "N=20", ""),
+    "turn": ("turn", "N=70", ""),
 }
 
 
@@ -44,10 +46,10 @@ def tool(line):
     subprocess.run(["tcpa-gen", *line.split()], check=True, capture_output=True)
 
 
-def prepare(width):
+def prepare(width, keys):
     """Writes the design, and each job's image, report, inputs and right outputs."""
     text = (FOLDER / "port.toml").read_text()
-    (FOLDER / "port.toml").write_text(re.sub(r"width = \d+", f"width = {width}", text))
+    (FOLDER / "port.toml").write_text(re.sub(r"width = \d+", "\n".join([f"width = {width}", *keys]), text))
     (FOLDER / "other.toml").write_text(text.replace("rows = 2", "rows = 3"))
     tool("testbench narrow.loop -p N=1 --arch port.toml -o tb")
     tool("bitstream narrow.loop -p N=1 --arch other.toml --format image -o foreign.image")
@@ -60,7 +62,7 @@ def prepare(width):
         declaration = r"(?:in|inout) +(\w+): (\w)(\d+)\[(.*)\]"
         for array, kind, bits, extents in re.findall(declaration, Path(f"{loop}.loop").read_text()):
             dtype = np.dtype(f"<{kind}{int(bits) // 8}")
-            shape = [int(values[extent]) for extent in extents.split(", ")]
+            shape = [int(values.get(extent, extent)) for extent in extents.split(", ")]
             data = np.frombuffer(generator.bytes(dtype.itemsize * np.prod(shape)), dtype)
             np.save(f"{name}-{array}.npy", data.reshape(shape))
             options += f" --input {array}={name}-{array}.npy"
@@ -242,6 +244,15 @@ async def jobs_change_their_outputs_and_nothing_else(top):
 
 
 @cocotb.test(timeout_time=300, timeout_unit="us")
+async def a_job_that_ends_within_a_row_does_not_disturb_the_next(top):
+    system = await connect(top, 7)
+    job = system.place("turn")
+    system.cells.unreadable = job.buffer("X")["start"]
+    await system.run(job, BUS)
+    await system.run(job)
+
+
+@cocotb.test(timeout_time=300, timeout_unit="us")
 async def an_error_response_ends_the_job(top):
     system = await connect(top, 2)
     job = system.place("short")
@@ -344,7 +355,7 @@ async def the_host_cannot_disturb_a_job(top):
 
 
 if __name__ == "__main__":
-    prepare(int(sys.argv[1]))
+    prepare(int(sys.argv[1]), sys.argv[2:])
     runner = get_runner("icarus")
     watchers = [FOLDER / "tb/tcpa_tb_axi_rules.v", FOLDER / "watcher.v"]
     runner.build(

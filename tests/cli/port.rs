@@ -65,24 +65,29 @@ fn bad_strides_get_a_cause_and_a_remedy() {
 }
 
 /// Needs the Python packages that `make test` installs.
-fn run_against_a_foreign_memory(width: u32) {
-    let out = with_port().shell(&format!("python test_port.py {width} >&2")).errors;
-    assert!(out.contains("TESTS=6 PASS=6") && !out.contains("AXI4:"), "{out}");
+fn run_against_a_foreign_memory(width: u32, keys: &str) {
+    let out = with_port().shell(&format!("python test_port.py {width} {keys} >&2")).errors;
+    assert!(out.contains("TESTS=7 PASS=7") && !out.contains("AXI4:"), "{out}");
 }
 
 #[test]
 fn a_foreign_memory_of_32_bits_serves_jobs_and_their_faults() {
-    run_against_a_foreign_memory(32);
+    run_against_a_foreign_memory(32, "");
 }
 
 #[test]
 fn a_foreign_memory_of_64_bits_serves_jobs_and_their_faults() {
-    run_against_a_foreign_memory(64);
+    run_against_a_foreign_memory(64, "");
 }
 
 #[test]
 fn a_foreign_memory_of_128_bits_serves_jobs_and_their_faults() {
-    run_against_a_foreign_memory(128);
+    run_against_a_foreign_memory(128, "");
+}
+
+#[test]
+fn a_foreign_memory_serves_a_port_with_every_key() {
+    run_against_a_foreign_memory(128, "burst_beats=3 striped_banks=3");
 }
 
 #[test]

@@ -119,7 +119,20 @@ pub fn with_tiny_memories(mut architecture: Architecture, tape: &mut Tape) -> Ar
 
 /// The same array with a memory port.
 pub fn with_port(mut architecture: Architecture, tape: &mut Tape) -> Architecture {
-    architecture.memory = Some(Memory { width: tape.pick(&[128, 64, 32]), ..Memory::default() });
+    architecture.memory = Some(Memory {
+        width: tape.pick(&[128, 64, 32]),
+        burst_beats: tape.pick(&[None, Some(256), Some(1), Some(3)]),
+        striped_banks: tape.pick(&[None, Some(16), Some(2), Some(3)]),
+        ..Memory::default()
+    });
+    architecture
+}
+
+/// The same array with a port that has every optional key. Its bursts are so short that they end
+/// within the rows of a small problem.
+pub fn with_every_port_key(mut architecture: Architecture) -> Architecture {
+    architecture.memory =
+        Some(Memory { burst_beats: Some(3), striped_banks: Some(3), ..Memory::default() });
     architecture
 }
 

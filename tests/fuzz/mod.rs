@@ -22,7 +22,7 @@ mod tests_of_programs;
 use crate::arch::Architecture;
 use crate::base::error::Error;
 use crate::testing::architecture;
-use architectures::{Floats, with_port, with_tiny_memories};
+use architectures::{Floats, with_every_port_key, with_port, with_tiny_memories};
 use campaign::{Campaign, Verdict};
 use case::{Case, Kind, Outcome, generate};
 use simulators::Simulators;
@@ -45,6 +45,11 @@ pub fn random_formula(seed: u64) -> (String, Vec<(String, i64)>) {
 /// Seeded random architectures.
 pub fn random_architectures() -> impl Iterator<Item = Architecture> {
     (1..).map(random_architecture)
+}
+
+/// Seeded random memory ports, each on this array.
+pub fn with_random_ports(array: Architecture) -> impl Iterator<Item = Architecture> {
+    (1..).map(move |seed| with_port(array.clone(), &mut Tape::random(seed)))
 }
 
 fn random_architecture(seed: u64) -> Architecture {
@@ -176,6 +181,18 @@ fn random_jobs_agree_on_the_verilog_of_a_port() {
     });
     let campaign = Campaign::new(15);
     let soc = run_set(&campaign, "verilator-port", Kind::Port, simulators);
+    campaign.assert_at_least("runs of many passes", soc.long_share(), 0.02, soc.cases);
+}
+
+#[test]
+fn random_jobs_agree_on_the_verilog_of_a_port_with_every_key() {
+    let simulators = Simulators::new(|batch| {
+        let mut corner = with_every_port_key(architecture("soc"));
+        (corner.array.rows, corner.array.columns) = (2, 2);
+        vec![with_tiny_memories(corner, &mut Tape::random(batch))]
+    });
+    let campaign = Campaign::new(15);
+    let soc = run_set(&campaign, "verilator-port-keys", Kind::Port, simulators);
     campaign.assert_at_least("runs of many passes", soc.long_share(), 0.02, soc.cases);
 }
 

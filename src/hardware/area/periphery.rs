@@ -2,6 +2,7 @@
 
 use super::cells::{Area, WORD_BITS, dual_port_ram};
 use crate::arch::layout::Record;
+use crate::arch::sequencer::LISTED_BANK_BITS;
 use crate::arch::{Architecture, Memory, Scanner, bits_for};
 
 /// The counters and accumulators of a bank or a controller, with the registers that configure them.
@@ -58,6 +59,15 @@ pub fn memory_port(port: Memory, architecture: &Architecture) -> Area {
     let width = f64::from(port.width);
     let gathering = 0.256 * f64::from(architecture.bank_count()) * width;
     Area::logic(2730.0 + 14.5 * width + gathering, 1780.0 + 7.5 * width).with_dsps(3)
+        + port.striped_banks.map_or(Area::default(), |listed| striping(listed, architecture))
+}
+
+/// The queue of bank lists and the choice of a bank from one, and the sequencer's longer commands.
+fn striping(listed: u32, architecture: &Architecture) -> Area {
+    let banks = architecture.bank_count();
+    let list_bits = f64::from(listed * bits_for(banks));
+    let operand_bits = 32 + listed * LISTED_BANK_BITS;
+    Area::logic(300.0 + f64::from(banks) + 1.7 * list_bits, 35 + 2 * operand_bits)
 }
 
 /// The bus, its registers and the loader, and what selects a PE or a bank for them.

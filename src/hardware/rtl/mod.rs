@@ -130,6 +130,9 @@ const PORT: &[Template] = templates![
     "tcpa_port.v",
 ];
 
+/// Only a port with `memory.striped_banks` has this.
+const STRIPES: &[Template] = templates!["tcpa_stripes.v"];
+
 /// What other templates include.
 const PARTS: &[Template] = templates![
     "top_instance",
@@ -177,7 +180,9 @@ fn modules(architecture: &Architecture) -> Vec<Template> {
     } else {
         (variant!("tcpa_bank", "single"), &[][..], variant!("tcpa_top", "host_only"))
     };
-    [BUILDING_BLOCKS, &[issue, bank], ARRAY, port, &[top]].concat()
+    let stripes =
+        architecture.memory.and_then(|port| port.striped_banks).map_or(&[][..], |_| STRIPES);
+    [BUILDING_BLOCKS, &[issue, bank], ARRAY, stripes, port, &[top]].concat()
 }
 
 /// What goes with the design: the list of its files, and the C header of its registers.

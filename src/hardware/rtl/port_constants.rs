@@ -3,7 +3,9 @@
 use super::POISON;
 use super::fields::{camel_case, fields};
 use crate::arch::registers::{JOB_FAULTS, JOB_STATUS_BITS, NAMED_FOR_JOBS};
-use crate::arch::sequencer::{self, CommandCode, CommandHeader, CommandOperand, Elements};
+use crate::arch::sequencer::{
+    self, CommandCode, CommandHeader, CommandOperand, Elements, StripeWord,
+};
 use crate::arch::{Architecture, Memory, bits_for};
 use crate::instantiate::dma::REQUESTS;
 use serde_json::{Value, json};
@@ -27,12 +29,21 @@ pub fn constants(architecture: &Architecture) -> Value {
             "lane_bits": port.lanes().ilog2(),
             "row_bits": row_bits,
             "address_bits": row_bits + port.lanes().ilog2(),
-            "count_bits": bits_for(sequencer::BURST_BEATS * port.beat_bytes() + 1),
+            "count_bits": bits_for(port.longest_burst() * port.beat_bytes() + 1),
             "buffers": port.buffers,
             "buffer_bits": bits_for(port.buffers),
             "requests": REQUESTS,
             "poison": format!("{POISON:08x}"),
         },
+        "stripes": port.striped_banks.map(|banks| json!({
+            "banks": banks,
+            "turn_bits": bits_for(banks),
+            "bank_bits": bits_for(architecture.bank_count()),
+            "listed_bank_bits": sequencer::LISTED_BANK_BITS,
+            // The stripe's word, and the list behind it.
+            "operand_bits": 32 + banks * sequencer::LISTED_BANK_BITS,
+            "word": fields(&StripeWord::FIELDS),
+        })),
         "master_signals": master_signals(port),
         "job_registers": Value::from_iter(named),
         "job_status_bits": JOB_STATUS_BITS,
@@ -46,7 +57,8 @@ pub fn constants(architecture: &Architecture) -> Value {
             "ring_counter": sequencer::RING_COUNTER,
             "fetch_beats": sequencer::FETCH_BEATS,
             "fetch_burst_beats": sequencer::FETCH_BURST_BEATS,
-            "burst_beats": sequencer::BURST_BEATS,
+            "burst_beats": port.longest_burst(),
+            "most_burst_beats": port.longest_burst().max(sequencer::FETCH_BURST_BEATS),
             "page_bytes": sequencer::PAGE_BYTES,
             "open_bursts": sequencer::OPEN_BURSTS,
             "outstanding_reads": sequencer::OUTSTANDING_READS,

@@ -57,6 +57,18 @@ fn verilators_lint_has_no_warning_on_odd_architectures() {
     }
 }
 
+#[test]
+fn verilators_lint_has_no_warning_on_random_ports() {
+    let on = |array| crate::fuzz::with_random_ports(architecture(array));
+    for architecture in on(TINY).take(8).chain(on("small").skip(8).take(4)) {
+        accepted_by(
+            &architecture,
+            "verilator",
+            &["--lint-only", "-Wall", "--top-module", "tcpa_top"],
+        );
+    }
+}
+
 /// Verilator numbers the calls of functions across all instances. One such call would give each
 /// bank or PE its own copy of the code, and a simulator would take several times as long to build.
 #[test]

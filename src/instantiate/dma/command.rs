@@ -76,13 +76,57 @@ pub struct DmaTransfer {
     pub array: usize,
     /// The position of the first element, in bytes from the start of the array's buffer.
     pub offset: CounterFunction,
-    /// A load writes to all of these banks. A store reads from exactly one.
-    pub banks: BankSet,
+    pub banks: TransferBanks,
     pub shape: Shape,
 }
 
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum TransferBanks {
+    /// A load writes every row to all of these banks. A store reads from exactly one.
+    Unstriped(BankSet),
+    /// The banks take turns at each row, `elements` elements at a time. Each keeps its stripes one
+    /// behind the other, from the row's address on.
+    Striped { elements: u32, banks: Vec<u32> },
+}
+
+impl TransferBanks {
+    /// The elements of a stripe, if rows are striped.
+    pub fn stripe(&self) -> Option<u32> {
+        match *self {
+            Self::Unstriped(_) => None,
+            Self::Striped { elements, .. } => Some(elements),
+        }
+    }
+
+    /// Where the elements of a row of `count` elements lie.
+    #[cfg(feature = "toolchain")]
+    pub fn parts_of_row(&self, count: u32) -> Vec<RowPart> {
+        match *self {
+            Self::Unstriped(ref banks) => {
+                banks.iter().map(|&bank| RowPart { elements: 0..count, bank, address: 0 }).collect()
+            }
+            Self::Striped { elements, ref banks } => {
+                let part = |stripe: u32| RowPart {
+                    elements: stripe * elements..count.min((stripe + 1) * elements),
+                    bank: banks[stripe as usize % banks.len()],
+                    address: stripe / banks.len() as u32 * elements,
+                };
+                (0..count.div_ceil(elements)).map(part).collect()
+            }
+        }
+    }
+}
+
+/// Elements of a row that are neighbours in a bank. `address` counts from the row's address.
+#[cfg(feature = "toolchain")]
+pub struct RowPart {
+    pub elements: std::ops::Range<u32>,
+    pub bank: u32,
+    pub address: u32,
+}
+
 /// The words of a transfer, as planes of rows. A row is `count` contiguous elements in memory, and
-/// as many contiguous words in the bank. The first row begins at `address`.
+/// unless it is striped, as many contiguous words in the bank. The first row begins at `address`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Shape {
     pub address: u32,

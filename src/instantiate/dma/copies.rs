@@ -3,7 +3,9 @@
 //! A copy is loaded into the spare half of a double-buffered bank and stored from there, as much at
 //! a time as that half holds.
 
-use super::command::{BankSet, Command, CounterFunction, DmaAxis, DmaTransfer, Shape};
+use super::command::{
+    BankSet, Command, CounterFunction, DmaAxis, DmaTransfer, Shape, TransferBanks,
+};
 use super::emitter::{Emitter, over_sequencer};
 use super::layout::BufferLayout;
 use crate::arch::sequencer::{COUNTERS, CommandCode};
@@ -151,6 +153,7 @@ impl CopyEmitter<'_> {
                 let (last, stride) = (rows.count as u32 - 1, rows.strides[end] as u32);
                 shape.axes[0] = DmaAxis { last, stride, step: shape.count };
             }
+            let banks = TransferBanks::Unstriped(banks);
             let transfer = DmaTransfer { operation, array, offset: offsets[end], banks, shape };
             self.emitter.emit(Command::Transfer(transfer))
         };

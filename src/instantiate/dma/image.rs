@@ -4,14 +4,14 @@
 //! names the next block. Blocks are aligned, so a command is padded if it ends a block, or if a
 //! loop's body begins right after it.
 
-use super::command::{BankSet, Command, CounterFunction, DmaTransfer};
+use super::command::{BankSet, Command, CounterFunction, DmaTransfer, TransferBanks};
 use super::layout::BufferLayout;
 use super::list::List;
 use super::schedule;
 use crate::arch::Memory;
 use crate::arch::sequencer::{
     BLOCK_WORDS, COUNTERS, CommandCode, CommandHeader, CommandOperand, Elements, FIRST_BLOCK_WORDS,
-    MAGIC, RING_COUNTER, VERSION,
+    LISTED_BANK_BITS, MAGIC, RING_COUNTER, StripeWord, VERSION,
 };
 use crate::artifact::job::Description;
 use crate::base::error::{Error, Result};
@@ -84,7 +84,7 @@ impl<'a> CommandImage<'a> {
             .remedy("use `soc`, or add a section [memory]")
         })?;
         let layout = BufferLayout::new(&job.arrays, port, strides)?;
-        let commands = schedule::commands(job, &layout)?;
+        let commands = schedule::commands(job, port, &layout)?;
         let starts = vec![0; commands.len() + 1];
         let mut image = Self {
             job,
@@ -202,7 +202,16 @@ impl<'a> CommandImage<'a> {
                 set(CommandOperand::Elements, &[self.elements(transfer).0]);
                 set(CommandOperand::Address, &[shape.address]);
                 set(CommandOperand::Count, &[shape.count]);
-                set(CommandOperand::Banks, &mask(banks));
+                match banks {
+                    TransferBanks::Unstriped(banks) => set(CommandOperand::Banks, &mask(banks)),
+                    TransferBanks::Striped { elements, banks } => {
+                        let mut stripe = StripeWord(0);
+                        stripe.set_elements(*elements);
+                        stripe.set_last_bank(banks.len() as u32 - 1);
+                        set(CommandOperand::Stripe, &[stripe.0]);
+                        set(CommandOperand::BankList, &bank_list(banks));
+                    }
+                }
                 let used = shape.axes.iter().rposition(|axis| axis.last > 0);
                 if let Some(used) = used {
                     let axes = shape.axes.map(|axis| [axis.last, axis.stride, axis.step]);
@@ -257,6 +266,12 @@ impl<'a> CommandImage<'a> {
         elements.set_signed(place.is_signed);
         elements
     }
+}
+
+/// The banks' numbers, packed from the lowest bits of the first word.
+fn bank_list(banks: &[u32]) -> Vec<u32> {
+    let word = |banks: &[u32]| banks.iter().rfold(0, |word, bank| word << LISTED_BANK_BITS | bank);
+    banks.chunks((32 / LISTED_BANK_BITS) as usize).map(word).collect()
 }
 
 /// The banks as a bit mask, in as many words as the highest bank needs.

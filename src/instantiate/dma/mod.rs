@@ -2,9 +2,9 @@
 //!
 //! 1. [`layout`] puts the arrays into the host's buffers.
 //! 2. [`schedule`] turns the steps into [`command`]s, with double buffering so that transfers
-//!    overlap the runs. It takes transfers from [`shapes`], changes of configuration from
-//!    [`records`], and the commands that copy or clear arrays from [`copies`]. All go through the
-//!    [`emitter`] into a [`list`].
+//!    overlap the runs. It takes transfers from [`shapes`] and joins them in [`stripes`]. It takes
+//!    changes of configuration from [`records`], and the commands that copy or clear arrays from
+//!    [`copies`]. All go through the [`emitter`] into a [`list`].
 //! 3. [`image`] gives each command its place and its words, in a [`CommandImage`].
 //! 4. [`timing`] follows the port cycle by cycle. [`predict`] skips the rounds that are alike, and
 //!    [`run`] leaves none out and moves the data too. [`timeline`] records what `view` draws.
@@ -21,6 +21,7 @@ mod records;
 mod run;
 mod schedule;
 mod shapes;
+mod stripes;
 #[cfg(all(test, feature = "toolchain"))]
 mod tests;
 #[cfg(feature = "toolchain")]

@@ -4,7 +4,7 @@
 //! keep their order and never touch the halves that the PEs use. [`Timing`] counts the cycles
 //! separately.
 
-use super::command::{BankSet, Command, DmaTransfer};
+use super::command::{BankSet, Command, DmaTransfer, TransferBanks};
 use super::image::{CommandImage, Cursor};
 use super::layout::BufferLayout;
 use super::timing::Timing;
@@ -120,19 +120,21 @@ impl PortMachine<'_> {
     ) -> Result<()> {
         let DmaTransfer { operation, array, offset, banks, shape } = transfer;
         // A load into no bank only checks that its buffer is long enough.
-        if *operation == CommandCode::Load && banks.is_empty() {
+        if *operation == CommandCode::Load && *banks == TransferBanks::Unstriped(BankSet::new()) {
             return Ok(());
         }
         let (element, offset) = (self.job.arrays[*array].element, offset.value(counters));
+        let parts = banks.parts_of_row(shape.count);
         for (ahead, address) in (0..shape.rows()).map(|row| shape.start_of(row)) {
             let elements = self.elements(*array, offset.wrapping_add(ahead), shape.count)?;
             let row = &mut self.contents[*array][elements];
             if *operation == CommandCode::Clear {
                 row.fill(target.zero());
             }
-            for &bank in banks {
-                let half = &mut self.banks[bank as usize].spare;
-                let spare = words(half, address, shape.count, target);
+            for part in &parts {
+                let half = &mut self.banks[part.bank as usize].spare;
+                let spare = words(half, address + part.address, part.elements.len() as u32, target);
+                let row = &mut row[part.elements.start as usize..part.elements.end as usize];
                 match operation {
                     CommandCode::Load => spare.copy_from_slice(row),
                     _ => {

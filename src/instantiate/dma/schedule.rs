@@ -17,13 +17,15 @@
 //! What a round leaves in the banks does not depend on what it has found there. So every further
 //! round finds the same contents, and one body serves them all.
 
-use super::command::{BankSet, Command, CounterFunction, DmaTransfer, Round, Shape};
+use super::command::{BankSet, Command, CounterFunction, DmaTransfer, Round, Shape, TransferBanks};
 use super::copies::CopyEmitter;
 use super::emitter::{Emitter, over_sequencer};
 use super::layout::BufferLayout;
 use super::list::List;
 use super::records::Changes;
 use super::shapes::{self, RingLayers, TransferPiece};
+use super::stripes::Striper;
+use crate::arch::Memory;
 use crate::arch::sequencer::{COUNTERS, CommandCode, RING_COUNTER};
 use crate::artifact::config::Placement;
 use crate::artifact::job::steps::{Stretch, all_hold, stretches};
@@ -41,11 +43,12 @@ use std::collections::btree_map::Entry;
 pub const LARGE_IMAGE: usize = 1 << 18;
 pub const MANY_RECORDS: usize = 64;
 
-pub fn commands(job: &Description, layout: &BufferLayout) -> Result<List> {
+pub fn commands(job: &Description, port: Memory, layout: &BufferLayout) -> Result<List> {
     let mut scheduler = Scheduler {
         job,
         layout,
         emitter: Emitter::new(),
+        striper: Striper::new(port, layout),
         counters: Vec::new(),
         visited: 0,
         state: SequencerState::default(),
@@ -68,6 +71,8 @@ struct Scheduler<'a> {
     job: &'a Description,
     layout: &'a BufferLayout,
     emitter: Emitter,
+    /// It holds transfers back, and is flushed before any other command is emitted.
+    striper: Striper<'a>,
     /// Each of the job's counters, as a function of the sequencer's counters.
     counters: Vec<Affine>,
     /// The number of passes and copies so far.
@@ -126,7 +131,7 @@ impl<'a> Scheduler<'a> {
                 operation: CommandCode::Load,
                 array,
                 offset: CounterFunction::constant(length - bytes),
-                banks: BankSet::new(),
+                banks: TransferBanks::Unstriped(BankSet::new()),
                 shape: Shape::row(0, 1),
             }))?;
         }
@@ -325,14 +330,15 @@ impl<'a> Scheduler<'a> {
             inputs.iter().try_for_each(|moved| self.transfer(CommandCode::Load, moved, &twins))?;
             filled.extend(twins);
         }
+        self.striper.flush(&mut self.emitter)?;
         Ok(filled)
     }
 
     fn store(&mut self, results: &[Moved<'a>]) -> Result<()> {
-        let mut all = results.iter();
-        all.try_for_each(|result| {
-            self.transfer(CommandCode::Store, result, &[result.placement.bank].into())
-        })
+        for result in results {
+            self.transfer(CommandCode::Store, result, &[result.placement.bank].into())?;
+        }
+        self.striper.flush(&mut self.emitter)
     }
 
     fn transfer(
@@ -363,11 +369,14 @@ impl<'a> Scheduler<'a> {
         for &TransferPiece { layer, offset, shape } in &*pieces {
             let mut offset = shift.plus(offset);
             if let Some(size) = wraps {
+                // The ring counter is about to change.
+                self.striper.flush(&mut self.emitter)?;
                 let layer = wrapped(&mut self.emitter, by[0].plus(layer), size)?;
                 offset = offset.add_scaled(&layer, place.strides[0]);
             }
-            let transfer = DmaTransfer { operation, array, offset, banks: banks.clone(), shape };
-            self.emitter.emit(Command::Transfer(transfer))?;
+            let banks = TransferBanks::Unstriped(banks.clone());
+            let transfer = DmaTransfer { operation, array, offset, banks, shape };
+            self.striper.push(transfer, &mut self.emitter)?;
         }
         Ok(())
     }

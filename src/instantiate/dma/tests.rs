@@ -4,6 +4,7 @@ use super::CommandImage;
 use super::command::Command;
 use super::schedule::{LARGE_IMAGE, MANY_RECORDS};
 use crate::arch::Architecture;
+use crate::arch::sequencer::CommandCode;
 use crate::artifact::job::Job;
 use crate::hardware::rtl::SimulatedMemory;
 use crate::instantiate::plan::Cutting;
@@ -72,6 +73,52 @@ fn the_verilog_takes_the_cycles_of_the_model_at_any_latency() {
         assert!(modelled.1.total_cycles() > before);
         before = modelled.1.total_cycles();
     }
+}
+
+/// A built-in or a text of a file, with these lines added to its section `[memory]`.
+fn with_port_keys(described: &str, keys: &str) -> Architecture {
+    architecture(&(architecture(described).to_toml() + keys))
+}
+
+/// The array of the tests with a foreign memory. Its simulator is quick to build.
+const SMALL_PORT: &str = include_str!("../../../tests/axi/port.toml");
+const EVERY_KEY: &str = "burst_beats = 5\nstriped_banks = 3";
+
+fn has_command(job: &Job, is_wanted: impl Fn(&Command) -> bool) -> bool {
+    CommandImage::dense(job).unwrap().commands.kinds().any(is_wanted)
+}
+
+#[test]
+fn striped_loads_and_stores_agree_on_the_verilog() {
+    let port = with_port_keys(SMALL_PORT, EVERY_KEY);
+    let simulator = Simulator::new(Tool::Verilator, &port).unwrap();
+    let tiles = "loop t(N, M) { in X: i16[N,M]; out Y: i8[N,M];
+        for 0 <= i < N, 0 <= j < M { Y[i,j] = X[i,j] + 1; } }";
+    let interleaved = include_str!("../../../tests/axi/turn.loop");
+    for (text, values) in [(tiles, &[9, 37][..]), (interleaved, &[150])] {
+        let prepared = verified(text, &port, values);
+        prepared.verify(Some(&simulator)).unwrap();
+        for operation in [CommandCode::Load, CommandCode::Store] {
+            let is_striped = |command: &Command| {
+                matches!(command, Command::Transfer(transfer)
+                    if transfer.operation == operation && transfer.banks.stripe().is_some())
+            };
+            assert!(has_command(&prepared.job, is_striped), "{operation:?} in {text}");
+        }
+    }
+}
+
+#[test]
+fn long_striped_bursts_keep_a_slow_memory_busy() {
+    let matvec = include_str!("../../../benches/loops/matvec.loop");
+    let busy_share = |keys| {
+        let flow = ProgramFlow::of(matvec, &with_port_keys("soc", keys)).unwrap();
+        let job = flow.compile(None, flow.sizes(&[2048; 2]), Cutting::Allowed).unwrap().job;
+        let cost = CommandImage::dense(&job).unwrap().predict(128).unwrap();
+        (2048 * 2048 / 4) as f64 / cost.total_cycles() as f64
+    };
+    let (plain, striped) = (busy_share(""), busy_share("burst_beats = 64\nstriped_banks = 8"));
+    assert!(striped > 0.8 && striped > plain, "{striped}, and {plain} without the keys");
 }
 
 #[test]

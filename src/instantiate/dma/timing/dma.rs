@@ -3,7 +3,7 @@
 
 use super::memory::{Handshakes, MemoryRequest, RequestPurpose};
 use crate::arch::Memory;
-use crate::arch::sequencer::{BURST_BEATS, OPEN_BURSTS, PAGE_BYTES, WRITE_BEATS};
+use crate::arch::sequencer::{OPEN_BURSTS, PAGE_BYTES, WRITE_BEATS};
 use crate::instantiate::dma::command::Shape;
 use std::collections::VecDeque;
 
@@ -30,6 +30,8 @@ pub struct TransferCursor {
     pub address: u32,
     pub element_bytes: u32,
     pub shape: Shape,
+    /// The elements of a stripe, if its rows are striped.
+    pub stripe: Option<u32>,
     pub row: u32,
     /// The elements of this row that are in bursts already.
     pub done: u32,
@@ -41,6 +43,9 @@ struct Burst {
     byte: u32,
     elements: u32,
     element_bytes: u32,
+    stripe: Option<u32>,
+    /// The position of its next element in the row.
+    column: u32,
 }
 
 /// What the mover does with the first open burst in one cycle.
@@ -101,7 +106,8 @@ impl Dma {
         let burst = self.open.front().filter(|_| can_move)?;
         let in_beat =
             burst.elements.min((self.memory.beat_bytes() - burst.byte) / burst.element_bytes);
-        let elements = in_beat.min(self.memory.lanes());
+        let in_stripe = burst.stripe.map_or(in_beat, |stripe| stripe - burst.column % stripe);
+        let elements = in_beat.min(in_stripe).min(self.memory.lanes());
         Some(Move { elements, ends_beat: elements == in_beat })
     }
 
@@ -112,6 +118,7 @@ impl Dma {
             let burst = &mut self.open[0];
             burst.byte = (burst.byte + elements * burst.element_bytes) % self.memory.beat_bytes();
             burst.elements -= elements;
+            burst.column += elements;
             self.open.pop_front_if(|burst| burst.elements == 0);
             self.beats.extend((stores && ends_beat).then_some(now + STORE_CYCLES));
         }
@@ -143,9 +150,15 @@ impl TransferCursor {
         let (row, _) = self.shape.start_of(self.row);
         let address = self.address.wrapping_add(row).wrapping_add(self.done * self.element_bytes);
         let byte = address % memory.beat_bytes();
-        let room =
-            (BURST_BEATS * memory.beat_bytes() - byte).min(PAGE_BYTES - address % PAGE_BYTES);
+        let room = (memory.longest_burst() * memory.beat_bytes() - byte)
+            .min(PAGE_BYTES - address % PAGE_BYTES);
         let elements = (self.shape.count - self.done).min(room / self.element_bytes);
-        Burst { byte, elements, element_bytes: self.element_bytes }
+        Burst {
+            byte,
+            elements,
+            element_bytes: self.element_bytes,
+            stripe: self.stripe,
+            column: self.done,
+        }
     }
 }

@@ -123,9 +123,10 @@ impl<'a> Timing<'a> {
                 let offset = transfer.offset.value(&cursor.counters);
                 let address = self.addresses[place.buffer].wrapping_add(offset);
                 let (element_bytes, shape) = (place.element_bytes, transfer.shape);
+                let stripe = transfer.banks.stripe();
                 self.dma.begin(
                     purpose,
-                    TransferCursor { address, element_bytes, shape, row: 0, done: 0 },
+                    TransferCursor { address, element_bytes, shape, stripe, row: 0, done: 0 },
                 );
             }
             Command::Record { .. } => {
