@@ -58,6 +58,7 @@ impl Memory {
             let key = key.trim_start_matches("memory.");
             keys.extend(count.map(|count| format!("{key}={count}\n")));
         }
+        keys.extend(self.simple_dual_port.map(|flag| format!("simple_dual_port={flag}\n")));
         keys
     }
 }
@@ -318,7 +319,7 @@ mod tests {
     #[test]
     fn each_optional_key_of_the_port_is_printed_and_changes_the_id() {
         let mut ids = std::collections::BTreeSet::new();
-        for key in ["", "burst_beats = 64", "striped_banks = 8"] {
+        for key in ["", "burst_beats = 64", "striped_banks = 8", "simple_dual_port = true"] {
             let architecture = parse(&format!("[memory]\n{key}")).unwrap();
             for text in [architecture.to_short_toml(), architecture.to_commented_toml()] {
                 assert_eq!(parse(&text).unwrap(), architecture);

@@ -161,6 +161,10 @@ pub struct Memory {
     /// The most banks over which one transfer can stripe its rows. `None` means no striping.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub striped_banks: Option<u32>,
+    /// Whether the banks' RAMs have one port that reads and one that writes. Otherwise the array
+    /// and the DMA each have a port that does both.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub simple_dual_port: Option<bool>,
 }
 
 impl Memory {
@@ -176,6 +180,12 @@ impl Memory {
     /// In beats.
     pub fn longest_burst(self) -> u32 {
         self.burst_beats.unwrap_or(sequencer::BURST_BEATS)
+    }
+
+    /// If so, the DMA must not write a bank that the array is writing, nor read one that it is
+    /// reading.
+    pub fn has_simple_dual_port_banks(self) -> bool {
+        self.simple_dual_port == Some(true)
     }
 }
 
@@ -257,7 +267,13 @@ impl Default for Banks {
 
 impl Default for Memory {
     fn default() -> Self {
-        Self { width: 128, buffers: 32, burst_beats: None, striped_banks: None }
+        Self {
+            width: 128,
+            buffers: 32,
+            burst_beats: None,
+            striped_banks: None,
+            simple_dual_port: None,
+        }
     }
 }
 

@@ -112,6 +112,7 @@ mod tests {
             ("banks.depth=0x1_000", "[banks]\ndepth = 4096"),
             ("banks.per_side=[1, 0, 0, 2]", "[banks]\nper_side = [1, 0, 0, 2]"),
             ("memory.width=64", "[memory]\nwidth = 64"),
+            ("memory.simple_dual_port=true", "[memory]\nsimple_dual_port = true"),
             ("memory.burst_beats=64", "[memory]\nburst_beats = 64"),
             (
                 "pe.units=[{name='a', kind='general', latency=2}]",

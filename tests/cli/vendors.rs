@@ -24,12 +24,11 @@ fn no_ram_relies_on_a_collision_that_it_has_not_declared() {
 }
 
 /// Banks of 8 words take many passes, so the DMA is in one half while the PEs are in the other.
-#[test]
-fn no_ram_of_the_memory_port_relies_on_a_collision() {
+fn run_with_colliding_banks(keys: &str) {
     let folder = Folder::new();
     folder.copy_from("tests/rams");
     let small = folder.run("tcpa-gen arch small").out.replace("\ndepth = 1024", "\ndepth = 8");
-    folder.write("port.toml", small + "[memory]\nwidth = 64\n");
+    folder.write("port.toml", small + "[memory]\nwidth = 64\n" + keys);
     folder.run("tcpa-gen testbench gemm.loop --arch port.toml -p N=4,M=6,K=4 -o . --report r.json");
     assert!(folder.report()["passes"].as_u64().unwrap() > 2);
     folder.run("tcpa-gen rtl --arch port.toml -o .");
@@ -42,8 +41,18 @@ fn no_ram_of_the_memory_port_relies_on_a_collision() {
 
     let design = folder.text("colliding.v");
     let bank =
-        design.split("endmodule").find(|module| module.contains("module tcpa_bank")).unwrap();
+        design.split("endmodule").find(|module| module.contains("module tcpa_bank_ram")).unwrap();
     assert!(bank.contains("'hxxxxxxxx"), "the script has not corrupted the banks' collisions");
+}
+
+#[test]
+fn no_ram_of_the_memory_port_relies_on_a_collision() {
+    run_with_colliding_banks("");
+}
+
+#[test]
+fn no_simple_dual_port_bank_relies_on_a_collision() {
+    run_with_colliding_banks("simple_dual_port = true");
 }
 
 /// Yosys reads the attributes, so each is known to stand at its own port.

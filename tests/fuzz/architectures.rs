@@ -123,6 +123,7 @@ pub fn with_port(mut architecture: Architecture, tape: &mut Tape) -> Architectur
         width: tape.pick(&[128, 64, 32]),
         burst_beats: tape.pick(&[None, Some(256), Some(1), Some(3)]),
         striped_banks: tape.pick(&[None, Some(16), Some(2), Some(3)]),
+        simple_dual_port: tape.pick(&[None, Some(true), Some(true), Some(false)]),
         ..Memory::default()
     });
     architecture
@@ -131,8 +132,12 @@ pub fn with_port(mut architecture: Architecture, tape: &mut Tape) -> Architectur
 /// The same array with a port that has every optional key. Its bursts are so short that they end
 /// within the rows of a small problem.
 pub fn with_every_port_key(mut architecture: Architecture) -> Architecture {
-    architecture.memory =
-        Some(Memory { burst_beats: Some(3), striped_banks: Some(3), ..Memory::default() });
+    architecture.memory = Some(Memory {
+        burst_beats: Some(3),
+        striped_banks: Some(3),
+        simple_dual_port: Some(true),
+        ..Memory::default()
+    });
     architecture
 }
 

@@ -43,6 +43,11 @@ impl ConcreteConfiguration {
         }
     }
 
+    /// The banks that the array reads, or those that it writes.
+    pub fn banks_with(&self, direction: Direction) -> impl Iterator<Item = u32> {
+        self.banks.iter().filter(move |bank| bank.direction == direction).map(|bank| bank.bank)
+    }
+
     /// Every word of the inputs or of the outputs, by array and element.
     pub fn transfers(&self, direction: Direction) -> Result<Vec<WordTransfer>> {
         self.host.transfers(direction, self.architecture.banks.depth)

@@ -1,6 +1,6 @@
 //! The area of what lies around the PEs: banks, controllers, the memory port and the host's interface.
 
-use super::cells::{Area, WORD_BITS, dual_port_ram};
+use super::cells::{Area, WORD_BITS, clocked_ram, dual_port_ram, multiplexer};
 use crate::arch::layout::Record;
 use crate::arch::sequencer::LISTED_BANK_BITS;
 use crate::arch::{Architecture, Memory, Scanner, bits_for};
@@ -28,8 +28,16 @@ pub fn bank(architecture: &Architecture) -> Area {
             // Each lane has both halves in one memory. The array and the host share a port of it.
             let lanes = port.lanes();
             let rows = banks.depth.div_ceil(lanes).next_power_of_two();
-            let luts = 42 + bits_for(banks.depth) + WORD_BITS * lanes + 50 * u32::from(lanes > 1);
-            dual_port_ram(2 * rows) * lanes + Area::logic(luts, 4)
+            let lane = match port.has_simple_dual_port_banks() {
+                false => dual_port_ram(2 * rows),
+                // The halves share the written word and both addresses.
+                true => {
+                    clocked_ram(2 * rows, WORD_BITS)
+                        + multiplexer(2, WORD_BITS + 2 * bits_for(2 * rows))
+                }
+            };
+            let luts = 42 + bits_for(banks.depth) + 50 * u32::from(lanes > 1);
+            lane * lanes + Area::logic(luts, 4)
         }
     };
     storage + scanner(&architecture.scanner, banks.accumulators()) + Area::logic(12, 2)
@@ -54,10 +62,10 @@ pub fn controller(architecture: &Architecture) -> Area {
     Area::logic(luts, flip_flops) + scanner(sizes, controller.accumulators.max(1)) + region
 }
 
-/// The sequencer and the DMA, and the OR that gathers a beat from all banks.
+/// The sequencer and the DMA, and what selects a beat among all banks.
 pub fn memory_port(port: Memory, architecture: &Architecture) -> Area {
     let width = f64::from(port.width);
-    let gathering = 0.256 * f64::from(architecture.bank_count()) * width;
+    let gathering = 0.77 * f64::from(architecture.bank_count()) * width;
     Area::logic(2730.0 + 14.5 * width + gathering, 1780.0 + 7.5 * width).with_dsps(3)
         + port.striped_banks.map_or(Area::default(), |listed| striping(listed, architecture))
 }

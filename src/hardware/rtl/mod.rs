@@ -139,6 +139,7 @@ const PARTS: &[Template] = templates![
     "top_host_ports",
     "top_core",
     "issue_interface",
+    "bank_ram_interface",
     "binary32",
     "crc32",
     "port_parameters",
@@ -175,14 +176,18 @@ fn modules(architecture: &Architecture) -> Vec<Template> {
         OperandEncoding::OneHot => variant!("tcpa_issue", "one_hot"),
         OperandEncoding::Binary => variant!("tcpa_issue", "binary"),
     };
-    let (bank, port, top) = if architecture.memory.is_some() {
-        (variant!("tcpa_bank", "double_buffered"), PORT, variant!("tcpa_top", "memory_port"))
-    } else {
-        (variant!("tcpa_bank", "single"), &[][..], variant!("tcpa_top", "host_only"))
+    let Some(port) = architecture.memory else {
+        let (bank, top) = (variant!("tcpa_bank", "single"), variant!("tcpa_top", "host_only"));
+        return [BUILDING_BLOCKS, &[issue, bank], ARRAY, &[top]].concat();
     };
-    let stripes =
-        architecture.memory.and_then(|port| port.striped_banks).map_or(&[][..], |_| STRIPES);
-    [BUILDING_BLOCKS, &[issue, bank], ARRAY, stripes, port, &[top]].concat()
+    let ram = match port.has_simple_dual_port_banks() {
+        true => variant!("tcpa_bank_ram", "simple_dual_port"),
+        false => variant!("tcpa_bank_ram", "true_dual_port"),
+    };
+    let (bank, top) =
+        (variant!("tcpa_bank", "double_buffered"), variant!("tcpa_top", "memory_port"));
+    let stripes = port.striped_banks.map_or(&[][..], |_| STRIPES);
+    [BUILDING_BLOCKS, &[issue, ram, bank], ARRAY, stripes, PORT, &[top]].concat()
 }
 
 /// What goes with the design: the list of its files, and the C header of its registers.

@@ -41,6 +41,15 @@ fn memories_become_rams_and_multipliers_dsps() {
 }
 
 #[test]
+fn a_simple_dual_port_bank_fills_its_block_rams() {
+    let described = "banks = { depth = 1024 }\nmemory = { simple_dual_port = true }";
+    for (synthesis, cell) in [("synth_xilinx", "RAMB18E1"), ("synth_ecp5", "*16KD")] {
+        let counts = format!("select -assert-count 4 t:{cell}; select -assert-none t:RAMB36E1");
+        yosys(described, &format!("{synthesis} -top tcpa_bank_ram -run :map_ffram; {counts}"));
+    }
+}
+
+#[test]
 fn what_an_architecture_lacks_is_not_built() {
     let one_alu = TINY.replace("'div'", "'alu'");
     let units = "*tcpa_mac* *tcpa_divide* *tcpa_float*";

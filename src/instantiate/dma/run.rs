@@ -8,11 +8,12 @@ use super::command::{BankSet, Command, DmaTransfer, TransferBanks};
 use super::image::{CommandImage, Cursor};
 use super::layout::BufferLayout;
 use super::timing::Timing;
+use crate::arch::Memory;
 use crate::arch::sequencer::{COUNTERS, CommandCode};
 use crate::artifact::job::{Cost, Job, JobCursor, PassRunner};
 use crate::base::error::{Error, Result};
 use crate::base::progress::Task;
-use crate::data::Contents;
+use crate::data::{Contents, Direction};
 use std::ops::Range;
 
 struct PortMachine<'a> {
@@ -20,6 +21,8 @@ struct PortMachine<'a> {
     layout: &'a BufferLayout,
     contents: &'a mut Contents,
     banks: Vec<Halves>,
+    /// The class of the latest pass, until a command has waited for its end.
+    running: Option<usize>,
 }
 
 /// The two halves of a double-buffered bank. Each grows as far as it has been used.
@@ -48,7 +51,8 @@ impl Job {
             }
         }
         let banks = vec![Halves::default(); self.architecture.bank_count() as usize];
-        let mut machine = PortMachine { job: self, layout: &image.layout, contents, banks };
+        let mut machine =
+            PortMachine { job: self, layout: &image.layout, contents, banks, running: None };
         let cost = machine.run(&image, Timing::new(&image, latency), target);
         contents.truncate(declared);
         cost
@@ -72,6 +76,7 @@ impl PortMachine<'_> {
                 Command::Swap(banks) => self.swap(banks),
                 Command::Start { swaps, class, counters } => {
                     self.swap(swaps);
+                    self.running = Some(*class);
                     let counters =
                         Vec::from_iter(counters.iter().map(|x| x.value(&cursor.counters)));
                     let cycles = self.pass(*class, &counters, target);
@@ -86,6 +91,7 @@ impl PortMachine<'_> {
     }
 
     fn swap(&mut self, banks: &BankSet) {
+        self.running = None;
         for &bank in banks {
             let Halves { active, spare } = &mut self.banks[bank as usize];
             std::mem::swap(active, spare);
@@ -125,6 +131,7 @@ impl PortMachine<'_> {
         }
         let (element, offset) = (self.job.arrays[*array].element, offset.value(counters));
         let parts = banks.parts_of_row(shape.count);
+        parts.iter().try_for_each(|part| self.check_port_is_free(part.bank, *operation))?;
         for (ahead, address) in (0..shape.rows()).map(|row| shape.start_of(row)) {
             let elements = self.elements(*array, offset.wrapping_add(ahead), shape.count)?;
             let row = &mut self.contents[*array][elements];
@@ -144,6 +151,21 @@ impl PortMachine<'_> {
                     }
                 }
             }
+        }
+        Ok(())
+    }
+
+    /// A simple dual-port bank cannot serve the array and the DMA in the same direction at once.
+    fn check_port_is_free(&self, bank: u32, operation: CommandCode) -> Result<()> {
+        let is_shared =
+            self.job.architecture.memory.is_some_and(Memory::has_simple_dual_port_banks);
+        let Some(class) = self.running.filter(|_| is_shared) else { return Ok(()) };
+        let settings = &self.job.configurations[self.job.classes[class].configuration].settings;
+        let direction = if operation == CommandCode::Load { Direction::Out } else { Direction::In };
+        if settings.banks_with(direction).any(|taken| taken == bank) {
+            return Err(Error::failed(format!(
+                "a transfer and a pass need the same port of bank {bank}"
+            )));
         }
         Ok(())
     }

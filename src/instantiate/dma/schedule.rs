@@ -13,6 +13,9 @@
 //! `load 2; start 2; store 1` becomes `swap; store 1; load 2; start 2`. A bank that still holds the
 //! right words gets no load and no swap.
 //!
+//! With `memory.simple_dual_port`, the same wait comes before a load into a bank that the running
+//! pass writes, and before the start of a pass that reads a bank with results to store.
+//!
 //! Where rounds are alike, the first is peeled off and the others become a loop of the sequencer.
 //! What a round leaves in the banks does not depend on what it has found there. So every further
 //! round finds the same contents, and one body serves them all.
@@ -46,6 +49,7 @@ pub const MANY_RECORDS: usize = 64;
 pub fn commands(job: &Description, port: Memory, layout: &BufferLayout) -> Result<List> {
     let mut scheduler = Scheduler {
         job,
+        port,
         layout,
         emitter: Emitter::new(),
         striper: Striper::new(port, layout),
@@ -69,6 +73,7 @@ pub fn commands(job: &Description, port: Memory, layout: &BufferLayout) -> Resul
 
 struct Scheduler<'a> {
     job: &'a Description,
+    port: Memory,
     layout: &'a BufferLayout,
     emitter: Emitter,
     /// It holds transfers back, and is flushed before any other command is emitted.
@@ -236,16 +241,28 @@ impl<'a> Scheduler<'a> {
 
     /// Waits for the running pass and stores its results.
     fn finish_pass(&mut self) -> Result<()> {
+        // A copy may follow, which both writes and reads a bank.
+        let may_conflict = self.port.has_simple_dual_port_banks() && self.state.running.is_some();
         let results = self.take_results();
-        self.swap_and_store(&results, BankSet::new())
+        if may_conflict || !results.is_empty() {
+            self.swap_and_store(&results, BankSet::new())?;
+        }
+        Ok(())
     }
 
     fn swap_and_store(&mut self, results: &[Moved<'a>], mut swaps: BankSet) -> Result<()> {
         swaps.extend(banks_of(results));
-        if !swaps.is_empty() {
-            self.emitter.emit(Command::Swap(swaps))?;
-        }
+        self.emitter.emit(Command::Swap(swaps))?;
         self.store(results)
+    }
+
+    /// The banks of which a pass of this class takes the only port that reads (`In`) or that writes
+    /// (`Out`).
+    fn taken_ports(&self, class: Option<usize>, direction: Direction) -> BankSet {
+        let class = class.filter(|_| self.port.has_simple_dual_port_banks());
+        let settings = class
+            .map(|class| &self.job.configurations[self.job.classes[class].configuration].settings);
+        settings.iter().flat_map(|settings| settings.banks_with(direction)).collect()
     }
 
     fn pass(&mut self, class: usize) -> Result<()> {
@@ -255,17 +272,21 @@ impl<'a> Scheduler<'a> {
             wanted.entry(moved.placement.bank).or_default().push(moved);
         }
         wanted.values_mut().for_each(Vec::dedup);
+        let running = self.state.class.filter(|_| self.state.running.is_some());
+        let unwritable = self.taken_ports(running, Direction::Out);
+        let unreadable = self.taken_ports(Some(class), Direction::In);
         let mut results = self.take_results();
         // Inputs that the running pass may write are loaded late, after its results have been
         // stored. All others are loaded early, while it runs.
         let is_missing =
             |(bank, inputs): &(&u32, &Vec<Moved>)| self.state.held.get(bank) != Some(inputs);
         let (late, early): (Vec<_>, Vec<_>) = wanted.iter().filter(is_missing).partition(|entry| {
-            entry.1.iter().any(|input| results.iter().any(|result| self.may_meet(input, result)))
+            let is_result = |input| results.iter().any(|result| self.may_meet(input, result));
+            unwritable.contains(entry.0) || entry.1.iter().any(is_result)
         });
 
         let mut swaps = self.load(&early)?;
-        if !late.is_empty() {
+        if !late.is_empty() || !unreadable.is_disjoint(&banks_of(&results)) {
             self.swap_and_store(&std::mem::take(&mut results), swaps)?;
             swaps = self.load(&late)?;
         }

@@ -1,11 +1,12 @@
 //! Jobs on the model of the memory port, and the port's timing against its Verilog.
 
 use super::CommandImage;
-use super::command::Command;
+use super::command::{BankSet, Command};
 use super::schedule::{LARGE_IMAGE, MANY_RECORDS};
 use crate::arch::Architecture;
 use crate::arch::sequencer::CommandCode;
 use crate::artifact::job::Job;
+use crate::data::Direction;
 use crate::hardware::rtl::SimulatedMemory;
 use crate::instantiate::plan::Cutting;
 use crate::simulate::check::check;
@@ -82,7 +83,7 @@ fn with_port_keys(described: &str, keys: &str) -> Architecture {
 
 /// The array of the tests with a foreign memory. Its simulator is quick to build.
 const SMALL_PORT: &str = include_str!("../../../tests/axi/port.toml");
-const EVERY_KEY: &str = "burst_beats = 5\nstriped_banks = 3";
+const EVERY_KEY: &str = "burst_beats = 5\nstriped_banks = 3\nsimple_dual_port = true";
 
 fn has_command(job: &Job, is_wanted: impl Fn(&Command) -> bool) -> bool {
     CommandImage::dense(job).unwrap().commands.kinds().any(is_wanted)
@@ -106,6 +107,23 @@ fn striped_loads_and_stores_agree_on_the_verilog() {
             assert!(has_command(&prepared.job, is_striped), "{operation:?} in {text}");
         }
     }
+}
+
+/// The two nests have different numbers of inputs, so some banks change their direction.
+#[test]
+fn a_simple_dual_port_bank_changes_its_direction_only_after_a_wait() {
+    let text = "loop t(T, N) { in A: i32[N]; in B: i32[N]; out X: i32[N]; out Y: i32[N+1];
+        repeat 0 <= t < T {
+          for 0 <= i < N { X[i] = A[i] * B[i] + t; }
+          for 0 <= i <= N { Y[i] = i + t; } } }";
+    let port = with_port_keys(SMALL_PORT, EVERY_KEY);
+    let prepared = verified(text, &port, &[4, 100]);
+    prepared.verify(Some(&Simulator::new(Tool::Verilator, &port).unwrap())).unwrap();
+    let banks = |direction| -> BankSet {
+        let configurations = prepared.job.configurations.iter();
+        configurations.flat_map(|known| known.settings.banks_with(direction)).collect()
+    };
+    assert!(!banks(Direction::In).is_disjoint(&banks(Direction::Out)));
 }
 
 #[test]
