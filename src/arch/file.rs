@@ -44,10 +44,11 @@ fn quoted(text: &str) -> String {
 
 impl Memory {
     /// Every optional key that counts something, with its value and the values that it may have.
-    pub(super) fn optional_counts(self) -> [(&'static str, Option<u32>, RangeInclusive<u32>); 2] {
+    pub(super) fn optional_counts(self) -> [(&'static str, Option<u32>, RangeInclusive<u32>); 3] {
         [
             ("memory.burst_beats", self.burst_beats, 1..=256),
             ("memory.striped_banks", self.striped_banks, 2..=16),
+            ("memory.prefetch_beats", self.prefetch_beats, 8..=512),
         ]
     }
 
@@ -58,7 +59,12 @@ impl Memory {
             let key = key.trim_start_matches("memory.");
             keys.extend(count.map(|count| format!("{key}={count}\n")));
         }
-        keys.extend(self.simple_dual_port.map(|flag| format!("simple_dual_port={flag}\n")));
+        for (key, flag) in [
+            ("simple_dual_port", self.simple_dual_port),
+            ("wide_configuration", self.wide_configuration),
+        ] {
+            keys.extend(flag.map(|flag| format!("{key}={flag}\n")));
+        }
         keys
     }
 }
@@ -319,7 +325,14 @@ mod tests {
     #[test]
     fn each_optional_key_of_the_port_is_printed_and_changes_the_id() {
         let mut ids = std::collections::BTreeSet::new();
-        for key in ["", "burst_beats = 64", "striped_banks = 8", "simple_dual_port = true"] {
+        for key in [
+            "",
+            "burst_beats = 64",
+            "striped_banks = 8",
+            "prefetch_beats = 64",
+            "simple_dual_port = true",
+            "wide_configuration = true",
+        ] {
             let architecture = parse(&format!("[memory]\n{key}")).unwrap();
             for text in [architecture.to_short_toml(), architecture.to_commented_toml()] {
                 assert_eq!(parse(&text).unwrap(), architecture);

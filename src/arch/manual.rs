@@ -7,7 +7,7 @@ use super::{Architecture, Memory, Unit, registers};
 use crate::base::error::{join, stem};
 
 /// What each key means, in the order of the file.
-const MEANINGS: [(&str, &str); 33] = [
+const MEANINGS: [(&str, &str); 35] = [
     ("name", "Shown in messages; no part of the id"),
     ("rows", "PEs from north to south"),
     ("columns", "PEs from west to east"),
@@ -47,6 +47,8 @@ const MEANINGS: [(&str, &str); 33] = [
     ("burst_beats", "The longest burst of data"),
     ("striped_banks", "The most banks over which a transfer stripes its rows"),
     ("simple_dual_port", "Whether a bank's RAMs have just one port that reads and one that writes"),
+    ("prefetch_beats", "Beats of commands and configurations that are fetched ahead"),
+    ("wide_configuration", "Whether configurations load a beat at a time"),
 ];
 
 impl Architecture {

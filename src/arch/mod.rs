@@ -161,10 +161,16 @@ pub struct Memory {
     /// The most banks over which one transfer can stripe its rows. `None` means no striping.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub striped_banks: Option<u32>,
+    /// How many beats of an image are fetched ahead of the sequencer.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub prefetch_beats: Option<u32>,
     /// Whether the banks' RAMs have one port that reads and one that writes. Otherwise the array
     /// and the DMA each have a port that does both.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub simple_dual_port: Option<bool>,
+    /// Whether the sequencer can load records of a configuration a beat at a time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wide_configuration: Option<bool>,
 }
 
 impl Memory {
@@ -180,6 +186,21 @@ impl Memory {
     /// In beats.
     pub fn longest_burst(self) -> u32 {
         self.burst_beats.unwrap_or(sequencer::BURST_BEATS)
+    }
+
+    /// The beats that the prefetcher's FIFO holds.
+    pub fn fetch_beats(self) -> u32 {
+        self.prefetch_beats.unwrap_or(sequencer::FETCH_BEATS)
+    }
+
+    /// The most beats of an image in one burst. With a quarter of the FIFO, most of it can be on
+    /// its way at any time. It is a power of two, so that no burst crosses a page.
+    pub fn longest_fetch_burst(self) -> u32 {
+        1 << (self.fetch_beats() / 4).ilog2()
+    }
+
+    pub fn has_wide_configuration(self) -> bool {
+        self.wide_configuration == Some(true)
     }
 
     /// If so, the DMA must not write a bank that the array is writing, nor read one that it is
@@ -272,7 +293,9 @@ impl Default for Memory {
             buffers: 32,
             burst_beats: None,
             striped_banks: None,
+            prefetch_beats: None,
             simple_dual_port: None,
+            wide_configuration: None,
         }
     }
 }

@@ -19,9 +19,8 @@ pub const FIRST_BLOCK_WORDS: u32 = 8;
 pub const COUNTERS: usize = 9;
 pub const RING_COUNTER: usize = 0;
 
-/// How many beats of commands are fetched ahead. `FETCH_BURST_BEATS` is the most in one burst.
+/// How many beats of commands are fetched ahead, unless `memory.prefetch_beats` gives another number.
 pub const FETCH_BEATS: u32 = 32;
-pub const FETCH_BURST_BEATS: u32 = 8;
 /// The most beats of data in one burst, unless `memory.burst_beats` gives another number.
 pub const BURST_BEATS: u32 = 16;
 /// No burst crosses a multiple of this.
@@ -29,7 +28,7 @@ pub const PAGE_BYTES: u32 = 4096;
 /// The most data bursts that can have been requested and not yet have passed through the banks.
 pub const OPEN_BURSTS: u32 = 16;
 /// The most read bursts that are ever outstanding: those for data, and one for each beat of
-/// commands.
+/// commands. A deeper prefetcher makes longer bursts, and so no more of them.
 pub const OUTSTANDING_READS: u32 = OPEN_BURSTS + FETCH_BEATS;
 /// The port stalls when this many write bursts are waiting for their response. It counts them in 8
 /// bits.
@@ -133,6 +132,9 @@ pub enum CommandOperand {
     /// A second block, which is a loop's body or a bitstream.
     Target,
     Counter,
+    /// The CRC-32 of the records behind a bitstream. Only a port with `memory.wide_configuration`
+    /// has this operand.
+    Checksum,
     Magic,
     Version,
     Elements,
@@ -154,10 +156,11 @@ pub enum CommandOperand {
 }
 
 impl CommandOperand {
-    pub const ALL: [Self; 16] = [
+    pub const ALL: [Self; 17] = [
         Self::Next,
         Self::Target,
         Self::Counter,
+        Self::Checksum,
         Self::Magic,
         Self::Version,
         Self::Elements,
@@ -184,7 +187,7 @@ impl Architecture {
             Address | Record => 1,
             Target | Magic | Count => 2,
             Version | Banks => 3,
-            Counter => 4,
+            Counter | Checksum => 4,
             Axes => 3 + self.bank_count().div_ceil(32) as usize,
             Stripe => self.operand_position(Axes) + AXES_WORDS,
             BankList => self.operand_position(Stripe) + 1,

@@ -87,7 +87,10 @@ fn a_foreign_memory_of_128_bits_serves_jobs_and_their_faults() {
 
 #[test]
 fn a_foreign_memory_serves_a_port_with_every_key() {
-    run_against_a_foreign_memory(128, "burst_beats=3 striped_banks=3 simple_dual_port=true");
+    run_against_a_foreign_memory(
+        128,
+        "burst_beats=3 striped_banks=3 simple_dual_port=true prefetch_beats=77 wide_configuration=true",
+    );
 }
 
 #[test]

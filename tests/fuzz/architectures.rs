@@ -124,6 +124,8 @@ pub fn with_port(mut architecture: Architecture, tape: &mut Tape) -> Architectur
         burst_beats: tape.pick(&[None, Some(256), Some(1), Some(3)]),
         striped_banks: tape.pick(&[None, Some(16), Some(2), Some(3)]),
         simple_dual_port: tape.pick(&[None, Some(true), Some(true), Some(false)]),
+        prefetch_beats: tape.pick(&[None, Some(512), Some(8), Some(77)]),
+        wide_configuration: tape.pick(&[None, Some(true), Some(true), Some(false)]),
         ..Memory::default()
     });
     architecture
@@ -136,6 +138,8 @@ pub fn with_every_port_key(mut architecture: Architecture) -> Architecture {
         burst_beats: Some(3),
         striped_banks: Some(3),
         simple_dual_port: Some(true),
+        prefetch_beats: Some(77),
+        wide_configuration: Some(true),
         ..Memory::default()
     });
     architecture

@@ -1,6 +1,6 @@
 //! The area of what lies around the PEs: banks, controllers, the memory port and the host's interface.
 
-use super::cells::{Area, WORD_BITS, clocked_ram, dual_port_ram, multiplexer};
+use super::cells::{Area, WORD_BITS, clocked_ram, dual_port_ram, fifo, multiplexer};
 use crate::arch::layout::Record;
 use crate::arch::sequencer::LISTED_BANK_BITS;
 use crate::arch::{Architecture, Memory, Scanner, bits_for};
@@ -66,8 +66,21 @@ pub fn controller(architecture: &Architecture) -> Area {
 pub fn memory_port(port: Memory, architecture: &Architecture) -> Area {
     let width = f64::from(port.width);
     let gathering = 0.77 * f64::from(architecture.bank_count()) * width;
-    Area::logic(2730.0 + 14.5 * width + gathering, 1780.0 + 7.5 * width).with_dsps(3)
-        + port.striped_banks.map_or(Area::default(), |listed| striping(listed, architecture))
+    let mut area = Area::logic(2718.0 + 13.8 * width + gathering, 1763.0 + 7.5 * width);
+    area = area + fifo(port.fetch_beats(), port.width);
+    if let Some(listed) = port.striped_banks {
+        area = area + striping(listed, architecture);
+    }
+    if port.has_wide_configuration() {
+        area = area + record_loader(port, architecture);
+    }
+    area.with_dsps(3)
+}
+
+/// The checksum of a beat, a record with its header, and the choice between that and a command's.
+fn record_loader(port: Memory, architecture: &Architecture) -> Area {
+    let entry_bits = WORD_BITS + longest_record(architecture);
+    Area::logic(160.0 + 5.6 * f64::from(port.width), 40 + entry_bits) + multiplexer(2, entry_bits)
 }
 
 /// The queue of bank lists and the choice of a bank from one, and the sequencer's longer commands.
@@ -81,10 +94,13 @@ fn striping(listed: u32, architecture: &Architecture) -> Area {
 /// The bus, its registers and the loader, and what selects a PE or a bank for them.
 pub fn host_interface(architecture: &Architecture) -> Area {
     let (pes, banks) = (pes(architecture), architecture.bank_count());
-    let longest_record =
-        Record::ALL.map(|record| architecture.layout(record).bits).into_iter().max();
     let luts = 540 + 35 * architecture.controller.count + 22 * pes + 24 * banks;
-    Area::logic(luts, 250 + longest_record.unwrap_or(0) + 2 * pes + 9 * banks)
+    Area::logic(luts, 250 + longest_record(architecture) + 2 * pes + 9 * banks)
+}
+
+/// In bits.
+fn longest_record(architecture: &Architecture) -> u32 {
+    Record::ALL.map(|record| architecture.layout(record).bits).into_iter().fold(0, u32::max)
 }
 
 fn pes(architecture: &Architecture) -> u32 {

@@ -133,6 +133,9 @@ const PORT: &[Template] = templates![
 /// Only a port with `memory.striped_banks` has this.
 const STRIPES: &[Template] = templates!["tcpa_stripes.v"];
 
+/// Only a port with `memory.wide_configuration` has this.
+const RECORD_LOADER: &[Template] = templates!["tcpa_record_loader.v"];
+
 /// What other templates include.
 const PARTS: &[Template] = templates![
     "top_instance",
@@ -187,7 +190,8 @@ fn modules(architecture: &Architecture) -> Vec<Template> {
     let (bank, top) =
         (variant!("tcpa_bank", "double_buffered"), variant!("tcpa_top", "memory_port"));
     let stripes = port.striped_banks.map_or(&[][..], |_| STRIPES);
-    [BUILDING_BLOCKS, &[issue, ram, bank], ARRAY, stripes, PORT, &[top]].concat()
+    let record_loader = if port.has_wide_configuration() { RECORD_LOADER } else { &[] };
+    [BUILDING_BLOCKS, &[issue, ram, bank], ARRAY, stripes, record_loader, PORT, &[top]].concat()
 }
 
 /// What goes with the design: the list of its files, and the C header of its registers.

@@ -15,7 +15,7 @@ pub enum Command {
         index: CounterFunction,
         mask: u32,
     },
-    /// Waits for the array, and feeds one of the job's bitstreams to the loader.
+    /// Waits for the array, and loads the image's configuration block with this number.
     Configure(usize),
     /// Waits for the array, and changes one record of its configuration.
     Record {

@@ -1,10 +1,11 @@
-//! The words that the sequencer reads: the commands, and behind them the bitstreams.
+//! The words that the sequencer reads: the commands, and behind them the configuration blocks.
 //!
 //! The sequencer fetches exactly one block of words at a time, and the last command of a block
 //! names the next block. Blocks are aligned, so a command is padded if it ends a block, or if a
 //! loop's body begins right after it.
 
 use super::command::{BankSet, Command, CounterFunction, DmaTransfer, TransferBanks};
+use super::configuration_block::ConfigurationBlock;
 use super::layout::BufferLayout;
 use super::list::List;
 use super::schedule;
@@ -13,8 +14,10 @@ use crate::arch::sequencer::{
     BLOCK_WORDS, COUNTERS, CommandCode, CommandHeader, CommandOperand, Elements, FIRST_BLOCK_WORDS,
     LISTED_BANK_BITS, MAGIC, RING_COUNTER, StripeWord, VERSION,
 };
+use crate::artifact::bitstream::checksum;
 use crate::artifact::job::Description;
 use crate::base::error::{Error, Result};
+use indexmap::IndexSet;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A command's header, value and checksum.
@@ -32,8 +35,10 @@ pub struct CommandImage<'a> {
     starts: Vec<u32>,
     /// The positions at which blocks end, in ascending order.
     ends: Vec<u32>,
-    /// Maps a configuration's number to the block that holds its bitstream.
-    bitstreams: BTreeMap<usize, Block>,
+    /// What the `Configure` commands load, by the numbers that they give.
+    pub(super) configurations: IndexSet<ConfigurationBlock>,
+    /// Where each of those lies, and the checksum of its records.
+    placed_configurations: BTreeMap<usize, (Block, u32)>,
 }
 
 /// A part of the image. Both fields count words.
@@ -84,7 +89,7 @@ impl<'a> CommandImage<'a> {
             .remedy("use `soc`, or add a section [memory]")
         })?;
         let layout = BufferLayout::new(&job.arrays, port, strides)?;
-        let commands = schedule::commands(job, port, &layout)?;
+        let (commands, configurations) = schedule::commands(job, port, &layout)?;
         let starts = vec![0; commands.len() + 1];
         let mut image = Self {
             job,
@@ -94,17 +99,18 @@ impl<'a> CommandImage<'a> {
             commands,
             starts,
             ends: Vec::new(),
-            bitstreams: BTreeMap::new(),
+            configurations,
+            placed_configurations: BTreeMap::new(),
         };
         image.place_commands();
         let mut start = image.starts[image.commands.len()];
         for command in image.commands.kinds() {
             let &Command::Configure(number) = command else { continue };
-            image.bitstreams.entry(number).or_insert_with(|| {
-                let words = job.configurations[number].words.len() as u32;
-                let block = Block { start, words: words.next_multiple_of(BLOCK_WORDS) };
+            image.placed_configurations.entry(number).or_insert_with(|| {
+                let configuration = &image.configurations[number];
+                let block = Block { start, words: configuration.words(job) };
                 start += block.words;
-                block
+                (block, checksum(configuration.records()))
             });
         }
         Ok(image)
@@ -137,8 +143,13 @@ impl<'a> CommandImage<'a> {
         Block { start, words: end.map_or(0, |end| end - start) }
     }
 
-    pub(super) fn bitstream(&self, configuration: usize) -> Block {
-        self.bitstreams.get(&configuration).copied().unwrap_or(Block::FIRST)
+    pub(super) fn configuration_block(&self, number: usize) -> Block {
+        self.placed_configuration(number).0
+    }
+
+    /// Before the blocks have been placed, any value serves.
+    fn placed_configuration(&self, number: usize) -> (Block, u32) {
+        self.placed_configurations.get(&number).copied().unwrap_or((Block::FIRST, 0))
     }
 
     /// Carries out what a command does to the cursor.
@@ -172,10 +183,13 @@ impl<'a> CommandImage<'a> {
             words[start as usize..].iter().for_each(|word| checksum.update(&word.to_le_bytes()));
             words.push(checksum.finalize());
         }
-        for (&number, block) in &self.bitstreams {
-            let (bitstream, start) = (&self.job.configurations[number].words, block.start as usize);
-            words.resize(words.len().max(start + block.words as usize), 0);
+        for (&number, (block, _)) in &self.placed_configurations {
+            let configuration = &self.configurations[number];
+            let (bitstream, records) = (configuration.bitstream(self.job), configuration.records());
+            let (start, end) = (block.start as usize, (block.start + block.words) as usize);
+            words.resize(words.len().max(end), 0);
             words[start..start + bitstream.len()].copy_from_slice(bitstream);
+            words[end - records.len()..end].copy_from_slice(records);
         }
         words
     }
@@ -225,8 +239,12 @@ impl<'a> CommandImage<'a> {
             }
             Command::Configure(configuration) => {
                 set(CommandOperand::Next, &pair(self.block(number + 1)));
-                set(CommandOperand::Target, &pair(self.bitstream(*configuration)));
-                let words = self.job.configurations[*configuration].words.len();
+                let (block, records_checksum) = self.placed_configuration(*configuration);
+                set(CommandOperand::Target, &pair(block));
+                if self.port.has_wide_configuration() {
+                    set(CommandOperand::Checksum, &[records_checksum]);
+                }
+                let words = self.configurations[*configuration].bitstream(self.job).len();
                 (CommandCode::Configure, CounterFunction::constant(words as u32))
             }
             Command::Record { frame, words, addend } => {

@@ -1,22 +1,31 @@
-//! How to get from the configuration of one class to that of another in the fewest words.
+//! How to get from the configuration of one class to that of another in the fewest cycles.
 //!
 //! A whole bitstream clears the region first. Single records change it in place, and carry the
 //! patches. Both are compared by what each PE and each scanner holds in the end.
+//!
+//! With `memory.wide_configuration`, records without a patch can also go into a block, which loads
+//! a beat at a time.
 
-use crate::arch::Architecture;
+use super::configuration_block::ConfigurationBlock;
+use super::timing::DEFAULT_LATENCY;
 use crate::arch::frames::{FrameHeader, HEADER_WORDS, HOST_FRAME};
 use crate::arch::layout::{Field, Record};
 use crate::arch::ports::Position;
+use crate::arch::{Architecture, Memory};
 use crate::artifact::config::PeMask;
 use crate::artifact::job::{Configuration, Description, PassClass, Patch, PatchPlace};
+use indexmap::IndexSet;
 use std::collections::{BTreeMap, BTreeSet};
+use std::slice::Chunks;
 
 /// The words of a `Record` command besides the record itself: header, value, frame and checksum.
 const COMMAND_WORDS: usize = 4;
+/// What a block takes besides its own cycles: its command, and a round trip to memory.
+const JUMP_CYCLES: usize = 12 + DEFAULT_LATENCY as usize;
 
 pub struct Change {
-    /// Whether the whole bitstream is loaded before the records are sent.
-    pub is_reloaded: bool,
+    /// The number of the block that is loaded before the records are sent.
+    pub block: Option<usize>,
     pub records: Vec<PlacedRecord>,
 }
 
@@ -43,68 +52,113 @@ struct RecordSlot {
 
 type LoadedSettings = BTreeMap<RecordSlot, PlacedRecord>;
 
-/// A cache of the changes that have been computed, by the arguments of [`Changes::between`].
 #[derive(Default)]
-pub struct Changes(BTreeMap<(Option<usize>, usize, usize), Change>);
+pub struct Changes {
+    /// A cache of the changes that have been computed, by the arguments of [`Changes::between`].
+    known: BTreeMap<(Option<usize>, usize, usize), Change>,
+    /// The blocks that they name.
+    pub blocks: IndexSet<ConfigurationBlock>,
+}
 
 impl Changes {
-    /// `from` is the class of the pass before, if there was one. A change in place has at most
-    /// `most` records.
+    /// `from` is the class of the pass before, if there was one. A change by commands alone has at
+    /// most `most` records.
     pub fn between(
         &mut self,
         job: &Description,
+        port: Memory,
         from: Option<usize>,
         to: usize,
         most: usize,
     ) -> &Change {
-        let new = || change(job, from.map(|from| &job.classes[from]), &job.classes[to], most);
-        self.0.entry((from, to, most)).or_insert_with(new)
+        self.known.entry((from, to, most)).or_insert_with(|| {
+            let from = from.map(|from| &job.classes[from]);
+            let (block, records) = change(job, port, from, &job.classes[to], most);
+            Change { block: block.map(|block| self.blocks.insert_full(block).0), records }
+        })
     }
 }
 
-fn change(job: &Description, from: Option<&PassClass>, to: &PassClass, most: usize) -> Change {
+/// The block to load, if any, and the records to send as commands after it.
+fn change(
+    job: &Description,
+    port: Memory,
+    from: Option<&PassClass>,
+    to: &PassClass,
+    most: usize,
+) -> (Option<ConfigurationBlock>, Vec<PlacedRecord>) {
     let configuration = |class: &PassClass| &job.configurations[class.configuration];
     let (destination, architecture) = (configuration(to), &job.architecture);
-    let wanted = state(destination, &to.patches);
-    let patches = difference(&state(destination, &[]), &wanted, architecture).unwrap_or_default();
+    let (unpatched, wanted) = (state(destination, &[]), state(destination, &to.patches));
+    let patches = difference(&unpatched, &wanted, architecture).unwrap_or_default();
     let words = |records: &[PlacedRecord]| -> usize {
         records.iter().map(|record| COMMAND_WORDS + record.words.len()).sum()
     };
     // A term may test a comparator that the configuration never loads, and rely on its being false
     // after a clear. Such a configuration cannot be reached by a change in place.
-    let controller = &destination.settings.controller;
+    let (controller, region) = (&destination.settings.controller, destination.settings.region);
     let loaded = u128::MAX.unbounded_shr(128 - controller.comparators.len().min(128) as u32);
     let is_whole = controller.terms.iter().all(|term| (term.ones | term.zeros) & !loaded == 0);
-    let in_place = from
-        .filter(|from| {
-            is_whole && configuration(from).settings.region == destination.settings.region
+    let old = from
+        .filter(|from| is_whole && configuration(from).settings.region == region)
+        .map(|from| state(configuration(from), &from.patches));
+    let in_place = |new| difference(old.as_ref()?, new, architecture);
+
+    let mut block = ConfigurationBlock::Bitstream(to.configuration);
+    let mut cycles = block.cycles(job, port);
+    if port.has_wide_configuration() {
+        let whole = ConfigurationBlock::of_records(job, port, Some(region), records(destination));
+        // Every pair of classes has a block of its own here, which a large image cannot afford.
+        let changed = in_place(&unpatched).filter(|records| records.len() <= most).map(|records| {
+            let placed = records.iter().map(|record| (record.frame, &record.words[..]));
+            ConfigurationBlock::of_records(job, port, None, placed)
+        });
+        let faster = [whole].into_iter().chain(changed).min_by_key(|block| block.cycles(job, port));
+        block = faster.filter(|faster| faster.cycles(job, port) < cycles).unwrap_or(block);
+        cycles = block.cycles(job, port) + JUMP_CYCLES;
+    }
+    let by_commands = in_place(&wanted)
+        .filter(|records| records.len() <= most && words(records) < cycles + words(&patches));
+    by_commands.map_or((Some(block), patches), |records| (None, records))
+}
+
+/// Each frame of a bitstream that the loader does not skip, with the words of each of its records.
+fn frames(
+    Configuration { settings, words }: &Configuration,
+) -> impl Iterator<Item = (FrameHeader, Chunks<'_, u32>)> {
+    let lengths = Record::ALL.map(|record| settings.architecture.layout(record).words());
+    let mut rest = &words[HEADER_WORDS..words.len() - 1];
+    let all = std::iter::from_fn(move || {
+        let header = FrameHeader(*rest.split_off_first()?);
+        let kind = header.kind();
+        let length = if kind == HOST_FRAME { 1 } else { lengths[kind as usize - 1] };
+        Some((header, rest.split_off(..header.count() as usize * length)?.chunks(length)))
+    });
+    all.filter(|(header, _)| header.kind() != HOST_FRAME)
+}
+
+/// Each record of a bitstream, and its frame's header with the record's index in place of the count.
+fn records(configuration: &Configuration) -> impl Iterator<Item = (u32, &[u32])> {
+    frames(configuration).flat_map(|(mut header, records)| {
+        (0..).zip(records).map(move |(index, words)| {
+            header.set_count(index);
+            (header.0, words)
         })
-        .and_then(|from| {
-            difference(&state(configuration(from), &from.patches), &wanted, architecture)
-        })
-        .filter(|records| records.len() <= most)
-        .filter(|records| words(records) < destination.words.len() + words(&patches));
-    Change { is_reloaded: in_place.is_none(), records: in_place.unwrap_or(patches) }
+    })
 }
 
 /// What the array holds after a bitstream and its patches.
-fn state(Configuration { settings, words }: &Configuration, patches: &[Patch]) -> LoadedSettings {
+fn state(configuration: &Configuration, patches: &[Patch]) -> LoadedSettings {
+    let settings = &configuration.settings;
     let (architecture, size) = (&settings.architecture, settings.architecture.size());
     let layouts = Record::ALL.map(|record| architecture.layout(record));
     let (mut state, mut selected) = (LoadedSettings::new(), Vec::new());
     // Patches name their place by group and program. So count the groups so far, and the programs
     // in the current group.
     let (mut groups, mut programs) = (0usize, 0usize);
-    let mut rest = &words[HEADER_WORDS..words.len() - 1];
-    while let Some(header) = rest.split_off_first().map(|&word| FrameHeader(word)) {
-        let (kind, target, count) = (header.kind(), header.target(), header.count() as usize);
-        if kind == HOST_FRAME {
-            rest = &rest[count..];
-            continue;
-        }
+    for (header, records) in frames(configuration) {
+        let (kind, target) = (header.kind(), header.target());
         let (record, layout) = (Record::ALL[kind as usize - 1], &layouts[kind as usize - 1]);
-        let records = rest[..count * layout.words()].chunks(layout.words());
-        rest = &rest[count * layout.words()..];
         if record == Record::Select {
             // A select frame begins a group: it names the PEs that the following frames are for.
             let mask = |words: &[u32]| PeMask {

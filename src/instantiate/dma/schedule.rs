@@ -21,6 +21,7 @@
 //! round finds the same contents, and one body serves them all.
 
 use super::command::{BankSet, Command, CounterFunction, DmaTransfer, Round, Shape, TransferBanks};
+use super::configuration_block::ConfigurationBlock;
 use super::copies::CopyEmitter;
 use super::emitter::{Emitter, over_sequencer};
 use super::layout::BufferLayout;
@@ -37,6 +38,7 @@ use crate::base::effort;
 use crate::base::error::Result;
 use crate::data::{Direction, Role};
 use crate::poly::{Affine, Interval};
+use indexmap::IndexSet;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
@@ -46,7 +48,12 @@ use std::collections::btree_map::Entry;
 pub const LARGE_IMAGE: usize = 1 << 18;
 pub const MANY_RECORDS: usize = 64;
 
-pub fn commands(job: &Description, port: Memory, layout: &BufferLayout) -> Result<List> {
+/// Also returns what the `Configure` commands among them load.
+pub fn commands(
+    job: &Description,
+    port: Memory,
+    layout: &BufferLayout,
+) -> Result<(List, IndexSet<ConfigurationBlock>)> {
     let mut scheduler = Scheduler {
         job,
         port,
@@ -68,7 +75,7 @@ pub fn commands(job: &Description, port: Memory, layout: &BufferLayout) -> Resul
     job.steps.iter().try_for_each(|step| scheduler.step(step))?;
     scheduler.finish_pass()?;
     scheduler.emitter.emit(Command::Finish)?;
-    Ok(scheduler.emitter.commands)
+    Ok((scheduler.emitter.commands, scheduler.changes.blocks))
 }
 
 struct Scheduler<'a> {
@@ -406,9 +413,9 @@ impl<'a> Scheduler<'a> {
         let (job, before) = (self.job, self.state.class.replace(class));
         let is_large = self.emitter.commands.len() > LARGE_IMAGE && before != Some(class);
         let most_records = if is_large { MANY_RECORDS } else { usize::MAX };
-        let change = self.changes.between(job, before, class, most_records);
-        if change.is_reloaded {
-            self.emitter.emit(Command::Configure(job.classes[class].configuration))?;
+        let change = self.changes.between(job, self.port, before, class, most_records);
+        if let Some(block) = change.block {
+            self.emitter.emit(Command::Configure(block))?;
         }
         for setting in &change.records {
             let terms = setting.factors.iter().zip(&self.counters);

@@ -83,7 +83,8 @@ fn with_port_keys(described: &str, keys: &str) -> Architecture {
 
 /// The array of the tests with a foreign memory. Its simulator is quick to build.
 const SMALL_PORT: &str = include_str!("../../../tests/axi/port.toml");
-const EVERY_KEY: &str = "burst_beats = 5\nstriped_banks = 3\nsimple_dual_port = true";
+const EVERY_KEY: &str = "burst_beats = 5\nstriped_banks = 3\nsimple_dual_port = true
+    prefetch_beats = 77\nwide_configuration = true";
 
 fn has_command(job: &Job, is_wanted: impl Fn(&Command) -> bool) -> bool {
     CommandImage::dense(job).unwrap().commands.kinds().any(is_wanted)
@@ -124,6 +125,23 @@ fn a_simple_dual_port_bank_changes_its_direction_only_after_a_wait() {
         configurations.flat_map(|known| known.settings.banks_with(direction)).collect()
     };
     assert!(!banks(Direction::In).is_disjoint(&banks(Direction::Out)));
+}
+
+#[test]
+fn a_wide_configuration_loads_faster_and_agrees_on_the_verilog() {
+    let port = with_port_keys(SMALL_PORT, EVERY_KEY);
+    let narrow = with_port_keys(SMALL_PORT, &EVERY_KEY.replace("wide_configuration = true", ""));
+    let [wide, narrow] =
+        [&port, &narrow].map(|port| verified(&example_text("matmul"), port, &[9, 7, 37]));
+    wide.verify(Some(&Simulator::new(Tool::Verilator, &port).unwrap())).unwrap();
+
+    // One block clears its region first, and one changes the configuration in place.
+    let image = CommandImage::dense(&wide.job).unwrap();
+    let blocks = image.configurations.iter().filter(|block| !block.records().is_empty());
+    let clears: Vec<_> = blocks.map(|block| !block.bitstream(&wide.job).is_empty()).collect();
+    assert!(clears.contains(&true) && clears.contains(&false), "{clears:?}");
+    let [wide, narrow] = [wide, narrow].map(|prepared| prepared.job.predicted.total_cycles());
+    assert!(wide < narrow, "{wide} cycles, and {narrow} a word at a time");
 }
 
 #[test]

@@ -1,10 +1,11 @@
 //! The timing of `tcpa_fetch.v`, which reads blocks of an image ahead of the sequencer.
 
-use crate::arch::sequencer::{FETCH_BEATS, FETCH_BURST_BEATS};
+use crate::arch::Memory;
 use crate::instantiate::dma::image::Block;
 
 pub struct CommandFetch {
     lanes: u32,
+    burst_beats: u32,
     /// The next beat to ask for, from the image's start, and how many are still to be asked for.
     next: u32,
     left: u32,
@@ -17,8 +18,10 @@ pub struct CommandFetch {
 }
 
 impl CommandFetch {
-    pub fn new(lanes: u32) -> Self {
-        Self { lanes, next: 0, left: 0, queued: None, room: FETCH_BEATS, words: 0 }
+    pub fn new(port: Memory) -> Self {
+        let (lanes, burst_beats, room) =
+            (port.lanes(), port.longest_fetch_burst(), port.fetch_beats());
+        Self { lanes, burst_beats, next: 0, left: 0, queued: None, room, words: 0 }
     }
 
     pub fn jump(&mut self, block: Block) {
@@ -27,7 +30,7 @@ impl CommandFetch {
 
     /// The length in beats of the burst that it would request now, if any.
     pub fn next_request(&self) -> Option<u32> {
-        let beats = self.left.min(FETCH_BURST_BEATS - self.next % FETCH_BURST_BEATS);
+        let beats = self.left.min(self.burst_beats - self.next % self.burst_beats);
         (1..=self.room).contains(&beats).then_some(beats)
     }
 
@@ -35,15 +38,16 @@ impl CommandFetch {
         self.next_request().is_none() && (self.left > 0 || self.queued.is_none())
     }
 
-    pub fn step(&mut self, granted: Option<u32>, has_beat: bool, gives_word: bool) {
+    /// `given_words` are none, one, or a whole beat.
+    pub fn step(&mut self, granted: Option<u32>, has_beat: bool, given_words: u32) {
         if let Some(beats) = granted {
             (self.next, self.left) = (self.next + beats, self.left - beats);
             self.room -= beats;
         } else if let Some(block) = self.queued.take_if(|_| self.left == 0) {
             self.jump(block);
         }
-        if gives_word {
-            self.words -= 1;
+        if given_words > 0 {
+            self.words -= given_words;
             self.room += u32::from(self.words.is_multiple_of(self.lanes));
         }
         self.words += if has_beat { self.lanes } else { 0 };

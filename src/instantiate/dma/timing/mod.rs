@@ -74,7 +74,7 @@ impl<'a> Timing<'a> {
     /// In the cycle in which the sequencer begins.
     pub fn new(image: &'a CommandImage, latency: u32) -> Self {
         let port = image.port;
-        let mut fetch = CommandFetch::new(port.lanes());
+        let mut fetch = CommandFetch::new(port);
         fetch.jump(Block::FIRST);
         Self {
             image,
@@ -110,15 +110,15 @@ impl<'a> Timing<'a> {
     pub fn command(&mut self, cursor: &mut Cursor, pass_cycles: u64) {
         let image = self.image;
         let command = &*image.commands.at(cursor.command);
-        self.take_words(image.words_of(cursor.command));
+        self.take_words(image.words_of(cursor.command), 1);
         match command {
             Command::Transfer(transfer) => {
                 let is_load = transfer.operation == CommandCode::Load;
                 let purpose = if is_load { RequestPurpose::Load } else { RequestPurpose::Store };
                 while !self.dma.accepts(purpose) {
-                    self.tick(false);
+                    self.tick(0);
                 }
-                self.tick(false);
+                self.tick(0);
                 let place = &image.layout.places[transfer.array];
                 let offset = transfer.offset.value(&cursor.counters);
                 let address = self.addresses[place.buffer].wrapping_add(offset);
@@ -131,12 +131,12 @@ impl<'a> Timing<'a> {
             }
             Command::Record { .. } => {
                 self.wait_for_array();
-                self.tick(false);
+                self.tick(0);
             }
             Command::Swap(_) | Command::Start { .. } | Command::Finish => {
                 self.wait_for_array();
                 while !self.dma.is_idle() {
-                    self.tick(false);
+                    self.tick(0);
                 }
                 if let Command::Start { .. } = command {
                     self.array_idle_from = self.now + START_CYCLES + pass_cycles;
@@ -144,30 +144,32 @@ impl<'a> Timing<'a> {
                     self.passes += 1;
                     self.array_cycles += pass_cycles;
                 }
-                self.tick(false);
+                self.tick(0);
             }
-            _ => self.tick(false),
+            _ => self.tick(0),
         }
         image.advance(cursor);
         match *command {
             Command::Begin | Command::Repeat { .. } => self.fetch.jump(image.block(cursor.command)),
             Command::Finish => self.now += END_CYCLES,
-            Command::Configure(configuration) => {
-                let bitstream = image.bitstream(configuration);
-                self.fetch.jump(bitstream);
+            Command::Configure(number) => {
+                let block = image.configuration_block(number);
+                let record_words = image.configurations[number].records().len() as u32;
+                self.fetch.jump(block);
                 self.fetch.queued = Some(image.block(cursor.command));
                 self.wait_for_array();
-                self.take_words(bitstream.words);
+                self.take_words(block.words - record_words, 1);
+                self.take_words(record_words, image.port.lanes());
             }
             _ => {}
         }
     }
 
-    fn take_words(&mut self, mut words: u32) {
+    fn take_words(&mut self, mut words: u32, per_cycle: u32) {
         while words > 0 {
-            let takes = self.fetch.words > 0;
-            self.tick(takes);
-            words -= u32::from(takes);
+            let taken = self.fetch.words.min(per_cycle);
+            self.tick(taken);
+            words -= taken;
         }
     }
 
@@ -182,13 +184,13 @@ impl<'a> Timing<'a> {
             {
                 self.now = self.array_idle_from;
             } else {
-                self.tick(false);
+                self.tick(0);
             }
         }
     }
 
     /// Advances everything except the sequencer by one cycle.
-    fn tick(&mut self, takes_word: bool) {
+    fn tick(&mut self, taken_words: u32) {
         if !self.dma.is_idle() {
             self.dma_idle_from = self.now + 1;
         }
@@ -208,7 +210,7 @@ impl<'a> Timing<'a> {
                 .map(|beats| MemoryRequest { purpose: RequestPurpose::Fetch, beats })
                 .or(data);
         }
-        self.fetch.step(fetched, self.beat == Some(RequestPurpose::Fetch), takes_word);
+        self.fetch.step(fetched, self.beat == Some(RequestPurpose::Fetch), taken_words);
         self.dma.step(self.now, data.is_some(), moved, &bus);
         if takes_beat {
             self.beat = bus.read;
