@@ -36,7 +36,7 @@ verilate: with-verilator binary
 # Parts of the names of the slow tests: random testing, synthesis, and those that build a design of their own.
 SLOW_TESTS := ::random_ random_programs:: fit::tests:: the_seven_loops a_foreign_memory board:: library:: \
   vendors:: rtl::tests the_cycles_of_the_model_at_any_latency simulators_build_amid parallel_runs_build \
-  _on_the_verilog
+  _on_the_verilog changes_its_direction
 
 test: with-test-tools
 	cargo test --locked -- $(SLOW_TESTS:%=--skip %)

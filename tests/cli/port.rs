@@ -93,6 +93,19 @@ fn a_foreign_memory_serves_a_port_with_every_key() {
     );
 }
 
+/// The image is made for banks with two full ports, and so does not wait where the others need it.
+#[test]
+fn a_conflict_in_a_simple_dual_port_bank_fails_the_job() {
+    let folder = with_port();
+    folder.run("tcpa-gen testbench reversal.loop --arch port.toml -p T=4,N=60 -o tb");
+    folder.run("tcpa-gen rtl --arch port.toml --set memory.simple_dual_port=true -o shared");
+    folder.write("tb/rtl/tcpa_bank_ram.v", folder.text("shared/tcpa_bank_ram.v"));
+    let printed = folder.shell(
+        "cd tb && iverilog -s tcpa_tb_clock -o job tcpa_tb*.v rtl/*.v && { vvp -n job || true; }",
+    );
+    assert!(printed.out.contains("the array reports a fault"), "{}", printed.out);
+}
+
 #[test]
 fn each_axi_rule_fires_when_it_is_broken() {
     let folder = with_port();

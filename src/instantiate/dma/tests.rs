@@ -110,13 +110,9 @@ fn striped_loads_and_stores_agree_on_the_verilog() {
     }
 }
 
-/// The two nests have different numbers of inputs, so some banks change their direction.
 #[test]
 fn a_simple_dual_port_bank_changes_its_direction_only_after_a_wait() {
-    let text = "loop t(T, N) { in A: i32[N]; in B: i32[N]; out X: i32[N]; out Y: i32[N+1];
-        repeat 0 <= t < T {
-          for 0 <= i < N { X[i] = A[i] * B[i] + t; }
-          for 0 <= i <= N { Y[i] = i + t; } } }";
+    let text = include_str!("../../../tests/axi/reversal.loop");
     let port = with_port_keys(SMALL_PORT, EVERY_KEY);
     let prepared = verified(text, &port, &[4, 100]);
     prepared.verify(Some(&Simulator::new(Tool::Verilator, &port).unwrap())).unwrap();
