@@ -1,7 +1,8 @@
 //! The area of what lies around the PEs: banks, controllers, the memory port and the host's interface.
 
-use super::cells::{Area, WORD_BITS, dual_port_ram};
+use super::cells::{Area, WORD_BITS, clocked_ram, dual_port_ram, fifo, multiplexer};
 use crate::arch::layout::Record;
+use crate::arch::sequencer::LISTED_BANK_BITS;
 use crate::arch::{Architecture, Memory, Scanner, bits_for};
 
 /// The counters and accumulators of a bank or a controller, with the registers that configure them.
@@ -27,8 +28,16 @@ pub fn bank(architecture: &Architecture) -> Area {
             // Each lane has both halves in one memory. The array and the host share a port of it.
             let lanes = port.lanes();
             let rows = banks.depth.div_ceil(lanes).next_power_of_two();
-            let luts = 42 + bits_for(banks.depth) + WORD_BITS * lanes + 50 * u32::from(lanes > 1);
-            dual_port_ram(2 * rows) * lanes + Area::logic(luts, 4)
+            let lane = match port.has_simple_dual_port_banks() {
+                false => dual_port_ram(2 * rows),
+                // The halves share the written word and both addresses.
+                true => {
+                    clocked_ram(2 * rows, WORD_BITS)
+                        + multiplexer(2, WORD_BITS + 2 * bits_for(2 * rows))
+                }
+            };
+            let luts = 42 + bits_for(banks.depth) + 50 * u32::from(lanes > 1);
+            lane * lanes + Area::logic(luts, 4)
         }
     };
     storage + scanner(&architecture.scanner, banks.accumulators()) + Area::logic(12, 2)
@@ -53,20 +62,45 @@ pub fn controller(architecture: &Architecture) -> Area {
     Area::logic(luts, flip_flops) + scanner(sizes, controller.accumulators.max(1)) + region
 }
 
-/// The sequencer and the DMA, and the OR that gathers a beat from all banks.
+/// The sequencer and the DMA, and what selects a beat among all banks.
 pub fn memory_port(port: Memory, architecture: &Architecture) -> Area {
     let width = f64::from(port.width);
-    let gathering = 0.256 * f64::from(architecture.bank_count()) * width;
-    Area::logic(2730.0 + 14.5 * width + gathering, 1780.0 + 7.5 * width).with_dsps(3)
+    let gathering = 0.77 * f64::from(architecture.bank_count()) * width;
+    let mut area = Area::logic(2718.0 + 13.8 * width + gathering, 1763.0 + 7.5 * width);
+    area = area + fifo(port.fetch_beats(), port.width);
+    if let Some(listed) = port.striped_banks {
+        area = area + striping(listed, architecture);
+    }
+    if port.has_wide_configuration() {
+        area = area + record_loader(port, architecture);
+    }
+    area.with_dsps(3)
+}
+
+/// The checksum of a beat, a record with its header, and the choice between that and a command's.
+fn record_loader(port: Memory, architecture: &Architecture) -> Area {
+    let entry_bits = WORD_BITS + longest_record(architecture);
+    Area::logic(160.0 + 5.6 * f64::from(port.width), 40 + entry_bits) + multiplexer(2, entry_bits)
+}
+
+/// The queue of bank lists and the choice of a bank from one, and the sequencer's longer commands.
+fn striping(listed: u32, architecture: &Architecture) -> Area {
+    let banks = architecture.bank_count();
+    let list_bits = f64::from(listed * bits_for(banks));
+    let operand_bits = 32 + listed * LISTED_BANK_BITS;
+    Area::logic(300.0 + f64::from(banks) + 1.7 * list_bits, 35 + 2 * operand_bits)
 }
 
 /// The bus, its registers and the loader, and what selects a PE or a bank for them.
 pub fn host_interface(architecture: &Architecture) -> Area {
     let (pes, banks) = (pes(architecture), architecture.bank_count());
-    let longest_record =
-        Record::ALL.map(|record| architecture.layout(record).bits).into_iter().max();
     let luts = 540 + 35 * architecture.controller.count + 22 * pes + 24 * banks;
-    Area::logic(luts, 250 + longest_record.unwrap_or(0) + 2 * pes + 9 * banks)
+    Area::logic(luts, 250 + longest_record(architecture) + 2 * pes + 9 * banks)
+}
+
+/// In bits.
+fn longest_record(architecture: &Architecture) -> u32 {
+    Record::ALL.map(|record| architecture.layout(record).bits).into_iter().fold(0, u32::max)
 }
 
 fn pes(architecture: &Architecture) -> u32 {

@@ -130,12 +130,19 @@ const PORT: &[Template] = templates![
     "tcpa_port.v",
 ];
 
+/// Only a port with `memory.striped_banks` has this.
+const STRIPES: &[Template] = templates!["tcpa_stripes.v"];
+
+/// Only a port with `memory.wide_configuration` has this.
+const RECORD_LOADER: &[Template] = templates!["tcpa_record_loader.v"];
+
 /// What other templates include.
 const PARTS: &[Template] = templates![
     "top_instance",
     "top_host_ports",
     "top_core",
     "issue_interface",
+    "bank_ram_interface",
     "binary32",
     "crc32",
     "port_parameters",
@@ -172,12 +179,19 @@ fn modules(architecture: &Architecture) -> Vec<Template> {
         OperandEncoding::OneHot => variant!("tcpa_issue", "one_hot"),
         OperandEncoding::Binary => variant!("tcpa_issue", "binary"),
     };
-    let (bank, port, top) = if architecture.memory.is_some() {
-        (variant!("tcpa_bank", "double_buffered"), PORT, variant!("tcpa_top", "memory_port"))
-    } else {
-        (variant!("tcpa_bank", "single"), &[][..], variant!("tcpa_top", "host_only"))
+    let Some(port) = architecture.memory else {
+        let (bank, top) = (variant!("tcpa_bank", "single"), variant!("tcpa_top", "host_only"));
+        return [BUILDING_BLOCKS, &[issue, bank], ARRAY, &[top]].concat();
     };
-    [BUILDING_BLOCKS, &[issue, bank], ARRAY, port, &[top]].concat()
+    let ram = match port.has_simple_dual_port_banks() {
+        true => variant!("tcpa_bank_ram", "simple_dual_port"),
+        false => variant!("tcpa_bank_ram", "true_dual_port"),
+    };
+    let (bank, top) =
+        (variant!("tcpa_bank", "double_buffered"), variant!("tcpa_top", "memory_port"));
+    let stripes = port.striped_banks.map_or(&[][..], |_| STRIPES);
+    let record_loader = if port.has_wide_configuration() { RECORD_LOADER } else { &[] };
+    [BUILDING_BLOCKS, &[issue, ram, bank], ARRAY, stripes, record_loader, PORT, &[top]].concat()
 }
 
 /// What goes with the design: the list of its files, and the C header of its registers.

@@ -13,17 +13,23 @@
 //! `load 2; start 2; store 1` becomes `swap; store 1; load 2; start 2`. A bank that still holds the
 //! right words gets no load and no swap.
 //!
+//! With `memory.simple_dual_port`, the same wait comes before a load into a bank that the running
+//! pass writes, and before the start of a pass that reads a bank with results to store.
+//!
 //! Where rounds are alike, the first is peeled off and the others become a loop of the sequencer.
 //! What a round leaves in the banks does not depend on what it has found there. So every further
 //! round finds the same contents, and one body serves them all.
 
-use super::command::{BankSet, Command, CounterFunction, DmaTransfer, Round, Shape};
+use super::command::{BankSet, Command, CounterFunction, DmaTransfer, Round, Shape, TransferBanks};
+use super::configuration_block::ConfigurationBlock;
 use super::copies::CopyEmitter;
 use super::emitter::{Emitter, over_sequencer};
 use super::layout::BufferLayout;
 use super::list::List;
 use super::records::Changes;
 use super::shapes::{self, RingLayers, TransferPiece};
+use super::stripes::Striper;
+use crate::arch::Memory;
 use crate::arch::sequencer::{COUNTERS, CommandCode, RING_COUNTER};
 use crate::artifact::config::Placement;
 use crate::artifact::job::steps::{Stretch, all_hold, stretches};
@@ -32,6 +38,7 @@ use crate::base::effort;
 use crate::base::error::Result;
 use crate::data::{Direction, Role};
 use crate::poly::{Affine, Interval};
+use indexmap::IndexSet;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
@@ -41,11 +48,18 @@ use std::collections::btree_map::Entry;
 pub const LARGE_IMAGE: usize = 1 << 18;
 pub const MANY_RECORDS: usize = 64;
 
-pub fn commands(job: &Description, layout: &BufferLayout) -> Result<List> {
+/// Also returns what the `Configure` commands among them load.
+pub fn commands(
+    job: &Description,
+    port: Memory,
+    layout: &BufferLayout,
+) -> Result<(List, IndexSet<ConfigurationBlock>)> {
     let mut scheduler = Scheduler {
         job,
+        port,
         layout,
         emitter: Emitter::new(),
+        striper: Striper::new(port, layout),
         counters: Vec::new(),
         visited: 0,
         state: SequencerState::default(),
@@ -61,13 +75,16 @@ pub fn commands(job: &Description, layout: &BufferLayout) -> Result<List> {
     job.steps.iter().try_for_each(|step| scheduler.step(step))?;
     scheduler.finish_pass()?;
     scheduler.emitter.emit(Command::Finish)?;
-    Ok(scheduler.emitter.commands)
+    Ok((scheduler.emitter.commands, scheduler.changes.blocks))
 }
 
 struct Scheduler<'a> {
     job: &'a Description,
+    port: Memory,
     layout: &'a BufferLayout,
     emitter: Emitter,
+    /// It holds transfers back, and is flushed before any other command is emitted.
+    striper: Striper<'a>,
     /// Each of the job's counters, as a function of the sequencer's counters.
     counters: Vec<Affine>,
     /// The number of passes and copies so far.
@@ -126,7 +143,7 @@ impl<'a> Scheduler<'a> {
                 operation: CommandCode::Load,
                 array,
                 offset: CounterFunction::constant(length - bytes),
-                banks: BankSet::new(),
+                banks: TransferBanks::Unstriped(BankSet::new()),
                 shape: Shape::row(0, 1),
             }))?;
         }
@@ -231,16 +248,28 @@ impl<'a> Scheduler<'a> {
 
     /// Waits for the running pass and stores its results.
     fn finish_pass(&mut self) -> Result<()> {
+        // A copy may follow, which both writes and reads a bank.
+        let may_conflict = self.port.has_simple_dual_port_banks() && self.state.running.is_some();
         let results = self.take_results();
-        self.swap_and_store(&results, BankSet::new())
+        if may_conflict || !results.is_empty() {
+            self.swap_and_store(&results, BankSet::new())?;
+        }
+        Ok(())
     }
 
     fn swap_and_store(&mut self, results: &[Moved<'a>], mut swaps: BankSet) -> Result<()> {
         swaps.extend(banks_of(results));
-        if !swaps.is_empty() {
-            self.emitter.emit(Command::Swap(swaps))?;
-        }
+        self.emitter.emit(Command::Swap(swaps))?;
         self.store(results)
+    }
+
+    /// The banks of which a pass of this class takes the only port that reads (`In`) or that writes
+    /// (`Out`).
+    fn taken_ports(&self, class: Option<usize>, direction: Direction) -> BankSet {
+        let class = class.filter(|_| self.port.has_simple_dual_port_banks());
+        let settings = class
+            .map(|class| &self.job.configurations[self.job.classes[class].configuration].settings);
+        settings.iter().flat_map(|settings| settings.banks_with(direction)).collect()
     }
 
     fn pass(&mut self, class: usize) -> Result<()> {
@@ -250,17 +279,21 @@ impl<'a> Scheduler<'a> {
             wanted.entry(moved.placement.bank).or_default().push(moved);
         }
         wanted.values_mut().for_each(Vec::dedup);
+        let running = self.state.class.filter(|_| self.state.running.is_some());
+        let unwritable = self.taken_ports(running, Direction::Out);
+        let unreadable = self.taken_ports(Some(class), Direction::In);
         let mut results = self.take_results();
         // Inputs that the running pass may write are loaded late, after its results have been
         // stored. All others are loaded early, while it runs.
         let is_missing =
             |(bank, inputs): &(&u32, &Vec<Moved>)| self.state.held.get(bank) != Some(inputs);
         let (late, early): (Vec<_>, Vec<_>) = wanted.iter().filter(is_missing).partition(|entry| {
-            entry.1.iter().any(|input| results.iter().any(|result| self.may_meet(input, result)))
+            let is_result = |input| results.iter().any(|result| self.may_meet(input, result));
+            unwritable.contains(entry.0) || entry.1.iter().any(is_result)
         });
 
         let mut swaps = self.load(&early)?;
-        if !late.is_empty() {
+        if !late.is_empty() || !unreadable.is_disjoint(&banks_of(&results)) {
             self.swap_and_store(&std::mem::take(&mut results), swaps)?;
             swaps = self.load(&late)?;
         }
@@ -325,14 +358,15 @@ impl<'a> Scheduler<'a> {
             inputs.iter().try_for_each(|moved| self.transfer(CommandCode::Load, moved, &twins))?;
             filled.extend(twins);
         }
+        self.striper.flush(&mut self.emitter)?;
         Ok(filled)
     }
 
     fn store(&mut self, results: &[Moved<'a>]) -> Result<()> {
-        let mut all = results.iter();
-        all.try_for_each(|result| {
-            self.transfer(CommandCode::Store, result, &[result.placement.bank].into())
-        })
+        for result in results {
+            self.transfer(CommandCode::Store, result, &[result.placement.bank].into())?;
+        }
+        self.striper.flush(&mut self.emitter)
     }
 
     fn transfer(
@@ -363,11 +397,14 @@ impl<'a> Scheduler<'a> {
         for &TransferPiece { layer, offset, shape } in &*pieces {
             let mut offset = shift.plus(offset);
             if let Some(size) = wraps {
+                // The ring counter is about to change.
+                self.striper.flush(&mut self.emitter)?;
                 let layer = wrapped(&mut self.emitter, by[0].plus(layer), size)?;
                 offset = offset.add_scaled(&layer, place.strides[0]);
             }
-            let transfer = DmaTransfer { operation, array, offset, banks: banks.clone(), shape };
-            self.emitter.emit(Command::Transfer(transfer))?;
+            let banks = TransferBanks::Unstriped(banks.clone());
+            let transfer = DmaTransfer { operation, array, offset, banks, shape };
+            self.striper.push(transfer, &mut self.emitter)?;
         }
         Ok(())
     }
@@ -376,9 +413,9 @@ impl<'a> Scheduler<'a> {
         let (job, before) = (self.job, self.state.class.replace(class));
         let is_large = self.emitter.commands.len() > LARGE_IMAGE && before != Some(class);
         let most_records = if is_large { MANY_RECORDS } else { usize::MAX };
-        let change = self.changes.between(job, before, class, most_records);
-        if change.is_reloaded {
-            self.emitter.emit(Command::Configure(job.classes[class].configuration))?;
+        let change = self.changes.between(job, self.port, before, class, most_records);
+        if let Some(block) = change.block {
+            self.emitter.emit(Command::Configure(block))?;
         }
         for setting in &change.records {
             let terms = setting.factors.iter().zip(&self.counters);
