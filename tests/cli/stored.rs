@@ -64,6 +64,19 @@ fn a_version_4_mapping_keeps_its_skewed_variant() {
     assert_eq!(folder.read("stored/Y.npy"), folder.read("right/Y.npy"));
 }
 
+#[test]
+fn a_version_4_job_and_its_text_give_the_results_of_their_source() {
+    let folder = Folder::new();
+    folder.copy_from("tests/formats");
+    folder.run("tcpa-gen run v5.loop -p T=3,N=20 --on reference --out-dir right");
+    for file in ["v4.tcb", "v4.tca"] {
+        folder.run(&format!("tcpa-gen run {file} --out-dir {file}.out"));
+        assert_eq!(folder.read(&format!("{file}.out/Y.npy")), folder.read("right/Y.npy"));
+    }
+    folder.run("tcpa-gen asm v4.tca -o again.tcb");
+    assert_same_job(&folder.read("again.tcb"), &folder.read("v4.tcb"));
+}
+
 /// Hardware that has been built knows its bitstreams by these numbers.
 #[test]
 fn the_built_in_architectures_keep_their_ids() {

@@ -39,6 +39,19 @@ fn each_stored_variant_still_runs() {
 }
 
 #[test]
+fn a_stored_variant_with_rounds_still_runs() {
+    let source = include_str!("../../../tests/formats/v5.loop");
+    let stored = std::fs::read("tests/formats/v5.tcs").unwrap();
+    assert_eq!(stored[..8], *b"TCPS\x05\0\0\0");
+    let checked = check_program(&Text::new("v5.loop", source)).unwrap();
+    let mut symbolic = SymbolicProgram::from_bytes(&stored).unwrap();
+    symbolic.keep_variants(|variants| variants - 1);
+    let [SymbolicStatement::Either(variants)] = &symbolic.body[..] else { panic!() };
+    assert!(matches!(variants[0].body[..], [SymbolicStatement::Repeat { .. }]));
+    ProgramFlow { checked, symbolic }.verify(&[4, 30]).unwrap();
+}
+
+#[test]
 fn a_file_of_any_version_is_written_as_the_newest_and_means_the_same() {
     for (name, version) in [("v1", 1), ("v2", 2), ("v2-ways", 2), ("v3", 3), ("v4", 4)] {
         let stored = std::fs::read(format!("tests/formats/{name}.tcs")).unwrap();

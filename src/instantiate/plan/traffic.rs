@@ -2,7 +2,6 @@
 //! or on a memory port.
 
 use crate::arch::Memory;
-use crate::arch::sequencer::BURST_BEATS;
 use crate::artifact::job::cost::{ACCESS_CYCLES, HANDSHAKE_ACCESSES};
 use crate::instantiate::dma::{DEFAULT_LATENCY, REQUESTS};
 
@@ -82,7 +81,7 @@ impl Transfers {
         // A row begins anywhere in a beat, and a bank takes one word per lane however narrow it is.
         let moves = self.row / lanes + (1.0 - 1.0 / lanes) / 2.0;
         let beats = self.row * self.element_bytes / f64::from(port.beat_bytes());
-        let bursts = (beats / f64::from(BURST_BEATS)).ceil();
+        let bursts = (beats / f64::from(port.longest_burst())).ceil();
         let row = moves.max((bursts * ROUND_TRIP + moves) / REQUESTS as f64);
         let filling = (row * self.words / self.row + COMMAND_WORDS / lanes).max(COMMAND_WORDS);
         filling * self.fillings / self.sharers
