@@ -51,8 +51,11 @@ fn block_until_end(
     marks: &mut impl Iterator<Item = Mark>,
     depth: usize,
 ) -> Option<Vec<SymbolicStatement>> {
+    if depth > MAX_DEPTH {
+        return None;
+    }
     let mut block = Vec::new();
-    while depth <= MAX_DEPTH {
+    loop {
         block.push(match marks.next()? {
             Mark::Nest(nest) => SymbolicStatement::Nest(nest),
             Mark::Repeat(rounds) => {
@@ -63,7 +66,6 @@ fn block_until_end(
             Mark::Variant(_) => return None,
         });
     }
-    None
 }
 
 fn variants_until_end(
