@@ -49,7 +49,9 @@ def tool(line):
 def prepare(width, keys):
     """Writes the design, and each job's image, report, inputs and right outputs."""
     text = (FOLDER / "port.toml").read_text()
-    (FOLDER / "port.toml").write_text(re.sub(r"width = \d+", "\n".join([f"width = {width}", *keys]), text))
+    (FOLDER / "port.toml").write_text(
+        re.sub(r"width = \d+", "\n".join([f"width = {width}", *keys]), text)
+    )
     (FOLDER / "other.toml").write_text(text.replace("rows = 2", "rows = 3"))
     tool("testbench narrow.loop -p N=1 --arch port.toml -o tb")
     tool("bitstream narrow.loop -p N=1 --arch other.toml --format image -o foreign.image")
