@@ -1,13 +1,14 @@
 //! Estimates the area of an architecture on an FPGA, without synthesis.
 //!
 //! The estimate follows the modules of the Verilog. It predicts what Yosys 0.23's `synth_xilinx`
-//! makes of each by itself. [`cells`] has the cost of memories and multiplexers, [`pe`] that of a PE
-//! and its wrapper, and [`periphery`] that of everything around the PEs.
+//! makes of each by itself. [`cells`] has the cost of memories and multiplexers, [`operators`] that of
+//! arithmetic, [`pe`] that of a PE's data paths, and [`periphery`] that of everything else.
 //!
 //! The form of each formula comes from the module's structure. Its factors are fitted to synthesis
 //! results, and `make area` holds the sum against architectures that were not used for that.
 
 mod cells;
+mod operators;
 mod pe;
 mod periphery;
 #[cfg(test)]
@@ -47,7 +48,7 @@ impl AreaByPart {
         }
         add("registers", pes, pe::registers(architecture));
         add("data layer", pes, pe::data_layer(architecture));
-        add("control layer", pes, pe::control_layer(architecture));
+        add("control layer", pes, periphery::control_layer(architecture));
         add("bank", architecture.bank_count(), periphery::bank(architecture));
         add("controller", architecture.controller.count, periphery::controller(architecture));
         if let Some(port) = architecture.memory {

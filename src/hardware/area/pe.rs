@@ -1,23 +1,12 @@
 //! The area of one PE and its wrapper.
 
 use super::cells::{Area, WORD_BITS, clocked_ram, fifo, multiplexer};
+use super::operators::operators;
 use crate::arch::isa::{OPERANDS, Opcode, OperandSource};
 use crate::arch::layout::Record;
 use crate::arch::ports::{Port, Topology};
 use crate::arch::{Architecture, Unit, UnitKind, bits_for};
 use crate::hardware::rtl::OperandEncoding;
-
-/// The parts of an ALU, each with the opcodes that need it and its LUTs.
-const ALU_PARTS: [(&[Opcode], u32); 5] = {
-    use Opcode::*;
-    [
-        (&[Add, Sub, Abs], 75),
-        (&[Shl, Shr, Sra], 210),
-        (&[Eq, Ne, Lt, Le, Ltu, Leu, Min, Max, Minu, Maxu], 60),
-        (&[And, Or, Xor], 55),
-        (&[Land, Lor, Sel], 65),
-    ]
-};
 
 /// One functional unit: its program, its branch, its operands and its operators.
 pub fn unit(unit: &Unit, architecture: &Architecture) -> Area {
@@ -91,33 +80,6 @@ fn one_hot_multiplexer(inputs: u32) -> Area {
     Area::logic(per_bit * f64::from(WORD_BITS), 0)
 }
 
-/// The arithmetic of a unit, with the registers between its stages.
-fn operators(unit: &Unit) -> Area {
-    let (has, stages) = (|kind| unit.kind.includes(kind), unit.latency - 1);
-    // The first stages of the integer operators hold operands, and all later ones the result.
-    let staged = |widths: &[u32]| -> u32 {
-        (0..stages as usize).map(|stage| *widths.get(stage).unwrap_or(&WORD_BITS)).sum()
-    };
-    let alu_parts = ALU_PARTS.iter().filter(|(opcodes, _)| opcodes.iter().any(|&op| unit.has(op)));
-    let (root_luts, root_bits) = if unit.kind == UnitKind::Fdivsqrt { (240, 21) } else { (0, 0) };
-    let operators = [
-        (UnitKind::Alu, Area::logic(alu_parts.map(|part| part.1).sum::<u32>(), staged(&[114]))),
-        (UnitKind::Mac, Area::logic(55, staged(&[98, 66])).with_dsps(3)),
-        (UnitKind::Div, Area::logic(2390, 99 * stages)),
-        (UnitKind::Fadd, Area::logic(1090, 63 * stages)),
-        (UnitKind::Fmul, Area::logic(760, 55 * stages).with_dsps(2)),
-        (UnitKind::Fdiv, Area::logic(2390 + root_luts, (56 + root_bits) * stages)),
-    ];
-    let operators = operators.into_iter().filter(|&(kind, _)| has(kind)).map(|(_, area)| area);
-    // An ALU or a multiplier also carries out `mov`. Any other unit passes the word along beside its
-    // operators.
-    let moves = match has(UnitKind::Alu) || has(UnitKind::Mac) || !unit.has(Opcode::Mov) {
-        true => Area::default(),
-        false => Area::logic(2 * WORD_BITS, WORD_BITS * stages),
-    };
-    operators.sum::<Area>() + moves
-}
-
 /// All registers of a PE, and the multiplexers that bring the units' results to them.
 pub fn registers(architecture: &Architecture) -> Area {
     let pe = &architecture.pe;
@@ -152,12 +114,4 @@ pub fn data_layer(architecture: &Architecture) -> Area {
         words + multiplexer(choices + 1, 1) + Area::logic(1, flip_flops)
     };
     topology.sinks.iter().zip(&topology.sources_of).map(sink).sum()
-}
-
-/// The wrapper's delay of the control signals, which queues each change with its time.
-pub fn control_layer(architecture: &Architecture) -> Area {
-    let (signals, time_bits) = (architecture.controller.signals, architecture.scanner.time_bits);
-    let luts = 16.0 + 4.8 * f64::from(signals) + 2.95 * f64::from(time_bits);
-    Area::logic(luts, 7 + 2 * (signals + time_bits))
-        + fifo(architecture.wrapper.control_depth, signals + 1 + time_bits)
 }

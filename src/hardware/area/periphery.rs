@@ -1,4 +1,4 @@
-//! The area of what lies around the PEs: banks, controllers, the memory port and the host's interface.
+//! The area of what lies around the PEs: banks, the control network, the memory port and the host's interface.
 
 use super::cells::{Area, WORD_BITS, clocked_ram, dual_port_ram, fifo, multiplexer};
 use crate::arch::layout::Record;
@@ -60,6 +60,14 @@ pub fn controller(architecture: &Architecture) -> Area {
         + controller.signals;
     let region = Area::logic(16 + 5 * pes(architecture), sizes.time_bits + 10);
     Area::logic(luts, flip_flops) + scanner(sizes, controller.accumulators.max(1)) + region
+}
+
+/// The wrapper's delay of the control signals, which queues each change with its time.
+pub fn control_layer(architecture: &Architecture) -> Area {
+    let (signals, time_bits) = (architecture.controller.signals, architecture.scanner.time_bits);
+    let luts = 16.0 + 4.8 * f64::from(signals) + 2.95 * f64::from(time_bits);
+    Area::logic(luts, 7 + 2 * (signals + time_bits))
+        + fifo(architecture.wrapper.control_depth, signals + 1 + time_bits)
 }
 
 /// The sequencer and the DMA, and what selects a beat among all banks.
