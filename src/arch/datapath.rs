@@ -4,7 +4,7 @@
 //! connected to every register of its PE.
 
 use super::isa::{Condition, Destination, Opcode, OperandSource};
-use super::{Architecture, MAX_REGISTERS, Unit};
+use super::{Architecture, MAX_REGISTERS, Unit, UnitOperator};
 use crate::base::error::join;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use std::collections::BTreeSet;
@@ -22,7 +22,7 @@ impl Named for Opcode {
     const NAMES: &str = "opcodes as in docs/assembly.md, such as `add`; every unit has `nop`";
 
     fn each() -> impl Iterator<Item = Self> {
-        Self::ALL.iter().copied().filter(|&opcode| opcode != Self::Nop)
+        Self::ALL.iter().copied().filter(|opcode| ![Self::Nop, Self::Dmov].contains(opcode))
     }
 }
 
@@ -84,7 +84,11 @@ impl<'de, T: Named> Deserialize<'de> for Listed<T> {
 impl Unit {
     pub fn has(&self, opcode: Opcode) -> bool {
         let is_listed = self.opcodes.as_ref().is_none_or(|listed| listed.0.contains(&opcode));
-        opcode == Opcode::Nop || is_listed && opcode.runs_on(self.kind)
+        match opcode {
+            Opcode::Nop => true,
+            Opcode::Dmov => self.has(Opcode::Mov) && self.delayed_move_latency().is_some(),
+            _ => is_listed && self.operator_of(opcode).is_some(),
+        }
     }
 
     pub fn can_read(&self, operand: usize, source: OperandSource) -> bool {
@@ -106,8 +110,9 @@ impl Unit {
         self.reads.is_none() && self.writes.is_none()
     }
 
-    /// The first connection that an instruction needs and this unit lacks, as a cause and a remedy.
-    pub fn missing_connection(
+    /// The first connection that an instruction needs and this unit's `reads` or `writes` lack, as a
+    /// cause and a remedy.
+    pub(super) fn missing_connection(
         &self,
         sources: &[OperandSource],
         destinations: &[Destination],
@@ -140,12 +145,17 @@ impl Unit {
     /// The unit's keys as `key=value`. Optional keys that are absent are left out, so that they do
     /// not change the architecture's id.
     pub(super) fn keys(&self) -> Vec<String> {
-        let kind = format!("{:?}", self.kind).to_lowercase();
         let mut keys = vec![
             format!("name=\"{}\"", self.name),
-            format!("kind=\"{kind}\""),
+            format!("kind=\"{}\"", self.kind),
             format!("latency={}", self.latency),
         ];
+        if !self.also.is_empty() {
+            let table = |UnitOperator { kind, latency }: &UnitOperator| {
+                format!("{{kind=\"{kind}\",latency={latency}}}")
+            };
+            keys.push(format!("also=[{}]", join(self.also.iter().map(table), ",")));
+        }
         keys.extend(self.opcodes.iter().map(|opcodes| format!("opcodes={opcodes}")));
         keys.extend(self.reads.iter().map(|reads| format!("reads=[{}]", join(reads, ","))));
         keys.extend(self.writes.iter().map(|writes| format!("writes={writes}")));
@@ -157,7 +167,7 @@ impl Unit {
     pub(super) fn list_problem(&self, architecture: &Architecture) -> Option<String> {
         let name = &self.name;
         let mut opcodes = self.opcodes.iter().flat_map(|listed| &listed.0);
-        if let Some(opcode) = opcodes.find(|opcode| !opcode.runs_on(self.kind)) {
+        if let Some(opcode) = opcodes.find(|&&opcode| self.operator_of(opcode).is_none()) {
             return Some(format!("{name} lists `{opcode}`, which its kind does not have"));
         }
         let (sources, destinations) = (architecture.sources(), architecture.destinations());

@@ -18,7 +18,6 @@ pub const MAX_SIDE: u32 = 32;
 /// The most registers that a PE can have of each kind.
 pub const MAX_REGISTERS: u32 = 32;
 pub const UNITS: RangeInclusive<usize> = 1..=16;
-pub(super) const LATENCIES: RangeInclusive<u32> = 1..=32;
 
 pub(super) fn span<T: Display>(range: RangeInclusive<T>) -> String {
     format!("{} to {}", range.start(), range.end())
@@ -117,11 +116,12 @@ impl Architecture {
         // change with the layout habits of a library.
         let units = pe.units.iter().map(|unit| format!("{{{}}}", unit.keys().join(",")));
         let rules = wrapper.adjacency.iter().map(|rule| format!("\"{rule}\""));
+        let register_rams = pe.register_rams.map(|flag| format!("register_rams={flag}\n"));
         let mut keys = format!(
             "[array]\nrows={}\ncolumns={}\n\
              [pe]\ngeneral_registers={}\nfeedback_registers={}\nfeedback_depth={}\n\
              input_registers={}\ninput_depth={}\noutput_registers={}\ninstructions={}\n\
-             branch_targets={}\nunits=[{}]\n\
+             branch_targets={}\nunits=[{}]\n{}\
              [wrapper]\nchannels={}\nadjacency=[{}]\ncontrol_depth={}\n\
              [controller]\ncount={}\nsignals={}\ncomparators={}\naccumulators={}\nterms={}\n\
              [scanner]\ndimensions={}\ncounter_bits={}\nvalue_bits={}\ntime_bits={}\n\
@@ -137,6 +137,7 @@ impl Architecture {
             pe.instructions,
             pe.branch_targets,
             units.collect::<Vec<_>>().join(","),
+            register_rams.unwrap_or_default(),
             wrapper.channels,
             rules.collect::<Vec<_>>().join(","),
             wrapper.control_depth,
@@ -235,6 +236,7 @@ impl Architecture {
         let rule = wrapper.adjacency.iter().find_map(|rule| Rule::parse(rule, self).err());
         rule.map(|problem| ("wrapper.adjacency", problem))
             .or_else(|| self.unit_problem().map(|problem| ("pe.units", problem)))
+            .or_else(|| pe.register_ram_problem().map(|problem| ("pe.register_rams", problem)))
             .or_else(|| self.side_problem().map(|problem| ("banks.per_side", problem)))
             .or_else(|| self.memory_problem())
     }
@@ -281,14 +283,8 @@ impl Architecture {
                 Some(format!("unit name `{name}` must be a letter, then letters, digits or `_`"))
             } else if units[..index].iter().any(|other| other.name == *name) {
                 Some(format!("two units are named `{name}`; rename one"))
-            } else if !LATENCIES.contains(&unit.latency) {
-                Some(format!(
-                    "the latency of {name} is {}, and must be {}",
-                    unit.latency,
-                    span(LATENCIES)
-                ))
             } else {
-                unit.list_problem(self)
+                unit.operator_problem().or_else(|| unit.list_problem(self))
             }
         })
     }

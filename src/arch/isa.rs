@@ -25,8 +25,8 @@ macro_rules! opcodes {
         impl Opcode {
             pub const ALL: &[Self] = &[$(Self::$name),*];
 
-            /// The most basic kind of unit that has this instruction, or `None` if every unit has
-            /// it.
+            /// The most basic kind of unit that has this instruction, or `None` if it needs no
+            /// arithmetic.
             pub fn kind(self) -> Option<UnitKind> {
                 match self { $(Self::$name => $kind),* }
             }
@@ -130,6 +130,7 @@ opcodes! {
     Ftoi = 45, FADD, 1, |a, _, _| real(a) as i32 as u32;
     Ftou = 46, FADD, 1, |a, _, _| real(a) as u32;
     Fsqrt = 47, FDIVSQRT, 1, |a, _, _| word(real(a).sqrt());
+    Dmov = 48, None, 1, |a, _, _| a;
 }
 
 impl Opcode {
@@ -146,8 +147,13 @@ impl Opcode {
         integer.contains(&self) || [Fadd, Fmul, Feq, Fne, Fmin, Fmax].contains(&self)
     }
 
+    pub fn is_move(self) -> bool {
+        matches!(self, Self::Mov | Self::Dmov)
+    }
+
+    /// `dmov` belongs to no kind, but to [some units](super::Unit::delayed_move_latency).
     pub fn runs_on(self, unit: UnitKind) -> bool {
-        self.kind().is_none_or(|kind| unit.includes(kind))
+        self != Self::Dmov && self.kind().is_none_or(|kind| unit.includes(kind))
     }
 }
 
@@ -158,6 +164,7 @@ impl UnitKind {
             Self::General => &[Self::Alu, Self::Mac, Self::Div],
             Self::Fpu => &[Self::Fadd, Self::Fmul],
             Self::Fdivsqrt => &[Self::Fdiv],
+            Self::Iterdiv => &[Self::Div, Self::Fdiv, Self::Fdivsqrt],
             _ => &[],
         };
         self == kind || parts.contains(&kind)

@@ -82,6 +82,16 @@ pub struct RecordLayout {
 }
 
 impl RecordLayout {
+    /// Packs fields that are given by name, width and count.
+    pub fn of(fields: &[(&'static str, u32, u32)]) -> Self {
+        let mut layout = Self { fields: Vec::new(), bits: 0 };
+        for &(name, width, count) in fields {
+            layout.fields.push(Field { name, offset: layout.bits, width, count });
+            layout.bits += width * count;
+        }
+        layout
+    }
+
     pub fn words(&self) -> usize {
         self.bits.div_ceil(32) as usize
     }
@@ -102,7 +112,7 @@ impl Architecture {
         let Self { pe, controller, scanner, .. } = self;
         let sides = 4 * self.wrapper.channels;
         // Name, width, count.
-        let fields: &[(&str, u32, u32)] = match record {
+        let fields: &[(&'static str, u32, u32)] = match record {
             Record::Select => &[("rows", self.array.rows, 1), ("columns", self.array.columns, 1)],
             Record::Instruction => &[
                 ("opcode", Opcode::BITS, 1),
@@ -146,11 +156,6 @@ impl Architecture {
                 ("signals", controller.signals, 1),
             ],
         };
-        let mut layout = RecordLayout { fields: Vec::new(), bits: 0 };
-        for &(name, width, count) in fields {
-            layout.fields.push(Field { name, offset: layout.bits, width, count });
-            layout.bits += width * count;
-        }
-        layout
+        RecordLayout::of(fields)
     }
 }

@@ -1,13 +1,13 @@
 //! An architecture for people to read: commented TOML, and tables of its bits and registers.
 
-use super::file::{BRANCH_TARGETS, BUFFERS, LATENCIES, PORT_WIDTHS, UNITS, choices, span};
+use super::file::{BRANCH_TARGETS, BUFFERS, PORT_WIDTHS, UNITS, choices, span};
 use super::isa::Opcode;
 use super::layout::Record;
-use super::{Architecture, Memory, Unit, registers};
+use super::{Architecture, Memory, Unit, UnitKind, registers};
 use crate::base::error::{join, stem};
 
 /// What each key means, in the order of the file.
-const MEANINGS: [(&str, &str); 35] = [
+const MEANINGS: &[(&str, &str)] = &[
     ("name", "Shown in messages; no part of the id"),
     ("rows", "PEs from north to south"),
     ("columns", "PEs from west to east"),
@@ -21,8 +21,9 @@ const MEANINGS: [(&str, &str); 35] = [
     ("branch_targets", "Per instruction"),
     (
         "units",
-        "Kinds: alu, mac, div, general (those three), fadd, fmul, fpu (those two), fdiv, fdivsqrt. Latency: cycles until the result can be read",
+        "Kinds: alu, mac, div, general (those three), fadd, fmul, fpu (those two), fdiv, fdivsqrt, iterdiv. Latency: cycles until the result can be read",
     ),
+    ("register_rams", "Whether each unit keeps a share of the general registers in a RAM"),
     ("channels", "Data ports per side and direction"),
     ("adjacency", "Allowed connections, such as `od -> side`, `west# -> east#` or `north0 -> id2`"),
     ("control_depth", "Changes of the control signals that a wrapper can delay"),
@@ -80,7 +81,11 @@ impl Architecture {
             "width" => Some(choices(PORT_WIDTHS)),
             "buffers" => Some(span(BUFFERS)),
             "per_side" => Some("each 0 to per_position".into()),
-            "units" => Some(format!("{} units, each of latency {}", span(UNITS), span(LATENCIES))),
+            "units" => {
+                let [pipelined, iterative] =
+                    [UnitKind::Alu, UnitKind::Iterdiv].map(|kind| span(kind.latencies()));
+                Some(format!("{} units, each of latency {pipelined}; iterdiv {iterative}", span(UNITS)))
+            }
             _ => {
                 let required =
                     self.clone().counts().map(|(path, _, least, most)| (path, least..=most));
@@ -179,7 +184,9 @@ impl Architecture {
 
 /// A unit as an inline TOML table, with one line for each of its lists.
 fn unit_lines(unit: &Unit) -> String {
-    let spaced = |key: &String| key.replace('=', " = ").replace(',', ", ");
+    let spaced = |key: &String| {
+        key.replace('=', " = ").replace(',', ", ").replace('{', "{ ").replace('}', " }")
+    };
     let (lists, others): (Vec<_>, Vec<_>) =
         unit.keys().iter().map(spaced).partition(|key| key.ends_with(']'));
     format!("    {{ {} }},\n", join([others.join(", ")].into_iter().chain(lists), ",\n      "))

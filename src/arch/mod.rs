@@ -12,15 +12,18 @@ pub mod frames;
 pub mod isa;
 pub mod layout;
 mod manual;
+mod operators;
 pub mod ports;
+mod register_rams;
 pub mod registers;
 mod remedies;
 pub mod sequencer;
 #[cfg(feature = "toolchain")]
 pub mod settings;
 
-pub use datapath::Listed;
+pub use datapath::{Listed, Named};
 pub use file::{BUFFERS, BUILT_IN_NAMES, MAX_REGISTERS, MAX_SIDE, UNITS};
+pub use operators::UnitOperator;
 
 use isa::{Destination, OPERANDS, Opcode, OperandSource};
 use ports::Side;
@@ -62,6 +65,9 @@ pub struct ProcessingElement {
     pub instructions: u32,
     pub branch_targets: u32,
     pub units: Vec<Unit>,
+    /// Whether each unit keeps a share of the general registers in a RAM of its own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub register_rams: Option<bool>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -71,6 +77,9 @@ pub struct Unit {
     pub kind: UnitKind,
     /// Cycles from issue until the result can be read.
     pub latency: u32,
+    /// Further operators, which share the unit's program and its operands.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub also: Vec<UnitOperator>,
     /// The unit's opcodes. `None` means all opcodes of its kind.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub opcodes: Option<Listed<Opcode>>,
@@ -98,6 +107,8 @@ pub enum UnitKind {
     Fmul,
     /// Division and square root of `f32`.
     Fdivsqrt,
+    /// What `Div` and `Fdivsqrt` have, in one small divider that is not pipelined.
+    Iterdiv,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -235,6 +246,7 @@ impl Default for ProcessingElement {
             name: name.into(),
             kind,
             latency,
+            also: Vec::new(),
             opcodes: None,
             reads: None,
             writes: None,
@@ -257,6 +269,7 @@ impl Default for ProcessingElement {
                 unit("fpu0", UnitKind::Fpu, 3),
                 unit("fdiv0", UnitKind::Fdiv, 8),
             ],
+            register_rams: None,
         }
     }
 }
@@ -314,6 +327,7 @@ impl Architecture {
         };
         [
             ("pe.units", units(a) == units(b)),
+            ("pe.register_rams", a.has_register_rams() == b.has_register_rams()),
             ("pe.general_registers", a.general_registers == b.general_registers),
             ("pe.feedback_registers", a.feedback_registers == b.feedback_registers),
             ("pe.input_registers", a.input_registers == b.input_registers),

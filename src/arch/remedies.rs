@@ -36,7 +36,7 @@ impl Architecture {
 
     fn how_to_add(&self, opcode: Opcode) -> String {
         let units = &self.pe.units;
-        if let Some(unit) = units.iter().find(|unit| opcode.runs_on(unit.kind)) {
+        if let Some(unit) = units.iter().find(|unit| unit.operator_of(opcode).is_some()) {
             return format!("add it to the `opcodes` of {} in pe.units", unit.name);
         }
         // A loop that needs float addition or multiplication mostly needs both, so suggest an `fpu`
@@ -44,7 +44,6 @@ impl Architecture {
         let lacks_floats = ![Opcode::Fadd, Opcode::Fmul].iter().any(|&half| self.has(half));
         let kind = opcode.kind().unwrap_or(UnitKind::Alu);
         let kind = if lacks_floats && UnitKind::Fpu.includes(kind) { UnitKind::Fpu } else { kind };
-        let kind = format!("{kind:?}").to_lowercase();
         match units.len() < *UNITS.end() {
             true => format!("add a unit of kind \"{kind}\" to pe.units"),
             false => format!("give one of pe.units the kind \"{kind}\""),

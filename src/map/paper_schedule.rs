@@ -27,7 +27,7 @@ pub fn running_example() -> SymbolicConfiguration {
     let slots = slots.into_iter().collect();
     let (schedule, tiling) = (&Schedule { initiation_interval: 2, slots }, Tiling([None, Some(0)]));
     let registers =
-        registers::allocate(dataflow, schedule, &architecture, Feedback::Apart).unwrap();
+        registers::allocate(dataflow, schedule, 0, &architecture, Feedback::Apart).unwrap();
     let routes =
         channels::route(checked, dataflow, schedule, &registers, tiling, &architecture).unwrap();
     let decisions = MappingDecisions {
@@ -40,6 +40,6 @@ pub fn running_example() -> SymbolicConfiguration {
         routes,
     };
     let mut tables = Tables::default();
-    let mapping = decisions.assemble(2, &mut tables).unwrap();
+    let mapping = decisions.assemble(&architecture, &mut tables).unwrap();
     configuration(checked, &architecture, tables, vec![mapping])
 }

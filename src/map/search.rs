@@ -10,7 +10,7 @@ use super::allocate::{channels, registers};
 use super::choose::scan::{Reindexing, ScanChoice};
 use super::choose::tiling::Tiling;
 use super::schedule::bounds::{self, LowerBound};
-use super::schedule::dataflow::Dataflow;
+use super::schedule::dataflow::{Dataflow, Use};
 use super::schedule::lower::{self, Fetch};
 use super::schedule::slots::Schedule;
 use super::schedule::soft_constraints::Reading;
@@ -55,9 +55,7 @@ struct Lowered {
     plain: Dataflow,
     /// The loop as lowered with [`Fetch::Once`], if that adds any moves.
     with_moves: Option<Dataflow>,
-    /// `carried` has the distances of the values that need a FIFO whatever the schedule.
-    /// `travelling` has those of them that can cross a tile's border, and so may need channels.
-    carried: Vec<Vector>,
+    /// The distances of the carried values that can cross a tile's border, and so may need channels.
     travelling: Vec<Vector>,
 }
 
@@ -112,17 +110,16 @@ impl<'a> IntervalSearch<'a> {
             lower::lower(self.checked, &self.equations, self.architecture, reindexing, fetch)
         };
         let plain = lower(Fetch::Each)?;
-        let carried: Vec<_> = plain.carried().map(|usage| usage.distance.clone()).collect();
         let travelling = plain.carried().filter(|usage| plain.can_travel(usage));
         let travelling = travelling.map(|usage| usage.distance.clone()).collect();
         let carried_uses = plain.uses.iter().filter(|usage| usage.is_carried()).count();
         let mut with_moves = None;
-        if carried_uses > carried.len() && self.architecture.has(Opcode::Mov) {
+        if carried_uses > plain.carried().count() && self.architecture.has(Opcode::Mov) {
             let dataflow = lower(Fetch::Once)?;
             with_moves = (dataflow.operations.len() > plain.operations.len()).then_some(dataflow);
         }
         let id = LoweredId::new(self.lowered.len());
-        Ok(Lowered { id, plain, with_moves, carried, travelling })
+        Ok(Lowered { id, plain, with_moves, travelling })
     }
 
     pub fn lower_bound(&mut self, scan: &ScanChoice) -> Result<LowerBound> {
@@ -137,8 +134,12 @@ impl<'a> IntervalSearch<'a> {
     pub fn rate(&mut self, scan: &ScanChoice, tiling: Tiling, extents: &[i64]) -> Result<f64> {
         let (lowered, architecture) = (self.lowered(&scan.reindexing)?, self.architecture);
         let Dataflow { loads, stores, .. } = &lowered.plain;
+        // These values need a FIFO whatever the schedule.
+        let needs_fifo =
+            |usage: &&Use| usage.span_in_register(scan.innermost(), architecture).is_none();
+        let queued = lowered.plain.carried().filter(needs_fifo).map(|usage| &usage.distance);
         registers::feedback_capacity(architecture)
-            .check(self.feedback.least_registers(&lowered.carried), || "the loop".into())?;
+            .check(self.feedback.least_registers(queued), || "the loop".into())?;
         let channels: Vec<_> =
             lowered.travelling.iter().flat_map(|d| tiling.displacements(d)).collect();
         // At best, every channel shares its input register with a load.
@@ -199,13 +200,13 @@ impl<'a> IntervalSearch<'a> {
                 let key = ScheduleKey { lowered: lowered.id, fetch, innermost, interval, reading };
                 let schedule = self.schedules.entry(key).or_insert_with(|| {
                     solver::schedule(dataflow, architecture, innermost, interval, reading)
-                        .inspect(|schedule| schedule.assert_valid(dataflow, innermost))
+                        .inspect(|schedule| schedule.assert_valid(dataflow, architecture, innermost))
                 });
                 let Some(schedule) = schedule else {
                     log::trace!("II {interval}: the solver has found no schedule");
                     continue;
                 };
-                let registers = registers::allocate(dataflow, schedule, architecture, feedback);
+                let registers = registers::allocate(dataflow, schedule, innermost, architecture, feedback);
                 let registers = match registers {
                     Ok(registers) => registers,
                     Err(error) => {
@@ -228,8 +229,7 @@ impl<'a> IntervalSearch<'a> {
                             registers: routes.binding.renamed(registers),
                             routes,
                         };
-                        let units = architecture.pe.units.len();
-                        return decisions.assemble(units, self.tables).map(Some);
+                        return decisions.assemble(architecture, self.tables).map(Some);
                     }
                     Err(error) => *failure = error,
                 }

@@ -295,7 +295,7 @@ fn short_of_feedback_registers_recurrences_share_them() {
         let described = architecture(&format!("[pe]\nfeedback_registers = {supply}"));
         let flow = Flow::of(FOUR_RECURRENCES, &described, "i,j").unwrap();
         let mut used: Vec<_> =
-            flow.symbolic.mappings[0].streams.iter().map(|stream| stream.feedback).collect();
+            flow.symbolic.mappings[0].streams.iter().map(|stream| stream.register).collect();
         used.sort_unstable();
         used.dedup();
         assert_eq!(used.len(), supply, "no more are shared than must be");

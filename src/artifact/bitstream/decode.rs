@@ -116,8 +116,8 @@ impl Decoder {
                     let mut addresses = instruction.branch.targets.iter().flatten();
                     let is_closed = addresses.all(|&address| (address as usize) < records.len());
                     let Operation { opcode, sources, destinations, .. } = &instruction.operation;
-                    let is_connected = unit.missing_connection(sources, destinations).is_none();
-                    (is_closed && unit.has(*opcode) && is_connected).then_some(instruction)
+                    let missing = architecture.pe.missing_connection(target, sources, destinations);
+                    (is_closed && unit.has(*opcode) && missing.is_none()).then_some(instruction)
                 })?;
                 group.programs.push((target, program));
             }

@@ -156,7 +156,7 @@ impl RegisterNames<'_> {
             readers: stream.readers,
             least_wait: stream.least_wait,
             greatest_wait: stream.greatest_wait,
-            feedback: stream.queue.checked_rem(self.registers)?,
+            register: LocalRegister::Feedback(stream.queue.checked_rem(self.registers)?),
             channels: stream.channels.clone(),
             is_counter: counted.any(|leaf| leaf.fragment == queue),
         })

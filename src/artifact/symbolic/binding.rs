@@ -8,7 +8,7 @@
 //! written to fd0  if i+1 is in this tile,    od0  if i+1 is in another tile.
 //! ```
 
-use super::{Border, Location, Mapping, Stream};
+use super::{Border, LocalRegister, Location, Mapping, Stream};
 use crate::arch::isa::{Destination, OperandSource};
 use smallvec::{SmallVec, smallvec};
 
@@ -32,7 +32,7 @@ impl Mapping {
             Location::Stream(stream) => {
                 let stream = &self.streams[stream];
                 let part = |displacement| self.reading_part(stream, displacement);
-                let local = (OperandSource::Feedback(stream.feedback), part(STAYING));
+                let local = (stream.register.source(), part(STAYING));
                 let remote = stream.channels.iter().map(|channel| {
                     (OperandSource::Input(channel.input), part(channel.displacement()))
                 });
@@ -51,11 +51,12 @@ impl Mapping {
             Location::Stream(stream) => {
                 let stream = &self.streams[stream];
                 let part = |displacement| self.writing_part(stream, displacement);
-                let local = (Destination::Feedback(stream.feedback), part(STAYING));
+                let is_queued = matches!(stream.register, LocalRegister::Feedback(_));
+                let local = is_queued.then(|| (stream.register.destination(), part(STAYING)));
                 let remote = stream.channels.iter().map(|channel| {
                     (Destination::Output(channel.output), part(channel.displacement()))
                 });
-                std::iter::once(local).chain(remote).collect()
+                local.into_iter().chain(remote).collect()
             }
         }
     }

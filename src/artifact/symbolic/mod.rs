@@ -113,7 +113,7 @@ impl Offsets {
     }
 }
 
-/// Words that pass through FIFOs from one iteration to the one `distance` later.
+/// Words that pass from one iteration to the one `distance` later.
 /// Each word is written once and read once, in the order of the iterations.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Stream {
@@ -124,8 +124,10 @@ pub struct Stream {
     /// The least and the greatest of a read's offset minus its write's.
     pub least_wait: i32,
     pub greatest_wait: i32,
-    /// The feedback register for the words that stay in their tile. Streams can share one.
-    pub feedback: u8,
+    /// The register for the words that stay in their tile. Streams can share one. It is a general
+    /// register if each word is read before the next is written. The instructions then name that
+    /// register as a destination themselves, in all their iterations.
+    pub register: LocalRegister,
     pub channels: Vec<Channel>,
     /// Whether it counts an iterator. Such a stream begins anew in each tile, so that none of its
     /// words crosses a tile's border, or a cut between blocks.

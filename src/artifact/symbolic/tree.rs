@@ -1,6 +1,7 @@
 //! The polyhedral syntax tree: instructions whose fragments each have a condition.
 
 use super::tables::{ConditionId, ConstantId};
+use crate::arch::Unit;
 use crate::arch::isa::{Destination, Opcode, OperandSource};
 use serde::{Deserialize, Serialize};
 
@@ -63,6 +64,11 @@ pub struct Border {
 }
 
 impl InstructionNode {
+    /// The first offset at which its result can be read, if it runs on `unit`.
+    pub fn ready(&self, unit: &Unit) -> u32 {
+        self.offset + unit.latency_of(self.opcode)
+    }
+
     /// The locations that it reads, each with the position of the operand.
     pub fn reads(&self) -> impl Iterator<Item = (usize, Location)> + '_ {
         self.sources.iter().enumerate().flat_map(|(position, leaves)| {

@@ -150,6 +150,14 @@ impl SymbolicConfiguration {
         id.0 < self.tables.conditions.len()
     }
 
+    fn has_register(&self, register: LocalRegister) -> bool {
+        let pe = &self.architecture.pe;
+        match register {
+            LocalRegister::General(number) => u32::from(number) < pe.general_registers,
+            LocalRegister::Feedback(number) => u32::from(number) < pe.feedback_registers,
+        }
+    }
+
     fn validate_mapping(&self, mapping: &Mapping, topology: &Topology) -> Verdict {
         let iterators = self.iterators.len();
         let order = &mapping.scan_order;
@@ -185,12 +193,7 @@ impl SymbolicConfiguration {
             && node.border.is_none_or(|b| b.iterator < iterators && is_distance(b.distance));
         require(is_whole, "instruction")?;
         let can_use = |location: Location, direction: Direction| match location {
-            Location::Register(LocalRegister::General(number)) => {
-                u32::from(number) < self.architecture.pe.general_registers
-            }
-            Location::Register(LocalRegister::Feedback(number)) => {
-                u32::from(number) < self.architecture.pe.feedback_registers
-            }
+            Location::Register(register) => self.has_register(register),
             Location::Stream(stream) => stream < mapping.streams.len(),
             Location::Port(port) => mapping.accesses.get(port).is_some_and(|access| {
                 self.signature.arrays[access.array].role.direction() == direction
@@ -216,7 +219,7 @@ impl SymbolicConfiguration {
             && stream.distance.len() == self.iterators.len()
             && stream.distance.iter().all(|&distance| is_distance(distance))
             && self.has_condition(stream.readers)
-            && u32::from(stream.feedback) < self.architecture.pe.feedback_registers;
+            && self.has_register(stream.register);
         require(is_whole, "stream")?;
         for channel in &stream.channels {
             let mut steps = channel.displacement().into_iter().zip(mapping.tiled);

@@ -2,7 +2,7 @@
 
 use crate::arch::isa::{Destination, OPERANDS, Opcode, OperandSource};
 use crate::arch::ports::{Port, Side, Topology};
-use crate::arch::{Architecture, Listed, Unit};
+use crate::arch::{Architecture, Named, Listed, Unit};
 use crate::artifact::job::Job;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -55,6 +55,8 @@ impl PartKind {
                 };
                 units.flat_map(parts_of).collect()
             }
+            // Register RAMs have no connections that could be left out.
+            Self::Connections if architecture.pe.has_register_rams() => Vec::new(),
             Self::Connections => units.flat_map(|unit| connections(unit, architecture)).collect(),
             Self::Routes => {
                 let topology = &Topology::new(architecture);
@@ -80,7 +82,7 @@ impl PartKind {
 }
 
 fn opcodes(unit: &Unit) -> impl Iterator<Item = Opcode> {
-    Opcode::ALL.iter().copied().filter(|&opcode| opcode != Opcode::Nop && unit.has(opcode))
+    Opcode::each().filter(|&opcode| unit.has(opcode))
 }
 
 fn reads(
@@ -131,7 +133,9 @@ pub fn usage<'a>(jobs: impl Iterator<Item = &'a Job>) -> BTreeMap<HardwarePart, 
             let name = || architecture.pe.units[*unit].name.clone();
             for operation in program.iter().map(|instruction| &instruction.operation) {
                 count(HardwarePart::Unit(name()));
-                count(HardwarePart::Opcode(name(), operation.opcode));
+                // A unit has `dmov` along with `mov`.
+                let opcode = if operation.opcode.is_move() { Opcode::Mov } else { operation.opcode };
+                count(HardwarePart::Opcode(name(), opcode));
                 (0..OPERANDS)
                     .for_each(|at| count(HardwarePart::Read(name(), at, operation.sources[at])));
                 operation

@@ -1,15 +1,17 @@
 //! The values that the templates use, all derived from the architecture.
 
 use super::fields::{camel_case, field, fields};
+use super::register_rams::RegisterRams;
+use super::sinks::{SinkGroup, sink_groups};
 use crate::arch::control::ControlSource;
 use crate::arch::frames::{self, FrameHeader, HeaderWord, RegionWord, ScannerTarget};
 use crate::arch::isa::{Axis, CANONICAL_NAN, OPERANDS, Opcode, OperandSource};
 use crate::arch::layout::Record;
-use crate::arch::ports::{Port, Side, Topology, set_bits};
+use crate::arch::ports::{Port, Side, Topology};
 use crate::arch::registers::{self, FAULTS, FIRST_BANK_WINDOW, LOADER_BITS, STATUS_BITS};
 use crate::arch::{Architecture, Unit, UnitKind, bits_for};
 use crate::artifact::config::CORNERS;
-use crate::base::error::stem;
+use crate::base::error::{join, stem};
 use crate::simulate::model::probes::{NamedProbe, Probe, probes};
 use minijinja::value::Serde;
 use serde_json::{Value, json};
@@ -26,6 +28,7 @@ pub fn constants(architecture: &Architecture) -> minijinja::Value {
 /// The architecture's keys, and the sizes and connections that follow from them.
 fn machine(architecture: &Architecture) -> Value {
     let Architecture { array, pe, wrapper, controller, scanner, banks, .. } = architecture;
+    let sinks = sink_groups(&Topology::new(architecture));
     json!({
         "id": format!("{:08x}", architecture.id()),
         "array": array,
@@ -41,7 +44,9 @@ fn machine(architecture: &Architecture) -> Value {
         "fifos": pe.feedback_registers + pe.input_registers,
         "sides": Side::ALL.map(Side::name),
         "side_ports": Side::ALL.len() as u32 * wrapper.channels,
-        "sink_groups": sink_groups(&Topology::new(architecture)),
+        "unit_buses": unit_buses(architecture),
+        "rams": RegisterRams::of(architecture).map(RegisterRams::constants),
+        "sink_groups": Value::from_iter(sinks.iter().map(SinkGroup::constants_by_register)),
         "control_sources": ControlSource::ALL.map(control_source),
         "comparator_index_bits": bits_for(controller.comparators),
         "term_index_bits": bits_for(controller.terms),
@@ -57,17 +62,17 @@ fn machine(architecture: &Architecture) -> Value {
 
 /// The codes within an instruction.
 fn instructions(architecture: &Architecture) -> Value {
+    use UnitKind::{Alu, Div, Fadd, Fdiv, Fdivsqrt, Fmul, Mac};
+    let by_kind = |value: fn(UnitKind) -> Value| {
+        let kinds = [Alu, Mac, Div, Fadd, Fmul, Fdiv, Fdivsqrt];
+        Value::from_iter(kinds.map(|kind| (kind.to_string(), value(kind))))
+    };
+    let mut listed = by_kind(|kind| opcodes(Some(kind)));
+    listed["every"] = opcodes(None);
     json!({
-        "opcodes": {
-            "every": opcodes(None),
-            "alu": opcodes(Some(UnitKind::Alu)),
-            "mac": opcodes(Some(UnitKind::Mac)),
-            "div": opcodes(Some(UnitKind::Div)),
-            "fadd": opcodes(Some(UnitKind::Fadd)),
-            "fmul": opcodes(Some(UnitKind::Fmul)),
-            "fdiv": opcodes(Some(UnitKind::Fdiv)),
-            "fdivsqrt": opcodes(Some(UnitKind::Fdivsqrt)),
-        },
+        "opcodes": listed,
+        "dmov": Opcode::Dmov as u32,
+        "opcode_sets": by_kind(|kind| mask(opcode_bits(|opcode| opcode.kind() == Some(kind))).into()),
         "canonical_nan": format!("{CANONICAL_NAN:08x}"),
         "operands": OPERANDS,
         "sources": architecture.source_count(),
@@ -151,36 +156,67 @@ fn format() -> Value {
 }
 
 fn opcodes(kind: Option<UnitKind>) -> Value {
-    let of_kind = Opcode::ALL.iter().filter(|opcode| opcode.kind() == kind);
+    let of_kind = Opcode::ALL.iter().filter(|opcode| opcode.kind() == kind && **opcode != Opcode::Dmov);
     of_kind.map(|&opcode| json!({ "name": format!("{opcode:?}"), "code": opcode as u32 })).collect()
+}
+
+/// A bit for each opcode that is `wanted`.
+fn opcode_bits(wanted: impl Fn(Opcode) -> bool) -> impl Iterator<Item = bool> {
+    (0..1 << Opcode::BITS).map(move |code| Opcode::from_code(code).is_some_and(&wanted))
 }
 
 fn units(architecture: &Architecture) -> Value {
     let (sources, destinations) = (architecture.sources(), architecture.destinations());
     let units = architecture.pe.units.iter().map(|unit| {
-        let has = |kind| {
-            Opcode::ALL.iter().any(|&opcode| opcode.kind() == Some(kind) && unit.has(opcode))
-        };
-        let opcodes = (0..1 << Opcode::BITS).map(Opcode::from_code);
         let reads =
             (0..OPERANDS).flat_map(|at| sources[1..].iter().map(move |&source| (at, source)));
         let writes = destinations.iter().map(|&destination| unit.can_write(destination));
+        // In the Verilog, `dmov` has an operator of its own.
+        let mut operators = Vec::new();
+        for operator in unit.operators() {
+            let runs = |opcode| unit.has(opcode) && unit.operator_of(opcode) == Some(operator);
+            operators.push((operator.latency, operator.interval(), Vec::from_iter(opcode_bits(runs))));
+        }
+        if unit.has(Opcode::Dmov) {
+            let opcodes = opcode_bits(|opcode| opcode == Opcode::Dmov).collect();
+            operators.push((unit.latency_of(Opcode::Dmov), 1, opcodes));
+        }
+        let list = |numbers: Vec<u32>| {
+            format!("{{{}}}", join(numbers.iter().rev().map(|n| format!("32'd{n}")), ", "))
+        };
         json!({
             "name": unit.name,
-            "latency": unit.latency,
-            "opcodes": mask(opcodes.map(|opcode| opcode.is_some_and(|opcode| unit.has(opcode)))),
+            "operators": operators.len(),
+            "latencies": list(operators.iter().map(|operator| operator.0).collect()),
+            "intervals": list(operators.iter().map(|operator| operator.1).collect()),
+            "operator_opcodes": mask(operators.into_iter().flat_map(|operator| operator.2)),
+            "opcodes": mask(opcode_bits(|opcode| unit.has(opcode))),
             "reads": mask(reads.map(|(at, source)| unit.can_read(at, source))),
             "writes": mask(writes),
-            "has_alu": u32::from(has(UnitKind::Alu)),
-            "has_mac": u32::from(has(UnitKind::Mac)),
-            "has_divider": u32::from(has(UnitKind::Div)),
-            "has_float_adder": u32::from(has(UnitKind::Fadd)),
-            "has_float_multiplier": u32::from(has(UnitKind::Fmul)),
-            "has_float_divider": u32::from(has(UnitKind::Fdiv)),
-            "has_float_sqrt": u32::from(has(UnitKind::Fdivsqrt)),
         })
     });
     units.collect()
+}
+
+/// The widths of the buses into and out of a unit, and of that from the output registers.
+fn unit_buses(architecture: &Architecture) -> Value {
+    let [instruction, sources, destinations, outputs] = match RegisterRams::of(architecture) {
+        Some(rams) => {
+            [rams.decoded().bits, rams.source_bits(), rams.destination_bits(), rams.output_bits()]
+        }
+        None => [
+            architecture.layout(Record::Instruction).bits,
+            32 * architecture.source_count(),
+            architecture.destination_count(),
+            32 * architecture.pe.output_registers,
+        ],
+    };
+    json!({
+        "instruction": instruction,
+        "sources": sources,
+        "destinations": destinations,
+        "outputs": outputs,
+    })
 }
 
 /// For each destination register, one bit per unit: the unit can write that register.
@@ -198,41 +234,6 @@ fn mask(bits: impl Iterator<Item = bool>) -> String {
     format!("{}'h{}", bits.len(), digits.collect::<String>())
 }
 
-/// Groups neighbouring sinks that have the same sources. Each group lists its sources as ranges,
-/// the highest first.
-fn sink_groups(topology: &Topology) -> Value {
-    let ranges = |sources: &[usize]| -> Value {
-        let ranges = sources.chunk_by(|a, b| a + 1 == *b).rev();
-        ranges.map(|range| json!({ "first": range[0], "last": range.last() })).collect()
-    };
-    let sinks: Vec<_> = topology.sources_of.iter().copied().enumerate().collect();
-    let groups = sinks.chunk_by(|a, b| a.1 == b.1).map(|group| {
-        let sources: Vec<_> = set_bits(group[0].1).collect();
-        // The low bits of a setting select the word from `word_sources`. Setting 0 selects nothing,
-        // so its entry is free. With a power of two of sources, the last setting's low bits are 0
-        // too, and its source takes entry 0. With six, the last source also goes there, which saves
-        // `tcpa_chain_mux` a link. Otherwise entry 0 repeats the first source.
-        let word_sources = match sources[..] {
-            [] => vec![0, 0],
-            [_, .., last] if sources.len().is_power_of_two() || sources.len() == 6 => {
-                [&[last], &sources[..sources.len() - 1]].concat()
-            }
-            [first, ..] => [&[first], &sources[..]].concat(),
-        };
-        json!({
-            "first": group[0].0,
-            "last": group[0].0 + group.len() - 1,
-            "choices": sources.len(),
-            "setting_bits": bits_for(sources.len() as u32 + 1),
-            "sources": ranges(&sources),
-            "words": word_sources.len(),
-            "word_bits": bits_for(word_sources.len() as u32),
-            "word_sources": ranges(&word_sources),
-        })
-    });
-    groups.collect()
-}
-
 /// Each probe as an expression in the signals of the wrapper `` `W ``.
 fn probe_values(architecture: &Architecture) -> Value {
     let (pe, signals) = (&architecture.pe, architecture.controller.signals);
@@ -243,9 +244,21 @@ fn probe_values(architecture: &Architecture) -> Value {
         let (kind, number) = name.split_at(stem(&name).len());
         format!("`W.u_pe.g_{kind}[{number}].u_fifo")
     };
+    let rams = RegisterRams::of(architecture);
+    let general = |register: u8| {
+        let Some(rams) = rams else { return format!("`W.u_pe.rd_q[{register}*32+:32]") };
+        let [writer, address] = rams.place_of(register);
+        let written = format!("`W.u_pe.written_q[{}]", writer << rams.address_bits() | address);
+        format!("{written} ? {}.u_issue.g_register_ram[{writer}].words[{address}] : 0", unit(0))
+    };
     let port = |port: Port| match port {
         Port::Pe(register) => {
-            [format!("`W.od_valid[{register}]"), format!("`W.od_words[{register}*32+:32]")]
+            let (units, unit_bits) = (pe.units.len(), bits_for(pe.units.len() as u32));
+            let word = match rams {
+                Some(_) => format!("`W.od_words[{units}*32+{register}*{unit_bits}+:{unit_bits}]"),
+                None => register.to_string(),
+            };
+            [format!("`W.od_valid[{register}]"), format!("`W.od_words[{word}*32+:32]")]
         }
         Port::Side(..) => {
             let index = topology.index(port);
@@ -258,7 +271,7 @@ fn probe_values(architecture: &Architecture) -> Value {
             Probe::Signals => format!("`W.control_o[{}:0]", signals - 1),
             Probe::Busy(number) => format!("{}.busy_o", unit(number)),
             Probe::Address(number) => format!("{0}.halt ? 0 : {0}.next_address", unit(number)),
-            Probe::General(register) => format!("`W.u_pe.rd_q[{register}*32+:32]"),
+            Probe::General(register) => general(register),
             Probe::Count(of) => format!("{}.count", fifo(of)),
             Probe::Head(of) => format!("{0}.empty_o ? 0 : {0}.head_o", fifo(of)),
             Probe::Valid(of) => port(of)[0].clone(),

@@ -10,8 +10,11 @@
 
 mod constants;
 mod fields;
+mod mux_tree;
 mod port_constants;
 mod port_steps;
+mod register_rams;
+mod sinks;
 mod steps;
 #[cfg(test)]
 mod tests;
@@ -20,6 +23,8 @@ mod tests_of_floats;
 #[cfg(test)]
 mod tests_of_synthesis;
 
+pub use mux_tree::MuxTree;
+pub use register_rams::RegisterRams;
 pub use port_steps::{POISON, SimulatedMemory};
 pub use steps::TestbenchSteps;
 
@@ -85,6 +90,8 @@ impl OperandEncoding {
 const BUILDING_BLOCKS: &[Template] = templates![
     "tcpa_fifo.v",
     "tcpa_pipeline.v",
+    "tcpa_mux4.v",
+    "tcpa_mux_tree.v",
     "tcpa_alu.v",
     "tcpa_mac.v",
     "tcpa_divide_steps.v",
@@ -103,11 +110,8 @@ const BUILDING_BLOCKS: &[Template] = templates![
     "tcpa_address_generator.v",
 ];
 
-/// The array from its units upward, and the host's interface.
+/// The array from its wrappers upward, and the host's interface.
 const ARRAY: &[Template] = templates![
-    "tcpa_unit.v",
-    "tcpa_pe.v",
-    "tcpa_data_layer.v",
     "tcpa_control_layer.v",
     "tcpa_wrapper.v",
     "tcpa_array.v",
@@ -142,6 +146,9 @@ const PARTS: &[Template] = templates![
     "top_host_ports",
     "top_core",
     "issue_interface",
+    "issue_sources",
+    "pe_common",
+    "data_layer_common",
     "bank_ram_interface",
     "binary32",
     "crc32",
@@ -172,16 +179,30 @@ pub fn design(architecture: &Architecture) -> Result<Vec<File>> {
     render(architecture, &modules(architecture))
 }
 
-/// The design's templates, with the variants that the architecture calls for.
-fn modules(architecture: &Architecture) -> Vec<Template> {
+/// The modules of a PE and its data layer, from the units upward.
+fn pe_modules(architecture: &Architecture) -> Vec<Template> {
+    let unit: &[Template] = templates!["tcpa_unit.v"];
+    if architecture.pe.has_register_rams() {
+        let decoder: &[Template] = templates!["tcpa_instruction_decoder.v"];
+        let issue = variant!("tcpa_issue", "register_rams");
+        let around = [variant!("tcpa_pe", "register_rams"), variant!("tcpa_data_layer", "by_unit")];
+        return [decoder, &[issue], unit, &around].concat();
+    }
     let issue = match OperandEncoding::of(architecture) {
         OperandEncoding::Pruned => variant!("tcpa_issue", "pruned"),
         OperandEncoding::OneHot => variant!("tcpa_issue", "one_hot"),
         OperandEncoding::Binary => variant!("tcpa_issue", "binary"),
     };
+    let around = [variant!("tcpa_pe", "flip_flops"), variant!("tcpa_data_layer", "by_register")];
+    [&[issue], unit, &around].concat()
+}
+
+/// The design's templates, with the variants that the architecture calls for.
+fn modules(architecture: &Architecture) -> Vec<Template> {
+    let pe = &pe_modules(architecture);
     let Some(port) = architecture.memory else {
         let (bank, top) = (variant!("tcpa_bank", "single"), variant!("tcpa_top", "host_only"));
-        return [BUILDING_BLOCKS, &[issue, bank], ARRAY, &[top]].concat();
+        return [BUILDING_BLOCKS, pe, &[bank], ARRAY, &[top]].concat();
     };
     let ram = match port.has_simple_dual_port_banks() {
         true => variant!("tcpa_bank_ram", "simple_dual_port"),
@@ -191,7 +212,7 @@ fn modules(architecture: &Architecture) -> Vec<Template> {
         (variant!("tcpa_bank", "double_buffered"), variant!("tcpa_top", "memory_port"));
     let stripes = port.striped_banks.map_or(&[][..], |_| STRIPES);
     let record_loader = if port.has_wide_configuration() { RECORD_LOADER } else { &[] };
-    [BUILDING_BLOCKS, &[issue, ram, bank], ARRAY, stripes, record_loader, PORT, &[top]].concat()
+    [BUILDING_BLOCKS, pe, &[ram, bank], ARRAY, stripes, record_loader, PORT, &[top]].concat()
 }
 
 /// What goes with the design: the list of its files, and the C header of its registers.

@@ -2,17 +2,20 @@
 
 use super::tiles::{TileLink, Tiles};
 use crate::arch::Architecture;
-use crate::artifact::symbolic::Border;
+use crate::artifact::symbolic::{Border, LocalRegister};
 use crate::base::error::{Capacity, Result};
 use crate::base::resource::Resource;
 use crate::poly::{Interval, Polyhedron};
 
 pub fn check_depths(tiles: &Tiles, architecture: &Architecture) -> Result<()> {
     let pe = &architecture.pe;
-    for link in tiles.links() {
+    let is_queued = |link: &TileLink| {
+        link.channel.is_some() || matches!(link.stream.register, LocalRegister::Feedback(_))
+    };
+    for link in tiles.links().filter(is_queued) {
         let (register, resource, depth) = match link.channel {
             None => (
-                format!("feedback register fd{}", link.stream.feedback),
+                format!("feedback register {}", link.stream.register.source()),
                 Resource::FeedbackDepth,
                 pe.feedback_depth,
             ),
@@ -43,7 +46,7 @@ fn waits_with(link: &TileLink, other: &TileLink) -> bool {
     let are_local = link.channel.is_none() && other.channel.is_none();
     // Streams within an iteration use a shared register one after the other. Carried ones alternate.
     let are_carried = link.stream.is_carried() && other.stream.is_carried();
-    is_itself || are_local && are_carried && link.stream.feedback == other.stream.feedback
+    is_itself || are_local && are_carried && link.stream.register == other.stream.register
 }
 
 /// A bound on the words that any PE reads from a link in `window` iterations.

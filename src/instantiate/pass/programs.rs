@@ -10,7 +10,7 @@ use super::kernels::{Grain, KernelSlot, kernel_classes};
 use super::signals::{self, PartialSignal, SignalAssignment};
 use super::tiles::Tiles;
 use crate::arch::isa::Condition;
-use crate::arch::{Architecture, Unit};
+use crate::arch::{Architecture, ProcessingElement};
 use crate::artifact::config::{Branch, Instruction, PeGroup};
 use crate::artifact::job::PatchPlace;
 use crate::artifact::symbolic::ConstantId;
@@ -86,7 +86,7 @@ pub fn instantiate_programs(
             program.append(node, 0, &node.edges, &mut partials)?;
         }
         memory(architecture).check(program.drafts.len(), || user(architecture, unit))?;
-        program.check_connections(&architecture.pe.units[unit])?;
+        program.check_connections(&architecture.pe, unit)?;
         drafts.push((class, unit, program));
     }
     // Only now that all branches are known can they share the global control signals.
@@ -205,10 +205,10 @@ impl DraftProgram {
 
     /// Checks that the unit is connected to all its operands and destinations. The mapper has
     /// ensured that for those of the mapping, but the planner adds others for the ports of a pass.
-    fn check_connections(&self, unit: &Unit) -> Result<()> {
+    fn check_connections(&self, pe: &ProcessingElement, unit: usize) -> Result<()> {
         for operation in self.drafts.iter().map(|draft| &draft.slot.operation) {
             if let Some((cause, remedy)) =
-                unit.missing_connection(&operation.sources, &operation.destinations)
+                pe.missing_connection(unit, &operation.sources, &operation.destinations)
             {
                 return Err(Error::does_not_fit(cause).remedy(remedy));
             }

@@ -11,7 +11,6 @@
 //! which an earlier block has stored by then.
 
 use super::nest::{ConcreteNest, CopiedElement, JobElement, Moment};
-use crate::arch::isa::Opcode;
 use crate::artifact::symbolic::{InstructionNode, Leaf, Location};
 use crate::base::error::Result;
 use crate::poly::{Affine, Set, Vector};
@@ -114,7 +113,7 @@ impl<'a> Write<'a> {
         nest: &ConcreteNest,
         known: &KnownElements,
     ) -> impl Iterator<Item = CopiedElement> {
-        let moved = match self.node.reads().next().filter(|_| self.node.opcode == Opcode::Mov) {
+        let moved = match self.node.reads().next().filter(|_| self.node.opcode.is_move()) {
             Some((_, Location::Port(port))) => {
                 let element = nest.accesses[port].element.clone();
                 Some(CopiedElement { element, moment: Moment::BeforeNest })

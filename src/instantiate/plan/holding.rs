@@ -1,13 +1,13 @@
 //! Chooses the register that holds each [multiplexed](super::multiplexing) word of a pass.
 //!
 //! An arriving word is held from before the body until it is read. A departing word is held from
-//! when it is ready until after the body. The first choice is the feedback register of the word's
+//! when it is ready until after the body. The first choice is the register of the word's
 //! stream. But the pass has only one iteration, so any feedback or general register will do if it
 //! has room at that time.
 
 use super::syntax::Syntax;
 use super::wiring::LocalStream;
-use crate::arch::{Architecture, Unit};
+use crate::arch::{Architecture, ProcessingElement, Unit};
 use crate::artifact::symbolic::{LocalRegister, Location, Offsets};
 use crate::base::error::{Capacity, Error, Result};
 use crate::base::resource::Resource;
@@ -22,7 +22,7 @@ pub struct MultiplexedWord {
     pub direction: Direction,
     /// The cycle in which the body reads the word, or has it ready.
     pub offset: u32,
-    /// The feedback register of its stream.
+    /// The register of its stream.
     pub home: LocalRegister,
     pub uses: Vec<MultiplexedUse>,
 }
@@ -45,14 +45,14 @@ fn busy(
 ) -> Option<Offsets> {
     let is_in_it = |location: Location| match location {
         Location::Register(other) => other == register,
-        Location::Stream(at) => LocalRegister::Feedback(streams[at].stream.feedback) == register,
+        Location::Stream(at) => streams[at].stream.register == register,
         Location::Port(_) => false,
     };
     let mut offsets = Vec::new();
     for (unit, nodes) in units.iter().zip(&syntax.tree) {
         for node in nodes {
             offsets.extend(node.reads().any(|(_, read)| is_in_it(read)).then_some(node.offset));
-            offsets.extend(node.writes().any(is_in_it).then_some(node.offset + unit.latency));
+            offsets.extend(node.writes().any(is_in_it).then_some(node.ready(unit)));
         }
     }
     offsets.into_iter().map(Offsets::at).reduce(Offsets::hull)
@@ -64,17 +64,19 @@ impl MultiplexedWord {
     fn missing_connection(
         &self,
         holder: LocalRegister,
-        mover: &Unit,
-        units: &[Unit],
+        mover: usize,
+        pe: &ProcessingElement,
     ) -> Option<(String, String)> {
+        let units = &pe.units;
+        let missing_write = |unit| pe.missing_connection(unit, &[], &[holder.destination()]);
         let of_mover = match self.direction {
-            Direction::In => mover.missing_write(holder.destination()),
-            Direction::Out => mover.missing_read(0, holder.source()),
+            Direction::In => missing_write(mover),
+            Direction::Out => units[mover].missing_read(0, holder.source()),
         };
         of_mover.or_else(|| {
             self.uses.iter().find_map(|usage| match usage.operand {
                 Some(operand) => units[usage.unit].missing_read(operand, holder.source()),
-                None => units[usage.unit].missing_write(holder.destination()),
+                None => missing_write(usage.unit),
             })
         })
     }
@@ -92,7 +94,7 @@ impl MultiplexedWord {
 pub fn choose_holders(
     words: &[MultiplexedWord],
     body: (&Syntax, &[LocalStream]),
-    mover: &Unit,
+    mover: usize,
     architecture: &Architecture,
 ) -> Result<Vec<LocalRegister>> {
     let pe = &architecture.pe;
@@ -106,15 +108,19 @@ pub fn choose_holders(
         let is_clear = |busy: Offsets| !word.is_held_at(busy.first) && !word.is_held_at(busy.last);
         let clear = all.iter().filter(|(_, busy)| busy.is_none_or(is_clear));
         let mut holders: Vec<_> = clear.map(|&(holder, _)| holder).collect();
-        holders.retain(|&holder| word.missing_connection(holder, mover, &pe.units).is_none());
+        holders.retain(|&holder| word.missing_connection(holder, mover, pe).is_none());
+        if pe.has_register_rams() && word.direction == Direction::Out {
+            // The word's instruction can write only one general register, and may have one already.
+            holders.retain(|holder| matches!(holder, LocalRegister::Feedback(_)));
+        }
         let home = word.home;
         holders.sort_by_key(|&holder| holder != home);
         if holders.is_empty() {
             let (cause, remedy) =
-                word.missing_connection(home, mover, &pe.units).unwrap_or_else(|| {
+                word.missing_connection(home, mover, pe).unwrap_or_else(|| {
                     let cause = format!(
                         "{} reaches no register in which a pass can hold a word",
-                        mover.name
+                        pe.units[mover].name
                     );
                     (
                         cause,

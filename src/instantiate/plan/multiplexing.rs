@@ -25,7 +25,7 @@ use super::syntax::Syntax;
 use super::wiring::{LocalPort, Wiring};
 use crate::arch::isa::{Destination, Opcode, OperandSource};
 use crate::arch::{Architecture, MAX_REGISTERS, Unit};
-use crate::artifact::symbolic::{InstructionNode, Leaf, LocalRegister, Location, Offsets, Operand};
+use crate::artifact::symbolic::{InstructionNode, Leaf, Location, Offsets, Operand};
 use crate::base::error::{Error, Result};
 use crate::data::Direction;
 use crate::poly::{Interval, Polyhedron, Set};
@@ -160,7 +160,7 @@ pub fn can_move(direction: Direction, register: u8, units: &[Unit]) -> bool {
 /// How many iterations pass until all results of the body are ready. The body is delayed by the
 /// latency of a move.
 pub fn body_iterations(nest: &ConcreteNest, pass_space: &PassSpace, units: &[Unit]) -> u32 {
-    let ready = nest.nodes().map(|((unit, _), node)| node.offset + units[unit].latency);
+    let ready = nest.nodes().map(|((unit, _), node)| node.ready(&units[unit]));
     (mover(units).1 + ready.max().unwrap_or(0)).div_ceil(pass_space.initiation_interval)
 }
 
@@ -181,7 +181,7 @@ fn multiplexed_words(
         // A port's offsets span all instructions that use its stream. But those that run in one
         // iteration all use the word in the same cycle, so the first use gives the offset.
         let offset = uses.first().map_or(port.offsets.first, |usage| usage.offset);
-        let home = LocalRegister::Feedback(nest.carried[stream].stream.feedback);
+        let home = nest.carried[stream].stream.register;
         let direction = port.purpose.direction();
         Some(MultiplexedWord { port: number, direction, offset, home, uses })
     };
@@ -197,7 +197,7 @@ fn uses_of(port: usize, syntax: &Syntax, units: &[Unit]) -> Vec<MultiplexedUse> 
                 uses.push(MultiplexedUse { unit, operand: Some(operand), offset: node.offset });
             }
             if node.writes().any(|written| written == port) {
-                let offset = node.offset + units[unit].latency;
+                let offset = node.ready(&units[unit]);
                 uses.push(MultiplexedUse { unit, operand: None, offset });
             }
         }
@@ -220,7 +220,7 @@ pub fn multiplex(
         return Err(error.remedy("add it to the `opcodes` of a unit in pe.units"));
     }
     let words = multiplexed_words(blocked.nest, ports, syntax, units);
-    let holders = choose_holders(&words, (syntax, streams), &units[mover], architecture)?;
+    let holders = choose_holders(&words, (syntax, streams), mover, architecture)?;
     // The body finds each word in its register.
     syntax.replace_ports(|port| match words.iter().position(|word| word.port == port) {
         Some(word) => Location::Register(holders[word]),

@@ -269,7 +269,7 @@ impl<'a> ConcreteNest<'a> {
         let issued = reading().map(|(_, node)| Offsets::at(node.offset));
         let units = &self.symbolic.configuration.architecture.pe.units;
         let ready =
-            writing().map(|((unit, _), node)| Offsets::at(node.offset + units[unit].latency));
+            writing().map(|((unit, _), node)| Offsets::at(node.ready(&units[unit])));
         Some(Carried {
             stream,
             location,

@@ -12,6 +12,7 @@
 use super::registers::{Bundle, Registers, StreamId};
 use crate::arch::isa::{Axis, Destination, OperandSource};
 use crate::arch::{Architecture, Unit};
+use crate::artifact::symbolic::LocalRegister;
 use crate::base::error::{Error, Result};
 use crate::front::lang::{Loop, Span};
 use crate::map::choose::tiling::Tiling;
@@ -49,8 +50,11 @@ impl Binding {
         for (_, register) in &mut registers.general {
             *register = new(&self.general, *register);
         }
-        for register in &mut registers.feedback {
-            *register = new(&self.feedback, *register);
+        for home in &mut registers.homes {
+            match home {
+                LocalRegister::General(register) => *register = new(&self.general, *register),
+                LocalRegister::Feedback(register) => *register = new(&self.feedback, *register),
+            }
         }
         registers
     }
@@ -97,7 +101,7 @@ impl<'a> Binder<'a> {
         let (pe, truth) = (&architecture.pe, formula.truth);
         let general = registers.general.iter().map(|&(_, register)| register);
         let general = renumbering(formula, general, pe.general_registers);
-        let feedback = registers.feedback.iter().copied();
+        let feedback = registers.feedback().map(|(_, register)| register);
         let feedback = renumbering(formula, feedback, pe.feedback_registers);
         let commutes = dataflow.operations.iter().map(|operation| operation.opcode.commutes());
         let swaps = commutes.map(|may| if may { formula.literal() } else { !truth }).collect();
@@ -210,13 +214,13 @@ impl<'a> Binder<'a> {
 
     /// The general, feedback, output and input registers of the bundles that are `wanted`.
     fn of_bundles(&self, wanted: impl Fn(&Bundle) -> bool) -> [Vec<&Choice<u8>>; 4] {
-        let Registers { general, streams, feedback } = self.registers;
+        let Registers { general, streams, .. } = self.registers;
         let general = general.iter().filter(|(bundle, _)| wanted(bundle));
-        let queued = feedback.iter_enumerated().filter(|&(stream, _)| wanted(&streams[stream]));
+        let queued = self.registers.feedback().filter(|&(stream, _)| wanted(&streams[stream]));
         let channels = || self.ports.channels.iter().filter(|channel| wanted(&streams[channel.0]));
         [
             general.map(|&(_, register)| &self.general[usize::from(register)]).collect(),
-            queued.map(|(_, &register)| &self.feedback[usize::from(register)]).collect(),
+            queued.map(|(_, register)| &self.feedback[usize::from(register)]).collect(),
             channels().map(|(_, output, _)| output).collect(),
             channels().map(|(_, _, input)| input).collect(),
         ]

@@ -5,6 +5,7 @@
 
 use super::channels::Routes;
 use super::registers::{Bundle, Registers, StreamId};
+use crate::arch::Architecture;
 use crate::artifact::symbolic::{
     AccessMapping, InstructionNode, Leaf, LocalRegister, Location, Mapping, Offsets, Operand,
     Stream, Tables,
@@ -28,9 +29,9 @@ pub struct MappingDecisions<'a> {
 }
 
 impl MappingDecisions<'_> {
-    pub fn assemble(&self, units: usize, tables: &mut Tables) -> Result<Mapping> {
+    pub fn assemble(&self, architecture: &Architecture, tables: &mut Tables) -> Result<Mapping> {
         let Self { dataflow, schedule, routes, .. } = self;
-        let mut tree = vec![Vec::new(); units];
+        let mut tree = vec![Vec::new(); architecture.pe.units.len()];
         for (id, operation) in dataflow.operations.iter_enumerated() {
             let slot = schedule.slots[id];
             let condition = tables.add_condition(&operation.domain);
@@ -42,7 +43,7 @@ impl MappingDecisions<'_> {
                 sources.swap(0, 1);
             }
             let destinations = self.destinations(id, tables)?;
-            let (offset, opcode) = (slot.issue, operation.opcode);
+            let (offset, opcode) = (slot.issue, slot.opcode(operation.opcode, architecture));
             tree[slot.unit.index()].push(InstructionNode {
                 offset,
                 opcode,
@@ -98,7 +99,7 @@ impl MappingDecisions<'_> {
                 let in_register = self.registers.general.iter().find(|(bundle, _)| serves(bundle));
                 let in_register = in_register.map(|&(_, register)| general(register));
                 let in_stream = self.registers.streams.position(serves).map(stream_location);
-                in_register.or(in_stream).map(Operand::Read)
+                in_stream.or(in_register).map(Operand::Read)
             }
         };
         let fragment = fragment
@@ -151,7 +152,7 @@ impl MappingDecisions<'_> {
             readers: tables.add_condition(&self.readers(bundle)?),
             least_wait: waits.clone().min().unwrap_or(0),
             greatest_wait: waits.max().unwrap_or(0),
-            feedback: self.registers.feedback[stream],
+            register: self.registers.homes[stream],
             channels: self.routes.channels[stream].clone(),
             is_counter: !self.dataflow.can_travel(bundle.uses[0]),
         })

@@ -1,12 +1,14 @@
 //! Lower bounds on the initiation interval, and what sets them.
 
-use super::dataflow::{ClassId, Dataflow, OperationId, Use};
+use super::dataflow::{ClassId, Dataflow, DataflowOperation, OperationId, Use};
 use super::slots::able_units;
 use crate::arch::isa::Opcode;
-use crate::arch::{Architecture, UnitKind};
+use crate::arch::Architecture;
+use crate::arch::ports::set_bits;
 use crate::base::error::{Error, Result, join};
 use crate::front::lang::Loop;
 use index_vec::{IndexVec, index_vec};
+use std::collections::BTreeSet;
 
 #[derive(Clone, Debug)]
 pub struct LowerBound {
@@ -93,42 +95,49 @@ pub fn lower_bound(
 }
 
 /// The bound that the functional units set. Operations that pairwise can run in the same iteration
-/// need a slot each. They are counted for each group of kinds of units.
+/// need a slot each. For each set of units, those operations count that no other unit can run.
 fn resource_bound(dataflow: &Dataflow, architecture: &Architecture) -> LowerBound {
-    use UnitKind::{Alu, Div, Fadd, Fdiv, Fdivsqrt, Fmul, Mac};
+    let units = &architecture.pe.units;
+    // A set of units has a bit for each.
+    let able = |operation: &DataflowOperation| {
+        able_units(architecture, operation.opcode).fold(0, |set, (unit, _)| set | 1 << unit.index())
+    };
+    let able: Vec<u128> = dataflow.operations.iter().map(able).collect();
+    let mut sets = BTreeSet::new();
+    for &of_operation in BTreeSet::from_iter(&able).into_iter().filter(|&&set| set != 0) {
+        let unions: Vec<_> = sets.iter().map(|set| set | of_operation).collect();
+        sets.extend(unions.into_iter().chain([of_operation]));
+    }
+    let mut sets = Vec::from_iter(sets);
+    sets.sort_by_key(|set| set.count_ones());
+
     let mut bound = LowerBound { initiation_interval: 1, cause: "the cycle time".into() };
-    let groups: [&[UnitKind]; 13] = [
-        &[Alu],
-        &[Mac],
-        &[Div],
-        &[Alu, Mac],
-        &[Alu, Div],
-        &[Mac, Div],
-        &[Alu, Mac, Div],
-        &[Fadd, Fmul],
-        &[Fadd],
-        &[Fmul],
-        &[Fdiv, Fdivsqrt],
-        &[Fdivsqrt],
-        &[],
-    ];
-    for kinds in groups {
-        // The empty group stands for all units and all operations, moves included.
-        let counts =
-            |kind: Option<UnitKind>| kinds.is_empty() || kind.is_some_and(|k| kinds.contains(&k));
-        let units = architecture.pe.units.iter();
-        let units = units
-            .filter(|unit| kinds.is_empty() || kinds.iter().any(|&kind| unit.kind.includes(kind)));
-        let names: Vec<_> = units.map(|unit| &unit.name).collect();
-        let mut weights: IndexVec<ClassId, u32> = index_vec![0; dataflow.classes_meet.len()];
-        for (operation, &class) in dataflow.operations.iter().zip(&dataflow.class_of) {
-            weights[class] += u32::from(counts(operation.opcode.kind()));
-        }
-        let load = heavy_clique(dataflow, &weights);
-        let initiation_interval = load.div_ceil(names.len().max(1) as u32);
-        if initiation_interval > bound.initiation_interval {
-            let cause = format!("{load} operations on {}", join(names, ", "));
-            bound = LowerBound { initiation_interval, cause };
+    for set in sets {
+        let members = || set_bits(set).map(|number| &units[number]);
+        // How long an operation keeps the quickest of these units busy.
+        let busy = |opcode: Opcode| {
+            let able = members().filter(|unit| unit.has(opcode));
+            able.map(|unit| unit.interval_of(opcode)).min().unwrap_or(1)
+        };
+        let confined = || (0..able.len()).filter(|&at| able[at] & !set == 0).map(OperationId::new);
+        let busy_times = confined().map(|operation| busy(dataflow.operations[operation].opcode));
+        // All operations need an issue slot, and the slow ones also need their operator.
+        for cycles in BTreeSet::from_iter(busy_times.chain([1])) {
+            let mut weights: IndexVec<ClassId, u32> = index_vec![0; dataflow.classes_meet.len()];
+            for operation in confined() {
+                let counts = busy(dataflow.operations[operation].opcode) >= cycles;
+                weights[dataflow.class_of[operation]] += u32::from(counts);
+            }
+            let load = heavy_clique(dataflow, &weights);
+            let initiation_interval = load.div_ceil(set.count_ones()) * cycles;
+            if initiation_interval > bound.initiation_interval {
+                let names = join(members().map(|unit| &unit.name), ", ");
+                let cause = match cycles {
+                    1 => format!("{load} operations on {names}"),
+                    _ => format!("the divider of {names}, at {cycles} cycles per operation"),
+                };
+                bound = LowerBound { initiation_interval, cause };
+            }
         }
     }
     bound

@@ -1,5 +1,6 @@
 //! The reduced dependence graph at the level of machine operations.
 
+use crate::arch::Architecture;
 use crate::arch::isa::Opcode;
 use crate::artifact::symbolic::{Border, Constant};
 use crate::base::error::Result;
@@ -81,6 +82,13 @@ impl Use {
     pub fn fixed_span(&self, innermost: usize) -> Option<i64> {
         let mut outer = self.distance.iter().enumerate().filter(|&(x, _)| x != innermost);
         outer.all(|(_, &d)| d == 0).then_some(self.distance[innermost])
+    }
+
+    /// The [span](Self::fixed_span), if a general register may hold the word. A word for the next
+    /// iteration gets one only in a register RAM, where they are plentiful.
+    pub fn span_in_register(&self, innermost: usize, architecture: &Architecture) -> Option<i64> {
+        let longest = i64::from(architecture.pe.has_register_rams());
+        self.fixed_span(innermost).filter(|span| (0..=longest).contains(span))
     }
 
     pub fn reads_same_as(&self, other: &Self) -> bool {

@@ -4,7 +4,7 @@
 //! which keeps few values alive. Recurrences and FIFO order are left to the solver.
 
 use super::dataflow::{Dataflow, OperationId};
-use super::slots::{Slot, UnitId, able_units};
+use super::slots::{Placed, Slot, UnitId, able_units, collide};
 use crate::arch::Architecture;
 use index_vec::{IndexVec, index_vec};
 use std::collections::BTreeMap;
@@ -28,8 +28,7 @@ pub fn first_fit(
         writers[usage.reader].extend(usage.writers.iter().copied());
     }
     let mut slots: IndexVec<OperationId, Option<Slot>> = index_vec![None; operations.len()];
-    // Per unit and slot, the operations in it and their offset.
-    let mut taken: BTreeMap<(UnitId, u32), Vec<(OperationId, u32)>> = BTreeMap::new();
+    let mut taken: BTreeMap<UnitId, Vec<Placed>> = BTreeMap::new();
     let mut frontier = 0;
     for _ in operations {
         let is_placed = |&operation: &OperationId| slots[operation].is_some();
@@ -38,20 +37,21 @@ pub fn first_fit(
         let operands = writers[next].iter().filter_map(|&writer| Some(slots[writer]?.ready));
         let first = operands.fold(frontier.max(earliest[next] as u32), u32::max);
 
-        // Two operations can share a slot only if they have the same offset and never run in the
-        // same iteration.
-        let is_free = |unit, issue: u32| {
-            let mut others = taken.get(&(unit, issue % interval)).into_iter().flatten();
-            others.all(|&(other, offset)| offset == issue && !dataflow.meet(other, next))
+        let opcode = operations[next].opcode;
+        let is_free = |&slot: &Slot| {
+            let mut others = taken.get(&slot.unit).into_iter().flatten();
+            architecture.pe.units[slot.unit.index()].interval_of(opcode) <= interval
+                && others
+                    .all(|&other| !collide([other, (next, slot)], interval, dataflow, architecture))
         };
         let first_free = |(unit, latency)| {
-            let issue = (first..first + interval).find(|&issue| is_free(unit, issue))?;
-            Some(Slot { unit, issue, ready: issue + latency })
+            let at = |issue| Slot { unit, issue, ready: issue + latency };
+            (first..first + interval).map(at).find(is_free)
         };
-        let options = able_units(architecture, operations[next].opcode).filter_map(first_free);
+        let options = able_units(architecture, opcode).filter_map(first_free);
         let slot = options.min_by_key(|slot| slot.ready)?;
         slots[next] = Some(slot);
-        taken.entry((slot.unit, slot.issue % interval)).or_default().push((next, slot.issue));
+        taken.entry(slot.unit).or_default().push((next, slot));
         frontier = frontier.max(slot.issue.saturating_sub(LOOK_BACK));
     }
     slots.into_iter().collect()

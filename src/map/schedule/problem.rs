@@ -5,8 +5,10 @@
 //!
 //! | Constraint | For | It states |
 //! |---|---|---|
-//! | Latency | each operation | `ready(o) = issue(o) + latency(unit(o))` |
+//! | Latency | each operation | `ready(o) = issue(o) + latency(unit(o), o)` |
 //! | Resources | two operations in one slot of one unit | they have the same stage, and never run in the same iteration |
+//! | | two results in one slot of a unit with several latencies | the same |
+//! | | two operations in different slots of an operator that is not pipelined | the slots are its interval apart |
 //! | Dependence | a writer `w`, and a reader `r` that is `n` iterations later | `issue(r) + n * II >= ready(w)` |
 //! | Order | two writers of one FIFO or bank | `abs(ready(a) - ready(b)) < II` |
 //! | | two readers of one bank | `abs(issue(a) - issue(b)) < II` |
@@ -17,7 +19,7 @@
 use super::dataflow::{BankAccess, ClassId, Dataflow, OperationId, Use};
 use super::sat::{Ladder, Literal, SatFormula};
 use super::slots::{Schedule, Slot, UnitId, able_units};
-use crate::arch::Architecture;
+use crate::arch::{Architecture, Unit};
 use index_vec::IndexVec;
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -34,6 +36,13 @@ pub struct Unknowns {
 }
 
 impl Unknowns {
+    fn offset(&self, event: OperationEvent) -> &Ladder {
+        match event {
+            OperationEvent::Issue => &self.issue,
+            OperationEvent::Ready => &self.ready,
+        }
+    }
+
     /// The literal for `unit(o) = unit`, if the operation can run there.
     pub fn on_unit(&self, unit: UnitId) -> Option<Literal> {
         self.unit.iter().find(|(able, _)| *able == unit).map(|&(_, literal)| literal)
@@ -55,8 +64,11 @@ struct Contender {
     takes: Literal,
 }
 
+type ContendersBySlot = BTreeMap<(UnitId, i64), Vec<Contender>>;
+
 pub struct Problem<'a> {
     pub dataflow: &'a Dataflow,
+    pub architecture: &'a Architecture,
     pub innermost: usize,
     pub interval: i64,
     pub formula: SatFormula,
@@ -66,13 +78,14 @@ pub struct Problem<'a> {
 impl<'a> Problem<'a> {
     pub fn new(
         dataflow: &'a Dataflow,
-        architecture: &Architecture,
+        architecture: &'a Architecture,
         innermost: usize,
         interval: u32,
         windows: IndexVec<OperationId, IssueWindow>,
     ) -> Self {
         let mut problem = Self {
             dataflow,
+            architecture,
             innermost,
             interval: interval.into(),
             formula: SatFormula::new(),
@@ -93,45 +106,61 @@ impl<'a> Problem<'a> {
         let slowest = able.iter().map(|&(_, latency)| latency).max().unwrap_or(1);
         let issue = formula.ladder(first, last);
         let ready = formula.ladder(first + 1, last + slowest);
-        let unit = formula.choice(able.iter().map(|&(unit, _)| unit));
-        // Latency: unit(o) = u  =>  ready(o) = issue(o) + latency(u)
-        for (&(_, on_unit), (_, latency)) in unit.iter().zip(able) {
-            formula.differ_by(on_unit, &issue, &ready, latency.into());
+        let options = formula.choice(able.iter().copied());
+        // Latency: the option (u, latency)  =>  ready(o) = issue(o) + latency
+        for &((_, latency), is_chosen) in &options {
+            formula.differ_by(is_chosen, &issue, &ready, latency.into());
         }
+        let of_units = options.chunk_by(|(a, _), (b, _)| a.0 == b.0);
+        let unit = of_units.map(|of_unit| {
+            let ((unit, _), _) = of_unit[0];
+            (unit, formula.any_of(&Vec::from_iter(of_unit.iter().map(|option| option.1))))
+        });
+        let unit = unit.collect();
         self.operations.push(Unknowns { issue, ready, unit });
     }
 
     /// Resources. Operations in one slot and one stage belong to the same iteration, and so can
     /// share the slot if no iteration runs both.
     fn share_units(&mut self) {
-        let latest = self
-            .operations
-            .iter()
-            .map(|unknowns| *unknowns.issue.values().end())
-            .max()
-            .unwrap_or(0);
-        let last_stage = latest / self.interval;
-        for contenders in self.contenders().values() {
-            self.agree_on_stage(contenders, last_stage);
+        let issuing = self.contenders(OperationEvent::Issue, |_| true);
+        self.share_slots(&issuing, OperationEvent::Issue);
+        self.wait_for_busy_operators(&issuing);
+        // With one latency, results collide only if their operations do.
+        let delivering = self.contenders(OperationEvent::Ready, Unit::has_several_latencies);
+        self.share_slots(&delivering, OperationEvent::Ready);
+    }
+
+    fn share_slots(&mut self, contenders: &ContendersBySlot, event: OperationEvent) {
+        let last_offsets = self.operations.iter().map(|o| *o.offset(event).values().end());
+        let last_stage = last_offsets.max().unwrap_or(0) / self.interval;
+        for contenders in contenders.values() {
+            self.agree_on_stage(contenders, event, last_stage);
             self.exclude_those_that_meet(contenders);
         }
     }
 
-    /// Per unit and slot, the operations that can take it.
-    fn contenders(&mut self) -> BTreeMap<(UnitId, i64), Vec<Contender>> {
-        let Self { formula, operations, interval, .. } = self;
+    /// The operations whose `event` can fall into each slot of the units that are `wanted`.
+    fn contenders(&mut self, event: OperationEvent, wanted: fn(&Unit) -> bool) -> ContendersBySlot {
+        let Self { formula, operations, interval, architecture, .. } = self;
         let slots = *interval as usize;
-        let mut contenders: BTreeMap<_, Vec<_>> = BTreeMap::new();
-        for (operation, Unknowns { issue, unit, .. }) in operations.iter_enumerated() {
+        let mut contenders = ContendersBySlot::new();
+        for (operation, unknowns) in operations.iter_enumerated() {
+            let mut units = unknowns.unit.clone();
+            units.retain(|(unit, _)| wanted(&architecture.pe.units[unit.index()]));
+            if units.is_empty() {
+                continue;
+            }
             // It has exactly one slot. Each is named here by its first offset in the window.
-            for (first, in_slot) in formula.choice(issue.values().take(slots)) {
-                // issue(o) = slot + stage * II  =>  in_slot
-                for offset in (first..=*issue.values().end()).step_by(slots) {
-                    let [reached, not_passed] = formula.equals(issue, offset);
+            let offset = unknowns.offset(event);
+            for (first, in_slot) in formula.choice(offset.values().take(slots)) {
+                // offset(o) = slot + stage * II  =>  in_slot
+                for value in (first..=*offset.values().end()).step_by(slots) {
+                    let [reached, not_passed] = formula.equals(offset, value);
                     formula.clause([!reached, !not_passed, in_slot]);
                 }
                 // on_unit and in_slot  =>  takes
-                for &(unit, on_unit) in unit {
+                for &(unit, on_unit) in &units {
                     let takes = formula.literal();
                     formula.clause([!on_unit, !in_slot, takes]);
                     let rivals = contenders.entry((unit, first % *interval)).or_default();
@@ -142,15 +171,41 @@ impl<'a> Problem<'a> {
         contenders
     }
 
-    /// The slot has one stage, and takes(o)  =>  issue(o) div II = stage.
-    fn agree_on_stage(&mut self, contenders: &[Contender], last_stage: i64) {
+    /// An operator that is not pipelined starts nothing in the slots that follow a start, until its
+    /// interval has passed. That includes the same operation of the next iteration.
+    fn wait_for_busy_operators(&mut self, issuing: &ContendersBySlot) {
+        let Self { formula, dataflow, architecture, interval, .. } = self;
+        // Per unit and slot: the cycles for which a start keeps the operator busy, and its literal.
+        let mut starts = BTreeMap::new();
+        for (&(unit, slot), contenders) in issuing {
+            for &Contender { operation, takes } in contenders {
+                let opcode = dataflow.operations[operation].opcode;
+                let busy = i64::from(architecture.pe.units[unit.index()].interval_of(opcode));
+                if busy > 1 {
+                    let entry = starts.entry((unit, slot));
+                    let &mut (_, starts_here) = entry.or_insert_with(|| (busy, formula.literal()));
+                    formula.clause([!takes, starts_here]);
+                }
+            }
+        }
+        for (&(unit, slot), &(busy, starts_here)) in &starts {
+            for later in slot + 1..slot + busy {
+                if let Some(&(_, starts_later)) = starts.get(&(unit, later % *interval)) {
+                    formula.clause([!starts_here, !starts_later]);
+                }
+            }
+        }
+    }
+
+    /// The slot has one stage, and takes(o)  =>  offset(o) div II = stage.
+    fn agree_on_stage(&mut self, contenders: &[Contender], event: OperationEvent, last_stage: i64) {
         let formula = &mut self.formula;
         let stage = formula.ladder(0, last_stage as u32);
         for &Contender { operation, takes } in contenders {
-            // takes  =>  (issue(o) >= n * II  <=>  stage >= n)
+            // takes  =>  (offset(o) >= n * II  <=>  stage >= n)
             for n in 1..=last_stage {
-                let issue = &self.operations[operation].issue;
-                let operation_is_late = formula.at_least(issue, n * self.interval);
+                let offset = self.operations[operation].offset(event);
+                let operation_is_late = formula.at_least(offset, n * self.interval);
                 let slot_is_late = formula.at_least(&stage, n);
                 formula.clause([!takes, !operation_is_late, slot_is_late]);
                 formula.clause([!takes, operation_is_late, !slot_is_late]);
@@ -209,10 +264,7 @@ impl<'a> Problem<'a> {
     /// Order: guard  =>  abs(event(a) - event(b)) < II, for all `a` and `b` of `group`. Then no
     /// word of one iteration overtakes that of the iteration before.
     pub fn keep_in_order(&mut self, guard: Literal, group: &[OperationId], event: OperationEvent) {
-        let offset = |operation: OperationId| match event {
-            OperationEvent::Issue => &self.operations[operation].issue,
-            OperationEvent::Ready => &self.operations[operation].ready,
-        };
+        let offset = |operation: OperationId| self.operations[operation].offset(event);
         for &a in group {
             for &b in group.iter().filter(|&&b| b != a) {
                 self.formula.separate(guard, offset(a), offset(b), 1 - self.interval);

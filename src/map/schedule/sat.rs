@@ -103,6 +103,17 @@ impl SatFormula {
         choice
     }
 
+    /// A literal that holds exactly if one of `literals` does.
+    pub fn any_of(&mut self, literals: &[Literal]) -> Literal {
+        if let &[only] = literals {
+            return only;
+        }
+        let any = self.literal();
+        literals.iter().for_each(|&literal| self.clause([!literal, any]));
+        self.clause(literals.iter().copied().chain([!any]));
+        any
+    }
+
     pub fn ladder(&mut self, least: u32, most: u32) -> Ladder {
         let rungs: Vec<_> = (least..most).map(|_| self.literal()).collect();
         // Each rung implies the one below it.

@@ -26,17 +26,50 @@ pub struct Slot {
     pub ready: u32,
 }
 
+/// An operation in its slot.
+pub type Placed = (OperationId, Slot);
+
+impl Slot {
+    /// The instruction that runs an operation here: a move that takes longer than `mov` is a `dmov`.
+    pub fn opcode(self, operation: Opcode, architecture: &Architecture) -> Opcode {
+        let latency = architecture.pe.units[self.unit.index()].latency_of(operation);
+        if self.ready - self.issue == latency { operation } else { Opcode::Dmov }
+    }
+}
+
+/// Whether two operations would ever need the same part of a unit in the same cycle: its operands,
+/// its result, or an operator that is not pipelined.
+pub fn collide(
+    [(a, first), (b, second)]: [Placed; 2],
+    interval: u32,
+    dataflow: &Dataflow,
+    architecture: &Architecture,
+) -> bool {
+    // Each needs the part for `cycles` cycles from its offset. Operations with equal offsets would
+    // do so in the same iteration, which is no harm if no iteration runs both.
+    let overlap = |x: u32, y: u32, cycles: u32| {
+        let ahead = (x + interval - y % interval) % interval;
+        (ahead < cycles || interval - ahead < cycles) && (x != y || dataflow.meet(a, b))
+    };
+    let unit = &architecture.pe.units[first.unit.index()];
+    let busy = |operation: OperationId| unit.interval_of(dataflow.operations[operation].opcode);
+    first.unit == second.unit
+        && (overlap(first.issue, second.issue, busy(a).min(busy(b)))
+            || overlap(first.ready, second.ready, 1))
+}
+
 impl Schedule {
     /// Asserts what register allocation relies on, without the help of the solver that has found the
     /// schedule. `innermost` is the innermost iterator of the scan.
-    pub fn assert_valid(&self, dataflow: &Dataflow, innermost: usize) {
+    pub fn assert_valid(&self, dataflow: &Dataflow, architecture: &Architecture, innermost: usize) {
         let interval = self.initiation_interval;
-        for (a, first) in self.slots.iter_enumerated() {
-            for (b, second) in self.slots.iter_enumerated().take(a.index()) {
-                let share_a_slot =
-                    first.unit == second.unit && first.issue % interval == second.issue % interval;
-                let take_turns = first.issue == second.issue && !dataflow.meet(a, b);
-                assert!(!share_a_slot || take_turns, "{a:?} and {b:?} collide in their unit");
+        for (a, &first) in self.slots.iter_enumerated() {
+            let unit = &architecture.pe.units[first.unit.index()];
+            let busy = unit.interval_of(dataflow.operations[a].opcode);
+            assert!(busy <= interval, "{a:?} collides with itself");
+            for (b, &second) in self.slots.iter_enumerated().take(a.index()) {
+                let pair = [(a, first), (b, second)];
+                assert!(!collide(pair, interval, dataflow, architecture), "{a:?} and {b:?} collide");
             }
         }
         for usage in &dataflow.uses {
@@ -48,12 +81,15 @@ impl Schedule {
     }
 }
 
-/// The units that have `opcode`, each with its latency.
+/// The units that have `opcode`, each with its latency. A unit that also has `dmov` is listed twice
+/// for `mov`, once with either latency.
 pub fn able_units(
     architecture: &Architecture,
     opcode: Opcode,
 ) -> impl Iterator<Item = (UnitId, u32)> + Clone {
-    let units = architecture.pe.units.iter().enumerate();
-    let able = units.filter(move |(_, unit)| unit.has(opcode));
-    able.map(|(number, unit)| (UnitId::new(number), unit.latency))
+    let opcodes = std::iter::once(opcode).chain((opcode == Opcode::Mov).then_some(Opcode::Dmov));
+    architecture.pe.units.iter().enumerate().flat_map(move |(number, unit)| {
+        let present = opcodes.clone().filter(|&opcode| unit.has(opcode));
+        present.map(move |opcode| (UnitId::new(number), unit.latency_of(opcode)))
+    })
 }

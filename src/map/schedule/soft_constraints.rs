@@ -3,8 +3,9 @@
 //! Each soft constraint is a literal, called `soft` below, that implies further clauses. The solver
 //! makes as many of these literals true as it can, the earlier ones first.
 
-use super::problem::{OperationEvent, Problem};
-use super::sat::Literal;
+use super::problem::{OperationEvent, Problem, Unknowns};
+use super::sat::{Literal, SatFormula};
+use std::collections::BTreeSet;
 
 /// How soon a result should be read.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -24,6 +25,9 @@ const EAGER_WAITS: [i64; 3] = [3, 1, 0];
 pub fn all(problem: &mut Problem, reading: Reading) -> Vec<Literal> {
     let longest_wait = problem.interval - 1;
     let mut soft_constraints = shared_fifos(problem);
+    if problem.architecture.pe.has_register_rams() {
+        soft_constraints.extend(shared_units(problem));
+    }
     soft_constraints.extend(short_lives(problem, longest_wait));
     if reading == Reading::Eager {
         for wait in EAGER_WAITS.into_iter().filter(|&wait| wait < longest_wait) {
@@ -58,17 +62,45 @@ fn shared_fifos(problem: &mut Problem) -> Vec<Literal> {
     soft_constraints
 }
 
+/// Each register RAM has one unit that writes it, so a value fits one only if all its writers run on
+/// the same unit.
+///
+/// soft  =>  unit(a) = unit(b), for all writers `a` and `b` of a use
+fn shared_units(problem: &mut Problem) -> Vec<Literal> {
+    let Problem { dataflow, architecture, formula, operations, innermost, .. } = problem;
+    let uses = dataflow.uses.iter();
+    let candidates = uses.filter(|usage| usage.span_in_register(*innermost, architecture).is_some());
+    let mut soft_constraints = Vec::new();
+    for writers in BTreeSet::from_iter(candidates.map(|usage| &usage.writers)) {
+        let [first, _, ..] = writers[..] else { continue };
+        let soft = formula.literal();
+        for &other in &writers[1..] {
+            same_unit(formula, soft, [&operations[first], &operations[other]]);
+        }
+        soft_constraints.push(soft);
+    }
+    soft_constraints
+}
+
+/// guard  =>  unit(a) = unit(b)
+fn same_unit(formula: &mut SatFormula, guard: Literal, [a, b]: [&Unknowns; 2]) {
+    for &(unit, on_unit) in &a.unit {
+        formula.clause([!guard, !on_unit].into_iter().chain(b.on_unit(unit)));
+    }
+}
+
 /// A result that is read before the next iteration's overwrites it fits a general register.
 ///
-/// soft  =>  issue(reader) - ready(w) <= longest_wait, for each writer `w`
+/// soft  =>  issue(reader) + span * II - ready(w) <= longest_wait, for each writer `w`
 fn short_lives(problem: &mut Problem, longest_wait: i64) -> Vec<Literal> {
-    let Problem { dataflow, formula, operations, .. } = problem;
+    let Problem { dataflow, architecture, formula, operations, innermost, interval } = problem;
     let mut soft_constraints = Vec::new();
-    for usage in dataflow.uses.iter().filter(|usage| !usage.is_carried()) {
+    for usage in &dataflow.uses {
+        let Some(span) = usage.span_in_register(*innermost, architecture) else { continue };
         let soft = formula.literal();
         let issue = &operations[usage.reader].issue;
         for &writer in &usage.writers {
-            formula.separate(soft, issue, &operations[writer].ready, -longest_wait);
+            formula.separate(soft, issue, &operations[writer].ready, span * *interval - longest_wait);
         }
         soft_constraints.push(soft);
     }
@@ -89,9 +121,7 @@ fn shared_slots(problem: &mut Problem) -> Vec<Literal> {
         let Some((b, _)) = partner else { continue };
         let soft = formula.literal();
         formula.differ_by(soft, &operations[a].issue, &operations[b].issue, 0);
-        for &(unit, on_unit) in &operations[a].unit {
-            formula.clause([!soft, !on_unit].into_iter().chain(operations[b].on_unit(unit)));
-        }
+        same_unit(formula, soft, [&operations[a], &operations[b]]);
         soft_constraints.push(soft);
     }
     soft_constraints

@@ -197,9 +197,9 @@ impl<'a> Terms<'a> {
     pub fn recognise(&mut self, opcode: Opcode, operands: [u32; 3]) -> Result<u32, String> {
         let ([a, b, c], is_free) = (operands, self.grouping == Grouping::Free);
         let sum = match opcode {
-            Opcode::Mov if is_free => return Ok(a),
+            Opcode::Mov | Opcode::Dmov if is_free => return Ok(a),
             _ if operands.contains(&UNDEFINED) => return Err("no equation reads that".into()),
-            Opcode::Mov => return Ok(a),
+            Opcode::Mov | Opcode::Dmov => return Ok(a),
             Opcode::Mac => Opcode::Add,
             Opcode::Msub => Opcode::Sub,
             _ => {

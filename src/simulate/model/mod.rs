@@ -9,6 +9,7 @@ mod bank;
 mod control;
 mod destinations;
 mod fabric;
+mod hazards;
 mod jump;
 mod lanes;
 mod layers;

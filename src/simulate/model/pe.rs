@@ -2,10 +2,11 @@
 
 use super::Words;
 use super::destinations::{Destinations, members};
+use super::hazards::Hazards;
 use super::jump::{HALTED, Jump, Next};
 use super::program::{Decoded, DecodedProgram, DecodedPrograms, PLACES, place};
 use super::registers::RegisterState;
-use crate::arch::isa::{Condition, OPERANDS, Opcode, OperandSource};
+use crate::arch::isa::{Condition, Destination, OPERANDS, Opcode, OperandSource};
 use crate::arch::ports::Position;
 use crate::arch::{self, Architecture};
 use crate::artifact::config::{Branch, PeSettings};
@@ -27,6 +28,9 @@ pub struct Pe<'a, T> {
     /// The results in the pipelines, in a ring buffer indexed by the cycle at whose end they are
     /// written. Its length is a power of two that is at least the longest latency.
     results: Vec<Vec<PendingResult<T>>>,
+    /// Whether two results can be ORed in an output register. With register RAMs, that register
+    /// only notes which unit's result it stands for.
+    merges_outputs: bool,
 }
 
 /// What a PE has done so far.
@@ -41,8 +45,8 @@ pub struct PeActivity {
 struct UnitState<'a, T> {
     number: u32,
     description: &'a arch::Unit,
-    /// The cycles from the issue of an instruction to the cycle in which its result is written.
-    lag: u32,
+    /// `None` if the unit's instructions cannot get in each other's way.
+    hazards: Option<Hazards>,
     program: DecodedProgram<'a, T>,
     /// The next instruction that must be run, and its cycle. Until then the unit runs `nop`s, which
     /// the model skips.
@@ -69,13 +73,13 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
         let unit = |(&number, &program): (&usize, _)| UnitState {
             number: number as u32,
             description: &architecture.pe.units[number],
-            lag: architecture.pe.units[number].latency - 1,
-            program: programs.decoded(program, words),
+            hazards: Hazards::of(&architecture.pe.units[number]),
+            program: programs.decoded(program, &architecture.pe.units[number], words),
             address: 0,
             due: 0,
         };
         let units: Vec<_> = settings.programs.iter().map(unit).collect();
-        let latency = units.iter().map(|unit| unit.description.latency).max().unwrap_or(1);
+        let latency = units.iter().map(|unit| unit.description.longest_latency()).max().unwrap_or(1);
         Self {
             position,
             end: if units.is_empty() { 0 } else { u32::MAX },
@@ -85,6 +89,7 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
             last: 0,
             last_results: vec![None; architecture.pe.units.len()],
             results: vec![Vec::new(); latency.next_power_of_two() as usize],
+            merges_outputs: !architecture.pe.has_register_rams(),
         }
     }
 
@@ -127,8 +132,11 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
             let instruction = &unit.program[unit.address as usize];
             if instruction.has_result {
                 let word = unit.execute(instruction, &mut self.registers, words)?;
+                if let Some(hazards) = &mut unit.hazards {
+                    hazards.issue(unit.description, instruction.operation, cycle)?;
+                }
                 pops |= instruction.pops;
-                self.results[slot(unit.lag)].push(PendingResult {
+                self.results[slot(instruction.lag)].push(PendingResult {
                     unit: (instruction.opcode != Opcode::Nop).then_some(unit.number),
                     destinations: instruction.writes,
                     word,
@@ -166,12 +174,13 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
         let (due, registers) = (&mut self.results[slot], &mut self.registers);
         let mut written = Destinations::default();
         if due.len() > 1 && due.iter().any(|result| written.add_meets(result.destinations)) {
-            *due = merged(due, words)?;
+            *due = merged(due, self.merges_outputs, words)?;
         }
         for &PendingResult { unit, destinations, word } in &*due {
             if let Some(unit) = unit {
                 self.last_results[unit as usize] = Some(word);
             }
+            registers.unwritten &= !destinations.general;
             for register in members(destinations.general) {
                 registers.words[place(OperandSource::General(register))] = word;
             }
@@ -192,12 +201,16 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
 #[cold]
 fn merged<T: Copy>(
     due: &[PendingResult<T>],
+    merges_outputs: bool,
     words: &impl Words<Word = T>,
 ) -> Result<Vec<PendingResult<T>>, String> {
     let mut by_register = BTreeMap::new();
     for PendingResult { destinations, word, .. } in due {
         for destination in destinations.iter() {
             let so_far = by_register.get(&destination).copied();
+            if so_far.is_some() && matches!(destination, Destination::Output(_)) && !merges_outputs {
+                return Err(format!("{destination} gets the results of two units at once"));
+            }
             let both = so_far.map_or(Ok(*word), |so_far| words.merge(so_far, *word));
             by_register
                 .insert(destination, both.map_err(|cause| format!("{destination} {cause}"))?);
@@ -222,9 +235,9 @@ impl<T: Copy + Default> UnitState<'_, T> {
         let operation = instruction.operation;
         let fault =
             |cause: String| format!("{} runs `{operation}`: {cause}", self.description.name);
-        if !registers.can_pop(instruction.pops) {
+        if !registers.can_read(instruction.pops, instruction.general_reads) {
             let cause =
-                operation.sources.iter().find_map(|&source| registers.underflow(source, words));
+                operation.sources.iter().find_map(|&source| registers.lack(source, words));
             return Err(fault(cause.unwrap_or_default()));
         }
         registers.words[place(OperandSource::Immediate)] = instruction.immediate;

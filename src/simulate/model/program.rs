@@ -4,7 +4,7 @@
 use super::Words;
 use super::destinations::Destinations;
 use super::jump::{self, Jump, Next, has_result};
-use crate::arch::MAX_REGISTERS;
+use crate::arch::{MAX_REGISTERS, Unit};
 use crate::arch::isa::{OPERANDS, Opcode, OperandSource};
 use crate::artifact::config::{Instruction, Operation};
 use std::rc::Rc;
@@ -48,10 +48,14 @@ pub struct Decoded<'a, T> {
     pub operation: &'a Operation,
     pub opcode: Opcode,
     pub has_result: bool,
+    /// The cycles from its issue to the cycle in which its result is written.
+    pub lag: u32,
     pub places: [u8; OPERANDS],
     pub immediate: T,
     /// A bit for each FIFO that it takes a word from.
     pub pops: u64,
+    /// A bit for each general register that it reads.
+    pub general_reads: u32,
     pub writes: Destinations,
     pub jump: Jump<'a>,
 }
@@ -66,6 +70,7 @@ impl<'a, T> DecodedPrograms<'a, T> {
     pub fn decoded(
         &mut self,
         program: &'a [Instruction],
+        unit: &Unit,
         words: &mut impl Words<Word = T>,
     ) -> DecodedProgram<'a, T> {
         if let Some((_, known)) = self.0.iter().find(|entry| std::ptr::eq(entry.0, program)) {
@@ -73,7 +78,7 @@ impl<'a, T> DecodedPrograms<'a, T> {
         }
         let landings = jump::landings(program);
         let decoded: DecodedProgram<T> =
-            program.iter().map(|instruction| Decoded::new(instruction, &landings, words)).collect();
+            program.iter().map(|instruction| Decoded::new(instruction, unit, &landings, words)).collect();
         self.0.push((program, decoded.clone()));
         decoded
     }
@@ -82,6 +87,7 @@ impl<'a, T> DecodedPrograms<'a, T> {
 impl<'a, T> Decoded<'a, T> {
     fn new(
         Instruction { operation, branch }: &'a Instruction,
+        unit: &Unit,
         landings: &[Next],
         words: &mut impl Words<Word = T>,
     ) -> Self {
@@ -90,12 +96,17 @@ impl<'a, T> Decoded<'a, T> {
             operation,
             opcode: *opcode,
             has_result: has_result(operation),
+            lag: unit.latency_of(*opcode) - 1,
             places: sources.map(|source| place(source) as u8),
             immediate: words.constant(*immediate),
             pops: sources
                 .iter()
                 .filter_map(|&source| fifo(source))
                 .fold(0, |all, number| all | 1 << number),
+            general_reads: sources.iter().fold(0, |all, source| match source {
+                OperandSource::General(register) => all | 1 << register,
+                _ => all,
+            }),
             writes: Destinations::of(destinations),
             jump: Jump::new(branch, landings),
         }

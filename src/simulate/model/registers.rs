@@ -16,6 +16,8 @@ pub struct RegisterState<T> {
     /// A bit for each FIFO that has ever been read. While such a FIFO is empty, `words` keeps its
     /// last word for error messages.
     used: u64,
+    /// A bit for each general register that holds nothing yet. A start does not clear a register RAM.
+    pub unwritten: u32,
     /// Per FIFO, the words behind the first.
     queues: Vec<VecDeque<T>>,
     /// In both pairs, the first entry is for the feedback registers and the second for the input
@@ -39,6 +41,7 @@ impl<T: Copy + Default> RegisterState<T> {
             filled: 0,
             queued: 0,
             used: 0,
+            unwritten: if pe.has_register_rams() { !0 } else { 0 },
             queues: Vec::new(),
             depths: [pe.feedback_depth, pe.input_depth],
             longest_queues: [0; 2],
@@ -60,12 +63,16 @@ impl<T: Copy + Default> RegisterState<T> {
     }
 
     #[inline]
-    pub fn can_pop(&self, fifos: u64) -> bool {
-        fifos & !self.filled == 0
+    pub fn can_read(&self, fifos: u64, general: u32) -> bool {
+        fifos & !self.filled | u64::from(general & self.unwritten) == 0
     }
 
-    /// The fault, if `source` is a FIFO without a word.
-    pub fn underflow(&self, source: OperandSource, words: &impl Words<Word = T>) -> Option<String> {
+    /// The fault, if `source` has no word.
+    pub fn lack(&self, source: OperandSource, words: &impl Words<Word = T>) -> Option<String> {
+        if let OperandSource::General(register) = source {
+            let cause = || format!("{source} has not been written, and a RAM does not start at 0");
+            return (self.unwritten >> register & 1 == 1).then(cause);
+        }
         let fifo = fifo(source).filter(|_| self.count(source) == 0)?;
         Some(match self.used >> fifo & 1 {
             0 => format!("underflow: {source} has had no word yet"),

@@ -127,8 +127,8 @@ impl<'a> UnresolvedProgram<'a> {
     }
 }
 
-fn operation(line: &mut Line, unit: usize, architecture: &Architecture) -> Result<Operation> {
-    let unit = &architecture.pe.units[unit];
+fn operation(line: &mut Line, number: usize, architecture: &Architecture) -> Result<Operation> {
+    let unit = &architecture.pe.units[number];
     let opcodes = || Opcode::ALL.iter().copied().filter(|&opcode| unit.has(opcode));
     // The paper adds an `i` where an operand is an immediate, and writes `move` in full.
     let is_alias = |&opcode: &Opcode| {
@@ -165,7 +165,7 @@ fn operation(line: &mut Line, unit: usize, architecture: &Architecture) -> Resul
             line.one_of("a source or a number", registers, |&source| source)?
         };
     }
-    match unit.missing_connection(&operation.sources, &operation.destinations) {
+    match architecture.pe.missing_connection(number, &operation.sources, &operation.destinations) {
         Some((cause, remedy)) => Err(line.refuse(cause, remedy)),
         None => Ok(operation),
     }
