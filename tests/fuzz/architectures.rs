@@ -5,7 +5,8 @@ use crate::arch::isa::Opcode;
 use crate::arch::{Architecture, Memory};
 use crate::base::error::{Text, join};
 
-const UNITS: [&[&str]; 9] = [
+/// The kinds of each unit's operators are joined by `+`.
+const UNITS: [&[&str]; 13] = [
     &["alu", "alu", "mac", "div", "fpu", "fdiv"],
     &["general"],
     &["general", "general", "fpu", "fdiv"],
@@ -15,6 +16,10 @@ const UNITS: [&[&str]; 9] = [
     &["alu", "alu", "mac", "div", "fadd", "fmul", "fdivsqrt"],
     &["general", "fadd", "fmul", "fdivsqrt"],
     &["general", "fadd", "fpu", "fmul", "fdiv", "fdivsqrt"],
+    &["alu+fadd", "mac+fmul+iterdiv"],
+    &["alu+iterdiv", "mac+fmul", "fadd"],
+    &["fpu+alu+mac+iterdiv"],
+    &["alu", "mac+alu", "iterdiv", "iterdiv+fpu"],
 ];
 
 const ADJACENCIES: [&[&str]; 4] = [
@@ -63,11 +68,20 @@ impl Floats {
 }
 
 pub fn generate(tape: &mut Tape) -> Architecture {
-    let units = tape.pick(&UNITS).iter().enumerate().map(|(number, kind)| {
-        let latency = tape.pick(&[1, 1, 1, 2, 3, 7, 32]);
-        format!("{{ name = 'u{number}', kind = '{kind}', latency = {latency} }}")
+    let units = tape.pick(&UNITS).iter().enumerate().map(|(number, kinds)| {
+        let operator = |kind| {
+            let latency = match kind {
+                "iterdiv" => tape.pick(&[22, 23, 37, 48]),
+                _ => tape.pick(&[1, 1, 1, 2, 3, 7, 32]),
+            };
+            format!("kind = '{kind}', latency = {latency}")
+        };
+        let operators: Vec<_> = kinds.split('+').map(operator).collect();
+        let also = join(operators[1..].iter().map(|keys| format!("{{ {keys} }}")), ", ");
+        format!("{{ name = 'u{number}', {}, also = [{also}] }}", operators[0])
     });
     let units = join(units, ", ");
+    let register_rams = tape.pick(&["", "register_rams = true", ""]);
     let adjacency = format!("{:?}", tape.pick(&ADJACENCIES));
     let channels = tape.pick(&[6, 4, 3, 2]);
     let banks = channels - tape.below(2);
@@ -76,8 +90,8 @@ pub fn generate(tape: &mut Tape) -> Architecture {
         "[array]".into(),
         key("rows", &[2, 1, 3, 4, 5]),
         key("columns", &[2, 1, 3, 4, 5]),
-        format!("[pe]\nunits = [{units}]"),
-        key("general_registers", &[8, 4, 2, 1]),
+        format!("[pe]\nunits = [{units}]\n{register_rams}"),
+        key("general_registers", &[8, 4, 2, 1, 32, 13]),
         key("feedback_registers", &[12, 8, 5, 3]),
         key("feedback_depth", &[1024, 100, 17]),
         key("input_registers", &[10, 6, 4]),

@@ -29,8 +29,8 @@ pub use stored::{StoredProgram, as_text};
 pub use tables::{ConditionId, Constant, ConstantId, LabelId, Tables, intern};
 pub use tree::{Border, InstructionNode, Leaf, LocalRegister, Location, Operand};
 
-use crate::arch::Architecture;
 use crate::arch::ports::{CHANNEL_LATENCY, Port, Side};
+use crate::arch::{Architecture, Unit};
 use crate::base::error::{Error, Result, join};
 use crate::data::Signature;
 use crate::poly::{Affine, Vector};
@@ -89,6 +89,23 @@ pub struct Mapping {
     pub streams: Vec<Stream>,
     /// The virtual ports: the loads, and then the stores.
     pub accesses: Vec<AccessMapping>,
+}
+
+impl Mapping {
+    /// Whether the iterative divider of `unit`, which has this `number`, would be started too soon
+    /// if every iteration ran all its divisions. Then each run of the innermost loop divides in only
+    /// one iteration.
+    pub fn overbooks_divider(&self, number: usize, unit: &Unit) -> bool {
+        let interval = self.initiation_interval;
+        let divisions = || self.tree[number].iter().filter(|n| unit.interval_of(n.opcode) > 1);
+        divisions().any(|earlier| {
+            divisions().any(|later| {
+                let ahead = (later.offset + interval - earlier.offset % interval) % interval;
+                let is_same_slot = later.offset == earlier.offset;
+                (if is_same_slot { interval } else { ahead }) < unit.interval_of(earlier.opcode)
+            })
+        })
+    }
 }
 
 /// The first and last of several cycles, counted from the start of an iteration.

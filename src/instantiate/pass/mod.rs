@@ -4,7 +4,7 @@
 //! stages, each of which checks the capacities that it uses:
 //!
 //! 1. [`concretize`] substitutes the parameters' values.
-//! 2. [`tiles`] sizes and schedules the tiles. [`grid`] puts them on PEs, and [`scan`] orders the
+//! 2. [`tiles`] sizes and schedules the tiles, with time for the [`dividers`]. [`grid`] puts them on PEs, and [`scan`] orders the
 //!    iterations of each.
 //! 3. [`fifos`] checks the depths of the feedback and input registers.
 //! 4. [`accesses`] lays out the banks, and [`interconnect`] routes channels and banks.
@@ -21,6 +21,7 @@ mod classes;
 mod concretize;
 mod control_flow;
 mod controller;
+mod dividers;
 mod fifos;
 mod grid;
 mod interconnect;

@@ -5,6 +5,7 @@
 //! idle iterations are added to the innermost loop until it holds.
 
 use super::concretize::Concrete;
+use super::dividers;
 use super::grid::TileGrid;
 use super::scan::ScanSpace;
 use crate::arch::Architecture;
@@ -66,6 +67,7 @@ impl<'a> Tiles<'a> {
             let covered = sizes[x] * i64::from(counts[axis]);
             assert!(counts[axis] <= most[axis] && covered >= concrete.extents[x]);
         }
+        let least_padding = least_padding.max(dividers::padding(concrete, &sizes)?);
         let paddings = std::iter::successors(Some(least_padding), |&padding| {
             let next = if padding < PADDING_LIMITS[0] { padding + 1 } else { 2 * padding };
             (next <= PADDING_LIMITS[1]).then_some(next)

@@ -84,7 +84,7 @@ impl Estimator<'_> {
             + NODE_WORDS * nest.nodes().count() as f64 * used.min(KINDS);
         let all = Passes {
             count: passes,
-            run_cycles: full_blocks * timing.tile_cycles
+            run_cycles: full_blocks * timing.tile_cycles * self.slowdown_by_dividers(&layout)
                 + passes * (timing.filling_cycles() + PIPELINE_CYCLES),
             configuration_words: configuration,
             loads,
@@ -94,6 +94,19 @@ impl Estimator<'_> {
         let surcharge = (1.0 + needs[Need::Classes] / CLASSES_PER_JOB)
             * (scratch / self.scratch_words).max(1.0);
         Estimate { cost: all.total_cycles(self.architecture.memory) * surcharge, needs, tiles }
+    }
+
+    /// The factor by which idle iterations for an overbooked divider lengthen the average pass. Only
+    /// the blocks that divide get them, and those lie on one surface across the innermost iterator.
+    fn slowdown_by_dividers(&self, layout: &TiledBlocks) -> f64 {
+        let innermost = self.nest.iterators() - 1;
+        let run = f64::from(self.nest.mapping.initiation_interval) * layout.tile[innermost] as f64;
+        // On a diagonal, one run can divide at its end, and the next at its beginning.
+        let (idle, blocks) = match self.is_non_rectangular[innermost] {
+            true => (self.overbooked_cycles, KINDS),
+            false => ((self.overbooked_cycles - run).max(0.0), 1.0),
+        };
+        1.0 + idle / run * (blocks / layout.counts[innermost] as f64).min(1.0)
     }
 
     /// The carried streams whose distance is short enough for writer and reader to share a block.

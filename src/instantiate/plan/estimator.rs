@@ -2,7 +2,7 @@
 
 use super::blocks::Blocks;
 use super::nest::ConcreteNest;
-use crate::arch::Architecture;
+use crate::arch::{Architecture, UnitOperator};
 use crate::artifact::symbolic::Operand;
 use crate::base::error::Result;
 use crate::data::Array;
@@ -25,6 +25,8 @@ pub struct Estimator<'a> {
     /// For each iterator, whether the body uses its value. If so, each of its blocks needs other
     /// constants in the configuration.
     pub is_counted: Vec<bool>,
+    /// The cycles between two starts of a divider that the mapping overbooks, or else 0.
+    pub overbooked_cycles: f64,
     /// Up to this many words of scratch memory add nothing to the cost.
     pub scratch_words: f64,
 }
@@ -58,7 +60,11 @@ impl<'a> Estimator<'a> {
             let mut leaves = nest.nodes().flat_map(|(_, node)| node.sources.iter().flatten());
             leaves.any(|leaf| leaf.fragment == Operand::TileStart(iterator))
         };
+        let units = architecture.pe.units.iter().enumerate();
+        let overbooked = units.filter(|&(number, unit)| nest.mapping.overbooks_divider(number, unit));
+        let intervals = overbooked.flat_map(|(_, unit)| unit.operators()).map(UnitOperator::interval);
         Ok(Self {
+            overbooked_cycles: intervals.max().unwrap_or(0).into(),
             nest,
             arrays,
             architecture,

@@ -1,6 +1,7 @@
 //! Lower bounds on the initiation interval, and what sets them.
 
 use super::dataflow::{ClassId, Dataflow, DataflowOperation, OperationId, Use};
+use super::dividers::DividerBooking;
 use super::slots::able_units;
 use crate::arch::isa::Opcode;
 use crate::arch::Architecture;
@@ -86,7 +87,7 @@ pub fn lower_bound(
         let error = Error::does_not_fit(message).at(&checked.text, &usage.span);
         return Err(error.remedy("split them by condition, so that one order serves all"));
     }
-    let mut bound = resource_bound(dataflow, architecture);
+    let mut bound = resource_bound(dataflow, architecture, dataflow.divider_booking[innermost]);
     while let Err(usage) = offsets(bound.initiation_interval) {
         bound.initiation_interval += 1;
         bound.cause = format!("the recurrence through {}", checked.cite(&usage.span));
@@ -96,7 +97,7 @@ pub fn lower_bound(
 
 /// The bound that the functional units set. Operations that pairwise can run in the same iteration
 /// need a slot each. For each set of units, those operations count that no other unit can run.
-fn resource_bound(dataflow: &Dataflow, architecture: &Architecture) -> LowerBound {
+fn resource_bound(dataflow: &Dataflow, architecture: &Architecture, booking: DividerBooking) -> LowerBound {
     let units = &architecture.pe.units;
     // A set of units has a bit for each.
     let able = |operation: &DataflowOperation| {
@@ -117,7 +118,8 @@ fn resource_bound(dataflow: &Dataflow, architecture: &Architecture) -> LowerBoun
         // How long an operation keeps the quickest of these units busy.
         let busy = |opcode: Opcode| {
             let able = members().filter(|unit| unit.has(opcode));
-            able.map(|unit| unit.interval_of(opcode)).min().unwrap_or(1)
+            let least = able.map(|unit| unit.interval_of(opcode)).min();
+            least.filter(|_| booking == DividerBooking::EveryIteration).unwrap_or(1)
         };
         let confined = || (0..able.len()).filter(|&at| able[at] & !set == 0).map(OperationId::new);
         let busy_times = confined().map(|operation| busy(dataflow.operations[operation].opcode));

@@ -1,5 +1,6 @@
 //! The reduced dependence graph at the level of machine operations.
 
+use super::dividers::DividerBooking;
 use crate::arch::Architecture;
 use crate::arch::isa::Opcode;
 use crate::artifact::symbolic::{Border, Constant};
@@ -119,6 +120,8 @@ pub struct Dataflow {
     pub class_of: IndexVec<OperationId, ClassId>,
     /// Per pair of classes, whether they can run in the same iteration.
     pub classes_meet: IndexVec<ClassId, IndexVec<ClassId, bool>>,
+    /// For each iterator, the booking if it is the innermost.
+    pub divider_booking: Vec<DividerBooking>,
 }
 
 impl Dataflow {
@@ -127,6 +130,8 @@ impl Dataflow {
         operations: Operations,
         loads: Vec<BankAccess>,
         stores: Vec<BankAccess>,
+        iterators: usize,
+        architecture: &Architecture,
     ) -> Result<Self> {
         // The first member stands for each class.
         let mut classes: IndexVec<ClassId, &DataflowOperation> = IndexVec::new();
@@ -141,7 +146,9 @@ impl Dataflow {
         let row = |a: &&DataflowOperation| classes.iter().map(|b| a.may_meet(b)).collect();
         let classes_meet = classes.iter().map(row).collect::<Result<_>>()?;
         let uses = find_uses(&operations)?;
-        Ok(Self { space, operations, uses, loads, stores, class_of, classes_meet })
+        let domains = operations.iter().map(|operation| (operation.opcode, &operation.domain));
+        let divider_booking = DividerBooking::by_innermost(domains, &space, iterators, architecture)?;
+        Ok(Self { space, operations, uses, loads, stores, class_of, classes_meet, divider_booking })
     }
 
     /// Whether two operations meet, which means that they can run in the same iteration.

@@ -77,7 +77,7 @@ pub fn lower(
         return Err(architecture.lack_of(added.opcode).at(&checked.text, &added.operands[0].1));
     }
     let stores = sharing::stores(&builder.operations, &outputs)?;
-    Dataflow::new(space, builder.operations, loads, stores)
+    Dataflow::new(space, builder.operations, loads, stores, checked.iterators.len(), architecture)
 }
 
 /// Lowers one equation.

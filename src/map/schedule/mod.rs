@@ -6,6 +6,7 @@
 pub mod bounds;
 pub mod builder;
 pub mod dataflow;
+mod dividers;
 pub mod instruction;
 pub mod lower;
 mod placement;

@@ -3,9 +3,8 @@
 //! Each operation takes the first free slot after its operands, in the source's order,
 //! which keeps few values alive. Recurrences and FIFO order are left to the solver.
 
-use super::dataflow::{Dataflow, OperationId};
-use super::slots::{Placed, Slot, UnitId, able_units, collide};
-use crate::arch::Architecture;
+use super::dataflow::OperationId;
+use super::slots::{Placed, Slot, UnitId, UnitSharing, able_units};
 use index_vec::{IndexVec, index_vec};
 use std::collections::BTreeMap;
 
@@ -16,11 +15,10 @@ const LOOK_BACK: u32 = 2;
 /// Places the operations by list scheduling. `earliest` has the least offset of each. Returns
 /// `None` if some operation finds no slot.
 pub fn first_fit(
-    dataflow: &Dataflow,
-    architecture: &Architecture,
+    sharing: UnitSharing,
     earliest: &IndexVec<OperationId, i64>,
-    interval: u32,
 ) -> Option<IndexVec<OperationId, Slot>> {
+    let UnitSharing { dataflow, architecture, interval, .. } = sharing;
     let operations = &dataflow.operations;
     // Per operation, those of its own iteration that it waits for.
     let mut writers: IndexVec<OperationId, Vec<_>> = index_vec![Vec::new(); operations.len()];
@@ -40,9 +38,7 @@ pub fn first_fit(
         let opcode = operations[next].opcode;
         let is_free = |&slot: &Slot| {
             let mut others = taken.get(&slot.unit).into_iter().flatten();
-            architecture.pe.units[slot.unit.index()].interval_of(opcode) <= interval
-                && others
-                    .all(|&other| !collide([other, (next, slot)], interval, dataflow, architecture))
+            sharing.allows((next, slot)) && others.all(|&other| !sharing.collide(other, (next, slot)))
         };
         let first_free = |(unit, latency)| {
             let at = |issue| Slot { unit, issue, ready: issue + latency };

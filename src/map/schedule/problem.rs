@@ -8,7 +8,7 @@
 //! | Latency | each operation | `ready(o) = issue(o) + latency(unit(o), o)` |
 //! | Resources | two operations in one slot of one unit | they have the same stage, and never run in the same iteration |
 //! | | two results in one slot of a unit with several latencies | the same |
-//! | | two operations in different slots of an operator that is not pipelined | the slots are its interval apart |
+//! | | two operations in different slots of an operator that is not pipelined | the slots are its interval apart, unless [divisions are rare](super::dividers) |
 //! | Dependence | a writer `w`, and a reader `r` that is `n` iterations later | `issue(r) + n * II >= ready(w)` |
 //! | Order | two writers of one FIFO or bank | `abs(ready(a) - ready(b)) < II` |
 //! | | two readers of one bank | `abs(issue(a) - issue(b)) < II` |
@@ -17,6 +17,7 @@
 //! Instantiation pads a tile that is too small for it.
 
 use super::dataflow::{BankAccess, ClassId, Dataflow, OperationId, Use};
+use super::dividers::DividerBooking;
 use super::sat::{Ladder, Literal, SatFormula};
 use super::slots::{Schedule, Slot, UnitId, able_units};
 use crate::arch::{Architecture, Unit};
@@ -125,7 +126,10 @@ impl<'a> Problem<'a> {
     fn share_units(&mut self) {
         let issuing = self.contenders(OperationEvent::Issue, |_| true);
         self.share_slots(&issuing, OperationEvent::Issue);
-        self.wait_for_busy_operators(&issuing);
+        match self.dataflow.divider_booking[self.innermost] {
+            DividerBooking::EveryIteration => self.book_dividers_in_slots(&issuing),
+            DividerBooking::OncePerRun => self.book_dividers_within_iteration(),
+        }
         // With one latency, results collide only if their operations do.
         let delivering = self.contenders(OperationEvent::Ready, Unit::has_several_latencies);
         self.share_slots(&delivering, OperationEvent::Ready);
@@ -173,7 +177,7 @@ impl<'a> Problem<'a> {
 
     /// An operator that is not pipelined starts nothing in the slots that follow a start, until its
     /// interval has passed. That includes the same operation of the next iteration.
-    fn wait_for_busy_operators(&mut self, issuing: &ContendersBySlot) {
+    fn book_dividers_in_slots(&mut self, issuing: &ContendersBySlot) {
         let Self { formula, dataflow, architecture, interval, .. } = self;
         // Per unit and slot: the cycles for which a start keeps the operator busy, and its literal.
         let mut starts = BTreeMap::new();
@@ -193,6 +197,25 @@ impl<'a> Problem<'a> {
                 if let Some(&(_, starts_later)) = starts.get(&(unit, later % *interval)) {
                     formula.clause([!starts_here, !starts_later]);
                 }
+            }
+        }
+    }
+
+    /// Two operations that meet on an operator that is not pipelined issue its interval apart.
+    fn book_dividers_within_iteration(&mut self) {
+        let Self { formula, dataflow, architecture, operations, .. } = self;
+        for (unit, description) in (0..).map(UnitId::new).zip(&architecture.pe.units) {
+            let mut earlier: Vec<(OperationId, Literal)> = Vec::new();
+            for (a, unknowns) in operations.iter_enumerated() {
+                let busy = description.interval_of(dataflow.operations[a].opcode).into();
+                let Some(on_unit) = unknowns.on_unit(unit).filter(|_| busy > 1) else { continue };
+                for &(b, also_on_unit) in earlier.iter().filter(|&&(b, _)| dataflow.meet(a, b)) {
+                    let [a_leads, b_leads] = [formula.literal(), formula.literal()];
+                    formula.clause([!on_unit, !also_on_unit, a_leads, b_leads]);
+                    formula.separate(a_leads, &unknowns.issue, &operations[b].issue, busy);
+                    formula.separate(b_leads, &operations[b].issue, &unknowns.issue, busy);
+                }
+                earlier.push((a, on_unit));
             }
         }
     }

@@ -1,6 +1,7 @@
 //! A modulo schedule: when, and on which unit, each operation of an iteration runs.
 
 use super::dataflow::{Dataflow, OperationId};
+use super::dividers::DividerBooking;
 use crate::arch::Architecture;
 use crate::arch::isa::Opcode;
 use index_vec::IndexVec;
@@ -37,25 +38,51 @@ impl Slot {
     }
 }
 
-/// Whether two operations would ever need the same part of a unit in the same cycle: its operands,
-/// its result, or an operator that is not pipelined.
-pub fn collide(
-    [(a, first), (b, second)]: [Placed; 2],
-    interval: u32,
-    dataflow: &Dataflow,
-    architecture: &Architecture,
-) -> bool {
-    // Each needs the part for `cycles` cycles from its offset. Operations with equal offsets would
-    // do so in the same iteration, which is no harm if no iteration runs both.
-    let overlap = |x: u32, y: u32, cycles: u32| {
-        let ahead = (x + interval - y % interval) % interval;
-        (ahead < cycles || interval - ahead < cycles) && (x != y || dataflow.meet(a, b))
-    };
-    let unit = &architecture.pe.units[first.unit.index()];
-    let busy = |operation: OperationId| unit.interval_of(dataflow.operations[operation].opcode);
-    first.unit == second.unit
-        && (overlap(first.issue, second.issue, busy(a).min(busy(b)))
-            || overlap(first.ready, second.ready, 1))
+/// The rules by which the operations of one schedule share the units.
+#[derive(Clone, Copy)]
+pub struct UnitSharing<'a> {
+    pub dataflow: &'a Dataflow,
+    pub architecture: &'a Architecture,
+    pub innermost: usize,
+    pub interval: u32,
+}
+
+impl UnitSharing<'_> {
+    fn books_every_iteration(self) -> bool {
+        self.dataflow.divider_booking[self.innermost] == DividerBooking::EveryIteration
+    }
+
+    /// The cycles for which an operation keeps its operator busy.
+    fn busy(self, (operation, slot): Placed) -> u32 {
+        let unit = &self.architecture.pe.units[slot.unit.index()];
+        unit.interval_of(self.dataflow.operations[operation].opcode)
+    }
+
+    /// Whether an operation leaves its operator in time for its own next iteration.
+    pub fn allows(self, placed: Placed) -> bool {
+        self.busy(placed) <= self.interval || !self.books_every_iteration()
+    }
+
+    /// Whether two operations would ever need the same part of a unit in the same cycle: its
+    /// operands, its result, or an operator that is not pipelined.
+    pub fn collide(self, one: Placed, other: Placed) -> bool {
+        let ((a, first), (b, second), interval) = (one, other, self.interval);
+        // Each needs the part for `cycles` cycles from its offset. Operations with equal offsets
+        // would do so in the same iteration, which is no harm if no iteration runs both.
+        let overlap = |x: u32, y: u32, cycles: u32| {
+            let ahead = (x + interval - y % interval) % interval;
+            (ahead < cycles || interval - ahead < cycles) && (x != y || self.dataflow.meet(a, b))
+        };
+        let busy = self.busy(one).min(self.busy(other));
+        let share_operator = || match self.books_every_iteration() {
+            true => overlap(first.issue, second.issue, busy),
+            false => first.issue.abs_diff(second.issue) < busy && self.dataflow.meet(a, b),
+        };
+        first.unit == second.unit
+            && (overlap(first.issue, second.issue, 1)
+                || overlap(first.ready, second.ready, 1)
+                || share_operator())
+    }
 }
 
 impl Schedule {
@@ -63,13 +90,11 @@ impl Schedule {
     /// schedule. `innermost` is the innermost iterator of the scan.
     pub fn assert_valid(&self, dataflow: &Dataflow, architecture: &Architecture, innermost: usize) {
         let interval = self.initiation_interval;
+        let sharing = UnitSharing { dataflow, architecture, innermost, interval };
         for (a, &first) in self.slots.iter_enumerated() {
-            let unit = &architecture.pe.units[first.unit.index()];
-            let busy = unit.interval_of(dataflow.operations[a].opcode);
-            assert!(busy <= interval, "{a:?} collides with itself");
+            assert!(sharing.allows((a, first)), "{a:?} collides with itself");
             for (b, &second) in self.slots.iter_enumerated().take(a.index()) {
-                let pair = [(a, first), (b, second)];
-                assert!(!collide(pair, interval, dataflow, architecture), "{a:?} and {b:?} collide");
+                assert!(!sharing.collide((a, first), (b, second)), "{a:?} and {b:?} collide");
             }
         }
         for usage in &dataflow.uses {

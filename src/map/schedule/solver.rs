@@ -5,10 +5,10 @@
 //! searches only near a first placement.
 
 use super::bounds::{earliest_offsets, serial_length};
-use super::dataflow::{Dataflow, OperationId};
+use super::dataflow::{Dataflow, DataflowOperation, OperationId};
 use super::placement::first_fit;
 use super::problem::{IssueWindow, Problem};
-use super::slots::{Schedule, Slot};
+use super::slots::{Schedule, Slot, UnitSharing};
 use super::soft_constraints::{self, Reading};
 use crate::arch::Architecture;
 use index_vec::IndexVec;
@@ -39,7 +39,7 @@ pub fn schedule(
     let count = dataflow.operations.len();
 
     if count > SMALL_LOOP
-        && let Some(placed) = first_fit(dataflow, architecture, &earliest, interval)
+        && let Some(placed) = first_fit(UnitSharing { dataflow, architecture, innermost, interval }, &earliest)
     {
         let near = |slot: &Slot| slot.issue.saturating_sub(REACH)..=slot.issue + REACH;
         let windows = placed.iter().map(near).collect();
@@ -64,7 +64,13 @@ fn free_windows(
     let slowest = architecture.pe.units.iter().map(|unit| unit.latency).max().unwrap_or(0);
     // Nothing waits longer than all operations take in a row, but each must reach every slot.
     let wait = (SPARE_INTERVALS * interval).min(serial_length(dataflow, architecture));
-    let horizon = critical_path + slowest + wait.max(interval) + SPARE_CYCLES;
+    // The divisions of one iteration may have to follow each other, however short the interval is.
+    let busy = |operation: &DataflowOperation| {
+        let units = architecture.pe.units.iter();
+        units.map(|unit| unit.interval_of(operation.opcode) - 1).max().unwrap_or(0)
+    };
+    let dividing = dataflow.operations.iter().map(busy).sum::<u32>().saturating_sub(interval);
+    let horizon = critical_path + slowest + wait.max(interval) + SPARE_CYCLES + dividing;
     earliest.iter().map(|&first| first as u32..=horizon).collect()
 }
 
