@@ -146,6 +146,13 @@ fn lut_ram(depth: u32, width: u32) -> Area {
     storage + multiplexer(depth.div_ceil(LUT_RAM_DEPTH), width)
 }
 
+/// A RAM of up to 32 words with several ports that read without a clock. A slice has either three such
+/// ports for two bits, or one for six.
+pub fn register_ram(read_ports: u32) -> Area {
+    let slices = (WORD_BITS / 2).min(read_ports * WORD_BITS.div_ceil(6));
+    Area::logic(LUTS_PER_SLICE * f64::from(slices), 0)
+}
+
 /// `tcpa_fifo`: a register, or two pointers around a memory. A clocked memory also needs a bypass
 /// register, for a word that is read right after it is written.
 pub fn fifo(depth: u32, width: u32) -> Area {

@@ -1,14 +1,14 @@
 //! Routes from accesses to banks, over the ports that the propagation channels leave free.
 
 use super::Interconnect;
-use crate::arch::ports::{BankSite, Port, Position, Side, set_bits};
+use crate::arch::ports::{BANK_READ_LATENCY, BANK_WRITE_LATENCY, BankSite, Port, Position, Side, set_bits};
 use crate::artifact::config::{PeMask, Switch};
 use crate::base::error::{Error, Result};
 use crate::base::resource::Resource;
 use crate::data::Direction;
 use crate::instantiate::pass::accesses::LocalAccess;
 use crate::poly::Interval;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 pub struct UsedBank {
     pub number: u32,
@@ -33,34 +33,41 @@ impl BankRoute {
     }
 }
 
-/// One wrapper on a route that is being searched, entered by `near`.
-struct Stop {
-    pe: Position,
-    near: Port,
-    previous: Option<usize>,
+/// One wrapper on a route that is being searched from the accessing PE, entered by `near`.
+#[derive(Clone, Copy)]
+pub struct Stop {
+    pub pe: Position,
+    pub near: Port,
 }
 
 impl Stop {
-    fn first(access: &LocalAccess) -> Self {
-        Self { pe: access.pe, near: Port::Pe(access.mapping.register), previous: None }
+    pub fn first(access: &LocalAccess) -> Self {
+        Self { pe: access.pe, near: Port::Pe(access.mapping.register) }
+    }
+
+    /// The wrapper's switch for a route that leaves it by `far`.
+    pub fn switch(self, far: Port, direction: Direction) -> Switch {
+        match direction {
+            Direction::In => Switch { source: far, sink: self.near },
+            Direction::Out => Switch { source: self.near, sink: far },
+        }
     }
 }
 
-/// What lies beyond a side port of a wrapper: the next wrapper, or a bank.
-enum Beyond {
+/// What lies beyond a side port of a wrapper: the next wrapper, or a free bank.
+pub enum Beyond {
     Stop(Stop),
-    /// A free bank, with the port that leads to it.
-    Bank(Port, u32),
+    Bank(u32),
 }
 
-/// A route that has been found: all stops that were searched, the position of the route's last stop
-/// among them, and the port and the bank at which the route ends.
-type Found = (Vec<Stop>, usize, Port, u32);
+/// A route that has been found: its stops from the accessing PE on, and the port and the bank at
+/// which it ends.
+type Found = (SmallVec<[Stop; 4]>, Port, u32);
 
 impl Interconnect<'_> {
     /// Connects an access to the nearest free bank, inside the region.
     pub(super) fn route(&mut self, access: &LocalAccess) -> Result<BankRoute> {
-        let Some((stops, last, far, bank)) = self.straight(access).or_else(|| self.search(access))
+        let Some((stops, far, bank)) = self.straight(access).or_else(|| self.search(access))
         else {
             let label = self.tiles.concrete.symbolic.tables.label(access.mapping.label);
             let ([rows, columns], pe) = (self.region, access.pe);
@@ -70,12 +77,12 @@ impl Interconnect<'_> {
             return Err(error.or_else(Resource::Channels).or_else(Resource::Banks));
         };
         self.used_banks[bank as usize] = true;
-        let wrappers = self.lay(&stops, last, far, access.direction == Direction::In);
+        let wrappers = self.lay(&stops, far, access.direction);
         Ok(BankRoute { bank, wrappers })
     }
 
     /// A bit for each port by which a route can leave a stop.
-    fn exits(&self, &Stop { pe, near, .. }: &Stop, direction: Direction) -> u128 {
+    pub(super) fn exits(&self, &Stop { pe, near }: &Stop, direction: Direction) -> u128 {
         let (used, near) = (self.used_sinks[pe.index(self.region)], self.topology.index(near));
         match direction {
             Direction::In if used >> near & 1 == 1 => 0,
@@ -84,15 +91,28 @@ impl Interconnect<'_> {
         }
     }
 
-    /// Where a route gets by leaving `stops[at]` through the side port with this index.
-    fn beyond(&self, stops: &[Stop], at: usize, index: usize) -> Option<Beyond> {
-        let (pe, far) = (stops[at].pe, self.topology.sinks.get(index).copied()?);
+    /// The port with this index, unless that is a register's.
+    pub(super) fn side_port(&self, index: usize) -> Option<Port> {
+        self.topology.sinks.get(index).copied().filter(|port| matches!(port, Port::Side(..)))
+    }
+
+    /// Where a route gets by leaving a stop through the side port `far`.
+    pub(super) fn beyond(&self, Stop { pe, .. }: Stop, far: Port) -> Option<Beyond> {
         let Port::Side(side, channel) = far else { return None };
         if let Some(pe) = pe.neighbour(side, self.region) {
-            return Some(Beyond::Stop(Stop { pe, near: far.sibling(), previous: Some(at) }));
+            return Some(Beyond::Stop(Stop { pe, near: far.sibling() }));
         }
         let bank = self.architecture.bank_at(BankSite { pe, side, channel })?;
-        (!self.used_banks[bank as usize]).then_some(Beyond::Bank(far, bank))
+        (!self.used_banks[bank as usize]).then_some(Beyond::Bank(bank))
+    }
+
+    /// The latest cycle in which a bank may start, if its route to the access has this many hops.
+    pub(super) fn bank_start(&self, access: &LocalAccess, hops: i64) -> i64 {
+        let at_register = self.tiles.start(access.tile) + i64::from(access.mapping.offsets.first);
+        match access.direction {
+            Direction::In => at_register - BANK_READ_LATENCY - hops,
+            Direction::Out => at_register + BANK_WRITE_LATENCY + hops,
+        }
     }
 
     /// Most routes run straight to the nearest border, which takes no search to find.
@@ -107,19 +127,19 @@ impl Interconnect<'_> {
         ];
         let nearest = distances.into_iter().flatten().min();
         Side::ALL.into_iter().filter(|&side| distances[side as usize] == nearest).find_map(|side| {
-            let mut stops = vec![Stop::first(access)];
+            let mut stops: SmallVec<_> = smallvec![Stop::first(access)];
             loop {
-                let at = stops.len() - 1;
+                let last = stops[stops.len() - 1];
                 let exits = |stop| self.exits(stop, access.direction) & self.topology.on_side(side);
-                let leads_on = |next: &Beyond| match next {
+                let leads_on = |(_, next): &(Port, Beyond)| match next {
                     Beyond::Stop(stop) => self.exits(stop, access.direction) != 0,
                     Beyond::Bank(..) => true,
                 };
-                let mut options =
-                    set_bits(exits(&stops[at])).filter_map(|x| self.beyond(&stops, at, x));
+                let ports = set_bits(exits(&last)).filter_map(|index| self.side_port(index));
+                let mut options = ports.filter_map(|far| Some((far, self.beyond(last, far)?)));
                 match options.find(leads_on)? {
-                    Beyond::Stop(stop) => stops.push(stop),
-                    Beyond::Bank(far, bank) => return Some((stops, at, far, bank)),
+                    (_, Beyond::Stop(stop)) => stops.push(stop),
+                    (far, Beyond::Bank(bank)) => return Some((stops, far, bank)),
                 }
             }
         })
@@ -136,26 +156,31 @@ impl Interconnect<'_> {
             Direction::Out => sides.iter().sum::<u128>() & !used,
         };
         let mut closed: Vec<u128> = self.used_sinks.iter().map(closed).collect();
-        let mut stops = vec![Stop::first(access)];
-        let mut opened = vec![self.exits(&stops[0], direction)];
-        closed[access.pe.index(region)] &= !opened[0];
+        // Each stop comes with its open exits, and with the position of the stop before it.
+        let first = Stop::first(access);
+        let mut stops = vec![(first, self.exits(&first, direction), None)];
+        closed[access.pe.index(region)] &= !stops[0].1;
         for at in 0.. {
-            let (exits, pe) = (*opened.get(at)?, stops[at].pe);
+            let (here, exits, _) = *stops.get(at)?;
             for side in Side::ALL {
-                let next = pe.neighbour(side, region).map(|next| next.index(region));
-                for index in set_bits(exits & sides[side as usize]) {
+                let next = here.pe.neighbour(side, region).map(|next| next.index(region));
+                for far in set_bits(exits & sides[side as usize]).filter_map(|x| self.side_port(x)) {
                     if next.is_some_and(|next| closed[next] == 0) {
                         break;
                     }
-                    match self.beyond(&stops, at, index) {
+                    match self.beyond(here, far) {
                         Some(Beyond::Stop(stop)) => {
                             let closed = &mut closed[stop.pe.index(region)];
                             let new = self.exits(&stop, direction) & *closed;
                             *closed &= !new;
-                            stops.extend((new != 0).then_some(stop));
-                            opened.extend((new != 0).then_some(new));
+                            stops.extend((new != 0).then_some((stop, new, Some(at))));
                         }
-                        Some(Beyond::Bank(far, bank)) => return Some((stops, at, far, bank)),
+                        Some(Beyond::Bank(bank)) => {
+                            let way_back = std::iter::successors(Some(at), |&at| stops[at].2);
+                            let mut way: SmallVec<_> = way_back.map(|at| stops[at].0).collect();
+                            way.reverse();
+                            return Some((way, far, bank));
+                        }
                         None => {}
                     }
                 }
@@ -164,20 +189,16 @@ impl Interconnect<'_> {
         None
     }
 
-    /// Sets the switches from the stop `last`, left by `far`, back to the first.
+    /// Sets the switches from the last stop, left by `far`, back to the first.
     fn lay(
         &mut self,
         stops: &[Stop],
-        last: usize,
         mut far: Port,
-        is_input: bool,
+        direction: Direction,
     ) -> SmallVec<[(Position, Port); 4]> {
         let mut wrappers = SmallVec::new();
-        for stop in
-            std::iter::successors(Some(&stops[last]), |stop| stop.previous.map(|at| &stops[at]))
-        {
-            let (source, sink) = if is_input { (far, stop.near) } else { (stop.near, far) };
-            self.connect(PeMask::single(stop.pe), Switch { source, sink });
+        for stop in stops.iter().rev() {
+            self.connect(PeMask::single(stop.pe), stop.switch(far, direction));
             wrappers.push((stop.pe, far));
             far = stop.near.sibling();
         }

@@ -7,7 +7,7 @@ use super::Interconnect;
 use super::bank_routes::UsedBank;
 use super::broadcast::{BroadcastTrees, broadcast_groups};
 use crate::arch::Architecture;
-use crate::arch::ports::{BANK_READ_LATENCY, BANK_WRITE_LATENCY, Side, Topology};
+use crate::arch::ports::{Side, Topology};
 use crate::artifact::config::PeGroup;
 use crate::base::error::{Capacity, Result};
 use crate::base::resource::Resource;
@@ -99,6 +99,12 @@ pub fn connect(
             }
         }
     }
+    if count <= banks_around(most, architecture) as usize
+        && let Ok(mut interconnect) = Interconnect::new(tiles, most, architecture, topology)
+        && let Some(banks) = interconnect.negotiate(accesses, &group_of)
+    {
+        return Ok(interconnect.finished(banks));
+    }
     // Report the error of the attempt with the most banks and the fewest needs, since it says best
     // what is lacking.
     let least_demanding =
@@ -118,30 +124,29 @@ impl Interconnect<'_> {
         let mut banks: Vec<UsedBank> = Vec::with_capacity(accesses.len());
         let mut trees = BroadcastTrees::default();
         for (position, access) in order.iter().map(|&at| (at, &accesses[at])) {
-            let at_register =
-                self.tiles.start(access.tile) + i64::from(access.mapping.offsets.first);
             let if_shared = group_of.filter(|_| access.direction == Direction::In);
             let group = if_shared.map(|numbers| numbers[position]);
             // A read first tries to tap the words of a bank that already serves its broadcast
             // group.
-            let at_bank = at_register - BANK_READ_LATENCY;
+            let at_bank = self.bank_start(access, 0);
             if group
                 .is_some_and(|number| self.tap(access, at_bank, (number, &mut trees), &mut banks))
             {
                 continue;
             }
             let route = self.route(access)?;
-            let start = match access.direction {
-                Direction::In => at_bank - route.hops(),
-                Direction::Out => at_register + route.hops() + BANK_WRITE_LATENCY,
-            };
+            let start = self.bank_start(access, route.hops());
             if let Some(number) = group {
                 trees.add_route(number, banks.len(), &route);
             }
             let starts = Interval::new(start, start);
             banks.push(UsedBank { number: route.bank, access: position, starts });
         }
+        Ok(self.finished(banks))
+    }
+
+    fn finished(self, mut banks: Vec<UsedBank>) -> Connected {
         banks.sort_by_key(|bank| bank.access);
-        Ok(Connected { region: self.region, groups: self.groups.into_values().collect(), banks })
+        Connected { region: self.region, groups: self.groups.into_values().collect(), banks }
     }
 }

@@ -123,7 +123,7 @@ impl Interconnect<'_> {
 
     /// Whether the read's input register can hold the words that come early, if the bank starts in
     /// the first cycle of `starts` and the read needs it only in the last.
-    fn holds_early_words(&self, access: &LocalAccess, starts: Interval) -> bool {
+    pub(super) fn holds_early_words(&self, access: &LocalAccess, starts: Interval) -> bool {
         let offsets = access.mapping.offsets;
         let wait = starts.high - starts.low + i64::from(offsets.last - offsets.first);
         let sides =

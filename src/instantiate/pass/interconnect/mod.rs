@@ -2,11 +2,13 @@
 //! every access to a bank, and the control layer.
 //!
 //! [`banks`] gives each access a bank, [`bank_routes`] finds the route to it, and [`broadcast`]
-//! lets PEs that read the same words share one.
+//! lets PEs that read the same words share one. Where those routes block each other,
+//! [`negotiation`] finds all of them anew.
 
 mod bank_routes;
 mod banks;
 mod broadcast;
+mod negotiation;
 
 pub use banks::{Connected, banks_around, connect};
 
