@@ -84,7 +84,10 @@ impl Architecture {
             "units" => {
                 let [pipelined, iterative] =
                     [UnitKind::Alu, UnitKind::Iterdiv].map(|kind| span(kind.latencies()));
-                Some(format!("{} units, each of latency {pipelined}; iterdiv {iterative}", span(UNITS)))
+                Some(format!(
+                    "{} units, each of latency {pipelined}; iterdiv {iterative}",
+                    span(UNITS)
+                ))
             }
             _ => {
                 let required =

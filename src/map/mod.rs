@@ -52,6 +52,8 @@ mod tests;
 #[cfg(test)]
 mod tests_of_floats;
 #[cfg(test)]
+mod tests_of_lean_pes;
+#[cfg(test)]
 mod tests_of_passes;
 #[cfg(test)]
 mod tests_of_programs;

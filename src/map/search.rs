@@ -67,6 +67,14 @@ impl Lowered {
     }
 }
 
+/// What has come of one initiation interval.
+enum Attempt {
+    Mapped(Box<Mapping>),
+    Failed,
+    /// It has failed, and so would every longer one.
+    Hopeless,
+}
+
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct ScheduleKey {
     lowered: LoweredId,
@@ -161,11 +169,13 @@ impl<'a> IntervalSearch<'a> {
         let mut interval = least;
         let meter = Meter::start();
         while interval <= most && effort::left() > 0 {
-            if let Some(mapping) =
-                self.try_interval(&lowered, scan, tiling, interval, &mut failure)?
-            {
-                log::debug!("scan order {:?}, II {interval}: mapped", scan.order);
-                return Ok(mapping);
+            match self.try_interval(&lowered, scan, tiling, interval, &mut failure)? {
+                Attempt::Mapped(mapping) => {
+                    log::debug!("scan order {:?}, II {interval}: mapped", scan.order);
+                    return Ok(*mapping);
+                }
+                Attempt::Failed => {}
+                Attempt::Hopeless => break,
             }
             let step = (interval - least).saturating_sub(SINGLE_STEPS - 1).max(1);
             let step = step << (meter.spent() / EFFORT_PER_DOUBLING).min(MAX_DOUBLINGS);
@@ -182,8 +192,8 @@ impl<'a> IntervalSearch<'a> {
         Err(failure)
     }
 
-    /// Schedules, allocates and routes the loop at this interval. Returns `None` if that fails. If
-    /// a resource was lacking, the error that names it is left in `failure`.
+    /// Schedules, allocates and routes the loop at this interval. If a resource was lacking, the
+    /// error that names it is left in `failure`.
     fn try_interval(
         &mut self,
         lowered: &Lowered,
@@ -191,22 +201,24 @@ impl<'a> IntervalSearch<'a> {
         tiling: Tiling,
         interval: u32,
         failure: &mut Error,
-    ) -> Result<Option<Mapping>> {
+    ) -> Result<Attempt> {
         let Self { checked, architecture, feedback, .. } = *self;
         let innermost = scan.innermost();
         for reading in [Reading::InTime, Reading::Eager] {
-            let mut lacks_registers = false;
+            let (mut lacks_registers, mut is_hopeless) = (false, false);
             for (fetch, dataflow) in lowered.dataflows() {
                 let key = ScheduleKey { lowered: lowered.id, fetch, innermost, interval, reading };
                 let schedule = self.schedules.entry(key).or_insert_with(|| {
-                    solver::schedule(dataflow, architecture, innermost, interval, reading)
-                        .inspect(|schedule| schedule.assert_valid(dataflow, architecture, innermost))
+                    solver::schedule(dataflow, architecture, innermost, interval, reading).inspect(
+                        |schedule| schedule.assert_valid(dataflow, architecture, innermost),
+                    )
                 });
                 let Some(schedule) = schedule else {
                     log::trace!("II {interval}: the solver has found no schedule");
                     continue;
                 };
-                let registers = registers::allocate(dataflow, schedule, innermost, architecture, feedback);
+                let registers =
+                    registers::allocate(dataflow, schedule, innermost, architecture, feedback);
                 let registers = match registers {
                     Ok(registers) => registers,
                     Err(error) => {
@@ -229,16 +241,26 @@ impl<'a> IntervalSearch<'a> {
                             registers: routes.binding.renamed(registers),
                             routes,
                         };
-                        return decisions.assemble(architecture, self.tables).map(Some);
+                        let mapping = decisions.assemble(architecture, self.tables)?;
+                        return Ok(Attempt::Mapped(mapping.into()));
                     }
-                    Err(error) => *failure = error,
+                    Err(error) => {
+                        // With one stream per carried value, no schedule needs fewer routes.
+                        let carried = registers.streams.iter().filter(|s| s.uses[0].is_carried());
+                        let is_least = carried.count() == dataflow.carried().count();
+                        is_hopeless = is_least && architecture.is_fully_connected();
+                        *failure = error;
+                    }
                 }
+            }
+            if is_hopeless {
+                return Ok(Attempt::Hopeless);
             }
             // Reading sooner saves only registers.
             if !lacks_registers {
                 break;
             }
         }
-        Ok(None)
+        Ok(Attempt::Failed)
     }
 }

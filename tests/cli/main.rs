@@ -14,6 +14,7 @@ mod floats;
 mod flow;
 mod hand_over;
 mod jobs;
+mod lean;
 mod library;
 mod narrow;
 mod offload;

@@ -21,7 +21,10 @@ mod tests_of_programs;
 
 use crate::arch::Architecture;
 use crate::base::error::Error;
-use crate::testing::architecture;
+use crate::instantiate::plan::Cutting;
+use crate::runtime::Sizes;
+use crate::simulate::check::check;
+use crate::testing::{ProgramFlow, architecture, lean};
 use architectures::{Floats, with_every_port_key, with_port, with_tiny_memories};
 use campaign::{Campaign, Verdict};
 use case::{Case, Kind, Outcome, generate};
@@ -194,6 +197,41 @@ fn random_jobs_agree_on_the_verilog_of_a_port_with_every_key() {
     let campaign = Campaign::new(15);
     let soc = run_set(&campaign, "verilator-port-keys", Kind::Port, simulators);
     campaign.assert_at_least("runs of many passes", soc.long_share(), 0.02, soc.cases);
+}
+
+#[test]
+fn random_jobs_agree_on_the_verilog_of_lean_pes() {
+    let simulators = Simulators::new(|batch| {
+        let mut corner = Architecture { name: Kind::Port.usual_architecture().into(), ..lean() };
+        (corner.array.rows, corner.array.columns) = (2, 2);
+        let tiny = with_tiny_memories(corner.clone(), &mut Tape::random(batch));
+        vec![if batch % 2 == 0 { corner } else { tiny }]
+    });
+    let campaign = Campaign::new(15);
+    let lean = run_set(&campaign, "verilator-lean", Kind::Port, simulators);
+    campaign.assert_below("refused on lean", lean.refused_share(), 0.5, lean.cases);
+}
+
+/// Scarce hardware may be slower, but must not refuse what ample hardware runs.
+#[test]
+fn random_programs_agree_on_lean_if_soc_runs_them() {
+    Campaign::new(24).run(|seed| {
+        let (text, parameters) =
+            if seed % 2 == 0 { random_program(seed) } else { random_formula(seed) };
+        let prepare = |architecture: &Architecture| {
+            let flow = ProgramFlow::of(&text, architecture)?;
+            let sizes = Sizes { parameters: parameters.clone(), ..Sizes::default() };
+            flow.prepare(sizes, Cutting::Allowed).map(|prepared| (flow, prepared))
+        };
+        let verified = match prepare(&lean()) {
+            Ok((flow, prepared)) => {
+                prepared.verify(None).and_then(|()| check(&flow.checked, &prepared.job))
+            }
+            Err(_) if prepare(&architecture("soc")).is_err() => return Ok(Verdict::Refused(())),
+            Err(refusal) => Err(refusal),
+        };
+        verified.map(|_| Verdict::Agreed(())).map_err(|error| format!("{error}\n{text}"))
+    });
 }
 
 /// The remedies are the folded chain and the four rewritten variants.

@@ -28,6 +28,11 @@ pub fn example(name: &str) -> Loop {
     lang::check(&Text::new(format!("{name}.loop"), example_text(name))).unwrap()
 }
 
+/// The architecture of `examples/lean.toml`.
+pub fn lean() -> Architecture {
+    architecture(include_str!("../../examples/lean.toml"))
+}
+
 /// A built-in architecture by its name, or else the one that this TOML text describes.
 pub fn architecture(text: &str) -> Architecture {
     Architecture::built_in(text)

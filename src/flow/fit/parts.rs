@@ -2,7 +2,7 @@
 
 use crate::arch::isa::{Destination, OPERANDS, Opcode, OperandSource};
 use crate::arch::ports::{Port, Side, Topology};
-use crate::arch::{Architecture, Named, Listed, Unit};
+use crate::arch::{Architecture, Listed, Named, Unit};
 use crate::artifact::job::Job;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -134,7 +134,8 @@ pub fn usage<'a>(jobs: impl Iterator<Item = &'a Job>) -> BTreeMap<HardwarePart, 
             for operation in program.iter().map(|instruction| &instruction.operation) {
                 count(HardwarePart::Unit(name()));
                 // A unit has `dmov` along with `mov`.
-                let opcode = if operation.opcode.is_move() { Opcode::Mov } else { operation.opcode };
+                let opcode =
+                    if operation.opcode.is_move() { Opcode::Mov } else { operation.opcode };
                 count(HardwarePart::Opcode(name(), opcode));
                 (0..OPERANDS)
                     .for_each(|at| count(HardwarePart::Read(name(), at, operation.sources[at])));

@@ -1,6 +1,6 @@
 //! The area of one PE and its wrapper.
 
-use super::cells::{Area, WORD_BITS, clocked_ram, fifo, register_ram, multiplexer};
+use super::cells::{Area, WORD_BITS, clocked_ram, fifo, multiplexer, register_ram};
 use super::operators::operators;
 use crate::arch::isa::{Destination, OPERANDS, Opcode, OperandSource};
 use crate::arch::layout::Record;
@@ -16,15 +16,20 @@ pub fn unit(unit: &Unit, architecture: &Architecture) -> Area {
         + 1.7 * f64::from(pe.branch_targets * bits_for(pe.instructions));
     // Each FIFO has a signal that pops it, and each destination one that follows each pipeline.
     let rams = RegisterRams::of(architecture);
-    let destinations = rams.map_or(architecture.destination_count(), RegisterRams::destination_bits);
+    let destinations =
+        rams.map_or(architecture.destination_count(), RegisterRams::destination_bits);
     let luts_per_strobe = if rams.is_some() { 1.0 } else { 1.6 };
     let mut strobes =
         luts_per_strobe * f64::from(pe.feedback_registers + pe.input_registers + destinations);
-    let latencies = unit.operators().map(|operator| operator.latency).chain(unit.delayed_move_latency());
-    let flip_flops = 34 + latencies.clone().map(|latency| latency - 1).sum::<u32>() * (2 + destinations);
+    let latencies =
+        unit.operators().map(|operator| operator.latency).chain(unit.delayed_move_latency());
+    let flip_flops =
+        34 + latencies.clone().map(|latency| latency - 1).sum::<u32>() * (2 + destinations);
     // Several operators need a multiplexer for their results, and a decoder each.
     if let operators @ 2.. = latencies.count() as u32 {
-        strobes += f64::from(operators.div_ceil(3) * (WORD_BITS + destinations) - destinations + 3 * operators);
+        strobes += f64::from(
+            operators.div_ceil(3) * (WORD_BITS + destinations) - destinations + 3 * operators,
+        );
     }
     program
         + Area::logic(branch + strobes, flip_flops)

@@ -156,7 +156,8 @@ fn format() -> Value {
 }
 
 fn opcodes(kind: Option<UnitKind>) -> Value {
-    let of_kind = Opcode::ALL.iter().filter(|opcode| opcode.kind() == kind && **opcode != Opcode::Dmov);
+    let of_kind =
+        Opcode::ALL.iter().filter(|opcode| opcode.kind() == kind && **opcode != Opcode::Dmov);
     of_kind.map(|&opcode| json!({ "name": format!("{opcode:?}"), "code": opcode as u32 })).collect()
 }
 
@@ -175,7 +176,11 @@ fn units(architecture: &Architecture) -> Value {
         let mut operators = Vec::new();
         for operator in unit.operators() {
             let runs = |opcode| unit.has(opcode) && unit.operator_of(opcode) == Some(operator);
-            operators.push((operator.latency, operator.interval(), Vec::from_iter(opcode_bits(runs))));
+            operators.push((
+                operator.latency,
+                operator.interval(),
+                Vec::from_iter(opcode_bits(runs)),
+            ));
         }
         if unit.has(Opcode::Dmov) {
             let opcodes = opcode_bits(|opcode| opcode == Opcode::Dmov).collect();

@@ -24,8 +24,8 @@ mod tests_of_floats;
 mod tests_of_synthesis;
 
 pub use mux_tree::MuxTree;
-pub use register_rams::RegisterRams;
 pub use port_steps::{POISON, SimulatedMemory};
+pub use register_rams::RegisterRams;
 pub use steps::TestbenchSteps;
 
 use crate::arch::Architecture;

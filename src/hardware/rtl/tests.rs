@@ -1,5 +1,5 @@
 use super::*;
-use crate::testing::architecture;
+use crate::testing::{architecture, lean};
 use std::process::Command;
 
 /// Runs a tool on the design's files, and fails with its output unless it succeeds.
@@ -47,8 +47,15 @@ pub fn with_pipelined_floats() -> String {
 
 #[test]
 fn verilators_lint_has_no_warning_on_odd_architectures() {
-    let odd = [TINY, &with_pipelined_floats(), "small", "fpga4x4"].map(architecture).into_iter();
-    for architecture in odd.chain(crate::fuzz::random_architectures().take(4)) {
+    let with_rams = |text: &str| format!("{text}\nregister_rams = true");
+    let floats = with_pipelined_floats();
+    let odd = [TINY, &floats, &with_rams(TINY), &with_rams(&floats), "small", "fpga4x4"];
+    for architecture in odd
+        .map(architecture)
+        .into_iter()
+        .chain([lean()])
+        .chain(crate::fuzz::random_architectures().take(4))
+    {
         accepted_by(
             &architecture,
             "verilator",
@@ -80,7 +87,7 @@ fn no_wrapper_or_bank_calls_a_function_as_it_runs() {
         let mut files = std::fs::read_dir(&folder).unwrap().map(|entry| entry.unwrap().path());
         files.any(|file| std::fs::read_to_string(file).unwrap().contains("__Vfunc"))
     };
-    for described in ["default", "fpga4x4", &with_pipelined_floats()] {
+    for described in ["default", "fpga4x4", &with_pipelined_floats(), &lean().to_toml()] {
         assert!(!calls_any(described, "tcpa_wrapper") && !calls_any(described, "tcpa_bank"));
     }
     assert!(calls_any("default", "tcpa_loader"));

@@ -25,7 +25,8 @@ pub fn padding(concrete: &Concrete, sizes: &[i64]) -> Result<i64> {
     let mut padding = 0;
     for unit in (0..units.len()).filter(|&unit| mapping.overbooks_divider(unit, &units[unit])) {
         let divisions = divisions(concrete, &mapping.tree[unit], &units[unit], run)?;
-        for (earlier, later) in divisions.iter().flat_map(|a| divisions.iter().map(move |b| (a, b))) {
+        for (earlier, later) in divisions.iter().flat_map(|a| divisions.iter().map(move |b| (a, b)))
+        {
             let iterations = run + later.positions.low - earlier.positions.high;
             let cycles = iterations * interval + later.offset - earlier.offset;
             let lacking = (earlier.busy_cycles - cycles).max(0);

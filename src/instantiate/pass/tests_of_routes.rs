@@ -1,7 +1,8 @@
 //! Tests of chains of PEs, of shared banks, and of banks that are borrowed from idle PEs.
 
+use crate::arch::Architecture;
 use crate::data::Direction;
-use crate::testing::{Flow, architecture, verified};
+use crate::testing::{Flow, architecture, lean, verified};
 
 const AXPY: &str = "loop axpy(N) { in a: i32; in X: i32[N]; in Y: i32[N]; out Z: i32[N];
     for 0 <= i < N { Z[i] = a * X[i] + Y[i]; } }";
@@ -84,4 +85,12 @@ fn a_single_pe_lets_its_outputs_choose_their_banks_first() {
     let text = "loop t() { in A: i32; in B: i32; out X: i32; out Y: i32;
         for 0 <= i < 1 { X = A + 1; Y = B + 2; } }";
     crate::testing::ProgramFlow::of(text, &three_banks).unwrap().verify(&[]).unwrap();
+}
+
+/// Each PE has one input and one output, so the routes need every bank of the array.
+#[test]
+fn negotiation_reaches_all_banks_through_sparse_wrappers() {
+    let text = "loop t(N) { in X: i32[N]; out Y: i32[N]; for 0 <= i < N { Y[i] = X[i] + 1; } }";
+    let flow = Flow::of(text, &Architecture { memory: None, ..lean() }, "").unwrap();
+    assert_eq!(verified(&flow, &[1600], [4, 4]).configuration.banks.len(), 32);
 }

@@ -61,8 +61,10 @@ impl<'a> Estimator<'a> {
             leaves.any(|leaf| leaf.fragment == Operand::TileStart(iterator))
         };
         let units = architecture.pe.units.iter().enumerate();
-        let overbooked = units.filter(|&(number, unit)| nest.mapping.overbooks_divider(number, unit));
-        let intervals = overbooked.flat_map(|(_, unit)| unit.operators()).map(UnitOperator::interval);
+        let overbooked =
+            units.filter(|&(number, unit)| nest.mapping.overbooks_divider(number, unit));
+        let intervals =
+            overbooked.flat_map(|(_, unit)| unit.operators()).map(UnitOperator::interval);
         Ok(Self {
             overbooked_cycles: intervals.max().unwrap_or(0).into(),
             nest,

@@ -116,17 +116,13 @@ pub fn choose_holders(
         let home = word.home;
         holders.sort_by_key(|&holder| holder != home);
         if holders.is_empty() {
-            let (cause, remedy) =
-                word.missing_connection(home, mover, pe).unwrap_or_else(|| {
-                    let cause = format!(
-                        "{} reaches no register in which a pass can hold a word",
-                        pe.units[mover].name
-                    );
-                    (
-                        cause,
-                        "name more feedback registers in the units' `reads` and `writes`".into(),
-                    )
-                });
+            let (cause, remedy) = word.missing_connection(home, mover, pe).unwrap_or_else(|| {
+                let cause = format!(
+                    "{} reaches no register in which a pass can hold a word",
+                    pe.units[mover].name
+                );
+                (cause, "name more feedback registers in the units' `reads` and `writes`".into())
+            });
             return Err(Error::does_not_fit(cause).remedy(remedy));
         }
         candidates.push(holders);

@@ -268,8 +268,7 @@ impl<'a> ConcreteNest<'a> {
         let writing = || self.nodes().filter(|(_, n)| n.writes().any(|write| write == location));
         let issued = reading().map(|(_, node)| Offsets::at(node.offset));
         let units = &self.symbolic.configuration.architecture.pe.units;
-        let ready =
-            writing().map(|((unit, _), node)| Offsets::at(node.ready(&units[unit])));
+        let ready = writing().map(|((unit, _), node)| Offsets::at(node.ready(&units[unit])));
         Some(Carried {
             stream,
             location,

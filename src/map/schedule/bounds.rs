@@ -3,8 +3,8 @@
 use super::dataflow::{ClassId, Dataflow, DataflowOperation, OperationId, Use};
 use super::dividers::DividerBooking;
 use super::slots::able_units;
-use crate::arch::isa::Opcode;
 use crate::arch::Architecture;
+use crate::arch::isa::Opcode;
 use crate::arch::ports::set_bits;
 use crate::base::error::{Error, Result, join};
 use crate::front::lang::Loop;
@@ -97,7 +97,11 @@ pub fn lower_bound(
 
 /// The bound that the functional units set. Operations that pairwise can run in the same iteration
 /// need a slot each. For each set of units, those operations count that no other unit can run.
-fn resource_bound(dataflow: &Dataflow, architecture: &Architecture, booking: DividerBooking) -> LowerBound {
+fn resource_bound(
+    dataflow: &Dataflow,
+    architecture: &Architecture,
+    booking: DividerBooking,
+) -> LowerBound {
     let units = &architecture.pe.units;
     // A set of units has a bit for each.
     let able = |operation: &DataflowOperation| {

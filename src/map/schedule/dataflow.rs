@@ -147,7 +147,8 @@ impl Dataflow {
         let classes_meet = classes.iter().map(row).collect::<Result<_>>()?;
         let uses = find_uses(&operations)?;
         let domains = operations.iter().map(|operation| (operation.opcode, &operation.domain));
-        let divider_booking = DividerBooking::by_innermost(domains, &space, iterators, architecture)?;
+        let divider_booking =
+            DividerBooking::by_innermost(domains, &space, iterators, architecture)?;
         Ok(Self { space, operations, uses, loads, stores, class_of, classes_meet, divider_booking })
     }
 

@@ -29,7 +29,8 @@ impl DividerBooking {
         architecture: &Architecture,
     ) -> Result<Vec<Self>> {
         let units = &architecture.pe.units;
-        let divisions = operations.filter(|&(opcode, _)| units.iter().any(|unit| unit.interval_of(opcode) > 1));
+        let divisions =
+            operations.filter(|&(opcode, _)| units.iter().any(|unit| unit.interval_of(opcode) > 1));
         let dividing = Set::union(divisions.map(|(_, domain)| domain));
         let booking = |innermost| {
             let is_rare = !dividing.is_empty()

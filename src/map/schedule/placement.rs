@@ -38,7 +38,8 @@ pub fn first_fit(
         let opcode = operations[next].opcode;
         let is_free = |&slot: &Slot| {
             let mut others = taken.get(&slot.unit).into_iter().flatten();
-            sharing.allows((next, slot)) && others.all(|&other| !sharing.collide(other, (next, slot)))
+            sharing.allows((next, slot))
+                && others.all(|&other| !sharing.collide(other, (next, slot)))
         };
         let first_free = |(unit, latency)| {
             let at = |issue| Slot { unit, issue, ready: issue + latency };

@@ -69,7 +69,8 @@ fn shared_fifos(problem: &mut Problem) -> Vec<Literal> {
 fn shared_units(problem: &mut Problem) -> Vec<Literal> {
     let Problem { dataflow, architecture, formula, operations, innermost, .. } = problem;
     let uses = dataflow.uses.iter();
-    let candidates = uses.filter(|usage| usage.span_in_register(*innermost, architecture).is_some());
+    let candidates =
+        uses.filter(|usage| usage.span_in_register(*innermost, architecture).is_some());
     let mut soft_constraints = Vec::new();
     for writers in BTreeSet::from_iter(candidates.map(|usage| &usage.writers)) {
         let [first, _, ..] = writers[..] else { continue };
@@ -100,7 +101,12 @@ fn short_lives(problem: &mut Problem, longest_wait: i64) -> Vec<Literal> {
         let soft = formula.literal();
         let issue = &operations[usage.reader].issue;
         for &writer in &usage.writers {
-            formula.separate(soft, issue, &operations[writer].ready, span * *interval - longest_wait);
+            formula.separate(
+                soft,
+                issue,
+                &operations[writer].ready,
+                span * *interval - longest_wait,
+            );
         }
         soft_constraints.push(soft);
     }

@@ -39,7 +39,8 @@ pub fn schedule(
     let count = dataflow.operations.len();
 
     if count > SMALL_LOOP
-        && let Some(placed) = first_fit(UnitSharing { dataflow, architecture, innermost, interval }, &earliest)
+        && let Some(placed) =
+            first_fit(UnitSharing { dataflow, architecture, innermost, interval }, &earliest)
     {
         let near = |slot: &Slot| slot.issue.saturating_sub(REACH)..=slot.issue + REACH;
         let windows = placed.iter().map(near).collect();

@@ -119,7 +119,9 @@ fn of_set(
     let (mut issued, mut busy, mut names, mut are_products) = (0u128, 0u128, BTreeSet::new(), true);
     for (&operation, &count) in counts {
         let able = operators(operation, inside);
-        let Some(interval) = able.iter().map(|operator| operator.interval()).min() else { continue };
+        let Some(interval) = able.iter().map(|operator| operator.interval()).min() else {
+            continue;
+        };
         if count > 0 && operators(operation, outside).is_empty() {
             issued = issued.saturating_add(count);
             if interval > 1 {

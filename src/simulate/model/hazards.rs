@@ -25,7 +25,8 @@ impl Hazards {
     /// Notes that `unit` issues `operation` in this cycle. The error is the cause of a fault.
     pub fn issue(&mut self, unit: &Unit, operation: &Operation, cycle: u32) -> Result<(), String> {
         let fault = |cause: String| Err(format!("{} runs `{operation}`, but {cause}", unit.name));
-        let (latency, busy) = (unit.latency_of(operation.opcode), unit.interval_of(operation.opcode));
+        let (latency, busy) =
+            (unit.latency_of(operation.opcode), unit.interval_of(operation.opcode));
         self.results = self.results.unbounded_shr(cycle - self.issued);
         self.issued = cycle;
         if self.results & 1 << latency != 0 {

@@ -79,7 +79,8 @@ impl<'a, T: Copy + Default> Pe<'a, T> {
             due: 0,
         };
         let units: Vec<_> = settings.programs.iter().map(unit).collect();
-        let latency = units.iter().map(|unit| unit.description.longest_latency()).max().unwrap_or(1);
+        let latency =
+            units.iter().map(|unit| unit.description.longest_latency()).max().unwrap_or(1);
         Self {
             position,
             end: if units.is_empty() { 0 } else { u32::MAX },
@@ -208,7 +209,8 @@ fn merged<T: Copy>(
     for PendingResult { destinations, word, .. } in due {
         for destination in destinations.iter() {
             let so_far = by_register.get(&destination).copied();
-            if so_far.is_some() && matches!(destination, Destination::Output(_)) && !merges_outputs {
+            if so_far.is_some() && matches!(destination, Destination::Output(_)) && !merges_outputs
+            {
                 return Err(format!("{destination} gets the results of two units at once"));
             }
             let both = so_far.map_or(Ok(*word), |so_far| words.merge(so_far, *word));
@@ -236,8 +238,7 @@ impl<T: Copy + Default> UnitState<'_, T> {
         let fault =
             |cause: String| format!("{} runs `{operation}`: {cause}", self.description.name);
         if !registers.can_read(instruction.pops, instruction.general_reads) {
-            let cause =
-                operation.sources.iter().find_map(|&source| registers.lack(source, words));
+            let cause = operation.sources.iter().find_map(|&source| registers.lack(source, words));
             return Err(fault(cause.unwrap_or_default()));
         }
         registers.words[place(OperandSource::Immediate)] = instruction.immediate;

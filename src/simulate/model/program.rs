@@ -4,8 +4,8 @@
 use super::Words;
 use super::destinations::Destinations;
 use super::jump::{self, Jump, Next, has_result};
-use crate::arch::{MAX_REGISTERS, Unit};
 use crate::arch::isa::{OPERANDS, Opcode, OperandSource};
+use crate::arch::{MAX_REGISTERS, Unit};
 use crate::artifact::config::{Instruction, Operation};
 use std::rc::Rc;
 
@@ -77,8 +77,10 @@ impl<'a, T> DecodedPrograms<'a, T> {
             return known.clone();
         }
         let landings = jump::landings(program);
-        let decoded: DecodedProgram<T> =
-            program.iter().map(|instruction| Decoded::new(instruction, unit, &landings, words)).collect();
+        let decoded: DecodedProgram<T> = program
+            .iter()
+            .map(|instruction| Decoded::new(instruction, unit, &landings, words))
+            .collect();
         self.0.push((program, decoded.clone()));
         decoded
     }

@@ -1,7 +1,9 @@
 //! Routes from accesses to banks, over the ports that the propagation channels leave free.
 
 use super::Interconnect;
-use crate::arch::ports::{BANK_READ_LATENCY, BANK_WRITE_LATENCY, BankSite, Port, Position, Side, set_bits};
+use crate::arch::ports::{
+    BANK_READ_LATENCY, BANK_WRITE_LATENCY, BankSite, Port, Position, Side, set_bits,
+};
 use crate::artifact::config::{PeMask, Switch};
 use crate::base::error::{Error, Result};
 use crate::base::resource::Resource;
@@ -67,8 +69,7 @@ type Found = (SmallVec<[Stop; 4]>, Port, u32);
 impl Interconnect<'_> {
     /// Connects an access to the nearest free bank, inside the region.
     pub(super) fn route(&mut self, access: &LocalAccess) -> Result<BankRoute> {
-        let Some((stops, far, bank)) = self.straight(access).or_else(|| self.search(access))
-        else {
+        let Some((stops, far, bank)) = self.straight(access).or_else(|| self.search(access)) else {
             let label = self.tiles.concrete.symbolic.tables.label(access.mapping.label);
             let ([rows, columns], pe) = (self.region, access.pe);
             let message =
@@ -164,7 +165,8 @@ impl Interconnect<'_> {
             let (here, exits, _) = *stops.get(at)?;
             for side in Side::ALL {
                 let next = here.pe.neighbour(side, region).map(|next| next.index(region));
-                for far in set_bits(exits & sides[side as usize]).filter_map(|x| self.side_port(x)) {
+                for far in set_bits(exits & sides[side as usize]).filter_map(|x| self.side_port(x))
+                {
                     if next.is_some_and(|next| closed[next] == 0) {
                         break;
                     }

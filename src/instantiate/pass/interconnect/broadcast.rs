@@ -106,10 +106,6 @@ impl Interconnect<'_> {
         true
     }
 
-    fn is_free(&self, pe: Position, sink: Port) -> bool {
-        self.used_sinks[pe.index(self.region)] >> self.topology.index(sink) & 1 == 0
-    }
-
     /// A sink on this side that `source` can drive, and that leads to the neighbour's `register`.
     /// Banks sit on the first channels, so it takes the last.
     fn free_exit(&self, pe: Position, source: Port, side: Side, register: Port) -> Option<Port> {

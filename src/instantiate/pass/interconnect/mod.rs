@@ -90,27 +90,41 @@ impl<'a> Interconnect<'a> {
         }
     }
 
-    /// Lays a channel along a folded chain of PEs. There a channel has one hop. It keeps its
-    /// number, and turns where the chain turns.
+    /// Lays a channel along a folded chain of PEs. There a channel has one hop, and turns where the
+    /// chain turns. It keeps its number where the wrapper allows that.
     fn fold_channel(&mut self, channel: &Channel) -> Result<()> {
         let (step, last, grid) = (channel.displacement()[1], self.last_tile()[1], self.tiles.grid);
         for from in (-step).max(0)..=last - step.max(0) {
-            let exit = Port::Side(grid.side_towards(from, from + step), channel.hops[0].1);
-            for (tile, source, sink) in [
-                (from, Port::Pe(channel.output), exit),
-                (from + step, exit.sibling(), Port::Pe(channel.input)),
-            ] {
-                if !self.topology.adjacent(source, sink) {
-                    let rule = format!("{} -> {}", source.source_name(), sink.sink_name());
-                    let message = format!("a chain over several rows of PEs needs `{rule}`");
-                    return Err(
-                        Error::does_not_fit(message).remedy("add that to wrapper.adjacency")
-                    );
-                }
-                self.connect(PeMask::single(grid.position([0, tile])), Switch { source, sink });
+            let side = grid.side_towards(from, from + step);
+            let pes = [from, from + step].map(|tile| grid.position([0, tile]));
+            let switches = |number: u8| {
+                let exit = Port::Side(side, number);
+                [
+                    Switch { source: Port::Pe(channel.output), sink: exit },
+                    Switch { source: exit.sibling(), sink: Port::Pe(channel.input) },
+                ]
+            };
+            let missing = |switches: &[Switch; 2]| {
+                switches.iter().copied().find(|s| !self.topology.adjacent(s.source, s.sink))
+            };
+            // Banks sit on the first channels, so the last ones are tried next.
+            let mapped = channel.hops[0].1;
+            let others = (0..self.architecture.wrapper.channels as u8).rev();
+            let mut options = std::iter::once(mapped).chain(others).map(switches);
+            let Some(chosen) =
+                options.find(|both| missing(both).is_none() && self.is_free(pes[0], both[0].sink))
+            else {
+                return Err(lack_for_chain(missing(&switches(mapped))));
+            };
+            for (pe, switch) in pes.into_iter().zip(chosen) {
+                self.connect(PeMask::single(pe), switch);
             }
         }
         Ok(())
+    }
+
+    fn is_free(&self, pe: Position, sink: Port) -> bool {
+        self.used_sinks[pe.index(self.region)] >> self.topology.index(sink) & 1 == 0
     }
 
     /// Links the control layer. The signals run down the first column, and from there along each
@@ -156,4 +170,13 @@ impl<'a> Interconnect<'a> {
             }
         }
     }
+}
+
+/// The error for a channel that cannot follow a folded chain, perhaps for want of this switch.
+fn lack_for_chain(missing: Option<Switch>) -> Error {
+    let need = missing.map_or("another free channel".into(), |Switch { source, sink }| {
+        format!("`{} -> {}`", source.source_name(), sink.sink_name())
+    });
+    Error::does_not_fit(format!("a chain over several rows of PEs needs {need}"))
+        .remedy("add that to wrapper.adjacency")
 }

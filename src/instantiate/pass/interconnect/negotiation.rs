@@ -68,7 +68,10 @@ impl Interconnect<'_> {
         group_of: &[usize],
     ) -> Option<Vec<UsedBank>> {
         let mut groups: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
-        group_of.iter().enumerate().for_each(|(at, &group)| groups.entry(group).or_default().push(at));
+        group_of
+            .iter()
+            .enumerate()
+            .for_each(|(at, &group)| groups.entry(group).or_default().push(at));
         let resources = self.wire_count() + self.used_banks.len();
         let (users, history) = (vec![0; resources], vec![0; resources]);
         let mut negotiation =
