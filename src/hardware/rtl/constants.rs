@@ -48,7 +48,6 @@ fn machine(architecture: &Architecture) -> Value {
         "rams": RegisterRams::of(architecture).map(RegisterRams::constants),
         "sink_groups": Value::from_iter(sinks.iter().map(SinkGroup::constants_by_register)),
         "control_sources": ControlSource::ALL.map(control_source),
-        "comparator_index_bits": bits_for(controller.comparators),
         "term_index_bits": bits_for(controller.terms),
         "units_with_flags": mask(pe.units.iter().map(Unit::has_flags)),
         "bank_count": architecture.bank_count(),

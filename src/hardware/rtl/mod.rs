@@ -110,6 +110,8 @@ const BUILDING_BLOCKS: &[Template] = templates![
     "tcpa_source_decoder.v",
     "tcpa_operand_mux.v",
     "tcpa_chain_mux.v",
+    "tcpa_mux16.v",
+    "tcpa_mismatch.v",
     "tcpa_scanner.v",
     "tcpa_address_generator.v",
 ];
@@ -119,6 +121,7 @@ const ARRAY: &[Template] = templates![
     "tcpa_control_layer.v",
     "tcpa_wrapper.v",
     "tcpa_array.v",
+    "tcpa_comparator.v",
     "tcpa_controller.v",
     "tcpa_corner.v",
     "tcpa_loader.v",
