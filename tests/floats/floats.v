@@ -15,10 +15,11 @@ module floats #(
 );
   localparam [5:0] Fsqrt = 47;
 
-  // The kinds `fpu` and `fdiv`.
+  // The kinds `fpu` and `fdiv`. The opcodes 31 to 46 are those of both, and 34 is `fdiv`.
+  localparam [63:0] FdivOpcodes = 64'd1 << 34, FpuOpcodes = 64'hffff << 31 & ~FdivOpcodes;
   wire [31:0] quotient, other, combined;
-  tcpa_execute #(.Latency(3), .HasFloatAdder(1), .HasFloatMultiplier(1)) u_fpu (clk_i, opcode_i, a_i, b_i, 32'd0, other);
-  tcpa_execute #(.Latency(3), .HasFloatDivider(1)) u_fdiv (clk_i, opcode_i, a_i, b_i, 32'd0, quotient);
+  tcpa_execute #(.Latency(3), .Opcodes(FpuOpcodes)) u_fpu (clk_i, 1'b0, opcode_i, a_i, b_i, 32'd0, other);
+  tcpa_execute #(.Latency(3), .Opcodes(FdivOpcodes)) u_fdiv (clk_i, 1'b0, opcode_i, a_i, b_i, 32'd0, quotient);
   tcpa_pipeline #(.Width(32), .Stages(Longest - 3)) u_delay (clk_i, 1'b0, quotient | other, combined);
 
   wire [31:0] results[0:Longest-1];

@@ -17,6 +17,7 @@ use minijinja::value::Serde;
 use serde_json::{Value, json};
 
 const SCANNER_RECORDS: [Record; 3] = [Record::Scan, Record::Dimension, Record::Affine];
+const WRAPPER_RECORDS: [Record; 3] = [Record::Switch, Record::Control, Record::Origin];
 
 pub fn constants(architecture: &Architecture) -> minijinja::Value {
     let groups = [machine, instructions, bus, bitstream, super::port_constants::constants]
@@ -112,7 +113,9 @@ fn bitstream(architecture: &Architecture) -> Value {
         "record_words": widest(&[&Record::ALL]).map(|bits| bits.div_ceil(32)),
         "scanner_record_bits": widest(&[&SCANNER_RECORDS]),
         "controller_record_bits": widest(&[&SCANNER_RECORDS, &[Record::Comparator, Record::Term]]),
-        "array_record_bits": widest(&[&SCANNER_RECORDS, &[Record::Select, Record::Instruction]]),
+        "wrapper_record_bits": widest(&[&WRAPPER_RECORDS]),
+        "array_record_bits":
+            widest(&[&SCANNER_RECORDS, &WRAPPER_RECORDS, &[Record::Select, Record::Instruction]]),
     });
     for record in Record::ALL {
         values[record.name()] = layout(architecture, record);
