@@ -104,6 +104,7 @@ fn can_be_met(shortage: Shortage, value: u32, most: u32) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use crate::arch::Named;
     use crate::arch::isa::Opcode;
     use crate::base::error::{Capacity, Error};
     use crate::base::resource::Resource;
@@ -112,9 +113,9 @@ mod tests {
     #[test]
     fn every_missing_operation_is_told_a_built_in_that_has_it() {
         let pruned = architecture("fpga4x4");
-        let missing: Vec<_> = Opcode::ALL.iter().filter(|&&opcode| !pruned.has(opcode)).collect();
-        assert!(missing.contains(&&Opcode::Fsqrt) && missing.contains(&&Opcode::Xor));
-        for &opcode in missing {
+        let missing: Vec<_> = Opcode::each().filter(|&opcode| !pruned.has(opcode)).collect();
+        assert!(missing.contains(&Opcode::Fsqrt) && missing.contains(&Opcode::Xor));
+        for opcode in missing {
             let error = pruned.lack_of(opcode);
             let advice = error.advice().unwrap();
             let named = advice.strip_prefix("use --arch ").unwrap();

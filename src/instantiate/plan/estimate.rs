@@ -119,7 +119,8 @@ impl Estimator<'_> {
     fn needs_of_timing(&self, blocks: &Blocks, pass: &TiledPass, timing: PassTiming) -> Needs {
         let (interval, tile, mut needs) =
             (f64::from(pass.initiation_interval), &pass.tile, Needs::NONE);
-        for stream in self.staying(blocks) {
+        let stays_in_tile = |&stream: &usize| is_within(&self.nest.carried[stream].distance, tile);
+        for stream in self.staying(blocks).filter(stays_in_tile) {
             // The feedback register holds the words in flight, but no more than the tile reads.
             let carried = &self.nest.carried[stream];
             let waiting = f64::from(carried.stream.greatest_wait) / interval;

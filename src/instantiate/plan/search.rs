@@ -10,12 +10,13 @@ use super::estimate::Estimate;
 use super::estimator::Estimator;
 use super::narrowing::Narrowing;
 use super::needs::{Lowering, Need, Needs, limits_to_lower};
-use super::nest::ConcreteNest;
+use super::nest::{ConcreteNest, NestAccess};
 use super::passes::{BlockChoice, NestPasses};
 use super::record::{Chosen, Entry};
 use super::{Cutting, Planner, sizes};
 use crate::arch::Architecture;
 use crate::base::error::{Error, ErrorKind, Result};
+use crate::data::Direction;
 use crate::instantiate::pass::{Outcome, Trial};
 use crate::poly::Vector;
 use std::collections::BTreeSet;
@@ -78,6 +79,11 @@ pub fn cheapest_passes(
         };
         for pes in sides(0).flat_map(|rows| sides(1).map(move |columns| [rows, columns])) {
             search.waiting.push((mapping, pes));
+        }
+        if let [None, Some(x)] = nest.tiled() {
+            let lengths = chains_within(search.limits[Need::Banks] as u32, nest, x).into_iter();
+            let is_new = |length: &u32| (1..spread[1]).contains(length) && sides(1).all(|n| n != *length);
+            search.waiting.extend(lengths.filter(is_new).map(|length| (mapping, [1, length])));
         }
     }
 
@@ -146,6 +152,17 @@ pub fn cheapest_passes(
             Ok(NestPasses { obstacle, ..passes })
         }
     }
+}
+
+/// The longest chains of PEs along `x` that so many `banks` can serve: if each PE has a bank for every
+/// access, and if the PEs share one wherever they read the same words.
+fn chains_within(banks: u32, nest: &ConcreteNest, x: usize) -> BTreeSet<u32> {
+    let all = nest.accesses.len() as u32;
+    let is_alike = |access: &&NestAccess| {
+        access.direction == Direction::In && access.element.index.iter().all(|f| f.coefficients[x] == 0)
+    };
+    let alike = nest.accesses.iter().filter(is_alike).count() as u32;
+    [0, alike].map(|shared| banks.saturating_sub(shared) / (all - shared).max(1)).into()
 }
 
 /// Plans passes of one iteration on one PE, first without multiplexing and then with it. If even

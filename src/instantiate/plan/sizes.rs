@@ -96,7 +96,7 @@ impl Descent<'_> {
     }
 
     /// The points at which descents begin. They are the most promising among the uncut nest and the
-    /// largest blocks with cubic tiles that fit. Where a dependence points backward, those blocks
+    /// largest blocks with cubic tiles that fit, with or without a cut in the outermost iterator. Where a dependence points backward, those blocks
     /// may have no valid order. So blocks of one iteration, which always have one, are added.
     fn starts(&self) -> Vec<Point> {
         let nest = self.estimator.nest;
@@ -106,8 +106,19 @@ impl Descent<'_> {
         for innermost in (0..=last).filter(|&x| self.ladders[x].len() > 1) {
             let sides =
                 std::iter::successors(Some(longest), |side| (*side > 1).then(|| side * 3 / 4));
-            let mut cubes = sides.map(|side| self.cube(side, innermost));
-            starts.extend(cubes.find(|cube| self.height(cube).0 <= 1.0));
+            let cubes = sides.map(|side| self.cube(side, innermost));
+            let fits = |point: &Point| self.height(point).0 <= 1.0;
+            starts.extend(cubes.clone().find(fits));
+            // A cut across a dependence takes banks. Where those are short, no small step leads from
+            // blocks that have such a cut to blocks that do not.
+            let outermost_rung = self.ladders[0].len() as i64 - 1;
+            let uncut = |mut point: Point| {
+                point.rungs[0] = outermost_rung;
+                point
+            };
+            if nest.carried.iter().any(|carried| carried.distance[0] != 0) {
+                starts.extend(cubes.map(uncut).find(fits));
+            }
         }
         starts
             .sort_by(|a, b| self.height(a).partial_cmp(&self.height(b)).unwrap_or(Ordering::Equal));
