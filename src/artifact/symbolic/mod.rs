@@ -29,8 +29,8 @@ pub use stored::{StoredProgram, as_text};
 pub use tables::{ConditionId, Constant, ConstantId, LabelId, Tables, intern};
 pub use tree::{Border, InstructionNode, Leaf, LocalRegister, Location, Operand};
 
-use crate::arch::Architecture;
 use crate::arch::ports::{CHANNEL_LATENCY, Port, Side};
+use crate::arch::{Architecture, Unit};
 use crate::base::error::{Error, Result, join};
 use crate::data::Signature;
 use crate::poly::{Affine, Vector};
@@ -91,6 +91,23 @@ pub struct Mapping {
     pub accesses: Vec<AccessMapping>,
 }
 
+impl Mapping {
+    /// Whether the iterative divider of `unit`, which has this `number`, would be started too soon
+    /// if every iteration ran all its divisions. Then each run of the innermost loop divides in only
+    /// one iteration.
+    pub fn overbooks_divider(&self, number: usize, unit: &Unit) -> bool {
+        let interval = self.initiation_interval;
+        let divisions = || self.tree[number].iter().filter(|n| unit.interval_of(n.opcode) > 1);
+        divisions().any(|earlier| {
+            divisions().any(|later| {
+                let ahead = (later.offset + interval - earlier.offset % interval) % interval;
+                let is_same_slot = later.offset == earlier.offset;
+                (if is_same_slot { interval } else { ahead }) < unit.interval_of(earlier.opcode)
+            })
+        })
+    }
+}
+
 /// The first and last of several cycles, counted from the start of an iteration.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Offsets {
@@ -113,7 +130,7 @@ impl Offsets {
     }
 }
 
-/// Words that pass through FIFOs from one iteration to the one `distance` later.
+/// Words that pass from one iteration to the one `distance` later.
 /// Each word is written once and read once, in the order of the iterations.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Stream {
@@ -124,8 +141,10 @@ pub struct Stream {
     /// The least and the greatest of a read's offset minus its write's.
     pub least_wait: i32,
     pub greatest_wait: i32,
-    /// The feedback register for the words that stay in their tile. Streams can share one.
-    pub feedback: u8,
+    /// The register for the words that stay in their tile. Streams can share one. It is a general
+    /// register if each word is read before the next is written. The instructions then name that
+    /// register as a destination themselves, in all their iterations.
+    pub register: LocalRegister,
     pub channels: Vec<Channel>,
     /// Whether it counts an iterator. Such a stream begins anew in each tile, so that none of its
     /// words crosses a tile's border, or a cut between blocks.

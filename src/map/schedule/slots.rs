@@ -1,6 +1,7 @@
 //! A modulo schedule: when, and on which unit, each operation of an iteration runs.
 
 use super::dataflow::{Dataflow, OperationId};
+use super::dividers::DividerBooking;
 use crate::arch::Architecture;
 use crate::arch::isa::Opcode;
 use index_vec::IndexVec;
@@ -26,17 +27,74 @@ pub struct Slot {
     pub ready: u32,
 }
 
+/// An operation in its slot.
+pub type Placed = (OperationId, Slot);
+
+impl Slot {
+    /// The instruction that runs an operation here: a move that takes longer than `mov` is a `dmov`.
+    pub fn opcode(self, operation: Opcode, architecture: &Architecture) -> Opcode {
+        let latency = architecture.pe.units[self.unit.index()].latency_of(operation);
+        if self.ready - self.issue == latency { operation } else { Opcode::Dmov }
+    }
+}
+
+/// The rules by which the operations of one schedule share the units.
+#[derive(Clone, Copy)]
+pub struct UnitSharing<'a> {
+    pub dataflow: &'a Dataflow,
+    pub architecture: &'a Architecture,
+    pub innermost: usize,
+    pub interval: u32,
+}
+
+impl UnitSharing<'_> {
+    fn books_every_iteration(self) -> bool {
+        self.dataflow.divider_booking[self.innermost] == DividerBooking::EveryIteration
+    }
+
+    /// The cycles for which an operation keeps its operator busy.
+    fn busy(self, (operation, slot): Placed) -> u32 {
+        let unit = &self.architecture.pe.units[slot.unit.index()];
+        unit.interval_of(self.dataflow.operations[operation].opcode)
+    }
+
+    /// Whether an operation leaves its operator in time for its own next iteration.
+    pub fn allows(self, placed: Placed) -> bool {
+        self.busy(placed) <= self.interval || !self.books_every_iteration()
+    }
+
+    /// Whether two operations would ever need the same part of a unit in the same cycle: its
+    /// operands, its result, or an operator that is not pipelined.
+    pub fn collide(self, one: Placed, other: Placed) -> bool {
+        let ((a, first), (b, second), interval) = (one, other, self.interval);
+        // Each needs the part for `cycles` cycles from its offset. Operations with equal offsets
+        // would do so in the same iteration, which is no harm if no iteration runs both.
+        let overlap = |x: u32, y: u32, cycles: u32| {
+            let ahead = (x + interval - y % interval) % interval;
+            (ahead < cycles || interval - ahead < cycles) && (x != y || self.dataflow.meet(a, b))
+        };
+        let busy = self.busy(one).min(self.busy(other));
+        let share_operator = || match self.books_every_iteration() {
+            true => overlap(first.issue, second.issue, busy),
+            false => first.issue.abs_diff(second.issue) < busy && self.dataflow.meet(a, b),
+        };
+        first.unit == second.unit
+            && (overlap(first.issue, second.issue, 1)
+                || overlap(first.ready, second.ready, 1)
+                || share_operator())
+    }
+}
+
 impl Schedule {
     /// Asserts what register allocation relies on, without the help of the solver that has found the
     /// schedule. `innermost` is the innermost iterator of the scan.
-    pub fn assert_valid(&self, dataflow: &Dataflow, innermost: usize) {
+    pub fn assert_valid(&self, dataflow: &Dataflow, architecture: &Architecture, innermost: usize) {
         let interval = self.initiation_interval;
-        for (a, first) in self.slots.iter_enumerated() {
-            for (b, second) in self.slots.iter_enumerated().take(a.index()) {
-                let share_a_slot =
-                    first.unit == second.unit && first.issue % interval == second.issue % interval;
-                let take_turns = first.issue == second.issue && !dataflow.meet(a, b);
-                assert!(!share_a_slot || take_turns, "{a:?} and {b:?} collide in their unit");
+        let sharing = UnitSharing { dataflow, architecture, innermost, interval };
+        for (a, &first) in self.slots.iter_enumerated() {
+            assert!(sharing.allows((a, first)), "{a:?} collides with itself");
+            for (b, &second) in self.slots.iter_enumerated().take(a.index()) {
+                assert!(!sharing.collide((a, first), (b, second)), "{a:?} and {b:?} collide");
             }
         }
         for usage in &dataflow.uses {
@@ -48,12 +106,15 @@ impl Schedule {
     }
 }
 
-/// The units that have `opcode`, each with its latency.
+/// The units that have `opcode`, each with its latency. A unit that also has `dmov` is listed twice
+/// for `mov`, once with either latency.
 pub fn able_units(
     architecture: &Architecture,
     opcode: Opcode,
 ) -> impl Iterator<Item = (UnitId, u32)> + Clone {
-    let units = architecture.pe.units.iter().enumerate();
-    let able = units.filter(move |(_, unit)| unit.has(opcode));
-    able.map(|(number, unit)| (UnitId::new(number), unit.latency))
+    let opcodes = std::iter::once(opcode).chain((opcode == Opcode::Mov).then_some(Opcode::Dmov));
+    architecture.pe.units.iter().enumerate().flat_map(move |(number, unit)| {
+        let present = opcodes.clone().filter(|&opcode| unit.has(opcode));
+        present.map(move |opcode| (UnitId::new(number), unit.latency_of(opcode)))
+    })
 }

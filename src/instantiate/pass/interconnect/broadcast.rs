@@ -106,10 +106,6 @@ impl Interconnect<'_> {
         true
     }
 
-    fn is_free(&self, pe: Position, sink: Port) -> bool {
-        self.used_sinks[pe.index(self.region)] >> self.topology.index(sink) & 1 == 0
-    }
-
     /// A sink on this side that `source` can drive, and that leads to the neighbour's `register`.
     /// Banks sit on the first channels, so it takes the last.
     fn free_exit(&self, pe: Position, source: Port, side: Side, register: Port) -> Option<Port> {
@@ -123,7 +119,7 @@ impl Interconnect<'_> {
 
     /// Whether the read's input register can hold the words that come early, if the bank starts in
     /// the first cycle of `starts` and the read needs it only in the last.
-    fn holds_early_words(&self, access: &LocalAccess, starts: Interval) -> bool {
+    pub(super) fn holds_early_words(&self, access: &LocalAccess, starts: Interval) -> bool {
         let offsets = access.mapping.offsets;
         let wait = starts.high - starts.low + i64::from(offsets.last - offsets.first);
         let sides =
