@@ -73,12 +73,13 @@ fn comparator(scanner: &Scanner, accumulators: u32) -> Area {
 pub fn controller(architecture: &Architecture) -> Area {
     let &Controller { comparators, accumulators, terms, signals, .. } = &architecture.controller;
     let sizes = &architecture.scanner;
-    // A LUT tests two comparators for a term, or three terms for a signal. One more loads each record.
-    let luts = terms * comparators.div_ceil(2) + signals * terms.div_ceil(3) + terms + comparators;
+    // A LUT tests two comparators for a term, or three terms for a signal.
+    let logic_array = terms * comparators.div_ceil(2) + signals * terms.div_ceil(3);
+    let write_enables = 3 * terms + comparators;
     let flip_flops = terms * architecture.layout(Record::Term).bits + signals;
     let region = Area::logic(50 + 5 * pes(architecture), sizes.time_bits + 17);
     comparator(sizes, accumulators) * comparators
-        + Area::logic(luts, flip_flops)
+        + Area::logic(logic_array + write_enables, flip_flops)
         + scanner(sizes, accumulators.max(1))
         + region
 }

@@ -3,8 +3,8 @@ use crate::testing::architecture;
 
 /// What Yosys 0.23 makes of them, as `make area` counts it: LUTs, flip-flops, block RAMs and DSPs.
 const SYNTHESIZED: [(&str, [u64; 4]); 3] = [
-    ("small", [28_393, 15_020, 84, 12]),
-    ("fpga4x4", [33_347, 30_633, 136, 48]),
+    ("small", [24_908, 15_316, 84, 12]),
+    ("fpga4x4", [28_650, 30_923, 136, 48]),
     ("soc", [1_498_105, 462_580, 1712, 83]),
 ];
 
