@@ -111,6 +111,7 @@ const BUILDING_BLOCKS: &[Template] = templates![
     "tcpa_divider_operand.v",
     "tcpa_iterative_divider.v",
     "tcpa_execute.v",
+    "tcpa_branch.v",
     "tcpa_instruction_ram.v",
     "tcpa_source_decoder.v",
     "tcpa_operand_mux.v",
