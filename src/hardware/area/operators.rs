@@ -27,7 +27,8 @@ pub fn operators(unit: &Unit) -> Area {
     };
     // An ALU or a multiplier also carries out `mov`. Any other operator passes the word along beside
     // its arithmetic, and `dmov` has a delay line of its own.
-    let computes_moves = [UnitKind::Alu, UnitKind::Mac].iter().any(|&kind| unit.kind.includes(kind));
+    let computes_moves =
+        [UnitKind::Alu, UnitKind::Mac].iter().any(|&kind| unit.kind.includes(kind));
     let line = |latency: u32| Area::logic(0, WORD_BITS * (latency - 1));
     let moves = (unit.has(Opcode::Mov) && !computes_moves)
         .then(|| line(unit.latency) + Area::logic(2 * WORD_BITS, 0));
@@ -49,7 +50,8 @@ fn pipelined(operator: UnitOperator, unit: &Unit) -> Area {
     let mac_luts = 34 + luts_below(2, 32);
     let adder_luts = 464 + luts_below(3, 56) + luts_below(6, 24);
     let multiplier_luts = 293 + luts_below(4, 24);
-    let (root_luts, root_bits) = if operator.kind == UnitKind::Fdivsqrt { (240, 21) } else { (0, 0) };
+    let (root_luts, root_bits) =
+        if operator.kind == UnitKind::Fdivsqrt { (240, 21) } else { (0, 0) };
     let operators = [
         (UnitKind::Alu, Area::logic(alu_luts, staged(&[114]))),
         (UnitKind::Mac, Area::logic(mac_luts, staged(&[97, 65])).with_dsps(3)),

@@ -11,6 +11,7 @@ use super::pass_space::PassSpace;
 use super::syntax::{MovingWord, Syntax};
 use super::wiring::{LocalPort, Wiring};
 use crate::arch::Architecture;
+use crate::arch::cost::{tile_size_and_count, tiled_axes};
 use crate::arch::layout::MAX_INITIATION_INTERVAL;
 use crate::arch::ports::Topology;
 use crate::artifact::config::{ConcreteConfiguration, Placement};
@@ -26,6 +27,7 @@ use crate::instantiate::pass::{Relocatable, Relocation, instantiate_on};
 use crate::poly::{Affine, Interval, Polyhedron, Set, Vector};
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
+use std::iter::empty;
 use std::time::Duration;
 
 /// A pass class that holds its configuration itself. In a finished job it only has its number.
@@ -85,6 +87,9 @@ impl ClassMaker<'_> {
             false => error.lacks(Resource::CounterBits),
         };
         let mut class = self.class_in(&pass_space);
+        if class.as_ref().is_err_and(|error| error.kind() == ErrorKind::DoesNotFit) {
+            class = self.class_on_fewer_pes(&pass_space).unwrap_or(class);
+        }
         if has_spare_counter && class.as_ref().is_err_and(may_be_too_long) {
             pass_space = PassSpace::new(self.blocked, counters, self.is_multiplexed, 2)?;
             class = self.class_in(&pass_space);
@@ -95,6 +100,28 @@ impl ClassMaker<'_> {
             }
             class => class,
         }
+    }
+
+    /// Retries a block at the edge of the nest, which is smaller than the others, with tiles as large
+    /// as theirs. It then needs fewer PEs and banks, and is still no slower than they are. The result
+    /// is `None` unless that fits.
+    fn class_on_fewer_pes(&mut self, pass_space: &PassSpace) -> Option<Result<Option<Class>>> {
+        let all = self.regions[0];
+        let mut fewer = all;
+        for (axis, x) in tiled_axes(self.blocked.nest.tiled()) {
+            let (tile, _) = tile_size_and_count(self.blocked.blocks.sizes[x], all[axis], empty());
+            let extent = pass_space.variable(x).map_or(1, |variable| pass_space.extent(variable));
+            if extent < self.blocked.blocks.sizes[x] {
+                fewer[axis] = extent.unsigned_abs().div_ceil(tile.unsigned_abs()) as u32;
+            }
+        }
+        if fewer == all {
+            return None;
+        }
+        self.regions[0] = fewer;
+        let class = self.class_in(pass_space);
+        self.regions[0] = all;
+        class.is_ok().then_some(class)
     }
 
     /// Retries a pass of one iteration at longer and longer initiation intervals, and returns

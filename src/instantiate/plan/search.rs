@@ -82,7 +82,8 @@ pub fn cheapest_passes(
         }
         if let [None, Some(x)] = nest.tiled() {
             let lengths = chains_within(search.limits[Need::Banks] as u32, nest, x).into_iter();
-            let is_new = |length: &u32| (1..spread[1]).contains(length) && sides(1).all(|n| n != *length);
+            let is_new =
+                |length: &u32| (1..spread[1]).contains(length) && sides(1).all(|n| n != *length);
             search.waiting.extend(lengths.filter(is_new).map(|length| (mapping, [1, length])));
         }
     }
@@ -159,7 +160,8 @@ pub fn cheapest_passes(
 fn chains_within(banks: u32, nest: &ConcreteNest, x: usize) -> BTreeSet<u32> {
     let all = nest.accesses.len() as u32;
     let is_alike = |access: &&NestAccess| {
-        access.direction == Direction::In && access.element.index.iter().all(|f| f.coefficients[x] == 0)
+        access.direction == Direction::In
+            && access.element.index.iter().all(|f| f.coefficients[x] == 0)
     };
     let alike = nest.accesses.iter().filter(is_alike).count() as u32;
     [0, alike].map(|shared| banks.saturating_sub(shared) / (all - shared).max(1)).into()

@@ -106,6 +106,10 @@ pub fn route(
         Router { architecture, topology, formula: SatFormula::new(), users: BTreeMap::new() };
     let paths: IndexVec<DemandId, _> = displacements.iter().map(|&d| router.path(d)).collect();
     let mut soft_constraints = Vec::new();
+    if tiling.is_chain() {
+        let inputs: Vec<_> = paths.iter().filter_map(|path| path.last()).collect();
+        soft_constraints.extend(router.allow_folding(&inputs));
+    }
     let mut loads = Vec::new();
     for partner in partners {
         let input = match partner {
@@ -347,6 +351,27 @@ impl Router<'_> {
             soft
         };
         Side::ALL.map(soft).into()
+    }
+
+    /// A chain of PEs can be folded over several rows, and its channels then arrive from any side.
+    /// Returns a soft constraint that no two of their `inputs` depend on the same wire there. It is
+    /// `None` if no two input registers do.
+    fn allow_folding(&mut self, inputs: &[&RouteStep]) -> Option<Literal> {
+        let topology = &self.topology;
+        let share_a_wire = |a: RouteNode, b: RouteNode| {
+            let [a, b] = [a, b].map(|node| topology.sources_of[topology.index(node.port())]);
+            Side::ALL.into_iter().any(|side| ((a | b) & topology.on_side(side)).count_ones() == 1)
+        };
+        let mut soft = None;
+        for (position, one) in inputs.iter().enumerate() {
+            for &(b, takes_b) in inputs[..position].iter().copied().flatten() {
+                for &(_, takes_a) in one.iter().filter(|&&(a, _)| a != b && share_a_wire(a, b)) {
+                    let soft = *soft.get_or_insert_with(|| self.formula.literal());
+                    self.formula.clause([!soft, !takes_a, !takes_b]);
+                }
+            }
+        }
+        soft
     }
 
     /// A soft constraint that this step of a channel takes a track without a bank, so that the
