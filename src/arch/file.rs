@@ -61,6 +61,7 @@ impl Memory {
         for (key, flag) in [
             ("simple_dual_port", self.simple_dual_port),
             ("wide_configuration", self.wide_configuration),
+            ("packed_banks", self.packed_banks),
         ] {
             keys.extend(flag.map(|flag| format!("{key}={flag}\n")));
         }
@@ -328,6 +329,7 @@ mod tests {
             "prefetch_beats = 64",
             "simple_dual_port = true",
             "wide_configuration = true",
+            "packed_banks = true",
         ] {
             let architecture = parse(&format!("[memory]\n{key}")).unwrap();
             for text in [architecture.to_short_toml(), architecture.to_commented_toml()] {

@@ -50,6 +50,7 @@ const MEANINGS: &[(&str, &str)] = &[
     ("simple_dual_port", "Whether a bank's RAMs have just one port that reads and one that writes"),
     ("prefetch_beats", "Beats of commands and configurations that are fetched ahead"),
     ("wide_configuration", "Whether configurations load a beat at a time"),
+    ("packed_banks", "Whether narrow and interleaved elements pass a whole beat at a time"),
 ];
 
 impl Architecture {

@@ -182,6 +182,10 @@ pub struct Memory {
     /// Whether the sequencer can load records of a configuration a beat at a time.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub wide_configuration: Option<bool>,
+    /// Whether narrow and interleaved elements lie in the banks as they do in memory, so that the
+    /// DMA moves whole beats of them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub packed_banks: Option<bool>,
 }
 
 impl Memory {
@@ -212,6 +216,10 @@ impl Memory {
 
     pub fn has_wide_configuration(self) -> bool {
         self.wide_configuration == Some(true)
+    }
+
+    pub fn has_packed_banks(self) -> bool {
+        self.packed_banks == Some(true)
     }
 
     /// If so, the DMA must not write a bank that the array is writing, nor read one that it is
@@ -309,6 +317,7 @@ impl Default for Memory {
             prefetch_beats: None,
             simple_dual_port: None,
             wide_configuration: None,
+            packed_banks: None,
         }
     }
 }
