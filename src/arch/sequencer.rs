@@ -35,6 +35,9 @@ pub const OUTSTANDING_READS: u32 = OPEN_BURSTS + FETCH_BEATS;
 pub const OUTSTANDING_WRITES: u8 = u8::MAX;
 /// Beats that wait between the banks and the write channel.
 pub const WRITE_BEATS: u32 = 8;
+/// With `memory.packed_banks`, the greatest stride in elements at which whole beats are moved. It
+/// covers complex numbers, stereo samples, RGB and RGBA.
+pub const INTERLEAVED_TURNS: u32 = 4;
 
 /// The value is the code in a command's header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -89,19 +92,29 @@ impl CommandHeader {
 const BUFFER: Field = Field::first("buffer", 8);
 const SIZE: Field = BUFFER.next("size", 2);
 const SIGNED: Field = SIZE.next("is_signed", 1);
+const PACKED: Field = SIGNED.next("is_packed", 1);
+const LAST_TURN: Field = PACKED.next("last_turn", INTERLEAVED_TURNS.ilog2());
+const GAPS: Field = LAST_TURN.next("gaps", INTERLEAVED_TURNS);
 
 bitfield! {
-    /// Where a transfer's elements are, and of what type.
+    /// Where a transfer's elements are, and of what type. Only a port with `memory.packed_banks`
+    /// has the fields from `is_packed` on.
     #[derive(Clone, Copy)]
     pub struct Elements(pub u32);
     pub _, set_buffer: BUFFER.msb(), BUFFER.lsb();
     /// The logarithm of an element's bytes.
     pub _, set_size: SIZE.msb(), SIZE.lsb();
     pub _, set_signed: SIGNED.msb();
+    /// Whether narrow elements share the words of the banks.
+    pub _, set_packed: PACKED.msb();
+    /// The turns of an interleaved store, less one. It is 0 for any other transfer.
+    pub _, set_last_turn: LAST_TURN.msb(), LAST_TURN.lsb();
+    /// One bit for each turn whose elements are not written.
+    pub _, set_gaps: GAPS.msb(), GAPS.lsb();
 }
 
 impl Elements {
-    pub const FIELDS: [Field; 3] = [BUFFER, SIZE, SIGNED];
+    pub const FIELDS: [Field; 6] = [BUFFER, SIZE, SIGNED, PACKED, LAST_TURN, GAPS];
 }
 
 const STRIPE_ELEMENTS: Field = Field::first("elements", 24);
@@ -125,7 +138,7 @@ impl StripeWord {
 pub const LISTED_BANK_BITS: u32 = 16;
 
 /// The operands that commands can have. Operands that a command omits at its end are 0.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum CommandOperand {
     /// The block that follows the command, given as its first word and its length.
     Next,
@@ -145,10 +158,18 @@ pub enum CommandOperand {
     /// The two outer axes of a transfer, first rows and then planes. Each has its last index, its
     /// stride in memory in bytes, and its stride in the bank in words.
     Axes,
-    /// A [`StripeWord`]. Only a port with `memory.striped_banks` has this operand and the next.
+    /// A [`StripeWord`]. Only a port with `memory.striped_banks` has this operand.
     Stripe,
+    /// The banks of a striped transfer, or those of the turns of an interleaved store.
     BankList,
     Corner,
+    /// The banks in which a pass has packed halfwords. Only a port with `memory.packed_banks` has
+    /// this operand and the next two.
+    HalfwordBanks,
+    /// Those with packed bytes.
+    ByteBanks,
+    /// The packed banks whose elements are signed.
+    SignedBanks,
     Mask,
     /// A frame's header, with the record's index in place of the count.
     Frame,
@@ -156,7 +177,7 @@ pub enum CommandOperand {
 }
 
 impl CommandOperand {
-    pub const ALL: [Self; 17] = [
+    pub const ALL: [Self; 20] = [
         Self::Next,
         Self::Target,
         Self::Counter,
@@ -171,6 +192,9 @@ impl CommandOperand {
         Self::Stripe,
         Self::BankList,
         Self::Corner,
+        Self::HalfwordBanks,
+        Self::ByteBanks,
+        Self::SignedBanks,
         Self::Mask,
         Self::Frame,
         Self::Record,
@@ -182,13 +206,16 @@ impl Architecture {
     pub fn operand_position(&self, operand: CommandOperand) -> usize {
         use CommandOperand::*;
         const AXES_WORDS: usize = 6;
+        let behind = |banks| self.operand_position(banks) + self.bank_count().div_ceil(32) as usize;
         match operand {
             Next | Elements | Corner | Mask | Frame => 0,
             Address | Record => 1,
             Target | Magic | Count => 2,
             Version | Banks => 3,
             Counter | Checksum => 4,
-            Axes => 3 + self.bank_count().div_ceil(32) as usize,
+            Axes | HalfwordBanks => behind(Banks),
+            ByteBanks => behind(HalfwordBanks),
+            SignedBanks => behind(ByteBanks),
             Stripe => self.operand_position(Axes) + AXES_WORDS,
             BankList => self.operand_position(Stripe) + 1,
         }
@@ -196,15 +223,19 @@ impl Architecture {
 
     /// The most operand words that any command has.
     pub fn operand_words(&self) -> usize {
-        let of_transfer = match self.memory.and_then(|port| port.striped_banks) {
+        let is_packed = self.memory.is_some_and(|port| port.has_packed_banks());
+        let striped = self.memory.and_then(|port| port.striped_banks);
+        let of_transfer = match striped.max(is_packed.then_some(INTERLEAVED_TURNS)) {
             None => self.operand_position(CommandOperand::Stripe),
             Some(banks) => {
                 let list_words = (banks * LISTED_BANK_BITS).div_ceil(32);
                 self.operand_position(CommandOperand::BankList) + list_words as usize
             }
         };
+        let last_set = if is_packed { CommandOperand::SignedBanks } else { CommandOperand::Banks };
+        let of_start = self.operand_position(last_set) + self.bank_count().div_ceil(32) as usize;
         let ends = Record::ALL.map(|record| self.layout(record).words());
         let ends = ends.map(|words| self.operand_position(CommandOperand::Record) + words);
-        ends.into_iter().fold(of_transfer, usize::max)
+        ends.into_iter().fold(of_transfer.max(of_start), usize::max)
     }
 }

@@ -139,7 +139,6 @@ const ARRAY: &[Template] = templates![
 const PORT: &[Template] = templates![
     "tcpa_fetch.v",
     "tcpa_bursts.v",
-    "tcpa_mover.v",
     "tcpa_master.v",
     "tcpa_commands.v",
     "tcpa_sequencer.v",
@@ -149,6 +148,10 @@ const PORT: &[Template] = templates![
 
 /// Only a port with `memory.striped_banks` has this.
 const STRIPES: &[Template] = templates!["tcpa_stripes.v"];
+
+/// Only a port with `memory.packed_banks` has these.
+const PACKING: &[Template] =
+    templates!["tcpa_packer.v", "tcpa_gather.v", "tcpa_rotator.v", "tcpa_interleaver.v"];
 
 /// Only a port with `memory.wide_configuration` has this.
 const RECORD_LOADER: &[Template] = templates!["tcpa_record_loader.v"];
@@ -166,6 +169,7 @@ const PARTS: &[Template] = templates![
     "binary32",
     "crc32",
     "port_parameters",
+    "mover_queues",
     "tb_jobs"
 ];
 
@@ -225,7 +229,12 @@ fn modules(architecture: &Architecture) -> Vec<Template> {
         (variant!("tcpa_bank", "double_buffered"), variant!("tcpa_top", "memory_port"));
     let stripes = port.striped_banks.map_or(&[][..], |_| STRIPES);
     let record_loader = if port.has_wide_configuration() { RECORD_LOADER } else { &[] };
-    [BUILDING_BLOCKS, pe, &[ram, bank], ARRAY, stripes, record_loader, PORT, &[top]].concat()
+    let (packing, mover) = match port.has_packed_banks() {
+        true => (PACKING, variant!("tcpa_mover", "packed")),
+        false => (&[][..], variant!("tcpa_mover", "unpacked")),
+    };
+    let array = [BUILDING_BLOCKS, pe, packing, &[ram, bank], ARRAY].concat();
+    [&array, stripes, record_loader, &[mover], PORT, &[top]].concat()
 }
 
 /// What goes with the design: the list of its files, and the C header of its registers.

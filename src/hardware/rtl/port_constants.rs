@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 /// The constants of the memory port. `memory` is null if there is no port.
 pub fn constants(architecture: &Architecture) -> Value {
-    let Some(port) = architecture.memory else { return json!({ "memory": null }) };
+    let Some(port) = architecture.memory else { return json!({ "memory": null, "packing": null }) };
     let named = NAMED_FOR_JOBS.map(|(name, value)| (camel_case(name), format!("{value:02x}")));
     let operations = CommandCode::ALL.map(|code| (format!("{code:?}"), code as u32));
     let operands = CommandOperand::ALL
@@ -45,6 +45,7 @@ pub fn constants(architecture: &Architecture) -> Value {
             "operand_bits": 32 + banks * sequencer::LISTED_BANK_BITS,
             "word": fields(&StripeWord::FIELDS),
         })),
+        "packing": port.has_packed_banks().then(|| packing(architecture, port)),
         "master_signals": master_signals(port),
         "job_registers": Value::from_iter(named),
         "job_status_bits": JOB_STATUS_BITS,
@@ -72,6 +73,24 @@ pub fn constants(architecture: &Architecture) -> Value {
             "header": fields(&CommandHeader::FIELDS),
             "elements": fields(&Elements::FIELDS),
         },
+    })
+}
+
+/// The constants of `memory.packed_banks`.
+fn packing(architecture: &Architecture, port: Memory) -> Value {
+    let (turns, banks) = (sequencer::INTERLEAVED_TURNS, architecture.bank_count());
+    let list_bits = turns * sequencer::LISTED_BANK_BITS;
+    let next_level = |&inputs: &u32| (inputs > 4).then(|| inputs.div_ceil(4));
+    json!({
+        "turns": turns,
+        "bank_bits": bits_for(banks),
+        "listed_bank_bits": sequencer::LISTED_BANK_BITS,
+        "list_bits": list_bits,
+        // The last turn, the gaps and the list.
+        "interleaving_bits": bits_for(turns) + turns + list_bits,
+        "byte_banks_bits": port.beat_bytes() * bits_for(banks),
+        // The inputs of each level of a tree of four-way multiplexers that selects one bank.
+        "gather_levels": Vec::from_iter(std::iter::successors(Some(banks), next_level)),
     })
 }
 

@@ -1,5 +1,6 @@
 //! The sequencer's commands. Each [`Affine`] here is a function of the sequencer's counters.
 
+use super::packing::PackedBanks;
 use crate::arch::sequencer::{COUNTERS, CommandCode};
 use crate::poly::Affine;
 use std::collections::BTreeSet;
@@ -31,6 +32,7 @@ pub enum Command {
         swaps: BankSet,
         class: usize,
         counters: Vec<Round>,
+        packed: PackedBanks,
     },
     /// Ends a round of the loop that begins at command number `body`.
     Repeat {
@@ -78,6 +80,16 @@ pub struct DmaTransfer {
     pub offset: CounterFunction,
     pub banks: TransferBanks,
     pub shape: Shape,
+    /// Whether its elements are narrow and share the words of the banks.
+    pub is_packed: bool,
+}
+
+impl DmaTransfer {
+    pub fn differs_only_in_banks(&self, other: &Self) -> bool {
+        let Self { operation, array, offset, banks: _, shape, is_packed } = *self;
+        (operation, array, offset, shape, is_packed)
+            == (other.operation, other.array, other.offset, other.shape, other.is_packed)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -87,14 +99,33 @@ pub enum TransferBanks {
     /// The banks take turns at each row, `elements` elements at a time. Each keeps its stripes one
     /// behind the other, from the row's address on.
     Striped { elements: u32, banks: Vec<u32> },
+    /// The elements of a store's row come from these banks in turn, and are not written where a turn
+    /// has none. Element `n` lies `n` words behind the row's address, whichever bank has it.
+    Interleaved(Vec<Option<u32>>),
+}
+
+/// How a row is striped.
+#[derive(Clone, Copy)]
+pub struct Striping {
+    /// In a stripe.
+    pub elements: u32,
+    pub banks: u32,
+}
+
+impl Striping {
+    /// Where an element of a row lies in its bank, counted from the row's address.
+    pub fn address_of(self, element: u32) -> u32 {
+        element / (self.elements * self.banks) * self.elements + element % self.elements
+    }
 }
 
 impl TransferBanks {
-    /// The elements of a stripe, if rows are striped.
-    pub fn stripe(&self) -> Option<u32> {
+    pub fn striping(&self) -> Option<Striping> {
         match *self {
-            Self::Unstriped(_) => None,
-            Self::Striped { elements, .. } => Some(elements),
+            Self::Unstriped(_) | Self::Interleaved(_) => None,
+            Self::Striped { elements, ref banks } => {
+                Some(Striping { elements, banks: banks.len() as u32 })
+            }
         }
     }
 
@@ -113,6 +144,12 @@ impl TransferBanks {
                 };
                 (0..count.div_ceil(elements)).map(part).collect()
             }
+            Self::Interleaved(ref turns) => {
+                let part = |(n, &bank): (u32, &Option<u32>)| {
+                    Some(RowPart { elements: n..n + 1, bank: bank?, address: n })
+                };
+                (0..count).zip(turns.iter().cycle()).filter_map(part).collect()
+            }
         }
     }
 }
@@ -127,6 +164,7 @@ pub struct RowPart {
 
 /// The words of a transfer, as planes of rows. A row is `count` contiguous elements in memory, and
 /// unless it is striped, as many contiguous words in the bank. The first row begins at `address`.
+/// In a packed bank, an element counts as a word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Shape {
     pub address: u32,

@@ -8,6 +8,7 @@ use super::command::{
 };
 use super::emitter::{Emitter, over_sequencer};
 use super::layout::BufferLayout;
+use crate::arch::Memory;
 use crate::arch::sequencer::{COUNTERS, CommandCode};
 use crate::artifact::job::{ArrayCopy, Description, ElementBox, whole_box};
 use crate::base::error::Result;
@@ -147,6 +148,10 @@ impl CopyEmitter<'_> {
         sides: &[CopyAxis],
         offsets: [CounterFunction; 2],
     ) -> Result<()> {
+        let element = self.job.arrays[route.to].element;
+        let is_packed = self.job.architecture.memory.is_some_and(Memory::has_packed_banks)
+            && element.is_narrow()
+            && route.from.is_none_or(|from| self.job.arrays[from].element == element);
         let mut emit = |operation, array, end: usize, banks: BankSet| {
             let mut shape = Shape::row(0, sides[0].count as u32);
             if let Some(rows) = sides.get(1) {
@@ -154,7 +159,8 @@ impl CopyEmitter<'_> {
                 shape.axes[0] = DmaAxis { last, stride, step: shape.count };
             }
             let banks = TransferBanks::Unstriped(banks);
-            let transfer = DmaTransfer { operation, array, offset: offsets[end], banks, shape };
+            let offset = offsets[end];
+            let transfer = DmaTransfer { operation, array, offset, banks, shape, is_packed };
             self.emitter.emit(Command::Transfer(transfer))
         };
         match route.from {

@@ -8,6 +8,7 @@ use super::command::{BankSet, Command, CounterFunction, DmaTransfer, TransferBan
 use super::configuration_block::ConfigurationBlock;
 use super::layout::BufferLayout;
 use super::list::List;
+use super::packing::PackedBanks;
 use super::schedule;
 use crate::arch::Memory;
 use crate::arch::sequencer::{
@@ -225,6 +226,14 @@ impl<'a> CommandImage<'a> {
                         set(CommandOperand::Stripe, &[stripe.0]);
                         set(CommandOperand::BankList, &bank_list(banks));
                     }
+                    TransferBanks::Interleaved(turns) => {
+                        set(
+                            CommandOperand::Banks,
+                            &mask(&turns.iter().flatten().copied().collect()),
+                        );
+                        let listed: Vec<_> = turns.iter().map(|bank| bank.unwrap_or(0)).collect();
+                        set(CommandOperand::BankList, &bank_list(&listed));
+                    }
                 }
                 let used = shape.axes.iter().rposition(|axis| axis.last > 0);
                 if let Some(used) = used {
@@ -257,11 +266,14 @@ impl<'a> CommandImage<'a> {
                 set(CommandOperand::Banks, &mask(banks));
                 (CommandCode::Swap, CounterFunction::default())
             }
-            Command::Start { swaps, class, .. } => {
+            Command::Start { swaps, class, packed, .. } => {
                 let configuration =
                     &self.job.configurations[self.job.classes[*class].configuration];
                 set(CommandOperand::Corner, &[configuration.settings.region.corner]);
                 set(CommandOperand::Banks, &mask(swaps));
+                for (operand, banks) in format_operands(packed) {
+                    set(operand, &mask(&banks));
+                }
                 let time_limit =
                     self.time_limit.unwrap_or(configuration.settings.host.time_limit());
                 (CommandCode::Start, CounterFunction::constant(time_limit))
@@ -282,8 +294,31 @@ impl<'a> CommandImage<'a> {
         elements.set_buffer(place.buffer as u32);
         elements.set_size(place.element_bytes.ilog2());
         elements.set_signed(place.is_signed);
+        elements.set_packed(transfer.is_packed);
+        if let TransferBanks::Interleaved(turns) = &transfer.banks {
+            elements.set_last_turn(turns.len() as u32 - 1);
+            elements.set_gaps(
+                turns.iter().rfold(0, |gaps, bank| gaps << 1 | u32::from(bank.is_none())),
+            );
+        }
         elements
     }
+}
+
+/// The sets of banks by which a start gives the type of each packed bank, except for empty ones.
+fn format_operands(packed: &PackedBanks) -> BTreeMap<CommandOperand, BankSet> {
+    let mut operands = BTreeMap::<_, BankSet>::new();
+    for (&bank, element) in packed {
+        let size = match element.bytes() {
+            1 => CommandOperand::ByteBanks,
+            _ => CommandOperand::HalfwordBanks,
+        };
+        operands.entry(size).or_default().insert(bank);
+        if element.is_signed() {
+            operands.entry(CommandOperand::SignedBanks).or_default().insert(bank);
+        }
+    }
+    operands
 }
 
 /// The banks' numbers, packed from the lowest bits of the first word.

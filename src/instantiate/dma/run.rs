@@ -7,13 +7,14 @@
 use super::command::{BankSet, Command, DmaTransfer, TransferBanks};
 use super::image::{CommandImage, Cursor};
 use super::layout::BufferLayout;
+use super::packing::PackedBanks;
 use super::timing::Timing;
 use crate::arch::Memory;
 use crate::arch::sequencer::{COUNTERS, CommandCode};
 use crate::artifact::job::{Cost, Job, JobCursor, PassRunner};
 use crate::base::error::{Error, Result};
 use crate::base::progress::Task;
-use crate::data::{Contents, Direction};
+use crate::data::{Contents, Direction, ElementType};
 use std::ops::Range;
 
 struct PortMachine<'a> {
@@ -25,11 +26,19 @@ struct PortMachine<'a> {
     running: Option<usize>,
 }
 
-/// The two halves of a double-buffered bank. Each grows as far as it has been used.
+/// The two halves of a double-buffered bank.
 #[derive(Clone, Default)]
 struct Halves {
-    active: Vec<u32>,
-    spare: Vec<u32>,
+    active: Half,
+    spare: Half,
+}
+
+#[derive(Clone, Default)]
+struct Half {
+    /// One for each address, as far as the half has been used. A packed element has a whole one too.
+    words: Vec<u32>,
+    /// The type of its elements, if they are packed.
+    packed: Option<ElementType>,
 }
 
 impl Job {
@@ -74,12 +83,12 @@ impl PortMachine<'_> {
             match &*command {
                 Command::Transfer(transfer) => self.transfer(transfer, &cursor.counters, target)?,
                 Command::Swap(banks) => self.swap(banks),
-                Command::Start { swaps, class, counters } => {
+                Command::Start { swaps, class, counters, packed } => {
                     self.swap(swaps);
                     self.running = Some(*class);
                     let counters =
                         Vec::from_iter(counters.iter().map(|x| x.value(&cursor.counters)));
-                    let cycles = self.pass(*class, &counters, target);
+                    let cycles = self.pass(*class, &counters, packed, target);
                     pass_cycles = cycles.map_err(|error| self.job.in_pass(before.passes, error))?;
                 }
                 _ => {}
@@ -103,16 +112,18 @@ impl PortMachine<'_> {
         &mut self,
         class: usize,
         counters: &[i64],
+        packed: &PackedBanks,
         target: &mut impl PassRunner,
     ) -> Result<u64> {
         let (pass, mut inputs) = (JobCursor::lone_pass(self.job, class, counters)?, Vec::new());
         for run in &pass.writes {
-            let half = &mut self.banks[run.bank as usize].active;
+            let half = self.banks[run.bank as usize].active.seen_as(packed.get(&run.bank).copied());
             inputs.extend_from_slice(words(half, run.address, run.count, target));
         }
         let answer = target.run(self.job, &pass, &inputs)?;
         for (place, word) in pass.output_words().zip(answer.outputs) {
-            let half = &mut self.banks[place.bank as usize].active;
+            let half =
+                self.banks[place.bank as usize].active.seen_as(packed.get(&place.bank).copied());
             words(half, place.address, 1, target)[0] = word;
         }
         Ok(answer.cost.cycles)
@@ -124,7 +135,7 @@ impl PortMachine<'_> {
         counters: &[u32; COUNTERS],
         target: &mut impl PassRunner,
     ) -> Result<()> {
-        let DmaTransfer { operation, array, offset, banks, shape } = transfer;
+        let DmaTransfer { operation, array, offset, banks, shape, is_packed } = transfer;
         // A load into no bank only checks that its buffer is long enough.
         if *operation == CommandCode::Load && *banks == TransferBanks::Unstriped(BankSet::new()) {
             return Ok(());
@@ -139,7 +150,8 @@ impl PortMachine<'_> {
                 row.fill(target.zero());
             }
             for part in &parts {
-                let half = &mut self.banks[part.bank as usize].spare;
+                let half =
+                    self.banks[part.bank as usize].spare.seen_as(is_packed.then_some(element));
                 let spare = words(half, address + part.address, part.elements.len() as u32, target);
                 let row = &mut row[part.elements.start as usize..part.elements.end as usize];
                 match operation {
@@ -179,6 +191,17 @@ impl PortMachine<'_> {
             return Err(Error::failed(format!("a transfer leaves the array {name}")));
         }
         Ok(first..first + count as usize)
+    }
+}
+
+impl Half {
+    /// Its words, for an access that takes them to be packed like this. If they are not, the access
+    /// finds nothing that is defined.
+    fn seen_as(&mut self, packed: Option<ElementType>) -> &mut Vec<u32> {
+        if std::mem::replace(&mut self.packed, packed) != packed {
+            self.words.clear();
+        }
+        &mut self.words
     }
 }
 

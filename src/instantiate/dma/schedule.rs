@@ -24,8 +24,10 @@ use super::command::{BankSet, Command, CounterFunction, DmaTransfer, Round, Shap
 use super::configuration_block::ConfigurationBlock;
 use super::copies::CopyEmitter;
 use super::emitter::{Emitter, over_sequencer};
+use super::interleaving::{PendingTransfer, spacing};
 use super::layout::BufferLayout;
 use super::list::List;
+use super::packing::{PackedBanks, packed_banks};
 use super::records::Changes;
 use super::shapes::{self, RingLayers, TransferPiece};
 use super::stripes::Striper;
@@ -58,6 +60,7 @@ pub fn commands(
         job,
         port,
         layout,
+        packed: job.classes.iter().map(|class| packed_banks(job, class, port)).collect(),
         emitter: Emitter::new(),
         striper: Striper::new(port, layout),
         counters: Vec::new(),
@@ -82,6 +85,8 @@ struct Scheduler<'a> {
     job: &'a Description,
     port: Memory,
     layout: &'a BufferLayout,
+    /// Per class.
+    packed: Vec<PackedBanks>,
     emitter: Emitter,
     /// It holds transfers back, and is flushed before any other command is emitted.
     striper: Striper<'a>,
@@ -111,13 +116,15 @@ struct Moved<'a> {
     placement: &'a Placement,
     /// What is added to each index.
     by: Vec<Affine>,
+    is_packed: bool,
 }
 
 impl Moved<'_> {
     /// Whether both put the same elements at the same addresses, though perhaps in different banks.
     fn is_twin(&self, other: &Self) -> bool {
         let (a, b) = (self.placement, other.placement);
-        (a.array, &a.index, &self.by) == (b.array, &b.index, &other.by)
+        (a.array, &a.index, &self.by, self.is_packed)
+            == (b.array, &b.index, &other.by, other.is_packed)
             && (&a.extents, &a.constraints, &a.address) == (&b.extents, &b.constraints, &b.address)
     }
 
@@ -145,6 +152,7 @@ impl<'a> Scheduler<'a> {
                 offset: CounterFunction::constant(length - bytes),
                 banks: TransferBanks::Unstriped(BankSet::new()),
                 shape: Shape::row(0, 1),
+                is_packed: false,
             }))?;
         }
         Ok(())
@@ -235,6 +243,7 @@ impl<'a> Scheduler<'a> {
         let moved = |MovingPlacement { placement, shifts }: &'a MovingPlacement| Moved {
             placement,
             by: shifts.iter().map(|factors| over_sequencer(factors, counters)).collect(),
+            is_packed: self.packed[class].contains_key(&placement.bank),
         };
         let all = self.job.classes[class].placements.iter();
         all.filter(|moving| moving.placement.direction == direction).map(moved).collect()
@@ -300,7 +309,8 @@ impl<'a> Scheduler<'a> {
         self.configure(class)?;
         swaps.extend(banks_of(&results));
         let counters = self.counters.iter().map(Round::of).collect();
-        self.emitter.emit(Command::Start { swaps, class, counters })?;
+        let packed = self.packed[class].clone();
+        self.emitter.emit(Command::Start { swaps, class, counters, packed })?;
         self.store(&results)?;
 
         // Remember what the banks now hold, except for what this pass overwrites or makes stale.
@@ -355,7 +365,10 @@ impl<'a> Scheduler<'a> {
             };
             let twins: BankSet =
                 banks.iter().filter(|entry| is_same(entry.1)).map(|entry| *entry.0).collect();
-            inputs.iter().try_for_each(|moved| self.transfer(CommandCode::Load, moved, &twins))?;
+            let bank_spacing = spacing(inputs.iter().map(|moved| moved.placement));
+            for moved in inputs {
+                self.transfer(CommandCode::Load, moved, &twins, bank_spacing)?;
+            }
             filled.extend(twins);
         }
         self.striper.flush(&mut self.emitter)?;
@@ -364,16 +377,18 @@ impl<'a> Scheduler<'a> {
 
     fn store(&mut self, results: &[Moved<'a>]) -> Result<()> {
         for result in results {
-            self.transfer(CommandCode::Store, result, &[result.placement.bank].into())?;
+            self.transfer(CommandCode::Store, result, &[result.placement.bank].into(), 0)?;
         }
         self.striper.flush(&mut self.emitter)
     }
 
+    /// `bank_spacing` is as in [`PendingTransfer`]. It is 0 for a store, which overwrites no word.
     fn transfer(
         &mut self,
         operation: CommandCode,
         moved: &Moved<'a>,
         banks: &BankSet,
+        bank_spacing: u32,
     ) -> Result<()> {
         let (array, mut by) = (moved.placement.array, moved.by.clone());
         let place = &self.layout.places[array];
@@ -403,8 +418,9 @@ impl<'a> Scheduler<'a> {
                 offset = offset.add_scaled(&layer, place.strides[0]);
             }
             let banks = TransferBanks::Unstriped(banks.clone());
-            let transfer = DmaTransfer { operation, array, offset, banks, shape };
-            self.striper.push(transfer, &mut self.emitter)?;
+            let transfer =
+                DmaTransfer { operation, array, offset, banks, shape, is_packed: moved.is_packed };
+            self.striper.push(PendingTransfer { transfer, bank_spacing }, &mut self.emitter)?;
         }
         Ok(())
     }

@@ -22,7 +22,7 @@ fn tiny(width: u32) -> Architecture {
 }
 
 #[track_caller]
-fn verified(text: &str, architecture: &Architecture, values: &[i64]) -> Prepared {
+pub(super) fn verified(text: &str, architecture: &Architecture, values: &[i64]) -> Prepared {
     let flow = ProgramFlow::of(text, architecture).unwrap();
     let checked = flow.at(values).and_then(|prepared| {
         prepared.verify(None)?;
@@ -77,16 +77,16 @@ fn the_verilog_takes_the_cycles_of_the_model_at_any_latency() {
 }
 
 /// A built-in or a text of a file, with these lines added to its section `[memory]`.
-fn with_port_keys(described: &str, keys: &str) -> Architecture {
+pub(super) fn with_port_keys(described: &str, keys: &str) -> Architecture {
     architecture(&(architecture(described).to_toml() + keys))
 }
 
 /// The array of the tests with a foreign memory. Its simulator is quick to build.
-const SMALL_PORT: &str = include_str!("../../../tests/axi/port.toml");
-const EVERY_KEY: &str = "burst_beats = 5\nstriped_banks = 3\nsimple_dual_port = true
+pub(super) const SMALL_PORT: &str = include_str!("../../../tests/axi/port.toml");
+pub(super) const EVERY_KEY: &str = "burst_beats = 5\nstriped_banks = 3\nsimple_dual_port = true
     prefetch_beats = 77\nwide_configuration = true";
 
-fn has_command(job: &Job, is_wanted: impl Fn(&Command) -> bool) -> bool {
+pub(super) fn has_command(job: &Job, is_wanted: impl Fn(&Command) -> bool) -> bool {
     CommandImage::dense(job).unwrap().commands.kinds().any(is_wanted)
 }
 
@@ -103,7 +103,7 @@ fn striped_loads_and_stores_agree_on_the_verilog() {
         for operation in [CommandCode::Load, CommandCode::Store] {
             let is_striped = |command: &Command| {
                 matches!(command, Command::Transfer(transfer)
-                    if transfer.operation == operation && transfer.banks.stripe().is_some())
+                    if transfer.operation == operation && transfer.banks.striping().is_some())
             };
             assert!(has_command(&prepared.job, is_striped), "{operation:?} in {text}");
         }

@@ -1,14 +1,12 @@
-//! The timing of `tcpa_bursts.v`, which cuts a transfer into bursts, and of `tcpa_mover.v`, which
-//! moves their elements between beats and banks.
+//! The timing of `tcpa_bursts.v`, which cuts a transfer into bursts, and of the queues of
+//! `tcpa_mover.v`, which moves their elements between beats and banks.
 
 use super::memory::{Handshakes, MemoryRequest, RequestPurpose};
+use super::mover::{Burst, Move, RowFormat, store_cycles};
 use crate::arch::Memory;
 use crate::arch::sequencer::{OPEN_BURSTS, PAGE_BYTES, WRITE_BEATS};
-use crate::instantiate::dma::command::Shape;
+use crate::instantiate::dma::command::{DmaTransfer, Shape};
 use std::collections::VecDeque;
-
-/// From the cycle in which the mover takes a beat's last elements until the beat is on offer.
-const STORE_CYCLES: u64 = 3;
 
 pub struct Dma {
     memory: Memory,
@@ -27,32 +25,12 @@ pub struct Dma {
 /// What is left of a transfer.
 pub struct TransferCursor {
     /// The address of its first element.
-    pub address: u32,
-    pub element_bytes: u32,
-    pub shape: Shape,
-    /// The elements of a stripe, if its rows are striped.
-    pub stripe: Option<u32>,
-    pub row: u32,
+    address: u32,
+    shape: Shape,
+    format: RowFormat,
+    row: u32,
     /// The elements of this row that are in bursts already.
-    pub done: u32,
-}
-
-#[derive(Clone, Copy)]
-struct Burst {
-    /// Where its next element begins in a beat.
-    byte: u32,
-    elements: u32,
-    element_bytes: u32,
-    stripe: Option<u32>,
-    /// The position of its next element in the row.
-    column: u32,
-}
-
-/// What the mover does with the first open burst in one cycle.
-#[derive(Clone, Copy)]
-pub struct Move {
-    elements: u32,
-    pub ends_beat: bool,
+    done: u32,
 }
 
 impl Dma {
@@ -87,7 +65,7 @@ impl Dma {
 
     pub fn next_request(&self) -> Option<MemoryRequest> {
         let burst = self.sized.filter(|_| self.open.len() < OPEN_BURSTS as usize)?;
-        let bytes = burst.byte + burst.elements * burst.element_bytes;
+        let bytes = burst.byte + burst.elements * burst.format.element_bytes;
         Some(MemoryRequest {
             purpose: self.purpose,
             beats: bytes.div_ceil(self.memory.beat_bytes()),
@@ -104,23 +82,17 @@ impl Dma {
             _ => holds_loaded_beat,
         };
         let burst = self.open.front().filter(|_| can_move)?;
-        let in_beat =
-            burst.elements.min((self.memory.beat_bytes() - burst.byte) / burst.element_bytes);
-        let in_stripe = burst.stripe.map_or(in_beat, |stripe| stripe - burst.column % stripe);
-        let elements = in_beat.min(in_stripe).min(self.memory.lanes());
-        Some(Move { elements, ends_beat: elements == in_beat })
+        Some(burst.next_move(self.memory, self.purpose))
     }
 
     pub fn step(&mut self, now: u64, is_granted: bool, moved: Option<Move>, bus: &Handshakes) {
         let stores = self.purpose == RequestPurpose::Store;
         self.is_accessing = moved.is_some();
-        if let Some(Move { elements, ends_beat }) = moved {
-            let burst = &mut self.open[0];
-            burst.byte = (burst.byte + elements * burst.element_bytes) % self.memory.beat_bytes();
-            burst.elements -= elements;
-            burst.column += elements;
+        if let Some(moved) = moved {
+            self.open[0].advance(moved, self.memory);
             self.open.pop_front_if(|burst| burst.elements == 0);
-            self.beats.extend((stores && ends_beat).then_some(now + STORE_CYCLES));
+            let due = now + store_cycles(self.memory);
+            self.beats.extend((stores && moved.ends_beat).then_some(due));
         }
         if bus.write {
             self.beats.pop_front();
@@ -146,19 +118,20 @@ impl Dma {
 }
 
 impl TransferCursor {
+    pub fn new(transfer: &DmaTransfer, address: u32, element_bytes: u32) -> Self {
+        let (is_packed, striping) = (transfer.is_packed, transfer.banks.striping());
+        let format = RowFormat { element_bytes, is_packed, striping };
+        Self { address, shape: transfer.shape, format, row: 0, done: 0 }
+    }
+
     fn next_burst(&self, memory: Memory) -> Burst {
-        let (row, _) = self.shape.start_of(self.row);
-        let address = self.address.wrapping_add(row).wrapping_add(self.done * self.element_bytes);
+        let Self { format, done, .. } = *self;
+        let (row, row_address) = self.shape.start_of(self.row);
+        let address = self.address.wrapping_add(row).wrapping_add(done * format.element_bytes);
         let byte = address % memory.beat_bytes();
         let room = (memory.longest_burst() * memory.beat_bytes() - byte)
             .min(PAGE_BYTES - address % PAGE_BYTES);
-        let elements = (self.shape.count - self.done).min(room / self.element_bytes);
-        Burst {
-            byte,
-            elements,
-            element_bytes: self.element_bytes,
-            stripe: self.stripe,
-            column: self.done,
-        }
+        let elements = (self.shape.count - done).min(room / format.element_bytes);
+        Burst { format, byte, elements, row_address, column: done, has_tail: false }
     }
 }

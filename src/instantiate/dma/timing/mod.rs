@@ -2,11 +2,13 @@
 //!
 //! The model has the same registers as the Verilog, and changes them in the same cycles. The caller
 //! walks through the commands and hands them over one by one, in the order in which
-//! `tcpa_sequencer.v` would reach them. [`fetch`], [`dma`] and [`memory`] model the other modules.
+//! `tcpa_sequencer.v` would reach them. [`fetch`], [`dma`], [`mover`] and [`memory`] model the
+//! other modules.
 
 mod dma;
 mod fetch;
 mod memory;
+mod mover;
 
 pub use memory::{DEFAULT_LATENCY, REQUESTS};
 
@@ -122,12 +124,8 @@ impl<'a> Timing<'a> {
                 let place = &image.layout.places[transfer.array];
                 let offset = transfer.offset.value(&cursor.counters);
                 let address = self.addresses[place.buffer].wrapping_add(offset);
-                let (element_bytes, shape) = (place.element_bytes, transfer.shape);
-                let stripe = transfer.banks.stripe();
-                self.dma.begin(
-                    purpose,
-                    TransferCursor { address, element_bytes, shape, stripe, row: 0, done: 0 },
-                );
+                self.dma
+                    .begin(purpose, TransferCursor::new(transfer, address, place.element_bytes));
             }
             Command::Record { .. } => {
                 self.wait_for_array();
