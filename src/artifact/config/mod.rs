@@ -169,6 +169,13 @@ impl Accumulator {
     pub fn add(&mut self, amount: i64, bits: u32) {
         self.start = wrap(i64::from(self.start) + amount, bits);
     }
+
+    /// Multiplies every value that it takes by `factor`, and wraps them around likewise.
+    pub fn multiply(&mut self, factor: i64, bits: u32) {
+        for value in self.increments.iter_mut().chain([&mut self.start]) {
+            *value = wrap(i64::from(*value) * factor, bits);
+        }
+    }
 }
 
 /// Wraps `value` to a signed number of `bits` bits. For example, 200 becomes -56 at 8 bits.

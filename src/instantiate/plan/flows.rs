@@ -5,7 +5,9 @@ use super::blocked::crossings;
 use super::estimator::{Estimator, TiledBlocks, product};
 use super::needs::{Need, Needs};
 use super::nest::JobElement;
+use super::spacing::{is_small_stride, row_major_term};
 use super::traffic::Transfers;
+use crate::arch::Memory;
 use crate::data::Direction;
 use crate::poly::{Affine, Vector};
 
@@ -71,6 +73,9 @@ impl BankFlows<'_> {
         let mut transfers: Vec<_> = flows.iter().map(|flow| self.add(flow, needs)).collect();
         if self.estimator.architecture.memory.is_some() {
             (0..accesses.len()).for_each(|first| self.share(first, &flows, &mut transfers));
+        }
+        if self.estimator.architecture.memory.is_some_and(Memory::has_packed_banks) {
+            (0..accesses.len()).for_each(|first| self.space(first, &flows, &mut transfers, needs));
         }
         (transfers, scratch)
     }
@@ -152,13 +157,10 @@ impl BankFlows<'_> {
     fn share(&self, first: usize, flows: &[Flow], transfers: &mut [Transfers]) {
         let read = |flow: usize| flows[flow].element.filter(|_| flows[flow].is_input);
         let Some(element) = read(first).filter(|_| transfers[first].fillings > 0.0) else { return };
-        let is_shifted = |other: &JobElement| {
-            let mut pairs = other.index.iter().zip(&element.index);
-            other.array == element.array && pairs.all(|(a, b)| a.coefficients == b.coefficients)
-        };
-        let group = || (first..flows.len()).filter(|&flow| read(flow).is_some_and(is_shifted));
-        let tile = flows[first].extents.iter().zip(&self.layout.tile);
-        let in_tile: Vector = tile.map(|(&extent, &side)| extent.min(side)).collect();
+        let is_in_group =
+            |&flow: &usize| read(flow).is_some_and(|other| is_shifted(other, element));
+        let group = || (first..flows.len()).filter(is_in_group);
+        let in_tile = self.in_tile(&flows[first]);
         let side = |x: usize| {
             let constants = || group().filter_map(read).map(|shifted| shifted.index[x].constant);
             let spread = constants().max().unwrap_or(0) - constants().min().unwrap_or(0);
@@ -174,6 +176,53 @@ impl BankFlows<'_> {
             group().skip(1).for_each(|flow| transfers[flow].fillings = 0.0);
         }
     }
+
+    /// If the access `first` has a small stride, gives its banks room for whole records, as
+    /// [`spacing`](super::spacing) will. Its transfers then also serve the later accesses to other
+    /// fields of those records, such as `Z[2*i+1]` beside `Z[2*i]`.
+    fn space(&self, first: usize, flows: &[Flow], transfers: &mut [Transfers], needs: &mut Needs) {
+        let Transfers { fillings, row, .. } = transfers[first];
+        let is_scattered = fillings > 0.0 && row == 1.0;
+        let Some(element) = flows[first].element.filter(|_| is_scattered) else { return };
+        let (array, in_tile) = (&self.estimator.arrays[element.array], self.in_tile(&flows[first]));
+        let stride_along = |x: usize| row_major_term(array, &element.index, |f| f.coefficients[x]);
+        let steps =
+            in_tile.iter().enumerate().map(|(x, &side)| (stride_along(x).saturating_abs(), side));
+        let innermost = steps.filter(|&(stride, side)| stride > 0 && side > 1).min();
+        let Some((stride, side)) = innermost.filter(|step| is_small_stride(step.0)) else { return };
+        transfers[first].words *= stride as f64;
+        transfers[first].row = (stride * side) as f64;
+        needs[Need::BankWords] = needs[Need::BankWords].max(transfers[first].words);
+
+        let position = |of: &JobElement| row_major_term(array, &of.index, |f| f.constant);
+        for later in first + 1..self.estimator.accesses.len() {
+            let is_other_field = |other: &JobElement| {
+                is_shifted(other, element)
+                    && position(other).abs_diff(position(element)) < stride as u64
+            };
+            if flows[later].is_input == flows[first].is_input
+                && flows[later].element.is_some_and(is_other_field)
+            {
+                transfers[later].fillings = 0.0;
+            }
+        }
+    }
+
+    /// How far an access reaches within one tile, along each iterator.
+    fn in_tile(&self, access: &Flow) -> Vector {
+        access
+            .extents
+            .iter()
+            .zip(&self.layout.tile)
+            .map(|(&extent, &side)| extent.min(side))
+            .collect()
+    }
+}
+
+/// Whether two elements are of the same array, and their indices differ only by constants.
+fn is_shifted(a: &JobElement, b: &JobElement) -> bool {
+    a.array == b.array
+        && a.index.iter().zip(&b.index).all(|(a, b)| a.coefficients == b.coefficients)
 }
 
 /// How many values lie between the least and the greatest that an index takes in a box of

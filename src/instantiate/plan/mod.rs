@@ -20,8 +20,9 @@
 //!    [`syntax`]. If a PE has too few ports, it also uses [`multiplexing`] and [`holding`].
 //!
 //! Where a nest has several [`variants`], each is planned in this way and the cheapest is kept.
-//! Then [`pinning`] keeps constant inputs in their banks, and [`assemble`] makes the job.
-//! The result is [`planned`], and [`record`] holds the choices for `--explain`.
+//! Then [`pinning`] keeps constant inputs in their banks, or [`spacing`] lays out strided ones for a
+//! memory port, and [`assemble`] makes the job. The result is [`planned`], and [`record`] holds
+//! the choices for `--explain`.
 
 mod assemble;
 mod blocked;
@@ -46,6 +47,7 @@ mod record;
 mod search;
 mod sizes;
 mod snapshots;
+mod spacing;
 mod syntax;
 #[cfg(all(test, feature = "toolchain"))]
 mod tests;
@@ -71,6 +73,7 @@ use class::Class;
 use coverage::Coverage;
 use nest::ConcreteNest;
 use planned::PlannedJob;
+use spacing::space_strided_banks;
 use std::cell::RefCell;
 use std::time::{Duration, Instant};
 
@@ -231,6 +234,11 @@ impl Planner<'_> {
             for halo in &mut halos {
                 halo.shape[0] = halo.shape[0].unsigned_abs().next_power_of_two() as i64;
             }
+            for Class { settings, placements, .. } in &mut classes {
+                let placements =
+                    placements.iter_mut().map(|moving| &mut moving.placement).collect();
+                space_strided_banks(placements, &mut settings.banks, &arrays, architecture)?;
+            }
         } else if classes.len() > 1 {
             // Inputs are pinned only without a memory port. Its double buffering swaps whole halves
             // of banks, so a constant input could not stay beside data that changes.
@@ -281,6 +289,8 @@ impl Planner<'_> {
             .placements
             .iter_mut()
             .for_each(|placement| placement.array = nest.arrays[placement.array]);
+        let placements = settings.host.placements.iter_mut().collect();
+        space_strided_banks(placements, &mut settings.banks, &self.arrays, architecture)?;
         let began = Instant::now();
         let (settings, derived) = (settings.at_corner(self.corner)?, &self.program.derived);
         // A bitstream can describe neither narrow arrays nor inputs that the host computes.

@@ -78,9 +78,11 @@ impl Transfers {
     /// accepts only a few requests at a time.
     fn cycles(&self, port: Memory) -> f64 {
         let lanes = f64::from(port.lanes());
-        // A row begins anywhere in a beat, and a bank takes one word per lane however narrow it is.
-        let moves = self.row / lanes + (1.0 - 1.0 / lanes) / 2.0;
         let beats = self.row * self.element_bytes / f64::from(port.beat_bytes());
+        // A row begins anywhere in a beat. Unless it is packed, a bank takes one element per lane
+        // however narrow that is.
+        let aligned_moves = if port.has_packed_banks() { beats } else { self.row / lanes };
+        let moves = aligned_moves + (1.0 - 1.0 / lanes) / 2.0;
         let bursts = (beats / f64::from(port.longest_burst())).ceil();
         let row = moves.max((bursts * ROUND_TRIP + moves) / REQUESTS as f64);
         let filling = (row * self.words / self.row + COMMAND_WORDS / lanes).max(COMMAND_WORDS);
