@@ -30,6 +30,8 @@ mod shapes;
 mod stripes;
 #[cfg(all(test, feature = "toolchain"))]
 mod tests;
+#[cfg(all(test, feature = "toolchain"))]
+mod tests_of_packing;
 #[cfg(feature = "toolchain")]
 mod timeline;
 mod timing;
