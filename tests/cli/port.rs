@@ -93,6 +93,11 @@ fn a_foreign_memory_serves_a_port_with_every_key() {
     );
 }
 
+#[test]
+fn a_foreign_memory_serves_a_port_with_packed_banks() {
+    run_against_a_foreign_memory(128, "packed_banks=true");
+}
+
 /// The image is made for banks with two full ports, and so does not wait where the others need it.
 #[test]
 fn a_conflict_in_a_simple_dual_port_bank_fails_the_job() {

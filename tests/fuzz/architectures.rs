@@ -140,6 +140,7 @@ pub fn with_port(mut architecture: Architecture, tape: &mut Tape) -> Architectur
         simple_dual_port: tape.pick(&[None, Some(true), Some(true), Some(false)]),
         prefetch_beats: tape.pick(&[None, Some(512), Some(8), Some(77)]),
         wide_configuration: tape.pick(&[None, Some(true), Some(true), Some(false)]),
+        packed_banks: tape.pick(&[None, Some(true), Some(true), Some(false)]),
         ..Memory::default()
     });
     architecture
@@ -154,6 +155,7 @@ pub fn with_every_port_key(mut architecture: Architecture) -> Architecture {
         simple_dual_port: Some(true),
         prefetch_beats: Some(77),
         wide_configuration: Some(true),
+        packed_banks: Some(true),
         ..Memory::default()
     });
     architecture

@@ -48,7 +48,9 @@ pub fn bank(architecture: &Architecture) -> Area {
                         + Area::logic(5, 0)
                 }
             };
-            lane * lanes + multiplexer(lanes, WORD_BITS) + Area::logic(4 + lanes, 4)
+            // Picking an element out of a word, and extending it.
+            let packer = Area::logic(52, 2) * u32::from(port.has_packed_banks());
+            lane * lanes + multiplexer(lanes, WORD_BITS) + packer + Area::logic(4 + lanes, 4)
         }
     };
     let enables = Area::logic(4 + 2 * banks.constraints, 2);
@@ -112,6 +114,9 @@ pub fn memory_port(port: Memory, architecture: &Architecture) -> Area {
     if port.has_wide_configuration() {
         area = area + record_loader(port, architecture);
     }
+    if port.has_packed_banks() {
+        area = area + packing(port, architecture.bank_count());
+    }
     area.with_dsps(3)
 }
 
@@ -119,6 +124,13 @@ pub fn memory_port(port: Memory, architecture: &Architecture) -> Area {
 fn record_loader(port: Memory, architecture: &Architecture) -> Area {
     let entry_bits = WORD_BITS + longest_record(architecture);
     Area::logic(160.0 + 5.6 * f64::from(port.width), 40 + entry_bits) + multiplexer(2, entry_bits)
+}
+
+/// The packed mover has as many LUTs as the other, but a stage more. The sequencer holds each bank's
+/// format, and each byte of a beat has a bank's number, which is the DMA's or the host's.
+fn packing(port: Memory, banks: u32) -> Area {
+    let number_bits = port.beat_bytes() * bits_for(banks);
+    Area::logic(number_bits, 110 + port.width + 3 * banks + number_bits)
 }
 
 /// The queue of bank lists and the choice of a bank from one, and the sequencer's longer commands.

@@ -25,7 +25,12 @@ fn the_estimate_is_within_a_tenth_of_synthesis() {
 fn the_optional_keys_of_the_port_change_the_estimate() {
     let with = |key| AreaByPart::of(&architecture(&(architecture("soc").to_toml() + key))).total();
     let plain = with("");
-    for key in ["striped_banks = 2", "wide_configuration = true", "prefetch_beats = 64"] {
+    for key in [
+        "striped_banks = 2",
+        "wide_configuration = true",
+        "packed_banks = true",
+        "prefetch_beats = 64",
+    ] {
         assert!(with(key).luts > plain.luts, "{key}");
     }
     assert_eq!(plain.block_rams - with("simple_dual_port = true").block_rams, 96.0 * 4.0);
