@@ -1,4 +1,4 @@
-//! Whole jobs on `soc`, from memory to memory, against their roofline.
+//! Whole jobs on `soc` and on the lean array, from memory to memory, against their roofline.
 
 use crate::{Shell, row, table, target, targets, verdict};
 use std::fs;
@@ -17,6 +17,20 @@ const JOBS: [(&str, &str, &str, f64); 12] = [
     ("matvec", "N=2048,K=2048", "model", 80.0),
     ("axpy", "N=1000000", "model", 75.0),
     ("stencil3x3", "H=1080,W=1920", "model", 60.0),
+];
+
+/// Loop, sizes, the memory's latency, and the least share in percent. The goal is 90% for conv_relu
+/// and 60% for stencil3x3. Until they reach it, their targets keep them from falling further.
+const LEAN_JOBS: [(&str, &str, u32, f64); 9] = [
+    ("matmul", "N=256,M=256,K=256", 32, 90.0),
+    ("matmul_f32", "N=256,M=256,K=256", 32, 90.0),
+    ("correlate", "N=1000000,T=64", 32, 90.0),
+    ("conv_relu", "M=32,C=16,H=56,W=56,K=3", 32, 65.0),
+    ("matvec", "N=2048,K=2048", 32, 80.0),
+    ("matvec", "N=2048,K=2048", 128, 80.0),
+    ("axpy", "N=1000000", 32, 80.0),
+    ("axpy", "N=1000000", 128, 80.0),
+    ("stencil3x3", "H=1080,W=1920", 32, 33.0),
 ];
 
 /// The optional keys that let the port tolerate a slow memory.
@@ -54,6 +68,18 @@ pub fn run(shell: &Shell) {
         let share = 100.0 * run.get("/limit_cycles") / run.get("/total_cycles");
         let figure = format!("{name} {sizes}: share of the limit");
         target(&figure, format!("{share:.1}%"), "≥ 80%", share >= 80.0);
+    }
+
+    targets("Jobs on the model of the lean array");
+    fs::write(shell.path("lean.toml"), include_str!("../../examples/lean.toml")).unwrap();
+    for (name, sizes, latency, least_share) in LEAN_JOBS {
+        let options = format!("--arch lean.toml --memory-latency {latency}");
+        let run = shell.run(&format!("run {name}.loop {options} -p {sizes}"));
+        let total = run.get("/total_cycles");
+        let share = 100.0 * run.get("/limit_cycles") / total;
+        let figure = format!("{name} {sizes} at a latency of {latency}");
+        let measured = format!("{total} cycles, {share:.1}%");
+        target(&figure, measured, &format!("≥ {least_share}%"), share >= least_share);
     }
 
     targets("The engines on `soc`");
