@@ -141,7 +141,7 @@ fn lut_ram_slices(depth: u32, width: u32) -> u32 {
     }
 }
 
-pub fn lut_ram(depth: u32, width: u32) -> Area {
+fn lut_ram(depth: u32, width: u32) -> Area {
     let storage = Area::logic(LUTS_PER_SLICE * f64::from(lut_ram_slices(depth, width)), 0);
     storage + multiplexer(depth.div_ceil(LUT_RAM_DEPTH), width)
 }

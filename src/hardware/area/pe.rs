@@ -1,6 +1,6 @@
 //! The area of one PE and its wrapper.
 
-use super::cells::{Area, WORD_BITS, clocked_ram, fifo, lut_ram, multiplexer, register_ram};
+use super::cells::{Area, WORD_BITS, clocked_ram, fifo, multiplexer, register_ram};
 use super::operators::operators;
 use crate::arch::isa::{Destination, OPERANDS, Opcode, OperandSource};
 use crate::arch::layout::Record;
@@ -11,15 +11,7 @@ use crate::hardware::rtl::{MuxTree, OperandEncoding, RegisterRams};
 /// One functional unit: its program, its branch, its operands and its operators.
 pub fn unit(unit: &Unit, architecture: &Architecture) -> Area {
     let pe = &architecture.pe;
-    let depth = pe.instructions.next_power_of_two();
-    let program = match RegisterRams::of(architecture).map(RegisterRams::decoded) {
-        // The branch's conditions lie apart, in LUT RAM.
-        Some(decoded) => {
-            let conditions = decoded.field("condition").bits();
-            clocked_ram(depth, decoded.bits - conditions) + lut_ram(depth, conditions)
-        }
-        None => clocked_ram(depth, stored_bits(unit, architecture)),
-    };
+    let program = clocked_ram(pe.instructions.next_power_of_two(), stored_bits(unit, architecture));
     let branch = 0.11 * f64::from(architecture.condition_count() * pe.branch_targets.ilog2())
         + 1.7 * f64::from(pe.branch_targets * bits_for(pe.instructions));
     // Each FIFO has a signal that pops it, and each destination one that follows each pipeline.
@@ -45,8 +37,11 @@ pub fn unit(unit: &Unit, architecture: &Architecture) -> Area {
         + operators(unit)
 }
 
-/// The width of a unit's instruction memory, in a PE without register RAMs.
+/// The width of a unit's instruction memory.
 fn stored_bits(unit: &Unit, architecture: &Architecture) -> u32 {
+    if let Some(rams) = RegisterRams::of(architecture) {
+        return rams.decoded().bits;
+    }
     let layout = architecture.layout(Record::Instruction);
     let bits = |field: &str| layout.field(field).bits();
     match OperandEncoding::of(architecture) {

@@ -98,9 +98,9 @@ impl<'a> RegisterRams<'a> {
             ("fifo_reads", self.fifos(), 1),
             ("destinations", self.destination_bits(), 1),
             kept("immediate"),
+            kept("condition"),
             kept("target"),
             kept("halt"),
-            kept("condition"),
         ])
     }
 
