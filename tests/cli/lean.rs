@@ -79,3 +79,16 @@ fn the_keys_survive_printing_fitting_and_the_picture() {
     assert!(folder.text("fitted.toml").contains("register_rams = true"));
     folder.run("tcpa-gen run matmul.loop -p N=8,M=8,K=8 --arch fitted.toml");
 }
+
+/// Icarus has unknown bits, which show a RAM or a pipeline that is read before it is written.
+#[test]
+fn a_lean_pe_runs_on_the_verilog_without_initial_values() {
+    let folder = Folder::new();
+    folder.write(
+        "f.loop",
+        "loop f(N) { in X: f32[N]; in K: i8[N]; out Y: f32[N];
+           for 0 <= i < N { Y[i] = sqrt(abs(X[i])) * 3.0 + f32(K[i] % 5 + i); } }",
+    );
+    let options = "--arch lean.toml --set array.rows=1,array.columns=1 -p N=3 --on icarus";
+    assert!(folder.run(&format!("tcpa-gen run f.loop {options}")).out.contains("PASS"));
+}
