@@ -6,7 +6,7 @@
 use super::blocks::Blocks;
 use super::estimate::Estimate;
 use super::estimator::Estimator;
-use super::needs::Needs;
+use super::needs::{Need, Needs};
 use crate::poly::Vector;
 use std::cmp::Ordering;
 
@@ -14,6 +14,9 @@ use std::cmp::Ordering;
 const STRIDES: [isize; 2] = [1, 4];
 /// How many descents begin at large blocks.
 const STARTS: usize = 2;
+/// With fewer banks per PE than this, the two that a cut across a dependence takes leave too few for
+/// the nest's own accesses.
+const FEW_BANKS: f64 = 3.0;
 /// The limit on the moves of one descent. It is far more than a descent takes.
 const MOVES: usize = 200;
 
@@ -103,6 +106,8 @@ impl Descent<'_> {
         let (longest, last) =
             (nest.extents.iter().copied().max().unwrap_or(1), nest.iterators() - 1);
         let mut starts = vec![self.cube(longest, last)];
+        let has_few_banks =
+            self.limits[Need::Banks] < FEW_BANKS * f64::from(self.pes[0] * self.pes[1]);
         for innermost in (0..=last).filter(|&x| self.ladders[x].len() > 1) {
             let sides =
                 std::iter::successors(Some(longest), |side| (*side > 1).then(|| side * 3 / 4));
@@ -116,7 +121,7 @@ impl Descent<'_> {
                 point.rungs[0] = outermost_rung;
                 point
             };
-            if nest.carried.iter().any(|carried| carried.distance[0] != 0) {
+            if has_few_banks && nest.carried.iter().any(|carried| carried.distance[0] != 0) {
                 starts.extend(cubes.map(uncut).find(fits));
             }
         }
