@@ -168,6 +168,12 @@ impl Topology {
         ((1 << self.channels) - 1) << self.index(Port::Side(side, 0))
     }
 
+    /// Whether some sink cannot select every channel of every side.
+    pub fn is_sparse(&self) -> bool {
+        let channels: u128 = Side::ALL.into_iter().map(|side| self.on_side(side)).sum();
+        self.sources_of.iter().any(|sources| sources & channels != channels)
+    }
+
     /// The multiplexer setting with which `sink` selects `source`, if it can. That is the position
     /// of `source` among the [`Self::choices`], plus 1.
     pub fn setting(&self, source: Port, sink: Port) -> Option<u32> {

@@ -99,7 +99,10 @@ pub fn connect(
             }
         }
     }
-    if count <= banks_around(most, architecture) as usize
+    // A full crossbar lacks a route only when nearly all its wires are taken. Plans that need so many
+    // tend to wait for their transfers, and are no faster than the next best.
+    if topology.is_sparse()
+        && count <= banks_around(most, architecture) as usize
         && let Ok(mut interconnect) = Interconnect::new(tiles, most, architecture, topology)
         && let Some(banks) = interconnect.negotiate(accesses, &group_of)
     {
