@@ -23,6 +23,7 @@ const EXAMPLES: &[Example] = examples![
     "gesummv.loop",
     "heat.loop",
     "jacobi1d.loop",
+    "lean.toml",
     "matmul.loop",
     "popcount.tca",
     "power.loop",
@@ -44,7 +45,7 @@ impl Example {
 
     /// The first sentence of the comment that it begins with.
     fn summary(&self) -> &'static str {
-        let line = self.text.lines().next().unwrap_or_default().trim_start_matches(['/', ' ']);
+        let line = self.text.lines().next().unwrap_or_default().trim_start_matches(['/', '#', ' ']);
         line.find(". ").map_or(line, |end| &line[..=end])
     }
 

@@ -6,7 +6,7 @@ use super::*;
 fn assembled(folder: &Folder, programs: &str) -> Printed {
     let example = folder.text("popcount.tca").replace("architecture default\n", "");
     let (head, rest) = example.split_once("  unit alu0").unwrap();
-    let tail = &rest[rest.find("  switch north0").unwrap()..];
+    let tail = &rest[rest.find("  switch north0").unwrap()..].replace("id0", "id4");
     folder.write("mine.tca", [head, programs, "\n", tail].concat());
     folder.attempt("tcpa-gen run mine.tca --arch lean.toml --input word=100")
 }
@@ -15,7 +15,7 @@ fn assembled(folder: &Folder, programs: &str) -> Printed {
 fn a_delayed_move_and_a_division_give_their_results_on_time() {
     let nops = |count: usize| "nop\n".repeat(count);
     let programs = format!(
-        "unit add0\ndmov rd0 id0\n{}add od0 rd0 rd16 / halt\nunit mul0\n{}div rd16 rd0 7 / halt",
+        "unit add0\ndmov rd0 id4\n{}add od0 rd0 rd16 / halt\nunit mul0\n{}div rd16 rd0 7 / halt",
         nops(26),
         nops(5)
     );
@@ -27,15 +27,15 @@ fn a_delayed_move_and_a_division_give_their_results_on_time() {
 fn what_the_hardware_would_get_wrong_is_named() {
     let folder = Folder::new();
     for (programs, cause) in [
-        ("unit add0\nmov rd16 id0 / halt", "add0 cannot write `rd16`"),
-        ("unit add0\nmov rd0,rd1 id0 / halt", "cannot write both `rd0` and `rd1`"),
-        ("unit add0\nadd od0 id0 row / halt", "only the first operand can be `row`"),
-        ("unit mul0\ndmov od0 id0 / halt", "an instruction of mul0"),
-        ("unit add0\nadd od0 id0 rd3 / halt", "rd3 has not been written"),
-        ("unit add0\nitof rd0 id0\nnop\nnop\nmov od0 1 / halt", "ready in the same cycle"),
-        ("unit mul0\ndiv rd16 id0 3\ndiv od0 1 1 / halt", "its divider is busy until"),
+        ("unit add0\nmov rd16 id4 / halt", "add0 cannot write `rd16`"),
+        ("unit add0\nmov rd0,rd1 id4 / halt", "cannot write both `rd0` and `rd1`"),
+        ("unit add0\nadd od0 id4 row / halt", "only the first operand can be `row`"),
+        ("unit mul0\ndmov od0 id4 / halt", "an instruction of mul0"),
+        ("unit add0\nadd od0 id4 rd3 / halt", "rd3 has not been written"),
+        ("unit add0\nitof rd0 id4\nnop\nnop\nmov od0 1 / halt", "ready in the same cycle"),
+        ("unit mul0\ndiv rd16 id4 3\ndiv od0 1 1 / halt", "its divider is busy until"),
         (
-            "unit add0\nnop\nnop\nmov od0 1 / halt\nunit mul0\nmov od0 id0 / halt",
+            "unit add0\nnop\nnop\nmov od0 1 / halt\nunit mul0\nmov od0 id4 / halt",
             "two units at once",
         ),
     ] {

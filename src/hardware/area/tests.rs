@@ -2,16 +2,19 @@ use super::*;
 use crate::testing::architecture;
 
 /// What Yosys 0.23 makes of them, as `make area` counts it: LUTs, flip-flops, block RAMs and DSPs.
-const SYNTHESIZED: [(&str, [u64; 4]); 3] = [
-    ("small", [24_908, 15_316, 84, 12]),
-    ("fpga4x4", [28_650, 30_923, 136, 48]),
-    ("soc", [1_498_105, 462_580, 1712, 83]),
+const SYNTHESIZED: [(&str, [u64; 4]); 4] = [
+    ("small", [24_047, 15_320, 84, 12]),
+    ("fpga4x4", [28_780, 30_939, 136, 48]),
+    ("soc", [1_290_194, 466_628, 1712, 83]),
+    (include_str!("../../../examples/lean.toml"), [111_351, 82_465, 260, 83]),
 ];
 
 #[test]
 fn the_estimate_is_within_a_tenth_of_synthesis() {
-    for (name, synthesized) in SYNTHESIZED {
-        let estimated = AreaByPart::of(&architecture(name)).total().counts();
+    for (described, synthesized) in SYNTHESIZED {
+        let architecture = architecture(described);
+        let (name, estimated) =
+            (&architecture.name, AreaByPart::of(&architecture).total().counts());
         for ((key, estimate), count) in estimated.into_iter().zip(synthesized) {
             assert!(
                 10 * estimate.abs_diff(count) <= count,
